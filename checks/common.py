@@ -1,0 +1,45 @@
+"""What the checks share: where things are, and signals to test with."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+from audio import load
+from numpy.typing import NDArray
+
+Signal = NDArray[np.float64]
+
+RATE = 48000
+TARGET = Path(os.environ["COINCIDE_TARGET"])
+BUNDLE = TARGET / "bundled/Coincide.vst3"
+COMMAND = TARGET / "release/coincide"
+CORPUS = Path(__file__).resolve().parents[2] / "shared/corpus"
+
+
+def recording(name: str, seconds: int) -> Signal:
+    samples: Signal = load(CORPUS / "sources" / f"{name}.flac", RATE)[: seconds * RATE, 0]
+    return 0.25 * samples / float(np.abs(samples).max())
+
+
+def stereo(samples: Signal) -> Signal:
+    return np.stack([samples, samples], axis=1)
+
+
+def null_db(reference: Signal, aligned: Signal) -> float:
+    """What is left of their difference over the second half, less its last 0.3 s."""
+    length = min(len(reference), len(aligned))
+    judged = slice(length // 2, length - RATE * 3 // 10)
+    left = np.sum((aligned[judged] - reference[judged]) ** 2) / np.sum(reference[judged] ** 2)
+    return float(10 * np.log10(left + 1e-20))
+
+
+def require(holds: bool, claim: str) -> None:
+    print(f"{'ok    ' if holds else 'FAILED'} {claim}", flush=True)
+    if not holds:
+        raise SystemExit(1)
+
+
+def debian_file(package: str, ending: str) -> str:
+    files = subprocess.run(["dpkg", "-L", package], capture_output=True, text=True, check=True).stdout.split()
+    return next(file for file in files if file.endswith(ending))

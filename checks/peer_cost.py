@@ -1,0 +1,51 @@
+"""The VST3's cost in DawDreamer, against LSP Phase Detector's in the same run."""
+
+import ctypes
+import time
+
+import numpy as np
+from audio import delayed, delayed_by_curve
+from common import BUNDLE, RATE, Signal, debian_file, recording, stereo
+from dawdreamer_render import Host
+from lsp_peer import descriptor, detect
+
+SECONDS = 24
+RUNS = 7
+
+
+def render_seconds(host: Host, reference: Signal, main: Signal) -> float:
+    """The least processor time of a few renders, without the loading of the audio."""
+    host.render(stereo(reference), stereo(main))
+    times = []
+    for _ in range(RUNS):
+        start = time.process_time()
+        host.engine.render(SECONDS)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def main() -> None:
+    reference, unrelated = recording("mix_folk_fishin", SECONDS), recording("guitar_acoustic", SECONDS)
+    peer = descriptor(ctypes.CDLL(debian_file("lsp-plugins-ladspa", ".so")))
+    peer_seconds = min(detect(peer, reference, unrelated, RATE, 50)[1] for _ in range(RUNS))
+    sway = 400 + 96 * np.sin(2 * np.pi * 0.2 * np.arange(len(reference)) / RATE)
+    modes = [
+        ("Off: the host's own cost", "Off", "100 ms", unrelated),
+        ("Locked", "Lock", "100 ms", delayed(reference, 123.4)),
+        ("Searching, 100 ms", "Lock", "100 ms", unrelated),
+        ("Searching, 2 s", "Lock", "2 s", unrelated),
+        ("Following a fixed delay", "Follow", "100 ms", delayed(reference, 123.4)),
+        ("Following a movement", "Follow", "100 ms", delayed_by_curve(reference, sway)),
+    ]
+    print("\n| In DawDreamer, host included | Share of a core | Against LSP |\n|---|---|---|")
+    print(f"| LSP Phase Detector, 50 ms | {100 * peer_seconds / SECONDS:.3f} % | |")
+    for name, align, search_range, track in modes:
+        host = Host(BUNDLE, RATE)
+        for parameter, value in (("Align", align), ("Range", search_range), ("Look-ahead", "100 ms")):
+            host.choose(parameter, value)
+        seconds = render_seconds(host, reference, track)
+        print(f"| {name} | {100 * seconds / SECONDS:.3f} % | 1/{peer_seconds / seconds:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,219 @@
+//! The command line's grammar. Its names are fixed: scripts depend on them.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+
+use super::files::writer::Container;
+use super::measure::{MAX_RANGE_SECONDS, Request};
+use crate::estimate::Method;
+use crate::meter::tracker::Formula;
+use crate::probe::pilot::CODES;
+
+/// Finds the delay and polarity between two recordings, and takes them out.
+///
+/// A positive delay means that MAIN is later than REFERENCE.
+/// Exit status: 0 an answer, 3 no answer, 2 wrong usage, 1 any other error.
+#[derive(Parser)]
+#[command(name = "coincide", version, verbatim_doc_comment)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Print the delay and polarity of MAIN against REFERENCE
+    Measure(MeasureArguments),
+    /// Write MAIN on REFERENCE's time line
+    Align(AlignArguments),
+    /// Write a signal for measuring the round trip of hardware
+    Probe(ProbeArguments),
+    /// Print the correlation of a stereo file or a pair: overall, lowest and by band
+    Meter(MeterArguments),
+}
+
+#[derive(Args)]
+pub struct SearchArguments {
+    /// How far to search, each way: such as 100ms, 10s or 5min, or all
+    #[arg(long, default_value = "2s", value_parser = parse_range, allow_hyphen_values = true)]
+    range: f64,
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto", help = "Auto is our own; the others are published methods")]
+    method: MethodName,
+    /// The pilot's code, for --method pilot
+    #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=i64::from(CODES)))]
+    code: u8,
+    /// Listen to this channel of MAIN only, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub channel: Option<u16>,
+    /// Listen to this channel of REFERENCE only, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub reference_channel: Option<u16>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct MeasureArguments {
+    /// The recording to compare with. Given alone, its right channel is measured against its left
+    pub reference: PathBuf,
+    /// The recording to measure
+    pub main: Option<PathBuf>,
+    #[command(flatten)]
+    pub search: SearchArguments,
+}
+
+#[derive(Args)]
+pub struct AlignArguments {
+    /// The recording to align with
+    pub reference: PathBuf,
+    /// The recordings to align
+    #[arg(value_name = "MAIN", required = true)]
+    pub mains: Vec<PathBuf>,
+    /// A .wav, .flac or .aiff file; with several MAIN files, a folder
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Follow a delay that drifts, sways or jumps
+    #[arg(long)]
+    pub follow: bool,
+    /// Also remove the phase difference that depends on frequency
+    #[arg(long)]
+    pub phase: bool,
+    /// Replace an existing output. An input is never replaced
+    #[arg(short, long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub search: SearchArguments,
+}
+
+#[derive(Args)]
+pub struct ProbeArguments {
+    #[arg(value_enum, ignore_case = true, help = "Audible tones, or a pilot that can hide under music")]
+    pub kind: ProbeKind,
+    /// A .wav, .flac or .aiff file
+    #[arg(short, long, value_name = "OUT", value_parser = parse_output)]
+    pub output: PathBuf,
+    /// Add the probe to this file, keeping its rate, length and channels
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["seconds", "rate"])]
+    pub mix: Option<PathBuf>,
+    /// The length
+    #[arg(long, value_name = "N", default_value = "10", value_parser = parse_seconds, allow_negative_numbers = true)]
+    pub seconds: f64,
+    /// The sample rate
+    #[arg(long, value_name = "HZ", default_value_t = 48_000, value_parser = value_parser!(u32).range(8000..=768_000))]
+    pub rate: u32,
+    /// The RMS level in dBFS [default: -30 for tones, -89 for the pilot]
+    #[arg(long, value_name = "DB", value_parser = parse_level, allow_hyphen_values = true)]
+    pub level: Option<f64>,
+    /// The pilot's code. Loops with different codes can be measured at once
+    #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=i64::from(CODES)))]
+    pub code: u8,
+    /// Replace an existing output. An input is never replaced
+    #[arg(short, long)]
+    pub force: bool,
+}
+
+#[derive(Args)]
+pub struct MeterArguments {
+    /// Given alone, its left channel is compared with its right
+    pub file: PathBuf,
+    /// The file to compare it with
+    #[arg(value_name = "FILE")]
+    pub second: Option<PathBuf>,
+    #[arg(long, value_enum, ignore_case = true, default_value = "octave", help = "The width of the bands")]
+    pub bands: BandWidth,
+    /// The meter's time constant, for the lowest value: 10ms to 10s
+    #[arg(long, default_value = "300ms", value_parser = parse_meter_time)]
+    pub time: f64,
+    #[arg(long, value_enum, ignore_case = true, default_value = "exact", help = "The meter's formula, for the lowest value")]
+    pub formula: FormulaName,
+    /// Listen to this channel of the second file only, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub channel: Option<u16>,
+    /// Listen to this channel of the first file only, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub reference_channel: Option<u16>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// In the order of `Method::ALL`.
+#[derive(Clone, Copy, ValueEnum)]
+enum MethodName {
+    Auto,
+    Ntia,
+    Envelope,
+    Tones,
+    Pilot,
+}
+
+/// In the order of `Formula::ALL`.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum FormulaName {
+    Exact,
+    Recursive,
+    Sign,
+    Relay,
+    Modulus,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum ProbeKind {
+    Tones,
+    Pilot,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum BandWidth {
+    Octave,
+    Third,
+}
+
+impl From<FormulaName> for Formula {
+    fn from(name: FormulaName) -> Self {
+        Self::ALL[name as usize]
+    }
+}
+
+impl SearchArguments {
+    pub fn request(&self) -> Request {
+        let method = Method::ALL[self.method as usize];
+        Request { range_seconds: self.range, method, pilot_code: self.code, follow: false, phase: false }
+    }
+}
+
+/// A number within `limits` after scaling by the first of `units` that `text` ends with.
+fn quantity(text: &str, units: &[(&str, f64)], limits: RangeInclusive<f64>, accepted: &str) -> Result<f64, String> {
+    let text = text.trim().to_lowercase();
+    let value = units.iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
+    value.filter(|value| limits.contains(value)).ok_or_else(|| format!("expected {accepted}"))
+}
+
+const TIME_UNITS: [(&str, f64); 3] = [("ms", 1e-3), ("s", 1.0), ("min", 60.0)];
+
+fn parse_range(text: &str) -> Result<f64, String> {
+    if text.eq_ignore_ascii_case("all") {
+        return Ok(MAX_RANGE_SECONDS);
+    }
+    quantity(text, &TIME_UNITS, 1e-4..=MAX_RANGE_SECONDS, "a time with its unit from 0.1ms to 60min, such as 100ms or 10s, or all")
+}
+
+fn parse_meter_time(text: &str) -> Result<f64, String> {
+    quantity(text, &TIME_UNITS, 0.01..=10.0, "a time with its unit from 10ms to 10s")
+}
+
+fn parse_seconds(text: &str) -> Result<f64, String> {
+    quantity(text, &[("s", 1.0), ("", 1.0)], 0.1..=3600.0, "a number of seconds from 0.1 to 3600")
+}
+
+fn parse_level(text: &str) -> Result<f64, String> {
+    quantity(text, &[("dbfs", 1.0), ("db", 1.0), ("", 1.0)], -140.0..=0.0, "a level in dBFS from -140 to 0, such as -30")
+}
+
+fn parse_output(text: &str) -> Result<PathBuf, String> {
+    let path = PathBuf::from(text);
+    Container::for_path(&path).map(|_| path).ok_or_else(|| "expected a name that ends in .wav, .flac or .aiff".to_owned())
+}

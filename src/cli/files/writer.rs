@@ -1,0 +1,227 @@
+//! Writes WAV, FLAC or AIFF to a temporary file, which takes the output's name only once it is whole.
+
+use std::fs::File;
+use std::io::{BufWriter, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use flac_codec::encode::{FlacSampleWriter, Options};
+use flac_codec::metadata::{Application, Block};
+use tempfile::NamedTempFile;
+
+use super::{Depth, Format, headers, shown};
+
+const FLAC_MAX_CHANNELS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Container {
+    Wave,
+    Flac,
+    Aiff,
+}
+
+impl Container {
+    pub fn for_path(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "wav" | "wave" | "bwf" => Some(Self::Wave),
+            "flac" => Some(Self::Flac),
+            "aif" | "aiff" | "aifc" => Some(Self::Aiff),
+            _ => None,
+        }
+    }
+}
+
+/// A place that may be written: it is no input, and it is free or may be replaced.
+pub struct Destination {
+    pub path: PathBuf,
+    container: Container,
+    replace: bool,
+}
+
+impl Destination {
+    pub fn check(path: &Path, inputs: &[&Path], replace: bool) -> Result<Self> {
+        let check = || {
+            let container = Container::for_path(path).context("its name must end in .wav, .flac or .aiff")?;
+            ensure!(!inputs.iter().any(|input| same_file::is_same_file(input, path).unwrap_or(false)), "it is one of the inputs");
+            ensure!(!path.is_dir(), "it is a folder");
+            ensure!(replace || path.symlink_metadata().is_err(), "it exists; --force replaces it");
+            ensure!(!path.exists() || path.is_file(), "it is not a regular file");
+            ensure!(folder_of(path).is_dir(), "its folder does not exist");
+            Ok(Self { path: path.to_owned(), container, replace })
+        };
+        check().with_context(|| format!("cannot write {}", shown(path)))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+enum Encoder {
+    Plain(BufWriter<File>),
+    Flac(Box<FlacSampleWriter<File>>),
+}
+
+pub struct Writer {
+    destination: Destination,
+    format: Format,
+    // Declared before the file, so that it is closed before that is removed.
+    encoder: Encoder,
+    temporary: NamedTempFile,
+    frames: u64,
+    /// Noise for rounding; `None` where the samples are known to fit the depth exactly.
+    dither: Option<fastrand::Rng>,
+    clipped: u64,
+    peak: f64,
+    warnings: Vec<String>,
+}
+
+impl Writer {
+    /// `untouched` says that the samples will be those of a file in `format`, at most moved or inverted.
+    pub fn create(destination: Destination, format: &Format, untouched: bool) -> Result<Self> {
+        let name = shown(&destination.path);
+        Self::create_unnamed(destination, format, untouched).with_context(|| format!("cannot write {name}"))
+    }
+
+    fn create_unnamed(destination: Destination, source: &Format, untouched: bool) -> Result<Self> {
+        let (container, mut warnings) = (destination.container, Vec::new());
+        let depth = match (source.depth, container) {
+            (Depth::Lossy, Container::Wave) => Depth::Float(32),
+            (Depth::Lossy, _) => Depth::Integer(24),
+            (Depth::Float(_), Container::Flac) => {
+                warnings.push("FLAC has no floating point, so it was written with 24 bits".to_owned());
+                Depth::Integer(24)
+            }
+            (depth, _) => depth,
+        };
+        let (format, metadata) = (Format { depth, ..source.clone() }, &source.metadata);
+        let same_family = container == if metadata.from_aiff { Container::Aiff } else { Container::Wave };
+        let loses_chunks = !same_family && metadata.chunks.iter().any(|(id, _)| !headers::PORTABLE_CHUNKS.contains(&id));
+        let has_tags = |block: &Block| !matches!(block, Block::VorbisComment(comment) if comment.fields.is_empty());
+        if loses_chunks || container != Container::Flac && metadata.flac_blocks.iter().any(has_tags) {
+            warnings.push("some metadata has no place in this kind of file, and was left out".to_owned());
+        }
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+        let temporary = builder.prefix(".coincide-").tempfile_in(folder_of(&destination.path))?;
+        let file = temporary.as_file().try_clone()?;
+        let encoder = match (container, depth) {
+            (Container::Flac, Depth::Integer(bits)) => Encoder::Flac(Box::new(flac_encoder(file, &format, bits)?)),
+            _ => Encoder::Plain(BufWriter::with_capacity(1 << 16, file)),
+        };
+        let dither = (!untouched || depth != source.depth).then(|| fastrand::Rng::with_seed(1));
+        let mut writer = Self { destination, format, encoder, temporary, frames: 0, dither, clipped: 0, peak: 0.0, warnings };
+        writer.write_header()?;
+        Ok(writer)
+    }
+
+    fn write_header(&mut self) -> Result<()> {
+        if let Encoder::Plain(file) = &mut self.encoder {
+            let is_aiff = self.destination.container == Container::Aiff;
+            let header = if is_aiff { headers::aiff(&self.format, self.frames)? } else { headers::wave(&self.format, self.frames) };
+            file.rewind()?;
+            file.write_all(&header)?;
+        }
+        Ok(())
+    }
+
+    pub fn write(&mut self, samples: &[f64]) -> Result<()> {
+        crate::cli::interrupt::check()?;
+        self.frames += (samples.len() / self.format.channels) as u64;
+        self.encode(samples).with_context(|| format!("cannot write {}", shown(&self.destination.path)))
+    }
+
+    fn encode(&mut self, samples: &[f64]) -> Result<()> {
+        self.peak = samples.iter().fold(self.peak, |peak, sample| if sample.abs() > peak { sample.abs() } else { peak });
+        let (is_aiff, width) = (self.destination.container == Container::Aiff, headers::bytes_per_sample(self.format.depth));
+        let words: Vec<u64> = match self.format.depth {
+            Depth::Integer(bits) => {
+                let whole = self.round(samples, bits);
+                if let Encoder::Flac(encoder) = &mut self.encoder {
+                    return Ok(encoder.write(&whole)?);
+                }
+                // Samples fill their bytes from the top, and 8-bit WAV alone is unsigned.
+                let bias = if width == 1 && !is_aiff { 128 } else { 0 };
+                whole.iter().map(|value| ((i64::from(*value) << (8 * width as u32 - bits)) + bias) as u64).collect()
+            }
+            Depth::Float(64) => samples.iter().map(|sample| sample.to_bits()).collect(),
+            _ => samples.iter().map(|sample| (*sample as f32).to_bits().into()).collect(),
+        };
+        let mut bytes = vec![0; width * words.len() + 8];
+        for (index, word) in words.iter().enumerate() {
+            // Each word's spare bytes are overwritten by the next.
+            let ordered = if is_aiff { (word << (64 - 8 * width)).to_be_bytes() } else { word.to_le_bytes() };
+            bytes[index * width..][..8].copy_from_slice(&ordered);
+        }
+        if let Encoder::Plain(file) = &mut self.encoder {
+            file.write_all(&bytes[..width * words.len()])?;
+        }
+        Ok(())
+    }
+
+    /// With triangular dither, except in digital silence.
+    fn round(&mut self, samples: &[f64], bits: u32) -> Vec<i32> {
+        let scale = f64::from(1u32 << (bits - 1));
+        let mut round = |sample: f64| {
+            let noise = match &mut self.dither {
+                Some(random) if sample != 0.0 => (f64::from(random.u32(..)) - f64::from(random.u32(..))) / f64::from(u32::MAX),
+                _ => 0.0,
+            };
+            self.clipped += u64::from(sample.abs() > 1.0);
+            // Truncating a positive number rounds down, and is quicker than `floor`.
+            let whole = (sample * scale + noise + 0.5 + scale).clamp(0.0, 2.0 * scale - 1.0) as i64 - scale as i64;
+            if sample.is_nan() { 0 } else { whole as i32 }
+        };
+        samples.iter().map(|sample| round(*sample)).collect()
+    }
+
+    /// Puts the file in its place, and returns what the user should know of it.
+    pub fn finish(self) -> Result<Vec<String>> {
+        let name = shown(&self.destination.path);
+        let warnings = self.finish_unnamed().with_context(|| format!("cannot write {name}"))?;
+        Ok(warnings.into_iter().map(|warning| format!("{name}: {warning}")).collect())
+    }
+
+    fn finish_unnamed(mut self) -> Result<Vec<String>> {
+        if let Encoder::Plain(file) = &mut self.encoder {
+            let size = self.frames * (headers::bytes_per_sample(self.format.depth) * self.format.channels) as u64;
+            file.write_all(&[0][..(size % 2) as usize])?;
+        }
+        self.write_header()?;
+        match self.encoder {
+            Encoder::Plain(mut file) => file.flush()?,
+            Encoder::Flac(encoder) => encoder.finalize()?,
+        }
+        self.temporary.as_file().sync_all()?;
+        crate::cli::interrupt::check()?;
+        let path = &self.destination.path;
+        let placed = if self.destination.replace { self.temporary.persist(path) } else { self.temporary.persist_noclobber(path) };
+        placed.map_err(|refusal| refusal.error)?;
+        let over_db = 20.0 * self.peak.log10();
+        if self.clipped > 0 {
+            self.warnings.push(format!("{} samples were clipped; the peak is {over_db:.2} dB over full scale", self.clipped));
+        } else if self.peak > 1.0 && self.dither.is_some() {
+            self.warnings.push(format!("it peaks {over_db:.2} dB over full scale, and would clip as integers"));
+        }
+        Ok(self.warnings)
+    }
+}
+
+fn flac_encoder(file: File, format: &Format, bits: u32) -> Result<FlacSampleWriter<File>> {
+    ensure!(format.channels <= FLAC_MAX_CHANNELS, "FLAC holds {FLAC_MAX_CHANNELS} channels at most; write WAV or AIFF");
+    let mut options = Options::default();
+    for block in format.metadata.flac_blocks.iter().cloned() {
+        options = match block {
+            Block::VorbisComment(comment) => options.comment(comment),
+            Block::Picture(picture) => options.picture(picture),
+            Block::Application(application) => options.application(application),
+            _ => options,
+        };
+    }
+    // FLAC's registered way to hold a WAV chunk.
+    for (id, body) in format.metadata.chunks.iter().filter(|(id, _)| headers::PORTABLE_CHUNKS.contains(&id)) {
+        options = options.application(Application { id: u32::from_be_bytes(*b"riff"), data: headers::chunk(id, body, false) });
+    }
+    Ok(FlacSampleWriter::new(file, options, format.rate_hz, bits, format.channels as u8, None)?)
+}

@@ -1,0 +1,82 @@
+//! `coincide meter`.
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::arguments::{BandWidth, MeterArguments};
+use super::pass::{Progress, over_pair};
+use super::report::signed;
+use super::{Outcome, open_pair, print};
+use crate::dsp::grid::{CHUNK, Grid};
+use crate::dsp::listener::Listener;
+use crate::meter::Moments;
+use crate::meter::bands::{Band, BandMeter, centre_hz};
+use crate::meter::tracker::Tracker;
+
+/// The keys are fixed: scripts depend on them.
+#[derive(Serialize)]
+struct MeterReport {
+    status: &'static str,
+    correlation: Option<f32>,
+    lowest: Option<f32>,
+    lowest_at_seconds: Option<f64>,
+    mono_loss_db: Option<f32>,
+    bands: Vec<BandReport>,
+    sample_rate: u32,
+}
+
+#[derive(Serialize)]
+struct BandReport {
+    centre_hz: f64,
+    correlation: Option<f32>,
+}
+
+pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
+    let [first, second] = open_pair(&arguments.file, arguments.second.as_deref(), [arguments.reference_channel, arguments.channel])?;
+    let sample_rate = first.format.rate_hz.max(second.format.rate_hz);
+    let grid = Grid::for_rate(sample_rate.into());
+    let (mut listener, mut tracker, mut bands) = (Listener::new(grid, 0.5), Tracker::new(grid.rate_hz), BandMeter::new(grid));
+    tracker.configure(arguments.formula.into(), arguments.time);
+    let (mut moments, mut lowest, mut has_sound) = (Moments::default(), None::<(f32, f64)>, false);
+    let progress = Progress::new("metering", first.seconds, sample_rate);
+    over_pair([&mut first.mono(sample_rate)?, &mut second.mono(sample_rate)?], sample_rate, progress, |chunk| {
+        moments.add(1.0, &Moments::of(chunk));
+        listener.push(chunk, |tick, history| {
+            tracker.push(tick);
+            bands.step(history, f64::INFINITY);
+            has_sound |= tracker.reading().is_some();
+            if let Some(reading) = tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest)) {
+                lowest = Some((reading, grid.seconds(history.end() as f64)));
+            }
+        });
+    })?;
+    // Silence pushes the end of the file through the bands' last frames.
+    for _ in 0..grid.samples(0.3) * grid.decimation / CHUNK {
+        listener.push([&[0.0; CHUNK]; 2], |_, history| bands.step(history, f64::INFINITY));
+    }
+    let width = if arguments.bands == BandWidth::Octave { 3 } else { 1 };
+    let band = |(index, thirds): (usize, &[Band])| BandReport {
+        centre_hz: (10.0 * centre_hz(index * width + width / 2)).round() / 10.0,
+        correlation: Band::joined(thirds).correlation().filter(|_| has_sound),
+    };
+    let report = MeterReport {
+        status: if has_sound { "ok" } else { "no_signal" },
+        correlation: moments.correlation().filter(|_| has_sound),
+        lowest: lowest.map(|(lowest, _)| lowest),
+        lowest_at_seconds: lowest.map(|(_, seconds)| seconds),
+        mono_loss_db: moments.mono_loss_db().filter(|_| has_sound),
+        bands: bands.thirds().chunks(width).enumerate().map(band).collect(),
+        sample_rate,
+    };
+    print(&if arguments.json { serde_json::to_string(&report)? } else { report.text() })?;
+    Ok(if has_sound { Outcome::Answer } else { Outcome::NoAnswer })
+}
+
+impl MeterReport {
+    fn text(&self) -> String {
+        let Some(loss_db) = self.mono_loss_db else { return "No signal on at least one side.".to_owned() };
+        let when = self.lowest_at_seconds.map_or(String::new(), |seconds| format!(" at {seconds:.1} s"));
+        let overall = format!("overall    {}\nlowest     {}{when}\nmono loss  {loss_db:.1} dB\n", signed(self.correlation), signed(self.lowest));
+        self.bands.iter().fold(overall, |text, band| format!("{text}\n{:6.0} Hz  {}", band.centre_hz, signed(band.correlation)))
+    }
+}

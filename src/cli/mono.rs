@@ -1,0 +1,136 @@
+//! A file as the one signal that analysis hears, at the rate that the analysis runs at.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use rubato::audioadapter_buffers::direct::InterleavedSlice;
+use rubato::{Fft, FixedSync, Resampler, WindowFunction};
+
+use super::files::reader::Reader;
+use super::files::{Format, Frames, shown};
+use crate::dsp::downmix::Downmix;
+use crate::dsp::grid::CHUNK;
+
+/// Float files may be scaled like 16-bit integers. Samples beyond that are faults.
+pub const CEILING: f32 = 65_536.0;
+/// The resampler's least block. Its filter is as long.
+const RESAMPLER_FRAMES: usize = 1024;
+
+/// A file, or one channel of it, that has been found readable.
+#[derive(Clone)]
+pub struct Track {
+    pub path: PathBuf,
+    /// Counted from 0.
+    pub channel: Option<usize>,
+    pub format: Format,
+    pub seconds: Option<f64>,
+}
+
+impl Track {
+    /// `channel` is counted from 1.
+    pub fn open(path: &Path, channel: Option<u16>) -> Result<Self> {
+        let reader = Reader::open(path)?;
+        let (channel, channels) = (channel.map(usize::from), reader.format.channels);
+        ensure!(channel.unwrap_or(1) <= channels, "{} has no channel {}: it has {channels}", shown(path), channel.unwrap_or(1));
+        Ok(Self { path: path.to_owned(), channel: channel.map(|number| number - 1), seconds: reader.seconds(), format: reader.format })
+    }
+
+    pub fn mono(&self, rate_hz: u32) -> Result<Mono> {
+        let (reader, own_rate_hz) = (Reader::open(&self.path)?, self.format.rate_hz as usize);
+        // Blocks of even length in and out make the resampler's delay a whole number of samples.
+        let divisor = (1..=own_rate_hz).rev().find(|d| own_rate_hz.is_multiple_of(*d) && (rate_hz as usize).is_multiple_of(*d));
+        let block = RESAMPLER_FRAMES.next_multiple_of(2 * own_rate_hz / divisor.unwrap_or(1));
+        let resampler = (own_rate_hz != rate_hz as usize)
+            .then(|| Fft::new_custom(own_rate_hz, rate_hz as usize, block, 1, 1, WindowFunction::BlackmanHarris2, FixedSync::Both))
+            .transpose()?;
+        Ok(Mono {
+            channel: self.channel,
+            downmix: Downmix::new(own_rate_hz as f64, CEILING),
+            interleaved: vec![0.0; CHUNK * reader.channels()],
+            reader,
+            late_frames: resampler.as_ref().map_or(0, Resampler::output_delay),
+            resampler,
+            ratio: f64::from(rate_hz) / own_rate_hz as f64,
+            mixed: Vec::new(),
+            ready: Vec::new(),
+            used: 0,
+            read_frames: 0,
+            given_frames: 0,
+        })
+    }
+}
+
+pub struct Mono {
+    reader: Reader,
+    channel: Option<usize>,
+    downmix: Downmix,
+    interleaved: Vec<f64>,
+    resampler: Option<Fft<f32>>,
+    /// Frames of the resampler's delay that are still to be dropped.
+    late_frames: usize,
+    ratio: f64,
+    mixed: Vec<f32>,
+    ready: Vec<f32>,
+    used: usize,
+    read_frames: u64,
+    given_frames: u64,
+}
+
+impl Mono {
+    /// Appends a chunk to `mixed`. Of more than two channels, the odd ones count as left and the even ones as right.
+    fn mix_chunk(&mut self) -> Result<()> {
+        self.read_frames += self.reader.read(&mut self.interleaved)? as u64;
+        let channels = self.reader.channels();
+        let mut sides = [[0.0; CHUNK]; 2];
+        for channel in self.channel.map_or(0..channels, |channel| channel..channel + 1) {
+            for (sum, frame) in sides[channel % 2].iter_mut().zip(self.interleaved.chunks_exact(channels)) {
+                *sum += frame[channel] as f32;
+            }
+        }
+        let [left, right] = &mut sides;
+        self.downmix.process(left, right);
+        self.mixed.extend_from_slice(left);
+        Ok(())
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        let needed = self.resampler.as_ref().map_or(16 * CHUNK, Resampler::input_frames_next);
+        while self.mixed.len() < needed {
+            self.mix_chunk()?;
+        }
+        self.ready.clear();
+        if let Some(resampler) = &mut self.resampler {
+            let frames = resampler.output_frames_next();
+            self.ready.resize(frames, 0.0);
+            let input = InterleavedSlice::new(&self.mixed[..needed], 1, needed)?;
+            resampler.process_into_buffer(&input, &mut InterleavedSlice::new_mut(&mut self.ready, 1, frames)?, None)?;
+        } else {
+            self.ready.extend_from_slice(&self.mixed[..needed]);
+        }
+        self.mixed.drain(..needed);
+        self.used = self.late_frames.min(self.ready.len());
+        self.late_frames -= self.used;
+        Ok(())
+    }
+}
+
+impl Frames for Mono {
+    fn channels(&self) -> usize {
+        1
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let mut filled = 0;
+        while filled < samples.len() {
+            if self.used == self.ready.len() {
+                self.refill()?;
+            }
+            let count = (samples.len() - filled).min(self.ready.len() - self.used);
+            samples[filled..].iter_mut().zip(&self.ready[self.used..]).for_each(|(sample, ready)| *sample = f64::from(*ready));
+            (filled, self.used) = (filled + count, self.used + count);
+        }
+        let left = ((self.read_frames as f64 * self.ratio).round() as u64).saturating_sub(self.given_frames);
+        self.given_frames += samples.len() as u64;
+        Ok(samples.len().min(left as usize))
+    }
+}

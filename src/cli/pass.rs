@@ -1,0 +1,69 @@
+//! One pass over two signals, a chunk at a time, with a progress bar if it takes long.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::files::Frames;
+use super::mono::CEILING;
+use crate::dsp::downmix::Cleaner;
+use crate::dsp::grid::{CHUNK, Chunk};
+use crate::dsp::listener::Pair;
+
+/// Frames read at once.
+pub const BLOCK: usize = 64 * CHUNK;
+/// Work that ends sooner shows no bar.
+const BAR_AFTER: Duration = Duration::from_millis(300);
+
+/// Shown on standard error, and only if that is a terminal.
+pub struct Progress {
+    task: &'static str,
+    total_frames: u64,
+    frames: u64,
+    began: Instant,
+    bar: Option<ProgressBar>,
+}
+
+impl Progress {
+    pub fn new(task: &'static str, seconds: Option<f64>, rate_hz: u32) -> Self {
+        let total_frames = (seconds.unwrap_or(0.0) * f64::from(rate_hz)) as u64;
+        Self { task, total_frames, frames: 0, began: Instant::now(), bar: None }
+    }
+
+    pub fn advance(&mut self, frames: usize) {
+        self.frames += frames as u64;
+        if self.began.elapsed() > BAR_AFTER {
+            let template = if self.total_frames > 0 { "{msg} {wide_bar} {percent:>3} %" } else { "{msg} {spinner}" };
+            let bar = self.bar.get_or_insert_with(|| {
+                let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+                ProgressBar::new(self.total_frames).with_style(style).with_message(self.task).with_finish(ProgressFinish::AndClear)
+            });
+            bar.set_position(self.frames);
+        }
+    }
+}
+
+/// Calls `on_chunk` with both mono signals, without their DC, until the longer one ends. Returns their lengths.
+pub fn over_pair(sources: [&mut dyn Frames; 2], rate_hz: u32, mut progress: Progress, mut on_chunk: impl FnMut(Pair)) -> Result<[u64; 2]> {
+    let mut cleaner = Cleaner::new(rate_hz.into(), CEILING);
+    let (mut blocks, mut lengths) = ([(); 2].map(|()| vec![0.0; BLOCK]), [0; 2]);
+    loop {
+        let counts = [sources[0].read(&mut blocks[0])?, sources[1].read(&mut blocks[1])?];
+        lengths = [0, 1].map(|side| lengths[side] + counts[side] as u64);
+        let longer = counts[0].max(counts[1]);
+        // A last chunk filled with silence would cut both signals at once, which looks like a match at zero.
+        for start in (0..longer / CHUNK * CHUNK).step_by(CHUNK) {
+            let mut pair: [Chunk; 2] = blocks.each_ref().map(|block| {
+                let samples = &block[start..start + CHUNK];
+                std::array::from_fn(|n| samples[n] as f32)
+            });
+            cleaner.process(&mut pair);
+            on_chunk([&pair[0], &pair[1]]);
+        }
+        progress.advance(longer);
+        if longer < BLOCK {
+            return Ok(lengths);
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! `coincide probe`.
+
+use anyhow::{Result, ensure};
+
+use super::arguments::{ProbeArguments, ProbeKind};
+use super::files::reader::Reader;
+use super::files::writer::{Destination, Writer};
+use super::files::{Depth, Format, Frames, shown};
+use super::pass::{BLOCK, Progress};
+use super::{Outcome, print, warn};
+use crate::dsp::gain_from_db;
+use crate::dsp::grid::Grid;
+use crate::probe::pilot::{self, Pilot};
+use crate::probe::tones::{self, Tones};
+use crate::probe::Fade;
+
+pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
+    let is_pilot = arguments.kind == ProbeKind::Pilot;
+    let mut programme = arguments.mix.as_deref().map(Reader::open).transpose()?;
+    let plain = Format { rate_hz: arguments.rate, channels: 1, depth: Depth::Float(32), metadata: Default::default() };
+    let format = programme.as_ref().map_or(plain, |reader| reader.format.clone());
+    let (rate_hz, channels) = (f64::from(format.rate_hz), format.channels);
+    let grid = Grid::for_rate(rate_hz);
+    ensure!(
+        !is_pilot || pilot::fits_rate(grid.rate_hz),
+        "{} has a rate of {rate_hz} Hz, which cannot carry the pilot: use 44.1 or 48 kHz or a multiple, or the tones",
+        shown(arguments.mix.as_ref().unwrap_or(&arguments.output)),
+    );
+    let destination = Destination::check(&arguments.output, arguments.mix.as_deref().as_slice(), arguments.force)?;
+    let frames = match &arguments.mix {
+        Some(path) => Reader::open(path)?.count_frames()?,
+        None => (arguments.seconds * rate_hz).round() as u64,
+    };
+    let level_db = arguments.level.unwrap_or(if is_pilot { pilot::DEFAULT_LEVEL_DB } else { tones::DEFAULT_LEVEL_DB }.into());
+    let (gain, tones, pilot, mut fade) = (gain_from_db(level_db), Tones::new(), Pilot::for_sending(grid), Fade::new(rate_hz));
+    let mut writer = Writer::create(destination, &format, false)?;
+    let (mut block, mut progress) = (vec![0.0; BLOCK * channels], Progress::new("writing", Some(frames as f64 / rate_hz), format.rate_hz));
+    for start in (0..frames).step_by(BLOCK) {
+        let block = &mut block[..(frames - start).min(BLOCK as u64) as usize * channels];
+        block.fill(0.0);
+        programme.as_mut().map(|programme| programme.read(block)).transpose()?;
+        for (frame, position) in block.chunks_mut(channels).zip(start..) {
+            let sample = if is_pilot { pilot.sample(arguments.code, position) } else { tones.sample(position) };
+            let sample = gain * f64::from(sample * fade.next(position + fade.length_samples() < frames));
+            frame.iter_mut().for_each(|value| *value += sample);
+        }
+        writer.write(block)?;
+        progress.advance(BLOCK);
+    }
+    drop(progress);
+    writer.finish()?.iter().for_each(|warning| warn(warning));
+    print(&format!("wrote {}: {:.1} s at {level_db} dBFS RMS", shown(&arguments.output), frames as f64 / rate_hz))?;
+    Ok(Outcome::Answer)
+}

@@ -1,0 +1,102 @@
+//! A measurement as JSON and as text.
+
+use serde::Serialize;
+
+use super::measure::Measurement;
+use crate::units::distance_text;
+
+/// The keys are fixed: scripts depend on them.
+#[derive(Default, Serialize)]
+pub struct Report {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub file: Option<String>,
+    pub status: &'static str,
+    pub reason: Option<String>,
+    pub delay_samples: Option<f64>,
+    pub delay_ms: Option<f64>,
+    pub uncertainty_samples: Option<f64>,
+    pub inverted: Option<bool>,
+    pub confidence: f32,
+    pub drift_ppm: Option<f64>,
+    pub correlation_before: Option<f32>,
+    pub correlation_after: Option<f32>,
+    pub sample_rate: Option<u32>,
+    pub repeats: bool,
+    pub jitter_samples: Option<f64>,
+    pub jumps: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub output: Option<String>,
+}
+
+pub fn signed(correlation: Option<f32>) -> String {
+    correlation.map_or("none".to_owned(), |correlation| format!("{correlation:+.3}"))
+}
+
+impl Report {
+    pub fn new(measurement: &Measurement, sample_rate: u32) -> Self {
+        let (rate_hz, [correlation_before, correlation_after]) = (f64::from(sample_rate), measurement.correlations);
+        let common = Self { correlation_before, correlation_after, sample_rate: Some(sample_rate), ..Self::default() };
+        match measurement.verdict {
+            Ok(estimate) => Self {
+                status: "ok",
+                delay_samples: Some(estimate.delay_seconds * rate_hz),
+                delay_ms: Some(estimate.delay_seconds * 1e3),
+                uncertainty_samples: Some(estimate.uncertainty_seconds * rate_hz),
+                inverted: estimate.inverted,
+                confidence: estimate.confidence,
+                drift_ppm: estimate.drift_ppm,
+                repeats: estimate.repeats,
+                jitter_samples: measurement.steadiness.filter(|s| s.measurements > 1).map(|s| s.jitter_seconds * rate_hz),
+                jumps: measurement.steadiness.map(|steadiness| steadiness.jumps),
+                ..common
+            },
+            Err(refusal) => {
+                let (what, advice) = refusal.explanation();
+                Self { status: refusal.key(), reason: Some(format!("{what}. {advice}")), ..common }
+            }
+        }
+    }
+
+    fn polarity(&self) -> &'static str {
+        self.inverted.map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" })
+    }
+
+    pub fn text(&self) -> String {
+        let (Some(samples), Some(ms), Some(uncertainty)) = (self.delay_samples, self.delay_ms, self.uncertainty_samples) else {
+            return format!("No answer. {}", self.reason.as_deref().unwrap_or_default());
+        };
+        let side = match samples {
+            -0.005..0.005 => "in time".to_owned(),
+            _ if ms.abs() > 200.0 => format!("main is {}", if ms > 0.0 { "late" } else { "early" }),
+            _ => format!("main is {}, as by {}", if ms > 0.0 { "late" } else { "early" }, distance_text(ms / 1e3)),
+        };
+        let lines = [
+            Some(format!("delay        {ms:+.4} ms ({side})")),
+            Some(format!("samples      {samples:+.3} +/- {uncertainty:.3} at {} Hz", self.sample_rate.unwrap_or_default())),
+            Some(format!("polarity     {}", self.polarity())),
+            Some(format!("confidence   {:.2}", self.confidence)),
+            Some(format!("correlation  {} before, {} after", signed(self.correlation_before), signed(self.correlation_after))),
+            self.drift_ppm.filter(|ppm| *ppm != 0.0).map(|ppm| format!("drift        {ppm:+.1} ppm; the delay is the one at the end")),
+            self.jitter_samples.map(|jitter| format!("jitter       {jitter:.3} samples")),
+            self.jumps.filter(|jumps| *jumps > 0).map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
+            self.repeats.then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
+        ];
+        lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
+    }
+}
+
+/// One row for each report.
+pub fn table(reports: &[Report]) -> String {
+    let name = |report: &Report| super::files::printable(report.file.as_deref().unwrap_or_default());
+    let width = reports.iter().map(|report| name(report).chars().count()).fold(4, usize::max);
+    let rows = reports.iter().map(|report| match report.delay_ms.zip(report.delay_samples) {
+        Some((ms, samples)) => {
+            let [before, after] = [report.correlation_before, report.correlation_after].map(signed);
+            let (polarity, confidence) = (report.polarity(), report.confidence);
+            format!("{:width$}  {ms:>+10.3}  {samples:>+11.2}  {polarity:8}  {confidence:>10.2}  {before:>6}  {after:>6}", name(report))
+        }
+        None => format!("{:width$}  {}", name(report), report.reason.as_deref().unwrap_or_default()),
+    });
+    let heading = format!("{:width$}    delay ms      samples  polarity  confidence  before   after", "file");
+    std::iter::once(heading).chain(rows).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,155 @@
+//! A source moved onto the reference's time line, by the plugin's own corrector.
+
+use anyhow::Result;
+
+use super::files::{Frames, StartingAt};
+use crate::correct::{Correction, Corrector, filter_latency_samples};
+use crate::dsp::grid::{CHUNK, Chunk};
+use crate::dsp::phase_curve::PhaseCurve;
+use crate::dsp::sinc::MAX_REACH;
+use crate::estimate::follow::path::Path;
+
+/// A path strays this far at most from its knots.
+const STRAY_SECONDS: f64 = 0.05;
+
+/// What is to be done to main.
+pub struct Alignment {
+    /// Added to whatever `path` gives.
+    pub delay_seconds: f64,
+    /// The part of the delay that moves, and the reference's time at which the path's clock starts.
+    pub path: Option<(Path, f64)>,
+    pub inverted: bool,
+    pub phase: Option<PhaseCurve>,
+}
+
+impl Alignment {
+    pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
+        self.delay_seconds + self.path.as_ref().and_then(|(path, start)| path.delay_seconds(seconds - start)).unwrap_or(0.0)
+    }
+
+    /// The shift, if it is all that is done and a whole number of samples.
+    pub fn whole_samples(&self, rate_hz: u32) -> Option<i64> {
+        let samples = self.delay_seconds * f64::from(rate_hz);
+        (self.path.is_none() && self.phase.is_none() && (samples - samples.round()).abs() < 1e-5).then_some(samples.round() as i64)
+    }
+
+    /// `seconds` is the source's length, and `reach` the interpolator's. The result has no end: limit it.
+    pub fn apply<'a>(&'a self, source: impl Frames + 'a, rate_hz: u32, seconds: f64, reach: usize) -> Box<dyn Frames + 'a> {
+        if let Some(start) = self.whole_samples(rate_hz) {
+            return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
+        }
+        let rate_hz = f64::from(rate_hz);
+        let times = self.path.iter().flat_map(|(path, start)| path.knots().iter().map(move |knot| knot.at_seconds + start));
+        let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
+        let (least, most) = delays.fold((f64::MAX, f64::MIN), |(least, most), delay| (least.min(delay), most.max(delay)));
+        // The corrector can only delay, so the source is read ahead. It starts early enough to be full at time 0.
+        let filters = filter_latency_samples(rate_hz, true) + MAX_REACH;
+        let lead = ((most + STRAY_SECONDS) * rate_hz).ceil() as i64 + filters as i64;
+        let capacity = ((most - least + 2.0 * STRAY_SECONDS) * rate_hz) as usize + 4 * filters;
+        let corrected = Corrected {
+            alignment: self,
+            rate_hz,
+            lead: lead as f64,
+            position: -(capacity as i64),
+            correctors: (0..source.channels()).map(|_| Corrector::new(rate_hz, capacity, reach)).collect(),
+            chunk: vec![0.0; CHUNK * source.channels()],
+            used: CHUNK * source.channels(),
+            source: StartingAt::new(source, lead - capacity as i64),
+        };
+        Box::new(StartingAt::new(corrected, capacity as i64))
+    }
+}
+
+struct Inverting<F> {
+    source: F,
+    inverted: bool,
+}
+
+impl<F: Frames> Frames for Inverting<F> {
+    fn channels(&self) -> usize {
+        self.source.channels()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let frames = self.source.read(samples)?;
+        if self.inverted {
+            samples.iter_mut().for_each(|sample| *sample = -*sample);
+        }
+        Ok(frames)
+    }
+}
+
+struct Corrected<'a, F> {
+    source: F,
+    alignment: &'a Alignment,
+    rate_hz: f64,
+    /// How far ahead the source is read, in frames.
+    lead: f64,
+    /// The reference's frame that the next chunk starts at.
+    position: i64,
+    correctors: Vec<Corrector>,
+    chunk: Vec<f64>,
+    used: usize,
+}
+
+impl<F: Frames> Corrected<'_, F> {
+    fn next_chunk(&mut self) -> Result<()> {
+        let Alignment { path, inverted, phase, .. } = self.alignment;
+        // The delay is applied ahead of the phase filter, and so that much sooner.
+        let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
+        let delay = |frame: i64| self.lead - self.alignment.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
+        let moving_to_samples = path.as_ref().map(|_| delay(start + CHUNK as i64));
+        let correction = Correction { delay_samples: delay(start), moving_to_samples, inverted: *inverted, phase: phase.as_ref() };
+        self.source.read(&mut self.chunk)?;
+        let channels = self.correctors.len();
+        for (channel, corrector) in self.correctors.iter_mut().enumerate() {
+            // One bad sample would spread over the filters' length.
+            let mut samples: Chunk = std::array::from_fn(|n| self.chunk[n * channels + channel] as f32).map(|x| if x.is_finite() { x } else { 0.0 });
+            corrector.aim(&correction);
+            corrector.process(&mut samples);
+            self.chunk.chunks_exact_mut(channels).zip(samples).for_each(|(frame, sample)| frame[channel] = sample.into());
+        }
+        (self.position, self.used) = (self.position + CHUNK as i64, 0);
+        Ok(())
+    }
+}
+
+impl<F: Frames> Frames for Corrected<'_, F> {
+    fn channels(&self) -> usize {
+        self.correctors.len()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let mut filled = 0;
+        while filled < samples.len() {
+            if self.used == self.chunk.len() {
+                self.next_chunk()?;
+            }
+            let count = (samples.len() - filled).min(self.chunk.len() - self.used);
+            samples[filled..filled + count].copy_from_slice(&self.chunk[self.used..self.used + count]);
+            (filled, self.used) = (filled + count, self.used + count);
+        }
+        Ok(samples.len() / self.channels())
+    }
+}
+
+/// The first `frames` of a source.
+pub struct Limited<'a> {
+    pub source: Box<dyn Frames + 'a>,
+    pub frames: u64,
+}
+
+impl Frames for Limited<'_> {
+    fn channels(&self) -> usize {
+        self.source.channels()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let frames = self.frames.min((samples.len() / self.channels()) as u64);
+        let (real, rest) = samples.split_at_mut(frames as usize * self.channels());
+        self.source.read(real)?;
+        rest.fill(0.0);
+        self.frames -= frames;
+        Ok(frames as usize)
+    }
+}

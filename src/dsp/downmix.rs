@@ -1,0 +1,89 @@
+//! Makes the one clean signal that analysis hears from a track's two channels.
+
+use super::biquad::Biquad;
+use super::flushed;
+use super::grid::{CHUNK, Chunk};
+use super::vector::dot;
+
+/// Removes DC and rumble. Both signals pass the same filter, so it moves no delay.
+const DC_CORNER_HZ: f64 = 5.0;
+/// How long the channels' agreement is averaged.
+const AGREEMENT_SECONDS: f64 = 1.0;
+
+/// Replaces what cannot be audio with silence, and removes DC, in two signals at once.
+pub struct Cleaner {
+    ceiling: f32,
+    high_passes: [Biquad; 2],
+    started: bool,
+}
+
+impl Cleaner {
+    /// Samples beyond `ceiling` are faults, as NaN is.
+    pub fn new(rate_hz: f64, ceiling: f32) -> Self {
+        Self { ceiling, high_passes: [Biquad::high_pass(DC_CORNER_HZ, rate_hz); 2], started: false }
+    }
+
+    pub fn clear(&mut self) {
+        self.started = false;
+    }
+
+    pub fn process(&mut self, pair: &mut [Chunk; 2]) {
+        silence_faults(pair.as_flattened_mut(), self.ceiling);
+        let mut filters = self.high_passes;
+        if !std::mem::replace(&mut self.started, true) {
+            filters.iter_mut().zip(&*pair).for_each(|(filter, chunk)| filter.settle_high_pass(chunk[0].into()));
+        }
+        // Both in one loop, so that each filter's wait for its last output hides the other's.
+        for n in 0..CHUNK {
+            for (filter, chunk) in filters.iter_mut().zip(&mut *pair) {
+                chunk[n] = filter.process_first_order(chunk[n].into()) as f32;
+            }
+        }
+        filters.iter_mut().for_each(Biquad::flush);
+        self.high_passes = filters;
+    }
+}
+
+fn silence_faults(samples: &mut [f32], ceiling: f32) {
+    samples.iter_mut().for_each(|sample| *sample = if sample.abs() <= ceiling { flushed(*sample) } else { 0.0 });
+}
+
+/// Sums left and right, and turns right over where the two would cancel.
+pub struct Downmix {
+    ceiling: f32,
+    averaged_samples: f32,
+    cross: f32,
+    power: f32,
+    right_gain: f32,
+    opposed: bool,
+}
+
+impl Downmix {
+    pub fn new(rate_hz: f64, ceiling: f32) -> Self {
+        let averaged_samples = (AGREEMENT_SECONDS * rate_hz) as f32;
+        Self { ceiling, averaged_samples, cross: 0.0, power: 0.0, right_gain: 1.0, opposed: false }
+    }
+
+    pub fn clear(&mut self) {
+        (self.cross, self.power, self.right_gain, self.opposed) = (0.0, 0.0, 1.0, false);
+    }
+
+    /// Leaves the mix in `left`.
+    pub fn process(&mut self, left: &mut Chunk, right: &mut Chunk) {
+        silence_faults(left, self.ceiling);
+        silence_faults(right, self.ceiling);
+        let was_silent = self.power == 0.0;
+        let keep = 1.0 - left.len() as f32 / self.averaged_samples;
+        self.cross = flushed(self.cross * keep + 2.0 * dot(left, right));
+        self.power = flushed(self.power * keep + dot(left, left) + dot(right, right));
+        // The gap between the thresholds keeps a wide stereo signal from flipping to and fro.
+        self.opposed = self.cross < self.power * if self.opposed { -0.2 } else { -0.8 };
+        let target = if self.opposed { -1.0 } else { 1.0 };
+        let from = if was_silent { target } else { self.right_gain };
+        let step = (target - from) / left.len() as f32;
+        for (n, (left, right)) in left.iter_mut().zip(right).enumerate() {
+            *left = 0.5 * (*left + (from + step * n as i32 as f32) * *right);
+        }
+        self.right_gain = target;
+    }
+}

@@ -1,0 +1,45 @@
+//! The clock that analysis runs on, so that frames last about as long at every sample rate.
+
+/// Input samples that are analysed together. Settings change only between chunks, whatever the host's block is.
+pub const CHUNK: usize = 64;
+pub type Chunk = [f32; CHUNK];
+/// The sample rates that everything is built for.
+pub const RATES_HZ: std::ops::RangeInclusive<f64> = 1000.0..=768_000.0;
+
+/// The most samples in a tick.
+pub const MAX_TICK: usize = 64;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Grid {
+    /// The rate of analysis, at most about 50 kHz.
+    pub rate_hz: f64,
+    /// Input samples for each analysed one.
+    pub decimation: usize,
+    /// Analysed samples in a tick of 1.3 to 2 ms. Each tick does one bounded slice of work.
+    pub tick: usize,
+}
+
+impl Grid {
+    pub fn for_rate(input_rate_hz: f64) -> Self {
+        let decimation = ((input_rate_hz / 64_000.0).ceil() as usize).next_power_of_two();
+        let rate_hz = input_rate_hz / decimation as f64;
+        let tick = ((rate_hz / 800.0).ceil() as usize).next_power_of_two().clamp(16, MAX_TICK);
+        Self { rate_hz, decimation, tick }
+    }
+
+    pub fn input_rate_hz(&self) -> f64 {
+        self.rate_hz * self.decimation as f64
+    }
+
+    pub fn samples(&self, seconds: f64) -> usize {
+        (seconds * self.rate_hz).round() as usize
+    }
+
+    pub fn ticks(&self, seconds: f64) -> usize {
+        self.samples(seconds).div_ceil(self.tick)
+    }
+
+    pub fn seconds(&self, samples: f64) -> f64 {
+        samples / self.rate_hz
+    }
+}

@@ -1,0 +1,48 @@
+//! Building blocks that know nothing of delays or hosts. Each allocates in its constructor only.
+
+pub mod biquad;
+pub mod correlator;
+pub mod decimator;
+pub mod downmix;
+pub mod fft;
+pub mod grid;
+pub mod listener;
+pub mod long_fft;
+pub mod peak;
+pub mod phase_curve;
+pub mod ring;
+pub mod sinc;
+pub mod vector;
+pub mod whitener;
+
+pub use realfft::num_complex::Complex32;
+
+/// Keeps a division by a power finite in digital silence, far below any real signal.
+pub const TINY: f32 = 1e-30;
+
+/// Peaks below this (-120 dBFS) count as no signal.
+pub const SILENCE: f32 = 1e-6;
+
+pub fn gain_from_db(decibels: f64) -> f64 {
+    10f64.powf(decibels / 20.0)
+}
+
+/// Zero for a value on its way to the denormals, which are slow.
+#[inline(always)]
+pub fn flushed(value: f32) -> f32 {
+    if value.abs() < 1e-15 { 0.0 } else { value }
+}
+
+/// Rises smoothly from 0 to 1 as `progress` does, with no corner at either end.
+pub fn ease(progress: f32) -> f32 {
+    let x = progress.clamp(0.0, 1.0);
+    x * x * x * (10.0 + x * (6.0 * x - 15.0))
+}
+
+/// A natural logarithm good to 0.005, which vectorizes.
+#[inline(always)]
+pub fn quick_ln(value: f32) -> f32 {
+    let bits = value.to_bits();
+    let fraction = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000) - 1.0;
+    (((bits >> 23) as i32 - 127) as f32 + fraction * (1.3466 - 0.3466 * fraction)) * std::f32::consts::LN_2
+}

@@ -1,0 +1,103 @@
+//! The recent past of one signal, addressed by the count of samples since it was cleared.
+
+pub struct Ring {
+    samples: Vec<f32>,
+    first: i64,
+    written: i64,
+}
+
+impl Ring {
+    pub fn new(capacity: usize) -> Self {
+        Self { samples: vec![0.0; capacity.next_power_of_two()], first: 0, written: 0 }
+    }
+
+    /// Takes no time: what has not been written since reads as silence.
+    pub fn clear(&mut self) {
+        self.restart_at(0);
+    }
+
+    /// Clears it, and gives the next sample `position`.
+    pub fn restart_at(&mut self, position: i64) {
+        (self.first, self.written) = (position, position);
+    }
+
+    /// The position that the next sample will get.
+    pub fn end(&self) -> i64 {
+        self.written
+    }
+
+    /// The oldest position that is still held.
+    pub fn start(&self) -> i64 {
+        (self.written - self.samples.len() as i64).max(self.first)
+    }
+
+    pub fn push(&mut self, mut input: &[f32]) {
+        while !input.is_empty() {
+            let at = self.written as usize & (self.samples.len() - 1);
+            let (now, later) = input.split_at(input.len().min(self.samples.len() - at));
+            self.samples[at..at + now.len()].copy_from_slice(now);
+            self.written += now.len() as i64;
+            input = later;
+        }
+    }
+
+    /// Fills `output` from `position` on, with silence for whatever is not held.
+    pub fn read(&self, position: i64, output: &mut [f32]) {
+        let length = output.len() as i64;
+        let from = (self.start() - position).clamp(0, length) as usize;
+        let to = (self.written - position).clamp(from as i64, length) as usize;
+        output[..from].fill(0.0);
+        output[to..].fill(0.0);
+        let at = (position + from as i64) as usize & (self.samples.len() - 1);
+        let (before_wrap, after_wrap) = output[from..to].split_at_mut((to - from).min(self.samples.len() - at));
+        before_wrap.copy_from_slice(&self.samples[at..at + before_wrap.len()]);
+        after_wrap.copy_from_slice(&self.samples[..after_wrap.len()]);
+    }
+}
+
+/// The recent past of the reference and of main, on one clock.
+pub struct History {
+    pub reference: Ring,
+    pub main: Ring,
+}
+
+impl History {
+    pub fn new(capacity: usize) -> Self {
+        Self { reference: Ring::new(capacity), main: Ring::new(capacity) }
+    }
+
+    pub fn restart_at(&mut self, position: i64) {
+        self.reference.restart_at(position);
+        self.main.restart_at(position);
+    }
+
+    pub fn push(&mut self, reference: &[f32], main: &[f32]) {
+        self.reference.push(reference);
+        self.main.push(main);
+    }
+
+    pub fn start(&self) -> i64 {
+        self.main.start()
+    }
+
+    pub fn end(&self) -> i64 {
+        self.main.end()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_across_the_wrap_and_silence_outside() {
+        let mut ring = Ring::new(4);
+        ring.push(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+        let mut output = [9.0; 7];
+        ring.read(0, &mut output);
+        assert_eq!(output, [0.0, 0.0, 3.0, 4.0, 5.0, 6.0, 0.0]);
+        ring.clear();
+        ring.read(-3, &mut output);
+        assert_eq!(output, [0.0; 7]);
+    }
+}

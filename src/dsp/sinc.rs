@@ -1,0 +1,150 @@
+//! Band-limited reading between samples, with Kaiser-windowed sinc kernels.
+
+use std::f64::consts::PI;
+use std::sync::OnceLock;
+
+use multiversion::multiversion;
+
+use super::ring::Ring;
+use super::vector::dot;
+
+/// A kernel reads this many samples each way at most. One that reaches `r` is flat to 0.001 dB up to `0.5 - 1.5 / r`
+/// of the rate.
+pub const MAX_REACH: usize = 256;
+/// A moving delay needs a new kernel for every sample, so it takes a shorter one.
+const MAX_MOVING_REACH: usize = 32;
+/// Fractions in a table. Interpolating between them errs by less than -100 dB.
+const PHASES: usize = 512;
+/// Outputs made from one copy out of the ring.
+const BATCH: usize = 64;
+
+/// Kernels that reach 1, 2, 4, ... `MAX_REACH` samples, shared by all instances.
+static KERNELS: [OnceLock<Interpolator>; 9] = [const { OnceLock::new() }; 9];
+
+/// A low-pass at half the rate, `offset` samples from the middle of a window that reaches `reach` each way.
+pub fn windowed_sinc(offset: f64, reach: f64, beta: f64) -> f64 {
+    let bessel = |x: f64| (1..30).rev().fold(1.0, |sum, k| 1.0 + sum * (x / (2.0 * f64::from(k))).powi(2));
+    let window = bessel(beta * (1.0 - (offset / reach).powi(2)).max(0.0).sqrt()) / bessel(beta);
+    if offset == 0.0 { 1.0 } else { window * (PI * offset).sin() / (PI * offset) }
+}
+
+pub struct Interpolator {
+    reach: usize,
+    table: Vec<f32>,
+}
+
+impl Interpolator {
+    /// Builds the tables up to `reach`, so that the audio thread never does.
+    pub fn prepare(reach: usize) {
+        (0..=reach.ilog2()).for_each(|order| _ = Self::within(1 << order));
+    }
+
+    /// The longest kernel that reads at most `reach` samples past the one before the position.
+    pub fn within(reach: usize) -> &'static Self {
+        let order = reach.clamp(1, MAX_REACH).ilog2();
+        KERNELS[order as usize].get_or_init(|| Self::new(1 << order))
+    }
+
+    fn new(reach: usize) -> Self {
+        // A short kernel cannot afford a deep stop band without losing the treble.
+        let beta = (2.0 + reach as f64 / 2.0).min(9.5);
+        let mut table = Vec::with_capacity((PHASES + 1) * 2 * reach);
+        for phase in 0..=PHASES {
+            let middle = (reach - 1) as f64 + phase as f64 / PHASES as f64;
+            let row: Vec<f64> =
+                (0..2 * reach).map(|tap| windowed_sinc(tap as f64 - middle, reach as f64, beta)).collect();
+            let gain: f64 = row.iter().sum();
+            table.extend(row.iter().map(|tap| (tap / gain) as f32));
+        }
+        Self { reach, table }
+    }
+
+    #[inline(always)]
+    fn kernel<'a>(&self, fraction: f64, taps: &'a mut [f32]) -> &'a [f32] {
+        let (width, scaled) = (2 * self.reach, fraction * PHASES as f64);
+        let phase = (scaled as i32 as usize).min(PHASES - 1);
+        let (below, above) = self.table[phase * width..(phase + 2) * width].split_at(width);
+        let blend = (scaled - phase as i32 as f64) as f32;
+        for ((tap, below), above) in taps.iter_mut().zip(below).zip(above) {
+            *tap = below + blend * (above - below);
+        }
+        &taps[..width]
+    }
+
+    /// Output `n` is the signal at `position + n + shift`. A whole `shift` copies bit for bit.
+    pub fn read(&self, ring: &Ring, position: i64, shift: f64, output: &mut [f32]) {
+        let (whole, fraction) = (position + shift.floor() as i64, shift - shift.floor());
+        if fraction == 0.0 {
+            return ring.read(whole, output);
+        }
+        let (mut taps, mut input) = ([0.0; 2 * MAX_REACH], [0.0; BATCH + 2 * MAX_REACH]);
+        let taps = self.kernel(fraction, &mut taps);
+        for (batch, output) in output.chunks_mut(BATCH).enumerate() {
+            ring.read(whole + (batch * BATCH) as i64 + 1 - self.reach as i64, &mut input[..BATCH + taps.len()]);
+            output.copy_from_slice(&filter_batch(&input, taps)[..output.len()]);
+        }
+    }
+
+    /// Output `n` is the signal at `position + n + shift(n)`, where `shift` moves by under a tenth of a sample a sample.
+    pub fn read_moving(&self, ring: &Ring, position: i64, shift: impl Fn(usize) -> f64, output: &mut [f32]) {
+        let (mut shifts, mut input) = ([0.0; BATCH], [0.0; 2 * BATCH + 2 * MAX_MOVING_REACH]);
+        let kernel = Self::within(self.reach.min(MAX_MOVING_REACH));
+        for (batch, output) in output.chunks_mut(BATCH).enumerate() {
+            let first = batch * BATCH;
+            shifts.iter_mut().take(output.len()).enumerate().for_each(|(n, slot)| *slot = shift(first + n));
+            let lowest = shifts[0].floor() - (BATCH / 2) as f64;
+            ring.read(position + first as i64 + lowest as i64 + 1 - kernel.reach as i64, &mut input);
+            filter_moving(kernel, &input, &shifts, lowest, output);
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn filter_batch(input: &[f32; BATCH + 2 * MAX_REACH], taps: &[f32]) -> [f32; BATCH] {
+    let mut output = [0.0; BATCH];
+    for (tap, window) in taps.iter().zip(input.array_windows::<BATCH>()) {
+        for n in 0..BATCH {
+            output[n] += tap * window[n];
+        }
+    }
+    output
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn filter_moving(interpolator: &Interpolator, input: &[f32], shifts: &[f64], lowest: f64, output: &mut [f32]) {
+    let mut taps = [0.0; 2 * MAX_MOVING_REACH];
+    for (n, (output, shift)) in output.iter_mut().zip(shifts).enumerate() {
+        let whole = shift.floor();
+        let from = n + ((whole - lowest) as i32).clamp(0, BATCH as i32) as usize;
+        let taps = interpolator.kernel(shift - whole, &mut taps);
+        *output = dot(taps, &input[from..from + taps.len()]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::f64::consts::TAU;
+
+    /// An error of 0.0005 bounds both the level (0.005 dB) and the phase.
+    #[test]
+    fn is_flat_and_on_time_up_to_20_khz() {
+        for rate in [44_100.0, 48_000.0] {
+            for hertz in [20.0, 1000.0, 9000.0, 17_000.0, 19_000.0, 20_000.0] {
+                let sine = |n: f64| (TAU * hertz / rate * n).sin();
+                let mut ring = Ring::new(1024);
+                ring.push(&(0..1024).map(|n| sine(f64::from(n)) as f32).collect::<Vec<_>>());
+                for shift in [-3.999, -0.5, 0.013, 0.25, 7.77] {
+                    let (mut fixed, mut moving) = ([0.0; 300], [0.0; 300]);
+                    Interpolator::within(64).read(&ring, 200, shift, &mut fixed);
+                    Interpolator::within(64).read_moving(&ring, 200, |n| shift + 0.01 * n as f64, &mut moving);
+                    for n in 0..300 {
+                        let at = 200.0 + n as f64 + shift;
+                        assert!((f64::from(fixed[n]) - sine(at)).abs() < 5e-4, "{rate} {hertz} {shift}");
+                        assert!((f64::from(moving[n]) - sine(at + 0.01 * n as f64)).abs() < 5e-4);
+                    }
+                }
+            }
+        }
+    }
+}

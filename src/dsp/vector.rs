@@ -1,0 +1,65 @@
+//! Inner loops. Sums have a fixed order, so every instruction set gives the same bits.
+
+use multiversion::multiversion;
+
+use super::Complex32;
+
+const LANES: usize = 8;
+
+/// The sum of `term` over two slices in step.
+#[inline(always)]
+fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let rest: f32 = a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b)).sum();
+    let half: [f32; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
+    (half[0] + half[2]) + (half[1] + half[3]) + rest
+}
+
+#[inline(always)]
+pub fn dot(a: &[f32], b: &[f32]) -> f32 {
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+#[inline(always)]
+pub fn sum(a: &[f32]) -> f32 {
+    sum_pairs(a, a, |a, _| a)
+}
+
+/// The larger of two numbers, in the one instruction that `f32::max` is not.
+#[inline(always)]
+pub fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+/// The largest magnitude.
+#[inline(always)]
+pub fn peak(a: &[f32]) -> f32 {
+    // Magnitudes order as their bits do, and integer maxima vectorize.
+    f32::from_bits(a.iter().fold(0, |top, x| top.max(x.abs().to_bits())))
+}
+
+/// `sum = keep * sum + a * conj(b)`.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn add_cross(sum: &mut [Complex32], keep: f32, a: &[Complex32], b: &[Complex32]) {
+    for ((sum, a), b) in sum.iter_mut().zip(a).zip(b) {
+        *sum = *sum * keep + a * b.conj();
+    }
+}
+
+/// A moving average over `2 * REACH + 1` values, which repeats its first and last at the ends.
+#[inline(always)]
+pub fn smooth<const REACH: usize>(input: &[f32], output: &mut [f32]) {
+    let (width, length) = (2 * REACH + 1, input.len());
+    for (output, window) in output[REACH..].iter_mut().zip(input.windows(width)) {
+        *output = window.iter().sum::<f32>() * (1.0 / width as f32);
+    }
+    let (first, last) = (output[REACH], output[length - REACH - 1]);
+    output[..REACH].fill(first);
+    output[length - REACH..length].fill(last);
+}

@@ -1,0 +1,68 @@
+//! The match against lag, close up and over the whole range. A click on a peak chooses it.
+
+use egui::{Align2, Rect, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, Role, vec2};
+
+use super::plot::{Plot, card};
+use super::{View, theme, widgets};
+use crate::engine::Command;
+use crate::estimate::verdict::{Candidate, MatchCurve};
+use crate::plugin::params::Align;
+
+const STRIP_HEIGHT: f32 = 22.0;
+/// A candidate this close to the delay in use is that delay.
+const SAME_MS: f32 = 0.3;
+
+fn plot_of(ui: &Ui, area: Rect, curve: &MatchCurve) -> Plot {
+    let plot = Plot::new(ui, area, 1e3 * curve.from_seconds as f32..=1e3 * curve.to_seconds as f32, 0.0..=1.18);
+    let span_ms = 1e3 * (curve.to_seconds - curve.from_seconds);
+    let step_ms = [5.0, 10.0, 50.0, 1000.0].into_iter().find(|step| span_ms / step < 9.0).unwrap_or(1000.0);
+    for step in (1e3 * curve.from_seconds / step_ms).ceil() as i32..=(1e3 * curve.to_seconds / step_ms).floor() as i32 {
+        plot.rule_x(step as f32 * step_ms as f32, &format!("{} ms", f64::from(step) * step_ms));
+    }
+    plot
+}
+
+pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
+    let area = card(ui, rect, "Match against delay");
+    let Some(explanation) = &view.snapshot.explanation else {
+        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note("Shown while Auto hears both tracks");
+    };
+    let strip = plot_of(ui, area.with_min_y(area.bottom() - STRIP_HEIGHT), &explanation.whole_range);
+    let close = plot_of(ui, area.with_max_y(strip.area.top() - 24.0), &explanation.close_up);
+    close.label(rect.right_top() + vec2(-12.0, 8.0), Align2::RIGHT_TOP, "click another peak to choose it");
+    close.hill(&explanation.close_up.values, theme::ACCENT);
+    strip.hill(&explanation.whole_range.values, theme::QUIET);
+    let close_seconds = explanation.close_up.from_seconds..explanation.close_up.to_seconds;
+    let window = Rect::from_two_pos(strip.at(1e3 * close_seconds.start as f32, 0.0), strip.at(1e3 * close_seconds.end as f32, 2.0));
+    strip.painter.rect_filled(window, 2, theme::ACCENT.gamma_multiply(0.15));
+    let plot_for = |seconds: f64| if close_seconds.contains(&seconds) { &close } else { &strip };
+    let status = &view.snapshot.status;
+    let chosen_seconds = status.lock.map(|lock| lock.delay_seconds).or(status.verdict.ok().map(|estimate| estimate.delay_seconds));
+    if let Some(seconds) = chosen_seconds {
+        let plot = plot_for(seconds);
+        let top = plot.at(1e3 * seconds as f32, 2.0);
+        plot.painter.vline(top.x, plot.area.y_range(), Stroke::new(1.0, theme::TEXT));
+        let corners = [vec2(-6.0, -4.0), vec2(6.0, -4.0), vec2(0.0, 5.0)].map(|corner| top + corner);
+        plot.painter.add(Shape::convex_polygon(corners.to_vec(), theme::TEXT, Stroke::NONE));
+    }
+    for (index, candidate) in explanation.candidates.iter().flatten().enumerate() {
+        if chosen_seconds.is_none_or(|seconds| 1e3 * (seconds - candidate.delay_seconds).abs() as f32 > SAME_MS) {
+            handle(ui, view, plot_for(candidate.delay_seconds), index, candidate);
+        }
+    }
+}
+
+fn handle(ui: &Ui, view: &View, plot: &Plot, index: usize, candidate: &Candidate) {
+    let ms = 1e3 * candidate.delay_seconds as f32;
+    let centre = plot.at(ms, candidate.strength);
+    let text = format!("Choose {ms:+.2} ms{}", if candidate.inverted { ", inverted" } else { "" });
+    let response = ui.interact(Rect::from_center_size(centre, Vec2::splat(20.0)), ui.scope_id().with(("peak", index)), Sense::click());
+    response.widget_info(|| WidgetInfo::labeled(Role::Button, true, &text));
+    plot.painter.circle(centre, if response.hovered() { 6.0 } else { 4.5 }, theme::CARD, Stroke::new(1.5, theme::TEXT));
+    if response.on_hover_text(&text).clicked() {
+        view.link.send(Command::Choose(*candidate));
+        if view.parameters.align.value() == Align::Off {
+            widgets::set(view.setter, &view.parameters.align, Align::Lock);
+        }
+    }
+}

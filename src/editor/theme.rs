@@ -1,0 +1,44 @@
+//! The one theme. The reference is always blue and thin, the track always amber and thicker.
+
+use egui::{Color32, Context, CornerRadius, FontId, Stroke, TextStyle, Theme, Visuals, vec2};
+
+pub const BACKGROUND: Color32 = Color32::from_rgb(0x15, 0x18, 0x1d);
+pub const CARD: Color32 = Color32::from_rgb(0x1e, 0x22, 0x29);
+pub const CONTROL: Color32 = Color32::from_rgb(0x2b, 0x31, 0x3b);
+pub const GRID: Color32 = Color32::from_rgb(0x33, 0x3a, 0x45);
+pub const TEXT: Color32 = Color32::from_rgb(0xe9, 0xec, 0xf1);
+pub const QUIET: Color32 = Color32::from_rgb(0xa2, 0xab, 0xb9);
+pub const ACCENT: Color32 = Color32::from_rgb(0x5c, 0xd3, 0xb8);
+pub const WARNING: Color32 = Color32::from_rgb(0xff, 0x94, 0x7d);
+pub const REFERENCE: Color32 = Color32::from_rgb(0x7d, 0xb4, 0xff);
+pub const TRACK: Color32 = Color32::from_rgb(0xf5, 0xc1, 0x6c);
+pub const GAP: f32 = 8.0;
+
+pub fn small() -> FontId {
+    FontId::proportional(11.5)
+}
+
+/// Agreement is drawn in the accent, and cancellation as a warning. Its place on the scale says the same.
+pub fn for_correlation(correlation: f32) -> Color32 {
+    if correlation < 0.0 { WARNING } else { ACCENT }
+}
+
+pub fn apply(context: &Context) {
+    context.set_theme(Theme::Dark);
+    context.all_styles_mut(|style| {
+        style.visuals = Visuals { panel_fill: BACKGROUND, window_fill: CONTROL, extreme_bg_color: CARD, ..Visuals::dark() };
+        style.visuals.selection.bg_fill = ACCENT;
+        style.visuals.selection.stroke = Stroke::new(1.0, BACKGROUND);
+        let widgets = &mut style.visuals.widgets;
+        let states = [(&mut widgets.inactive, CONTROL), (&mut widgets.hovered, GRID), (&mut widgets.active, GRID), (&mut widgets.noninteractive, CARD)];
+        for (state, fill) in states {
+            (state.bg_fill, state.weak_bg_fill, state.fg_stroke.color) = (fill, fill, TEXT);
+            (state.corner_radius, state.expansion) = (CornerRadius::same(4), 0.0);
+        }
+        (style.spacing.item_spacing, style.spacing.button_padding) = (vec2(GAP, 4.0), vec2(8.0, 4.0));
+        (style.spacing.interact_size.y, style.spacing.tooltip_width) = (24.0, 320.0);
+        style.interaction.selectable_labels = false;
+        style.animation_time = 0.0;
+        style.text_styles.extend([TextStyle::Body, TextStyle::Button].map(|text| (text, FontId::proportional(13.5))));
+    });
+}

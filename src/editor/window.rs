@@ -1,0 +1,65 @@
+//! Puts the editor in a host's window, and keeps that window's size in the saved state.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use egui::{Context, Ui, Vec2, ViewportCommand, vec2};
+use nice_plug::context::gui::GuiContext;
+use nice_plug::editor::dpi::LogicalSize;
+use nice_plug::prelude::ResizeHint;
+use nice_plug_egui::baseview::{HandlerError, WindowSize};
+use nice_plug_egui::resizable_window::ResizableWindow;
+use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor};
+
+use super::{DEFAULT_SIZE, Editor, theme};
+use crate::plugin::link::EditorEnd;
+use crate::plugin::params::Parameters;
+
+const MIN_SIZE: Vec2 = vec2(780.0, 620.0);
+const MAX_SIZE: Vec2 = vec2(4000.0, 3000.0);
+const POLL_INTERVAL: Duration = Duration::from_millis(17);
+
+pub fn state() -> Arc<EguiEditorState> {
+    EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.x, DEFAULT_SIZE.y), 1.0)
+}
+
+pub fn create(state: Arc<EguiEditorState>, repaint: RepaintNotifier, parameters: Arc<Parameters>, link: EditorEnd) -> Option<EguiEditor<Window>> {
+    let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(MIN_SIZE.x, MIN_SIZE.y));
+    let settings = EguiNiceSettings::new().with_tile("Coincide").with_resize_hint(hint).with_repaint_poll_interval(POLL_INTERVAL);
+    create_egui_editor(state, repaint, settings, Window { editor: Editor::new(parameters, link), host: None, known_size: None, painted: false })
+}
+
+pub struct Window {
+    editor: Editor,
+    host: Option<GuiContext>,
+    /// The saved size as this window last saw it. If the saved one differs, a state has been loaded.
+    known_size: Option<(u16, u16)>,
+    painted: bool,
+}
+
+impl NiceEguiApp for Window {
+    fn build(&mut self, context: Context, host: GuiContext, _frame: &mut Frame) -> Result<(), HandlerError> {
+        theme::apply(&context);
+        (self.host, self.painted) = (Some(host), false);
+        Ok(())
+    }
+
+    fn ui(&mut self, ui: &mut Ui, _frame: &mut Frame) {
+        let saved = self.editor.parameters.editor_size.load();
+        if let (true, Some((width, height))) = (saved != self.known_size, saved) {
+            ui.send_viewport_cmd(ViewportCommand::InnerSize(vec2(width.into(), height.into()).clamp(MIN_SIZE, MAX_SIZE)));
+        }
+        (self.known_size, self.painted) = (saved, true);
+        if let Some(host) = &self.host {
+            ResizableWindow::new("window").min_size(MIN_SIZE).max_size(MAX_SIZE).show(ui, |ui| self.editor.show(ui, &host.param_setter()));
+        }
+    }
+
+    fn resized(&mut self, size: WindowSize) {
+        // A window is sized as it opens, before the saved size has been applied.
+        if self.painted {
+            self.known_size = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
+            self.editor.parameters.editor_size.store(self.known_size);
+        }
+    }
+}

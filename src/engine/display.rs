@@ -1,0 +1,118 @@
+//! Runs the meters. It is called only while an editor is open.
+
+use super::settings::Settings;
+use super::snapshot::{Agreement, HIT_SECONDS, Meters, TRAIL_STEP_SECONDS, Trail};
+use crate::dsp::downmix::Cleaner;
+use crate::dsp::grid::{CHUNK, Chunk, Grid};
+use crate::dsp::listener::Listener;
+use crate::meter::bands::BandMeter;
+use crate::meter::scope::{HitFinder, vectorscope};
+use crate::meter::tracker::Tracker;
+
+/// Bands need a few frames to mean anything, however short the meter time is.
+const LEAST_BAND_SECONDS: f64 = 0.4;
+
+/// The meters of one pair of signals.
+struct PairMeter {
+    cleaner: Cleaner,
+    listener: Listener,
+    tracker: Tracker,
+    bands: BandMeter,
+    hits: HitFinder,
+}
+
+impl PairMeter {
+    fn new(grid: Grid, ceiling: f32) -> Self {
+        Self {
+            cleaner: Cleaner::new(grid.input_rate_hz(), ceiling),
+            listener: Listener::new(grid, 0.5),
+            tracker: Tracker::new(grid.rate_hz),
+            bands: BandMeter::new(grid),
+            hits: HitFinder::new(grid, HIT_SECONDS),
+        }
+    }
+
+    fn clear(&mut self) {
+        self.cleaner.clear();
+        self.listener.clear();
+        self.tracker.clear();
+        self.bands.restart_at(0);
+        self.hits.clear();
+    }
+
+    fn hear(&mut self, settings: &Settings, mut pair: [Chunk; 2], shown: &mut Agreement) {
+        self.cleaner.process(&mut pair);
+        self.tracker.configure(settings.meter_formula, settings.meter_seconds);
+        self.listener.push([&pair[0], &pair[1]], |tick, history| {
+            self.tracker.push(tick);
+            if self.tracker.reading().is_some() {
+                self.bands.step(history, settings.meter_seconds.max(LEAST_BAND_SECONDS));
+            } else {
+                self.bands.restart_at(history.end());
+            }
+            if let Some(hit) = self.hits.hear(tick[0], history) {
+                shown.hit = Some(hit);
+            }
+        });
+    }
+
+    fn show(&self, shown: &mut Agreement) {
+        (shown.correlation, shown.mono_loss_db) = (self.tracker.reading(), self.tracker.mono_loss_db());
+        shown.bands = self.bands.thirds();
+    }
+}
+
+pub struct Display {
+    chunk_seconds: f64,
+    before: PairMeter,
+    after: PairMeter,
+    /// The age of the trails' current step, and its lowest correlation.
+    step: (f64, Option<f32>),
+    pub meters: Meters,
+}
+
+impl Display {
+    pub fn new(grid: Grid, ceiling: f32) -> Self {
+        let (before, after) = (PairMeter::new(grid, ceiling), PairMeter::new(grid, ceiling));
+        let chunk_seconds = CHUNK as f64 / grid.input_rate_hz();
+        Self { chunk_seconds, before, after, step: (0.0, None), meters: Meters::default() }
+    }
+
+    pub fn clear(&mut self) {
+        self.before.clear();
+        self.after.clear();
+        (self.step, self.meters) = Default::default();
+    }
+
+    /// Takes a chunk of the reference and main before the correction, and the same after it.
+    pub fn hear(&mut self, settings: &Settings, before: [Chunk; 2], after: [Chunk; 2], delay_seconds: Option<f64>) {
+        self.before.hear(settings, before, &mut self.meters.before);
+        self.after.hear(settings, after, &mut self.meters.after);
+        if let Some(reading) = self.after.tracker.settled_reading() {
+            for lowest in [&mut self.step.1, &mut self.meters.lowest] {
+                *lowest = Some(lowest.map_or(reading, |lowest| lowest.min(reading)));
+            }
+        }
+        self.step.0 += self.chunk_seconds;
+        if self.step.0 >= TRAIL_STEP_SECONDS {
+            // The trails stand still in a long silence, so that there is nothing to repaint.
+            if self.step.1.is_some() || self.meters.correlation_trail.last().is_some_and(Option::is_some) {
+                push(&mut self.meters.correlation_trail, self.step.1);
+                push(&mut self.meters.delay_trail_ms, self.step.1.and(delay_seconds).map(|seconds| (1e3 * seconds) as f32));
+            }
+            self.step = (self.step.0 - TRAIL_STEP_SECONDS, None);
+        }
+    }
+
+    /// Brings `meters` up to date.
+    pub fn refresh(&mut self) {
+        self.before.show(&mut self.meters.before);
+        self.after.show(&mut self.meters.after);
+        self.meters.scope = vectorscope(&self.after.listener.history);
+    }
+}
+
+fn push(trail: &mut Trail, value: Option<f32>) {
+    trail.copy_within(1.., 0);
+    trail[trail.len() - 1] = value;
+}

@@ -1,0 +1,107 @@
+//! Gathers the host's audio into chunks, and makes of them the pairs that are analysed and metered.
+
+use super::settings::{Compare, Settings};
+use crate::dsp::SILENCE;
+use crate::dsp::downmix::{Cleaner, Downmix};
+use crate::dsp::grid::{CHUNK, Chunk};
+use crate::dsp::ring::Ring;
+use crate::dsp::vector::peak;
+
+/// Samples beyond +24 dBFS are faults, and analysis takes them as silence.
+pub const CEILING: f32 = 16.0;
+/// A sidechain that falls silent is still the meters' reference for this long, so that a rest does not switch them.
+const SIDECHAIN_HOLD_SECONDS: f64 = 5.0;
+const SOUND_HOLD_SECONDS: f64 = 1.0;
+
+/// The left and right of one bus. A mono bus has both the same.
+pub type Stereo = [Chunk; 2];
+
+pub struct Inputs {
+    rate_hz: f64,
+    pub stereo: bool,
+    pub track: Stereo,
+    pub sidechain: Stereo,
+    pub output: Stereo,
+    /// For the sidechain, the track and the output.
+    downmixes: [Downmix; 3],
+    cleaner: Cleaner,
+    /// The sidechain and the track in mono, now and in the past.
+    mono: [Chunk; 2],
+    past: [Ring; 2],
+    silent_samples: [usize; 2],
+}
+
+impl Inputs {
+    pub fn new(rate_hz: f64, stereo: bool, max_latency_samples: usize) -> Self {
+        let silence = [[0.0; CHUNK]; 2];
+        Self {
+            rate_hz,
+            stereo,
+            track: silence,
+            sidechain: silence,
+            output: silence,
+            downmixes: [(); 3].map(|()| Downmix::new(rate_hz, CEILING)),
+            cleaner: Cleaner::new(rate_hz, CEILING),
+            mono: silence,
+            past: [(); 2].map(|()| Ring::new(max_latency_samples + CHUNK)),
+            silent_samples: [usize::MAX; 2],
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.downmixes.iter_mut().for_each(Downmix::clear);
+        self.cleaner.clear();
+        self.past.iter_mut().for_each(Ring::clear);
+        self.silent_samples = [usize::MAX; 2];
+    }
+
+    /// Call once a chunk is complete, before asking for its pairs.
+    pub fn mix_down(&mut self) {
+        for (bus, [mut left, mut right]) in [self.sidechain, self.track].into_iter().enumerate() {
+            self.downmixes[bus].process(&mut left, &mut right);
+            self.mono[bus] = left;
+            self.past[bus].push(&left);
+            self.silent_samples[bus] = if peak(&left) > SILENCE { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
+        }
+    }
+
+    /// Whether the sidechain, and the track, have had sound lately.
+    pub fn sounding(&self) -> [bool; 2] {
+        self.silent_samples.map(|samples| (samples as f64) < SOUND_HOLD_SECONDS * self.rate_hz)
+    }
+
+    fn delayed(&self, bus: usize, samples: usize) -> Chunk {
+        let mut chunk = [0.0; CHUNK];
+        self.past[bus].read(self.past[bus].end() - (CHUNK + samples) as i64, &mut chunk);
+        chunk
+    }
+
+    /// The reference and main, on one time line although the sidechain comes `late_samples` late.
+    fn compared(&self, left_right: bool, late_samples: usize) -> [Chunk; 2] {
+        if left_right { self.track } else { [self.mono[0], self.delayed(1, late_samples)] }
+    }
+
+    /// The pair to estimate from. `probe` is what this instance has just sent.
+    pub fn analysed(&mut self, settings: &Settings, late_samples: usize, probe: &Chunk) -> [Chunk; 2] {
+        let left_right = settings.compare == Compare::LeftRight;
+        let mut pair = if settings.reads_own_probe() { [*probe, self.mono[0]] } else { self.compared(left_right, late_samples) };
+        self.cleaner.process(&mut pair);
+        pair
+    }
+
+    /// With no sidechain, the meters show a stereo track's left against its right.
+    pub fn meters_left_right(&self, settings: &Settings) -> bool {
+        let no_sidechain = self.silent_samples[0] as f64 > SIDECHAIN_HOLD_SECONDS * self.rate_hz;
+        self.stereo && (settings.compare == Compare::LeftRight || no_sidechain)
+    }
+
+    /// The pairs to meter, before and after the correction.
+    pub fn metered(&mut self, left_right: bool, late_samples: usize, latency_samples: usize) -> [[Chunk; 2]; 2] {
+        if left_right {
+            return [self.track, self.output];
+        }
+        let [mut left, mut right] = self.output;
+        self.downmixes[2].process(&mut left, &mut right);
+        [self.compared(false, late_samples), [self.delayed(0, latency_samples - late_samples), left]]
+    }
+}

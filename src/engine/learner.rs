@@ -1,0 +1,247 @@
+//! Runs whichever estimator the settings call for, and turns its answers into the lock.
+
+use super::lock::{Lock, Origin};
+use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
+use crate::dsp::grid::{CHUNK, Grid};
+use crate::dsp::listener::{Listener, Pair};
+use crate::estimate::follow::Follower;
+use crate::estimate::follow::path::{Knot, Path};
+use crate::estimate::phase::PhaseLearner;
+use crate::estimate::verdict::{Candidate, Estimate, Refusal, Verdict};
+use crate::estimate::{Estimator, history_seconds};
+
+/// A fresh lock may be on bleed, if main's own source has not played yet. For this long, a source that is closer
+/// by the margin replaces it.
+const PROBATION_SECONDS: f64 = 10.0;
+const CLOSER_DB: f32 = 3.0;
+/// The phase curve is fitted after this much sound, and for the last time after the last.
+const PHASE_SECONDS: [f64; 3] = [1.5, 4.0, 8.0];
+/// Enough for the longest look-ahead.
+const PATH_KNOTS: usize = 256;
+
+/// What the estimator is listening for. A change starts it again.
+#[derive(Clone, Copy, PartialEq)]
+struct Task {
+    method: Method,
+    range_seconds: f64,
+    pilot_code: u8,
+}
+
+pub struct Learner {
+    grid: Grid,
+    listener: Listener,
+    /// The pair being heard, and whether it is our own probe against its return; `None` while nothing is needed.
+    hearing: Option<(Compare, bool)>,
+    /// Input samples since the hearing began.
+    heard_samples: u64,
+    estimators: [Box<dyn Estimator>; Method::ALL.len()],
+    task: Option<Task>,
+    follower: Follower,
+    following: bool,
+    phase: PhaseLearner,
+    /// The fits that have been made of the phase; `None` while it is not being learned.
+    phase_fits: Option<usize>,
+    /// Until when a closer source may replace the lock, and the balance that it was made at.
+    probation: Option<(u64, f32)>,
+    /// When the reading that the lock was last made from was taken.
+    taken_at_seconds: f64,
+    pub lock: Option<Lock>,
+}
+
+impl Learner {
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            listener: Listener::new(grid, history_seconds(MAX_RANGE_SECONDS)),
+            hearing: None,
+            heard_samples: 0,
+            estimators: Method::ALL.map(|method| method.build(grid, MAX_RANGE_SECONDS)),
+            task: None,
+            follower: Follower::new(grid, Path::bounded(PATH_KNOTS)),
+            following: false,
+            phase: PhaseLearner::new(grid),
+            phase_fits: None,
+            probation: None,
+            taken_at_seconds: -1.0,
+            lock: None,
+        }
+    }
+
+    /// Forgets what it has heard, and keeps the lock.
+    pub fn interrupt(&mut self) {
+        (self.hearing, self.task, self.following, self.phase_fits, self.probation) = (None, None, false, None, None);
+    }
+
+    pub fn set_lock(&mut self, lock: Option<Lock>) {
+        self.lock = lock;
+        self.interrupt();
+    }
+
+    pub fn choose(&mut self, candidate: Candidate, compare: Compare) {
+        let Candidate { delay_seconds, inverted, .. } = candidate;
+        self.lock = Some(Lock { delay_seconds, inverted: Some(inverted), origin: Origin::Chosen, compare, ..Lock::default() });
+        (self.following, self.phase_fits, self.probation) = (false, None, None);
+    }
+
+    /// The lock, if it is for the pair that the settings compare.
+    pub fn lock_for(&self, settings: &Settings) -> Option<&Lock> {
+        self.lock.as_ref().filter(|lock| lock.compare == settings.compare)
+    }
+
+    /// The lock, if it is to be applied.
+    pub fn correcting_lock(&self, settings: &Settings) -> Option<&Lock> {
+        self.lock_for(settings).filter(|lock| settings.align != Align::Off && lock.origin != Origin::RoundTrip)
+    }
+
+    fn follows(&self, settings: &Settings) -> bool {
+        settings.align == Align::Follow && !settings.method.reads_probe() && self.correcting_lock(settings).is_some()
+    }
+
+    fn learns_phase(&self, settings: &Settings) -> bool {
+        settings.phase && self.correcting_lock(settings).is_some_and(|lock| lock.phase.is_none() || self.phase_fits.is_some())
+    }
+
+    /// Whether a new answer would become the lock.
+    fn wants_answer(&self, settings: &Settings) -> bool {
+        let unlocked = self.lock_for(settings).is_none_or(|lock| lock.origin == Origin::RoundTrip && !settings.method.reads_probe());
+        if settings.method.reads_probe() {
+            // A probe's reading is kept even with Align off.
+            let holds = settings.align == Align::Lock || self.lock.is_some_and(|lock| lock.origin == Origin::RoundTrip);
+            unlocked || !holds || settings.reads_own_probe()
+        } else {
+            settings.align != Align::Off && (unlocked || self.probation.is_some())
+        }
+    }
+
+    pub fn needs_signal(&self, settings: &Settings) -> bool {
+        settings.watched || self.wants_answer(settings) || self.follows(settings) || self.learns_phase(settings)
+    }
+
+    pub fn hear(&mut self, settings: &Settings, chunk: Pair) {
+        let pair = Some((settings.compare, settings.reads_own_probe()));
+        if self.hearing != pair {
+            self.interrupt();
+            self.listener.clear();
+            (self.hearing, self.heard_samples) = (pair, 0);
+        }
+        self.heard_samples += CHUNK as u64;
+        self.prepare_follower(settings);
+        self.prepare_estimator(settings);
+        self.prepare_phase(settings);
+        let estimator = self.estimators[settings.method as usize].as_mut();
+        let (estimating, lock) = (self.task.is_some(), self.lock.as_ref());
+        let (delay_seconds, inverted) = lock.map_or((0.0, false), |lock| (lock.delay_seconds, lock.inverted == Some(true)));
+        if estimating {
+            estimator.hear_chunk(chunk);
+        }
+        let mut curve = None;
+        self.listener.push(chunk, |tick, history| {
+            if estimating {
+                estimator.hear_tick(tick, history);
+            }
+            if self.following {
+                self.follower.hear_tick(tick, history, (!estimating).then_some(&mut *estimator));
+            }
+            match self.phase_fits {
+                Some(fits) if self.phase.heard_seconds() >= PHASE_SECONDS[fits] => curve = curve.or_else(|| self.phase.fit()),
+                Some(_) => {
+                    let path = self.following.then_some(&self.follower.path);
+                    self.phase.listen(history, |seconds| path.and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds), inverted);
+                }
+                None => {}
+            }
+        });
+        if let (Some(curve), Some(lock)) = (curve, &mut self.lock) {
+            lock.phase = Some(curve);
+            self.phase_fits = self.phase_fits.map(|fits| fits + 1).filter(|fits| *fits < PHASE_SECONDS.len());
+        }
+        if let (true, Some(lock), Some(knot)) = (self.following, &mut self.lock, self.follower.path.knots().back()) {
+            lock.delay_seconds = knot.delay_seconds;
+            lock.inverted = if self.follower.is_tracking() { Some(self.follower.inverted) } else { lock.inverted };
+        }
+        self.probation = self.probation.filter(|(until, _)| self.heard_samples < *until);
+        if let Ok(estimate) = self.verdict()
+            && estimate.sure
+            && estimate.at_seconds != self.taken_at_seconds
+            && self.wants_answer(settings)
+        {
+            self.take(settings, &estimate);
+        }
+    }
+
+    fn prepare_follower(&mut self, settings: &Settings) {
+        let follows = self.follows(settings);
+        if let (true, false, Some(lock)) = (follows, self.following, &self.lock) {
+            let at_seconds = self.grid.seconds((self.listener.history.end() as f64 - 4096.0).max(0.0));
+            let knot = Knot { at_seconds, delay_seconds: lock.delay_seconds, ..Knot::default() };
+            self.follower.start(knot, lock.inverted == Some(true), settings.range_seconds);
+        }
+        self.following = follows;
+    }
+
+    fn prepare_estimator(&mut self, settings: &Settings) {
+        // While following, the estimator is the follower's to run, so that the editor cannot change the audio.
+        let runs = self.wants_answer(settings) || settings.watched && !self.following;
+        let Settings { method, range_seconds, pilot_code, .. } = *settings;
+        let task = runs.then_some(Task { method, range_seconds, pilot_code });
+        if task != self.task && runs {
+            self.estimators[method as usize].set_pilot_code(pilot_code);
+            self.estimators[method as usize].restart(range_seconds, &self.listener.history);
+            self.taken_at_seconds = -1.0;
+        }
+        self.task = task;
+    }
+
+    fn prepare_phase(&mut self, settings: &Settings) {
+        if !self.learns_phase(settings) {
+            self.phase_fits = None;
+        } else if self.phase_fits.is_none() {
+            self.phase.restart_at(self.listener.history.end());
+            self.phase_fits = Some(0);
+        }
+    }
+
+    fn take(&mut self, settings: &Settings, estimate: &Estimate) {
+        self.taken_at_seconds = estimate.at_seconds;
+        let origin = if settings.reads_own_probe() { Origin::RoundTrip } else { Origin::Measured };
+        let new = Lock::new(estimate, self.grid.input_rate_hz(), origin, settings.compare);
+        if let Some(old) = self.lock_for(settings).filter(|old| old.origin == origin) {
+            let apart_seconds = (old.delay_seconds - new.delay_seconds).abs();
+            let stands = match self.probation {
+                Some((_, balance_db)) => estimate.balance_db < balance_db + CLOSER_DB || apart_seconds < 0.0002 + new.uncertainty_seconds,
+                // A reading may be refined freely, but a correction that sounds moves only for a reason.
+                None => self.correcting_lock(settings).is_some() && apart_seconds < 2.0 * (old.uncertainty_seconds + new.uncertainty_seconds) + 1e-7,
+            };
+            if stands {
+                return;
+            }
+        }
+        let until = self.heard_samples + (PROBATION_SECONDS * self.grid.input_rate_hz()) as u64;
+        self.probation = (settings.method == Method::Auto).then_some((until, estimate.balance_db));
+        (self.lock, self.following, self.phase_fits) = (Some(new), false, None);
+    }
+
+    /// The running estimator's answer.
+    pub fn verdict(&self) -> Verdict {
+        self.task.map_or(Err(Refusal::Listening), |task| self.estimators[task.method as usize].verdict())
+    }
+
+    pub fn estimator(&mut self) -> Option<&mut dyn Estimator> {
+        Some(self.estimators[self.task?.method as usize].as_mut())
+    }
+
+    /// Whether Follow hears its source; `None` if it is not following.
+    pub fn tracking(&self) -> Option<bool> {
+        self.following.then(|| self.follower.is_tracking())
+    }
+
+    pub fn jumps(&self) -> u32 {
+        self.follower.jumps
+    }
+
+    /// The followed delay for the reference's sample that is `ahead_samples` after the last one heard.
+    pub fn followed_seconds(&self, ahead_samples: f64) -> Option<f64> {
+        let seconds = (self.heard_samples as f64 + ahead_samples) / self.grid.input_rate_hz() + self.listener.delay_seconds();
+        self.following.then(|| self.follower.path.delay_seconds(seconds))?
+    }
+}

@@ -1,0 +1,280 @@
+//! Joins estimation, probes, meters and correction: settings and audio in; audio and a snapshot out.
+
+mod display;
+mod inputs;
+mod learner;
+pub mod lock;
+mod plan;
+mod sender;
+pub mod settings;
+pub mod snapshot;
+mod timing;
+
+#[cfg(test)]
+pub mod tests;
+
+use self::display::Display;
+use self::inputs::{CEILING, Inputs};
+use self::learner::Learner;
+use self::lock::{Lock, Origin};
+use self::plan::{KERNEL_REACH, Plan};
+use self::sender::Sender;
+use self::settings::{Align, Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
+use self::snapshot::{Snapshot, Status};
+use self::timing::SidechainTiming;
+use crate::correct::Corrector;
+use crate::dsp::grid::{CHUNK, Grid};
+use crate::estimate::verdict::{Candidate, Explanation};
+use crate::probe::tones;
+
+/// What the user asks for that is no setting.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Command {
+    /// Forgets the lock. With Probe at Tones, also sends them again.
+    Relearn,
+    Choose(Candidate),
+    ClearLowest,
+}
+
+pub struct Engine {
+    rate_hz: f64,
+    /// What the current chunk runs with, and what the next one will.
+    settings: Settings,
+    next_settings: Settings,
+    /// Samples of the current chunk that have passed.
+    filled: usize,
+    /// Whether the previous chunk was analysed.
+    analysing: bool,
+    inputs: Inputs,
+    learner: Learner,
+    timing: SidechainTiming,
+    plan: Plan,
+    correctors: Vec<Corrector>,
+    sender: Sender,
+    display: Display,
+    explanation: Option<Explanation>,
+}
+
+impl Engine {
+    /// `host_late` is whether the host is known to feed the sidechain late by our latency.
+    pub fn new(rate_hz: f64, stereo: bool, host_late: Option<bool>) -> Self {
+        let grid = Grid::for_rate(rate_hz);
+        // The longest latency, and the longest delay on top of it, with room for the filters and for Follow.
+        let max_latency = ((MAX_RANGE_SECONDS + MAX_OFFSET_SECONDS + 0.1) * rate_hz) as usize;
+        let max_latency = max_latency.max(tones::PERIOD + (2.0 * MAX_OFFSET_SECONDS * rate_hz) as usize);
+        Self {
+            rate_hz,
+            settings: Settings::default(),
+            next_settings: Settings::default(),
+            filled: 0,
+            analysing: false,
+            inputs: Inputs::new(rate_hz, stereo, max_latency),
+            learner: Learner::new(grid),
+            timing: SidechainTiming::new(rate_hz, host_late),
+            plan: Plan::new(rate_hz, 2 * max_latency),
+            correctors: (0..=usize::from(stereo)).map(|_| Corrector::new(rate_hz, 2 * max_latency, KERNEL_REACH)).collect(),
+            sender: Sender::new(grid),
+            display: Display::new(grid, CEILING),
+            explanation: None,
+        }
+    }
+
+    pub fn is_for(&self, rate_hz: f64, stereo: bool) -> bool {
+        self.rate_hz == rate_hz && self.inputs.stereo == stereo
+    }
+
+    /// Forgets the audio, and keeps the lock. The latency is then right for the latest settings.
+    pub fn reset(&mut self) {
+        (self.filled, self.analysing, self.settings) = (0, false, self.next_settings);
+        self.learner.interrupt();
+        self.correctors.iter_mut().for_each(Corrector::clear);
+        self.sender.reset();
+        self.display.clear();
+        self.fit_latency();
+    }
+
+    /// They apply from the next chunk on.
+    pub fn set_settings(&mut self, settings: Settings) {
+        // A mono track has no left and right.
+        let compare = if self.inputs.stereo { settings.compare } else { Compare::Sidechain };
+        self.next_settings = Settings { compare, ..settings };
+    }
+
+    pub fn lock(&self) -> Option<&Lock> {
+        self.learner.lock.as_ref()
+    }
+
+    /// Takes the lock of a loaded state, whose settings must never sound the tones.
+    pub fn load_lock(&mut self, lock: Option<Lock>) {
+        self.learner.set_lock(lock);
+        self.plan.forget_headroom();
+        self.sender.disarm();
+        self.explanation = None;
+    }
+
+    pub fn command(&mut self, command: Command) {
+        match command {
+            Command::Relearn => {
+                self.learner.set_lock(None);
+                (self.explanation, self.display.meters.lowest) = (None, None);
+                if self.next_settings.probe == Probe::Tones {
+                    self.sender.request_burst();
+                }
+            }
+            Command::Choose(candidate) => self.learner.choose(candidate, self.settings.compare),
+            Command::ClearLowest => self.display.meters.lowest = None,
+        }
+    }
+
+    pub fn latency_samples(&self) -> usize {
+        self.plan.latency_samples
+    }
+
+    /// For how long there may be output after the input ends; `None` while a probe may sound.
+    pub fn tail_samples(&self) -> Option<usize> {
+        let early_seconds = self.learner.correcting_lock(&self.settings).map_or(0.0, |lock| -lock.delay_seconds);
+        let shift_samples = ((early_seconds + self.settings.offset_seconds).max(0.0) * self.rate_hz).ceil() as usize;
+        (self.next_settings.probe == Probe::Off).then_some(2 * self.plan.latency_samples + shift_samples)
+    }
+
+    /// Works in place on `track`. Sidechain channels that are missing or short count as silence.
+    pub fn process(&mut self, track: &mut [&mut [f32]], sidechain: &[&mut [f32]]) {
+        let length = track.iter().map(|channel| channel.len()).min().unwrap_or(0);
+        let mut done = 0;
+        while done < length {
+            if self.filled == 0 {
+                self.begin_chunk();
+            }
+            let count = (length - done).min(CHUNK - self.filled);
+            let (block_span, chunk_span) = (done..done + count, self.filled..self.filled + count);
+            if self.analysing {
+                copy_stereo(track, block_span.clone(), &mut self.inputs.track, self.filled);
+                copy_stereo(sidechain, block_span.clone(), &mut self.inputs.sidechain, self.filled);
+            }
+            for (channel, corrector) in track.iter_mut().zip(&mut self.correctors) {
+                corrector.process(&mut channel[block_span.clone()]);
+                self.sender.add_to(&mut channel[block_span.clone()], self.filled);
+            }
+            if self.settings.watched {
+                copy_stereo(track, block_span.clone(), &mut self.inputs.output, self.filled);
+            }
+            (done, self.filled) = (block_span.end, chunk_span.end % CHUNK);
+            if self.filled == 0 && self.analysing {
+                self.end_chunk();
+            }
+        }
+    }
+
+    /// How late the sidechain is against the track.
+    fn late_samples(&self) -> usize {
+        let late = self.settings.compare == Compare::Sidechain && self.timing.is_late(self.settings.sidechain_late);
+        if late { self.plan.latency_samples } else { 0 }
+    }
+
+    fn fit_latency(&mut self) {
+        let before = self.plan.latency_samples;
+        self.plan.fit_latency(&self.settings, &self.learner, self.settings.align == Align::Follow);
+        if before != self.plan.latency_samples {
+            self.timing.latency_changed(before, self.plan.latency_samples);
+            // What was measured at the old latency may not hold at the new one.
+            if self.learner.lock_for(&self.settings).is_none() {
+                self.learner.interrupt();
+            }
+        }
+    }
+
+    fn begin_chunk(&mut self) {
+        let before = std::mem::replace(&mut self.settings, self.next_settings);
+        if self.sender.prepare(&self.settings) && self.settings.reads_own_probe() {
+            self.learner.set_lock(None);
+        }
+        if self.settings.sidechain_late != before.sidechain_late {
+            self.learner.interrupt();
+        }
+        if self.settings.watched && !before.watched {
+            self.display.clear();
+        }
+        self.fit_latency();
+        self.timing.advance(CHUNK);
+        let behind_samples = self.plan.latency_samples - self.late_samples();
+        let correction = self.plan.correction(&self.settings, &self.learner, behind_samples);
+        for (channel, corrector) in self.correctors.iter_mut().enumerate() {
+            let is_reference = channel == 0 && self.settings.compare == Compare::LeftRight;
+            corrector.aim(&if is_reference { self.plan.plain() } else { correction });
+        }
+        if std::mem::replace(&mut self.analysing, self.learner.needs_signal(&self.settings)) != self.analysing {
+            self.inputs.clear();
+            self.learner.interrupt();
+        }
+    }
+
+    fn end_chunk(&mut self) {
+        let late_samples = self.late_samples();
+        self.inputs.mix_down();
+        let [reference, main] = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
+        let (jumps, delay_before) = (self.learner.jumps(), self.lock().map(|lock| lock.delay_seconds));
+        self.learner.hear(&self.settings, [&reference, &main]);
+        if let (true, Some(before), Some(lock)) = (jumps != self.learner.jumps(), delay_before, self.learner.lock)
+            && let Some(amendment) = self.timing.explain_jump(lock.delay_seconds - before, self.settings.sidechain_late)
+        {
+            self.learner.set_lock(Some(Lock { delay_seconds: before + amendment, ..lock }));
+        }
+        let has_reading = |lock: &Lock| lock.origin == Origin::RoundTrip && delay_before.is_none();
+        if self.lock().is_some_and(has_reading) {
+            self.sender.end_burst();
+        }
+        if self.settings.watched {
+            self.meter(late_samples);
+        }
+    }
+
+    fn meter(&mut self, late_samples: usize) {
+        let left_right = self.inputs.meters_left_right(&self.settings);
+        if left_right != self.display.meters.left_right {
+            self.display.clear();
+            self.display.meters.left_right = left_right;
+        }
+        let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency_samples);
+        let locked = self.learner.lock_for(&self.settings).map(|lock| lock.delay_seconds);
+        let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
+        self.display.hear(&self.settings, before, after, measured.filter(|_| self.learner.tracking().is_none()).or(locked));
+    }
+
+    pub fn status(&mut self) -> Status {
+        let depends_on_timing = self.plan.latency_samples > 0
+            && self.settings.compare == Compare::Sidechain
+            && (self.settings.look_ahead_seconds.is_some() || self.learner.lock_for(&self.settings).is_none());
+        Status {
+            rate_hz: self.rate_hz,
+            lock: self.learner.lock_for(&self.settings).copied(),
+            verdict: self.learner.verdict(),
+            tracking: self.learner.tracking(),
+            latency_samples: self.plan.latency_samples,
+            needs_look_ahead_seconds: self.plan.needs_look_ahead_seconds,
+            timing_assumed: depends_on_timing && self.settings.sidechain_late.or(self.timing.known_late()).is_none(),
+            sending_tones: self.sender.in_burst(),
+            steadiness: self.learner.estimator().and_then(|estimator| estimator.steadiness()),
+            stereo: self.inputs.stereo,
+        }
+    }
+
+    pub fn snapshot(&mut self) -> Snapshot {
+        self.display.refresh();
+        [self.display.meters.sidechain_sounds, self.display.meters.main_sounds] = self.inputs.sounding();
+        if let Some(explanation) = self.learner.estimator().and_then(|estimator| estimator.explain()) {
+            self.explanation = Some(explanation);
+        }
+        Snapshot { status: self.status(), meters: self.display.meters, explanation: self.explanation }
+    }
+}
+
+/// Copies a span of a bus's first two channels, or its only one twice, to `offset` in `stereo`.
+fn copy_stereo(bus: &[&mut [f32]], span: std::ops::Range<usize>, stereo: &mut inputs::Stereo, offset: usize) {
+    for (side, chunk) in stereo.iter_mut().enumerate() {
+        let target = &mut chunk[offset..offset + span.len()];
+        match bus.get(side).or(bus.first()).and_then(|channel| channel.get(span.clone())) {
+            Some(samples) => target.copy_from_slice(samples),
+            None => target.fill(0.0),
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! What the user has asked for.
+
+pub use crate::estimate::Method;
+pub use crate::meter::tracker::Formula;
+use crate::probe::{pilot, tones};
+
+pub const MAX_RANGE_SECONDS: f64 = 2.0;
+pub const MAX_OFFSET_SECONDS: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Align {
+    Off,
+    Lock,
+    Follow,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Compare {
+    #[default]
+    Sidechain,
+    /// Left is the reference, and right is corrected.
+    LeftRight,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Probe {
+    Off,
+    Tones,
+    Pilot,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Settings {
+    pub align: Align,
+    pub compare: Compare,
+    pub range_seconds: f64,
+    /// `None` fits the latency to the correction.
+    pub look_ahead_seconds: Option<f64>,
+    pub method: Method,
+    /// `None` takes the lock's polarity.
+    pub invert: Option<bool>,
+    /// Positive makes main later.
+    pub offset_seconds: f64,
+    pub phase: bool,
+    pub probe: Probe,
+    pub tones_level_db: f32,
+    pub pilot_level_db: f32,
+    pub pilot_code: u8,
+    pub meter_seconds: f64,
+    pub meter_formula: Formula,
+    /// Whether the host feeds the sidechain late by our own latency. `None` lets the engine decide.
+    pub sidechain_late: Option<bool>,
+    pub bypass: bool,
+    /// Whether an editor is open.
+    pub watched: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            align: Align::Off,
+            compare: Compare::Sidechain,
+            range_seconds: 0.1,
+            look_ahead_seconds: None,
+            method: Method::Auto,
+            invert: None,
+            offset_seconds: 0.0,
+            phase: false,
+            probe: Probe::Off,
+            tones_level_db: tones::DEFAULT_LEVEL_DB,
+            pilot_level_db: pilot::DEFAULT_LEVEL_DB,
+            pilot_code: 1,
+            meter_seconds: 0.3,
+            meter_formula: Formula::Exact,
+            sidechain_late: None,
+            bypass: false,
+            watched: false,
+        }
+    }
+}
+
+impl Settings {
+    /// Whether this instance reads the probe that it sends itself, back on its sidechain.
+    pub fn reads_own_probe(&self) -> bool {
+        matches!((self.probe, self.method), (Probe::Tones, Method::Tones) | (Probe::Pilot, Method::Pilot))
+    }
+}

@@ -1,0 +1,104 @@
+//! What the editor is shown.
+
+use super::lock::Lock;
+use crate::estimate::pilot::Steadiness;
+use crate::estimate::verdict::{Explanation, Refusal, Verdict};
+use crate::meter::bands::{Band, THIRDS};
+
+pub const SCOPE_POINTS: usize = 384;
+pub const HIT_POINTS: usize = 256;
+pub const HIT_SECONDS: f64 = 0.03;
+pub const TRAIL_POINTS: usize = 300;
+/// Each point of a trail stands for this long.
+pub const TRAIL_STEP_SECONDS: f64 = 0.1;
+
+/// What the engine is doing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Status {
+    pub rate_hz: f64,
+    pub lock: Option<Lock>,
+    /// The running measurement.
+    pub verdict: Verdict,
+    /// Whether Follow hears its source; `None` if it is not following.
+    pub tracking: Option<bool>,
+    pub latency_samples: usize,
+    /// The look-ahead that the correction needs, where that is more than is set.
+    pub needs_look_ahead_seconds: Option<f64>,
+    /// Whether the answer depends on the host's sidechain timing, and that is only assumed.
+    pub timing_assumed: bool,
+    pub sending_tones: bool,
+    pub steadiness: Option<Steadiness>,
+    pub stereo: bool,
+}
+
+/// The latest values, oldest first; `None` where there was none.
+pub type Trail = [Option<f32>; TRAIL_POINTS];
+
+/// How one pair of signals agrees.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Agreement {
+    pub correlation: Option<f32>,
+    pub mono_loss_db: Option<f32>,
+    pub bands: [Band; THIRDS],
+    /// The reference and main around a recent hit, each scaled to a peak of 1.
+    pub hit: Option<[[f32; HIT_POINTS]; 2]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Meters {
+    /// Whether the pair is left against right, and not main against the sidechain.
+    pub left_right: bool,
+    /// Whether the sidechain and the track have sound.
+    pub sidechain_sounds: bool,
+    pub main_sounds: bool,
+    pub before: Agreement,
+    pub after: Agreement,
+    /// The lowest correlation after the correction in each step, and the lowest since it was cleared.
+    pub correlation_trail: Trail,
+    pub lowest: Option<f32>,
+    pub delay_trail_ms: Trail,
+    /// Recent pairs of samples after the correction, scaled to a peak of 1.
+    pub scope: [[f32; 2]; SCOPE_POINTS],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Snapshot {
+    pub status: Status,
+    pub meters: Meters,
+    pub explanation: Option<Explanation>,
+}
+
+impl Default for Meters {
+    fn default() -> Self {
+        let agreement = Agreement { correlation: None, mono_loss_db: None, bands: Default::default(), hit: None };
+        Self {
+            left_right: false,
+            sidechain_sounds: false,
+            main_sounds: false,
+            before: agreement,
+            after: agreement,
+            correlation_trail: [None; TRAIL_POINTS],
+            lowest: None,
+            delay_trail_ms: [None; TRAIL_POINTS],
+            scope: [[0.0; 2]; SCOPE_POINTS],
+        }
+    }
+}
+
+impl Default for Snapshot {
+    fn default() -> Self {
+        let status = Status {
+            rate_hz: 48_000.0,
+            lock: None,
+            verdict: Err(Refusal::Listening),
+            tracking: None,
+            latency_samples: 0,
+            needs_look_ahead_seconds: None,
+            timing_assumed: false,
+            sending_tones: false,
+            steadiness: None,
+            stereo: true,
+        };
+        Self { status, meters: Meters::default(), explanation: None }
+    }
+}

@@ -1,0 +1,221 @@
+//! Weighs the views against one another: which arrival, then which lobe of it, then exactly where.
+
+use std::ops::Range;
+
+use super::edge::first_arrival;
+use super::focus::Focus;
+use super::views::{Kind, Views};
+use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::grid::Grid;
+use crate::dsp::peak::{Summit, arg_max, at_lag, climb, vertex};
+use crate::dsp::vector::{larger, peak};
+use crate::dsp::{Complex32, TINY};
+
+struct Voter {
+    kind: Kind,
+    /// Its vote when it is sure, and the evidence at which it casts half of that.
+    vote: f32,
+    half_evidence: f32,
+    /// How much of its vote is lost at a lag that the onsets rule out.
+    deference: f32,
+}
+
+/// Main's own cells overrule the rest, but only on strong evidence: they are few, and often only the bass.
+const VOTERS: [Voter; 4] = [
+    Voter { kind: Kind::Even, vote: 1.0, half_evidence: 30.0, deference: 0.9 },
+    Voter { kind: Kind::Own, vote: 30.0, half_evidence: 150.0, deference: 0.5 },
+    Voter { kind: Kind::Attacks, vote: 2.0, half_evidence: 30.0, deference: 0.9 },
+    Voter { kind: Kind::Copy, vote: 0.3, half_evidence: 60.0, deference: 0.9 },
+];
+const ONSET_VOTE: f32 = 0.5;
+/// The onsets' contrast at which they count by half. Drums are far above it, held notes far below.
+const HALF_ONSET_CONTRAST: f32 = 15.0;
+/// Noise alone gives a view about this much evidence somewhere.
+const CHANCE_EVIDENCE: f32 = 15.0;
+/// Lobes are compared on a grid this much finer than the samples.
+const OVERSAMPLING: usize = 2;
+/// An arrival is at least this wide, each way.
+const LEAST_WIDTH_SECONDS: f64 = 0.00017;
+/// Above this fit, a delay alone explains what the signals share, and the most exact weighting is safe.
+const COPY_FIT: f32 = 0.9;
+/// Where the frames hardly agree, noise has spoilt the fit and not a room, and less will do.
+const NOISY_AGREEMENT: f32 = 2.5;
+const NOISY_COPY_FIT: f32 = 0.75;
+/// A drum in a distant microphone gives less evidence and agreement than this: little but its onset arrives intact.
+const DIFFUSE_EVIDENCE: f32 = 50.0;
+const DIFFUSE_AGREEMENT: f32 = 6.0;
+/// A plain correlation beyond this is heard as a fuller or a thinner sum.
+const AUDIBLE_CORRELATION: f32 = 0.03;
+
+/// The arrival that the evidence favours. Lags count from the focus's line.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Arrival {
+    pub summit: Summit,
+    /// How far the next best arrival stands out, as a share of this one's score.
+    pub rival: f32,
+    /// The best lobe of the other polarity, as a share of this one's height.
+    pub rival_lobe: f32,
+    /// Half the width of the arrival, in samples.
+    pub width: f64,
+    /// How much clear onsets agree with it, from 0 to 1.
+    pub onsets: f32,
+    /// The evidence for it in the views `Even`, `Own`, `Attacks` and `Copy`.
+    pub evidence: [f32; 4],
+    pub is_copy: bool,
+}
+
+pub struct Judge {
+    grid: Grid,
+    /// The joined evidence for each lag within a quarter frame.
+    pub score: Vec<f32>,
+    /// How firmly the onsets rule out each of those lags, from 0 to `percussive`.
+    doubt: Vec<f32>,
+    percussive: f32,
+    best: usize,
+    at_edge: bool,
+    blend: Vec<Complex32>,
+    turns: Vec<Complex32>,
+    fft: Fft,
+}
+
+impl Judge {
+    pub fn new(grid: Grid, size: usize) -> Self {
+        let ([score, doubt], [blend, turns]) = ([(); 2].map(|()| vec![0.0; size / 2]), [(); 2].map(|()| zeros(size / 2 + 1)));
+        Self { grid, score, doubt, percussive: 0.0, best: 0, at_edge: false, blend, turns, fft: Fft::new(OVERSAMPLING * size) }
+    }
+
+    pub fn score(&mut self, views: &Views, focus: &Focus, onset_contrast: f32) {
+        self.percussive = saturating(onset_contrast, HALF_ONSET_CONTRAST);
+        focus.onset_curve(&mut self.doubt);
+        for (score, doubt) in self.score.iter_mut().zip(&mut self.doubt) {
+            *score = ONSET_VOTE * self.percussive * *doubt;
+            *doubt = self.percussive * (1.0 - *doubt);
+        }
+        for voter in &VOTERS {
+            let view = &views[voter.kind];
+            let scale = voter.vote * saturating(view.strength, voter.half_evidence) / (view.strength + TINY);
+            for ((score, evidence), doubt) in self.score.iter_mut().zip(&view.evidence).zip(&self.doubt) {
+                *score += scale * evidence * (1.0 - voter.deference * doubt);
+            }
+        }
+        (self.best, self.at_edge) = (arg_max(self.score.iter().copied()), false);
+    }
+
+    /// Whether the best match leaves room for reflections. If it does not, `prefer_first` has nothing to find.
+    pub fn may_be_reflection(&self, views: &Views) -> bool {
+        views[Kind::Even].agreement > 1.3 && views[Kind::Even].fit(self.best) < 0.9
+    }
+
+    /// Needs the views `Forward` and `Backward`.
+    pub fn prefer_first(&mut self, views: &Views) {
+        if let Some(edge) = first_arrival(views, self.best, self.grid.samples(0.001)) {
+            (self.best, self.at_edge) = (edge, true);
+        }
+    }
+
+    /// The indices around `index` that belong to the same arrival.
+    fn extent(&self, index: usize) -> Range<usize> {
+        let least = self.grid.samples(LEAST_WIDTH_SECONDS).max(1);
+        let high = |score: &&f32| !self.at_edge && **score > 0.5 * self.score[index];
+        let before = self.score[..index].iter().rev().take_while(high).count();
+        let after = self.score[index..].iter().take_while(high).count();
+        index.saturating_sub(before.max(least))..self.score.len().min(index + after.max(least + 1))
+    }
+
+    /// Joins the views' spectra for the best arrival, each by the slope of its log-likelihood against its fit.
+    pub fn blend(&mut self, views: &Views) {
+        let extent = self.extent(self.best);
+        self.blend.fill(Complex32::ZERO);
+        for voter in &VOTERS {
+            let view = &views[voter.kind];
+            let evidence = peak(&view.evidence[extent.clone()]);
+            let belief = saturating(evidence, CHANCE_EVIDENCE) * evidence / (view.strength + TINY);
+            let weight = belief * (evidence * (evidence + view.breadth)).sqrt();
+            self.blend.iter_mut().zip(&view.spectrum).for_each(|(sum, value)| *sum += value * weight);
+        }
+        self.fft.inverse(&self.blend);
+    }
+
+    /// The lag and the signed height of the blend's best lobe within `extent`, and the best height of the other sign.
+    fn best_lobe(&self, extent: Range<usize>) -> (f64, f32, f32) {
+        let middle = (OVERSAMPLING * self.score.len() / 2) as i64;
+        let height = |place: i64| {
+            let [below, above] = [place, place + 1].map(|n| self.doubt[(n.max(0) as usize / OVERSAMPLING).min(self.doubt.len() - 1)]);
+            at_lag(&self.fft.time, place - middle) * (1.0 - 0.45 * (below + above)).powi(3)
+        };
+        let mut tops = [((OVERSAMPLING * (extent.start + extent.end) / 2) as f64, TINY); 2];
+        for place in (OVERSAMPLING * extent.start) as i64..(OVERSAMPLING * extent.end) as i64 {
+            let sign = height(place).signum();
+            let [before, at, after] = [-1, 0, 1].map(|step| height(place + step) * sign);
+            let ((offset, top), best) = (vertex(before, at, after), &mut tops[usize::from(sign < 0.0)]);
+            if top > best.1 {
+                *best = (place as f64 + f64::from(offset), top);
+            }
+        }
+        let (best, other, sign) = if tops[0].1 >= tops[1].1 { (tops[0], tops[1], 1.0) } else { (tops[1], tops[0], -1.0) };
+        ((best.0 - middle as f64) / OVERSAMPLING as f64, sign * best.1, other.1)
+    }
+
+    /// Call after `blend`.
+    pub fn decide(&mut self, views: &Views, focus: &Focus) -> Arrival {
+        let extent = self.extent(self.best);
+        let (lag, height, other_height) = self.best_lobe(extent.clone());
+        let mut blended = climb(&self.blend, 2 * self.score.len(), lag, &mut self.turns);
+        // On a broad lobe the onsets have moved the choice, and the climb would undo that.
+        if (blended.lag - lag).abs() > 1.0 || blended.fit * height <= 0.0 {
+            blended = Summit { lag, fit: blended.fit.abs().max(TINY).copysign(height), deviation: extent.len() as f64 / 4.0, ..blended };
+        }
+        let copy = self.climb_copy(views, blended.lag);
+        let agreement = views[Kind::Even].agreement;
+        let least_fit = if agreement < NOISY_AGREEMENT && self.percussive < 0.5 { NOISY_COPY_FIT } else { COPY_FIT };
+        let is_copy = copy.fit * height.signum() > least_fit && (copy.lag - blended.lag).abs() < 1.0 + 4.0 * blended.deviation;
+        let evidence = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
+        let diffuse = !is_copy && self.percussive > 0.5 && evidence[0] < DIFFUSE_EVIDENCE && agreement < DIFFUSE_AGREEMENT;
+        if diffuse && focus.correlation(blended.lag, &mut self.turns) * height.signum() < -AUDIBLE_CORRELATION {
+            // The attack's own polarity would thin the sum. So take the arrival's middle, and the fuller polarity.
+            let lag = (extent.start + extent.end - 1) as f64 / 2.0 - self.score.len() as f64 / 2.0;
+            let fit = blended.fit.abs().copysign(focus.correlation(lag, &mut self.turns));
+            blended = Summit { lag, fit, deviation: extent.len() as f64 / 4.0, ..blended };
+        }
+        Arrival {
+            summit: if is_copy { copy } else { blended },
+            rival: if self.at_edge { 0.3 } else { self.rival() },
+            rival_lobe: other_height / height.abs(),
+            width: extent.len() as f64 / 2.0,
+            onsets: self.percussive - self.doubt[self.best],
+            evidence,
+            is_copy,
+        }
+    }
+
+    pub fn climb_copy(&mut self, views: &Views, lag: f64) -> Summit {
+        climb(&views[Kind::Copy].spectrum, 2 * self.score.len(), lag, &mut self.turns)
+    }
+
+    fn rival(&self) -> f32 {
+        let rise = |(dip, top): (f32, f32), score: &f32| (dip.min(*score), larger(top, score - dip));
+        let margin = self.grid.samples(2.0 * LEAST_WIDTH_SECONDS);
+        let before = self.score[..self.best.saturating_sub(margin)].iter().rev().fold((f32::MAX, 0.0), rise).1;
+        let after = self.score.iter().skip(self.best + margin).fold((f32::MAX, 0.0), rise).1;
+        before.max(after) / (self.score[self.best] + TINY)
+    }
+
+    /// The best few arrivals: each one's lag, whether it is inverted, and its score against the best.
+    pub fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
+        let (mut taken, apart) = ([usize::MAX; COUNT], self.grid.samples(0.0007));
+        std::array::from_fn(|rank| {
+            let is_top = |index: &usize| self.score[*index] >= self.score[index - 1] && self.score[*index] > self.score[index + 1];
+            let is_free = |index: &usize| taken.iter().all(|other| other.abs_diff(*index) > apart);
+            let tops = (1..self.score.len() - 1).filter(is_top).filter(is_free);
+            taken[rank] = tops.max_by(|a, b| self.score[*a].total_cmp(&self.score[*b])).unwrap_or(0);
+            let (lag, height, _) = self.best_lobe(taken[rank].saturating_sub(apart / 4)..taken[rank] + apart / 4 + 1);
+            (lag, height < 0.0, self.score[taken[rank]] / (self.score[taken[0]] + TINY))
+        })
+    }
+}
+
+/// Rises from 0 to 1, passing a half at `half`.
+fn saturating(value: f32, half: f32) -> f32 {
+    let squared = value.min(1e6).powi(2);
+    squared / (squared + half * half)
+}

@@ -1,0 +1,109 @@
+//! Decides whether the evidence is an answer, of which kind, and how far to trust it.
+//!
+//! The thresholds lie between what unrelated recordings, tones and hum reach at any moment of a stream, and what
+//! related ones reach by their end.
+
+use super::arrival::Arrival;
+use super::search::{Finding, Support};
+use crate::estimate::verdict::Refusal;
+
+/// Frames that agree this well across the spectrum come from one source; unrelated music reaches 1.5.
+const RELATED_AGREEMENT: f32 = 1.55;
+/// The same for the evidence of one arrival; unrelated music reaches 35.
+const RELATED_EVIDENCE: f32 = 50.0;
+/// A waveform that matches this well at every cycle is a tone or hum.
+const TONAL_BACKGROUND: f32 = 0.2;
+/// Below this, no answer is better than the answer.
+const LEAST_CONFIDENCE: f32 = 0.6;
+/// It calls the signals unrelated only after hearing both for this long.
+const PATIENCE_SECONDS: f32 = 2.5;
+
+pub struct Evidence<'a> {
+    pub finding: &'a Finding,
+    pub arrival: &'a Arrival,
+    /// The coarse evidence at the coarse choice, and at the arrival.
+    pub coarse: Support,
+    pub fine: Support,
+    /// The loudness's best match away from the coarse choice.
+    pub loudness_elsewhere: f32,
+    /// How well the frames' phases agree, whatever the path between the signals; chance gives 1.
+    pub agreement: f32,
+    /// How far the copy view's peak is from the plain waveform's, in samples.
+    pub plain_miss_samples: f64,
+    /// For how long both signals have sounded, at this delay.
+    pub heard_seconds: f32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Basis {
+    /// The arrival.
+    Waveform,
+    /// The plain waveform's best cycle, for a held sound in steady noise.
+    Plain,
+    /// The loudness alone: the waveform is lost.
+    Envelope,
+}
+
+impl Evidence<'_> {
+    fn loudness_margin(&self) -> f32 {
+        self.coarse.loudness - self.loudness_elsewhere
+    }
+
+    /// Whether the waveforms have a source in common. Hum is one.
+    fn related(&self) -> bool {
+        let [even, _, attacks, _] = self.arrival.evidence;
+        // A drum's decay is too short and too scattered to agree, but its attacks and its loudness both do.
+        let drum = attacks > RELATED_EVIDENCE && self.coarse.loudness > 0.65 && self.loudness_margin() > 0.25;
+        self.agreement > RELATED_AGREEMENT || even > RELATED_EVIDENCE || drum && self.agreement > 1.2
+    }
+
+    /// Whether something marks this delay and no other cycle.
+    fn timed(&self) -> bool {
+        let least_margin = 0.12 * (2.0 / self.heard_seconds).sqrt().max(1.0);
+        let swells = self.coarse.loudness > 0.36 && (self.loudness_margin() > least_margin || self.finding.repeats);
+        let sharp = self.fine.wave_contrast > if self.arrival.evidence[0] > 100.0 { 1.6 } else { 2.2 };
+        let hits = self.fine.onsets > 0.18 && self.fine.onset_contrast > 10.0 && self.coarse.loudness > 0.45;
+        let tonal = self.fine.wave_background > TONAL_BACKGROUND;
+        hits || (swells || sharp) && !tonal
+    }
+
+    fn plain_stands_out(&self) -> bool {
+        let plain = self.finding.plain;
+        // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has no such luck.
+        let in_steady_noise = self.loudness_elsewhere < 0.12 || self.loudness_margin() > 0.15;
+        let significant = plain.margin > 0.03 && plain.correlation * plain.margin * self.heard_seconds.sqrt() > 0.015;
+        let confirmed = self.plain_miss_samples < 3.0 && self.arrival.evidence[3] > 15.0;
+        self.heard_seconds > 1.5 && plain.correlation > 0.15 && significant && confirmed && in_steady_noise
+    }
+
+    fn envelope_stands_out(&self) -> bool {
+        let least = 0.42 * (5.0 / self.heard_seconds).powf(0.25).max(1.0);
+        self.heard_seconds > 1.5 && self.coarse.loudness > least && self.loudness_margin() > 0.25
+    }
+
+    /// The odds fall with the next best arrival and the other polarity, and rise with the evidence and the onsets.
+    fn waveform_confidence(&self) -> f32 {
+        let Arrival { rival, rival_lobe, onsets, evidence, is_copy, .. } = *self.arrival;
+        let strength = (evidence.into_iter().fold(1.0, f32::max) / 60.0).ln().min(2.0);
+        let lobe_doubt = if is_copy { 0.0 } else { 8.0 * (rival_lobe - 0.85).max(0.0) };
+        let log_odds = 3.8 - 4.0 * rival + 0.8 * strength + 0.7 * onsets - lobe_doubt;
+        1.0 / (1.0 + (-log_odds).exp())
+    }
+
+    pub fn decide(&self) -> Result<(Basis, f32), Refusal> {
+        let related = self.related();
+        let confidence = (related && (!self.finding.vague || self.arrival.evidence[0] > 100.0) && self.timed()).then(|| self.waveform_confidence());
+        match confidence {
+            Some(confidence) if confidence >= LEAST_CONFIDENCE => Ok((Basis::Waveform, confidence)),
+            _ if self.plain_stands_out() => Ok((Basis::Plain, 0.9)),
+            _ if !related && self.envelope_stands_out() => {
+                Ok((Basis::Envelope, (0.8 + 0.3 * self.loudness_margin()).min(0.98)))
+            }
+            _ if self.heard_seconds < PATIENCE_SECONDS => Err(Refusal::Listening),
+            Some(_) => Err(Refusal::Ambiguous),
+            None if self.finding.plain.correlation > 0.2 && self.finding.plain.margin < 0.05 => Err(Refusal::SteadyTone),
+            None if related && self.coarse.loudness > 0.36 => Err(Refusal::Ambiguous),
+            None => Err(Refusal::NothingInCommon),
+        }
+    }
+}

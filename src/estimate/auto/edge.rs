@@ -1,0 +1,35 @@
+//! Finds the start of an impulse response, for when the best match is a reflection within it.
+
+use super::views::{Kind, Views};
+use crate::dsp::peak::arg_max;
+
+/// The response starts where it first reaches this share of its highest power.
+const START_SHARE: f32 = 0.25;
+/// The start, and the milliseconds after it, must be this much stronger than those before.
+const START_CONTRAST: f32 = 25.0;
+const TAIL_CONTRAST: f32 = 3.0;
+/// A view with this much evidence for the best match, and next to none for the start, shows that to be another source.
+const VETO_EVIDENCE: f32 = 200.0;
+const VETO_SHARE: f32 = 0.08;
+
+/// The index of the first arrival, if it clearly comes before the one at `best`. `millisecond` is in samples.
+pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<usize> {
+    let edges = [Kind::Forward, Kind::Backward].map(|kind| {
+        let (view, length) = (&views[kind], views[kind].evidence.len());
+        let place = |n: usize| if kind == Kind::Forward { n } else { length - 1 - n };
+        let at = |n: usize| view.fit(place(n));
+        let mean = |range: std::ops::Range<usize>| range.clone().map(at).sum::<f32>() / range.len().max(1) as f32;
+        let top = view.strength / (view.strength + view.breadth);
+        let crossing = (0..length).find(|n| at(*n) > START_SHARE * top)?;
+        let edge = crossing + arg_max((crossing..length.min(crossing + millisecond / 2)).map(at));
+        let quiet_end = crossing.checked_sub(millisecond / 2).filter(|end| *end > 2 * millisecond)?;
+        let before = mean(quiet_end.saturating_sub(5 * millisecond)..quiet_end);
+        let after = mean(length.min(edge + millisecond)..length.min(edge + 8 * millisecond));
+        let clear = at(edge) > START_CONTRAST * before && after > TAIL_CONTRAST * before;
+        clear.then_some((after / before, (place(best) > edge + millisecond).then_some(place(edge))))
+    });
+    // The drier signal is the one from which the response is more one-sided.
+    let edge = edges.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))?.1?;
+    let vetoes = |kind: Kind| views[kind].evidence[best] > VETO_EVIDENCE && views[kind].fit(edge) < VETO_SHARE * views[kind].fit(best);
+    (!vetoes(Kind::Own) && !vetoes(Kind::Attacks)).then_some(edge)
+}

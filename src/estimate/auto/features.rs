@@ -1,0 +1,166 @@
+//! Splits a signal into bands, and finds in each the moments when a new sound arrives.
+
+use std::f64::consts::PI;
+
+use multiversion::multiversion;
+
+use crate::dsp::grid::{Grid, MAX_TICK};
+use crate::dsp::vector::{dot, larger};
+use crate::dsp::{SILENCE, TINY, flushed, quick_ln};
+
+pub const BANDS: usize = 8;
+pub type Bands = [f32; BANDS];
+
+const LOWEST_BAND_HZ: f64 = 150.0;
+const HIGHEST_BAND_HZ: f64 = 14_000.0;
+/// Peaks are taken in frames of a quarter tick, about 0.3 ms.
+pub const FRAMES_PER_TICK: usize = 4;
+/// How fast a band's held peak falls, in nepers a second. Slower hides more reflections, and more notes.
+const RELEASE_PER_SECOND: f64 = 25.0;
+/// How fast the memory of the loudest sound falls. It must outlast the wait for a drum's next hit.
+const TOP_RELEASE_PER_SECOND: f64 = 0.1;
+/// Changes below these shares of the band's loudest sound count for little: they are noise.
+/// A higher floor would miss the faint first step of a drum's attack.
+const BAND_FLOOR: f32 = 0.005;
+const LOUDNESS_FLOOR: f32 = 0.01;
+/// Keeps an empty band quiet, as a share of the loudest band.
+const EMPTY_FLOOR: f32 = 3e-4;
+/// The start of the stream is a cut, not an attack.
+const WARM_UP_SECONDS: f64 = 0.015;
+/// Changes slower than these say little about timing, and are taken out.
+const ONSET_MEAN_SECONDS: f64 = 0.05;
+const LOUDNESS_MEAN_SECONDS: f64 = 0.06;
+
+/// What one tick of a signal holds.
+pub struct Tick {
+    /// The waveform of first arrivals: each band at an even level, let through only while its peak rises.
+    pub attacks: [f32; MAX_TICK],
+    /// How much each band's peak rose in each frame.
+    pub rises: [Bands; FRAMES_PER_TICK],
+    /// The same for the whole tick, against its recent mean.
+    pub onsets: Bands,
+    /// Each band's level in nepers, against its recent mean.
+    pub loudness: Bands,
+    /// The loudest recent peak in any band.
+    pub top: f32,
+}
+
+#[derive(Clone, Default)]
+struct State {
+    /// Two band-pass sections in series, with two values each.
+    sections: [[Bands; 2]; 2],
+    held: Bands,
+    top: Bands,
+    power: Bands,
+    mean_onset: Bands,
+    mean_loudness: Bands,
+    ticks: usize,
+}
+
+#[derive(Clone)]
+pub struct Features {
+    gain: Bands,
+    back: [Bands; 2],
+    release: f32,
+    top_release: f32,
+    tick_seconds: f32,
+    warm_up_ticks: usize,
+    state: State,
+}
+
+impl Features {
+    pub fn new(grid: Grid) -> Self {
+        let highest_hz = HIGHEST_BAND_HZ.min(0.38 * grid.rate_hz);
+        let (mut gain, mut back) = ([0.0; BANDS], [[0.0; BANDS]; 2]);
+        for band in 0..BANDS {
+            // Spaced evenly above an offset, so that fewer bands go to the bass, where attacks are slow.
+            let (low, high) = (LOWEST_BAND_HZ + 400.0, highest_hz + 400.0);
+            let centre_hz = low * (high / low).powf(band as f64 / (BANDS - 1) as f64) - 400.0;
+            let (sin, cos) = (2.0 * PI * centre_hz / grid.rate_hz).sin_cos();
+            let width = sin / 2.0;
+            gain[band] = (width / (1.0 + width)) as f32;
+            back[0][band] = (-2.0 * cos / (1.0 + width)) as f32;
+            back[1][band] = ((1.0 - width) / (1.0 + width)) as f32;
+        }
+        let tick_seconds = grid.seconds(grid.tick as f64);
+        Self {
+            gain,
+            back,
+            release: (-RELEASE_PER_SECOND * tick_seconds / FRAMES_PER_TICK as f64).exp() as f32,
+            top_release: (-TOP_RELEASE_PER_SECOND * tick_seconds).exp() as f32,
+            tick_seconds: tick_seconds as f32,
+            warm_up_ticks: grid.ticks(WARM_UP_SECONDS),
+            state: State::default(),
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.state = State::default();
+    }
+
+    pub fn process(&mut self, samples: &[f32]) -> Tick {
+        analyse(self, samples)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
+    let Features { gain, back, release, top_release, tick_seconds, warm_up_ticks, .. } = *features;
+    let state = &mut features.state;
+    let top = state.top.into_iter().fold(0.0, larger);
+    let mut tick = Tick { attacks: [0.0; MAX_TICK], rises: [[0.0; BANDS]; FRAMES_PER_TICK], onsets: [0.0; BANDS], loudness: [0.0; BANDS], top };
+    let warm = if state.ticks < warm_up_ticks { 0.0 } else { 1.0 };
+    let least = EMPTY_FLOOR * top + 0.01 * SILENCE;
+    let (mut sections, mut power) = (state.sections, [0.0; BANDS]);
+    let mut bands = [[0.0; BANDS]; MAX_TICK / FRAMES_PER_TICK];
+    let frame = samples.len() / FRAMES_PER_TICK;
+    for ((samples, attacks), rises) in samples.chunks(frame).zip(tick.attacks.chunks_mut(frame)).zip(&mut tick.rises) {
+        let mut held = state.held.map(|held| held * release);
+        for (sample, output) in samples.iter().zip(&mut bands) {
+            let mut signal = [*sample; BANDS];
+            for [first, second] in &mut sections {
+                for band in 0..BANDS {
+                    let input = gain[band] * signal[band];
+                    signal[band] = input + first[band];
+                    first[band] = second[band] - back[0][band] * signal[band];
+                    second[band] = -input - back[1][band] * signal[band];
+                }
+            }
+            for band in 0..BANDS {
+                held[band] = larger(held[band], signal[band].abs());
+                power[band] += signal[band] * signal[band];
+            }
+            *output = signal;
+        }
+        let mut gates = [0.0; BANDS];
+        for band in 0..BANDS {
+            let floor = BAND_FLOOR * state.top[band] + least;
+            let rise = warm * quick_ln(larger((held[band] + floor) / (state.held[band] + floor), 1.0));
+            state.top[band] = larger(state.top[band], held[band]);
+            rises[band] = rise;
+            tick.onsets[band] += rise;
+            gates[band] = rise / (held[band] + least);
+        }
+        state.held = held;
+        for (attack, bands) in attacks.iter_mut().zip(&bands) {
+            *attack = dot(bands, &gates);
+        }
+    }
+    for band in 0..BANDS {
+        state.top[band] = flushed(state.top[band] * top_release);
+        state.held[band] = flushed(state.held[band]);
+        state.mean_onset[band] += (tick.onsets[band] - state.mean_onset[band]) * tick_seconds / ONSET_MEAN_SECONDS as f32;
+        state.mean_onset[band] = flushed(state.mean_onset[band]);
+        tick.onsets[band] -= state.mean_onset[band];
+        state.power[band] = 0.7 * state.power[band] + 0.3 * power[band] / samples.len() as f32 + TINY;
+        let floor = LOUDNESS_FLOOR * state.top[band] + least;
+        let loudness = 0.5 * quick_ln(state.power[band] + floor * floor);
+        let pace = larger(tick_seconds / LOUDNESS_MEAN_SECONDS as f32, if state.ticks < 3 * warm_up_ticks { 1.0 } else { 0.0 });
+        state.mean_loudness[band] += (loudness - state.mean_loudness[band]) * pace;
+        // The jump out of digital silence would outweigh everything else.
+        tick.loudness[band] = (loudness - state.mean_loudness[band]).clamp(-1.5, 1.5);
+    }
+    state.sections = sections.map(|section| section.map(|values| values.map(flushed)));
+    state.ticks = state.ticks.saturating_add(1);
+    tick
+}

@@ -1,0 +1,284 @@
+//! The fine stage's evidence: cross-spectra of the two signals, lined up at the coarse delay.
+
+use multiversion::multiversion;
+
+use super::MEMORY_SECONDS;
+use super::drift::Drift;
+use super::features::{BANDS, FRAMES_PER_TICK};
+use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
+use crate::dsp::grid::Grid;
+use crate::dsp::ring::History;
+use crate::dsp::vector::{dot, larger, peak, sum};
+use crate::dsp::{Complex32, SILENCE, TINY};
+
+/// A frame lasts about 85 ms: long enough to part a bass note's partials and to hold early reflections.
+const FRAME_TICKS: usize = 64;
+/// Cells this far below the frame's strongest hold only rounding and the window's leakage.
+const EMPTY_SHARE: f32 = 1e-10;
+
+/// A cell's weight if nothing has grown in it. One that is all new gets 1 more: it holds no reverberation yet.
+const STEADY_WEIGHT: f32 = 0.15;
+/// A cell is main's own where main, against the reference, has this many times its usual power.
+const OWN_RATIO: f32 = 3.0;
+/// A frame is bleed where that falls below this share.
+const BLEED_RATIO: f32 = 0.3;
+
+/// What the front end has made of both signals, on the clock of their history.
+pub struct Traces {
+    pub attacks: History,
+    /// `BANDS` values for each quarter tick.
+    pub rises: History,
+}
+
+/// A weighted sum of cross-spectra, with the power that it would have if their phases were random.
+#[derive(Clone)]
+pub struct Tally {
+    pub sum: Vec<Complex32>,
+    pub chance: Vec<f32>,
+}
+
+impl Tally {
+    fn new(bins: usize) -> Self {
+        Self { sum: zeros(bins), chance: vec![0.0; bins] }
+    }
+
+    fn clear(&mut self) {
+        self.sum.fill(Complex32::ZERO);
+        self.chance.fill(0.0);
+    }
+
+    #[inline(always)]
+    fn add(&mut self, keep: f32, cross: &[Complex32], weights: &[f32]) {
+        for (((sum, chance), cross), weight) in self.sum.iter_mut().zip(&mut self.chance).zip(cross).zip(weights) {
+            let term = cross * weight;
+            *sum = *sum * keep + term;
+            *chance = *chance * (keep * keep) + term.norm_sqr() + TINY;
+        }
+    }
+}
+
+/// The delay that frames are lined up at, which moves with the drift.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Line {
+    pub lag_samples: f64,
+    pub at_sample: i64,
+    pub slope: f64,
+}
+
+impl Line {
+    pub fn at(&self, sample: i64) -> f64 {
+        self.lag_samples + self.slope * (sample - self.at_sample) as f64
+    }
+}
+
+pub struct Focus {
+    pub size: usize,
+    pub line: Line,
+    /// Where the next frame starts in the reference.
+    pub position: i64,
+    /// Frames with signal since the restart.
+    pub frames: usize,
+    /// Every cell alike, a little more where both signals have just grown.
+    pub even: Tally,
+    /// The cells where main is loud against the reference: those of its own source.
+    pub own: Tally,
+    /// The waveform of first arrivals.
+    pub attacks: Tally,
+    /// The signals as they are.
+    pub plain: Tally,
+    /// The summed power of the reference and of main.
+    pub power: [Vec<f32>; 2],
+    /// The latest frame's cross-spectrum at unit size.
+    phasors: Vec<Complex32>,
+    /// The correlation of the bands' rises, at every quarter tick within a quarter frame of the line.
+    rises: Vec<f32>,
+    rise_frames: [Vec<f32>; 2],
+    rise_step: usize,
+    /// Main's power against the reference's, over all frames.
+    pub usual_ratio: f32,
+    /// The weight of the frame's attacks: less where main hears only bleed.
+    frame_weight: f32,
+    /// The next slice of the frame's work.
+    slice: usize,
+    keep: f32,
+    /// Each cell's power over the last few frames.
+    recent_power: [Vec<f32>; 2],
+    frame_power: [Vec<f32>; 2],
+    spectra: [Vec<Complex32>; 2],
+    cross: Vec<Complex32>,
+    turns: Vec<Complex32>,
+    weights: Vec<f32>,
+    window: Vec<f32>,
+    fft: Fft,
+}
+
+impl Focus {
+    pub fn new(grid: Grid) -> Self {
+        let size = FRAME_TICKS * grid.tick;
+        let bins = size / 2 + 1;
+        let rise_step = grid.tick / FRAMES_PER_TICK;
+        let powers = || [(); 2].map(|()| vec![0.0; bins]);
+        Self {
+            size,
+            line: Line::default(),
+            position: 0,
+            frames: 0,
+            even: Tally::new(bins),
+            own: Tally::new(bins),
+            attacks: Tally::new(bins),
+            plain: Tally::new(bins),
+            power: powers(),
+            phasors: zeros(bins),
+            rises: vec![0.0; size / 2 / rise_step + 1],
+            rise_frames: [1, 2].map(|hops| vec![0.0; hops * size / 2 / rise_step * BANDS]),
+            rise_step,
+            usual_ratio: 1.0,
+            frame_weight: 0.0,
+            slice: 0,
+            keep: (-grid.seconds(size as f64 / 2.0) / MEMORY_SECONDS).exp() as f32,
+            recent_power: powers(),
+            frame_power: powers(),
+            spectra: [(); 2].map(|()| zeros(bins)),
+            cross: zeros(bins),
+            turns: zeros(bins),
+            weights: vec![0.0; bins],
+            window: sine_window(size, 2).iter().map(|weight| weight / (size as f32).sqrt()).collect(),
+            fft: Fft::new(size),
+        }
+    }
+
+    /// Starts again on `line`, from the oldest signal at or after `start`.
+    pub fn restart(&mut self, line: Line, start: i64) {
+        (self.line, self.frames, self.slice) = (line, 0, 0);
+        self.position = start + (-line.at(start)).max(0.0).ceil() as i64;
+        [&mut self.even, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(Tally::clear);
+        self.power.iter_mut().chain(&mut self.recent_power).for_each(|power| power.fill(0.0));
+        self.rises.fill(0.0);
+    }
+
+    /// The rises' correlation at each of `curve`'s lags, with the line in the middle, scaled from 0 to 1.
+    pub fn onset_curve(&self, curve: &mut [f32]) {
+        let (step, lag) = (self.rise_step as f64, self.line.at(self.position));
+        let rounding = if self.line.slope == 0.0 { lag / step - (lag / step).round() } else { 0.0 } as f32;
+        let least = self.rises.iter().copied().fold(f32::MAX, f32::min);
+        let (scale, last) = (1.0 / (peak(&self.rises) - least + TINY), (self.rises.len() - 1) as f32);
+        for (index, value) in (0i32..).zip(curve) {
+            let place = (index as f32 / step as f32 + rounding).clamp(0.0, last - 1e-3);
+            let (below, above) = (self.rises[place as i32 as usize], self.rises[place as i32 as usize + 1]);
+            *value = (below + (place - place as i32 as f32) * (above - below) - least) * scale;
+        }
+    }
+
+    /// The correlation coefficient of the signals as they are, `offset_samples` from the line. `turns` is scratch.
+    pub fn correlation(&self, offset_samples: f64, turns: &mut [Complex32]) -> f32 {
+        advancing_phasors(offset_samples, self.size, turns);
+        let cross: f32 = self.plain.sum.iter().zip(turns).map(|(value, turn)| (value * *turn).re).sum();
+        cross / (sum(&self.power[0]).sqrt() * sum(&self.power[1]).sqrt() + TINY)
+    }
+
+    /// Does a slice of the next frame. Returns false if the history does not hold one yet.
+    pub fn step(&mut self, history: &History, traces: &Traces, drift: &mut Drift) -> bool {
+        let (hop, lag) = (self.size as i64 / 2, self.line.at(self.position + self.size as i64 / 2));
+        self.slice = match self.slice {
+            0 if self.position + 2 * hop + lag.max(0.0) as i64 + 1 > history.end() => return false,
+            0 => usize::from(self.transform(history, lag, SILENCE)),
+            1 => {
+                accumulate_cells(self);
+                drift.add(&self.phasors, self.position + hop, lag);
+                self.frames += 1;
+                2
+            }
+            2 => {
+                self.transform(&traces.attacks, lag, 0.0);
+                3
+            }
+            _ => {
+                let step = self.rise_step as i64;
+                let (inner, offset) = ((self.position + hop / 2) / step, (lag / step as f64).round() as i64 - hop / 2 / step);
+                traces.rises.reference.read(inner * BANDS as i64, &mut self.rise_frames[0]);
+                traces.rises.main.read((inner + offset) * BANDS as i64, &mut self.rise_frames[1]);
+                accumulate_attacks(self);
+                0
+            }
+        };
+        if self.slice == 0 {
+            self.position += hop;
+        }
+        true
+    }
+
+    /// Returns false if either frame is below `least_peak`.
+    fn transform(&mut self, signals: &History, lag: f64, least_peak: f32) -> bool {
+        let frames = [(&signals.reference, self.position), (&signals.main, self.position + lag.round() as i64)];
+        for ((ring, start), spectrum) in frames.into_iter().zip(&mut self.spectra) {
+            ring.read(start, &mut self.fft.time);
+            if peak(&self.fft.time) < least_peak {
+                return false;
+            }
+            self.fft.forward_windowed(&self.window, spectrum);
+        }
+        if lag != lag.round() {
+            advancing_phasors(lag - lag.round(), self.size, &mut self.turns);
+            self.spectra[1].iter_mut().zip(&self.turns).for_each(|(value, turn)| *value *= turn);
+        }
+        true
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn accumulate_cells(focus: &mut Focus) {
+    let bins = focus.cross.len();
+    let [reference, main] = focus.spectra.each_ref().map(|spectrum| &spectrum[..bins]);
+    let (keep, cross, weights) = (focus.keep, &mut focus.cross[..bins], &mut focus.weights[..bins]);
+    for (side, spectrum) in [reference, main].into_iter().enumerate() {
+        let power = &mut focus.frame_power[side];
+        power.iter_mut().zip(spectrum).for_each(|(power, value)| *power = value.norm_sqr());
+        let floor = EMPTY_SHARE * peak(power) + TINY;
+        for (power, total) in power.iter_mut().zip(&mut focus.power[side]) {
+            *power += floor;
+            *total = *total * keep + *power;
+        }
+    }
+    let [reference_power, main_power] = focus.frame_power.each_ref().map(|power| &power[..bins]);
+    let [reference_before, main_before] = focus.recent_power.each_mut().map(|power| &mut power[..bins]);
+    let phasors = &mut focus.phasors[..bins];
+    for bin in 0..bins {
+        cross[bin] = main[bin] * reference[bin].conj();
+        phasors[bin] = cross[bin] * (1.0 / (reference_power[bin].sqrt() * main_power[bin].sqrt()));
+        let old_share = larger(reference_before[bin] / reference_power[bin], main_before[bin] / main_power[bin]);
+        weights[bin] = STEADY_WEIGHT + larger(1.0 - old_share, 0.0).powi(2);
+        reference_before[bin] = 0.5 * (reference_before[bin] + reference_power[bin]);
+        main_before[bin] = 0.5 * (main_before[bin] + main_power[bin]);
+    }
+    focus.even.add(keep, phasors, weights);
+
+    // Scaling by the ratio itself lets a source that enters later, and is closer, outweigh what came before.
+    let usual_ratio = sum(&focus.power[1]) / sum(&focus.power[0]);
+    let scale = usual_ratio.clamp(1e-12, 1e12);
+    for bin in 0..bins {
+        let shortfall = (OWN_RATIO * usual_ratio * reference_power[bin] / main_power[bin]).min(100.0);
+        weights[bin] *= scale / (1.0 + shortfall.powi(4));
+    }
+    focus.own.add(keep, phasors, weights);
+
+    weights.fill(1.0);
+    focus.plain.add(keep, cross, weights);
+
+    focus.usual_ratio = usual_ratio;
+    let shortfall = BLEED_RATIO * usual_ratio * sum(reference_power) / sum(main_power);
+    focus.frame_weight = 1.0 / (1.0 + shortfall.min(100.0).powi(2));
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn accumulate_attacks(focus: &mut Focus) {
+    let [reference, main] = &focus.spectra;
+    for ((cross, main), reference) in focus.cross.iter_mut().zip(main).zip(reference) {
+        *cross = main * reference.conj();
+    }
+    focus.weights.fill(focus.frame_weight);
+    focus.attacks.add(focus.keep, &focus.cross, &focus.weights);
+    let [reference, main] = &focus.rise_frames;
+    for (total, main) in focus.rises.iter_mut().zip(main.windows(reference.len()).step_by(BANDS)) {
+        *total = *total * focus.keep + focus.frame_weight * dot(reference, main) + TINY;
+    }
+}

@@ -1,0 +1,314 @@
+//! The coarse stage: four cheap correlations over the whole range, and the lag that they favour.
+
+use super::MEMORY_SECONDS;
+use super::features::{BANDS, Bands, Tick};
+use crate::dsp::correlator::Correlator;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::grid::Grid;
+use crate::dsp::peak::{arg_max, interpolated};
+use crate::dsp::vector::{dot, larger, peak, smooth, sum};
+use crate::dsp::whitener::Whitener;
+use crate::dsp::{Complex32, SILENCE, TINY, ease};
+
+/// Samples of the low waveform in a tick: a rate of 4 to 6 kHz.
+const WAVE_PER_TICK: usize = 8;
+/// Ticks in a sample of loudness.
+const LOUDNESS_TICKS: usize = 4;
+/// Ticks between two looks at the evidence, for all but very long ranges.
+const BLOCK_TICKS: usize = 128;
+/// It always looks this far, to tell a delay from a cycle and to notice one beyond the range.
+const LEAST_REACH_SECONDS: f64 = 0.34;
+/// A match this close to the best is as good as it, and the one nearer zero wins.
+const EQUAL_SHARE: f32 = 0.88;
+/// A match outside the range must be this much better than the best inside to be believed.
+const OUTSIDE_ADVANTAGE: f32 = 1.6;
+/// Peaks closer than this are one match. It is longer than a cycle of hum.
+const NEIGHBOURHOOD_TICKS: usize = 16;
+/// Both signals start at once, and whitening would make a click of that.
+const FADE_IN_TICKS: usize = 64;
+const PEAKS: usize = 8;
+const WHITENING_TICKS: usize = 64;
+/// The plain waveform's tilt towards the treble, which roughly evens out the noise of rooms and tape.
+const TILT: f32 = 0.8;
+
+/// How the coarse evidence looks around one lag.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Support {
+    /// Correlation coefficients.
+    pub onsets: f32,
+    pub loudness: f32,
+    /// Each match against the typical best one in the neighbourhoods around it: near 1 for a tone or for noise.
+    pub onset_contrast: f32,
+    pub wave_contrast: f32,
+    /// The typical match of the waveform around it: high for a tone.
+    pub wave_background: f32,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Peak {
+    pub lag_samples: f64,
+    pub score: f32,
+    pub inverted: bool,
+}
+
+/// The best match of the waveforms as they are: all that a held note in loud noise has to offer.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PlainMatch {
+    pub lag_samples: f64,
+    pub correlation: f32,
+    /// How much lower the next best cycle is, as a share.
+    pub margin: f32,
+}
+
+/// The outcome of one look.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Finding {
+    pub chosen: Peak,
+    pub repeats: bool,
+    /// Set where nothing stands out, and the plain waveform's match was chosen.
+    pub vague: bool,
+    pub plain: PlainMatch,
+    /// The best matches, strongest first.
+    pub peaks: [Peak; PEAKS],
+}
+
+pub struct Search {
+    grid: Grid,
+    range_ticks: usize,
+    reach_ticks: usize,
+    ticks: usize,
+    onsets: Correlator,
+    loudness: Correlator,
+    wave: Correlator,
+    plain: Correlator,
+    previous_low: [f32; 2],
+    loudness_sums: [Bands; 2],
+    decimators: [Decimator; 2],
+    whiteners: [Whitener; 2],
+    /// One value for each tick of lag.
+    score: Vec<f32>,
+    wave_power: Vec<f32>,
+    scratch: Vec<f32>,
+}
+
+fn reach_ticks(grid: Grid, range_seconds: f64) -> usize {
+    grid.ticks(LEAST_REACH_SECONDS.max(range_seconds + 0.04)).next_multiple_of(NEIGHBOURHOOD_TICKS)
+}
+
+impl Search {
+    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
+        let reach = reach_ticks(grid, max_range_seconds);
+        let block = BLOCK_TICKS.max((reach / 32).next_power_of_two());
+        let keep = (-grid.seconds((block * grid.tick) as f64) / MEMORY_SECONDS).exp() as f32;
+        Self {
+            grid,
+            range_ticks: grid.ticks(max_range_seconds),
+            reach_ticks: reach,
+            ticks: 0,
+            onsets: Correlator::new(block, BANDS, reach, keep),
+            loudness: Correlator::new(block / LOUDNESS_TICKS, BANDS, reach / LOUDNESS_TICKS, keep),
+            wave: Correlator::new(block * WAVE_PER_TICK, 1, reach * WAVE_PER_TICK, keep),
+            plain: Correlator::new(block * WAVE_PER_TICK, 1, reach * WAVE_PER_TICK, keep),
+            previous_low: [0.0; 2],
+            loudness_sums: [[0.0; BANDS]; 2],
+            decimators: [(); 2].map(|()| Decimator::new(grid.tick / WAVE_PER_TICK, 4)),
+            whiteners: [(); 2].map(|()| Whitener::new(WHITENING_TICKS * WAVE_PER_TICK)),
+            score: vec![0.0; 2 * reach],
+            wave_power: vec![0.0; 2 * reach],
+            scratch: vec![0.0; 2 * reach],
+        }
+    }
+
+    pub fn restart(&mut self, range_seconds: f64) {
+        self.range_ticks = self.grid.ticks(range_seconds);
+        self.reach_ticks = reach_ticks(self.grid, range_seconds);
+        self.onsets.restart(self.reach_ticks);
+        self.loudness.restart(self.reach_ticks / LOUDNESS_TICKS);
+        self.wave.restart(self.reach_ticks * WAVE_PER_TICK);
+        self.plain.restart(self.reach_ticks * WAVE_PER_TICK);
+        self.previous_low = [0.0; 2];
+        self.decimators.iter_mut().for_each(Decimator::clear);
+        self.whiteners.iter_mut().for_each(Whitener::clear);
+        self.score.fill(0.0);
+        (self.ticks, self.loudness_sums) = (0, [[0.0; BANDS]; 2]);
+    }
+
+    /// Takes a tick of the reference and of main. Returns whether a block is complete.
+    pub fn push(&mut self, samples: [&[f32]; 2], ticks: [&Tick; 2]) -> bool {
+        let [mut low, mut plain] = [[[0.0; WAVE_PER_TICK]; 2]; 2];
+        for side in 0..2 {
+            self.decimators[side].process(samples[side], &mut low[side]);
+            if self.ticks < FADE_IN_TICKS {
+                let gain = |n: usize| ease((self.ticks * WAVE_PER_TICK + n) as f32 / (FADE_IN_TICKS * WAVE_PER_TICK) as f32);
+                low[side].iter_mut().enumerate().for_each(|(n, sample)| *sample *= gain(n));
+            }
+            plain[side] = low[side].map(|now| now - TILT * std::mem::replace(&mut self.previous_low[side], now));
+            self.whiteners[side].process(&mut low[side], whiten);
+            self.loudness_sums[side].iter_mut().zip(ticks[side].loudness).for_each(|(sum, value)| *sum += value);
+        }
+        for n in 0..WAVE_PER_TICK {
+            self.wave.push(&[low[0][n]], &[low[1][n]]);
+            self.plain.push(&[plain[0][n]], &[plain[1][n]]);
+        }
+        self.ticks += 1;
+        if self.ticks.is_multiple_of(LOUDNESS_TICKS) {
+            let [reference, main] = std::mem::take(&mut self.loudness_sums);
+            self.loudness.push(&reference, &main);
+        }
+        self.onsets.push(&ticks[0].onsets, &ticks[1].onsets)
+    }
+
+    /// Ends the stream: the unfinished block counts too.
+    pub fn flush(&mut self) {
+        [&mut self.onsets, &mut self.loudness, &mut self.wave, &mut self.plain].into_iter().for_each(Correlator::flush);
+    }
+
+    /// Does a slice of the correlations. Returns false once they are up to date.
+    pub fn step(&mut self) -> bool {
+        self.onsets.step() || self.loudness.step() || self.wave.step() || self.plain.step()
+    }
+
+    /// Joins the onsets, the loudness and the whitened waveform: each counts by its power against its own mean over the range.
+    pub fn weigh(&mut self) {
+        let length = 2 * self.reach_ticks;
+        let (scratch, score) = (&mut self.scratch[..length], &mut self.score[..length]);
+        let wave = self.wave.curve(self.reach_ticks * WAVE_PER_TICK).as_chunks::<WAVE_PER_TICK>().0;
+        scratch.iter_mut().zip(wave).for_each(|(power, values)| *power = dot(values, values));
+        smooth::<1>(scratch, &mut self.wave_power[..length]);
+        smooth::<1>(self.onsets.curve(self.reach_ticks), scratch);
+        let loudness = self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS);
+        let wave_scale = 2.0 * length as f32 / (sum(&self.wave_power[..length]) + TINY);
+        let onset_scale = length as f32 / (dot(scratch, scratch) + TINY);
+        let loudness_scale = loudness.len() as f32 / (dot(loudness, loudness) + TINY);
+        for (index, score) in score.iter_mut().enumerate() {
+            let (cell, blend) = (index / LOUDNESS_TICKS, (index % LOUDNESS_TICKS) as f32 / LOUDNESS_TICKS as f32);
+            let level = loudness[cell] + blend * (loudness[(cell + 1).min(loudness.len() - 1)] - loudness[cell]);
+            *score = self.wave_power[index] * wave_scale
+                + larger(scratch[index], 0.0).powi(2) * onset_scale
+                + larger(level, 0.0).powi(2) * loudness_scale;
+        }
+    }
+
+    /// Picks from what `weigh` left.
+    pub fn choose(&mut self) -> Finding {
+        let length = 2 * self.reach_ticks;
+        let left = &mut self.scratch[..length];
+        left.copy_from_slice(&self.score[..length]);
+        let mut indices = [0; PEAKS];
+        for index in &mut indices {
+            let stretch = arg_max(left.chunks(64).map(peak)) * 64;
+            *index = stretch + arg_max(left[stretch..].iter().copied().take(64));
+            left[index.saturating_sub(NEIGHBOURHOOD_TICKS)..length.min(*index + NEIGHBOURHOOD_TICKS)].fill(0.0);
+        }
+        let peaks = indices.map(|index| self.peak_near(index));
+        let range_samples = ((self.range_ticks + 1) * self.grid.tick) as f64;
+        let heard_samples = (self.ticks * self.grid.tick) as f64;
+        // A longer lag has had less signal to match.
+        let merit = |peak: &Peak| {
+            let overlap = (1.0 - peak.lag_samples.abs() / heard_samples).max(0.85) as f32;
+            let handicap = if peak.lag_samples.abs() > range_samples { OUTSIDE_ADVANTAGE } else { 1.0 };
+            peak.score / (overlap * overlap * handicap)
+        };
+        let best = peaks[arg_max(peaks.iter().map(merit))];
+        // Near the best one, a rival is a reflection or a cycle, and the better one stands.
+        let equals = peaks.iter().filter(|peak| {
+            merit(peak) > EQUAL_SHARE * merit(&best)
+                && self.grid.seconds((peak.lag_samples - best.lag_samples).abs()) > 0.1
+        });
+        let chosen = equals.clone().fold(best, |a, b| if b.lag_samples.abs() < a.lag_samples.abs() { *b } else { a });
+        let support = self.support(chosen.lag_samples);
+        let vague = support.wave_contrast < 1.7 && support.onset_contrast < 3.0 && support.loudness < 0.3;
+        let plain = self.plain_match();
+        let chosen = if vague { Peak { lag_samples: plain.lag_samples, score: f32::MAX, ..chosen } } else { chosen };
+        Finding { chosen, repeats: !vague && equals.count() > 0, vague, plain, peaks }
+    }
+
+    fn plain_match(&self) -> PlainMatch {
+        let reach = (self.range_ticks + 1) * WAVE_PER_TICK;
+        let curve = self.plain.curve(reach);
+        let threshold = 0.6 * peak(curve);
+        let (mut best, mut second) = ((0.0, TINY), 0.0);
+        for (index, [before, at, after]) in curve.array_windows::<3>().enumerate() {
+            if at.abs() > threshold && at.abs() >= before * at.signum() && at.abs() > after * at.signum() {
+                // A cosine through the three values: exact for one partial, where a parabola errs by more than the margin.
+                let radians = ((before + after) / (2.0 * at)).clamp(-0.99, 0.999_999).acos();
+                let slant = (after - before) / (2.0 * radians.sin() * at);
+                let height = at.abs() * slant.hypot(1.0);
+                second = larger(second, height.min(best.1));
+                if height > best.1 {
+                    best = ((index + 1) as f64 + f64::from(slant.atan() / radians), height);
+                }
+            }
+        }
+        let lag_samples = (best.0 - reach as f64) * (self.grid.tick / WAVE_PER_TICK) as f64;
+        PlainMatch { lag_samples, correlation: best.1, margin: 1.0 - second / best.1 }
+    }
+
+    /// The waveform's best match within a tick of `index`.
+    fn peak_near(&self, index: usize) -> Peak {
+        let wave = self.wave.curve(self.reach_ticks * WAVE_PER_TICK);
+        let from = index.saturating_sub(1) * WAVE_PER_TICK;
+        let best = from + arg_max(wave[from..].iter().take(3 * WAVE_PER_TICK).map(|value| value.abs()));
+        let around = [best.saturating_sub(1), best, (best + 1).min(wave.len() - 1)].map(|n| wave[n] * wave[best].signum());
+        let place = best as f64 + interpolated(&around, 1) - 1.0;
+        let lag_samples = (place / WAVE_PER_TICK as f64 - self.reach_ticks as f64) * self.grid.tick as f64;
+        Peak { lag_samples, score: self.score[index], inverted: wave[best] < 0.0 }
+    }
+
+    fn index(&self, lag_samples: f64) -> usize {
+        ((lag_samples / self.grid.tick as f64 + self.reach_ticks as f64).round() as usize).min(2 * self.reach_ticks - 1)
+    }
+
+    /// The joined evidence, one value for each tick of lag, with zero lag in the middle.
+    pub fn score(&self) -> &[f32] {
+        &self.score[..2 * self.reach_ticks]
+    }
+
+    pub fn score_at(&self, lag_samples: f64) -> f32 {
+        self.score[self.index(lag_samples)]
+    }
+
+    /// Where the loudness matches best near `lag_samples`, and how well it matches anywhere else.
+    pub fn loudness_peak(&self, lag_samples: f64) -> (f64, f32) {
+        let curve = self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS);
+        let from = (self.index(lag_samples) / LOUDNESS_TICKS).saturating_sub(2);
+        let best = from + arg_max(curve[from..].iter().copied().take(6));
+        let elsewhere = curve[..best.saturating_sub(12)].iter().chain(curve.iter().skip(best + 12));
+        let lag_ticks = interpolated(curve, best) * LOUDNESS_TICKS as f64 - self.reach_ticks as f64;
+        (lag_ticks * self.grid.tick as f64, elsewhere.copied().fold(0.0, larger))
+    }
+
+    pub fn support(&self, lag_samples: f64) -> Support {
+        let index = self.index(lag_samples);
+        let near = |curve: &[f32], index: usize| curve[index.saturating_sub(1)..].iter().copied().take(3).fold(0.0, larger);
+        let onsets = self.onsets.curve(self.reach_ticks);
+        let wave_power = &self.wave_power[..onsets.len()];
+        let wave_background = background(wave_power, index);
+        Support {
+            onsets: near(onsets, index),
+            loudness: near(self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS), (index + 2) / LOUDNESS_TICKS),
+            onset_contrast: near(onsets, index) / background(onsets, index),
+            wave_contrast: (near(wave_power, index) / wave_background).sqrt(),
+            wave_background: wave_background.sqrt(),
+        }
+    }
+
+}
+
+/// The fifth highest of the tops of the neighbourhoods around `index`: above noise, and below a few reflections.
+fn background(curve: &[f32], index: usize) -> f32 {
+    const COUNT: usize = 13;
+    let span = COUNT * NEIGHBOURHOOD_TICKS;
+    let from = index.saturating_sub(span / 2).min(curve.len() - span);
+    let mut tops: [f32; COUNT] = std::array::from_fn(|n| peak(&curve[from + n * NEIGHBOURHOOD_TICKS..][..NEIGHBOURHOOD_TICKS]));
+    *tops.select_nth_unstable_by(COUNT - 5, f32::total_cmp).1 + TINY
+}
+
+/// Gives every cell the same size, but leaves the empty ones and the decimator's aliases quiet.
+fn whiten(spectrum: &mut [Complex32]) {
+    let floor = 1e-7 * spectrum.iter().map(Complex32::norm_sqr).fold(0.0, larger) + SILENCE * SILENCE;
+    let kept = spectrum.len() * 7 / 8;
+    spectrum[kept..].fill(Complex32::ZERO);
+    spectrum[0] = Complex32::ZERO;
+    spectrum.iter_mut().for_each(|value| *value /= (value.norm_sqr() + floor).sqrt());
+}

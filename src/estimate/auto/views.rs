@@ -1,0 +1,167 @@
+//! Turns each tally of the fine stage into evidence against lag.
+
+use std::sync::Arc;
+
+use multiversion::multiversion;
+use rustfft::FftPlanner;
+
+use super::focus::{Focus, Tally};
+use crate::dsp::fft::zeros;
+use crate::dsp::vector::{dot, larger, peak, smooth, sum};
+use crate::dsp::{Complex32, TINY};
+
+/// Bins whose frames agree no better than this are left out; chance gives 1 on average.
+const CHANCE_AGREEMENT: f32 = 1.3;
+/// Keeps a few nearly perfect bins from taking all of a copy's weight.
+const LEAST_INCOHERENCE: f32 = 1e-3;
+/// The share of the bins that is used. Above it, converters and resamplers alias.
+const USED_SHARE: f32 = 0.88;
+
+/// The first three are the tallies of the same names; the rest are made from the plain one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Even,
+    Own,
+    Attacks,
+    /// The maximum-likelihood weighting for a copy in noise (Hannan and Thomson).
+    Copy,
+    /// The impulse response from the reference to main, which is silent before the first arrival if the reference is dry.
+    Forward,
+    /// The same from main to the reference, mirrored in time.
+    Backward,
+}
+
+pub const KINDS: [Kind; 6] = [Kind::Even, Kind::Own, Kind::Attacks, Kind::Copy, Kind::Forward, Kind::Backward];
+
+pub struct View {
+    /// The weighted cross-spectrum, with sizes that sum to 1.
+    pub spectrum: Vec<Complex32>,
+    /// For each lag within a quarter frame, the log-likelihood that sound arrives there, in any phase.
+    pub evidence: Vec<f32>,
+    /// The highest of `evidence`.
+    pub strength: f32,
+    /// How many independent bins carry the weight.
+    pub breadth: f32,
+    /// The mean agreement between frames, where chance gives 1.
+    pub agreement: f32,
+}
+
+impl View {
+    /// The share of the spectrum that an arrival at `index` explains, in power.
+    pub fn fit(&self, index: usize) -> f32 {
+        self.evidence[index] / (self.evidence[index] + self.breadth + TINY)
+    }
+}
+
+pub struct Views {
+    views: [View; 6],
+    analytic: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+    work: [Vec<f32>; 3],
+    inverse: Arc<dyn rustfft::Fft<f32>>,
+}
+
+impl std::ops::Index<Kind> for Views {
+    type Output = View;
+
+    fn index(&self, kind: Kind) -> &View {
+        &self.views[kind as usize]
+    }
+}
+
+impl Views {
+    pub fn new(size: usize) -> Self {
+        let bins = size / 2 + 1;
+        let inverse = FftPlanner::new().plan_fft_inverse(size);
+        let view = || View { spectrum: zeros(bins), evidence: vec![0.0; size / 2], strength: 0.0, breadth: 0.0, agreement: 0.0 };
+        Self {
+            views: KINDS.map(|_| view()),
+            analytic: zeros(size),
+            scratch: zeros(inverse.get_inplace_scratch_len()),
+            work: [(); 3].map(|()| vec![0.0; bins]),
+            inverse,
+        }
+    }
+
+    pub fn update(&mut self, kind: Kind, focus: &Focus) {
+        let view = &mut self.views[kind as usize];
+        weigh(kind, focus, view, &mut self.work);
+        let (size, bins) = (self.analytic.len(), view.spectrum.len());
+        self.analytic[..bins].copy_from_slice(&view.spectrum);
+        self.analytic[bins..].fill(Complex32::ZERO);
+        self.inverse.process_with_scratch(&mut self.analytic, &mut self.scratch);
+        let lags = self.analytic[size - size / 4..].iter().chain(&self.analytic[..size / 4]);
+        // With phases that scatter as a wrapped normal does, a fit of f is worth f² / (1 - f²) for each bin.
+        for (evidence, fit) in view.evidence.iter_mut().zip(lags) {
+            *evidence = view.breadth * fit.norm_sqr() / (1.01 - fit.norm_sqr());
+        }
+        view.strength = peak(&view.evidence);
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn weigh(kind: Kind, focus: &Focus, view: &mut View, [raw, weights, broad]: &mut [Vec<f32>; 3]) {
+    let Tally { sum: sums, chance } = match kind {
+        Kind::Even => &focus.even,
+        Kind::Own => &focus.own,
+        Kind::Attacks => &focus.attacks,
+        Kind::Copy | Kind::Forward | Kind::Backward => &focus.plain,
+    };
+    let bins = sums.len();
+    let used = (USED_SHARE * bins as f32) as usize;
+    let (raw, weights, chance) = (&mut raw[..bins], &mut weights[..bins], &chance[..bins]);
+    for bin in 0..bins {
+        raw[bin] = sums[bin].norm_sqr() / (chance[bin] + TINY);
+    }
+    view.agreement = sum(&raw[..used]) / used as f32;
+    smooth::<4>(raw, weights);
+    let trust = |agreement: f32| larger(1.0 - CHANCE_AGREEMENT / (agreement + TINY), 0.0);
+    match kind {
+        Kind::Even => {
+            for bin in 0..bins {
+                weights[bin] = trust(weights[bin]) / ((weights[bin] * chance[bin]).sqrt() + TINY);
+            }
+        }
+        Kind::Own => weights.iter_mut().for_each(|weight| *weight = trust(*weight)),
+        // One hit cannot agree with itself, so some weight is given on credit.
+        Kind::Attacks => weights.iter_mut().for_each(|weight| *weight = 0.2 + trust(*weight)),
+        Kind::Forward | Kind::Backward => {
+            let source = &focus.power[usize::from(kind == Kind::Backward)][..bins];
+            for bin in 0..bins {
+                weights[bin] = trust(weights[bin]) / (source[bin] + TINY);
+                raw[bin] = sums[bin].norm_sqr().sqrt() / (source[bin] + TINY);
+            }
+            // Dividing by a broad average takes out the colour and leaves the ripple that reflections make.
+            smooth::<16>(raw, broad);
+            for bin in 0..bins {
+                weights[bin] /= broad[bin] + TINY;
+            }
+        }
+        Kind::Copy => {
+            let [reference, main] = focus.power.each_ref().map(|power| &power[..bins]);
+            for bin in 0..bins {
+                let scale = 1.0 / (reference[bin].sqrt() * main[bin].sqrt() + TINY);
+                let coherence = (sums[bin] * scale).norm_sqr();
+                // A few treble bins that agree by chance would roughen the broad peak of a bass note.
+                let real = larger(1.0 - 2.5 / (raw[bin] + TINY), 0.0) * trust(0.7 * weights[bin]);
+                weights[bin] = real * coherence.sqrt() * scale / larger(1.0 - coherence, LEAST_INCOHERENCE);
+            }
+        }
+    }
+    weights[0] = 0.0;
+    weights[used..].fill(0.0);
+    let spectrum = &mut view.spectrum[..bins];
+    for bin in 0..bins {
+        raw[bin] = sums[bin].norm_sqr().sqrt() * weights[bin];
+        // What underflows in the sum of sizes must not count in the spectrum.
+        weights[bin] = if raw[bin] > 0.0 { weights[bin] } else { 0.0 };
+    }
+    let scale = 1.0 / (sum(raw) + TINY);
+    for bin in 0..bins {
+        spectrum[bin] = sums[bin] * weights[bin] * scale;
+        raw[bin] *= scale;
+    }
+    let concentration = dot(raw, raw);
+    // A Hann window makes about two neighbouring bins say the same.
+    view.breadth = if concentration > 0.0 { 0.5 / concentration } else { 0.0 };
+}

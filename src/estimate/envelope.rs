@@ -1,0 +1,117 @@
+//! CC-ENV, from Aleinik and Stolbov, "Time delay estimation using signal envelopes for synchronisation of recordings".
+
+use super::Estimator;
+use super::verdict::{Estimate, Refusal, Verdict, latest_answer};
+use super::windowed::{self, WindowedCorrelation};
+use crate::dsp::biquad::Biquad;
+use crate::dsp::grid::Grid;
+use crate::dsp::listener::Pair;
+use crate::dsp::peak::interpolated;
+use crate::dsp::ring::History;
+
+/// The mean optimal time constants of the paper's table I.
+const LOW_PASS_SECONDS: f64 = 0.0321;
+const HIGH_PASS_SECONDS: f64 = 0.0340;
+const LOOK_SECONDS: f64 = 0.5;
+/// The filters' start is the same in both signals, and would match at zero.
+const SETTLE_SECONDS: f64 = 0.1;
+
+pub struct Envelope {
+    grid: Grid,
+    filters: [[Biquad; 2]; 2],
+    correlation: WindowedCorrelation,
+    ticks: usize,
+    verdict: Verdict,
+}
+
+impl Envelope {
+    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
+        // Equations 3 to 5.
+        let [low, high] = [LOW_PASS_SECONDS, HIGH_PASS_SECONDS].map(|seconds| 1.0 - 2.0 / (1.0 + seconds * grid.rate_hz));
+        let low_pass = Biquad::first_order([(1.0 - low) / 2.0; 2], low);
+        let high_pass = Biquad::first_order([(1.0 + high) / 2.0, -(1.0 + high) / 2.0], high);
+        // One value a tick stands for the paper's "steps"; a parabola gives back the lags between them.
+        let correlation = WindowedCorrelation::new(grid.rate_hz / grid.tick as f64, max_range_seconds);
+        Self { grid, filters: [[low_pass, high_pass]; 2], correlation, ticks: 0, verdict: Err(Refusal::Listening) }
+    }
+
+    fn step(&mut self, step: usize, history: &History) {
+        match step.cmp(&windowed::STEPS) {
+            std::cmp::Ordering::Less => self.correlation.step(step),
+            std::cmp::Ordering::Equal => self.conclude(history),
+            std::cmp::Ordering::Greater => {}
+        }
+    }
+
+    /// Equations 6 and 7: each lag is scaled by the part of the window that overlaps there.
+    fn normalize(&mut self) {
+        let WindowedCorrelation { frozen, curve, .. } = &mut self.correlation;
+        let (length, middle) = (frozen[0].len(), curve.len() / 2);
+        let whole = frozen.each_ref().map(|values| values.iter().map(|value| f64::from(*value).powi(2)).sum::<f64>());
+        for late in 0..2 {
+            let (mut squares, mut sums) = (whole, [0.0; 2]);
+            for lag in 1..middle {
+                for (side, index) in [(late, lag - 1), (1 - late, length - lag)] {
+                    squares[side] -= f64::from(frozen[side][index]).powi(2);
+                    sums[side] -= f64::from(frozen[side][index]);
+                }
+                let count = (length - lag) as f64;
+                let spread = (squares[0] - sums[0] * sums[0] / count) * (squares[1] - sums[1] * sums[1] / count);
+                let value = &mut curve[if late == 1 { middle + lag } else { middle - lag }];
+                let product = f64::from(*value) * (whole[0] * whole[1]).sqrt() - sums[0] * sums[1] / count;
+                // An overlap that is nearly silent would match by chance.
+                *value = (product / spread.max(0.1 * whole[0] * whole[1] + 1e-60).sqrt()) as f32;
+            }
+        }
+    }
+
+    fn conclude(&mut self, history: &History) {
+        self.normalize();
+        let curve = &self.correlation.curve;
+        let verdict = self.correlation.best().map(|(best, confidence)| {
+            let lag_ticks = interpolated(curve, best) - (curve.len() / 2) as f64;
+            let tick_seconds = self.grid.seconds(self.grid.tick as f64);
+            // The less alike the envelopes are, the further the peak may have slid along its own width.
+            let unlike = f64::from((1.0 - curve[best]).max(0.0)).sqrt();
+            Estimate {
+                delay_seconds: lag_ticks * tick_seconds,
+                uncertainty_seconds: 0.25 * tick_seconds + LOW_PASS_SECONDS * unlike,
+                confidence,
+                sure: self.correlation.is_full() && confidence > 0.8,
+                at_seconds: self.grid.seconds(history.end() as f64),
+                ..Estimate::default()
+            }
+        });
+        self.verdict = latest_answer(self.verdict, verdict);
+    }
+}
+
+impl Estimator for Envelope {
+    fn restart(&mut self, range_seconds: f64, _history: &History) {
+        self.filters.as_flattened_mut().iter_mut().for_each(Biquad::clear);
+        self.correlation.restart(range_seconds);
+        (self.ticks, self.verdict) = (0, Err(Refusal::Listening));
+    }
+
+    fn hear_tick(&mut self, tick: Pair, history: &History) {
+        let [reference, main] = [0, 1].map(|side| {
+            let [low_pass, high_pass] = &mut self.filters[side];
+            let total: f64 = tick[side].iter().map(|sample| high_pass.process(low_pass.process(sample.abs().into()))).sum();
+            self.filters[side].iter_mut().for_each(Biquad::flush);
+            [(total / self.grid.tick as f64) as f32]
+        });
+        if self.ticks >= self.grid.ticks(SETTLE_SECONDS) {
+            self.correlation.envelopes.push(&reference, &main);
+        }
+        self.step(self.ticks % self.grid.ticks(LOOK_SECONDS), history);
+        self.ticks += 1;
+    }
+
+    fn finish(&mut self, history: &History) {
+        (0..=windowed::STEPS).for_each(|step| self.step(step, history));
+    }
+
+    fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+}

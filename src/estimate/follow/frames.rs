@@ -1,0 +1,82 @@
+//! Spectra of the two signals, with main read along a moving delay so that its frame lines up with the reference's.
+
+use crate::dsp::fft::{Fft, sine_window, zeros};
+use crate::dsp::grid::Grid;
+use crate::dsp::ring::History;
+use crate::dsp::sinc::Interpolator;
+use crate::dsp::vector::peak;
+use crate::dsp::{Complex32, SILENCE};
+
+/// Measuring needs a shorter kernel than listening does.
+const REACH: usize = 16;
+
+pub struct AlignedFrames {
+    grid: Grid,
+    pub size: usize,
+    /// Where the current frame starts in the reference.
+    pub position: i64,
+    /// How much of main's frame has been read.
+    filled: usize,
+    piece: usize,
+    main: Vec<f32>,
+    /// The reference's, then main's.
+    pub spectra: [Vec<Complex32>; 2],
+    window: Vec<f32>,
+    pub fft: Fft,
+}
+
+impl AlignedFrames {
+    pub fn new(grid: Grid, ticks: usize) -> Self {
+        Interpolator::prepare(REACH);
+        let size = ticks * grid.tick;
+        let window = sine_window(size, 2).iter().map(|weight| weight / (size as f32).sqrt()).collect();
+        let (main, spectra) = (vec![0.0; size], [(); 2].map(|()| zeros(size / 2 + 1)));
+        Self { grid, size, position: 0, filled: 0, piece: 32 * grid.tick, main, spectra, window, fft: Fft::new(size) }
+    }
+
+    pub fn restart_at(&mut self, position: i64) {
+        (self.position, self.filled) = (position, 0);
+    }
+
+    pub fn middle_seconds(&self) -> f64 {
+        self.grid.seconds(self.position as f64 + (self.size - 1) as f64 / 2.0)
+    }
+
+    /// Reads a slice of main, `delay_seconds(time)` late, if the history has it. Returns true once the frame is whole.
+    pub fn fill(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64) -> bool {
+        if self.filled == self.size {
+            return true;
+        }
+        let (start, end) = (self.position + self.filled as i64, self.position + self.size as i64);
+        let delay = |position: i64| delay_seconds(self.grid.seconds(position as f64)) * self.grid.rate_hz;
+        if end + delay(end).max(0.0) as i64 + REACH as i64 + 2 > history.end() {
+            return false;
+        }
+        // A parabola through three points is exact enough within a piece.
+        let length = self.piece as i64;
+        let [first, middle, last] = [0, length / 2, length].map(|offset| delay(start + offset));
+        let (interpolator, output) = (Interpolator::within(REACH), &mut self.main[self.filled..][..self.piece]);
+        if first == middle && middle == last {
+            interpolator.read(&history.main, start, first, output);
+        } else {
+            let bend = 2.0 * (first - 2.0 * middle + last) / (length * length) as f64;
+            let slope = (last - first) / length as f64 - bend * length as f64;
+            interpolator.read_moving(&history.main, start, |n| first + f64::from(n as i32) * (slope + f64::from(n as i32) * bend), output);
+        }
+        self.filled += self.piece;
+        false
+    }
+
+    /// Transforms the whole frame, and moves on by half of it. Returns whether both signals had sound.
+    pub fn transform(&mut self, history: &History) -> bool {
+        history.reference.read(self.position, &mut self.fft.time);
+        self.restart_at(self.position + self.size as i64 / 2);
+        if peak(&self.fft.time) < SILENCE || peak(&self.main) < SILENCE {
+            return false;
+        }
+        self.fft.forward_windowed(&self.window, &mut self.spectra[0]);
+        self.fft.time.copy_from_slice(&self.main);
+        self.fft.forward_windowed(&self.window, &mut self.spectra[1]);
+        true
+    }
+}

@@ -1,0 +1,217 @@
+//! Follows a delay that moves: each frame is lined up by prediction, and what is left over corrects the prediction.
+
+mod channel;
+pub mod frames;
+mod motion;
+pub mod path;
+
+use self::channel::Channel;
+use self::frames::AlignedFrames;
+use self::motion::Motion;
+use self::path::{Knot, MAX_SLOPE, Path};
+use super::Estimator;
+use crate::dsp::grid::Grid;
+use crate::dsp::listener::Pair;
+use crate::dsp::peak::{Summit, arg_max, at_lag, climb};
+use crate::dsp::ring::History;
+use crate::dsp::vector::peak;
+
+/// A frame lasts about 43 ms.
+const FRAME_TICKS: usize = 32;
+/// A frame's peak counts from this clarity on where it is expected, and from the second anywhere else.
+const EXPECTED_CLARITY: f32 = 3.5;
+const UNEXPECTED_CLARITY: f32 = 5.0;
+/// How far from the prediction a peak is still the same one.
+const GATE_SECONDS: f64 = 0.00015;
+/// The expected peak must reach this share of the frame's highest. Less, and something else is sounding.
+const LEAST_SHARE: f32 = 0.6;
+/// Frames in a row that must agree on a new delay: about 0.15 s, longer than a reflection leads after a note.
+const JUMP_FRAMES: usize = 7;
+/// A slipped buffer leaves the levels as they were. A change beyond this, in nepers (3 dB), is another source.
+const JUMP_LEVEL_CHANGE: f32 = 0.35;
+/// A new delay must fit nearly as well as the old one did.
+const JUMP_FIT_SHARE: f32 = 0.7;
+/// After this many frames with sound and no match, the whole range is searched again, and again after the second.
+const LOST_FRAMES: usize = 20;
+const SEARCH_FRAMES: usize = 400;
+/// Frames for which a search's answer is tried.
+const TRIAL_FRAMES: usize = 30;
+/// No frame is trusted beyond this, in samples.
+const LEAST_DEVIATION: f64 = 3e-4;
+
+/// Frames in a row that agree on a delay away from the prediction.
+#[derive(Clone, Copy, Default)]
+struct Run {
+    frames: usize,
+    first: (f64, f64),
+    last: (f64, f64),
+    fit_sum: f32,
+    level_sum: f32,
+}
+
+pub struct Follower {
+    grid: Grid,
+    range_seconds: f64,
+    frames: AlignedFrames,
+    channel: Channel,
+    motion: Motion,
+    pub path: Path,
+    pub inverted: bool,
+    /// Counts the jumps, so that a caller can notice one.
+    pub jumps: u32,
+    /// The delay that it was started at.
+    home_seconds: f64,
+    /// What frames are lined up by.
+    guide: Knot,
+    /// The middle of the frame that waits to be judged.
+    pending_seconds: Option<f64>,
+    usual_fit: f32,
+    run: Run,
+    missed_frames: usize,
+    trial_frames: usize,
+    searching: bool,
+}
+
+impl Follower {
+    pub fn new(grid: Grid, path: Path) -> Self {
+        let frames = AlignedFrames::new(grid, FRAME_TICKS);
+        Self {
+            grid,
+            range_seconds: 0.0,
+            channel: Channel::new(frames.size),
+            frames,
+            motion: Motion::default(),
+            path,
+            inverted: false,
+            jumps: 0,
+            home_seconds: 0.0,
+            guide: Knot::default(),
+            pending_seconds: None,
+            usual_fit: 0.0,
+            run: Run::default(),
+            missed_frames: 0,
+            trial_frames: 0,
+            searching: false,
+        }
+    }
+
+    /// Starts from a known delay, with the signal from `knot.at_seconds` on.
+    pub fn start(&mut self, knot: Knot, inverted: bool, range_seconds: f64) {
+        (self.guide, self.home_seconds, self.inverted, self.range_seconds) = (knot, knot.delay_seconds, inverted, range_seconds);
+        self.frames.restart_at(self.grid.samples(knot.at_seconds) as i64);
+        self.motion.start(knot.at_seconds, knot.delay_seconds, GATE_SECONDS, knot.slope);
+        self.channel.clear();
+        self.path.clear();
+        self.path.push(knot);
+        (self.pending_seconds, self.usual_fit, self.run) = Default::default();
+        (self.missed_frames, self.trial_frames, self.searching) = (0, 0, false);
+    }
+
+    /// Whether the source is being heard, as opposed to held through silence or another source.
+    pub fn is_tracking(&self) -> bool {
+        self.channel.frames > 0 && self.missed_frames < LOST_FRAMES
+    }
+
+    /// Takes the tick that `history` now ends with. `search`, if there is one, is run while the delay is lost.
+    pub fn hear_tick(&mut self, tick: Pair, history: &History, mut search: Option<&mut (dyn Estimator + 'static)>) {
+        self.searching &= search.is_some();
+        if let (true, Some(search)) = (self.searching, &mut search) {
+            search.hear_tick(tick, history);
+            if let Ok(found) = search.verdict()
+                && found.sure
+            {
+                self.guide = Knot { delay_seconds: found.delay_seconds, ..Knot::default() };
+                self.frames.restart_at(self.frames.position);
+                (self.trial_frames, self.searching, self.pending_seconds) = (TRIAL_FRAMES, false, None);
+            }
+        }
+        if let Some(seconds) = self.pending_seconds.take() {
+            self.judge(seconds);
+            if let (LOST_FRAMES, Some(search)) = (self.missed_frames % SEARCH_FRAMES, search) {
+                search.restart(self.range_seconds, history);
+                self.searching = true;
+            }
+        } else if self.frames.fill(history, |seconds| self.guide.predict(seconds)) {
+            let seconds = self.frames.middle_seconds();
+            if self.frames.transform(history) {
+                self.channel.compare(&self.frames.spectra, if self.inverted { -1.0 } else { 1.0 });
+                self.pending_seconds = Some(seconds);
+            }
+        }
+    }
+
+    fn judge(&mut self, seconds: f64) {
+        let (size, predicted) = (self.frames.size, self.guide.predict(seconds));
+        let curve = self.frames.fft.inverse(&self.channel.matched);
+        let gate = self.grid.samples(GATE_SECONDS).max(2) as i64;
+        let near = arg_max((-gate..=gate).map(|lag| at_lag(curve, lag))) as i64 - gate;
+        let expected = self.trial_frames == 0 && at_lag(curve, near) > LEAST_SHARE * peak(curve);
+        let reach = if expected { 0 } else { size as i64 / 3 };
+        let anywhere = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
+        let summit = climb(&self.channel.matched, size, if expected { near } else { anywhere } as f64, &mut self.channel.turns);
+        let delay_seconds = predicted + self.grid.seconds(summit.lag);
+        if expected && summit.clarity > EXPECTED_CLARITY && summit.fit > 0.4 * self.usual_fit {
+            // A frame that was out of line is smeared, and errs by more than its scatter shows.
+            let deviation = 1.5 * summit.deviation + LEAST_DEVIATION + 0.02 * summit.lag.abs();
+            let knot = self.motion.measure(seconds, delay_seconds, self.grid.seconds(deviation));
+            self.path.push(knot);
+            // Until the models have had time to differ, the agile one is the safe guide.
+            self.guide = if self.channel.frames < 12 && summit.fit > 0.5 { self.motion.agile_knot() } else { knot };
+            self.channel.learn(summit.lag);
+            self.usual_fit += (summit.fit - self.usual_fit) * 0.05;
+            (self.missed_frames, self.run.frames, self.searching) = (0, 0, false);
+            return;
+        }
+        self.missed_frames += 1;
+        self.consider_jump(seconds, delay_seconds, &summit);
+        if self.trial_frames > 0 {
+            self.trial_frames -= 1;
+            if let (0, Some(last)) = (self.trial_frames, self.path.knots().back()) {
+                self.guide = *last;
+            }
+        }
+    }
+
+    fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, summit: &Summit) {
+        if summit.clarity < UNEXPECTED_CLARITY {
+            return;
+        }
+        let run = &mut self.run;
+        let elapsed = seconds - run.last.0;
+        let continues = (delay_seconds - run.last.1).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);
+        if run.frames == 0 || !continues || elapsed > 1.0 {
+            *run = Run { first: (seconds, delay_seconds), ..Run::default() };
+        }
+        run.frames += 1;
+        run.last = (seconds, delay_seconds);
+        run.fit_sum += summit.fit;
+        run.level_sum += self.channel.level_change();
+        if run.frames < JUMP_FRAMES {
+            return;
+        }
+        let run = std::mem::take(run);
+        let (fit, level_change) = (run.fit_sum / run.frames as f32, run.level_sum / run.frames as f32);
+        // If it began on a neighbour's bleed, the closer source that it was started for may take over.
+        let returns_home = level_change > 0.0 && (delay_seconds - self.home_seconds).abs() < GATE_SECONDS;
+        let unknown = self.channel.frames < JUMP_FRAMES;
+        let same_source = level_change.abs() < JUMP_LEVEL_CHANGE && fit > JUMP_FIT_SHARE * self.usual_fit;
+        if !(same_source || returns_home && fit > 0.0 || unknown && fit.abs() > 0.5) {
+            return;
+        }
+        if !same_source {
+            self.channel.clear();
+            self.inverted ^= fit < 0.0;
+        }
+        let slope = ((run.last.1 - run.first.1) / (run.last.0 - run.first.0)).clamp(-MAX_SLOPE, MAX_SLOPE);
+        self.motion.start(seconds, delay_seconds, self.grid.seconds(summit.deviation + 0.1), slope);
+        self.guide = Knot { at_seconds: seconds, delay_seconds, slope, ..Knot::default() };
+        // A start that was wrong from the first frames is no part of the path.
+        if unknown && run.first.0 < 0.5 {
+            self.path.clear();
+        }
+        self.path.push(Knot { at_seconds: run.first.0, delay_seconds: run.first.1, jump: true, ..self.guide });
+        self.path.push(self.guide);
+        self.jumps += 1;
+        (self.missed_frames, self.trial_frames, self.searching) = (0, 0, false);
+    }
+}

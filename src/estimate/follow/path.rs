@@ -1,0 +1,90 @@
+//! A delay as a function of time: smooth between what was measured, and predicted beyond it.
+
+use std::collections::VecDeque;
+
+/// A person's movement is continued for about this long into a pause, and then held.
+const SLOPE_SECONDS: f64 = 0.6;
+const CURVATURE_SECONDS: f64 = 0.4;
+/// Across a longer pause the slopes at its ends say nothing of the middle.
+const LONGEST_CURVE_SECONDS: f64 = 2.0;
+/// 1 %: faster than anyone walks, and slow enough for the interpolator.
+pub const MAX_SLOPE: f64 = 0.01;
+
+/// The delay at one moment of the reference's time.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Knot {
+    pub at_seconds: f64,
+    pub delay_seconds: f64,
+    pub slope: f64,
+    /// The slope's change in a second.
+    pub curvature: f64,
+    /// Whether the slope is a clock's, which goes on through any pause.
+    pub lasts: bool,
+    /// Whether the delay came here in one step, at this moment.
+    pub jump: bool,
+}
+
+impl Knot {
+    pub fn predict(&self, seconds: f64) -> f64 {
+        let (elapsed, slope) = (seconds - self.at_seconds, self.slope.clamp(-MAX_SLOPE, MAX_SLOPE));
+        if self.lasts || (slope == 0.0 && self.curvature == 0.0) {
+            return self.delay_seconds + slope * elapsed;
+        }
+        // Both terms start as the Taylor series does, and level off.
+        let bend = CURVATURE_SECONDS.powi(2) * (1.0 - 1.0 / (elapsed / CURVATURE_SECONDS).cosh());
+        self.delay_seconds + slope * SLOPE_SECONDS * (elapsed / SLOPE_SECONDS).tanh() + self.curvature.clamp(-0.02, 0.02) * bend
+    }
+}
+
+pub struct Path {
+    knots: VecDeque<Knot>,
+    capacity: usize,
+}
+
+impl Path {
+    /// Keeps the latest `capacity` knots, and never allocates again.
+    pub fn bounded(capacity: usize) -> Self {
+        Self { knots: VecDeque::with_capacity(capacity), capacity }
+    }
+
+    pub fn unbounded() -> Self {
+        Self { knots: VecDeque::new(), capacity: usize::MAX }
+    }
+
+    pub fn clear(&mut self) {
+        self.knots.clear();
+    }
+
+    pub fn knots(&self) -> &VecDeque<Knot> {
+        &self.knots
+    }
+
+    pub fn push(&mut self, knot: Knot) {
+        while self.knots.back().is_some_and(|last| last.at_seconds >= knot.at_seconds) {
+            self.knots.pop_back();
+        }
+        // A steady delay needs only the ends of its stretch.
+        let same = |other: &Knot| Knot { at_seconds: knot.at_seconds, ..*other } == knot && knot.slope == 0.0;
+        if self.knots.len() >= 2 && self.knots.iter().rev().take(2).all(same) {
+            self.knots.pop_back();
+        }
+        if self.knots.len() == self.capacity {
+            self.knots.pop_front();
+        }
+        self.knots.push_back(knot);
+    }
+
+    /// `None` while it is empty.
+    pub fn delay_seconds(&self, seconds: f64) -> Option<f64> {
+        let next = self.knots.partition_point(|knot| knot.at_seconds <= seconds);
+        Some(match (self.knots.get(next.wrapping_sub(1)), self.knots.get(next)) {
+            (Some(from), Some(to)) if !to.jump => {
+                let span = to.at_seconds - from.at_seconds;
+                let (x, rise) = ((seconds - from.at_seconds) / span, to.delay_seconds - from.delay_seconds);
+                let bends = [from, to].map(|knot| if span < LONGEST_CURVE_SECONDS { knot.slope * span - rise } else { 0.0 });
+                from.delay_seconds + x * rise + x * (1.0 - x) * ((1.0 - x) * bends[0] - x * bends[1])
+            }
+            (from, to) => from.or(to)?.predict(seconds),
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! Two signals in, a delay out: one module for each method.
+
+pub mod auto;
+mod envelope;
+pub mod follow;
+mod ntia;
+pub mod phase;
+pub mod pilot;
+pub mod tones;
+pub mod verdict;
+mod windowed;
+
+#[cfg(test)]
+mod tests;
+
+use self::pilot::Steadiness;
+use self::verdict::{Explanation, Verdict};
+use crate::dsp::grid::Grid;
+use crate::dsp::listener::Pair;
+use crate::dsp::ring::History;
+
+/// A streaming delay estimator. It allocates when it is built, and does a bounded slice of work in each call.
+pub trait Estimator: Send {
+    /// Forgets everything, and goes on from the end of `history`. The range is at most the one it was built for.
+    fn restart(&mut self, range_seconds: f64, history: &History);
+
+    /// Takes effect at the next restart.
+    fn set_pilot_code(&mut self, _code: u8) {}
+
+    /// Takes a chunk at the input's own rate.
+    fn hear_chunk(&mut self, _chunk: Pair) {}
+
+    /// Takes the tick that `history` now ends with.
+    fn hear_tick(&mut self, _tick: Pair, _history: &History) {}
+
+    /// The stream has ended: does all the work that is left, however long it takes.
+    fn finish(&mut self, _history: &History) {}
+
+    fn verdict(&self) -> Verdict;
+
+    /// For display. `None` if the method has no such picture, or is in the middle of a look.
+    fn explain(&mut self) -> Option<Explanation> {
+        None
+    }
+
+    fn steadiness(&self) -> Option<Steadiness> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    #[default]
+    Auto,
+    Ntia,
+    Envelope,
+    Tones,
+    Pilot,
+}
+
+impl Method {
+    pub const ALL: [Self; 5] = [Self::Auto, Self::Ntia, Self::Envelope, Self::Tones, Self::Pilot];
+
+    pub fn build(self, grid: Grid, max_range_seconds: f64) -> Box<dyn Estimator> {
+        match self {
+            Self::Auto => Box::new(auto::Auto::new(grid, max_range_seconds)),
+            Self::Ntia => Box::new(ntia::Ntia::new(grid, max_range_seconds)),
+            Self::Envelope => Box::new(envelope::Envelope::new(grid, max_range_seconds)),
+            Self::Tones => Box::new(tones::ToneReader::new(grid)),
+            Self::Pilot => Box::new(pilot::PilotReader::new(grid)),
+        }
+    }
+
+    pub fn reads_probe(self) -> bool {
+        matches!(self, Self::Tones | Self::Pilot)
+    }
+}
+
+/// How much of the past the methods need at a range.
+pub fn history_seconds(range_seconds: f64) -> f64 {
+    range_seconds + auto::REPLAY_SECONDS
+}

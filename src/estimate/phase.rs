@@ -1,0 +1,190 @@
+//! Learns the phase difference that is left once the delay is out, where the two signals are coherent.
+
+use std::f32::consts::{PI, TAU};
+
+use super::follow::frames::AlignedFrames;
+use crate::dsp::fft::zeros;
+use crate::dsp::grid::Grid;
+use crate::dsp::phase_curve::{POINTS, PhaseCurve, PhaseDesign};
+use crate::dsp::ring::History;
+use crate::dsp::{Complex32, TINY, ease};
+
+/// A frame lasts about 170 ms, far longer than the delays that the curve can hold.
+const FRAME_TICKS: usize = 128;
+/// The curve fades in as a band's phases go from the first agreement to the second.
+const AGREEMENT: [f32; 2] = [0.45, 0.7];
+/// The filter must be this flat, with a margin under the 0.1 dB that we promise.
+const MAX_RIPPLE_DB: f32 = 0.06;
+const REFINEMENTS: usize = 4;
+const MAX_SMOOTHINGS: usize = 60;
+/// Bins handled in one slice.
+const SLICE: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Job {
+    Listen,
+    /// Sums what the curve leaves over into bands: the round, and the next bin.
+    Gather(usize, usize),
+    Smooth(usize),
+    /// Sums what the curve gains: the next bin.
+    Check(usize),
+}
+
+pub struct PhaseLearner {
+    frames: AlignedFrames,
+    frame_seconds: f64,
+    heard_frames: usize,
+    transformed: bool,
+    /// The cross-spectrum as it is, which decides how full the sum is.
+    cross: Vec<Complex32>,
+    /// The same with each cell at the root of its size, so that one loud hit does not pass for agreement.
+    evened: Vec<Complex32>,
+    evened_size: Vec<f32>,
+    evened_chance: Vec<f32>,
+    places: Vec<f32>,
+    /// For each point: what is left over, the size that it would have if all agreed, and its power by chance.
+    bands: [(Complex32, f32, f32); POINTS],
+    trust: [f32; POINTS],
+    draft: PhaseCurve,
+    gain: f32,
+    design: PhaseDesign,
+    job: Job,
+}
+
+impl PhaseLearner {
+    pub fn new(grid: Grid) -> Self {
+        let frames = AlignedFrames::new(grid, FRAME_TICKS);
+        let (size, bins) = (frames.size, frames.size / 2 + 1);
+        Self {
+            frames,
+            frame_seconds: grid.seconds(size as f64 / 2.0),
+            heard_frames: 0,
+            transformed: false,
+            cross: zeros(bins),
+            evened: zeros(bins),
+            evened_size: vec![0.0; bins],
+            evened_chance: vec![0.0; bins],
+            places: PhaseCurve::places(size, grid.rate_hz),
+            bands: [Default::default(); POINTS],
+            trust: [0.0; POINTS],
+            draft: PhaseCurve::FLAT,
+            gain: 0.0,
+            design: PhaseDesign::new(grid.rate_hz),
+            job: Job::Listen,
+        }
+    }
+
+    pub fn restart_at(&mut self, position: i64) {
+        self.frames.restart_at(position);
+        [&mut self.cross, &mut self.evened].into_iter().for_each(|sums| sums.fill(Complex32::ZERO));
+        [&mut self.evened_size, &mut self.evened_chance].into_iter().for_each(|sums| sums.fill(0.0));
+        (self.heard_frames, self.transformed, self.job) = (0, false, Job::Listen);
+    }
+
+    pub fn heard_seconds(&self) -> f64 {
+        self.heard_frames as f64 * self.frame_seconds
+    }
+
+    /// Does a slice of listening, with main `delay_seconds(time)` late.
+    pub fn listen(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64, inverted: bool) {
+        if std::mem::take(&mut self.transformed) {
+            let [reference, main] = &self.frames.spectra;
+            for bin in 0..self.cross.len() {
+                let cross = main[bin] * reference[bin].conj() * if inverted { -1.0 } else { 1.0 };
+                let size = (main[bin].norm_sqr().sqrt() * reference[bin].norm_sqr().sqrt()).sqrt() + TINY;
+                self.cross[bin] += cross;
+                self.evened[bin] += cross / size;
+                self.evened_size[bin] += size;
+                self.evened_chance[bin] += size * size;
+            }
+            self.heard_frames += 1;
+        } else if self.frames.fill(history, delay_seconds) {
+            self.transformed = self.frames.transform(history);
+        }
+    }
+
+    /// Does a slice of fitting a curve to what has been heard. The curve is flat if none makes the sum fuller.
+    pub fn fit(&mut self) -> Option<PhaseCurve> {
+        let bins = self.cross.len();
+        self.job = match self.job {
+            Job::Listen => {
+                (self.draft, self.bands, self.gain) = (PhaseCurve::FLAT, [Default::default(); POINTS], 0.0);
+                Job::Gather(0, 0)
+            }
+            Job::Gather(round, first) if first < bins => {
+                (first..bins.min(first + SLICE)).for_each(|bin| self.gather(bin));
+                Job::Gather(round, first + SLICE)
+            }
+            Job::Gather(round, _) => {
+                self.refine(round < 2);
+                if round < REFINEMENTS { Job::Gather(round + 1, 0) } else { Job::Smooth(0) }
+            }
+            Job::Smooth(MAX_SMOOTHINGS) => {
+                self.draft = PhaseCurve::FLAT;
+                Job::Check(bins)
+            }
+            Job::Smooth(round) => {
+                if self.smooth_ripple(round) { Job::Smooth(round + 1) } else { Job::Check(0) }
+            }
+            Job::Check(first) if first < bins => {
+                let gain = |bin: usize| (self.cross[bin] * (Complex32::cis(self.draft.at(self.places[bin])) - 1.0)).re;
+                self.gain += (first..bins.min(first + SLICE)).map(gain).sum::<f32>();
+                Job::Check(first + SLICE)
+            }
+            Job::Check(_) => {
+                self.job = Job::Listen;
+                return Some(if self.gain > 0.0 { self.draft } else { PhaseCurve::FLAT });
+            }
+        };
+        None
+    }
+
+    /// Shares a bin between the two points around it.
+    fn gather(&mut self, bin: usize) {
+        let place = self.places[bin];
+        let (below, left_over) = (place as usize, self.evened[bin] * Complex32::cis(self.draft.at(place)));
+        for (band, share) in self.bands[below..].iter_mut().zip([1.0 - place.fract(), place.fract()]) {
+            *band = (band.0 + left_over * share, band.1 + self.evened_size[bin] * share, band.2 + self.evened_chance[bin] * share);
+        }
+    }
+
+    /// Moves each point by what its band has left over. `afresh` also decides the trust and unwraps the curve.
+    fn refine(&mut self, afresh: bool) {
+        let bands = std::mem::replace(&mut self.bands, [Default::default(); POINTS]);
+        let curve = &mut self.draft.0;
+        for (point, (left_over, size, chance)) in bands.into_iter().enumerate().skip(1) {
+            if afresh {
+                let agreement = (left_over.norm_sqr() - 3.0 * chance).max(0.0).sqrt() / (size + TINY);
+                self.trust[point] = ease((agreement - AGREEMENT[0]) / (AGREEMENT[1] - AGREEMENT[0]));
+                // Coherent bands are unwrapped along the slope so far; the others go to the nearest whole turn.
+                let before = if point == 1 { 0.0 } else { curve[point - 1] };
+                let slope = if point > 2 { 0.5 * self.trust[point - 1] * (before - curve[point - 2]) } else { 0.0 };
+                let measured = curve[point] - left_over.arg();
+                let measured = measured - TAU * ((measured - before - slope) / TAU).round();
+                let none = TAU * ((before + self.trust[point] * (measured - before)) / TAU).round();
+                curve[point] = none + self.trust[point] * (measured - none);
+            } else if self.trust[point] == 1.0 {
+                curve[point] -= left_over.arg();
+            }
+        }
+        // A real filter is in or out of phase at 0 Hz, and nothing between.
+        curve[0] = PI * ((2.0 * curve[1] - curve[2]).clamp(curve[1] - 0.7, curve[1] + 0.7) / PI).round();
+    }
+
+    /// Smooths the curve wherever the filter is not flat, more widely in later rounds. Returns false if it is flat.
+    fn smooth_ripple(&mut self, round: usize) -> bool {
+        self.design.taps(&self.draft);
+        let ripple = self.design.ripple_db();
+        let reach = 1 + round / 6;
+        for _ in 0..=round / 4 {
+            let old = self.draft.0;
+            for point in 1..POINTS - 1 {
+                let around = &ripple[point.saturating_sub(reach)..POINTS.min(point + reach + 1)];
+                if around.iter().any(|ripple| *ripple > MAX_RIPPLE_DB) {
+                    self.draft.0[point] = 0.25 * (old[point - 1] + old[point + 1]) + 0.5 * old[point];
+                }
+            }
+        }
+        ripple.iter().any(|ripple| *ripple > MAX_RIPPLE_DB)
+    }
+}

@@ -1,0 +1,319 @@
+//! Finds the pilot in the reference and in main, by a matched filter, and reports how far apart they are.
+
+use super::Estimator;
+use super::verdict::{Estimate, Refusal, Verdict};
+use crate::dsp::fft::zeros;
+use crate::dsp::grid::{Grid, MAX_TICK};
+use crate::dsp::listener::Pair;
+use crate::dsp::long_fft::{self, LongFft};
+use crate::dsp::peak::{at_lag, vertex};
+use crate::dsp::ring::History;
+use crate::dsp::sinc::windowed_sinc;
+use crate::dsp::vector::smooth;
+use crate::dsp::whitener::Whitener;
+use crate::dsp::{Complex32, TINY};
+use crate::probe::pilot::{self, PERIOD, Pilot};
+
+const _: () = assert!(PERIOD == long_fft::LENGTH);
+/// Samples in a whitening frame: short enough to duck each cymbal hit, and hear the pilot between them.
+const FRAME: usize = 256;
+const BINS: usize = FRAME / 2 + 1;
+/// The power of a bin at -105 dBFS. Quieter frames must not count for more: they hold no pilot.
+const QUIET_POWER: f32 = 3e-11 * (FRAME / 2) as f32;
+/// Ticks from one look to the next, about a second. A look takes fewer.
+const LOOK_TICKS: usize = 768;
+/// Values handled in one slice.
+const SLICE: usize = 2048;
+const SLICES: usize = PERIOD / SLICE;
+/// Standard deviations for a peak. Noise reaches 6.5 in one look of a hundred thousand.
+const LEAST_PEAK: f32 = 6.5;
+/// The log of the odds for the best lobe against its neighbours, 1.5 samples away, to measure and to be sure.
+const LEAST_ODDS: f32 = 2.5;
+const SURE_ODDS: f32 = 9.0;
+/// What is left of the sum after each period, so that a jump or a drift is not outweighed for ever.
+const KEEP: f32 = 0.88;
+/// The share of the period that reads as early: a return is late.
+const EARLY_SHARE: f64 = 0.25;
+/// Readings further apart than this, in samples, are a jump and not jitter.
+const JUMP_SAMPLES: f64 = 4.0;
+/// It refuses after this long with no pilot.
+const PATIENCE_SECONDS: f64 = 4.0;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Job {
+    MakeCode,
+    TransformCode,
+    Wait,
+    Copy,
+    Forward,
+    Multiply,
+    Inverse,
+    Scan,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Arrival {
+    position: f64,
+    /// In standard deviations of the matched filter's output; negative where inverted.
+    height: f32,
+    odds: f32,
+}
+
+/// How repeated measurements differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Steadiness {
+    /// Measurements since the last jump.
+    pub measurements: u32,
+    /// Their standard deviation.
+    pub jitter_seconds: f64,
+    pub jumps: u32,
+}
+
+pub struct PilotReader {
+    grid: Grid,
+    code: u8,
+    pilot: Pilot,
+    whiteners: [Whitener; 2],
+    /// The whitened reference (real) and main (imaginary), summed over the code's periods.
+    folded: Vec<Complex32>,
+    /// Where in `folded` the next sample goes, and how many have gone in since it was emptied.
+    position: usize,
+    held: usize,
+    work: Vec<Complex32>,
+    code_spectrum: Vec<Complex32>,
+    code_ready: bool,
+    fft: LongFft,
+    /// Each reads at one eighth of a sample, from 15 samples before to 16 after.
+    kernels: [[f32; 32]; 8],
+    job: (Job, usize),
+    ticks: usize,
+    /// For each signal: the highest output, its index, and the summed power.
+    scan: [(f32, usize, f32); 2],
+    /// Each signal's summed power in the pilot's band, and in all.
+    band_power: [[f32; 2]; 2],
+    mean_and_squares: (f64, f64),
+    steadiness: Steadiness,
+    verdict: Verdict,
+}
+
+impl PilotReader {
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            code: 1,
+            pilot: Pilot::for_matching(grid),
+            whiteners: [(); 2].map(|()| Whitener::new(FRAME)),
+            folded: zeros(PERIOD),
+            position: 0,
+            held: 0,
+            work: zeros(PERIOD),
+            code_spectrum: zeros(PERIOD),
+            code_ready: false,
+            fft: LongFft::new(),
+            kernels: std::array::from_fn(|phase| std::array::from_fn(|tap| windowed_sinc(tap as f64 - 15.0 - phase as f64 / 8.0, 16.0, 4.0) as f32)),
+            job: (Job::Wait, 0),
+            ticks: 0,
+            scan: Default::default(),
+            band_power: Default::default(),
+            mean_and_squares: (0.0, 0.0),
+            steadiness: Steadiness::default(),
+            verdict: Err(Refusal::Listening),
+        }
+    }
+
+    /// Does one slice. Returns false if there was none.
+    fn step(&mut self) -> bool {
+        let (job, index) = self.job;
+        let span = index * SLICE..(index + 1) * SLICE;
+        let (steps, next) = match job {
+            Job::Wait => return false,
+            Job::MakeCode => {
+                span.for_each(|n| self.code_spectrum[n] = self.pilot.sample(self.code, n as u64).into());
+                (SLICES, Job::TransformCode)
+            }
+            Job::TransformCode => {
+                self.fft.forward(&mut self.code_spectrum, index);
+                self.code_ready = index + 1 == long_fft::STEPS;
+                (long_fft::STEPS, Job::Wait)
+            }
+            Job::Copy => {
+                // Only the `held` samples before `position` belong to this measurement.
+                let age = |n: usize| (self.position + PERIOD - 1 - n) % PERIOD;
+                span.for_each(|n| self.work[n] = if age(n) < self.held { self.folded[n] } else { Complex32::ZERO });
+                (SLICES, Job::Forward)
+            }
+            Job::Forward => {
+                self.fft.forward(&mut self.work, index);
+                (long_fft::STEPS, Job::Multiply)
+            }
+            Job::Multiply => {
+                span.for_each(|n| self.work[n] *= self.code_spectrum[n].conj() / PERIOD as f32);
+                self.scan = Default::default();
+                (SLICES, Job::Inverse)
+            }
+            Job::Inverse => {
+                self.fft.inverse(&mut self.work, index);
+                (long_fft::STEPS, Job::Scan)
+            }
+            Job::Scan => {
+                for n in span {
+                    for (scan, value) in self.scan.iter_mut().zip([self.work[n].re, self.work[n].im]) {
+                        if value.abs() > scan.0 {
+                            (scan.0, scan.1) = (value.abs(), n);
+                        }
+                        scan.2 += value * value;
+                    }
+                }
+                if index + 1 == SLICES {
+                    self.conclude();
+                }
+                (SLICES, Job::Wait)
+            }
+        };
+        self.job = if index + 1 < steps { (job, index + 1) } else { (next, 0) };
+        true
+    }
+
+    /// The matched filter's best lobe for one signal, found on an interpolated grid.
+    fn arrival(&self, side: usize) -> Option<Arrival> {
+        const DENSITY: i64 = 8;
+        const SPAN: i64 = 4 * DENSITY;
+        let (_, index, power) = self.scan[side];
+        let deviation = (power / PERIOD as f32).sqrt() + TINY;
+        let sample = |n: i64| [at_lag(&self.work, n).re, at_lag(&self.work, n).im][side] / deviation;
+        let curve: [f32; 2 * SPAN as usize] = std::array::from_fn(|n| {
+            let (whole, phase) = (index as i64 + n as i64 / DENSITY - SPAN / DENSITY, n % DENSITY as usize);
+            self.kernels[phase].iter().zip(whole - 15..).map(|(tap, n)| tap * sample(n)).sum()
+        });
+        let (mut best, mut second) = (Arrival::default(), 0.0f32);
+        for (n, [before, at, after]) in curve.array_windows::<3>().enumerate() {
+            if at.abs() >= before.abs() && at.abs() > after.abs() {
+                let (offset, height) = vertex(before.abs(), at.abs(), after.abs());
+                second = second.max(height.min(best.height.abs()));
+                if height > best.height.abs() {
+                    let position = index as f64 + ((n as i64 + 1 - SPAN) as f64 + f64::from(offset)) / DENSITY as f64;
+                    best = Arrival { position, height: height.copysign(*at), odds: 0.0 };
+                }
+            }
+        }
+        let odds = 0.5 * (best.height * best.height - second * second);
+        (best.height.abs() > LEAST_PEAK && odds > LEAST_ODDS).then_some(Arrival { odds, ..best })
+    }
+
+    fn conclude(&mut self) {
+        let seconds = self.grid.seconds((self.ticks * self.grid.tick) as f64);
+        let (sent, returned) = match [0, 1].map(|side| self.arrival(side)) {
+            [Some(sent), Some(returned)] => (sent, returned),
+            _ if self.verdict.is_ok() => return,
+            [None, _] => return self.verdict = Err(Refusal::NoProbe),
+            [_, None] => {
+                let [sent, returned] = self.band_power.map(|[band, all]| band / (all + TINY));
+                let cut = self.band_power[1][1] > 0.0 && returned < 0.05 * sent;
+                return self.verdict = Err(if cut { Refusal::PilotNotCarried } else { Refusal::WeakReturn });
+            }
+        };
+        let early = EARLY_SHARE * PERIOD as f64;
+        let delay_samples = (returned.position - sent.position + early).rem_euclid(PERIOD as f64) - early;
+        let odds = sent.odds.min(returned.odds);
+        // The carrier turns about two radians in a sample.
+        let deviation = 0.5 * f64::from(sent.height.recip().hypot(returned.height.recip()));
+        let mut estimate = Estimate {
+            delay_seconds: self.grid.seconds(delay_samples),
+            uncertainty_seconds: self.grid.seconds(2.0 * deviation),
+            inverted: Some(sent.height * returned.height < 0.0),
+            confidence: (1.0 / (1.0 + 2.0 * (-odds).exp())).min(0.99),
+            sure: odds > SURE_ODDS,
+            at_seconds: seconds,
+            ..Estimate::default()
+        };
+        if estimate.sure {
+            estimate.delay_seconds = self.count(estimate.delay_seconds);
+            self.held = 0;
+        } else if self.verdict.is_ok_and(|earlier| earlier.sure) {
+            return;
+        }
+        self.verdict = Ok(estimate);
+    }
+
+    /// Takes in a finished measurement, and returns the mean since the last jump.
+    fn count(&mut self, delay_seconds: f64) -> f64 {
+        let (steadiness, (mean, squares)) = (&mut self.steadiness, &mut self.mean_and_squares);
+        if steadiness.measurements == 0 || (delay_seconds - *mean).abs() > self.grid.seconds(JUMP_SAMPLES) {
+            steadiness.jumps += u32::from(steadiness.measurements > 0);
+            (steadiness.measurements, *mean, *squares) = (0, delay_seconds, 0.0);
+        }
+        steadiness.measurements += 1;
+        let surprise = delay_seconds - *mean;
+        *mean += surprise / f64::from(steadiness.measurements);
+        *squares += surprise * (delay_seconds - *mean);
+        steadiness.jitter_seconds = (*squares / f64::from(steadiness.measurements.max(2) - 1)).sqrt();
+        *mean
+    }
+}
+
+/// Divides each bin by the power around it, which is what a matched filter needs in coloured noise.
+fn whiten(spectrum: &mut [Complex32], band: std::ops::Range<usize>, band_power: &mut [f32; 2]) {
+    let power: [f32; BINS] = std::array::from_fn(|bin| spectrum[bin].norm_sqr());
+    let mut around = [0.0; BINS];
+    smooth::<4>(&power, &mut around);
+    band_power[0] += power[band.clone()].iter().sum::<f32>();
+    band_power[1] += power.iter().sum::<f32>();
+    for (bin, (value, around)) in spectrum.iter_mut().zip(around).enumerate() {
+        *value *= if bin < band.start / 2 { 0.0 } else { 1e-6 / (around + QUIET_POWER) };
+    }
+}
+
+impl Estimator for PilotReader {
+    fn restart(&mut self, _range_seconds: f64, _history: &History) {
+        self.whiteners.iter_mut().for_each(Whitener::clear);
+        (self.position, self.held, self.ticks, self.band_power, self.steadiness) = Default::default();
+        self.job = (if self.code_ready { Job::Wait } else { Job::MakeCode }, 0);
+        self.verdict = Err(Refusal::Listening);
+    }
+
+    fn set_pilot_code(&mut self, code: u8) {
+        self.code_ready &= code == self.code;
+        self.code = code;
+    }
+
+    fn hear_tick(&mut self, tick: Pair, _history: &History) {
+        if !pilot::fits_rate(self.grid.rate_hz) {
+            return;
+        }
+        let bin = |hertz: f64| (hertz / self.grid.rate_hz * FRAME as f64) as usize;
+        let mut white = [[0.0; MAX_TICK]; 2];
+        for side in 0..2 {
+            white[side].copy_from_slice(tick[side]);
+            let band_power = &mut self.band_power[side];
+            self.whiteners[side].process(&mut white[side], |spectrum| whiten(spectrum, bin(15e3)..bin(19e3), band_power));
+        }
+        let keep = if self.held < PERIOD { 0.0 } else { KEEP };
+        for (n, sum) in self.folded[self.position..][..MAX_TICK].iter_mut().enumerate() {
+            *sum = *sum * keep + Complex32::new(white[0][n] + TINY, white[1][n] + TINY);
+        }
+        (self.position, self.held) = ((self.position + MAX_TICK) % PERIOD, PERIOD.min(self.held + MAX_TICK));
+        self.ticks += 1;
+        if !self.step() && self.ticks.is_multiple_of(LOOK_TICKS) {
+            self.job = (Job::Copy, 0);
+        }
+    }
+
+    fn finish(&mut self, _history: &History) {
+        while self.step() {}
+        self.job = (Job::Copy, 0);
+        while self.step() {}
+        self.ticks = usize::MAX / MAX_TICK;
+    }
+
+    fn verdict(&self) -> Verdict {
+        match self.verdict {
+            _ if !pilot::fits_rate(self.grid.rate_hz) => Err(Refusal::PilotNotCarried),
+            Err(_) if self.ticks < self.grid.ticks(PATIENCE_SECONDS) => Err(Refusal::Listening),
+            verdict => verdict,
+        }
+    }
+
+    fn steadiness(&self) -> Option<Steadiness> {
+        (self.steadiness.measurements > 0).then_some(self.steadiness)
+    }
+}

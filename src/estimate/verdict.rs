@@ -1,0 +1,145 @@
+//! What every method reports.
+
+use crate::dsp::TINY;
+use crate::dsp::vector::peak;
+
+/// A delay, positive where main is later than the reference.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Estimate {
+    pub delay_seconds: f64,
+    /// About two standard deviations, or the spread that the method's paper defines.
+    pub uncertainty_seconds: f64,
+    /// Unknown where the waveform is lost, or the method does not look at it.
+    pub inverted: Option<bool>,
+    /// The chance that it is right.
+    pub confidence: f32,
+    /// Whether it is good enough, and has stood long enough, to lock on.
+    pub sure: bool,
+    /// Whether the signal repeats, so that other delays fit as well.
+    pub repeats: bool,
+    /// How fast the delay grows, where the method measures that.
+    pub drift_ppm: Option<f64>,
+    /// Main's level against the reference's. It rises when a closer source enters.
+    pub balance_db: f32,
+    /// When the delay had this value, on the reference's clock since the analysis began.
+    pub at_seconds: f64,
+}
+
+/// Why there is no answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    Listening,
+    NoReference,
+    NoMain,
+    NothingInCommon,
+    SteadyTone,
+    Ambiguous,
+    BeyondRange,
+    NoProbe,
+    WeakReturn,
+    TonesDisagree,
+    PilotNotCarried,
+}
+
+pub type Verdict = Result<Estimate, Refusal>;
+
+impl Refusal {
+    /// The `status` of the JSON reports. These words are fixed.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Listening => "listening",
+            Self::NoReference | Self::NoMain => "no_signal",
+            Self::NothingInCommon => "nothing_in_common",
+            Self::SteadyTone => "steady_tone",
+            Self::Ambiguous => "ambiguous",
+            Self::BeyondRange => "beyond_range",
+            Self::NoProbe => "no_probe",
+            Self::WeakReturn => "weak_return",
+            Self::TonesDisagree => "tones_disagree",
+            Self::PilotNotCarried => "pilot_not_carried",
+        }
+    }
+
+    /// What is wrong, and what to do about it.
+    pub fn explanation(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Listening => ("Not enough sound yet", "It needs a few hits or a few seconds of both tracks."),
+            Self::NoReference => ("No signal in the reference", "Use a passage where both tracks sound."),
+            Self::NoMain => ("No signal in the main track", "Use a passage where both tracks sound."),
+            Self::NothingInCommon => {
+                ("Nothing in common", "Check that both tracks hear the same source, or widen the range.")
+            }
+            Self::SteadyTone => {
+                ("Too steady a tone", "A held note or hum fits at every cycle. Use a passage with attacks.")
+            }
+            Self::Ambiguous => ("No single delay stands out", "Use a longer passage, or one with clearer attacks."),
+            Self::BeyondRange => ("Perhaps beyond the range", "The best match lies outside it. Widen the range."),
+            Self::NoProbe => {
+                ("No probe in the reference", "Send the probe that the method reads; a pilot needs the same code.")
+            }
+            Self::WeakReturn => ("The probe does not come back", "Check the return's routing, or raise the level."),
+            Self::TonesDisagree => {
+                ("The tones disagree", "Switch off filters, reverb and modulation in the loop, and mute the programme.")
+            }
+            Self::PilotNotCarried => {
+                ("This path cannot carry the pilot", "A low rate, a low-pass or a codec removes it. Use the tones.")
+            }
+        }
+    }
+}
+
+/// Another delay that the signals support.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Candidate {
+    pub delay_seconds: f64,
+    pub inverted: bool,
+    /// Against the best one, from 0 to 1.
+    pub strength: f32,
+}
+
+pub const MAX_CANDIDATES: usize = 6;
+pub type Candidates = [Option<Candidate>; MAX_CANDIDATES];
+
+/// For methods that judge one window at a time: a sure answer stands through a window that gives none.
+pub fn latest_answer(earlier: Verdict, later: Verdict) -> Verdict {
+    if later.is_err() && earlier.is_ok_and(|estimate| estimate.sure) { earlier } else { later }
+}
+
+pub const CURVE_POINTS: usize = 384;
+
+/// How well the signals match against lag, scaled to a highest value of 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MatchCurve {
+    pub from_seconds: f64,
+    pub to_seconds: f64,
+    pub values: [f32; CURVE_POINTS],
+}
+
+impl MatchCurve {
+    /// Keeps the peaks of `powers`, whatever their number, and shows them as amplitudes.
+    pub fn new(from_seconds: f64, to_seconds: f64, powers: &[f32]) -> Self {
+        let scale = 1.0 / (peak(powers) + TINY);
+        let values = std::array::from_fn(|point| {
+            let from = point * powers.len() / CURVE_POINTS;
+            (scale * peak(&powers[from..((point + 1) * powers.len() / CURVE_POINTS).max(from + 1)])).sqrt()
+        });
+        Self { from_seconds, to_seconds, values }
+    }
+}
+
+/// Why a method chose what it chose.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Explanation {
+    pub whole_range: MatchCurve,
+    pub close_up: MatchCurve,
+    pub candidates: Candidates,
+}
+
+impl Estimate {
+    /// The delay in samples, made whole where the measurement cannot tell it from that: a whole shift is bit-exact.
+    pub fn snapped_samples(&self, rate_hz: f64) -> f64 {
+        let samples = self.delay_seconds * rate_hz;
+        let tolerance = (self.uncertainty_seconds * rate_hz).clamp(0.001, 0.05);
+        if (samples - samples.round()).abs() <= tolerance { samples.round() } else { samples }
+    }
+}

@@ -1,0 +1,38 @@
+//! Coincide finds the delay and polarity between two recordings, takes them out, and shows how well they agree.
+//!
+//! This library is the VST3 and CLAP plugin, and the body of the `coincide` command. `docs/architecture.md` maps it.
+
+// Each module uses only those above it.
+mod units;
+
+mod dsp;
+
+mod probe;
+
+mod estimate;
+
+mod meter;
+
+mod correct;
+
+mod engine;
+
+mod plugin;
+
+mod editor;
+
+mod effect;
+
+mod cli;
+
+#[cfg(test)]
+mod figures;
+
+pub use cli::run_command_line;
+
+/// Runs the plugin as an application on JACK, with this process's arguments.
+#[cfg(feature = "standalone")]
+pub fn run_standalone() -> std::process::ExitCode {
+    let ran = nice_plug::prelude::nice_export_standalone::<effect::Coincide>();
+    if ran { std::process::ExitCode::SUCCESS } else { std::process::ExitCode::FAILURE }
+}

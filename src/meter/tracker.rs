@@ -1,0 +1,204 @@
+//! The correlation trackers of Aarts, Irwan and Janssen, "Efficient tracking of the cross-correlation coefficient".
+
+use std::f64::consts::FRAC_PI_2;
+
+use super::Moments;
+use crate::dsp::SILENCE;
+use crate::dsp::listener::Pair;
+use crate::dsp::vector::peak;
+
+/// A reading outlasts a silence this short, so that it does not flicker between notes.
+const HOLD_SECONDS: f64 = 0.3;
+/// The first moments of a sound are too few samples for a lowest value to be held.
+const SETTLE_SECONDS: f64 = 0.15;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Formula {
+    /// Equations 2 and 3.
+    #[default]
+    Exact,
+    /// Equation 4.
+    Recursive,
+    /// These three are equations 7 and 8.
+    Sign,
+    Relay,
+    Modulus,
+}
+
+impl Formula {
+    pub const ALL: [Self; 5] = [Self::Exact, Self::Recursive, Self::Sign, Self::Relay, Self::Modulus];
+}
+
+/// Every recursion is `rho += gamma * (delta - beta * rho)`. The paper fixes gamma, so that the speed depends on the
+/// level (equation 46); here it is divided by the running mean of beta, which gives each formula the same time.
+pub struct Tracker {
+    rate_hz: f64,
+    formula: Formula,
+    /// What is left of the past after a sample.
+    keep: f64,
+    moments: Moments,
+    rho: f64,
+    beta_sum: f64,
+    heard_samples: usize,
+    silent_samples: usize,
+}
+
+impl Tracker {
+    pub fn new(rate_hz: f64) -> Self {
+        let (formula, moments) = Default::default();
+        Self { rate_hz, formula, keep: 0.0, moments, rho: 0.0, beta_sum: 0.0, heard_samples: 0, silent_samples: 0 }
+    }
+
+    pub fn configure(&mut self, formula: Formula, time_seconds: f64) {
+        if formula != self.formula {
+            self.clear();
+        }
+        (self.formula, self.keep) = (formula, (-1.0 / (time_seconds * self.rate_hz)).exp());
+    }
+
+    pub fn clear(&mut self) {
+        (self.moments, self.rho, self.beta_sum, self.heard_samples) = Default::default();
+    }
+
+    /// Takes a tick or so of two signals without DC.
+    pub fn push(&mut self, pair: Pair) {
+        let length = pair[0].len();
+        if pair.iter().any(|signal| peak(signal) < SILENCE) {
+            self.silent_samples = self.silent_samples.saturating_add(length);
+            if self.silent_samples as f64 > HOLD_SECONDS * self.rate_hz {
+                return self.clear();
+            }
+            if self.moments.correlation().is_none() {
+                return;
+            }
+        } else {
+            (self.heard_samples, self.silent_samples) = (self.heard_samples.saturating_add(length), 0);
+        }
+        self.moments.add(self.keep.powi(length as i32), &Moments::of(pair));
+        // Equation 6: the balance is taken out, so that it cannot move the reading.
+        let alpha = (self.moments.power[1] / self.moments.power[0]).sqrt().clamp(1e-9, 1e9);
+        let sign = |value: f64| f64::from(i8::from(value > 0.0) - i8::from(value < 0.0));
+        match self.formula {
+            Formula::Exact => {}
+            Formula::Recursive => self.recurse(pair, |x, y| (2.0 * x * y, alpha * x * x + y * y / alpha)),
+            Formula::Sign => self.recurse(pair, |x, y| (sign(x * y), sign(x * y).abs())),
+            Formula::Relay => self.recurse(pair, |x, y| (y * sign(x), y.abs())),
+            Formula::Modulus => self.recurse(pair, |x, y| (x * y, (x * y).abs())),
+        }
+    }
+
+    #[inline(always)]
+    fn recurse(&mut self, [x, y]: Pair, delta_and_beta: impl Fn(f64, f64) -> (f64, f64)) {
+        for (x, y) in x.iter().zip(y) {
+            let (delta, beta) = delta_and_beta(f64::from(*x), f64::from(*y));
+            self.beta_sum = self.keep * self.beta_sum + beta + 1e-100;
+            let gamma = 1.0 / self.beta_sum;
+            self.rho = self.rho * (1.0 - gamma * beta) + gamma * delta;
+        }
+    }
+
+    /// The correlation coefficient; `None` with no signal.
+    pub fn reading(&self) -> Option<f32> {
+        let (exact, rho) = (self.moments.correlation()?, self.rho.clamp(-1.0, 1.0));
+        Some(match self.formula {
+            Formula::Exact => exact,
+            Formula::Recursive | Formula::Relay => rho as f32,
+            // Equation 68.
+            Formula::Sign => (FRAC_PI_2 * rho).sin() as f32,
+            // Equation 70, whose last coefficient is misprinted as negative.
+            Formula::Modulus => (rho * (0.7574 + rho * rho * (-0.5259 + 0.7685 * rho * rho))) as f32,
+        })
+    }
+
+    pub fn settled_reading(&self) -> Option<f32> {
+        self.reading().filter(|_| self.heard_samples as f64 > SETTLE_SECONDS * self.rate_hz)
+    }
+
+    pub fn mono_loss_db(&self) -> Option<f32> {
+        self.moments.mono_loss_db()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::{PI, TAU};
+
+    use super::*;
+    use crate::dsp::gain_from_db;
+
+    const RATE: f64 = 44_100.0;
+
+    /// The tracker after each 8 samples of two sines, `radians(seconds)` apart.
+    fn run(formula: Formula, time: f64, levels_db: [f64; 2], seconds: f64, radians: impl Fn(f64) -> f64) -> (Vec<f32>, f64) {
+        let mut tracker = Tracker::new(RATE);
+        tracker.configure(formula, time);
+        let readings = (0..(seconds * RATE) as usize / 8).map(|block| {
+            let [x, y] = [0, 1].map(|side| {
+                std::array::from_fn::<f32, 8, _>(|n| {
+                    let t = (8 * block + n) as f64 / RATE;
+                    (gain_from_db(levels_db[side]) * (TAU * 997.0 * t + side as f64 * radians(t)).sin()) as f32
+                })
+            });
+            tracker.push([&x, &y]);
+            tracker.reading().unwrap()
+        });
+        (readings.collect(), tracker.rho)
+    }
+
+    #[test]
+    fn sines_read_their_cosine_at_any_level_and_balance() {
+        for formula in Formula::ALL {
+            for levels in [[0.0, 0.0], [-80.0, -80.0], [0.0, -20.0], [-80.0, -60.0]] {
+                for radians in (0..=24).map(|step| PI * f64::from(step) / 24.0) {
+                    let reading = *run(formula, 0.1, levels, 0.3, |_| radians).0.last().unwrap();
+                    let limit = if formula == Formula::Modulus { 0.05 } else { 0.02 };
+                    assert!((f64::from(reading) - radians.cos()).abs() < limit, "{formula:?} {levels:?} {radians}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn unwarped_values_follow_equations_56_and_64() {
+        for radians in (0..=12).map(|step| PI * f64::from(step) / 12.0) {
+            let modulus = radians.cos() / ((PI - 2.0 * radians) * radians.cos() / PI + 2.0 * radians.sin() / PI);
+            for (formula, expected) in [(Formula::Sign, 1.0 - 2.0 * radians / PI), (Formula::Modulus, modulus)] {
+                let rho = run(formula, 0.1, [0.0; 2], 0.3, |_| radians).1;
+                assert!((rho - expected).abs() < 0.005, "{formula:?} at {radians}: {rho}");
+            }
+        }
+    }
+
+    /// Section VI. The warp makes the sign tracker rise in 0.572 of its time and fall in 1.43 (equations 72 and 74).
+    #[test]
+    fn steps_take_the_meter_time() {
+        let time = 0.0225;
+        for (formula, rise, fall, tolerance) in [
+            (Formula::Exact, 1.0, 1.0, 0.03),
+            (Formula::Recursive, 1.0, 1.0, 0.03),
+            (Formula::Relay, 1.0, 1.0, 0.03),
+            (Formula::Sign, 0.572, 1.43, 0.03),
+            (Formula::Modulus, 1.0, 1.0, 0.2),
+        ] {
+            let readings = run(formula, time, [-20.0; 2], 0.9, |t| if (0.3..0.6).contains(&t) { 0.0 } else { PI / 2.0 }).0;
+            let times_until = |from: f64, done: fn(&f32) -> bool| {
+                8.0 * readings[(from * RATE) as usize / 8..].iter().position(done).unwrap() as f64 / RATE / time
+            };
+            let measured = (times_until(0.3, |reading| *reading > 0.632), times_until(0.6, |reading| *reading < 0.368));
+            assert!((measured.0 - rise).abs() < tolerance && (measured.1 - fall).abs() < tolerance, "{formula:?} {measured:?}");
+        }
+    }
+
+    #[test]
+    fn silence_on_either_side_has_no_reading() {
+        for formula in Formula::ALL {
+            let mut tracker = Tracker::new(RATE);
+            tracker.configure(formula, 10.0);
+            assert_eq!(tracker.reading(), None);
+            tracker.push([&[0.5, -0.5], &[0.5, -0.5]]);
+            assert!(tracker.reading().unwrap() > 0.99);
+            (0..250).for_each(|_| tracker.push([&[0.5; 64], &[0.0; 64]]));
+            assert_eq!(tracker.reading(), None);
+        }
+    }
+}

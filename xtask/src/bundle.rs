@@ -1,0 +1,38 @@
+//! Builds the plugin with the framework's faults mended, and wraps it as VST3 and CLAP.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::{mends, shell};
+
+pub const BUNDLES: [&str; 2] = ["Coincide.vst3", "Coincide.clap"];
+
+pub fn bundled(name: &str) -> PathBuf {
+    shell::target().join("bundled").join(name)
+}
+
+/// Builds the package with the mends. `arguments` go to `cargo build`.
+pub fn build(arguments: &[String]) -> Result<()> {
+    // Unlike a patch, a path override leaves Cargo.lock alone. A JSON string is a TOML string too.
+    let overriding = format!("paths=[{}]", serde_json::to_string(&mends::mended_framework()?)?);
+    shell::run(shell::cargo().args(["build", "--package=coincide", "--config", &overriding]).args(arguments))
+}
+
+pub fn bundle(arguments: &[String]) -> Result<()> {
+    build(arguments)?;
+    // The bundler looks for `bundler.toml` in the working folder.
+    let working = std::env::current_dir()?;
+    std::env::set_current_dir(shell::root())?;
+    let outcome = nice_plug_xtask::bundle(&shell::target(), "coincide", arguments, false);
+    std::env::set_current_dir(working)?;
+    // It takes the command for a standalone build of the plugin, and copies that too.
+    for name in ["Coincide", "Coincide.exe", "Coincide.app"] {
+        shell::remove(&bundled(name))?;
+    }
+    outcome
+}
+
+pub fn bundle_release() -> Result<()> {
+    bundle(&["--release".to_owned()])
+}
