@@ -8,6 +8,7 @@ from common import BUNDLE, RATE, Signal, null_db, recording, require, stereo
 from dawdreamer_render import Host
 
 DELAYS = (-1234.37, 777.71)
+ARDOUR_TRIES = 20
 
 
 def locking_host(look_ahead: str, block: int = 512, align: str = "Lock") -> Host:
@@ -53,15 +54,28 @@ def in_pedalboard(source: Signal) -> None:
         require(np.array_equal(output, track), f"pedalboard: {channels} channel(s) pass unchanged")
 
 
+def bounced(reference: Signal, main: Signal, settings: list[str]) -> Signal:
+    """Ardour 7's exporter often corrupts its heap as it finishes, also in a session with no plugin, so it is retried."""
+    for _ in range(ARDOUR_TRIES):
+        try:
+            output: Signal = bounce(BUNDLE, reference, main, settings)[:, 0]
+            return output
+        except SystemExit as failure:
+            if "ardour7-export ended with -" not in str(failure):
+                raise
+            print("       Ardour's exporter died; trying again", flush=True)
+    raise SystemExit(f"Ardour's exporter died {ARDOUR_TRIES} times in a row")
+
+
 def in_ardour(source: Signal) -> None:
     # The values are the indices of Lock, Follow, Fit and 100 ms.
     for name, settings in (("100 ms", ["Align=1", "Look-ahead=3"]), ("Fit", ["Align=1", "Look-ahead=0"])):
         for delay, channels in zip(DELAYS, (1, 2), strict=True):
             reference, main = (stereo(x)[:, :channels] for x in (source, -delayed(source, delay)))
-            null = null_db(source, bounce(BUNDLE, reference, main, settings)[:, 0])
+            null = null_db(source, bounced(reference, main, settings))
             require(null <= -50, f"Ardour, {name}, {channels} channel(s), {delay} samples: {null:.1f} dB")
     main = delayed_by_curve(source, 500 + 1e-4 * np.arange(len(source)))
-    null = null_db(source, bounce(BUNDLE, stereo(source), stereo(main), ["Align=2", "Look-ahead=0"])[:, 0])
+    null = null_db(source, bounced(stereo(source), stereo(main), ["Align=2", "Look-ahead=0"]))
     require(null <= -35, f"Ardour, Follow with Fit, a drifting clock: {null:.1f} dB")
 
 

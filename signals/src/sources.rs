@@ -69,7 +69,7 @@ pub fn babble(rate_hz: f64, seconds: f64, seed: u64) -> Signal {
         let (length, pitch_hz, formant_hz) = (((0.08 + 0.17 * random.f64()) * rate_hz) as usize, 90.0 + 120.0 * random.f64(), 400.0 + 1600.0 * random.f64());
         let cycles = |n: usize| (pitch_hz * (1.0 + 0.1 * n as f64 / length as f64) * n as f64 / rate_hz) as u32;
         let pulses: Signal = noise(length, seed).iter().enumerate().map(|(n, breath)| 0.2 * breath + (cycles(n + 1) - cycles(n)) as f32).collect();
-        let voiced = shaped(&pulses, |cycles| (1.0 / (1.0 + ((cycles * rate_hz - formant_hz) / 500.0).powi(2)).sqrt(), 0.0));
+        let voiced = shaped(&pulses, |cycles| ((cycles * rate_hz / 100.0).min(1.0).powi(2) / (1.0 + ((cycles * rate_hz - formant_hz) / 500.0).powi(2)).sqrt(), 0.0));
         voiced.iter().enumerate().map(|(n, sample)| sample * (TAU / 2.0 * n as f64 / length as f64).sin().sqrt() as f32).collect()
     })
 }

@@ -121,7 +121,8 @@ impl Comparison<'_> {
         let slope = 1e-6 * seed.drift_ppm.unwrap_or(0.0);
         let start = Knot { delay_seconds: delay_at(seed, 0.0), slope, lasts: true, ..Knot::default() };
         follower.start(start, seed.inverted == Some(true), self.range_seconds);
-        self.pass("following", |chunk| listener.push(chunk, |tick, history| follower.hear_tick(tick, history, Some(search.as_mut()))))?;
+        self.pass("following", |chunk| listener.push(chunk, |tick, history| _ = follower.hear_tick(tick, history, search.as_mut())))?;
+        follower.path.redo_start();
         Ok((follower.path, follower.inverted))
     }
 

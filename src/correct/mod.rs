@@ -48,11 +48,11 @@ impl Voice {
     fn render(&mut self, ring: &Ring, chunk_start: i64, offset: usize, output: &mut [f32]) {
         let shortest = self.delay_samples + self.slope.min(0.0) * CHUNK as f64;
         let interpolator = Interpolator::within(self.reach.min(shortest.ceil() as usize));
-        let position = chunk_start + offset as i64;
         if self.slope == 0.0 {
-            interpolator.read(ring, position, -self.delay_samples, output);
+            interpolator.read(ring, chunk_start + offset as i64, -self.delay_samples, output);
         } else {
-            interpolator.read_moving(ring, position, |n| -self.delay_samples - self.slope * (offset + n) as f64, output);
+            let shifts = [-self.delay_samples, -self.delay_samples - self.slope * CHUNK as f64];
+            interpolator.read_moving(ring, chunk_start, shifts, offset, output);
         }
         if self.filtering {
             self.convolver.process(output);

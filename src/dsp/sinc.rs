@@ -5,18 +5,18 @@ use std::sync::OnceLock;
 
 use multiversion::multiversion;
 
+use super::grid::CHUNK;
 use super::ring::Ring;
-use super::vector::dot;
 
 /// A kernel reads this many samples each way at most. One that reaches `r` is flat to 0.001 dB up to `0.5 - 1.5 / r`
 /// of the rate.
 pub const MAX_REACH: usize = 256;
-/// A moving delay needs a new kernel for every sample, so it takes a shorter one.
+/// A shift that moves by less than this in a chunk needs only a line between two readings.
+const STRAIGHT_SAMPLES: f64 = 0.01;
+/// A moving delay is read several times over, so it takes a shorter kernel.
 const MAX_MOVING_REACH: usize = 32;
 /// Fractions in a table. Interpolating between them errs by less than -100 dB.
 const PHASES: usize = 512;
-/// Outputs made from one copy out of the ring.
-const BATCH: usize = 64;
 
 /// Kernels that reach 1, 2, 4, ... `MAX_REACH` samples, shared by all instances.
 static KERNELS: [OnceLock<Interpolator>; 9] = [const { OnceLock::new() }; 9];
@@ -77,48 +77,41 @@ impl Interpolator {
         if fraction == 0.0 {
             return ring.read(whole, output);
         }
-        let (mut taps, mut input) = ([0.0; 2 * MAX_REACH], [0.0; BATCH + 2 * MAX_REACH]);
+        let (mut taps, mut input) = ([0.0; 2 * MAX_REACH], [0.0; CHUNK + 2 * MAX_REACH]);
         let taps = self.kernel(fraction, &mut taps);
-        for (batch, output) in output.chunks_mut(BATCH).enumerate() {
-            ring.read(whole + (batch * BATCH) as i64 + 1 - self.reach as i64, &mut input[..BATCH + taps.len()]);
+        for (batch, output) in output.chunks_mut(CHUNK).enumerate() {
+            ring.read(whole + (batch * CHUNK) as i64 + 1 - self.reach as i64, &mut input[..CHUNK + taps.len()]);
             output.copy_from_slice(&filter_batch(&input, taps)[..output.len()]);
         }
     }
 
-    /// Output `n` is the signal at `position + n + shift(n)`, where `shift` moves by under a tenth of a sample a sample.
-    pub fn read_moving(&self, ring: &Ring, position: i64, shift: impl Fn(usize) -> f64, output: &mut [f32]) {
-        let (mut shifts, mut input) = ([0.0; BATCH], [0.0; 2 * BATCH + 2 * MAX_MOVING_REACH]);
-        let kernel = Self::within(self.reach.min(MAX_MOVING_REACH));
-        for (batch, output) in output.chunks_mut(BATCH).enumerate() {
-            let first = batch * BATCH;
-            shifts.iter_mut().take(output.len()).enumerate().for_each(|(n, slot)| *slot = shift(first + n));
-            let lowest = shifts[0].floor() - (BATCH / 2) as f64;
-            ring.read(position + first as i64 + lowest as i64 + 1 - kernel.reach as i64, &mut input);
-            filter_moving(kernel, &input, &shifts, lowest, output);
+    /// The shift goes in a straight line from `shifts[0]` at `position` to `shifts[1]` a chunk later, by under a
+    /// sample. `output` is the part of that chunk from `offset` on.
+    pub fn read_moving(&self, ring: &Ring, position: i64, shifts: [f64; 2], offset: usize, output: &mut [f32]) {
+        // A kernel for every sample would cost far more than a parabola through three fixed readings.
+        let mut readings = [[0.0; CHUNK]; 3];
+        let nodes = if (shifts[1] - shifts[0]).abs() < STRAIGHT_SAMPLES { 2 } else { 3 };
+        for (reading, shift) in readings.iter_mut().zip([shifts[0], shifts[1], (shifts[0] + shifts[1]) / 2.0]).take(nodes) {
+            Self::within(self.reach.min(MAX_MOVING_REACH)).read(ring, position + offset as i64, shift, &mut reading[..output.len()]);
+        }
+        let [first, last, middle] = &readings;
+        for (n, output) in output.iter_mut().enumerate().take(CHUNK) {
+            let x = (offset + n) as i32 as f32 / CHUNK as f32;
+            let bulge = if nodes == 3 { 4.0 * middle[n] - 2.0 * (first[n] + last[n]) } else { 0.0 };
+            *output = first[n] + x * (last[n] - first[n] + (1.0 - x) * bulge);
         }
     }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn filter_batch(input: &[f32; BATCH + 2 * MAX_REACH], taps: &[f32]) -> [f32; BATCH] {
-    let mut output = [0.0; BATCH];
-    for (tap, window) in taps.iter().zip(input.array_windows::<BATCH>()) {
-        for n in 0..BATCH {
+fn filter_batch(input: &[f32; CHUNK + 2 * MAX_REACH], taps: &[f32]) -> [f32; CHUNK] {
+    let mut output = [0.0; CHUNK];
+    for (tap, window) in taps.iter().zip(input.array_windows::<CHUNK>()) {
+        for n in 0..CHUNK {
             output[n] += tap * window[n];
         }
     }
     output
-}
-
-#[multiversion(targets("x86_64+avx2"))]
-fn filter_moving(interpolator: &Interpolator, input: &[f32], shifts: &[f64], lowest: f64, output: &mut [f32]) {
-    let mut taps = [0.0; 2 * MAX_MOVING_REACH];
-    for (n, (output, shift)) in output.iter_mut().zip(shifts).enumerate() {
-        let whole = shift.floor();
-        let from = n + ((whole - lowest) as i32).clamp(0, BATCH as i32) as usize;
-        let taps = interpolator.kernel(shift - whole, &mut taps);
-        *output = dot(taps, &input[from..from + taps.len()]);
-    }
 }
 
 #[cfg(test)]
@@ -126,7 +119,7 @@ mod tests {
     use super::*;
     use std::f64::consts::TAU;
 
-    /// An error of 0.0005 bounds both the level (0.005 dB) and the phase.
+    /// An error of 0.0005 bounds both the level (0.005 dB) and the phase. Moving at 0.86 m/s, it is 0.01 dB.
     #[test]
     fn is_flat_and_on_time_up_to_20_khz() {
         for rate in [44_100.0, 48_000.0] {
@@ -135,13 +128,13 @@ mod tests {
                 let mut ring = Ring::new(1024);
                 ring.push(&(0..1024).map(|n| sine(f64::from(n)) as f32).collect::<Vec<_>>());
                 for shift in [-3.999, -0.5, 0.013, 0.25, 7.77] {
-                    let (mut fixed, mut moving) = ([0.0; 300], [0.0; 300]);
+                    let (mut fixed, mut moving) = ([0.0; 300], [0.0; CHUNK]);
                     Interpolator::within(64).read(&ring, 200, shift, &mut fixed);
-                    Interpolator::within(64).read_moving(&ring, 200, |n| shift + 0.01 * n as f64, &mut moving);
+                    Interpolator::within(64).read_moving(&ring, 200, [shift, shift + 0.0025 * CHUNK as f64], 0, &mut moving);
                     for n in 0..300 {
                         let at = 200.0 + n as f64 + shift;
                         assert!((f64::from(fixed[n]) - sine(at)).abs() < 5e-4, "{rate} {hertz} {shift}");
-                        assert!((f64::from(moving[n]) - sine(at + 0.01 * n as f64)).abs() < 5e-4);
+                        assert!(moving.get(n).is_none_or(|moving| (f64::from(*moving) - sine(at + 0.0025 * n as f64)).abs() < 1.15e-3));
                     }
                 }
             }

@@ -26,6 +26,18 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     sum_pairs(a, b, |a, b| a * b)
 }
 
+/// The same for long slices, whose length is a multiple of 32: four sums at once hide each one's latency.
+#[inline(always)]
+pub fn long_dot(a: &[f32], b: &[f32]) -> f32 {
+    let mut sums = [0.0; 4 * LANES];
+    for (a, b) in a.as_chunks::<{ 4 * LANES }>().0.iter().zip(b.as_chunks::<{ 4 * LANES }>().0) {
+        for lane in 0..4 * LANES {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    sum(&sums)
+}
+
 #[inline(always)]
 pub fn sum(a: &[f32]) -> f32 {
     sum_pairs(a, a, |a, _| a)

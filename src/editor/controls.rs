@@ -34,7 +34,6 @@ pub fn show_rare(ui: &mut Ui, view: &View) {
     row(ui, |ui| {
         choice(ui, setter, &parameters.method, "Auto suits music and speech. NTIA and Envelope are published methods. Tones and Pilot read a probe.");
         choice(ui, setter, &parameters.sidechain_timing, "Late is for hosts that feed the sidechain late by this plugin's latency, as Ardour does.");
-        value(ui, setter, &parameters.meter_time_ms, 56.0, "The meters' time constant.");
     });
     row(ui, |ui| {
         choice(ui, setter, &parameters.probe, "What this instance sends, to measure hardware: a burst of tones, or a pilot that nobody hears.");
@@ -42,5 +41,8 @@ pub fn show_rare(ui: &mut Ui, view: &View) {
         value(ui, setter, &parameters.pilot_level_db, 66.0, "The pilot's RMS level in dBFS.");
         value(ui, setter, &parameters.pilot_code, 20.0, "Loops with different codes can be measured at once. Sender and reader need the same one.");
     });
-    row(ui, |ui| choice(ui, setter, &parameters.meter_formula, "The trackers of Aarts, Irwan and Janssen. Exact suits every use."));
+    row(ui, |ui| {
+        choice(ui, setter, &parameters.meter_formula, "The trackers of Aarts, Irwan and Janssen. Exact suits every use.");
+        value(ui, setter, &parameters.meter_time_ms, 56.0, "The meters' time constant.");
+    });
 }

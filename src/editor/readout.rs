@@ -52,7 +52,7 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
         None => "none yet".to_owned(),
     };
     tile(ui, confidence, "Confidence", &sureness, &format!("latency {:.2} ms", 1e3 * status.latency_samples as f64 / status.rate_hz));
-    let pair = if meters.left_right { "Correlation, left and right" } else { "Correlation with the sidechain" };
+    let pair = if meters.left_right { "Correlation, left and right" } else { "Correlation, sidechain" };
     let before = meters.before.correlation.map_or(String::new(), |before| format!("{before:+.2} before the correction"));
     tile(ui, correlation, pair, &correlation_text(meters.after.correlation), &before);
 }

@@ -27,7 +27,7 @@ pub fn show_scope(ui: &Ui, rect: Rect, meters: &Meters) {
     let place = |[left, right]: [f32; 2]| centre + 0.5 * radius * vec2(right - left, -left - right);
     let grid = Stroke::new(1.0, theme::GRID);
     painter.circle_stroke(centre, radius, grid);
-    let names = if meters.left_right { ["L", "R"] } else { ["sidechain", "track"] };
+    let names = if meters.left_right { ["L", "R"] } else { ["ref.", "track"] };
     for ([left, right], name, anchor) in [([1.414, 0.0], names[0], Align2::RIGHT_BOTTOM), ([0.0, 1.414], names[1], Align2::LEFT_BOTTOM)] {
         painter.line_segment([place([left, right]), place([-left, -right])], grid);
         painter.text(place([left, right]), anchor, name, theme::small(), theme::QUIET);

@@ -1,0 +1,187 @@
+//! The real editor on a real engine, with a stand-in for the host.
+
+use std::sync::Mutex;
+
+use egui::Key;
+use egui_kittest::Harness;
+use egui_kittest::kittest::Queryable;
+use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
+use signals::*;
+
+use super::*;
+use crate::engine::Engine;
+use crate::engine::lock::Origin;
+use crate::engine::tests::{RATE, engine_at};
+use crate::plugin::link::{AudioEnd, link};
+use crate::plugin::params;
+
+/// Applies parameter changes, and writes down their gestures.
+#[derive(Default)]
+struct Recorder(Mutex<String>);
+
+impl GuiContextInner for Recorder {
+    fn plugin_api(&self) -> PluginApi {
+        PluginApi::Clap
+    }
+
+    unsafe fn raw_begin_set_parameter(&self, _parameter: ParamPtr) {
+        self.0.lock().unwrap().push('(');
+    }
+
+    unsafe fn raw_set_parameter_normalized(&self, parameter: ParamPtr, normalized: f32) {
+        self.0.lock().unwrap().push('.');
+        // SAFETY: the caller promises that the pointer is to a live parameter.
+        unsafe { parameter._internal_set_normalized_value(normalized) };
+    }
+
+    unsafe fn raw_end_set_parameter(&self, _parameter: ParamPtr) {
+        self.0.lock().unwrap().push(')');
+    }
+
+    fn get_state(&self) -> PluginState {
+        unreachable!("the editor does not read states")
+    }
+
+    fn set_state(&self, _state: PluginState) {
+        unreachable!("the editor does not load states")
+    }
+
+    fn request_restart(&self) {
+        unreachable!("the editor does not restart the plugin")
+    }
+}
+
+struct Studio {
+    harness: Harness<'static>,
+    parameters: Arc<Parameters>,
+    host: Arc<Recorder>,
+    engine: Engine,
+    link: AudioEnd,
+}
+
+impl Studio {
+    fn new() -> Self {
+        let (parameters, host, (link, editor_end)) = (Arc::<Parameters>::default(), Arc::<Recorder>::default(), link());
+        let (mut editor, its_host) = (Editor::new(parameters.clone(), editor_end), host.clone());
+        let builder = Harness::builder().with_size(DEFAULT_SIZE).with_step_dt(0.002).with_context_setup(theme::apply);
+        let harness = builder.build_ui(move |ui| editor.show(ui, &ParamSetter::new(&*its_host)));
+        Self { harness, engine: engine_at(RATE, true, parameters.settings(true)), parameters, host, link }
+    }
+
+    fn play(&mut self, left: &[f32], right: &[f32], sidechain: &[f32]) {
+        self.engine.set_settings(self.parameters.settings(true));
+        self.link.pass_commands(&mut self.engine);
+        for start in (0..left.len()).step_by(1600) {
+            let [mut left, mut right, mut sidechain] = [left, right, sidechain].map(|signal| signal.iter().skip(start).take(1600).copied().collect::<Signal>());
+            self.engine.process(&mut [&mut left, &mut right], &[&mut sidechain]);
+            self.link.publish(&mut self.engine);
+        }
+        self.harness.run_steps(2);
+    }
+
+    fn click(&mut self, label: &str) {
+        self.harness.get_by_role_and_label(egui::Role::Button, label).click();
+        self.harness.run_steps(2);
+    }
+
+    #[track_caller]
+    fn shows(&self, text: &str) {
+        assert!(self.harness.query_all_by_label_contains(text).next().is_some(), "no {text:?} in {:#?}", self.harness.root());
+    }
+}
+
+#[test]
+fn with_no_sidechain_it_meters_and_then_asks_for_one() {
+    let (mut studio, source) = (Studio::new(), music(RATE, 2.0, 1));
+    studio.shows("Start playback");
+    studio.play(&source, &scaled(&source, -0.1), &[]);
+    studio.shows("Metering left against right");
+    studio.shows("Lowest: -1.00");
+    studio.play(&source, &source, &[]);
+    studio.click("Lowest: -1.00");
+    studio.play(&source, &source, &[]);
+    studio.shows("Lowest: +");
+    studio.click("Bands: Octaves");
+    studio.click("Align");
+    studio.play(&source, &source, &[]);
+    studio.shows("No sidechain signal");
+    // The host stops calling the plugin.
+    studio.harness.run_steps(400);
+    studio.shows("no signal");
+}
+
+#[test]
+fn it_listens_locks_takes_another_peak_and_relearns() {
+    let (mut studio, source) = (Studio::new(), drum(RATE, 4.0, 2));
+    let main = mixed(&delayed(&source, -480.0), &delayed(&source, -240.0), -0.7);
+    studio.click("Align");
+    assert_eq!((studio.parameters.align.value(), studio.host.0.lock().unwrap().as_str()), (params::Align::Lock, "(.)"));
+    studio.play(&main[..9600], &main, &source);
+    studio.shows("Listening");
+    studio.play(&main, &main, &source);
+    ["Locked", "-10.000 ms", "this track is early", "3.43 m", "normal"].into_iter().for_each(|text| studio.shows(text));
+    studio.click("Choose -5.00 ms, inverted");
+    studio.play(&main, &main, &source);
+    studio.shows("Locked on your choice");
+    assert!(studio.engine.lock().is_some_and(|lock| lock.origin == Origin::Chosen && (lock.delay_seconds + 0.005).abs() < 1e-5));
+    studio.click("Relearn");
+    studio.play(&main[..1600], &main, &source);
+    assert!(studio.engine.lock().is_none());
+}
+
+#[test]
+fn it_refuses_with_advice() {
+    let (mut studio, main) = (Studio::new(), music(RATE, 4.0, 3));
+    studio.click("Align: Lock");
+    studio.play(&main, &main, &drum(RATE, 4.0, 4));
+    studio.shows("Nothing in common");
+    studio.shows("both tracks hear the same source");
+}
+
+#[test]
+fn it_follows_and_says_when_it_needs_more_look_ahead() {
+    let (mut studio, source) = (Studio::new(), music(RATE, 3.0, 5));
+    let main = delayed_by_curve(&source, |n| 960.0 + 1e-4 * n);
+    studio.click("Align: Follow");
+    studio.play(&main, &main, &source);
+    studio.shows("Following");
+    studio.click("More");
+    studio.click("Look-ahead: None");
+    studio.play(&main[..3200], &main, &source);
+    studio.shows("Needs more look-ahead");
+    studio.click("Listen: Before");
+    assert!(studio.parameters.bypass.value());
+}
+
+#[test]
+fn values_are_typed_dragged_and_reset_in_whole_gestures() {
+    let mut studio = Studio::new();
+    studio.harness.get_by_label("Offset value").focus();
+    studio.harness.run_steps(2);
+    studio.harness.get_by_label("Offset value").type_text("96 samples");
+    studio.harness.key_press(Key::Enter);
+    studio.harness.run_steps(2);
+    assert!((studio.parameters.offset_ms.value() - 2.0).abs() < 1e-4);
+    let handle = studio.harness.get_by_label("Offset slider").rect().center();
+    studio.harness.hover_at(handle);
+    studio.harness.drag_at(handle);
+    [20.0, 40.0].into_iter().for_each(|x| studio.harness.hover_at(handle + vec2(x, 0.0)));
+    studio.harness.drop_at(handle + vec2(40.0, 0.0));
+    studio.harness.run_steps(2);
+    assert!(studio.parameters.offset_ms.value() > 5.0);
+    (0..2).for_each(|_| studio.harness.get_by_label("Offset slider").click());
+    studio.harness.run_steps(2);
+    assert_eq!(studio.parameters.offset_ms.value(), 0.0);
+    let mut gestures: Vec<char> = studio.host.0.lock().unwrap().chars().collect();
+    gestures.dedup();
+    assert_eq!(String::from_iter(gestures), "(.)(.)(.)");
+}
+
+#[test]
+fn silence_gives_nothing_to_repaint() {
+    let (mut studio, source) = (Studio::new(), music(RATE, 1.0, 6));
+    studio.play(&source, &source, &[]);
+    studio.play(&[0.0; 96_000], &[0.0; 96_000], &[]);
+    studio.engine.process(&mut [&mut [0.0; 48_000], &mut [0.0; 48_000]], &[]);
+    assert!(!studio.link.publish(&mut studio.engine));
+}

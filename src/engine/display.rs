@@ -104,6 +104,12 @@ impl Display {
         }
     }
 
+    /// Also empties the tracker, whose memory would set it again.
+    pub fn forget_lowest(&mut self) {
+        self.after.tracker.clear();
+        self.meters.lowest = None;
+    }
+
     /// Brings `meters` up to date.
     pub fn refresh(&mut self) {
         self.before.show(&mut self.meters.before);

@@ -37,6 +37,7 @@ pub struct Learner {
     estimators: [Box<dyn Estimator>; Method::ALL.len()],
     task: Option<Task>,
     follower: Follower,
+    follower_task: (Method, f64),
     following: bool,
     phase: PhaseLearner,
     /// The fits that have been made of the phase; `None` while it is not being learned.
@@ -58,6 +59,7 @@ impl Learner {
             estimators: Method::ALL.map(|method| method.build(grid, MAX_RANGE_SECONDS)),
             task: None,
             follower: Follower::new(grid, Path::bounded(PATH_KNOTS)),
+            follower_task: (Method::Auto, 0.0),
             following: false,
             phase: PhaseLearner::new(grid),
             phase_fits: None,
@@ -109,7 +111,7 @@ impl Learner {
             let holds = settings.align == Align::Lock || self.lock.is_some_and(|lock| lock.origin == Origin::RoundTrip);
             unlocked || !holds || settings.reads_own_probe()
         } else {
-            settings.align != Align::Off && (unlocked || self.probation.is_some())
+            settings.align != Align::Off && (unlocked || self.probation.is_some() && settings.align == Align::Lock)
         }
     }
 
@@ -134,13 +136,13 @@ impl Learner {
         if estimating {
             estimator.hear_chunk(chunk);
         }
-        let mut curve = None;
+        let (mut curve, mut found) = (None, None);
         self.listener.push(chunk, |tick, history| {
             if estimating {
                 estimator.hear_tick(tick, history);
             }
             if self.following {
-                self.follower.hear_tick(tick, history, (!estimating).then_some(&mut *estimator));
+                found = found.or(self.follower.hear_tick(tick, history, estimator));
             }
             match self.phase_fits {
                 Some(fits) if self.phase.heard_seconds() >= PHASE_SECONDS[fits] => curve = curve.or_else(|| self.phase.fit()),
@@ -160,7 +162,9 @@ impl Learner {
             lock.inverted = if self.follower.is_tracking() { Some(self.follower.inverted) } else { lock.inverted };
         }
         self.probation = self.probation.filter(|(until, _)| self.heard_samples < *until);
-        if let Ok(estimate) = self.verdict()
+        if let Some(estimate) = found.filter(|_| self.probation.is_some()) {
+            self.take(settings, &estimate);
+        } else if let Ok(estimate) = self.verdict()
             && estimate.sure
             && estimate.at_seconds != self.taken_at_seconds
             && self.wants_answer(settings)
@@ -171,6 +175,9 @@ impl Learner {
 
     fn prepare_follower(&mut self, settings: &Settings) {
         let follows = self.follows(settings);
+        // The follower searches with the method and the range that it was started with.
+        let task = (settings.method, settings.range_seconds);
+        self.following &= std::mem::replace(&mut self.follower_task, task) == task;
         if let (true, false, Some(lock)) = (follows, self.following, &self.lock) {
             let at_seconds = self.grid.seconds((self.listener.history.end() as f64 - 4096.0).max(0.0));
             let knot = Knot { at_seconds, delay_seconds: lock.delay_seconds, ..Knot::default() };

@@ -223,6 +223,10 @@ impl Engine {
         if self.lock().is_some_and(has_reading) {
             self.sender.end_burst();
         }
+        // The lowest value from before a lock says nothing of the track as it now sounds.
+        if delay_before.is_none() && self.lock().is_some() {
+            self.display.forget_lowest();
+        }
         if self.settings.watched {
             self.meter(late_samples);
         }

@@ -67,8 +67,11 @@ impl Sender {
         (self.chunks_left, self.previous) = (0, None);
     }
 
+    /// Does nothing right after a reset or a load, when hosts restore parameters.
     pub fn request_burst(&mut self) {
-        self.chunks_left = self.arming_chunks + self.burst_chunks;
+        if self.previous.is_some() {
+            self.chunks_left = self.arming_chunks + self.burst_chunks;
+        }
     }
 
     pub fn end_burst(&mut self) {

@@ -13,8 +13,6 @@ use crate::dsp::ring::History;
 const LOW_PASS_SECONDS: f64 = 0.0321;
 const HIGH_PASS_SECONDS: f64 = 0.0340;
 const LOOK_SECONDS: f64 = 0.5;
-/// The filters' start is the same in both signals, and would match at zero.
-const SETTLE_SECONDS: f64 = 0.1;
 
 pub struct Envelope {
     grid: Grid,
@@ -94,15 +92,13 @@ impl Estimator for Envelope {
     }
 
     fn hear_tick(&mut self, tick: Pair, history: &History) {
-        let [reference, main] = [0, 1].map(|side| {
+        let envelopes = [0, 1].map(|side| {
             let [low_pass, high_pass] = &mut self.filters[side];
             let total: f64 = tick[side].iter().map(|sample| high_pass.process(low_pass.process(sample.abs().into()))).sum();
             self.filters[side].iter_mut().for_each(Biquad::flush);
-            [(total / self.grid.tick as f64) as f32]
+            (total / self.grid.tick as f64) as f32
         });
-        if self.ticks >= self.grid.ticks(SETTLE_SECONDS) {
-            self.correlation.envelopes.push(&reference, &main);
-        }
+        self.correlation.push(envelopes);
         self.step(self.ticks % self.grid.ticks(LOOK_SECONDS), history);
         self.ticks += 1;
     }

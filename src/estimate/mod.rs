@@ -11,7 +11,7 @@ pub mod verdict;
 mod windowed;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use self::pilot::Steadiness;
 use self::verdict::{Explanation, Verdict};

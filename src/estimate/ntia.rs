@@ -219,12 +219,12 @@ impl Estimator for Ntia {
 
     fn hear_tick(&mut self, tick: Pair, history: &History) {
         for n in 0..self.grid.tick {
-            let [reference, main] = [0, 1].map(|side| {
+            let envelopes = [0, 1].map(|side| {
                 let rectified = f64::from(tick[side][n].abs());
-                [self.filters[side].iter_mut().fold(rectified, |value, section| section.process(value)) as f32]
+                self.filters[side].iter_mut().fold(rectified, |value, section| section.process(value)) as f32
             });
             if (self.samples + n).is_multiple_of(self.b) {
-                self.correlation.envelopes.push(&reference, &main);
+                self.correlation.push(envelopes);
             }
         }
         self.filters.as_flattened_mut().iter_mut().for_each(Biquad::flush);

@@ -15,6 +15,9 @@ const FRAME_TICKS: usize = 128;
 const AGREEMENT: [f32; 2] = [0.45, 0.7];
 /// The filter must be this flat, with a margin under the 0.1 dB that we promise.
 const MAX_RIPPLE_DB: f32 = 0.06;
+/// A frame with more than this share of its power in the first bins, below 20 Hz, holds a step in DC or a thump.
+const THUMP_SHARE: f32 = 0.3;
+const THUMP_BINS: usize = 3;
 const REFINEMENTS: usize = 4;
 const MAX_SMOOTHINGS: usize = 60;
 /// Bins handled in one slice.
@@ -34,6 +37,7 @@ pub struct PhaseLearner {
     frames: AlignedFrames,
     frame_seconds: f64,
     heard_frames: usize,
+    usual_likeness: f32,
     transformed: bool,
     /// The cross-spectrum as it is, which decides how full the sum is.
     cross: Vec<Complex32>,
@@ -59,6 +63,7 @@ impl PhaseLearner {
             frames,
             frame_seconds: grid.seconds(size as f64 / 2.0),
             heard_frames: 0,
+            usual_likeness: 0.0,
             transformed: false,
             cross: zeros(bins),
             evened: zeros(bins),
@@ -78,7 +83,7 @@ impl PhaseLearner {
         self.frames.restart_at(position);
         [&mut self.cross, &mut self.evened].into_iter().for_each(|sums| sums.fill(Complex32::ZERO));
         [&mut self.evened_size, &mut self.evened_chance].into_iter().for_each(|sums| sums.fill(0.0));
-        (self.heard_frames, self.transformed, self.job) = (0, false, Job::Listen);
+        (self.heard_frames, self.usual_likeness, self.transformed, self.job) = (0, 0.0, false, Job::Listen);
     }
 
     pub fn heard_seconds(&self) -> f64 {
@@ -88,19 +93,38 @@ impl PhaseLearner {
     /// Does a slice of listening, with main `delay_seconds(time)` late.
     pub fn listen(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64, inverted: bool) {
         if std::mem::take(&mut self.transformed) {
-            let [reference, main] = &self.frames.spectra;
-            for bin in 0..self.cross.len() {
-                let cross = main[bin] * reference[bin].conj() * if inverted { -1.0 } else { 1.0 };
-                let size = (main[bin].norm_sqr().sqrt() * reference[bin].norm_sqr().sqrt()).sqrt() + TINY;
-                self.cross[bin] += cross;
-                self.evened[bin] += cross / size;
-                self.evened_size[bin] += size;
-                self.evened_chance[bin] += size * size;
-            }
-            self.heard_frames += 1;
+            self.add_frame(if inverted { -1.0 } else { 1.0 });
         } else if self.frames.fill(history, delay_seconds) {
             self.transformed = self.frames.transform(history);
         }
+    }
+
+    fn add_frame(&mut self, sign: f32) {
+        let [reference, main] = &self.frames.spectra;
+        let power = |bins: &[Complex32]| bins.iter().map(Complex32::norm_sqr).sum::<f32>();
+        if [reference, main].iter().any(|bins| power(&bins[..THUMP_BINS]) > THUMP_SHARE * power(bins)) {
+            return;
+        }
+        let cells = || {
+            let size = |(main, reference): (&Complex32, &Complex32)| (main.norm_sqr().sqrt() * reference.norm_sqr().sqrt()).sqrt() + TINY;
+            main.iter().zip(reference).map(move |pair| (pair.0 * pair.1.conj() * sign, size(pair)))
+        };
+        // A frame that is less like the past than frames usually are holds a fault or another source.
+        let (mut alike, mut total) = (0.0, TINY);
+        for ((cross, size), (past, past_size)) in cells().zip(self.evened.iter().zip(&self.evened_size)) {
+            let past = past / (past_size + TINY);
+            (alike, total) = (alike + (cross / size * past.conj()).re, total + size * past.norm_sqr());
+        }
+        let likeness = alike / total;
+        let weight = if self.heard_frames < 4 { 1.0 } else { ease(2.0 * likeness / self.usual_likeness.max(0.05) - 0.8) };
+        self.usual_likeness += (likeness - self.usual_likeness) / self.heard_frames.clamp(1, 30) as f32;
+        for (bin, (cross, size)) in cells().enumerate() {
+            self.cross[bin] += cross * weight;
+            self.evened[bin] += cross / size * weight;
+            self.evened_size[bin] += size * weight;
+            self.evened_chance[bin] += (size * weight).powi(2);
+        }
+        self.heard_frames += 1;
     }
 
     /// Does a slice of fitting a curve to what has been heard. The curve is flat if none makes the sum fuller.

@@ -9,10 +9,10 @@ use crate::dsp::long_fft::{self, LongFft};
 use crate::dsp::peak::{at_lag, vertex};
 use crate::dsp::ring::History;
 use crate::dsp::sinc::windowed_sinc;
-use crate::dsp::vector::smooth;
+use crate::dsp::vector::{peak, smooth};
 use crate::dsp::whitener::Whitener;
 use crate::dsp::{Complex32, TINY};
-use crate::probe::pilot::{self, PERIOD, Pilot};
+use crate::probe::pilot::{self, CHIP, PERIOD, Pilot};
 
 const _: () = assert!(PERIOD == long_fft::LENGTH);
 /// Samples in a whitening frame: short enough to duck each cymbal hit, and hear the pilot between them.
@@ -87,8 +87,8 @@ pub struct PilotReader {
     kernels: [[f32; 32]; 8],
     job: (Job, usize),
     ticks: usize,
-    /// For each signal: the highest output, its index, and the summed power.
-    scan: [(f32, usize, f32); 2],
+    /// For each signal: the highest output, its index, and the summed power at each place within a chip.
+    scan: [(f32, usize, [f32; CHIP]); 2],
     /// Each signal's summed power in the pilot's band, and in all.
     band_power: [[f32; 2]; 2],
     mean_and_squares: (f64, f64),
@@ -161,7 +161,7 @@ impl PilotReader {
                         if value.abs() > scan.0 {
                             (scan.0, scan.1) = (value.abs(), n);
                         }
-                        scan.2 += value * value;
+                        scan.2[n % CHIP] += value * value;
                     }
                 }
                 if index + 1 == SLICES {
@@ -177,9 +177,10 @@ impl PilotReader {
     /// The matched filter's best lobe for one signal, found on an interpolated grid.
     fn arrival(&self, side: usize) -> Option<Arrival> {
         const DENSITY: i64 = 8;
-        const SPAN: i64 = 4 * DENSITY;
+        const SPAN: i64 = 12 * DENSITY;
         let (_, index, power) = self.scan[side];
-        let deviation = (power / PERIOD as f32).sqrt() + TINY;
+        // Another code's pulses make more noise where they line up with ours.
+        let deviation = (peak(&power) / (PERIOD / CHIP) as f32).sqrt() + TINY;
         let sample = |n: i64| [at_lag(&self.work, n).re, at_lag(&self.work, n).im][side] / deviation;
         let curve: [f32; 2 * SPAN as usize] = std::array::from_fn(|n| {
             let (whole, phase) = (index as i64 + n as i64 / DENSITY - SPAN / DENSITY, n % DENSITY as usize);
@@ -258,8 +259,11 @@ fn whiten(spectrum: &mut [Complex32], band: std::ops::Range<usize>, band_power: 
     smooth::<4>(&power, &mut around);
     band_power[0] += power[band.clone()].iter().sum::<f32>();
     band_power[1] += power.iter().sum::<f32>();
+    // Near half the rate a fractional delay means nothing, and an empty sliver there must not take all the weight:
+    // in a narrow band, every cycle of the carrier looks alike.
+    let (used, floor) = (band.start / 2..BINS * 7 / 8, QUIET_POWER + 0.1 * around[band.start..BINS * 7 / 8].iter().sum::<f32>() / band.len() as f32);
     for (bin, (value, around)) in spectrum.iter_mut().zip(around).enumerate() {
-        *value *= if bin < band.start / 2 { 0.0 } else { 1e-6 / (around + QUIET_POWER) };
+        *value *= if used.contains(&bin) { 1e-6 / (around + floor) } else { 0.0 };
     }
 }
 

@@ -14,6 +14,8 @@ const WINDOW_PER_RANGE: f64 = 4.0;
 /// Neither paper refuses. We do below this correlation, or where another peak comes this close to the best.
 const LEAST_CORRELATION: f32 = 0.5;
 const CLOSEST_RIVAL: f32 = 0.9;
+/// The envelope filters start alike in both signals, and that would match at zero.
+const SETTLE_SECONDS: f64 = 0.1;
 /// The slices of one correlation.
 pub const STEPS: usize = 3;
 
@@ -22,7 +24,9 @@ pub fn window_seconds(range_seconds: f64) -> f64 {
 }
 
 pub struct WindowedCorrelation {
-    pub envelopes: History,
+    envelopes: History,
+    /// Values still to be dropped at the start.
+    settling: usize,
     rate_hz: f64,
     window: usize,
     range: usize,
@@ -40,6 +44,7 @@ impl WindowedCorrelation {
         let fft = Fft::new((window + window / 3).next_power_of_two());
         Self {
             envelopes: History::new(window),
+            settling: 0,
             rate_hz,
             window,
             range: 0,
@@ -54,7 +59,15 @@ impl WindowedCorrelation {
         self.envelopes.restart_at(0);
         self.window = (window_seconds(range_seconds) * self.rate_hz).round() as usize;
         self.range = (range_seconds * self.rate_hz).ceil() as usize;
+        self.settling = (SETTLE_SECONDS * self.rate_hz) as usize;
         self.curve.clear();
+    }
+
+    pub fn push(&mut self, [reference, main]: [f32; 2]) {
+        match self.settling.checked_sub(1) {
+            Some(left) => self.settling = left,
+            None => self.envelopes.push(&[reference], &[main]),
+        }
     }
 
     /// Whether the window is long enough for the range, so that a result may be locked on.

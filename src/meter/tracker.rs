@@ -170,22 +170,23 @@ mod tests {
     }
 
     /// Section VI. The warp makes the sign tracker rise in 0.572 of its time and fall in 1.43 (equations 72 and 74).
+    /// The modulus tracker's warp bends the other way: by equations 64 and 70, 1.42 and 0.81.
     #[test]
     fn steps_take_the_meter_time() {
         let time = 0.0225;
-        for (formula, rise, fall, tolerance) in [
-            (Formula::Exact, 1.0, 1.0, 0.03),
-            (Formula::Recursive, 1.0, 1.0, 0.03),
-            (Formula::Relay, 1.0, 1.0, 0.03),
-            (Formula::Sign, 0.572, 1.43, 0.03),
-            (Formula::Modulus, 1.0, 1.0, 0.2),
+        for (formula, rise, fall) in [
+            (Formula::Exact, 1.0, 1.0),
+            (Formula::Recursive, 1.0, 1.0),
+            (Formula::Relay, 1.0, 1.0),
+            (Formula::Sign, 0.572, 1.43),
+            (Formula::Modulus, 1.42, 0.81),
         ] {
             let readings = run(formula, time, [-20.0; 2], 0.9, |t| if (0.3..0.6).contains(&t) { 0.0 } else { PI / 2.0 }).0;
             let times_until = |from: f64, done: fn(&f32) -> bool| {
                 8.0 * readings[(from * RATE) as usize / 8..].iter().position(done).unwrap() as f64 / RATE / time
             };
             let measured = (times_until(0.3, |reading| *reading > 0.632), times_until(0.6, |reading| *reading < 0.368));
-            assert!((measured.0 - rise).abs() < tolerance && (measured.1 - fall).abs() < tolerance, "{formula:?} {measured:?}");
+            assert!((measured.0 - rise).abs() < 0.03 && (measured.1 - fall).abs() < 0.03, "{formula:?} {measured:?}");
         }
     }
 

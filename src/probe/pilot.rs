@@ -8,7 +8,7 @@ pub const DEFAULT_LEVEL_DB: f32 = -89.0;
 /// Below this rate the pulse, which peaks at 16 kHz, does not fit.
 pub const LEAST_RATE_HZ: f64 = 44_100.0;
 /// A chip, in samples of the analysis grid: a third of a millisecond.
-const CHIP: usize = 16;
+pub const CHIP: usize = 16;
 /// The code repeats after 2.7 s.
 const CHIPS: usize = 8192;
 pub const PERIOD: usize = CHIP * CHIPS;

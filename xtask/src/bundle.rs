@@ -14,8 +14,8 @@ pub fn bundled(name: &str) -> PathBuf {
 
 /// Builds the package with the mends. `arguments` go to `cargo build`.
 pub fn build(arguments: &[String]) -> Result<()> {
-    // Unlike a patch, a path override leaves Cargo.lock alone. A JSON string is a TOML string too.
-    let overriding = format!("paths=[{}]", serde_json::to_string(&mends::mended_framework()?)?);
+    // Unlike a patch, a path override leaves Cargo.lock alone. A JSON list of strings is a TOML one too.
+    let overriding = format!("paths={}", serde_json::to_string(&mends::mended_crates()?)?);
     shell::run(shell::cargo().args(["build", "--package=coincide", "--config", &overriding]).args(arguments))
 }
 

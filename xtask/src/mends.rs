@@ -1,4 +1,4 @@
-//! Our mends to nice-plug 0.4.2, made to a copy of it under `target/`. `docs/architecture.md` says what each is for.
+//! Our mends to nice-plug 0.4.2 and baseview 0.4.2, made to copies of them under `target/`. `docs/architecture.md` says what each is for.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
@@ -15,7 +15,7 @@ const CLAP: &str = "src/wrapper/clap/wrapper.rs";
 const VST3: &str = "src/wrapper/vst3/wrapper.rs";
 const WORKER: &str = "src/event_loop/background_thread.rs";
 
-const MENDS: [Mend; 15] = [
+const FRAMEWORK: &[Mend] = &[
     // A sidechain that is switched off has null channels, and one that is left out keeps a stale length.
     (BUFFERS, "channel.fill(0.0);", 2, "channel.clear(); channel.resize(num_samples, 0.0);"),
     (BUFFERS, "channel.resize(num_samples, 0.0);\n                        channel.copy_from", 1, "if unsafe { (*input_channel_pointer).is_null() } { channel.clear(); channel.resize(num_samples, 0.0); continue; } $0"),
@@ -47,28 +47,40 @@ const MENDS: [Mend; 15] = [
     // The shared worker, which carries a VST3's latency changes, must outlive a removed instance and never join itself.
     (WORKER, "                    return;\n                }\n            },", 1, "} },"),
     (WORKER, "        self.join_handle\n", 1, "if self.join_handle.as_ref().is_some_and(|worker| worker.thread().id() == thread::current().id()) { return; } $0"),
-    // Cargo hides a registry crate's warnings, but not those of a copy.
-    ("Cargo.toml", "\n[lib]\n", 1, "\n[lints.rust]\nwarnings = \"allow\"\n$0"),
 ];
 
-/// Makes the mended copy if it is not there yet, and returns its folder.
-pub fn mended_framework() -> Result<PathBuf> {
+const WINDOWING: &[Mend] = &[
+    // A window that is opened again at the host's scale gets the size for a scale of 1.
+    ("src/platform/x11/sizing.rs", "scaling.unwrap_or(1.0)", 1, "scaling.or(settings.fallback_scale_factor).unwrap_or(1.0)"),
+    // A closing window's thread must be joined even if it has stopped listening: the host may unload us next.
+    ("src/platform/x11/window_thread.rs", "self.request(WindowThreadRequest::Show)?;\n        }", 1, "if !self.shared.stopped_requested_from_host.load(Ordering::Relaxed) { $0 }"),
+];
+
+/// Makes the mended copies that are not there yet, and returns their folders.
+pub fn mended_crates() -> Result<[PathBuf; 2]> {
+    Ok([mended("nice-plug", FRAMEWORK)?, mended("baseview", WINDOWING)?])
+}
+
+fn mended(name: &str, mends: &[Mend]) -> Result<PathBuf> {
     let mut hasher = DefaultHasher::new();
-    MENDS.hash(&mut hasher);
-    let folder = shell::target().join(format!("mended/nice-plug-{:016x}", hasher.finish()));
+    mends.hash(&mut hasher);
+    let folder = shell::target().join(format!("mended/{name}-{:016x}", hasher.finish()));
     if folder.exists() {
         return Ok(folder);
     }
     let packages = shell::packages()?;
-    let package = packages.iter().find(|package| package["name"] == "nice-plug").context("nice-plug is not a dependency")?;
+    let package = packages.iter().find(|package| package["name"] == name).with_context(|| format!("{name} is not a dependency"))?;
     // It gets its name only when it is whole, so an interrupted run leaves nothing to trip over.
     let draft = folder.with_extension(std::process::id().to_string());
     shell::copy(shell::folder_of_package(package)?, &draft)?;
-    for (file, old, count, new) in MENDS {
+    for (file, old, count, new) in mends.iter().copied() {
         let text = std::fs::read_to_string(draft.join(file))?.replace("\r\n", "\n");
-        ensure!(text.matches(old).count() == count, "nice-plug's {file} has changed: {old:?} should occur {count} times");
+        ensure!(text.matches(old).count() == count, "{name}'s {file} has changed: {old:?} should occur {count} times");
         std::fs::write(draft.join(file), text.replace(old, &new.replace("$0", old)))?;
     }
+    // Cargo hides a registry crate's warnings, but not those of a copy.
+    let source = std::fs::read_to_string(draft.join("src/lib.rs"))?;
+    std::fs::write(draft.join("src/lib.rs"), format!("#![allow(warnings)]\n{source}"))?;
     std::fs::rename(&draft, &folder)?;
     Ok(folder)
 }

@@ -109,7 +109,7 @@ pub fn run(screenshot: Option<PathBuf>) -> Result<()> {
     if std::env::var_os(INSIDE).is_none() {
         xtask::bundle::bundle_release()?;
         let mut again = Command::new("xvfb-run");
-        again.args(["-a", "-s", "-screen 0 2400x1800x24"]).arg(std::env::current_exe()?).args(std::env::args_os().skip(1));
+        again.args(["-a", "-s", "-screen 0 2400x1800x24 -noreset"]).arg(std::env::current_exe()?).args(std::env::args_os().skip(1));
         return shell::run(again.env(INSIDE, "1"));
     }
     let folder = shell::target().join("window");

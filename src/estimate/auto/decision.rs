@@ -44,6 +44,23 @@ pub enum Basis {
     Envelope,
 }
 
+/// Whether the coarse evidence could lead to any answer. If not, the fine stage is spared.
+pub fn is_promising(finding: &Finding, support: &Support) -> bool {
+    let plain = finding.plain.correlation > 0.14 && finding.plain.margin > 0.02;
+    support.loudness > 0.33 || support.wave_contrast > 1.55 || plain
+}
+
+/// Why signals that nothing ties to one delay have no answer.
+pub fn untimed(finding: &Finding, heard_seconds: f32) -> Refusal {
+    if heard_seconds < PATIENCE_SECONDS {
+        Refusal::Listening
+    } else if finding.plain.correlation > 0.2 && finding.plain.margin < 0.05 {
+        Refusal::SteadyTone
+    } else {
+        Refusal::NothingInCommon
+    }
+}
+
 impl Evidence<'_> {
     fn loudness_margin(&self) -> f32 {
         self.coarse.loudness - self.loudness_elsewhere
@@ -78,7 +95,8 @@ impl Evidence<'_> {
 
     fn envelope_stands_out(&self) -> bool {
         let least = 0.42 * (5.0 / self.heard_seconds).powf(0.25).max(1.0);
-        self.heard_seconds > 1.5 && self.coarse.loudness > least && self.loudness_margin() > 0.25
+        let tonal = self.coarse.wave_background > TONAL_BACKGROUND;
+        self.heard_seconds > 1.5 && !tonal && self.coarse.loudness > least && self.loudness_margin() > 0.25
     }
 
     /// The odds fall with the next best arrival and the other polarity, and rise with the evidence and the onsets.
@@ -99,11 +117,11 @@ impl Evidence<'_> {
             _ if !related && self.envelope_stands_out() => {
                 Ok((Basis::Envelope, (0.8 + 0.3 * self.loudness_margin()).min(0.98)))
             }
-            _ if self.heard_seconds < PATIENCE_SECONDS => Err(Refusal::Listening),
-            Some(_) => Err(Refusal::Ambiguous),
-            None if self.finding.plain.correlation > 0.2 && self.finding.plain.margin < 0.05 => Err(Refusal::SteadyTone),
-            None if related && self.coarse.loudness > 0.36 => Err(Refusal::Ambiguous),
-            None => Err(Refusal::NothingInCommon),
+            _ => Err(match untimed(self.finding, self.heard_seconds) {
+                Refusal::SteadyTone if confidence.is_some() => Refusal::Ambiguous,
+                Refusal::NothingInCommon if confidence.is_some() || related && self.coarse.loudness > 0.36 => Refusal::Ambiguous,
+                refusal => refusal,
+            }),
         }
     }
 }

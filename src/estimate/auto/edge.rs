@@ -23,7 +23,8 @@ pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<u
         let crossing = (0..length).find(|n| at(*n) > START_SHARE * top)?;
         let edge = crossing + arg_max((crossing..length.min(crossing + millisecond / 2)).map(at));
         let quiet_end = crossing.checked_sub(millisecond / 2).filter(|end| *end > 2 * millisecond)?;
-        let before = mean(quiet_end.saturating_sub(5 * millisecond)..quiet_end);
+        // The inverse of a response has echoes before it, which may be far apart: so all that comes before counts too.
+        let before = mean(quiet_end.saturating_sub(5 * millisecond)..quiet_end).max(mean(0..quiet_end));
         let after = mean(length.min(edge + millisecond)..length.min(edge + 8 * millisecond));
         let clear = at(edge) > START_CONTRAST * before && after > TAIL_CONTRAST * before;
         clear.then_some((after / before, (place(best) > edge + millisecond).then_some(place(edge))))
@@ -31,5 +32,7 @@ pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<u
     // The drier signal is the one from which the response is more one-sided.
     let edge = edges.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))?.1?;
     let vetoes = |kind: Kind| views[kind].evidence[best] > VETO_EVIDENCE && views[kind].fit(edge) < VETO_SHARE * views[kind].fit(best);
-    (!vetoes(Kind::Own) && !vetoes(Kind::Attacks)).then_some(edge)
+    // A filter's ripple also makes some cells louder in main, but unlike a second source it makes them no purer.
+    let has_own_source = views[Kind::Own].fit(best) > views[Kind::Even].fit(best);
+    (!(has_own_source && vetoes(Kind::Own) || vetoes(Kind::Attacks))).then_some(edge)
 }

@@ -8,7 +8,7 @@ use super::features::{BANDS, FRAMES_PER_TICK};
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
 use crate::dsp::grid::Grid;
 use crate::dsp::ring::History;
-use crate::dsp::vector::{dot, larger, peak, sum};
+use crate::dsp::vector::{larger, long_dot, peak, sum};
 use crate::dsp::{Complex32, SILENCE, TINY};
 
 /// A frame lasts about 85 ms: long enough to part a bass note's partials and to hold early reflections.
@@ -279,6 +279,6 @@ fn accumulate_attacks(focus: &mut Focus) {
     focus.attacks.add(focus.keep, &focus.cross, &focus.weights);
     let [reference, main] = &focus.rise_frames;
     for (total, main) in focus.rises.iter_mut().zip(main.windows(reference.len()).step_by(BANDS)) {
-        *total = *total * focus.keep + focus.frame_weight * dot(reference, main) + TINY;
+        *total = *total * focus.keep + focus.frame_weight * long_dot(reference, main) + TINY;
     }
 }

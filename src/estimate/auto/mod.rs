@@ -11,7 +11,7 @@ mod search;
 mod views;
 
 use self::arrival::{Arrival, Judge};
-use self::decision::{Basis, Evidence};
+use self::decision::{Basis, Evidence, is_promising, untimed};
 use self::drift::Drift;
 use self::features::{BANDS, FRAMES_PER_TICK, Features};
 use self::focus::{Focus, Line, Traces};
@@ -62,8 +62,8 @@ pub struct Auto {
     traces: Traces,
     search: Search,
     focus: Focus,
-    /// The first sample that the focus has heard since it last moved; `None` before its first aim.
-    focused_from: Option<i64>,
+    /// Whether the fine stage runs.
+    focused: bool,
     drift: Drift,
     views: Views,
     judge: Judge,
@@ -87,7 +87,7 @@ impl Auto {
             features: [Features::new(grid), Features::new(grid)],
             traces: Traces { attacks: History::new(grid.samples(seconds)), rises: History::new(grid.ticks(seconds) * RISES_PER_TICK) },
             search: Search::new(grid, max_range_seconds),
-            focused_from: None,
+            focused: false,
             drift: Drift::new(focus.size),
             views: Views::new(focus.size),
             judge: Judge::new(grid, focus.size),
@@ -103,7 +103,7 @@ impl Auto {
     /// Does one slice. Returns false if there was none.
     fn step(&mut self, history: &History) -> bool {
         // Frames come before a look at them, but not in the middle of one.
-        let takes_frames = self.focused_from.is_some() && matches!(self.stage, Stage::Idle | Stage::View(0));
+        let takes_frames = self.focused && matches!(self.stage, Stage::Idle | Stage::View(0));
         if takes_frames && (self.drift.step() || self.focus.step(history, &self.traces, &mut self.drift)) {
             return true;
         }
@@ -117,7 +117,7 @@ impl Auto {
             Stage::Choose => {
                 self.finding = self.search.choose();
                 self.aim(history);
-                Stage::View(0)
+                if self.focused { Stage::View(0) } else { Stage::Idle }
             }
             Stage::View(index) => {
                 self.views.update(KINDS[index], &self.focus);
@@ -158,13 +158,19 @@ impl Auto {
         self.focus.line.at(self.remembered_sample())
     }
 
+    /// For how long both signals have sounded at a lag. The coarse stage has heard more than the fine one.
+    fn heard_seconds(&self, lag_samples: f64) -> f32 {
+        let sounding = (self.sounding_ticks[0].min(self.sounding_ticks[1]) * self.grid.tick) as f64 - lag_samples.abs();
+        self.grid.seconds(sounding.max((self.focus.frames * self.focus.size / 2) as f64)).min(MEMORY_SECONDS) as f32
+    }
+
     fn refocus(&mut self, line: Line, history: &History) {
         // The oldest samples would be overwritten before they were read.
         let oldest = self.traces.attacks.start().max(history.start());
         let start = if oldest > self.origin { oldest + 2 * self.focus.size as i64 } else { self.origin };
         self.focus.restart(line, start);
         self.drift.interrupt();
-        self.focused_from = Some(start);
+        self.focused = true;
     }
 
     /// Keeps the fine stage on the coarse choice, and on the drift.
@@ -179,7 +185,10 @@ impl Auto {
         }
         let (line, slope, at_sample) = (self.focus.line, self.drift.slope(), self.remembered_sample());
         let smear_samples = (slope - line.slope).abs() * self.focus.frames as f64 * size / 2.0;
-        if moves || self.focused_from.is_none() {
+        if (moves || !self.focused) && !is_promising(&self.finding, &self.search.support(chosen.lag_samples)) {
+            (self.focused, self.focus.frames) = (false, 0);
+            self.verdict = Err(untimed(&self.finding, self.heard_seconds(chosen.lag_samples)));
+        } else if moves || !self.focused {
             self.refocus(Line { lag_samples: chosen.lag_samples.round(), at_sample, slope }, history);
         } else if (slope == 0.0) != (line.slope == 0.0) && smear_samples > 0.5 {
             self.refocus(Line { lag_samples: centre, at_sample, slope }, history);
@@ -192,7 +201,7 @@ impl Auto {
         let (now, line) = (history.end(), self.focus.line);
         self.last_look = (now, line.at(now));
         if self.focus.frames < LEAST_FRAMES {
-            self.verdict = Err(Refusal::Listening);
+            self.verdict = Err(untimed(&self.finding, self.heard_seconds(self.centre())));
             return;
         }
         let arrival = self.judge.decide(&self.views, &self.focus);
@@ -225,9 +234,6 @@ impl Auto {
         let plain_offset = finding.plain.lag_samples - centre;
         let plain = (plain_offset.abs() < self.focus.size as f64 / 4.0).then(|| self.judge.climb_copy(&self.views, plain_offset));
         let (loudness_lag, loudness_elsewhere) = self.search.loudness_peak(finding.chosen.lag_samples);
-        // The coarse stage has heard what came before the focus last moved.
-        let sounding = (self.sounding_ticks[0].min(self.sounding_ticks[1]) * self.grid.tick) as f64 - centre.abs();
-        let heard_samples = sounding.max((self.focus.frames * self.focus.size / 2) as f64);
         let evidence = Evidence {
             finding,
             arrival,
@@ -236,9 +242,8 @@ impl Auto {
             loudness_elsewhere,
             agreement: self.views[Kind::Even].agreement,
             plain_miss_samples: plain.filter(|summit| summit.fit.abs() > 0.8).map_or(f64::MAX, |summit| (summit.lag - plain_offset).abs()),
-            heard_seconds: self.grid.seconds(heard_samples).min(MEMORY_SECONDS) as f32,
+            heard_seconds: self.heard_seconds(centre),
         };
-        if std::env::var_os("DBG").is_some() { eprintln!("t{:.2} {:?} fr{} line{:?} {:?}\n   {:?} {:?} else{} ag{} {:?} vague{} miss{:.1}", self.grid.seconds(now as f64), evidence.decide(), self.focus.frames, line, arrival, evidence.coarse, evidence.fine, loudness_elsewhere, evidence.agreement, finding.plain, finding.vague, evidence.plain_miss_samples.min(99.0)); }
         let (basis, confidence) = evidence.decide()?;
         let summit = plain.filter(|_| basis == Basis::Plain).unwrap_or(arrival.summit);
         let (offset, uncertainty) = match basis {
@@ -274,7 +279,7 @@ impl Estimator for Auto {
         self.traces.rises.restart_at(self.origin / self.grid.tick as i64 * RISES_PER_TICK as i64);
         self.search.restart(range_seconds);
         self.drift.clear();
-        (self.focus.line, self.focus.frames, self.focused_from) = (Line::default(), 0, None);
+        (self.focus.line, self.focus.frames, self.focused) = (Line::default(), 0, false);
         (self.stage, self.last_look, self.verdict) = (Stage::Idle, (self.origin, 0.0), Err(Refusal::Listening));
     }
 
@@ -329,7 +334,7 @@ impl Estimator for Auto {
             .into_iter()
             .chain(far)
             .map(|(lag, inverted, share)| Candidate { delay_seconds: self.grid.seconds(lag), inverted, strength: share.sqrt() })
-            .filter(|candidate| candidate.strength > 0.15 && candidate.delay_seconds.abs() <= self.range_seconds);
+            .filter(|candidate| candidate.strength > 0.05 && candidate.delay_seconds.abs() <= self.range_seconds);
         Some(Explanation {
             whole_range: MatchCurve::new(-reach_seconds, reach_seconds, &coarse[coarse.len() / 2 - shown..][..2 * shown]),
             close_up: MatchCurve::new(from, to, fine),

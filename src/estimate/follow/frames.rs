@@ -1,7 +1,7 @@
 //! Spectra of the two signals, with main read along a moving delay so that its frame lines up with the reference's.
 
 use crate::dsp::fft::{Fft, sine_window, zeros};
-use crate::dsp::grid::Grid;
+use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::ring::History;
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::peak;
@@ -61,7 +61,10 @@ impl AlignedFrames {
         } else {
             let bend = 2.0 * (first - 2.0 * middle + last) / (length * length) as f64;
             let slope = (last - first) / length as f64 - bend * length as f64;
-            interpolator.read_moving(&history.main, start, |n| first + f64::from(n as i32) * (slope + f64::from(n as i32) * bend), output);
+            for (offset, output) in (0..).step_by(CHUNK).zip(output.chunks_mut(CHUNK)) {
+                let shifts = [offset, offset + CHUNK as i64].map(|n| first + n as f64 * (slope + n as f64 * bend));
+                interpolator.read_moving(&history.main, start + offset, shifts, 0, output);
+            }
         }
         self.filled += self.piece;
         false

@@ -10,6 +10,7 @@ use self::frames::AlignedFrames;
 use self::motion::Motion;
 use self::path::{Knot, MAX_SLOPE, Path};
 use super::Estimator;
+use super::verdict::Estimate;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
 use crate::dsp::peak::{Summit, arg_max, at_lag, climb};
@@ -112,22 +113,23 @@ impl Follower {
         self.channel.frames > 0 && self.missed_frames < LOST_FRAMES
     }
 
-    /// Takes the tick that `history` now ends with. `search`, if there is one, is run while the delay is lost.
-    pub fn hear_tick(&mut self, tick: Pair, history: &History, mut search: Option<&mut (dyn Estimator + 'static)>) {
-        self.searching &= search.is_some();
-        if let (true, Some(search)) = (self.searching, &mut search) {
+    /// Takes the tick that `history` now ends with. `search` is run while the delay is lost; returns what it finds.
+    pub fn hear_tick(&mut self, tick: Pair, history: &History, search: &mut dyn Estimator) -> Option<Estimate> {
+        let mut answer = None;
+        if self.searching {
             search.hear_tick(tick, history);
             if let Ok(found) = search.verdict()
                 && found.sure
             {
                 self.guide = Knot { delay_seconds: found.delay_seconds, ..Knot::default() };
+                answer = Some(found);
                 self.frames.restart_at(self.frames.position);
                 (self.trial_frames, self.searching, self.pending_seconds) = (TRIAL_FRAMES, false, None);
             }
         }
         if let Some(seconds) = self.pending_seconds.take() {
             self.judge(seconds);
-            if let (LOST_FRAMES, Some(search)) = (self.missed_frames % SEARCH_FRAMES, search) {
+            if self.missed_frames % SEARCH_FRAMES == LOST_FRAMES {
                 search.restart(self.range_seconds, history);
                 self.searching = true;
             }
@@ -138,6 +140,7 @@ impl Follower {
                 self.pending_seconds = Some(seconds);
             }
         }
+        answer
     }
 
     fn judge(&mut self, seconds: f64) {

@@ -74,6 +74,14 @@ impl Path {
         self.knots.push_back(knot);
     }
 
+    /// The first knots were made before the slope was known. With hindsight, the later ones predict that time better.
+    pub fn redo_start(&mut self) {
+        const UNSETTLED: usize = 6;
+        if self.knots.get(UNSETTLED).is_some_and(|knot| knot.slope != 0.0) && !self.knots.range(1..=UNSETTLED).any(|knot| knot.jump) {
+            self.knots.drain(..UNSETTLED);
+        }
+    }
+
     /// `None` while it is empty.
     pub fn delay_seconds(&self, seconds: f64) -> Option<f64> {
         let next = self.knots.partition_point(|knot| knot.at_seconds <= seconds);

@@ -1,0 +1,44 @@
+mod follow;
+mod locking;
+mod smoothness;
+
+use signals::{Signal, null_db};
+
+use super::Engine;
+use super::settings::{Align, Settings};
+
+pub const RATE: f64 = 48_000.0;
+pub const SECOND: usize = 48_000;
+
+pub fn settings(align: Align) -> Settings {
+    Settings { align, look_ahead_seconds: Some(0.1), ..Settings::default() }
+}
+
+pub fn engine_at(rate: f64, stereo: bool, settings: Settings) -> Engine {
+    let mut engine = Engine::new(rate, stereo, None);
+    engine.set_settings(settings);
+    engine.reset();
+    engine
+}
+
+pub fn engine(settings: Settings) -> Engine {
+    engine_at(RATE, false, settings)
+}
+
+/// A mono track's output as it comes.
+pub fn play(engine: &mut Engine, reference: &[f32], main: &[f32]) -> Signal {
+    let mut output = main.to_vec();
+    engine.process(&mut [&mut output], &[&mut reference.to_vec()]);
+    output
+}
+
+/// The null over the last `seconds` of a playback, with the latency taken out.
+pub fn final_null_db(engine: &mut Engine, reference: &[f32], main: &[f32], seconds: f64) -> f32 {
+    let output = play(engine, reference, main);
+    let (start, end) = (output.len() - (seconds * engine.rate_hz) as usize, output.len() - (0.1 * engine.rate_hz) as usize);
+    null_db(&reference[start - engine.latency_samples()..], &output[start..end])
+}
+
+pub fn locked_samples(engine: &Engine) -> f64 {
+    engine.lock().unwrap().delay_seconds * engine.rate_hz
+}

@@ -1,0 +1,54 @@
+mod auto;
+pub mod probes;
+mod published;
+
+use super::verdict::{Estimate, Verdict};
+use super::{Estimator, Method, history_seconds};
+use crate::dsp::downmix::Cleaner;
+use crate::dsp::grid::{CHUNK, Grid};
+use crate::dsp::listener::Listener;
+
+pub const RATE: f64 = 48_000.0;
+
+/// One method on one pair of signals.
+#[derive(Clone, Copy)]
+pub struct Trial {
+    pub method: Method,
+    pub rate: f64,
+    pub range: f64,
+    pub code: u8,
+}
+
+impl Trial {
+    pub const AUTO: Self = Self { method: Method::Auto, rate: RATE, range: 0.1, code: 1 };
+
+    /// The estimator at the end, and its first answer that would have been locked on.
+    pub fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
+        let grid = Grid::for_rate(self.rate);
+        let (mut estimator, mut listener) = (self.method.build(grid, self.range), Listener::new(grid, history_seconds(self.range)));
+        let (mut cleaner, mut first_sure) = (Cleaner::new(self.rate, 1e5), None);
+        estimator.set_pilot_code(self.code);
+        estimator.restart(self.range, &listener.history);
+        for (reference, main) in reference.as_chunks::<CHUNK>().0.iter().zip(main.as_chunks().0) {
+            let mut pair = [*reference, *main];
+            cleaner.process(&mut pair);
+            estimator.hear_chunk([&pair[0], &pair[1]]);
+            listener.push([&pair[0], &pair[1]], |tick, history| estimator.hear_tick(tick, history));
+            first_sure = first_sure.or(estimator.verdict().ok().filter(|estimate| estimate.sure));
+        }
+        estimator.finish(&listener.history);
+        (estimator, first_sure)
+    }
+
+    pub fn verdict(self, reference: &[f32], main: &[f32]) -> Verdict {
+        self.stream(reference, main).0.verdict()
+    }
+
+    /// Checks the delay in samples, and returns the estimate.
+    #[track_caller]
+    fn finds(self, reference: &[f32], main: &[f32], delay: f64, tolerance: f64) -> Estimate {
+        let estimate = self.verdict(reference, main).unwrap();
+        assert!((estimate.delay_seconds * self.rate - delay).abs() <= tolerance, "{} for {delay}: {estimate:?}", estimate.delay_seconds * self.rate);
+        estimate
+    }
+}

@@ -1,0 +1,36 @@
+//! Each meter formula against the exact one, on stereo music.
+
+use std::time::Instant;
+
+use signals::{Signal, mixed, peak, rms};
+
+use super::{entries, heading, load};
+use crate::meter::tracker::{Formula, Tracker};
+
+#[test]
+#[ignore = "needs the corpus"]
+fn formulas() {
+    let stereo = ["mix", "loop_compus", "loop_safari", "loop_breakbeat", "electronic_garzul", "electronic_industrial"];
+    let pieces: Vec<[Signal; 2]> = entries("sources", &stereo).iter().map(|path| [1, 2].map(|side| load(path, side, 44_100.0))).collect();
+    let run = |formula| {
+        let (began, mut readings) = (Instant::now(), Vec::new());
+        for [left, right] in &pieces {
+            let mut tracker = Tracker::new(44_100.0);
+            tracker.configure(formula, 0.3);
+            for (left, right) in left.chunks(64).zip(right.chunks(64)) {
+                tracker.push([left, right]);
+                readings.extend(tracker.settled_reading());
+            }
+        }
+        let nanoseconds = began.elapsed().as_nanos() as f64 / (64 * readings.len()) as f64;
+        (readings, nanoseconds)
+    };
+    heading(&["Formula", "RMS error", "Largest error", "Nanoseconds a sample"]);
+    let exact = run(Formula::Exact).0;
+    for formula in Formula::ALL {
+        let (readings, nanoseconds) = run(formula);
+        let errors = mixed(&readings, &exact, -1.0);
+        println!("| {formula:?} | {:.3} | {:.3} | {nanoseconds:.1} |", rms(&errors), peak(&errors));
+        assert!(rms(&errors) < 0.2);
+    }
+}
