@@ -59,7 +59,11 @@ const fn layout(name: &'static str, main: u32, sidechain: &'static [NonZeroU32])
         main_output_channels: NonZeroU32::new(main),
         aux_input_ports: sidechain,
         aux_output_ports: &[],
-        names: PortNames { layout: Some(name), aux_inputs: if sidechain.is_empty() { &[] } else { &["Sidechain"] }, ..PortNames::const_default() },
+        names: PortNames {
+            layout: Some(name),
+            aux_inputs: if sidechain.is_empty() { &[] } else { &["Sidechain"] },
+            ..PortNames::const_default()
+        },
     }
 }
 
@@ -107,14 +111,24 @@ impl Plugin for Coincide {
     }
 
     fn editor(&mut self, _executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        window::create(self.window_state.clone(), self.repaint.clone(), self.parameters.clone(), self.editor_end.take()?)
+        window::create(
+            self.window_state.clone(),
+            self.repaint.clone(),
+            self.parameters.clone(),
+            self.editor_end.take()?,
+        )
     }
 
     fn filter_state(state: &mut PluginState) {
         state::repair(state);
     }
 
-    fn activate(&mut self, layout: &AudioIOLayout, config: &BufferConfig, context: &mut impl ActivateContext<Self>) -> bool {
+    fn activate(
+        &mut self,
+        layout: &AudioIOLayout,
+        config: &BufferConfig,
+        context: &mut impl ActivateContext<Self>,
+    ) -> bool {
         let (rate_hz, stereo) = (f64::from(config.sample_rate), layout.main_input_channels == NonZeroU32::new(2));
         if !RATES_HZ.contains(&rate_hz) {
             return false;
@@ -142,7 +156,12 @@ impl Plugin for Coincide {
         }
     }
 
-    fn process(&mut self, buffer: &mut Buffer, aux: &mut AuxiliaryBuffers, context: &mut impl ProcessContext<Self>) -> ProcessStatus {
+    fn process(
+        &mut self,
+        buffer: &mut Buffer,
+        aux: &mut AuxiliaryBuffers,
+        context: &mut impl ProcessContext<Self>,
+    ) -> ProcessStatus {
         self.update_engine();
         let (Some(engine), Some(port)) = (&mut self.engine, &mut self.lock_port) else { return ProcessStatus::Normal };
         self.link.pass_commands(engine);
@@ -164,11 +183,17 @@ impl Plugin for Coincide {
 
 impl ClapPlugin for Coincide {
     const CLAP_ID: &'static str = "audio.coincide.coincide";
-    const CLAP_DESCRIPTION: Option<&'static str> = Some("Aligns a track with its sidechain, and meters their correlation");
+    const CLAP_DESCRIPTION: Option<&'static str> =
+        Some("Aligns a track with its sidechain, and meters their correlation");
     const CLAP_MANUAL_URL: Option<&'static str> = None;
     const CLAP_SUPPORT_URL: Option<&'static str> = None;
-    const CLAP_FEATURES: &'static [ClapFeature] =
-        &[ClapFeature::AudioEffect, ClapFeature::Analyzer, ClapFeature::Utility, ClapFeature::Mono, ClapFeature::Stereo];
+    const CLAP_FEATURES: &'static [ClapFeature] = &[
+        ClapFeature::AudioEffect,
+        ClapFeature::Analyzer,
+        ClapFeature::Utility,
+        ClapFeature::Mono,
+        ClapFeature::Stereo,
+    ];
 }
 
 impl Vst3Plugin for Coincide {

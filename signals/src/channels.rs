@@ -33,7 +33,8 @@ fn spectrum(signal: &[f32], size: usize) -> Vec<Complex64> {
 }
 
 fn filtered(signal: &[f32], size: usize, response: impl Fn(usize) -> Complex64) -> Signal {
-    let mut bins: Vec<Complex64> = spectrum(signal, size).iter().enumerate().map(|(bin, value)| value * response(bin)).collect();
+    let mut bins: Vec<Complex64> =
+        spectrum(signal, size).iter().enumerate().map(|(bin, value)| value * response(bin)).collect();
     (bins[0].im, bins[size / 2].im) = (0.0, 0.0);
     let mut output = vec![0.0; size];
     RealFftPlanner::new().plan_fft_inverse(size).process(&mut bins, &mut output).expect("the lengths match");
@@ -68,7 +69,8 @@ pub fn delayed_by_curve(signal: &[f32], samples: impl Fn(f64) -> f64) -> Signal 
         let (whole, sine) = (place.floor() as i64, (PI * (place - place.floor())).sin());
         let term = |step: i64| {
             let (x, sign) = (place - (whole + step) as f64, if step % 2 == 0 { 1.0 } else { -1.0 });
-            let kernel = if x == 0.0 { 1.0 } else { sign * sine / (PI * x) * (1.0 - (x / REACH as f64).powi(2)).powi(4) };
+            let kernel =
+                if x == 0.0 { 1.0 } else { sign * sine / (PI * x) * (1.0 - (x / REACH as f64).powi(2)).powi(4) };
             kernel * f64::from(signal.get((whole + step) as usize).copied().unwrap_or(0.0))
         };
         (1 - REACH..=REACH).map(term).sum::<f64>() as f32
@@ -88,7 +90,8 @@ pub fn all_passed(signal: &[f32], rate_hz: f64, hertz: f64) -> Signal {
 pub fn in_room(signal: &[f32], rate_hz: f64, wetness: f32, seed: u64) -> Signal {
     let mut random = fastrand::Rng::with_seed(seed);
     let fade = |n: usize| ((n as f64 / rate_hz / 0.015).min(1.0) * (-14.0 * n as f64 / rate_hz).exp()) as f32;
-    let tail: Signal = noise((0.4 * rate_hz) as usize, seed).iter().enumerate().map(|(n, sample)| sample * fade(n)).collect();
+    let tail: Signal =
+        noise((0.4 * rate_hz) as usize, seed).iter().enumerate().map(|(n, sample)| sample * fade(n)).collect();
     let mut response = with_rms(&tail, (tail.len() as f32).powf(-0.5));
     for _ in 0..6 {
         response[((0.002 + 0.018 * random.f64()) * rate_hz) as usize] += 0.2 + 0.3 * random.f32();

@@ -38,7 +38,10 @@ pub fn drum(rate_hz: f64, seconds: f64, seed: u64) -> Signal {
     events(rate_hz, seconds, 0.35, seed, |seed| {
         let hit = |(n, wires): (usize, f32)| {
             let t = n as f64 / rate_hz;
-            let shell: f64 = [(185.0, 14.0), (331.0, 22.0), (472.0, 30.0)].iter().map(|(hertz, fall)| (TAU * hertz * t).sin() * f64::exp(-fall * t)).sum();
+            let shell: f64 = [(185.0, 14.0), (331.0, 22.0), (472.0, 30.0)]
+                .iter()
+                .map(|(hertz, fall)| (TAU * hertz * t).sin() * f64::exp(-fall * t))
+                .sum();
             (0.3 * shell + f64::from(wires) * (5.0 * (-400.0 * t).exp() + 1.5 * (-25.0 * t).exp())) as f32
         };
         noise((0.5 * rate_hz) as usize, seed).into_iter().enumerate().map(hit).collect()
@@ -51,7 +54,8 @@ pub fn music(rate_hz: f64, seconds: f64, seed: u64) -> Signal {
         let hertz = 110.0 * 2f64.powf(3.0 * fastrand::Rng::with_seed(seed).f64());
         let mut note = scaled(&noise((0.8 * rate_hz) as usize, seed), 0.5);
         for partial in (1..=8).map(f64::from).filter(|partial| partial * hertz < 0.4 * rate_hz) {
-            let (step, mut state) = (2.0 * (TAU * hertz * partial / rate_hz).cos(), (0.0, (TAU * hertz * partial / rate_hz).sin()));
+            let (step, mut state) =
+                (2.0 * (TAU * hertz * partial / rate_hz).cos(), (0.0, (TAU * hertz * partial / rate_hz).sin()));
             for sample in &mut note {
                 *sample += (state.0 / partial) as f32;
                 state = (state.1, step * state.1 - state.0);
@@ -66,11 +70,29 @@ pub fn music(rate_hz: f64, seconds: f64, seed: u64) -> Signal {
 pub fn babble(rate_hz: f64, seconds: f64, seed: u64) -> Signal {
     events(rate_hz, seconds, 0.3, seed, |seed| {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (length, pitch_hz, formant_hz) = (((0.08 + 0.17 * random.f64()) * rate_hz) as usize, 90.0 + 120.0 * random.f64(), 400.0 + 1600.0 * random.f64());
+        let (length, pitch_hz, formant_hz) = (
+            ((0.08 + 0.17 * random.f64()) * rate_hz) as usize,
+            90.0 + 120.0 * random.f64(),
+            400.0 + 1600.0 * random.f64(),
+        );
         let cycles = |n: usize| (pitch_hz * (1.0 + 0.1 * n as f64 / length as f64) * n as f64 / rate_hz) as u32;
-        let pulses: Signal = noise(length, seed).iter().enumerate().map(|(n, breath)| 0.2 * breath + (cycles(n + 1) - cycles(n)) as f32).collect();
-        let voiced = shaped(&pulses, |cycles| ((cycles * rate_hz / 100.0).min(1.0).powi(2) / (1.0 + ((cycles * rate_hz - formant_hz) / 500.0).powi(2)).sqrt(), 0.0));
-        voiced.iter().enumerate().map(|(n, sample)| sample * (TAU / 2.0 * n as f64 / length as f64).sin().sqrt() as f32).collect()
+        let pulses: Signal = noise(length, seed)
+            .iter()
+            .enumerate()
+            .map(|(n, breath)| 0.2 * breath + (cycles(n + 1) - cycles(n)) as f32)
+            .collect();
+        let voiced = shaped(&pulses, |cycles| {
+            (
+                (cycles * rate_hz / 100.0).min(1.0).powi(2)
+                    / (1.0 + ((cycles * rate_hz - formant_hz) / 500.0).powi(2)).sqrt(),
+                0.0,
+            )
+        });
+        voiced
+            .iter()
+            .enumerate()
+            .map(|(n, sample)| sample * (TAU / 2.0 * n as f64 / length as f64).sin().sqrt() as f32)
+            .collect()
     })
 }
 
@@ -82,5 +104,8 @@ pub fn two_microphones(rate_hz: f64, seconds: f64, seed: u64) -> [Signal; 2] {
     let source = drum(rate_hz, seconds, seed);
     let overhead = mixed(&in_room(&source, rate_hz, 0.45, seed + 1), &drum(rate_hz, seconds, seed + 2), 0.15);
     let close = scaled(&in_room(&source, rate_hz, 0.1, seed + 3), -1.0);
-    [with_noise(&delayed(&overhead, MICROPHONE_GAP_SECONDS * rate_hz), 55.0, seed + 4), with_noise(&close, 55.0, seed + 5)]
+    [
+        with_noise(&delayed(&overhead, MICROPHONE_GAP_SECONDS * rate_hz), 55.0, seed + 4),
+        with_noise(&close, 55.0, seed + 5),
+    ]
 }

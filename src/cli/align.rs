@@ -37,7 +37,12 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
         let report = align_one(arguments, &reference, main, &path, &written).unwrap_or_else(|error| {
             let reason = printable(&format!("{error:#}"));
             warn(&reason);
-            Report { file: Some(main.to_string_lossy().into_owned()), status: "error", reason: Some(reason), ..Report::default() }
+            Report {
+                file: Some(main.to_string_lossy().into_owned()),
+                status: "error",
+                reason: Some(reason),
+                ..Report::default()
+            }
         });
         written.extend(report.output.iter().map(|_| path.clone()));
         reports.push(report);
@@ -56,7 +61,13 @@ fn path_in(folder: &Path, main: &Path) -> PathBuf {
     if Container::for_path(&path).is_some() { path } else { path.with_extension("wav") }
 }
 
-fn align_one(arguments: &AlignArguments, reference: &Track, main_path: &Path, path: &Path, written: &[PathBuf]) -> Result<Report> {
+fn align_one(
+    arguments: &AlignArguments,
+    reference: &Track,
+    main_path: &Path,
+    path: &Path,
+    written: &[PathBuf],
+) -> Result<Report> {
     let main = Track::open(main_path, arguments.search.channel)?;
     let is_taken = written.iter().any(|other| same_file::is_same_file(other, path).unwrap_or(false));
     ensure!(!is_taken, "cannot write {}: another MAIN has the same name", shown(path));
@@ -64,11 +75,18 @@ fn align_one(arguments: &AlignArguments, reference: &Track, main_path: &Path, pa
     let destination = Destination::check(path, &inputs, arguments.force)?;
     let request = Request { follow: arguments.follow, phase: arguments.phase, ..arguments.search.request() };
     let measurement = measure(reference, &main, &request)?;
-    let mut report = Report { file: Some(main_path.to_string_lossy().into_owned()), ..Report::new(&measurement, main.format.rate_hz) };
+    let mut report = Report {
+        file: Some(main_path.to_string_lossy().into_owned()),
+        ..Report::new(&measurement, main.format.rate_hz)
+    };
     if let Some(alignment) = &measurement.alignment {
         let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
         if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
-            warn(&format!("{} drifts by {:.1} ms and was aligned at its middle; --follow keeps it in step", shown(main_path), 1e3 * drift_seconds));
+            warn(&format!(
+                "{} drifts by {:.1} ms and was aligned at its middle; --follow keeps it in step",
+                shown(main_path),
+                1e3 * drift_seconds
+            ));
         }
         write(&main, alignment, destination)?;
         report.output = Some(path.to_string_lossy().into_owned());

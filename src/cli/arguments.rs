@@ -39,7 +39,13 @@ pub struct SearchArguments {
     /// How far to search, each way: such as 100ms, 10s or 5min, or all
     #[arg(long, default_value = "2s", value_parser = parse_range, allow_hyphen_values = true)]
     range: f64,
-    #[arg(long, value_enum, ignore_case = true, default_value = "auto", help = "Auto is our own; the others are published methods")]
+    #[arg(
+        long,
+        value_enum,
+        ignore_case = true,
+        default_value = "auto",
+        help = "Auto is our own; the others are published methods"
+    )]
     method: MethodName,
     /// The pilot's code, for --method pilot
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=i64::from(CODES)))]
@@ -127,7 +133,13 @@ pub struct MeterArguments {
     /// The meter's time constant, for the lowest value: 10ms to 10s
     #[arg(long, default_value = "300ms", value_parser = parse_meter_time)]
     pub time: f64,
-    #[arg(long, value_enum, ignore_case = true, default_value = "exact", help = "The meter's formula, for the lowest value")]
+    #[arg(
+        long,
+        value_enum,
+        ignore_case = true,
+        default_value = "exact",
+        help = "The meter's formula, for the lowest value"
+    )]
     pub formula: FormulaName,
     /// Listen to this channel of the second file only, counted from 1
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
@@ -188,7 +200,8 @@ impl SearchArguments {
 /// A number within `limits` after scaling by the first of `units` that `text` ends with.
 fn quantity(text: &str, units: &[(&str, f64)], limits: RangeInclusive<f64>, accepted: &str) -> Result<f64, String> {
     let text = text.trim().to_lowercase();
-    let value = units.iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
+    let value =
+        units.iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
     value.filter(|value| limits.contains(value)).ok_or_else(|| format!("expected {accepted}"))
 }
 
@@ -198,7 +211,12 @@ fn parse_range(text: &str) -> Result<f64, String> {
     if text.eq_ignore_ascii_case("all") {
         return Ok(MAX_RANGE_SECONDS);
     }
-    quantity(text, &TIME_UNITS, 1e-4..=MAX_RANGE_SECONDS, "a time with its unit from 0.1ms to 60min, such as 100ms or 10s, or all")
+    quantity(
+        text,
+        &TIME_UNITS,
+        1e-4..=MAX_RANGE_SECONDS,
+        "a time with its unit from 0.1ms to 60min, such as 100ms or 10s, or all",
+    )
 }
 
 fn parse_meter_time(text: &str) -> Result<f64, String> {
@@ -210,10 +228,17 @@ fn parse_seconds(text: &str) -> Result<f64, String> {
 }
 
 fn parse_level(text: &str) -> Result<f64, String> {
-    quantity(text, &[("dbfs", 1.0), ("db", 1.0), ("", 1.0)], -140.0..=0.0, "a level in dBFS from -140 to 0, such as -30")
+    quantity(
+        text,
+        &[("dbfs", 1.0), ("db", 1.0), ("", 1.0)],
+        -140.0..=0.0,
+        "a level in dBFS from -140 to 0, such as -30",
+    )
 }
 
 fn parse_output(text: &str) -> Result<PathBuf, String> {
     let path = PathBuf::from(text);
-    Container::for_path(&path).map(|_| path).ok_or_else(|| "expected a name that ends in .wav, .flac or .aiff".to_owned())
+    Container::for_path(&path)
+        .map(|_| path)
+        .ok_or_else(|| "expected a name that ends in .wav, .flac or .aiff".to_owned())
 }

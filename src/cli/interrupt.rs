@@ -14,7 +14,9 @@ pub fn watch() -> std::io::Result<()> {
         // With this one caught, a write past the size limit fails as one to a full disk does.
         signal_hook::flag::register(consts::SIGXFSZ, Arc::default())?;
     }
-    [consts::SIGINT, consts::SIGTERM].into_iter().try_for_each(|signal| signal_hook::flag::register(signal, INTERRUPTED.clone()).map(drop))
+    [consts::SIGINT, consts::SIGTERM]
+        .into_iter()
+        .try_for_each(|signal| signal_hook::flag::register(signal, INTERRUPTED.clone()).map(drop))
 }
 
 pub fn check() -> anyhow::Result<()> {

@@ -26,6 +26,8 @@ const NARROWED_RANGE_SECONDS: f64 = 3.0;
 /// A sure answer stands if the evidence for it has faded only because the files go on this much longer.
 const FADED_AFTER_SECONDS: f64 = 10.0;
 
+/// Enough silence for the estimator to have settled.
+const LEAD_SECONDS: f64 = 0.2;
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
 
@@ -54,6 +56,8 @@ struct Comparison<'a> {
     grid: Grid,
     /// Frames dropped from main; if negative, from the reference.
     offset: i64,
+    /// Frames of silence put before both.
+    lead: i64,
     range_seconds: f64,
 }
 
@@ -75,8 +79,8 @@ impl Comparison<'_> {
     }
 
     fn pass(&self, task: &'static str, on_chunk: impl FnMut(Pair)) -> Result<[u64; 2]> {
-        let mut reference = StartingAt::new(self.tracks[0].mono(self.rate_hz)?, (-self.offset).max(0));
-        let mut main = StartingAt::new(self.tracks[1].mono(self.rate_hz)?, self.offset.max(0));
+        let mut reference = StartingAt::new(self.tracks[0].mono(self.rate_hz)?, (-self.offset).max(0) - self.lead);
+        let mut main = StartingAt::new(self.tracks[1].mono(self.rate_hz)?, self.offset.max(0) - self.lead);
         over_pair([&mut reference, &mut main], self.rate_hz, self.progress(task), on_chunk)
     }
 
@@ -107,11 +111,17 @@ impl Comparison<'_> {
         })?;
         estimator.finish(&listener.history);
         let end_seconds = self.seconds(lengths[0].max(lengths[1]) as i64);
-        let last = match (estimator.verdict(), last_sure.filter(|sure| end_seconds - sure.at_seconds > FADED_AFTER_SECONDS)) {
-            (Ok(estimate), _) if estimate.sure => Ok(estimate),
-            (verdict, faded) => faded.map_or(verdict, Ok),
-        };
-        Ok(Estimates { first_sure, last, steadiness: estimator.steadiness(), main_seconds: self.seconds(lengths[1] as i64) })
+        let last =
+            match (estimator.verdict(), last_sure.filter(|sure| end_seconds - sure.at_seconds > FADED_AFTER_SECONDS)) {
+                (Ok(estimate), _) if estimate.sure => Ok(estimate),
+                (verdict, faded) => faded.map_or(verdict, Ok),
+            };
+        Ok(Estimates {
+            first_sure,
+            last,
+            steadiness: estimator.steadiness(),
+            main_seconds: self.seconds(lengths[1] as i64),
+        })
     }
 
     /// Follows the delay from the start, where it is near `seed`. Returns its path and polarity.
@@ -121,14 +131,18 @@ impl Comparison<'_> {
         let slope = 1e-6 * seed.drift_ppm.unwrap_or(0.0);
         let start = Knot { delay_seconds: delay_at(seed, 0.0), slope, lasts: true, ..Knot::default() };
         follower.start(start, seed.inverted == Some(true), self.range_seconds);
-        self.pass("following", |chunk| listener.push(chunk, |tick, history| _ = follower.hear_tick(tick, history, search.as_mut())))?;
+        self.pass("following", |chunk| {
+            listener.push(chunk, |tick, history| _ = follower.hear_tick(tick, history, search.as_mut()))
+        })?;
         follower.path.redo_start();
         Ok((follower.path, follower.inverted))
     }
 
     fn learn_phase(&self, delay_seconds: impl Fn(f64) -> f64, inverted: bool) -> Result<Option<PhaseCurve>> {
         let (mut learner, mut listener) = (PhaseLearner::new(self.grid), self.listener());
-        self.pass("phase", |chunk| listener.push(chunk, |_, history| learner.listen(history, &delay_seconds, inverted)))?;
+        self.pass("phase", |chunk| {
+            listener.push(chunk, |_, history| learner.listen(history, &delay_seconds, inverted))
+        })?;
         Ok(std::iter::repeat_with(|| learner.fit()).flatten().next().filter(|curve| *curve != PhaseCurve::FLAT))
     }
 
@@ -142,15 +156,20 @@ impl Comparison<'_> {
         if request.follow {
             let (followed, followed_inverted) = self.follow(&estimates.first_sure.unwrap_or(estimate))?;
             // A delay that never left its start is better served by the estimate from the whole of the files.
-            let stays = |knot: &Knot| knot.slope == 0.0 && (offset_seconds + knot.delay_seconds - fixed_seconds).abs() * main_rate_hz < 0.1;
+            let stays = |knot: &Knot| {
+                knot.slope == 0.0 && (offset_seconds + knot.delay_seconds - fixed_seconds).abs() * main_rate_hz < 0.1
+            };
             if followed.knots().len() > 1 && !followed.knots().iter().all(stays) {
                 (path, inverted, estimate.inverted) = (Some(followed), followed_inverted, Some(followed_inverted));
             }
         }
-        let local_seconds = |seconds: f64| path.as_ref().and_then(|path| path.delay_seconds(seconds)).unwrap_or(fixed_seconds - offset_seconds);
+        let local_seconds = |seconds: f64| {
+            path.as_ref().and_then(|path| path.delay_seconds(seconds)).unwrap_or(fixed_seconds - offset_seconds)
+        };
         let phase = if request.phase { self.learn_phase(local_seconds, inverted)? } else { None };
-        estimate.delay_seconds = offset_seconds + if path.is_some() { local_seconds(end_seconds) } else { delay_at(&estimate, end_seconds) };
-        let start_seconds = self.seconds((-self.offset).max(0)) - self.listener().delay_seconds();
+        estimate.delay_seconds =
+            offset_seconds + if path.is_some() { local_seconds(end_seconds) } else { delay_at(&estimate, end_seconds) };
+        let start_seconds = self.seconds((-self.offset).max(0) - self.lead) - self.listener().delay_seconds();
         let delay_seconds = if path.is_some() { offset_seconds } else { fixed_seconds };
         Ok((estimate, Alignment { delay_seconds, path: path.map(|path| (path, start_seconds)), inverted, phase }))
     }
@@ -163,6 +182,15 @@ impl Comparison<'_> {
     }
 }
 
+/// The estimator takes the start of a stream for a cut, and ignores it. A trimmed sample has its one attack there.
+fn starts_with_attack(track: &Track) -> Result<bool> {
+    let millisecond = track.format.rate_hz as usize / 1000;
+    let mut start = vec![0.0; 50 * millisecond];
+    track.mono(track.format.rate_hz)?.read(&mut start)?;
+    let peak = |samples: &[f64]| samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs()));
+    Ok(peak(&start[..millisecond]) < 0.1 * peak(&start))
+}
+
 fn delay_at(estimate: &Estimate, seconds: f64) -> f64 {
     estimate.delay_seconds + 1e-6 * estimate.drift_ppm.unwrap_or(0.0) * (seconds - estimate.at_seconds)
 }
@@ -171,9 +199,23 @@ pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Mea
     // A probe is made of samples at the rate that it was sent at.
     let rate_hz = if request.method.reads_probe() { reference.format.rate_hz } else { main.format.rate_hz };
     let longest_seconds = reference.seconds.zip(main.seconds).map_or(f64::MAX, |(a, b)| a.max(b).max(0.1));
-    let range_seconds = if request.method.reads_probe() { NARROWED_RANGE_SECONDS } else { request.range_seconds.min(longest_seconds) };
-    let mut comparison = Comparison { tracks: [reference, main], rate_hz, grid: Grid::for_rate(rate_hz.into()), offset: 0, range_seconds };
+    let range_seconds =
+        if request.method.reads_probe() { NARROWED_RANGE_SECONDS } else { request.range_seconds.min(longest_seconds) };
+    let mut comparison = Comparison {
+        tracks: [reference, main],
+        rate_hz,
+        grid: Grid::for_rate(rate_hz.into()),
+        offset: 0,
+        lead: 0,
+        range_seconds,
+    };
     let repeats = range_seconds > DIRECT_RANGE_SECONDS && comparison.narrow()?;
+    if request.method == Method::Auto
+        && comparison.offset == 0
+        && (starts_with_attack(reference)? || starts_with_attack(main)?)
+    {
+        comparison.lead = (LEAD_SECONDS * f64::from(rate_hz)) as i64;
+    }
     let estimates = comparison.estimate(request)?;
     let found = estimates.last.or_else(|refusal| estimates.first_sure.filter(|_| request.follow).ok_or(refusal));
     let (verdict, alignment) = match found {
@@ -190,7 +232,8 @@ pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Mea
     let (before, frames) = comparison.correlation(&mut main.mono(rate_hz)?)?;
     let after = match &alignment {
         Some(alignment) => {
-            let source = alignment.apply(main.mono(rate_hz)?, rate_hz, comparison.seconds(frames as i64), COMPARING_REACH);
+            let source =
+                alignment.apply(main.mono(rate_hz)?, rate_hz, comparison.seconds(frames as i64), COMPARING_REACH);
             comparison.correlation(&mut Limited { source, frames })?.0
         }
         None => None,

@@ -32,10 +32,12 @@ struct BandReport {
 }
 
 pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
-    let [first, second] = open_pair(&arguments.file, arguments.second.as_deref(), [arguments.reference_channel, arguments.channel])?;
+    let [first, second] =
+        open_pair(&arguments.file, arguments.second.as_deref(), [arguments.reference_channel, arguments.channel])?;
     let sample_rate = first.format.rate_hz.max(second.format.rate_hz);
     let grid = Grid::for_rate(sample_rate.into());
-    let (mut listener, mut tracker, mut bands) = (Listener::new(grid, 0.5), Tracker::new(grid.rate_hz), BandMeter::new(grid));
+    let (mut listener, mut tracker, mut bands) =
+        (Listener::new(grid, 0.5), Tracker::new(grid.rate_hz), BandMeter::new(grid));
     tracker.configure(arguments.formula.into(), arguments.time);
     let (mut moments, mut lowest, mut has_sound) = (Moments::default(), None::<(f32, f64)>, false);
     let progress = Progress::new("metering", first.seconds, sample_rate);
@@ -45,7 +47,9 @@ pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
             tracker.push(tick);
             bands.step(history, f64::INFINITY);
             has_sound |= tracker.reading().is_some();
-            if let Some(reading) = tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest)) {
+            if let Some(reading) =
+                tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest))
+            {
                 lowest = Some((reading, grid.seconds(history.end() as f64)));
             }
         });
@@ -76,7 +80,13 @@ impl MeterReport {
     fn text(&self) -> String {
         let Some(loss_db) = self.mono_loss_db else { return "No signal on at least one side.".to_owned() };
         let when = self.lowest_at_seconds.map_or(String::new(), |seconds| format!(" at {seconds:.1} s"));
-        let overall = format!("overall    {}\nlowest     {}{when}\nmono loss  {loss_db:.1} dB\n", signed(self.correlation), signed(self.lowest));
-        self.bands.iter().fold(overall, |text, band| format!("{text}\n{:6.0} Hz  {}", band.centre_hz, signed(band.correlation)))
+        let overall = format!(
+            "overall    {}\nlowest     {}{when}\nmono loss  {loss_db:.1} dB\n",
+            signed(self.correlation),
+            signed(self.lowest)
+        );
+        self.bands
+            .iter()
+            .fold(overall, |text, band| format!("{text}\n{:6.0} Hz  {}", band.centre_hz, signed(band.correlation)))
     }
 }

@@ -83,7 +83,11 @@ fn run(command: &Command) -> Result<Outcome> {
         Command::Align(arguments) => {
             let output = &arguments.output;
             if arguments.mains.len() == 1 && !output.is_dir() && Container::for_path(output).is_none() {
-                return Err(UsageError(format!("OUT must end in .wav, .flac or .aiff, or be an existing folder: {}", shown(output))).into());
+                return Err(UsageError(format!(
+                    "OUT must end in .wav, .flac or .aiff, or be an existing folder: {}",
+                    shown(output)
+                ))
+                .into());
             }
             align::run(arguments)
         }
@@ -94,7 +98,8 @@ fn run(command: &Command) -> Result<Outcome> {
 
 fn run_measure(arguments: &MeasureArguments) -> Result<Outcome> {
     let search = &arguments.search;
-    let [reference, main] = open_pair(&arguments.reference, arguments.main.as_deref(), [search.reference_channel, search.channel])?;
+    let [reference, main] =
+        open_pair(&arguments.reference, arguments.main.as_deref(), [search.reference_channel, search.channel])?;
     let report = Report::new(&measure::measure(&reference, &main, &search.request())?, main.format.rate_hz);
     print(&if search.json { serde_json::to_string(&report)? } else { report.text() })?;
     Ok(Outcome::of(&report))
@@ -107,7 +112,9 @@ fn open_pair(first: &Path, second: Option<&Path>, channels: [Option<u16>; 2]) ->
     }
     let left = Track::open(first, channels[0].or(Some(if channels[1] == Some(1) { 2 } else { 1 })))?;
     if left.format.channels == 1 {
-        return Err(UsageError(format!("{} has one channel: give a second file to compare it with", shown(first))).into());
+        return Err(
+            UsageError(format!("{} has one channel: give a second file to compare it with", shown(first))).into()
+        );
     }
     let right = Track::open(first, channels[1].or(Some(if channels[0] == Some(2) { 1 } else { 2 })))?;
     Ok([left, right])
@@ -116,7 +123,9 @@ fn open_pair(first: &Path, second: Option<&Path>, channels: [Option<u16>; 2]) ->
 /// A reader that has gone away, as `head` does, is no error.
 fn print(text: &str) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(anyhow::Error::from(error).context("cannot print the result")),
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(anyhow::Error::from(error).context("cannot print the result"))
+        }
         _ => Ok(()),
     }
 }

@@ -31,17 +31,38 @@ impl Track {
     pub fn open(path: &Path, channel: Option<u16>) -> Result<Self> {
         let reader = Reader::open(path)?;
         let (channel, channels) = (channel.map(usize::from), reader.format.channels);
-        ensure!(channel.unwrap_or(1) <= channels, "{} has no channel {}: it has {channels}", shown(path), channel.unwrap_or(1));
-        Ok(Self { path: path.to_owned(), channel: channel.map(|number| number - 1), seconds: reader.seconds(), format: reader.format })
+        ensure!(
+            channel.unwrap_or(1) <= channels,
+            "{} has no channel {}: it has {channels}",
+            shown(path),
+            channel.unwrap_or(1)
+        );
+        Ok(Self {
+            path: path.to_owned(),
+            channel: channel.map(|number| number - 1),
+            seconds: reader.seconds(),
+            format: reader.format,
+        })
     }
 
     pub fn mono(&self, rate_hz: u32) -> Result<Mono> {
         let (reader, own_rate_hz) = (Reader::open(&self.path)?, self.format.rate_hz as usize);
         // Blocks of even length in and out make the resampler's delay a whole number of samples.
-        let divisor = (1..=own_rate_hz).rev().find(|d| own_rate_hz.is_multiple_of(*d) && (rate_hz as usize).is_multiple_of(*d));
+        let divisor =
+            (1..=own_rate_hz).rev().find(|d| own_rate_hz.is_multiple_of(*d) && (rate_hz as usize).is_multiple_of(*d));
         let block = RESAMPLER_FRAMES.next_multiple_of(2 * own_rate_hz / divisor.unwrap_or(1));
         let resampler = (own_rate_hz != rate_hz as usize)
-            .then(|| Fft::new_custom(own_rate_hz, rate_hz as usize, block, 1, 1, WindowFunction::BlackmanHarris2, FixedSync::Both))
+            .then(|| {
+                Fft::new_custom(
+                    own_rate_hz,
+                    rate_hz as usize,
+                    block,
+                    1,
+                    1,
+                    WindowFunction::BlackmanHarris2,
+                    FixedSync::Both,
+                )
+            })
             .transpose()?;
         Ok(Mono {
             channel: self.channel,
@@ -126,7 +147,10 @@ impl Frames for Mono {
                 self.refill()?;
             }
             let count = (samples.len() - filled).min(self.ready.len() - self.used);
-            samples[filled..].iter_mut().zip(&self.ready[self.used..]).for_each(|(sample, ready)| *sample = f64::from(*ready));
+            samples[filled..]
+                .iter_mut()
+                .zip(&self.ready[self.used..])
+                .for_each(|(sample, ready)| *sample = f64::from(*ready));
             (filled, self.used) = (filled + count, self.used + count);
         }
         let left = ((self.read_frames as f64 * self.ratio).round() as u64).saturating_sub(self.given_frames);

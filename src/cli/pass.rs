@@ -37,7 +37,10 @@ impl Progress {
             let template = if self.total_frames > 0 { "{msg} {wide_bar} {percent:>3} %" } else { "{msg} {spinner}" };
             let bar = self.bar.get_or_insert_with(|| {
                 let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-                ProgressBar::new(self.total_frames).with_style(style).with_message(self.task).with_finish(ProgressFinish::AndClear)
+                ProgressBar::new(self.total_frames)
+                    .with_style(style)
+                    .with_message(self.task)
+                    .with_finish(ProgressFinish::AndClear)
             });
             bar.set_position(self.frames);
         }
@@ -45,7 +48,12 @@ impl Progress {
 }
 
 /// Calls `on_chunk` with both mono signals, without their DC, until the longer one ends. Returns their lengths.
-pub fn over_pair(sources: [&mut dyn Frames; 2], rate_hz: u32, mut progress: Progress, mut on_chunk: impl FnMut(Pair)) -> Result<[u64; 2]> {
+pub fn over_pair(
+    sources: [&mut dyn Frames; 2],
+    rate_hz: u32,
+    mut progress: Progress,
+    mut on_chunk: impl FnMut(Pair),
+) -> Result<[u64; 2]> {
     let mut cleaner = Cleaner::new(rate_hz.into(), CEILING);
     let (mut blocks, mut lengths) = ([(); 2].map(|()| vec![0.0; BLOCK]), [0; 2]);
     loop {

@@ -10,9 +10,9 @@ use super::pass::{BLOCK, Progress};
 use super::{Outcome, print, warn};
 use crate::dsp::gain_from_db;
 use crate::dsp::grid::Grid;
+use crate::probe::Fade;
 use crate::probe::pilot::{self, Pilot};
 use crate::probe::tones::{self, Tones};
-use crate::probe::Fade;
 
 pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
     let is_pilot = arguments.kind == ProbeKind::Pilot;
@@ -31,10 +31,13 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
         Some(path) => Reader::open(path)?.count_frames()?,
         None => (arguments.seconds * rate_hz).round() as u64,
     };
-    let level_db = arguments.level.unwrap_or(if is_pilot { pilot::DEFAULT_LEVEL_DB } else { tones::DEFAULT_LEVEL_DB }.into());
-    let (gain, tones, pilot, mut fade) = (gain_from_db(level_db), Tones::new(), Pilot::for_sending(grid), Fade::new(rate_hz));
+    let level_db =
+        arguments.level.unwrap_or(if is_pilot { pilot::DEFAULT_LEVEL_DB } else { tones::DEFAULT_LEVEL_DB }.into());
+    let (gain, tones, pilot, mut fade) =
+        (gain_from_db(level_db), Tones::new(), Pilot::for_sending(grid), Fade::new(rate_hz));
     let mut writer = Writer::create(destination, &format, false)?;
-    let (mut block, mut progress) = (vec![0.0; BLOCK * channels], Progress::new("writing", Some(frames as f64 / rate_hz), format.rate_hz));
+    let (mut block, mut progress) =
+        (vec![0.0; BLOCK * channels], Progress::new("writing", Some(frames as f64 / rate_hz), format.rate_hz));
     for start in (0..frames).step_by(BLOCK) {
         let block = &mut block[..(frames - start).min(BLOCK as u64) as usize * channels];
         block.fill(0.0);

@@ -46,7 +46,10 @@ impl Report {
                 confidence: estimate.confidence,
                 drift_ppm: estimate.drift_ppm,
                 repeats: estimate.repeats,
-                jitter_samples: measurement.steadiness.filter(|s| s.measurements > 1).map(|s| s.jitter_seconds * rate_hz),
+                jitter_samples: measurement
+                    .steadiness
+                    .filter(|s| s.measurements > 1)
+                    .map(|s| s.jitter_seconds * rate_hz),
                 jumps: measurement.steadiness.map(|steadiness| steadiness.jumps),
                 ..common
             },
@@ -62,7 +65,9 @@ impl Report {
     }
 
     pub fn text(&self) -> String {
-        let (Some(samples), Some(ms), Some(uncertainty)) = (self.delay_samples, self.delay_ms, self.uncertainty_samples) else {
+        let (Some(samples), Some(ms), Some(uncertainty)) =
+            (self.delay_samples, self.delay_ms, self.uncertainty_samples)
+        else {
             return format!("No answer. {}", self.reason.as_deref().unwrap_or_default());
         };
         let side = match samples {
@@ -72,14 +77,26 @@ impl Report {
         };
         let lines = [
             Some(format!("delay        {ms:+.4} ms ({side})")),
-            Some(format!("samples      {samples:+.3} +/- {uncertainty:.3} at {} Hz", self.sample_rate.unwrap_or_default())),
+            Some(format!(
+                "samples      {samples:+.3} +/- {uncertainty:.3} at {} Hz",
+                self.sample_rate.unwrap_or_default()
+            )),
             Some(format!("polarity     {}", self.polarity())),
             Some(format!("confidence   {:.2}", self.confidence)),
-            Some(format!("correlation  {} before, {} after", signed(self.correlation_before), signed(self.correlation_after))),
-            self.drift_ppm.filter(|ppm| *ppm != 0.0).map(|ppm| format!("drift        {ppm:+.1} ppm; the delay is the one at the end")),
+            Some(format!(
+                "correlation  {} before, {} after",
+                signed(self.correlation_before),
+                signed(self.correlation_after)
+            )),
+            self.drift_ppm
+                .filter(|ppm| *ppm != 0.0)
+                .map(|ppm| format!("drift        {ppm:+.1} ppm; the delay is the one at the end")),
             self.jitter_samples.map(|jitter| format!("jitter       {jitter:.3} samples")),
-            self.jumps.filter(|jumps| *jumps > 0).map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
-            self.repeats.then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
+            self.jumps
+                .filter(|jumps| *jumps > 0)
+                .map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
+            self.repeats
+                .then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
         ];
         lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
     }
@@ -93,7 +110,10 @@ pub fn table(reports: &[Report]) -> String {
         Some((ms, samples)) => {
             let [before, after] = [report.correlation_before, report.correlation_after].map(signed);
             let (polarity, confidence) = (report.polarity(), report.confidence);
-            format!("{:width$}  {ms:>+10.3}  {samples:>+11.2}  {polarity:8}  {confidence:>10.2}  {before:>6}  {after:>6}", name(report))
+            format!(
+                "{:width$}  {ms:>+10.3}  {samples:>+11.2}  {polarity:8}  {confidence:>10.2}  {before:>6}  {after:>6}",
+                name(report)
+            )
         }
         None => format!("{:width$}  {}", name(report), report.reason.as_deref().unwrap_or_default()),
     });

@@ -24,24 +24,34 @@ pub struct Alignment {
 
 impl Alignment {
     pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
-        self.delay_seconds + self.path.as_ref().and_then(|(path, start)| path.delay_seconds(seconds - start)).unwrap_or(0.0)
+        self.delay_seconds
+            + self.path.as_ref().and_then(|(path, start)| path.delay_seconds(seconds - start)).unwrap_or(0.0)
     }
 
     /// The shift, if it is all that is done and a whole number of samples.
     pub fn whole_samples(&self, rate_hz: u32) -> Option<i64> {
         let samples = self.delay_seconds * f64::from(rate_hz);
-        (self.path.is_none() && self.phase.is_none() && (samples - samples.round()).abs() < 1e-5).then_some(samples.round() as i64)
+        (self.path.is_none() && self.phase.is_none() && (samples - samples.round()).abs() < 1e-5)
+            .then_some(samples.round() as i64)
     }
 
     /// `seconds` is the source's length, and `reach` the interpolator's. The result has no end: limit it.
-    pub fn apply<'a>(&'a self, source: impl Frames + 'a, rate_hz: u32, seconds: f64, reach: usize) -> Box<dyn Frames + 'a> {
+    pub fn apply<'a>(
+        &'a self,
+        source: impl Frames + 'a,
+        rate_hz: u32,
+        seconds: f64,
+        reach: usize,
+    ) -> Box<dyn Frames + 'a> {
         if let Some(start) = self.whole_samples(rate_hz) {
             return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
-        let times = self.path.iter().flat_map(|(path, start)| path.knots().iter().map(move |knot| knot.at_seconds + start));
+        let times =
+            self.path.iter().flat_map(|(path, start)| path.knots().iter().map(move |knot| knot.at_seconds + start));
         let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
-        let (least, most) = delays.fold((f64::MAX, f64::MIN), |(least, most), delay| (least.min(delay), most.max(delay)));
+        let (least, most) =
+            delays.fold((f64::MAX, f64::MIN), |(least, most), delay| (least.min(delay), most.max(delay)));
         // The corrector can only delay, so the source is read ahead. It starts early enough to be full at time 0.
         let filters = filter_latency_samples(rate_hz, true) + MAX_REACH;
         let lead = ((most + STRAY_SECONDS) * rate_hz).ceil() as i64 + filters as i64;
@@ -97,17 +107,23 @@ impl<F: Frames> Corrected<'_, F> {
         let Alignment { path, inverted, phase, .. } = self.alignment;
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
-        let delay = |frame: i64| self.lead - self.alignment.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
+        let delay =
+            |frame: i64| self.lead - self.alignment.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
         let moving_to_samples = path.as_ref().map(|_| delay(start + CHUNK as i64));
-        let correction = Correction { delay_samples: delay(start), moving_to_samples, inverted: *inverted, phase: phase.as_ref() };
+        let correction =
+            Correction { delay_samples: delay(start), moving_to_samples, inverted: *inverted, phase: phase.as_ref() };
         self.source.read(&mut self.chunk)?;
         let channels = self.correctors.len();
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             // One bad sample would spread over the filters' length.
-            let mut samples: Chunk = std::array::from_fn(|n| self.chunk[n * channels + channel] as f32).map(|x| if x.is_finite() { x } else { 0.0 });
+            let mut samples: Chunk = std::array::from_fn(|n| self.chunk[n * channels + channel] as f32)
+                .map(|x| if x.is_finite() { x } else { 0.0 });
             corrector.aim(&correction);
             corrector.process(&mut samples);
-            self.chunk.chunks_exact_mut(channels).zip(samples).for_each(|(frame, sample)| frame[channel] = sample.into());
+            self.chunk
+                .chunks_exact_mut(channels)
+                .zip(samples)
+                .for_each(|(frame, sample)| frame[channel] = sample.into());
         }
         (self.position, self.used) = (self.position + CHUNK as i64, 0);
         Ok(())

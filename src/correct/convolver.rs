@@ -32,7 +32,8 @@ impl Convolver {
 
     pub fn new(rate_hz: f64) -> Self {
         let block = block_samples(rate_hz);
-        let [filter, recent] = [(); 2].map(|()| zeros((2 * PhaseDesign::reach_samples(rate_hz)).div_ceil(block) * (block + 1)));
+        let [filter, recent] =
+            [(); 2].map(|()| zeros((2 * PhaseDesign::reach_samples(rate_hz)).div_ceil(block) * (block + 1)));
         let (input, output, sum) = (vec![0.0; 2 * block], vec![0.0; block], zeros(block + 1));
         Self { block, filter, recent, newest: 0, input, output, filled: 0, sum, fft: Fft::new(2 * block) }
     }

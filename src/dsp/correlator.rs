@@ -100,7 +100,8 @@ impl Correlator {
 
     /// Does a slice of the work for the latest block. Returns false if there was none.
     pub fn step(&mut self) -> bool {
-        let partitions = self.next_partition..(2 * self.reach + 1).min(self.next_partition.saturating_add(PARTITIONS_PER_STEP));
+        let partitions =
+            self.next_partition..(2 * self.reach + 1).min(self.next_partition.saturating_add(PARTITIONS_PER_STEP));
         let worked = !partitions.is_empty();
         for partition in partitions {
             self.update(partition);

@@ -67,12 +67,14 @@ impl LongFft {
         let twiddle = |n: usize| self.coarse[n / COLUMNS] * self.fine[n % COLUMNS];
         cells().for_each(|(row, column)| {
             let value = data[row * COLUMNS + first + column];
-            self.columns[column * ROWS + row] = if inverse { value * twiddle(row * (first + column)).conj() } else { value };
+            self.columns[column * ROWS + row] =
+                if inverse { value * twiddle(row * (first + column)).conj() } else { value };
         });
         self.down_columns[usize::from(inverse)].process_with_scratch(&mut self.columns, &mut self.scratch);
         cells().for_each(|(row, column)| {
             let value = self.columns[column * ROWS + row];
-            data[row * COLUMNS + first + column] = if inverse { value } else { value * twiddle(row * (first + column)) };
+            data[row * COLUMNS + first + column] =
+                if inverse { value } else { value * twiddle(row * (first + column)) };
         });
     }
 }

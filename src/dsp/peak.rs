@@ -71,7 +71,8 @@ pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Comple
         lag += step;
         // Neighbouring bins of a windowed frame are not independent: hence the 2.
         let deviation = (2.0 * scatter).sqrt() / curvature.abs() / bin_radians;
-        summit = Summit { lag, fit: (height / weight) as f32, deviation, clarity: (height.abs() / power.sqrt()) as f32 };
+        summit =
+            Summit { lag, fit: (height / weight) as f32, deviation, clarity: (height.abs() / power.sqrt()) as f32 };
         if step.abs() < 0.1 * deviation {
             break;
         }

@@ -91,8 +91,15 @@ impl Interpolator {
         // A kernel for every sample would cost far more than a parabola through three fixed readings.
         let mut readings = [[0.0; CHUNK]; 3];
         let nodes = if (shifts[1] - shifts[0]).abs() < STRAIGHT_SAMPLES { 2 } else { 3 };
-        for (reading, shift) in readings.iter_mut().zip([shifts[0], shifts[1], (shifts[0] + shifts[1]) / 2.0]).take(nodes) {
-            Self::within(self.reach.min(MAX_MOVING_REACH)).read(ring, position + offset as i64, shift, &mut reading[..output.len()]);
+        for (reading, shift) in
+            readings.iter_mut().zip([shifts[0], shifts[1], (shifts[0] + shifts[1]) / 2.0]).take(nodes)
+        {
+            Self::within(self.reach.min(MAX_MOVING_REACH)).read(
+                ring,
+                position + offset as i64,
+                shift,
+                &mut reading[..output.len()],
+            );
         }
         let [first, last, middle] = &readings;
         for (n, output) in output.iter_mut().enumerate().take(CHUNK) {
@@ -130,11 +137,21 @@ mod tests {
                 for shift in [-3.999, -0.5, 0.013, 0.25, 7.77] {
                     let (mut fixed, mut moving) = ([0.0; 300], [0.0; CHUNK]);
                     Interpolator::within(64).read(&ring, 200, shift, &mut fixed);
-                    Interpolator::within(64).read_moving(&ring, 200, [shift, shift + 0.0025 * CHUNK as f64], 0, &mut moving);
+                    Interpolator::within(64).read_moving(
+                        &ring,
+                        200,
+                        [shift, shift + 0.0025 * CHUNK as f64],
+                        0,
+                        &mut moving,
+                    );
                     for n in 0..300 {
                         let at = 200.0 + n as f64 + shift;
                         assert!((f64::from(fixed[n]) - sine(at)).abs() < 5e-4, "{rate} {hertz} {shift}");
-                        assert!(moving.get(n).is_none_or(|moving| (f64::from(*moving) - sine(at + 0.0025 * n as f64)).abs() < 1.15e-3));
+                        assert!(
+                            moving.get(n).is_none_or(|moving| (f64::from(*moving) - sine(at + 0.0025 * n as f64))
+                                .abs()
+                                < 1.15e-3)
+                        );
                     }
                 }
             }

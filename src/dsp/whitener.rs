@@ -17,7 +17,14 @@ impl Whitener {
     /// The output is `size` samples late.
     pub fn new(size: usize) -> Self {
         let (input, output) = (vec![0.0; size], vec![0.0; size]);
-        Self { fft: Fft::new(size), window: sine_window(size, 1), input, output, spectrum: zeros(size / 2 + 1), filled: 0 }
+        Self {
+            fft: Fft::new(size),
+            window: sine_window(size, 1),
+            input,
+            output,
+            spectrum: zeros(size / 2 + 1),
+            filled: 0,
+        }
     }
 
     pub fn clear(&mut self) {
@@ -42,7 +49,8 @@ impl Whitener {
         weigh(&mut self.spectrum);
         self.output.copy_within(hop.., 0);
         self.output[hop..].fill(0.0);
-        for ((output, sample), weight) in self.output.iter_mut().zip(self.fft.inverse(&self.spectrum)).zip(&self.window) {
+        for ((output, sample), weight) in self.output.iter_mut().zip(self.fft.inverse(&self.spectrum)).zip(&self.window)
+        {
             *output += sample * weight;
         }
     }

@@ -1,6 +1,6 @@
 //! The match against lag, close up and over the whole range. A click on a peak chooses it.
 
-use egui::{Align2, Rect, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, Role, vec2};
+use egui::{Align2, Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
 use super::plot::{Plot, card};
 use super::{View, theme, widgets};
@@ -33,11 +33,15 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     close.hill(&explanation.close_up.values, theme::ACCENT);
     strip.hill(&explanation.whole_range.values, theme::QUIET);
     let close_seconds = explanation.close_up.from_seconds..explanation.close_up.to_seconds;
-    let window = Rect::from_two_pos(strip.at(1e3 * close_seconds.start as f32, 0.0), strip.at(1e3 * close_seconds.end as f32, 2.0));
+    let window = Rect::from_two_pos(
+        strip.at(1e3 * close_seconds.start as f32, 0.0),
+        strip.at(1e3 * close_seconds.end as f32, 2.0),
+    );
     strip.painter.rect_filled(window, 2, theme::ACCENT.gamma_multiply(0.15));
     let plot_for = |seconds: f64| if close_seconds.contains(&seconds) { &close } else { &strip };
     let status = &view.snapshot.status;
-    let chosen_seconds = status.lock.map(|lock| lock.delay_seconds).or(status.verdict.ok().map(|estimate| estimate.delay_seconds));
+    let chosen_seconds =
+        status.lock.map(|lock| lock.delay_seconds).or(status.verdict.ok().map(|estimate| estimate.delay_seconds));
     if let Some(seconds) = chosen_seconds {
         let plot = plot_for(seconds);
         let top = plot.at(1e3 * seconds as f32, 2.0);
@@ -56,7 +60,11 @@ fn handle(ui: &Ui, view: &View, plot: &Plot, index: usize, candidate: &Candidate
     let ms = 1e3 * candidate.delay_seconds as f32;
     let centre = plot.at(ms, candidate.strength);
     let text = format!("Choose {ms:+.2} ms{}", if candidate.inverted { ", inverted" } else { "" });
-    let response = ui.interact(Rect::from_center_size(centre, Vec2::splat(20.0)), ui.scope_id().with(("peak", index)), Sense::click());
+    let response = ui.interact(
+        Rect::from_center_size(centre, Vec2::splat(20.0)),
+        ui.scope_id().with(("peak", index)),
+        Sense::click(),
+    );
     response.widget_info(|| WidgetInfo::labeled(Role::Button, true, &text));
     plot.painter.circle(centre, if response.hovered() { 6.0 } else { 4.5 }, theme::CARD, Stroke::new(1.5, theme::TEXT));
     if response.on_hover_text(&text).clicked() {

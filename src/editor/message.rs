@@ -37,7 +37,8 @@ pub fn describe(settings: &Settings, snapshot: &Snapshot) -> Message {
         locked(settings, snapshot).unwrap_or_else(|| unlocked(settings, snapshot))
     };
     if status.timing_assumed && settings.align != Align::Off && message.mood == Mood::Good {
-        message.detail += " Auto cannot tell this host's sidechain timing: if the track sounds late, set it to Late under More.";
+        message.detail +=
+            " Auto cannot tell this host's sidechain timing: if the track sounds late, set it to Late under More.";
     }
     message
 }
@@ -45,12 +46,22 @@ pub fn describe(settings: &Settings, snapshot: &Snapshot) -> Message {
 fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
     let lock = snapshot.status.lock?;
     let mut message = match (lock.origin, settings.align, snapshot.status.tracking) {
-        (Origin::RoundTrip, ..) => message(Mood::Good, "Round trip measured", "The reading is saved. This instance leaves the audio as it is."),
+        (Origin::RoundTrip, ..) => {
+            message(Mood::Good, "Round trip measured", "The reading is saved. This instance leaves the audio as it is.")
+        }
         (_, Align::Off, _) => message(Mood::Waiting, "Measured, not applied", "Press Align to apply the saved delay."),
-        (_, Align::Follow, Some(false)) => message(Mood::Good, "Holding", "The source is silent, or another one is louder. It follows again when it returns."),
+        (_, Align::Follow, Some(false)) => message(
+            Mood::Good,
+            "Holding",
+            "The source is silent, or another one is louder. It follows again when it returns.",
+        ),
         (_, Align::Follow, _) => message(Mood::Good, "Following", "The delay is corrected as it moves."),
-        (Origin::Chosen, ..) => message(Mood::Good, "Locked on your choice", "It is saved with the project. Relearn measures again."),
-        _ if lock.inverted.is_none() => message(Mood::Good, "Locked", "The polarity is unknown: try both by ear, under More."),
+        (Origin::Chosen, ..) => {
+            message(Mood::Good, "Locked on your choice", "It is saved with the project. Relearn measures again.")
+        }
+        _ if lock.inverted.is_none() => {
+            message(Mood::Good, "Locked", "The polarity is unknown: try both by ear, under More.")
+        }
         _ => message(Mood::Good, "Locked", "The correction is applied, and saved with the project."),
     };
     if lock.repeats {
@@ -64,23 +75,44 @@ fn unlocked(settings: &Settings, snapshot: &Snapshot) -> Message {
     let needs_sidechain = settings.compare == Compare::Sidechain || !status.stereo;
     let only_sends = settings.probe != Probe::Off && !settings.reads_own_probe() && settings.align == Align::Off;
     match status.verdict {
-        _ if only_sends && settings.probe == Probe::Tones => message(Mood::Waiting, "Tones ready", "Press Send tones. To read them here too, set Method to Tones."),
-        _ if only_sends && crate::probe::pilot::fits_rate(status.rate_hz) => message(Mood::Waiting, "Sending the pilot", "To read it here too, set Method to Pilot."),
+        _ if only_sends && settings.probe == Probe::Tones => {
+            message(Mood::Waiting, "Tones ready", "Press Send tones. To read them here too, set Method to Tones.")
+        }
+        _ if only_sends && crate::probe::pilot::fits_rate(status.rate_hz) => {
+            message(Mood::Waiting, "Sending the pilot", "To read it here too, set Method to Pilot.")
+        }
         _ if only_sends => refused(Refusal::PilotNotCarried),
         Err(Refusal::Listening | Refusal::NoProbe) if settings.reads_own_probe() && settings.probe == Probe::Tones => {
             message(Mood::Waiting, "Tones ready", "Send the return to this plugin's sidechain, then press Send tones.")
         }
         Err(refusal) if settings.reads_own_probe() && refusal != Refusal::Listening => refused(refusal),
-        _ if settings.reads_own_probe() => message(Mood::Waiting, "Listening for the return", "Send it to this plugin's sidechain."),
-        _ if needs_sidechain && !meters.sidechain_sounds && settings.align == Align::Off && meters.left_right && meters.main_sounds => {
-            message(Mood::Waiting, "Metering left against right", "To align this track, send the reference track to this plugin's sidechain.")
+        _ if settings.reads_own_probe() => {
+            message(Mood::Waiting, "Listening for the return", "Send it to this plugin's sidechain.")
+        }
+        _ if needs_sidechain
+            && !meters.sidechain_sounds
+            && settings.align == Align::Off
+            && meters.left_right
+            && meters.main_sounds =>
+        {
+            message(
+                Mood::Waiting,
+                "Metering left against right",
+                "To align this track, send the reference track to this plugin's sidechain.",
+            )
         }
         _ if !meters.main_sounds && !meters.sidechain_sounds => message(Mood::Waiting, "No signal", "Start playback."),
         _ if needs_sidechain && !meters.sidechain_sounds => message(Mood::Stuck, "No sidechain signal", SEND_SIDECHAIN),
-        _ if !meters.main_sounds => message(Mood::Stuck, "No signal on this track", "Play a passage where both tracks sound."),
-        Ok(_) if settings.align == Align::Off => message(Mood::Good, "Delay found", "Press Align to take it out. Until then the audio is untouched."),
+        _ if !meters.main_sounds => {
+            message(Mood::Stuck, "No signal on this track", "Play a passage where both tracks sound.")
+        }
+        Ok(_) if settings.align == Align::Off => {
+            message(Mood::Good, "Delay found", "Press Align to take it out. Until then the audio is untouched.")
+        }
         Ok(_) => message(Mood::Waiting, "Listening", "There is a likely answer. Keep playing until it is sure."),
-        Err(Refusal::Listening) => message(Mood::Waiting, "Listening", "Keep playing: it needs a few hits, or a few seconds."),
+        Err(Refusal::Listening) => {
+            message(Mood::Waiting, "Listening", "Keep playing: it needs a few hits, or a few seconds.")
+        }
         Err(refusal) => refused(refusal),
     }
 }

@@ -70,7 +70,12 @@ struct Editor {
 
 impl Editor {
     fn new(parameters: Arc<Parameters>, link: EditorEnd) -> Self {
-        Self { parameters, link, layouts: Layouts { page: None, shows_more: false, band_width: 1 }, fresh_at_seconds: f64::MIN }
+        Self {
+            parameters,
+            link,
+            layouts: Layouts { page: None, shows_more: false, band_width: 1 },
+            fresh_at_seconds: f64::MIN,
+        }
     }
 
     /// The latest snapshot, made true for a host that has stopped calling the plugin.
@@ -83,7 +88,8 @@ impl Editor {
         if !(0.0..STALE_SECONDS).contains(&(now - self.fresh_at_seconds)) {
             let Meters { left_right, correlation_trail, lowest, delay_trail_ms, .. } = snapshot.meters;
             snapshot.meters = Meters { left_right, correlation_trail, lowest, delay_trail_ms, ..Meters::default() };
-            let applies = |lock: &crate::engine::lock::Lock| lock.compare == settings.compare || !snapshot.status.stereo;
+            let applies =
+                |lock: &crate::engine::lock::Lock| lock.compare == settings.compare || !snapshot.status.stereo;
             snapshot.status.lock = self.parameters.lock.current().filter(applies);
         } else if snapshot.meters.main_sounds || snapshot.meters.sidechain_sounds {
             ui.ctx().request_repaint_after(Duration::from_secs_f64(STALE_SECONDS + 0.1));
@@ -118,17 +124,24 @@ fn area(ui: &mut Ui, rect: Rect) -> Ui {
 impl Layouts {
     fn show_tabs(&mut self, ui: &mut Ui, view: &View) -> Page {
         let meters = &view.snapshot.meters;
-        let only_meters = meters.left_right && view.settings.align == settings::Align::Off && view.settings.compare == settings::Compare::Sidechain;
+        let only_meters = meters.left_right
+            && view.settings.align == settings::Align::Off
+            && view.settings.compare == settings::Compare::Sidechain;
         let page = self.page.unwrap_or(if only_meters { Page::Meters } else { Page::Alignment });
         ui.horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
-            for (text, other, tooltip) in [("Alignment", Page::Alignment, "Why it chose this delay."), ("Meters", Page::Meters, "How well the two agree.")] {
+            for (text, other, tooltip) in [
+                ("Alignment", Page::Alignment, "Why it chose this delay."),
+                ("Meters", Page::Meters, "How well the two agree."),
+            ] {
                 if widgets::segment(ui, "Page", text, page == other, tooltip) {
                     self.page = Some(other);
                 }
             }
             ui.with_layout(Layout::right_to_left(Align::Center), |ui| match page {
-                Page::Alignment => _ = ui.label(RichText::new("C O I N C I D E").font(theme::small()).color(theme::QUIET)),
+                Page::Alignment => {
+                    _ = ui.label(RichText::new("C O I N C I D E").font(theme::small()).color(theme::QUIET))
+                }
                 Page::Meters => self.show_meter_options(ui, view),
             });
         });
@@ -143,7 +156,11 @@ impl Layouts {
         }
         ui.add_space(16.0);
         let lowest = view.snapshot.meters.lowest.map_or("none".to_owned(), |lowest| format!("{lowest:+.2}"));
-        if ui.button(format!("Lowest: {lowest}")).on_hover_text("The lowest correlation so far, dashed in the history. Click to clear it.").clicked() {
+        if ui
+            .button(format!("Lowest: {lowest}"))
+            .on_hover_text("The lowest correlation so far, dashed in the history. Click to clear it.")
+            .clicked()
+        {
             view.link.send(Command::ClearLowest);
         }
     }
@@ -179,6 +196,7 @@ impl Layouts {
         controls::show_everyday(&mut area(ui, rect.with_min_y(rect.bottom() - CONTROL_ROW_HEIGHT + 4.0)), view);
         let button = Button::new(if self.shows_more { "Less" } else { "More" });
         let place = Rect::from_min_max(rect.max - vec2(54.0, 26.0), rect.max - vec2(0.0, 2.0));
-        self.shows_more ^= ui.put(place, button).on_hover_text("Look-ahead, polarity, methods, probes and meter settings.").clicked();
+        self.shows_more ^=
+            ui.put(place, button).on_hover_text("Look-ahead, polarity, methods, probes and meter settings.").clicked();
     }
 }

@@ -56,7 +56,10 @@ impl Plot {
     }
 
     pub fn at(&self, x: f32, y: f32) -> Pos2 {
-        let place = pos2(remap(x, self.x.clone(), self.area.x_range()), remap(y, self.y.clone(), self.area.bottom()..=self.area.top()));
+        let place = pos2(
+            remap(x, self.x.clone(), self.area.x_range()),
+            remap(y, self.y.clone(), self.area.bottom()..=self.area.top()),
+        );
         place.max(self.area.min).min(self.area.max)
     }
 
@@ -67,7 +70,13 @@ impl Plot {
     pub fn rule_x(&self, x: f32, text: &str) {
         let foot = self.at(x, *self.y.start());
         self.painter.vline(foot.x, self.area.y_range(), Stroke::new(1.0, theme::GRID));
-        let side = if foot.x < self.area.left() + 14.0 { Align2::LEFT_TOP } else if foot.x > self.area.right() - 14.0 { Align2::RIGHT_TOP } else { Align2::CENTER_TOP };
+        let side = if foot.x < self.area.left() + 14.0 {
+            Align2::LEFT_TOP
+        } else if foot.x > self.area.right() - 14.0 {
+            Align2::RIGHT_TOP
+        } else {
+            Align2::CENTER_TOP
+        };
         self.label(foot + vec2(0.0, 4.0), side, text);
     }
 
@@ -80,7 +89,10 @@ impl Plot {
     /// Evenly spaced values from the left edge to the right.
     fn places(&self, values: impl ExactSizeIterator<Item = Option<f32>>) -> Vec<Option<Pos2>> {
         let last = (values.len() - 1) as f32;
-        values.enumerate().map(|(n, value)| Some(self.at(egui::lerp(self.x.clone(), n as f32 / last), value?))).collect()
+        values
+            .enumerate()
+            .map(|(n, value)| Some(self.at(egui::lerp(self.x.clone(), n as f32 / last), value?)))
+            .collect()
     }
 
     pub fn line(&self, values: impl ExactSizeIterator<Item = Option<f32>>, stroke: Stroke) {
@@ -93,7 +105,9 @@ impl Plot {
     pub fn hill(&self, values: &[f32], colour: Color32) {
         let mut mesh = Mesh::default();
         for (n, top) in (0u32..).zip(self.places(values.iter().copied().map(Some)).into_iter().flatten()) {
-            [top, pos2(top.x, self.area.bottom())].into_iter().for_each(|place| mesh.colored_vertex(place, colour.gamma_multiply(0.22)));
+            [top, pos2(top.x, self.area.bottom())]
+                .into_iter()
+                .for_each(|place| mesh.colored_vertex(place, colour.gamma_multiply(0.22)));
             if n > 0 {
                 mesh.add_triangle(2 * n - 2, 2 * n - 1, 2 * n);
                 mesh.add_triangle(2 * n - 1, 2 * n, 2 * n + 1);

@@ -26,7 +26,10 @@ fn correlation_text(correlation: Option<f32>) -> String {
 
 pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     let (status, meters) = (&view.snapshot.status, &view.snapshot.meters);
-    let lock = status.lock.or(status.verdict.ok().map(|estimate| Lock::new(&estimate, status.rate_hz, Origin::Measured, view.settings.compare)));
+    let lock = status.lock.or(status
+        .verdict
+        .ok()
+        .map(|estimate| Lock::new(&estimate, status.rate_hz, Origin::Measured, view.settings.compare)));
     let [delay, polarity, confidence, correlation] = split_across(rect, [2.5, 1.1, 1.1, 1.5]);
     let subject = if view.settings.compare == Compare::LeftRight && status.stereo { "right" } else { "this track" };
     let (title, value, note) = lock.map_or(("Delay".to_owned(), "not known".to_owned(), String::new()), |lock| {
@@ -44,15 +47,30 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
         (title, format!("{:+.3} ms", 1e3 * seconds), note)
     });
     tile(ui, delay, &title, &value, &note);
-    let found = lock.and_then(|lock| lock.inverted).map_or("not known", |inverted| if inverted { "inverted" } else { "normal" });
-    tile(ui, polarity, "Polarity found", found, view.settings.invert.map_or("", |invert| if invert { "set to Inverted" } else { "set to Normal" }));
+    let found = lock
+        .and_then(|lock| lock.inverted)
+        .map_or("not known", |inverted| if inverted { "inverted" } else { "normal" });
+    tile(
+        ui,
+        polarity,
+        "Polarity found",
+        found,
+        view.settings.invert.map_or("", |invert| if invert { "set to Inverted" } else { "set to Normal" }),
+    );
     let sureness = match lock {
         Some(lock) if lock.origin == Origin::Chosen => "by hand".to_owned(),
         Some(lock) => format!("{:.0} %", (100.0 * lock.confidence).min(99.0)),
         None => "none yet".to_owned(),
     };
-    tile(ui, confidence, "Confidence", &sureness, &format!("latency {:.2} ms", 1e3 * status.latency_samples as f64 / status.rate_hz));
+    tile(
+        ui,
+        confidence,
+        "Confidence",
+        &sureness,
+        &format!("latency {:.2} ms", 1e3 * status.latency_samples as f64 / status.rate_hz),
+    );
     let pair = if meters.left_right { "Correlation, left and right" } else { "Correlation, sidechain" };
-    let before = meters.before.correlation.map_or(String::new(), |before| format!("{before:+.2} before the correction"));
+    let before =
+        meters.before.correlation.map_or(String::new(), |before| format!("{before:+.2} before the correction"));
     tile(ui, correlation, pair, &correlation_text(meters.after.correlation), &before);
 }

@@ -27,18 +27,30 @@ pub fn show_phase(ui: &Ui, rect: Rect, meters: &Meters) {
     for (third, band) in meters.after.bands.iter().enumerate() {
         let Some((radians, coherence)) = band.phase_and_coherence() else { continue };
         let left = third as f32;
-        plot.painter.rect_filled(Rect::from_two_pos(plot.at(left + 0.08, -1.0), plot.at(left + 0.92, 2.0 * coherence - 1.0)), 0, bar);
+        plot.painter.rect_filled(
+            Rect::from_two_pos(plot.at(left + 0.08, -1.0), plot.at(left + 0.92, 2.0 * coherence - 1.0)),
+            0,
+            bar,
+        );
         if coherence > LEAST_COHERENCE {
-            plot.painter.line_segment([0.1, 0.9].map(|x| plot.at(left + x, radians / PI)), Stroke::new(3.0, theme::TRACK));
+            plot.painter
+                .line_segment([0.1, 0.9].map(|x| plot.at(left + x, radians / PI)), Stroke::new(3.0, theme::TRACK));
         }
     }
 }
 
 /// `width` is in third-octaves.
 pub fn show_bands(ui: &Ui, rect: Rect, meters: &Meters, width: usize) {
-    let plot = over_frequency(ui, card(ui, rect, "Correlation by band; the ticks are before the correction"), ["-1", "0", "+1"]);
-    for (index, (after, before)) in meters.after.bands.chunks(width).zip(meters.before.bands.chunks(width)).enumerate() {
-        let edges = |y: f32| [(0, 1.0), (1, -1.0)].map(|(side, inset)| plot.at(((index + side) * width) as f32, y) + vec2(inset, 0.0));
+    let plot = over_frequency(
+        ui,
+        card(ui, rect, "Correlation by band; the ticks are before the correction"),
+        ["-1", "0", "+1"],
+    );
+    for (index, (after, before)) in meters.after.bands.chunks(width).zip(meters.before.bands.chunks(width)).enumerate()
+    {
+        let edges = |y: f32| {
+            [(0, 1.0), (1, -1.0)].map(|(side, inset)| plot.at(((index + side) * width) as f32, y) + vec2(inset, 0.0))
+        };
         if let Some(correlation) = Band::joined(after).correlation() {
             let colour = theme::for_correlation(correlation).gamma_multiply(0.75);
             plot.painter.rect_filled(Rect::from_two_pos(edges(0.0)[0], edges(correlation)[1]), 1, colour);

@@ -11,9 +11,18 @@ pub const BAR_HEIGHT: f32 = 66.0;
 pub fn show_bar(ui: &Ui, rect: Rect, meters: &Meters) {
     let plot = Plot::new(ui, card(ui, rect, "Correlation"), -1.0..=1.0, 0.0..=1.0);
     plot.painter.rect_filled(plot.area, 2, theme::BACKGROUND);
-    [(-1.0, "-1  cancels"), (-0.5, "-0.5"), (0.0, "0  unrelated"), (0.5, "+0.5"), (1.0, "+1  alike")].into_iter().for_each(|(x, text)| plot.rule_x(x, text));
-    let loss = meters.after.mono_loss_db.map_or("no signal".to_owned(), |db| format!("summed to mono, it loses {db:.1} dB"));
-    plot.painter.text(rect.right_top() + vec2(-12.0, 7.0), Align2::RIGHT_TOP, loss, egui::FontId::proportional(13.5), theme::TEXT);
+    [(-1.0, "-1  cancels"), (-0.5, "-0.5"), (0.0, "0  unrelated"), (0.5, "+0.5"), (1.0, "+1  alike")]
+        .into_iter()
+        .for_each(|(x, text)| plot.rule_x(x, text));
+    let loss =
+        meters.after.mono_loss_db.map_or("no signal".to_owned(), |db| format!("summed to mono, it loses {db:.1} dB"));
+    plot.painter.text(
+        rect.right_top() + vec2(-12.0, 7.0),
+        Align2::RIGHT_TOP,
+        loss,
+        egui::FontId::proportional(13.5),
+        theme::TEXT,
+    );
     if let Some(correlation) = meters.after.correlation {
         let bar = Rect::from_two_pos(plot.at(0.0, 0.0), plot.at(correlation, 1.0));
         plot.painter.rect_filled(bar, 2, theme::for_correlation(correlation));
@@ -28,7 +37,9 @@ pub fn show_scope(ui: &Ui, rect: Rect, meters: &Meters) {
     let grid = Stroke::new(1.0, theme::GRID);
     painter.circle_stroke(centre, radius, grid);
     let names = if meters.left_right { ["L", "R"] } else { ["ref.", "track"] };
-    for ([left, right], name, anchor) in [([1.414, 0.0], names[0], Align2::RIGHT_BOTTOM), ([0.0, 1.414], names[1], Align2::LEFT_BOTTOM)] {
+    for ([left, right], name, anchor) in
+        [([1.414, 0.0], names[0], Align2::RIGHT_BOTTOM), ([0.0, 1.414], names[1], Align2::LEFT_BOTTOM)]
+    {
         painter.line_segment([place([left, right]), place([-left, -right])], grid);
         painter.text(place([left, right]), anchor, name, theme::small(), theme::QUIET);
     }

@@ -72,7 +72,8 @@ impl Studio {
         self.engine.set_settings(self.parameters.settings(true));
         self.link.pass_commands(&mut self.engine);
         for start in (0..left.len()).step_by(1600) {
-            let [mut left, mut right, mut sidechain] = [left, right, sidechain].map(|signal| signal.iter().skip(start).take(1600).copied().collect::<Signal>());
+            let [mut left, mut right, mut sidechain] = [left, right, sidechain]
+                .map(|signal| signal.iter().skip(start).take(1600).copied().collect::<Signal>());
             self.engine.process(&mut [&mut left, &mut right], &[&mut sidechain]);
             self.link.publish(&mut self.engine);
         }
@@ -86,7 +87,11 @@ impl Studio {
 
     #[track_caller]
     fn shows(&self, text: &str) {
-        assert!(self.harness.query_all_by_label_contains(text).next().is_some(), "no {text:?} in {:#?}", self.harness.root());
+        assert!(
+            self.harness.query_all_by_label_contains(text).next().is_some(),
+            "no {text:?} in {:#?}",
+            self.harness.root()
+        );
     }
 }
 
@@ -123,7 +128,12 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
     studio.click("Choose -5.00 ms, inverted");
     studio.play(&main, &main, &source);
     studio.shows("Locked on your choice");
-    assert!(studio.engine.lock().is_some_and(|lock| lock.origin == Origin::Chosen && (lock.delay_seconds + 0.005).abs() < 1e-5));
+    assert!(
+        studio
+            .engine
+            .lock()
+            .is_some_and(|lock| lock.origin == Origin::Chosen && (lock.delay_seconds + 0.005).abs() < 1e-5)
+    );
     studio.click("Relearn");
     studio.play(&main[..1600], &main, &source);
     assert!(studio.engine.lock().is_none());

@@ -26,11 +26,17 @@ pub fn for_correlation(correlation: f32) -> Color32 {
 pub fn apply(context: &Context) {
     context.set_theme(Theme::Dark);
     context.all_styles_mut(|style| {
-        style.visuals = Visuals { panel_fill: BACKGROUND, window_fill: CONTROL, extreme_bg_color: CARD, ..Visuals::dark() };
+        style.visuals =
+            Visuals { panel_fill: BACKGROUND, window_fill: CONTROL, extreme_bg_color: CARD, ..Visuals::dark() };
         style.visuals.selection.bg_fill = ACCENT;
         style.visuals.selection.stroke = Stroke::new(1.0, BACKGROUND);
         let widgets = &mut style.visuals.widgets;
-        let states = [(&mut widgets.inactive, CONTROL), (&mut widgets.hovered, GRID), (&mut widgets.active, GRID), (&mut widgets.noninteractive, CARD)];
+        let states = [
+            (&mut widgets.inactive, CONTROL),
+            (&mut widgets.hovered, GRID),
+            (&mut widgets.active, GRID),
+            (&mut widgets.noninteractive, CARD),
+        ];
         for (state, fill) in states {
             (state.bg_fill, state.weak_bg_fill, state.fg_stroke.color) = (fill, fill, TEXT);
             (state.corner_radius, state.expansion) = (CornerRadius::same(4), 0.0);

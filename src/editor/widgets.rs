@@ -12,9 +12,17 @@ pub fn set<P: Param>(setter: &ParamSetter, parameter: &P, value: P::Plain) {
 }
 
 /// A name above a row of controls.
-fn named<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, name: &str, tooltip: &str, row: impl FnOnce(&mut Ui)) {
+fn named<P: Param>(
+    ui: &mut Ui,
+    setter: &ParamSetter,
+    parameter: &P,
+    name: &str,
+    tooltip: &str,
+    row: impl FnOnce(&mut Ui),
+) {
     ui.vertical(|ui| {
-        let label = ui.add(Label::new(RichText::new(name).font(theme::small()).color(theme::QUIET)).sense(Sense::click()));
+        let label =
+            ui.add(Label::new(RichText::new(name).font(theme::small()).color(theme::QUIET)).sense(Sense::click()));
         if label.on_hover_text(format!("{tooltip}\nDouble-click the name to reset it.")).double_clicked() {
             set(setter, parameter, parameter.default_plain_value());
         }
@@ -32,7 +40,14 @@ pub fn segment(ui: &mut Ui, group: &str, text: &str, selected: bool, tooltip: &s
     response.on_hover_text(tooltip).clicked()
 }
 
-pub fn switch<P: Param<Plain: Copy>>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, name: &str, tooltip: &str, options: &[(&str, P::Plain)]) {
+pub fn switch<P: Param<Plain: Copy>>(
+    ui: &mut Ui,
+    setter: &ParamSetter,
+    parameter: &P,
+    name: &str,
+    tooltip: &str,
+    options: &[(&str, P::Plain)],
+) {
     named(ui, setter, parameter, name, tooltip, |ui| {
         for (text, value) in options {
             if segment(ui, name, text, parameter.modulated_plain_value() == *value, tooltip) {
@@ -42,7 +57,12 @@ pub fn switch<P: Param<Plain: Copy>>(ui: &mut Ui, setter: &ParamSetter, paramete
     });
 }
 
-pub fn choice<T: Enum + PartialEq + Copy + 'static>(ui: &mut Ui, setter: &ParamSetter, parameter: &EnumParam<T>, tooltip: &str) {
+pub fn choice<T: Enum + PartialEq + Copy + 'static>(
+    ui: &mut Ui,
+    setter: &ParamSetter,
+    parameter: &EnumParam<T>,
+    tooltip: &str,
+) {
     let options: Vec<_> = T::variants().iter().enumerate().map(|(index, text)| (*text, T::from_index(index))).collect();
     switch(ui, setter, parameter, parameter.name(), tooltip, &options);
 }
@@ -75,7 +95,10 @@ fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &
     if response.drag_stopped() {
         setter.end_set_parameter(parameter);
     }
-    if response.on_hover_text(format!("{tooltip}\nDrag, with Shift for fine steps. Double-click to reset.")).double_clicked() {
+    if response
+        .on_hover_text(format!("{tooltip}\nDrag, with Shift for fine steps. Double-click to reset."))
+        .double_clicked()
+    {
         set(setter, parameter, parameter.default_plain_value());
     }
     let rail = Rect::from_center_size(rect.center(), vec2(rect.width() - 14.0, 4.0));
@@ -87,7 +110,12 @@ fn field<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, width: f32,
     let id = ui.scope_id().with(parameter.name());
     let shown = parameter.normalized_value_to_string(parameter.unmodulated_normalized_value(), true);
     let mut text = ui.data(|data| data.get_temp(id)).unwrap_or_else(|| shown.clone());
-    let mut output = TextEdit::singleline(&mut text).id(id.with("text")).desired_width(width).margin(vec2(5.0, 4.0)).char_limit(24).show(ui);
+    let mut output = TextEdit::singleline(&mut text)
+        .id(id.with("text"))
+        .desired_width(width)
+        .margin(vec2(5.0, 4.0))
+        .char_limit(24)
+        .show(ui);
     let response = output.response.response.clone();
     response.widget_info(|| WidgetInfo::labeled(egui::Role::TextInput, true, format!("{} value", parameter.name())));
     if response.gained_focus() {

@@ -9,7 +9,9 @@ use nice_plug::editor::dpi::LogicalSize;
 use nice_plug::prelude::ResizeHint;
 use nice_plug_egui::baseview::{HandlerError, WindowSize};
 use nice_plug_egui::resizable_window::ResizableWindow;
-use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor};
+use nice_plug_egui::{
+    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor,
+};
 
 use super::{DEFAULT_SIZE, Editor, theme};
 use crate::plugin::link::EditorEnd;
@@ -23,10 +25,21 @@ pub fn state() -> Arc<EguiEditorState> {
     EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.x, DEFAULT_SIZE.y), 1.0)
 }
 
-pub fn create(state: Arc<EguiEditorState>, repaint: RepaintNotifier, parameters: Arc<Parameters>, link: EditorEnd) -> Option<EguiEditor<Window>> {
+pub fn create(
+    state: Arc<EguiEditorState>,
+    repaint: RepaintNotifier,
+    parameters: Arc<Parameters>,
+    link: EditorEnd,
+) -> Option<EguiEditor<Window>> {
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(MIN_SIZE.x, MIN_SIZE.y));
-    let settings = EguiNiceSettings::new().with_tile("Coincide").with_resize_hint(hint).with_repaint_poll_interval(POLL_INTERVAL);
-    create_egui_editor(state, repaint, settings, Window { editor: Editor::new(parameters, link), host: None, known_size: None, painted: false })
+    let settings =
+        EguiNiceSettings::new().with_tile("Coincide").with_resize_hint(hint).with_repaint_poll_interval(POLL_INTERVAL);
+    create_egui_editor(
+        state,
+        repaint,
+        settings,
+        Window { editor: Editor::new(parameters, link), host: None, known_size: None, painted: false },
+    )
 }
 
 pub struct Window {
@@ -47,11 +60,16 @@ impl NiceEguiApp for Window {
     fn ui(&mut self, ui: &mut Ui, _frame: &mut Frame) {
         let saved = self.editor.parameters.editor_size.load();
         if let (true, Some((width, height))) = (saved != self.known_size, saved) {
-            ui.send_viewport_cmd(ViewportCommand::InnerSize(vec2(width.into(), height.into()).clamp(MIN_SIZE, MAX_SIZE)));
+            ui.send_viewport_cmd(ViewportCommand::InnerSize(
+                vec2(width.into(), height.into()).clamp(MIN_SIZE, MAX_SIZE),
+            ));
         }
         (self.known_size, self.painted) = (saved, true);
         if let Some(host) = &self.host {
-            ResizableWindow::new("window").min_size(MIN_SIZE).max_size(MAX_SIZE).show(ui, |ui| self.editor.show(ui, &host.param_setter()));
+            ResizableWindow::new("window")
+                .min_size(MIN_SIZE)
+                .max_size(MAX_SIZE)
+                .show(ui, |ui| self.editor.show(ui, &host.param_setter()));
         }
     }
 

@@ -98,7 +98,10 @@ impl Display {
             // The trails stand still in a long silence, so that there is nothing to repaint.
             if self.step.1.is_some() || self.meters.correlation_trail.last().is_some_and(Option::is_some) {
                 push(&mut self.meters.correlation_trail, self.step.1);
-                push(&mut self.meters.delay_trail_ms, self.step.1.and(delay_seconds).map(|seconds| (1e3 * seconds) as f32));
+                push(
+                    &mut self.meters.delay_trail_ms,
+                    self.step.1.and(delay_seconds).map(|seconds| (1e3 * seconds) as f32),
+                );
             }
             self.step = (self.step.0 - TRAIL_STEP_SECONDS, None);
         }

@@ -61,7 +61,8 @@ impl Inputs {
             self.downmixes[bus].process(&mut left, &mut right);
             self.mono[bus] = left;
             self.past[bus].push(&left);
-            self.silent_samples[bus] = if peak(&left) > SILENCE { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
+            self.silent_samples[bus] =
+                if peak(&left) > SILENCE { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
         }
     }
 
@@ -84,7 +85,8 @@ impl Inputs {
     /// The pair to estimate from. `probe` is what this instance has just sent.
     pub fn analysed(&mut self, settings: &Settings, late_samples: usize, probe: &Chunk) -> [Chunk; 2] {
         let left_right = settings.compare == Compare::LeftRight;
-        let mut pair = if settings.reads_own_probe() { [*probe, self.mono[0]] } else { self.compared(left_right, late_samples) };
+        let mut pair =
+            if settings.reads_own_probe() { [*probe, self.mono[0]] } else { self.compared(left_right, late_samples) };
         self.cleaner.process(&mut pair);
         pair
     }

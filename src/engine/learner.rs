@@ -81,7 +81,8 @@ impl Learner {
 
     pub fn choose(&mut self, candidate: Candidate, compare: Compare) {
         let Candidate { delay_seconds, inverted, .. } = candidate;
-        self.lock = Some(Lock { delay_seconds, inverted: Some(inverted), origin: Origin::Chosen, compare, ..Lock::default() });
+        self.lock =
+            Some(Lock { delay_seconds, inverted: Some(inverted), origin: Origin::Chosen, compare, ..Lock::default() });
         (self.following, self.phase_fits, self.probation) = (false, None, None);
     }
 
@@ -100,12 +101,15 @@ impl Learner {
     }
 
     fn learns_phase(&self, settings: &Settings) -> bool {
-        settings.phase && self.correcting_lock(settings).is_some_and(|lock| lock.phase.is_none() || self.phase_fits.is_some())
+        settings.phase
+            && self.correcting_lock(settings).is_some_and(|lock| lock.phase.is_none() || self.phase_fits.is_some())
     }
 
     /// Whether a new answer would become the lock.
     fn wants_answer(&self, settings: &Settings) -> bool {
-        let unlocked = self.lock_for(settings).is_none_or(|lock| lock.origin == Origin::RoundTrip && !settings.method.reads_probe());
+        let unlocked = self
+            .lock_for(settings)
+            .is_none_or(|lock| lock.origin == Origin::RoundTrip && !settings.method.reads_probe());
         if settings.method.reads_probe() {
             // A probe's reading is kept even with Align off.
             let holds = settings.align == Align::Lock || self.lock.is_some_and(|lock| lock.origin == Origin::RoundTrip);
@@ -132,7 +136,8 @@ impl Learner {
         self.prepare_phase(settings);
         let estimator = self.estimators[settings.method as usize].as_mut();
         let (estimating, lock) = (self.task.is_some(), self.lock.as_ref());
-        let (delay_seconds, inverted) = lock.map_or((0.0, false), |lock| (lock.delay_seconds, lock.inverted == Some(true)));
+        let (delay_seconds, inverted) =
+            lock.map_or((0.0, false), |lock| (lock.delay_seconds, lock.inverted == Some(true)));
         if estimating {
             estimator.hear_chunk(chunk);
         }
@@ -145,10 +150,16 @@ impl Learner {
                 found = found.or(self.follower.hear_tick(tick, history, estimator));
             }
             match self.phase_fits {
-                Some(fits) if self.phase.heard_seconds() >= PHASE_SECONDS[fits] => curve = curve.or_else(|| self.phase.fit()),
+                Some(fits) if self.phase.heard_seconds() >= PHASE_SECONDS[fits] => {
+                    curve = curve.or_else(|| self.phase.fit())
+                }
                 Some(_) => {
                     let path = self.following.then_some(&self.follower.path);
-                    self.phase.listen(history, |seconds| path.and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds), inverted);
+                    self.phase.listen(
+                        history,
+                        |seconds| path.and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds),
+                        inverted,
+                    );
                 }
                 None => {}
             }
@@ -215,9 +226,14 @@ impl Learner {
         if let Some(old) = self.lock_for(settings).filter(|old| old.origin == origin) {
             let apart_seconds = (old.delay_seconds - new.delay_seconds).abs();
             let stands = match self.probation {
-                Some((_, balance_db)) => estimate.balance_db < balance_db + CLOSER_DB || apart_seconds < 0.0002 + new.uncertainty_seconds,
+                Some((_, balance_db)) => {
+                    estimate.balance_db < balance_db + CLOSER_DB || apart_seconds < 0.0002 + new.uncertainty_seconds
+                }
                 // A reading may be refined freely, but a correction that sounds moves only for a reason.
-                None => self.correcting_lock(settings).is_some() && apart_seconds < 2.0 * (old.uncertainty_seconds + new.uncertainty_seconds) + 1e-7,
+                None => {
+                    self.correcting_lock(settings).is_some()
+                        && apart_seconds < 2.0 * (old.uncertainty_seconds + new.uncertainty_seconds) + 1e-7
+                }
             };
             if stands {
                 return;
@@ -248,7 +264,8 @@ impl Learner {
 
     /// The followed delay for the reference's sample that is `ahead_samples` after the last one heard.
     pub fn followed_seconds(&self, ahead_samples: f64) -> Option<f64> {
-        let seconds = (self.heard_samples as f64 + ahead_samples) / self.grid.input_rate_hz() + self.listener.delay_seconds();
+        let seconds =
+            (self.heard_samples as f64 + ahead_samples) / self.grid.input_rate_hz() + self.listener.delay_seconds();
         self.following.then(|| self.follower.path.delay_seconds(seconds))?
     }
 }

@@ -72,7 +72,9 @@ impl Engine {
             learner: Learner::new(grid),
             timing: SidechainTiming::new(rate_hz, host_late),
             plan: Plan::new(rate_hz, 2 * max_latency),
-            correctors: (0..=usize::from(stereo)).map(|_| Corrector::new(rate_hz, 2 * max_latency, KERNEL_REACH)).collect(),
+            correctors: (0..=usize::from(stereo))
+                .map(|_| Corrector::new(rate_hz, 2 * max_latency, KERNEL_REACH))
+                .collect(),
             sender: Sender::new(grid),
             display: Display::new(grid, CEILING),
             explanation: None,
@@ -241,7 +243,12 @@ impl Engine {
         let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency_samples);
         let locked = self.learner.lock_for(&self.settings).map(|lock| lock.delay_seconds);
         let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
-        self.display.hear(&self.settings, before, after, measured.filter(|_| self.learner.tracking().is_none()).or(locked));
+        self.display.hear(
+            &self.settings,
+            before,
+            after,
+            measured.filter(|_| self.learner.tracking().is_none()).or(locked),
+        );
     }
 
     pub fn status(&mut self) -> Status {

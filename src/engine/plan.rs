@@ -38,7 +38,8 @@ impl Plan {
         let lock = learner.correcting_lock(settings);
         let follows = follows && lock.is_some();
         let shift = self.shift_samples(settings, lock.map_or(0.0, |lock| lock.delay_seconds));
-        let least = filter_latency_samples(self.rate_hz, settings.phase && lock.is_some()) + if follows || shift.fract() != 0.0 { KERNEL_REACH } else { 0 };
+        let least = filter_latency_samples(self.rate_hz, settings.phase && lock.is_some())
+            + if follows || shift.fract() != 0.0 { KERNEL_REACH } else { 0 };
         // A delay by hand is a plain delay: it takes a shorter kernel sooner than report a latency.
         let needed = if lock.is_none() && shift >= 0.0 { 0.0 } else { least as f64 - shift };
         let headroom = HEADROOM_SECONDS * self.rate_hz;
@@ -63,16 +64,25 @@ impl Plan {
     }
 
     /// The correction for the next chunk, which lines up with the reference as it was `behind_samples` ago.
-    pub fn correction<'a>(&mut self, settings: &Settings, learner: &'a Learner, behind_samples: usize) -> Correction<'a> {
+    pub fn correction<'a>(
+        &mut self,
+        settings: &Settings,
+        learner: &'a Learner,
+        behind_samples: usize,
+    ) -> Correction<'a> {
         let lock = learner.correcting_lock(settings);
-        let phase = lock.and_then(|lock| lock.phase.as_ref()).filter(|curve| settings.phase && **curve != PhaseCurve::FLAT);
+        let phase =
+            lock.and_then(|lock| lock.phase.as_ref()).filter(|curve| settings.phase && **curve != PhaseCurve::FLAT);
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let filter_samples = filter_latency_samples(self.rate_hz, phase.is_some());
-        let [from, to] = [filter_samples, filter_samples + CHUNK].map(|ahead| learner.followed_seconds(ahead as f64 - behind_samples as f64).filter(|_| lock.is_some()));
+        let [from, to] = [filter_samples, filter_samples + CHUNK]
+            .map(|ahead| learner.followed_seconds(ahead as f64 - behind_samples as f64).filter(|_| lock.is_some()));
         let total = |delay_seconds: f64| self.latency_samples as f64 + self.shift_samples(settings, delay_seconds);
-        let (delay_samples, moving_to_samples) = (total(from.or(lock.map(|lock| lock.delay_seconds)).unwrap_or(0.0)), to.map(total));
+        let (delay_samples, moving_to_samples) =
+            (total(from.or(lock.map(|lock| lock.delay_seconds)).unwrap_or(0.0)), to.map(total));
         let short_samples = filter_samples as f64 - delay_samples;
-        self.needs_look_ahead_seconds = (short_samples > 0.0).then(|| (self.latency_samples as f64 + short_samples) / self.rate_hz);
+        self.needs_look_ahead_seconds =
+            (short_samples > 0.0).then(|| (self.latency_samples as f64 + short_samples) / self.rate_hz);
         // Half a correction is still a comb filter, so one that does not fit is left out.
         let fits = (0.0..=self.max_delay_samples).contains(&delay_samples);
         let learned_inverted = fits && lock.is_some_and(|lock| lock.inverted == Some(true));
@@ -80,7 +90,9 @@ impl Plan {
         match (settings.bypass, fits) {
             (true, _) => self.plain(),
             (false, false) => Correction { inverted, ..self.plain() },
-            (false, true) => Correction { delay_samples, moving_to_samples, inverted, phase: phase.filter(|_| short_samples <= 0.0) },
+            (false, true) => {
+                Correction { delay_samples, moving_to_samples, inverted, phase: phase.filter(|_| short_samples <= 0.0) }
+            }
         }
     }
 }

@@ -90,7 +90,8 @@ impl Sender {
             self.request_burst();
         }
         self.previous = Some(settings.probe);
-        let open = [(1..=self.burst_chunks).contains(&self.chunks_left), settings.probe == Probe::Pilot && !settings.bypass];
+        let open =
+            [(1..=self.burst_chunks).contains(&self.chunks_left), settings.probe == Probe::Pilot && !settings.bypass];
         let begins = self.chunks_left == self.burst_chunks;
         self.chunks_left = self.chunks_left.saturating_sub(1);
         let active = [0, 1].map(|probe| open[probe] || !self.fades[probe].is_closed());
@@ -111,7 +112,11 @@ impl Sender {
             for (n, position) in (self.position..).take(if active[probe] { CHUNK } else { 0 }).enumerate() {
                 self.levels[probe] += (target - self.levels[probe]) * self.level_pace;
                 let gain = self.fades[probe].next(open[probe]);
-                let sample = if probe == 0 { self.tones.sample(position) } else { self.pilot.sample(settings.pilot_code, position) };
+                let sample = if probe == 0 {
+                    self.tones.sample(position)
+                } else {
+                    self.pilot.sample(settings.pilot_code, position)
+                };
                 self.signal[n] += gain * self.levels[probe] * sample;
                 self.duck[n] *= if probe == 0 { 1.0 - gain } else { 1.0 };
             }

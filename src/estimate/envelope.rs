@@ -25,7 +25,8 @@ pub struct Envelope {
 impl Envelope {
     pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
         // Equations 3 to 5.
-        let [low, high] = [LOW_PASS_SECONDS, HIGH_PASS_SECONDS].map(|seconds| 1.0 - 2.0 / (1.0 + seconds * grid.rate_hz));
+        let [low, high] =
+            [LOW_PASS_SECONDS, HIGH_PASS_SECONDS].map(|seconds| 1.0 - 2.0 / (1.0 + seconds * grid.rate_hz));
         let low_pass = Biquad::first_order([(1.0 - low) / 2.0; 2], low);
         let high_pass = Biquad::first_order([(1.0 + high) / 2.0, -(1.0 + high) / 2.0], high);
         // One value a tick stands for the paper's "steps"; a parabola gives back the lags between them.
@@ -94,7 +95,8 @@ impl Estimator for Envelope {
     fn hear_tick(&mut self, tick: Pair, history: &History) {
         let envelopes = [0, 1].map(|side| {
             let [low_pass, high_pass] = &mut self.filters[side];
-            let total: f64 = tick[side].iter().map(|sample| high_pass.process(low_pass.process(sample.abs().into()))).sum();
+            let total: f64 =
+                tick[side].iter().map(|sample| high_pass.process(low_pass.process(sample.abs().into()))).sum();
             self.filters[side].iter_mut().for_each(Biquad::flush);
             (total / self.grid.tick as f64) as f32
         });

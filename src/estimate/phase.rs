@@ -106,7 +106,9 @@ impl PhaseLearner {
             return;
         }
         let cells = || {
-            let size = |(main, reference): (&Complex32, &Complex32)| (main.norm_sqr().sqrt() * reference.norm_sqr().sqrt()).sqrt() + TINY;
+            let size = |(main, reference): (&Complex32, &Complex32)| {
+                (main.norm_sqr().sqrt() * reference.norm_sqr().sqrt()).sqrt() + TINY
+            };
             main.iter().zip(reference).map(move |pair| (pair.0 * pair.1.conj() * sign, size(pair)))
         };
         // A frame that is less like the past than frames usually are holds a fault or another source.
@@ -116,7 +118,8 @@ impl PhaseLearner {
             (alike, total) = (alike + (cross / size * past.conj()).re, total + size * past.norm_sqr());
         }
         let likeness = alike / total;
-        let weight = if self.heard_frames < 4 { 1.0 } else { ease(2.0 * likeness / self.usual_likeness.max(0.05) - 0.8) };
+        let weight =
+            if self.heard_frames < 4 { 1.0 } else { ease(2.0 * likeness / self.usual_likeness.max(0.05) - 0.8) };
         self.usual_likeness += (likeness - self.usual_likeness) / self.heard_frames.clamp(1, 30) as f32;
         for (bin, (cross, size)) in cells().enumerate() {
             self.cross[bin] += cross * weight;
@@ -148,7 +151,11 @@ impl PhaseLearner {
                 Job::Check(bins)
             }
             Job::Smooth(round) => {
-                if self.smooth_ripple(round) { Job::Smooth(round + 1) } else { Job::Check(0) }
+                if self.smooth_ripple(round) {
+                    Job::Smooth(round + 1)
+                } else {
+                    Job::Check(0)
+                }
             }
             Job::Check(first) if first < bins => {
                 let gain = |bin: usize| (self.cross[bin] * (Complex32::cis(self.draft.at(self.places[bin])) - 1.0)).re;
@@ -168,7 +175,11 @@ impl PhaseLearner {
         let place = self.places[bin];
         let (below, left_over) = (place as usize, self.evened[bin] * Complex32::cis(self.draft.at(place)));
         for (band, share) in self.bands[below..].iter_mut().zip([1.0 - place.fract(), place.fract()]) {
-            *band = (band.0 + left_over * share, band.1 + self.evened_size[bin] * share, band.2 + self.evened_chance[bin] * share);
+            *band = (
+                band.0 + left_over * share,
+                band.1 + self.evened_size[bin] * share,
+                band.2 + self.evened_chance[bin] * share,
+            );
         }
     }
 

@@ -110,7 +110,9 @@ impl PilotReader {
             code_spectrum: zeros(PERIOD),
             code_ready: false,
             fft: LongFft::new(),
-            kernels: std::array::from_fn(|phase| std::array::from_fn(|tap| windowed_sinc(tap as f64 - 15.0 - phase as f64 / 8.0, 16.0, 4.0) as f32)),
+            kernels: std::array::from_fn(|phase| {
+                std::array::from_fn(|tap| windowed_sinc(tap as f64 - 15.0 - phase as f64 / 8.0, 16.0, 4.0) as f32)
+            }),
             job: (Job::Wait, 0),
             ticks: 0,
             scan: Default::default(),
@@ -261,7 +263,10 @@ fn whiten(spectrum: &mut [Complex32], band: std::ops::Range<usize>, band_power: 
     band_power[1] += power.iter().sum::<f32>();
     // Near half the rate a fractional delay means nothing, and an empty sliver there must not take all the weight:
     // in a narrow band, every cycle of the carrier looks alike.
-    let (used, floor) = (band.start / 2..BINS * 7 / 8, QUIET_POWER + 0.1 * around[band.start..BINS * 7 / 8].iter().sum::<f32>() / band.len() as f32);
+    let (used, floor) = (
+        band.start / 2..BINS * 7 / 8,
+        QUIET_POWER + 0.1 * around[band.start..BINS * 7 / 8].iter().sum::<f32>() / band.len() as f32,
+    );
     for (bin, (value, around)) in spectrum.iter_mut().zip(around).enumerate() {
         *value *= if used.contains(&bin) { 1e-6 / (around + floor) } else { 0.0 };
     }
@@ -289,7 +294,8 @@ impl Estimator for PilotReader {
         for side in 0..2 {
             white[side].copy_from_slice(tick[side]);
             let band_power = &mut self.band_power[side];
-            self.whiteners[side].process(&mut white[side], |spectrum| whiten(spectrum, bin(15e3)..bin(19e3), band_power));
+            self.whiteners[side]
+                .process(&mut white[side], |spectrum| whiten(spectrum, bin(15e3)..bin(19e3), band_power));
         }
         let keep = if self.held < PERIOD { 0.0 } else { KEEP };
         for (n, sum) in self.folded[self.position..][..MAX_TICK].iter_mut().enumerate() {

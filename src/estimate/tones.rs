@@ -51,7 +51,10 @@ impl ToneReader {
     pub fn new(grid: Grid) -> Self {
         let tones = Tones::new();
         let kernel = |step: usize| -> [Chunk; 2] {
-            [std::array::from_fn(|n| tones.sin_cos(step, n as u64).0), std::array::from_fn(|n| tones.sin_cos(step, n as u64).1)]
+            [
+                std::array::from_fn(|n| tones.sin_cos(step, n as u64).0),
+                std::array::from_fn(|n| tones.sin_cos(step, n as u64).1),
+            ]
         };
         Self {
             rate_hz: grid.input_rate_hz(),
@@ -89,14 +92,18 @@ impl ToneReader {
         };
         let reading = reading.and_then(|reading| self.check_order(reading));
         match (std::mem::replace(&mut self.unconfirmed, reading.ok()), reading) {
-            (Some(earlier), Ok(later)) if earlier.1 == later.1 && (earlier.0 - later.0).abs() < 0.5 => self.count(earlier),
+            (Some(earlier), Ok(later)) if earlier.1 == later.1 && (earlier.0 - later.0).abs() < 0.5 => {
+                self.count(earlier)
+            }
             (_, Ok(_)) => self.run.0 = 0,
             // A reading outlasts the burst that gave it, and so does the reason why there was none.
             (_, Err(refusal)) => {
                 self.run.0 = 0;
                 let stands = match self.verdict {
                     Ok(_) => true,
-                    Err(old) => refusal == Refusal::WeakReturn && matches!(old, Refusal::TonesDisagree | Refusal::BeyondRange),
+                    Err(old) => {
+                        refusal == Refusal::WeakReturn && matches!(old, Refusal::TonesDisagree | Refusal::BeyondRange)
+                    }
                 };
                 if !stands {
                     self.verdict = Err(refusal);
@@ -116,7 +123,8 @@ impl ToneReader {
     }
 
     fn count(&mut self, (delay_samples, inverted): (f64, bool)) {
-        let (count, mean, squares) = if self.run.0 == 0 { (1, delay_samples, 0.0) } else { (self.run.0 + 1, self.run.1, self.run.2) };
+        let (count, mean, squares) =
+            if self.run.0 == 0 { (1, delay_samples, 0.0) } else { (self.run.0 + 1, self.run.1, self.run.2) };
         let new_mean = mean + (delay_samples - mean) / count as f64;
         let squares = squares + (delay_samples - mean) * (delay_samples - new_mean);
         self.run = (count, new_mean, squares);

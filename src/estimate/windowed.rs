@@ -96,7 +96,8 @@ impl WindowedCorrelation {
         let scale = 1.0 / (reference_norm * main_norm * circular.len() as f32 + TINY);
         let reach = (self.window / 4 + 2).min(self.frozen[0].len() / 2);
         self.curve.clear();
-        self.curve.extend(circular[circular.len() - reach..].iter().chain(&circular[..reach]).map(|value| value * scale));
+        self.curve
+            .extend(circular[circular.len() - reach..].iter().chain(&circular[..reach]).map(|value| value * scale));
     }
 
     /// The index in `curve` of the best match and a confidence in it, or why it is no answer.
@@ -112,7 +113,9 @@ impl WindowedCorrelation {
         let best = arg_max(self.curve.iter().copied());
         let height = self.curve[best];
         // The best peak's own slopes end where the curve has fallen to half.
-        let outside = |side: &mut dyn Iterator<Item = &f32>| side.skip_while(|value| **value > 0.5 * height).copied().reduce(f32::max);
+        let outside = |side: &mut dyn Iterator<Item = &f32>| {
+            side.skip_while(|value| **value > 0.5 * height).copied().reduce(f32::max)
+        };
         let sides = [outside(&mut self.curve[..best].iter().rev()), outside(&mut self.curve[best..].iter())];
         let rival = sides.into_iter().flatten().reduce(f32::max).unwrap_or(height) / height;
         if height < LEAST_CORRELATION {

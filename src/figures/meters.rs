@@ -11,7 +11,8 @@ use crate::meter::tracker::{Formula, Tracker};
 #[ignore = "needs the corpus"]
 fn formulas() {
     let stereo = ["mix", "loop_compus", "loop_safari", "loop_breakbeat", "electronic_garzul", "electronic_industrial"];
-    let pieces: Vec<[Signal; 2]> = entries("sources", &stereo).iter().map(|path| [1, 2].map(|side| load(path, side, 44_100.0))).collect();
+    let pieces: Vec<[Signal; 2]> =
+        entries("sources", &stereo).iter().map(|path| [1, 2].map(|side| load(path, side, 44_100.0))).collect();
     let run = |formula| {
         let (began, mut readings) = (Instant::now(), Vec::new());
         for [left, right] in &pieces {

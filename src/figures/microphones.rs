@@ -31,7 +31,8 @@ fn pairs() {
         // The takes one after another, each faded out within a second and a half.
         let [main, reference] = [close, far].map(|microphone| {
             let faded = |path: &std::path::PathBuf| {
-                let samples: Signal = load(&path.join(format!("{microphone}.flac")), 1, RATE).into_iter().take(66_150).collect();
+                let samples: Signal =
+                    load(&path.join(format!("{microphone}.flac")), 1, RATE).into_iter().take(66_150).collect();
                 let length = samples.len();
                 samples.into_iter().enumerate().map(move |(n, sample)| sample * ((length - n) as f32 / 4000.0).min(1.0))
             };
@@ -48,7 +49,10 @@ fn pairs() {
         let hit = outputs[0].iter().position(|sample| sample.abs() > 0.1 * peak(&outputs[0][..30_000])).unwrap();
         let [locked, phased] = outputs.each_ref().map(|output| correlation(&reference, output));
         let echoes = outputs.each_ref().map(|output| format!("{:.0} dB", pre_echo_db(output, hit))).join(", ");
-        let (delay, unaligned) = (delay_seconds.map_or("no lock".to_owned(), |seconds| format!("{:+.2}", 1e3 * seconds)), correlation(&reference, &main));
+        let (delay, unaligned) = (
+            delay_seconds.map_or("no lock".to_owned(), |seconds| format!("{:+.2}", 1e3 * seconds)),
+            correlation(&reference, &main),
+        );
         let echoes = if set.starts_with("drums") { echoes.as_str() } else { "" };
         println!("| {close} | {far} | {delay} | {unaligned:+.2} | {locked:+.2} | {phased:+.2} | {echoes} |");
         assert!(phased >= locked - 0.005);

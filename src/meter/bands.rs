@@ -110,7 +110,8 @@ impl BandMeter {
     }
 
     pub fn thirds(&self) -> [Band; THIRDS] {
-        let floors = Band::joined(&self.sums).moments.power.map(|total| EMPTY_SHARE * total + EMPTY_POWER * self.frames);
+        let floors =
+            Band::joined(&self.sums).moments.power.map(|total| EMPTY_SHARE * total + EMPTY_POWER * self.frames);
         let has_sound = |band: &Band| band.moments.power.iter().zip(floors).all(|(power, floor)| *power > floor);
         self.sums.map(|band| if has_sound(&band) { band } else { Band::default() })
     }

@@ -31,6 +31,7 @@ impl Moments {
     /// How much quieter their sum is than if they were in phase, down to 60 dB.
     pub fn mono_loss_db(&self) -> Option<f32> {
         let (apart, in_phase) = (self.power[0] + self.power[1], 2.0 * (self.power[0] * self.power[1]).sqrt());
-        (in_phase > 0.0).then(|| 10.0 * ((apart + in_phase) / (apart + 2.0 * self.cross).max(0.0)).clamp(1.0, 1e6).log10() as f32)
+        (in_phase > 0.0)
+            .then(|| 10.0 * ((apart + in_phase) / (apart + 2.0 * self.cross).max(0.0)).clamp(1.0, 1e6).log10() as f32)
     }
 }

@@ -23,7 +23,12 @@ fn sample(ring: &Ring, start: i64, stride: f64, points: &mut [f32]) -> f32 {
 pub fn vectorscope<const POINTS: usize>(history: &History) -> [[f32; 2]; POINTS] {
     const STRIDE: usize = 3;
     let (mut x, mut y, start) = ([0.0; POINTS], [0.0; POINTS], history.end() - (STRIDE * POINTS) as i64);
-    let top = sample(&history.reference, start, STRIDE as f64, &mut x).max(sample(&history.main, start, STRIDE as f64, &mut y));
+    let top = sample(&history.reference, start, STRIDE as f64, &mut x).max(sample(
+        &history.main,
+        start,
+        STRIDE as f64,
+        &mut y,
+    ));
     let scale = if top > SILENCE { 1.0 / top } else { 0.0 };
     std::array::from_fn(|n| [x[n] * scale, y[n] * scale])
 }
@@ -52,7 +57,8 @@ impl HitFinder {
     /// Takes the tick that `history` ends with. Returns both waveforms, each at a peak of 1, once a hit has passed.
     pub fn hear<const POINTS: usize>(&mut self, tick: &[f32], history: &History) -> Option<[[f32; POINTS]; 2]> {
         let (level, age_seconds) = (peak(tick), self.grid.seconds((history.end() - self.start) as f64));
-        let is_hit = level > HIT_RISE * self.recent && level > HIT_SHARE * self.loudest && age_seconds > HOLD_SECONDS[0];
+        let is_hit =
+            level > HIT_RISE * self.recent && level > HIT_SHARE * self.loudest && age_seconds > HOLD_SECONDS[0];
         if level > SILENCE && (is_hit || age_seconds > HOLD_SECONDS[1] && level > 0.7 * self.loudest) {
             (self.start, self.pending) = (history.end() - (self.grid.tick + self.span / 3) as i64, true);
         }

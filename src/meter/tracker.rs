@@ -129,7 +129,13 @@ mod tests {
     const RATE: f64 = 44_100.0;
 
     /// The tracker after each 8 samples of two sines, `radians(seconds)` apart.
-    fn run(formula: Formula, time: f64, levels_db: [f64; 2], seconds: f64, radians: impl Fn(f64) -> f64) -> (Vec<f32>, f64) {
+    fn run(
+        formula: Formula,
+        time: f64,
+        levels_db: [f64; 2],
+        seconds: f64,
+        radians: impl Fn(f64) -> f64,
+    ) -> (Vec<f32>, f64) {
         let mut tracker = Tracker::new(RATE);
         tracker.configure(formula, time);
         let readings = (0..(seconds * RATE) as usize / 8).map(|block| {
@@ -181,7 +187,8 @@ mod tests {
             (Formula::Sign, 0.572, 1.43),
             (Formula::Modulus, 1.42, 0.81),
         ] {
-            let readings = run(formula, time, [-20.0; 2], 0.9, |t| if (0.3..0.6).contains(&t) { 0.0 } else { PI / 2.0 }).0;
+            let readings =
+                run(formula, time, [-20.0; 2], 0.9, |t| if (0.3..0.6).contains(&t) { 0.0 } else { PI / 2.0 }).0;
             let times_until = |from: f64, done: fn(&f32) -> bool| {
                 8.0 * readings[(from * RATE) as usize / 8..].iter().position(done).unwrap() as f64 / RATE / time
             };

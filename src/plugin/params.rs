@@ -149,9 +149,13 @@ impl Default for Parameters {
             look_ahead: EnumParam::new("Look-ahead", LookAhead::Fit),
             method: EnumParam::new("Method", Method::Auto),
             polarity: EnumParam::new("Polarity", Polarity::Auto),
-            offset_ms: FloatParam::new("Offset", 0.0, FloatRange::SymmetricalSkewed { min: -max, max, factor: 0.4, center: 0.0 })
-                .with_value_to_string(Arc::new(text::offset_text))
-                .with_string_to_value(Arc::new(move |typed| text::offset_ms(typed, typed_rate_hz.load(Ordering::Relaxed)))),
+            offset_ms: FloatParam::new(
+                "Offset",
+                0.0,
+                FloatRange::SymmetricalSkewed { min: -max, max, factor: 0.4, center: 0.0 },
+            )
+            .with_value_to_string(Arc::new(text::offset_text))
+            .with_string_to_value(Arc::new(move |typed| text::offset_ms(typed, typed_rate_hz.load(Ordering::Relaxed)))),
             phase: EnumParam::new("Phase", Phase::Off),
             relearn: BoolParam::new("Relearn", false),
             // Automation must not be able to sound the tones in a bounce.

@@ -35,7 +35,8 @@ struct SavedLock {
     phase_radians: Option<Vec<f32>>,
 }
 
-const ORIGINS: [(Origin, &str); 3] = [(Origin::Measured, "measured"), (Origin::Chosen, "chosen"), (Origin::RoundTrip, "round_trip")];
+const ORIGINS: [(Origin, &str); 3] =
+    [(Origin::Measured, "measured"), (Origin::Chosen, "chosen"), (Origin::RoundTrip, "round_trip")];
 
 fn encode(lock: Option<&Lock>) -> Value {
     let saved = lock.map(|lock| SavedLock {
@@ -53,7 +54,9 @@ fn encode(lock: Option<&Lock>) -> Value {
 
 /// What makes no sense is dropped: a curve alone, or the whole lock.
 fn decode(value: &Value) -> Option<Lock> {
-    let saved = SavedLock::deserialize(value.get("lock")?).ok().filter(|saved| saved.delay_seconds.abs() <= MAX_DELAY_SECONDS)?;
+    let saved = SavedLock::deserialize(value.get("lock")?)
+        .ok()
+        .filter(|saved| saved.delay_seconds.abs() <= MAX_DELAY_SECONDS)?;
     let phase = saved.phase_radians.filter(|points| points.iter().all(|radians| radians.abs() <= MAX_RADIANS));
     Some(Lock {
         delay_seconds: saved.delay_seconds,
@@ -94,7 +97,12 @@ pub struct LockStore {
 impl Default for LockStore {
     fn default() -> Self {
         let (input, output) = triple_buffer(&(0, None));
-        Self { loaded: Mutex::default(), to_audio: ArrayQueue::new(1), from_audio: Mutex::new(output), unclaimed: Mutex::new(Some(input)) }
+        Self {
+            loaded: Mutex::default(),
+            to_audio: ArrayQueue::new(1),
+            from_audio: Mutex::new(output),
+            unclaimed: Mutex::new(Some(input)),
+        }
     }
 }
 
@@ -155,7 +163,14 @@ mod tests {
     fn a_lock_comes_back_whole_through_text() {
         let phase = Some(PhaseCurve(std::array::from_fn(|point| (point as f32).sqrt())));
         for (origin, _) in ORIGINS {
-            let lock = Lock { delay_seconds: -0.1 / 3.0, inverted: Some(true), confidence: 0.93, origin, phase, ..Lock::default() };
+            let lock = Lock {
+                delay_seconds: -0.1 / 3.0,
+                inverted: Some(true),
+                confidence: 0.93,
+                origin,
+                phase,
+                ..Lock::default()
+            };
             assert_eq!(decode(&serde_json::from_str(&encode(Some(&lock)).to_string()).unwrap()), Some(lock));
         }
     }

@@ -20,7 +20,8 @@ pub fn pair() -> Folder {
 
 #[test]
 fn the_same_pair_gives_the_same_answer_in_any_shape() {
-    let (folder, source) = (Folder::new(), shaped(&music(RATE, 4.0, 2), |cycles| (((0.14 - cycles) / 0.02).clamp(0.0, 1.0), 0.0)));
+    let (folder, source) =
+        (Folder::new(), shaped(&music(RATE, 4.0, 2), |cycles| (((0.14 - cycles) / 0.02).clamp(0.0, 1.0), 0.0)));
     let (main, silence) = (delayed(&source, 300.6), vec![0.0; source.len()]);
     folder.mono("reference.wav", &source);
     let shapes: [(u16, &[&[f32]]); 7] = [
@@ -51,7 +52,15 @@ fn rf64_and_unfinished_headers_are_read() {
     let wave = folder.bytes("main.wav");
     let (format, samples) = (&wave[12..36], &wave[44..]);
     let sizes = [&[0; 8][..], &(samples.len() as u64).to_le_bytes(), &[0; 12]].concat();
-    let rf64 = [b"RF64\xff\xff\xff\xffWAVE", &chunk(b"ds64", &sizes)[..], format, b"data\xff\xff\xff\xff", samples, &chunk(b"iXML", b"<x/>")].concat();
+    let rf64 = [
+        b"RF64\xff\xff\xff\xffWAVE",
+        &chunk(b"ds64", &sizes)[..],
+        format,
+        b"data\xff\xff\xff\xff",
+        samples,
+        &chunk(b"iXML", b"<x/>"),
+    ]
+    .concat();
     let stopped_at = |size: u32| [b"RIFF\0\0\0\0WAVE", format, b"data", &size.to_le_bytes(), samples].concat();
     for bytes in [rf64, stopped_at(0), stopped_at(u32::MAX), stopped_at(4096)] {
         folder.put("take.wav", &bytes);
@@ -65,13 +74,18 @@ fn a_whole_shift_is_bit_exact_at_every_depth_and_through_every_container() {
     let (folder, source) = (Folder::new(), music(RATE, 2.0, 3));
     let main = delayed(&source, 100.0);
     folder.mono("reference.wav", &source);
-    for (bits, containers) in [(8, "wav flac aif"), (16, "wav flac aiff"), (24, "WAV flac aiff"), (32, "wav aiff"), (FLOAT, "wav aiff")] {
+    for (bits, containers) in
+        [(8, "wav flac aif"), (16, "wav flac aiff"), (24, "WAV flac aiff"), (32, "wav aiff"), (FLOAT, "wav aiff")]
+    {
         folder.write("main.wav", RATE, bits, &[&main, &scaled(&main, 0.5), &main]);
         for container in containers.split(' ') {
             folder.run(&format!("align reference.wav main.wav -fo between.{container}"), 0);
             folder.run(&format!("align reference.wav between.{container} -fo out.wav"), 0);
             let ((spec, before), (new_spec, after)) = (folder.read("main.wav"), folder.read("out.wav"));
-            assert!(spec == new_spec && after.len() == before.len() && after[..after.len() - 300] == before[300..], "{bits} {container}");
+            assert!(
+                spec == new_spec && after.len() == before.len() && after[..after.len() - 300] == before[300..],
+                "{bits} {container}"
+            );
         }
     }
 }
@@ -79,11 +93,15 @@ fn a_whole_shift_is_bit_exact_at_every_depth_and_through_every_container() {
 #[test]
 fn metadata_is_kept() {
     let folder = pair();
-    let (wave, bext, ixml) = (folder.bytes("main.wav"), chunk(b"bext", &[7; 603]), chunk(b"iXML", b"<BWFXML>take 3</BWFXML>"));
+    let (wave, bext, ixml) =
+        (folder.bytes("main.wav"), chunk(b"bext", &[7; 603]), chunk(b"iXML", b"<BWFXML>take 3</BWFXML>"));
     folder.put("take.wav", &[&wave[..36], &bext, &wave[36..], &ixml].concat());
     for name in ["out.wav", "out.aiff", "out.flac"] {
         folder.run(&format!("align reference.wav take.wav -o {name}"), 0);
-        assert!(contains(&folder.bytes(name), &[7; 603]) && contains(&folder.bytes(name), b"<BWFXML>take 3</BWFXML>"), "{name}");
+        assert!(
+            contains(&folder.bytes(name), &[7; 603]) && contains(&folder.bytes(name), b"<BWFXML>take 3</BWFXML>"),
+            "{name}"
+        );
     }
 }
 
@@ -97,7 +115,12 @@ fn rounding_is_dithered_and_clipping_is_told() {
     // The input's rounding and the output's are a twelfth of a step squared each, and triangular dither is two more.
     let error_steps = 32_768.0 * rms(&mixed(&folder.signal("out.wav")[..90_000], &source, -32_767.0 / 32_768.0));
     assert!((error_steps - (4.0f32 / 12.0).sqrt()).abs() < 0.03, "{error_steps}");
-    folder.write("hot.wav", RATE, 16, &[&main.iter().map(|sample| (12.0 * sample).clamp(-1.0, 1.0)).collect::<Signal>()]);
+    folder.write(
+        "hot.wav",
+        RATE,
+        16,
+        &[&main.iter().map(|sample| (12.0 * sample).clamp(-1.0, 1.0)).collect::<Signal>()],
+    );
     folder.complains("align reference.wav hot.wav -o hot-out.wav", 0, &["hot-out.wav", "clipped"]);
 }
 
@@ -106,9 +129,23 @@ fn rounding_is_dithered_and_clipping_is_told() {
 #[ignore = "needs ffmpeg"]
 fn other_programs_files_are_read_without_their_encoder_delay() {
     let folder = pair();
-    let encodings = ["a.mp3", "a.ogg", "a.m4a", "a.mov", "a.caf", "a.aiff", "a.flac", "-c:a alac b.m4a", "-rf64 always a.wav", "-c:a pcm_f64le b.wav"];
+    let encodings = [
+        "a.mp3",
+        "a.ogg",
+        "a.m4a",
+        "a.mov",
+        "a.caf",
+        "a.aiff",
+        "a.flac",
+        "-c:a alac b.m4a",
+        "-rf64 always a.wav",
+        "-c:a pcm_f64le b.wav",
+    ];
     for encoding in encodings {
-        let encoded = Command::new("ffmpeg").current_dir(folder.path("")).args("-v error -i main.wav".split(' ').chain(encoding.split(' '))).status();
+        let encoded = Command::new("ffmpeg")
+            .current_dir(folder.path(""))
+            .args("-v error -i main.wav".split(' ').chain(encoding.split(' ')))
+            .status();
         assert!(encoded.unwrap().success());
         folder.put("unnamed", &folder.bytes(encoding.rsplit(' ').next().unwrap()));
         folder.finds("align reference.wav unnamed -fo out.wav", 100.0, 0.1);

@@ -33,14 +33,20 @@ impl Folder {
     }
 
     fn names(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.0.path().read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> =
+            self.0.path().read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
         names.sort();
         names
     }
 
     fn write(&self, name: &str, rate: f64, bits: u16, channels: &[&[f32]]) {
         let sample_format = if bits == FLOAT { hound::SampleFormat::Float } else { hound::SampleFormat::Int };
-        let spec = hound::WavSpec { channels: channels.len() as u16, sample_rate: rate as u32, bits_per_sample: if bits == FLOAT { 32 } else { bits }, sample_format };
+        let spec = hound::WavSpec {
+            channels: channels.len() as u16,
+            sample_rate: rate as u32,
+            bits_per_sample: if bits == FLOAT { 32 } else { bits },
+            sample_format,
+        };
         let mut writer = hound::WavWriter::create(self.path(name), spec).unwrap();
         for sample in (0..channels[0].len()).flat_map(|n| channels.iter().map(move |channel| channel[n])) {
             // An odd factor fills the low bits of 32-bit samples, which f32 could not hold.
@@ -59,8 +65,12 @@ impl Folder {
         let mut reader = hound::WavReader::open(self.path(name)).unwrap();
         let (spec, scale) = (reader.spec(), 2f64.powi(i32::from(reader.spec().bits_per_sample) - 1));
         match spec.sample_format {
-            hound::SampleFormat::Float => (spec, reader.samples::<f32>().map(|sample| sample.unwrap().into()).collect()),
-            hound::SampleFormat::Int => (spec, reader.samples::<i32>().map(|sample| f64::from(sample.unwrap()) / scale).collect()),
+            hound::SampleFormat::Float => {
+                (spec, reader.samples::<f32>().map(|sample| sample.unwrap().into()).collect())
+            }
+            hound::SampleFormat::Int => {
+                (spec, reader.samples::<i32>().map(|sample| f64::from(sample.unwrap()) / scale).collect())
+            }
         }
     }
 
@@ -89,7 +99,10 @@ impl Folder {
     #[track_caller]
     fn finds(&self, line: &str, delay: f64, tolerance: f64) -> Value {
         let report = self.json(line, 0);
-        assert!((report["delay_samples"].as_f64().unwrap() - delay).abs() <= tolerance, "{line}: {report}, for {delay}");
+        assert!(
+            (report["delay_samples"].as_f64().unwrap() - delay).abs() <= tolerance,
+            "{line}: {report}, for {delay}"
+        );
         report
     }
 

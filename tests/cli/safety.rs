@@ -7,7 +7,16 @@ fn a_bad_file_gets_one_line_that_names_it_and_the_cause() {
     folder.run("align reference.wav main.wav -o whole.flac", 0);
     let (wave, flac) = (folder.bytes("main.wav"), folder.bytes("whole.flac"));
     let patched = |at: usize, bytes: &[u8]| [&wave[..at], bytes, &wave[at + bytes.len()..]].concat();
-    let terabytes = [b"RF64\xff\xff\xff\xffWAVEds64\x1c\0\0\0", &[0; 8][..], &(1u64 << 42).to_le_bytes(), &[0; 12], &wave[12..40], &[0xff; 4], &wave[44..]].concat();
+    let terabytes = [
+        b"RF64\xff\xff\xff\xffWAVEds64\x1c\0\0\0",
+        &[0; 8][..],
+        &(1u64 << 42).to_le_bytes(),
+        &[0; 12],
+        &wave[12..40],
+        &[0xff; 4],
+        &wave[44..],
+    ]
+    .concat();
     let cases = [
         (Vec::new(), "empty"),
         (b"Dear diary, no audio today.".repeat(100), "not audio"),
@@ -21,7 +30,10 @@ fn a_bad_file_gets_one_line_that_names_it_and_the_cause() {
     ];
     for (bytes, cause) in cases {
         folder.put("bad.wav", &bytes);
-        assert_eq!(folder.complains("align reference.wav bad.wav -o out.wav", 1, &["bad.wav", cause]).lines().count(), 1);
+        assert_eq!(
+            folder.complains("align reference.wav bad.wav -o out.wav", 1, &["bad.wav", cause]).lines().count(),
+            1
+        );
     }
     assert_eq!(folder.complains("measure reference.wav gone\n\x1b.wav", 1, &["gone\\n\\u{1b}.wav"]).lines().count(), 1);
     folder.complains("measure . main.wav", 1, &["folder"]);
@@ -74,11 +86,16 @@ fn a_full_disk_or_ctrl_c_leaves_no_partial_file() {
     for name in ["old.wav", "old.flac"] {
         folder.put(name, b"precious");
         let limited = format!("ulimit -f 20; exec \"$0\" align reference.wav main.wav -fo {name}");
-        let output = Command::new("sh").current_dir(folder.path("")).args(["-c", &limited, env!("CARGO_BIN_EXE_coincide")]).output().unwrap();
+        let output = Command::new("sh")
+            .current_dir(folder.path(""))
+            .args(["-c", &limited, env!("CARGO_BIN_EXE_coincide")])
+            .output()
+            .unwrap();
         assert!(output.status.code() == Some(1) && folder.bytes(name) == b"precious", "{output:?}");
     }
     let before = folder.names();
-    let mut child = folder.command("probe tones --seconds 3600 -o long.wav").stderr(std::process::Stdio::null()).spawn().unwrap();
+    let mut child =
+        folder.command("probe tones --seconds 3600 -o long.wav").stderr(std::process::Stdio::null()).spawn().unwrap();
     while folder.names() == before && child.try_wait().unwrap().is_none() {
         std::thread::yield_now();
     }

@@ -7,15 +7,27 @@ fn measure_reports_the_fixed_keys_with_and_without_an_answer() {
     let (folder, source) = (Folder::new(), music(RATE, 4.0, 1));
     folder.write("pair.wav", RATE, 24, &[&source, &scaled(&delayed(&source, 120.25), -0.5)]);
     folder.mono("other.wav", &drum(RATE, 4.0, 2));
-    let (found, refused) = (folder.finds("measure pair.wav", 120.25, 0.001), folder.json("measure pair.wav other.wav", 3));
+    let (found, refused) =
+        (folder.finds("measure pair.wav", 120.25, 0.001), folder.json("measure pair.wav other.wav", 3));
     let keys = "status delay_samples delay_ms uncertainty_samples inverted confidence drift_ppm correlation_before correlation_after sample_rate";
     assert!(keys.split(' ').all(|key| found.get(key).is_some() && refused.get(key).is_some()));
-    assert!(found["status"] == "ok" && found["inverted"] == true && found["correlation_after"].as_f64().unwrap() > 0.999, "{found}");
+    assert!(
+        found["status"] == "ok" && found["inverted"] == true && found["correlation_after"].as_f64().unwrap() > 0.999,
+        "{found}"
+    );
     assert!(refused["status"] == "nothing_in_common" && refused["delay_samples"].is_null(), "{refused}");
     let text = folder.run("measure pair.wav", 0);
     assert!(String::from_utf8(text.stdout).unwrap().contains("+2.5052 ms (main is late") && text.stderr.is_empty());
     folder.run("align pair.wav other.wav -o none.wav", 3);
     assert_eq!(folder.names(), ["other.wav", "pair.wav"]);
+}
+
+#[test]
+fn a_single_hit_trimmed_to_its_attack_is_measured() {
+    let (folder, [overhead, close]) = (Folder::new(), two_microphones(RATE, 2.0, 1));
+    let attack = close.iter().position(|sample| sample.abs() > 0.1 * peak(&close)).unwrap();
+    folder.write("hit.wav", RATE, 24, &[&overhead[attack..][..10_000], &close[attack..][..10_000]]);
+    folder.finds("measure hit.wav", -MICROPHONE_GAP_SECONDS * RATE, 0.5);
 }
 
 #[test]
@@ -43,7 +55,12 @@ fn recorders_a_minute_apart_are_found_and_kept_in_step() {
     let source = shaped(&babble(rate, 150.0, 4), |cycles| (f64::from(cycles < 0.35), 0.0));
     folder.write("reference.wav", rate, FLOAT, &[&source]);
     for start in [480_000.0, -480_000.0] {
-        folder.write("main.wav", rate, FLOAT, &[&with_noise(&delayed_by_curve(&source, |n| start + 5e-5 * n), 50.0, 1)]);
+        folder.write(
+            "main.wav",
+            rate,
+            FLOAT,
+            &[&with_noise(&delayed_by_curve(&source, |n| start + 5e-5 * n), 50.0, 1)],
+        );
         let report = folder.finds("measure reference.wav main.wav --range all", start + 60.0, 1.0);
         assert!((report["drift_ppm"].as_f64().unwrap() - 50.0).abs() < 1.0, "{report}");
         folder.run("align reference.wav main.wav --range all --follow -fo out.wav", 0);
@@ -59,8 +76,15 @@ fn a_kit_goes_on_past_a_file_that_fails() {
     folder.mono("snare.wav", &delayed(&source, -150.0));
     folder.mono("tom.wav", &delayed(&source, -90.0));
     folder.put("broken.wav", b"RIFF");
-    let table = String::from_utf8(folder.run("align overhead.wav snare.wav broken.wav tom.wav -o kit", 1).stdout).unwrap();
-    assert!(table.lines().count() == 4 && table.contains("-150.00") && table.contains("-90.00") && table.contains("cannot read broken.wav"), "{table}");
+    let table =
+        String::from_utf8(folder.run("align overhead.wav snare.wav broken.wav tom.wav -o kit", 1).stdout).unwrap();
+    assert!(
+        table.lines().count() == 4
+            && table.contains("-150.00")
+            && table.contains("-90.00")
+            && table.contains("cannot read broken.wav"),
+        "{table}"
+    );
     assert!(null_db(&source, &folder.signal("kit/tom.wav")) < -80.0);
     let reports = folder.json("align overhead.wav snare.wav ./snare.wav -o kit --force", 1);
     assert!(reports[0]["status"] == "ok" && reports[1]["reason"].as_str().unwrap().contains("same name"), "{reports}");
@@ -71,7 +95,9 @@ fn probes_are_written_and_read() {
     let folder = Folder::new();
     folder.run("probe tones -o tones.wav --seconds 3 --rate 44100 --level -20", 0);
     let tones = folder.signal("tones.wav");
-    assert!(tones.len() == 132_300 && (rms(&tones) - 0.1).abs() < 0.003 && tones[0].abs() + tones[132_299].abs() < 1e-6);
+    assert!(
+        tones.len() == 132_300 && (rms(&tones) - 0.1).abs() < 0.003 && tones[0].abs() + tones[132_299].abs() < 1e-6
+    );
     folder.write("back.wav", 44_100.0, 24, &[&delayed(&tones, 40_000.123)]);
     folder.finds("measure tones.wav back.wav --method tones", 40_000.123, 0.001);
     let programme = shaped(&music(RATE, 5.0, 6), |cycles| (1.0 / (1.0 + 30.0 * cycles), 0.0));
@@ -93,7 +119,12 @@ fn meter_gives_the_overall_lowest_and_band_correlations() {
     folder.write("wide.wav", RATE, FLOAT, &[&left, &right]);
     let report = folder.json("meter wide.wav", 0);
     let band = |index: usize| report["bands"][index]["correlation"].as_f64().unwrap();
-    assert!((report["correlation"].as_f64().unwrap() - correlation(&left, &right)).abs() < 0.01 && band(5) > 0.99 && band(8) < -0.99, "{report}");
+    assert!(
+        (report["correlation"].as_f64().unwrap() - correlation(&left, &right)).abs() < 0.01
+            && band(5) > 0.99
+            && band(8) < -0.99,
+        "{report}"
+    );
     right[96_000..192_000].copy_from_slice(&scaled(&left[96_000..192_000], -0.1));
     folder.mono("left.wav", &left);
     folder.mono("right.wav", &right);

@@ -20,7 +20,10 @@ const RUNS: usize = 3;
 /// A field of a process's status, in megabytes. Linux only.
 fn status_megabytes(process: &str, field: &str) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    Some(status.lines().find_map(|line| line.strip_prefix(field))?.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+    Some(
+        status.lines().find_map(|line| line.strip_prefix(field))?.split_whitespace().next()?.parse::<f64>().ok()?
+            / 1024.0,
+    )
 }
 
 fn megabytes_text(megabytes: Option<f64>) -> String {
@@ -70,14 +73,19 @@ pub fn plugin() -> Result<()> {
                 block_times(&mut host, main, &reference)?;
             }
             host.reactivate(RATE_HZ)?;
-            least.iter_mut().zip(block_times(&mut host, main, &reference)?).for_each(|(least, time)| *least = least.min(time));
+            least
+                .iter_mut()
+                .zip(block_times(&mut host, main, &reference)?)
+                .for_each(|(least, time)| *least = least.min(time));
             ensure!(!name.starts_with("Searching") || host.locked_seconds()?.is_none(), "it locked on unrelated music");
         }
         // NTIA stops at its lock, so only the time until then says what it costs.
         least.truncate(if name == "NTIA" { (4.5 * RATE_HZ) as usize / BLOCK } else { usize::MAX });
         least.sort_by(f64::total_cmp);
         let percent = |seconds: f64| 100.0 * seconds * RATE_HZ / BLOCK as f64;
-        let [mean, high, worst] = [least.iter().sum::<f64>() / least.len() as f64, least[least.len() * 999 / 1000], least[least.len() - 1]].map(percent);
+        let [mean, high, worst] =
+            [least.iter().sum::<f64>() / least.len() as f64, least[least.len() * 999 / 1000], least[least.len() - 1]]
+                .map(percent);
         println!("| {name} | {mean:.3} % | {high:.1} % | {worst:.1} % |");
     }
     Ok(())
@@ -97,7 +105,8 @@ pub fn memory() -> Result<()> {
     };
     let (_first, before) = (start()?, status_megabytes("self", "VmRSS:"));
     let _others = (0..INSTANCES).map(|_| start()).collect::<Result<Vec<_>>>()?;
-    let each = status_megabytes("self", "VmRSS:").zip(before).map(|(after, before)| (after - before) / INSTANCES as f64);
+    let each =
+        status_megabytes("self", "VmRSS:").zip(before).map(|(after, before)| (after - before) / INSTANCES as f64);
     println!("Memory for an instance that has run every method: {}\n", megabytes_text(each));
     Ok(())
 }
@@ -105,7 +114,8 @@ pub fn memory() -> Result<()> {
 /// The seconds that the command takes, and the most memory that it was seen to have used.
 fn time_command(arguments: &[&Path]) -> Result<(f64, Option<f64>)> {
     let (began, mut megabytes) = (Instant::now(), None);
-    let mut child = Command::new(shell::command_path()).args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
+    let mut child =
+        Command::new(shell::command_path()).args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
     while child.try_wait()?.is_none() {
         megabytes = status_megabytes(&child.id().to_string(), "VmHWM:").or(megabytes);
         std::thread::sleep(std::time::Duration::from_millis(5));
@@ -129,7 +139,11 @@ pub fn command() -> Result<()> {
         for arguments in [&[Path::new("measure"), &reference, &main][..], &align] {
             let (seconds, megabytes) = time_command(arguments)?;
             let speed = f64::from(60 * minutes) / seconds;
-            println!("| `{}` | {minutes} | {seconds:.2} | {speed:.0} | {} |", arguments[0].display(), megabytes_text(megabytes));
+            println!(
+                "| `{}` | {minutes} | {seconds:.2} | {speed:.0} | {} |",
+                arguments[0].display(),
+                megabytes_text(megabytes)
+            );
         }
     }
     shell::remove(&folder).map(drop)
@@ -144,11 +158,13 @@ pub fn soak(hours: usize) -> Result<()> {
     host.set(&[("Align", "Follow"), ("Phase", "On"), ("Look-ahead", "100 ms")])?;
     println!("| Hour | Delay in samples | Null | Share of a core | Memory |\n|---|---|---|---|---|");
     for hour in 1..=hours {
-        let loops = (1..3600 / SECONDS as usize).map(|_| Ok(block_times(&mut host, &main, &reference)?.iter().sum::<f64>()));
+        let loops =
+            (1..3600 / SECONDS as usize).map(|_| Ok(block_times(&mut host, &main, &reference)?.iter().sum::<f64>()));
         let percent = 100.0 * median(loops.collect::<Result<_>>()?) / SECONDS;
         let output = host.play(&[&main, &main], &[&reference, &reference], 512)?;
         let null = signals::null_db(&reference, &output[0][host.latency()?..]);
-        let (samples, memory) = (host.locked_seconds()?.unwrap_or(f64::NAN) * RATE_HZ, megabytes_text(status_megabytes("self", "VmRSS:")));
+        let (samples, memory) =
+            (host.locked_seconds()?.unwrap_or(f64::NAN) * RATE_HZ, megabytes_text(status_megabytes("self", "VmRSS:")));
         println!("| {hour} | {samples:.4} | {null:.1} dB | {percent:.3} % | {memory} |");
     }
     Ok(())

@@ -18,9 +18,17 @@ pub fn run(name: &str) -> Result<()> {
     if !python.exists() {
         shell::run(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
     }
-    shell::run(Command::new(&python).args(["-m", "pip", "install", "-q", "--disable-pip-version-check", "-r"]).arg(folder.join("requirements.txt")))?;
+    shell::run(
+        Command::new(&python)
+            .args(["-m", "pip", "install", "-q", "--disable-pip-version-check", "-r"])
+            .arg(folder.join("requirements.txt")),
+    )?;
     let imports = std::env::join_paths(["scoreboard", "hosts"].map(|folder| shared().join(folder)))?;
-    let mut script = Command::new(python);
+    // The JACK check clicks in a window, so it gets a display of its own.
+    let mut script = Command::new(if name == "jack" { "xvfb-run".as_ref() } else { python.as_os_str() });
+    if name == "jack" {
+        script.args(["-a", "-s", "-screen 0 900x680x24"]).arg(&python);
+    }
     script.arg("-B").arg(folder.join(name).with_extension("py"));
     shell::run(script.env("PYTHONPATH", imports).env("COINCIDE_TARGET", shell::target()))
 }

@@ -12,9 +12,20 @@ use crate::wave;
 
 /// The file in mono, at `rate_hz` if that is given, and its rate.
 fn read(path: &Path, rate_hz: Option<NonZeroU32>) -> Result<(Signal, NonZeroU32)> {
-    let decode = || anyhow::Ok(symphonium::decode_f32(symphonium::probe_from_file(path, None)?, &Default::default(), rate_hz, None, None)?);
+    let decode = || {
+        anyhow::Ok(symphonium::decode_f32(
+            symphonium::probe_from_file(path, None)?,
+            &Default::default(),
+            rate_hz,
+            None,
+            None,
+        )?)
+    };
     let audio = decode().with_context(|| format!("cannot read {}", path.display()))?;
-    let sum = audio.data.iter().fold(vec![0.0; audio.frames()], |sum, channel| mixed(&sum, channel, 1.0 / audio.data.len() as f32));
+    let sum = audio
+        .data
+        .iter()
+        .fold(vec![0.0; audio.frames()], |sum, channel| mixed(&sum, channel, 1.0 / audio.data.len() as f32));
     Ok((sum, audio.sample_rate))
 }
 
@@ -29,7 +40,10 @@ pub fn run(files: &[PathBuf]) -> Result<()> {
     };
     bundle::bundle_release()?;
     if files.is_empty() {
-        println!("\nA drum, with an overhead microphone and one under it that hears it inverted and {:.3} ms sooner.", 1e3 * signals::MICROPHONE_GAP_SECONDS);
+        println!(
+            "\nA drum, with an overhead microphone and one under it that hears it inverted and {:.3} ms sooner.",
+            1e3 * signals::MICROPHONE_GAP_SECONDS
+        );
     }
     // Room for the longest latency, so that the end of main comes out too.
     let length = reference.len().max(main.len());
@@ -43,14 +57,26 @@ pub fn run(files: &[PathBuf]) -> Result<()> {
         }
     }
     let Some(seconds) = host.locked_seconds()? else {
-        bail!("the plugin found no delay that it is sure of; `{} measure` on the two files says why", shell::command_path().display());
+        bail!(
+            "the plugin found no delay that it is sure of; `{} measure` on the two files says why",
+            shell::command_path().display()
+        );
     };
     let aligned = host.bounce(&[&main], &[&reference])?;
-    let polarity = host.saved_field("lock")?["lock"]["inverted"].as_bool().map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" });
+    let polarity = host.saved_field("lock")?["lock"]["inverted"]
+        .as_bool()
+        .map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" });
     println!("delay        {:+.3} ms ({:+.2} samples)", 1e3 * seconds, seconds * f64::from(rate_hz));
     println!("polarity     {polarity}");
-    println!("correlation  {:+.3} before, {:+.3} after", correlation(&reference, &main), correlation(&reference, &aligned));
-    let sums = [("sum-before.wav", mixed(&reference[..length], &main, 1.0)), ("sum-after.wav", mixed(&reference[..length], &aligned, 1.0))];
+    println!(
+        "correlation  {:+.3} before, {:+.3} after",
+        correlation(&reference, &main),
+        correlation(&reference, &aligned)
+    );
+    let sums = [
+        ("sum-before.wav", mixed(&reference[..length], &main, 1.0)),
+        ("sum-after.wav", mixed(&reference[..length], &aligned, 1.0)),
+    ];
     // One gain for both, so that they can be compared.
     let (gain, folder) = (0.9 / peak(&sums[0].1).max(peak(&sums[1].1)), shell::target().join("demo"));
     std::fs::create_dir_all(&folder)?;

@@ -103,9 +103,16 @@ impl Host {
     /// Loads the bundle with the named layout, such as "Stereo", and activates it.
     pub fn start(layout: &str, rate_hz: f64) -> Result<Self> {
         // SAFETY: the library is the one that this project has just built, and it keeps CLAP's rules on loading.
-        let entry = unsafe { PluginEntry::load(bundled("Coincide.clap")) }.context("cannot load the CLAP: run `cargo xtask test`")?;
+        let entry = unsafe { PluginEntry::load(bundled("Coincide.clap")) }
+            .context("cannot load the CLAP: run `cargo xtask test`")?;
         let info = HostInfo::new("xtask", "Coincide", "", "1")?;
-        let instance = PluginInstance::new(|_| Requests::default(), |_| Announcements::default(), &entry, c"audio.coincide.coincide", &info)?;
+        let instance = PluginInstance::new(
+            |_| Requests::default(),
+            |_| Announcements::default(),
+            &entry,
+            c"audio.coincide.coincide",
+            &info,
+        )?;
         let mut host = Self {
             processor: None,
             instance,
@@ -118,8 +125,16 @@ impl Host {
             restarts: 0,
         };
         let (layouts, plugin) = (host.extension::<PluginAudioPortsConfig>()?, host.instance.plugin_handle());
-        let is_named = |index| layouts.get(&plugin, index, &mut AudioPortsConfigBuffer::new()).filter(|found| found.name == layout.as_bytes()).map(|found| found.id);
-        layouts.select(&plugin, (0..layouts.count(&plugin)).find_map(is_named).with_context(|| format!("no layout {layout}"))?)?;
+        let is_named = |index| {
+            layouts
+                .get(&plugin, index, &mut AudioPortsConfigBuffer::new())
+                .filter(|found| found.name == layout.as_bytes())
+                .map(|found| found.id)
+        };
+        layouts.select(
+            &plugin,
+            (0..layouts.count(&plugin)).find_map(is_named).with_context(|| format!("no layout {layout}"))?,
+        )?;
         host.reactivate(rate_hz)?;
         Ok(host)
     }
@@ -149,10 +164,12 @@ impl Host {
         let mut plugin = self.instance.inactive_plugin_handle().context("the plugin is still active")?;
         parameters.flush(&mut plugin, &self.events.as_input(), &mut OutputEvents::void());
         self.events.clear();
-        let configuration = PluginAudioConfiguration { sample_rate: rate_hz, min_frames_count: 1, max_frames_count: MAX_BLOCK as u32 };
+        let configuration =
+            PluginAudioConfiguration { sample_rate: rate_hz, min_frames_count: 1, max_frames_count: MAX_BLOCK as u32 };
         let processor = self.instance.activate(|_, _| (), configuration)?;
         self.announced_in_activation += self.announcements() - before;
-        (self.processor, self.rate_hz) = (Some(processor.start_processing().map_err(|error| anyhow!("{error}"))?), rate_hz);
+        (self.processor, self.rate_hz) =
+            (Some(processor.start_processing().map_err(|error| anyhow!("{error}"))?), rate_hz);
         Ok(())
     }
 
@@ -164,12 +181,21 @@ impl Host {
     /// Each parameter's name, id and highest value.
     pub fn parameters(&mut self) -> Result<Vec<(String, ClapId, f64)>> {
         let (parameters, plugin) = (self.extension::<PluginParams>()?, self.instance.plugin_handle());
-        let describe = |index| parameters.get_info(&plugin, index, &mut ParamInfoBuffer::new()).map(|info| (String::from_utf8_lossy(info.name).into_owned(), info.id, info.max_value));
+        let describe = |index| {
+            parameters
+                .get_info(&plugin, index, &mut ParamInfoBuffer::new())
+                .map(|info| (String::from_utf8_lossy(info.name).into_owned(), info.id, info.max_value))
+        };
         Ok((0..parameters.count(&plugin)).filter_map(describe).collect())
     }
 
     fn id_of(&mut self, name: &str) -> Result<ClapId> {
-        Ok(self.parameters()?.into_iter().find(|parameter| parameter.0 == name).with_context(|| format!("no parameter {name}"))?.1)
+        Ok(self
+            .parameters()?
+            .into_iter()
+            .find(|parameter| parameter.0 == name)
+            .with_context(|| format!("no parameter {name}"))?
+            .1)
     }
 
     pub fn set_value(&mut self, id: ClapId, value: f64) {
@@ -188,7 +214,8 @@ impl Host {
 
     /// The text of a parameter's `value`, or of its present one.
     pub fn text(&mut self, name: &str, value: Option<f64>) -> Result<String> {
-        let (parameters, id, plugin) = (self.extension::<PluginParams>()?, self.id_of(name)?, self.instance.plugin_handle());
+        let (parameters, id, plugin) =
+            (self.extension::<PluginParams>()?, self.id_of(name)?, self.instance.plugin_handle());
         let value = value.or(parameters.get_value(&plugin, id)).context("no value")?;
         Ok(String::from_utf8_lossy(parameters.value_to_text(&plugin, id, value, &mut [0; 64])?).into_owned())
     }
@@ -222,11 +249,20 @@ impl Host {
         let ([input_ports, output_ports], length) = (&mut self.ports, track[0].len());
         let (channels, buses) = (track.len(), 1 + usize::from(!sidechain.is_empty()));
         let inputs = input_ports.with_input_buffers([input_bus(track), input_bus(sidechain)].into_iter().take(buses));
-        let output_channels = AudioPortBufferType::f32_output_only(self.outputs[..channels].iter_mut().map(|channel| &mut channel[..length]));
+        let output_channels = AudioPortBufferType::f32_output_only(
+            self.outputs[..channels].iter_mut().map(|channel| &mut channel[..length]),
+        );
         let mut outputs = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels: output_channels }]);
         let processor = self.processor.as_mut().context("the plugin is not active")?;
         IN_PROCESS.set(true);
-        let status = processor.process(&inputs, &mut outputs, &self.events.as_input(), &mut self.sent_events.as_output(), None, None);
+        let status = processor.process(
+            &inputs,
+            &mut outputs,
+            &self.events.as_input(),
+            &mut self.sent_events.as_output(),
+            None,
+            None,
+        );
         IN_PROCESS.set(false);
         status?;
         track.iter_mut().zip(&self.outputs).for_each(|(channel, output)| channel.copy_from_slice(&output[..length]));
@@ -248,10 +284,13 @@ impl Host {
 
     /// Plays whole signals, one for each channel, and returns the output as it comes: late by the latency.
     pub fn play(&mut self, track: &[&[f32]], sidechain: &[&[f32]], block: usize) -> Result<Vec<Signal>> {
-        let [mut track, mut sidechain] = [track, sidechain].map(|bus| bus.iter().map(|channel| channel.to_vec()).collect::<Vec<_>>());
+        let [mut track, mut sidechain] =
+            [track, sidechain].map(|bus| bus.iter().map(|channel| channel.to_vec()).collect::<Vec<_>>());
         let length = track[0].len();
         for start in (0..length).step_by(block) {
-            let [mut track, mut sidechain] = [&mut track, &mut sidechain].map(|bus| bus.iter_mut().map(|channel| &mut channel[start..length.min(start + block)]).collect::<Vec<_>>());
+            let [mut track, mut sidechain] = [&mut track, &mut sidechain].map(|bus| {
+                bus.iter_mut().map(|channel| &mut channel[start..length.min(start + block)]).collect::<Vec<_>>()
+            });
             self.process(&mut track, &mut sidechain)?;
         }
         Ok(track)
@@ -266,9 +305,14 @@ impl Host {
 
 type InputBus<Channels> = AudioPortBuffer<Channels, std::array::IntoIter<InputChannel<'static, f64>, 0>>;
 
-fn input_bus<'a>(bus: &'a mut [&mut [f32]]) -> InputBus<std::iter::Flatten<std::array::IntoIter<Option<InputChannel<'a, f32>>, 2>>> {
+fn input_bus<'a>(
+    bus: &'a mut [&mut [f32]],
+) -> InputBus<std::iter::Flatten<std::array::IntoIter<Option<InputChannel<'a, f32>>, 2>>> {
     let mut channels = bus.iter_mut().map(|channel| InputChannel::variable(&mut **channel));
-    AudioPortBuffer { latency: 0, channels: AudioPortBufferType::f32_input_only([channels.next(), channels.next()].into_iter().flatten()) }
+    AudioPortBuffer {
+        latency: 0,
+        channels: AudioPortBufferType::f32_input_only([channels.next(), channels.next()].into_iter().flatten()),
+    }
 }
 
 impl Drop for Host {

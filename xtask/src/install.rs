@@ -13,7 +13,9 @@ fn places() -> Result<[PathBuf; 2]> {
         "macos" => ("HOME", ["Library/Audio/Plug-Ins/VST3", "Library/Audio/Plug-Ins/CLAP"]),
         _ => ("HOME", [".vst3", ".clap"]),
     };
-    let home = PathBuf::from(std::env::var_os(variable).filter(|home| !home.is_empty()).with_context(|| format!("{variable} is not set"))?);
+    let home = PathBuf::from(
+        std::env::var_os(variable).filter(|home| !home.is_empty()).with_context(|| format!("{variable} is not set"))?,
+    );
     Ok([0, 1].map(|kind| home.join(folders[kind]).join(BUNDLES[kind])))
 }
 

@@ -97,7 +97,17 @@ fn run(task: Task) -> Result<()> {
         Task::Soak { hours } => bundle_release().and_then(|()| bench::soak(hours)),
         Task::Figures { name } => {
             let filter = format!("figures::{}", name.unwrap_or_default());
-            shell::run(cargo().args(["test", "--workspace", "--lib", "--quiet", &filter, "--", "--ignored", "--nocapture", "--test-threads=1"]))
+            shell::run(cargo().args([
+                "test",
+                "--workspace",
+                "--lib",
+                "--quiet",
+                &filter,
+                "--",
+                "--ignored",
+                "--nocapture",
+                "--test-threads=1",
+            ]))
         }
         Task::Check { name } => {
             bundle_release()?;

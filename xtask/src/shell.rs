@@ -38,7 +38,12 @@ pub fn run(command: &mut Command) -> Result<()> {
 
 pub fn output(command: &mut Command) -> Result<String> {
     let output = command.output().with_context(|| format!("cannot run {}", command.get_program().display()))?;
-    ensure!(output.status.success(), "{command:?} ended with {}: {}", output.status, String::from_utf8_lossy(&output.stderr));
+    ensure!(
+        output.status.success(),
+        "{command:?} ended with {}: {}",
+        output.status,
+        String::from_utf8_lossy(&output.stderr)
+    );
     Ok(String::from_utf8(output.stdout)?)
 }
 
@@ -55,7 +60,9 @@ pub fn folder_of_package(package: &serde_json::Value) -> Result<&Path> {
 /// Copies a file, or a folder with all that is in it.
 pub fn copy(from: &Path, to: &Path) -> Result<()> {
     if !from.is_dir() {
-        return std::fs::copy(from, to).map(drop).with_context(|| format!("cannot copy {} to {}", from.display(), to.display()));
+        return std::fs::copy(from, to)
+            .map(drop)
+            .with_context(|| format!("cannot copy {} to {}", from.display(), to.display()));
     }
     std::fs::create_dir_all(to).with_context(|| format!("cannot make {}", to.display()))?;
     from.read_dir()?.try_for_each(|entry| {

@@ -40,11 +40,22 @@ impl Session {
         display.create_window(0, parent, root, 0, 0, 100, 100, 0, WindowClass::INPUT_OUTPUT, 0, &Default::default())?;
         display.map_window(parent)?.check()?;
         let mut host = Host::start("Mono", RATE_HZ)?;
-        Ok(Self { gui: host.extension()?, host, display, parent, scale, signals: signals::two_microphones(RATE_HZ, 40.0, 1), position: 0 })
+        Ok(Self {
+            gui: host.extension()?,
+            host,
+            display,
+            parent,
+            scale,
+            signals: signals::two_microphones(RATE_HZ, 40.0, 1),
+            position: 0,
+        })
     }
 
     fn fit(&self, size: GuiSize) -> Result<()> {
-        Ok(self.display.configure_window(self.parent, &ConfigureWindowAux::new().width(size.width).height(size.height))?.check()?)
+        Ok(self
+            .display
+            .configure_window(self.parent, &ConfigureWindowAux::new().width(size.width).height(size.height))?
+            .check()?)
     }
 
     fn size(&mut self) -> Result<GuiSize> {
@@ -75,11 +86,14 @@ impl Session {
             let [reference, main] = self.signals.each_ref().map(|signal| &signal[self.position..][..BLOCK]);
             self.host.play(&[main], &[reference], BLOCK)?;
             self.position = (self.position + BLOCK) % self.signals[0].len();
-            if let Some(size) = self.host.instance.access_shared_handler(|requests| requests.resize.lock().ok()?.take()) {
+            if let Some(size) = self.host.instance.access_shared_handler(|requests| requests.resize.lock().ok()?.take())
+            {
                 self.fit(size)?;
             }
             if in_real_time {
-                std::thread::sleep(Duration::from_secs_f64((block * BLOCK) as f64 / RATE_HZ).saturating_sub(began.elapsed()));
+                std::thread::sleep(
+                    Duration::from_secs_f64((block * BLOCK) as f64 / RATE_HZ).saturating_sub(began.elapsed()),
+                );
             }
         }
         Ok(())
@@ -97,7 +111,8 @@ impl Session {
     fn picture(&mut self, path: &Path) -> Result<()> {
         self.play(0.5, true)?;
         shell::run(Command::new("import").args(["-window", &self.parent.to_string(), "-strip"]).arg(path))?;
-        let colours: usize = shell::output(Command::new("identify").args(["-format", "%k"]).arg(path))?.trim().parse()?;
+        let colours: usize =
+            shell::output(Command::new("identify").args(["-format", "%k"]).arg(path))?.trim().parse()?;
         ensure!(colours > 100, "the editor has not painted: {} has {colours} colours", path.display());
         println!("wrote {}", path.display());
         Ok(())
@@ -109,7 +124,10 @@ pub fn run(screenshot: Option<PathBuf>) -> Result<()> {
     if std::env::var_os(INSIDE).is_none() {
         xtask::bundle::bundle_release()?;
         let mut again = Command::new("xvfb-run");
-        again.args(["-a", "-s", "-screen 0 2400x1800x24 -noreset"]).arg(std::env::current_exe()?).args(std::env::args_os().skip(1));
+        again
+            .args(["-a", "-s", "-screen 0 2400x1800x24 -noreset"])
+            .arg(std::env::current_exe()?)
+            .args(std::env::args_os().skip(1));
         return shell::run(again.env(INSIDE, "1"));
     }
     let folder = shell::target().join("window");

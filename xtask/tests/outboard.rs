@@ -23,7 +23,11 @@ impl Hardware {
         let start = self.sent.len() - ROUND_TRIP as usize - 32;
         let late = delayed_by_curve(&self.sent[start..start + BLOCK + 64], |_| ROUND_TRIP.fract());
         let hiss = noise(BLOCK, self.sent.len() as u64);
-        late[32..32 + BLOCK].iter().zip(hiss).map(|(sample, hiss)| 1e-4 * hiss - self.coupling.process(*sample)).collect()
+        late[32..32 + BLOCK]
+            .iter()
+            .zip(hiss)
+            .map(|(sample, hiss)| 1e-4 * hiss - self.coupling.process(*sample))
+            .collect()
     }
 }
 
@@ -51,7 +55,9 @@ fn run(dry: &[f32], sender: &mut Host, mut receiver: Option<&mut Host>) -> [Sign
         let back = hardware.returning();
         let sidechain = if receiver.is_some() { vec![0.0; BLOCK] } else { back.clone() };
         let sent = sender.play(&[block], &[&sidechain], BLOCK).unwrap().remove(0);
-        returned.extend(receiver.as_mut().map_or(back.clone(), |host| host.play(&[&back], &[&sent], BLOCK).unwrap().remove(0)));
+        returned.extend(
+            receiver.as_mut().map_or(back.clone(), |host| host.play(&[&back], &[&sent], BLOCK).unwrap().remove(0)),
+        );
         hardware.sent.extend(sent);
     }
     [hardware.sent.split_off(2048), returned]
@@ -76,7 +82,8 @@ fn one_instance_reads_the_round_trip() {
 #[test]
 fn two_instances_put_the_return_back_in_place() {
     for probe in ["Tones", "Pilot"] {
-        let (dry, mut sender, mut receiver) = (programme(), host_with(&[]), host_with(&[("Method", probe), ("Align", "Lock")]));
+        let (dry, mut sender, mut receiver) =
+            (programme(), host_with(&[]), host_with(&[("Method", probe), ("Align", "Lock")]));
         sender.set(&[("Probe", probe)]).unwrap();
         run(&dry, &mut sender, Some(&mut receiver));
         sender.set(&[("Probe", "Off")]).unwrap();

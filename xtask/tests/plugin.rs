@@ -43,7 +43,8 @@ fn the_parameters_have_their_fixed_names_values_and_defaults() {
     let parameters = host.parameters().unwrap();
     assert_eq!(parameters.len(), choices.len());
     for ((name, _, highest), expected) in parameters.into_iter().zip(choices) {
-        let values: Vec<String> = (0..=highest as u32).map(|value| host.text(&name, Some(value.into())).unwrap()).collect();
+        let values: Vec<String> =
+            (0..=highest as u32).map(|value| host.text(&name, Some(value.into())).unwrap()).collect();
         assert_eq!((name.as_str(), host.text(&name, None).unwrap().as_str(), values.join("|").as_str()), expected);
     }
 }
@@ -53,7 +54,13 @@ fn by_default_it_passes_every_bit_in_every_layout() {
     let mut track = noise(5000, 1);
     track[100..105].copy_from_slice(&[-0.0, 1e-40, f32::NAN, f32::INFINITY, 1000.0]);
     let bits = |signal: &[f32]| signal.iter().map(|sample| sample.to_bits()).collect::<Vec<_>>();
-    let layouts = [("Stereo", 2, 2), ("Stereo", 2, 0), ("Mono", 1, 1), ("Stereo, no sidechain", 2, 0), ("Mono, no sidechain", 1, 0)];
+    let layouts = [
+        ("Stereo", 2, 2),
+        ("Stereo", 2, 0),
+        ("Mono", 1, 1),
+        ("Stereo, no sidechain", 2, 0),
+        ("Mono, no sidechain", 1, 0),
+    ];
     for (layout, channels, sidechains) in layouts {
         let mut host = Host::start(layout, RATE).unwrap();
         let output = host.play(&vec![&track[..]; channels], &vec![&track[..]; sidechains], 61).unwrap();
@@ -75,7 +82,8 @@ fn it_locks_in_every_layout_and_at_every_rate() {
     for (layout, rate, track_gains, sidechain_gains) in cases {
         let source = shaped(&music(rate, 3.0, 2), |cycles| (f64::from(cycles * rate < 20_000.0), 0.0));
         let (main, mut host) = (scaled(&delayed(&source, 0.01237 * rate), -1.0), Host::start(layout, rate).unwrap());
-        let [track, sidechain] = [(track_gains, &main), (sidechain_gains, &source)].map(|(gains, signal)| gains.iter().map(|gain| scaled(signal, *gain)).collect::<Vec<_>>());
+        let [track, sidechain] = [(track_gains, &main), (sidechain_gains, &source)]
+            .map(|(gains, signal)| gains.iter().map(|gain| scaled(signal, *gain)).collect::<Vec<_>>());
         let [track, sidechain] = [&track, &sidechain].map(|bus| bus.iter().map(Vec::as_slice).collect::<Vec<_>>());
         host.set(&[("Align", "Lock")]).unwrap();
         let output = host.play(&track, &sidechain, 333).unwrap();
@@ -148,7 +156,9 @@ fn damaged_truncated_and_newer_states_leave_a_usable_plugin() {
             bytes[at] = random.choice(*b"0199e-.\"{x").unwrap();
         }
         host.load(&bytes).ok();
-        assert!(host.play(&[&main[..2000]], &[&source[..2000]], 500).unwrap()[0].iter().all(|sample| sample.is_finite()));
+        assert!(
+            host.play(&[&main[..2000]], &[&source[..2000]], 500).unwrap()[0].iter().all(|sample| sample.is_finite())
+        );
     }
     host.load(&locked_host(-300.5).0.save().unwrap()).unwrap();
     host.reactivate(RATE).unwrap();

@@ -65,7 +65,11 @@ fn process_never_allocates_or_panics() {
         for _ in 0..10 {
             let [reference, main] = random_scene(rate, &mut random);
             let (mut at, longest) = (0, random.choice([3, 64, 700, MAX_BLOCK]).unwrap());
-            host.set(&[("Align", random.choice(["Lock", "Follow"]).unwrap()), ("Method", random.choice(["Auto", "Auto", "NTIA", "Pilot"]).unwrap())]).unwrap();
+            host.set(&[
+                ("Align", random.choice(["Lock", "Follow"]).unwrap()),
+                ("Method", random.choice(["Auto", "Auto", "NTIA", "Pilot"]).unwrap()),
+            ])
+            .unwrap();
             while at < main.len() {
                 let span = at..main.len().min(at + random.usize(0..=longest));
                 // About five events a second.
@@ -79,9 +83,14 @@ fn process_never_allocates_or_panics() {
                     }
                     _ => {}
                 }
-                let ([mut left, mut right], mut side) = ([(); 2].map(|()| main[span.clone()].to_vec()), reference[span.clone()].to_vec());
+                let ([mut left, mut right], mut side) =
+                    ([(); 2].map(|()| main[span.clone()].to_vec()), reference[span.clone()].to_vec());
                 host.process(&mut [&mut left[..], &mut right][..channels], &mut [&mut side]).unwrap();
-                assert_eq!((CALLS_IN_PROCESS.load(Ordering::Relaxed), host.stray_announcements()), (0, 0), "seed {seed}");
+                assert_eq!(
+                    (CALLS_IN_PROCESS.load(Ordering::Relaxed), host.stray_announcements()),
+                    (0, 0),
+                    "seed {seed}"
+                );
                 at = span.end;
             }
             locks += usize::from(host.locked_seconds().unwrap().is_some());
@@ -89,7 +98,8 @@ fn process_never_allocates_or_panics() {
         if seed == 7 {
             assert!(locks > 10, "only {locks} scenes ended locked: too little was tried");
             // The count can see into the plugin: saving a state allocates there, and nowhere else.
-            let (extension, mut room) = (host.extension::<clack_extensions::state::PluginState>().unwrap(), vec![0; 100_000]);
+            let (extension, mut room) =
+                (host.extension::<clack_extensions::state::PluginState>().unwrap(), vec![0; 100_000]);
             IN_PROCESS.set(true);
             let saved = extension.save(&host.instance.plugin_handle(), &mut &mut room[..]);
             IN_PROCESS.set(false);

@@ -39,7 +39,8 @@ fn number(bytes: &[u8], big_endian: bool) -> u64 {
 /// The id and size of the chunk at `position`, if something like one is there.
 fn header_at(file: &mut File, position: u64, big_endian: bool) -> Result<Option<([u8; 4], u64)>> {
     let bytes = bytes_at(file, position, 8)?;
-    let id = bytes.first_chunk::<4>().filter(|id| bytes.len() == 8 && id.iter().all(|byte| (b' '..=b'~').contains(byte)));
+    let id =
+        bytes.first_chunk::<4>().filter(|id| bytes.len() == 8 && id.iter().all(|byte| (b' '..=b'~').contains(byte)));
     Ok(id.map(|id| (*id, number(&bytes[4..], big_endian))))
 }
 
@@ -59,7 +60,11 @@ pub fn scan(file: &mut File, length: u64) -> Result<Option<Layout>> {
         if matches!(&id, b"data" | b"SSND") {
             let claimed = long_size.filter(|_| size == 0xffff_ffff).unwrap_or(size);
             size = if from_aiff { claimed } else { real_data_size(file, body, claimed, length)? };
-            ensure!(size <= length - body, "it is cut short: its header promises {size} bytes of audio, and it holds {}", length - body);
+            ensure!(
+                size <= length - body,
+                "it is cut short: its header promises {size} bytes of audio, and it holds {}",
+                length - body
+            );
             samples = Some(body..body + size);
         } else if size > length - body {
             break;
@@ -71,7 +76,8 @@ pub fn scan(file: &mut File, length: u64) -> Result<Option<Layout>> {
                 b"COMM" => layout.channels = field(0..2).map(|count| count as usize),
                 b"fmt " => {
                     layout.channels = field(2..4).map(|count| count as usize);
-                    layout.metadata.channel_mask = field(20..24).filter(|_| field(0..2) == Some(0xfffe)).map(|mask| mask as u32);
+                    layout.metadata.channel_mask =
+                        field(20..24).filter(|_| field(0..2) == Some(0xfffe)).map(|mask| mask as u32);
                     format = Some(bytes);
                 }
                 _ => {}
@@ -97,7 +103,8 @@ fn real_data_size(file: &mut File, body: u64, claimed: u64, length: u64) -> Resu
         return Ok(if UNKNOWN_SIZES.contains(&claimed) { available } else { claimed });
     }
     let (end, padded_end) = (body + claimed, body + claimed + claimed % 2);
-    let mut is_chunk = |at: u64| anyhow::Ok(header_at(file, at, false)?.is_some_and(|(_, size)| at + 8 + size <= length));
+    let mut is_chunk =
+        |at: u64| anyhow::Ok(header_at(file, at, false)?.is_some_and(|(_, size)| at + 8 + size <= length));
     let ends_there = available - claimed < 1024 && claimed > 0 || is_chunk(padded_end)? || is_chunk(end)?;
     Ok(if ends_there || bytes_at(file, padded_end, 3)? == b"ID3" { claimed } else { available })
 }
@@ -106,7 +113,8 @@ fn real_data_size(file: &mut File, body: u64, claimed: u64, length: u64) -> Resu
 pub fn wave_stream(mut file: File, format: &[u8], samples: Range<u64>) -> Result<impl Read + Send + Sync + 'static> {
     let unknown = u32::MAX.to_le_bytes();
     let size = (format.len() as u32).to_le_bytes();
-    let header = [b"RIFF", &unknown[..], b"WAVEfmt ", &size, format, &[0][..format.len() % 2], b"data", &unknown].concat();
+    let header =
+        [b"RIFF", &unknown[..], b"WAVEfmt ", &size, format, &[0][..format.len() % 2], b"data", &unknown].concat();
     file.seek(SeekFrom::Start(samples.start))?;
     Ok(Cursor::new(header).chain(file.take(samples.end - samples.start)))
 }

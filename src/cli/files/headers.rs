@@ -20,7 +20,11 @@ pub fn chunk(id: &[u8; 4], body: &[u8], big_endian: bool) -> Vec<u8> {
 }
 
 fn metadata_chunks(format: &Format, aiff: bool) -> Vec<u8> {
-    let kept = format.metadata.chunks.iter().filter(|(id, _)| format.metadata.from_aiff == aiff || PORTABLE_CHUNKS.contains(&id));
+    let kept = format
+        .metadata
+        .chunks
+        .iter()
+        .filter(|(id, _)| format.metadata.from_aiff == aiff || PORTABLE_CHUNKS.contains(&id));
     kept.flat_map(|(id, body)| chunk(id, body, aiff)).collect()
 }
 
@@ -49,8 +53,10 @@ pub fn wave(format: &Format, frames: u64) -> Vec<u8> {
     let size = 4 + 36 + chunks.len() as u64 + 8 + data_size + data_size % 2;
     let is_long = size >= u32::MAX.into();
     let sizes = [&[size, data_size, frames].map(u64::to_le_bytes).concat()[..], &[0; 4]].concat();
-    let (magic, first) = if is_long { (b"RF64", chunk(b"ds64", &sizes, false)) } else { (b"RIFF", chunk(b"JUNK", &[0; 28], false)) };
-    [magic, &short(size)[..], b"WAVE", &first, &chunks, b"data", &short(if is_long { u64::MAX } else { data_size })].concat()
+    let (magic, first) =
+        if is_long { (b"RF64", chunk(b"ds64", &sizes, false)) } else { (b"RIFF", chunk(b"JUNK", &[0; 28], false)) };
+    [magic, &short(size)[..], b"WAVE", &first, &chunks, b"data", &short(if is_long { u64::MAX } else { data_size })]
+        .concat()
 }
 
 /// Its length does not depend on `frames` either. Floating point makes it AIFF-C.
@@ -59,8 +65,16 @@ pub fn aiff(format: &Format, frames: u64) -> Result<Vec<u8>> {
     let data_size = frames * (bytes_per_sample(format.depth) * format.channels) as u64;
     // The rate is an 80-bit float: a biased exponent, and a mantissa with its leading one.
     let exponent = format.rate_hz.ilog2();
-    let rate = [&(16_383 + exponent as u16).to_be_bytes()[..], &(u64::from(format.rate_hz) << (63 - exponent)).to_be_bytes()].concat();
-    let mut common = [&(format.channels as u16).to_be_bytes()[..], &(frames as u32).to_be_bytes(), &(bits as u16).to_be_bytes(), &rate].concat();
+    let rate =
+        [&(16_383 + exponent as u16).to_be_bytes()[..], &(u64::from(format.rate_hz) << (63 - exponent)).to_be_bytes()]
+            .concat();
+    let mut common = [
+        &(format.channels as u16).to_be_bytes()[..],
+        &(frames as u32).to_be_bytes(),
+        &(bits as u16).to_be_bytes(),
+        &rate,
+    ]
+    .concat();
     let mut start = b"AIFF".to_vec();
     if let Depth::Float(_) = format.depth {
         common.extend(format!("fl{bits}\0\0").bytes());
@@ -69,7 +83,8 @@ pub fn aiff(format: &Format, frames: u64) -> Result<Vec<u8>> {
     let chunks = [start, chunk(b"COMM", &common, true), metadata_chunks(format, true)].concat();
     let size = chunks.len() as u64 + 16 + data_size + data_size % 2;
     ensure!(size <= u32::MAX.into(), "AIFF holds 4 GB at most; write WAV or FLAC");
-    Ok([b"FORM", &(size as u32).to_be_bytes()[..], &chunks, b"SSND", &(data_size as u32 + 8).to_be_bytes(), &[0; 8]].concat())
+    Ok([b"FORM", &(size as u32).to_be_bytes()[..], &chunks, b"SSND", &(data_size as u32 + 8).to_be_bytes(), &[0; 8]]
+        .concat())
 }
 
 #[cfg(test)]
@@ -80,7 +95,10 @@ mod tests {
     fn a_wave_past_4_gb_is_rf64_with_the_same_header_length() {
         let format = Format { rate_hz: 48_000, channels: 2, depth: Depth::Integer(24), metadata: Default::default() };
         let (short, long) = (wave(&format, 0), wave(&format, 1 << 30));
-        assert_eq!((&short[..4], &long[..4], &long[12..16], short.len()), (&b"RIFF"[..], &b"RF64"[..], &b"ds64"[..], long.len()));
+        assert_eq!(
+            (&short[..4], &long[..4], &long[12..16], short.len()),
+            (&b"RIFF"[..], &b"RF64"[..], &b"ds64"[..], long.len())
+        );
         assert_eq!(long[28..36], (6u64 << 30).to_le_bytes());
         assert!(aiff(&format, 1 << 30).is_err());
     }

@@ -47,13 +47,17 @@ pub fn is_decoding() -> bool {
 /// Names the file in any error. A damaged file can make a decoder panic, which is one more error.
 fn about<T>(path: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
     DECODING.set(true);
-    let result = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged: the decoder gave up")));
+    let result =
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged: the decoder gave up")));
     DECODING.set(false);
     result.with_context(|| format!("cannot read {}", shown(path)))
 }
 
 fn check_channels(channels: usize) -> Result<()> {
-    ensure!((1..=MAX_CHANNELS).contains(&channels), "it claims {channels} channels, and the limit is 1 to {MAX_CHANNELS}");
+    ensure!(
+        (1..=MAX_CHANNELS).contains(&channels),
+        "it claims {channels} channels, and the limit is 1 to {MAX_CHANNELS}"
+    );
     Ok(())
 }
 
@@ -64,7 +68,9 @@ fn depth_of(codec: &AudioCodecParameters) -> Depth {
         codecs::CODEC_ID_MP3 | codecs::CODEC_ID_AAC | codecs::CODEC_ID_VORBIS => Depth::Lossy,
         codecs::CODEC_ID_PCM_ALAW | codecs::CODEC_ID_PCM_MULAW => Depth::Integer(16),
         // Apple Lossless keeps its depth in its own header.
-        codecs::CODEC_ID_ALAC => Depth::Integer(codec.extra_data.as_ref().and_then(|data| data.get(5)).map_or(24, |bits| u32::from(*bits).clamp(16, 32))),
+        codecs::CODEC_ID_ALAC => Depth::Integer(
+            codec.extra_data.as_ref().and_then(|data| data.get(5)).map_or(24, |bits| u32::from(*bits).clamp(16, 32)),
+        ),
         _ => Depth::Integer(codec.bits_per_sample.filter(|bits| (8..=32).contains(bits)).unwrap_or(16)),
     }
 }
@@ -81,41 +87,78 @@ impl Reader {
         ensure!(facts.len() > 0, "it is empty");
         let mut file = File::open(path)?;
         let layout = chunks::scan(&mut file, facts.len())?;
-        let (metadata, channels, wave) = layout.map_or_else(Default::default, |layout| (layout.metadata, layout.channels, layout.wave));
+        let (metadata, channels, wave) =
+            layout.map_or_else(Default::default, |layout| (layout.metadata, layout.channels, layout.wave));
         channels.map_or(Ok(()), check_channels)?;
         let priming_seconds = mp4::priming_seconds(&mut file, facts.len()).unwrap_or(0.0);
         file.rewind()?;
-        let carried = |block: &Block| matches!(block, Block::VorbisComment(_) | Block::Picture(_) | Block::Application(_));
-        let flac_blocks = read_blocks(std::io::BufReader::new(&file)).map_while(Result::ok).take(256).filter(carried).collect();
+        let carried =
+            |block: &Block| matches!(block, Block::VorbisComment(_) | Block::Picture(_) | Block::Application(_));
+        let flac_blocks =
+            read_blocks(std::io::BufReader::new(&file)).map_while(Result::ok).take(256).filter(carried).collect();
         file.rewind()?;
-        let wave_frames = wave.as_ref().and_then(|(format, samples)| chunks::wave_frames(format, samples.end - samples.start));
+        let wave_frames =
+            wave.as_ref().and_then(|(format, samples)| chunks::wave_frames(format, samples.end - samples.start));
         let source: Box<dyn MediaSource> = match wave {
             Some((format, samples)) => {
-                let whole_frames = wave_frames.map_or(samples.end, |frames| samples.start + frames * u64::from(u16::from_le_bytes([format[12], format[13]])));
+                let whole_frames = wave_frames.map_or(samples.end, |frames| {
+                    samples.start + frames * u64::from(u16::from_le_bytes([format[12], format[13]]))
+                });
                 Box::new(ReadOnlySource::new(chunks::wave_stream(file, &format, samples.start..whole_frames)?))
             }
             None => Box::new(file),
         };
         let stream = MediaSourceStream::new(source, Default::default());
-        let container = match symphonia::default::get_probe().probe(&Default::default(), stream, Default::default(), Default::default()) {
+        let container = match symphonia::default::get_probe().probe(
+            &Default::default(),
+            stream,
+            Default::default(),
+            Default::default(),
+        ) {
             Ok(container) => container,
-            Err(Error::Unsupported(why)) if why.contains("probe") => bail!("it is not audio in a known format (WAV, AIFF, CAF, FLAC, MP3, Ogg Vorbis, MP4)"),
+            Err(Error::Unsupported(why)) if why.contains("probe") => {
+                bail!("it is not audio in a known format (WAV, AIFF, CAF, FLAC, MP3, Ogg Vorbis, MP4)")
+            }
             Err(error) => return Err(explained(error)),
         };
         let track = container.default_track(TrackType::Audio).context("it has no audio track")?;
-        let codec = track.codec_params.as_ref().and_then(|codec| codec.audio()).context("its codec is not supported")?;
-        let decoder = symphonia::default::get_codecs().make_audio_decoder(codec, &Default::default()).map_err(explained)?;
+        let codec =
+            track.codec_params.as_ref().and_then(|codec| codec.audio()).context("its codec is not supported")?;
+        let decoder =
+            symphonia::default::get_codecs().make_audio_decoder(codec, &Default::default()).map_err(explained)?;
         let (stated_frames, track, depth) = (wave_frames.or(track.num_frames), track.id, depth_of(codec));
         let format = Format { rate_hz: 0, channels: 0, depth, metadata: Metadata { flac_blocks, ..metadata } };
         let (path, packet) = (path.to_owned(), Vec::new());
-        let mut reader = Self { path, format, stated_frames, container, decoder, track, priming_frames: 0, decoded_frames: 0, packet, used: 0, ended: false };
+        let mut reader = Self {
+            path,
+            format,
+            stated_frames,
+            container,
+            decoder,
+            track,
+            priming_frames: 0,
+            decoded_frames: 0,
+            packet,
+            used: 0,
+            ended: false,
+        };
         // Some codecs tell their rate and channels only with their first audio.
         reader.decode()?;
         let rate_hz = f64::from(reader.format.rate_hz);
         ensure!(!reader.ended, "it holds no audio");
-        ensure!(RATES_HZ.contains(&rate_hz), "its sample rate is {rate_hz} Hz, and the limit is {} to {} Hz", RATES_HZ.start(), RATES_HZ.end());
+        ensure!(
+            RATES_HZ.contains(&rate_hz),
+            "its sample rate is {rate_hz} Hz, and the limit is {} to {} Hz",
+            RATES_HZ.start(),
+            RATES_HZ.end()
+        );
         let seconds = stated_frames.unwrap_or(0) as f64 / rate_hz;
-        ensure!(seconds <= MAX_SECONDS, "it claims to last {:.0} hours, and the limit is {} hours", seconds / 3600.0, MAX_SECONDS / 3600.0);
+        ensure!(
+            seconds <= MAX_SECONDS,
+            "it claims to last {:.0} hours, and the limit is {} hours",
+            seconds / 3600.0,
+            MAX_SECONDS / 3600.0
+        );
         reader.priming_frames = (priming_seconds * rate_hz).round() as usize;
         Ok(reader)
     }
@@ -129,13 +172,18 @@ impl Reader {
                 Ok(Some(packet)) if packet.track_id != self.track => continue,
                 Ok(Some(packet)) => packet,
                 Ok(None) => return self.check_length(),
-                Err(Error::IoError(error)) if error.kind() == std::io::ErrorKind::UnexpectedEof => return self.check_length(),
+                Err(Error::IoError(error)) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+                    return self.check_length();
+                }
                 Err(error) => return Err(explained(error)),
             };
             let audio = self.decoder.decode(&packet).map_err(explained)?;
             let found = (audio.spec().rate(), audio.spec().channels().count());
             check_channels(found.1)?;
-            ensure!(self.format.channels == 0 || found == (self.format.rate_hz, self.format.channels), "its rate or channels change midway");
+            ensure!(
+                self.format.channels == 0 || found == (self.format.rate_hz, self.format.channels),
+                "its rate or channels change midway"
+            );
             (self.format.rate_hz, self.format.channels) = found;
             audio.copy_to_vec_interleaved(&mut self.packet);
             self.decoded_frames += audio.frames() as u64;
@@ -148,14 +196,21 @@ impl Reader {
         let (stated, found) = (self.stated_frames.unwrap_or(0), self.decoded_frames);
         // An MP3 without a length header only has a guess, from its first frames.
         let least = if self.format.depth == Depth::Lossy { stated / 4 * 3 } else { stated };
-        let guessed = self.decoder.codec_params().codec == codecs::CODEC_ID_MP3 && self.container.tracks().iter().all(|track| track.delay.is_none());
-        ensure!(found >= least || guessed, "it is cut short or damaged: its header promises {stated} frames, and it holds {found}");
+        let guessed = self.decoder.codec_params().codec == codecs::CODEC_ID_MP3
+            && self.container.tracks().iter().all(|track| track.delay.is_none());
+        ensure!(
+            found >= least || guessed,
+            "it is cut short or damaged: its header promises {stated} frames, and it holds {found}"
+        );
         Ok(())
     }
 
     /// The true length. Lossless files state it, and are held to it when they are read; the rest are decoded.
     pub fn count_frames(mut self) -> Result<u64> {
-        if let Some(frames) = self.stated_frames.filter(|frames| *frames > 0 && self.format.depth != Depth::Lossy && self.priming_frames == 0) {
+        if let Some(frames) = self
+            .stated_frames
+            .filter(|frames| *frames > 0 && self.format.depth != Depth::Lossy && self.priming_frames == 0)
+        {
             return Ok(frames);
         }
         let (mut block, mut frames) = (vec![0.0; 4096 * self.format.channels], 0);

@@ -42,7 +42,10 @@ impl Destination {
     pub fn check(path: &Path, inputs: &[&Path], replace: bool) -> Result<Self> {
         let check = || {
             let container = Container::for_path(path).context("its name must end in .wav, .flac or .aiff")?;
-            ensure!(!inputs.iter().any(|input| same_file::is_same_file(input, path).unwrap_or(false)), "it is one of the inputs");
+            ensure!(
+                !inputs.iter().any(|input| same_file::is_same_file(input, path).unwrap_or(false)),
+                "it is one of the inputs"
+            );
             ensure!(!path.is_dir(), "it is a folder");
             ensure!(replace || path.symlink_metadata().is_err(), "it exists; --force replaces it");
             ensure!(!path.exists() || path.is_file(), "it is not a regular file");
@@ -96,7 +99,8 @@ impl Writer {
         };
         let (format, metadata) = (Format { depth, ..source.clone() }, &source.metadata);
         let same_family = container == if metadata.from_aiff { Container::Aiff } else { Container::Wave };
-        let loses_chunks = !same_family && metadata.chunks.iter().any(|(id, _)| !headers::PORTABLE_CHUNKS.contains(&id));
+        let loses_chunks =
+            !same_family && metadata.chunks.iter().any(|(id, _)| !headers::PORTABLE_CHUNKS.contains(&id));
         let has_tags = |block: &Block| !matches!(block, Block::VorbisComment(comment) if comment.fields.is_empty());
         if loses_chunks || container != Container::Flac && metadata.flac_blocks.iter().any(has_tags) {
             warnings.push("some metadata has no place in this kind of file, and was left out".to_owned());
@@ -111,7 +115,8 @@ impl Writer {
             _ => Encoder::Plain(BufWriter::with_capacity(1 << 16, file)),
         };
         let dither = (!untouched || depth != source.depth).then(|| fastrand::Rng::with_seed(1));
-        let mut writer = Self { destination, format, encoder, temporary, frames: 0, dither, clipped: 0, peak: 0.0, warnings };
+        let mut writer =
+            Self { destination, format, encoder, temporary, frames: 0, dither, clipped: 0, peak: 0.0, warnings };
         writer.write_header()?;
         Ok(writer)
     }
@@ -119,7 +124,11 @@ impl Writer {
     fn write_header(&mut self) -> Result<()> {
         if let Encoder::Plain(file) = &mut self.encoder {
             let is_aiff = self.destination.container == Container::Aiff;
-            let header = if is_aiff { headers::aiff(&self.format, self.frames)? } else { headers::wave(&self.format, self.frames) };
+            let header = if is_aiff {
+                headers::aiff(&self.format, self.frames)?
+            } else {
+                headers::wave(&self.format, self.frames)
+            };
             file.rewind()?;
             file.write_all(&header)?;
         }
@@ -133,8 +142,10 @@ impl Writer {
     }
 
     fn encode(&mut self, samples: &[f64]) -> Result<()> {
-        self.peak = samples.iter().fold(self.peak, |peak, sample| if sample.abs() > peak { sample.abs() } else { peak });
-        let (is_aiff, width) = (self.destination.container == Container::Aiff, headers::bytes_per_sample(self.format.depth));
+        self.peak =
+            samples.iter().fold(self.peak, |peak, sample| if sample.abs() > peak { sample.abs() } else { peak });
+        let (is_aiff, width) =
+            (self.destination.container == Container::Aiff, headers::bytes_per_sample(self.format.depth));
         let words: Vec<u64> = match self.format.depth {
             Depth::Integer(bits) => {
                 let whole = self.round(samples, bits);
@@ -165,7 +176,9 @@ impl Writer {
         let scale = f64::from(1u32 << (bits - 1));
         let mut round = |sample: f64| {
             let noise = match &mut self.dither {
-                Some(random) if sample != 0.0 => (f64::from(random.u32(..)) - f64::from(random.u32(..))) / f64::from(u32::MAX),
+                Some(random) if sample != 0.0 => {
+                    (f64::from(random.u32(..)) - f64::from(random.u32(..))) / f64::from(u32::MAX)
+                }
                 _ => 0.0,
             };
             self.clipped += u64::from(sample.abs() > 1.0);
@@ -196,11 +209,16 @@ impl Writer {
         self.temporary.as_file().sync_all()?;
         crate::cli::interrupt::check()?;
         let path = &self.destination.path;
-        let placed = if self.destination.replace { self.temporary.persist(path) } else { self.temporary.persist_noclobber(path) };
+        let placed = if self.destination.replace {
+            self.temporary.persist(path)
+        } else {
+            self.temporary.persist_noclobber(path)
+        };
         placed.map_err(|refusal| refusal.error)?;
         let over_db = 20.0 * self.peak.log10();
         if self.clipped > 0 {
-            self.warnings.push(format!("{} samples were clipped; the peak is {over_db:.2} dB over full scale", self.clipped));
+            self.warnings
+                .push(format!("{} samples were clipped; the peak is {over_db:.2} dB over full scale", self.clipped));
         } else if self.peak > 1.0 && self.dither.is_some() {
             self.warnings.push(format!("it peaks {over_db:.2} dB over full scale, and would clip as integers"));
         }
@@ -221,7 +239,8 @@ fn flac_encoder(file: File, format: &Format, bits: u32) -> Result<FlacSampleWrit
     }
     // FLAC's registered way to hold a WAV chunk.
     for (id, body) in format.metadata.chunks.iter().filter(|(id, _)| headers::PORTABLE_CHUNKS.contains(&id)) {
-        options = options.application(Application { id: u32::from_be_bytes(*b"riff"), data: headers::chunk(id, body, false) });
+        options = options
+            .application(Application { id: u32::from_be_bytes(*b"riff"), data: headers::chunk(id, body, false) });
     }
     Ok(FlacSampleWriter::new(file, options, format.rate_hz, bits, format.channels as u8, None)?)
 }

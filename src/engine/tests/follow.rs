@@ -24,7 +24,12 @@ fn follows_drift_sway_and_jumps() {
         (|n| if n < 3.0 * RATE { 300.3 } else { 2348.3 }, -60.0),
     ];
     for (curve, goal) in cases {
-        let null = final_null_db(&mut engine(settings(Align::Follow)), &source, &with_noise(&delayed_by_curve(&source, curve), 80.0, 2), 4.0);
+        let null = final_null_db(
+            &mut engine(settings(Align::Follow)),
+            &source,
+            &with_noise(&delayed_by_curve(&source, curve), 80.0, 2),
+            4.0,
+        );
         assert!(null < goal, "{null} dB for a goal of {goal}");
     }
 }
@@ -32,7 +37,8 @@ fn follows_drift_sway_and_jumps() {
 #[test]
 fn a_fixed_delay_in_a_room_does_not_wander() {
     let source = music(RATE, 14.0, 3);
-    let (main, mut engine) = (with_noise(&delayed(&in_room(&source, RATE, 0.7, 1), 200.4), 40.0, 2), engine(settings(Align::Follow)));
+    let (main, mut engine) =
+        (with_noise(&delayed(&in_room(&source, RATE, 0.7, 1), 200.4), 40.0, 2), engine(settings(Align::Follow)));
     let mut delays = source.chunks(4800).zip(main.chunks(4800)).map(|(reference, main)| {
         play(&mut engine, reference, main);
         engine.lock().map(|lock| lock.delay_seconds * RATE)
@@ -56,12 +62,17 @@ fn it_predicts_drift_through_a_pause_and_holds_against_another_source() {
 
 #[test]
 fn fit_changes_rarely_under_a_moving_delay() {
-    let (source, mut engine) = (dull_music(12.0, 6), engine(Settings { look_ahead_seconds: None, ..settings(Align::Follow) }));
+    let (source, mut engine) =
+        (dull_music(12.0, 6), engine(Settings { look_ahead_seconds: None, ..settings(Align::Follow) }));
     let main = delayed_by_curve(&source, |n| sway(n) + 5e-4 * n);
-    let mut latencies: Vec<usize> = source.chunks(256).zip(main.chunks(256)).map(|(reference, main)| {
-        play(&mut engine, reference, main);
-        engine.latency_samples()
-    }).collect();
+    let mut latencies: Vec<usize> = source
+        .chunks(256)
+        .zip(main.chunks(256))
+        .map(|(reference, main)| {
+            play(&mut engine, reference, main);
+            engine.latency_samples()
+        })
+        .collect();
     latencies.dedup();
     assert!((2..=4).contains(&latencies.len()) && latencies.is_sorted(), "{latencies:?}");
     assert!((locked_samples(&engine) - sway(12.0 * RATE) - 6.0 * 48.0).abs() < 15.0);
@@ -87,8 +98,14 @@ fn phase_undoes_an_all_pass_with_follow_and_at_another_rate() {
 fn phase_is_flat_never_thins_the_sum_and_leaves_incoherent_bands_alone() {
     for seed in 1..=4 {
         let source = music(RATE, 11.0, seed);
-        let below = |signal: &[f32], inside: bool| shaped(signal, |cycles| (f64::from((cycles * RATE < 3000.0) == inside), 0.0));
-        let main = mixed(&below(&in_room(&all_passed(&source, RATE, 400.0), RATE, 0.8, seed), true), &below(&music(RATE, 11.0, 99), false), 1.0);
+        let below = |signal: &[f32], inside: bool| {
+            shaped(signal, |cycles| (f64::from((cycles * RATE < 3000.0) == inside), 0.0))
+        };
+        let main = mixed(
+            &below(&in_room(&all_passed(&source, RATE, 400.0), RATE, 0.8, seed), true),
+            &below(&music(RATE, 11.0, 99), false),
+            1.0,
+        );
         let mut engine = engine(Settings { phase: true, ..settings(Align::Lock) });
         play(&mut engine, &source, &main);
         let lock = *engine.lock().unwrap();

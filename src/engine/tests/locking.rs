@@ -30,7 +30,8 @@ fn a_lock_holds_until_relearn() {
 fn a_lock_on_bleed_gives_way_when_the_own_source_enters() {
     let (neighbour, mut own) = (drum(RATE, 9.0, 1), drum(RATE, 9.0, 2));
     own[..4 * SECOND].fill(0.0);
-    let (overhead, close) = (mixed(&own, &neighbour, 1.0), mixed(&delayed(&own, -200.0), &delayed(&neighbour, -50.0), 0.1));
+    let (overhead, close) =
+        (mixed(&own, &neighbour, 1.0), mixed(&delayed(&own, -200.0), &delayed(&neighbour, -50.0), 0.1));
     let mut engine = engine(settings(Align::Lock));
     play(&mut engine, &overhead, &close);
     assert!((locked_samples(&engine) + 200.0).abs() < 0.5);
@@ -38,7 +39,8 @@ fn a_lock_on_bleed_gives_way_when_the_own_source_enters() {
 
 #[test]
 fn a_correction_that_needs_more_look_ahead_is_left_out_and_says_so() {
-    let (source, mut engine) = (music(RATE, 3.0, 3), engine(Settings { look_ahead_seconds: Some(0.0), ..settings(Align::Lock) }));
+    let (source, mut engine) =
+        (music(RATE, 3.0, 3), engine(Settings { look_ahead_seconds: Some(0.0), ..settings(Align::Lock) }));
     let main = scaled(&delayed(&source, 960.0), -1.0);
     assert!(play(&mut engine, &source, &main) == main);
     assert!((engine.status().needs_look_ahead_seconds.unwrap() - 0.02).abs() < 1e-6);
@@ -68,7 +70,9 @@ fn left_right_moves_the_right_channel_only() {
     let mut engine = engine_at(RATE, true, Settings { compare: Compare::LeftRight, ..settings(Align::Lock) });
     let (mut left, mut right) = (source.clone(), scaled(&delayed(&source, 71.5), -1.0));
     engine.process(&mut [&mut left, &mut right], &[]);
-    assert!(left[4800..] == source[..source.len() - 4800] && null_db(&left[2 * SECOND..], &right[2 * SECOND..]) < -70.0);
+    assert!(
+        left[4800..] == source[..source.len() - 4800] && null_db(&left[2 * SECOND..], &right[2 * SECOND..]) < -70.0
+    );
 }
 
 #[test]
@@ -88,11 +92,17 @@ fn faulty_input_neither_sticks_nor_moves_a_lock() {
     for align in [Align::Lock, Align::Follow] {
         for fault in [f32::NAN, f32::INFINITY, 1e-40, 0.9, 1000.0, f32::MAX] {
             let mut engine = engine(Settings { phase: true, watched: true, ..settings(align) });
-            let burst = |seed| mixed(&vec![fault; SECOND / 2], &noise(SECOND / 2, seed), if fault == 1000.0 { 1e4 } else { 0.0 });
+            let burst = |seed| {
+                mixed(&vec![fault; SECOND / 2], &noise(SECOND / 2, seed), if fault == 1000.0 { 1e4 } else { 0.0 })
+            };
             play(&mut engine, &burst(1), &burst(2));
             assert!(final_null_db(&mut engine, &source, &main, 1.0) < -50.0, "{align:?} after {fault}");
             play(&mut engine, &burst(3), &burst(4));
-            assert!((locked_samples(&engine) - 250.5).abs() < 0.05, "{align:?} during {fault}: {}", locked_samples(&engine));
+            assert!(
+                (locked_samples(&engine) - 250.5).abs() < 0.05,
+                "{align:?} during {fault}: {}",
+                locked_samples(&engine)
+            );
             let null = final_null_db(&mut engine, &source, &main, 1.0);
             assert!(null < -50.0, "{align:?} after {fault} again: {null} dB");
             assert!(engine.snapshot().meters.after.correlation.unwrap() > 0.99);
@@ -106,7 +116,8 @@ fn null_in_a_late_host(mut engine: Engine) -> (f32, usize) {
     let (mut output, mut changes) = (delayed(&source, 700.5), 0);
     for (index, block) in output.chunks_mut(512).enumerate() {
         let latency = engine.latency_samples();
-        let mut late: Signal = (0..block.len()).map(|n| (512 * index + n).checked_sub(latency).map_or(0.0, |at| source[at])).collect();
+        let mut late: Signal =
+            (0..block.len()).map(|n| (512 * index + n).checked_sub(latency).map_or(0.0, |at| source[at])).collect();
         engine.process(&mut [block], &[&mut late]);
         changes += usize::from(latency != engine.latency_samples());
     }
@@ -117,7 +128,11 @@ fn null_in_a_late_host(mut engine: Engine) -> (f32, usize) {
 fn a_late_sidechain_is_allowed_for_and_fit_never_chases_it() {
     for align in [Align::Lock, Align::Follow] {
         let fit = Settings { look_ahead_seconds: None, ..settings(align) };
-        for settings in [Settings { sidechain_late: Some(true), ..settings(align) }, Settings { sidechain_late: Some(true), ..fit }, fit] {
+        for settings in [
+            Settings { sidechain_late: Some(true), ..settings(align) },
+            Settings { sidechain_late: Some(true), ..fit },
+            fit,
+        ] {
             let (null, changes) = null_in_a_late_host(engine(settings));
             assert!(null < -60.0 && changes <= 2, "{null} dB, {changes} changes: {settings:?}");
         }
@@ -130,11 +145,16 @@ fn a_late_sidechain_is_allowed_for_and_fit_never_chases_it() {
 fn a_stereo_track_is_metered_with_no_routing_whatever_its_dc() {
     let mut engine = engine_at(RATE, true, Settings { watched: true, ..Settings::default() });
     let (low, high) = (sine(RATE, 2.0, 200.0), sine(RATE, 2.0, 5000.0));
-    let (mut left, mut right) = (mixed(&low, &high, 0.5), mixed(&vec![0.3; 2 * SECOND], &mixed(&low, &high, -0.5), 0.1));
+    let (mut left, mut right) =
+        (mixed(&low, &high, 0.5), mixed(&vec![0.3; 2 * SECOND], &mixed(&low, &high, -0.5), 0.1));
     engine.process(&mut [&mut left, &mut right], &[]);
     let meters = engine.snapshot().meters;
-    assert!(meters.left_right && (meters.after.correlation.unwrap() - 0.6).abs() < 0.02 && meters.lowest.unwrap() > 0.55);
-    assert!(meters.after.bands[9].correlation().unwrap() > 0.99 && meters.after.bands[23].correlation().unwrap() < -0.99);
+    assert!(
+        meters.left_right && (meters.after.correlation.unwrap() - 0.6).abs() < 0.02 && meters.lowest.unwrap() > 0.55
+    );
+    assert!(
+        meters.after.bands[9].correlation().unwrap() > 0.99 && meters.after.bands[23].correlation().unwrap() < -0.99
+    );
     engine.process(&mut [&mut [0.0; SECOND], &mut [0.0; SECOND]], &[]);
     let after = engine.snapshot().meters.after;
     assert!(after.correlation.is_none() && after.bands.iter().all(|band| band.correlation().is_none()));

@@ -35,7 +35,8 @@ pub fn play(engine: &mut Engine, reference: &[f32], main: &[f32]) -> Signal {
 /// The null over the last `seconds` of a playback, with the latency taken out.
 pub fn final_null_db(engine: &mut Engine, reference: &[f32], main: &[f32], seconds: f64) -> f32 {
     let output = play(engine, reference, main);
-    let (start, end) = (output.len() - (seconds * engine.rate_hz) as usize, output.len() - (0.1 * engine.rate_hz) as usize);
+    let (start, end) =
+        (output.len() - (seconds * engine.rate_hz) as usize, output.len() - (0.1 * engine.rate_hz) as usize);
     null_db(&reference[start - engine.latency_samples()..], &output[start..end])
 }
 

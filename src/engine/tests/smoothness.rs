@@ -10,7 +10,8 @@ use crate::engine::settings::{Compare, Method, Probe};
 
 /// The peak of what lies outside a sine's band, against the sine, away from the ends.
 fn click_db(output: &[f32]) -> f32 {
-    let faded: Signal = output.iter().enumerate().map(|(n, x)| x * crate::dsp::ease(n.min(output.len() - n) as f32 / 4800.0)).collect();
+    let faded: Signal =
+        output.iter().enumerate().map(|(n, x)| x * crate::dsp::ease(n.min(output.len() - n) as f32 / 4800.0)).collect();
     let outside = shaped(&faded, |cycles| ((((cycles * RATE - 1000.0).abs() - 400.0) / 200.0).clamp(0.0, 1.0), 0.0));
     20.0 * (peak(&outside[SECOND / 4..]) / 0.25).log10()
 }
@@ -52,7 +53,12 @@ fn no_parameter_change_clicks() {
             engine.set_settings(if is_changed { changed } else { settings(Align::Lock) });
             engine.process(&mut [left, right], &[]);
         }
-        assert!(click_db(&left).max(click_db(&right)) < -70.0, "change {index}: {} {}", click_db(&left), click_db(&right));
+        assert!(
+            click_db(&left).max(click_db(&right)) < -70.0,
+            "change {index}: {} {}",
+            click_db(&left),
+            click_db(&right)
+        );
     }
 }
 
@@ -60,9 +66,14 @@ fn no_parameter_change_clicks() {
 #[test]
 fn a_lock_a_jump_and_relearn_do_not_click_or_sweep() {
     let source = music(RATE, 8.0, 1);
-    let (mut left, mut right) = (scaled(&delayed_by_curve(&source, |n| if n < 3.0 * RATE { 100.5 } else { 356.5 }), -4.0), sine(RATE, 8.0, 1000.0));
+    let (mut left, mut right) = (
+        scaled(&delayed_by_curve(&source, |n| if n < 3.0 * RATE { 100.5 } else { 356.5 }), -4.0),
+        sine(RATE, 8.0, 1000.0),
+    );
     let (mut engine, mut sidechain) = (engine_at(RATE, true, settings(Align::Follow)), source);
-    for (second, ((left, right), sidechain)) in left.chunks_mut(SECOND).zip(right.chunks_mut(SECOND)).zip(sidechain.chunks_mut(SECOND)).enumerate() {
+    for (second, ((left, right), sidechain)) in
+        left.chunks_mut(SECOND).zip(right.chunks_mut(SECOND)).zip(sidechain.chunks_mut(SECOND)).enumerate()
+    {
         engine.process(&mut [left, right], &[sidechain]);
         if second == 4 {
             assert!((locked_samples(&engine) - 356.5).abs() < 0.1);
@@ -78,11 +89,16 @@ fn a_lock_a_jump_and_relearn_do_not_click_or_sweep() {
 #[test]
 fn the_output_is_the_same_at_every_block_size_and_with_the_editor_open() {
     let source = music(RATE, 6.0, 2);
-    let main = delayed_by_curve(&all_passed(&source, RATE, 300.0), |n| 1e-4 * n + if n < 4.0 * RATE { 100.0 } else { 2000.0 });
-    for base in [Settings { phase: true, probe: Probe::Pilot, ..settings(Align::Follow) }, Settings { look_ahead_seconds: None, ..settings(Align::Lock) }] {
+    let main =
+        delayed_by_curve(&all_passed(&source, RATE, 300.0), |n| 1e-4 * n + if n < 4.0 * RATE { 100.0 } else { 2000.0 });
+    for base in [
+        Settings { phase: true, probe: Probe::Pilot, ..settings(Align::Follow) },
+        Settings { look_ahead_seconds: None, ..settings(Align::Lock) },
+    ] {
         let whole = play(&mut engine(base), &source, &main);
         for (longest, watched) in [(1, false), (61, true), (5000, false)] {
-            let (mut engine, mut random, mut output) = (engine(Settings { watched, ..base }), fastrand::Rng::with_seed(1), Vec::new());
+            let (mut engine, mut random, mut output) =
+                (engine(Settings { watched, ..base }), fastrand::Rng::with_seed(1), Vec::new());
             while output.len() < main.len() {
                 let span = output.len()..main.len().min(output.len() + random.usize(0..=longest));
                 output.extend(play(&mut engine, &source[span.clone()], &main[span]));
@@ -101,6 +117,8 @@ fn tones_fade_in_and_out_and_end_by_themselves() {
     play(&mut engine, &silence[..640], &silence[..640]);
     engine.set_settings(Settings { probe: Probe::Tones, ..Settings::default() });
     let output = play(&mut engine, &silence, &silence);
-    assert!((20.0 * rms(&output[SECOND..3 * SECOND]).log10() + 30.0).abs() < 0.1 && peak(&output[9 * SECOND / 2..]) == 0.0);
+    assert!(
+        (20.0 * rms(&output[SECOND..3 * SECOND]).log10() + 30.0).abs() < 0.1 && peak(&output[9 * SECOND / 2..]) == 0.0
+    );
     assert!(peak(&shaped(&output, |cycles| (f64::from(!(400.0..3500.0).contains(&(cycles * RATE))), 0.0))) < 1e-5);
 }

@@ -62,6 +62,8 @@ pub struct Arrival {
     /// The evidence for it in the views `Even`, `Own`, `Attacks` and `Copy`.
     pub evidence: [f32; 4],
     pub is_copy: bool,
+    /// The plain correlation that aligning to it would give.
+    pub fullness: f32,
 }
 
 pub struct Judge {
@@ -80,8 +82,19 @@ pub struct Judge {
 
 impl Judge {
     pub fn new(grid: Grid, size: usize) -> Self {
-        let ([score, doubt], [blend, turns]) = ([(); 2].map(|()| vec![0.0; size / 2]), [(); 2].map(|()| zeros(size / 2 + 1)));
-        Self { grid, score, doubt, percussive: 0.0, best: 0, at_edge: false, blend, turns, fft: Fft::new(OVERSAMPLING * size) }
+        let ([score, doubt], [blend, turns]) =
+            ([(); 2].map(|()| vec![0.0; size / 2]), [(); 2].map(|()| zeros(size / 2 + 1)));
+        Self {
+            grid,
+            score,
+            doubt,
+            percussive: 0.0,
+            best: 0,
+            at_edge: false,
+            blend,
+            turns,
+            fft: Fft::new(OVERSAMPLING * size),
+        }
     }
 
     pub fn score(&mut self, views: &Views, focus: &Focus, onset_contrast: f32) {
@@ -93,7 +106,8 @@ impl Judge {
         }
         for voter in &VOTERS {
             let view = &views[voter.kind];
-            let scale = voter.vote * saturating(view.strength, voter.half_evidence) / (view.strength + TINY);
+            let vote = if voter.kind == Kind::Own && own_is_split(views) { 1.0 } else { voter.vote };
+            let scale = vote * saturating(view.strength, voter.half_evidence) / (view.strength + TINY);
             for ((score, evidence), doubt) in self.score.iter_mut().zip(&view.evidence).zip(&self.doubt) {
                 *score += scale * evidence * (1.0 - voter.deference * doubt);
             }
@@ -140,7 +154,8 @@ impl Judge {
     fn best_lobe(&self, extent: Range<usize>) -> (f64, f32, f32) {
         let middle = (OVERSAMPLING * self.score.len() / 2) as i64;
         let height = |place: i64| {
-            let [below, above] = [place, place + 1].map(|n| self.doubt[(n.max(0) as usize / OVERSAMPLING).min(self.doubt.len() - 1)]);
+            let [below, above] =
+                [place, place + 1].map(|n| self.doubt[(n.max(0) as usize / OVERSAMPLING).min(self.doubt.len() - 1)]);
             at_lag(&self.fft.time, place - middle) * (1.0 - 0.45 * (below + above)).powi(3)
         };
         let mut tops = [((OVERSAMPLING * (extent.start + extent.end) / 2) as f64, TINY); 2];
@@ -152,7 +167,8 @@ impl Judge {
                 *best = (place as f64 + f64::from(offset), top);
             }
         }
-        let (best, other, sign) = if tops[0].1 >= tops[1].1 { (tops[0], tops[1], 1.0) } else { (tops[1], tops[0], -1.0) };
+        let (best, other, sign) =
+            if tops[0].1 >= tops[1].1 { (tops[0], tops[1], 1.0) } else { (tops[1], tops[0], -1.0) };
         ((best.0 - middle as f64) / OVERSAMPLING as f64, sign * best.1, other.1)
     }
 
@@ -163,22 +179,31 @@ impl Judge {
         let mut blended = climb(&self.blend, 2 * self.score.len(), lag, &mut self.turns);
         // On a broad lobe the onsets have moved the choice, and the climb would undo that.
         if (blended.lag - lag).abs() > 1.0 || blended.fit * height <= 0.0 {
-            blended = Summit { lag, fit: blended.fit.abs().max(TINY).copysign(height), deviation: extent.len() as f64 / 4.0, ..blended };
+            blended = Summit {
+                lag,
+                fit: blended.fit.abs().max(TINY).copysign(height),
+                deviation: extent.len() as f64 / 4.0,
+                ..blended
+            };
         }
         let copy = self.climb_copy(views, blended.lag);
         let agreement = views[Kind::Even].agreement;
         let least_fit = if agreement < NOISY_AGREEMENT && self.percussive < 0.5 { NOISY_COPY_FIT } else { COPY_FIT };
-        let is_copy = copy.fit * height.signum() > least_fit && (copy.lag - blended.lag).abs() < 1.0 + 4.0 * blended.deviation;
+        let is_copy =
+            copy.fit * height.signum() > least_fit && (copy.lag - blended.lag).abs() < 1.0 + 4.0 * blended.deviation;
         let evidence = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
-        let diffuse = !is_copy && self.percussive > 0.5 && evidence[0] < DIFFUSE_EVIDENCE && agreement < DIFFUSE_AGREEMENT;
+        let diffuse =
+            !is_copy && self.percussive > 0.5 && evidence[0] < DIFFUSE_EVIDENCE && agreement < DIFFUSE_AGREEMENT;
         if diffuse && focus.correlation(blended.lag, &mut self.turns) * height.signum() < -AUDIBLE_CORRELATION {
             // The attack's own polarity would thin the sum. So take the arrival's middle, and the fuller polarity.
             let lag = (extent.start + extent.end - 1) as f64 / 2.0 - self.score.len() as f64 / 2.0;
             let fit = blended.fit.abs().copysign(focus.correlation(lag, &mut self.turns));
             blended = Summit { lag, fit, deviation: extent.len() as f64 / 4.0, ..blended };
         }
+        let summit = if is_copy { copy } else { blended };
         Arrival {
-            summit: if is_copy { copy } else { blended },
+            summit,
+            fullness: focus.correlation(summit.lag, &mut self.turns) * summit.fit.signum(),
             rival: if self.at_edge { 0.3 } else { self.rival() },
             rival_lobe: other_height / height.abs(),
             width: extent.len() as f64 / 2.0,
@@ -204,7 +229,9 @@ impl Judge {
     pub fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
         let (mut taken, apart) = ([usize::MAX; COUNT], self.grid.samples(0.0007));
         std::array::from_fn(|rank| {
-            let is_top = |index: &usize| self.score[*index] >= self.score[index - 1] && self.score[*index] > self.score[index + 1];
+            let is_top = |index: &usize| {
+                self.score[*index] >= self.score[index - 1] && self.score[*index] > self.score[index + 1]
+            };
             let is_free = |index: &usize| taken.iter().all(|other| other.abs_diff(*index) > apart);
             let tops = (1..self.score.len() - 1).filter(is_top).filter(is_free);
             taken[rank] = tops.max_by(|a, b| self.score[*a].total_cmp(&self.score[*b])).unwrap_or(0);
@@ -212,6 +239,14 @@ impl Judge {
             (lag, height < 0.0, self.score[taken[rank]] / (self.score[taken[0]] + TINY))
         })
     }
+}
+
+/// A strong reflection in the reference makes notches, where main is louder with no source of its own. Those cells
+/// then fit the common arrival nearly as well as another, which is only its image.
+fn own_is_split(views: &Views) -> bool {
+    let [common, own] = [Kind::Even, Kind::Own].map(|kind| arg_max(views[kind].evidence.iter().copied()));
+    let (own_view, even_view) = (&views[Kind::Own], &views[Kind::Even]);
+    own_view.fit(common) > 0.5 * own_view.fit(own) && even_view.fit(own) < 0.25 * even_view.fit(common)
 }
 
 /// Rises from 0 to 1, passing a half at `half`.

@@ -99,18 +99,22 @@ impl Evidence<'_> {
         self.heard_seconds > 1.5 && !tonal && self.coarse.loudness > least && self.loudness_margin() > 0.25
     }
 
-    /// The odds fall with the next best arrival and the other polarity, and rise with the evidence and the onsets.
+    /// The odds fall with the next best arrival, the other polarity and a sum that would cancel. They rise with the evidence and the onsets.
     fn waveform_confidence(&self) -> f32 {
-        let Arrival { rival, rival_lobe, onsets, evidence, is_copy, .. } = *self.arrival;
+        let Arrival { rival, rival_lobe, onsets, evidence, is_copy, fullness, .. } = *self.arrival;
         let strength = (evidence.into_iter().fold(1.0, f32::max) / 60.0).ln().min(2.0);
         let lobe_doubt = if is_copy { 0.0 } else { 8.0 * (rival_lobe - 0.85).max(0.0) };
-        let log_odds = 3.8 - 4.0 * rival + 0.8 * strength + 0.7 * onsets - lobe_doubt;
+        let log_odds = 3.8 - 4.0 * rival + 0.8 * strength + 0.7 * onsets - lobe_doubt + 3.0 * fullness.min(0.0);
+        // Any two attacks look alike, so a hit or two with nothing else in common is never certain.
+        let log_odds =
+            if self.heard_seconds < 1.0 && evidence[0] < RELATED_EVIDENCE { log_odds.min(1.4) } else { log_odds };
         1.0 / (1.0 + (-log_odds).exp())
     }
 
     pub fn decide(&self) -> Result<(Basis, f32), Refusal> {
         let related = self.related();
-        let confidence = (related && (!self.finding.vague || self.arrival.evidence[0] > 100.0) && self.timed()).then(|| self.waveform_confidence());
+        let confidence = (related && (!self.finding.vague || self.arrival.evidence[0] > 100.0) && self.timed())
+            .then(|| self.waveform_confidence());
         match confidence {
             Some(confidence) if confidence >= LEAST_CONFIDENCE => Ok((Basis::Waveform, confidence)),
             _ if self.plain_stands_out() => Ok((Basis::Plain, 0.9)),
@@ -119,7 +123,9 @@ impl Evidence<'_> {
             }
             _ => Err(match untimed(self.finding, self.heard_seconds) {
                 Refusal::SteadyTone if confidence.is_some() => Refusal::Ambiguous,
-                Refusal::NothingInCommon if confidence.is_some() || related && self.coarse.loudness > 0.36 => Refusal::Ambiguous,
+                Refusal::NothingInCommon if confidence.is_some() || related && self.coarse.loudness > 0.36 => {
+                    Refusal::Ambiguous
+                }
                 refusal => refusal,
             }),
         }

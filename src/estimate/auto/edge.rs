@@ -31,7 +31,9 @@ pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<u
     });
     // The drier signal is the one from which the response is more one-sided.
     let edge = edges.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))?.1?;
-    let vetoes = |kind: Kind| views[kind].evidence[best] > VETO_EVIDENCE && views[kind].fit(edge) < VETO_SHARE * views[kind].fit(best);
+    let vetoes = |kind: Kind| {
+        views[kind].evidence[best] > VETO_EVIDENCE && views[kind].fit(edge) < VETO_SHARE * views[kind].fit(best)
+    };
     // A filter's ripple also makes some cells louder in main, but unlike a second source it makes them no purer.
     let has_own_source = views[Kind::Own].fit(best) > views[Kind::Even].fit(best);
     (!(has_own_source && vetoes(Kind::Own) || vetoes(Kind::Attacks))).then_some(edge)

@@ -41,7 +41,7 @@ pub struct Tick {
     pub onsets: Bands,
     /// Each band's level in nepers, against its recent mean.
     pub loudness: Bands,
-    /// The loudest recent peak in any band.
+    /// The loudest recent peak in any band, this tick's included.
     pub top: f32,
 }
 
@@ -108,7 +108,13 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
     let Features { gain, back, release, top_release, tick_seconds, warm_up_ticks, .. } = *features;
     let state = &mut features.state;
     let top = state.top.into_iter().fold(0.0, larger);
-    let mut tick = Tick { attacks: [0.0; MAX_TICK], rises: [[0.0; BANDS]; FRAMES_PER_TICK], onsets: [0.0; BANDS], loudness: [0.0; BANDS], top };
+    let mut tick = Tick {
+        attacks: [0.0; MAX_TICK],
+        rises: [[0.0; BANDS]; FRAMES_PER_TICK],
+        onsets: [0.0; BANDS],
+        loudness: [0.0; BANDS],
+        top: 0.0,
+    };
     let warm = if state.ticks < warm_up_ticks { 0.0 } else { 1.0 };
     let least = EMPTY_FLOOR * top + 0.01 * SILENCE;
     let (mut sections, mut power) = (state.sections, [0.0; BANDS]);
@@ -149,17 +155,22 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
     for band in 0..BANDS {
         state.top[band] = flushed(state.top[band] * top_release);
         state.held[band] = flushed(state.held[band]);
-        state.mean_onset[band] += (tick.onsets[band] - state.mean_onset[band]) * tick_seconds / ONSET_MEAN_SECONDS as f32;
+        state.mean_onset[band] +=
+            (tick.onsets[band] - state.mean_onset[band]) * tick_seconds / ONSET_MEAN_SECONDS as f32;
         state.mean_onset[band] = flushed(state.mean_onset[band]);
         tick.onsets[band] -= state.mean_onset[band];
         state.power[band] = 0.7 * state.power[band] + 0.3 * power[band] / samples.len() as f32 + TINY;
         let floor = LOUDNESS_FLOOR * state.top[band] + least;
         let loudness = 0.5 * quick_ln(state.power[band] + floor * floor);
-        let pace = larger(tick_seconds / LOUDNESS_MEAN_SECONDS as f32, if state.ticks < 3 * warm_up_ticks { 1.0 } else { 0.0 });
+        let pace = larger(
+            tick_seconds / LOUDNESS_MEAN_SECONDS as f32,
+            if state.ticks < 3 * warm_up_ticks { 1.0 } else { 0.0 },
+        );
         state.mean_loudness[band] += (loudness - state.mean_loudness[band]) * pace;
         // The jump out of digital silence would outweigh everything else.
         tick.loudness[band] = (loudness - state.mean_loudness[band]).clamp(-1.5, 1.5);
     }
+    tick.top = state.top.into_iter().fold(0.0, larger);
     state.sections = sections.map(|section| section.map(|values| values.map(flushed)));
     state.ticks = state.ticks.saturating_add(1);
     tick

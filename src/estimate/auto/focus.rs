@@ -194,7 +194,8 @@ impl Focus {
             }
             _ => {
                 let step = self.rise_step as i64;
-                let (inner, offset) = ((self.position + hop / 2) / step, (lag / step as f64).round() as i64 - hop / 2 / step);
+                let (inner, offset) =
+                    ((self.position + hop / 2) / step, (lag / step as f64).round() as i64 - hop / 2 / step);
                 traces.rises.reference.read(inner * BANDS as i64, &mut self.rise_frames[0]);
                 traces.rises.main.read((inner + offset) * BANDS as i64, &mut self.rise_frames[1]);
                 accumulate_attacks(self);

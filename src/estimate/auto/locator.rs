@@ -52,10 +52,14 @@ impl Locator {
         self.correlator.flush();
         while self.correlator.step() {}
         // Neighbours are summed, so that a peak between two values is not judged lower.
-        let curve: Vec<f32> = self.correlator.curve(self.reach).windows(3).map(|run| run.iter().sum::<f32>().max(0.0)).collect();
+        let curve: Vec<f32> =
+            self.correlator.curve(self.reach).windows(3).map(|run| run.iter().sum::<f32>().max(0.0)).collect();
         let seconds = |index: usize| (index as f64 + 1.0 - self.reach as f64) * self.value_seconds;
         let (best, least) = (seconds(arg_max(curve.iter().copied())), EQUAL_SHARE * peak(&curve));
-        let others = (0..curve.len()).filter(|index| curve[*index] >= least).map(seconds).filter(|other| (other - best).abs() > 0.3);
+        let others = (0..curve.len())
+            .filter(|index| curve[*index] >= least)
+            .map(seconds)
+            .filter(|other| (other - best).abs() > 0.3);
         let nearest = others.clone().fold(best, |a, b| if b.abs() < a.abs() { b } else { a });
         (nearest, others.count() > 0)
     }

@@ -85,7 +85,10 @@ impl Auto {
             origin: 0,
             sounding_ticks: [0; 2],
             features: [Features::new(grid), Features::new(grid)],
-            traces: Traces { attacks: History::new(grid.samples(seconds)), rises: History::new(grid.ticks(seconds) * RISES_PER_TICK) },
+            traces: Traces {
+                attacks: History::new(grid.samples(seconds)),
+                rises: History::new(grid.ticks(seconds) * RISES_PER_TICK),
+            },
             search: Search::new(grid, max_range_seconds),
             focused: false,
             drift: Drift::new(focus.size),
@@ -128,8 +131,16 @@ impl Auto {
                 }
             }
             Stage::Score => {
-                self.judge.score(&self.views, &self.focus, self.search.support(self.finding.chosen.lag_samples).onset_contrast);
-                if self.judge.may_be_reflection(&self.views) { Stage::View(Kind::Forward as usize) } else { Stage::Blend }
+                self.judge.score(
+                    &self.views,
+                    &self.focus,
+                    self.search.support(self.finding.chosen.lag_samples).onset_contrast,
+                );
+                if self.judge.may_be_reflection(&self.views) {
+                    Stage::View(Kind::Forward as usize)
+                } else {
+                    Stage::Blend
+                }
             }
             Stage::FirstArrival => {
                 self.judge.prefer_first(&self.views);
@@ -177,7 +188,9 @@ impl Auto {
     fn aim(&mut self, history: &History) {
         let (chosen, centre, size) = (self.finding.chosen, self.centre(), self.focus.size as f64);
         let distance = (chosen.lag_samples - centre).abs();
-        let here = (-2..=2).map(|ticks| self.search.score_at(centre + f64::from(ticks) * self.grid.tick as f64)).fold(0.0, f32::max);
+        let here = (-2..=2)
+            .map(|ticks| self.search.score_at(centre + f64::from(ticks) * self.grid.tick as f64))
+            .fold(0.0, f32::max);
         let nearer_repeat = self.finding.repeats && chosen.lag_samples.abs() < centre.abs() - size;
         let moves = distance > REFOCUS_SHARE * size && (nearer_repeat || chosen.score > REFOCUS_ADVANTAGE * here);
         if moves && distance > size / 2.0 {
@@ -209,7 +222,9 @@ impl Auto {
         if let Ok(estimate) = &mut verdict {
             let same = |earlier: Estimate| {
                 let apart_seconds = (earlier.delay_seconds - estimate.delay_seconds).abs();
-                earlier.inverted == estimate.inverted && earlier.confidence >= 0.85 && apart_seconds < 0.0002 + estimate.uncertainty_seconds
+                earlier.inverted == estimate.inverted
+                    && earlier.confidence >= 0.85
+                    && apart_seconds < 0.0002 + estimate.uncertainty_seconds
             };
             if !self.verdict.is_ok_and(same) {
                 self.steady_since = now;
@@ -219,20 +234,26 @@ impl Auto {
             let range_heard = self.grid.seconds((self.sounding_ticks[0] * self.grid.tick) as f64) > self.range_seconds;
             let perfect = arrival.evidence[0] > 3.0 * self.views[Kind::Even].breadth;
             estimate.sure = (range_heard || perfect)
-                && SURE_AFTER_SECONDS.iter().any(|(least, seconds)| estimate.confidence >= *least && stood_seconds >= *seconds);
+                && SURE_AFTER_SECONDS
+                    .iter()
+                    .any(|(least, seconds)| estimate.confidence >= *least && stood_seconds >= *seconds);
         }
         self.verdict = verdict;
         // Frames that are out of line blur the last digits, and a clean copy has evidence to spare.
         let summit = arrival.summit;
         if arrival.is_copy && summit.lag.abs() > 1.0 && summit.deviation < 0.02 && summit.fit.abs() > 0.98 {
-            self.refocus(Line { lag_samples: (line.at(now) + summit.lag).round(), at_sample: now, slope: line.slope }, history);
+            self.refocus(
+                Line { lag_samples: (line.at(now) + summit.lag).round(), at_sample: now, slope: line.slope },
+                history,
+            );
         }
     }
 
     fn weigh(&mut self, arrival: &Arrival, now: i64) -> Verdict {
         let (finding, centre, line) = (&self.finding, self.centre(), self.focus.line);
         let plain_offset = finding.plain.lag_samples - centre;
-        let plain = (plain_offset.abs() < self.focus.size as f64 / 4.0).then(|| self.judge.climb_copy(&self.views, plain_offset));
+        let plain = (plain_offset.abs() < self.focus.size as f64 / 4.0)
+            .then(|| self.judge.climb_copy(&self.views, plain_offset));
         let (loudness_lag, loudness_elsewhere) = self.search.loudness_peak(finding.chosen.lag_samples);
         let evidence = Evidence {
             finding,
@@ -241,16 +262,22 @@ impl Auto {
             fine: self.search.support(centre + arrival.summit.lag),
             loudness_elsewhere,
             agreement: self.views[Kind::Even].agreement,
-            plain_miss_samples: plain.filter(|summit| summit.fit.abs() > 0.8).map_or(f64::MAX, |summit| (summit.lag - plain_offset).abs()),
+            plain_miss_samples: plain
+                .filter(|summit| summit.fit.abs() > 0.8)
+                .map_or(f64::MAX, |summit| (summit.lag - plain_offset).abs()),
             heard_seconds: self.heard_seconds(centre),
         };
         let (basis, confidence) = evidence.decide()?;
         let summit = plain.filter(|_| basis == Basis::Plain).unwrap_or(arrival.summit);
         let (offset, uncertainty) = match basis {
             Basis::Envelope if arrival.onsets > 0.6 => (summit.lag, arrival.width + 0.0005 * self.grid.rate_hz),
-            Basis::Envelope => (loudness_lag - centre, self.grid.rate_hz * (0.002 + 0.006 * f64::from(1.0 - evidence.coarse.loudness))),
+            Basis::Envelope => {
+                (loudness_lag - centre, self.grid.rate_hz * (0.002 + 0.006 * f64::from(1.0 - evidence.coarse.loudness)))
+            }
             // In a room the scatter understates the doubt: the arrival itself has a width.
-            Basis::Waveform if !arrival.is_copy => (summit.lag, 2.0 * summit.deviation + arrival.width * f64::from(1.0 - summit.fit.abs())),
+            Basis::Waveform if !arrival.is_copy => {
+                (summit.lag, 2.0 * summit.deviation + arrival.width * f64::from(1.0 - summit.fit.abs()))
+            }
             _ => (summit.lag, 2.0 * summit.deviation),
         };
         let delay_seconds = self.grid.seconds(line.at(now) + offset);
@@ -284,13 +311,14 @@ impl Estimator for Auto {
     }
 
     fn hear_tick(&mut self, tick: Pair, history: &History) {
-        let [reference, mut main] = [0, 1].map(|side| {
+        let [reference, main] = [0, 1].map(|side| {
             self.sounding_ticks[side] += usize::from(peak(tick[side]) > SILENCE);
-            self.features[side].process(tick[side])
+            let mut features = self.features[side].process(tick[side]);
+            // A microphone's loudest hits are its own source, so the bleed or hiss that came before them counts for less.
+            let weighted = [&mut features.attacks[..], &mut features.onsets, features.rises.as_flattened_mut()];
+            weighted.into_iter().for_each(|values| values.iter_mut().for_each(|value| *value *= features.top));
+            features
         });
-        // Main's loudest hits are its own source, so whatever came before them counts for less.
-        let weighted = [&mut main.attacks[..], &mut main.onsets, main.rises.as_flattened_mut()];
-        weighted.into_iter().for_each(|values| values.iter_mut().for_each(|value| *value *= main.top));
         self.traces.attacks.push(&reference.attacks[..self.grid.tick], &main.attacks[..self.grid.tick]);
         self.traces.rises.push(reference.rises.as_flattened(), main.rises.as_flattened());
         if self.search.push(tick, [&reference, &main]) {
@@ -328,15 +356,27 @@ impl Estimator for Auto {
         let reach_seconds = self.grid.seconds((shown * self.grid.tick) as f64);
         let [from, to] = [-0.5, 0.5].map(|side| self.grid.seconds(line + side * fine.len() as f64));
         let near = self.judge.arrivals::<4>().map(|(lag, inverted, share)| (line + lag, inverted, share));
-        let far = self.finding.peaks.iter().map(|peak| (peak.lag_samples, peak.inverted, peak.score / self.finding.peaks[0].score));
+        let far = self
+            .finding
+            .peaks
+            .iter()
+            .map(|peak| (peak.lag_samples, peak.inverted, peak.score / self.finding.peaks[0].score));
         let far = far.filter(|(lag, ..)| !(from..to).contains(&self.grid.seconds(*lag)));
         let mut candidates = near
             .into_iter()
             .chain(far)
-            .map(|(lag, inverted, share)| Candidate { delay_seconds: self.grid.seconds(lag), inverted, strength: share.sqrt() })
+            .map(|(lag, inverted, share)| Candidate {
+                delay_seconds: self.grid.seconds(lag),
+                inverted,
+                strength: share.sqrt(),
+            })
             .filter(|candidate| candidate.strength > 0.05 && candidate.delay_seconds.abs() <= self.range_seconds);
         Some(Explanation {
-            whole_range: MatchCurve::new(-reach_seconds, reach_seconds, &coarse[coarse.len() / 2 - shown..][..2 * shown]),
+            whole_range: MatchCurve::new(
+                -reach_seconds,
+                reach_seconds,
+                &coarse[coarse.len() / 2 - shown..][..2 * shown],
+            ),
             close_up: MatchCurve::new(from, to, fine),
             candidates: std::array::from_fn(|_| candidates.next()),
         })

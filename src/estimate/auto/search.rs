@@ -139,7 +139,8 @@ impl Search {
         for side in 0..2 {
             self.decimators[side].process(samples[side], &mut low[side]);
             if self.ticks < FADE_IN_TICKS {
-                let gain = |n: usize| ease((self.ticks * WAVE_PER_TICK + n) as f32 / (FADE_IN_TICKS * WAVE_PER_TICK) as f32);
+                let gain =
+                    |n: usize| ease((self.ticks * WAVE_PER_TICK + n) as f32 / (FADE_IN_TICKS * WAVE_PER_TICK) as f32);
                 low[side].iter_mut().enumerate().for_each(|(n, sample)| *sample *= gain(n));
             }
             plain[side] = low[side].map(|now| now - TILT * std::mem::replace(&mut self.previous_low[side], now));
@@ -249,7 +250,8 @@ impl Search {
         let wave = self.wave.curve(self.reach_ticks * WAVE_PER_TICK);
         let from = index.saturating_sub(1) * WAVE_PER_TICK;
         let best = from + arg_max(wave[from..].iter().take(3 * WAVE_PER_TICK).map(|value| value.abs()));
-        let around = [best.saturating_sub(1), best, (best + 1).min(wave.len() - 1)].map(|n| wave[n] * wave[best].signum());
+        let around =
+            [best.saturating_sub(1), best, (best + 1).min(wave.len() - 1)].map(|n| wave[n] * wave[best].signum());
         let place = best as f64 + interpolated(&around, 1) - 1.0;
         let lag_samples = (place / WAVE_PER_TICK as f64 - self.reach_ticks as f64) * self.grid.tick as f64;
         Peak { lag_samples, score: self.score[index], inverted: wave[best] < 0.0 }
@@ -280,7 +282,8 @@ impl Search {
 
     pub fn support(&self, lag_samples: f64) -> Support {
         let index = self.index(lag_samples);
-        let near = |curve: &[f32], index: usize| curve[index.saturating_sub(1)..].iter().copied().take(3).fold(0.0, larger);
+        let near =
+            |curve: &[f32], index: usize| curve[index.saturating_sub(1)..].iter().copied().take(3).fold(0.0, larger);
         let onsets = self.onsets.curve(self.reach_ticks);
         let wave_power = &self.wave_power[..onsets.len()];
         let wave_background = background(wave_power, index);
@@ -292,7 +295,6 @@ impl Search {
             wave_background: wave_background.sqrt(),
         }
     }
-
 }
 
 /// The fifth highest of the tops of the neighbourhoods around `index`: above noise, and below a few reflections.
@@ -300,7 +302,8 @@ fn background(curve: &[f32], index: usize) -> f32 {
     const COUNT: usize = 13;
     let span = COUNT * NEIGHBOURHOOD_TICKS;
     let from = index.saturating_sub(span / 2).min(curve.len() - span);
-    let mut tops: [f32; COUNT] = std::array::from_fn(|n| peak(&curve[from + n * NEIGHBOURHOOD_TICKS..][..NEIGHBOURHOOD_TICKS]));
+    let mut tops: [f32; COUNT] =
+        std::array::from_fn(|n| peak(&curve[from + n * NEIGHBOURHOOD_TICKS..][..NEIGHBOURHOOD_TICKS]));
     *tops.select_nth_unstable_by(COUNT - 5, f32::total_cmp).1 + TINY
 }
 

@@ -73,7 +73,13 @@ impl Views {
     pub fn new(size: usize) -> Self {
         let bins = size / 2 + 1;
         let inverse = FftPlanner::new().plan_fft_inverse(size);
-        let view = || View { spectrum: zeros(bins), evidence: vec![0.0; size / 2], strength: 0.0, breadth: 0.0, agreement: 0.0 };
+        let view = || View {
+            spectrum: zeros(bins),
+            evidence: vec![0.0; size / 2],
+            strength: 0.0,
+            breadth: 0.0,
+            agreement: 0.0,
+        };
         Self {
             views: KINDS.map(|_| view()),
             analytic: zeros(size),

@@ -77,7 +77,8 @@ impl Channel {
 fn compare(channel: &mut Channel, spectra: &[Vec<Complex32>; 2], sign: f32) {
     let used = (USED_SHARE * channel.phasors.len() as f32) as usize;
     let (reference, main) = (&spectra[0][..used], &spectra[1][..used]);
-    let (phasors, matched, phasor_sum) = (&mut channel.phasors[..used], &mut channel.matched[..used], &channel.phasor_sum[..used]);
+    let (phasors, matched, phasor_sum) =
+        (&mut channel.phasors[..used], &mut channel.matched[..used], &channel.phasor_sum[..used]);
     let (weights, levels) = (&mut channel.weights[..used], &mut channel.levels[..used]);
     let (weight_sum, mean_size) = (&channel.weight_sum[..used], &mut channel.mean_size[..used]);
     for bin in 0..used {
@@ -97,9 +98,14 @@ fn compare(channel: &mut Channel, spectra: &[Vec<Complex32>; 2], sign: f32) {
         let usual = (phasor_sum[bin] + 0.7 * PRIOR_FRAMES) * (1.0 / (weight_sum[bin] + PRIOR_FRAMES));
         let coherence = usual.norm_sqr() + TINY;
         let sine_squared = usual.im * usual.im / coherence;
-        let kept = if usual.re < 0.0 { 1.0 } else { sine_squared / (sine_squared + PLAIN_SINE * PLAIN_SINE * (1.0 - sine_squared)) };
+        let kept = if usual.re < 0.0 {
+            1.0
+        } else {
+            sine_squared / (sine_squared + PLAIN_SINE * PLAIN_SINE * (1.0 - sine_squared))
+        };
         let expected = Complex32::new(usual.re, -usual.im * kept);
-        matched[bin] = phasors[bin] * expected * (coherence.sqrt() / (larger(1.0 - coherence, 0.0) + LEAST_INCOHERENCE));
+        matched[bin] =
+            phasors[bin] * expected * (coherence.sqrt() / (larger(1.0 - coherence, 0.0) + LEAST_INCOHERENCE));
     }
 }
 
@@ -109,7 +115,9 @@ fn learn(channel: &mut Channel) {
         *sum = *sum * KEEP + phasor * turn;
     }
     let frame = channel.weights.iter().zip(&channel.levels);
-    for ((weight_sum, level_sum), (weight, level)) in channel.weight_sum.iter_mut().zip(&mut channel.level_sum).zip(frame) {
+    for ((weight_sum, level_sum), (weight, level)) in
+        channel.weight_sum.iter_mut().zip(&mut channel.level_sum).zip(frame)
+    {
         *weight_sum = *weight_sum * KEEP + weight;
         *level_sum = *level_sum * KEEP + weight * level;
     }

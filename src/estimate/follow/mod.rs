@@ -98,7 +98,8 @@ impl Follower {
 
     /// Starts from a known delay, with the signal from `knot.at_seconds` on.
     pub fn start(&mut self, knot: Knot, inverted: bool, range_seconds: f64) {
-        (self.guide, self.home_seconds, self.inverted, self.range_seconds) = (knot, knot.delay_seconds, inverted, range_seconds);
+        (self.guide, self.home_seconds, self.inverted, self.range_seconds) =
+            (knot, knot.delay_seconds, inverted, range_seconds);
         self.frames.restart_at(self.grid.samples(knot.at_seconds) as i64);
         self.motion.start(knot.at_seconds, knot.delay_seconds, GATE_SECONDS, knot.slope);
         self.channel.clear();
@@ -151,7 +152,8 @@ impl Follower {
         let expected = self.trial_frames == 0 && at_lag(curve, near) > LEAST_SHARE * peak(curve);
         let reach = if expected { 0 } else { size as i64 / 3 };
         let anywhere = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
-        let summit = climb(&self.channel.matched, size, if expected { near } else { anywhere } as f64, &mut self.channel.turns);
+        let summit =
+            climb(&self.channel.matched, size, if expected { near } else { anywhere } as f64, &mut self.channel.turns);
         let delay_seconds = predicted + self.grid.seconds(summit.lag);
         if expected && summit.clarity > EXPECTED_CLARITY && summit.fit > 0.4 * self.usual_fit {
             // A frame that was out of line is smeared, and errs by more than its scatter shows.

@@ -32,7 +32,9 @@ impl Knot {
         }
         // Both terms start as the Taylor series does, and level off.
         let bend = CURVATURE_SECONDS.powi(2) * (1.0 - 1.0 / (elapsed / CURVATURE_SECONDS).cosh());
-        self.delay_seconds + slope * SLOPE_SECONDS * (elapsed / SLOPE_SECONDS).tanh() + self.curvature.clamp(-0.02, 0.02) * bend
+        self.delay_seconds
+            + slope * SLOPE_SECONDS * (elapsed / SLOPE_SECONDS).tanh()
+            + self.curvature.clamp(-0.02, 0.02) * bend
     }
 }
 
@@ -77,7 +79,9 @@ impl Path {
     /// The first knots were made before the slope was known. With hindsight, the later ones predict that time better.
     pub fn redo_start(&mut self) {
         const UNSETTLED: usize = 6;
-        if self.knots.get(UNSETTLED).is_some_and(|knot| knot.slope != 0.0) && !self.knots.range(1..=UNSETTLED).any(|knot| knot.jump) {
+        if self.knots.get(UNSETTLED).is_some_and(|knot| knot.slope != 0.0)
+            && !self.knots.range(1..=UNSETTLED).any(|knot| knot.jump)
+        {
             self.knots.drain(..UNSETTLED);
         }
     }
@@ -89,7 +93,8 @@ impl Path {
             (Some(from), Some(to)) if !to.jump => {
                 let span = to.at_seconds - from.at_seconds;
                 let (x, rise) = ((seconds - from.at_seconds) / span, to.delay_seconds - from.delay_seconds);
-                let bends = [from, to].map(|knot| if span < LONGEST_CURVE_SECONDS { knot.slope * span - rise } else { 0.0 });
+                let bends =
+                    [from, to].map(|knot| if span < LONGEST_CURVE_SECONDS { knot.slope * span - rise } else { 0.0 });
                 from.delay_seconds + x * rise + x * (1.0 - x) * ((1.0 - x) * bends[0] - x * bends[1])
             }
             (from, to) => from.or(to)?.predict(seconds),

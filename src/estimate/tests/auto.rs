@@ -10,9 +10,12 @@ const WIDE: Trial = Trial { range: 2.0, ..AUTO };
 fn finds_copies_in_every_range_with_both_signs_at_every_rate() {
     for (seed, rate) in (1..).zip([8000.0, 22_050.0, 44_100.0, 96_000.0, 384_000.0]) {
         let source = music(rate, 4.0, seed);
-        for (range, seconds, gain) in [(0.01, 0.00931, 1.0), (0.1, -0.08713, -1.0), (2.0, 1.7123, -1.0), (2.0, -1.90517, 1.0)] {
+        for (range, seconds, gain) in
+            [(0.01, 0.00931, 1.0), (0.1, -0.08713, -1.0), (2.0, 1.7123, -1.0), (2.0, -1.90517, 1.0)]
+        {
             let main = with_noise(&scaled(&delayed(&source, seconds * rate), gain), 60.0, 9);
-            let estimate = Trial { rate, range, ..AUTO }.finds(&source, &main, seconds * rate, 0.01 * (rate / RATE).max(1.0));
+            let estimate =
+                Trial { rate, range, ..AUTO }.finds(&source, &main, seconds * rate, 0.01 * (rate / RATE).max(1.0));
             assert!(estimate.inverted == Some(gain < 0.0) && estimate.confidence > 0.95, "{estimate:?}");
         }
     }
@@ -55,7 +58,10 @@ fn two_microphones_in_a_room_lock_soon_wherever_the_music_starts() {
     let [overhead, close] = two_microphones(RATE, 8.0, 3);
     for start in [0, 7001, 50_000, 123_456] {
         let first = AUTO.stream(&overhead[start..], &close[start..]).1.unwrap();
-        assert!((first.delay_seconds + MICROPHONE_GAP_SECONDS).abs() < 2e-5 && first.inverted == Some(true), "{first:?}");
+        assert!(
+            (first.delay_seconds + MICROPHONE_GAP_SECONDS).abs() < 2e-5 && first.inverted == Some(true),
+            "{first:?}"
+        );
         assert!(first.at_seconds < 2.0, "{first:?}");
     }
 }
@@ -74,7 +80,9 @@ fn an_exact_loop_gives_the_delay_nearest_zero_and_says_so() {
 fn a_lost_waveform_gives_the_envelopes_answer_and_no_polarity() {
     let source = babble(RATE, 8.0, 6);
     let estimate = WIDE.finds(&source, &delayed(&scrambled(&source, 1), 20_000.0), 20_000.0, 0.004 * RATE);
-    assert!(estimate.inverted.is_none() && (estimate.delay_seconds - 20_000.0 / RATE).abs() < estimate.uncertainty_seconds);
+    assert!(
+        estimate.inverted.is_none() && (estimate.delay_seconds - 20_000.0 / RATE).abs() < estimate.uncertainty_seconds
+    );
 }
 
 #[test]
@@ -88,7 +96,8 @@ fn reports_clock_drift_and_the_delay_at_the_end() {
     let (rate, trial) = (16_000.0, Trial { rate: 16_000.0, range: 5.0, ..AUTO });
     let source = babble(rate, 24.0, 8);
     for ppm in [-180.0, 0.0, 60.0] {
-        let main = with_noise(&delayed_by_curve(&in_room(&source, rate, 1.0, 2), |n| 40_000.0 + 1e-6 * ppm * n), 10.0, 3);
+        let main =
+            with_noise(&delayed_by_curve(&in_room(&source, rate, 1.0, 2), |n| 40_000.0 + 1e-6 * ppm * n), 10.0, 3);
         let estimate = trial.finds(&source, &main, 40_000.0 + 1e-6 * ppm * 24.0 * rate, 0.001 * rate);
         assert!((estimate.drift_ppm.unwrap() - ppm).abs() < 5.0, "{estimate:?}");
     }
@@ -97,7 +106,11 @@ fn reports_clock_drift_and_the_delay_at_the_end() {
 #[track_caller]
 fn never_answers(trial: Trial, reference: &[f32], main: &[f32], reasons: &[Refusal]) {
     let (estimator, first_sure) = trial.stream(reference, main);
-    assert!(first_sure.is_none() && estimator.verdict().is_err_and(|reason| reasons.contains(&reason)), "{first_sure:?} {:?}", estimator.verdict());
+    assert!(
+        first_sure.is_none() && estimator.verdict().is_err_and(|reason| reasons.contains(&reason)),
+        "{first_sure:?} {:?}",
+        estimator.verdict()
+    );
 }
 
 #[test]
@@ -112,19 +125,39 @@ fn refuses_silence_and_a_delay_beyond_the_range() {
 
 #[test]
 fn refuses_unrelated_sources_with_or_without_hum_in_common() {
-    let hum = (1..30).step_by(2).fold(vec![0.0; 8 * 48_000], |hum, k| mixed(&hum, &sine(RATE, 8.0, 50.0 * k as f64), 0.05 / k as f32));
-    for (seed, (first, second)) in (1..).zip([(drum as fn(_, _, _) -> _, drum as fn(_, _, _) -> _), (music, drum), (babble, babble), (music, music)]) {
+    let hum = (1..30)
+        .step_by(2)
+        .fold(vec![0.0; 8 * 48_000], |hum, k| mixed(&hum, &sine(RATE, 8.0, 50.0 * k as f64), 0.05 / k as f32));
+    for (seed, (first, second)) in (1..).zip([
+        (drum as fn(_, _, _) -> _, drum as fn(_, _, _) -> _),
+        (music, drum),
+        (babble, babble),
+        (music, music),
+    ]) {
         let (a, b) = (first(RATE, 8.0, seed), second(RATE, 8.0, seed + 10));
         never_answers(WIDE, &a, &b, &[Refusal::NothingInCommon]);
-        never_answers(AUTO, &mixed(&a, &hum, 1.0), &mixed(&b, &hum, 1.0), &[Refusal::NothingInCommon, Refusal::SteadyTone]);
+        never_answers(
+            AUTO,
+            &mixed(&a, &hum, 1.0),
+            &mixed(&b, &hum, 1.0),
+            &[Refusal::NothingInCommon, Refusal::SteadyTone],
+        );
     }
 }
 
 #[test]
 fn refuses_steady_tones_at_any_range() {
-    for (hertz, partials, range) in [(61.0, 1, 0.01), (440.0, 1, 0.1), (97.3, 11, 0.01), (747.0, 11, 0.1), (187.5, 6, 2.0)] {
-        let tone = (1..=partials).fold(vec![0.0; 6 * 48_000], |tone, k| mixed(&tone, &sine(RATE, 6.0, hertz * k as f64), 0.5 / k as f32));
-        never_answers(Trial { range, ..AUTO }, &with_noise(&tone[1000..], 60.0, 1), &with_noise(&tone[963..], 60.0, 2), &[Refusal::SteadyTone]);
+    for (hertz, partials, range) in
+        [(61.0, 1, 0.01), (440.0, 1, 0.1), (97.3, 11, 0.01), (747.0, 11, 0.1), (187.5, 6, 2.0)]
+    {
+        let tone = (1..=partials)
+            .fold(vec![0.0; 6 * 48_000], |tone, k| mixed(&tone, &sine(RATE, 6.0, hertz * k as f64), 0.5 / k as f32));
+        never_answers(
+            Trial { range, ..AUTO },
+            &with_noise(&tone[1000..], 60.0, 1),
+            &with_noise(&tone[963..], 60.0, 2),
+            &[Refusal::SteadyTone],
+        );
     }
 }
 
@@ -133,6 +166,8 @@ fn offers_a_reflection_as_another_candidate() {
     let source = drum(RATE, 4.0, 2);
     let main = mixed(&delayed(&source, 100.0), &delayed(&source, 400.0), -0.7);
     let candidates = AUTO.stream(&source, &main).0.explain().unwrap().candidates;
-    let has = |delay: f64, inverted| candidates.iter().flatten().any(|c| (c.delay_seconds * RATE - delay).abs() < 0.5 && c.inverted == inverted);
+    let has = |delay: f64, inverted| {
+        candidates.iter().flatten().any(|c| (c.delay_seconds * RATE - delay).abs() < 0.5 && c.inverted == inverted)
+    };
     assert!(has(100.0, false) && has(400.0, true), "{candidates:?}");
 }

@@ -25,7 +25,8 @@ impl Trial {
     /// The estimator at the end, and its first answer that would have been locked on.
     pub fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
         let grid = Grid::for_rate(self.rate);
-        let (mut estimator, mut listener) = (self.method.build(grid, self.range), Listener::new(grid, history_seconds(self.range)));
+        let (mut estimator, mut listener) =
+            (self.method.build(grid, self.range), Listener::new(grid, history_seconds(self.range)));
         let (mut cleaner, mut first_sure) = (Cleaner::new(self.rate, 1e5), None);
         estimator.set_pilot_code(self.code);
         estimator.restart(self.range, &listener.history);
@@ -48,7 +49,11 @@ impl Trial {
     #[track_caller]
     fn finds(self, reference: &[f32], main: &[f32], delay: f64, tolerance: f64) -> Estimate {
         let estimate = self.verdict(reference, main).unwrap();
-        assert!((estimate.delay_seconds * self.rate - delay).abs() <= tolerance, "{} for {delay}: {estimate:?}", estimate.delay_seconds * self.rate);
+        assert!(
+            (estimate.delay_seconds * self.rate - delay).abs() <= tolerance,
+            "{} for {delay}: {estimate:?}",
+            estimate.delay_seconds * self.rate
+        );
         estimate
     }
 }

@@ -32,9 +32,16 @@ fn programme(rate: f64, seconds: f64, seed: u64) -> Signal {
 #[test]
 fn tones_read_to_a_thousandth_over_the_whole_range() {
     let (reference, mut random) = (tones(0.0), fastrand::Rng::with_seed(1));
-    for (seed, delay) in (0..).zip([-7.9, 0.0, 8.0, 65_527.5].into_iter().chain((0..20).map(|_| 65_520.0 * random.f64()))) {
+    for (seed, delay) in
+        (0..).zip([-7.9, 0.0, 8.0, 65_527.5].into_iter().chain((0..20).map(|_| 65_520.0 * random.f64())))
+    {
         let (rate, gain) = ([44_100.0, 48_000.0, 96_000.0][seed as usize % 3], if seed % 2 == 0 { 0.5 } else { -2.0 });
-        let estimate = Trial { rate, ..TONES }.finds(&reference, &with_noise(&scaled(&tones(delay), gain), 60.0, seed), delay, 0.001);
+        let estimate = Trial { rate, ..TONES }.finds(
+            &reference,
+            &with_noise(&scaled(&tones(delay), gain), 60.0, seed),
+            delay,
+            0.001,
+        );
         assert_eq!(estimate.inverted, Some(gain < 0.0));
     }
 }
@@ -59,7 +66,10 @@ fn the_pilot_is_at_its_level_and_out_of_the_audible_band() {
 fn the_pilot_is_found_under_unrelated_music() {
     for (rate, seconds, gain) in [(44_100.0, 0.99731, 1.0), (48_000.0, 0.00123, -1.0), (96_000.0, 0.41234, 1.0)] {
         let sent = pilot(rate, 10.0, 1);
-        let (reference, main) = (mixed(&programme(rate, 10.0, 1), &sent, 1.0), mixed(&programme(rate, 10.0, 2), &delayed(&sent, seconds * rate), gain));
+        let (reference, main) = (
+            mixed(&programme(rate, 10.0, 1), &sent, 1.0),
+            mixed(&programme(rate, 10.0, 2), &delayed(&sent, seconds * rate), gain),
+        );
         assert_eq!(Trial { rate, ..PILOT }.finds(&reference, &main, seconds * rate, 0.5).inverted, Some(gain < 0.0));
     }
 }
@@ -67,7 +77,11 @@ fn the_pilot_is_found_under_unrelated_music() {
 #[test]
 fn eight_codes_at_once_each_give_their_own_delay() {
     let delay = |code: u8| 5003.3 * f64::from(code);
-    let sum = |seed, scale: f64| (1..=8).fold(programme(RATE, 8.0, seed), |sum, code| mixed(&sum, &delayed(&pilot(RATE, 8.0, code), scale * delay(code)), 1.0));
+    let sum = |seed, scale: f64| {
+        (1..=8).fold(programme(RATE, 8.0, seed), |sum, code| {
+            mixed(&sum, &delayed(&pilot(RATE, 8.0, code), scale * delay(code)), 1.0)
+        })
+    };
     let (reference, main) = (sum(1, 0.0), sum(2, 1.0));
     for code in 1..=8 {
         Trial { code, ..PILOT }.finds(&reference, &main, delay(code), 0.5);
@@ -81,7 +95,12 @@ fn the_pilot_shows_jitter_and_a_jump() {
     let estimator = PILOT.stream(&sent, &with_noise(&main, -10.0, 1)).0;
     let steadiness = estimator.steadiness().unwrap();
     assert!((estimator.verdict().unwrap().delay_seconds * RATE - 1256.0).abs() < 0.1);
-    assert!(steadiness.jumps == 1 && steadiness.measurements >= 3 && (1e-6..0.1).contains(&(steadiness.jitter_seconds * RATE)), "{steadiness:?}");
+    assert!(
+        steadiness.jumps == 1
+            && steadiness.measurements >= 3
+            && (1e-6..0.1).contains(&(steadiness.jitter_seconds * RATE)),
+        "{steadiness:?}"
+    );
 }
 
 #[test]
@@ -90,7 +109,8 @@ fn the_pilot_says_why_it_is_not_there() {
     let sent = mixed(&music, &pilot(RATE, 6.0, 1), 1.0);
     assert_eq!(PILOT.verdict(&sent, &music), Err(Refusal::WeakReturn));
     assert_eq!(Trial { code: 2, ..PILOT }.verdict(&sent, &sent), Err(Refusal::NoProbe));
-    let low_passed = with_noise(&shaped(&sent, |cycles| (((10_000.0 - cycles * RATE) / 2000.0).clamp(0.0, 1.0), 0.0)), 80.0, 1);
+    let low_passed =
+        with_noise(&shaped(&sent, |cycles| (((10_000.0 - cycles * RATE) / 2000.0).clamp(0.0, 1.0), 0.0)), 80.0, 1);
     assert_eq!(PILOT.verdict(&sent, &low_passed), Err(Refusal::PilotNotCarried));
     assert_eq!(Trial { rate: 32_000.0, ..PILOT }.verdict(&sent, &sent), Err(Refusal::PilotNotCarried));
 }

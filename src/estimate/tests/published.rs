@@ -24,7 +24,12 @@ fn ntia_is_exact_on_a_copy_and_falls_back_to_the_coarse_stage() {
 fn envelope_needs_no_waveform() {
     let source = babble(16_000.0, 6.0, 2);
     for delay in [-9000.0, 321.0] {
-        trial(Method::Envelope, 16_000.0).finds(&source, &with_noise(&delayed(&scrambled(&source, 3), delay), 15.0, 4), delay, 16.0);
+        trial(Method::Envelope, 16_000.0).finds(
+            &source,
+            &with_noise(&delayed(&scrambled(&source, 3), delay), 15.0, 4),
+            delay,
+            16.0,
+        );
     }
 }
 
@@ -32,7 +37,9 @@ fn envelope_needs_no_waveform() {
 fn both_refuse_silence_noise_and_a_steady_tone() {
     let (speech, hiss, tone) = (babble(16_000.0, 6.0, 2), noise(96_000, 3), sine(16_000.0, 6.0, 440.0));
     for method in [Method::Ntia, Method::Envelope] {
-        for (case, (reference, main)) in [(&speech, &vec![0.0; 96_000]), (&speech, &hiss), (&tone, &tone)].into_iter().enumerate() {
+        for (case, (reference, main)) in
+            [(&speech, &vec![0.0; 96_000]), (&speech, &hiss), (&tone, &tone)].into_iter().enumerate()
+        {
             let verdict = trial(method, 16_000.0).verdict(reference, main);
             assert!(verdict.is_err(), "{method:?} {case} {verdict:?}");
         }
