@@ -4,8 +4,9 @@ import numpy as np
 import pedalboard
 from ardour_bounce import bounce
 from audio import delayed, delayed_by_curve
-from common import BUNDLE, RATE, Signal, null_db, recording, require, stereo
 from dawdreamer_render import Host
+
+from common import BUNDLE, RATE, Signal, null_db, recording, require, stereo
 
 DELAYS = (-1234.37, 777.71)
 ARDOUR_TRIES = 20
@@ -33,14 +34,17 @@ def in_dawdreamer(source: Signal) -> None:
 
 def twelve_instances(source: Signal) -> None:
     host = Host(BUNDLE, RATE, 64)
-    engine, align = host.engine, next(p["index"] for p in host.plugin.get_parameters_description() if p["name"] == "Align")
-    graph = [(engine.make_playback_processor("reference", stereo(source).T.astype(np.float32)), [])]
+    engine, align = (
+        host.engine,
+        next(p["index"] for p in host.plugin.get_parameters_description() if p["name"] == "Align"),
+    )
+    graph: list[tuple[object, list[str]]] = [(engine.make_playback_processor("reference", stereo(source).T.astype(np.float32)), [])]
     plugins = [engine.make_plugin_processor(f"plugin{n}", str(BUNDLE)) for n in range(12)]
     for n, plugin in enumerate(plugins):
         track = stereo((-1) ** n * delayed(source, -100.3 * (n + 1))).T.astype(np.float32)
         plugin.set_parameter(align, 0.5)
         plugin.record = True
-        graph += [(engine.make_playback_processor(f"main{n}", track), []), (plugin, [f"main{n}", "reference"])]  # type: ignore[list-item]
+        graph += [(engine.make_playback_processor(f"main{n}", track), []), (plugin, [f"main{n}", "reference"])]
     engine.load_graph(graph)
     engine.render(len(source) / RATE)
     worst = max(null_db(source, plugin.get_audio()[0]) for plugin in plugins)
@@ -55,7 +59,7 @@ def in_pedalboard(source: Signal) -> None:
 
 
 def bounced(reference: Signal, main: Signal, settings: list[str]) -> Signal:
-    """Ardour 7's exporter often corrupts its heap as it finishes, also in a session with no plugin, so it is retried."""
+    """Ardour 7's exporter often corrupts its heap as it finishes, even with no plugin loaded, so it is retried."""
     for _ in range(ARDOUR_TRIES):
         try:
             output: Signal = bounce(BUNDLE, reference, main, settings)[:, 0]

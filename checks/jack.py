@@ -40,7 +40,9 @@ def running(log: Path, *command: str | Path) -> Iterator[None]:
 def reading_of(folder: Path, sent: str, returned: str) -> float:
     """Records both ends of the loop, and reads the tones in the recording."""
     run("jack_rec", "-f", folder / "loop.wav", "-d", "3", "-b", "32", sent, returned)
-    return float(json.loads(run(COMMAND, "measure", folder / "loop.wav", "--method", "tones", "--json"))["delay_samples"])
+    return float(
+        json.loads(run(COMMAND, "measure", folder / "loop.wav", "--method", "tones", "--json"))["delay_samples"]
+    )
 
 
 def against_iodelay(folder: Path) -> None:
@@ -56,7 +58,9 @@ def against_iodelay(folder: Path) -> None:
 
 def standalone(folder: Path) -> None:
     """Presses Probe = Tones in the application's window, and reads the loop from a recording of its ports."""
-    with running(folder / "application.log", TARGET / "release/coincide-jack", "--backend", "jack", "--audio-layout", "2"):
+    with running(
+        folder / "application.log", TARGET / "release/coincide-jack", "--backend", "jack", "--audio-layout", "2"
+    ):
         ports = [port for port in run("jack_lsp").splitlines() if port.startswith("coincide:")]
         sent, sidechain = (next(port for port in ports if word in port.lower()) for word in ("output", "sidechain"))
         run("jack_connect", sent, "latent:input")

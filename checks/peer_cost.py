@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 from audio import delayed, delayed_by_curve
-from common import BUNDLE, RATE, Signal, debian_file, recording, stereo
 from dawdreamer_render import Host
 from lsp_peer import descriptor, detect
+
+from common import BUNDLE, RATE, Signal, debian_file, recording, stereo
 
 SECONDS = 24
 RUNS = 7

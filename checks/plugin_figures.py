@@ -2,11 +2,12 @@
 
 import numpy as np
 from audio import with_noise
-from common import BUNDLE, CORPUS, RATE, Signal, stereo
 from dawdreamer_render import Host
 from null import CASES, null_db, programme
 from scenes import FAMILIES, Corpus
 from score import build
+
+from common import BUNDLE, CORPUS, RATE, Signal, stereo
 
 SEED = 101
 LATENCY_SECONDS = 0.1
@@ -55,7 +56,10 @@ def lock_times() -> None:
 def nulls() -> None:
     print("\n| Case | Median null | Worst |\n|---|---|---|")
     for name, (channel, flags, _) in CASES.items():
-        settings = {"Align": "Follow" if "--follow" in flags else "Lock", "Phase": "On" if "--phase" in flags else "Off"}
+        settings = {
+            "Align": "Follow" if "--follow" in flags else "Lock",
+            "Phase": "On" if "--phase" in flags else "Off",
+        }
         results = []
         for index in range(16):
             rng = np.random.default_rng([SEED, index])

@@ -5,9 +5,10 @@ import sys
 from argparse import Namespace
 from functools import partial
 
-from common import COMMAND, CORPUS, require
 from scenes import FAMILIES, Corpus
 from score import measure_with, run
+
+from common import COMMAND, CORPUS, require
 
 # Today's score, less a scene or so for rounding that differs between processors. Raise these with the score.
 LEAST_RIGHT = 0

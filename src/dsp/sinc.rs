@@ -144,9 +144,9 @@ mod tests {
                         0,
                         &mut moving,
                     );
-                    for n in 0..300 {
+                    for (n, fixed) in fixed.into_iter().enumerate() {
                         let at = 200.0 + n as f64 + shift;
-                        assert!((f64::from(fixed[n]) - sine(at)).abs() < 5e-4, "{rate} {hertz} {shift}");
+                        assert!((f64::from(fixed) - sine(at)).abs() < 5e-4, "{rate} {hertz} {shift}");
                         assert!(
                             moving.get(n).is_none_or(|moving| (f64::from(*moving) - sine(at + 0.0025 * n as f64))
                                 .abs()

@@ -218,9 +218,9 @@ impl Estimator for Ntia {
     }
 
     fn hear_tick(&mut self, tick: Pair, history: &History) {
-        for n in 0..self.grid.tick {
+        for (n, (reference, main)) in tick[0].iter().zip(tick[1]).enumerate() {
             let envelopes = [0, 1].map(|side| {
-                let rectified = f64::from(tick[side][n].abs());
+                let rectified = f64::from([reference, main][side].abs());
                 self.filters[side].iter_mut().fold(rectified, |value, section| section.process(value)) as f32
             });
             if (self.samples + n).is_multiple_of(self.b) {

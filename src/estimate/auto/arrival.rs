@@ -74,7 +74,9 @@ pub struct Judge {
     doubt: Vec<f32>,
     percussive: f32,
     best: usize,
+    /// Whether the best arrival was taken from the start of the response, and whether it is at that start at all.
     at_edge: bool,
+    is_first: bool,
     blend: Vec<Complex32>,
     turns: Vec<Complex32>,
     fft: Fft,
@@ -91,6 +93,7 @@ impl Judge {
             percussive: 0.0,
             best: 0,
             at_edge: false,
+            is_first: false,
             blend,
             turns,
             fft: Fft::new(OVERSAMPLING * size),
@@ -112,7 +115,7 @@ impl Judge {
                 *score += scale * evidence * (1.0 - voter.deference * doubt);
             }
         }
-        (self.best, self.at_edge) = (arg_max(self.score.iter().copied()), false);
+        (self.best, self.at_edge, self.is_first) = (arg_max(self.score.iter().copied()), false, false);
     }
 
     /// Whether the best match leaves room for reflections. If it does not, `prefer_first` has nothing to find.
@@ -122,7 +125,10 @@ impl Judge {
 
     /// Needs the views `Forward` and `Backward`.
     pub fn prefer_first(&mut self, views: &Views) {
-        if let Some(edge) = first_arrival(views, self.best, self.grid.samples(0.001)) {
+        let millisecond = self.grid.samples(0.001);
+        let edge = first_arrival(views, self.best, millisecond);
+        self.is_first = edge.is_some();
+        if let Some(edge) = edge.filter(|edge| edge.abs_diff(self.best) > millisecond) {
             (self.best, self.at_edge) = (edge, true);
         }
     }
@@ -204,7 +210,8 @@ impl Judge {
         Arrival {
             summit,
             fullness: focus.correlation(summit.lag, &mut self.turns) * summit.fit.signum(),
-            rival: if self.at_edge { 0.3 } else { self.rival() },
+            // Later arrivals are no rivals to a clear first one, however strong they are.
+            rival: if self.is_first { self.rival().min(0.3) } else { self.rival() },
             rival_lobe: other_height / height.abs(),
             width: extent.len() as f64 / 2.0,
             onsets: self.percussive - self.doubt[self.best],

@@ -12,7 +12,7 @@ const TAIL_CONTRAST: f32 = 3.0;
 const VETO_EVIDENCE: f32 = 200.0;
 const VETO_SHARE: f32 = 0.08;
 
-/// The index of the first arrival, if it clearly comes before the one at `best`. `millisecond` is in samples.
+/// The index of the first arrival, if there is a clear one at or before `best`. `millisecond` is in samples.
 pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<usize> {
     let edges = [Kind::Forward, Kind::Backward].map(|kind| {
         let (view, length) = (&views[kind], views[kind].evidence.len());
@@ -27,7 +27,7 @@ pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<u
         let before = mean(quiet_end.saturating_sub(5 * millisecond)..quiet_end).max(mean(0..quiet_end));
         let after = mean(length.min(edge + millisecond)..length.min(edge + 8 * millisecond));
         let clear = at(edge) > START_CONTRAST * before && after > TAIL_CONTRAST * before;
-        clear.then_some((after / before, (place(best) > edge + millisecond).then_some(place(edge))))
+        clear.then_some((after / before, (place(best) + millisecond > edge).then_some(place(edge))))
     });
     // The drier signal is the one from which the response is more one-sided.
     let edge = edges.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))?.1?;

@@ -152,14 +152,14 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
             *attack = dot(bands, &gates);
         }
     }
-    for band in 0..BANDS {
+    for (band, power) in power.into_iter().enumerate() {
         state.top[band] = flushed(state.top[band] * top_release);
         state.held[band] = flushed(state.held[band]);
         state.mean_onset[band] +=
             (tick.onsets[band] - state.mean_onset[band]) * tick_seconds / ONSET_MEAN_SECONDS as f32;
         state.mean_onset[band] = flushed(state.mean_onset[band]);
         tick.onsets[band] -= state.mean_onset[band];
-        state.power[band] = 0.7 * state.power[band] + 0.3 * power[band] / samples.len() as f32 + TINY;
+        state.power[band] = 0.7 * state.power[band] + 0.3 * power / samples.len() as f32 + TINY;
         let floor = LOUDNESS_FLOOR * state.top[band] + least;
         let loudness = 0.5 * quick_ln(state.power[band] + floor * floor);
         let pace = larger(
