@@ -8,7 +8,7 @@ pub struct Ring {
 
 impl Ring {
     pub fn new(capacity: usize) -> Self {
-        Self { samples: vec![0.0; capacity.next_power_of_two()], first: 0, written: 0 }
+        Self { samples: vec![0.0; capacity], first: 0, written: 0 }
     }
 
     /// Takes no time: what has not been written since reads as silence.
@@ -33,7 +33,7 @@ impl Ring {
 
     pub fn push(&mut self, mut input: &[f32]) {
         while !input.is_empty() {
-            let at = self.written as usize & (self.samples.len() - 1);
+            let at = self.written as usize % self.samples.len();
             let (now, later) = input.split_at(input.len().min(self.samples.len() - at));
             self.samples[at..at + now.len()].copy_from_slice(now);
             self.written += now.len() as i64;
@@ -48,7 +48,7 @@ impl Ring {
         let to = (self.written - position).clamp(from as i64, length) as usize;
         output[..from].fill(0.0);
         output[to..].fill(0.0);
-        let at = (position + from as i64) as usize & (self.samples.len() - 1);
+        let at = (position + from as i64) as usize % self.samples.len();
         let (before_wrap, after_wrap) = output[from..to].split_at_mut((to - from).min(self.samples.len() - at));
         before_wrap.copy_from_slice(&self.samples[at..at + before_wrap.len()]);
         after_wrap.copy_from_slice(&self.samples[..after_wrap.len()]);
@@ -62,7 +62,9 @@ pub struct History {
 }
 
 impl History {
+    /// Holds at least `capacity` samples, and up to twice as many: more past lets an estimator hear more again.
     pub fn new(capacity: usize) -> Self {
+        let capacity = capacity.next_power_of_two();
         Self { reference: Ring::new(capacity), main: Ring::new(capacity) }
     }
 

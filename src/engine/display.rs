@@ -9,6 +9,8 @@ use crate::meter::bands::BandMeter;
 use crate::meter::scope::{HitFinder, vectorscope};
 use crate::meter::tracker::Tracker;
 
+/// A frame of the bands, and the time that it takes to work on it.
+const HISTORY_SECONDS: f64 = 0.3;
 /// Bands need a few frames to mean anything, however short the meter time is.
 const LEAST_BAND_SECONDS: f64 = 0.4;
 
@@ -25,7 +27,7 @@ impl PairMeter {
     fn new(grid: Grid, ceiling: f32) -> Self {
         Self {
             cleaner: Cleaner::new(grid.input_rate_hz(), ceiling),
-            listener: Listener::new(grid, 0.5),
+            listener: Listener::new(grid, HISTORY_SECONDS),
             tracker: Tracker::new(grid.rate_hz),
             bands: BandMeter::new(grid),
             hits: HitFinder::new(grid, HIT_SECONDS),
