@@ -38,7 +38,9 @@ def twelve_instances(source: Signal) -> None:
         host.engine,
         next(p["index"] for p in host.plugin.get_parameters_description() if p["name"] == "Align"),
     )
-    graph: list[tuple[object, list[str]]] = [(engine.make_playback_processor("reference", stereo(source).T.astype(np.float32)), [])]
+    graph: list[tuple[object, list[str]]] = [
+        (engine.make_playback_processor("reference", stereo(source).T.astype(np.float32)), [])
+    ]
     plugins = [engine.make_plugin_processor(f"plugin{n}", str(BUNDLE)) for n in range(12)]
     for n, plugin in enumerate(plugins):
         track = stereo((-1) ** n * delayed(source, -100.3 * (n + 1))).T.astype(np.float32)

@@ -5,6 +5,7 @@ from audio import with_noise
 from dawdreamer_render import Host
 from null import CASES, null_db, programme
 from scenes import FAMILIES, Corpus
+from scipy.signal.windows import tukey
 from score import build
 
 from common import BUNDLE, CORPUS, RATE, Signal, stereo
@@ -27,8 +28,9 @@ def first_sound(x: Signal) -> int:
 def delay_taken_out(output: Signal, main: Signal) -> float:
     """From the whitened correlation of the output's last second with the input."""
     size = 2 * len(main)
-    tail = np.where(np.arange(len(output)) > len(output) - RATE, output, 0)
-    cross = np.fft.rfft(main, size) * np.fft.rfft(tail, size).conj()
+    # Hard edges would match one another better than a dull signal matches itself.
+    tail = output * np.pad(np.hanning(RATE), (len(output) - RATE, 0))
+    cross = np.fft.rfft(main * tukey(len(main), 0.02), size) * np.fft.rfft(tail, size).conj()
     lag = int(np.argmax(np.abs(np.fft.irfft(cross / (np.abs(cross) + 1e-20), size))))
     return lag - size if lag > size // 2 else lag
 
