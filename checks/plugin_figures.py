@@ -26,13 +26,14 @@ def first_sound(x: Signal) -> int:
 
 
 def delay_taken_out(output: Signal, main: Signal) -> float:
-    """From the whitened correlation of the output's last second with the input."""
+    """From the whitened correlation of the output's last second with the input, within the range at any rate."""
     size = 2 * len(main)
     # Hard edges would match one another better than a dull signal matches itself.
     tail = output * np.pad(np.hanning(RATE), (len(output) - RATE, 0))
     cross = np.fft.rfft(main * tukey(len(main), 0.02), size) * np.fft.rfft(tail, size).conj()
-    lag = int(np.argmax(np.abs(np.fft.irfft(cross / (np.abs(cross) + 1e-20), size))))
-    return lag - size if lag > size // 2 else lag
+    curve = np.fft.irfft(cross / (np.abs(cross) + 1e-20), size)
+    lags = np.arange(-RATE // 5, RATE // 5)
+    return int(lags[np.argmax(np.abs(curve[lags]))])
 
 
 def lock_times() -> None:
