@@ -24,10 +24,13 @@ fn measure_reports_the_fixed_keys_with_and_without_an_answer() {
 
 #[test]
 fn a_single_hit_trimmed_to_its_attack_is_measured() {
-    let (folder, [overhead, close]) = (Folder::new(), two_microphones(RATE, 2.0, 1));
-    let attack = close.iter().position(|sample| sample.abs() > 0.1 * peak(&close)).unwrap();
-    folder.write("hit.wav", RATE, 24, &[&overhead[attack..][..10_000], &close[attack..][..10_000]]);
-    folder.finds("measure hit.wav", -MICROPHONE_GAP_SECONDS * RATE, 0.5);
+    // The first hit comes within 0.15 s, and the second no sooner than 0.26 s.
+    let (folder, hit) = (Folder::new(), [drum(RATE, 0.26, 1), vec![0.0; 30_000]].concat());
+    let attack = hit.iter().position(|sample| sample.abs() > 0.1 * peak(&hit)).unwrap();
+    let overhead = with_noise(&delayed(&in_room(&hit, RATE, 0.45, 2), 168.0), 60.0, 3);
+    let close = with_noise(&in_room(&hit, RATE, 0.1, 4), 60.0, 5);
+    folder.write("hit.wav", RATE, 24, &[&overhead[attack..], &close[attack..]]);
+    folder.finds("measure hit.wav", -168.0, 0.5);
 }
 
 #[test]
