@@ -11,8 +11,8 @@ from score import measure_with, run
 from common import COMMAND, CORPUS, require
 
 # Today's score, less a scene or so for rounding that differs between processors. Raise these with the score.
-LEAST_RIGHT = 300
-MOST_WRONG = 12
+LEAST_RIGHT = 306
+MOST_WRONG = 6
 
 if __name__ == "__main__":
     options = Namespace(count=36, seed=1, misses=None)
