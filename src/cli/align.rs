@@ -4,16 +4,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::arguments::AlignArguments;
+use super::arguments::{AlignArguments, Request};
+use super::console::{Outcome, UsageError, print, printable, shown, warn};
+use super::files::ahead::Ahead;
+use super::files::frames::BLOCK;
 use super::files::reader::Reader;
 use super::files::writer::{Container, Destination, Writer};
-use super::files::{Frames, printable, shown};
-use super::measure::{Request, measure};
+use super::interrupt;
+use super::measure::{Measurement, measure};
 use super::mono::Track;
-use super::pass::{BLOCK, Progress};
+use super::pass::Progress;
 use super::report::{Report, table};
-use super::shifted::{Alignment, Limited};
-use super::{Outcome, interrupt, print, warn};
+use super::shifted::Alignment;
 use crate::dsp::sinc::MAX_REACH;
 
 /// A drift that adds up to more than this over the file is worth a warning.
@@ -21,13 +23,17 @@ const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;
 
 pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
     let AlignArguments { mains, output, search, .. } = arguments;
-    let reference = Track::open(&arguments.reference, search.reference_channel)?;
+    if mains.len() == 1 && !output.is_dir() && Container::for_path(output).is_none() {
+        let message = format!("OUT must end in .wav, .flac or .aiff, or be an existing folder: {}", shown(output));
+        return Err(UsageError(message).into());
+    }
+    let reference = Track::open(&arguments.reference, search.channels.reference_channel)?;
     if let [main] = &mains[..] {
         let path = if output.is_dir() { path_in(output, main) } else { output.clone() };
         let report = align_one(arguments, &reference, main, &path, &[])?;
         let written = report.output.iter().map(|_| format!("\nwrote        {}", shown(&path))).collect::<String>();
         print(&if search.json { serde_json::to_string(&report)? } else { report.text() + &written })?;
-        return Ok(Outcome::of(&report));
+        return Ok(report.outcome());
     }
     let is_new = !output.is_dir();
     std::fs::create_dir_all(output).with_context(|| format!("cannot make the folder {}", shown(output)))?;
@@ -52,7 +58,7 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
     }
     print(&if search.json { serde_json::to_string(&reports)? } else { table(&reports) })?;
     interrupt::check()?;
-    Ok(reports.iter().map(Outcome::of).max().unwrap_or(Outcome::Answer))
+    Ok(reports.iter().map(Report::outcome).max().unwrap_or(Outcome::Answer))
 }
 
 /// Main's name in `folder`, as WAV if we cannot write its own kind.
@@ -68,18 +74,15 @@ fn align_one(
     path: &Path,
     written: &[PathBuf],
 ) -> Result<Report> {
-    let main = Track::open(main_path, arguments.search.channel)?;
+    let main = Track::open(main_path, arguments.search.channels.channel)?;
     let is_taken = written.iter().any(|other| same_file::is_same_file(other, path).unwrap_or(false));
     ensure!(!is_taken, "cannot write {}: another MAIN has the same name", shown(path));
     let inputs: Vec<&Path> = arguments.mains.iter().chain([&arguments.reference]).map(PathBuf::as_path).collect();
     let destination = Destination::check(path, &inputs, arguments.force)?;
     let request = Request { follow: arguments.follow, phase: arguments.phase, ..arguments.search.request() };
-    let measurement = measure(reference, &main, &request)?;
-    let mut report = Report {
-        file: Some(main_path.to_string_lossy().into_owned()),
-        ..Report::new(&measurement, main.format.rate_hz)
-    };
-    if let Some(alignment) = &measurement.alignment {
+    let Measurement { mut report, alignment } = measure(reference, &main, &request)?;
+    report.file = Some(main_path.to_string_lossy().into_owned());
+    if let Some(alignment) = &alignment {
         let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
         if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
             warn(&format!(
@@ -96,16 +99,22 @@ fn align_one(
 
 fn write(main: &Track, alignment: &Alignment, destination: Destination) -> Result<()> {
     let (rate_hz, channels) = (main.format.rate_hz, main.format.channels);
-    let (mut block, frames) = (vec![0.0; BLOCK * channels], Reader::open(&main.path)?.count_frames()?);
-    let source = alignment.apply(Reader::open(&main.path)?, rate_hz, frames as f64 / f64::from(rate_hz), MAX_REACH);
-    let mut source = Limited { source, frames };
+    let frames = Reader::open(&main.path)?.count_frames()?;
+    let mut source = alignment.apply(Reader::open(&main.path)?, rate_hz, frames as f64 / f64::from(rate_hz), MAX_REACH);
     let mut writer = Writer::create(destination, &main.format, alignment.whole_samples(rate_hz).is_some())?;
     let mut progress = Progress::new("writing", main.seconds, rate_hz);
-    while source.frames > 0 {
-        let count = source.read(&mut block)?;
-        writer.write(&block[..count * channels])?;
-        progress.advance(count);
-    }
+    std::thread::scope(|scope| {
+        let (mut ahead, mut left) = (Ahead::new(scope, source.as_mut())?, frames);
+        while left > 0 {
+            // Past the source's end comes silence, which the output needs to keep main's length.
+            let (block, _) = ahead.next_block()?;
+            let count = left.min((block.len() / channels) as u64) as usize;
+            block[..count * channels].chunks(BLOCK * channels).try_for_each(|samples| writer.write(samples))?;
+            progress.advance(count);
+            left -= count as u64;
+        }
+        anyhow::Ok(())
+    })?;
     drop(progress);
     writer.finish()?.iter().for_each(|warning| warn(warning));
     Ok(())

@@ -6,10 +6,12 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 
 use super::files::writer::Container;
-use super::measure::{MAX_RANGE_SECONDS, Request};
 use crate::estimate::Method;
 use crate::meter::tracker::Formula;
 use crate::probe::pilot::CODES;
+
+/// What `--range all` means at most.
+const MAX_RANGE_SECONDS: f64 = 3600.0;
 
 /// Finds the delay and polarity between two recordings, and takes them out.
 ///
@@ -35,6 +37,16 @@ pub enum Command {
 }
 
 #[derive(Args)]
+pub struct ChannelArguments {
+    /// Listen to this channel of the second file (MAIN) only, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub channel: Option<u16>,
+    /// Listen to this channel of the first file (REFERENCE) only, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub reference_channel: Option<u16>,
+}
+
+#[derive(Args)]
 pub struct SearchArguments {
     /// How far to search, each way: such as 100ms, 10s or 5min, or all
     #[arg(long, default_value = "2s", value_parser = parse_range, allow_hyphen_values = true)]
@@ -50,12 +62,8 @@ pub struct SearchArguments {
     /// The pilot's code, for --method pilot
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=i64::from(CODES)))]
     code: u8,
-    /// Listen to this channel of MAIN only, counted from 1
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
-    pub channel: Option<u16>,
-    /// Listen to this channel of REFERENCE only, counted from 1
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
-    pub reference_channel: Option<u16>,
+    #[command(flatten)]
+    pub channels: ChannelArguments,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
@@ -141,12 +149,8 @@ pub struct MeterArguments {
         help = "The meter's formula, for the lowest value"
     )]
     pub formula: FormulaName,
-    /// Listen to this channel of the second file only, counted from 1
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
-    pub channel: Option<u16>,
-    /// Listen to this channel of the first file only, counted from 1
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
-    pub reference_channel: Option<u16>,
+    #[command(flatten)]
+    pub channels: ChannelArguments,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
@@ -188,6 +192,23 @@ impl From<FormulaName> for Formula {
     fn from(name: FormulaName) -> Self {
         Self::ALL[name as usize]
     }
+}
+
+impl ChannelArguments {
+    /// The reference's, then main's.
+    pub fn both(&self) -> [Option<u16>; 2] {
+        [self.reference_channel, self.channel]
+    }
+}
+
+/// What is to be measured, and how.
+#[derive(Clone, Copy)]
+pub struct Request {
+    pub range_seconds: f64,
+    pub method: Method,
+    pub pilot_code: u8,
+    pub follow: bool,
+    pub phase: bool,
 }
 
 impl SearchArguments {

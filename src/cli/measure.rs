@@ -1,185 +1,92 @@
-//! The passes that find how a pair of tracks is to be aligned.
+//! `coincide measure`, and the plan that `coincide align` carries out.
 
 use anyhow::Result;
 
-use super::files::{Frames, StartingAt};
-use super::mono::Track;
+use super::arguments::{MeasureArguments, Request};
+use super::comparison::{Comparison, Hearing};
+use super::console::{Outcome, print, shown, warn};
+use super::files::frames::{Frames, Limited};
+use super::mono::{Track, open_pair};
 use super::pass::{Progress, over_pair};
-use super::shifted::{Alignment, Limited};
-use crate::dsp::grid::Grid;
+use super::report::Report;
+use super::shifted::Alignment;
+use super::survey::{Passage, Survey};
 use crate::dsp::listener::{Listener, Pair};
-use crate::dsp::phase_curve::PhaseCurve;
-use crate::estimate::auto::locator::Locator;
-use crate::estimate::follow::Follower;
-use crate::estimate::follow::path::{Knot, Path};
-use crate::estimate::phase::PhaseLearner;
-use crate::estimate::pilot::Steadiness;
-use crate::estimate::verdict::{Estimate, Refusal, Verdict};
-use crate::estimate::{Method, history_seconds};
+use crate::estimate::Method;
+use crate::estimate::consensus::{Consensus, Vote, join};
+use crate::estimate::follow::path::Knot;
+use crate::estimate::verdict::{Estimate, Refusal};
 use crate::meter::Moments;
 
-/// What `--range all` means at most.
-pub const MAX_RANGE_SECONDS: f64 = 3600.0;
 /// A wider range is narrowed to the second one first.
 const DIRECT_RANGE_SECONDS: f64 = 10.0;
 const NARROWED_RANGE_SECONDS: f64 = 3.0;
-/// A sure answer stands if the evidence for it has faded only because the files go on this much longer.
-const FADED_AFTER_SECONDS: f64 = 10.0;
-
 /// Enough silence for the estimator to have settled.
 const LEAD_SECONDS: f64 = 0.2;
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
 
-#[derive(Clone, Copy)]
-pub struct Request {
-    pub range_seconds: f64,
-    pub method: Method,
-    pub pilot_code: u8,
-    pub follow: bool,
-    pub phase: bool,
-}
-
 pub struct Measurement {
-    /// At the end of main.
-    pub verdict: Verdict,
-    pub steadiness: Option<Steadiness>,
+    pub report: Report,
     pub alignment: Option<Alignment>,
-    /// Before and after the alignment.
-    pub correlations: [Option<f32>; 2],
 }
 
-/// Two tracks, with the later one's start dropped where they are far apart.
-struct Comparison<'a> {
-    tracks: [&'a Track; 2],
-    rate_hz: u32,
-    grid: Grid,
-    /// Frames dropped from main; if negative, from the reference.
-    offset: i64,
-    /// Frames of silence put before both.
-    lead: i64,
-    range_seconds: f64,
+pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
+    let search = &arguments.search;
+    let [reference, main] = open_pair(&arguments.reference, arguments.main.as_deref(), search.channels.both())?;
+    let report = measure(&reference, &main, &search.request())?.report;
+    print(&if search.json { serde_json::to_string(&report)? } else { report.text() })?;
+    Ok(report.outcome())
 }
 
-/// What one pass of an estimator gave. Times and delays are those of the comparison, without its offset.
-struct Estimates {
-    first_sure: Option<Estimate>,
-    last: Verdict,
-    steadiness: Option<Steadiness>,
-    main_seconds: f64,
-}
-
-impl Comparison<'_> {
-    fn seconds(&self, frames: i64) -> f64 {
-        frames as f64 / f64::from(self.rate_hz)
+pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Measurement> {
+    let (tracks, reads_probe) = ([reference, main], request.method.reads_probe());
+    // A probe is made of samples at the rate that it was sent at.
+    let rate_hz = if reads_probe { reference.format.rate_hz } else { main.format.rate_hz };
+    let survey = Survey::of(tracks, rate_hz)?;
+    let longest_frames = survey.frames[0].max(survey.frames[1]);
+    let longest_seconds = (longest_frames as f64 / f64::from(rate_hz)).max(0.1);
+    let range_seconds = if reads_probe { NARROWED_RANGE_SECONDS } else { request.range_seconds.min(longest_seconds) };
+    let (mut comparison, mut repeats) = (Comparison { tracks, rate_hz, offset: 0, lead: 0, range_seconds }, false);
+    if range_seconds > DIRECT_RANGE_SECONDS {
+        (comparison.offset, repeats) = comparison.locate()?;
+        comparison.range_seconds = NARROWED_RANGE_SECONDS;
     }
-
-    fn progress(&self, task: &'static str) -> Progress {
-        Progress::new(task, self.tracks.iter().filter_map(|track| track.seconds).reduce(f64::max), self.rate_hz)
+    if request.method == Method::Auto
+        && comparison.offset == 0
+        && (starts_with_attack(reference)? || starts_with_attack(main)?)
+    {
+        comparison.lead = (LEAD_SECONDS * f64::from(rate_hz)) as i64;
     }
-
-    fn pass(&self, task: &'static str, on_chunk: impl FnMut(Pair)) -> Result<[u64; 2]> {
-        let mut reference = StartingAt::new(self.tracks[0].mono(self.rate_hz)?, (-self.offset).max(0) - self.lead);
-        let mut main = StartingAt::new(self.tracks[1].mono(self.rate_hz)?, self.offset.max(0) - self.lead);
-        over_pair([&mut reference, &mut main], self.rate_hz, self.progress(task), on_chunk)
-    }
-
-    fn listener(&self) -> Listener {
-        Listener::new(self.grid, history_seconds(self.range_seconds))
-    }
-
-    /// Returns whether other places fit as well.
-    fn narrow(&mut self) -> Result<bool> {
-        let (mut locator, mut listener) = (Locator::new(self.grid, self.range_seconds), Listener::new(self.grid, 0.01));
-        self.pass("locating", |chunk| listener.push(chunk, |tick, _| locator.hear_tick(tick)))?;
-        let (seconds, repeats) = locator.finish();
-        (self.offset, self.range_seconds) = ((seconds * f64::from(self.rate_hz)) as i64, NARROWED_RANGE_SECONDS);
-        Ok(repeats)
-    }
-
-    fn estimate(&self, request: &Request) -> Result<Estimates> {
-        let (mut estimator, mut listener) = (request.method.build(self.grid, self.range_seconds), self.listener());
-        estimator.set_pilot_code(request.pilot_code);
-        estimator.restart(self.range_seconds, &listener.history);
-        let (mut first_sure, mut last_sure) = (None, None);
-        let lengths = self.pass("measuring", |chunk| {
-            estimator.hear_chunk(chunk);
-            listener.push(chunk, |tick, history| estimator.hear_tick(tick, history));
-            if let Some(estimate) = estimator.verdict().ok().filter(|estimate| estimate.sure) {
-                (first_sure, last_sure) = (first_sure.or(Some(estimate)), Some(estimate));
-            }
-        })?;
-        estimator.finish(&listener.history);
-        let end_seconds = self.seconds(lengths[0].max(lengths[1]) as i64);
-        let last =
-            match (estimator.verdict(), last_sure.filter(|sure| end_seconds - sure.at_seconds > FADED_AFTER_SECONDS)) {
-                (Ok(estimate), _) if estimate.sure => Ok(estimate),
-                (verdict, faded) => faded.map_or(verdict, Ok),
-            };
-        Ok(Estimates {
-            first_sure,
-            last,
-            steadiness: estimator.steadiness(),
-            main_seconds: self.seconds(lengths[1] as i64),
-        })
-    }
-
-    /// Follows the delay from the start, where it is near `seed`. Returns its path and polarity.
-    fn follow(&self, seed: &Estimate) -> Result<(Path, bool)> {
-        let (mut follower, mut listener) = (Follower::new(self.grid, Path::unbounded()), self.listener());
-        let mut search = Method::Auto.build(self.grid, self.range_seconds);
-        let slope = 1e-6 * seed.drift_ppm.unwrap_or(0.0);
-        let start = Knot { delay_seconds: delay_at(seed, 0.0), slope, lasts: true, ..Knot::default() };
-        follower.start(start, seed.inverted == Some(true), self.range_seconds);
-        self.pass("following", |chunk| {
-            listener.push(chunk, |tick, history| _ = follower.hear_tick(tick, history, search.as_mut()))
-        })?;
-        follower.path.redo_start();
-        Ok((follower.path, follower.inverted))
-    }
-
-    fn learn_phase(&self, delay_seconds: impl Fn(f64) -> f64, inverted: bool) -> Result<Option<PhaseCurve>> {
-        let (mut learner, mut listener) = (PhaseLearner::new(self.grid), self.listener());
-        self.pass("phase", |chunk| {
-            listener.push(chunk, |_, history| learner.listen(history, &delay_seconds, inverted))
-        })?;
-        Ok(std::iter::repeat_with(|| learner.fit()).flatten().next().filter(|curve| *curve != PhaseCurve::FLAT))
-    }
-
-    /// Turns the estimate into one for the whole files, at the end of main, and plans the alignment.
-    fn plan(&self, request: &Request, estimates: &Estimates, mut estimate: Estimate) -> Result<(Estimate, Alignment)> {
-        let (offset_seconds, main_rate_hz) = (self.seconds(self.offset), f64::from(self.tracks[1].format.rate_hz));
-        let end_seconds = estimates.main_seconds - estimate.delay_seconds;
-        let middle = Estimate { delay_seconds: offset_seconds + delay_at(&estimate, end_seconds / 2.0), ..estimate };
-        let fixed_seconds = middle.snapped_samples(main_rate_hz) / main_rate_hz;
-        let (mut path, mut inverted) = (None, estimate.inverted == Some(true));
-        if request.follow {
-            let (followed, followed_inverted) = self.follow(&estimates.first_sure.unwrap_or(estimate))?;
-            // A delay that never left its start is better served by the estimate from the whole of the files.
-            let stays = |knot: &Knot| {
-                knot.slope == 0.0 && (offset_seconds + knot.delay_seconds - fixed_seconds).abs() * main_rate_hz < 0.1
-            };
-            if followed.knots().len() > 1 && !followed.knots().iter().all(stays) {
-                (path, inverted, estimate.inverted) = (Some(followed), followed_inverted, Some(followed_inverted));
+    let hearing = hear(&comparison, &survey, request)?;
+    let found = hearing.verdict.or_else(|refusal| hearing.first_sure.filter(|_| request.follow).ok_or(refusal));
+    let (verdict, alignment) = match found {
+        Ok(estimate) => {
+            let seed = hearing.first_sure.unwrap_or(estimate);
+            let (estimate, alignment) = plan(&comparison, &survey, request, &seed, estimate)?;
+            if comparison.offset != 0 && estimate.delay_seconds.abs() > range_seconds + 1.0 {
+                (Err(Refusal::BeyondRange), None)
+            } else {
+                (Ok(Estimate { repeats: repeats || estimate.repeats, ..estimate }), Some(alignment))
             }
         }
-        let local_seconds = |seconds: f64| {
-            path.as_ref().and_then(|path| path.delay_seconds(seconds)).unwrap_or(fixed_seconds - offset_seconds)
-        };
-        let phase = if request.phase { self.learn_phase(local_seconds, inverted)? } else { None };
-        estimate.delay_seconds =
-            offset_seconds + if path.is_some() { local_seconds(end_seconds) } else { delay_at(&estimate, end_seconds) };
-        let start_seconds = self.seconds((-self.offset).max(0) - self.lead) - self.listener().delay_seconds();
-        let delay_seconds = if path.is_some() { offset_seconds } else { fixed_seconds };
-        Ok((estimate, Alignment { delay_seconds, path: path.map(|path| (path, start_seconds)), inverted, phase }))
+        Err(refusal) => (Err(refusal), None),
+    };
+    let mut after = Moments::default();
+    if let Some(alignment) = &alignment {
+        let mut source = alignment.apply(main.mono(rate_hz)?, rate_hz, longest_seconds, COMPARING_REACH);
+        let mut aligned = Limited { source: source.as_mut(), frames: longest_frames };
+        let add = |chunk: Pair| after.add(1.0, &Moments::of(chunk));
+        over_pair(
+            [&mut reference.mono(rate_hz)?, &mut aligned],
+            rate_hz,
+            &mut Progress::over("comparing", tracks, rate_hz),
+            add,
+        )?;
     }
-
-    fn correlation(&self, main: &mut dyn Frames) -> Result<(Option<f32>, u64)> {
-        let (mut moments, mut reference) = (Moments::default(), self.tracks[0].mono(self.rate_hz)?);
-        let add = |chunk: Pair| moments.add(1.0, &Moments::of(chunk));
-        let lengths = over_pair([&mut reference, main], self.rate_hz, self.progress("comparing"), add)?;
-        Ok((moments.correlation(), lengths[0].max(lengths[1])))
-    }
+    let report =
+        Report::new(verdict, hearing.steadiness, [survey.correlation, after.correlation()], main.format.rate_hz);
+    Ok(Measurement { report, alignment })
 }
 
 /// The estimator takes the start of a stream for a cut, and ignores it. A trimmed sample has its one attack there.
@@ -191,52 +98,68 @@ fn starts_with_attack(track: &Track) -> Result<bool> {
     Ok(peak(&start[..millisecond]) < 0.1 * peak(&start))
 }
 
-fn delay_at(estimate: &Estimate, seconds: f64) -> f64 {
-    estimate.delay_seconds + 1e-6 * estimate.drift_ppm.unwrap_or(0.0) * (seconds - estimate.at_seconds)
+/// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
+fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Hearing> {
+    let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow);
+    if request.method == Method::Auto && !passages.is_empty() {
+        let hearings = comparison.listen(request, &passages)?;
+        let vote = |(hearing, passage): (&Hearing, &Passage)| {
+            Some(Vote::new(hearing.verdict.ok()?, comparison.seconds(passage.frames.start as i64), passage.power))
+        };
+        let consensus = join(&hearings.iter().zip(&passages).filter_map(vote).collect::<Vec<_>>());
+        if let (Ok(Consensus { dissent: Some(other), .. }), false) = (&consensus, request.follow) {
+            warn(&format!(
+                "{} has a delay of {:+.3} ms near {:.0} s, unlike the rest; align --follow tracks a delay that moves",
+                shown(&comparison.tracks[1].path),
+                1e3 * (other.delay_seconds + comparison.seconds(comparison.offset)),
+                other.at_seconds + comparison.seconds(comparison.starts()[1]),
+            ));
+        }
+        // What the tracks have in common may lie between the passages.
+        if consensus != Err(Refusal::Listening) {
+            let first_sure = hearings.iter().find_map(|hearing| hearing.first_sure);
+            return Ok(Hearing {
+                first_sure,
+                verdict: consensus.map(|consensus| consensus.estimate),
+                steadiness: None,
+            });
+        }
+    }
+    Ok(comparison.listen(request, &[Passage::WHOLE])?.remove(0))
 }
 
-pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Measurement> {
-    // A probe is made of samples at the rate that it was sent at.
-    let rate_hz = if request.method.reads_probe() { reference.format.rate_hz } else { main.format.rate_hz };
-    let longest_seconds = reference.seconds.zip(main.seconds).map_or(f64::MAX, |(a, b)| a.max(b).max(0.1));
-    let range_seconds =
-        if request.method.reads_probe() { NARROWED_RANGE_SECONDS } else { request.range_seconds.min(longest_seconds) };
-    let mut comparison = Comparison {
-        tracks: [reference, main],
-        rate_hz,
-        grid: Grid::for_rate(rate_hz.into()),
-        offset: 0,
-        lead: 0,
-        range_seconds,
-    };
-    let repeats = range_seconds > DIRECT_RANGE_SECONDS && comparison.narrow()?;
-    if request.method == Method::Auto
-        && comparison.offset == 0
-        && (starts_with_attack(reference)? || starts_with_attack(main)?)
-    {
-        comparison.lead = (LEAD_SECONDS * f64::from(rate_hz)) as i64;
+/// Turns the estimate into one for the whole files, at the end of main, and plans the alignment. To follow the delay,
+/// it starts from `seed`.
+fn plan(
+    comparison: &Comparison,
+    survey: &Survey,
+    request: &Request,
+    seed: &Estimate,
+    mut estimate: Estimate,
+) -> Result<(Estimate, Alignment)> {
+    let (offset_seconds, starts) = (comparison.seconds(comparison.offset), comparison.starts());
+    let main_rate_hz = f64::from(comparison.tracks[1].format.rate_hz);
+    let end_seconds = comparison.seconds(survey.frames[1] as i64 - starts[1]) - estimate.delay_seconds;
+    let middle = Estimate { delay_seconds: offset_seconds + estimate.delay_seconds_at(end_seconds / 2.0), ..estimate };
+    let fixed_seconds = middle.snapped_samples(main_rate_hz) / main_rate_hz;
+    let (mut path, mut inverted) = (None, estimate.inverted == Some(true));
+    if request.follow {
+        let (followed, followed_inverted) = comparison.follow(seed)?;
+        // A delay that never left its start is better served by the estimate from the whole of the files.
+        let stays = |knot: &Knot| {
+            knot.slope == 0.0 && (offset_seconds + knot.delay_seconds - fixed_seconds).abs() * main_rate_hz < 0.1
+        };
+        if followed.knots().len() > 1 && !followed.knots().iter().all(stays) {
+            (path, inverted, estimate.inverted) = (Some(followed), followed_inverted, Some(followed_inverted));
+        }
     }
-    let estimates = comparison.estimate(request)?;
-    let found = estimates.last.or_else(|refusal| estimates.first_sure.filter(|_| request.follow).ok_or(refusal));
-    let (verdict, alignment) = match found {
-        Ok(estimate) => {
-            let (estimate, alignment) = comparison.plan(request, &estimates, estimate)?;
-            if comparison.offset != 0 && estimate.delay_seconds.abs() > range_seconds + 1.0 {
-                (Err(Refusal::BeyondRange), None)
-            } else {
-                (Ok(Estimate { repeats: repeats || estimate.repeats, ..estimate }), Some(alignment))
-            }
-        }
-        Err(refusal) => (Err(refusal), None),
+    let local_seconds = |seconds: f64| {
+        path.as_ref().and_then(|path| path.delay_seconds(seconds)).unwrap_or(fixed_seconds - offset_seconds)
     };
-    let (before, frames) = comparison.correlation(&mut main.mono(rate_hz)?)?;
-    let after = match &alignment {
-        Some(alignment) => {
-            let source =
-                alignment.apply(main.mono(rate_hz)?, rate_hz, comparison.seconds(frames as i64), COMPARING_REACH);
-            comparison.correlation(&mut Limited { source, frames })?.0
-        }
-        None => None,
-    };
-    Ok(Measurement { verdict, steadiness: estimates.steadiness, alignment, correlations: [before, after] })
+    let phase = if request.phase { comparison.learn_phase(local_seconds, inverted)? } else { None };
+    estimate.delay_seconds = offset_seconds
+        + if path.is_some() { local_seconds(end_seconds) } else { estimate.delay_seconds_at(end_seconds) };
+    let start_seconds = comparison.seconds(starts[0]) - Listener::delay_seconds(comparison.grid());
+    let delay_seconds = if path.is_some() { offset_seconds } else { fixed_seconds };
+    Ok((estimate, Alignment { delay_seconds, path: path.map(|path| (path, start_seconds)), inverted, phase }))
 }

@@ -4,9 +4,10 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::arguments::{BandWidth, MeterArguments};
+use super::console::{Outcome, print};
+use super::mono::open_pair;
 use super::pass::{Progress, over_pair};
 use super::report::signed;
-use super::{Outcome, open_pair, print};
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::listener::Listener;
 use crate::meter::Moments;
@@ -32,16 +33,15 @@ struct BandReport {
 }
 
 pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
-    let [first, second] =
-        open_pair(&arguments.file, arguments.second.as_deref(), [arguments.reference_channel, arguments.channel])?;
+    let [first, second] = open_pair(&arguments.file, arguments.second.as_deref(), arguments.channels.both())?;
     let sample_rate = first.format.rate_hz.max(second.format.rate_hz);
     let grid = Grid::for_rate(sample_rate.into());
     let (mut listener, mut tracker, mut bands) =
         (Listener::new(grid, 0.5), Tracker::new(grid.rate_hz), BandMeter::new(grid));
     tracker.configure(arguments.formula.into(), arguments.time);
     let (mut moments, mut lowest, mut has_sound) = (Moments::default(), None::<(f32, f64)>, false);
-    let progress = Progress::new("metering", first.seconds, sample_rate);
-    over_pair([&mut first.mono(sample_rate)?, &mut second.mono(sample_rate)?], sample_rate, progress, |chunk| {
+    let mut progress = Progress::over("metering", [&first, &second], sample_rate);
+    over_pair([&mut first.mono(sample_rate)?, &mut second.mono(sample_rate)?], sample_rate, &mut progress, |chunk| {
         moments.add(1.0, &Moments::of(chunk));
         listener.push(chunk, |tick, history| {
             tracker.push(tick);

@@ -3,11 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use multiversion::multiversion;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
+use super::console::{UsageError, shown};
+use super::files::Format;
+use super::files::frames::{Frames, skip_by_reading, zip_channel};
 use super::files::reader::Reader;
-use super::files::{Format, Frames, shown};
 use crate::dsp::downmix::Downmix;
 use crate::dsp::grid::CHUNK;
 
@@ -15,6 +18,8 @@ use crate::dsp::grid::CHUNK;
 pub const CEILING: f32 = 65_536.0;
 /// The resampler's least block. Its filter is as long.
 const RESAMPLER_FRAMES: usize = 1024;
+/// Frames mixed at once.
+const BATCH: usize = 16 * CHUNK;
 
 /// A file, or one channel of it, that has been found readable.
 #[derive(Clone)]
@@ -67,7 +72,7 @@ impl Track {
         Ok(Mono {
             channel: self.channel,
             downmix: Downmix::new(own_rate_hz as f64, CEILING),
-            interleaved: vec![0.0; CHUNK * reader.channels()],
+            interleaved: vec![0.0; BATCH * reader.channels()],
             reader,
             late_frames: resampler.as_ref().map_or(0, Resampler::output_delay),
             resampler,
@@ -79,6 +84,21 @@ impl Track {
             given_frames: 0,
         })
     }
+}
+
+/// Two files, or two channels of one.
+pub fn open_pair(first: &Path, second: Option<&Path>, channels: [Option<u16>; 2]) -> Result<[Track; 2]> {
+    if let Some(second) = second {
+        return Ok([Track::open(first, channels[0])?, Track::open(second, channels[1])?]);
+    }
+    let left = Track::open(first, channels[0].or(Some(if channels[1] == Some(1) { 2 } else { 1 })))?;
+    if left.format.channels == 1 {
+        return Err(
+            UsageError(format!("{} has one channel: give a second file to compare it with", shown(first))).into()
+        );
+    }
+    let right = Track::open(first, channels[1].or(Some(if channels[0] == Some(2) { 1 } else { 2 })))?;
+    Ok([left, right])
 }
 
 pub struct Mono {
@@ -98,40 +118,51 @@ pub struct Mono {
 }
 
 impl Mono {
-    /// Appends a chunk to `mixed`. Of more than two channels, the odd ones count as left and the even ones as right.
-    fn mix_chunk(&mut self) -> Result<()> {
+    /// Appends a batch to `mixed`. Of more than two channels, the odd ones count as left and the even ones as right.
+    fn mix_batch(&mut self) -> Result<()> {
         self.read_frames += self.reader.read(&mut self.interleaved)? as u64;
-        let channels = self.reader.channels();
-        let mut sides = [[0.0; CHUNK]; 2];
-        for channel in self.channel.map_or(0..channels, |channel| channel..channel + 1) {
-            for (sum, frame) in sides[channel % 2].iter_mut().zip(self.interleaved.chunks_exact(channels)) {
-                *sum += frame[channel] as f32;
-            }
-        }
+        let mut sides = [[0.0; BATCH]; 2];
+        split(&self.interleaved, self.channel, &mut sides);
         let [left, right] = &mut sides;
-        self.downmix.process(left, right);
+        for (left, right) in left.as_chunks_mut().0.iter_mut().zip(right.as_chunks_mut().0) {
+            self.downmix.process(left, right);
+        }
         self.mixed.extend_from_slice(left);
         Ok(())
     }
 
+    /// Counts `frames` as given, and returns how many of them were real.
+    fn give(&mut self, frames: u64) -> u64 {
+        let left = ((self.read_frames as f64 * self.ratio).round() as u64).saturating_sub(self.given_frames);
+        self.given_frames += frames;
+        frames.min(left)
+    }
+
     fn refill(&mut self) -> Result<()> {
-        let needed = self.resampler.as_ref().map_or(16 * CHUNK, Resampler::input_frames_next);
+        let needed = self.resampler.as_ref().map_or(BATCH, Resampler::input_frames_next);
         while self.mixed.len() < needed {
-            self.mix_chunk()?;
+            self.mix_batch()?;
         }
-        self.ready.clear();
         if let Some(resampler) = &mut self.resampler {
             let frames = resampler.output_frames_next();
             self.ready.resize(frames, 0.0);
             let input = InterleavedSlice::new(&self.mixed[..needed], 1, needed)?;
             resampler.process_into_buffer(&input, &mut InterleavedSlice::new_mut(&mut self.ready, 1, frames)?, None)?;
+            self.mixed.drain(..needed);
         } else {
-            self.ready.extend_from_slice(&self.mixed[..needed]);
+            std::mem::swap(&mut self.ready, &mut self.mixed);
+            self.mixed.clear();
         }
-        self.mixed.drain(..needed);
         self.used = self.late_frames.min(self.ready.len());
         self.late_frames -= self.used;
         Ok(())
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn split(interleaved: &[f64], only: Option<usize>, sides: &mut [[f32; BATCH]; 2]) {
+    for channel in only.map_or(0..interleaved.len() / BATCH, |channel| channel..channel + 1) {
+        zip_channel(&mut sides[channel % 2], interleaved, channel, |sum, sample| *sum += sample);
     }
 }
 
@@ -153,8 +184,17 @@ impl Frames for Mono {
                 .for_each(|(sample, ready)| *sample = f64::from(*ready));
             (filled, self.used) = (filled + count, self.used + count);
         }
-        let left = ((self.read_frames as f64 * self.ratio).round() as u64).saturating_sub(self.given_frames);
-        self.given_frames += samples.len() as u64;
-        Ok(samples.len().min(left as usize))
+        Ok(self.give(samples.len() as u64) as usize)
+    }
+
+    fn skip(&mut self, frames: u64) -> Result<u64> {
+        match frames.checked_sub((self.ready.len() - self.used) as u64) {
+            Some(unread) if self.resampler.is_none() => {
+                self.used = self.ready.len();
+                self.read_frames += self.reader.skip(unread)?;
+                Ok(self.give(frames))
+            }
+            _ => skip_by_reading(self, frames),
+        }
     }
 }

@@ -5,14 +5,13 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::files::Frames;
-use super::mono::CEILING;
+use super::files::ahead::Ahead;
+use super::files::frames::Frames;
+use super::mono::{CEILING, Track};
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Chunk};
 use crate::dsp::listener::Pair;
 
-/// Frames read at once.
-pub const BLOCK: usize = 64 * CHUNK;
 /// Work that ends sooner shows no bar.
 const BAR_AFTER: Duration = Duration::from_millis(300);
 
@@ -29,6 +28,16 @@ impl Progress {
     pub fn new(task: &'static str, seconds: Option<f64>, rate_hz: u32) -> Self {
         let total_frames = (seconds.unwrap_or(0.0) * f64::from(rate_hz)) as u64;
         Self { task, total_frames, frames: 0, began: Instant::now(), bar: None }
+    }
+
+    /// For work that runs beside other work with a bar.
+    pub fn hidden() -> Self {
+        Self { bar: Some(ProgressBar::hidden()), ..Self::new("", None, 0) }
+    }
+
+    /// For a pass to the end of the longer track.
+    pub fn over(task: &'static str, tracks: [&Track; 2], rate_hz: u32) -> Self {
+        Self::new(task, tracks.iter().filter_map(|track| track.seconds).reduce(f64::max), rate_hz)
     }
 
     pub fn advance(&mut self, frames: usize) {
@@ -49,29 +58,34 @@ impl Progress {
 
 /// Calls `on_chunk` with both mono signals, without their DC, until the longer one ends. Returns their lengths.
 pub fn over_pair(
-    sources: [&mut dyn Frames; 2],
+    [reference, main]: [&mut dyn Frames; 2],
     rate_hz: u32,
-    mut progress: Progress,
+    progress: &mut Progress,
     mut on_chunk: impl FnMut(Pair),
 ) -> Result<[u64; 2]> {
-    let mut cleaner = Cleaner::new(rate_hz.into(), CEILING);
-    let (mut blocks, mut lengths) = ([(); 2].map(|()| vec![0.0; BLOCK]), [0; 2]);
-    loop {
-        let counts = [sources[0].read(&mut blocks[0])?, sources[1].read(&mut blocks[1])?];
-        lengths = [0, 1].map(|side| lengths[side] + counts[side] as u64);
-        let longer = counts[0].max(counts[1]);
-        // A last chunk filled with silence would cut both signals at once, which looks like a match at zero.
-        for start in (0..longer / CHUNK * CHUNK).step_by(CHUNK) {
-            let mut pair: [Chunk; 2] = blocks.each_ref().map(|block| {
-                let samples = &block[start..start + CHUNK];
-                std::array::from_fn(|n| samples[n] as f32)
-            });
-            cleaner.process(&mut pair);
-            on_chunk([&pair[0], &pair[1]]);
+    let (mut cleaner, mut lengths) = (Cleaner::new(rate_hz.into(), CEILING), [0; 2]);
+    std::thread::scope(|scope| {
+        let (mut reference, mut main) = (Ahead::new(scope, reference)?, Ahead::new(scope, main)?);
+        loop {
+            let blocks = [reference.next_block()?, main.next_block()?];
+            lengths = [0, 1].map(|side| lengths[side] + blocks[side].1 as u64);
+            let longer = blocks[0].1.max(blocks[1].1);
+            // A last chunk filled with silence would cut both signals at once, which looks like a match at zero.
+            for start in (0..longer / CHUNK * CHUNK).step_by(CHUNK) {
+                let mut pair: [Chunk; 2] = [[0.0; CHUNK]; 2];
+                for (chunk, (block, _)) in pair.iter_mut().zip(blocks) {
+                    chunk
+                        .iter_mut()
+                        .zip(&block[start..start + CHUNK])
+                        .for_each(|(sample, wide)| *sample = *wide as f32);
+                }
+                cleaner.process(&mut pair);
+                on_chunk([&pair[0], &pair[1]]);
+            }
+            progress.advance(longer);
+            if longer < blocks[0].0.len() {
+                return Ok(lengths);
+            }
         }
-        progress.advance(longer);
-        if longer < BLOCK {
-            return Ok(lengths);
-        }
-    }
+    })
 }

@@ -3,11 +3,12 @@
 use anyhow::{Result, ensure};
 
 use super::arguments::{ProbeArguments, ProbeKind};
+use super::console::{Outcome, print, shown, warn};
+use super::files::frames::{BLOCK, Frames};
 use super::files::reader::Reader;
 use super::files::writer::{Destination, Writer};
-use super::files::{Depth, Format, Frames, shown};
-use super::pass::{BLOCK, Progress};
-use super::{Outcome, print, warn};
+use super::files::{Depth, Format};
+use super::pass::Progress;
 use crate::dsp::gain_from_db;
 use crate::dsp::grid::Grid;
 use crate::probe::Fade;

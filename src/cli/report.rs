@@ -2,7 +2,9 @@
 
 use serde::Serialize;
 
-use super::measure::Measurement;
+use super::console::{Outcome, printable};
+use crate::estimate::pilot::Steadiness;
+use crate::estimate::verdict::Verdict;
 use crate::units::distance_text;
 
 /// The keys are fixed: scripts depend on them.
@@ -33,10 +35,16 @@ pub fn signed(correlation: Option<f32>) -> String {
 }
 
 impl Report {
-    pub fn new(measurement: &Measurement, sample_rate: u32) -> Self {
-        let (rate_hz, [correlation_before, correlation_after]) = (f64::from(sample_rate), measurement.correlations);
+    /// `correlations` are before and after the alignment.
+    pub fn new(
+        verdict: Verdict,
+        steadiness: Option<Steadiness>,
+        correlations: [Option<f32>; 2],
+        sample_rate: u32,
+    ) -> Self {
+        let (rate_hz, [correlation_before, correlation_after]) = (f64::from(sample_rate), correlations);
         let common = Self { correlation_before, correlation_after, sample_rate: Some(sample_rate), ..Self::default() };
-        match measurement.verdict {
+        match verdict {
             Ok(estimate) => Self {
                 status: "ok",
                 delay_samples: Some(estimate.delay_seconds * rate_hz),
@@ -46,17 +54,22 @@ impl Report {
                 confidence: estimate.confidence,
                 drift_ppm: estimate.drift_ppm,
                 repeats: estimate.repeats,
-                jitter_samples: measurement
-                    .steadiness
-                    .filter(|s| s.measurements > 1)
-                    .map(|s| s.jitter_seconds * rate_hz),
-                jumps: measurement.steadiness.map(|steadiness| steadiness.jumps),
+                jitter_samples: steadiness.filter(|s| s.measurements > 1).map(|s| s.jitter_seconds * rate_hz),
+                jumps: steadiness.map(|steadiness| steadiness.jumps),
                 ..common
             },
             Err(refusal) => {
                 let (what, advice) = refusal.explanation();
                 Self { status: refusal.key(), reason: Some(format!("{what}. {advice}")), ..common }
             }
+        }
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        match self.status {
+            "ok" => Outcome::Answer,
+            "error" => Outcome::Failure,
+            _ => Outcome::NoAnswer,
         }
     }
 
@@ -104,7 +117,7 @@ impl Report {
 
 /// One row for each report.
 pub fn table(reports: &[Report]) -> String {
-    let name = |report: &Report| super::files::printable(report.file.as_deref().unwrap_or_default());
+    let name = |report: &Report| printable(report.file.as_deref().unwrap_or_default());
     let width = reports.iter().map(|report| name(report).chars().count()).fold(4, usize::max);
     let rows = reports.iter().map(|report| match report.delay_ms.zip(report.delay_samples) {
         Some((ms, samples)) => {

@@ -1,12 +1,15 @@
-//! A source moved onto the reference's time line, by the plugin's own corrector.
+//! A source moved onto the reference's time line, with the plugin's own kernels and corrector.
 
 use anyhow::Result;
+use multiversion::multiversion;
 
-use super::files::{Frames, StartingAt};
+use super::files::frames::{Buffered, Frames, StartingAt, zip_channel};
 use crate::correct::{Correction, Corrector, filter_latency_samples};
+use crate::dsp::block_filter::BlockFilter;
+use crate::dsp::flushed;
 use crate::dsp::grid::{CHUNK, Chunk};
 use crate::dsp::phase_curve::PhaseCurve;
-use crate::dsp::sinc::MAX_REACH;
+use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::estimate::follow::path::Path;
 
 /// A path strays this far at most from its knots.
@@ -47,6 +50,9 @@ impl Alignment {
             return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
+        if self.path.is_none() && self.phase.is_none() {
+            return Box::new(Interpolated::starting_at(source, self.delay_seconds * rate_hz, self.inverted, reach));
+        }
         let times =
             self.path.iter().flat_map(|(path, start)| path.knots().iter().map(move |knot| knot.at_seconds + start));
         let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
@@ -62,11 +68,9 @@ impl Alignment {
             lead: lead as f64,
             position: -(capacity as i64),
             correctors: (0..source.channels()).map(|_| Corrector::new(rate_hz, capacity, reach)).collect(),
-            chunk: vec![0.0; CHUNK * source.channels()],
-            used: CHUNK * source.channels(),
             source: StartingAt::new(source, lead - capacity as i64),
         };
-        Box::new(StartingAt::new(corrected, capacity as i64))
+        Box::new(StartingAt::new(Buffered::new(corrected, CHUNK), capacity as i64))
     }
 }
 
@@ -89,6 +93,54 @@ impl<F: Frames> Frames for Inverting<F> {
     }
 }
 
+/// One bad sample would spread over the filters' length, and a denormal one would slow them: both become silence.
+#[multiversion(targets("x86_64+avx2"))]
+fn take_channel(interleaved: &[f64], channel: usize, lane: &mut [f32]) {
+    zip_channel(lane, interleaved, channel, |value, sample| {
+        *value = if sample.abs() < 1e30 { flushed(sample) } else { 0.0 }
+    });
+}
+
+/// A fixed shift by a fraction of a sample.
+struct Interpolated<F> {
+    source: F,
+    filters: Vec<BlockFilter>,
+    lane: Vec<f32>,
+}
+
+impl<F: Frames> Interpolated<StartingAt<F>> {
+    fn starting_at(source: F, start: f64, inverted: bool, reach: usize) -> impl Frames {
+        let sign = if inverted { -1.0 } else { 1.0 };
+        let taps: Vec<f32> = kernel(reach, start - start.floor()).iter().rev().map(|tap| sign * tap).collect();
+        let filters: Vec<_> = (0..source.channels()).map(|_| BlockFilter::new(&taps)).collect();
+        let (source, frames) =
+            (StartingAt::new(source, start.floor() as i64 + 1 - reach as i64), filters[0].block_samples());
+        StartingAt::new(Buffered::new(Self { source, filters, lane: vec![0.0; frames] }, frames), taps.len() as i64 - 1)
+    }
+}
+
+/// It takes reads of one block only.
+impl<F: Frames> Frames for Interpolated<F> {
+    fn channels(&self) -> usize {
+        self.filters.len()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let channels = self.channels();
+        self.source.read(samples)?;
+        for (channel, filter) in self.filters.iter_mut().enumerate() {
+            take_channel(samples, channel, &mut self.lane);
+            filter.process(&mut self.lane);
+            samples
+                .chunks_exact_mut(channels)
+                .zip(&self.lane)
+                .for_each(|(frame, sample)| frame[channel] = (*sample).into());
+        }
+        Ok(self.lane.len())
+    }
+}
+
+/// A shift that moves, or comes with a phase curve.
 struct Corrected<'a, F> {
     source: F,
     alignment: &'a Alignment,
@@ -98,12 +150,15 @@ struct Corrected<'a, F> {
     /// The reference's frame that the next chunk starts at.
     position: i64,
     correctors: Vec<Corrector>,
-    chunk: Vec<f64>,
-    used: usize,
 }
 
-impl<F: Frames> Corrected<'_, F> {
-    fn next_chunk(&mut self) -> Result<()> {
+/// It takes reads of one chunk only.
+impl<F: Frames> Frames for Corrected<'_, F> {
+    fn channels(&self) -> usize {
+        self.correctors.len()
+    }
+
+    fn read(&mut self, chunk: &mut [f64]) -> Result<usize> {
         let Alignment { path, inverted, phase, .. } = self.alignment;
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
@@ -112,60 +167,16 @@ impl<F: Frames> Corrected<'_, F> {
         let moving_to_samples = path.as_ref().map(|_| delay(start + CHUNK as i64));
         let correction =
             Correction { delay_samples: delay(start), moving_to_samples, inverted: *inverted, phase: phase.as_ref() };
-        self.source.read(&mut self.chunk)?;
+        self.source.read(chunk)?;
         let channels = self.correctors.len();
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
-            // One bad sample would spread over the filters' length.
-            let mut samples: Chunk = std::array::from_fn(|n| self.chunk[n * channels + channel] as f32)
-                .map(|x| if x.is_finite() { x } else { 0.0 });
+            let mut samples: Chunk = [0.0; CHUNK];
+            take_channel(chunk, channel, &mut samples);
             corrector.aim(&correction);
             corrector.process(&mut samples);
-            self.chunk
-                .chunks_exact_mut(channels)
-                .zip(samples)
-                .for_each(|(frame, sample)| frame[channel] = sample.into());
+            chunk.chunks_exact_mut(channels).zip(samples).for_each(|(frame, sample)| frame[channel] = sample.into());
         }
-        (self.position, self.used) = (self.position + CHUNK as i64, 0);
-        Ok(())
-    }
-}
-
-impl<F: Frames> Frames for Corrected<'_, F> {
-    fn channels(&self) -> usize {
-        self.correctors.len()
-    }
-
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        let mut filled = 0;
-        while filled < samples.len() {
-            if self.used == self.chunk.len() {
-                self.next_chunk()?;
-            }
-            let count = (samples.len() - filled).min(self.chunk.len() - self.used);
-            samples[filled..filled + count].copy_from_slice(&self.chunk[self.used..self.used + count]);
-            (filled, self.used) = (filled + count, self.used + count);
-        }
-        Ok(samples.len() / self.channels())
-    }
-}
-
-/// The first `frames` of a source.
-pub struct Limited<'a> {
-    pub source: Box<dyn Frames + 'a>,
-    pub frames: u64,
-}
-
-impl Frames for Limited<'_> {
-    fn channels(&self) -> usize {
-        self.source.channels()
-    }
-
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        let frames = self.frames.min((samples.len() / self.channels()) as u64);
-        let (real, rest) = samples.split_at_mut(frames as usize * self.channels());
-        self.source.read(real)?;
-        rest.fill(0.0);
-        self.frames -= frames;
-        Ok(frames as usize)
+        self.position += CHUNK as i64;
+        Ok(CHUNK)
     }
 }

@@ -98,20 +98,24 @@ impl Correlator {
         self.blocks += 1;
     }
 
-    /// Does a slice of the work for the latest block. Returns false if there was none.
-    pub fn step(&mut self) -> bool {
+    /// Does a slice of the work for the latest block. Returns false if there was none. Without `draw`, the
+    /// block counts but the curve stays as it was, which is most of the work saved.
+    pub fn step(&mut self, draw: bool) -> bool {
         let partitions =
             self.next_partition..(2 * self.reach + 1).min(self.next_partition.saturating_add(PARTITIONS_PER_STEP));
         let worked = !partitions.is_empty();
         for partition in partitions {
-            self.update(partition);
+            self.accumulate(partition);
+            if draw {
+                self.draw(partition);
+            }
             self.next_partition += 1;
         }
         worked
     }
 
-    fn update(&mut self, partition: usize) {
-        let (block, bins) = (self.block, self.block + 1);
+    fn accumulate(&mut self, partition: usize) {
+        let bins = self.block + 1;
         let cross = &mut self.cross[partition * bins..][..bins];
         let ages = [partition.saturating_sub(self.reach), self.reach.saturating_sub(partition)];
         if ages[0] + ages[1] < self.blocks {
@@ -121,6 +125,11 @@ impl Correlator {
                 add_cross(cross, if lane == 0 { self.latest_keep } else { 1.0 }, main, reference);
             }
         }
+    }
+
+    fn draw(&mut self, partition: usize) {
+        let (block, bins) = (self.block, self.block + 1);
+        let cross = &self.cross[partition * bins..][..bins];
         // Each partition spans a block each way, and overlaps its neighbours.
         let scale = 0.5 / block as f32 / (self.energy[0].sqrt() * self.energy[1].sqrt() + TINY);
         let (later, earlier) = self.fft.inverse(cross).split_at(block);
@@ -147,7 +156,7 @@ mod tests {
         correlator.restart(40);
         for (reference, main) in reference.iter().zip(&main) {
             correlator.push(&[*reference], &[*main]);
-            while correlator.step() {}
+            while correlator.step(true) {}
         }
         let scale = (dot(&reference, &reference) * dot(&main, &main)).sqrt();
         for (lag, value) in (-40i32..).zip(correlator.curve(40)) {

@@ -13,10 +13,14 @@ pub struct Decimator {
     recent: Vec<f32>,
 }
 
+fn length(factor: usize, reach: usize) -> usize {
+    if factor == 1 { 1 } else { 2 * reach * factor }
+}
+
 impl Decimator {
     /// `reach` counts output samples each way: more of them keep more of the band free of aliases.
     pub fn new(factor: usize, reach: usize) -> Self {
-        let length = if factor == 1 { 1 } else { 2 * reach * factor };
+        let length = length(factor, reach);
         let offset = |tap: usize| (tap as f64 - (length - 1) as f64 / 2.0) / factor as f64;
         let taps = (0..length).map(|tap| (windowed_sinc(offset(tap), reach as f64, 7.0) / factor as f64) as f32);
         Self { factor, taps: taps.collect(), recent: vec![0.0; length - factor + CHUNK] }
@@ -27,8 +31,8 @@ impl Decimator {
     }
 
     /// Output `n` stands for input `n * factor` less this many input samples.
-    pub fn delay_samples(&self) -> f64 {
-        (self.taps.len() - 1) as f64 / 2.0 - (self.factor - 1) as f64
+    pub fn delay_samples(factor: usize, reach: usize) -> f64 {
+        (length(factor, reach) - 1) as f64 / 2.0 - (factor - 1) as f64
     }
 
     /// `input` holds a multiple of the factor, a chunk at most. Returns the filled part of `output`.

@@ -32,8 +32,8 @@ impl Listener {
     }
 
     /// How far the history's clock runs ahead of the input's.
-    pub fn delay_seconds(&self) -> f64 {
-        self.grid.seconds(self.decimators[0].delay_samples() / self.grid.decimation as f64)
+    pub fn delay_seconds(grid: Grid) -> f64 {
+        Decimator::delay_samples(grid.decimation, DECIMATOR_REACH) / grid.input_rate_hz()
     }
 
     /// Takes a chunk of each signal, and calls `on_tick` for every tick that it completes.

@@ -1,6 +1,7 @@
 //! Building blocks that know nothing of delays or hosts. Each allocates in its constructor only.
 
 pub mod biquad;
+pub mod block_filter;
 pub mod correlator;
 pub mod decimator;
 pub mod downmix;

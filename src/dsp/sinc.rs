@@ -28,6 +28,15 @@ pub fn windowed_sinc(offset: f64, reach: f64, beta: f64) -> f64 {
     if offset == 0.0 { 1.0 } else { window * (PI * offset).sin() / (PI * offset) }
 }
 
+/// The `2 * reach` weights that read a signal `fraction` past the sample with weight number `reach - 1`.
+pub fn kernel(reach: usize, fraction: f64) -> Vec<f32> {
+    // A short kernel cannot afford a deep stop band without losing the treble.
+    let (beta, middle) = ((2.0 + reach as f64 / 2.0).min(9.5), (reach - 1) as f64 + fraction);
+    let taps: Vec<f64> = (0..2 * reach).map(|tap| windowed_sinc(tap as f64 - middle, reach as f64, beta)).collect();
+    let gain: f64 = taps.iter().sum();
+    taps.iter().map(|tap| (tap / gain) as f32).collect()
+}
+
 pub struct Interpolator {
     reach: usize,
     table: Vec<f32>,
@@ -46,21 +55,12 @@ impl Interpolator {
     }
 
     fn new(reach: usize) -> Self {
-        // A short kernel cannot afford a deep stop band without losing the treble.
-        let beta = (2.0 + reach as f64 / 2.0).min(9.5);
-        let mut table = Vec::with_capacity((PHASES + 1) * 2 * reach);
-        for phase in 0..=PHASES {
-            let middle = (reach - 1) as f64 + phase as f64 / PHASES as f64;
-            let row: Vec<f64> =
-                (0..2 * reach).map(|tap| windowed_sinc(tap as f64 - middle, reach as f64, beta)).collect();
-            let gain: f64 = row.iter().sum();
-            table.extend(row.iter().map(|tap| (tap / gain) as f32));
-        }
+        let table = (0..=PHASES).flat_map(|phase| kernel(reach, phase as f64 / PHASES as f64)).collect();
         Self { reach, table }
     }
 
     #[inline(always)]
-    fn kernel<'a>(&self, fraction: f64, taps: &'a mut [f32]) -> &'a [f32] {
+    fn blend_kernel<'a>(&self, fraction: f64, taps: &'a mut [f32]) -> &'a [f32] {
         let (width, scaled) = (2 * self.reach, fraction * PHASES as f64);
         let phase = (scaled as i32 as usize).min(PHASES - 1);
         let (below, above) = self.table[phase * width..(phase + 2) * width].split_at(width);
@@ -78,7 +78,7 @@ impl Interpolator {
             return ring.read(whole, output);
         }
         let (mut taps, mut input) = ([0.0; 2 * MAX_REACH], [0.0; CHUNK + 2 * MAX_REACH]);
-        let taps = self.kernel(fraction, &mut taps);
+        let taps = self.blend_kernel(fraction, &mut taps);
         for (batch, output) in output.chunks_mut(CHUNK).enumerate() {
             ring.read(whole + (batch * CHUNK) as i64 + 1 - self.reach as i64, &mut input[..CHUNK + taps.len()]);
             output.copy_from_slice(&filter_batch(&input, taps)[..output.len()]);

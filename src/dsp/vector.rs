@@ -1,5 +1,7 @@
 //! Inner loops. Sums have a fixed order, so every instruction set gives the same bits.
 
+use std::hint::black_box;
+
 use multiversion::multiversion;
 
 use super::Complex32;
@@ -17,8 +19,14 @@ fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
         }
     }
     let rest: f32 = a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b)).sum();
-    let half: [f32; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
-    (half[0] + half[2]) + (half[1] + half[3]) + rest
+    // If it saw the last sum, the compiler would shape the loop after that, and use a quarter of each register.
+    sum_lanes(black_box(sums)) + rest
+}
+
+#[inline(always)]
+pub fn sum_lanes(lanes: [f32; LANES]) -> f32 {
+    let half: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
+    (half[0] + half[2]) + (half[1] + half[3])
 }
 
 #[inline(always)]
@@ -35,7 +43,7 @@ pub fn long_dot(a: &[f32], b: &[f32]) -> f32 {
             sums[lane] += a[lane] * b[lane];
         }
     }
-    sum(&sums)
+    sum(&black_box(sums))
 }
 
 #[inline(always)]

@@ -47,7 +47,7 @@ pub fn show_rare(ui: &mut Ui, view: &View) {
             ui,
             setter,
             &parameters.look_ahead,
-            "The latency reported to the host: the only way to make a late track earlier. Fit reports just what is needed.",
+            "Latency for the host: the only way to make a late track earlier. Fit reports just what is needed.",
         );
         choice(ui, setter, &parameters.compare, "Left/Right aligns this track's right channel with its left.");
         choice(ui, setter, &parameters.polarity, "Auto applies the polarity that was found.");

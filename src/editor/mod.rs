@@ -25,6 +25,7 @@ use nice_plug::prelude::ParamSetter;
 
 use self::plot::{split_across, split_down};
 use crate::engine::Command;
+use crate::engine::lock::Lock;
 use crate::engine::settings::{self, Settings};
 use crate::engine::snapshot::{Meters, Snapshot};
 use crate::plugin::link::EditorEnd;
@@ -88,8 +89,7 @@ impl Editor {
         if !(0.0..STALE_SECONDS).contains(&(now - self.fresh_at_seconds)) {
             let Meters { left_right, correlation_trail, lowest, delay_trail_ms, .. } = snapshot.meters;
             snapshot.meters = Meters { left_right, correlation_trail, lowest, delay_trail_ms, ..Meters::default() };
-            let applies =
-                |lock: &crate::engine::lock::Lock| lock.compare == settings.compare || !snapshot.status.stereo;
+            let applies = |lock: &Lock| lock.compare == settings.compare || !snapshot.status.stereo;
             snapshot.status.lock = self.parameters.lock.current().filter(applies);
         } else if snapshot.meters.main_sounds || snapshot.meters.sidechain_sounds {
             ui.ctx().request_repaint_after(Duration::from_secs_f64(STALE_SECONDS + 0.1));

@@ -27,6 +27,12 @@ struct Task {
     pilot_code: u8,
 }
 
+impl Task {
+    fn of(settings: &Settings) -> Self {
+        Self { method: settings.method, range_seconds: settings.range_seconds, pilot_code: settings.pilot_code }
+    }
+}
+
 pub struct Learner {
     grid: Grid,
     listener: Listener,
@@ -37,8 +43,8 @@ pub struct Learner {
     estimators: [Box<dyn Estimator>; Method::ALL.len()],
     task: Option<Task>,
     follower: Follower,
-    follower_task: (Method, f64),
-    following: bool,
+    /// What the follower searches with, if it runs.
+    following: Option<Task>,
     phase: PhaseLearner,
     /// The fits that have been made of the phase; `None` while it is not being learned.
     phase_fits: Option<usize>,
@@ -59,8 +65,7 @@ impl Learner {
             estimators: Method::ALL.map(|method| method.build(grid, MAX_RANGE_SECONDS)),
             task: None,
             follower: Follower::new(grid, Path::bounded(PATH_KNOTS)),
-            follower_task: (Method::Auto, 0.0),
-            following: false,
+            following: None,
             phase: PhaseLearner::new(grid),
             phase_fits: None,
             probation: None,
@@ -71,7 +76,7 @@ impl Learner {
 
     /// Forgets what it has heard, and keeps the lock.
     pub fn interrupt(&mut self) {
-        (self.hearing, self.task, self.following, self.phase_fits, self.probation) = (None, None, false, None, None);
+        (self.hearing, self.task, self.following, self.phase_fits, self.probation) = Default::default();
     }
 
     pub fn set_lock(&mut self, lock: Option<Lock>) {
@@ -83,7 +88,7 @@ impl Learner {
         let Candidate { delay_seconds, inverted, .. } = candidate;
         self.lock =
             Some(Lock { delay_seconds, inverted: Some(inverted), origin: Origin::Chosen, compare, ..Lock::default() });
-        (self.following, self.phase_fits, self.probation) = (false, None, None);
+        (self.following, self.phase_fits, self.probation) = (None, None, None);
     }
 
     /// The lock, if it is for the pair that the settings compare.
@@ -146,7 +151,7 @@ impl Learner {
             if estimating {
                 estimator.hear_tick(tick, history);
             }
-            if self.following {
+            if self.following.is_some() {
                 found = found.or(self.follower.hear_tick(tick, history, estimator));
             }
             match self.phase_fits {
@@ -154,7 +159,7 @@ impl Learner {
                     curve = curve.or_else(|| self.phase.fit())
                 }
                 Some(_) => {
-                    let path = self.following.then_some(&self.follower.path);
+                    let path = self.following.map(|_| &self.follower.path);
                     self.phase.listen(
                         history,
                         |seconds| path.and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds),
@@ -168,7 +173,7 @@ impl Learner {
             lock.phase = Some(curve);
             self.phase_fits = self.phase_fits.map(|fits| fits + 1).filter(|fits| *fits < PHASE_SECONDS.len());
         }
-        if let (true, Some(lock), Some(knot)) = (self.following, &mut self.lock, self.follower.path.knots().back()) {
+        if let (Some(_), Some(lock), Some(knot)) = (self.following, &mut self.lock, self.follower.path.knots().back()) {
             lock.delay_seconds = knot.delay_seconds;
             lock.inverted = if self.follower.is_tracking() { Some(self.follower.inverted) } else { lock.inverted };
         }
@@ -185,24 +190,20 @@ impl Learner {
     }
 
     fn prepare_follower(&mut self, settings: &Settings) {
-        let follows = self.follows(settings);
-        // The follower searches with the method and the range that it was started with.
-        let task = (settings.method, settings.range_seconds);
-        self.following &= std::mem::replace(&mut self.follower_task, task) == task;
-        if let (true, false, Some(lock)) = (follows, self.following, &self.lock) {
+        let task = self.follows(settings).then(|| Task::of(settings));
+        if let Some(lock) = self.lock.filter(|_| task.is_some() && task != self.following) {
             let at_seconds = self.grid.seconds((self.listener.history.end() as f64 - 4096.0).max(0.0));
             let knot = Knot { at_seconds, delay_seconds: lock.delay_seconds, ..Knot::default() };
             self.follower.start(knot, lock.inverted == Some(true), settings.range_seconds);
         }
-        self.following = follows;
+        self.following = task;
     }
 
     fn prepare_estimator(&mut self, settings: &Settings) {
         // While following, the estimator is the follower's to run, so that the editor cannot change the audio.
-        let runs = self.wants_answer(settings) || settings.watched && !self.following;
-        let Settings { method, range_seconds, pilot_code, .. } = *settings;
-        let task = runs.then_some(Task { method, range_seconds, pilot_code });
-        if task != self.task && runs {
+        let runs = self.wants_answer(settings) || settings.watched && self.following.is_none();
+        let task = runs.then(|| Task::of(settings));
+        if let Some(Task { method, range_seconds, pilot_code }) = task.filter(|_| task != self.task) {
             self.estimators[method as usize].set_pilot_code(pilot_code);
             self.estimators[method as usize].restart(range_seconds, &self.listener.history);
             self.taken_at_seconds = -1.0;
@@ -241,7 +242,7 @@ impl Learner {
         }
         let until = self.heard_samples + (PROBATION_SECONDS * self.grid.input_rate_hz()) as u64;
         self.probation = (settings.method == Method::Auto).then_some((until, estimate.balance_db));
-        (self.lock, self.following, self.phase_fits) = (Some(new), false, None);
+        (self.lock, self.following, self.phase_fits) = (Some(new), None, None);
     }
 
     /// The running estimator's answer.
@@ -255,7 +256,7 @@ impl Learner {
 
     /// Whether Follow hears its source; `None` if it is not following.
     pub fn tracking(&self) -> Option<bool> {
-        self.following.then(|| self.follower.is_tracking())
+        self.following.map(|_| self.follower.is_tracking())
     }
 
     pub fn jumps(&self) -> u32 {
@@ -264,8 +265,8 @@ impl Learner {
 
     /// The followed delay for the reference's sample that is `ahead_samples` after the last one heard.
     pub fn followed_seconds(&self, ahead_samples: f64) -> Option<f64> {
-        let seconds =
-            (self.heard_samples as f64 + ahead_samples) / self.grid.input_rate_hz() + self.listener.delay_seconds();
-        self.following.then(|| self.follower.path.delay_seconds(seconds))?
+        let seconds = (self.heard_samples as f64 + ahead_samples) / self.grid.input_rate_hz()
+            + Listener::delay_seconds(self.grid);
+        self.following.and_then(|_| self.follower.path.delay_seconds(seconds))
     }
 }

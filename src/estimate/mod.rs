@@ -1,6 +1,7 @@
 //! Two signals in, a delay out: one module for each method.
 
 pub mod auto;
+pub mod consensus;
 mod envelope;
 pub mod follow;
 mod ntia;

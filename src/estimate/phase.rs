@@ -39,6 +39,8 @@ pub struct PhaseLearner {
     heard_frames: usize,
     usual_likeness: f32,
     transformed: bool,
+    /// The latest frame's cross-spectrum, with the root of each cell's size.
+    cells: Vec<(Complex32, f32)>,
     /// The cross-spectrum as it is, which decides how full the sum is.
     cross: Vec<Complex32>,
     /// The same with each cell at the root of its size, so that one loud hit does not pass for agreement.
@@ -65,6 +67,7 @@ impl PhaseLearner {
             heard_frames: 0,
             usual_likeness: 0.0,
             transformed: false,
+            cells: vec![Default::default(); bins],
             cross: zeros(bins),
             evened: zeros(bins),
             evened_size: vec![0.0; bins],
@@ -105,15 +108,15 @@ impl PhaseLearner {
         if [reference, main].iter().any(|bins| power(&bins[..THUMP_BINS]) > THUMP_SHARE * power(bins)) {
             return;
         }
-        let cells = || {
-            let size = |(main, reference): (&Complex32, &Complex32)| {
-                (main.norm_sqr().sqrt() * reference.norm_sqr().sqrt()).sqrt() + TINY
-            };
-            main.iter().zip(reference).map(move |pair| (pair.0 * pair.1.conj() * sign, size(pair)))
-        };
+        for ((cell, main), reference) in self.cells.iter_mut().zip(main).zip(reference) {
+            let size = (main.norm_sqr().sqrt() * reference.norm_sqr().sqrt()).sqrt() + TINY;
+            *cell = (main * reference.conj() * sign, size);
+        }
         // A frame that is less like the past than frames usually are holds a fault or another source.
         let (mut alike, mut total) = (0.0, TINY);
-        for ((cross, size), (past, past_size)) in cells().zip(self.evened.iter().zip(&self.evened_size)) {
+        for ((cross, size), (past, past_size)) in
+            self.cells.iter().copied().zip(self.evened.iter().zip(&self.evened_size))
+        {
             let past = past / (past_size + TINY);
             (alike, total) = (alike + (cross / size * past.conj()).re, total + size * past.norm_sqr());
         }
@@ -121,7 +124,7 @@ impl PhaseLearner {
         let weight =
             if self.heard_frames < 4 { 1.0 } else { ease(2.0 * likeness / self.usual_likeness.max(0.05) - 0.8) };
         self.usual_likeness += (likeness - self.usual_likeness) / self.heard_frames.clamp(1, 30) as f32;
-        for (bin, (cross, size)) in cells().enumerate() {
+        for (bin, (cross, size)) in self.cells.iter().copied().enumerate() {
             self.cross[bin] += cross * weight;
             self.evened[bin] += cross / size * weight;
             self.evened_size[bin] += size * weight;

@@ -3,6 +3,9 @@
 use crate::dsp::TINY;
 use crate::dsp::vector::peak;
 
+/// Clocks differ by less than this; anything faster is a movement or another source.
+pub const MAX_DRIFT_PPM: f64 = 1200.0;
+
 /// A delay, positive where main is later than the reference.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Estimate {
@@ -34,6 +37,7 @@ pub enum Refusal {
     NothingInCommon,
     SteadyTone,
     Ambiguous,
+    DelayMoves,
     BeyondRange,
     NoProbe,
     WeakReturn,
@@ -52,6 +56,7 @@ impl Refusal {
             Self::NothingInCommon => "nothing_in_common",
             Self::SteadyTone => "steady_tone",
             Self::Ambiguous => "ambiguous",
+            Self::DelayMoves => "delay_moves",
             Self::BeyondRange => "beyond_range",
             Self::NoProbe => "no_probe",
             Self::WeakReturn => "weak_return",
@@ -73,6 +78,7 @@ impl Refusal {
                 ("Too steady a tone", "A held note or hum fits at every cycle. Use a passage with attacks.")
             }
             Self::Ambiguous => ("No single delay stands out", "Use a longer passage, or one with clearer attacks."),
+            Self::DelayMoves => ("The delay differs from one passage to the next", "Follow it, or use a shorter part."),
             Self::BeyondRange => ("Perhaps beyond the range", "The best match lies outside it. Widen the range."),
             Self::NoProbe => {
                 ("No probe in the reference", "Send the probe that the method reads; a pilot needs the same code.")
@@ -136,6 +142,11 @@ pub struct Explanation {
 }
 
 impl Estimate {
+    /// The delay at another time, by its drift.
+    pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
+        self.delay_seconds + 1e-6 * self.drift_ppm.unwrap_or(0.0) * (seconds - self.at_seconds)
+    }
+
     /// The delay in samples, made whole where the measurement cannot tell it from that: a whole shift is bit-exact.
     pub fn snapped_samples(&self, rate_hz: f64) -> f64 {
         let samples = self.delay_seconds * rate_hz;

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use signals::Signal;
 
-use crate::cli::files::Frames;
+use crate::cli::files::frames::Frames;
 use crate::cli::mono::Track;
 
 fn corpus(path: &str) -> PathBuf {

@@ -1,6 +1,7 @@
 //! The `coincide` command, run as its users run it.
 
 mod files;
+mod long;
 mod safety;
 mod workflows;
 

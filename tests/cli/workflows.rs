@@ -9,7 +9,8 @@ fn measure_reports_the_fixed_keys_with_and_without_an_answer() {
     folder.mono("other.wav", &drum(RATE, 4.0, 2));
     let (found, refused) =
         (folder.finds("measure pair.wav", 120.25, 0.001), folder.json("measure pair.wav other.wav", 3));
-    let keys = "status delay_samples delay_ms uncertainty_samples inverted confidence drift_ppm correlation_before correlation_after sample_rate";
+    let keys = "status delay_samples delay_ms uncertainty_samples inverted confidence drift_ppm \
+                correlation_before correlation_after sample_rate";
     assert!(keys.split(' ').all(|key| found.get(key).is_some() && refused.get(key).is_some()));
     assert!(
         found["status"] == "ok" && found["inverted"] == true && found["correlation_after"].as_f64().unwrap() > 0.999,

@@ -12,11 +12,15 @@ pub fn bundled(name: &str) -> PathBuf {
     shell::target().join("bundled").join(name)
 }
 
+/// The value for cargo's `--config` that puts the mended crates in.
+pub fn mends_config() -> Result<String> {
+    // Unlike a patch, a path override leaves Cargo.lock alone. A JSON list of strings is a TOML one too.
+    Ok(format!("paths={}", serde_json::to_string(&mends::mended_crates()?)?))
+}
+
 /// Builds the package with the mends. `arguments` go to `cargo build`.
 pub fn build(arguments: &[String]) -> Result<()> {
-    // Unlike a patch, a path override leaves Cargo.lock alone. A JSON list of strings is a TOML one too.
-    let overriding = format!("paths={}", serde_json::to_string(&mends::mended_crates()?)?);
-    shell::run(shell::cargo().args(["build", "--package=coincide", "--config", &overriding]).args(arguments))
+    shell::run(shell::cargo().args(["build", "--package=coincide", "--config", &mends_config()?]).args(arguments))
 }
 
 pub fn bundle(arguments: &[String]) -> Result<()> {
@@ -28,7 +32,9 @@ pub fn bundle(arguments: &[String]) -> Result<()> {
     std::env::set_current_dir(working)?;
     // It takes the command for a standalone build of the plugin, and copies that too.
     for name in ["Coincide", "Coincide.exe", "Coincide.app"] {
-        shell::remove(&bundled(name))?;
+        if shell::remove(&bundled(name))? {
+            eprintln!("Removed that standalone bundle: it is the command, which stays where cargo built it");
+        }
     }
     outcome
 }

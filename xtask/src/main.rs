@@ -5,6 +5,7 @@ mod checks;
 mod demo;
 mod dist;
 mod install;
+mod other_systems;
 mod wave;
 #[cfg(target_os = "linux")]
 mod window;
@@ -60,6 +61,8 @@ enum Task {
         #[arg(value_parser = ["hosts", "scoreboard", "plugin_figures", "jack"])]
         name: String,
     },
+    /// Type-check the code for Windows and macOS
+    OtherSystems,
     /// Open, click, resize and reopen the real editor on a virtual display
     #[cfg(target_os = "linux")]
     Window {
@@ -86,15 +89,15 @@ fn run(task: Task) -> Result<()> {
             let wants = |name: &str| part.as_ref().is_none_or(|part| part == name);
             bundle_release()?;
             if wants("plugin") {
-                bench::memory()?;
-                bench::plugin()?;
+                bench::plugin::memory()?;
+                bench::plugin::time()?;
             }
             if wants("peer") && (part.is_some() || checks::shared().is_dir()) {
                 checks::run("peer_cost")?;
             }
-            if wants("command") { bench::command() } else { Ok(()) }
+            if wants("command") { bench::command::run() } else { Ok(()) }
         }
-        Task::Soak { hours } => bundle_release().and_then(|()| bench::soak(hours)),
+        Task::Soak { hours } => bundle_release().and_then(|()| bench::plugin::soak(hours)),
         Task::Figures { name } => {
             let filter = format!("figures::{}", name.unwrap_or_default());
             shell::run(cargo().args([
@@ -116,6 +119,7 @@ fn run(task: Task) -> Result<()> {
             }
             checks::run(&name)
         }
+        Task::OtherSystems => other_systems::run(),
         #[cfg(target_os = "linux")]
         Task::Window { screenshot } => window::run(screenshot),
     }

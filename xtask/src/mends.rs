@@ -1,4 +1,5 @@
-//! Our mends to nice-plug 0.4.2 and baseview 0.4.2, made to copies of them under `target/`. `docs/architecture.md` says what each is for.
+//! Our mends to nice-plug 0.4.2 and baseview 0.4.2, made to copies of them under `target/`.
+//! `docs/architecture.md` says what each is for.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;

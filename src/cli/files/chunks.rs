@@ -20,8 +20,13 @@ pub struct Layout {
     pub metadata: Metadata,
     /// The channel count that the header claims.
     pub channels: Option<usize>,
-    /// For WAV: its format chunk, and where its samples really are.
-    pub wave: Option<(Vec<u8>, Range<u64>)>,
+    pub wave: Option<Wave>,
+}
+
+/// A WAV file's format chunk, and where its samples really are.
+pub struct Wave {
+    format: Vec<u8>,
+    samples: Range<u64>,
 }
 
 fn bytes_at(file: &mut File, position: u64, count: u64) -> Result<Vec<u8>> {
@@ -91,7 +96,7 @@ pub fn scan(file: &mut File, length: u64) -> Result<Option<Layout>> {
     match (format, samples) {
         (_, None) => bail!("it is cut short or damaged: its header leads to no audio"),
         (None, _) if !from_aiff => bail!("it is damaged: it has no format chunk"),
-        (format, Some(samples)) => layout.wave = format.map(|format| (format, samples)),
+        (format, Some(samples)) => layout.wave = format.map(|format| Wave { format, samples }),
     }
     Ok(Some(layout))
 }
@@ -109,18 +114,30 @@ fn real_data_size(file: &mut File, body: u64, claimed: u64, length: u64) -> Resu
     Ok(if ends_there || bytes_at(file, padded_end, 3)? == b"ID3" { claimed } else { available })
 }
 
-/// The samples behind a plain header of unknown length, which the decoder reads to their end.
-pub fn wave_stream(mut file: File, format: &[u8], samples: Range<u64>) -> Result<impl Read + Send + Sync + 'static> {
-    let unknown = u32::MAX.to_le_bytes();
-    let size = (format.len() as u32).to_le_bytes();
-    let header =
-        [b"RIFF", &unknown[..], b"WAVEfmt ", &size, format, &[0][..format.len() % 2], b"data", &unknown].concat();
-    file.seek(SeekFrom::Start(samples.start))?;
-    Ok(Cursor::new(header).chain(file.take(samples.end - samples.start)))
-}
+impl Wave {
+    /// `None` for a codec whose blocks hold several frames.
+    pub fn frame_bytes(&self) -> Option<u64> {
+        let field = |range: Range<usize>| self.format.get(range).map(|bytes| number(bytes, false));
+        field(12..14).filter(|bytes| *bytes > 0 && matches!(field(0..2), Some(1 | 3 | 6 | 7 | 0xfffe)))
+    }
 
-/// The frames in `bytes` of samples, where each block is one frame.
-pub fn wave_frames(format: &[u8], bytes: u64) -> Option<u64> {
-    let field = |range: Range<usize>| format.get(range).map(|bytes| number(bytes, false));
-    bytes.checked_div(field(12..14)?).filter(|_| matches!(field(0..2), Some(1 | 3 | 6 | 7 | 0xfffe)))
+    pub fn frames(&self) -> Option<u64> {
+        Some((self.samples.end - self.samples.start) / self.frame_bytes()?)
+    }
+
+    /// Where the samples are, without a last frame that was cut off.
+    pub fn whole_frames(&self) -> Range<u64> {
+        let Range { start, end } = self.samples;
+        start..end - (end - start) % self.frame_bytes().unwrap_or(1)
+    }
+
+    /// The samples behind a plain header of unknown length, which the decoder reads to their end.
+    pub fn stream(&self, mut file: File) -> Result<impl Read + Send + Sync + use<>> {
+        let (format, place, unknown) = (&self.format, self.whole_frames(), u32::MAX.to_le_bytes());
+        let size = (format.len() as u32).to_le_bytes();
+        let header =
+            [b"RIFF", &unknown[..], b"WAVEfmt ", &size, format, &[0][..format.len() % 2], b"data", &unknown].concat();
+        file.seek(SeekFrom::Start(place.start))?;
+        Ok(Cursor::new(header).chain(file.take(place.end - place.start)))
+    }
 }

@@ -2,17 +2,11 @@
 
 use anyhow::{Result, ensure};
 
+use super::pcm::bytes_per_sample;
 use super::{Depth, Format};
 
 /// The chunks that mean the same in WAV and in AIFF.
 pub const PORTABLE_CHUNKS: [&[u8; 4]; 4] = [b"bext", b"iXML", b"axml", b"_PMX"];
-
-pub fn bytes_per_sample(depth: Depth) -> usize {
-    match depth {
-        Depth::Integer(bits) | Depth::Float(bits) => bits.div_ceil(8) as usize,
-        Depth::Lossy => 4,
-    }
-}
 
 pub fn chunk(id: &[u8; 4], body: &[u8], big_endian: bool) -> Vec<u8> {
     let size = if big_endian { (body.len() as u32).to_be_bytes() } else { (body.len() as u32).to_le_bytes() };

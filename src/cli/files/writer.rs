@@ -9,7 +9,9 @@ use flac_codec::encode::{FlacSampleWriter, Options};
 use flac_codec::metadata::{Application, Block};
 use tempfile::NamedTempFile;
 
-use super::{Depth, Format, headers, shown};
+use super::{Depth, Format, headers, pcm};
+use crate::cli::console::shown;
+use crate::cli::interrupt;
 
 const FLAC_MAX_CHANNELS: usize = 8;
 
@@ -136,57 +138,35 @@ impl Writer {
     }
 
     pub fn write(&mut self, samples: &[f64]) -> Result<()> {
-        crate::cli::interrupt::check()?;
+        interrupt::check()?;
         self.frames += (samples.len() / self.format.channels) as u64;
         self.encode(samples).with_context(|| format!("cannot write {}", shown(&self.destination.path)))
     }
 
     fn encode(&mut self, samples: &[f64]) -> Result<()> {
-        self.peak =
-            samples.iter().fold(self.peak, |peak, sample| if sample.abs() > peak { sample.abs() } else { peak });
+        let (peak, overs) = pcm::peak_and_overs(samples);
+        self.peak = self.peak.max(peak);
         let (is_aiff, width) =
-            (self.destination.container == Container::Aiff, headers::bytes_per_sample(self.format.depth));
-        let words: Vec<u64> = match self.format.depth {
+            (self.destination.container == Container::Aiff, pcm::bytes_per_sample(self.format.depth));
+        let bytes = match self.format.depth {
             Depth::Integer(bits) => {
-                let whole = self.round(samples, bits);
+                self.clipped += overs;
+                let whole = pcm::round(samples, bits, self.dither.as_mut());
                 if let Encoder::Flac(encoder) = &mut self.encoder {
                     return Ok(encoder.write(&whole)?);
                 }
                 // Samples fill their bytes from the top, and 8-bit WAV alone is unsigned.
                 let bias = if width == 1 && !is_aiff { 128 } else { 0 };
-                whole.iter().map(|value| ((i64::from(*value) << (8 * width as u32 - bits)) + bias) as u64).collect()
+                let word = |value: &i32| ((i64::from(*value) << (8 * width as u32 - bits)) + bias) as u64;
+                pcm::pack(whole.iter().map(word), width, is_aiff)
             }
-            Depth::Float(64) => samples.iter().map(|sample| sample.to_bits()).collect(),
-            _ => samples.iter().map(|sample| (*sample as f32).to_bits().into()).collect(),
+            Depth::Float(64) => pcm::pack(samples.iter().map(|sample| sample.to_bits()), width, is_aiff),
+            _ => pcm::pack(samples.iter().map(|sample| (*sample as f32).to_bits().into()), width, is_aiff),
         };
-        let mut bytes = vec![0; width * words.len() + 8];
-        for (index, word) in words.iter().enumerate() {
-            // Each word's spare bytes are overwritten by the next.
-            let ordered = if is_aiff { (word << (64 - 8 * width)).to_be_bytes() } else { word.to_le_bytes() };
-            bytes[index * width..][..8].copy_from_slice(&ordered);
-        }
         if let Encoder::Plain(file) = &mut self.encoder {
-            file.write_all(&bytes[..width * words.len()])?;
+            file.write_all(&bytes)?;
         }
         Ok(())
-    }
-
-    /// With triangular dither, except in digital silence.
-    fn round(&mut self, samples: &[f64], bits: u32) -> Vec<i32> {
-        let scale = f64::from(1u32 << (bits - 1));
-        let mut round = |sample: f64| {
-            let noise = match &mut self.dither {
-                Some(random) if sample != 0.0 => {
-                    (f64::from(random.u32(..)) - f64::from(random.u32(..))) / f64::from(u32::MAX)
-                }
-                _ => 0.0,
-            };
-            self.clipped += u64::from(sample.abs() > 1.0);
-            // Truncating a positive number rounds down, and is quicker than `floor`.
-            let whole = (sample * scale + noise + 0.5 + scale).clamp(0.0, 2.0 * scale - 1.0) as i64 - scale as i64;
-            if sample.is_nan() { 0 } else { whole as i32 }
-        };
-        samples.iter().map(|sample| round(*sample)).collect()
     }
 
     /// Puts the file in its place, and returns what the user should know of it.
@@ -198,7 +178,7 @@ impl Writer {
 
     fn finish_unnamed(mut self) -> Result<Vec<String>> {
         if let Encoder::Plain(file) = &mut self.encoder {
-            let size = self.frames * (headers::bytes_per_sample(self.format.depth) * self.format.channels) as u64;
+            let size = self.frames * (pcm::bytes_per_sample(self.format.depth) * self.format.channels) as u64;
             file.write_all(&[0][..(size % 2) as usize])?;
         }
         self.write_header()?;
@@ -207,7 +187,7 @@ impl Writer {
             Encoder::Flac(encoder) => encoder.finalize()?,
         }
         self.temporary.as_file().sync_all()?;
-        crate::cli::interrupt::check()?;
+        interrupt::check()?;
         let path = &self.destination.path;
         let placed = if self.destination.replace {
             self.temporary.persist(path)

@@ -1,3 +1,4 @@
+mod allocation;
 mod follow;
 mod locking;
 mod smoothness;

@@ -47,6 +47,21 @@ const DIFFUSE_AGREEMENT: f32 = 6.0;
 /// A plain correlation beyond this is heard as a fuller or a thinner sum.
 const AUDIBLE_CORRELATION: f32 = 0.03;
 
+/// The evidence for an arrival in each of the views that vote.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ByView {
+    pub even: f32,
+    pub own: f32,
+    pub attacks: f32,
+    pub copy: f32,
+}
+
+impl ByView {
+    pub fn best(&self) -> f32 {
+        self.even.max(self.own).max(self.attacks).max(self.copy)
+    }
+}
+
 /// The arrival that the evidence favours. Lags count from the focus's line.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Arrival {
@@ -59,8 +74,7 @@ pub struct Arrival {
     pub width: f64,
     /// How much clear onsets agree with it, from 0 to 1.
     pub onsets: f32,
-    /// The evidence for it in the views `Even`, `Own`, `Attacks` and `Copy`.
-    pub evidence: [f32; 4],
+    pub evidence: ByView,
     pub is_copy: bool,
     /// The plain correlation that aligning to it would give.
     pub fullness: f32,
@@ -197,9 +211,9 @@ impl Judge {
         let least_fit = if agreement < NOISY_AGREEMENT && self.percussive < 0.5 { NOISY_COPY_FIT } else { COPY_FIT };
         let is_copy =
             copy.fit * height.signum() > least_fit && (copy.lag - blended.lag).abs() < 1.0 + 4.0 * blended.deviation;
-        let evidence = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
-        let diffuse =
-            !is_copy && self.percussive > 0.5 && evidence[0] < DIFFUSE_EVIDENCE && agreement < DIFFUSE_AGREEMENT;
+        let [even, own, attacks, copy_evidence] = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
+        let evidence = ByView { even, own, attacks, copy: copy_evidence };
+        let diffuse = !is_copy && self.percussive > 0.5 && even < DIFFUSE_EVIDENCE && agreement < DIFFUSE_AGREEMENT;
         if diffuse && focus.correlation(blended.lag, &mut self.turns) * height.signum() < -AUDIBLE_CORRELATION {
             // The attack's own polarity would thin the sum. So take the arrival's middle, and the fuller polarity.
             let lag = (extent.start + extent.end - 1) as f64 / 2.0 - self.score.len() as f64 / 2.0;

@@ -3,7 +3,7 @@
 //! The thresholds lie between what unrelated recordings, tones and hum reach at any moment of a stream, and what
 //! related ones reach by their end.
 
-use super::arrival::Arrival;
+use super::arrival::{Arrival, ByView};
 use super::search::{Finding, Support};
 use crate::estimate::verdict::Refusal;
 
@@ -13,6 +13,16 @@ const RELATED_AGREEMENT: f32 = 1.55;
 const RELATED_EVIDENCE: f32 = 50.0;
 /// A waveform that matches this well at every cycle is a tone or hum.
 const TONAL_BACKGROUND: f32 = 0.2;
+/// Loudness that correlates this well can mark a delay.
+const TIMING_LOUDNESS: f32 = 0.36;
+/// So can a waveform with this contrast: the first where the arrival's evidence is strong, else the second.
+const TIMING_CONTRAST: [f32; 2] = [1.6, 2.2];
+const STRONG_EVIDENCE: f32 = 100.0;
+/// The least that the plain waveform's best cycle must match, and lead the next one by.
+const PLAIN_CORRELATION: f32 = 0.15;
+const PLAIN_MARGIN: f32 = 0.03;
+/// The fine stage starts at this share of those limits, so that it is ready when one is reached.
+const PROMISING_SHARE: f32 = 0.96;
 /// Below this, no answer is better than the answer.
 const LEAST_CONFIDENCE: f32 = 0.6;
 /// It calls the signals unrelated only after hearing both for this long.
@@ -46,8 +56,9 @@ pub enum Basis {
 
 /// Whether the coarse evidence could lead to any answer. If not, the fine stage is spared.
 pub fn is_promising(finding: &Finding, support: &Support) -> bool {
-    let plain = finding.plain.correlation > 0.14 && finding.plain.margin > 0.02;
-    support.loudness > 0.33 || support.wave_contrast > 1.55 || plain
+    let nearly = |value: f32, least: f32| value > PROMISING_SHARE * least;
+    let plain = nearly(finding.plain.correlation, PLAIN_CORRELATION) && nearly(finding.plain.margin, PLAIN_MARGIN);
+    nearly(support.loudness, TIMING_LOUDNESS) || nearly(support.wave_contrast, TIMING_CONTRAST[0]) || plain
 }
 
 /// Why signals that nothing ties to one delay have no answer.
@@ -66,9 +77,13 @@ impl Evidence<'_> {
         self.coarse.loudness - self.loudness_elsewhere
     }
 
+    fn is_strong(&self) -> bool {
+        self.arrival.evidence.even > STRONG_EVIDENCE
+    }
+
     /// Whether the waveforms have a source in common. Hum is one.
     fn related(&self) -> bool {
-        let [even, _, attacks, _] = self.arrival.evidence;
+        let ByView { even, attacks, .. } = self.arrival.evidence;
         // A drum's decay is too short and too scattered to agree, but its attacks and its loudness both do.
         let drum = attacks > RELATED_EVIDENCE && self.coarse.loudness > 0.65 && self.loudness_margin() > 0.25;
         self.agreement > RELATED_AGREEMENT || even > RELATED_EVIDENCE || drum && self.agreement > 1.2
@@ -77,8 +92,9 @@ impl Evidence<'_> {
     /// Whether something marks this delay and no other cycle.
     fn timed(&self) -> bool {
         let least_margin = 0.12 * (2.0 / self.heard_seconds).sqrt().max(1.0);
-        let swells = self.coarse.loudness > 0.36 && (self.loudness_margin() > least_margin || self.finding.repeats);
-        let sharp = self.fine.wave_contrast > if self.arrival.evidence[0] > 100.0 { 1.6 } else { 2.2 };
+        let swells =
+            self.coarse.loudness > TIMING_LOUDNESS && (self.loudness_margin() > least_margin || self.finding.repeats);
+        let sharp = self.fine.wave_contrast > TIMING_CONTRAST[usize::from(!self.is_strong())];
         let hits = self.fine.onsets > 0.18 && self.fine.onset_contrast > 10.0 && self.coarse.loudness > 0.45;
         let tonal = self.fine.wave_background > TONAL_BACKGROUND;
         hits || (swells || sharp) && !tonal
@@ -86,11 +102,12 @@ impl Evidence<'_> {
 
     fn plain_stands_out(&self) -> bool {
         let plain = self.finding.plain;
-        // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has no such luck.
+        // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has none.
         let in_steady_noise = self.loudness_elsewhere < 0.12 || self.loudness_margin() > 0.15;
-        let significant = plain.margin > 0.03 && plain.correlation * plain.margin * self.heard_seconds.sqrt() > 0.015;
-        let confirmed = self.plain_miss_samples < 3.0 && self.arrival.evidence[3] > 15.0;
-        self.heard_seconds > 1.5 && plain.correlation > 0.15 && significant && confirmed && in_steady_noise
+        let significant =
+            plain.margin > PLAIN_MARGIN && plain.correlation * plain.margin * self.heard_seconds.sqrt() > 0.015;
+        let confirmed = self.plain_miss_samples < 3.0 && self.arrival.evidence.copy > 15.0;
+        self.heard_seconds > 1.5 && plain.correlation > PLAIN_CORRELATION && significant && confirmed && in_steady_noise
     }
 
     fn envelope_stands_out(&self) -> bool {
@@ -99,22 +116,23 @@ impl Evidence<'_> {
         self.heard_seconds > 1.5 && !tonal && self.coarse.loudness > least && self.loudness_margin() > 0.25
     }
 
-    /// The odds fall with the next best arrival, the other polarity and a sum that would cancel. They rise with the evidence and the onsets.
+    /// The odds fall with the next best arrival, the other polarity and a sum that would cancel.
+    /// They rise with the evidence and the onsets.
     fn waveform_confidence(&self) -> f32 {
         let Arrival { rival, rival_lobe, onsets, evidence, is_copy, fullness, .. } = *self.arrival;
-        let strength = (evidence.into_iter().fold(1.0, f32::max) / 60.0).ln().min(2.0);
+        let strength = (evidence.best().max(1.0) / 60.0).ln().min(2.0);
         let lobe_doubt = if is_copy { 0.0 } else { 8.0 * (rival_lobe - 0.85).max(0.0) };
         let log_odds = 3.8 - 4.0 * rival + 0.8 * strength + 0.7 * onsets - lobe_doubt + 3.0 * fullness.min(0.0);
         // Any two attacks look alike, so a hit or two with nothing else in common is never certain.
         let log_odds =
-            if self.heard_seconds < 1.0 && evidence[0] < RELATED_EVIDENCE { log_odds.min(1.4) } else { log_odds };
+            if self.heard_seconds < 1.0 && evidence.even < RELATED_EVIDENCE { log_odds.min(1.4) } else { log_odds };
         1.0 / (1.0 + (-log_odds).exp())
     }
 
     pub fn decide(&self) -> Result<(Basis, f32), Refusal> {
         let related = self.related();
-        let confidence = (related && (!self.finding.vague || self.arrival.evidence[0] > 100.0) && self.timed())
-            .then(|| self.waveform_confidence());
+        let confidence =
+            (related && (!self.finding.vague || self.is_strong()) && self.timed()).then(|| self.waveform_confidence());
         match confidence {
             Some(confidence) if confidence >= LEAST_CONFIDENCE => Ok((Basis::Waveform, confidence)),
             _ if self.plain_stands_out() => Ok((Basis::Plain, 0.9)),
@@ -123,7 +141,9 @@ impl Evidence<'_> {
             }
             _ => Err(match untimed(self.finding, self.heard_seconds) {
                 Refusal::SteadyTone if confidence.is_some() => Refusal::Ambiguous,
-                Refusal::NothingInCommon if confidence.is_some() || related && self.coarse.loudness > 0.36 => {
+                Refusal::NothingInCommon
+                    if confidence.is_some() || related && self.coarse.loudness > TIMING_LOUDNESS =>
+                {
                     Refusal::Ambiguous
                 }
                 refusal => refusal,

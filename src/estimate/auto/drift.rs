@@ -4,11 +4,10 @@
 use crate::dsp::Complex32;
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::peak::{arg_max, at_lag, climb};
+use crate::estimate::verdict::MAX_DRIFT_PPM;
 
 /// Frames in a stretch, about half a second. A longer one smears the treble.
 const STRETCH_FRAMES: usize = 12;
-/// Clocks differ by less than this; anything faster is a movement or another source.
-const MAX_SLOPE: f64 = 1.2e-3;
 /// A comparison below this clarity is noise.
 const LEAST_CLARITY: f32 = 4.5;
 /// The slope must be this many standard errors from zero, since a false one would move a fixed delay.
@@ -64,7 +63,7 @@ impl Drift {
             let (span, size) = (means[0] - before[0], self.fft.time.len());
             self.previous.iter_mut().zip(&self.stretch).for_each(|(value, now)| *value = now * value.conj());
             let curve = self.fft.inverse(&self.previous);
-            let reach = ((MAX_SLOPE * span) as i64).min(size as i64 / 4);
+            let reach = ((1e-6 * MAX_DRIFT_PPM * span) as i64).min(size as i64 / 4);
             let start = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag))) as i64 - reach;
             let summit = climb(&self.previous, size, start as f64, &mut self.turns);
             if summit.clarity > LEAST_CLARITY && summit.fit > 0.0 {

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use multiversion::multiversion;
 
 use crate::dsp::grid::{Grid, MAX_TICK};
-use crate::dsp::vector::{dot, larger};
+use crate::dsp::vector::{larger, sum_lanes};
 use crate::dsp::{SILENCE, TINY, flushed, quick_ln};
 
 pub const BANDS: usize = 8;
@@ -149,7 +149,7 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
         }
         state.held = held;
         for (attack, bands) in attacks.iter_mut().zip(&bands) {
-            *attack = dot(bands, &gates);
+            *attack = sum_lanes(std::array::from_fn(|band| bands[band] * gates[band]));
         }
     }
     for (band, power) in power.into_iter().enumerate() {

@@ -43,14 +43,14 @@ impl Locator {
         if self.ticks.is_multiple_of(TICKS) {
             let [reference, main] = std::mem::take(&mut self.sums);
             self.correlator.push(&reference, &main);
-            while self.correlator.step() {}
+            while self.correlator.step(false) {}
         }
     }
 
     /// The likeliest delay, and whether others are as likely. It is only a place to look.
     pub fn finish(mut self) -> (f64, bool) {
         self.correlator.flush();
-        while self.correlator.step() {}
+        while self.correlator.step(true) {}
         // Neighbours are summed, so that a peak between two values is not judged lower.
         let curve: Vec<f32> =
             self.correlator.curve(self.reach).windows(3).map(|run| run.iter().sum::<f32>().max(0.0)).collect();

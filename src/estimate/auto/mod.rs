@@ -37,11 +37,16 @@ const REFOCUS_ADVANTAGE: f32 = 1.15;
 const LEAST_FRAMES: usize = 6;
 /// For a lock: confidences, and for how long an answer at each must have stood.
 const SURE_AFTER_SECONDS: [(f32, f64); 3] = [(0.99, 0.15), (0.95, 0.45), (0.85, 1.2)];
+/// An answer that has stood this long is looked at again only every few blocks, which halves the cost.
+const SETTLED_AFTER_SECONDS: f64 = 3.0;
+const BLOCKS_PER_SETTLED_LOOK: usize = 4;
 
 /// The slices of one look at the evidence, in order.
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
     Idle,
+    /// Takes a block in, and does not look.
+    Gather,
     Correlate,
     Choose,
     View(usize),
@@ -73,6 +78,7 @@ pub struct Auto {
     finding: Finding,
     /// Since when the answer has been the same and likely.
     steady_since: i64,
+    skipped_looks: usize,
     verdict: Verdict,
 }
 
@@ -99,6 +105,7 @@ impl Auto {
             last_look: (0, 0.0),
             finding: Finding::default(),
             steady_since: 0,
+            skipped_looks: 0,
             verdict: Err(Refusal::Listening),
         }
     }
@@ -112,7 +119,9 @@ impl Auto {
         }
         self.stage = match self.stage {
             Stage::Idle => return false,
-            Stage::Correlate if self.search.step() => Stage::Correlate,
+            Stage::Gather if self.search.step(false) => Stage::Gather,
+            Stage::Gather => Stage::Idle,
+            Stage::Correlate if self.search.step(true) => Stage::Correlate,
             Stage::Correlate => {
                 self.search.weigh();
                 Stage::Choose
@@ -158,6 +167,13 @@ impl Auto {
         true
     }
 
+    fn is_settled(&self) -> bool {
+        let stood_seconds = self.grid.seconds((self.last_look.0 - self.steady_since) as f64);
+        self.stage == Stage::Idle
+            && stood_seconds > SETTLED_AFTER_SECONDS
+            && self.verdict.is_ok_and(|estimate| estimate.sure)
+    }
+
     /// The middle of the time that the coarse stage remembers.
     fn remembered_sample(&self) -> i64 {
         let now = self.traces.attacks.end();
@@ -198,12 +214,15 @@ impl Auto {
         }
         let (line, slope, at_sample) = (self.focus.line, self.drift.slope(), self.remembered_sample());
         let smear_samples = (slope - line.slope).abs() * self.focus.frames as f64 * size / 2.0;
+        // Evidence from before a drift was noticed is dropped if it would bias the answer by more than its uncertainty.
+        let uncertainty_seconds = self.verdict.map_or(f64::MAX, |estimate| estimate.uncertainty_seconds);
+        let tolerated_samples = (uncertainty_seconds * self.grid.rate_hz).clamp(0.02, 0.5);
         if (moves || !self.focused) && !is_promising(&self.finding, &self.search.support(chosen.lag_samples)) {
             (self.focused, self.focus.frames) = (false, 0);
             self.verdict = Err(untimed(&self.finding, self.heard_seconds(chosen.lag_samples)));
         } else if moves || !self.focused {
             self.refocus(Line { lag_samples: chosen.lag_samples.round(), at_sample, slope }, history);
-        } else if (slope == 0.0) != (line.slope == 0.0) && smear_samples > 0.5 {
+        } else if (slope == 0.0) != (line.slope == 0.0) && smear_samples > tolerated_samples {
             self.refocus(Line { lag_samples: centre, at_sample, slope }, history);
         } else {
             self.focus.line = Line { lag_samples: line.at(self.focus.position), at_sample: self.focus.position, slope };
@@ -232,7 +251,7 @@ impl Auto {
             let stood_seconds = self.grid.seconds((now - self.steady_since) as f64);
             // Until the whole range has been heard, only a perfect match cannot be bettered.
             let range_heard = self.grid.seconds((self.sounding_ticks[0] * self.grid.tick) as f64) > self.range_seconds;
-            let perfect = arrival.evidence[0] > 3.0 * self.views[Kind::Even].breadth;
+            let perfect = arrival.evidence.even > 3.0 * self.views[Kind::Even].breadth;
             estimate.sure = (range_heard || perfect)
                 && SURE_AFTER_SECONDS
                     .iter()
@@ -314,7 +333,7 @@ impl Estimator for Auto {
         let [reference, main] = [0, 1].map(|side| {
             self.sounding_ticks[side] += usize::from(peak(tick[side]) > SILENCE);
             let mut features = self.features[side].process(tick[side]);
-            // A microphone's loudest hits are its own source, so the bleed or hiss that came before them counts for less.
+            // A microphone's loudest hits are its own source, so the bleed or hiss before them counts for less.
             let weighted = [&mut features.attacks[..], &mut features.onsets, features.rises.as_flattened_mut()];
             weighted.into_iter().for_each(|values| values.iter_mut().for_each(|value| *value *= features.top));
             features
@@ -322,7 +341,8 @@ impl Estimator for Auto {
         self.traces.attacks.push(&reference.attacks[..self.grid.tick], &main.attacks[..self.grid.tick]);
         self.traces.rises.push(reference.rises.as_flattened(), main.rises.as_flattened());
         if self.search.push(tick, [&reference, &main]) {
-            self.stage = Stage::Correlate;
+            self.skipped_looks = if self.is_settled() { (self.skipped_looks + 1) % BLOCKS_PER_SETTLED_LOOK } else { 0 };
+            self.stage = if self.skipped_looks == 0 { Stage::Correlate } else { Stage::Gather };
         } else {
             self.step(history);
         }

@@ -164,12 +164,12 @@ impl Search {
         [&mut self.onsets, &mut self.loudness, &mut self.wave, &mut self.plain].into_iter().for_each(Correlator::flush);
     }
 
-    /// Does a slice of the correlations. Returns false once they are up to date.
-    pub fn step(&mut self) -> bool {
-        self.onsets.step() || self.loudness.step() || self.wave.step() || self.plain.step()
+    /// Does a slice of the correlations. Returns false once they are up to date. `draw` renews their curves.
+    pub fn step(&mut self, draw: bool) -> bool {
+        self.onsets.step(draw) || self.loudness.step(draw) || self.wave.step(draw) || self.plain.step(draw)
     }
 
-    /// Joins the onsets, the loudness and the whitened waveform: each counts by its power against its own mean over the range.
+    /// Joins the onsets, the loudness and the whitened waveform: each counts by its power against its own mean.
     pub fn weigh(&mut self) {
         let length = 2 * self.reach_ticks;
         let (scratch, score) = (&mut self.scratch[..length], &mut self.score[..length]);
@@ -231,7 +231,7 @@ impl Search {
         let (mut best, mut second) = ((0.0, TINY), 0.0);
         for (index, [before, at, after]) in curve.array_windows::<3>().enumerate() {
             if at.abs() > threshold && at.abs() >= before * at.signum() && at.abs() > after * at.signum() {
-                // A cosine through the three values: exact for one partial, where a parabola errs by more than the margin.
+                // A cosine through the three values: exact for one partial, where a parabola errs beyond the margin.
                 let radians = ((before + after) / (2.0 * at)).clamp(-0.99, 0.999_999).acos();
                 let slant = (after - before) / (2.0 * radians.sin() * at);
                 let height = at.abs() * slant.hypot(1.0);

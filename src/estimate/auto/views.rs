@@ -25,7 +25,7 @@ pub enum Kind {
     Attacks,
     /// The maximum-likelihood weighting for a copy in noise (Hannan and Thomson).
     Copy,
-    /// The impulse response from the reference to main, which is silent before the first arrival if the reference is dry.
+    /// The impulse response from the reference to main: silent before the first arrival if the reference is dry.
     Forward,
     /// The same from main to the reference, mirrored in time.
     Backward,

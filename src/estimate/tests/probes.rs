@@ -15,7 +15,10 @@ const PILOT_GAIN: f32 = 3.55e-5;
 
 /// Tones that have been sounding for ever, as another program makes them: the first is 26 dB above the rest.
 fn tones(delay: f64) -> Signal {
-    let tone = |n: usize, step: usize| if step == STEPS[0] { 0.2 } else { 0.01 } * (TAU * step as f64 * (n as f64 - delay) / 65_536.0).sin();
+    let tone = |n: usize, step: usize| {
+        let level = if step == STEPS[0] { 0.2 } else { 0.01 };
+        level * (TAU * step as f64 * (n as f64 - delay) / 65_536.0).sin()
+    };
     (0..60_000).map(|n| STEPS.iter().map(|step| tone(n, *step)).sum::<f64>() as f32).collect()
 }
 

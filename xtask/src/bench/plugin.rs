@@ -1,34 +1,17 @@
-//! What the plugin and the command cost. Timings are noisy, so they are printed and never asserted.
+//! The built CLAP's time for a block, its memory, and both over many hours.
 
-use std::path::Path;
-use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use signals::{Signal, delayed, delayed_by_curve, median, music, with_noise};
+use signals::{Signal, delayed, delayed_by_curve, median, music};
 use xtask::host::Host;
-use xtask::shell;
 
-use crate::wave;
+use super::{RATE_HZ, megabytes_text, status_megabytes};
 
-const RATE_HZ: f64 = 48_000.0;
 const SECONDS: f64 = 30.0;
 const BLOCK: usize = 64;
 /// Each block's time is the least of this many identical runs, which takes out the system's interruptions.
 const RUNS: usize = 3;
-
-/// A field of a process's status, in megabytes. Linux only.
-fn status_megabytes(process: &str, field: &str) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    Some(
-        status.lines().find_map(|line| line.strip_prefix(field))?.split_whitespace().next()?.parse::<f64>().ok()?
-            / 1024.0,
-    )
-}
-
-fn megabytes_text(megabytes: Option<f64>) -> String {
-    megabytes.map_or("not known here".to_owned(), |megabytes| format!("{megabytes:.1} MB"))
-}
 
 /// The seconds that each block of a stereo track takes.
 fn block_times(host: &mut Host, main: &[f32], reference: &[f32]) -> Result<Vec<f64>> {
@@ -45,17 +28,18 @@ fn swaying(signal: &[f32]) -> Signal {
     delayed_by_curve(signal, |n| 400.0 + 96.0 * (std::f64::consts::TAU * 0.2 * n / RATE_HZ).sin())
 }
 
-pub fn plugin() -> Result<()> {
+pub fn time() -> Result<()> {
     let reference = music(RATE_HZ, SECONDS, 1);
     let (unrelated, copy, moving) = (music(RATE_HZ, SECONDS, 2), delayed(&reference, 123.4), swaying(&reference));
     let (lock, follow, long) = (("Align", "Lock"), ("Align", "Follow"), ("Range", "2 s"));
     type Mode<'a> = (&'a str, &'a [(&'a str, &'a str)], &'a [f32]);
-    let modes: [Mode; 11] = [
+    let modes: [Mode; 12] = [
         ("Off", &[], &copy),
         ("Locked", &[lock], &copy),
         ("Locked, with Phase", &[lock, ("Phase", "On")], &signals::all_passed(&copy, RATE_HZ, 300.0)),
         ("Searching, 100 ms", &[lock], &unrelated),
         ("Searching, 2 s", &[lock, long], &unrelated),
+        ("Searching, signals that match", &[lock, long], &copy),
         ("Following a fixed delay", &[follow], &copy),
         ("Following a movement", &[follow], &moving),
         ("NTIA", &[("Method", "NTIA"), lock, long, ("Relearn", "On")], &copy),
@@ -77,10 +61,15 @@ pub fn plugin() -> Result<()> {
                 .iter_mut()
                 .zip(block_times(&mut host, main, &reference)?)
                 .for_each(|(least, time)| *least = least.min(time));
-            ensure!(!name.starts_with("Searching") || host.locked_seconds()?.is_none(), "it locked on unrelated music");
+            ensure!(main != &unrelated[..] || host.locked_seconds()?.is_none(), "it locked on unrelated music");
         }
-        // NTIA stops at its lock, so only the time until then says what it costs.
-        least.truncate(if name == "NTIA" { (4.5 * RATE_HZ) as usize / BLOCK } else { usize::MAX });
+        // NTIA stops at its lock and Auto ten seconds after it, so only the time until then says what they cost.
+        let working_seconds = match name {
+            "NTIA" => 4.5,
+            "Searching, signals that match" => 10.0,
+            _ => SECONDS,
+        };
+        least.truncate((working_seconds * RATE_HZ) as usize / BLOCK);
         least.sort_by(f64::total_cmp);
         let percent = |seconds: f64| 100.0 * seconds * RATE_HZ / BLOCK as f64;
         let [mean, high, worst] =
@@ -109,44 +98,6 @@ pub fn memory() -> Result<()> {
         status_megabytes("self", "VmRSS:").zip(before).map(|(after, before)| (after - before) / INSTANCES as f64);
     println!("Memory for an instance that has run every method: {}\n", megabytes_text(each));
     Ok(())
-}
-
-/// The seconds that the command takes, and the most memory that it was seen to have used.
-fn time_command(arguments: &[&Path]) -> Result<(f64, Option<f64>)> {
-    let (began, mut megabytes) = (Instant::now(), None);
-    let mut child =
-        Command::new(shell::command_path()).args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
-    while child.try_wait()?.is_none() {
-        megabytes = status_megabytes(&child.id().to_string(), "VmHWM:").or(megabytes);
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
-    ensure!(child.wait()?.success(), "coincide {arguments:?} failed");
-    Ok((began.elapsed().as_secs_f64(), megabytes))
-}
-
-pub fn command() -> Result<()> {
-    let folder = shell::target().join("bench");
-    std::fs::create_dir_all(&folder)?;
-    let [reference, main, output] = ["reference.wav", "main.wav", "out.wav"].map(|name| folder.join(name));
-    let source = music(RATE_HZ, 60.0, 1);
-    let late = with_noise(&delayed(&source, 1234.5), 60.0, 2);
-    println!("\n| Stereo, 24-bit WAV | Minutes | Seconds | Times real time | Memory |\n|---|---|---|---|---|");
-    for minutes in [6, 60] {
-        for (path, signal) in [(&reference, &source), (&main, &late)] {
-            wave::write(path, RATE_HZ as u32, 2, (0..minutes).flat_map(|_| signal).flat_map(|sample| [*sample; 2]))?;
-        }
-        let align = [Path::new("align"), &reference, &main, Path::new("--force"), Path::new("-o"), &output];
-        for arguments in [&[Path::new("measure"), &reference, &main][..], &align] {
-            let (seconds, megabytes) = time_command(arguments)?;
-            let speed = f64::from(60 * minutes) / seconds;
-            println!(
-                "| `{}` | {minutes} | {seconds:.2} | {speed:.0} | {} |",
-                arguments[0].display(),
-                megabytes_text(megabytes)
-            );
-        }
-    }
-    shell::remove(&folder).map(drop)
 }
 
 /// Follows a swaying source with the phase correction on, and shows whether anything changes with the hours.

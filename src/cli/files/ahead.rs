@@ -1,0 +1,46 @@
+//! Reads a source on a thread of its own, a few blocks ahead of whoever uses them.
+
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::Scope;
+
+use anyhow::{Context, Result};
+
+use super::frames::Frames;
+
+/// Enough blocks, and long enough ones, that neither thread often waits to be woken.
+const BLOCKS: usize = 6;
+const BLOCK_FRAMES: usize = 1 << 14;
+
+pub struct Ahead {
+    /// Each block with the count of its real frames.
+    filled: Receiver<Result<(Vec<f64>, usize)>>,
+    /// The way back for the blocks. The thread ends when it closes.
+    emptied: Sender<Vec<f64>>,
+    block: Vec<f64>,
+}
+
+impl Ahead {
+    pub fn new<'a>(scope: &'a Scope<'a, '_>, source: &'a mut dyn Frames) -> Result<Self> {
+        let ((emptied, to_fill), (deliver, filled)) = (channel::<Vec<f64>>(), channel());
+        let block = vec![0.0; BLOCK_FRAMES * source.channels()];
+        (1..BLOCKS).try_for_each(|_| emptied.send(block.clone()))?;
+        let work = move || {
+            for mut block in to_fill {
+                let result = source.read(&mut block).map(|frames| (block, frames));
+                let failed = result.is_err();
+                if deliver.send(result).is_err() || failed {
+                    break;
+                }
+            }
+        };
+        std::thread::Builder::new().spawn_scoped(scope, work).context("cannot start a thread")?;
+        Ok(Self { filled, emptied, block })
+    }
+
+    /// The next block, with silence after the end, and how many of its frames are real.
+    pub fn next_block(&mut self) -> Result<(&[f64], usize)> {
+        let (next, frames) = self.filled.recv().context("the thread that reads has stopped")??;
+        self.emptied.send(std::mem::replace(&mut self.block, next)).ok();
+        Ok((&self.block, frames))
+    }
+}

@@ -1,0 +1,148 @@
+//! Sources of audio, and the plain ways of cutting them.
+
+use std::slice::ChunksExact;
+
+use anyhow::Result;
+
+/// Frames read at once.
+pub const BLOCK: usize = 4096;
+
+/// A source of interleaved frames.
+pub trait Frames: Send {
+    fn channels(&self) -> usize;
+
+    /// Fills `samples`, with silence after the end. Returns how many frames were real.
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize>;
+
+    /// Passes over `frames`. Returns how many were real.
+    fn skip(&mut self, frames: u64) -> Result<u64> {
+        skip_by_reading(self, frames)
+    }
+}
+
+pub fn skip_by_reading(source: &mut (impl Frames + ?Sized), frames: u64) -> Result<u64> {
+    let (channels, mut skipped) = (source.channels(), 0);
+    let mut block = vec![0.0; frames.min(BLOCK as u64) as usize * channels];
+    while skipped < frames {
+        let wanted = (frames - skipped).min(BLOCK as u64) as usize;
+        let count = source.read(&mut block[..wanted * channels])?;
+        skipped += count as u64;
+        if count < wanted {
+            break;
+        }
+    }
+    Ok(skipped)
+}
+
+/// Calls `update` with each of `lane` and the same frame's sample of `channel`.
+#[inline(always)]
+pub fn zip_channel(lane: &mut [f32], interleaved: &[f64], channel: usize, update: impl Fn(&mut f32, f32)) {
+    #[inline(always)]
+    fn zip(lane: &mut [f32], frames: ChunksExact<f64>, channel: usize, update: impl Fn(&mut f32, f32)) {
+        lane.iter_mut().zip(frames).for_each(|(value, frame)| update(value, frame[channel] as f32));
+    }
+    // A known stride vectorizes.
+    match (interleaved.len() / lane.len(), channel) {
+        (1, _) => zip(lane, interleaved.chunks_exact(1), 0, update),
+        (2, 0) => zip(lane, interleaved.chunks_exact(2), 0, update),
+        (2, _) => zip(lane, interleaved.chunks_exact(2), 1, update),
+        (channels, _) => zip(lane, interleaved.chunks_exact(channels), channel, update),
+    }
+}
+
+/// A source from frame `start` on, which may lie before its beginning.
+pub struct StartingAt<F> {
+    source: F,
+    /// Frames still to drop; if negative, frames of silence still to give.
+    start: i64,
+}
+
+impl<F: Frames> StartingAt<F> {
+    pub fn new(source: F, start: i64) -> Self {
+        Self { source, start }
+    }
+
+    /// Drops `frames` more at the next read.
+    pub fn advance(&mut self, frames: u64) {
+        self.start += frames as i64;
+    }
+}
+
+impl<F: Frames> Frames for StartingAt<F> {
+    fn channels(&self) -> usize {
+        self.source.channels()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        if self.start > 0 {
+            self.source.skip(std::mem::take(&mut self.start) as u64)?;
+        }
+        let channels = self.channels();
+        let silent = (samples.len() / channels).min(self.start.unsigned_abs() as usize);
+        self.start += silent as i64;
+        samples[..silent * channels].fill(0.0);
+        Ok(silent + self.source.read(&mut samples[silent * channels..])?)
+    }
+}
+
+/// The next `frames` of a source.
+pub struct Limited<'a> {
+    pub source: &'a mut dyn Frames,
+    pub frames: u64,
+}
+
+impl Frames for Limited<'_> {
+    fn channels(&self) -> usize {
+        self.source.channels()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let frames = self.frames.min((samples.len() / self.channels()) as u64);
+        let (wanted, rest) = samples.split_at_mut(frames as usize * self.channels());
+        rest.fill(0.0);
+        self.frames -= frames;
+        self.source.read(wanted)
+    }
+}
+
+/// Gives reads of any length from a source that is read in blocks of one length.
+pub struct Buffered<F> {
+    source: F,
+    block: Vec<f64>,
+    real_samples: usize,
+    used: usize,
+}
+
+impl<F: Frames> Buffered<F> {
+    pub fn new(source: F, block_frames: usize) -> Self {
+        let block = vec![0.0; block_frames * source.channels()];
+        Self { source, used: block.len(), block, real_samples: 0 }
+    }
+}
+
+impl<F: Frames> Frames for Buffered<F> {
+    fn channels(&self) -> usize {
+        self.source.channels()
+    }
+
+    fn read(&mut self, mut samples: &mut [f64]) -> Result<usize> {
+        let (channels, mut real_samples) = (self.channels(), 0);
+        while !samples.is_empty() {
+            let count = if self.used == self.block.len() && samples.len() >= self.block.len() {
+                real_samples += channels * self.source.read(&mut samples[..self.block.len()])?;
+                self.block.len()
+            } else {
+                if self.used == self.block.len() {
+                    (self.real_samples, self.used) = (channels * self.source.read(&mut self.block)?, 0);
+                }
+                let count = samples.len().min(self.block.len() - self.used);
+                samples[..count].copy_from_slice(&self.block[self.used..][..count]);
+                real_samples += self.real_samples.saturating_sub(self.used).min(count);
+                self.used += count;
+                count
+            };
+            samples = &mut samples[count..];
+        }
+        Ok(real_samples / channels)
+    }
+}

@@ -1,0 +1,169 @@
+//! Joins the answers from several passages of a long recording into one.
+
+use super::verdict::{Estimate, MAX_DRIFT_PPM, Refusal};
+
+/// Answers this close, beyond their own uncertainty, are the same arrival.
+const SAME_SECONDS: f64 = 0.0002;
+/// Clocks wander, so a drift is trusted to this share of how far it has moved.
+const WANDER_SHARE: f64 = 0.05;
+/// Any two answers lie on a line. This many show a drift that no single passage could.
+const LINE_MEMBERS: usize = 4;
+/// A drift seen only between passages must be this many standard errors, and this far in all, from none.
+const SIGNIFICANCE: f64 = 8.0;
+const LEAST_DRIFT_SECONDS: f64 = 1e-6;
+/// An answer needs the first share of the weight. Dissent below the second is taken for bleed.
+const LEAST_SHARE: f64 = 0.6;
+const NOTABLE_SHARE: f64 = 0.1;
+
+#[derive(Clone, Copy)]
+pub struct Vote {
+    estimate: Estimate,
+    /// Main's highest power in the passage. A microphone's loudest sound is its own source, and the rest may be bleed.
+    power: f64,
+}
+
+impl Vote {
+    /// For a passage that began at `start_seconds`.
+    pub fn new(estimate: Estimate, start_seconds: f64, power: f64) -> Self {
+        // An answer that saw no drift is an average over its passage.
+        let is_average = estimate.drift_ppm.unwrap_or(0.0) == 0.0;
+        let at_seconds = if is_average { (start_seconds + estimate.at_seconds) / 2.0 } else { estimate.at_seconds };
+        Self { estimate: Estimate { at_seconds, ..estimate }, power }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Consensus {
+    pub estimate: Estimate,
+    /// The weightiest answer against it, if those weigh enough to matter.
+    pub dissent: Option<Estimate>,
+}
+
+fn weight<'a>(votes: impl IntoIterator<Item = &'a Vote>) -> f64 {
+    votes.into_iter().map(|vote| vote.power * f64::from(vote.estimate.confidence)).sum()
+}
+
+/// Whether `other` lies on the line through `line`.
+fn agrees(line: &Estimate, other: &Estimate) -> bool {
+    let expected_seconds = line.delay_seconds_at(other.at_seconds);
+    let wander_seconds = WANDER_SHARE * (expected_seconds - line.delay_seconds).abs();
+    let tolerance_seconds = SAME_SECONDS + line.uncertainty_seconds + other.uncertainty_seconds + wander_seconds;
+    (other.delay_seconds - expected_seconds).abs() <= tolerance_seconds
+        && line.inverted.zip(other.inverted).is_none_or(|(ours, theirs)| ours == theirs)
+}
+
+/// `votes` are in order of time. `Listening` means that they are too few to tell.
+pub fn join(votes: &[Vote]) -> Result<Consensus, Refusal> {
+    let members = |line: &Estimate| votes.iter().filter(|vote| agrees(line, &vote.estimate)).collect::<Vec<_>>();
+    let estimates = || votes.iter().map(|vote| vote.estimate);
+    let through_pairs = estimates().enumerate().flat_map(|(index, first)| {
+        estimates().skip(index + 1).map(move |last| {
+            let ppm = 1e6 * (last.delay_seconds - first.delay_seconds) / (last.at_seconds - first.at_seconds);
+            Estimate { drift_ppm: Some(ppm), ..last }
+        })
+    });
+    let is_borne_out = |line: &Estimate| {
+        line.drift_ppm.is_some_and(|ppm| ppm.abs() < MAX_DRIFT_PPM) && members(line).len() >= LINE_MEMBERS
+    };
+    let lines = through_pairs.filter(is_borne_out).chain(estimates());
+    let line = lines.max_by(|a, b| weight(members(a)).total_cmp(&weight(members(b)))).ok_or(Refusal::Listening)?;
+    let group = members(&line);
+    let share = weight(group.iter().copied()) / weight(votes);
+    // Of many passages, one may look related by chance.
+    if group.len() == 1 && !line.sure {
+        return Err(Refusal::Listening);
+    }
+    if share < LEAST_SHARE {
+        return Err(Refusal::DelayMoves);
+    }
+    let against = votes.iter().filter(|vote| share < 1.0 - NOTABLE_SHARE && !agrees(&line, &vote.estimate));
+    let dissent = against.max_by(|a, b| weight([*a]).total_cmp(&weight([*b]))).map(|vote| vote.estimate);
+    let estimate = summary(&group.iter().map(|vote| vote.estimate).collect::<Vec<_>>());
+    Ok(Consensus { estimate: Estimate { confidence: estimate.confidence * share as f32, ..estimate }, dissent })
+}
+
+/// One estimate for a group that agrees: its most exact one, or its last if the delay drifts.
+fn summary(group: &[Estimate]) -> Estimate {
+    let by_uncertainty = |a: &&Estimate, b: &&Estimate| a.uncertainty_seconds.total_cmp(&b.uncertainty_seconds);
+    let best = *group.iter().min_by(by_uncertainty).unwrap_or(&group[0]);
+    // An answer from the envelope alone is milliseconds wide, and would only blur the line.
+    let alike: Vec<_> = group.iter().filter(|other| other.inverted.is_some() == best.inverted.is_some()).collect();
+    let estimate = match (&alike[..], drift_ppm(&alike)) {
+        ([_], _) => best,
+        ([.., last], Some(ppm)) => Estimate { drift_ppm: Some(ppm), ..**last },
+        _ => Estimate { drift_ppm: Some(0.0), ..best },
+    };
+    Estimate {
+        confidence: group.iter().map(|estimate| estimate.confidence).fold(0.0, f32::max),
+        repeats: group.iter().all(|estimate| estimate.repeats),
+        ..estimate
+    }
+}
+
+/// The slope of the best line, if the passages saw a drift themselves or lie clearly on it.
+fn drift_ppm(group: &[&Estimate]) -> Option<f64> {
+    let count = group.len() as f64;
+    let mean = |value: &dyn Fn(&Estimate) -> f64| group.iter().map(|estimate| value(estimate)).sum::<f64>() / count;
+    let (middle_seconds, mean_seconds) = (mean(&|one| one.at_seconds), mean(&|one| one.delay_seconds));
+    let spread = mean(&|one| (one.at_seconds - middle_seconds).powi(2));
+    let slope = mean(&|one| (one.at_seconds - middle_seconds) * (one.delay_seconds - mean_seconds)) / spread;
+    let scatter = mean(&|one| (one.delay_seconds - mean_seconds - slope * (one.at_seconds - middle_seconds)).powi(2));
+    let error = (scatter / spread / (count - 2.0)).sqrt();
+    let is_clear = group.len() >= LINE_MEMBERS && slope.abs() > SIGNIFICANCE * error;
+    let seen_share = mean(&|one| f64::from(one.drift_ppm.unwrap_or(0.0) * slope > 0.0));
+    (2.0 * slope.abs() * spread.sqrt() > LEAST_DRIFT_SECONDS && (is_clear || seen_share >= 0.5)).then_some(1e6 * slope)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One passage every 100 s, equally loud.
+    fn votes(delays_ms: &[f64], drift_ppm: f64) -> Vec<Vote> {
+        let estimate = |(index, delay_ms): (usize, &f64)| Estimate {
+            delay_seconds: delay_ms / 1e3,
+            uncertainty_seconds: 1e-6,
+            inverted: Some(false),
+            confidence: 0.99,
+            sure: true,
+            drift_ppm: Some(drift_ppm),
+            at_seconds: 100.0 * index as f64,
+            ..Estimate::default()
+        };
+        delays_ms.iter().enumerate().map(estimate).map(|estimate| Vote { estimate, power: 1.0 }).collect()
+    }
+
+    fn joined(votes: &[Vote]) -> (f64, f64, bool) {
+        let Consensus { estimate, dissent } = join(votes).unwrap();
+        ((1e5 * estimate.delay_seconds).round() / 100.0, estimate.drift_ppm.unwrap().round(), dissent.is_some())
+    }
+
+    #[test]
+    fn a_drift_is_found_whether_or_not_the_passages_saw_it() {
+        assert_eq!(joined(&votes(&[0.0, 5.0], 49.0)), (5.0, 50.0, false));
+        assert_eq!(joined(&votes(&[1.0, 1.3, 1.6, 1.9, 2.2], 0.0)), (2.2, 3.0, false));
+    }
+
+    #[test]
+    fn scatter_and_a_jump_are_not_drift() {
+        assert_eq!(joined(&votes(&[2.0, 2.1, 2.05, 2.15], 0.0)), (2.0, 0.0, false));
+        let jump = votes(&[2.0, 2.0, 2.0, 2.0, 7.0, 7.0], 0.0);
+        assert_eq!(joined(&jump), (2.0, 0.0, true));
+        assert!(join(&jump).unwrap().estimate.confidence < 0.7);
+    }
+
+    #[test]
+    fn one_loud_passage_outweighs_many_of_bleed() {
+        let mut votes = votes(&[1.0, 1.0, -3.0, 1.0, 1.0], 0.0);
+        votes[2].power = 50.0;
+        assert_eq!(joined(&votes), (-3.0, 0.0, false));
+    }
+
+    #[test]
+    fn passages_that_all_differ_or_one_doubtful_one_give_no_answer() {
+        assert_eq!(join(&votes(&[1.0, 4.0, 2.0, 9.0, 3.0], 0.0)), Err(Refusal::DelayMoves));
+        let mut lone = votes(&[1.0], 0.0);
+        lone[0].estimate.sure = false;
+        assert_eq!((join(&lone), join(&[])), (Err(Refusal::Listening), Err(Refusal::Listening)));
+    }
+}
