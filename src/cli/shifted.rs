@@ -8,7 +8,7 @@ use crate::correct::{Correction, Corrector, filter_latency_samples};
 use crate::dsp::block_filter::BlockFilter;
 use crate::dsp::flushed;
 use crate::dsp::grid::{CHUNK, Chunk};
-use crate::dsp::phase_curve::PhaseCurve;
+use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
 use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::estimate::follow::path::Path;
 
@@ -50,8 +50,9 @@ impl Alignment {
             return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
-        if self.path.is_none() && self.phase.is_none() {
-            return Box::new(Interpolated::starting_at(source, self.delay_seconds * rate_hz, self.inverted, reach));
+        if self.path.is_none() {
+            let (start, taps) = self.fixed_filter(rate_hz, reach);
+            return Box::new(Filtered::from_frame(source, start, &taps));
         }
         let times =
             self.path.iter().flat_map(|(path, start)| path.knots().iter().map(move |knot| knot.at_seconds + start));
@@ -71,6 +72,19 @@ impl Alignment {
             source: StartingAt::new(source, lead - capacity as i64),
         };
         Box::new(StartingAt::new(Buffered::new(corrected, CHUNK), capacity as i64))
+    }
+
+    /// The fraction, the polarity and the phase as one filter, and the first frame that it reads for time 0.
+    fn fixed_filter(&self, rate_hz: f64, reach: usize) -> (i64, Vec<f32>) {
+        let (samples, sign) = (self.delay_seconds * rate_hz, if self.inverted { -1.0 } else { 1.0 });
+        let phase = self.phase.as_ref().map_or(vec![1.0], |curve| PhaseDesign::new(rate_hz).taps(curve).to_vec());
+        let mut taps = vec![0.0; 2 * reach + phase.len() - 1];
+        for (place, weight) in kernel(reach, samples - samples.floor()).into_iter().rev().enumerate() {
+            taps[place..].iter_mut().zip(&phase).for_each(|(tap, phase)| *tap += sign * weight * phase);
+        }
+        // The phase filter's middle is at half its length.
+        let ahead = (reach + phase.len() / 2) as i64;
+        (samples.floor() as i64 + ahead + 1 - taps.len() as i64, taps)
     }
 }
 
@@ -101,26 +115,24 @@ fn take_channel(interleaved: &[f64], channel: usize, lane: &mut [f32]) {
     });
 }
 
-/// A fixed shift by a fraction of a sample.
-struct Interpolated<F> {
+/// A fixed shift by a fraction of a sample, or with a phase curve.
+struct Filtered<F> {
     source: F,
     filters: Vec<BlockFilter>,
     lane: Vec<f32>,
 }
 
-impl<F: Frames> Interpolated<StartingAt<F>> {
-    fn starting_at(source: F, start: f64, inverted: bool, reach: usize) -> impl Frames {
-        let sign = if inverted { -1.0 } else { 1.0 };
-        let taps: Vec<f32> = kernel(reach, start - start.floor()).iter().rev().map(|tap| sign * tap).collect();
-        let filters: Vec<_> = (0..source.channels()).map(|_| BlockFilter::new(&taps)).collect();
-        let (source, frames) =
-            (StartingAt::new(source, start.floor() as i64 + 1 - reach as i64), filters[0].block_samples());
+impl<F: Frames> Filtered<StartingAt<F>> {
+    /// Its first frame is made of the source's frames from `start` on, one for each tap.
+    fn from_frame(source: F, start: i64, taps: &[f32]) -> impl Frames + use<F> {
+        let filters: Vec<_> = (0..source.channels()).map(|_| BlockFilter::new(taps)).collect();
+        let (source, frames) = (StartingAt::new(source, start), filters[0].block_samples());
         StartingAt::new(Buffered::new(Self { source, filters, lane: vec![0.0; frames] }, frames), taps.len() as i64 - 1)
     }
 }
 
 /// It takes reads of one block only.
-impl<F: Frames> Frames for Interpolated<F> {
+impl<F: Frames> Frames for Filtered<F> {
     fn channels(&self) -> usize {
         self.filters.len()
     }
@@ -140,7 +152,7 @@ impl<F: Frames> Frames for Interpolated<F> {
     }
 }
 
-/// A shift that moves, or comes with a phase curve.
+/// A shift that moves.
 struct Corrected<'a, F> {
     source: F,
     alignment: &'a Alignment,

@@ -8,8 +8,8 @@ use rustfft::{Fft, FftPlanner};
 use super::Complex32;
 use super::fft::zeros;
 
-/// A transform is this many times as long as the filter, so that little of it goes to the overlap.
-const SIZE_IN_TAPS: usize = 8;
+/// A transform is at least this many times as long as the filter, so that little of it goes to the overlap.
+const SIZE_IN_TAPS: usize = 6;
 
 pub struct BlockFilter {
     response: Vec<Complex32>,
