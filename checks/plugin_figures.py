@@ -10,7 +10,7 @@ from score import build
 
 from common import BUNDLE, CORPUS, RATE, Signal, stereo
 
-SEED = 101
+SEED = 301
 LATENCY_SECONDS = 0.1
 
 

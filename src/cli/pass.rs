@@ -1,5 +1,6 @@
 //! One pass over two signals, a chunk at a time, with a progress bar if it takes long.
 
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -12,22 +13,22 @@ use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Chunk};
 use crate::dsp::listener::Pair;
 
-/// Work that ends sooner shows no bar.
+/// A run that ends sooner shows no bar.
 const BAR_AFTER: Duration = Duration::from_millis(300);
+static BEGAN: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 /// Shown on standard error, and only if that is a terminal.
 pub struct Progress {
     task: &'static str,
     total_frames: u64,
     frames: u64,
-    began: Instant,
     bar: Option<ProgressBar>,
 }
 
 impl Progress {
     pub fn new(task: &'static str, seconds: Option<f64>, rate_hz: u32) -> Self {
         let total_frames = (seconds.unwrap_or(0.0) * f64::from(rate_hz)) as u64;
-        Self { task, total_frames, frames: 0, began: Instant::now(), bar: None }
+        Self { task, total_frames, frames: 0, bar: None }
     }
 
     /// For work that runs beside other work with a bar.
@@ -42,7 +43,7 @@ impl Progress {
 
     pub fn advance(&mut self, frames: usize) {
         self.frames += frames as u64;
-        if self.began.elapsed() > BAR_AFTER {
+        if BEGAN.elapsed() > BAR_AFTER {
             let template = if self.total_frames > 0 { "{msg} {wide_bar} {percent:>3} %" } else { "{msg} {spinner}" };
             let bar = self.bar.get_or_insert_with(|| {
                 let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());

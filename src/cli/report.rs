@@ -7,6 +7,9 @@ use crate::estimate::pilot::Steadiness;
 use crate::estimate::verdict::Verdict;
 use crate::units::distance_text;
 
+/// An aligned pair that correlates below this differs by more than a delay and a polarity.
+const THIN_CORRELATION: f32 = -0.1;
+
 /// The keys are fixed: scripts depend on them.
 #[derive(Default, Serialize)]
 pub struct Report {
@@ -108,6 +111,9 @@ impl Report {
             self.jumps
                 .filter(|jumps| *jumps > 0)
                 .map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
+            self.correlation_after
+                .filter(|after| *after < THIN_CORRELATION)
+                .map(|_| "The attacks line up, yet the sum is thin. Try align --phase.".to_owned()),
             self.repeats
                 .then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
         ];

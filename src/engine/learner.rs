@@ -11,8 +11,8 @@ use crate::estimate::verdict::{Candidate, Estimate, Refusal, Verdict};
 use crate::estimate::{Estimator, history_seconds};
 
 /// A fresh lock may be on bleed, if main's own source has not played yet. For this long, a source that is closer
-/// by the margin replaces it.
-const PROBATION_SECONDS: f64 = 10.0;
+/// by the margin replaces it. One that has been heard by then has until the second time to be measured.
+const PROBATION_SECONDS: [f64; 2] = [10.0, 30.0];
 const CLOSER_DB: f32 = 3.0;
 /// The phase curve is fitted after this much sound, and for the last time after the last.
 const PHASE_SECONDS: [f64; 3] = [1.5, 4.0, 8.0];
@@ -33,6 +33,22 @@ impl Task {
     }
 }
 
+/// The time after a lock in which a closer source may replace it.
+#[derive(Clone, Copy)]
+struct Probation {
+    /// Since the lock.
+    seconds: f64,
+    /// Main's level against the reference's at the lock.
+    balance_db: f32,
+    heard_closer: bool,
+}
+
+impl Probation {
+    fn is_closer(&self, estimate: &Estimate) -> bool {
+        estimate.balance_db >= self.balance_db + CLOSER_DB
+    }
+}
+
 pub struct Learner {
     grid: Grid,
     listener: Listener,
@@ -48,8 +64,7 @@ pub struct Learner {
     phase: PhaseLearner,
     /// The fits that have been made of the phase; `None` while it is not being learned.
     phase_fits: Option<usize>,
-    /// Until when a closer source may replace the lock, and the balance that it was made at.
-    probation: Option<(u64, f32)>,
+    probation: Option<Probation>,
     /// When the reading that the lock was last made from was taken.
     taken_at_seconds: f64,
     pub lock: Option<Lock>,
@@ -177,7 +192,7 @@ impl Learner {
             lock.delay_seconds = knot.delay_seconds;
             lock.inverted = if self.follower.is_tracking() { Some(self.follower.inverted) } else { lock.inverted };
         }
-        self.probation = self.probation.filter(|(until, _)| self.heard_samples < *until);
+        self.advance_probation();
         if let Some(estimate) = found.filter(|_| self.probation.is_some()) {
             self.take(settings, &estimate);
         } else if let Ok(estimate) = self.verdict()
@@ -187,6 +202,15 @@ impl Learner {
         {
             self.take(settings, &estimate);
         }
+    }
+
+    fn advance_probation(&mut self) {
+        let (verdict, rate_hz) = (self.verdict(), self.grid.input_rate_hz());
+        self.probation.take_if(|probation| {
+            probation.heard_closer |= verdict.is_ok_and(|estimate| probation.is_closer(&estimate));
+            probation.seconds += CHUNK as f64 / rate_hz;
+            probation.seconds > PROBATION_SECONDS[usize::from(probation.heard_closer)]
+        });
     }
 
     fn prepare_follower(&mut self, settings: &Settings) {
@@ -227,9 +251,7 @@ impl Learner {
         if let Some(old) = self.lock_for(settings).filter(|old| old.origin == origin) {
             let apart_seconds = (old.delay_seconds - new.delay_seconds).abs();
             let stands = match self.probation {
-                Some((_, balance_db)) => {
-                    estimate.balance_db < balance_db + CLOSER_DB || apart_seconds < 0.0002 + new.uncertainty_seconds
-                }
+                Some(probation) => !probation.is_closer(estimate) || apart_seconds < 0.0002 + new.uncertainty_seconds,
                 // A reading may be refined freely, but a correction that sounds moves only for a reason.
                 None => {
                     self.correcting_lock(settings).is_some()
@@ -240,8 +262,11 @@ impl Learner {
                 return;
             }
         }
-        let until = self.heard_samples + (PROBATION_SECONDS * self.grid.input_rate_hz()) as u64;
-        self.probation = (settings.method == Method::Auto).then_some((until, estimate.balance_db));
+        self.probation = (settings.method == Method::Auto).then_some(Probation {
+            seconds: 0.0,
+            balance_db: estimate.balance_db,
+            heard_closer: false,
+        });
         (self.lock, self.following, self.phase_fits) = (Some(new), None, None);
     }
 

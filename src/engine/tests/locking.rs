@@ -28,13 +28,20 @@ fn a_lock_holds_until_relearn() {
 
 #[test]
 fn a_lock_on_bleed_gives_way_when_the_own_source_enters() {
-    let (neighbour, mut own) = (drum(RATE, 9.0, 1), drum(RATE, 9.0, 2));
-    own[..4 * SECOND].fill(0.0);
+    assert!((lock_when_the_own_source_enters_at(4.0) + 200.0).abs() < 0.5);
+    // Heard just before the ten seconds are up, and sure only after them.
+    assert!((lock_when_the_own_source_enters_at(10.1) + 200.0).abs() < 0.5);
+    assert!((lock_when_the_own_source_enters_at(12.0) + 50.0).abs() < 0.5);
+}
+
+fn lock_when_the_own_source_enters_at(seconds: f64) -> f64 {
+    let (neighbour, mut own) = (drum(RATE, seconds + 5.0, 1), drum(RATE, seconds + 5.0, 2));
+    own[..(seconds * RATE) as usize].fill(0.0);
     let (overhead, close) =
         (mixed(&own, &neighbour, 1.0), mixed(&delayed(&own, -200.0), &delayed(&neighbour, -50.0), 0.1));
     let mut engine = engine(settings(Align::Lock));
     play(&mut engine, &overhead, &close);
-    assert!((locked_samples(&engine) + 200.0).abs() < 0.5);
+    locked_samples(&engine)
 }
 
 #[test]

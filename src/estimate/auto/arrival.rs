@@ -75,6 +75,8 @@ pub struct Arrival {
     /// How much clear onsets agree with it, from 0 to 1.
     pub onsets: f32,
     pub evidence: ByView,
+    /// How many hits have their onsets there.
+    pub hits: f32,
     pub is_copy: bool,
     /// The plain correlation that aligning to it would give.
     pub fullness: f32,
@@ -230,6 +232,7 @@ impl Judge {
             width: extent.len() as f64 / 2.0,
             onsets: self.percussive - self.doubt[self.best],
             evidence,
+            hits: focus.hits(summit.lag),
             is_copy,
         }
     }

@@ -25,6 +25,12 @@ const PLAIN_MARGIN: f32 = 0.03;
 const PROMISING_SHARE: f32 = 0.96;
 /// Below this, no answer is better than the answer.
 const LEAST_CONFIDENCE: f32 = 0.6;
+/// Odds of 3 to 1: an answer, and too little for a lock.
+const UNSURE_LOG_ODDS: f32 = 1.1;
+/// One hit counts as up to this many, with the stray matches of other frames.
+const ONE_HIT: f32 = 1.4;
+/// The loudness of two hits matches at many delays. It gives no lock before this much sound.
+const ENVELOPE_SURE_SECONDS: f32 = 2.5;
 /// It calls the signals unrelated only after hearing both for this long.
 const PATIENCE_SECONDS: f32 = 2.5;
 
@@ -123,10 +129,24 @@ impl Evidence<'_> {
         let strength = (evidence.best().max(1.0) / 60.0).ln().min(2.0);
         let lobe_doubt = if is_copy { 0.0 } else { 8.0 * (rival_lobe - 0.85).max(0.0) };
         let log_odds = 3.8 - 4.0 * rival + 0.8 * strength + 0.7 * onsets - lobe_doubt + 3.0 * fullness.min(0.0);
-        // Any two attacks look alike, so a hit or two with nothing else in common is never certain.
-        let log_odds =
-            if self.heard_seconds < 1.0 && evidence.even < RELATED_EVIDENCE { log_odds.min(1.4) } else { log_odds };
-        1.0 / (1.0 + (-log_odds).exp())
+        1.0 / (1.0 + (-log_odds.min(self.most_log_odds())).exp())
+    }
+
+    /// Any two attacks look alike, and a neighbour that strikes just before makes a false one. So with little else in
+    /// common, one hit is never certain, and a second must bear it out.
+    fn most_log_odds(&self) -> f32 {
+        let Arrival { evidence, hits, .. } = *self.arrival;
+        let borne_out = if evidence.attacks > evidence.even { 6.0 * (hits - ONE_HIT).max(0.0) } else { f32::MAX };
+        match (evidence.even < RELATED_EVIDENCE, self.heard_seconds < 1.0) {
+            (false, _) => f32::MAX,
+            (true, true) => UNSURE_LOG_ODDS,
+            (true, false) => UNSURE_LOG_ODDS + borne_out,
+        }
+    }
+
+    fn envelope_confidence(&self) -> f32 {
+        let most = if self.heard_seconds < ENVELOPE_SURE_SECONDS { 0.8 } else { 0.98 };
+        (0.8 + 0.3 * self.loudness_margin()).min(most)
     }
 
     pub fn decide(&self) -> Result<(Basis, f32), Refusal> {
@@ -136,9 +156,7 @@ impl Evidence<'_> {
         match confidence {
             Some(confidence) if confidence >= LEAST_CONFIDENCE => Ok((Basis::Waveform, confidence)),
             _ if self.plain_stands_out() => Ok((Basis::Plain, 0.9)),
-            _ if !related && self.envelope_stands_out() => {
-                Ok((Basis::Envelope, (0.8 + 0.3 * self.loudness_margin()).min(0.98)))
-            }
+            _ if !related && self.envelope_stands_out() => Ok((Basis::Envelope, self.envelope_confidence())),
             _ => Err(match untimed(self.finding, self.heard_seconds) {
                 Refusal::SteadyTone if confidence.is_some() => Refusal::Ambiguous,
                 Refusal::NothingInCommon

@@ -7,6 +7,7 @@ use super::drift::Drift;
 use super::features::{BANDS, FRAMES_PER_TICK};
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
 use crate::dsp::grid::Grid;
+use crate::dsp::peak::arg_max;
 use crate::dsp::ring::History;
 use crate::dsp::vector::{larger, long_dot, peak, sum};
 use crate::dsp::{Complex32, SILENCE, TINY};
@@ -92,6 +93,8 @@ pub struct Focus {
     phasors: Vec<Complex32>,
     /// The correlation of the bands' rises, at every quarter tick within a quarter frame of the line.
     rises: Vec<f32>,
+    /// The summed squares of what each frame gave to `rises`.
+    rise_squares: Vec<f64>,
     rise_frames: [Vec<f32>; 2],
     rise_step: usize,
     /// Main's power against the reference's, over all frames.
@@ -130,6 +133,7 @@ impl Focus {
             power: powers(),
             phasors: zeros(bins),
             rises: vec![0.0; size / 2 / rise_step + 1],
+            rise_squares: vec![0.0; size / 2 / rise_step + 1],
             rise_frames: [1, 2].map(|hops| vec![0.0; hops * size / 2 / rise_step * BANDS]),
             rise_step,
             usual_ratio: 1.0,
@@ -154,6 +158,7 @@ impl Focus {
         [&mut self.even, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(Tally::clear);
         self.power.iter_mut().chain(&mut self.recent_power).for_each(|power| power.fill(0.0));
         self.rises.fill(0.0);
+        self.rise_squares.fill(0.0);
     }
 
     /// The rises' correlation at each of `curve`'s lags, with the line in the middle, scaled from 0 to 1.
@@ -167,6 +172,14 @@ impl Focus {
             let (below, above) = (self.rises[place as i32 as usize], self.rises[place as i32 as usize + 1]);
             *value = (below + (place - place as i32 as f32) * (above - below) - least) * scale;
         }
+    }
+
+    /// How many equal hits the rises that match near `offset_samples` from the line amount to.
+    pub fn hits(&self, offset_samples: f64) -> f32 {
+        let place = (offset_samples / self.rise_step as f64 + (self.rises.len() / 2) as f64).round() as usize;
+        let from = place.clamp(1, self.rises.len() - 2) - 1;
+        let best = from + arg_max(self.rises[from..from + 3].iter().copied());
+        (f64::from(self.rises[best]).powi(2) / self.rise_squares[best].max(f64::MIN_POSITIVE)) as f32
     }
 
     /// The correlation coefficient of the signals as they are, `offset_samples` from the line. `turns` is scratch.
@@ -279,7 +292,11 @@ fn accumulate_attacks(focus: &mut Focus) {
     focus.weights.fill(focus.frame_weight);
     focus.attacks.add(focus.keep, &focus.cross, &focus.weights);
     let [reference, main] = &focus.rise_frames;
-    for (total, main) in focus.rises.iter_mut().zip(main.windows(reference.len()).step_by(BANDS)) {
-        *total = *total * focus.keep + focus.frame_weight * long_dot(reference, main) + TINY;
+    let totals = focus.rises.iter_mut().zip(&mut focus.rise_squares);
+    for ((total, squares), main) in totals.zip(main.windows(reference.len()).step_by(BANDS)) {
+        let part = focus.frame_weight * long_dot(reference, main);
+        *total = *total * focus.keep + part + TINY;
+        // The squares of a quiet track's parts are too small for single precision.
+        *squares = *squares * f64::from(focus.keep).powi(2) + f64::from(part + TINY).powi(2);
     }
 }

@@ -67,6 +67,34 @@ fn two_microphones_in_a_room_lock_soon_wherever_the_music_starts() {
 }
 
 #[test]
+fn one_hit_with_a_neighbours_just_before_it_is_not_locked_on() {
+    let mut locks = 0;
+    for seed in 1..=12 {
+        // Each microphone hears other wires, and the far one mostly the room, so only the attacks say when.
+        let hit = |take: u64| {
+            let hit = drum(RATE, 0.26, 100 * seed + take);
+            hit[hit.iter().position(|sample| sample.abs() > 0.1 * peak(&hit)).unwrap()..].to_vec()
+        };
+        let played = |takes: &[(usize, u64)]| {
+            takes.iter().fold(vec![0.0; 7 * 48_000], |track, (at, take)| {
+                mixed(&track, &[vec![0.0; *at], hit(*take), vec![0.0; 7 * 48_000]].concat(), 1.0)
+            })
+        };
+        let (times, cymbal) = ([30_000, 150_000, 200_000, 250_000], music(RATE, 7.0, seed));
+        let close = played(&[0, 1, 2, 3].map(|take| (times[take], take as u64)));
+        let far = played(&[0, 1, 2, 3].map(|take| (times[take] + 300, 10 + take as u64)));
+        let far = in_room(&mixed(&far, &played(&[(times[0] + 60, 20)]), 0.5), RATE, 2.0, seed);
+        let (far, close) =
+            (mixed(&far, &in_room(&cymbal, RATE, 30.0, seed + 1), 0.0005), mixed(&close, &cymbal, 0.005));
+        if let Some(first) = AUTO.stream(&with_noise(&far, 60.0, 1), &with_noise(&close, 60.0, 2)).1 {
+            assert!((first.delay_seconds * RATE + 300.0).abs() < 24.0, "seed {seed}: {first:?}");
+            locks += 1;
+        }
+    }
+    assert!(locks >= 9, "{locks} locks");
+}
+
+#[test]
 fn an_exact_loop_gives_the_delay_nearest_zero_and_says_so() {
     let looped = drum(RATE, 0.7, 5).repeat(12);
     for (delay, nearest) in [(3000, 3000.0), (30_000, -3600.0)] {
