@@ -25,6 +25,9 @@ const NARROWED_RANGE_SECONDS: f64 = 3.0;
 const LEAD_SECONDS: f64 = 0.2;
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
+/// A passage this many times as prominent as another holds a closer source. Without it, an answer is only this likely.
+const OWN_PROMINENCE: f64 = 10.0;
+const BLEED_CONFIDENCE: f32 = 0.6;
 
 pub struct Measurement {
     pub report: Report,
@@ -104,28 +107,39 @@ fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<H
     if request.method == Method::Auto && !passages.is_empty() {
         let hearings = comparison.listen(request, &passages)?;
         let vote = |(hearing, passage): (&Hearing, &Passage)| {
-            Some(Vote::new(hearing.verdict.ok()?, comparison.seconds(passage.frames.start as i64), passage.power))
+            Some(Vote::new(hearing.verdict.ok()?, comparison.seconds(passage.frames.start as i64), passage.prominence))
         };
         let consensus = join(&hearings.iter().zip(&passages).filter_map(vote).collect::<Vec<_>>());
+        let mut verdict = consensus.as_ref().map(|consensus| consensus.estimate).map_err(|refusal| *refusal);
+        let (name, starts) = (shown(&comparison.tracks[1].path), comparison.starts());
         if let (Ok(Consensus { dissent: Some(other), .. }), false) = (&consensus, request.follow) {
             warn(&format!(
-                "{} has a delay of {:+.3} ms near {:.0} s, unlike the rest; align --follow tracks a delay that moves",
-                shown(&comparison.tracks[1].path),
+                "{name} has a delay of {:+.3} ms near {:.0} s, unlike the rest; align --follow tracks a delay that moves",
                 1e3 * (other.delay_seconds + comparison.seconds(comparison.offset)),
-                other.at_seconds + comparison.seconds(comparison.starts()[1]),
+                other.at_seconds + comparison.seconds(starts[1]),
             ));
         }
+        if let (Ok(estimate), Some(passage)) = (&mut verdict, unanswered_own_source(&hearings, &passages)) {
+            let seconds = comparison.seconds(passage.frames.start as i64 + starts[1]);
+            warn(&format!(
+                "the loudest part of {name}, from {seconds:.0} s on, gave no answer; this delay may be that of bleed"
+            ));
+            estimate.confidence = estimate.confidence.min(BLEED_CONFIDENCE);
+        }
         // What the tracks have in common may lie between the passages.
-        if consensus != Err(Refusal::Listening) {
+        if verdict != Err(Refusal::Listening) {
             let first_sure = hearings.iter().find_map(|hearing| hearing.first_sure);
-            return Ok(Hearing {
-                first_sure,
-                verdict: consensus.map(|consensus| consensus.estimate),
-                steadiness: None,
-            });
+            return Ok(Hearing { first_sure, verdict, steadiness: None });
         }
     }
     Ok(comparison.listen(request, &[Passage::WHOLE])?.remove(0))
+}
+
+/// A passage with no answer that is far more prominent than any with one.
+fn unanswered_own_source<'a>(hearings: &[Hearing], passages: &'a [Passage]) -> Option<&'a Passage> {
+    let answered = passages.iter().zip(hearings).filter(|(_, hearing)| hearing.verdict.is_ok());
+    let most = answered.map(|(passage, _)| passage.prominence).fold(0.0, f64::max);
+    passages.iter().find(|passage| passage.prominence > OWN_PROMINENCE * most)
 }
 
 /// Turns the estimate into one for the whole files, at the end of main, and plans the alignment. To follow the delay,

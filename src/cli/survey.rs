@@ -34,12 +34,13 @@ pub struct Survey {
 #[derive(Debug, PartialEq)]
 pub struct Passage {
     pub frames: Range<u64>,
-    /// Main's highest power in it.
-    pub power: f64,
+    /// Main's highest power in it, times that against the reference's. It is far higher where main hears its own
+    /// source than where it hears only bleed.
+    pub prominence: f64,
 }
 
 impl Passage {
-    pub const WHOLE: Self = Self { frames: 0..u64::MAX, power: 1.0 };
+    pub const WHOLE: Self = Self { frames: 0..u64::MAX, prominence: 1.0 };
 }
 
 impl Survey {
@@ -89,11 +90,12 @@ impl Survey {
             let from = first + index * section;
             let loudest = arg_max(shared[from..from + section].iter().copied());
             let start = from + if from_start && index == 0 { 0 } else { loudest.saturating_sub(length / 2).min(slack) };
+            let [reference, main] = [reference, &shared].map(|powers| f64::from(peak(&powers[start..start + length])));
             Passage {
                 frames: (start * self.cell_frames) as u64..((start + length) * self.cell_frames) as u64,
-                power: peak(&shared[start..start + length]).into(),
+                prominence: main * main / reference.max(floor.into()),
             }
         };
-        (0..count).map(passage).filter(|passage| passage.power > 0.0).collect()
+        (0..count).map(passage).filter(|passage| passage.prominence > 0.0).collect()
     }
 }

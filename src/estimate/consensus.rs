@@ -18,17 +18,17 @@ const NOTABLE_SHARE: f64 = 0.1;
 #[derive(Clone, Copy)]
 pub struct Vote {
     estimate: Estimate,
-    /// Main's highest power in the passage. A microphone's loudest sound is its own source, and the rest may be bleed.
-    power: f64,
+    /// How much the passage counts, before its confidence.
+    prominence: f64,
 }
 
 impl Vote {
     /// For a passage that began at `start_seconds`.
-    pub fn new(estimate: Estimate, start_seconds: f64, power: f64) -> Self {
+    pub fn new(estimate: Estimate, start_seconds: f64, prominence: f64) -> Self {
         // An answer that saw no drift is an average over its passage.
         let is_average = estimate.drift_ppm.unwrap_or(0.0) == 0.0;
         let at_seconds = if is_average { (start_seconds + estimate.at_seconds) / 2.0 } else { estimate.at_seconds };
-        Self { estimate: Estimate { at_seconds, ..estimate }, power }
+        Self { estimate: Estimate { at_seconds, ..estimate }, prominence }
     }
 }
 
@@ -40,7 +40,7 @@ pub struct Consensus {
 }
 
 fn weight<'a>(votes: impl IntoIterator<Item = &'a Vote>) -> f64 {
-    votes.into_iter().map(|vote| vote.power * f64::from(vote.estimate.confidence)).sum()
+    votes.into_iter().map(|vote| vote.prominence * f64::from(vote.estimate.confidence)).sum()
 }
 
 /// Whether `other` lies on the line through `line`.
@@ -90,7 +90,11 @@ fn summary(group: &[Estimate]) -> Estimate {
     let alike: Vec<_> = group.iter().filter(|other| other.inverted.is_some() == best.inverted.is_some()).collect();
     let estimate = match (&alike[..], drift_ppm(&alike)) {
         ([_], _) => best,
-        ([.., last], Some(ppm)) => Estimate { drift_ppm: Some(ppm), ..**last },
+        ([.., last], Some(ppm)) => {
+            let line = Estimate { drift_ppm: Some(ppm), ..**last };
+            let miss = |other: &&Estimate| (line.delay_seconds_at(other.at_seconds) - other.delay_seconds).abs();
+            Estimate { uncertainty_seconds: alike.iter().map(miss).fold(line.uncertainty_seconds, f64::max), ..line }
+        }
         _ => Estimate { drift_ppm: Some(0.0), ..best },
     };
     Estimate {
@@ -130,7 +134,7 @@ mod tests {
             at_seconds: 100.0 * index as f64,
             ..Estimate::default()
         };
-        delays_ms.iter().enumerate().map(estimate).map(|estimate| Vote { estimate, power: 1.0 }).collect()
+        delays_ms.iter().enumerate().map(estimate).map(|estimate| Vote { estimate, prominence: 1.0 }).collect()
     }
 
     fn joined(votes: &[Vote]) -> (f64, f64, bool) {
@@ -155,7 +159,7 @@ mod tests {
     #[test]
     fn one_loud_passage_outweighs_many_of_bleed() {
         let mut votes = votes(&[1.0, 1.0, -3.0, 1.0, 1.0], 0.0);
-        votes[2].power = 50.0;
+        votes[2].prominence = 50.0;
         assert_eq!(joined(&votes), (-3.0, 0.0, false));
     }
 

@@ -68,3 +68,28 @@ fn a_quiet_shared_part_between_the_passages_is_found_and_unrelated_tracks_are_re
     folder.finds("measure reference.wav main.wav", 77.0, 0.05);
     assert_eq!(pair(&first, &second).json("measure reference.wav main.wav", 3)["status"], "nothing_in_common");
 }
+
+#[test]
+fn an_answer_from_bleed_alone_is_doubted_aloud() {
+    let (snare, tom) = (drum(LOW_RATE, 130.0, 1), only(&drum(LOW_RATE, 130.0, 2), 44.0..86.0));
+    let quiet = mixed(&only(&snare, 0.0..42.0), &only(&snare, 88.0..130.0), 1.0);
+    let unrelated = only(&music(LOW_RATE, 130.0, 3), 44.0..86.0);
+    let folder = pair(&mixed(&quiet, &unrelated, 1.0), &mixed(&tom, &delayed(&quiet, -20.0), 0.1));
+    assert!(folder.finds("measure reference.wav main.wav", -20.0, 0.5)["confidence"].as_f64().unwrap() < 0.7);
+    folder.complains("measure reference.wav main.wav", 0, &["main.wav", "bleed"]);
+}
+
+#[test]
+fn a_groove_is_found_at_its_own_bar_by_the_players_timing() {
+    let (mut random, mut played) = (fastrand::Rng::with_seed(1), vec![0.0; 100 * 16_000]);
+    for beat in 1..195 {
+        let at = beat * 8000 + random.usize(..160);
+        for (n, (sum, wires)) in played[at..].iter_mut().zip(noise(3000, beat as u64)).enumerate() {
+            *sum += wires * (-(n as f32) / 500.0).exp();
+        }
+    }
+    // The second recorder starts late, and hears the room.
+    let folder = pair(&played, &in_room(&played, LOW_RATE, 1.0, 2)[500_000..1_100_000]);
+    let report = folder.finds("measure reference.wav main.wav --range all", -500_000.0, 1.0);
+    assert_eq!(report["repeats"], false);
+}

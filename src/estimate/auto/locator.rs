@@ -1,23 +1,39 @@
-//! Narrows a range of minutes to one that the estimator can search, from the bands' loudness alone.
+//! Narrows a range of minutes to one that the estimator can search, by the bands' loudness and their onsets.
 
 use super::features::{BANDS, Bands, Features};
+use crate::dsp::TINY;
 use crate::dsp::correlator::Correlator;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
-use crate::dsp::peak::arg_max;
-use crate::dsp::vector::peak;
+use crate::dsp::vector::{dot, larger, peak};
 
 /// Ticks in one value: about 20 ms, which a few minutes of clock drift do not blur away.
 const TICKS: usize = 16;
 /// A match this close to the best is as good as it, and the one nearer zero wins.
 const EQUAL_SHARE: f32 = 0.97;
+/// Matches closer than this are one.
+const APART_SECONDS: f64 = 0.3;
+/// A groove's loudness fits at every bar, but a player's timing only at the true one. So up to this many matches, down
+/// to this share of the best, are checked by their onsets.
+const CANDIDATES: usize = 256;
+const CANDIDATE_SHARE: f32 = 0.5;
+/// That check takes this many stretches, each short enough for drift not to blur it.
+const STRETCHES: usize = 12;
+const STRETCH_SECONDS: f64 = 6.0;
+/// Onsets are kept for this long beyond the range.
+const SPARE_SECONDS: f64 = 600.0;
+/// A match is dropped if its onsets fall short of the best by this share and this much more, which chance can give.
+const SHORTFALL: [f32; 2] = [0.15, 0.06];
 
 /// It works in whole blocks, so it is not for the audio thread.
 pub struct Locator {
-    value_seconds: f64,
+    grid: Grid,
     reach: usize,
     features: [Features; 2],
     sums: [Bands; 2],
+    /// One value for each tick.
+    onsets: [Vec<f32>; 2],
+    kept_ticks: usize,
     ticks: usize,
     correlator: Correlator,
 }
@@ -26,18 +42,24 @@ impl Locator {
     pub fn new(grid: Grid, range_seconds: f64) -> Self {
         let reach = grid.ticks(range_seconds) / TICKS + 2;
         Self {
-            value_seconds: grid.seconds((TICKS * grid.tick) as f64),
+            grid,
             reach,
             features: [Features::new(grid), Features::new(grid)],
             sums: [[0.0; BANDS]; 2],
+            onsets: [Vec::new(), Vec::new()],
+            kept_ticks: grid.ticks(range_seconds + SPARE_SECONDS),
             ticks: 0,
             correlator: Correlator::new((reach / 8).next_power_of_two().max(64), BANDS, reach, 1.0),
         }
     }
 
     pub fn hear_tick(&mut self, tick: Pair) {
-        for ((features, sums), samples) in self.features.iter_mut().zip(&mut self.sums).zip(tick) {
-            sums.iter_mut().zip(features.process(samples).loudness).for_each(|(sum, value)| *sum += value);
+        for (side, samples) in tick.into_iter().enumerate() {
+            let features = self.features[side].process(samples);
+            self.sums[side].iter_mut().zip(features.loudness).for_each(|(sum, value)| *sum += value);
+            if self.ticks < self.kept_ticks {
+                self.onsets[side].push(features.onsets.iter().sum());
+            }
         }
         self.ticks += 1;
         if self.ticks.is_multiple_of(TICKS) {
@@ -54,13 +76,50 @@ impl Locator {
         // Neighbours are summed, so that a peak between two values is not judged lower.
         let curve: Vec<f32> =
             self.correlator.curve(self.reach).windows(3).map(|run| run.iter().sum::<f32>().max(0.0)).collect();
-        let seconds = |index: usize| (index as f64 + 1.0 - self.reach as f64) * self.value_seconds;
-        let (best, least) = (seconds(arg_max(curve.iter().copied())), EQUAL_SHARE * peak(&curve));
-        let others = (0..curve.len())
-            .filter(|index| curve[*index] >= least)
-            .map(seconds)
-            .filter(|other| (other - best).abs() > 0.3);
-        let nearest = others.clone().fold(best, |a, b| if b.abs() < a.abs() { b } else { a });
-        (nearest, others.count() > 0)
+        let mut matches = self.best_matches(&curve);
+        let timings: Vec<f32> = matches.iter().map(|(lag_ticks, _)| self.onset_match(*lag_ticks)).collect();
+        let (least_timing, mut timings) = ((1.0 - SHORTFALL[0]) * peak(&timings) - SHORTFALL[1], timings.into_iter());
+        matches.retain(|_| timings.next().is_some_and(|timing| timing >= least_timing));
+        let least = EQUAL_SHARE * matches.first().map_or(0.0, |best| best.1);
+        matches.retain(|(_, height)| *height >= least);
+        let nearest = matches.iter().map(|(lag_ticks, _)| *lag_ticks).min_by_key(|lag_ticks| lag_ticks.abs());
+        (self.grid.seconds((nearest.unwrap_or(0) * self.grid.tick as i64) as f64), matches.len() > 1)
+    }
+
+    /// The lags in ticks, and the heights, of the curve's best peaks, highest first. Among equals, the nearest zero
+    /// is always one of them.
+    fn best_matches(&self, curve: &[f32]) -> Vec<(i64, f32)> {
+        let (apart, highest) = (self.grid.ticks(APART_SECONDS) / TICKS, peak(curve));
+        let is_peak = |index: &usize| {
+            let (before, after) =
+                (&curve[index.saturating_sub(apart)..*index], &curve[*index..curve.len().min(index + apart)]);
+            curve[*index] > larger(CANDIDATE_SHARE * highest, peak(before)) && curve[*index] >= peak(after)
+        };
+        let lag_ticks = |index: usize| (index as i64 + 1 - self.reach as i64) * TICKS as i64;
+        let mut matches: Vec<_> =
+            (0..curve.len()).filter(is_peak).map(|index| (lag_ticks(index), curve[index])).collect();
+        matches.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let equals = matches.iter().filter(|(_, height)| *height >= EQUAL_SHARE * highest);
+        let nearest = equals.min_by_key(|(lag_ticks, _)| lag_ticks.abs()).copied();
+        matches.truncate(CANDIDATES);
+        matches.extend(nearest.filter(|nearest| !matches.contains(nearest)));
+        matches
+    }
+
+    /// How well the onsets correlate near a lag: each stretch counts at its own best place.
+    fn onset_match(&self, lag_ticks: i64) -> f32 {
+        let slack = 3 * TICKS;
+        let [reference, main] = [(0, slack as i64 - lag_ticks), (1, lag_ticks - slack as i64)]
+            .map(|(side, start)| self.onsets[side].get(start.max(0) as usize..).unwrap_or_default());
+        let overlap = reference.len().min(main.len().saturating_sub(2 * slack));
+        let length = overlap.clamp(1, self.grid.ticks(STRETCH_SECONDS));
+        let step = (overlap / STRETCHES).max(length);
+        let stretches = reference.windows(length).zip(main.windows(length + 2 * slack)).step_by(step);
+        let (mut best_sum, mut size_sum) = (0.0, TINY);
+        for (reference, main) in stretches {
+            best_sum += main.windows(length).map(|main| dot(reference, main)).fold(0.0, larger);
+            size_sum += (dot(reference, reference) * dot(main, main)).sqrt();
+        }
+        best_sum / size_sum
     }
 }
