@@ -15,7 +15,7 @@ use crate::dsp::listener::{Listener, Pair};
 use crate::estimate::Method;
 use crate::estimate::consensus::{Consensus, Vote, join};
 use crate::estimate::follow::path::Knot;
-use crate::estimate::verdict::{Estimate, Refusal};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 use crate::meter::Moments;
 
 /// A wider range is narrowed to the second one first.
@@ -25,9 +25,8 @@ const NARROWED_RANGE_SECONDS: f64 = 3.0;
 const LEAD_SECONDS: f64 = 0.2;
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
-/// A passage this many times as prominent as another holds a closer source. Without it, an answer is only this likely.
+/// A passage this many times as prominent as another holds a closer source.
 const OWN_PROMINENCE: f64 = 10.0;
-const BLEED_CONFIDENCE: f32 = 0.6;
 
 pub struct Measurement {
     pub report: Report,
@@ -124,7 +123,7 @@ fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<H
             warn(&format!(
                 "the loudest part of {name}, from {seconds:.0} s on, gave no answer; this delay may be that of bleed"
             ));
-            estimate.confidence = estimate.confidence.min(BLEED_CONFIDENCE);
+            estimate.confidence = LEAST_CONFIDENCE;
         }
         // What the tracks have in common may lie between the passages.
         if verdict != Err(Refusal::Listening) {

@@ -1,6 +1,6 @@
 //! Joins the answers from several passages of a long recording into one.
 
-use super::verdict::{Estimate, MAX_DRIFT_PPM, Refusal};
+use super::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal};
 
 /// Answers this close, beyond their own uncertainty, are the same arrival.
 const SAME_SECONDS: f64 = 0.0002;
@@ -11,8 +11,7 @@ const LINE_MEMBERS: usize = 4;
 /// A drift seen only between passages must be this many standard errors, and this far in all, from none.
 const SIGNIFICANCE: f64 = 8.0;
 const LEAST_DRIFT_SECONDS: f64 = 1e-6;
-/// An answer needs the first share of the weight. Dissent below the second is taken for bleed.
-const LEAST_SHARE: f64 = 0.6;
+/// Dissent below this share of the weight is taken for bleed.
 const NOTABLE_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
@@ -43,13 +42,12 @@ fn weight<'a>(votes: impl IntoIterator<Item = &'a Vote>) -> f64 {
     votes.into_iter().map(|vote| vote.prominence * f64::from(vote.estimate.confidence)).sum()
 }
 
-/// Whether `other` lies on the line through `line`.
+/// Whether `other` lies on the line through `line`. The next lobe, of the other polarity, is still the same arrival.
 fn agrees(line: &Estimate, other: &Estimate) -> bool {
     let expected_seconds = line.delay_seconds_at(other.at_seconds);
     let wander_seconds = WANDER_SHARE * (expected_seconds - line.delay_seconds).abs();
     let tolerance_seconds = SAME_SECONDS + line.uncertainty_seconds + other.uncertainty_seconds + wander_seconds;
     (other.delay_seconds - expected_seconds).abs() <= tolerance_seconds
-        && line.inverted.zip(other.inverted).is_none_or(|(ours, theirs)| ours == theirs)
 }
 
 /// `votes` are in order of time. `Listening` means that they are too few to tell.
@@ -73,41 +71,50 @@ pub fn join(votes: &[Vote]) -> Result<Consensus, Refusal> {
     if group.len() == 1 && !line.sure {
         return Err(Refusal::Listening);
     }
-    if share < LEAST_SHARE {
-        return Err(Refusal::DelayMoves);
-    }
     let against = votes.iter().filter(|vote| share < 1.0 - NOTABLE_SHARE && !agrees(&line, &vote.estimate));
     let dissent = against.max_by(|a, b| weight([*a]).total_cmp(&weight([*b]))).map(|vote| vote.estimate);
-    let estimate = summary(&group.iter().map(|vote| vote.estimate).collect::<Vec<_>>());
-    Ok(Consensus { estimate: Estimate { confidence: estimate.confidence * share as f32, ..estimate }, dissent })
+    let estimate = summary(&group);
+    let confidence = estimate.confidence * share as f32;
+    if confidence < LEAST_CONFIDENCE {
+        return Err(if dissent.is_some() { Refusal::DelayMoves } else { Refusal::Ambiguous });
+    }
+    Ok(Consensus { estimate: Estimate { confidence, ..estimate }, dissent })
 }
 
-/// One estimate for a group that agrees: its most exact one, or its last if the delay drifts.
-fn summary(group: &[Estimate]) -> Estimate {
-    let by_uncertainty = |a: &&Estimate, b: &&Estimate| a.uncertainty_seconds.total_cmp(&b.uncertainty_seconds);
-    let best = *group.iter().min_by(by_uncertainty).unwrap_or(&group[0]);
+/// One estimate for a group that agrees, with the polarity that most of it has: the most exact one, or the last if
+/// the delay drifts.
+fn summary(group: &[&Vote]) -> Estimate {
+    let side = |inverted: bool| weight(group.iter().copied().filter(|vote| vote.estimate.inverted == Some(inverted)));
+    let (normal, opposite) = (side(false), side(true));
+    let inverted = (normal + opposite > 0.0).then_some(opposite > normal);
     // An answer from the envelope alone is milliseconds wide, and would only blur the line.
-    let alike: Vec<_> = group.iter().filter(|other| other.inverted.is_some() == best.inverted.is_some()).collect();
-    let estimate = match (&alike[..], drift_ppm(&alike)) {
-        ([_], _) => best,
-        ([.., last], Some(ppm)) => {
-            let line = Estimate { drift_ppm: Some(ppm), ..**last };
-            let miss = |other: &&Estimate| (line.delay_seconds_at(other.at_seconds) - other.delay_seconds).abs();
+    let estimates = group.iter().map(|vote| vote.estimate);
+    let alike: Vec<_> = estimates.clone().filter(|one| one.inverted.is_some() == inverted.is_some()).collect();
+    let mut winners = alike.iter().copied().filter(|one| one.inverted == inverted);
+    let chosen = match drift_ppm(&alike) {
+        _ if alike.len() == 1 => winners.next(),
+        Some(ppm) => winners.next_back().map(|last| {
+            let line = Estimate { drift_ppm: Some(ppm), ..last };
+            let miss = |other: &Estimate| (line.delay_seconds_at(other.at_seconds) - other.delay_seconds).abs();
             Estimate { uncertainty_seconds: alike.iter().map(miss).fold(line.uncertainty_seconds, f64::max), ..line }
-        }
-        _ => Estimate { drift_ppm: Some(0.0), ..best },
+        }),
+        None => winners
+            .min_by(|a, b| a.uncertainty_seconds.total_cmp(&b.uncertainty_seconds))
+            .map(|best| Estimate { drift_ppm: Some(0.0), ..best }),
     };
+    // A split on the polarity leaves the delay right, so it costs half as much as one on the delay.
+    let doubt = inverted.map_or(0.0, |_| 0.5 * normal.min(opposite) / (normal + opposite)) as f32;
     Estimate {
-        confidence: group.iter().map(|estimate| estimate.confidence).fold(0.0, f32::max),
-        repeats: group.iter().all(|estimate| estimate.repeats),
-        ..estimate
+        confidence: (1.0 - doubt) * estimates.clone().map(|one| one.confidence).fold(0.0, f32::max),
+        repeats: estimates.clone().all(|one| one.repeats),
+        ..chosen.unwrap_or(group[0].estimate)
     }
 }
 
 /// The slope of the best line, if the passages saw a drift themselves or lie clearly on it.
-fn drift_ppm(group: &[&Estimate]) -> Option<f64> {
+fn drift_ppm(group: &[Estimate]) -> Option<f64> {
     let count = group.len() as f64;
-    let mean = |value: &dyn Fn(&Estimate) -> f64| group.iter().map(|estimate| value(estimate)).sum::<f64>() / count;
+    let mean = |value: &dyn Fn(&Estimate) -> f64| group.iter().map(value).sum::<f64>() / count;
     let (middle_seconds, mean_seconds) = (mean(&|one| one.at_seconds), mean(&|one| one.delay_seconds));
     let spread = mean(&|one| (one.at_seconds - middle_seconds).powi(2));
     let slope = mean(&|one| (one.at_seconds - middle_seconds) * (one.delay_seconds - mean_seconds)) / spread;
@@ -115,7 +122,9 @@ fn drift_ppm(group: &[&Estimate]) -> Option<f64> {
     let error = (scatter / spread / (count - 2.0)).sqrt();
     let is_clear = group.len() >= LINE_MEMBERS && slope.abs() > SIGNIFICANCE * error;
     let seen_share = mean(&|one| f64::from(one.drift_ppm.unwrap_or(0.0) * slope > 0.0));
-    (2.0 * slope.abs() * spread.sqrt() > LEAST_DRIFT_SECONDS && (is_clear || seen_share >= 0.5)).then_some(1e6 * slope)
+    let was_seen =
+        seen_share >= 0.5 || group.iter().any(|one| (1e-6 * one.drift_ppm.unwrap_or(0.0) / slope - 1.0).abs() < 0.3);
+    (2.0 * slope.abs() * spread.sqrt() > LEAST_DRIFT_SECONDS && (is_clear || was_seen)).then_some(1e6 * slope)
 }
 
 #[cfg(test)]
@@ -154,6 +163,15 @@ mod tests {
         let jump = votes(&[2.0, 2.0, 2.0, 2.0, 7.0, 7.0], 0.0);
         assert_eq!(joined(&jump), (2.0, 0.0, true));
         assert!(join(&jump).unwrap().estimate.confidence < 0.7);
+    }
+
+    #[test]
+    fn neighbouring_lobes_are_one_arrival_whose_polarity_is_voted_on() {
+        let mut votes = votes(&[2.1, 2.0, 2.1, 2.0, 2.0], 0.0);
+        [0, 2].into_iter().for_each(|index| votes[index].estimate.inverted = Some(true));
+        let estimate = join(&votes).unwrap().estimate;
+        assert_eq!((joined(&votes), estimate.inverted), ((2.0, 0.0, false), Some(false)));
+        assert!(estimate.confidence < 0.85);
     }
 
     #[test]

@@ -3,6 +3,8 @@
 use crate::dsp::TINY;
 use crate::dsp::vector::peak;
 
+/// Below this, no answer is better than the answer.
+pub const LEAST_CONFIDENCE: f32 = 0.6;
 /// Clocks differ by less than this; anything faster is a movement or another source.
 pub const MAX_DRIFT_PPM: f64 = 1200.0;
 

@@ -5,7 +5,7 @@
 
 use super::arrival::{Arrival, ByView};
 use super::search::{Finding, Support};
-use crate::estimate::verdict::Refusal;
+use crate::estimate::verdict::{LEAST_CONFIDENCE, Refusal};
 
 /// Frames that agree this well across the spectrum come from one source; unrelated music reaches 1.5.
 const RELATED_AGREEMENT: f32 = 1.55;
@@ -23,8 +23,6 @@ const PLAIN_CORRELATION: f32 = 0.15;
 const PLAIN_MARGIN: f32 = 0.03;
 /// The fine stage starts at this share of those limits, so that it is ready when one is reached.
 const PROMISING_SHARE: f32 = 0.96;
-/// Below this, no answer is better than the answer.
-const LEAST_CONFIDENCE: f32 = 0.6;
 /// Odds of 3 to 1: an answer, and too little for a lock.
 const UNSURE_LOG_ODDS: f32 = 1.1;
 /// One hit counts as up to this many, with the stray matches of other frames.
