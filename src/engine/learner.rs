@@ -14,6 +14,8 @@ use crate::estimate::{Estimator, history_seconds};
 /// by the margin replaces it. One that has been heard by then has until the second time to be measured.
 const PROBATION_SECONDS: [f64; 2] = [10.0, 30.0];
 const CLOSER_DB: f32 = 3.0;
+/// Follow starts from an answer this likely at once.
+const FOLLOW_CONFIDENCE: f32 = 0.99;
 /// The phase curve is fitted after this much sound, and for the last time after the last.
 const PHASE_SECONDS: [f64; 3] = [1.5, 4.0, 8.0];
 /// Enough for the longest look-ahead.
@@ -196,12 +198,22 @@ impl Learner {
         if let Some(estimate) = found.filter(|_| self.probation.is_some()) {
             self.take(settings, &estimate);
         } else if let Ok(estimate) = self.verdict()
-            && estimate.sure
+            && (estimate.sure || self.can_follow_from(settings, &estimate))
             && estimate.at_seconds != self.taken_at_seconds
             && self.wants_answer(settings)
         {
             self.take(settings, &estimate);
         }
+    }
+
+    /// A source that moves never stands long enough to be sure, and the follower mends a start that is a little off.
+    fn can_follow_from(&self, settings: &Settings, estimate: &Estimate) -> bool {
+        // In the widest range, a better match may not have been heard yet.
+        let range_heard = settings.range_seconds < MAX_RANGE_SECONDS;
+        settings.align == Align::Follow
+            && settings.method == Method::Auto
+            && range_heard
+            && estimate.confidence > FOLLOW_CONFIDENCE
     }
 
     fn advance_probation(&mut self) {

@@ -124,3 +124,12 @@ fn phase_is_flat_never_thins_the_sum_and_leaves_incoherent_bands_alone() {
         }
     }
 }
+
+#[test]
+fn it_starts_at_once_on_a_source_that_is_already_moving() {
+    for seed in 1..=6 {
+        let (source, mut engine) = (music(RATE, 0.6, seed), engine(settings(Align::Follow)));
+        play(&mut engine, &source, &delayed_by_curve(&source, |n| 300.0 + 0.002 * n));
+        assert!((locked_samples(&engine) - 355.0).abs() < 5.0, "seed {seed}");
+    }
+}
