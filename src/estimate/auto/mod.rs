@@ -37,7 +37,8 @@ const REFOCUS_ADVANTAGE: f32 = 1.15;
 const LEAST_FRAMES: usize = 6;
 /// For a lock: confidences, and for how long an answer at each must have stood.
 const SURE_AFTER_SECONDS: [(f32, f64); 3] = [(0.99, 0.15), (0.95, 0.45), (0.85, 1.2)];
-/// An answer that has stood this long is looked at again only every few blocks, which halves the cost.
+/// An answer that has stood this long, or a whole memory with nothing in common, is looked at again only every few
+/// blocks, which halves the cost.
 const SETTLED_AFTER_SECONDS: f64 = 3.0;
 const BLOCKS_PER_SETTLED_LOOK: usize = 4;
 
@@ -169,9 +170,11 @@ impl Auto {
 
     fn is_settled(&self) -> bool {
         let stood_seconds = self.grid.seconds((self.last_look.0 - self.steady_since) as f64);
-        self.stage == Stage::Idle
-            && stood_seconds > SETTLED_AFTER_SECONDS
-            && self.verdict.is_ok_and(|estimate| estimate.sure)
+        let is_old = match self.verdict {
+            Ok(estimate) => estimate.sure && stood_seconds > SETTLED_AFTER_SECONDS,
+            Err(refusal) => refusal == Refusal::NothingInCommon && f64::from(self.heard_seconds(0.0)) >= MEMORY_SECONDS,
+        };
+        self.stage == Stage::Idle && is_old
     }
 
     /// The middle of the time that the coarse stage remembers.

@@ -174,6 +174,15 @@ fn refuses_unrelated_sources_with_or_without_hum_in_common() {
 }
 
 #[test]
+fn a_match_is_noticed_after_a_long_time_with_nothing_in_common() {
+    let (rate, trial) = (16_000.0, Trial { rate: 16_000.0, ..AUTO });
+    let source = music(rate, 40.0, 1);
+    let main = [&music(rate, 30.0, 2)[..], &delayed(&source, 123.0)[480_000..]].concat();
+    let first = trial.stream(&source, &main).1.unwrap();
+    assert!((first.delay_seconds * rate - 123.0).abs() < 0.5 && first.at_seconds < 35.0, "{first:?}");
+}
+
+#[test]
 fn refuses_steady_tones_at_any_range() {
     for (hertz, partials, range) in
         [(61.0, 1, 0.01), (440.0, 1, 0.1), (97.3, 11, 0.01), (747.0, 11, 0.1), (187.5, 6, 2.0)]
