@@ -35,7 +35,8 @@ pub struct Comparison<'a> {
 
 /// What an estimator made of one passage.
 pub struct Hearing {
-    pub first_sure: Option<Estimate>,
+    /// The first answer to be trusted, which Follow starts from.
+    pub earliest: Option<Estimate>,
     pub verdict: Verdict,
     pub steadiness: Option<Steadiness>,
 }
@@ -133,11 +134,7 @@ impl Comparison<'_> {
             verdict => faded.map_or(verdict, Ok),
         };
         let dated = |estimate: Estimate| Estimate { at_seconds: start_seconds + estimate.at_seconds, ..estimate };
-        Ok(Hearing {
-            first_sure: first_sure.map(dated),
-            verdict: verdict.map(dated),
-            steadiness: estimator.steadiness(),
-        })
+        Ok(Hearing { earliest: first_sure.map(dated), verdict: verdict.map(dated), steadiness: estimator.steadiness() })
     }
 
     /// Follows the delay from the start, where it is near `seed`. Returns its path and polarity.

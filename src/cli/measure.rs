@@ -3,19 +3,19 @@
 use anyhow::Result;
 
 use super::arguments::{MeasureArguments, Request};
-use super::comparison::{Comparison, Hearing};
-use super::console::{Outcome, print, shown, warn};
+use super::comparison::Comparison;
+use super::console::{Outcome, print};
 use super::files::frames::{Frames, Limited};
+use super::hearing::hear;
 use super::mono::{Track, open_pair};
 use super::pass::{Progress, over_pair};
 use super::report::Report;
 use super::shifted::Alignment;
-use super::survey::{Passage, Survey};
+use super::survey::Survey;
 use crate::dsp::listener::{Listener, Pair};
 use crate::estimate::Method;
-use crate::estimate::consensus::{Consensus, Vote, join};
 use crate::estimate::follow::path::Knot;
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::estimate::verdict::{Estimate, Refusal};
 use crate::meter::Moments;
 
 /// A wider range is narrowed to the second one first.
@@ -25,8 +25,6 @@ const NARROWED_RANGE_SECONDS: f64 = 3.0;
 const LEAD_SECONDS: f64 = 0.2;
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
-/// A passage this many times as prominent as another holds a closer source.
-const OWN_PROMINENCE: f64 = 10.0;
 
 pub struct Measurement {
     pub report: Report,
@@ -61,10 +59,10 @@ pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Mea
         comparison.lead = (LEAD_SECONDS * f64::from(rate_hz)) as i64;
     }
     let hearing = hear(&comparison, &survey, request)?;
-    let found = hearing.verdict.or_else(|refusal| hearing.first_sure.filter(|_| request.follow).ok_or(refusal));
+    let found = hearing.verdict.or_else(|refusal| hearing.earliest.filter(|_| request.follow).ok_or(refusal));
     let (verdict, alignment) = match found {
         Ok(estimate) => {
-            let seed = hearing.first_sure.unwrap_or(estimate);
+            let seed = hearing.earliest.unwrap_or(estimate);
             let (estimate, alignment) = plan(&comparison, &survey, request, &seed, estimate)?;
             if comparison.offset != 0 && estimate.delay_seconds.abs() > range_seconds + 1.0 {
                 (Err(Refusal::BeyondRange), None)
@@ -98,47 +96,6 @@ fn starts_with_attack(track: &Track) -> Result<bool> {
     track.mono(track.format.rate_hz)?.read(&mut start)?;
     let peak = |samples: &[f64]| samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs()));
     Ok(peak(&start[..millisecond]) < 0.1 * peak(&start))
-}
-
-/// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
-fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Hearing> {
-    let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow);
-    if request.method == Method::Auto && !passages.is_empty() {
-        let hearings = comparison.listen(request, &passages)?;
-        let vote = |(hearing, passage): (&Hearing, &Passage)| {
-            Some(Vote::new(hearing.verdict.ok()?, comparison.seconds(passage.frames.start as i64), passage.prominence))
-        };
-        let consensus = join(&hearings.iter().zip(&passages).filter_map(vote).collect::<Vec<_>>());
-        let mut verdict = consensus.as_ref().map(|consensus| consensus.estimate).map_err(|refusal| *refusal);
-        let (name, starts) = (shown(&comparison.tracks[1].path), comparison.starts());
-        if let (Ok(Consensus { dissent: Some(other), .. }), false) = (&consensus, request.follow) {
-            warn(&format!(
-                "{name} has a delay of {:+.3} ms near {:.0} s, unlike the rest; align --follow tracks a delay that moves",
-                1e3 * (other.delay_seconds + comparison.seconds(comparison.offset)),
-                other.at_seconds + comparison.seconds(starts[1]),
-            ));
-        }
-        if let (Ok(estimate), Some(passage)) = (&mut verdict, unanswered_own_source(&hearings, &passages)) {
-            let seconds = comparison.seconds(passage.frames.start as i64 + starts[1]);
-            warn(&format!(
-                "the loudest part of {name}, from {seconds:.0} s on, gave no answer; this delay may be that of bleed"
-            ));
-            estimate.confidence = LEAST_CONFIDENCE;
-        }
-        // What the tracks have in common may lie between the passages.
-        if verdict != Err(Refusal::Listening) {
-            let first_sure = hearings.iter().find_map(|hearing| hearing.first_sure);
-            return Ok(Hearing { first_sure, verdict, steadiness: None });
-        }
-    }
-    Ok(comparison.listen(request, &[Passage::WHOLE])?.remove(0))
-}
-
-/// A passage with no answer that is far more prominent than any with one.
-fn unanswered_own_source<'a>(hearings: &[Hearing], passages: &'a [Passage]) -> Option<&'a Passage> {
-    let answered = passages.iter().zip(hearings).filter(|(_, hearing)| hearing.verdict.is_ok());
-    let most = answered.map(|(passage, _)| passage.prominence).fold(0.0, f64::max);
-    passages.iter().find(|passage| passage.prominence > OWN_PROMINENCE * most)
 }
 
 /// Turns the estimate into one for the whole files, at the end of main, and plans the alignment. To follow the delay,

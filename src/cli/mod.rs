@@ -5,6 +5,7 @@ mod arguments;
 mod comparison;
 mod console;
 pub(crate) mod files;
+mod hearing;
 mod interrupt;
 mod measure;
 mod meter;

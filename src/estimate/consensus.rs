@@ -93,21 +93,20 @@ fn summary(group: &[&Vote]) -> Estimate {
     let mut winners = alike.iter().copied().filter(|one| one.inverted == inverted);
     let chosen = match drift_ppm(&alike) {
         _ if alike.len() == 1 => winners.next(),
-        Some(ppm) => winners.next_back().map(|last| {
-            let line = Estimate { drift_ppm: Some(ppm), ..last };
-            let miss = |other: &Estimate| (line.delay_seconds_at(other.at_seconds) - other.delay_seconds).abs();
-            Estimate { uncertainty_seconds: alike.iter().map(miss).fold(line.uncertainty_seconds, f64::max), ..line }
-        }),
+        Some(ppm) => winners.next_back().map(|last| Estimate { drift_ppm: Some(ppm), ..last }),
         None => winners
             .min_by(|a, b| a.uncertainty_seconds.total_cmp(&b.uncertainty_seconds))
             .map(|best| Estimate { drift_ppm: Some(0.0), ..best }),
     };
+    let chosen = chosen.unwrap_or(group[0].estimate);
+    let miss_seconds = |other: &Estimate| (chosen.delay_seconds_at(other.at_seconds) - other.delay_seconds).abs();
     // A split on the polarity leaves the delay right, so it costs half as much as one on the delay.
     let doubt = inverted.map_or(0.0, |_| 0.5 * normal.min(opposite) / (normal + opposite)) as f32;
     Estimate {
         confidence: (1.0 - doubt) * estimates.clone().map(|one| one.confidence).fold(0.0, f32::max),
         repeats: estimates.clone().all(|one| one.repeats),
-        ..chosen.unwrap_or(group[0].estimate)
+        uncertainty_seconds: alike.iter().map(miss_seconds).fold(chosen.uncertainty_seconds, f64::max),
+        ..chosen
     }
 }
 
@@ -160,6 +159,7 @@ mod tests {
     #[test]
     fn scatter_and_a_jump_are_not_drift() {
         assert_eq!(joined(&votes(&[2.0, 2.1, 2.05, 2.15], 0.0)), (2.0, 0.0, false));
+        assert!(join(&votes(&[2.0, 2.1], 0.0)).unwrap().estimate.uncertainty_seconds > 9e-5);
         let jump = votes(&[2.0, 2.0, 2.0, 2.0, 7.0, 7.0], 0.0);
         assert_eq!(joined(&jump), (2.0, 0.0, true));
         assert!(join(&jump).unwrap().estimate.confidence < 0.7);

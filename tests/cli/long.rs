@@ -93,3 +93,14 @@ fn a_groove_is_found_at_its_own_bar_by_the_players_timing() {
     let report = folder.finds("measure reference.wav main.wav --range all", -500_000.0, 1.0);
     assert_eq!(report["repeats"], false);
 }
+
+#[test]
+fn a_source_that_never_stands_still_is_followed_and_a_whole_shift_stays_exact() {
+    let source = shaped(&music(LOW_RATE, 70.0, 8), |cycles| (f64::from(cycles < 0.35), 0.0));
+    let folder = pair(&source, &delayed_by_curve(&source, |n| 100.0 + 30.0 * (n / LOW_RATE).sin()));
+    folder.run("align reference.wav main.wav --follow -o out.wav", 0);
+    assert!(null_db(&source[32_000..1_100_000], &folder.signal("out.wav")[32_000..]) < -30.0);
+    folder.write("late.wav", LOW_RATE, 24, &[&scaled(&[&[0.0; 321], &source[..]].concat(), 0.5)]);
+    folder.run("align reference.wav late.wav -fo out.wav", 0);
+    assert!(folder.read("out.wav").1[..source.len()] == folder.read("late.wav").1[321..]);
+}
