@@ -84,6 +84,9 @@ impl Comparison<'_> {
     pub fn listen(&self, request: &Request, passages: &[Passage]) -> Result<Vec<Hearing>> {
         let (earlier, later) = passages.split_at(passages.len() / 2);
         let progress = Progress::over("measuring", self.tracks, self.rate_hz);
+        if earlier.is_empty() {
+            return self.listen_in_turn(request, later, progress);
+        }
         std::thread::scope(|scope| {
             let other_half = || self.listen_in_turn(request, earlier, Progress::hidden());
             let other_half =

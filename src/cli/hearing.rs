@@ -15,8 +15,10 @@ const OWN_PROMINENCE: f64 = 10.0;
 
 /// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
 pub fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Hearing> {
-    let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow);
-    if request.method == Method::Auto && !passages.is_empty() {
+    if request.method == Method::Auto
+        && let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow)
+        && !passages.is_empty()
+    {
         let hearings = comparison.listen(request, &passages)?;
         let vote = |(hearing, passage): (&Hearing, &Passage)| {
             Some(Vote::new(hearing.verdict.ok()?, comparison.seconds(passage.frames.start as i64), passage.prominence))

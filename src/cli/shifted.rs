@@ -26,7 +26,7 @@ pub struct Alignment {
 }
 
 impl Alignment {
-    pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
+    fn delay_seconds_at(&self, seconds: f64) -> f64 {
         self.delay_seconds
             + self.path.as_ref().and_then(|(path, start)| path.delay_seconds(seconds - start)).unwrap_or(0.0)
     }
@@ -50,12 +50,11 @@ impl Alignment {
             return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
-        if self.path.is_none() {
+        let Some((path, path_start)) = &self.path else {
             let (start, taps) = self.fixed_filter(rate_hz, reach);
             return Box::new(Filtered::from_frame(source, start, &taps));
-        }
-        let times =
-            self.path.iter().flat_map(|(path, start)| path.knots().iter().map(move |knot| knot.at_seconds + start));
+        };
+        let times = path.knots().iter().map(|knot| knot.at_seconds + path_start);
         let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
         let (least, most) =
             delays.fold((f64::MAX, f64::MIN), |(least, most), delay| (least.min(delay), most.max(delay)));
@@ -115,6 +114,11 @@ fn take_channel(interleaved: &[f64], channel: usize, lane: &mut [f32]) {
     });
 }
 
+fn put_channel(lane: &[f32], channel: usize, interleaved: &mut [f64]) {
+    let frames = interleaved.chunks_exact_mut(interleaved.len() / lane.len());
+    frames.zip(lane).for_each(|(frame, sample)| frame[channel] = (*sample).into());
+}
+
 /// A fixed shift by a fraction of a sample, or with a phase curve.
 struct Filtered<F> {
     source: F,
@@ -138,15 +142,11 @@ impl<F: Frames> Frames for Filtered<F> {
     }
 
     fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        let channels = self.channels();
         self.source.read(samples)?;
         for (channel, filter) in self.filters.iter_mut().enumerate() {
             take_channel(samples, channel, &mut self.lane);
             filter.process(&mut self.lane);
-            samples
-                .chunks_exact_mut(channels)
-                .zip(&self.lane)
-                .for_each(|(frame, sample)| frame[channel] = (*sample).into());
+            put_channel(&self.lane, channel, samples);
         }
         Ok(self.lane.len())
     }
@@ -171,22 +171,21 @@ impl<F: Frames> Frames for Corrected<'_, F> {
     }
 
     fn read(&mut self, chunk: &mut [f64]) -> Result<usize> {
-        let Alignment { path, inverted, phase, .. } = self.alignment;
+        let Alignment { inverted, phase, .. } = self.alignment;
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
         let delay =
             |frame: i64| self.lead - self.alignment.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
-        let moving_to_samples = path.as_ref().map(|_| delay(start + CHUNK as i64));
+        let moving_to_samples = Some(delay(start + CHUNK as i64));
         let correction =
             Correction { delay_samples: delay(start), moving_to_samples, inverted: *inverted, phase: phase.as_ref() };
         self.source.read(chunk)?;
-        let channels = self.correctors.len();
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             let mut samples: Chunk = [0.0; CHUNK];
             take_channel(chunk, channel, &mut samples);
             corrector.aim(&correction);
             corrector.process(&mut samples);
-            chunk.chunks_exact_mut(channels).zip(samples).for_each(|(frame, sample)| frame[channel] = sample.into());
+            put_channel(&samples, channel, chunk);
         }
         self.position += CHUNK as i64;
         Ok(CHUNK)

@@ -7,7 +7,7 @@ use crate::dsp::listener::{Listener, Pair};
 use crate::estimate::follow::Follower;
 use crate::estimate::follow::path::{Knot, Path};
 use crate::estimate::phase::PhaseLearner;
-use crate::estimate::verdict::{Candidate, Estimate, Refusal, Verdict};
+use crate::estimate::verdict::{Candidate, Estimate, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
 use crate::estimate::{Estimator, history_seconds};
 
 /// A fresh lock may be on bleed, if main's own source has not played yet. For this long, a source that is closer
@@ -263,7 +263,9 @@ impl Learner {
         if let Some(old) = self.lock_for(settings).filter(|old| old.origin == origin) {
             let apart_seconds = (old.delay_seconds - new.delay_seconds).abs();
             let stands = match self.probation {
-                Some(probation) => !probation.is_closer(estimate) || apart_seconds < 0.0002 + new.uncertainty_seconds,
+                Some(probation) => {
+                    !probation.is_closer(estimate) || apart_seconds < SAME_ARRIVAL_SECONDS + new.uncertainty_seconds
+                }
                 // A reading may be refined freely, but a correction that sounds moves only for a reason.
                 None => {
                     self.correcting_lock(settings).is_some()

@@ -1,9 +1,7 @@
 //! Joins the answers from several passages of a long recording into one.
 
-use super::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal};
+use super::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal, SAME_ARRIVAL_SECONDS};
 
-/// Answers this close, beyond their own uncertainty, are the same arrival.
-const SAME_SECONDS: f64 = 0.0002;
 /// Clocks wander, so a drift is trusted to this share of how far it has moved.
 const WANDER_SHARE: f64 = 0.05;
 /// Any two answers lie on a line. This many show a drift that no single passage could.
@@ -46,7 +44,8 @@ fn weight<'a>(votes: impl IntoIterator<Item = &'a Vote>) -> f64 {
 fn agrees(line: &Estimate, other: &Estimate) -> bool {
     let expected_seconds = line.delay_seconds_at(other.at_seconds);
     let wander_seconds = WANDER_SHARE * (expected_seconds - line.delay_seconds).abs();
-    let tolerance_seconds = SAME_SECONDS + line.uncertainty_seconds + other.uncertainty_seconds + wander_seconds;
+    let tolerance_seconds =
+        SAME_ARRIVAL_SECONDS + line.uncertainty_seconds + other.uncertainty_seconds + wander_seconds;
     (other.delay_seconds - expected_seconds).abs() <= tolerance_seconds
 }
 

@@ -5,6 +5,8 @@ use crate::dsp::vector::peak;
 
 /// Below this, no answer is better than the answer.
 pub const LEAST_CONFIDENCE: f32 = 0.6;
+/// Answers this close, beyond their own uncertainty, are the same arrival.
+pub const SAME_ARRIVAL_SECONDS: f64 = 0.0002;
 /// Clocks differ by less than this; anything faster is a movement or another source.
 pub const MAX_DRIFT_PPM: f64 = 1200.0;
 

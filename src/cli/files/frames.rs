@@ -105,18 +105,17 @@ impl Frames for Limited<'_> {
     }
 }
 
-/// Gives reads of any length from a source that is read in blocks of one length.
+/// Gives reads of any length from a source that has no end, and is read in blocks of one length.
 pub struct Buffered<F> {
     source: F,
     block: Vec<f64>,
-    real_samples: usize,
     used: usize,
 }
 
 impl<F: Frames> Buffered<F> {
     pub fn new(source: F, block_frames: usize) -> Self {
         let block = vec![0.0; block_frames * source.channels()];
-        Self { source, used: block.len(), block, real_samples: 0 }
+        Self { source, used: block.len(), block }
     }
 }
 
@@ -126,23 +125,16 @@ impl<F: Frames> Frames for Buffered<F> {
     }
 
     fn read(&mut self, mut samples: &mut [f64]) -> Result<usize> {
-        let (channels, mut real_samples) = (self.channels(), 0);
+        let frames = samples.len() / self.channels();
         while !samples.is_empty() {
-            let count = if self.used == self.block.len() && samples.len() >= self.block.len() {
-                real_samples += channels * self.source.read(&mut samples[..self.block.len()])?;
-                self.block.len()
-            } else {
-                if self.used == self.block.len() {
-                    (self.real_samples, self.used) = (channels * self.source.read(&mut self.block)?, 0);
-                }
-                let count = samples.len().min(self.block.len() - self.used);
-                samples[..count].copy_from_slice(&self.block[self.used..][..count]);
-                real_samples += self.real_samples.saturating_sub(self.used).min(count);
-                self.used += count;
-                count
-            };
-            samples = &mut samples[count..];
+            if self.used == self.block.len() {
+                self.source.read(&mut self.block)?;
+                self.used = 0;
+            }
+            let (now, later) = samples.split_at_mut(samples.len().min(self.block.len() - self.used));
+            now.copy_from_slice(&self.block[self.used..][..now.len()]);
+            (self.used, samples) = (self.used + now.len(), later);
         }
-        Ok(real_samples / channels)
+        Ok(frames)
     }
 }

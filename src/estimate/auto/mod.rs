@@ -18,7 +18,7 @@ use self::focus::{Focus, Line, Traces};
 use self::search::{Finding, Search};
 use self::views::{KINDS, Kind, Views};
 use super::Estimator;
-use super::verdict::{Candidate, Estimate, Explanation, MatchCurve, Refusal, Verdict};
+use super::verdict::{Candidate, Estimate, Explanation, MatchCurve, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
 use crate::dsp::SILENCE;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
@@ -246,7 +246,7 @@ impl Auto {
                 let apart_seconds = (earlier.delay_seconds - estimate.delay_seconds).abs();
                 earlier.inverted == estimate.inverted
                     && earlier.confidence >= 0.85
-                    && apart_seconds < 0.0002 + estimate.uncertainty_seconds
+                    && apart_seconds < SAME_ARRIVAL_SECONDS + estimate.uncertainty_seconds
             };
             if !self.verdict.is_ok_and(same) {
                 self.steady_since = now;
