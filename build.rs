@@ -1,0 +1,10 @@
+//! Keeps the plugin's code in memory once a Linux host has loaded it.
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    // Rust's runtime leaves a destructor with each host thread that has used it. If the library were unloaded first,
+    // that thread would crash as it ends.
+    if std::env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("linux") {
+        println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
+    }
+}
