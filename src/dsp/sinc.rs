@@ -5,14 +5,16 @@ use std::sync::OnceLock;
 
 use multiversion::multiversion;
 
-use super::grid::CHUNK;
+use super::grid::{CHUNK, Chunk};
 use super::ring::Ring;
 
 /// A kernel reads this many samples each way at most. One that reaches `r` is flat to 0.001 dB up to `0.5 - 1.5 / r`
 /// of the rate.
 pub const MAX_REACH: usize = 256;
-/// A shift that moves by less than this in a chunk needs only a line between two readings.
-const STRAIGHT_SAMPLES: f64 = 0.01;
+/// How far a shift may move in a chunk, in samples, for a curve through 2, 3, 4, ... fixed readings to stay within
+/// -80 dB at 0.45 of the rate.
+const TRAVEL_LIMITS: [f64; 7] = [0.01, 0.08, 0.23, 0.44, 0.7, 1.0, 1.3];
+const MAX_READINGS: usize = TRAVEL_LIMITS.len() + 1;
 /// A moving delay is read several times over, so it takes a shorter kernel.
 const MAX_MOVING_REACH: usize = 32;
 /// Fractions in a table. Interpolating between them errs by less than -100 dB.
@@ -20,6 +22,23 @@ const PHASES: usize = 512;
 
 /// Kernels that reach 1, 2, 4, ... `MAX_REACH` samples, shared by all instances.
 static KERNELS: [OnceLock<Interpolator>; 9] = [const { OnceLock::new() }; 9];
+
+/// For each of those counts, the weight of each reading at each sample of the chunk.
+static READING_WEIGHTS: OnceLock<[[Chunk; MAX_READINGS]; TRAVEL_LIMITS.len()]> = OnceLock::new();
+
+/// Lagrange's polynomial that is 1 at reading `index` of `count`, evenly spread over the chunk, and 0 at the others.
+fn lagrange_weights(count: usize, index: usize) -> Chunk {
+    std::array::from_fn(|n| {
+        let place = (n * (count - 1)) as f64 / CHUNK as f64;
+        let factor = |other: usize| (place - other as f64) / (index as f64 - other as f64);
+        (0..count).filter(|other| *other != index).map(factor).product::<f64>() as f32
+    })
+}
+
+fn reading_weights(count: usize) -> &'static [Chunk] {
+    let all = || std::array::from_fn(|row| std::array::from_fn(|index| lagrange_weights(row + 2, index)));
+    &READING_WEIGHTS.get_or_init(all)[count - 2][..count]
+}
 
 /// A low-pass at half the rate, `offset` samples from the middle of a window that reaches `reach` each way.
 pub fn windowed_sinc(offset: f64, reach: f64, beta: f64) -> f64 {
@@ -46,6 +65,7 @@ impl Interpolator {
     /// Builds the tables up to `reach`, so that the audio thread never does.
     pub fn prepare(reach: usize) {
         (0..=reach.ilog2()).for_each(|order| _ = Self::within(1 << order));
+        reading_weights(MAX_READINGS);
     }
 
     /// The longest kernel that reads at most `reach` samples past the one before the position.
@@ -85,27 +105,20 @@ impl Interpolator {
         }
     }
 
-    /// The shift goes in a straight line from `shifts[0]` at `position` to `shifts[1]` a chunk later, by under a
-    /// sample. `output` is the part of that chunk from `offset` on.
+    /// The shift goes in a straight line from `shifts[0]` at `position` to `shifts[1]` a chunk later, by at most
+    /// 1.3 samples. `output` is the part of that chunk from `offset` on.
     pub fn read_moving(&self, ring: &Ring, position: i64, shifts: [f64; 2], offset: usize, output: &mut [f32]) {
-        // A kernel for every sample would cost far more than a parabola through three fixed readings.
-        let mut readings = [[0.0; CHUNK]; 3];
-        let nodes = if (shifts[1] - shifts[0]).abs() < STRAIGHT_SAMPLES { 2 } else { 3 };
-        for (reading, shift) in
-            readings.iter_mut().zip([shifts[0], shifts[1], (shifts[0] + shifts[1]) / 2.0]).take(nodes)
-        {
-            Self::within(self.reach.min(MAX_MOVING_REACH)).read(
-                ring,
-                position + offset as i64,
-                shift,
-                &mut reading[..output.len()],
-            );
-        }
-        let [first, last, middle] = &readings;
-        for (n, output) in output.iter_mut().enumerate().take(CHUNK) {
-            let x = (offset + n) as i32 as f32 / CHUNK as f32;
-            let bulge = if nodes == 3 { 4.0 * middle[n] - 2.0 * (first[n] + last[n]) } else { 0.0 };
-            *output = first[n] + x * (last[n] - first[n] + (1.0 - x) * bulge);
+        // A kernel for every sample would cost far more than a curve through a few fixed readings.
+        let (travel, interpolator) = (shifts[1] - shifts[0], Self::within(self.reach.min(MAX_MOVING_REACH)));
+        let count = (2 + TRAVEL_LIMITS.partition_point(|limit| *limit < travel.abs())).min(MAX_READINGS);
+        let reading = &mut [0.0; CHUNK][..output.len()];
+        output.fill(0.0);
+        for (index, weights) in reading_weights(count).iter().enumerate() {
+            let shift = shifts[0] + travel * index as f64 / (count - 1) as f64;
+            interpolator.read(ring, position + offset as i64, shift, reading);
+            for ((output, sample), weight) in output.iter_mut().zip(&*reading).zip(&weights[offset..]) {
+                *output += sample * weight;
+            }
         }
     }
 }
@@ -126,32 +139,28 @@ mod tests {
     use super::*;
     use std::f64::consts::TAU;
 
-    /// An error of 0.0005 bounds both the level (0.005 dB) and the phase. Moving at 0.86 m/s, it is 0.01 dB.
+    /// An error of 0.0005 bounds both the level (0.005 dB) and the phase, at any slope that the corrector takes.
     #[test]
     fn is_flat_and_on_time_up_to_20_khz() {
+        let travels = TRAVEL_LIMITS.into_iter().chain([0.01 * CHUNK as f64]).flat_map(|travel| [travel, -travel]);
         for rate in [44_100.0, 48_000.0] {
             for hertz in [20.0, 1000.0, 9000.0, 17_000.0, 19_000.0, 20_000.0] {
                 let sine = |n: f64| (TAU * hertz / rate * n).sin();
                 let mut ring = Ring::new(1024);
                 ring.push(&(0..1024).map(|n| sine(f64::from(n)) as f32).collect::<Vec<_>>());
                 for shift in [-3.999, -0.5, 0.013, 0.25, 7.77] {
+                    let check = |output: &[f32], slope: f64| {
+                        for (n, sample) in (0..).map(f64::from).zip(output) {
+                            let error = f64::from(*sample) - sine(200.0 + n + shift + slope * n);
+                            assert!(error.abs() < 5e-4, "{error} at {rate} {hertz} {shift} {slope}");
+                        }
+                    };
                     let (mut fixed, mut moving) = ([0.0; 300], [0.0; CHUNK]);
                     Interpolator::within(64).read(&ring, 200, shift, &mut fixed);
-                    Interpolator::within(64).read_moving(
-                        &ring,
-                        200,
-                        [shift, shift + 0.0025 * CHUNK as f64],
-                        0,
-                        &mut moving,
-                    );
-                    for (n, fixed) in fixed.into_iter().enumerate() {
-                        let at = 200.0 + n as f64 + shift;
-                        assert!((f64::from(fixed) - sine(at)).abs() < 5e-4, "{rate} {hertz} {shift}");
-                        assert!(
-                            moving.get(n).is_none_or(|moving| (f64::from(*moving) - sine(at + 0.0025 * n as f64))
-                                .abs()
-                                < 1.15e-3)
-                        );
+                    check(&fixed, 0.0);
+                    for travel in travels.clone() {
+                        Interpolator::within(64).read_moving(&ring, 200, [shift, shift + travel], 0, &mut moving);
+                        check(&moving, travel / CHUNK as f64);
                     }
                 }
             }
