@@ -32,7 +32,7 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
         let path = if output.is_dir() { path_in(output, main) } else { output.clone() };
         let report = align_one(arguments, &reference, main, &path, &[])?;
         let written = report.output.iter().map(|_| format!("\nwrote        {}", shown(&path))).collect::<String>();
-        print(&if search.json { serde_json::to_string(&report)? } else { report.text() + &written })?;
+        print(&if search.json { serde_json::to_string(&report)? } else { report.text(arguments.phase) + &written })?;
         return Ok(report.outcome());
     }
     let is_new = !output.is_dir();

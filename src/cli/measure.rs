@@ -35,7 +35,7 @@ pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
     let search = &arguments.search;
     let [reference, main] = open_pair(&arguments.reference, arguments.main.as_deref(), search.channels.both())?;
     let report = measure(&reference, &main, &search.request())?.report;
-    print(&if search.json { serde_json::to_string(&report)? } else { report.text() })?;
+    print(&if search.json { serde_json::to_string(&report)? } else { report.text(false) })?;
     Ok(report.outcome())
 }
 

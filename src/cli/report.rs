@@ -80,7 +80,8 @@ impl Report {
         self.inverted.map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" })
     }
 
-    pub fn text(&self) -> String {
+    /// `phase_asked` leaves out the advice to ask for it.
+    pub fn text(&self, phase_asked: bool) -> String {
         let (Some(samples), Some(ms), Some(uncertainty)) =
             (self.delay_samples, self.delay_ms, self.uncertainty_samples)
         else {
@@ -112,7 +113,7 @@ impl Report {
                 .filter(|jumps| *jumps > 0)
                 .map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
             self.correlation_after
-                .filter(|after| *after < THIN_CORRELATION)
+                .filter(|after| *after < THIN_CORRELATION && !phase_asked)
                 .map(|_| "The attacks line up, yet the sum is thin. Try align --phase.".to_owned()),
             self.repeats
                 .then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
