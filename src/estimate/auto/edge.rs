@@ -9,7 +9,7 @@ const START_SHARE: f32 = 0.25;
 const START_CONTRAST: f32 = 25.0;
 const TAIL_CONTRAST: f32 = 3.0;
 /// A view with this much evidence for the best match, and next to none for the start, shows that to be another source.
-const VETO_EVIDENCE: f32 = 200.0;
+const VETO_EVIDENCE: f32 = 40.0;
 const VETO_SHARE: f32 = 0.08;
 
 /// The index of the first arrival, if there is a clear one at or before `best`. `millisecond` is in samples.

@@ -54,6 +54,17 @@ fn aligns_a_close_microphone_for_its_own_source() {
 }
 
 #[test]
+fn a_bright_neighbours_bleed_is_not_taken_for_a_dull_drums_first_arrival() {
+    for (seed, bleed_delay) in [(1, -60.0), (2, -400.0), (3, -60.0), (4, -400.0)] {
+        let kick = shaped(&drum(RATE, 6.0, seed), |cycles| (1.0 / (1.0 + (cycles * RATE / 1000.0).powi(2)), 0.0));
+        let snare = drum(RATE, 6.0, seed + 20);
+        let overhead = mixed(&in_room(&kick, RATE, 2.0, seed + 30), &in_room(&snare, RATE, 0.5, seed + 40), 2.0);
+        let close = mixed(&delayed(&kick, -200.0), &delayed(&in_room(&snare, RATE, 0.5, seed + 50), bleed_delay), 0.1);
+        AUTO.finds(&with_noise(&overhead, 55.0, 5), &with_noise(&close, 55.0, 6), -200.0, 0.00025 * RATE);
+    }
+}
+
+#[test]
 fn two_microphones_in_a_room_lock_soon_wherever_the_music_starts() {
     let [overhead, close] = two_microphones(RATE, 8.0, 3);
     for start in [0, 7001, 50_000, 123_456] {
