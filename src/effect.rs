@@ -165,6 +165,7 @@ impl Plugin for Coincide {
         self.update_engine();
         let (Some(engine), Some(port)) = (&mut self.engine, &mut self.lock_port) else { return ProcessStatus::Normal };
         self.link.pass_commands(engine);
+        engine.set_playing(context.transport().playing);
         self.samples_since_snapshot = self.samples_since_snapshot.saturating_add(buffer.samples());
         engine.process(buffer.as_slice(), aux.inputs.first().map_or(&[], Buffer::as_slice_immutable));
         context.set_latency_samples(engine.latency_samples() as u32);

@@ -11,6 +11,8 @@ mod probe;
 
 mod estimate;
 
+mod learn;
+
 mod meter;
 
 mod correct;

@@ -1,4 +1,4 @@
-//! Delays as distances, for people.
+//! Times and distances, for people.
 
 /// In air at 20 °C.
 pub const SOUND_METRES_PER_SECOND: f64 = 343.2;
@@ -6,4 +6,14 @@ pub const SOUND_METRES_PER_SECOND: f64 = 343.2;
 pub fn distance_text(seconds: f64) -> String {
     let metres = seconds.abs() * SOUND_METRES_PER_SECOND;
     if metres < 1.0 { format!("{:.1} cm", 100.0 * metres) } else { format!("{metres:.2} m") }
+}
+
+/// As a range is typed: 100 ms, 2 s, 5 min.
+pub fn time_text(seconds: f64) -> String {
+    let (value, unit) = match seconds {
+        ..1.0 => (1e3 * seconds, "ms"),
+        ..120.0 => (seconds, "s"),
+        _ => (seconds / 60.0, "min"),
+    };
+    format!("{} {unit}", (1e3 * value).round() / 1e3)
 }

@@ -15,7 +15,7 @@ use super::measure::{Measurement, measure};
 use super::mono::Track;
 use super::pass::Progress;
 use super::report::{Report, table};
-use super::shifted::Alignment;
+use super::shifted::Shift;
 use crate::dsp::sinc::MAX_REACH;
 
 /// A drift that adds up to more than this over the file is worth a warning.
@@ -80,9 +80,10 @@ fn align_one(
     let inputs: Vec<&Path> = arguments.mains.iter().chain([&arguments.reference]).map(PathBuf::as_path).collect();
     let destination = Destination::check(path, &inputs, arguments.force)?;
     let request = Request { follow: arguments.follow, phase: arguments.phase, ..arguments.search.request() };
-    let Measurement { mut report, alignment } = measure(reference, &main, &request)?;
+    let Measurement { mut report, shift } = measure(reference, &main, &request)?;
     report.file = Some(main_path.to_string_lossy().into_owned());
-    if let Some(alignment) = &alignment {
+    report.warnings.iter().for_each(|warning| warn(warning));
+    if let Some(shift) = &shift {
         let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
         if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
             warn(&format!(
@@ -91,17 +92,17 @@ fn align_one(
                 1e3 * drift_seconds
             ));
         }
-        write(&main, alignment, destination)?;
+        write(&main, shift, destination)?;
         report.output = Some(path.to_string_lossy().into_owned());
     }
     Ok(report)
 }
 
-fn write(main: &Track, alignment: &Alignment, destination: Destination) -> Result<()> {
+fn write(main: &Track, shift: &Shift, destination: Destination) -> Result<()> {
     let (rate_hz, channels) = (main.format.rate_hz, main.format.channels);
     let frames = Reader::open(&main.path)?.count_frames()?;
-    let mut source = alignment.apply(Reader::open(&main.path)?, rate_hz, frames as f64 / f64::from(rate_hz), MAX_REACH);
-    let mut writer = Writer::create(destination, &main.format, alignment.whole_samples(rate_hz).is_some())?;
+    let mut source = shift.apply(Reader::open(&main.path)?, rate_hz, frames as f64 / f64::from(rate_hz), MAX_REACH);
+    let mut writer = Writer::create(destination, &main.format, shift.whole_samples(rate_hz).is_some())?;
     let mut progress = Progress::new("writing", main.seconds, rate_hz);
     std::thread::scope(|scope| {
         let (mut ahead, mut left) = (Ahead::new(scope, source.as_mut())?, frames);

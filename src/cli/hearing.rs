@@ -1,57 +1,71 @@
-//! Hears a comparison whole or in passages, and tells the user what speaks against the answer.
+//! Hears a comparison whole or in passages.
 
 use anyhow::Result;
 
 use super::arguments::Request;
-use super::comparison::{Comparison, Hearing};
-use super::console::{shown, warn};
+use super::comparison::{Answers, Comparison};
+use super::console::shown;
 use super::survey::{Passage, Survey};
 use crate::estimate::Method;
-use crate::estimate::consensus::{Consensus, Vote, join};
-use crate::estimate::verdict::{LEAST_CONFIDENCE, Refusal};
-
-/// A passage this many times as prominent as another holds a closer source.
-const OWN_PROMINENCE: f64 = 10.0;
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::learn::consensus::{Consensus, Vote, join};
 
 /// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
-pub fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Hearing> {
-    if request.method == Method::Auto
-        && let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow)
-        && !passages.is_empty()
-    {
-        let hearings = comparison.listen(request, &passages)?;
-        let vote = |(hearing, passage): (&Hearing, &Passage)| {
-            Some(Vote::new(hearing.verdict.ok()?, comparison.seconds(passage.frames.start as i64), passage.prominence))
-        };
-        let consensus = join(&hearings.iter().zip(&passages).filter_map(vote).collect::<Vec<_>>());
-        let mut verdict = consensus.as_ref().map(|consensus| consensus.estimate).map_err(|refusal| *refusal);
-        let (name, starts) = (shown(&comparison.tracks[1].path), comparison.starts());
-        if let (Ok(Consensus { dissent: Some(other), .. }), false) = (&consensus, request.follow) {
-            warn(&format!(
-                "{name} has a delay of {:+.3} ms near {:.0} s, unlike the rest; align --follow tracks one that moves",
-                1e3 * (other.delay_seconds + comparison.seconds(comparison.offset)),
-                other.at_seconds + comparison.seconds(starts[1]),
-            ));
-        }
-        if let (Ok(estimate), Some(passage)) = (&mut verdict, unanswered_own_source(&hearings, &passages)) {
-            let seconds = comparison.seconds(passage.frames.start as i64 + starts[1]);
-            warn(&format!(
-                "the loudest part of {name}, from {seconds:.0} s on, gave no answer; this delay may be that of bleed"
-            ));
-            estimate.confidence = LEAST_CONFIDENCE;
-        }
+pub fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Answers> {
+    if request.method != Method::Auto {
+        return comparison.listen_to(request, 0..u64::MAX);
+    }
+    let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow);
+    if !passages.is_empty() {
+        let answers = hear_passages(comparison, request, &passages)?;
         // What the tracks have in common may lie between the passages.
-        if verdict != Err(Refusal::Listening) {
-            let earliest = hearings.iter().find_map(|hearing| hearing.earliest.or(hearing.verdict.ok()));
-            return Ok(Hearing { earliest, verdict, steadiness: None });
+        if answers.verdict != Err(Refusal::Listening) {
+            return Ok(answers);
         }
     }
-    Ok(comparison.listen(request, &[Passage::WHOLE])?.remove(0))
+    comparison.listen_to(request, 0..survey.shared_frames(comparison.starts(), comparison.range_seconds))
 }
 
-/// A passage with no answer that is far more prominent than any with one.
-fn unanswered_own_source<'a>(hearings: &[Hearing], passages: &'a [Passage]) -> Option<&'a Passage> {
-    let answered = passages.iter().zip(hearings).filter(|(_, hearing)| hearing.verdict.is_ok());
-    let most = answered.map(|(passage, _)| passage.prominence).fold(0.0, f64::max);
-    passages.iter().find(|passage| passage.prominence > OWN_PROMINENCE * most)
+fn hear_passages(comparison: &Comparison, request: &Request, passages: &[Passage]) -> Result<Answers> {
+    let frames: Vec<_> = passages.iter().map(|passage| passage.frames.clone()).collect();
+    let heard = comparison.listen(request, &frames)?;
+    let vote = |(answers, passage): (&Answers, &Passage)| {
+        let estimate = Estimate { presence: passage.presence, ..answers.verdict.ok()? };
+        Some(Vote::new(estimate, comparison.seconds(passage.frames.start as i64)))
+    };
+    let consensus = join(&heard.iter().zip(passages).filter_map(vote).collect::<Vec<_>>());
+    let earliest = heard.iter().find_map(|answers| answers.earliest.or(answers.verdict.ok()));
+    let mut answers = Answers::of(consensus.as_ref().map(|consensus| consensus.estimate).map_err(|refusal| *refusal));
+    answers.earliest = earliest;
+    let unanswered = unanswered_own_source(&heard, passages);
+    let has_hits = heard.iter().any(|answers| answers.verdict.is_ok_and(|estimate| estimate.from_hits));
+    let is_unanimous = matches!(consensus, Ok(Consensus { dissent: None, estimate }) if estimate.confidence > 0.98);
+    // A drum that is seldom struck has too few hits in any one passage.
+    if unanswered.is_some() || has_hits && !is_unanimous {
+        let centre_seconds = answers.verdict.ok().or(earliest).map_or(0.0, |estimate| estimate.delay_seconds);
+        let to_beat = answers.verdict.ok().filter(|_| unanswered.is_none()).map_or(0.0, |estimate| estimate.confidence);
+        let is_own = |drum: &Estimate| unanswered.is_none_or(|own| !drum.presence.is_bleed_beside(&own.presence));
+        if let Some(drum) =
+            comparison.hear_hits(centre_seconds)?.ok().filter(|drum| drum.confidence > to_beat && is_own(drum))
+        {
+            answers.verdict = Ok(drum);
+            return Ok(answers);
+        }
+    }
+    if let (Ok(estimate), Some(passage)) = (&mut answers.verdict, unanswered) {
+        let seconds = comparison.seconds(passage.frames.start as i64 + comparison.starts()[1]);
+        let name = shown(&comparison.tracks[1].path);
+        answers.warning = Some(format!(
+            "the loudest part of {name}, from {seconds:.0} s on, gave no answer; this delay may be that of bleed"
+        ));
+        estimate.confidence = LEAST_CONFIDENCE;
+    }
+    Ok(answers)
+}
+
+/// A passage with no answer, beside which all that have one are bleed.
+fn unanswered_own_source<'a>(heard: &[Answers], passages: &'a [Passage]) -> Option<&'a Passage> {
+    let answered = || passages.iter().zip(heard).filter(|(_, answers)| answers.verdict.is_ok());
+    let is_closer = |passage: &&Passage| answered().all(|(other, _)| other.presence.is_bleed_beside(&passage.presence));
+    answered().next().and(passages.iter().find(is_closer))
 }

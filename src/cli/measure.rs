@@ -1,135 +1,188 @@
-//! `coincide measure`, and the plan that `coincide align` carries out.
+//! `coincide measure`, and the shift that `coincide align` carries out.
 
 use anyhow::Result;
 
 use super::arguments::{MeasureArguments, Request};
-use super::comparison::Comparison;
-use super::console::{Outcome, print};
-use super::files::frames::{Frames, Limited};
-use super::hearing::hear;
+use super::checking::{Part, Trial, inverted_leg, lost_spans, parts, try_shift};
+use super::console::{Outcome, print, shown, warn};
+use super::finding::{Found, find};
 use super::mono::{Track, open_pair};
-use super::pass::{Progress, over_pair};
-use super::report::Report;
-use super::shifted::Alignment;
-use super::survey::Survey;
-use crate::dsp::listener::{Listener, Pair};
+use super::report::{PartReport, Report};
+use super::shifted::{Movement, Shift};
+use crate::dsp::listener::Listener;
 use crate::estimate::Method;
-use crate::estimate::follow::path::Knot;
-use crate::estimate::verdict::{Estimate, Refusal};
-use crate::meter::Moments;
+use crate::estimate::follow::path::{Knot, Path};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::estimate::verifier::Span;
+use crate::learn::Alignment;
 
-/// A wider range is narrowed to the second one first.
-const DIRECT_RANGE_SECONDS: f64 = 10.0;
-const NARROWED_RANGE_SECONDS: f64 = 3.0;
-/// Enough silence for the estimator to have settled.
-const LEAD_SECONDS: f64 = 0.2;
-/// A short kernel is enough for a correlation's three digits.
-const COMPARING_REACH: usize = 32;
+/// A path must fit this much better than a fixed delay to be worth its flutter.
+const FOLLOW_ADVANTAGE: f32 = 1.0005;
 
 pub struct Measurement {
     pub report: Report,
-    pub alignment: Option<Alignment>,
+    pub shift: Option<Shift>,
+}
+
+/// An answer that has been tried on the audio.
+struct Plan {
+    /// For the whole files, at the end of main.
+    estimate: Estimate,
+    shift: Shift,
+    trial: Trial,
 }
 
 pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
     let search = &arguments.search;
     let [reference, main] = open_pair(&arguments.reference, arguments.main.as_deref(), search.channels.both())?;
     let report = measure(&reference, &main, &search.request())?.report;
+    report.warnings.iter().for_each(|warning| warn(warning));
     print(&if search.json { serde_json::to_string(&report)? } else { report.text(false) })?;
     Ok(report.outcome())
 }
 
 pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Measurement> {
-    let (tracks, reads_probe) = ([reference, main], request.method.reads_probe());
-    // A probe is made of samples at the rate that it was sent at.
-    let rate_hz = if reads_probe { reference.format.rate_hz } else { main.format.rate_hz };
-    let survey = Survey::of(tracks, rate_hz)?;
-    let longest_frames = survey.frames[0].max(survey.frames[1]);
-    let longest_seconds = (longest_frames as f64 / f64::from(rate_hz)).max(0.1);
-    let range_seconds = if reads_probe { NARROWED_RANGE_SECONDS } else { request.range_seconds.min(longest_seconds) };
-    let (mut comparison, mut repeats) = (Comparison { tracks, rate_hz, offset: 0, lead: 0, range_seconds }, false);
-    if range_seconds > DIRECT_RANGE_SECONDS {
-        (comparison.offset, repeats) = comparison.locate()?;
-        comparison.range_seconds = NARROWED_RANGE_SECONDS;
+    let found = find(reference, main, request)?;
+    let mut report = Report::new(main.format.rate_hz, found.survey.correlation, found.answers.steadiness);
+    report.warnings.extend(found.answers.warning.clone());
+    let tentative =
+        found.answers.earliest.filter(|_| request.follow || found.answers.verdict == Err(Refusal::DelayMoves));
+    let plan = match found.answers.verdict.or_else(|refusal| tentative.ok_or(refusal)) {
+        Ok(estimate) if request.follow => Ok(plan_following(&found, estimate, &mut report)?),
+        Ok(estimate) => plan_by_parts(&found, request, estimate, &mut report)?,
+        Err(refusal) => Err(refusal),
+    };
+    let Plan { estimate, mut shift, mut trial } = match plan {
+        Ok(plan) => plan,
+        Err(refusal) => {
+            report.refuse(refusal, request.range_seconds);
+            return Ok(Measurement { report, shift: None });
+        }
+    };
+    if request.phase {
+        shift.alignment.phase = found.comparison.learn_phase(&shift)?;
+        trial = try_shift(&found, &shift)?;
     }
-    if request.method == Method::Auto
-        && comparison.offset == 0
-        && (starts_with_attack(reference)? || starts_with_attack(main)?)
-    {
-        comparison.lead = (LEAD_SECONDS * f64::from(rate_hz)) as i64;
+    report.warnings.extend(inverted_leg(&found, &shift)?);
+    report.answer(&estimate, trial.correlation);
+    Ok(Measurement { report, shift: Some(shift) })
+}
+
+/// The time of main's end, on the comparison's clock.
+fn end_seconds(Found { comparison, survey, .. }: &Found, estimate: &Estimate) -> f64 {
+    comparison.seconds(survey.frames[1] as i64 - comparison.starts()[1]) - estimate.delay_seconds
+}
+
+fn offset_seconds(found: &Found) -> f64 {
+    found.comparison.seconds(found.comparison.offset)
+}
+
+/// One delay throughout: that of the middle, if it drifts.
+fn plan_fixed(found: &Found, estimate: Estimate) -> Result<Plan> {
+    // No drift is continued past the end of the reference, where nothing was heard.
+    let shared_seconds = found.comparison.seconds(found.survey.frames[0] as i64 - found.comparison.starts()[0]);
+    let end_seconds = end_seconds(found, &estimate).min(shared_seconds);
+    let at = |seconds: f64| Estimate {
+        delay_seconds: offset_seconds(found) + estimate.delay_seconds_at(seconds),
+        ..estimate
+    };
+    let main_rate_hz = found.comparison.tracks[1].format.rate_hz.into();
+    let shift = Shift::fixed(Alignment::new(&at(end_seconds / 2.0), main_rate_hz));
+    Ok(Plan { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift })
+}
+
+/// `path` is on the comparison's clock.
+fn moving_shift(found: &Found, path: Path, alignment: Alignment) -> Shift {
+    let comparison = &found.comparison;
+    let start_seconds = comparison.seconds(comparison.starts()[0]) - Listener::delay_seconds(comparison.grid());
+    let alignment = Alignment { delay_seconds: offset_seconds(found), ..alignment };
+    Shift { alignment, movement: Some(Movement { path, start_seconds }) }
+}
+
+/// A fixed delay, and where the delay changes, that of the larger part.
+fn plan_by_parts(
+    found: &Found,
+    request: &Request,
+    first: Estimate,
+    report: &mut Report,
+) -> Result<Result<Plan, Refusal>> {
+    let mut plan = plan_fixed(found, first)?;
+    if request.method != Method::Auto {
+        return Ok(Ok(plan));
     }
-    let hearing = hear(&comparison, &survey, request)?;
-    let found = hearing.verdict.or_else(|refusal| hearing.earliest.filter(|_| request.follow).ok_or(refusal));
-    let (verdict, alignment) = match found {
-        Ok(estimate) => {
-            let seed = hearing.earliest.unwrap_or(estimate);
-            let (estimate, alignment) = plan(&comparison, &survey, request, &seed, estimate)?;
-            if comparison.offset != 0 && estimate.delay_seconds.abs() > range_seconds + 1.0 {
-                (Err(Refusal::BeyondRange), None)
-            } else {
-                (Ok(Estimate { repeats: repeats || estimate.repeats, ..estimate }), Some(alignment))
+    if first.drift_ppm.unwrap_or(0.0) != 0.0 {
+        let mut line = Path::unbounded();
+        line.push(Knot::of_drift(&first, f64::INFINITY));
+        plan.trial.spans = try_shift(found, &moving_shift(found, line, plan.shift.alignment))?.spans;
+    }
+    let parts = parts(found, request, &first, &plan.trial.spans)?;
+    let seconds_of = |estimate: &Estimate| {
+        parts.iter().filter(|part| part.agrees_with(estimate)).map(|part| part.sounding_seconds).sum::<f64>()
+    };
+    let answers = || parts.iter().filter_map(|part| part.estimate);
+    let best = answers().fold(first, |best, other| if seconds_of(&other) > seconds_of(&best) { other } else { best });
+    let describe = |part: &Part| PartReport {
+        from_seconds: part.seconds.start,
+        to_seconds: part.seconds.end,
+        delay_ms: part.estimate.map(|estimate| 1e3 * (offset_seconds(found) + estimate.delay_seconds)),
+        holds: part.agrees_with(&best),
+    };
+    report.parts = parts.iter().map(describe).collect();
+    if report.parts.iter().all(|part| part.holds) {
+        // The passages disagreed, and nothing shows which of them is right.
+        return Ok(found.answers.verdict.map(|_| plan));
+    }
+    let name = shown(&found.comparison.tracks[1].path);
+    report.warnings.extend(report.parts.iter().filter(|part| !part.holds).map(|part| part.warning(&name)));
+    let answered_seconds: f64 =
+        parts.iter().filter(|part| part.estimate.is_some()).map(|part| part.sounding_seconds).sum();
+    let share = (seconds_of(&best) / answered_seconds) as f32;
+    if share < 0.5 {
+        return Ok(Err(Refusal::DelayMoves));
+    }
+    if best != first {
+        plan = plan_fixed(found, best)?;
+    }
+    plan.estimate.confidence = plan.estimate.confidence.min(share).max(LEAST_CONFIDENCE);
+    Ok(Ok(plan))
+}
+
+/// A followed path, unless a fixed delay fits as well.
+fn plan_following(found: &Found, estimate: Estimate, report: &mut Report) -> Result<Plan> {
+    let mut plan = plan_fixed(found, estimate)?;
+    let name = shown(&found.comparison.tracks[1].path);
+    // A drum's microphones stand still, and its neighbours would only lead a follower off.
+    if !estimate.from_hits || !lost_spans(&plan.trial.spans).is_empty() {
+        let (path, inverted) = found.comparison.follow(&found.answers.earliest.unwrap_or(estimate))?;
+        let fixed_seconds = plan.shift.alignment.delay_seconds - offset_seconds(found);
+        let stays = |knot: &Knot| {
+            knot.slope == 0.0 && (knot.delay_seconds - fixed_seconds).abs() * f64::from(found.comparison.rate_hz) < 0.1
+        };
+        if path.knots().len() > 1 && !path.knots().iter().all(stays) {
+            let last_seconds = path.delay_seconds(end_seconds(found, &estimate)).unwrap_or(fixed_seconds);
+            let shift = moving_shift(found, path, Alignment { inverted: Some(inverted), ..plan.shift.alignment });
+            let trial = try_shift(found, &shift)?;
+            let is_fuller = trial.correlation > plan.trial.correlation && trial.merit > 0.99 * plan.trial.merit;
+            if is_fuller || trial.merit > FOLLOW_ADVANTAGE * plan.trial.merit {
+                let delay_seconds = offset_seconds(found) + last_seconds;
+                plan =
+                    Plan { estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate }, shift, trial };
             }
         }
-        Err(refusal) => (Err(refusal), None),
-    };
-    let mut after = Moments::default();
-    if let Some(alignment) = &alignment {
-        let mut source = alignment.apply(main.mono(rate_hz)?, rate_hz, longest_seconds, COMPARING_REACH);
-        let mut aligned = Limited { source: source.as_mut(), frames: longest_frames };
-        let add = |chunk: Pair| after.add(1.0, &Moments::of(chunk));
-        over_pair(
-            [&mut reference.mono(rate_hz)?, &mut aligned],
-            rate_hz,
-            &mut Progress::over("comparing", tracks, rate_hz),
-            add,
-        )?;
     }
-    let report =
-        Report::new(verdict, hearing.steadiness, [survey.correlation, after.correlation()], main.format.rate_hz);
-    Ok(Measurement { report, alignment })
-}
-
-/// The estimator takes the start of a stream for a cut, and ignores it. A trimmed sample has its one attack there.
-fn starts_with_attack(track: &Track) -> Result<bool> {
-    let millisecond = track.format.rate_hz as usize / 1000;
-    let mut start = vec![0.0; 50 * millisecond];
-    track.mono(track.format.rate_hz)?.read(&mut start)?;
-    let peak = |samples: &[f64]| samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs()));
-    Ok(peak(&start[..millisecond]) < 0.1 * peak(&start))
-}
-
-/// Turns the estimate into one for the whole files, at the end of main, and plans the alignment. To follow the delay,
-/// it starts from `seed`.
-fn plan(
-    comparison: &Comparison,
-    survey: &Survey,
-    request: &Request,
-    seed: &Estimate,
-    mut estimate: Estimate,
-) -> Result<(Estimate, Alignment)> {
-    let (offset_seconds, starts) = (comparison.seconds(comparison.offset), comparison.starts());
-    let main_rate_hz = f64::from(comparison.tracks[1].format.rate_hz);
-    let end_seconds = comparison.seconds(survey.frames[1] as i64 - starts[1]) - estimate.delay_seconds;
-    let middle = Estimate { delay_seconds: offset_seconds + estimate.delay_seconds_at(end_seconds / 2.0), ..estimate };
-    let fixed_seconds = middle.snapped_samples(main_rate_hz) / main_rate_hz;
-    let (mut path, mut inverted) = (None, estimate.inverted == Some(true));
-    if request.follow {
-        let (followed, followed_inverted) = comparison.follow(seed)?;
-        // A delay that never left its start is better served by the estimate from the whole of the files.
-        let stays = |knot: &Knot| {
-            knot.slope == 0.0 && (offset_seconds + knot.delay_seconds - fixed_seconds).abs() * main_rate_hz < 0.1
-        };
-        if followed.knots().len() > 1 && !followed.knots().iter().all(stays) {
-            (path, inverted, estimate.inverted) = (Some(followed), followed_inverted, Some(followed_inverted));
-        }
-    }
-    let local_seconds = |seconds: f64| {
-        path.as_ref().and_then(|path| path.delay_seconds(seconds)).unwrap_or(fixed_seconds - offset_seconds)
+    let lost = lost_spans(&plan.trial.spans);
+    let describe = |span: &Span| PartReport {
+        from_seconds: span.seconds.start,
+        to_seconds: span.seconds.end,
+        delay_ms: None,
+        holds: !lost.contains(&span),
     };
-    let phase = if request.phase { comparison.learn_phase(local_seconds, inverted)? } else { None };
-    estimate.delay_seconds = offset_seconds
-        + if path.is_some() { local_seconds(end_seconds) } else { estimate.delay_seconds_at(end_seconds) };
-    let start_seconds = comparison.seconds(starts[0]) - Listener::delay_seconds(comparison.grid());
-    let delay_seconds = if path.is_some() { offset_seconds } else { fixed_seconds };
-    Ok((estimate, Alignment { delay_seconds, path: path.map(|path| (path, start_seconds)), inverted, phase }))
+    report.parts = plan.trial.spans.iter().map(describe).collect();
+    let warning =
+        |part: &PartReport| format!("{name} could not be followed {}, and may be out of step there", part.when());
+    report.warnings.extend(report.parts.iter().filter(|part| !part.holds).map(warning));
+    if plan.trial.spans.is_empty() && !estimate.from_hits && estimate.inverted.is_some() {
+        report.warnings.push(format!("{name} matches too faintly to be followed, and may be out of step"));
+    }
+    Ok(plan)
 }

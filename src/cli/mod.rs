@@ -2,9 +2,11 @@
 
 mod align;
 mod arguments;
+mod checking;
 mod comparison;
 mod console;
 pub(crate) mod files;
+mod finding;
 mod hearing;
 mod interrupt;
 mod measure;

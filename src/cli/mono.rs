@@ -13,6 +13,7 @@ use super::files::frames::{Frames, skip_by_reading, zip_channel};
 use super::files::reader::Reader;
 use crate::dsp::downmix::Downmix;
 use crate::dsp::grid::CHUNK;
+use crate::meter::Moments;
 
 /// Float files may be scaled like 16-bit integers. Samples beyond that are faults.
 pub const CEILING: f32 = 65_536.0;
@@ -72,6 +73,7 @@ impl Track {
         Ok(Mono {
             channel: self.channel,
             downmix: Downmix::new(own_rate_hz as f64, CEILING),
+            stereo: Moments::default(),
             interleaved: vec![0.0; BATCH * reader.channels()],
             reader,
             late_frames: resampler.as_ref().map_or(0, Resampler::output_delay),
@@ -105,6 +107,8 @@ pub struct Mono {
     reader: Reader,
     channel: Option<usize>,
     downmix: Downmix,
+    /// Of the left and the right that it mixes.
+    stereo: Moments,
     interleaved: Vec<f64>,
     resampler: Option<Fft<f32>>,
     /// Frames of the resampler's delay that are still to be dropped.
@@ -118,12 +122,24 @@ pub struct Mono {
 }
 
 impl Mono {
+    /// Between its left and its right, over what has been read.
+    pub fn stereo_correlation(&self) -> Option<f32> {
+        self.stereo.correlation()
+    }
+
     /// Appends a batch to `mixed`. Of more than two channels, the odd ones count as left and the even ones as right.
     fn mix_batch(&mut self) -> Result<()> {
         self.read_frames += self.reader.read(&mut self.interleaved)? as u64;
         let mut sides = [[0.0; BATCH]; 2];
         split(&self.interleaved, self.channel, &mut sides);
         let [left, right] = &mut sides;
+        if self.channel.is_none() && self.reader.channels() > 1 {
+            // A sample of each batch is enough, and a fault in it must not spoil the sum.
+            let moments = Moments::of([&left[..4 * CHUNK], &right[..4 * CHUNK]]);
+            if moments.power.iter().all(|power| power.is_finite()) {
+                self.stereo.add(1.0, &moments);
+            }
+        }
         for (left, right) in left.as_chunks_mut().0.iter_mut().zip(right.as_chunks_mut().0) {
             self.downmix.process(left, right);
         }

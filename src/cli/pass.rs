@@ -7,7 +7,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::files::ahead::Ahead;
-use super::files::frames::Frames;
+use super::files::frames::{BLOCK, Frames};
 use super::mono::{CEILING, Track};
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Chunk};
@@ -89,4 +89,19 @@ pub fn over_pair(
             }
         }
     })
+}
+
+/// Calls `on_chunk` with one mono signal until it ends.
+pub fn over_one(source: &mut dyn Frames, progress: &mut Progress, mut on_chunk: impl FnMut(&[f32])) -> Result<()> {
+    let mut block = vec![0.0; BLOCK];
+    loop {
+        let frames = source.read(&mut block)?;
+        for wide in block[..frames].as_chunks::<CHUNK>().0 {
+            on_chunk(&wide.map(|sample| sample as f32));
+        }
+        progress.advance(frames);
+        if frames < BLOCK {
+            return Ok(());
+        }
+    }
 }

@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::console::{Outcome, printable};
 use crate::estimate::pilot::Steadiness;
-use crate::estimate::verdict::Verdict;
-use crate::units::distance_text;
+use crate::estimate::verdict::{Estimate, Refusal};
+use crate::units::{distance_text, time_text};
 
 /// An aligned pair that correlates below this differs by more than a delay and a polarity.
 const THIN_CORRELATION: f32 = -0.1;
@@ -29,43 +29,80 @@ pub struct Report {
     pub repeats: bool,
     pub jitter_samples: Option<f64>,
     pub jumps: Option<u32>,
+    /// Empty where the tracks match too faintly to be checked in parts.
+    pub parts: Vec<PartReport>,
+    pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub output: Option<String>,
+}
+
+/// A span of the reference's time.
+#[derive(Serialize)]
+pub struct PartReport {
+    pub from_seconds: f64,
+    pub to_seconds: f64,
+    /// `None` where the tracks do not match, or the delay is followed.
+    pub delay_ms: Option<f64>,
+    /// Whether the answer is right for it.
+    pub holds: bool,
 }
 
 pub fn signed(correlation: Option<f32>) -> String {
     correlation.map_or("none".to_owned(), |correlation| format!("{correlation:+.3}"))
 }
 
-impl Report {
-    /// `correlations` are before and after the alignment.
-    pub fn new(
-        verdict: Verdict,
-        steadiness: Option<Steadiness>,
-        correlations: [Option<f32>; 2],
-        sample_rate: u32,
-    ) -> Self {
-        let (rate_hz, [correlation_before, correlation_after]) = (f64::from(sample_rate), correlations);
-        let common = Self { correlation_before, correlation_after, sample_rate: Some(sample_rate), ..Self::default() };
-        match verdict {
-            Ok(estimate) => Self {
-                status: "ok",
-                delay_samples: Some(estimate.delay_seconds * rate_hz),
-                delay_ms: Some(estimate.delay_seconds * 1e3),
-                uncertainty_samples: Some(estimate.uncertainty_seconds * rate_hz),
-                inverted: estimate.inverted,
-                confidence: estimate.confidence,
-                drift_ppm: estimate.drift_ppm,
-                repeats: estimate.repeats,
-                jitter_samples: steadiness.filter(|s| s.measurements > 1).map(|s| s.jitter_seconds * rate_hz),
-                jumps: steadiness.map(|steadiness| steadiness.jumps),
-                ..common
-            },
-            Err(refusal) => {
-                let (what, advice) = refusal.explanation();
-                Self { status: refusal.key(), reason: Some(format!("{what}. {advice}")), ..common }
-            }
+impl PartReport {
+    pub fn when(&self) -> String {
+        format!("from {:.1} to {:.1} s", self.from_seconds, self.to_seconds)
+    }
+
+    pub fn warning(&self, name: &str) -> String {
+        match self.delay_ms {
+            Some(ms) => format!(
+                "{name} has a delay of {ms:+.3} ms {}, unlike the rest; align --follow tracks one that moves",
+                self.when()
+            ),
+            None => format!("{name} does not match {}; if its delay changes there, widen --range", self.when()),
         }
+    }
+}
+
+impl Report {
+    /// With neither an answer nor a refusal yet.
+    pub fn new(sample_rate: u32, correlation_before: Option<f32>, steadiness: Option<Steadiness>) -> Self {
+        let jitter_seconds = steadiness.filter(|one| one.measurements > 1).map(|one| one.jitter_seconds);
+        Self {
+            sample_rate: Some(sample_rate),
+            correlation_before,
+            jitter_samples: jitter_seconds.map(|seconds| seconds * f64::from(sample_rate)),
+            jumps: steadiness.map(|steadiness| steadiness.jumps),
+            ..Self::default()
+        }
+    }
+
+    pub fn answer(&mut self, estimate: &Estimate, correlation_after: Option<f32>) {
+        let rate_hz = f64::from(self.sample_rate.unwrap_or_default());
+        self.status = "ok";
+        self.delay_samples = Some(estimate.delay_seconds * rate_hz);
+        self.delay_ms = Some(estimate.delay_seconds * 1e3);
+        self.uncertainty_samples = Some(estimate.uncertainty_seconds * rate_hz);
+        self.inverted = estimate.inverted;
+        self.confidence = estimate.confidence;
+        self.drift_ppm = estimate.drift_ppm;
+        self.repeats = estimate.repeats;
+        self.correlation_after = correlation_after;
+    }
+
+    pub fn refuse(&mut self, refusal: Refusal, range_seconds: f64) {
+        let (what, advice) = refusal.explanation();
+        let control = match refusal {
+            Refusal::DelayMoves => " Use align --follow.".to_owned(),
+            _ if refusal.depends_on_range() => format!(" --range is {}.", time_text(range_seconds)),
+            _ => String::new(),
+        };
+        self.status = refusal.key();
+        self.reason = Some(format!("{what}. {advice}{control}"));
+        (self.jitter_samples, self.jumps) = (None, None);
     }
 
     pub fn outcome(&self) -> Outcome {
@@ -108,6 +145,10 @@ impl Report {
             self.drift_ppm
                 .filter(|ppm| *ppm != 0.0)
                 .map(|ppm| format!("drift        {ppm:+.1} ppm; the delay is the one at the end")),
+            self.parts.iter().any(|part| !part.holds).then(|| {
+                let holding: Vec<_> = self.parts.iter().filter(|part| part.holds).map(PartReport::when).collect();
+                format!("holds        only {}", holding.join(", "))
+            }),
             self.jitter_samples.map(|jitter| format!("jitter       {jitter:.3} samples")),
             self.jumps
                 .filter(|jumps| *jumps > 0)

@@ -8,33 +8,42 @@ use crate::correct::{Correction, Corrector, filter_latency_samples};
 use crate::dsp::block_filter::BlockFilter;
 use crate::dsp::flushed;
 use crate::dsp::grid::{CHUNK, Chunk};
-use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
+use crate::dsp::phase_curve::PhaseDesign;
 use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::estimate::follow::path::Path;
+use crate::learn::Alignment;
 
 /// A path strays this far at most from its knots.
 const STRAY_SECONDS: f64 = 0.05;
 
-/// What is to be done to main.
-pub struct Alignment {
-    /// Added to whatever `path` gives.
-    pub delay_seconds: f64,
-    /// The part of the delay that moves, and the reference's time at which the path's clock starts.
-    pub path: Option<(Path, f64)>,
-    pub inverted: bool,
-    pub phase: Option<PhaseCurve>,
+/// The part of a delay that moves.
+pub struct Movement {
+    pub path: Path,
+    /// The reference's time at which the path's clock starts.
+    pub start_seconds: f64,
 }
 
-impl Alignment {
-    fn delay_seconds_at(&self, seconds: f64) -> f64 {
-        self.delay_seconds
-            + self.path.as_ref().and_then(|(path, start)| path.delay_seconds(seconds - start)).unwrap_or(0.0)
+/// What is to be done to main.
+pub struct Shift {
+    pub alignment: Alignment,
+    /// Added to the alignment's delay.
+    pub movement: Option<Movement>,
+}
+
+impl Shift {
+    pub fn fixed(alignment: Alignment) -> Self {
+        Self { alignment, movement: None }
     }
 
-    /// The shift, if it is all that is done and a whole number of samples.
+    pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
+        let moved = |movement: &Movement| movement.path.delay_seconds(seconds - movement.start_seconds);
+        self.alignment.delay_seconds + self.movement.as_ref().and_then(moved).unwrap_or(0.0)
+    }
+
+    /// The delay, if it is all that is taken out and a whole number of samples.
     pub fn whole_samples(&self, rate_hz: u32) -> Option<i64> {
-        let samples = self.delay_seconds * f64::from(rate_hz);
-        (self.path.is_none() && self.phase.is_none() && (samples - samples.round()).abs() < 1e-5)
+        let samples = self.alignment.delay_seconds * f64::from(rate_hz);
+        (self.movement.is_none() && self.alignment.phase.is_none() && (samples - samples.round()).abs() < 1e-5)
             .then_some(samples.round() as i64)
     }
 
@@ -47,14 +56,17 @@ impl Alignment {
         reach: usize,
     ) -> Box<dyn Frames + 'a> {
         if let Some(start) = self.whole_samples(rate_hz) {
-            return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
+            return Box::new(Inverting {
+                source: StartingAt::new(source, start),
+                inverted: self.alignment.is_inverted(),
+            });
         }
         let rate_hz = f64::from(rate_hz);
-        let Some((path, path_start)) = &self.path else {
+        let Some(Movement { path, start_seconds }) = &self.movement else {
             let (start, taps) = self.fixed_filter(rate_hz, reach);
             return Box::new(Filtered::from_frame(source, start, &taps));
         };
-        let times = path.knots().iter().map(|knot| knot.at_seconds + path_start);
+        let times = path.knots().iter().map(|knot| knot.at_seconds + start_seconds);
         let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
         let (least, most) =
             delays.fold((f64::MAX, f64::MIN), |(least, most), delay| (least.min(delay), most.max(delay)));
@@ -63,7 +75,7 @@ impl Alignment {
         let lead = ((most + STRAY_SECONDS) * rate_hz).ceil() as i64 + filters as i64;
         let capacity = ((most - least + 2.0 * STRAY_SECONDS) * rate_hz) as usize + 4 * filters;
         let corrected = Corrected {
-            alignment: self,
+            shift: self,
             rate_hz,
             lead: lead as f64,
             position: -(capacity as i64),
@@ -75,8 +87,10 @@ impl Alignment {
 
     /// The fraction, the polarity and the phase as one filter, and the first frame that it reads for time 0.
     fn fixed_filter(&self, rate_hz: f64, reach: usize) -> (i64, Vec<f32>) {
-        let (samples, sign) = (self.delay_seconds * rate_hz, if self.inverted { -1.0 } else { 1.0 });
-        let phase = self.phase.as_ref().map_or(vec![1.0], |curve| PhaseDesign::new(rate_hz).taps(curve).to_vec());
+        let (samples, sign) =
+            (self.alignment.delay_seconds * rate_hz, if self.alignment.is_inverted() { -1.0 } else { 1.0 });
+        let phase =
+            self.alignment.phase.as_ref().map_or(vec![1.0], |curve| PhaseDesign::new(rate_hz).taps(curve).to_vec());
         let mut taps = vec![0.0; 2 * reach + phase.len() - 1];
         for (place, weight) in kernel(reach, samples - samples.floor()).into_iter().rev().enumerate() {
             taps[place..].iter_mut().zip(&phase).for_each(|(tap, phase)| *tap += sign * weight * phase);
@@ -155,7 +169,7 @@ impl<F: Frames> Frames for Filtered<F> {
 /// A shift that moves.
 struct Corrected<'a, F> {
     source: F,
-    alignment: &'a Alignment,
+    shift: &'a Shift,
     rate_hz: f64,
     /// How far ahead the source is read, in frames.
     lead: f64,
@@ -171,14 +185,12 @@ impl<F: Frames> Frames for Corrected<'_, F> {
     }
 
     fn read(&mut self, chunk: &mut [f64]) -> Result<usize> {
-        let Alignment { inverted, phase, .. } = self.alignment;
+        let (inverted, phase) = (self.shift.alignment.is_inverted(), &self.shift.alignment.phase);
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
-        let delay =
-            |frame: i64| self.lead - self.alignment.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
+        let delay = |frame: i64| self.lead - self.shift.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
         let moving_to_samples = Some(delay(start + CHUNK as i64));
-        let correction =
-            Correction { delay_samples: delay(start), moving_to_samples, inverted: *inverted, phase: phase.as_ref() };
+        let correction = Correction { delay_samples: delay(start), moving_to_samples, inverted, phase: phase.as_ref() };
         self.source.read(chunk)?;
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             let mut samples: Chunk = [0.0; CHUNK];

@@ -8,11 +8,10 @@ use super::mono::Track;
 use super::pass::{Progress, over_pair};
 use crate::dsp::grid::CHUNK;
 use crate::dsp::peak::arg_max;
-use crate::dsp::vector::peak;
+use crate::estimate::history_seconds;
+use crate::estimate::presence::{CELL_SECONDS, Presence};
 use crate::meter::Moments;
 
-/// Levels are kept for stretches this long: about one drum hit.
-const CELL_SECONDS: f64 = 0.2;
 /// Both tracks overlap for this long in a passage, which is about what the estimator remembers.
 const PASSAGE_SECONDS: f64 = 18.0;
 /// There is a passage for each stretch this long, within the limits. More would cost time and tell little.
@@ -25,6 +24,8 @@ pub struct Survey {
     pub correlation: Option<f32>,
     /// The reference's length, then main's.
     pub frames: [u64; 2],
+    /// How the left of each correlates with its right, if both sound.
+    pub stereo: [Option<f32>; 2],
     rate_hz: u32,
     cell_frames: usize,
     powers: [Vec<f32>; 2],
@@ -34,13 +35,7 @@ pub struct Survey {
 #[derive(Debug, PartialEq)]
 pub struct Passage {
     pub frames: Range<u64>,
-    /// Main's highest power in it, times that against the reference's. It is far higher where main hears its own
-    /// source than where it hears only bleed.
-    pub prominence: f64,
-}
-
-impl Passage {
-    pub const WHOLE: Self = Self { frames: 0..u64::MAX, prominence: 1.0 };
+    pub presence: Presence,
 }
 
 impl Survey {
@@ -49,21 +44,39 @@ impl Survey {
         let (mut whole, mut cell, mut chunks) = (Moments::default(), Moments::default(), 0usize);
         let mut powers = [Vec::new(), Vec::new()];
         let mut progress = Progress::over("reading", tracks, rate_hz);
-        let frames = over_pair(
-            [&mut tracks[0].mono(rate_hz)?, &mut tracks[1].mono(rate_hz)?],
-            rate_hz,
-            &mut progress,
-            |chunk| {
-                cell.add(1.0, &Moments::of(chunk));
-                chunks += 1;
-                if chunks.is_multiple_of(cell_chunks) {
-                    powers.iter_mut().zip(cell.power).for_each(|(powers, power)| powers.push(power as f32));
-                    whole.add(1.0, &std::mem::take(&mut cell));
-                }
-            },
-        )?;
+        let (mut reference, mut main) = (tracks[0].mono(rate_hz)?, tracks[1].mono(rate_hz)?);
+        let frames = over_pair([&mut reference, &mut main], rate_hz, &mut progress, |chunk| {
+            cell.add(1.0, &Moments::of(chunk));
+            chunks += 1;
+            if chunks.is_multiple_of(cell_chunks) {
+                powers.iter_mut().zip(cell.power).for_each(|(powers, power)| powers.push(power as f32));
+                whole.add(1.0, &std::mem::take(&mut cell));
+            }
+        })?;
         whole.add(1.0, &cell);
-        Ok(Self { correlation: whole.correlation(), frames, rate_hz, cell_frames: cell_chunks * CHUNK, powers })
+        let stereo = [reference.stereo_correlation(), main.stereo_correlation()];
+        Ok(Self { correlation: whole.correlation(), frames, stereo, rate_hz, cell_frames: cell_chunks * CHUNK, powers })
+    }
+
+    /// The length of the longer track.
+    pub fn seconds(&self) -> f64 {
+        (self.frames[0].max(self.frames[1]) as f64 / f64::from(self.rate_hz)).max(0.1)
+    }
+
+    /// For how long after `starts` both tracks may still hold the same sound.
+    pub fn shared_frames(&self, starts: [i64; 2], range_seconds: f64) -> u64 {
+        let shorter = (self.frames[0] as i64 - starts[0]).min(self.frames[1] as i64 - starts[1]).max(0);
+        shorter as u64 + (history_seconds(range_seconds) * f64::from(self.rate_hz)) as u64
+    }
+
+    /// That of these seconds of the reference, with main `offset` frames later.
+    pub fn presence(&self, seconds: Range<f64>, offset: i64) -> Presence {
+        let [reference, main] = [(&self.powers[0], 0), (&self.powers[1], offset)].map(|(powers, offset)| {
+            let frame = |seconds: f64| ((seconds * f64::from(self.rate_hz)) as i64 + offset).max(0) as usize;
+            let cell = |seconds: f64| (frame(seconds) / self.cell_frames).min(powers.len());
+            &powers[cell(seconds.start)..cell(seconds.end)]
+        });
+        Presence::of(reference, main)
     }
 
     /// Passages spread over the time that both tracks sound, each around main's loudest moment in its section; none
@@ -90,12 +103,12 @@ impl Survey {
             let from = first + index * section;
             let loudest = arg_max(shared[from..from + section].iter().copied());
             let start = from + if from_start && index == 0 { 0 } else { loudest.saturating_sub(length / 2).min(slack) };
-            let [reference, main] = [reference, &shared].map(|powers| f64::from(peak(&powers[start..start + length])));
-            Passage {
-                frames: (start * self.cell_frames) as u64..((start + length) * self.cell_frames) as u64,
-                prominence: main * main / reference.max(floor.into()),
-            }
+            let cells = start..start + length;
+            (shared[from + loudest] > 0.0).then(|| Passage {
+                frames: (cells.start * self.cell_frames) as u64..(cells.end * self.cell_frames) as u64,
+                presence: Presence::of(&reference[cells.clone()], &shared[cells]),
+            })
         };
-        (0..count).map(passage).filter(|passage| passage.prominence > 0.0).collect()
+        (0..count).filter_map(passage).collect()
     }
 }

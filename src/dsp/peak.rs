@@ -1,6 +1,6 @@
 //! Where a correlation peaks, between samples.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use multiversion::multiversion;
 
@@ -44,7 +44,7 @@ pub fn at_lag<T: Copy>(circular: &[T], lag: i64) -> T {
 
 /// A band-limited peak of the correlation that a weighted cross-spectrum stands for.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Summit {
+pub struct Peak {
     pub lag: f64,
     /// The share of the spectrum's weight that agrees with `lag`; negative for opposite polarity.
     pub fit: f32,
@@ -52,18 +52,20 @@ pub struct Summit {
     pub deviation: f64,
     /// The height against the spread that the same weights would have with random phases.
     pub clarity: f32,
+    /// How far the lobes of the other sign lie, each way.
+    pub half_cycle: f64,
 }
 
 /// Climbs from `lag` to the nearest extreme, of either sign, by Newton's method on the phase slope.
 /// `turns` is scratch as long as `cross`, which comes from frames of `size` samples.
-pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Complex32]) -> Summit {
+pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Complex32]) -> Peak {
     let bin_radians = TAU / size as f64;
-    let mut summit = Summit::default();
+    let mut peak = Peak::default();
     for _ in 0..4 {
         advancing_phasors(lag, size, turns);
         let [height, slope, curvature, scatter, weight, power] = moments(cross, turns).map(f64::from);
         if curvature * height <= 0.0 {
-            return Summit { lag, fit: 0.0, deviation: size as f64, clarity: 0.0 };
+            return Peak { lag, fit: 0.0, deviation: size as f64, ..Peak::default() };
         }
         // A step of more than a radian at the typical frequency would leave the lobe.
         let longest = (height / curvature).sqrt() / bin_radians;
@@ -71,13 +73,13 @@ pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Comple
         lag += step;
         // Neighbouring bins of a windowed frame are not independent: hence the 2.
         let deviation = (2.0 * scatter).sqrt() / curvature.abs() / bin_radians;
-        summit =
-            Summit { lag, fit: (height / weight) as f32, deviation, clarity: (height.abs() / power.sqrt()) as f32 };
+        let clarity = (height.abs() / power.sqrt()) as f32;
+        peak = Peak { lag, fit: (height / weight) as f32, deviation, clarity, half_cycle: PI * longest };
         if step.abs() < 0.1 * deviation {
             break;
         }
     }
-    summit
+    peak
 }
 
 #[multiversion(targets("x86_64+avx2"))]
@@ -108,7 +110,7 @@ mod tests {
         advancing_phasors(-7.31, 1024, &mut cross);
         assert!((climb(&cross, 1024, 7.0, &mut turns).lag - 7.31).abs() < 1e-4);
         cross.iter_mut().for_each(|value| *value = -*value);
-        let summit = climb(&cross, 1024, 7.5, &mut turns);
-        assert!((summit.lag - 7.31).abs() < 1e-4 && summit.fit < -0.99, "{summit:?}");
+        let peak = climb(&cross, 1024, 7.5, &mut turns);
+        assert!((peak.lag - 7.31).abs() < 1e-4 && peak.fit < -0.99, "{peak:?}");
     }
 }

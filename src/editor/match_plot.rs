@@ -40,8 +40,10 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     strip.painter.rect_filled(window, 2, theme::ACCENT.gamma_multiply(0.15));
     let plot_for = |seconds: f64| if close_seconds.contains(&seconds) { &close } else { &strip };
     let status = &view.snapshot.status;
-    let chosen_seconds =
-        status.lock.map(|lock| lock.delay_seconds).or(status.verdict.ok().map(|estimate| estimate.delay_seconds));
+    let chosen_seconds = status
+        .lock
+        .map(|lock| lock.alignment.delay_seconds)
+        .or(status.verdict.ok().map(|estimate| estimate.delay_seconds));
     if let Some(seconds) = chosen_seconds {
         let plot = plot_for(seconds);
         let top = plot.at(1e3 * seconds as f32, 2.0);

@@ -4,6 +4,8 @@ use crate::engine::lock::Origin;
 use crate::engine::settings::{Align, Compare, Probe, Settings};
 use crate::engine::snapshot::Snapshot;
 use crate::estimate::verdict::Refusal;
+use crate::learn::Stage;
+use crate::units::time_text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mood {
@@ -50,6 +52,9 @@ fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
             message(Mood::Good, "Round trip measured", "The reading is saved. This instance leaves the audio as it is.")
         }
         (_, Align::Off, _) => message(Mood::Waiting, "Measured, not applied", "Press Align to apply the saved delay."),
+        (_, Align::Follow, _) if lock.alignment.from_hits => {
+            message(Mood::Good, "Holding", "This is a drum, and its microphones stand still. Its delay is kept.")
+        }
         (_, Align::Follow, Some(false)) => message(
             Mood::Good,
             "Holding",
@@ -59,12 +64,17 @@ fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
         (Origin::Chosen, ..) => {
             message(Mood::Good, "Locked on your choice", "It is saved with the project. Relearn measures again.")
         }
-        _ if lock.inverted.is_none() => {
+        (_, Align::Lock, _) if snapshot.status.stage == Stage::Refining => message(
+            Mood::Good,
+            "Refining",
+            "The best answer so far is applied. Play a part in which this track's own source sounds, then stop to lock.",
+        ),
+        _ if lock.alignment.inverted.is_none() => {
             message(Mood::Good, "Locked", "The polarity is unknown: try both by ear, under More.")
         }
         _ => message(Mood::Good, "Locked", "The correction is applied, and saved with the project."),
     };
-    if lock.repeats {
+    if lock.alignment.repeats {
         message.detail += " The music repeats, so other delays fit as well; this one is nearest zero.";
     }
     Some(message)
@@ -113,7 +123,13 @@ fn unlocked(settings: &Settings, snapshot: &Snapshot) -> Message {
         Err(Refusal::Listening) => {
             message(Mood::Waiting, "Listening", "Keep playing: it needs a few hits, or a few seconds.")
         }
-        Err(refusal) => refused(refusal),
+        Err(refusal) => {
+            let mut message = refused(refusal);
+            if refusal.depends_on_range() {
+                message.detail += &format!(" Range is {}.", time_text(settings.range_seconds));
+            }
+            message
+        }
     }
 }
 

@@ -6,6 +6,7 @@ use super::plot::split_across;
 use super::{View, theme};
 use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings::Compare;
+use crate::learn::Alignment;
 use crate::units::distance_text;
 
 pub const HEIGHT: f32 = 74.0;
@@ -26,14 +27,11 @@ fn correlation_text(correlation: Option<f32>) -> String {
 
 pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     let (status, meters) = (&view.snapshot.status, &view.snapshot.meters);
-    let lock = status.lock.or(status
-        .verdict
-        .ok()
-        .map(|estimate| Lock::new(&estimate, status.rate_hz, Origin::Measured, view.settings.compare)));
+    let lock = status.lock.or(status.verdict.ok().map(|estimate| Lock::of(Alignment::new(&estimate, status.rate_hz))));
     let [delay, polarity, confidence, correlation] = split_across(rect, [2.5, 1.1, 1.1, 1.5]);
     let subject = if view.settings.compare == Compare::LeftRight && status.stereo { "right" } else { "this track" };
     let (title, value, note) = lock.map_or(("Delay".to_owned(), "not known".to_owned(), String::new()), |lock| {
-        let (samples, seconds) = (lock.delay_seconds.abs() * status.rate_hz, lock.delay_seconds);
+        let (samples, seconds) = (lock.alignment.delay_seconds.abs() * status.rate_hz, lock.alignment.delay_seconds);
         let title = match lock.origin {
             Origin::RoundTrip => "Round trip".to_owned(),
             _ if samples < 0.005 => "Delay: none".to_owned(),
@@ -43,12 +41,13 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
         let extra = steadiness.map_or(distance_text(seconds), |steadiness| {
             format!("jitter {:.2}, jumps {}", steadiness.jitter_seconds * status.rate_hz, steadiness.jumps)
         });
-        let note = format!("{samples:.3} ± {:.3} samples  ·  {extra}", lock.uncertainty_seconds * status.rate_hz);
+        let note =
+            format!("{samples:.3} ± {:.3} samples  ·  {extra}", lock.alignment.uncertainty_seconds * status.rate_hz);
         (title, format!("{:+.3} ms", 1e3 * seconds), note)
     });
     tile(ui, delay, &title, &value, &note);
     let found = lock
-        .and_then(|lock| lock.inverted)
+        .and_then(|lock| lock.alignment.inverted)
         .map_or("not known", |inverted| if inverted { "inverted" } else { "normal" });
     tile(
         ui,
@@ -59,7 +58,7 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     );
     let sureness = match lock {
         Some(lock) if lock.origin == Origin::Chosen => "by hand".to_owned(),
-        Some(lock) => format!("{:.0} %", (100.0 * lock.confidence).min(99.0)),
+        Some(lock) => format!("{:.0} %", (100.0 * lock.alignment.confidence).min(99.0)),
         None => "none yet".to_owned(),
     };
     tile(

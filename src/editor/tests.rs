@@ -132,7 +132,7 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
         studio
             .engine
             .lock()
-            .is_some_and(|lock| lock.origin == Origin::Chosen && (lock.delay_seconds + 0.005).abs() < 1e-5)
+            .is_some_and(|lock| lock.origin == Origin::Chosen && (lock.alignment.delay_seconds + 0.005).abs() < 1e-5)
     );
     studio.click("Relearn");
     studio.play(&main[..1600], &main, &source);

@@ -4,6 +4,7 @@ mod display;
 mod inputs;
 mod learner;
 pub mod lock;
+mod phase_fitting;
 mod plan;
 mod sender;
 pub mod settings;
@@ -19,12 +20,13 @@ use self::learner::Learner;
 use self::lock::{Lock, Origin};
 use self::plan::{KERNEL_REACH, Plan};
 use self::sender::Sender;
-use self::settings::{Align, Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
+use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
 use self::snapshot::{Snapshot, Status};
 use self::timing::SidechainTiming;
 use crate::correct::Corrector;
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::estimate::verdict::{Candidate, Explanation};
+use crate::learn::{Alignment, Stage};
 use crate::probe::tones;
 
 /// What the user asks for that is no setting.
@@ -43,6 +45,8 @@ pub struct Engine {
     next_settings: Settings,
     /// Samples of the current chunk that have passed.
     filled: usize,
+    /// Whether the host's transport runs.
+    playing: bool,
     /// Whether the previous chunk was analysed.
     analysing: bool,
     inputs: Inputs,
@@ -67,6 +71,7 @@ impl Engine {
             settings: Settings::default(),
             next_settings: Settings::default(),
             filled: 0,
+            playing: false,
             analysing: false,
             inputs: Inputs::new(rate_hz, stereo, max_latency),
             learner: Learner::new(grid),
@@ -85,10 +90,12 @@ impl Engine {
         self.rate_hz == rate_hz && self.inputs.stereo == stereo
     }
 
-    /// Forgets the audio, and keeps the lock. The latency is then right for the latest settings.
+    /// Forgets the audio on its way through, and keeps the lock and what has been heard: hosts also reset a plugin in
+    /// the middle of playback. The latency is then right for the latest settings.
     pub fn reset(&mut self) {
-        (self.filled, self.analysing, self.settings) = (0, false, self.next_settings);
-        self.learner.interrupt();
+        self.filled = 0;
+        self.take_settings();
+        self.learner.bridge_gap();
         self.correctors.iter_mut().for_each(Corrector::clear);
         self.sender.reset();
         self.display.clear();
@@ -100,6 +107,19 @@ impl Engine {
         // A mono track has no left and right.
         let compare = if self.inputs.stereo { settings.compare } else { Compare::Sidechain };
         self.next_settings = Settings { compare, ..settings };
+    }
+
+    /// A stop makes the lock final. A start with no lock begins afresh, since the routing may have been changed.
+    pub fn set_playing(&mut self, playing: bool) {
+        match (std::mem::replace(&mut self.playing, playing), playing) {
+            (true, false) => self.learner.end_refining(&self.settings),
+            (false, true)
+                if self.learner.stage(&self.settings) == Stage::Listening && !self.settings.method.reads_probe() =>
+            {
+                self.learner.interrupt();
+            }
+            _ => {}
+        }
     }
 
     pub fn lock(&self) -> Option<&Lock> {
@@ -123,7 +143,11 @@ impl Engine {
                     self.sender.request_burst();
                 }
             }
-            Command::Choose(candidate) => self.learner.choose(candidate, self.settings.compare),
+            Command::Choose(Candidate { delay_seconds, inverted, .. }) => {
+                let alignment = Alignment { delay_seconds, inverted: Some(inverted), ..Alignment::default() };
+                let lock = Lock { origin: Origin::Chosen, compare: self.settings.compare, ..Lock::of(alignment) };
+                self.learner.replace_lock(Some(lock));
+            }
             Command::ClearLowest => self.display.meters.lowest = None,
         }
     }
@@ -134,7 +158,7 @@ impl Engine {
 
     /// For how long there may be output after the input ends; `None` while a probe may sound.
     pub fn tail_samples(&self) -> Option<usize> {
-        let early_seconds = self.learner.correcting_lock(&self.settings).map_or(0.0, |lock| -lock.delay_seconds);
+        let early_seconds = self.learner.correction(&self.settings).map_or(0.0, |lock| -lock.delay_seconds);
         let shift_samples = ((early_seconds + self.settings.offset_seconds).max(0.0) * self.rate_hz).ceil() as usize;
         (self.next_settings.probe == Probe::Off).then_some(2 * self.plan.latency_samples + shift_samples)
     }
@@ -175,7 +199,7 @@ impl Engine {
 
     fn fit_latency(&mut self) {
         let before = self.plan.latency_samples;
-        self.plan.fit_latency(&self.settings, &self.learner, self.settings.align == Align::Follow);
+        self.plan.fit_latency(&self.settings, &self.learner);
         if before != self.plan.latency_samples {
             self.timing.latency_changed(before, self.plan.latency_samples);
             // What was measured at the old latency may not hold at the new one.
@@ -185,19 +209,27 @@ impl Engine {
         }
     }
 
-    fn begin_chunk(&mut self) {
+    fn take_settings(&mut self) {
         let before = std::mem::replace(&mut self.settings, self.next_settings);
-        if self.sender.prepare(&self.settings) && self.settings.reads_own_probe() {
-            self.learner.set_lock(None);
-        }
         if self.settings.sidechain_late != before.sidechain_late {
             self.learner.interrupt();
         }
         if self.settings.watched && !before.watched {
             self.display.clear();
         }
+        self.learner.obey(&self.settings);
+    }
+
+    fn begin_chunk(&mut self) {
+        self.take_settings();
+        if self.sender.prepare(&self.settings) && self.settings.reads_own_probe() {
+            self.learner.set_lock(None);
+        }
         self.fit_latency();
-        self.timing.advance(CHUNK);
+        // While it refines, the evidence takes as long to turn as it took to gather.
+        if self.learner.stage(&self.settings) != Stage::Refining {
+            self.timing.advance(CHUNK);
+        }
         let behind_samples = self.plan.latency_samples - self.late_samples();
         let correction = self.plan.correction(&self.settings, &self.learner, behind_samples);
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
@@ -210,16 +242,21 @@ impl Engine {
         }
     }
 
+    fn locked_seconds(&self) -> Option<f64> {
+        self.learner.lock_for(&self.settings).map(|lock| lock.alignment.delay_seconds)
+    }
+
     fn end_chunk(&mut self) {
         let late_samples = self.late_samples();
         self.inputs.mix_down();
         let [reference, main] = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
-        let (jumps, delay_before) = (self.learner.jumps(), self.lock().map(|lock| lock.delay_seconds));
+        let (steps, delay_before) = (self.learner.steps(), self.locked_seconds());
         self.learner.hear(&self.settings, [&reference, &main]);
-        if let (true, Some(before), Some(lock)) = (jumps != self.learner.jumps(), delay_before, self.learner.lock)
-            && let Some(amendment) = self.timing.explain_jump(lock.delay_seconds - before, self.settings.sidechain_late)
+        if steps != self.learner.steps()
+            && let Some((before, after)) = delay_before.zip(self.locked_seconds())
+            && let Some(amendment) = self.timing.explain_jump(after - before, self.settings.sidechain_late)
         {
-            self.learner.set_lock(Some(Lock { delay_seconds: before + amendment, ..lock }));
+            self.learner.amend(before + amendment);
         }
         let has_reading = |lock: &Lock| lock.origin == Origin::RoundTrip && delay_before.is_none();
         if self.lock().is_some_and(has_reading) {
@@ -241,7 +278,7 @@ impl Engine {
             self.display.meters.left_right = left_right;
         }
         let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency_samples);
-        let locked = self.learner.lock_for(&self.settings).map(|lock| lock.delay_seconds);
+        let locked = self.locked_seconds();
         let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
         self.display.hear(
             &self.settings,
@@ -258,6 +295,8 @@ impl Engine {
         Status {
             rate_hz: self.rate_hz,
             lock: self.learner.lock_for(&self.settings).copied(),
+            stage: self.learner.stage(&self.settings),
+            phase_progress: self.learner.phase_progress(),
             verdict: self.learner.verdict(),
             tracking: self.learner.tracking(),
             latency_samples: self.plan.latency_samples,

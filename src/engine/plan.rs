@@ -33,10 +33,9 @@ impl Plan {
         if (shift - shift.round()).abs() < 5e-4 { shift.round() } else { shift }
     }
 
-    /// `follows` says whether the delay may move.
-    pub fn fit_latency(&mut self, settings: &Settings, learner: &Learner, follows: bool) {
-        let lock = learner.correcting_lock(settings);
-        let follows = follows && lock.is_some();
+    pub fn fit_latency(&mut self, settings: &Settings, learner: &Learner) {
+        let lock = learner.correction(settings);
+        let follows = learner.follows(settings);
         let shift = self.shift_samples(settings, lock.map_or(0.0, |lock| lock.delay_seconds));
         let least = filter_latency_samples(self.rate_hz, settings.phase && lock.is_some())
             + if follows || shift.fract() != 0.0 { KERNEL_REACH } else { 0 };
@@ -70,7 +69,7 @@ impl Plan {
         learner: &'a Learner,
         behind_samples: usize,
     ) -> Correction<'a> {
-        let lock = learner.correcting_lock(settings);
+        let lock = learner.correction(settings);
         let phase =
             lock.and_then(|lock| lock.phase.as_ref()).filter(|curve| settings.phase && **curve != PhaseCurve::FLAT);
         // The delay is applied ahead of the phase filter, and so that much sooner.
@@ -85,7 +84,7 @@ impl Plan {
             (short_samples > 0.0).then(|| (self.latency_samples as f64 + short_samples) / self.rate_hz);
         // Half a correction is still a comb filter, so one that does not fit is left out.
         let fits = (0.0..=self.max_delay_samples).contains(&delay_samples);
-        let learned_inverted = fits && lock.is_some_and(|lock| lock.inverted == Some(true));
+        let learned_inverted = fits && lock.is_some_and(|lock| lock.is_inverted());
         let inverted = settings.invert.unwrap_or(learned_inverted);
         match (settings.bypass, fits) {
             (true, _) => self.plain(),

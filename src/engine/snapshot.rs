@@ -3,6 +3,7 @@
 use super::lock::Lock;
 use crate::estimate::pilot::Steadiness;
 use crate::estimate::verdict::{Explanation, Refusal, Verdict};
+use crate::learn::Stage;
 use crate::meter::bands::{Band, THIRDS};
 
 pub const SCOPE_POINTS: usize = 384;
@@ -17,6 +18,9 @@ pub const TRAIL_STEP_SECONDS: f64 = 0.1;
 pub struct Status {
     pub rate_hz: f64,
     pub lock: Option<Lock>,
+    pub stage: Stage,
+    /// How far the learning of the phase has come, from 0 to 1.
+    pub phase_progress: Option<f32>,
     /// The running measurement.
     pub verdict: Verdict,
     /// Whether Follow hears its source; `None` if it is not following.
@@ -90,6 +94,8 @@ impl Default for Snapshot {
         let status = Status {
             rate_hz: 48_000.0,
             lock: None,
+            stage: Stage::Listening,
+            phase_progress: None,
             verdict: Err(Refusal::Listening),
             tracking: None,
             latency_samples: 0,

@@ -1,19 +1,25 @@
 //! Two signals in, a delay out: one module for each method.
 
 pub mod auto;
-pub mod consensus;
+pub mod confidence;
 mod envelope;
 pub mod follow;
+pub mod hits;
 mod ntia;
 pub mod phase;
 pub mod pilot;
+pub mod presence;
 pub mod tones;
 pub mod verdict;
+pub mod verifier;
+pub mod waveform;
+mod weights;
 mod windowed;
 
 #[cfg(test)]
 pub mod tests;
 
+use self::auto::Proposals;
 use self::pilot::Steadiness;
 use self::verdict::{Explanation, Verdict};
 use crate::dsp::grid::Grid;
@@ -47,6 +53,20 @@ pub trait Estimator: Send {
     fn steadiness(&self) -> Option<Steadiness> {
         None
     }
+
+    /// What a method that weighs several answers had to choose from.
+    fn proposals(&self) -> Option<Proposals> {
+        None
+    }
+}
+
+/// What a method did with its turn.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Progress {
+    Idle,
+    Worked,
+    /// Its result is new.
+    Concluded,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,5 +99,5 @@ impl Method {
 
 /// How much of the past the methods need at a range.
 pub fn history_seconds(range_seconds: f64) -> f64 {
-    range_seconds + auto::REPLAY_SECONDS
+    waveform::history_seconds(range_seconds)
 }

@@ -119,7 +119,13 @@ impl ToneReader {
         let too_late = waited - reading.0 > 0.75 * PERIOD as f64;
         // Tones that were there from the start may have begun long before.
         let early = sent > 2 && reading.0 - waited > 0.5 * PERIOD as f64;
-        if too_late || early { Err(Refusal::BeyondRange) } else { Ok(reading) }
+        // A return that was there as soon as the tones were is not nearly a whole period late.
+        let is_just_early = reading.0 - waited > PERIOD as f64 - 2.0 * WINDOW as f64 && waited <= 0.0;
+        match (is_just_early, too_late || early) {
+            (true, _) => Ok((reading.0 - PERIOD as f64, reading.1)),
+            (false, true) => Err(Refusal::BeyondRange),
+            (false, false) => Ok(reading),
+        }
     }
 
     fn count(&mut self, (delay_samples, inverted): (f64, bool)) {

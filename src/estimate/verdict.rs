@@ -1,5 +1,6 @@
 //! What every method reports.
 
+use super::presence::Presence;
 use crate::dsp::TINY;
 use crate::dsp::vector::peak;
 
@@ -26,8 +27,10 @@ pub struct Estimate {
     pub repeats: bool,
     /// How fast the delay grows, where the method measures that.
     pub drift_ppm: Option<f64>,
-    /// Main's level against the reference's. It rises when a closer source enters.
-    pub balance_db: f32,
+    /// How close the sound in main has lately been, where the method measures that.
+    pub presence: Presence,
+    /// Whether it comes from the hits of a struck source, and not from the waveform.
+    pub from_hits: bool,
     /// When the delay had this value, on the reference's clock since the analysis began.
     pub at_seconds: f64,
 }
@@ -67,6 +70,11 @@ impl Refusal {
             Self::TonesDisagree => "tones_disagree",
             Self::PilotNotCarried => "pilot_not_carried",
         }
+    }
+
+    /// Whether a wider range may help.
+    pub fn depends_on_range(self) -> bool {
+        matches!(self, Self::NothingInCommon | Self::BeyondRange)
     }
 
     /// What is wrong, and what to do about it.

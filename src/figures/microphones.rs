@@ -40,7 +40,7 @@ fn pairs() {
         });
         let mut engine = engine_at(RATE, false, Settings { phase: true, ..settings(Align::Lock) });
         play(&mut engine, &reference.repeat(3), &main.repeat(3));
-        let delay_seconds = engine.lock().map(|lock| lock.delay_seconds);
+        let delay_seconds = engine.lock().map(|lock| lock.alignment.delay_seconds);
         let outputs = [false, true].map(|phase| {
             engine.set_settings(Settings { phase, ..settings(Align::Lock) });
             engine.reset();

@@ -12,9 +12,10 @@ use triple_buffer::{Input, Output, triple_buffer};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::engine::lock::{Lock, MAX_DELAY_SECONDS, Origin};
 use crate::engine::settings::Compare;
+use crate::learn::Alignment;
 
 /// Later formats may add keys, but these keep their meaning, so an older plugin reads a newer lock.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 /// A phase curve winds no further than this.
 const MAX_RADIANS: f32 = 500.0;
 
@@ -33,21 +34,26 @@ struct SavedLock {
     #[serde(default)]
     left_right: bool,
     phase_radians: Option<Vec<f32>>,
+    #[serde(default)]
+    from_hits: bool,
+    probed_at_hz: Option<f64>,
 }
 
 const ORIGINS: [(Origin, &str); 3] =
     [(Origin::Measured, "measured"), (Origin::Chosen, "chosen"), (Origin::RoundTrip, "round_trip")];
 
 fn encode(lock: Option<&Lock>) -> Value {
-    let saved = lock.map(|lock| SavedLock {
-        delay_seconds: lock.delay_seconds,
-        uncertainty_seconds: lock.uncertainty_seconds,
-        inverted: lock.inverted,
-        confidence: lock.confidence,
-        repeats: lock.repeats,
-        origin: ORIGINS[lock.origin as usize].1.to_owned(),
-        left_right: lock.compare == Compare::LeftRight,
-        phase_radians: lock.phase.map(|curve| curve.0.to_vec()),
+    let saved = lock.map(|Lock { alignment, origin, compare, probed_at_hz }| SavedLock {
+        delay_seconds: alignment.delay_seconds,
+        uncertainty_seconds: alignment.uncertainty_seconds,
+        inverted: alignment.inverted,
+        confidence: alignment.confidence,
+        repeats: alignment.repeats,
+        origin: ORIGINS.iter().find(|(one, _)| one == origin).map_or("", |(_, name)| name).to_owned(),
+        left_right: *compare == Compare::LeftRight,
+        phase_radians: alignment.phase.map(|curve| curve.0.to_vec()),
+        from_hits: alignment.from_hits,
+        probed_at_hz: *probed_at_hz,
     });
     json!({ "version": FORMAT_VERSION, "lock": saved })
 }
@@ -58,15 +64,20 @@ fn decode(value: &Value) -> Option<Lock> {
         .ok()
         .filter(|saved| saved.delay_seconds.abs() <= MAX_DELAY_SECONDS)?;
     let phase = saved.phase_radians.filter(|points| points.iter().all(|radians| radians.abs() <= MAX_RADIANS));
-    Some(Lock {
+    let alignment = Alignment {
         delay_seconds: saved.delay_seconds,
         uncertainty_seconds: saved.uncertainty_seconds.clamp(0.0, 1.0),
         inverted: saved.inverted,
         confidence: saved.confidence.clamp(0.0, 1.0),
         repeats: saved.repeats,
+        from_hits: saved.from_hits,
+        phase: phase.and_then(|points| points.try_into().ok()).map(PhaseCurve),
+    };
+    Some(Lock {
+        alignment,
         origin: ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin),
         compare: if saved.left_right { Compare::LeftRight } else { Compare::Sidechain },
-        phase: phase.and_then(|points| points.try_into().ok()).map(PhaseCurve),
+        probed_at_hz: saved.probed_at_hz,
     })
 }
 
@@ -163,14 +174,15 @@ mod tests {
     fn a_lock_comes_back_whole_through_text() {
         let phase = Some(PhaseCurve(std::array::from_fn(|point| (point as f32).sqrt())));
         for (origin, _) in ORIGINS {
-            let lock = Lock {
+            let alignment = Alignment {
                 delay_seconds: -0.1 / 3.0,
                 inverted: Some(true),
                 confidence: 0.93,
-                origin,
+                from_hits: true,
                 phase,
-                ..Lock::default()
+                ..Alignment::default()
             };
+            let lock = Lock { origin, probed_at_hz: Some(44_100.0), ..Lock::of(alignment) };
             assert_eq!(decode(&serde_json::from_str(&encode(Some(&lock)).to_string()).unwrap()), Some(lock));
         }
     }
@@ -178,13 +190,14 @@ mod tests {
     #[test]
     fn newer_locks_are_read_and_senseless_ones_dropped() {
         let newer = json!({"version": 9, "lock": {"delay_seconds": 0.5, "origin": "dreamt", "phase_radians": [1.0], "more": 1}});
-        assert_eq!(decode(&newer), Some(Lock { delay_seconds: 0.5, ..Lock::default() }));
+        assert_eq!(decode(&newer), Some(Lock::of(Alignment { delay_seconds: 0.5, ..Alignment::default() })));
         assert_eq!(decode(&json!({"lock": {"delay_seconds": 1e9}})), None);
     }
 
     #[test]
     fn a_save_between_a_load_and_the_next_block_keeps_the_loaded_lock() {
-        let (store, lock) = (LockStore::default(), |delay_seconds| Some(Lock { delay_seconds, ..Lock::default() }));
+        let (store, lock) =
+            (LockStore::default(), |delay_seconds| Some(Lock::of(Alignment { delay_seconds, ..Alignment::default() })));
         let mut port = store.claim().unwrap();
         store.set(encode(lock(1.0).as_ref()));
         port.publish(lock(2.0).as_ref());

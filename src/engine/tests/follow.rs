@@ -41,7 +41,7 @@ fn a_fixed_delay_in_a_room_does_not_wander() {
         (with_noise(&delayed(&in_room(&source, RATE, 0.7, 1), 200.4), 40.0, 2), engine(settings(Align::Follow)));
     let mut delays = source.chunks(4800).zip(main.chunks(4800)).map(|(reference, main)| {
         play(&mut engine, reference, main);
-        engine.lock().map(|lock| lock.delay_seconds * RATE)
+        engine.lock().map(|lock| lock.alignment.delay_seconds * RATE)
     });
     let held = delays.nth(40).flatten().unwrap();
     assert!((held - 200.4).abs() < 0.2 && delays.all(|delay| delay == Some(held)));
@@ -115,7 +115,7 @@ fn phase_is_flat_never_thins_the_sum_and_leaves_incoherent_bands_alone() {
             correlation(&source, &play(&mut engine, &source, &main)[4800..])
         });
         assert!(phased > plain, "{phased} against {plain}");
-        let curve = lock.phase.unwrap();
+        let curve = lock.alignment.phase.unwrap();
         assert!(curve.0[80..].iter().all(|radians| radians.cos() > 0.999), "{curve:?}");
         for rate in [44_100.0, 96_000.0] {
             let mut design = PhaseDesign::new(rate);

@@ -3,6 +3,7 @@ use signals::*;
 use super::*;
 use crate::engine::Command;
 use crate::engine::settings::{Compare, Method};
+use crate::learn::Stage;
 
 #[test]
 fn fit_reports_only_what_the_correction_needs() {
@@ -16,32 +17,56 @@ fn fit_reports_only_what_the_correction_needs() {
 }
 
 #[test]
-fn a_lock_holds_until_relearn() {
+fn a_stop_makes_the_lock_final_until_relearn() {
     let (source, mut engine) = (music(RATE, 4.0, 2), engine(settings(Align::Lock)));
+    engine.set_playing(true);
     play(&mut engine, &source, &delayed(&source, 100.0));
+    assert_eq!(engine.status().stage, Stage::Refining);
+    engine.set_playing(false);
+    engine.set_playing(true);
     (0..3).for_each(|_| drop(play(&mut engine, &source, &delayed(&source, 300.0))));
-    assert_eq!(locked_samples(&engine).round(), 100.0);
+    assert_eq!((locked_samples(&engine).round(), engine.status().stage), (100.0, Stage::Locked));
+    assert!(!engine.analysing);
     engine.command(Command::Relearn);
     play(&mut engine, &source, &delayed(&source, 300.0));
     assert_eq!(locked_samples(&engine).round(), 300.0);
 }
 
 #[test]
-fn a_lock_on_bleed_gives_way_when_the_own_source_enters() {
-    assert!((lock_when_the_own_source_enters_at(4.0) + 200.0).abs() < 0.5);
-    // Heard just before the ten seconds are up, and sure only after them.
-    assert!((lock_when_the_own_source_enters_at(10.1) + 200.0).abs() < 0.5);
-    assert!((lock_when_the_own_source_enters_at(12.0) + 50.0).abs() < 0.5);
+fn a_minute_of_sound_makes_the_lock_final_and_silence_does_not_count() {
+    let (source, mut engine) = (music(8000.0, 32.0, 2), engine_at(8000.0, false, settings(Align::Lock)));
+    let main = delayed(&source, 10.0);
+    play(&mut engine, &source, &main);
+    play(&mut engine, &vec![0.0; source.len()], &vec![0.0; source.len()]);
+    assert_eq!(engine.status().stage, Stage::Refining);
+    play(&mut engine, &source, &main);
+    assert_eq!((locked_samples(&engine).round(), engine.status().stage), (10.0, Stage::Locked));
 }
 
-fn lock_when_the_own_source_enters_at(seconds: f64) -> f64 {
-    let (neighbour, mut own) = (drum(RATE, seconds + 5.0, 1), drum(RATE, seconds + 5.0, 2));
-    own[..(seconds * RATE) as usize].fill(0.0);
+#[test]
+fn a_clean_copy_is_corrected_within_a_second() {
+    for (seed, source) in (1..).zip([music, drum, babble]) {
+        let (source, mut engine) = (source(RATE, 1.0, seed), engine(settings(Align::Lock)));
+        play(&mut engine, &source, &delayed(&source, -123.4));
+        assert!((locked_samples(&engine) + 123.4).abs() < 0.05);
+    }
+}
+
+#[test]
+fn a_drum_that_enters_late_gets_its_own_delay_through_any_resets() {
+    let (neighbour, mut own) = (drum(RATE, 20.0, 1), drum(RATE, 20.0, 2));
+    own[..15 * SECOND].fill(0.0);
     let (overhead, close) =
         (mixed(&own, &neighbour, 1.0), mixed(&delayed(&own, -200.0), &delayed(&neighbour, -50.0), 0.1));
-    let mut engine = engine(settings(Align::Lock));
-    play(&mut engine, &overhead, &close);
-    locked_samples(&engine)
+    for block in [20 * SECOND, 15_000] {
+        let mut engine = engine(settings(Align::Lock));
+        engine.set_playing(true);
+        for (overhead, close) in overhead.chunks(block).zip(close.chunks(block)) {
+            play(&mut engine, overhead, close);
+            engine.reset();
+        }
+        assert!((locked_samples(&engine) + 200.0).abs() < 0.5, "{}", locked_samples(&engine));
+    }
 }
 
 #[test]

@@ -42,5 +42,5 @@ pub fn final_null_db(engine: &mut Engine, reference: &[f32], main: &[f32], secon
 }
 
 pub fn locked_samples(engine: &Engine) -> f64 {
-    engine.lock().unwrap().delay_seconds * engine.rate_hz
+    engine.lock().unwrap().alignment.delay_seconds * engine.rate_hz
 }

@@ -7,6 +7,7 @@ use crate::dsp::phase_curve::PhaseCurve;
 use crate::engine::Command;
 use crate::engine::lock::Lock;
 use crate::engine::settings::{Compare, Method, Probe};
+use crate::learn::Alignment;
 
 /// The peak of what lies outside a sine's band, against the sine, away from the ends.
 fn click_db(output: &[f32]) -> f32 {
@@ -27,7 +28,12 @@ fn the_click_measure_hears_a_hard_switch() {
 #[test]
 fn no_parameter_change_clicks() {
     let curve = PhaseCurve(std::array::from_fn(|point| (TAU * (point as f64 / 60.0).min(1.0)) as f32));
-    let lock = Lock { delay_seconds: 0.00123, inverted: Some(true), phase: Some(curve), ..Lock::default() };
+    let lock = Lock::of(Alignment {
+        delay_seconds: 0.00123,
+        inverted: Some(true),
+        phase: Some(curve),
+        ..Alignment::default()
+    });
     let changes: [fn(&mut Settings); 12] = [
         |s| s.align = Align::Off,
         |s| s.align = Align::Follow,

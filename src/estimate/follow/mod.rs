@@ -13,7 +13,7 @@ use super::Estimator;
 use super::verdict::Estimate;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
-use crate::dsp::peak::{Summit, arg_max, at_lag, climb};
+use crate::dsp::peak::{Peak, arg_max, at_lag, climb};
 use crate::dsp::ring::History;
 use crate::dsp::vector::peak;
 
@@ -152,23 +152,23 @@ impl Follower {
         let expected = self.trial_frames == 0 && at_lag(curve, near) > LEAST_SHARE * peak(curve);
         let reach = if expected { 0 } else { size as i64 / 3 };
         let anywhere = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
-        let summit =
+        let top =
             climb(&self.channel.matched, size, if expected { near } else { anywhere } as f64, &mut self.channel.turns);
-        let delay_seconds = predicted + self.grid.seconds(summit.lag);
-        if expected && summit.clarity > EXPECTED_CLARITY && summit.fit > 0.4 * self.usual_fit {
+        let delay_seconds = predicted + self.grid.seconds(top.lag);
+        if expected && top.clarity > EXPECTED_CLARITY && top.fit > 0.4 * self.usual_fit {
             // A frame that was out of line is smeared, and errs by more than its scatter shows.
-            let deviation = 1.5 * summit.deviation + LEAST_DEVIATION + 0.02 * summit.lag.abs();
+            let deviation = 1.5 * top.deviation + LEAST_DEVIATION + 0.02 * top.lag.abs();
             let knot = self.motion.measure(seconds, delay_seconds, self.grid.seconds(deviation));
             self.path.push(knot);
             // Until the models have had time to differ, the agile one is the safe guide.
-            self.guide = if self.channel.frames < 12 && summit.fit > 0.5 { self.motion.agile_knot() } else { knot };
-            self.channel.learn(summit.lag);
-            self.usual_fit += (summit.fit - self.usual_fit) * 0.05;
+            self.guide = if self.channel.frames < 12 && top.fit > 0.5 { self.motion.agile_knot() } else { knot };
+            self.channel.learn(top.lag);
+            self.usual_fit += (top.fit - self.usual_fit) * 0.05;
             (self.missed_frames, self.run.frames, self.searching) = (0, 0, false);
             return;
         }
         self.missed_frames += 1;
-        self.consider_jump(seconds, delay_seconds, &summit);
+        self.consider_jump(seconds, delay_seconds, &top);
         if self.trial_frames > 0 {
             self.trial_frames -= 1;
             if let (0, Some(last)) = (self.trial_frames, self.path.knots().back()) {
@@ -177,8 +177,8 @@ impl Follower {
         }
     }
 
-    fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, summit: &Summit) {
-        if summit.clarity < UNEXPECTED_CLARITY {
+    fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, top: &Peak) {
+        if top.clarity < UNEXPECTED_CLARITY {
             return;
         }
         let run = &mut self.run;
@@ -189,7 +189,7 @@ impl Follower {
         }
         run.frames += 1;
         run.last = (seconds, delay_seconds);
-        run.fit_sum += summit.fit;
+        run.fit_sum += top.fit;
         run.level_sum += self.channel.level_change();
         if run.frames < JUMP_FRAMES {
             return;
@@ -208,7 +208,7 @@ impl Follower {
             self.inverted ^= fit < 0.0;
         }
         let slope = ((run.last.1 - run.first.1) / (run.last.0 - run.first.0)).clamp(-MAX_SLOPE, MAX_SLOPE);
-        self.motion.start(seconds, delay_seconds, self.grid.seconds(summit.deviation + 0.1), slope);
+        self.motion.start(seconds, delay_seconds, self.grid.seconds(top.deviation + 0.1), slope);
         self.guide = Knot { at_seconds: seconds, delay_seconds, slope, ..Knot::default() };
         // A start that was wrong from the first frames is no part of the path.
         if unknown && run.first.0 < 0.5 {

@@ -1,6 +1,7 @@
 //! Models of how a delay moves, from not at all to an actor's walk, and the choice among them.
 
 use super::path::Knot;
+use crate::estimate::verdict::MAX_DRIFT_PPM;
 
 /// One way of moving, in milliseconds and seconds.
 struct Model {
@@ -27,6 +28,8 @@ const KEEP_MERIT: f64 = 0.98;
 const MAX_SURPRISE: f64 = 16.0;
 /// A model that is surprised this often in a row has lost the delay, and starts again from the measurement.
 const MAX_MISSES: u8 = 4;
+/// A longer wait between two measurements is a pause.
+const LONGEST_STEP_SECONDS: f64 = 0.5;
 
 /// A Kalman filter on position, speed and acceleration.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +38,8 @@ struct Filter {
     covariance: [[f64; 3]; 3],
     merit: f64,
     misses: u8,
+    /// For how long it has been fed since it last started. Pauses do not count.
+    heard_seconds: f64,
 }
 
 impl Filter {
@@ -42,11 +47,13 @@ impl Filter {
         self.state = [position, if model.initial[0] > 0.0 { speed } else { 0.0 }, 0.0];
         self.covariance = [[variance, 0.0, 0.0], [0.0, model.initial[0], 0.0], [0.0, 0.0, model.initial[1]]];
         self.misses = 0;
+        self.heard_seconds = 0.0;
     }
 
     fn advance(&mut self, model: &Model, dt: f64) {
         let step = |[x, v, a]: [f64; 3]| [x + dt * (v + 0.5 * dt * a), v + dt * a, a];
         self.state = step(self.state);
+        self.heard_seconds += dt.min(LONGEST_STEP_SECONDS);
         let rows = self.covariance.map(step);
         self.covariance = std::array::from_fn(|column| step(rows.map(|row| row[column])));
         // Noise that enters at one derivative reaches the lower ones by integration.
@@ -118,7 +125,11 @@ impl Motion {
             delay_seconds: 1e-3 * self.held_ms,
             slope: 1e-3 * speed,
             curvature: 1e-3 * acceleration,
-            lasts: best == DRIFT,
+            lasts_seconds: if best == DRIFT && 1e3 * speed.abs() < MAX_DRIFT_PPM {
+                self.filters[DRIFT].heard_seconds
+            } else {
+                0.0
+            },
             jump: false,
         }
     }
@@ -126,6 +137,6 @@ impl Motion {
     /// The delay, slope and curvature that the most agile model expects, for lining up the next frame.
     pub fn agile_knot(&self) -> Knot {
         let [delay_seconds, slope, curvature] = self.filters[MODELS.len() - 1].state.map(|value| 1e-3 * value);
-        Knot { at_seconds: self.at_seconds, delay_seconds, slope, curvature, lasts: false, jump: false }
+        Knot { at_seconds: self.at_seconds, delay_seconds, slope, curvature, lasts_seconds: 0.0, jump: false }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use crate::estimate::verdict::Estimate;
+
 /// A person's movement is continued for about this long into a pause, and then held.
 const SLOPE_SECONDS: f64 = 0.6;
 const CURVATURE_SECONDS: f64 = 0.4;
@@ -18,17 +20,23 @@ pub struct Knot {
     pub slope: f64,
     /// The slope's change in a second.
     pub curvature: f64,
-    /// Whether the slope is a clock's, which goes on through any pause.
-    pub lasts: bool,
+    /// For how long the slope goes on into a pause, if it is a clock's: as long as it has been heard to hold.
+    pub lasts_seconds: f64,
     /// Whether the delay came here in one step, at this moment.
     pub jump: bool,
 }
 
 impl Knot {
+    /// The line of an estimate's drift, from time 0 on.
+    pub fn of_drift(estimate: &Estimate, lasts_seconds: f64) -> Self {
+        let slope = 1e-6 * estimate.drift_ppm.unwrap_or(0.0);
+        Self { delay_seconds: estimate.delay_seconds_at(0.0), slope, lasts_seconds, ..Self::default() }
+    }
+
     pub fn predict(&self, seconds: f64) -> f64 {
         let (elapsed, slope) = (seconds - self.at_seconds, self.slope.clamp(-MAX_SLOPE, MAX_SLOPE));
-        if self.lasts || (slope == 0.0 && self.curvature == 0.0) {
-            return self.delay_seconds + slope * elapsed;
+        if self.lasts_seconds > SLOPE_SECONDS || (slope == 0.0 && self.curvature == 0.0) {
+            return self.delay_seconds + slope * elapsed.clamp(-self.lasts_seconds, self.lasts_seconds);
         }
         // Both terms start as the Taylor series does, and level off.
         let bend = CURVATURE_SECONDS.powi(2) * (1.0 - 1.0 / (elapsed / CURVATURE_SECONDS).cosh());

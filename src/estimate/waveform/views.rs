@@ -5,7 +5,7 @@ use std::sync::Arc;
 use multiversion::multiversion;
 use rustfft::FftPlanner;
 
-use super::focus::{Focus, Tally};
+use super::cross_spectra::{CrossSpectra, Tally};
 use crate::dsp::fft::zeros;
 use crate::dsp::vector::{dot, larger, peak, smooth, sum};
 use crate::dsp::{Complex32, TINY};
@@ -20,7 +20,7 @@ const USED_SHARE: f32 = 0.88;
 /// The first three are the tallies of the same names; the rest are made from the plain one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
-    Even,
+    Phat,
     Own,
     Attacks,
     /// The maximum-likelihood weighting for a copy in noise (Hannan and Thomson).
@@ -31,7 +31,7 @@ pub enum Kind {
     Backward,
 }
 
-pub const KINDS: [Kind; 6] = [Kind::Even, Kind::Own, Kind::Attacks, Kind::Copy, Kind::Forward, Kind::Backward];
+pub const KINDS: [Kind; 6] = [Kind::Phat, Kind::Own, Kind::Attacks, Kind::Copy, Kind::Forward, Kind::Backward];
 
 pub struct View {
     /// The weighted cross-spectrum, with sizes that sum to 1.
@@ -89,9 +89,9 @@ impl Views {
         }
     }
 
-    pub fn update(&mut self, kind: Kind, focus: &Focus) {
+    pub fn update(&mut self, kind: Kind, spectra: &CrossSpectra) {
         let view = &mut self.views[kind as usize];
-        weigh(kind, focus, view, &mut self.work);
+        weigh(kind, spectra, view, &mut self.work);
         let (size, bins) = (self.analytic.len(), view.spectrum.len());
         self.analytic[..bins].copy_from_slice(&view.spectrum);
         self.analytic[bins..].fill(Complex32::ZERO);
@@ -106,12 +106,12 @@ impl Views {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn weigh(kind: Kind, focus: &Focus, view: &mut View, [raw, weights, broad]: &mut [Vec<f32>; 3]) {
+fn weigh(kind: Kind, spectra: &CrossSpectra, view: &mut View, [raw, weights, broad]: &mut [Vec<f32>; 3]) {
     let Tally { sum: sums, chance } = match kind {
-        Kind::Even => &focus.even,
-        Kind::Own => &focus.own,
-        Kind::Attacks => &focus.attacks,
-        Kind::Copy | Kind::Forward | Kind::Backward => &focus.plain,
+        Kind::Phat => &spectra.phat,
+        Kind::Own => &spectra.own,
+        Kind::Attacks => &spectra.attacks,
+        Kind::Copy | Kind::Forward | Kind::Backward => &spectra.plain,
     };
     let bins = sums.len();
     let used = (USED_SHARE * bins as f32) as usize;
@@ -123,7 +123,7 @@ fn weigh(kind: Kind, focus: &Focus, view: &mut View, [raw, weights, broad]: &mut
     smooth::<4>(raw, weights);
     let trust = |agreement: f32| larger(1.0 - CHANCE_AGREEMENT / (agreement + TINY), 0.0);
     match kind {
-        Kind::Even => {
+        Kind::Phat => {
             for bin in 0..bins {
                 weights[bin] = trust(weights[bin]) / ((weights[bin] * chance[bin]).sqrt() + TINY);
             }
@@ -132,7 +132,7 @@ fn weigh(kind: Kind, focus: &Focus, view: &mut View, [raw, weights, broad]: &mut
         // One hit cannot agree with itself, so some weight is given on credit.
         Kind::Attacks => weights.iter_mut().for_each(|weight| *weight = 0.2 + trust(*weight)),
         Kind::Forward | Kind::Backward => {
-            let source = &focus.power[usize::from(kind == Kind::Backward)][..bins];
+            let source = &spectra.power[usize::from(kind == Kind::Backward)][..bins];
             for bin in 0..bins {
                 weights[bin] = trust(weights[bin]) / (source[bin] + TINY);
                 raw[bin] = sums[bin].norm_sqr().sqrt() / (source[bin] + TINY);
@@ -144,7 +144,7 @@ fn weigh(kind: Kind, focus: &Focus, view: &mut View, [raw, weights, broad]: &mut
             }
         }
         Kind::Copy => {
-            let [reference, main] = focus.power.each_ref().map(|power| &power[..bins]);
+            let [reference, main] = spectra.power.each_ref().map(|power| &power[..bins]);
             for bin in 0..bins {
                 let scale = 1.0 / (reference[bin].sqrt() * main[bin].sqrt() + TINY);
                 let coherence = (sums[bin] * scale).norm_sqr();

@@ -1,6 +1,7 @@
 //! Joins the answers from several passages of a long recording into one.
 
-use super::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal, SAME_ARRIVAL_SECONDS};
+use super::is_same_arrival;
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal};
 
 /// Clocks wander, so a drift is trusted to this share of how far it has moved.
 const WANDER_SHARE: f64 = 0.05;
@@ -9,23 +10,21 @@ const LINE_MEMBERS: usize = 4;
 /// A drift seen only between passages must be this many standard errors, and this far in all, from none.
 const SIGNIFICANCE: f64 = 8.0;
 const LEAST_DRIFT_SECONDS: f64 = 1e-6;
-/// Dissent below this share of the weight is taken for bleed.
+/// Dissent below this share of the weight is taken for chance.
 const NOTABLE_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Vote {
     estimate: Estimate,
-    /// How much the passage counts, before its confidence.
-    prominence: f64,
 }
 
 impl Vote {
     /// For a passage that began at `start_seconds`.
-    pub fn new(estimate: Estimate, start_seconds: f64, prominence: f64) -> Self {
+    pub fn new(estimate: Estimate, start_seconds: f64) -> Self {
         // An answer that saw no drift is an average over its passage.
         let is_average = estimate.drift_ppm.unwrap_or(0.0) == 0.0;
         let at_seconds = if is_average { (start_seconds + estimate.at_seconds) / 2.0 } else { estimate.at_seconds };
-        Self { estimate: Estimate { at_seconds, ..estimate }, prominence }
+        Self { estimate: Estimate { at_seconds, ..estimate } }
     }
 }
 
@@ -37,20 +36,22 @@ pub struct Consensus {
 }
 
 fn weight<'a>(votes: impl IntoIterator<Item = &'a Vote>) -> f64 {
-    votes.into_iter().map(|vote| vote.prominence * f64::from(vote.estimate.confidence)).sum()
+    votes.into_iter().map(|vote| f64::from(vote.estimate.confidence)).sum()
 }
 
 /// Whether `other` lies on the line through `line`. The next lobe, of the other polarity, is still the same arrival.
 fn agrees(line: &Estimate, other: &Estimate) -> bool {
     let expected_seconds = line.delay_seconds_at(other.at_seconds);
     let wander_seconds = WANDER_SHARE * (expected_seconds - line.delay_seconds).abs();
-    let tolerance_seconds =
-        SAME_ARRIVAL_SECONDS + line.uncertainty_seconds + other.uncertainty_seconds + wander_seconds;
-    (other.delay_seconds - expected_seconds).abs() <= tolerance_seconds
+    let uncertainty_seconds = line.uncertainty_seconds + other.uncertainty_seconds + wander_seconds;
+    is_same_arrival(line, &Estimate { uncertainty_seconds, ..*other })
 }
 
 /// `votes` are in order of time. `Listening` means that they are too few to tell.
 pub fn join(votes: &[Vote]) -> Result<Consensus, Refusal> {
+    let is_own =
+        |vote: &&Vote| votes.iter().all(|other| !vote.estimate.presence.is_bleed_beside(&other.estimate.presence));
+    let votes: &[Vote] = &votes.iter().filter(is_own).copied().collect::<Vec<_>>();
     let members = |line: &Estimate| votes.iter().filter(|vote| agrees(line, &vote.estimate)).collect::<Vec<_>>();
     let estimates = || votes.iter().map(|vote| vote.estimate);
     let through_pairs = estimates().enumerate().flat_map(|(index, first)| {
@@ -128,6 +129,7 @@ fn drift_ppm(group: &[Estimate]) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::estimate::presence::Presence;
 
     /// One passage every 100 s, equally loud.
     fn votes(delays_ms: &[f64], drift_ppm: f64) -> Vec<Vote> {
@@ -141,7 +143,7 @@ mod tests {
             at_seconds: 100.0 * index as f64,
             ..Estimate::default()
         };
-        delays_ms.iter().enumerate().map(estimate).map(|estimate| Vote { estimate, prominence: 1.0 }).collect()
+        delays_ms.iter().enumerate().map(estimate).map(|estimate| Vote { estimate }).collect()
     }
 
     fn joined(votes: &[Vote]) -> (f64, f64, bool) {
@@ -176,7 +178,7 @@ mod tests {
     #[test]
     fn one_loud_passage_outweighs_many_of_bleed() {
         let mut votes = votes(&[1.0, 1.0, -3.0, 1.0, 1.0], 0.0);
-        votes[2].prominence = 50.0;
+        votes[2].estimate.presence = Presence { level_db: 10.0, balance_db: 7.0 };
         assert_eq!(joined(&votes), (-3.0, 0.0, false));
     }
 

@@ -65,9 +65,9 @@ impl Drift {
             let curve = self.fft.inverse(&self.previous);
             let reach = ((1e-6 * MAX_DRIFT_PPM * span) as i64).min(size as i64 / 4);
             let start = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag))) as i64 - reach;
-            let summit = climb(&self.previous, size, start as f64, &mut self.turns);
-            if summit.clarity > LEAST_CLARITY && summit.fit > 0.0 {
-                self.slopes[self.count % KEPT_SLOPES] = (summit.lag + means[1] - before[1]) / span;
+            let top = climb(&self.previous, size, start as f64, &mut self.turns);
+            if top.clarity > LEAST_CLARITY && top.fit > 0.0 {
+                self.slopes[self.count % KEPT_SLOPES] = (top.lag + means[1] - before[1]) / span;
                 self.count += 1;
             }
         }

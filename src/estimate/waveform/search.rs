@@ -16,17 +16,23 @@ const WAVE_PER_TICK: usize = 8;
 const LOUDNESS_TICKS: usize = 4;
 /// Ticks between two looks at the evidence, for all but very long ranges.
 const BLOCK_TICKS: usize = 128;
-/// It always looks this far, to tell a delay from a cycle and to notice one beyond the range.
-const LEAST_REACH_SECONDS: f64 = 0.34;
+/// It always looks this far. A beat that is late by more than the range also fits, less well, within it.
+pub const LEAST_REACH_SECONDS: f64 = 2.0;
+/// A delay is told from a cycle by what lies this near it.
+const NEARBY_SECONDS: f64 = 0.34;
 /// A match this close to the best is as good as it, and the one nearer zero wins.
 const EQUAL_SHARE: f32 = 0.88;
 /// A match outside the range must be this much better than the best inside to be believed.
 const OUTSIDE_ADVANTAGE: f32 = 1.6;
+/// Among so many lags, chance gives the waveform nearly this contrast somewhere.
+const OUTSIDE_CONTRAST: f32 = 2.2;
 /// Peaks closer than this are one match. It is longer than a cycle of hum.
 const NEIGHBOURHOOD_TICKS: usize = 16;
 /// Both signals start at once, and whitening would make a click of that.
 const FADE_IN_TICKS: usize = 64;
 const PEAKS: usize = 8;
+/// The background of a peak is judged from this many neighbourhoods.
+const BACKGROUND_TOPS: usize = 13;
 const WHITENING_TICKS: usize = 64;
 /// The plain waveform's tilt towards the treble, which roughly evens out the noise of rooms and tape.
 const TILT: f32 = 0.8;
@@ -44,8 +50,21 @@ pub struct Support {
     pub wave_background: f32,
 }
 
+impl Support {
+    pub const NONE: Self =
+        Self { onsets: 0.0, loudness: 0.0, onset_contrast: 0.0, wave_contrast: 0.0, wave_background: 0.0 };
+}
+
+/// How the loudness matches.
+pub struct LoudnessMatch {
+    pub lag_samples: f64,
+    /// The best correlation at any other lag: nearby, and anywhere in the range.
+    pub nearby: f32,
+    pub elsewhere: f32,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Peak {
+pub struct CoarsePeak {
     pub lag_samples: f64,
     pub score: f32,
     pub inverted: bool,
@@ -63,13 +82,13 @@ pub struct PlainMatch {
 /// The outcome of one look.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Finding {
-    pub chosen: Peak,
+    pub chosen: CoarsePeak,
     pub repeats: bool,
     /// Set where nothing stands out, and the plain waveform's match was chosen.
     pub vague: bool,
     pub plain: PlainMatch,
     /// The best matches, strongest first.
-    pub peaks: [Peak; PEAKS],
+    pub peaks: [CoarsePeak; PEAKS],
 }
 
 pub struct Search {
@@ -92,7 +111,9 @@ pub struct Search {
 }
 
 fn reach_ticks(grid: Grid, range_seconds: f64) -> usize {
-    grid.ticks(LEAST_REACH_SECONDS.max(range_seconds + 0.04)).next_multiple_of(NEIGHBOURHOOD_TICKS)
+    grid.ticks(LEAST_REACH_SECONDS.max(range_seconds) + 0.04)
+        .max(BACKGROUND_TOPS * NEIGHBOURHOOD_TICKS)
+        .next_multiple_of(NEIGHBOURHOOD_TICKS)
 }
 
 impl Search {
@@ -125,7 +146,7 @@ impl Search {
         self.onsets.restart(self.reach_ticks);
         self.loudness.restart(self.reach_ticks / LOUDNESS_TICKS);
         self.wave.restart(self.reach_ticks * WAVE_PER_TICK);
-        self.plain.restart(self.reach_ticks * WAVE_PER_TICK);
+        self.plain.restart((self.range_ticks + 1) * WAVE_PER_TICK);
         self.previous_low = [0.0; 2];
         self.decimators.iter_mut().for_each(Decimator::clear);
         self.whiteners.iter_mut().for_each(Whitener::clear);
@@ -196,18 +217,25 @@ impl Search {
         let left = &mut self.scratch[..length];
         left.copy_from_slice(&self.score[..length]);
         let mut indices = [0; PEAKS];
-        for index in &mut indices {
-            let stretch = arg_max(left.chunks(64).map(peak)) * 64;
-            *index = stretch + arg_max(left[stretch..].iter().copied().take(64));
+        let inside = self.reach_ticks - self.range_ticks - 1..self.reach_ticks + self.range_ticks + 1;
+        for (rank, index) in indices.iter_mut().enumerate() {
+            // However many better ones lie outside the range, the last one is from within it.
+            let span = if rank == PEAKS - 1 { inside.clone() } else { 0..length };
+            let stretch = span.start + arg_max(left[span.clone()].chunks(64).map(peak)) * 64;
+            *index = stretch + arg_max(left[stretch..span.end].iter().copied().take(64));
             left[index.saturating_sub(NEIGHBOURHOOD_TICKS)..length.min(*index + NEIGHBOURHOOD_TICKS)].fill(0.0);
         }
         let peaks = indices.map(|index| self.peak_near(index));
         let range_samples = ((self.range_ticks + 1) * self.grid.tick) as f64;
         let heard_samples = (self.ticks * self.grid.tick) as f64;
         // A longer lag has had less signal to match.
-        let merit = |peak: &Peak| {
+        let merit = |peak: &CoarsePeak| {
             let overlap = (1.0 - peak.lag_samples.abs() / heard_samples).max(0.85) as f32;
-            let handicap = if peak.lag_samples.abs() > range_samples { OUTSIDE_ADVANTAGE } else { 1.0 };
+            let handicap = match peak.lag_samples.abs() > range_samples {
+                false => 1.0,
+                true if self.support(peak.lag_samples).wave_contrast > OUTSIDE_CONTRAST => OUTSIDE_ADVANTAGE,
+                true => f32::MAX,
+            };
             peak.score / (overlap * overlap * handicap)
         };
         let best = peaks[arg_max(peaks.iter().map(merit))];
@@ -220,7 +248,8 @@ impl Search {
         let support = self.support(chosen.lag_samples);
         let vague = support.wave_contrast < 1.7 && support.onset_contrast < 3.0 && support.loudness < 0.3;
         let plain = self.plain_match();
-        let chosen = if vague { Peak { lag_samples: plain.lag_samples, score: f32::MAX, ..chosen } } else { chosen };
+        let chosen =
+            if vague { CoarsePeak { lag_samples: plain.lag_samples, score: f32::MAX, ..chosen } } else { chosen };
         Finding { chosen, repeats: !vague && equals.count() > 0, vague, plain, peaks }
     }
 
@@ -246,7 +275,7 @@ impl Search {
     }
 
     /// The waveform's best match within a tick of `index`.
-    fn peak_near(&self, index: usize) -> Peak {
+    fn peak_near(&self, index: usize) -> CoarsePeak {
         let wave = self.wave.curve(self.reach_ticks * WAVE_PER_TICK);
         let from = index.saturating_sub(1) * WAVE_PER_TICK;
         let best = from + arg_max(wave[from..].iter().take(3 * WAVE_PER_TICK).map(|value| value.abs()));
@@ -254,7 +283,7 @@ impl Search {
             [best.saturating_sub(1), best, (best + 1).min(wave.len() - 1)].map(|n| wave[n] * wave[best].signum());
         let place = best as f64 + interpolated(&around, 1) - 1.0;
         let lag_samples = (place / WAVE_PER_TICK as f64 - self.reach_ticks as f64) * self.grid.tick as f64;
-        Peak { lag_samples, score: self.score[index], inverted: wave[best] < 0.0 }
+        CoarsePeak { lag_samples, score: self.score[index], inverted: wave[best] < 0.0 }
     }
 
     fn index(&self, lag_samples: f64) -> usize {
@@ -270,14 +299,25 @@ impl Search {
         self.score[self.index(lag_samples)]
     }
 
-    /// Where the loudness matches best near `lag_samples`, and how well it matches anywhere else.
-    pub fn loudness_peak(&self, lag_samples: f64) -> (f64, f32) {
+    /// Where the loudness matches best near `lag_samples`, and how well it matches away from there.
+    pub fn loudness_match(&self, lag_samples: f64) -> LoudnessMatch {
+        /// Cells this near the best belong to it.
+        const OWN_CELLS: usize = 12;
         let curve = self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS);
         let from = (self.index(lag_samples) / LOUDNESS_TICKS).saturating_sub(2);
         let best = from + arg_max(curve[from..].iter().copied().take(6));
-        let elsewhere = curve[..best.saturating_sub(12)].iter().chain(curve.iter().skip(best + 12));
+        let highest_around = |centre: usize, cells: usize| {
+            let others = (centre.saturating_sub(cells)..curve.len().min(centre + cells))
+                .filter(|cell| cell.abs_diff(best) >= OWN_CELLS);
+            others.map(|cell| curve[cell]).fold(0.0, larger)
+        };
+        let nearby = highest_around(best, self.grid.ticks(NEARBY_SECONDS) / LOUDNESS_TICKS);
         let lag_ticks = interpolated(curve, best) * LOUDNESS_TICKS as f64 - self.reach_ticks as f64;
-        (lag_ticks * self.grid.tick as f64, elsewhere.copied().fold(0.0, larger))
+        LoudnessMatch {
+            lag_samples: lag_ticks * self.grid.tick as f64,
+            nearby,
+            elsewhere: nearby.max(highest_around(curve.len() / 2, self.range_ticks / LOUDNESS_TICKS)),
+        }
     }
 
     pub fn support(&self, lag_samples: f64) -> Support {
@@ -299,16 +339,15 @@ impl Search {
 
 /// The fifth highest of the tops of the neighbourhoods around `index`: above noise, and below a few reflections.
 fn background(curve: &[f32], index: usize) -> f32 {
-    const COUNT: usize = 13;
-    let span = COUNT * NEIGHBOURHOOD_TICKS;
+    let span = BACKGROUND_TOPS * NEIGHBOURHOOD_TICKS;
     let from = index.saturating_sub(span / 2).min(curve.len() - span);
-    let mut tops: [f32; COUNT] =
+    let mut tops: [f32; BACKGROUND_TOPS] =
         std::array::from_fn(|n| peak(&curve[from + n * NEIGHBOURHOOD_TICKS..][..NEIGHBOURHOOD_TICKS]));
-    *tops.select_nth_unstable_by(COUNT - 5, f32::total_cmp).1 + TINY
+    *tops.select_nth_unstable_by(BACKGROUND_TOPS - 5, f32::total_cmp).1 + TINY
 }
 
 /// Gives every cell the same size, but leaves the empty ones and the decimator's aliases quiet.
-fn whiten(spectrum: &mut [Complex32]) {
+pub fn whiten(spectrum: &mut [Complex32]) {
     let floor = 1e-7 * spectrum.iter().map(Complex32::norm_sqr).fold(0.0, larger) + SILENCE * SILENCE;
     let kept = spectrum.len() * 7 / 8;
     spectrum[kept..].fill(Complex32::ZERO);

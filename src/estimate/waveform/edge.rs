@@ -35,6 +35,6 @@ pub fn first_arrival(views: &Views, best: usize, millisecond: usize) -> Option<u
         views[kind].evidence[best] > VETO_EVIDENCE && views[kind].fit(edge) < VETO_SHARE * views[kind].fit(best)
     };
     // A filter's ripple also makes some cells louder in main, but unlike a second source it makes them no purer.
-    let has_own_source = views[Kind::Own].fit(best) > views[Kind::Even].fit(best);
+    let has_own_source = views[Kind::Own].fit(best) > views[Kind::Phat].fit(best);
     (!(has_own_source && vetoes(Kind::Own) || vetoes(Kind::Attacks))).then_some(edge)
 }

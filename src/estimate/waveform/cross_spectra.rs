@@ -7,7 +7,6 @@ use super::drift::Drift;
 use super::features::{BANDS, FRAMES_PER_TICK};
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
 use crate::dsp::grid::Grid;
-use crate::dsp::peak::arg_max;
 use crate::dsp::ring::History;
 use crate::dsp::vector::{larger, long_dot, peak, sum};
 use crate::dsp::{Complex32, SILENCE, TINY};
@@ -72,15 +71,15 @@ impl Line {
     }
 }
 
-pub struct Focus {
+pub struct CrossSpectra {
     pub size: usize,
     pub line: Line,
     /// Where the next frame starts in the reference.
     pub position: i64,
     /// Frames with signal since the restart.
     pub frames: usize,
-    /// Every cell alike, a little more where both signals have just grown.
-    pub even: Tally,
+    /// GCC-PHAT: every cell alike, a little more where both signals have just grown.
+    pub phat: Tally,
     /// The cells where main is loud against the reference: those of its own source.
     pub own: Tally,
     /// The waveform of first arrivals.
@@ -93,12 +92,8 @@ pub struct Focus {
     phasors: Vec<Complex32>,
     /// The correlation of the bands' rises, at every quarter tick within a quarter frame of the line.
     rises: Vec<f32>,
-    /// The summed squares of what each frame gave to `rises`.
-    rise_squares: Vec<f64>,
     rise_frames: [Vec<f32>; 2],
     rise_step: usize,
-    /// Main's power against the reference's, over all frames.
-    pub usual_ratio: f32,
     /// The weight of the frame's attacks: less where main hears only bleed.
     frame_weight: f32,
     /// The next slice of the frame's work.
@@ -107,7 +102,7 @@ pub struct Focus {
     /// Each cell's power over the last few frames.
     recent_power: [Vec<f32>; 2],
     frame_power: [Vec<f32>; 2],
-    spectra: [Vec<Complex32>; 2],
+    frame: [Vec<Complex32>; 2],
     cross: Vec<Complex32>,
     turns: Vec<Complex32>,
     weights: Vec<f32>,
@@ -115,7 +110,7 @@ pub struct Focus {
     fft: Fft,
 }
 
-impl Focus {
+impl CrossSpectra {
     pub fn new(grid: Grid) -> Self {
         let size = FRAME_TICKS * grid.tick;
         let bins = size / 2 + 1;
@@ -126,23 +121,21 @@ impl Focus {
             line: Line::default(),
             position: 0,
             frames: 0,
-            even: Tally::new(bins),
+            phat: Tally::new(bins),
             own: Tally::new(bins),
             attacks: Tally::new(bins),
             plain: Tally::new(bins),
             power: powers(),
             phasors: zeros(bins),
             rises: vec![0.0; size / 2 / rise_step + 1],
-            rise_squares: vec![0.0; size / 2 / rise_step + 1],
             rise_frames: [1, 2].map(|hops| vec![0.0; hops * size / 2 / rise_step * BANDS]),
             rise_step,
-            usual_ratio: 1.0,
             frame_weight: 0.0,
             slice: 0,
             keep: (-grid.seconds(size as f64 / 2.0) / MEMORY_SECONDS).exp() as f32,
             recent_power: powers(),
             frame_power: powers(),
-            spectra: [(); 2].map(|()| zeros(bins)),
+            frame: [(); 2].map(|()| zeros(bins)),
             cross: zeros(bins),
             turns: zeros(bins),
             weights: vec![0.0; bins],
@@ -155,10 +148,9 @@ impl Focus {
     pub fn restart(&mut self, line: Line, start: i64) {
         (self.line, self.frames, self.slice) = (line, 0, 0);
         self.position = start + (-line.at(start)).max(0.0).ceil() as i64;
-        [&mut self.even, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(Tally::clear);
+        [&mut self.phat, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(Tally::clear);
         self.power.iter_mut().chain(&mut self.recent_power).for_each(|power| power.fill(0.0));
         self.rises.fill(0.0);
-        self.rise_squares.fill(0.0);
     }
 
     /// The rises' correlation at each of `curve`'s lags, with the line in the middle, scaled from 0 to 1.
@@ -172,14 +164,6 @@ impl Focus {
             let (below, above) = (self.rises[place as i32 as usize], self.rises[place as i32 as usize + 1]);
             *value = (below + (place - place as i32 as f32) * (above - below) - least) * scale;
         }
-    }
-
-    /// How many equal hits the rises that match near `offset_samples` from the line amount to.
-    pub fn hits(&self, offset_samples: f64) -> f32 {
-        let place = (offset_samples / self.rise_step as f64 + (self.rises.len() / 2) as f64).round() as usize;
-        let from = place.clamp(1, self.rises.len() - 2) - 1;
-        let best = from + arg_max(self.rises[from..from + 3].iter().copied());
-        (f64::from(self.rises[best]).powi(2) / self.rise_squares[best].max(f64::MIN_POSITIVE)) as f32
     }
 
     /// The correlation coefficient of the signals as they are, `offset_samples` from the line. `turns` is scratch.
@@ -224,7 +208,7 @@ impl Focus {
     /// Returns false if either frame is below `least_peak`.
     fn transform(&mut self, signals: &History, lag: f64, least_peak: f32) -> bool {
         let frames = [(&signals.reference, self.position), (&signals.main, self.position + lag.round() as i64)];
-        for ((ring, start), spectrum) in frames.into_iter().zip(&mut self.spectra) {
+        for ((ring, start), spectrum) in frames.into_iter().zip(&mut self.frame) {
             ring.read(start, &mut self.fft.time);
             if peak(&self.fft.time) < least_peak {
                 return false;
@@ -233,29 +217,29 @@ impl Focus {
         }
         if lag != lag.round() {
             advancing_phasors(lag - lag.round(), self.size, &mut self.turns);
-            self.spectra[1].iter_mut().zip(&self.turns).for_each(|(value, turn)| *value *= turn);
+            self.frame[1].iter_mut().zip(&self.turns).for_each(|(value, turn)| *value *= turn);
         }
         true
     }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn accumulate_cells(focus: &mut Focus) {
-    let bins = focus.cross.len();
-    let [reference, main] = focus.spectra.each_ref().map(|spectrum| &spectrum[..bins]);
-    let (keep, cross, weights) = (focus.keep, &mut focus.cross[..bins], &mut focus.weights[..bins]);
+fn accumulate_cells(spectra: &mut CrossSpectra) {
+    let bins = spectra.cross.len();
+    let [reference, main] = spectra.frame.each_ref().map(|spectrum| &spectrum[..bins]);
+    let (keep, cross, weights) = (spectra.keep, &mut spectra.cross[..bins], &mut spectra.weights[..bins]);
     for (side, spectrum) in [reference, main].into_iter().enumerate() {
-        let power = &mut focus.frame_power[side];
+        let power = &mut spectra.frame_power[side];
         power.iter_mut().zip(spectrum).for_each(|(power, value)| *power = value.norm_sqr());
         let floor = EMPTY_SHARE * peak(power) + TINY;
-        for (power, total) in power.iter_mut().zip(&mut focus.power[side]) {
+        for (power, total) in power.iter_mut().zip(&mut spectra.power[side]) {
             *power += floor;
             *total = *total * keep + *power;
         }
     }
-    let [reference_power, main_power] = focus.frame_power.each_ref().map(|power| &power[..bins]);
-    let [reference_before, main_before] = focus.recent_power.each_mut().map(|power| &mut power[..bins]);
-    let phasors = &mut focus.phasors[..bins];
+    let [reference_power, main_power] = spectra.frame_power.each_ref().map(|power| &power[..bins]);
+    let [reference_before, main_before] = spectra.recent_power.each_mut().map(|power| &mut power[..bins]);
+    let phasors = &mut spectra.phasors[..bins];
     for bin in 0..bins {
         cross[bin] = main[bin] * reference[bin].conj();
         phasors[bin] = cross[bin] * (1.0 / (reference_power[bin].sqrt() * main_power[bin].sqrt()));
@@ -264,39 +248,34 @@ fn accumulate_cells(focus: &mut Focus) {
         reference_before[bin] = 0.5 * (reference_before[bin] + reference_power[bin]);
         main_before[bin] = 0.5 * (main_before[bin] + main_power[bin]);
     }
-    focus.even.add(keep, phasors, weights);
+    spectra.phat.add(keep, phasors, weights);
 
     // Scaling by the ratio itself lets a source that enters later, and is closer, outweigh what came before.
-    let usual_ratio = sum(&focus.power[1]) / sum(&focus.power[0]);
+    let usual_ratio = sum(&spectra.power[1]) / sum(&spectra.power[0]);
     let scale = usual_ratio.clamp(1e-12, 1e12);
     for bin in 0..bins {
         let shortfall = (OWN_RATIO * usual_ratio * reference_power[bin] / main_power[bin]).min(100.0);
         weights[bin] *= scale / (1.0 + shortfall.powi(4));
     }
-    focus.own.add(keep, phasors, weights);
+    spectra.own.add(keep, phasors, weights);
 
     weights.fill(1.0);
-    focus.plain.add(keep, cross, weights);
+    spectra.plain.add(keep, cross, weights);
 
-    focus.usual_ratio = usual_ratio;
     let shortfall = BLEED_RATIO * usual_ratio * sum(reference_power) / sum(main_power);
-    focus.frame_weight = 1.0 / (1.0 + shortfall.min(100.0).powi(2));
+    spectra.frame_weight = 1.0 / (1.0 + shortfall.min(100.0).powi(2));
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn accumulate_attacks(focus: &mut Focus) {
-    let [reference, main] = &focus.spectra;
-    for ((cross, main), reference) in focus.cross.iter_mut().zip(main).zip(reference) {
+fn accumulate_attacks(spectra: &mut CrossSpectra) {
+    let [reference, main] = &spectra.frame;
+    for ((cross, main), reference) in spectra.cross.iter_mut().zip(main).zip(reference) {
         *cross = main * reference.conj();
     }
-    focus.weights.fill(focus.frame_weight);
-    focus.attacks.add(focus.keep, &focus.cross, &focus.weights);
-    let [reference, main] = &focus.rise_frames;
-    let totals = focus.rises.iter_mut().zip(&mut focus.rise_squares);
-    for ((total, squares), main) in totals.zip(main.windows(reference.len()).step_by(BANDS)) {
-        let part = focus.frame_weight * long_dot(reference, main);
-        *total = *total * focus.keep + part + TINY;
-        // The squares of a quiet track's parts are too small for single precision.
-        *squares = *squares * f64::from(focus.keep).powi(2) + f64::from(part + TINY).powi(2);
+    spectra.weights.fill(spectra.frame_weight);
+    spectra.attacks.add(spectra.keep, &spectra.cross, &spectra.weights);
+    let [reference, main] = &spectra.rise_frames;
+    for (total, main) in spectra.rises.iter_mut().zip(main.windows(reference.len()).step_by(BANDS)) {
+        *total = *total * spectra.keep + spectra.frame_weight * long_dot(reference, main) + TINY;
     }
 }

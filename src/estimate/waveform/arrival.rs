@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use super::cross_spectra::CrossSpectra;
 use super::edge::first_arrival;
-use super::focus::Focus;
 use super::views::{Kind, Views};
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::grid::Grid;
-use crate::dsp::peak::{Summit, arg_max, at_lag, climb, vertex};
+use crate::dsp::peak::{Peak, arg_max, at_lag, climb, vertex};
 use crate::dsp::vector::{larger, peak};
 use crate::dsp::{Complex32, TINY};
 
@@ -22,7 +22,7 @@ struct Voter {
 
 /// Main's own cells overrule the rest, but only on strong evidence: they are few, and often only the bass.
 const VOTERS: [Voter; 4] = [
-    Voter { kind: Kind::Even, vote: 1.0, half_evidence: 30.0, deference: 0.9 },
+    Voter { kind: Kind::Phat, vote: 1.0, half_evidence: 30.0, deference: 0.9 },
     Voter { kind: Kind::Own, vote: 30.0, half_evidence: 150.0, deference: 0.5 },
     Voter { kind: Kind::Attacks, vote: 2.0, half_evidence: 30.0, deference: 0.9 },
     Voter { kind: Kind::Copy, vote: 0.3, half_evidence: 60.0, deference: 0.9 },
@@ -41,16 +41,14 @@ const COPY_FIT: f32 = 0.9;
 /// Where the frames hardly agree, noise has spoilt the fit and not a room, and less will do.
 const NOISY_AGREEMENT: f32 = 2.5;
 const NOISY_COPY_FIT: f32 = 0.75;
-/// A drum in a distant microphone gives less evidence and agreement than this: little but its onset arrives intact.
-const DIFFUSE_EVIDENCE: f32 = 50.0;
-const DIFFUSE_AGREEMENT: f32 = 6.0;
-/// A plain correlation beyond this is heard as a fuller or a thinner sum.
-const AUDIBLE_CORRELATION: f32 = 0.03;
+/// A copy's lobes are compared this many half cycles each way, if the blend's are as alike as the second figure.
+const MOST_LOBE_STEPS: usize = 6;
+const ALIKE_LOBES: f32 = 0.8;
 
 /// The evidence for an arrival in each of the views that vote.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ByView {
-    pub even: f32,
+    pub phat: f32,
     pub own: f32,
     pub attacks: f32,
     pub copy: f32,
@@ -58,31 +56,31 @@ pub struct ByView {
 
 impl ByView {
     pub fn best(&self) -> f32 {
-        self.even.max(self.own).max(self.attacks).max(self.copy)
+        self.phat.max(self.own).max(self.attacks).max(self.copy)
     }
 }
 
-/// The arrival that the evidence favours. Lags count from the focus's line.
+/// The arrival that the evidence favours. Lags count from the spectra's line.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Arrival {
-    pub summit: Summit,
+    pub peak: Peak,
     /// How far the next best arrival stands out, as a share of this one's score.
     pub rival: f32,
     /// The best lobe of the other polarity, as a share of this one's height.
     pub rival_lobe: f32,
-    /// Half the width of the arrival, in samples.
-    pub width: f64,
+    /// Half the width of the arrival.
+    pub width_seconds: f64,
     /// How much clear onsets agree with it, from 0 to 1.
     pub onsets: f32,
     pub evidence: ByView,
-    /// How many hits have their onsets there.
-    pub hits: f32,
     pub is_copy: bool,
+    /// Whether it is at the clear start of the response.
+    pub is_first: bool,
     /// The plain correlation that aligning to it would give.
     pub fullness: f32,
 }
 
-pub struct Judge {
+pub struct ArrivalPicker {
     grid: Grid,
     /// The joined evidence for each lag within a quarter frame.
     pub score: Vec<f32>,
@@ -98,7 +96,7 @@ pub struct Judge {
     fft: Fft,
 }
 
-impl Judge {
+impl ArrivalPicker {
     pub fn new(grid: Grid, size: usize) -> Self {
         let ([score, doubt], [blend, turns]) =
             ([(); 2].map(|()| vec![0.0; size / 2]), [(); 2].map(|()| zeros(size / 2 + 1)));
@@ -116,9 +114,9 @@ impl Judge {
         }
     }
 
-    pub fn score(&mut self, views: &Views, focus: &Focus, onset_contrast: f32) {
+    pub fn score(&mut self, views: &Views, spectra: &CrossSpectra, onset_contrast: f32) {
         self.percussive = saturating(onset_contrast, HALF_ONSET_CONTRAST);
-        focus.onset_curve(&mut self.doubt);
+        spectra.onset_curve(&mut self.doubt);
         for (score, doubt) in self.score.iter_mut().zip(&mut self.doubt) {
             *score = ONSET_VOTE * self.percussive * *doubt;
             *doubt = self.percussive * (1.0 - *doubt);
@@ -136,7 +134,7 @@ impl Judge {
 
     /// Whether the best match leaves room for reflections. If it does not, `prefer_first` has nothing to find.
     pub fn may_be_reflection(&self, views: &Views) -> bool {
-        views[Kind::Even].agreement > 1.3 && views[Kind::Even].fit(self.best) < 0.9
+        views[Kind::Phat].agreement > 1.3 && views[Kind::Phat].fit(self.best) < 0.9
     }
 
     /// Needs the views `Forward` and `Backward`.
@@ -195,49 +193,59 @@ impl Judge {
     }
 
     /// Call after `blend`.
-    pub fn decide(&mut self, views: &Views, focus: &Focus) -> Arrival {
+    pub fn decide(&mut self, views: &Views, spectra: &CrossSpectra) -> Arrival {
         let extent = self.extent(self.best);
         let (lag, height, other_height) = self.best_lobe(extent.clone());
         let mut blended = climb(&self.blend, 2 * self.score.len(), lag, &mut self.turns);
         // On a broad lobe the onsets have moved the choice, and the climb would undo that.
         if (blended.lag - lag).abs() > 1.0 || blended.fit * height <= 0.0 {
-            blended = Summit {
+            blended = Peak {
                 lag,
                 fit: blended.fit.abs().max(TINY).copysign(height),
                 deviation: extent.len() as f64 / 4.0,
                 ..blended
             };
         }
-        let copy = self.climb_copy(views, blended.lag);
-        let agreement = views[Kind::Even].agreement;
+        let mut copy = self.climb_copy(views, blended.lag);
+        let agreement = views[Kind::Phat].agreement;
         let least_fit = if agreement < NOISY_AGREEMENT && self.percussive < 0.5 { NOISY_COPY_FIT } else { COPY_FIT };
         let is_copy =
             copy.fit * height.signum() > least_fit && (copy.lag - blended.lag).abs() < 1.0 + 4.0 * blended.deviation;
-        let [even, own, attacks, copy_evidence] = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
-        let evidence = ByView { even, own, attacks, copy: copy_evidence };
-        let diffuse = !is_copy && self.percussive > 0.5 && even < DIFFUSE_EVIDENCE && agreement < DIFFUSE_AGREEMENT;
-        if diffuse && focus.correlation(blended.lag, &mut self.turns) * height.signum() < -AUDIBLE_CORRELATION {
-            // The attack's own polarity would thin the sum. So take the arrival's middle, and the fuller polarity.
-            let lag = (extent.start + extent.end - 1) as f64 / 2.0 - self.score.len() as f64 / 2.0;
-            let fit = blended.fit.abs().copysign(focus.correlation(lag, &mut self.turns));
-            blended = Summit { lag, fit, deviation: extent.len() as f64 / 4.0, ..blended };
+        let rival_lobe = other_height / height.abs();
+        if is_copy && rival_lobe > ALIKE_LOBES {
+            copy = self.best_copy_lobe(views, copy);
         }
-        let summit = if is_copy { copy } else { blended };
+        let [phat, own, attacks, copy_evidence] = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
+        let chosen = if is_copy { copy } else { blended };
         Arrival {
-            summit,
-            fullness: focus.correlation(summit.lag, &mut self.turns) * summit.fit.signum(),
+            peak: chosen,
+            fullness: spectra.correlation(chosen.lag, &mut self.turns) * chosen.fit.signum(),
             // Later arrivals are no rivals to a clear first one, however strong they are.
             rival: if self.is_first { self.rival().min(0.3) } else { self.rival() },
-            rival_lobe: other_height / height.abs(),
-            width: extent.len() as f64 / 2.0,
+            rival_lobe: if is_copy { 0.0 } else { rival_lobe },
+            width_seconds: self.grid.seconds(extent.len() as f64 / 2.0),
             onsets: self.percussive - self.doubt[self.best],
-            evidence,
-            hits: focus.hits(summit.lag),
+            evidence: ByView { phat, own, attacks, copy: copy_evidence },
             is_copy,
+            is_first: self.is_first,
         }
     }
 
-    pub fn climb_copy(&mut self, views: &Views, lag: f64) -> Summit {
+    /// In a narrow band the lobes differ by less than the grid can tell, so each is climbed.
+    fn best_copy_lobe(&mut self, views: &Views, mut best: Peak) -> Peak {
+        for direction in [-1.0, 1.0] {
+            for _ in 0..MOST_LOBE_STEPS {
+                let next = self.climb_copy(views, best.lag + direction * best.half_cycle);
+                if next.fit.abs() <= best.fit.abs() {
+                    break;
+                }
+                best = next;
+            }
+        }
+        best
+    }
+
+    pub fn climb_copy(&mut self, views: &Views, lag: f64) -> Peak {
         climb(&views[Kind::Copy].spectrum, 2 * self.score.len(), lag, &mut self.turns)
     }
 
@@ -268,9 +276,9 @@ impl Judge {
 /// A strong reflection in the reference makes notches, where main is louder with no source of its own. Those cells
 /// then fit the common arrival nearly as well as another, which is only its image.
 fn own_is_split(views: &Views) -> bool {
-    let [common, own] = [Kind::Even, Kind::Own].map(|kind| arg_max(views[kind].evidence.iter().copied()));
-    let (own_view, even_view) = (&views[Kind::Own], &views[Kind::Even]);
-    own_view.fit(common) > 0.5 * own_view.fit(own) && even_view.fit(own) < 0.25 * even_view.fit(common)
+    let [common, own] = [Kind::Phat, Kind::Own].map(|kind| arg_max(views[kind].evidence.iter().copied()));
+    let (own_view, phat_view) = (&views[Kind::Own], &views[Kind::Phat]);
+    own_view.fit(common) > 0.5 * own_view.fit(own) && phat_view.fit(own) < 0.25 * phat_view.fit(common)
 }
 
 /// Rises from 0 to 1, passing a half at `half`.

@@ -1,0 +1,116 @@
+"""The pairs that Auto's weights are fitted on, with their truths. Each set is written once, under the target folder."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+from audio import Signal, delayed, with_noise
+from kits import THIN, performances
+from performances import RATE, Performance
+from scenes import FAMILIES, Corpus
+from score import build
+
+import derived_kits
+from common import CORPUS, TARGET
+
+FOLDER = TARGET / "training"
+
+
+@dataclass
+class Pair:
+    family: str
+    reference: str
+    main: str
+    rate_hz: int
+    range_ms: int
+    # The delays that are right, in samples. With none, the only right answer is no answer.
+    span: tuple[float, float] | None
+    inverted: bool | None = None
+    # For a drum: its correlation with the reference at even steps over the span, if it is not inverted.
+    fullness: list[float] = field(default_factory=list)
+
+    def fullness_at(self, delay_samples: float, inverted: bool) -> float:
+        assert self.span
+        value = float(np.interp(delay_samples, np.linspace(*self.span, len(self.fullness)), self.fullness))
+        return -value if inverted else value
+
+    def is_near(self, delay_samples: float, slack_seconds: float) -> bool:
+        slack = slack_seconds * self.rate_hz
+        return self.span is not None and self.span[0] - slack <= delay_samples <= self.span[1] + slack
+
+    def is_right(self, delay_samples: float, inverted: bool) -> bool:
+        """As the scoreboards judge it."""
+        if not self.is_near(delay_samples, 0):
+            return False
+        return self.fullness_at(delay_samples, inverted) >= THIN if self.fullness else self.inverted in (None, inverted)
+
+
+def saved(path: Path, samples: Signal, rate_hz: int) -> str:
+    sf.write(path, samples, rate_hz, "PCM_24")
+    return str(path)
+
+
+def scenes(folder: Path, seed: int) -> Iterator[Pair]:
+    for name, family in FAMILIES.items():
+        # Other indices pair other sources.
+        for index in range(36 * (seed - 1), 36 * seed):
+            scene = build(family, Corpus(CORPUS), index, seed)
+            reference = saved(folder / f"{name}-{index}.reference.wav", scene.reference, scene.rate)
+            main = saved(folder / f"{name}-{index}.main.wav", scene.main, scene.rate)
+            span = None if scene.delay is None else (scene.delay - scene.tolerance, scene.delay + scene.tolerance)
+            yield Pair(name, reference, main, scene.rate, scene.range_ms, span, scene.inverted)
+
+
+def close_microphones(folder: Path, family: str, played: Iterator[Performance]) -> Iterator[Pair]:
+    """Each performance also gives one unrelated pair: a close microphone and the overhead of the performance before."""
+    earlier = None
+    for number, performance in enumerate(played):
+        stem = f"{number}.{performance.label}"
+        reference = saved(folder / f"{stem}.wav", performance.tracks[performance.reference], RATE)
+        pairs = []
+        for microphone, truth in performance.truths.items():
+            main = saved(folder / f"{stem}.{microphone}.wav", performance.tracks[microphone], RATE)
+            fullness = [truth.fullness(delay, False) for delay in np.linspace(*truth.span(), 32)]
+            pairs.append(Pair(f"{family} {truth.piece.rstrip('123')}", reference, main, RATE, 100, truth.span()))
+            pairs[-1].fullness = fullness
+        yield from pairs
+        if earlier and pairs:
+            yield Pair("other take", earlier, pairs[number % len(pairs)].main, RATE, 100, None)
+        earlier = reference
+
+
+def kits(folder: Path, seed: int) -> Iterator[Pair]:
+    return close_microphones(folder, "kit", performances(sorted(CORPUS.glob("kits/*")), seed, 2))
+
+
+def other_kits(folder: Path, seed: int) -> Iterator[Pair]:
+    return close_microphones(folder, "derived", performances(derived_kits.make(FOLDER, 20, seed), seed, 1))
+
+
+def beyond_range(folder: Path, seed: int) -> Iterator[Pair]:
+    """Rhythmic music that is later than the range allows."""
+    rng = np.random.default_rng(seed)
+    for index in range(24):
+        _, source = Corpus(CORPUS).source(index, RATE, rng, 10, ("loop", "electronic", "mix")[index % 3])
+        source *= 0.2 / np.abs(source).max()
+        delay_samples = rng.uniform(0.15, 0.75) * RATE * rng.choice([-1, 1])
+        reference, main = (
+            saved(folder / f"{index}.{side}.wav", with_noise(samples, 50, rng)[RATE:-RATE], RATE)
+            for side, samples in enumerate((source, delayed(source, delay_samples)))
+        )
+        yield Pair("beyond range", reference, main, RATE, 100, (delay_samples - 1, delay_samples + 1), False)
+
+
+SETS = {make.__name__: make for make in (scenes, kits, other_kits, beyond_range)}
+
+
+def pairs_of(name: str, seed: int) -> list[Pair]:
+    folder = FOLDER / f"{name}-{seed}"
+    index = folder / "pairs.json"
+    if not index.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        index.write_text(json.dumps([asdict(pair) for pair in SETS[name](folder, seed)]))
+    return [Pair(**fields) for fields in json.loads(index.read_text())]

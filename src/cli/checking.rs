@@ -1,0 +1,134 @@
+//! Tries a shift on the whole of both tracks, and says where it holds.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::arguments::Request;
+use super::console::shown;
+use super::files::frames::Limited;
+use super::finding::Found;
+use super::mono::Track;
+use super::pass::{Progress, over_pair};
+use super::shifted::Shift;
+use crate::dsp::listener::Pair;
+use crate::estimate::verdict::Estimate;
+use crate::estimate::verifier::{Span, Verifier};
+use crate::learn::is_same_arrival;
+use crate::meter::Moments;
+
+/// A short kernel is enough for a correlation's three digits.
+const COMPARING_REACH: usize = 32;
+/// Only this many parts are measured, the longest, and each for this long.
+const MOST_MEASURED_PARTS: usize = 12;
+const PART_SECONDS: f64 = 18.0;
+/// A part with no match counts from this share of the sound on. A shorter one is a cough, or a take's slate.
+const UNMATCHED_SHARE: f64 = 0.1;
+/// One channel that correlates this well, and the other this well in the other polarity, is a leg inverted.
+const LEG_CORRELATION: f32 = 0.2;
+
+/// What a shift does.
+pub struct Trial {
+    pub correlation: Option<f32>,
+    /// Higher for a better alignment of the same tracks.
+    pub merit: f32,
+    pub spans: Vec<Span>,
+}
+
+pub fn try_shift(found: &Found, shift: &Shift) -> Result<Trial> {
+    try_shift_on(found, found.comparison.tracks.each_ref(), shift)
+}
+
+fn try_shift_on(Found { comparison, survey, .. }: &Found, tracks: [&Track; 2], shift: &Shift) -> Result<Trial> {
+    let ([reference, main], rate_hz) = (tracks, comparison.rate_hz);
+    let mut source = shift.apply(main.mono(rate_hz)?, rate_hz, survey.seconds(), COMPARING_REACH);
+    let mut aligned = Limited { source: source.as_mut(), frames: survey.frames[0].max(survey.frames[1]) };
+    let (mut moments, mut verifier) = (Moments::default(), Verifier::new(rate_hz.into(), survey.seconds()));
+    let hear = |chunk: Pair| {
+        moments.add(1.0, &Moments::of(chunk));
+        verifier.hear(chunk);
+    };
+    let mut progress = Progress::over("comparing", tracks, rate_hz);
+    over_pair([&mut reference.mono(rate_hz)?, &mut aligned], rate_hz, &mut progress, hear)?;
+    Ok(Trial { correlation: moments.correlation(), merit: verifier.merit(), spans: verifier.spans() })
+}
+
+/// A span of the reference's time with one delay, or with no match.
+#[derive(Clone)]
+pub struct Part {
+    pub seconds: Range<f64>,
+    pub sounding_seconds: f64,
+    /// In the comparison's terms.
+    pub estimate: Option<Estimate>,
+}
+
+impl Part {
+    pub fn agrees_with(&self, other: &Estimate) -> bool {
+        self.estimate.is_some_and(|own| is_same_arrival(other, &own))
+    }
+}
+
+/// Measures the spans that are in doubt. What proves to be the answer after all, or only bleed, joins its neighbours.
+pub fn parts(found: &Found, request: &Request, answer: &Estimate, spans: &[Span]) -> Result<Vec<Part>> {
+    let Found { comparison, survey, .. } = found;
+    let all_seconds: f64 = spans.iter().map(|span| span.sounding_seconds).sum();
+    let rank = |span: &Span| spans.iter().filter(|other| other.sounding_seconds > span.sounding_seconds).count();
+    let presence_of = |span: &Span| survey.presence(span.seconds.clone(), comparison.offset);
+    let mut parts: Vec<Part> = Vec::new();
+    for span in spans {
+        let is_bleed = spans.iter().any(|other| presence_of(span).is_bleed_beside(&presence_of(other)));
+        // The waveform says which spans are alike, but not in which of them a drum has this delay.
+        let is_known = span.holds && (spans.len() == 1 || !answer.from_hits);
+        let mut estimate = Some(*answer);
+        if !is_known && rank(span) < MOST_MEASURED_PARTS {
+            let middle_seconds = span.seconds.start.midpoint(span.seconds.end);
+            let heard = span.seconds.start.max(middle_seconds - PART_SECONDS / 2.0)
+                ..span.seconds.end.min(middle_seconds + PART_SECONDS / 2.0);
+            let measured = comparison.listen_to(request, comparison.frames_of(heard, answer))?.verdict.ok();
+            let is_notable = span.sounding_seconds > UNMATCHED_SHARE * all_seconds && !answer.from_hits;
+            estimate = match measured {
+                Some(other) if other.sure && !is_bleed && !is_same_arrival(answer, &other) => Some(other),
+                None if is_notable && !is_bleed => None,
+                _ => estimate,
+            };
+        }
+        match parts.last_mut() {
+            Some(last) if estimate.map_or(last.estimate.is_none(), |estimate| last.agrees_with(&estimate)) => {
+                last.seconds.end = span.seconds.end;
+                last.sounding_seconds += span.sounding_seconds;
+            }
+            _ => parts.push(Part { seconds: span.seconds.clone(), sounding_seconds: span.sounding_seconds, estimate }),
+        }
+    }
+    Ok(parts)
+}
+
+/// The spans that a followed path has left out of step, if they are enough to matter.
+pub fn lost_spans(spans: &[Span]) -> Vec<&Span> {
+    let seconds =
+        |holds: bool| spans.iter().filter(|span| span.holds == holds).map(|span| span.sounding_seconds).sum::<f64>();
+    let matters = seconds(false) > UNMATCHED_SHARE * seconds(true);
+    spans.iter().filter(|span| matters && !span.holds).collect()
+}
+
+/// A warning if one channel of a stereo track has the other polarity. Mixed down, that looks like a fair match.
+pub fn inverted_leg(found: &Found, shift: &Shift) -> Result<Option<String>> {
+    let [reference_stereo, main_stereo] = found.survey.stereo.map(|stereo| stereo.unwrap_or(1.0));
+    if reference_stereo * main_stereo >= 0.0 {
+        return Ok(None);
+    }
+    let correlation_of = |channel: usize| {
+        let leg =
+            |track: &Track| Track { channel: track.channel.or(Some(channel % track.format.channels)), ..track.clone() };
+        let [reference, main] = found.comparison.tracks.each_ref().map(leg);
+        anyhow::Ok(try_shift_on(found, [&reference, &main], shift)?.correlation.unwrap_or(0.0))
+    };
+    let (left, right) = (correlation_of(0)?, correlation_of(1)?);
+    let odd_one = &found.comparison.tracks[usize::from(main_stereo < 0.0)];
+    Ok((left.min(right) < -LEG_CORRELATION && left.max(right) > LEG_CORRELATION).then(|| {
+        format!(
+            "one channel of {} is inverted: once aligned, the left correlates {left:+.2} and the right {right:+.2}; check its wiring",
+            shown(&odd_one.path)
+        )
+    }))
+}

@@ -1,0 +1,279 @@
+//! Our own estimator: it hears the waveform and the hits, and takes the answer that is more likely to be right.
+//! `docs/methods.md` explains it.
+
+use serde::Serialize;
+
+use super::confidence::{HitCues, JointCues, WaveformCues, certainty, probability};
+use super::hits::{Hits, OwnDrum};
+use super::presence::PresenceMeter;
+use super::verdict::{Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
+use super::waveform::{Match, Waveform};
+use super::{Estimator, Progress, weights};
+use crate::dsp::grid::Grid;
+use crate::dsp::listener::Pair;
+use crate::dsp::ring::History;
+
+/// How long an answer must have stood to be sure. The likelier it is, the sooner.
+struct Wait {
+    confidence: f32,
+    seconds: f64,
+}
+
+const WAITS: [Wait; 3] = [
+    Wait { confidence: 0.99, seconds: 0.15 },
+    Wait { confidence: 0.95, seconds: 0.45 },
+    Wait { confidence: 0.8, seconds: 1.2 },
+];
+/// Once an answer has stood this long the waveform is looked at less often, which halves the cost.
+const SETTLED_AFTER_SECONDS: f64 = 3.0;
+/// The two methods have the same arrival if they are this close: a drum's attack is about as long.
+const AGREEMENT_SECONDS: f64 = 0.0007;
+/// An answer this far past the range still counts as within it.
+const RANGE_SLACK_SECONDS: f64 = 0.0005;
+/// After this many hits that match nothing, the stacks move to wherever the coarse search points.
+const FRUITLESS_HITS: usize = 6;
+/// The stacks forget nothing, so they are emptied after this long: the routing or the microphones may have changed.
+const STACKING_SECONDS: f64 = 120.0;
+
+/// One method's answer.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Proposal<Cues> {
+    pub delay_seconds: f64,
+    pub inverted: Option<bool>,
+    pub cues: Cues,
+}
+
+/// Both methods' answers, before they are weighed.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Proposals {
+    pub waveform: Option<Proposal<WaveformCues>>,
+    pub hits: Option<Proposal<HitCues>>,
+}
+
+/// An answer and its log-odds, by its own method alone.
+#[derive(Clone, Copy)]
+struct Contender {
+    estimate: Estimate,
+    log_odds: f32,
+}
+
+impl Contender {
+    /// The same, with the confidence that it has beside `other`.
+    fn weighed(&self, other: Option<&Self>, waveform: &WaveformCues, weights: &JointCues) -> Estimate {
+        let WaveformCues { copy, phat, agreement, .. } = *waveform;
+        let mut cues = JointCues { base: 1.0, own: self.log_odds, copy, phat, agreement, ..JointCues::default() };
+        if let Some(Self { estimate, log_odds }) = other {
+            let is_near = (estimate.delay_seconds - self.estimate.delay_seconds).abs() < AGREEMENT_SECONDS;
+            let is_crossed = estimate.inverted.zip(self.estimate.inverted).is_some_and(|(one, other)| one != other);
+            let cue = match (is_near, is_crossed) {
+                (true, false) => &mut cues.seconded,
+                (true, true) => &mut cues.crossed,
+                (false, _) => &mut cues.opposed,
+            };
+            *cue = certainty(*log_odds);
+        }
+        Estimate { confidence: probability(cues.log_odds(weights)), ..self.estimate }
+    }
+}
+
+pub struct Auto {
+    grid: Grid,
+    range_seconds: f64,
+    /// When the stacks were last emptied.
+    stacking_since: i64,
+    waveform: Waveform,
+    /// Whether the waveform is heard at all.
+    hears_waveform: bool,
+    hits: Hits,
+    presence: PresenceMeter,
+    /// Since when the answer has been the same and likely.
+    steady_since: i64,
+    is_settled: bool,
+    verdict: Verdict,
+}
+
+impl Auto {
+    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
+        Self {
+            grid,
+            range_seconds: max_range_seconds,
+            stacking_since: 0,
+            waveform: Waveform::new(grid, max_range_seconds),
+            hears_waveform: true,
+            hits: Hits::new(grid),
+            presence: PresenceMeter::new(grid),
+            steady_since: 0,
+            is_settled: false,
+            verdict: Err(Refusal::Listening),
+        }
+    }
+
+    /// For a long pass in search of a drum that is seldom struck. It costs about a third as much.
+    /// It looks near `centre_seconds`, hears a history that starts at 0, and needs no restart.
+    pub fn of_hits_alone(grid: Grid, range_seconds: f64, centre_seconds: f64) -> Self {
+        let mut auto = Self { hears_waveform: false, range_seconds, ..Self::new(grid, 0.0) };
+        auto.hits.restart(0, (centre_seconds * grid.rate_hz) as i64);
+        auto
+    }
+
+    /// A drum's stacks assume one delay, so they say nothing where the clocks drift.
+    fn own_drum(&self) -> Option<&OwnDrum> {
+        let drifts = self.waveform.result().is_ok_and(|found| found.estimate.drift_ppm.unwrap_or(0.0) != 0.0);
+        self.hits.own_drum().filter(|_| !drifts)
+    }
+
+    fn contender_of_waveform(&self) -> Option<Contender> {
+        let Match { estimate, cues, .. } = self.waveform.result().ok()?;
+        Some(Contender { estimate, log_odds: cues.log_odds(&weights::WAVEFORM) })
+    }
+
+    fn contender_of_hits(&self) -> Option<Contender> {
+        let drum = self.own_drum()?;
+        let estimate = Estimate {
+            delay_seconds: self.grid.seconds(drum.delay_samples),
+            uncertainty_seconds: drum.uncertainty_seconds,
+            inverted: Some(drum.inverted),
+            from_hits: true,
+            ..Estimate::default()
+        };
+        Some(Contender { estimate, log_odds: drum.cues.log_odds(&weights::HITS) })
+    }
+
+    fn is_in_range(&self, delay_seconds: f64) -> bool {
+        delay_seconds.abs() <= self.range_seconds + RANGE_SLACK_SECONDS
+    }
+
+    fn choose(&self) -> Verdict {
+        let (waveform, hits) = (self.contender_of_waveform(), self.contender_of_hits());
+        let cues = self.waveform.result().map(|found| found.cues).unwrap_or_default();
+        let weighed = [
+            waveform.map(|one| one.weighed(hits.as_ref(), &cues, &weights::WAVEFORM_BESIDE_HITS)),
+            hits.map(|one| one.weighed(waveform.as_ref(), &cues, &weights::HITS_BESIDE_WAVEFORM)),
+        ];
+        let best = weighed.into_iter().flatten().max_by(|a, b| a.confidence.total_cmp(&b.confidence));
+        let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE) else {
+            return Err(match self.waveform.result() {
+                Err(Refusal::NothingInCommon) if hits.is_some_and(|hits| hits.log_odds > 0.0) => Refusal::Ambiguous,
+                Err(refusal) => refusal,
+                Ok(_) => self.waveform.doubt(),
+            });
+        };
+        // A drift may carry the delay out of the range, so the one in the middle of what was heard counts.
+        let middle_seconds = self.grid.seconds(self.waveform.remembered_sample() as f64);
+        if self.is_in_range(best.delay_seconds_at(middle_seconds)) { Ok(best) } else { Err(Refusal::BeyondRange) }
+    }
+
+    fn conclude(&mut self, history: &History) {
+        let now = history.end();
+        let mut verdict = self.choose();
+        if let Ok(estimate) = &mut verdict {
+            estimate.at_seconds = self.grid.seconds(now as f64);
+            estimate.presence = self.presence.recent();
+            let is_same = |earlier: Estimate| {
+                let apart_seconds = (earlier.delay_seconds - estimate.delay_seconds).abs();
+                let allowed_seconds = if earlier.from_hits == estimate.from_hits {
+                    SAME_ARRIVAL_SECONDS + estimate.uncertainty_seconds
+                } else {
+                    AGREEMENT_SECONDS
+                };
+                let was_likely = WAITS.iter().any(|wait| earlier.confidence >= wait.confidence);
+                let same_polarity = earlier.inverted == estimate.inverted || earlier.from_hits || estimate.from_hits;
+                was_likely && same_polarity && apart_seconds < allowed_seconds
+            };
+            if !self.verdict.is_ok_and(is_same) {
+                self.steady_since = now;
+            }
+            let stood_seconds = self.grid.seconds((now - self.steady_since) as f64);
+            let has_stood = |wait: &Wait| estimate.confidence >= wait.confidence && stood_seconds >= wait.seconds;
+            let is_unbeatable = !self.hears_waveform || self.waveform.cannot_be_bettered();
+            estimate.sure = is_unbeatable && WAITS.iter().any(has_stood);
+            self.is_settled = estimate.sure && stood_seconds > SETTLED_AFTER_SECONDS;
+        } else {
+            self.is_settled = false;
+        }
+        self.verdict = verdict;
+        self.move_stacks(history);
+    }
+
+    /// The stacks span a few metres of air. A drum that is further off in time is found by the waveform first.
+    fn move_stacks(&mut self, history: &History) {
+        let own_odds = self.contender_of_hits().map_or(f32::MIN, |hits| hits.log_odds);
+        let target_samples = match self.contender_of_waveform() {
+            Some(waveform) if waveform.log_odds > own_odds.max(0.0) => {
+                waveform.estimate.delay_seconds * self.grid.rate_hz
+            }
+            _ if own_odds < 0.0 && self.hits.heard() >= FRUITLESS_HITS => self.waveform.coarse_lag_samples(),
+            _ => self.hits.centre_samples() as f64,
+        };
+        let moves = self.is_in_range(self.grid.seconds(target_samples)) && !self.hits.covers(target_samples);
+        let is_stale = self.grid.seconds((history.end() - self.stacking_since) as f64) > STACKING_SECONDS;
+        if self.hears_waveform && (moves || is_stale) {
+            let centre_samples = if moves { target_samples as i64 } else { self.hits.centre_samples() };
+            self.hits.restart(self.waveform.replay_start(history), centre_samples);
+            self.stacking_since = history.end();
+        }
+    }
+}
+
+impl Estimator for Auto {
+    fn restart(&mut self, range_seconds: f64, history: &History) {
+        self.range_seconds = range_seconds;
+        self.stacking_since = history.end();
+        self.waveform.restart(range_seconds, history);
+        self.hits.restart(history.end(), 0);
+        self.presence.clear();
+        self.is_settled = false;
+        self.verdict = Err(Refusal::Listening);
+    }
+
+    fn hear_tick(&mut self, tick: Pair, history: &History) {
+        self.presence.hear_tick(tick);
+        let mut progress = Progress::Idle;
+        if self.hears_waveform {
+            progress = self.waveform.hear_tick(tick, history, self.is_settled);
+        }
+        // One slice a tick, so that no block is long.
+        if progress == Progress::Idle {
+            progress = self.hits.step(history);
+        }
+        if progress == Progress::Concluded {
+            self.conclude(history);
+        }
+    }
+
+    fn finish(&mut self, history: &History) {
+        if self.hears_waveform {
+            self.waveform.finish(history);
+        }
+        // The first conclusion may move the stacks.
+        for _ in 0..2 {
+            self.hits.finish(history);
+            self.conclude(history);
+        }
+    }
+
+    fn verdict(&self) -> Verdict {
+        self.waveform.silence().map_or(self.verdict, Err)
+    }
+
+    fn proposals(&self) -> Option<Proposals> {
+        fn proposal<Cues>(estimate: Estimate, cues: Cues) -> Proposal<Cues> {
+            Proposal { delay_seconds: estimate.delay_seconds, inverted: estimate.inverted, cues }
+        }
+        Some(Proposals {
+            waveform: self.waveform.result().ok().map(|found| proposal(found.estimate, found.cues)),
+            hits: self.contender_of_hits().zip(self.own_drum()).map(|(hits, drum)| proposal(hits.estimate, drum.cues)),
+        })
+    }
+
+    fn explain(&mut self) -> Option<Explanation> {
+        let mut explanation = self.waveform.explain()?;
+        if let Ok(Estimate { from_hits: true, delay_seconds, inverted, .. }) = self.verdict {
+            let own = Candidate { delay_seconds, inverted: inverted == Some(true), strength: 1.0 };
+            let is_other = |other: &Candidate| (other.delay_seconds - delay_seconds).abs() > SAME_ARRIVAL_SECONDS;
+            let mut all = std::iter::once(own).chain(explanation.candidates.into_iter().flatten().filter(is_other));
+            explanation.candidates = std::array::from_fn(|_| all.next());
+        }
+        Some(explanation)
+    }
+}

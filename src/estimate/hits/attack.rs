@@ -1,0 +1,209 @@
+//! The first milliseconds of one hit in its own track: when exactly it starts, how loud it is, and what it is like.
+
+use multiversion::multiversion;
+
+use super::bands::{BANDS, BODY, BROAD, Bands, FilterBank, MIDDLE, TREBLE};
+use crate::dsp::TINY;
+use crate::dsp::grid::{Grid, MAX_TICK};
+use crate::dsp::peak::arg_max;
+use crate::dsp::ring::Ring;
+use crate::dsp::vector::{dot, larger};
+
+/// In ticks: how much is read before the detected onset, and in all.
+const LEAD_TICKS: usize = 12;
+const TICKS: usize = 36;
+/// A hit's start lies within this many ticks from the detected onset on.
+const START_TICKS: usize = 8;
+/// Waveforms are compared over this many ticks, from one before the start, and moved by up to so many each way.
+const SHAPE_TICKS: usize = 10;
+const SLIDE_TICKS: usize = 4;
+/// They are first compared at this many points in a tick: 6 kHz.
+const POINTS_PER_TICK: usize = 8;
+const SHAPE_POINTS: usize = SHAPE_TICKS * POINTS_PER_TICK;
+/// The last digits of the timing come from this many ticks: later ones move with the drum's pitch.
+const EDGE_TICKS: usize = 3;
+const EDGE_SAMPLES: usize = EDGE_TICKS * MAX_TICK;
+/// The power that a hit adds is taken over this many ticks.
+const POWER_TICKS: usize = 15;
+/// The start is where a band first reaches this share of its peak, or more where an earlier hit still rings.
+const START_SHARE: f32 = 0.2;
+/// A band whose peak is this many times what came before is clear enough to take the start from.
+const CLEAR_RATIO: f32 = 8.0;
+/// How much of the whole band goes into the waveform that is compared, beside the band above the bass.
+const BASS_GAIN: f32 = 0.3;
+/// A cymbal's treble has more than these shares of the power of its middle and of the whole, bleed included.
+const BRIGHT_OVER_MIDDLE: f32 = 0.5;
+const BRIGHT_OVER_BROAD: f32 = 0.03;
+
+/// What a hit is like, whatever its level.
+#[derive(Clone)]
+pub struct Shape {
+    /// The waveform at a low rate, and at unit size.
+    outline: [f32; SHAPE_POINTS],
+    /// The start of it at the full rate, and at unit size.
+    edge: [f32; EDGE_SAMPLES],
+}
+
+impl Shape {
+    pub const NONE: Self = Self { outline: [0.0; SHAPE_POINTS], edge: [0.0; EDGE_SAMPLES] };
+
+    /// Moves `share` of the way towards `other`.
+    pub fn blend(&mut self, other: &Self, share: f32) {
+        for (own, other) in [(&mut self.outline[..], &other.outline[..]), (&mut self.edge[..], &other.edge[..])] {
+            own.iter_mut().zip(other).for_each(|(own, other)| *own += share * (other - *own));
+            normalize(own);
+        }
+    }
+}
+
+fn normalize(values: &mut [f32]) {
+    let scale = 1.0 / (dot(values, values) + TINY).sqrt();
+    values.iter_mut().for_each(|value| *value *= scale);
+}
+
+/// How well a hit fits a shape, and where it must start to do so.
+#[derive(Clone, Copy)]
+pub struct Likeness {
+    pub correlation: f32,
+    pub start: i64,
+}
+
+pub struct Attack {
+    tick: usize,
+    bank: FilterBank,
+    /// The position of the first sample that was read.
+    origin: i64,
+    /// The index of the hit's start.
+    start: usize,
+    samples: Vec<f32>,
+    bands: Vec<Bands>,
+    /// The waveform with its bass turned down, since the ring of the hit before lies there; and that at a low rate.
+    waveform: Vec<f32>,
+    outline: [f32; TICKS * POINTS_PER_TICK],
+    /// The power that the hit adds to each band.
+    pub power: Bands,
+}
+
+impl Attack {
+    pub fn new(grid: Grid) -> Self {
+        let length = TICKS * grid.tick;
+        Self {
+            tick: grid.tick,
+            bank: FilterBank::new(grid.rate_hz),
+            origin: 0,
+            start: 0,
+            samples: vec![0.0; length],
+            bands: vec![[0.0; BANDS]; length],
+            waveform: vec![0.0; length],
+            outline: [0.0; TICKS * POINTS_PER_TICK],
+            power: [0.0; BANDS],
+        }
+    }
+
+    pub fn read(&mut self, track: &Ring, onset: i64) {
+        self.origin = onset - (LEAD_TICKS * self.tick) as i64;
+        track.read(self.origin, &mut self.samples);
+        analyse(self);
+    }
+
+    pub fn start(&self) -> i64 {
+        self.origin + self.start as i64
+    }
+
+    /// Whether it is a cymbal's, or the like: a noise, whose waveform does not repeat.
+    pub fn is_bright(&self) -> bool {
+        self.power[TREBLE] > BRIGHT_OVER_MIDDLE * self.power[MIDDLE] + BRIGHT_OVER_BROAD * self.power[BROAD]
+    }
+
+    /// The power of all that it holds.
+    pub fn loudness(&self) -> f32 {
+        self.power[BROAD].max(self.power[TREBLE])
+    }
+
+    pub fn shape_from(&self, start: i64) -> Shape {
+        let from = (start - self.origin) as usize - self.tick;
+        let step = self.tick / POINTS_PER_TICK;
+        let mut shape = Shape::NONE;
+        for (point, samples) in shape.outline.iter_mut().zip(self.waveform[from..].chunks(step)) {
+            *point = samples.iter().sum();
+        }
+        let length = EDGE_TICKS * self.tick;
+        shape.edge[..length].copy_from_slice(&self.waveform[from..from + length]);
+        normalize(&mut shape.outline);
+        normalize(&mut shape.edge);
+        shape
+    }
+
+    pub fn likeness(&self, shape: &Shape) -> Likeness {
+        let step = self.tick / POINTS_PER_TICK;
+        let first = self.start / step - (1 + SLIDE_TICKS) * POINTS_PER_TICK;
+        let slid = &self.outline[first..][..SHAPE_POINTS + 2 * SLIDE_TICKS * POINTS_PER_TICK];
+        let (offset, correlation) = best_fit(slid, &shape.outline);
+        Likeness { correlation, start: self.origin + ((first + offset) * step + self.tick) as i64 }
+    }
+
+    /// Moves a start that `likeness` gave to the sample at which the hit's edge fits best.
+    pub fn retimed(&self, shape: &Shape, start: i64) -> i64 {
+        let (slack, length) = (self.tick / 2, EDGE_TICKS * self.tick);
+        let first = (start - self.origin) as usize - self.tick - slack;
+        let (offset, _) = best_fit(&self.waveform[first..][..length + 2 * slack], &shape.edge[..length]);
+        start + offset as i64 - slack as i64
+    }
+}
+
+/// The offset in `signal` at which `template`, of unit size, correlates best, and that correlation.
+#[multiversion(targets("x86_64+avx2"))]
+fn best_fit(signal: &[f32], template: &[f32]) -> (usize, f32) {
+    let mut best = (0, -1.0);
+    for (offset, window) in signal.windows(template.len()).enumerate() {
+        let correlation = dot(window, template) / (dot(window, window) + TINY).sqrt();
+        if correlation > best.1 {
+            best = (offset, correlation);
+        }
+    }
+    best
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn analyse(attack: &mut Attack) {
+    let tick = attack.tick;
+    let mut bank = attack.bank;
+    let mut peaks = [[0.0f32; BANDS]; TICKS];
+    let mut powers = [[0.0f32; BANDS]; TICKS];
+    for (index, (samples, bands)) in attack.samples.chunks(tick).zip(attack.bands.chunks_mut(tick)).enumerate() {
+        let (mut peak, mut power) = ([0.0; BANDS], [0.0; BANDS]);
+        for (sample, bands) in samples.iter().zip(bands) {
+            *bands = bank.process(*sample);
+            peak = std::array::from_fn(|band| larger(peak[band], bands[band].abs()));
+            power = std::array::from_fn(|band| power[band] + bands[band] * bands[band]);
+        }
+        bank.flush();
+        peaks[index] = peak;
+        powers[index] = power;
+    }
+    let (before, after) = (2..LEAD_TICKS - 1, LEAD_TICKS..LEAD_TICKS + POWER_TICKS);
+    let mean =
+        |ticks: &[Bands], band: usize| ticks.iter().map(|tick| tick[band]).sum::<f32>() / (ticks.len() * tick) as f32;
+    attack.power = std::array::from_fn(|band| {
+        let power = mean(&powers[after.clone()], band);
+        larger(power - mean(&powers[before.clone()], band), 0.1 * power) + TINY
+    });
+
+    let highest = |ticks: &[Bands], band: usize| ticks.iter().fold(TINY, |top, tick| larger(top, tick[band]));
+    let top = |band: usize| highest(&peaks[LEAD_TICKS..LEAD_TICKS + START_TICKS], band);
+    let noise = |band: usize| highest(&peaks[before.clone()], band);
+    let candidates = if attack.is_bright() { [TREBLE; 3] } else { [BROAD, MIDDLE, TREBLE] };
+    // The broadest band that stands clear of what rang before, or else the clearest.
+    let band = candidates[arg_max(candidates.map(|band| (top(band) / noise(band)).min(CLEAR_RATIO)))];
+    let threshold = (1.5 * noise(band)).clamp(START_SHARE * top(band), 0.7 * top(band));
+    let from = (LEAD_TICKS - 1) * tick;
+    let mut rising = attack.bands[from..(LEAD_TICKS + START_TICKS) * tick].iter();
+    attack.start = from + rising.position(|bands| bands[band].abs() >= threshold).unwrap_or(0);
+
+    for (sample, bands) in attack.waveform.iter_mut().zip(&attack.bands) {
+        *sample = bands[BODY] + BASS_GAIN * bands[BROAD];
+    }
+    for (point, samples) in attack.outline.iter_mut().zip(attack.waveform.chunks(tick / POINTS_PER_TICK)) {
+        *point = samples.iter().sum();
+    }
+}

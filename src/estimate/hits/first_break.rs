@@ -1,0 +1,189 @@
+//! Where a hit first leaves the noise in two stacks, and so how much sooner one track hears it than the other.
+//!
+//! Two microphones hear different waveforms of one drum, and no one threshold suits every drum. So the hit's start is
+//! taken at several shares of its peak, in every band, and all that stand clear of the noise vote.
+
+use multiversion::multiversion;
+
+use super::bands::{BANDS, Bands};
+use super::stack::{FRAMES_PER_TICK, Stack};
+use crate::dsp::peak::arg_max;
+use crate::dsp::vector::{larger, peak, sum_lanes};
+use crate::dsp::{TINY, quick_ln};
+
+/// Around a rough start, in ticks: the noise is measured, then a break may come early, then the hit peaks.
+const NOISE_TICKS: usize = 5;
+const EARLY_TICKS: usize = 3;
+pub const TICKS_BEFORE: usize = NOISE_TICKS + EARLY_TICKS;
+pub const TICKS_AFTER: usize = 11;
+const NOISE_FRAMES: usize = NOISE_TICKS * FRAMES_PER_TICK;
+const FRAMES: usize = (TICKS_BEFORE + TICKS_AFTER) * FRAMES_PER_TICK;
+/// The longest stack.
+pub const MAX_TICKS: usize = 72;
+/// The rough start is where the power of this many ticks rises most over what came before.
+const RISE_TICKS: usize = 4;
+/// A rise counts from this share of the hit's power, so that the stir of a hit out of silence does not outdo the hit.
+const RISE_FLOOR: f32 = 0.005;
+
+/// Breaks are taken at these shares of the hit's peak. The lowest is near the noise, and the highest may be a
+/// reflection, so those count less. The weights here are heuristic; halving or doubling any one changes little.
+const THRESHOLDS: [f32; 6] = [0.04, 0.065, 0.1, 0.16, 0.25, 0.4];
+const THRESHOLD_WEIGHTS: [f32; THRESHOLDS.len()] = [0.6, 1.0, 1.0, 0.8, 0.5, 0.3];
+/// The bass alone is slow to rise, and the treble alone may be the wires' and not the drum's.
+const BAND_WEIGHTS: Bands = [0.5, 1.0, 2.0, 1.0, 1.0, 0.5, 0.5, 0.5];
+/// The mean power keeps the other drums in it, so it counts less than the mean waveform. A cymbal has nothing else.
+const POWER_WEIGHT: f32 = 0.35;
+/// A band this far below the hit's strongest (-40 dB) holds little but the filter's leakage.
+const EMPTY_SHARE: f32 = 1e-4;
+/// Votes within this many frames (0.7 ms) support one another.
+const VOTE_WIDTH_FRAMES: f32 = 4.0;
+
+/// Where one band of an envelope crosses each threshold.
+#[derive(Clone, Copy, Default)]
+struct Breaks {
+    /// The highest value before the hit, as a share of its peak.
+    noise: f32,
+    frames: [f32; THRESHOLDS.len()],
+}
+
+/// A hit in one stack.
+#[derive(Clone, Copy, Default)]
+pub struct Arrival {
+    /// The tick at which it roughly starts.
+    pub tick: usize,
+    /// The mean rise of the bands there, in nepers of power, and the highest anywhere else.
+    pub rise: f32,
+    pub rival_rise: f32,
+    /// The power that it adds to each band.
+    pub power: Bands,
+    of_waveform: [Breaks; BANDS],
+    of_power: [Breaks; BANDS],
+}
+
+#[inline(always)]
+fn mean(values: &[Bands]) -> Bands {
+    let add = |total: Bands, value: &Bands| std::array::from_fn(|band| total[band] + value[band]);
+    values.iter().fold([TINY; BANDS], add).map(|total| total * (1.0 / values.len() as f32))
+}
+
+/// The mean over the bands of how much `powers` rises at `tick`.
+#[inline(always)]
+fn rise_at(powers: &[Bands], tick: usize) -> f32 {
+    let behind = mean(&powers[tick - TICKS_BEFORE..tick]);
+    let ahead = mean(&powers[tick..tick + RISE_TICKS]);
+    let floor = mean(&powers[tick..tick + TICKS_AFTER]).map(|power| RISE_FLOOR * power);
+    let rise = |band: usize| quick_ln(larger((ahead[band] + floor[band]) / (behind[band] + floor[band]), 1.0));
+    sum_lanes(std::array::from_fn(rise)) / BANDS as f32
+}
+
+/// `envelope` starts at frame `first` of its stack.
+fn breaks(envelope: &[Bands; FRAMES], first: usize) -> [Breaks; BANDS] {
+    std::array::from_fn(|band| {
+        let highest = |frames: &[Bands]| frames.iter().fold(TINY, |top, frame| larger(top, frame[band]));
+        let top = highest(&envelope[NOISE_FRAMES..]);
+        let mut frame = NOISE_FRAMES;
+        let crossing = |share: f32| {
+            while frame < FRAMES - 1 && envelope[frame][band] < share * top {
+                frame += 1;
+            }
+            let (below, above) = (envelope[frame - 1][band], envelope[frame][band]);
+            (first + frame) as f32 - ((above - share * top) / larger(above - below, TINY)).clamp(0.0, 1.0)
+        };
+        Breaks { noise: highest(&envelope[..NOISE_FRAMES]) / top, frames: THRESHOLDS.map(crossing) }
+    })
+}
+
+/// The hit that rises most in `stack`.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn arrival(stack: &Stack) -> Arrival {
+    let mut repeated = [[0.0f32; BANDS]; MAX_TICKS];
+    let mut whole = [[0.0f32; BANDS]; MAX_TICKS];
+    for frame in 0..stack.ticks() * FRAMES_PER_TICK {
+        let (sample, power) = (stack.sample(frame), stack.power(frame));
+        for band in 0..BANDS {
+            repeated[frame / FRAMES_PER_TICK][band] += sample[band] * sample[band] / FRAMES_PER_TICK as f32;
+            whole[frame / FRAMES_PER_TICK][band] += power[band] / FRAMES_PER_TICK as f32;
+        }
+    }
+    let mut rises = [0.0; MAX_TICKS];
+    for (tick, rise) in rises.iter_mut().enumerate().take(stack.ticks() - TICKS_AFTER + 1).skip(TICKS_BEFORE) {
+        *rise = 0.5 * (rise_at(&repeated, tick) + rise_at(&whole, tick));
+    }
+    let tick = arg_max(rises).max(TICKS_BEFORE);
+    let rival_rise = larger(peak(&rises[..tick - RISE_TICKS]), peak(&rises[tick + RISE_TICKS + 1..]));
+
+    let behind = mean(&whole[tick - TICKS_BEFORE..tick - 1]);
+    let [ahead, repeated] = [&whole, &repeated].map(|powers| mean(&powers[tick..tick + TICKS_AFTER]));
+    let power = std::array::from_fn(|band| larger(ahead[band] - behind[band], repeated[band]));
+
+    let first = (tick - TICKS_BEFORE) * FRAMES_PER_TICK;
+    let waveform: [Bands; FRAMES] = std::array::from_fn(|frame| stack.sample(first + frame));
+    // The slow ring of earlier hits does not cancel, and is taken for the base line.
+    let base = mean(&waveform[..NOISE_FRAMES]);
+    let sizes = waveform.map(|sample| std::array::from_fn(|band| (sample[band] - base[band]).abs()));
+    let levels = std::array::from_fn(|frame| stack.power(first + frame).map(f32::sqrt));
+    let (of_waveform, of_power) = (breaks(&sizes, first), breaks(&levels, first));
+    Arrival { tick, rise: rises[tick], rival_rise, power, of_waveform, of_power }
+}
+
+/// How much later a hit breaks in one stack than in another, in frames of those stacks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lag {
+    pub frames: f32,
+    /// The weight of the votes for it, and of all votes. Both are zero if no break stands clear.
+    pub support: f32,
+    pub turnout: f32,
+}
+
+const VOTES: usize = 2 * BANDS * THRESHOLDS.len();
+
+struct Ballot {
+    frames: [f32; VOTES],
+    weights: [f32; VOTES],
+}
+
+impl Ballot {
+    /// The weight of the votes near `frames`, and their mean.
+    #[inline(always)]
+    fn near(&self, frames: f32) -> (f32, f32) {
+        let (mut support, mut moment) = ([0.0; BANDS], [0.0; BANDS]);
+        for (others, weights) in self.frames.as_chunks::<BANDS>().0.iter().zip(self.weights.as_chunks::<BANDS>().0) {
+            for lane in 0..BANDS {
+                let apart = others[lane] - frames;
+                let weight = weights[lane] * larger(1.0 - (apart / VOTE_WIDTH_FRAMES).powi(2), 0.0);
+                support[lane] += weight;
+                moment[lane] += weight * apart;
+            }
+        }
+        (sum_lanes(support), frames + sum_lanes(moment) / (sum_lanes(support) + TINY))
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+pub fn lag(main: &Arrival, reference: &Arrival) -> Lag {
+    let mut ballot = Ballot { frames: [0.0; VOTES], weights: [0.0; VOTES] };
+    let mut index = 0;
+    let traces =
+        [(&main.of_waveform, &reference.of_waveform, 1.0), (&main.of_power, &reference.of_power, POWER_WEIGHT)];
+    for (here, there, trace_weight) in traces {
+        for band in 0..BANDS {
+            let filled = main.power[band] / (main.power[band] + EMPTY_SHARE * peak(&main.power));
+            let noise = larger(here[band].noise, there[band].noise);
+            for (level, share) in THRESHOLDS.into_iter().enumerate() {
+                // A threshold counts in full from twice the noise, and not at all within it.
+                let clearance = (share / noise - 1.0).clamp(0.0, 1.0);
+                ballot.frames[index] = here[band].frames[level] - there[band].frames[level];
+                ballot.weights[index] =
+                    trace_weight * BAND_WEIGHTS[band] * THRESHOLD_WEIGHTS[level] * filled * clearance;
+                index += 1;
+            }
+        }
+    }
+    let turnout = ballot.weights.iter().sum();
+    if turnout == 0.0 {
+        return Lag { frames: (main.tick as f32 - reference.tick as f32) * FRAMES_PER_TICK as f32, ..Lag::default() };
+    }
+    let mode = ballot.frames[arg_max(ballot.frames.iter().map(|frames| ballot.near(*frames).0))];
+    let (support, frames) = ballot.near(ballot.near(mode).1);
+    Lag { frames, support, turnout }
+}

@@ -1,0 +1,68 @@
+//! How well a family's hits correlate with the reference at each delay: how full the sum of the two would be.
+
+use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::grid::Grid;
+use crate::dsp::ring::Ring;
+use crate::dsp::vector::{add_cross, dot};
+use crate::dsp::{Complex32, TINY};
+
+/// A hit is correlated over this many ticks, about 80 ms, from just before its start.
+const HIT_TICKS: usize = 60;
+const LEAD_TICKS: usize = 2;
+const TRANSFORM_TICKS: usize = 128;
+/// The curve reaches this many ticks each way from the centre.
+pub const REACH_TICKS: usize = (TRANSFORM_TICKS - HIT_TICKS) / 2;
+
+/// How far past a hit's start the reference is read.
+pub const NEEDED_TICKS: usize = HIT_TICKS + REACH_TICKS;
+
+/// Correlates one hit, in three slices.
+pub struct HitCorrelator {
+    tick: usize,
+    fft: Fft,
+    main: Vec<Complex32>,
+    reference: Vec<Complex32>,
+    cross: Vec<Complex32>,
+    scale: f32,
+}
+
+impl HitCorrelator {
+    pub fn new(grid: Grid) -> Self {
+        let fft = Fft::new(TRANSFORM_TICKS * grid.tick);
+        let bins = fft.bins();
+        Self { tick: grid.tick, fft, main: zeros(bins), reference: zeros(bins), cross: zeros(bins), scale: 0.0 }
+    }
+
+    /// A curve of zeros, for `add_to`.
+    pub fn empty_curve(grid: Grid) -> Vec<f32> {
+        vec![0.0; 2 * REACH_TICKS * grid.tick]
+    }
+
+    fn read_hit(&mut self, track: &Ring, position: i64, length: usize) {
+        track.read(position, &mut self.fft.time[..length]);
+        self.fft.time[length..].fill(0.0);
+    }
+
+    pub fn transform_main(&mut self, main: &Ring, start: i64) {
+        self.read_hit(main, start - (LEAD_TICKS * self.tick) as i64, HIT_TICKS * self.tick);
+        self.scale = 1.0 / (dot(&self.fft.time, &self.fft.time) + TINY).sqrt();
+        self.fft.forward(&mut self.main);
+    }
+
+    /// `start` is where the hit starts in the reference, if its delay is the centre's.
+    pub fn transform_reference(&mut self, reference: &Ring, start: i64) {
+        let size = self.fft.time.len();
+        self.read_hit(reference, start - ((LEAD_TICKS + REACH_TICKS) * self.tick) as i64, size);
+        let middle = &self.fft.time[REACH_TICKS * self.tick..][..HIT_TICKS * self.tick];
+        // The floor is for a hit that lies at the very end of the reach, with silence before it.
+        let energy = dot(middle, middle).max(0.2 * dot(&self.fft.time, &self.fft.time));
+        self.scale /= (energy + TINY).sqrt() * size as f32;
+        self.fft.forward(&mut self.reference);
+    }
+
+    /// Index `n` of the curve is for a reference that is `n` samples later than the earliest in reach.
+    pub fn add_to(&mut self, curve: &mut [f32]) {
+        add_cross(&mut self.cross, 0.0, &self.reference, &self.main);
+        curve.iter_mut().zip(self.fft.inverse(&self.cross)).for_each(|(sum, value)| *sum += self.scale * value);
+    }
+}

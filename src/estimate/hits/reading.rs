@@ -1,0 +1,45 @@
+//! What the stacks of one family say: its delay, how clear that is, and how close its drum is to the microphone.
+
+use super::bands::{BANDS, BROAD, Bands, MIDDLE, TREBLE};
+use super::first_break::{Arrival, Lag, TICKS_AFTER, lag};
+use super::stack::Stack;
+use crate::dsp::vector::peak;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reading {
+    /// Counted from the delay at which the two stacks start together.
+    pub lag: Lag,
+    /// How sharply the hit rises in main and in the reference, and the next best rise there, in nepers of power.
+    pub main_rise: f32,
+    pub reference_rise: f32,
+    pub rival_rise: f32,
+    /// How many of the reference's rows agree in their waveform, in the best band. Chance gives 1.
+    pub semblance: f32,
+    /// The hit's level in main against the reference, over the bands that it fills.
+    pub balance_db: f32,
+    /// The hit's level in main: in all, and above the bass.
+    pub level_db: f32,
+    pub upper_level_db: f32,
+}
+
+fn decibels(power: f32) -> f32 {
+    10.0 * power.log10()
+}
+
+impl Reading {
+    pub fn new(main: &Arrival, reference: &Arrival, reference_stack: &Stack) -> Self {
+        // A root keeps the bass, which holds most of any drum's power and bleeds the most, from deciding alone.
+        let weights: Bands = main.power.map(|power| power.sqrt().sqrt());
+        let weighted = |band: usize| weights[band] * (decibels(main.power[band]) - decibels(reference.power[band]));
+        Self {
+            lag: lag(main, reference),
+            main_rise: main.rise,
+            reference_rise: reference.rise,
+            rival_rise: reference.rival_rise,
+            semblance: peak(&reference_stack.semblance(reference.tick..reference.tick + TICKS_AFTER)),
+            balance_db: (0..BANDS).map(weighted).sum::<f32>() / weights.iter().sum::<f32>(),
+            level_db: decibels(main.power[BROAD].max(main.power[TREBLE])),
+            upper_level_db: decibels(main.power[MIDDLE].max(main.power[TREBLE])),
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! How close the sound in main is: the one rule that tells a microphone's own source from bleed.
+
+use crate::dsp::TINY;
+use crate::dsp::grid::Grid;
+use crate::dsp::listener::Pair;
+use crate::dsp::vector::{dot, peak};
+
+/// Powers are taken over stretches this long: about one drum hit.
+pub const CELL_SECONDS: f64 = 0.2;
+/// The meter looks back over this many: longer than an estimator takes to turn to a new source.
+const CELLS: usize = 30;
+/// Bleed is both this much quieter and this much weaker against the reference. Softer playing is only the first, and
+/// a louder band only the second.
+const BLEED_DB: f32 = 6.0;
+
+/// The loudest moment of a stretch of sound.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Presence {
+    pub level_db: f32,
+    /// Main's loudest moment against the reference's.
+    pub balance_db: f32,
+}
+
+impl Presence {
+    /// From the mean powers of a run of cells.
+    pub fn of(reference_powers: &[f32], main_powers: &[f32]) -> Self {
+        let level_db = |powers: &[f32]| 10.0 * (peak(powers) + TINY).log10();
+        Self { level_db: level_db(main_powers), balance_db: level_db(main_powers) - level_db(reference_powers) }
+    }
+
+    pub fn is_bleed_beside(&self, other: &Self) -> bool {
+        self.level_db <= other.level_db - BLEED_DB && self.balance_db <= other.balance_db - BLEED_DB
+    }
+
+    pub fn louder(self, other: Self) -> Self {
+        if other.level_db > self.level_db { other } else { self }
+    }
+}
+
+pub struct PresenceMeter {
+    cell_ticks: usize,
+    ticks: usize,
+    reference_powers: [f32; CELLS],
+    main_powers: [f32; CELLS],
+}
+
+impl PresenceMeter {
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            cell_ticks: grid.ticks(CELL_SECONDS),
+            ticks: 0,
+            reference_powers: [0.0; CELLS],
+            main_powers: [0.0; CELLS],
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.ticks = 0;
+        self.reference_powers.fill(0.0);
+        self.main_powers.fill(0.0);
+    }
+
+    pub fn hear_tick(&mut self, tick: Pair) {
+        let cell = self.ticks / self.cell_ticks % CELLS;
+        for (powers, samples) in [&mut self.reference_powers, &mut self.main_powers].into_iter().zip(tick) {
+            if self.ticks.is_multiple_of(self.cell_ticks) {
+                powers[cell] = 0.0;
+            }
+            powers[cell] += dot(samples, samples) / (self.cell_ticks * samples.len()) as f32;
+        }
+        self.ticks += 1;
+    }
+
+    pub fn recent(&self) -> Presence {
+        Presence::of(&self.reference_powers, &self.main_powers)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_is_both_quieter_and_further_is_bleed() {
+        let own = Presence::of(&[1.0, 0.1], &[0.2, 1.0]);
+        assert!(Presence::of(&[1.0], &[0.01]).is_bleed_beside(&own));
+        assert!(!Presence::of(&[0.01], &[0.01]).is_bleed_beside(&own), "softer playing");
+        assert!(!Presence::of(&[100.0], &[1.0]).is_bleed_beside(&own), "a louder band");
+    }
+}

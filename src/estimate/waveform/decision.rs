@@ -1,0 +1,164 @@
+//! Decides what kind of answer the waveform's evidence is, if any, and lists the cues to how far it can be trusted.
+//!
+//! The limits here only keep out what is no answer at all. They lie between what unrelated recordings, tones and hum
+//! reach at any moment of a stream, and what related ones reach by their end.
+
+use super::arrival::Arrival;
+use super::search::{Finding, Support};
+use crate::estimate::confidence::{WaveformCues, probability};
+use crate::estimate::verdict::{LEAST_CONFIDENCE, Refusal};
+use crate::estimate::weights;
+
+/// Frames that agree this well across the spectrum come from one source; unrelated music reaches 1.5.
+const RELATED_AGREEMENT: f32 = 1.55;
+/// The same for the evidence of one arrival; unrelated music reaches 35.
+const RELATED_EVIDENCE: f32 = 50.0;
+const STRONG_EVIDENCE: f32 = 100.0;
+/// A waveform that matches this well at every cycle is a tone or hum.
+const TONAL_BACKGROUND: f32 = 0.2;
+/// Loudness that correlates this well, and leads its neighbours by this, marks a delay. So do clear onsets.
+const TIMING_LOUDNESS: f32 = 0.36;
+const TIMING_MARGIN: f32 = 0.12;
+const CLEAR_ONSETS: Support = Support { onsets: 0.18, onset_contrast: 10.0, loudness: 0.45, ..Support::NONE };
+/// So does a waveform with this contrast: the lower one where the arrival's evidence is strong.
+const STRONG_CONTRAST: f32 = 1.6;
+const WEAK_CONTRAST: f32 = 2.2;
+/// The least that the plain waveform's best cycle must match, and lead the next one by.
+const PLAIN_CORRELATION: f32 = 0.15;
+const PLAIN_MARGIN: f32 = 0.03;
+/// The least of their product, times the root of the seconds heard: chance shrinks so.
+const PLAIN_SIGNIFICANCE: f32 = 0.015;
+/// The least that the loudness alone must match, and lead every other delay by.
+const ENVELOPE_LOUDNESS: f32 = 0.42;
+const ENVELOPE_MARGIN: f32 = 0.25;
+/// The fine stage starts at this share of those limits, so that it is ready when one is reached.
+const PROMISING_SHARE: f32 = 0.96;
+/// It calls the signals unrelated only after hearing both for this long, and trusts a weak basis after the second.
+const PATIENCE_SECONDS: f32 = 2.5;
+const WEAK_BASIS_SECONDS: f32 = 1.5;
+
+#[derive(Clone, Copy, Default)]
+pub struct Evidence {
+    pub finding: Finding,
+    pub arrival: Arrival,
+    /// The coarse evidence at the coarse choice, and at the arrival.
+    pub coarse: Support,
+    pub fine: Support,
+    /// The loudness's best match away from the coarse choice: nearby, and anywhere in the range.
+    pub loudness_nearby: f32,
+    pub loudness_elsewhere: f32,
+    /// How well the frames' phases agree, whatever the path between the signals; chance gives 1.
+    pub agreement: f32,
+    /// Whether the copy view has its peak where the plain waveform has.
+    pub plain_is_confirmed: bool,
+    /// For how long both signals have sounded, at this delay.
+    pub heard_seconds: f32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Basis {
+    Arrival,
+    /// The plain waveform's best cycle, for a held sound in steady noise.
+    Plain,
+    /// The loudness alone: the waveform is lost.
+    Envelope,
+}
+
+/// Whether the coarse evidence could lead to any answer. If not, the fine stage is spared.
+pub fn is_promising(finding: &Finding, support: &Support) -> bool {
+    let nearly = |value: f32, least: f32| value > PROMISING_SHARE * least;
+    let plain = nearly(finding.plain.correlation, PLAIN_CORRELATION) && nearly(finding.plain.margin, PLAIN_MARGIN);
+    nearly(support.loudness, TIMING_LOUDNESS) || nearly(support.wave_contrast, STRONG_CONTRAST) || plain
+}
+
+/// Why signals that nothing ties to one delay have no answer.
+pub fn untimed(finding: &Finding, heard_seconds: f32) -> Refusal {
+    if heard_seconds < PATIENCE_SECONDS {
+        Refusal::Listening
+    } else if finding.plain.correlation > TONAL_BACKGROUND && finding.plain.margin < 0.05 {
+        Refusal::SteadyTone
+    } else {
+        Refusal::NothingInCommon
+    }
+}
+
+impl Evidence {
+    /// Whether the waveforms have a source in common. Hum is one.
+    fn is_related(&self) -> bool {
+        self.agreement > RELATED_AGREEMENT || self.arrival.evidence.phat > RELATED_EVIDENCE
+    }
+
+    /// Whether something marks this delay and no other cycle.
+    fn is_timed(&self) -> bool {
+        let Self { coarse, fine, finding, .. } = self;
+        let is_strong = self.arrival.evidence.phat > STRONG_EVIDENCE;
+        let least_margin = TIMING_MARGIN * (2.0 / self.heard_seconds).sqrt().max(1.0);
+        let leads = coarse.loudness - self.loudness_nearby > least_margin || finding.repeats;
+        let swells = coarse.loudness > TIMING_LOUDNESS && leads;
+        let is_sharp = fine.wave_contrast > if is_strong { STRONG_CONTRAST } else { WEAK_CONTRAST };
+        let has_onsets = fine.onsets > CLEAR_ONSETS.onsets
+            && fine.onset_contrast > CLEAR_ONSETS.onset_contrast
+            && coarse.loudness > CLEAR_ONSETS.loudness;
+        (is_strong || !finding.vague)
+            && (has_onsets || (swells || is_sharp) && fine.wave_background <= TONAL_BACKGROUND)
+    }
+
+    fn plain_cues(&self) -> Option<WaveformCues> {
+        let plain = self.finding.plain;
+        // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has none.
+        let in_steady_noise = self.loudness_elsewhere < 0.12 || self.coarse.loudness - self.loudness_elsewhere > 0.15;
+        let significance = plain.correlation * plain.margin * self.heard_seconds.sqrt() / PLAIN_SIGNIFICANCE;
+        let leads = plain.correlation > PLAIN_CORRELATION && plain.margin > PLAIN_MARGIN && significance > 1.0;
+        let cues = WaveformCues { plain: 1.0, plain_margin: significance.ln().min(3.0), ..WaveformCues::default() };
+        (self.heard_seconds > WEAK_BASIS_SECONDS && leads && self.plain_is_confirmed && in_steady_noise).then_some(cues)
+    }
+
+    fn envelope_cues(&self) -> Option<WaveformCues> {
+        let least = ENVELOPE_LOUDNESS * (5.0 / self.heard_seconds).powf(0.25).max(1.0);
+        let envelope_margin = self.coarse.loudness - self.loudness_elsewhere;
+        let leads = self.coarse.loudness > least && envelope_margin > ENVELOPE_MARGIN;
+        let is_tonal = self.coarse.wave_background > TONAL_BACKGROUND;
+        let cues = WaveformCues { envelope: 1.0, envelope_margin, brevity: self.brevity(), ..WaveformCues::default() };
+        (self.heard_seconds > WEAK_BASIS_SECONDS && leads && !is_tonal && !self.is_related()).then_some(cues)
+    }
+
+    fn brevity(&self) -> f32 {
+        1.0 / (1.0 + self.heard_seconds)
+    }
+
+    fn arrival_cues(&self) -> Option<WaveformCues> {
+        let arrival = &self.arrival;
+        let logarithm = |value: f32, usual: f32| (value / usual).ln().clamp(-2.0, 3.0);
+        (self.is_related() && self.is_timed()).then(|| WaveformCues {
+            arrival: 1.0,
+            rival: arrival.rival.min(1.0),
+            rival_lobe: arrival.rival_lobe.min(1.0).powi(4),
+            strength: logarithm(arrival.evidence.best(), RELATED_EVIDENCE),
+            phat: logarithm(arrival.evidence.phat, RELATED_EVIDENCE),
+            agreement: logarithm(self.agreement, RELATED_AGREEMENT),
+            onsets: arrival.onsets,
+            copy: f32::from(arrival.is_copy),
+            first: f32::from(arrival.is_first),
+            fuller: arrival.fullness.max(0.0),
+            thinner: arrival.fullness.min(0.0),
+            contrast: logarithm(self.fine.wave_contrast, WEAK_CONTRAST),
+            width: logarithm(arrival.width_seconds as f32, 0.0002),
+            brevity: self.brevity(),
+            ..WaveformCues::default()
+        })
+    }
+
+    /// An arrival is preferred unless it is unlikely.
+    pub fn decide(&self) -> Result<(Basis, WaveformCues), Refusal> {
+        let arrival = self.arrival_cues().map(|cues| (Basis::Arrival, cues));
+        let likely = arrival.filter(|(_, cues)| probability(cues.log_odds(&weights::WAVEFORM)) >= LEAST_CONFIDENCE);
+        let plain = self.plain_cues().map(|cues| (Basis::Plain, cues));
+        let envelope = self.envelope_cues().map(|cues| (Basis::Envelope, cues));
+        likely.or(plain).or(envelope).or(arrival).ok_or(match untimed(&self.finding, self.heard_seconds) {
+            Refusal::NothingInCommon if self.is_related() && self.coarse.loudness > TIMING_LOUDNESS => {
+                Refusal::Ambiguous
+            }
+            refusal => refusal,
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! From evidence to an `Alignment`: the one set of rules that the plugin and the command learn by.
+
+pub mod consensus;
+mod learning;
+
+pub use self::learning::{Change, Learning, Stage, is_same_arrival};
+use crate::dsp::phase_curve::PhaseCurve;
+use crate::estimate::verdict::Estimate;
+
+/// What is known of main against the reference, and so what is to be taken out.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Alignment {
+    /// Positive where main is later.
+    pub delay_seconds: f64,
+    pub uncertainty_seconds: f64,
+    pub inverted: Option<bool>,
+    pub confidence: f32,
+    /// Whether the signal repeats, so that other delays fit as well.
+    pub repeats: bool,
+    /// Whether it is a struck source's, found from its hits.
+    pub from_hits: bool,
+    pub phase: Option<PhaseCurve>,
+}
+
+impl Alignment {
+    /// For audio at `rate_hz`, on whose samples it is put where the measurement allows.
+    pub fn new(estimate: &Estimate, rate_hz: f64) -> Self {
+        let Estimate { uncertainty_seconds, inverted, confidence, repeats, from_hits, .. } = *estimate;
+        let delay_seconds = estimate.snapped_samples(rate_hz) / rate_hz;
+        Self { delay_seconds, uncertainty_seconds, inverted, confidence, repeats, from_hits, phase: None }
+    }
+
+    pub fn is_inverted(&self) -> bool {
+        self.inverted == Some(true)
+    }
+}
