@@ -1,8 +1,8 @@
 """Fits the weights of Auto's confidence, and writes them to src/estimate/weights.rs.
 
-The command gives both methods' answers and cues at several times in each training pair. First each method's own odds
-are fitted, then its odds beside the other's. A weight is held to the sign that its cue is meant to have, so that no
-accident of the corpus can reward bad evidence. The waveform's cues depend a little on its weights: run it twice.
+The command gives both methods' answers and cues at several times in each training pair. Each method's own odds are
+fitted, which steer the search, and then the odds of both together, which are reported. The waveform's cues depend a
+little on its own weights, so run it twice after a change.
 """
 
 import json
@@ -13,24 +13,28 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
 
+import regression
 from common import COMMAND
+from regression import Array, Cues, Example, Network, Signs
 from training_pairs import SETS, Pair, pairs_of
 
 SEEDS = (1, 2, 3)
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/estimate/weights.rs"
+METHODS = ("waveform", "hits")
 # As in auto.rs.
 AGREEMENT_SECONDS = 0.0007
 # What an answer from before the end of a pair counts. The plugin acts on those, and they are much alike.
 EARLY_WEIGHT = 0.15
-# Draws the weights towards zero, since other recordings will differ from these.
+# Such an answer is right if it has the right lobe: its last digits come later.
+EARLY_SLACK_SECONDS = 0.00005
+SIGNS = Signs(
+    free={"arrival", "plain", "envelope", "base"},
+    against={"rival", "rival_lobe", "width", "brevity", "periodicity", "background"},
+)
 RIDGE = 0.15
-FREE = {"arrival", "plain", "envelope", "base"}
-AGAINST = {"rival", "rival_lobe", "width", "brevity", "opposed"}
-FREE_BESIDE = {"crossed", "copy", "phat", "agreement"}
-
-Cues = dict[str, float]
+HIDDEN_UNITS = 12
+HIDDEN_RIDGE = 0.8
 
 
 @dataclass
@@ -43,12 +47,18 @@ class Proposal:
 @dataclass
 class Look:
     pair: Pair
-    weight: float
+    is_last: bool
     proposals: dict[str, Proposal]
+    joint: Cues
+
+    def weight(self, method: str) -> float:
+        return (1 if self.is_last else EARLY_WEIGHT) * (method in self.proposals)
 
     def is_right(self, method: str) -> bool:
-        proposal = self.proposals[method]
-        return self.pair.is_right(proposal.delay_seconds * self.pair.rate_hz, bool(proposal.inverted))
+        if not (proposal := self.proposals.get(method)):
+            return False
+        slack_seconds = 0 if self.is_last or method == "hits" else EARLY_SLACK_SECONDS
+        return self.pair.is_right(proposal.delay_seconds * self.pair.rate_hz, proposal.inverted, slack_seconds)
 
     def has_the_arrival(self, method: str) -> bool:
         """Hits are no measure for a copy's last digits, and that is no doubt about which drum they found."""
@@ -59,79 +69,15 @@ class Look:
 
 def looks_at(pair: Pair) -> list[Look]:
     line = [str(COMMAND), "measure", pair.reference, pair.main, "--range", f"{pair.range_ms}ms"]
-    done = subprocess.run(line, env=os.environ | {"COINCIDE_PROPOSALS": "1"}, capture_output=True, text=True)
+    done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
     if done.returncode not in (0, 3):
         raise SystemExit(f"{line}: {done.stderr}")
     # An empty line ends the first pass, which heard the whole pair.
     rows = [json.loads(row) for row in done.stderr.split("\n\n")[0].splitlines() if row.startswith("{")]
     return [
-        Look(pair, 1 if row is rows[-1] else EARLY_WEIGHT, {name: Proposal(**one) for name, one in row.items() if one})
+        Look(pair, row is rows[-1], {name: Proposal(**row[name]) for name in METHODS if row[name]}, row["joint"])
         for row in rows
     ]
-
-
-def fit(rows: list[tuple[Cues, bool, float]], free: set[str]) -> Cues:
-    names = list(rows[0][0])
-    cues = np.array([[row[0][name] for name in names] for row in rows])
-    right, counts = (np.array([row[column] for row in rows], dtype=float) for column in (1, 2))
-    ridge = np.array([0.01 if name in FREE else RIDGE for name in names])
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        odds = cues @ weights
-        value = counts @ (np.logaddexp(0, odds) - right * odds) + ridge @ weights**2
-        return value, cues.T @ (counts * (1 / (1 + np.exp(-odds)) - right)) + 2 * ridge * weights
-
-    bounds = [(None, None) if name in free else (None, 0) if name in AGAINST else (0, None) for name in names]
-    best = minimize(loss, np.zeros(len(names)), jac=True, bounds=bounds).x
-    return {name: round(float(weight), 3) for name, weight in zip(names, best, strict=True)}
-
-
-def log_odds(cues: Cues, weights: Cues) -> float:
-    return sum(cues[name] * weight for name, weight in weights.items())
-
-
-def joint_cues(look: Look, method: str, alone: dict[str, Cues]) -> Cues:
-    """As `Contender::weighed` makes them."""
-    own = look.proposals[method]
-    cues = {"base": 1.0, "own": log_odds(own.cues, alone[method]), "seconded": 0.0, "opposed": 0.0, "crossed": 0.0}
-    for name, other in look.proposals.items():
-        if name != method:
-            is_near = abs(other.delay_seconds - own.delay_seconds) < AGREEMENT_SECONDS
-            is_crossed = None not in (own.inverted, other.inverted) and own.inverted != other.inverted
-            relation = "opposed" if not is_near else "crossed" if is_crossed else "seconded"
-            cues[relation] = float(np.logaddexp(0, log_odds(other.cues, alone[name])))
-    waveform = look.proposals.get("waveform")
-    return cues | {name: waveform.cues[name] if waveform else 0.0 for name in ("copy", "phat", "agreement")}
-
-
-def fit_all(looks: list[Look]) -> tuple[dict[str, Cues], dict[str, Cues]]:
-    having = {method: [look for look in looks if method in look.proposals] for method in ("waveform", "hits")}
-    alone = {
-        method: fit([(look.proposals[method].cues, look.has_the_arrival(method), look.weight) for look in its], FREE)
-        for method, its in having.items()
-    }
-    beside = {
-        method: fit([(joint_cues(one, method, alone), one.is_right(method), one.weight) for one in its], FREE | FREE_BESIDE)
-        for method, its in having.items()
-    }
-    return alone, beside
-
-
-def write(alone: dict[str, Cues], beside: dict[str, Cues], pairs: int) -> None:
-    def constant(name: str, kind: str, weights: Cues) -> str:
-        fields = "".join(f"    {cue}: {weight + 0.0},\n" for cue, weight in weights.items())
-        return f"\npub const {name}: {kind} = {kind} {{\n{fields}}};\n"
-
-    WEIGHTS.write_text(
-        f"//! Written by `checks/fit_confidence.py`, from {pairs} pairs. `confidence.rs` says what each cue is.\n"
-        "#![allow(clippy::approx_constant)]\n\n"
-        "use super::confidence::{HitCues, JointCues, WaveformCues};\n"
-        + constant("WAVEFORM", "WaveformCues", alone["waveform"])
-        + constant("HITS", "HitCues", alone["hits"])
-        + constant("WAVEFORM_BESIDE_HITS", "JointCues", beside["waveform"])
-        + constant("HITS_BESIDE_WAVEFORM", "JointCues", beside["hits"])
-    )
-    subprocess.run(["rustfmt", "--edition", "2024", str(WEIGHTS)], check=True)
 
 
 def all_looks(pairs: list[Pair]) -> list[Look]:
@@ -139,7 +85,48 @@ def all_looks(pairs: list[Pair]) -> list[Look]:
         return [look for looks in pool.map(looks_at, pairs) for look in looks]
 
 
+def fit_alone(looks: list[Look], method: str) -> Cues:
+    having = [look for look in looks if method in look.proposals]
+    examples = [Example(look.proposals[method].cues, look.has_the_arrival(method), look.weight(method)) for look in having]
+    return regression.logistic(examples, SIGNS, RIDGE)
+
+
+def all_cues(looks: list[Look]) -> Array:
+    """In the order of `confidence.rs`."""
+    columns = []
+    for method in METHODS:
+        rows = [list(look.proposals[method].cues.values()) if method in look.proposals else [] for look in looks]
+        nothing = [0.0] * max(map(len, rows))
+        columns.append([row or nothing for row in rows])
+    return np.hstack([*columns, [list(look.joint.values()) for look in looks]])
+
+
+def fit_together(looks: list[Look]) -> Network:
+    holds = np.array([[look.is_right(method) for method in METHODS] for look in looks], dtype=float)
+    counts = np.array([[look.weight(method) for method in METHODS] for look in looks], dtype=float)
+    return regression.network(all_cues(looks), holds, counts, HIDDEN_UNITS, HIDDEN_RIDGE)
+
+
+def write(looks: list[Look]) -> None:
+    def listed(weights: Array) -> str:
+        return str([round(float(weight), 3) + 0.0 for weight in weights])
+
+    joint = fit_together(looks)
+    units = "".join(
+        f"HiddenUnit {{ weights: {listed(weights)}, adds: Odds {{ waveform: {waveform:.3f}, hits: {hits:.3f} }} }},"
+        for weights, (waveform, hits) in zip(joint.into_hidden.T, joint.from_hidden, strict=True)
+    )
+    direct = "".join(f"{method}: {listed(weights)}," for method, weights in zip(METHODS, joint.direct.T, strict=True))
+    pairs = sum(look.is_last for look in looks)
+    regression.write_rust(
+        WEIGHTS,
+        f"Written by `checks/fit_confidence.py`, from {pairs} pairs. `confidence.rs` says what each cue is.",
+        "use super::confidence::{HiddenUnit, HitCues, Network, Odds, WaveformCues};\n"
+        + regression.constant("WAVEFORM", "WaveformCues", fit_alone(looks, "waveform"))
+        + regression.constant("HITS", "HitCues", fit_alone(looks, "hits"))
+        + f"\npub const JOINT: Network = Network {{ {direct} hidden: &[{units}] }};\n",
+    )
+
+
 if __name__ == "__main__":
-    training = [pair for seed in SEEDS for name in SETS for pair in pairs_of(name, seed)]
-    write(*fit_all(all_looks(training)), len(training))
-    print(f"Wrote {WEIGHTS}")
+    write(all_looks([pair for seed in SEEDS for name in SETS for pair in pairs_of(name, seed)]))

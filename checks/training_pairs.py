@@ -14,6 +14,7 @@ from scenes import FAMILIES, Corpus
 from score import build
 
 import derived_kits
+import odd_pairs
 from common import CORPUS, TARGET
 
 FOLDER = TARGET / "training"
@@ -41,11 +42,11 @@ class Pair:
         slack = slack_seconds * self.rate_hz
         return self.span is not None and self.span[0] - slack <= delay_samples <= self.span[1] + slack
 
-    def is_right(self, delay_samples: float, inverted: bool) -> bool:
-        """As the scoreboards judge it."""
-        if not self.is_near(delay_samples, 0):
-            return False
-        return self.fullness_at(delay_samples, inverted) >= THIN if self.fullness else self.inverted in (None, inverted)
+    def is_right(self, delay_samples: float, inverted: bool | None, slack_seconds: float) -> bool:
+        """With no slack, as the scoreboards judge it."""
+        if self.fullness:
+            return self.is_near(delay_samples, 0) and self.fullness_at(delay_samples, bool(inverted)) >= THIN
+        return self.is_near(delay_samples, slack_seconds) and self.inverted in (None, bool(inverted))
 
 
 def saved(path: Path, samples: Signal, rate_hz: int) -> str:
@@ -60,8 +61,11 @@ def scenes(folder: Path, seed: int) -> Iterator[Pair]:
             scene = build(family, Corpus(CORPUS), index, seed)
             reference = saved(folder / f"{name}-{index}.reference.wav", scene.reference, scene.rate)
             main = saved(folder / f"{name}-{index}.main.wav", scene.main, scene.rate)
-            span = None if scene.delay is None else (scene.delay - scene.tolerance, scene.delay + scene.tolerance)
-            yield Pair(name, reference, main, scene.rate, scene.range_ms, span, scene.inverted)
+            # One room's direct sound peaks 0.21 ms after its start, and three of another's microphones are inverted.
+            tolerance = scene.tolerance * (1.25 if "rostock" in scene.label else 1)
+            inverted = None if name == "room" and "dechorate" in scene.label else scene.inverted
+            span = None if scene.delay is None else (scene.delay - tolerance, scene.delay + tolerance)
+            yield Pair(name, reference, main, scene.rate, scene.range_ms, span, inverted)
 
 
 def close_microphones(folder: Path, family: str, played: Iterator[Performance]) -> Iterator[Pair]:
@@ -104,7 +108,17 @@ def beyond_range(folder: Path, seed: int) -> Iterator[Pair]:
         yield Pair("beyond range", reference, main, RATE, 100, (delay_samples - 1, delay_samples + 1), False)
 
 
-SETS = {make.__name__: make for make in (scenes, kits, other_kits, beyond_range)}
+def odd_sources(folder: Path, seed: int) -> Iterator[Pair]:
+    rng = np.random.default_rng(seed)
+    for index, make in enumerate(odd_pairs.MAKERS * 12):
+        odd = make(Corpus(CORPUS), index, rng)
+        reference = saved(folder / f"{index}.reference.wav", odd.reference * 0.5 / np.abs(odd.reference).max(), RATE)
+        main = saved(folder / f"{index}.main.wav", odd.main * 0.5 / np.abs(odd.main).max(), RATE)
+        span = (odd.delay_samples - odd.tolerance_samples, odd.delay_samples + odd.tolerance_samples)
+        yield Pair(make.__name__, reference, main, RATE, 100, span, odd.inverted)
+
+
+SETS = {make.__name__: make for make in (scenes, kits, other_kits, beyond_range, odd_sources)}
 
 
 def pairs_of(name: str, seed: int) -> list[Pair]:

@@ -13,6 +13,8 @@ mod estimate;
 
 mod learn;
 
+mod group;
+
 mod meter;
 
 mod correct;

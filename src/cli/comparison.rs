@@ -26,9 +26,11 @@ use crate::learn::{Change, Learning};
 
 /// So much of the shorter track is sought in the longer one.
 const EXCERPT_SECONDS: f64 = 20.0;
+/// A repeat lies at least this far from the answer.
+pub const RIVAL_SECONDS: f64 = 0.05;
 /// With this variable set, Auto's proposals go to standard error as JSON: when the time heard has doubled, and at the
 /// end. `checks/fit_confidence.py` reads them.
-const PROPOSALS_VARIABLE: &str = "COINCIDE_PROPOSALS";
+pub const CUES_VARIABLE: &str = "COINCIDE_CUES";
 
 /// Two tracks, with the later one's start dropped where they are far apart. The times and delays that its passes
 /// give are its own: without the offset, and with the lead.
@@ -51,11 +53,13 @@ pub struct Answers {
     pub steadiness: Option<Steadiness>,
     /// What speaks against the verdict.
     pub warning: Option<String>,
+    /// Where the signal repeats: roughly which other delays fit as well.
+    pub rival_seconds: Vec<f64>,
 }
 
 impl Answers {
     pub fn of(verdict: Verdict) -> Self {
-        Self { earliest: None, verdict, steadiness: None, warning: None }
+        Self { earliest: None, verdict, steadiness: None, warning: None, rival_seconds: Vec::new() }
     }
 
     /// A delay that moves is one too.
@@ -200,7 +204,7 @@ impl Comparison {
         estimator.set_pilot_code(request.pilot_code);
         estimator.restart(self.range_seconds, &listener.history);
         let (mut learning, mut earliest) = (Learning::default(), None);
-        let mut print_at = std::env::var_os(PROPOSALS_VARIABLE).map(|_| self.grid().samples(0.5) as i64);
+        let mut print_at = std::env::var_os(CUES_VARIABLE).map(|_| self.grid().samples(0.5) as i64);
         over_pair(sources, self.rate_hz, progress, |chunk| {
             estimator.hear_chunk(chunk);
             listener.push(chunk, |tick, history| estimator.hear_tick(tick, history));
@@ -221,7 +225,12 @@ impl Comparison {
         }
         let verdict = learning.final_answer(&estimator.verdict());
         let dated = |estimate: Estimate| Estimate { at_seconds: start_seconds + estimate.at_seconds, ..estimate };
+        let repeat = verdict.ok().filter(|estimate| estimate.repeats);
+        let candidates = repeat.and_then(|_| estimator.explain()).map(|explanation| explanation.candidates);
+        let is_rival = |seconds: &f64| repeat.is_some_and(|own| (seconds - own.delay_seconds).abs() > RIVAL_SECONDS);
+        let delays = candidates.into_iter().flatten().flatten().map(|candidate| candidate.delay_seconds);
         Ok(Answers {
+            rival_seconds: delays.filter(is_rival).collect(),
             earliest: earliest.map(dated),
             steadiness: estimator.steadiness(),
             ..Answers::of(verdict.map(dated))

@@ -37,6 +37,7 @@ fn hear_passages(comparison: &Comparison, request: &Request, passages: &[Passage
     let earliest = heard.iter().find_map(|answers| answers.earliest.or(answers.verdict.ok()));
     let mut answers = Answers::of(consensus.as_ref().map(|consensus| consensus.estimate).map_err(|refusal| *refusal));
     answers.earliest = earliest;
+    answers.rival_seconds = heard.first().map_or(Vec::new(), |first| first.rival_seconds.clone());
     let unanswered = unanswered_own_source(&heard, passages);
     let has_hits = heard.iter().any(|answers| answers.verdict.is_ok_and(|estimate| estimate.from_hits));
     let is_unanimous = matches!(consensus, Ok(Consensus { dissent: None, estimate }) if estimate.confidence > 0.98);

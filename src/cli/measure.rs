@@ -4,6 +4,8 @@ use anyhow::Result;
 
 use super::arguments::{MeasureArguments, Request};
 use super::checking::{Part, Trial, inverted_leg, lost_spans, parts, try_shift};
+use super::comparison::{Comparison, RIVAL_SECONDS};
+use super::hearing::hear;
 use super::console::{Outcome, print, shown, warn};
 use super::finding::{Found, find};
 use super::mono::{Track, open_pair};
@@ -18,6 +20,12 @@ use crate::learn::Alignment;
 
 /// A path must fit this much better than a fixed delay to be worth its flutter.
 const FOLLOW_ADVANTAGE: f32 = 1.0005;
+
+/// Of the other delays at which a signal repeats, so many are tried. One wins if it leaves only this share unexplained
+/// of what the nearest leaves, unless that is next to nothing.
+const MOST_RIVALS: usize = 3;
+const RIVAL_ADVANTAGE: f32 = 0.6;
+const LEAST_UNEXPLAINED: f32 = 1e-3;
 
 pub struct Measurement {
     pub report: Report,
@@ -42,7 +50,7 @@ pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
 }
 
 pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Measurement> {
-    let found = find(reference, main, request)?;
+    let found = best_repeat(find(reference, main, request)?, request)?;
     let mut report = Report::new(main.format.rate_hz, found.survey.correlation, found.answers.steadiness);
     report.warnings.extend(found.answers.warning.clone());
     let tentative =
@@ -66,6 +74,30 @@ pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Mea
     report.warnings.extend(inverted_leg(&found, &shift)?);
     report.answer(&estimate, trial.correlation);
     Ok(Measurement { report, shift: Some(shift) })
+}
+
+/// A part that repeats may still have a start and an end, and only the true delay explains those too.
+fn best_repeat(mut found: Found, request: &Request) -> Result<Found> {
+    let unexplained = |found: &Found| match found.answers.verdict {
+        Ok(estimate) => anyhow::Ok(1.0 - plan_fixed(found, estimate)?.trial.correlation.unwrap_or(0.0)),
+        Err(_) => Ok(f32::MAX),
+    };
+    let (first, rivals) = (found.comparison.clone(), std::mem::take(&mut found.answers.rival_seconds));
+    if rivals.is_empty() || found.answers.verdict.is_err() {
+        return Ok(found);
+    }
+    let mut least = unexplained(&found)?;
+    for seconds in rivals.into_iter().take(MOST_RIVALS) {
+        let offset = first.offset + (seconds * f64::from(first.rate_hz)) as i64;
+        let comparison = Comparison { offset, range_seconds: 0.5 * RIVAL_SECONDS, ..first.clone() };
+        let rival = Found { answers: hear(&comparison, &found.survey, request)?, comparison, survey: found.survey.clone() };
+        let left = unexplained(&rival)?;
+        if left < RIVAL_ADVANTAGE * least && least > LEAST_UNEXPLAINED {
+            (found, least) = (rival, left);
+            found.answers.verdict.iter_mut().for_each(|estimate| estimate.repeats = false);
+        }
+    }
+    Ok(found)
 }
 
 /// The time of main's end, on the comparison's clock.

@@ -20,6 +20,7 @@ const PASSAGES: [usize; 2] = [2, 8];
 /// The reference sounds where it has this share of its mean power.
 const SOUNDING_SHARE: f32 = 0.01;
 
+#[derive(Clone)]
 pub struct Survey {
     pub correlation: Option<f32>,
     /// The reference's length, then main's.

@@ -1,4 +1,4 @@
-//! Building blocks that know nothing of delays or hosts. Each allocates in its constructor only.
+//! Building blocks that know nothing of delays or hosts. All but `parallel` allocate in their constructors only.
 
 pub mod biquad;
 pub mod block_filter;
@@ -9,6 +9,8 @@ pub mod fft;
 pub mod grid;
 pub mod listener;
 pub mod long_fft;
+pub mod packed;
+pub mod parallel;
 pub mod peak;
 pub mod phase_curve;
 pub mod ring;

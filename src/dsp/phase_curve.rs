@@ -24,8 +24,11 @@ impl PhaseCurve {
 
     /// Where each bin of a transform lies among the points.
     pub fn places(size: usize, rate_hz: f64) -> Vec<f32> {
-        let place = |bin: usize| POINTS_PER_NEPER * (bin as f64 * rate_hz / size as f64 / KNEE_HZ).ln_1p();
-        (0..=size / 2).map(|bin| place(bin).min((POINTS - 1) as f64) as f32).collect()
+        (0..=size / 2).map(|bin| Self::place_of(bin as f64 * rate_hz / size as f64)).collect()
+    }
+
+    pub fn place_of(hertz: f64) -> f32 {
+        (POINTS_PER_NEPER * (hertz / KNEE_HZ).ln_1p()).min((POINTS - 1) as f64) as f32
     }
 
     /// A Catmull-Rom spline through the points: corners would ring for longer than the filter lasts.

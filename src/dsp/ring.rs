@@ -11,6 +11,13 @@ impl Ring {
         Self { samples: vec![0.0; capacity], first: 0, written: 0 }
     }
 
+    /// Holds all of a signal that has ended.
+    pub fn holding(mut samples: Vec<f32>) -> Self {
+        let written = samples.len() as i64;
+        samples.resize(samples.len().max(1), 0.0);
+        Self { samples, first: 0, written }
+    }
+
     /// Takes no time: what has not been written since reads as silence.
     pub fn clear(&mut self) {
         self.restart_at(0);

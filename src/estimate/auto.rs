@@ -3,7 +3,7 @@
 
 use serde::Serialize;
 
-use super::confidence::{HitCues, JointCues, WaveformCues, certainty, probability};
+use super::confidence::{HitCues, JointCues, WaveformCues, probability};
 use super::hits::{Hits, OwnDrum};
 use super::presence::PresenceMeter;
 use super::verdict::{Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
@@ -28,6 +28,8 @@ const WAITS: [Wait; 3] = [
 const SETTLED_AFTER_SECONDS: f64 = 3.0;
 /// The two methods have the same arrival if they are this close: a drum's attack is about as long.
 const AGREEMENT_SECONDS: f64 = 0.0007;
+/// They have the same lobe if they are about this close.
+const LOBE_SECONDS: f64 = 0.0003;
 /// An answer this far past the range still counts as within it.
 const RANGE_SLACK_SECONDS: f64 = 0.0005;
 /// After this many hits that match nothing, the stacks move to wherever the coarse search points.
@@ -48,6 +50,7 @@ pub struct Proposal<Cues> {
 pub struct Proposals {
     pub waveform: Option<Proposal<WaveformCues>>,
     pub hits: Option<Proposal<HitCues>>,
+    pub joint: JointCues,
 }
 
 /// An answer and its log-odds, by its own method alone.
@@ -57,22 +60,15 @@ struct Contender {
     log_odds: f32,
 }
 
-impl Contender {
-    /// The same, with the confidence that it has beside `other`.
-    fn weighed(&self, other: Option<&Self>, waveform: &WaveformCues, weights: &JointCues) -> Estimate {
-        let WaveformCues { copy, phat, agreement, .. } = *waveform;
-        let mut cues = JointCues { base: 1.0, own: self.log_odds, copy, phat, agreement, ..JointCues::default() };
-        if let Some(Self { estimate, log_odds }) = other {
-            let is_near = (estimate.delay_seconds - self.estimate.delay_seconds).abs() < AGREEMENT_SECONDS;
-            let is_crossed = estimate.inverted.zip(self.estimate.inverted).is_some_and(|(one, other)| one != other);
-            let cue = match (is_near, is_crossed) {
-                (true, false) => &mut cues.seconded,
-                (true, true) => &mut cues.crossed,
-                (false, _) => &mut cues.opposed,
-            };
-            *cue = certainty(*log_odds);
-        }
-        Estimate { confidence: probability(cues.log_odds(weights)), ..self.estimate }
+/// With the confidence that the hits alone give it.
+pub fn estimate_of_drum(grid: Grid, drum: &OwnDrum) -> Estimate {
+    Estimate {
+        delay_seconds: grid.seconds(drum.delay_samples),
+        uncertainty_seconds: drum.uncertainty_seconds,
+        inverted: Some(drum.inverted),
+        confidence: probability(drum.cues.log_odds(&weights::HITS)),
+        from_hits: true,
+        ..Estimate::default()
     }
 }
 
@@ -129,26 +125,37 @@ impl Auto {
 
     fn contender_of_hits(&self) -> Option<Contender> {
         let drum = self.own_drum()?;
-        let estimate = Estimate {
-            delay_seconds: self.grid.seconds(drum.delay_samples),
-            uncertainty_seconds: drum.uncertainty_seconds,
-            inverted: Some(drum.inverted),
-            from_hits: true,
-            ..Estimate::default()
-        };
-        Some(Contender { estimate, log_odds: drum.cues.log_odds(&weights::HITS) })
+        Some(Contender { estimate: estimate_of_drum(self.grid, drum), log_odds: drum.cues.log_odds(&weights::HITS) })
     }
 
     fn is_in_range(&self, delay_seconds: f64) -> bool {
         delay_seconds.abs() <= self.range_seconds + RANGE_SLACK_SECONDS
     }
 
+    fn joint_cues(&self) -> JointCues {
+        let alone = JointCues { base: 1.0, ..JointCues::default() };
+        let Some((waveform, hits)) = self.contender_of_waveform().zip(self.contender_of_hits()) else { return alone };
+        let apart_seconds = (waveform.estimate.delay_seconds - hits.estimate.delay_seconds).abs();
+        let nearness = |seconds: f64| (-(apart_seconds / seconds).powi(2)).exp() as f32;
+        let is_crossed = waveform.estimate.inverted.is_some_and(|inverted| Some(inverted) != hits.estimate.inverted);
+        JointCues {
+            same_lobe: nearness(LOBE_SECONDS),
+            same_attack: nearness(1.5 * AGREEMENT_SECONDS),
+            crossed: f32::from(is_crossed && apart_seconds < AGREEMENT_SECONDS),
+            opposed: f32::from(apart_seconds >= AGREEMENT_SECONDS),
+            ..alone
+        }
+    }
+
     fn choose(&self) -> Verdict {
         let (waveform, hits) = (self.contender_of_waveform(), self.contender_of_hits());
-        let cues = self.waveform.result().map(|found| found.cues).unwrap_or_default();
+        let waveform_cues = self.waveform.result().map(|found| found.cues).unwrap_or_default();
+        let hit_cues = self.own_drum().map(|drum| drum.cues).unwrap_or_default();
+        let odds = weights::JOINT.odds(&waveform_cues, &hit_cues, &self.joint_cues());
+        let with = |one: Contender, log_odds: f32| Estimate { confidence: probability(log_odds), ..one.estimate };
         let weighed = [
-            waveform.map(|one| one.weighed(hits.as_ref(), &cues, &weights::WAVEFORM_BESIDE_HITS)),
-            hits.map(|one| one.weighed(waveform.as_ref(), &cues, &weights::HITS_BESIDE_WAVEFORM)),
+            waveform.map(|one| with(one, odds.waveform)),
+            hits.map(|one| with(one, if self.hears_waveform { odds.hits } else { one.log_odds })),
         ];
         let best = weighed.into_iter().flatten().max_by(|a, b| a.confidence.total_cmp(&b.confidence));
         let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE) else {
@@ -256,6 +263,10 @@ impl Estimator for Auto {
         self.waveform.silence().map_or(self.verdict, Err)
     }
 
+    fn own_starts(&self) -> &[i64] {
+        self.hits.own_starts()
+    }
+
     fn proposals(&self) -> Option<Proposals> {
         fn proposal<Cues>(estimate: Estimate, cues: Cues) -> Proposal<Cues> {
             Proposal { delay_seconds: estimate.delay_seconds, inverted: estimate.inverted, cues }
@@ -263,6 +274,7 @@ impl Estimator for Auto {
         Some(Proposals {
             waveform: self.waveform.result().ok().map(|found| proposal(found.estimate, found.cues)),
             hits: self.contender_of_hits().zip(self.own_drum()).map(|(hits, drum)| proposal(hits.estimate, drum.cues)),
+            joint: self.joint_cues(),
         })
     }
 

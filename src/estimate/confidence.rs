@@ -1,26 +1,32 @@
-//! From cues to the chance of being right, by logistic regression.
+//! From cues to the chance of being right: a logistic regression for each method alone, and one with a small hidden
+//! layer for both together.
 //!
 //! `checks/fit_confidence.py` fits every weight, and writes `weights.rs`. After any change to a cue, run
 //! `cargo xtask check confidence`.
-
-use serde::Serialize;
 
 /// Declares a set of cues. The same type holds their weights.
 macro_rules! cues {
     ($(#[$about:meta])* $name:ident { $($(#[$meaning:meta])* $cue:ident,)+ }) => {
         $(#[$about])*
-        #[derive(Clone, Copy, Debug, Default, Serialize)]
+        #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
         pub struct $name {
             $($(#[$meaning])* pub $cue: f32,)+
         }
 
         impl $name {
+            pub fn values(&self) -> impl Iterator<Item = f32> + Clone {
+                [$(self.$cue,)+].into_iter()
+            }
+
+            #[allow(dead_code, reason = "some sets only feed the hidden layer")]
             pub fn log_odds(&self, weights: &Self) -> f32 {
-                [$(self.$cue * weights.$cue,)+].iter().sum()
+                self.values().zip(weights.values()).map(|(cue, weight)| cue * weight).sum()
             }
         }
     };
 }
+
+pub(crate) use cues;
 
 cues!(
     /// What speaks for and against the waveform's answer. The cues of the bases that it does not rest on are zero.
@@ -48,6 +54,14 @@ cues!(
         contrast,
         /// The logarithm of the arrival's width.
         width,
+        /// How well the plain waveform matches at another cycle, and the whitened one at other lags: high for a held note.
+        periodicity,
+        background,
+        /// How well the loudness matches, and by how much that leads any other lag nearby.
+        loudness,
+        loudness_lead,
+        /// The share of the spectrum that the arrival explains.
+        fit,
         /// Falls from 1 with the time heard.
         brevity,
         /// 1 if it rests on the plain waveform's best cycle, and the logarithm of that cycle's lead.
@@ -84,29 +98,54 @@ cues!(
 );
 
 cues!(
-    /// One method's answer, seen beside the other's.
+    /// How the two methods' answers stand to each other.
     JointCues {
         /// Always 1.
         base,
-        /// Its own log-odds.
-        own,
-        /// The other's certainty, if that has the same arrival, and if it has another.
-        seconded,
-        opposed,
-        /// The other's certainty, if that has the same arrival and the other polarity.
+        /// Near 1 if they have the same lobe, and if they have the same attack.
+        same_lobe,
+        same_attack,
+        /// 1 if they have the same attack and differ in polarity, and if they have different attacks.
         crossed,
-        /// The waveform's `copy`, `phat` and `agreement`. Where those are high, it is the more exact method.
-        copy,
-        phat,
-        agreement,
+        opposed,
     }
 );
 
-pub fn probability(log_odds: f32) -> f32 {
-    1.0 / (1.0 + (-log_odds).exp())
+/// One weight for each of the `WaveformCues`, the `HitCues` and the `JointCues`, in that order.
+pub const CUES: usize = (size_of::<WaveformCues>() + size_of::<HitCues>() + size_of::<JointCues>()) / size_of::<f32>();
+
+/// The log-odds that each method's answer is right.
+#[derive(Clone, Copy)]
+pub struct Odds {
+    pub waveform: f32,
+    pub hits: f32,
 }
 
-/// Near 0 for an answer that is unlikely, and near its log-odds for one that is likely.
-pub fn certainty(log_odds: f32) -> f32 {
-    log_odds.min(30.0).exp().ln_1p()
+/// A weighted sum of all cues, and what its hyperbolic tangent adds to each method's log-odds.
+pub struct HiddenUnit {
+    pub weights: [f32; CUES],
+    pub adds: Odds,
+}
+
+pub struct Network {
+    /// What the cues add directly.
+    pub waveform: [f32; CUES],
+    pub hits: [f32; CUES],
+    pub hidden: &'static [HiddenUnit],
+}
+
+impl Network {
+    /// The cues of a method that has no answer are zero.
+    pub fn odds(&self, waveform: &WaveformCues, hits: &HitCues, joint: &JointCues) -> Odds {
+        let cues = waveform.values().chain(hits.values()).chain(joint.values());
+        let sum = |weights: &[f32; CUES]| cues.clone().zip(weights).map(|(cue, weight)| cue * weight).sum::<f32>();
+        self.hidden.iter().fold(Odds { waveform: sum(&self.waveform), hits: sum(&self.hits) }, |odds, unit| {
+            let activity = sum(&unit.weights).tanh();
+            Odds { waveform: odds.waveform + activity * unit.adds.waveform, hits: odds.hits + activity * unit.adds.hits }
+        })
+    }
+}
+
+pub fn probability(log_odds: f32) -> f32 {
+    1.0 / (1.0 + (-log_odds).exp())
 }

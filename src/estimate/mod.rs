@@ -8,6 +8,7 @@ pub mod hits;
 mod ntia;
 pub mod phase;
 pub mod pilot;
+pub mod portrait;
 pub mod presence;
 pub mod tones;
 pub mod verdict;
@@ -52,6 +53,11 @@ pub trait Estimator: Send {
 
     fn steadiness(&self) -> Option<Steadiness> {
         None
+    }
+
+    /// Where in the history the hits of main's own drum start, in order.
+    fn own_starts(&self) -> &[i64] {
+        &[]
     }
 
     /// What a method that weighs several answers had to choose from.

@@ -1,6 +1,7 @@
 //! How well two signals agree.
 
 pub mod bands;
+pub mod benefit;
 pub mod scope;
 pub mod tracker;
 

@@ -87,7 +87,9 @@ impl Path {
     /// The first knots were made before the slope was known. With hindsight, the later ones predict that time better.
     pub fn redo_start(&mut self) {
         const UNSETTLED: usize = 6;
-        if self.knots.get(UNSETTLED).is_some_and(|knot| knot.slope != 0.0)
+        // A still start is two knots, however long it lasts.
+        let is_start = |knot: &Knot| knot.at_seconds - self.knots[1].at_seconds < SLOPE_SECONDS;
+        if self.knots.get(UNSETTLED).is_some_and(|knot| knot.slope != 0.0 && is_start(knot))
             && !self.knots.range(1..=UNSETTLED).any(|knot| knot.jump)
         {
             self.knots.drain(..UNSETTLED);

@@ -11,6 +11,7 @@ mod fullness;
 mod onsets;
 mod ownership;
 mod reading;
+pub mod sources;
 mod stack;
 
 use self::attack::Attack;
@@ -55,6 +56,8 @@ const CATCH_UP_TICKS: usize = 16;
 /// One family's hits, set against the reference.
 struct Comparison {
     stacked: usize,
+    /// Where the stacked hits start in main.
+    starts: [i64; MOST_STACKED],
     main: Stack,
     reference: Stack,
     /// The summed correlations of the stacked hits.
@@ -121,6 +124,7 @@ impl Hits {
     pub fn new(grid: Grid) -> Self {
         let comparison = |_| Comparison {
             stacked: 0,
+            starts: [0; MOST_STACKED],
             main: Stack::new(MAIN_TICKS),
             reference: Stack::new(REFERENCE_TICKS),
             fullness: HitCorrelator::empty_curve(grid),
@@ -220,8 +224,10 @@ impl Hits {
                 Stage::Correlate(hit)
             }
             Stage::Correlate(hit) => {
-                self.correlator.add_to(&mut self.comparisons[hit.family].fullness);
-                self.comparisons[hit.family].stacked += 1;
+                let comparison = &mut self.comparisons[hit.family];
+                self.correlator.add_to(&mut comparison.fullness);
+                comparison.starts[comparison.stacked] = hit.start;
+                comparison.stacked += 1;
                 Stage::FindInReference(hit)
             }
             Stage::FindInReference(hit) => {
@@ -235,12 +241,38 @@ impl Hits {
                 Stage::Conclude
             }
             Stage::Conclude => {
-                self.ownership = ownership::decide(&self.claimants());
-                self.own_drum = self.ownership.as_ref().map(|ownership| self.join(ownership));
+                self.conclude();
                 Stage::Detect
             }
         };
         if concludes { Progress::Concluded } else { Progress::Worked }
+    }
+
+    fn conclude(&mut self) {
+        self.ownership = ownership::decide(&self.claimants());
+        self.own_drum = self.ownership.as_ref().map(|ownership| self.join(ownership));
+    }
+
+    /// For a history that holds all of both tracks, when main's onsets are known.
+    pub fn hear_onsets(&mut self, history: &History, onsets: &[i64]) {
+        self.has_ended = true;
+        for onset in onsets {
+            self.stage = Stage::Read { onset: *onset };
+            while !matches!(self.stage, Stage::Detect) && self.step(history) != Progress::Idle {}
+        }
+    }
+
+    /// Another microphone has the better claim to the own drum, so the next best family takes its place.
+    pub fn disown(&mut self) {
+        let Some(ownership) = self.ownership.take() else { return };
+        self.families[ownership.own] = Family::EMPTY;
+        self.conclude();
+    }
+
+    /// Where in main the own drum's stacked hits start, in order: those of its commonest way of being struck.
+    pub fn own_starts(&self) -> &[i64] {
+        let own = self.ownership.as_ref().map(|ownership| &self.comparisons[ownership.own]);
+        own.map_or(&[], |own| &own.starts[..own.stacked])
     }
 
     fn detect(&mut self, history: &History) -> Stage {
@@ -343,3 +375,6 @@ impl Hits {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -26,18 +26,23 @@ fn decibels(power: f32) -> f32 {
     10.0 * power.log10()
 }
 
+/// A hit's level in main against the reference, over the bands that it fills in main.
+pub fn balance_db(main: &Arrival, reference: &Arrival) -> f32 {
+    // A root keeps the bass, which holds most of any drum's power and bleeds the most, from deciding alone.
+    let weights: Bands = main.power.map(|power| power.sqrt().sqrt());
+    let weighted = |band: usize| weights[band] * (decibels(main.power[band]) - decibels(reference.power[band]));
+    (0..BANDS).map(weighted).sum::<f32>() / weights.iter().sum::<f32>()
+}
+
 impl Reading {
     pub fn new(main: &Arrival, reference: &Arrival, reference_stack: &Stack) -> Self {
-        // A root keeps the bass, which holds most of any drum's power and bleeds the most, from deciding alone.
-        let weights: Bands = main.power.map(|power| power.sqrt().sqrt());
-        let weighted = |band: usize| weights[band] * (decibels(main.power[band]) - decibels(reference.power[band]));
         Self {
             lag: lag(main, reference),
             main_rise: main.rise,
             reference_rise: reference.rise,
             rival_rise: reference.rival_rise,
             semblance: peak(&reference_stack.semblance(reference.tick..reference.tick + TICKS_AFTER)),
-            balance_db: (0..BANDS).map(weighted).sum::<f32>() / weights.iter().sum::<f32>(),
+            balance_db: balance_db(main, reference),
             level_db: decibels(main.power[BROAD].max(main.power[TREBLE])),
             upper_level_db: decibels(main.power[MIDDLE].max(main.power[TREBLE])),
         }

@@ -18,6 +18,14 @@ const EMPTY_SHARE: f32 = 1e-10;
 
 /// A cell's weight if nothing has grown in it. One that is all new gets 1 more: it holds no reverberation yet.
 const STEADY_WEIGHT: f32 = 0.15;
+/// A cell counts only for what it has above this many times its bin's floor, which is hum, buzz or hiss.
+const FLOOR_MARGIN: f32 = 2.5;
+/// A floor rises by this factor in a frame, about 3 dB a second, and falls at once.
+const FLOOR_RISE: f32 = 1.03;
+/// Every frame counts as a chance cell of this weight too, so that a bin with next to no weight agrees with nothing.
+const CHANCE_WEIGHT: f32 = 0.02;
+/// For drift, cells this far below the frame's strongest (-60 dB) are the window's leakage.
+const LEAKAGE_SHARE: f32 = 1e-6;
 /// A cell is main's own where main, against the reference, has this many times its usual power.
 const OWN_RATIO: f32 = 3.0;
 /// A frame is bleed where that falls below this share.
@@ -48,11 +56,11 @@ impl Tally {
     }
 
     #[inline(always)]
-    fn add(&mut self, keep: f32, cross: &[Complex32], weights: &[f32]) {
+    fn add(&mut self, keep: f32, cross: &[Complex32], weights: &[f32], least_weight: f32) {
         for (((sum, chance), cross), weight) in self.sum.iter_mut().zip(&mut self.chance).zip(cross).zip(weights) {
             let term = cross * weight;
             *sum = *sum * keep + term;
-            *chance = *chance * (keep * keep) + term.norm_sqr() + TINY;
+            *chance = *chance * (keep * keep) + term.norm_sqr() + (least_weight * least_weight + TINY);
         }
     }
 }
@@ -101,6 +109,8 @@ pub struct CrossSpectra {
     keep: f32,
     /// Each cell's power over the last few frames.
     recent_power: [Vec<f32>; 2],
+    /// The least that it has lately been.
+    floor_power: [Vec<f32>; 2],
     frame_power: [Vec<f32>; 2],
     frame: [Vec<Complex32>; 2],
     cross: Vec<Complex32>,
@@ -134,6 +144,7 @@ impl CrossSpectra {
             slice: 0,
             keep: (-grid.seconds(size as f64 / 2.0) / MEMORY_SECONDS).exp() as f32,
             recent_power: powers(),
+            floor_power: powers(),
             frame_power: powers(),
             frame: [(); 2].map(|()| zeros(bins)),
             cross: zeros(bins),
@@ -150,6 +161,7 @@ impl CrossSpectra {
         self.position = start + (-line.at(start)).max(0.0).ceil() as i64;
         [&mut self.phat, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(Tally::clear);
         self.power.iter_mut().chain(&mut self.recent_power).for_each(|power| power.fill(0.0));
+        self.floor_power.iter_mut().for_each(|power| power.fill(1e30));
         self.rises.fill(0.0);
     }
 
@@ -238,6 +250,10 @@ fn accumulate_cells(spectra: &mut CrossSpectra) {
         }
     }
     let [reference_power, main_power] = spectra.frame_power.each_ref().map(|power| &power[..bins]);
+    if spectra.frames == 0 {
+        spectra.recent_power[0].copy_from_slice(reference_power);
+        spectra.recent_power[1].copy_from_slice(main_power);
+    }
     let [reference_before, main_before] = spectra.recent_power.each_mut().map(|power| &mut power[..bins]);
     let phasors = &mut spectra.phasors[..bins];
     for bin in 0..bins {
@@ -248,7 +264,15 @@ fn accumulate_cells(spectra: &mut CrossSpectra) {
         reference_before[bin] = 0.5 * (reference_before[bin] + reference_power[bin]);
         main_before[bin] = 0.5 * (main_before[bin] + main_power[bin]);
     }
-    spectra.phat.add(keep, phasors, weights);
+    let [reference_floor, main_floor] = spectra.floor_power.each_mut().map(|power| &mut power[..bins]);
+    let smaller = |a: f32, b: f32| if a < b { a } else { b };
+    for bin in 0..bins {
+        reference_floor[bin] = smaller(FLOOR_RISE * reference_floor[bin], reference_before[bin]);
+        main_floor[bin] = smaller(FLOOR_RISE * main_floor[bin], main_before[bin]);
+        let floor_share = smaller(reference_floor[bin] / reference_power[bin], main_floor[bin] / main_power[bin]);
+        weights[bin] *= larger(1.0 - FLOOR_MARGIN * floor_share, 0.0);
+    }
+    spectra.phat.add(keep, phasors, weights, CHANCE_WEIGHT);
 
     // Scaling by the ratio itself lets a source that enters later, and is closer, outweigh what came before.
     let usual_ratio = sum(&spectra.power[1]) / sum(&spectra.power[0]);
@@ -257,10 +281,15 @@ fn accumulate_cells(spectra: &mut CrossSpectra) {
         let shortfall = (OWN_RATIO * usual_ratio * reference_power[bin] / main_power[bin]).min(100.0);
         weights[bin] *= scale / (1.0 + shortfall.powi(4));
     }
-    spectra.own.add(keep, phasors, weights);
+    spectra.own.add(keep, phasors, weights, 0.0);
 
     weights.fill(1.0);
-    spectra.plain.add(keep, cross, weights);
+    spectra.plain.add(keep, cross, weights, 0.0);
+
+    let leakage = LEAKAGE_SHARE * peak(reference_power);
+    for bin in 0..bins {
+        phasors[bin] *= reference_power[bin] / (reference_power[bin] + leakage);
+    }
 
     let shortfall = BLEED_RATIO * usual_ratio * sum(reference_power) / sum(main_power);
     spectra.frame_weight = 1.0 / (1.0 + shortfall.min(100.0).powi(2));
@@ -273,7 +302,7 @@ fn accumulate_attacks(spectra: &mut CrossSpectra) {
         *cross = main * reference.conj();
     }
     spectra.weights.fill(spectra.frame_weight);
-    spectra.attacks.add(spectra.keep, &spectra.cross, &spectra.weights);
+    spectra.attacks.add(spectra.keep, &spectra.cross, &spectra.weights, 0.0);
     let [reference, main] = &spectra.rise_frames;
     for (total, main) in spectra.rises.iter_mut().zip(main.windows(reference.len()).step_by(BANDS)) {
         *total = *total * spectra.keep + spectra.frame_weight * long_dot(reference, main) + TINY;

@@ -10,6 +10,8 @@ use crate::estimate::verdict::MAX_DRIFT_PPM;
 const STRETCH_FRAMES: usize = 12;
 /// A comparison below this clarity is noise.
 const LEAST_CLARITY: f32 = 4.5;
+/// So is one with another peak this share as high.
+const RIVAL_SHARE: f32 = 0.8;
 /// The slope must be this many standard errors from zero, since a false one would move a fixed delay.
 const SIGNIFICANCE: f64 = 5.0;
 const KEPT_SLOPES: usize = 48;
@@ -65,8 +67,12 @@ impl Drift {
             let curve = self.fft.inverse(&self.previous);
             let reach = ((1e-6 * MAX_DRIFT_PPM * span) as i64).min(size as i64 / 4);
             let start = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag))) as i64 - reach;
+            // In a narrow band, such as two stretches of a sweep share, every cycle fits.
+            let is_top = |lag: &i64| at_lag(curve, *lag) > at_lag(curve, lag - 1).max(at_lag(curve, lag + 1));
+            let rivals = (-2 * reach..=2 * reach).filter(|lag| *lag != start).filter(is_top);
+            let stands_out = rivals.map(|lag| at_lag(curve, lag)).all(|rival| rival < RIVAL_SHARE * at_lag(curve, start));
             let top = climb(&self.previous, size, start as f64, &mut self.turns);
-            if top.clarity > LEAST_CLARITY && top.fit > 0.0 {
+            if stands_out && top.clarity > LEAST_CLARITY && top.fit > 0.0 {
                 self.slopes[self.count % KEPT_SLOPES] = (top.lag + means[1] - before[1]) / span;
                 self.count += 1;
             }

@@ -14,10 +14,10 @@ const WHITENING_SAMPLES: usize = 256;
 /// Makes the whitened waveform.
 pub struct Outline {
     /// Input samples for each of its own.
-    factor: usize,
+    pub factor: usize,
     decimator: Decimator,
     whitener: Whitener,
-    samples: Vec<f32>,
+    pub samples: Vec<f32>,
 }
 
 impl Outline {

@@ -1,0 +1,208 @@
+//! The drums of a set of tracks: when and how loudly each track hears each of them.
+
+use super::excerpt::Excerpt;
+use super::relations::Relations;
+use super::track::Track;
+use crate::dsp::grid::Grid;
+use crate::dsp::parallel;
+use crate::dsp::ring::Ring;
+use crate::estimate::hits::sources::{Reception, Source};
+
+/// So many of each track's loudest sources are candidates, and so many drums are kept. The limit keeps the cost in step
+/// with the count of tracks.
+const SOURCES_PER_TRACK: usize = 3;
+const MOST_DRUMS: usize = 14;
+/// Hits are the same if this share of them lie at one offset, to within the first time and no further than the second.
+const SAME_SHARE: f32 = 0.6;
+const SAME_HIT_SECONDS: f64 = 0.0006;
+const FURTHEST_SECONDS: f64 = 0.02;
+/// A track that lies nearer in time than this is taken to be in the same room, and is not moved before it is stacked.
+const NEAR_SECONDS: f64 = 0.01;
+/// The tracks are of a struck source if this share of some track's power lies in drums with so many hits.
+const STRUCK_SHARE: f32 = 0.4;
+const STRUCK_HITS: usize = 4;
+/// Two drums are different ones if their balance differs by this in some track.
+const OTHER_DRUM_DB: f32 = 12.0;
+/// A microphone belongs to a drum if it favours it by this over every other.
+pub const SELECTIVE_DB: f32 = 9.0;
+/// Another microphone owns a drum if it favours it by this much more, and hears it no later than by the second figure,
+/// which allows for converters that differ.
+const OWNER_DB: f32 = 12.0;
+const OWNER_SLACK_MS: f32 = 1.5;
+/// In the choice of the snare, each doubling of the hits counts as this many decibels, up to so many hits.
+const DB_PER_DOUBLING: f32 = 3.0;
+const USUAL_HITS: usize = 12;
+
+/// How one track hears one drum, against the track that the drum was found in.
+#[derive(Clone, Copy)]
+struct Hearing {
+    /// `None` if its hits do not stand clear.
+    later_ms: Option<f32>,
+    level_db: f32,
+    crack_db: f32,
+}
+
+pub struct Drum<'a> {
+    pub source: &'a Source,
+    found_in: usize,
+    /// For every track; `None` for one that was not listened to.
+    hearings: Vec<Option<Hearing>>,
+}
+
+impl Drum<'_> {
+    pub fn later_ms(&self, track: usize) -> Option<f32> {
+        self.hearings[track]?.later_ms
+    }
+
+    pub fn level_db(&self, track: usize) -> f32 {
+        self.hearings[track].map_or(0.0, |hearing| hearing.level_db)
+    }
+
+    pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
+        Some(self.later_ms(track)? - self.later_ms(other)?)
+    }
+
+    pub fn decibels_over(&self, track: usize, other: usize) -> f32 {
+        self.level_db(track) - self.level_db(other)
+    }
+}
+
+pub struct Kit<'a> {
+    grid: Grid,
+    pub drums: Vec<Drum<'a>>,
+    /// The tracks that were listened to.
+    tracks: Vec<usize>,
+    /// Roughly how late each track is, where it is far off.
+    offsets: Vec<i64>,
+}
+
+pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f32::total_cmp);
+    Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
+}
+
+/// The share of the shorter list's hits that the other has too, at one offset near `offset_samples`.
+fn shared_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) -> f32 {
+    let gap = |start: &i64| others.iter().map(|other| start - other - offset_samples).min_by_key(|gap| gap.abs());
+    let furthest = grid.samples(FURTHEST_SECONDS) as i64;
+    let gaps: Vec<i64> = starts.iter().filter_map(gap).filter(|gap| gap.abs() < furthest).collect();
+    let near = |gap: &i64| gaps.iter().filter(|other| other.abs_diff(*gap) < grid.samples(SAME_HIT_SECONDS) as u64).count();
+    gaps.iter().map(near).max().unwrap_or(0) as f32 / starts.len().min(others.len()).max(1) as f32
+}
+
+pub fn are_same_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) -> bool {
+    shared_hits(grid, starts, others, offset_samples) > SAME_SHARE
+}
+
+impl<'a> Kit<'a> {
+    /// The drums of the tracks in `set`, as all in `pool` hear them. `None` if those are not of a struck source.
+    pub fn of(excerpt: &Excerpt, tracks: &'a [Track], relations: &Relations, set: &[usize], pool: &[usize]) -> Option<Self> {
+        let grid = excerpt.grid;
+        let struck_share = |track: &usize| {
+            let sources = tracks[*track].strikes.sources.iter().take(SOURCES_PER_TRACK);
+            sources.filter(|source| source.starts.len() >= STRUCK_HITS).map(|source| source.share).sum::<f32>()
+        };
+        set.iter().find(|track| struck_share(track) > STRUCK_SHARE)?;
+        let hub = *set.iter().max_by(|a, b| relations.sharing(**a, set).total_cmp(&relations.sharing(**b, set)))?;
+        let offset_of = |track: usize| {
+            let relation = relations.between(track, hub);
+            let is_far = relation.is_related() && grid.seconds(relation.lag_samples.abs() as f64) > NEAR_SECONDS;
+            if is_far { relation.lag_samples } else { 0 }
+        };
+        let offsets = (0..tracks.len()).map(offset_of).collect();
+        let mut kit = Self { grid, drums: Vec::new(), tracks: pool.to_vec(), offsets };
+        kit.find_drums(tracks, set);
+        kit.listen(excerpt, tracks);
+        Some(kit)
+    }
+
+    fn find_drums(&mut self, tracks: &'a [Track], set: &[usize]) {
+        let sources_of = |track: &usize| {
+            let found_in = *track;
+            let sources = tracks[found_in].strikes.sources.iter().take(SOURCES_PER_TRACK);
+            sources.map(move |source| Drum { source, found_in, hearings: vec![None; tracks.len()] })
+        };
+        let mut candidates: Vec<Drum> = set.iter().flat_map(sources_of).collect();
+        candidates.sort_by(|a, b| b.source.share.total_cmp(&a.source.share));
+        for candidate in candidates {
+            if self.drums.len() < MOST_DRUMS && self.drum_of(candidate.found_in, &candidate.source.starts).is_none() {
+                self.drums.push(candidate);
+            }
+        }
+    }
+
+    fn listen(&mut self, excerpt: &Excerpt, tracks: &[Track]) {
+        let receptions: Vec<Vec<Reception>> = parallel::map(&self.tracks, |track| {
+            let signal = Ring::holding(excerpt.signal(tracks[*track].index));
+            let offset = |drum: &Drum| self.offsets[*track] - self.offsets[drum.found_in];
+            self.drums.iter().map(|drum| drum.source.received_in(self.grid, &signal, offset(drum))).collect()
+        });
+        for (number, drum) in self.drums.iter_mut().enumerate() {
+            let Some(home) = self.tracks.iter().position(|track| *track == drum.found_in) else { continue };
+            let home = &receptions[home][number];
+            for (track, receptions) in self.tracks.iter().zip(&receptions) {
+                let reception = &receptions[number];
+                let later_samples = reception.samples_after(self.grid, home);
+                drum.hearings[*track] = Some(Hearing {
+                    later_ms: later_samples.map(|samples| 1e3 * self.grid.seconds(samples) as f32),
+                    level_db: reception.decibels_over(home),
+                    crack_db: reception.crack_db(),
+                });
+            }
+        }
+    }
+
+    /// The drum whose hits start at these times in `track`.
+    pub fn drum_of(&self, track: usize, starts: &[i64]) -> Option<&Drum<'a>> {
+        let shared = |drum: &Drum| {
+            shared_hits(self.grid, starts, &drum.source.starts, self.offsets[track] - self.offsets[drum.found_in])
+        };
+        let best = self.drums.iter().max_by(|a, b| shared(a).total_cmp(&shared(b)))?;
+        (shared(best) > SAME_SHARE).then_some(best)
+    }
+
+    /// Roughly how much later one track is than another, if it is far off.
+    pub fn offset_samples(&self, track: usize, other: usize) -> i64 {
+        self.offsets[track] - self.offsets[other]
+    }
+
+    /// How much later a track hears the usual drum than another does.
+    pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
+        median(self.drums.iter().filter_map(|drum| drum.ms_after(track, other)))
+    }
+
+    fn others_than<'b>(&'b self, drum: &'b Drum, reference: usize) -> impl Iterator<Item = &'b Drum<'a>> {
+        self.drums.iter().filter(move |other| {
+            let change_db = |track: &usize| drum.decibels_over(*track, reference) - other.decibels_over(*track, reference);
+            self.tracks.iter().any(|track| change_db(track).abs() > OTHER_DRUM_DB)
+        })
+    }
+
+    /// By how much a track favours a drum over every other, against the reference. Zero if there is no other.
+    pub fn selectivity_db(&self, drum: &Drum, track: usize, reference: usize) -> f32 {
+        let others = self.others_than(drum, reference).map(|other| other.decibels_over(track, reference));
+        others.reduce(f32::max).map_or(0.0, |rival_db| drum.decibels_over(track, reference) - rival_db)
+    }
+
+    /// Whether a drum is only bleed in `track`: another microphone is the one that stands at it.
+    pub fn is_bleed(&self, drum: &Drum, track: usize, reference: usize) -> bool {
+        let is_owner = |owner: &usize| {
+            let usual_db = median(self.others_than(drum, reference).map(|other| other.decibels_over(*owner, track)));
+            let is_early = drum.ms_after(*owner, track).is_some_and(|ms| ms < OWNER_SLACK_MS);
+            is_early && usual_db.is_some_and(|usual_db| drum.decibels_over(*owner, track) - usual_db > OWNER_DB)
+        };
+        let mut rivals = self.tracks.iter().filter(|rival| ![track, reference].contains(rival));
+        self.selectivity_db(drum, track, reference) < SELECTIVE_DB && rivals.any(is_owner)
+    }
+
+    /// The snare, or else the strongest source, of those that both tracks hear clearly.
+    pub fn snare(&self, track: usize, reference: usize) -> Option<&Drum<'a>> {
+        let strength_db = |drum: &Drum| {
+            let crack_db = drum.hearings[reference].map_or(f32::MIN, |hearing| hearing.crack_db);
+            crack_db + DB_PER_DOUBLING * (drum.source.starts.len().min(USUAL_HITS) as f32).log2()
+        };
+        let heard = self.drums.iter().filter(|drum| drum.ms_after(track, reference).is_some());
+        heard.max_by(|a, b| b.source.is_bright.cmp(&a.source.is_bright).then(strength_db(a).total_cmp(&strength_db(b))))
+    }
+}

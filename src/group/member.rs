@@ -1,0 +1,262 @@
+//! Sets one track against its group's reference: its role, and what lines it up.
+
+use super::excerpt::Excerpt;
+use super::kit::{Drum, Kit, SELECTIVE_DB, median};
+use super::reference::is_far;
+use super::relations::Relations;
+use super::track::Track;
+use super::{Placement, Reason, Role, Wish, weights};
+use crate::dsp::TINY;
+use crate::dsp::grid::{CHUNK, Grid};
+use crate::dsp::listener::Listener;
+use crate::dsp::ring::{History, Ring};
+use crate::dsp::vector::dot;
+use crate::estimate::auto::{Auto, estimate_of_drum};
+use crate::estimate::confidence::cues;
+use crate::estimate::hits::Hits;
+use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal, Verdict};
+use crate::estimate::{Estimator, history_seconds};
+use crate::learn::{Alignment, Learning};
+
+/// Hits this sure need no second opinion. Nothing less ties in a track whose waveform matches nothing in the group.
+const SURE_CONFIDENCE: f32 = 0.95;
+/// The waveform is heard over so many passages, about as long as it remembers.
+const WAVEFORM_PASSAGES: usize = 12;
+/// A room hears the usual drum this much later than the overheads, or 85 cm further off.
+const ROOM_MS: f32 = 2.5;
+/// A room is inverted only if it correlates below this. Nearer zero, either polarity is as full.
+const THIN_CORRELATION: f32 = -0.02;
+/// If a track's loudest drum is bleed, so many others are tried, down to this much weaker against the reference.
+const MOST_DISOWNED: usize = 3;
+const WEAKEST_OWN_DB: f32 = 6.0;
+
+cues!(
+    /// What marks another overhead, beside the reference. `checks/fit_roles.py` fits the weights.
+    OverheadCues {
+        /// Always 1.
+        base,
+        /// How far its `ReferenceCues` fall short of the reference's, in log-odds.
+        shortfall,
+        /// The logarithm of its correlation with the reference.
+        likeness,
+        /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
+        other_colour,
+        other_balance,
+        /// By how much it favours its own drum, in tens of decibels, and hears it sooner, in milliseconds.
+        selectivity,
+        lead,
+    }
+);
+
+/// A group in the making. Tracks are counted as in `tracks`.
+pub struct Ensemble<'a> {
+    pub excerpt: &'a Excerpt,
+    pub tracks: &'a [Track],
+    pub relations: &'a Relations,
+    pub kit: Option<&'a Kit<'a>>,
+    pub reference: usize,
+    pub range_seconds: f64,
+}
+
+/// A track that has been set against the reference.
+pub struct Member {
+    pub track: usize,
+    pub placement: Placement,
+    /// Where its own drum's hits start in it.
+    pub starts: Vec<i64>,
+    pub cues: Option<OverheadCues>,
+}
+
+/// What is known of a track before it is measured.
+pub struct Applicant {
+    pub track: usize,
+    pub wish: Wish,
+    /// Whether a chain of matching waveforms leads to it from the reference.
+    pub is_linked: bool,
+    /// See `OverheadCues::shortfall`.
+    pub shortfall: f32,
+}
+
+struct Answer {
+    estimate: Estimate,
+    starts: Vec<i64>,
+}
+
+impl Answer {
+    fn of(grid: Grid, hits: &Hits) -> Option<Self> {
+        Some(Self { estimate: estimate_of_drum(grid, hits.own_drum()?), starts: hits.own_starts().to_vec() })
+    }
+}
+
+impl Ensemble<'_> {
+    fn signal(&self, track: usize) -> Vec<f32> {
+        self.excerpt.signal(self.tracks[track].index)
+    }
+
+    pub fn history(&self, track: usize) -> History {
+        History { reference: Ring::holding(self.signal(self.reference)), main: Ring::holding(self.signal(track)) }
+    }
+
+    pub fn place(&self, applicant: &Applicant) -> Member {
+        let Applicant { track, wish, is_linked, .. } = *applicant;
+        let (reference, main) = (self.signal(self.reference), self.signal(track));
+        let in_place = dot(&reference, &main) / (dot(&reference, &reference).sqrt() * dot(&main, &main).sqrt() + TINY);
+        let history = History { reference: Ring::holding(reference), main: Ring::holding(main) };
+        let is_copy = self.relations.between(track, self.reference).is_copy();
+        let mut cues = None;
+        let (role, answer) = match self.kit.filter(|_| !is_copy) {
+            Some(kit) => self.in_kit(kit, applicant, &history, &mut cues),
+            None => {
+                let is_room = is_far(self.excerpt.grid, self.relations, track, self.reference);
+                (if is_room { Role::Room } else { Role::Close }.wished(wish), self.by_waveform(track).ok())
+            }
+        };
+        let least_confidence = if is_linked || wish != Wish::Auto { LEAST_CONFIDENCE } else { SURE_CONFIDENCE };
+        let is_in_range = |answer: &Answer| answer.estimate.delay_seconds.abs() <= self.range_seconds;
+        let answer = answer.filter(|answer| answer.estimate.confidence >= least_confidence && is_in_range(answer));
+        let role = match role {
+            Role::Room if is_linked || wish != Wish::Auto => role,
+            _ if answer.is_none() && !is_linked => Role::None(Reason::Unrelated),
+            Role::Close | Role::Overhead if answer.is_none() => Role::None(Reason::Unclear),
+            _ => role,
+        };
+        let placement = Placement {
+            role,
+            reference: Some(self.tracks[self.reference].index),
+            alignment: answer.as_ref().map(|answer| Alignment::new(&answer.estimate, self.excerpt.grid.input_rate_hz())),
+            inverts_in_place: in_place < THIN_CORRELATION,
+            portrait: answer.as_ref().and_then(|answer| self.portrait(&history, answer)).map(Box::new),
+        };
+        Member { track, placement, starts: answer.map_or(Vec::new(), |answer| answer.starts), cues }
+    }
+
+    fn in_kit(
+        &self,
+        kit: &Kit,
+        applicant: &Applicant,
+        history: &History,
+        cues: &mut Option<OverheadCues>,
+    ) -> (Role, Option<Answer>) {
+        let Applicant { track, wish, .. } = *applicant;
+        let grid = self.excerpt.grid;
+        let mut hits = Hits::new(grid);
+        hits.restart(0, kit.offset_samples(track, self.reference));
+        hits.hear_onsets(history, &self.tracks[track].strikes.onsets);
+        let own = kit.drum_of(track, hits.own_starts());
+        let own_ms = hits.own_drum().map(|drum| 1e3 * grid.seconds(drum.delay_samples) as f32);
+        let selectivity_db = own.map_or(0.0, |drum| kit.selectivity_db(drum, track, self.reference));
+        let usual_ms = kit.ms_after(track, self.reference);
+        let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > 0.5 * ROOM_MS);
+        let is_room = is_distant && selectivity_db < SELECTIVE_DB;
+        *cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, own_ms));
+        let role = match cues {
+            None => Role::Room,
+            Some(cues) if cues.log_odds(&weights::OVERHEAD) > 0.0 => Role::Overhead,
+            Some(_) => Role::Close,
+        };
+        match role.wished(wish) {
+            Role::Close if wish == Wish::Auto && !self.pass_over_bleed(kit, track, &mut hits) => {
+                (Role::None(Reason::NeverPlayed), None)
+            }
+            Role::Close => (Role::Close, self.with_second_opinion(applicant, Answer::of(grid, &hits))),
+            role => {
+                let snare = kit.snare(track, self.reference).and_then(|snare| self.by_drum(snare, track, history));
+                (role, snare.filter(|snare| snare.estimate.confidence >= LEAST_CONFIDENCE).or_else(|| self.by_waveform(track).ok()))
+            }
+        }
+    }
+
+    fn overhead_cues(&self, kit: &Kit, applicant: &Applicant, selectivity_db: f32, own_ms: Option<f32>) -> OverheadCues {
+        let track = applicant.track;
+        let balances = || kit.drums.iter().map(|drum| drum.decibels_over(track, self.reference));
+        let usual_db = median(balances()).unwrap_or(0.0);
+        let spread_db = balances().map(|db| (db - usual_db).abs().min(20.0)).sum::<f32>() / kit.drums.len().max(1) as f32;
+        OverheadCues {
+            base: 1.0,
+            shortfall: applicant.shortfall.clamp(0.0, 12.0),
+            likeness: self.relations.between(track, self.reference).correlation.max(0.01).ln(),
+            other_colour: 0.1 * (self.tracks[track].brightness_db - self.tracks[self.reference].brightness_db).abs(),
+            other_balance: 0.1 * spread_db,
+            selectivity: 0.1 * selectivity_db.clamp(0.0, 20.0),
+            lead: -own_ms.unwrap_or(0.0).clamp(-3.0, 0.0),
+        }
+    }
+
+    /// Leaves `hits` on a drum that no other microphone owns. Returns false if there is none.
+    fn pass_over_bleed(&self, kit: &Kit, track: usize, hits: &mut Hits) -> bool {
+        let balance_db = |drum: &Drum| drum.decibels_over(track, self.reference);
+        let Some(first) = kit.drum_of(track, hits.own_starts()).filter(|drum| kit.is_bleed(drum, track, self.reference))
+        else {
+            return true;
+        };
+        (0..MOST_DISOWNED).any(|_| {
+            hits.disown();
+            kit.drum_of(track, hits.own_starts()).is_some_and(|drum| {
+                let is_first = drum.ms_after(track, self.reference).is_some_and(|ms| ms < 0.0);
+                is_first && balance_db(drum) > balance_db(first) - WEAKEST_OWN_DB && !kit.is_bleed(drum, track, self.reference)
+            })
+        })
+    }
+
+    fn with_second_opinion(&self, applicant: &Applicant, answer: Option<Answer>) -> Option<Answer> {
+        let is_sure = answer.as_ref().is_some_and(|answer| answer.estimate.confidence >= SURE_CONFIDENCE);
+        if is_sure || !applicant.is_linked {
+            return answer;
+        }
+        match (self.by_waveform(applicant.track), answer) {
+            (Ok(second), Some(first)) if crate::learn::is_same_arrival(&first.estimate, &second.estimate) => {
+                Some(Answer { starts: first.starts, ..second })
+            }
+            (Ok(second), _) => Some(second),
+            // The waveform hears only part of the excerpt, and may have missed the few hits of a tom.
+            (Err(_), first) => first,
+        }
+    }
+
+    /// Lines up one drum, whichever is loudest in the track.
+    fn by_drum(&self, drum: &Drum, track: usize, history: &History) -> Option<Answer> {
+        let grid = self.excerpt.grid;
+        let samples = |ms: f32| (1e-3 * f64::from(ms) * grid.rate_hz) as i64;
+        let mut hits = Hits::new(grid);
+        hits.restart(0, samples(drum.ms_after(track, self.reference)?));
+        hits.hear_onsets(history, &drum.source.onsets(grid, samples(drum.later_ms(track)?)));
+        Answer::of(grid, &hits)
+    }
+
+    /// As a pair is measured, over the passages in which the track is loudest.
+    fn by_waveform(&self, track: usize) -> Result<Answer, Refusal> {
+        let passages = self.excerpt.loudest(self.tracks[track].index, WAVEFORM_PASSAGES);
+        let [reference, main] = [self.reference, track].map(|one| self.excerpt.joined(self.tracks[one].index, &passages));
+        let estimate = measure(Grid::for_rate(self.excerpt.grid.rate_hz), self.range_seconds, &reference, &main)?;
+        // The passages' clock is not the recording's.
+        Ok(Answer { estimate: Estimate { drift_ppm: None, at_seconds: 0.0, ..estimate }, starts: Vec::new() })
+    }
+
+    fn portrait(&self, history: &History, answer: &Answer) -> Option<Portrait> {
+        let grid = self.excerpt.grid;
+        let mut averager = Averager::new(grid);
+        averager.restart(answer.estimate.delay_seconds);
+        answer.starts.iter().for_each(|start| _ = averager.add(history, *start));
+        let (mut moments, mut tick) = (LoudMoments::default(), vec![0.0; grid.tick]);
+        for position in (0..history.end()).step_by(grid.tick).take_while(|_| answer.starts.is_empty()) {
+            history.main.read(position, &mut tick);
+            if let Some(start) = moments.hear_tick(grid, &tick, position + grid.tick as i64) {
+                averager.add(history, start);
+            }
+        }
+        averager.portrait()
+    }
+}
+
+fn measure(grid: Grid, range_seconds: f64, reference: &[f32], main: &[f32]) -> Verdict {
+    let (mut auto, mut listener) = (Auto::new(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
+    auto.restart(range_seconds, &listener.history);
+    let mut learning = Learning::default();
+    for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {
+        listener.push([reference, main], |tick, history| auto.hear_tick(tick, history));
+        learning.hear(&auto.verdict());
+    }
+    auto.finish(&listener.history);
+    learning.final_answer(&auto.verdict())
+}

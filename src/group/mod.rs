@@ -1,0 +1,154 @@
+//! Many tracks in; a role and an `Alignment` for each out. It knows of no host and no files.
+//!
+//! An `Excerpt` keeps the most telling passages of a stream, and `solve` works on those. Neither is for the audio thread.
+
+pub mod excerpt;
+mod kit;
+mod member;
+mod partners;
+mod reference;
+mod relations;
+mod solver;
+mod track;
+mod weights;
+
+#[cfg(test)]
+mod tests;
+
+use serde::Serialize;
+
+pub use self::solver::{Task, solve};
+use crate::estimate::portrait::Portrait;
+use crate::estimate::verdict::Refusal;
+use crate::learn::Alignment;
+
+pub const MAX_TRACKS: usize = 128;
+/// A passage is too short to hold a longer delay.
+pub const MAX_RANGE_SECONDS: f64 = 0.25;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// It never moves.
+    Reference,
+    /// The nearest microphone to some source, or one of several there.
+    Close,
+    /// Another microphone over the whole kit.
+    Overhead,
+    Room,
+    None(Reason),
+}
+
+/// Why a track is left alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    Silent,
+    Unrelated,
+    /// All that it hears belongs to other microphones.
+    NeverPlayed,
+    /// It hears the group, but no delay stands out.
+    Unclear,
+    Asked,
+}
+
+/// What the user says that a track is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Wish {
+    #[default]
+    Auto,
+    Reference,
+    Close,
+    Room,
+    AlignedRoom,
+    LeaveAlone,
+}
+
+/// What became of one track.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Placement {
+    pub role: Role,
+    /// The track that is its group's reference.
+    pub reference: Option<usize>,
+    /// What lines it up with the reference. A room has one too, for those who ask.
+    pub alignment: Option<Alignment>,
+    /// Whether it is fuller inverted if it keeps its distance.
+    pub inverts_in_place: bool,
+    pub portrait: Option<Box<Portrait>>,
+}
+
+/// The cues that a track's role was judged by, for `checks/fit_roles.py`.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct RoleCues {
+    pub reference: Option<reference::ReferenceCues>,
+    pub overhead: Option<member::OverheadCues>,
+}
+
+impl Role {
+    /// The `role` of the JSON reports, and of a saved state. These words are fixed.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Reference => "reference",
+            Self::Close => "close",
+            Self::Overhead => "overhead",
+            Self::Room => "room",
+            Self::None(_) => "none",
+        }
+    }
+
+    /// What a track with this role is treated as.
+    pub fn wished(self, wish: Wish) -> Self {
+        match wish {
+            Wish::Auto => self,
+            Wish::LeaveAlone => Self::None(Reason::Asked),
+            Wish::Reference => Self::Reference,
+            // The others are lined up with it.
+            _ if self == Self::Reference => self,
+            Wish::Close => Self::Close,
+            Wish::Room | Wish::AlignedRoom => Self::Room,
+        }
+    }
+
+    /// What is taken out of a track with this role.
+    pub fn correction(self, wish: Wish, alignment: Option<Alignment>, inverts_in_place: bool) -> Option<Alignment> {
+        match (self.wished(wish), alignment) {
+            (Self::Reference | Self::None(_), _) => None,
+            (Self::Room, Some(alignment)) if wish == Wish::AlignedRoom => Some(alignment),
+            (Self::Room, _) => Some(Alignment { inverted: Some(inverts_in_place), ..Alignment::default() }),
+            (Self::Close | Self::Overhead, _) => alignment,
+        }
+    }
+}
+
+impl Reason {
+    pub const ALL: [Self; 5] = [Self::Silent, Self::Unrelated, Self::NeverPlayed, Self::Unclear, Self::Asked];
+
+    /// The `status` of the JSON reports, and the reason in a saved state.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Silent => Refusal::NoMain.key(),
+            Self::Unrelated => Refusal::NothingInCommon.key(),
+            Self::NeverPlayed => "never_played",
+            Self::Unclear => Refusal::Ambiguous.key(),
+            Self::Asked => "left_alone",
+        }
+    }
+
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::Silent => "It is silent",
+            Self::Unrelated => "It has nothing in common with the other tracks",
+            Self::NeverPlayed => "Its own drum never played; it hears only bleed",
+            Self::Unclear => "It hears the group, but no single delay stands out",
+            Self::Asked => "Its Role is Leave alone",
+        }
+    }
+}
+
+impl Placement {
+    fn alone(reason: Reason) -> Self {
+        Self { role: Role::None(reason), reference: None, alignment: None, inverts_in_place: false, portrait: None }
+    }
+
+    pub fn correction(&self, wish: Wish) -> Option<Alignment> {
+        self.role.correction(wish, self.alignment, self.inverts_in_place)
+    }
+}

@@ -1,0 +1,83 @@
+//! How much each pair of tracks shares, by the correlation of their whitened waveforms.
+
+use super::track::Track;
+use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::peak::{arg_max, at_lag};
+use crate::dsp::vector::{add_cross, dot};
+use crate::dsp::{TINY, parallel};
+
+/// Unrelated tracks reach a clarity of 5, and players who keep time with each other 6.
+const RELATED_CLARITY: f32 = 7.0;
+/// Above this correlation one is the other's copy, or nearly so.
+const COPY_CORRELATION: f32 = 0.6;
+
+/// Of one track against another.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Relation {
+    /// How much later the first is, at their best match.
+    pub lag_samples: i64,
+    pub correlation: f32,
+    /// That match, in standard deviations of those at other lags.
+    pub clarity: f32,
+}
+
+impl Relation {
+    pub fn is_related(&self) -> bool {
+        self.clarity > RELATED_CLARITY
+    }
+
+    pub fn is_copy(&self) -> bool {
+        self.is_related() && self.correlation > COPY_CORRELATION
+    }
+}
+
+/// Each track has a row, with an entry for every track before it.
+pub struct Relations(Vec<Vec<Relation>>);
+
+impl Relations {
+    pub fn of(tracks: &[Track], range_samples: usize) -> Self {
+        let energy = |track: &Track| track.spectra.iter().flatten().map(|value| value.norm_sqr()).sum::<f32>();
+        let energies: Vec<f32> = tracks.iter().map(energy).collect();
+        Self(parallel::map(tracks.iter().enumerate(), |(row, track)| {
+            let bins = track.spectra[0].len();
+            let mut fft = Fft::new(2 * (bins - 1));
+            let reach = (range_samples / track.outline_factor + 1).min(bins / 2) as i64;
+            let relation_to = |(other, other_energy): (&Track, &f32)| {
+                let mut cross = zeros(bins);
+                track.spectra.iter().zip(&other.spectra).for_each(|(own, other)| add_cross(&mut cross, 1.0, own, other));
+                let curve = fft.inverse(&cross);
+                let lag = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
+                let height = at_lag(curve, lag).abs();
+                Relation {
+                    lag_samples: lag * track.outline_factor as i64,
+                    correlation: 0.5 * height / (energies[row].sqrt() * other_energy.sqrt() + TINY),
+                    clarity: height / (dot(curve, curve) / curve.len() as f32 + TINY).sqrt(),
+                }
+            };
+            tracks[..row].iter().zip(&energies).map(relation_to).collect()
+        }))
+    }
+
+    pub fn between(&self, track: usize, other: usize) -> Relation {
+        let reversed = |relation: &Relation| Relation { lag_samples: -relation.lag_samples, ..*relation };
+        self.0[track].get(other).copied().or(self.0[other].get(track).map(reversed)).unwrap_or_default()
+    }
+
+    /// How much a track shares with those in `set`.
+    pub fn sharing(&self, track: usize, set: &[usize]) -> f32 {
+        set.iter().map(|other| (self.between(track, *other).clarity / RELATED_CLARITY).max(1.0).ln()).sum()
+    }
+
+    /// `seed`, and those of `pool` that a chain of relations leads to from it.
+    pub fn reached_from(&self, seed: usize, pool: &[usize]) -> Vec<usize> {
+        let mut reached = vec![seed];
+        let mut next = 0;
+        while let Some(from) = reached.get(next).copied() {
+            let is_new = |other: &&usize| !reached.contains(other) && self.between(from, **other).is_related();
+            reached.extend(Vec::from_iter(pool.iter().filter(is_new)));
+            next += 1;
+        }
+        reached.sort_unstable();
+        reached
+    }
+}

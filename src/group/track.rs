@@ -1,0 +1,60 @@
+//! What can be learned of one track by itself.
+
+use super::excerpt::{Excerpt, PASSAGE_SAMPLES};
+use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::grid::CHUNK;
+use crate::dsp::ring::Ring;
+use crate::dsp::vector::{dot, peak};
+use crate::dsp::{Complex32, TINY};
+use crate::estimate::hits::sources::{Strikes, strikes};
+use crate::estimate::waveform::excerpt::Outline;
+
+/// Levels are taken over this many samples, about 10 ms.
+const LEVEL_SAMPLES: usize = 512;
+/// Quieter than this share of a track's loudest (-50 dB), all moments count alike.
+const FLOOR_SHARE: f32 = 1e-5;
+
+pub struct Track {
+    /// Its index in the excerpt.
+    pub index: usize,
+    pub strikes: Strikes,
+    /// The spectrum of the whitened waveform, for each passage.
+    pub spectra: Vec<Vec<Complex32>>,
+    /// Samples in one of that waveform's.
+    pub outline_factor: usize,
+    /// How bright its usual moment is, and how loud against its loudest. Cymbals raise both.
+    pub brightness_db: f32,
+    pub density_db: f32,
+}
+
+impl Track {
+    pub fn of(excerpt: &Excerpt, index: usize) -> Self {
+        let signal = excerpt.signal(index);
+        let mut outline = Outline::new(excerpt.grid.rate_hz);
+        signal.chunks_exact(CHUNK).for_each(|chunk| outline.hear(chunk));
+        let mut fft = Fft::new(PASSAGE_SAMPLES / outline.factor);
+        let spectrum_of = |samples: &[f32]| {
+            let mut spectrum = zeros(fft.bins());
+            fft.forward_padded(samples, &mut spectrum);
+            spectrum
+        };
+        let spectra = outline.samples.chunks_exact(PASSAGE_SAMPLES / outline.factor).map(spectrum_of).collect();
+
+        let cells = || signal.chunks_exact(LEVEL_SAMPLES);
+        let powers: Vec<f32> = cells().map(|cell| dot(cell, cell)).collect();
+        let top = peak(&powers) + TINY;
+        // The power of the steps from sample to sample is the treble's, from about 7 kHz up.
+        let treble = |cell: &[f32]| 2.0 * (dot(cell, cell) - dot(&cell[1..], &cell[..LEVEL_SAMPLES - 1]));
+        let mean_db = |shares: &mut dyn Iterator<Item = f32>| {
+            shares.map(|share| 10.0 * (share.max(0.0) + FLOOR_SHARE).log10()).sum::<f32>() / powers.len() as f32
+        };
+        Self {
+            index,
+            spectra,
+            outline_factor: outline.factor,
+            brightness_db: mean_db(&mut cells().map(|cell| treble(cell) / top)),
+            density_db: mean_db(&mut powers.iter().map(|power| power / top)),
+            strikes: strikes(excerpt.grid, &Ring::holding(signal)),
+        }
+    }
+}
