@@ -33,8 +33,9 @@ SIGNS = Signs(
     against={"rival", "rival_lobe", "width", "brevity", "periodicity", "background"},
 )
 RIDGE = 0.15
-HIDDEN_UNITS = 12
-HIDDEN_RIDGE = 0.8
+NETWORKS = 3
+HIDDEN_UNITS = 8
+HIDDEN_RIDGE = 0.6
 
 
 @dataclass
@@ -74,6 +75,9 @@ def looks_at(pair: Pair) -> list[Look]:
         raise SystemExit(f"{line}: {done.stderr}")
     # An empty line ends the first pass, which heard the whole pair.
     rows = [json.loads(row) for row in done.stderr.split("\n\n")[0].splitlines() if row.startswith("{")]
+    if pair.span and min(map(abs, pair.span)) > pair.range_ms * pair.rate_hz / 1000:
+        # Until the true delay has been heard nothing can tell, and the answer is withdrawn then.
+        rows = rows[-1:]
     return [
         Look(pair, row is rows[-1], {name: Proposal(**row[name]) for name in METHODS if row[name]}, row["joint"])
         for row in rows
@@ -104,7 +108,9 @@ def all_cues(looks: list[Look]) -> Array:
 def fit_together(looks: list[Look]) -> Network:
     holds = np.array([[look.is_right(method) for method in METHODS] for look in looks], dtype=float)
     counts = np.array([[look.weight(method) for method in METHODS] for look in looks], dtype=float)
-    return regression.network(all_cues(looks), holds, counts, HIDDEN_UNITS, HIDDEN_RIDGE)
+    cues = all_cues(looks)
+    fits = [regression.network(cues, holds, counts, HIDDEN_UNITS, HIDDEN_RIDGE, seed) for seed in range(NETWORKS)]
+    return regression.mean_of(fits)
 
 
 def write(looks: list[Look]) -> None:

@@ -80,7 +80,16 @@ class Network:
         return np.asarray(cues @ self.direct + np.tanh(cues @ self.into_hidden) @ self.from_hidden)
 
 
-def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float) -> Network:
+def mean_of(models: list[Network]) -> Network:
+    """Fits from different starts disagree where the examples are few, and their mean is the safer guess there."""
+    return Network(
+        np.mean([model.direct for model in models], axis=0),
+        np.hstack([model.into_hidden for model in models]),
+        np.vstack([model.from_hidden for model in models]) / len(models),
+    )
+
+
+def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float, seed: int) -> Network:
     inputs, outputs = cues.shape[1], holds.shape[1]
     ends = np.cumsum([inputs * outputs, inputs * units, units * outputs])
     ridges = np.where(np.arange(ends[-1]) < ends[0], 0.2 * ridge, ridge)
@@ -97,8 +106,8 @@ def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float) 
         value = np.sum(counts * (np.logaddexp(0, odds) - holds * odds)) + ridges @ weights**2
         return value, np.concatenate([slope.ravel() for slope in slopes]) + 2 * ridges * weights
 
-    start = np.random.default_rng(0).normal(0, 0.2, ends[-1])
-    return shaped(minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 600}).x)
+    start = np.random.default_rng(seed).normal(0, 0.2, ends[-1])
+    return shaped(minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 400}).x)
 
 
 def log_odds(cues: Cues, weights: Cues) -> float:

@@ -4,119 +4,95 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::arguments::{AlignArguments, Request};
-use super::console::{Outcome, UsageError, print, printable, shown, warn};
-use super::files::ahead::Ahead;
-use super::files::frames::BLOCK;
-use super::files::reader::Reader;
-use super::files::writer::{Container, Destination, Writer};
-use super::interrupt;
-use super::measure::{Measurement, measure};
-use super::mono::Track;
+use super::arguments::{AlignArguments, Length, Request};
+use super::console::{Outcome, UsageError, print, shown, warn};
+use super::files::destination::{Destination, is_same_file};
+use super::files::timing::stamp_seconds;
+use super::files::writer::Container;
+use super::measure::{Measurement, is_batch, measure, report_on_each};
 use super::pass::Progress;
-use super::report::{Report, table};
+use super::report::Report;
+use super::rewrite::{Moves, OutputLength, path_in, rewrite};
 use super::shifted::Shift;
-use crate::dsp::sinc::MAX_REACH;
+use super::track::{Track, files_in, open_pair};
 
 /// A drift that adds up to more than this over the file is worth a warning.
 const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;
 
+/// Does `work` with a folder that exists. One that had to be made is removed again if it stays empty.
+pub fn in_folder<T>(folder: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let is_new = !folder.is_dir();
+    std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", shown(folder)))?;
+    let result = work();
+    if is_new {
+        std::fs::remove_dir(folder).ok();
+    }
+    result
+}
+
 pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
-    let AlignArguments { mains, output, search, .. } = arguments;
-    if mains.len() == 1 && !output.is_dir() && Container::for_path(output).is_none() {
-        let message = format!("OUT must end in .wav, .flac or .aiff, or be an existing folder: {}", shown(output));
-        return Err(UsageError(message).into());
+    let AlignArguments { reference, mains, output, search, .. } = arguments;
+    let files = files_in(mains)?;
+    let inputs = [&files[..], std::slice::from_ref(reference)].concat();
+    if is_batch(mains) {
+        let (reference, mut written) = (search.parts.open_reference(reference)?, Vec::<PathBuf>::new());
+        let align = |main: &Path| {
+            let (main, path) = (search.parts.open_main(main)?, path_in(output, main));
+            let is_taken = written.iter().any(|other| is_same_file(other, &path));
+            ensure!(!is_taken, "cannot write {}: another MAIN has the same name", shown(&path));
+            let report = align_one(arguments, &reference, &main, Destination::check(&path, &inputs, arguments.force)?)?;
+            written.extend(report.output.iter().map(|_| path.clone()));
+            Ok(report)
+        };
+        return in_folder(output, || report_on_each(&files, search.json, align));
     }
-    let reference = Track::open(&arguments.reference, search.channels.reference_channel)?;
-    if let [main] = &mains[..] {
-        let path = if output.is_dir() { path_in(output, main) } else { output.clone() };
-        let report = align_one(arguments, &reference, main, &path, &[])?;
-        let written = report.output.iter().map(|_| format!("\nwrote        {}", shown(&path))).collect::<String>();
-        print(&if search.json { serde_json::to_string(&report)? } else { report.text(arguments.phase) + &written })?;
-        return Ok(report.outcome());
+    let ends_as_folder = output.to_string_lossy().ends_with(std::path::is_separator);
+    let is_folder = output.is_dir() || ends_as_folder || output.extension().is_none();
+    if !is_folder && Container::for_path(output).is_none() {
+        return Err(UsageError(format!("OUT must end in .wav, .flac or .aiff, or be a folder: {}", shown(output))).into());
     }
-    let is_new = !output.is_dir();
-    std::fs::create_dir_all(output).with_context(|| format!("cannot make the folder {}", shown(output)))?;
-    let (mut reports, mut written) = (Vec::new(), Vec::new());
-    for main in mains.iter().take_while(|_| interrupt::check().is_ok()) {
-        let path = path_in(output, main);
-        let report = align_one(arguments, &reference, main, &path, &written).unwrap_or_else(|error| {
-            let reason = printable(&format!("{error:#}"));
-            warn(&reason);
-            Report {
-                file: Some(main.to_string_lossy().into_owned()),
-                status: "error",
-                reason: Some(reason),
-                ..Report::default()
-            }
-        });
-        written.extend(report.output.iter().map(|_| path.clone()));
-        reports.push(report);
-    }
-    if is_new && written.is_empty() {
-        std::fs::remove_dir(output).ok();
-    }
-    print(&if search.json { serde_json::to_string(&reports)? } else { table(&reports) })?;
-    interrupt::check()?;
-    Ok(reports.iter().map(Report::outcome).max().unwrap_or(Outcome::Answer))
+    let [reference, main] = open_pair(reference, files.first().map(PathBuf::as_path), &search.parts)?;
+    let path = if is_folder { path_in(output, &main.path) } else { output.clone() };
+    let align = || align_one(arguments, &reference, &main, Destination::check(&path, &inputs, arguments.force)?);
+    let report = if is_folder { in_folder(output, align) } else { align() }?;
+    let written = report.output.iter().map(|_| format!("\nwrote        {}", shown(&path))).collect::<String>();
+    print(&if search.json { serde_json::to_string(&report)? } else { report.text(arguments.phase) + &written })?;
+    Ok(report.outcome())
 }
 
-/// Main's name in `folder`, as WAV if we cannot write its own kind.
-fn path_in(folder: &Path, main: &Path) -> PathBuf {
-    let path = folder.join(main.file_name().unwrap_or_default());
-    if Container::for_path(&path).is_some() { path } else { path.with_extension("wav") }
-}
-
-fn align_one(
-    arguments: &AlignArguments,
-    reference: &Track,
-    main_path: &Path,
-    path: &Path,
-    written: &[PathBuf],
-) -> Result<Report> {
-    let main = Track::open(main_path, arguments.search.channels.channel)?;
-    let is_taken = written.iter().any(|other| same_file::is_same_file(other, path).unwrap_or(false));
-    ensure!(!is_taken, "cannot write {}: another MAIN has the same name", shown(path));
-    let inputs: Vec<&Path> = arguments.mains.iter().chain([&arguments.reference]).map(PathBuf::as_path).collect();
-    let destination = Destination::check(path, &inputs, arguments.force)?;
+fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destination: Destination) -> Result<Report> {
     let request = Request { follow: arguments.follow, phase: arguments.phase, ..arguments.search.request() };
-    let Measurement { mut report, shift } = measure(reference, &main, &request)?;
-    report.file = Some(main_path.to_string_lossy().into_owned());
-    report.warnings.iter().for_each(|warning| warn(warning));
-    if let Some(shift) = &shift {
-        let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
-        if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
-            warn(&format!(
-                "{} drifts by {:.1} ms and was aligned at its middle; --follow keeps it in step",
-                shown(main_path),
-                1e3 * drift_seconds
-            ));
-        }
-        write(&main, shift, destination)?;
-        report.output = Some(path.to_string_lossy().into_owned());
+    let Measurement { mut report, shift } = measure(reference, main, &request)?;
+    report.file = Some(main.path.to_string_lossy().into_owned());
+    let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
+    if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
+        let (name, ms) = (shown(&main.path), 1e3 * drift_seconds);
+        report.warnings.push(format!("{name} drifts by {ms:.1} ms and was aligned at its middle; --follow keeps it in step"));
     }
+    if let Some(shift) = shift {
+        let length = match arguments.length {
+            None => OutputLength::Enough,
+            Some(Length::Main) => OutputLength::Own,
+            Some(Length::Reference) => {
+                OutputLength::Seconds(reference.reader()?.count_frames()? as f64 / f64::from(reference.format.rate_hz))
+            }
+        };
+        report.output = Some(destination.path.to_string_lossy().into_owned());
+        let mut progress = Progress::new("writing", main.seconds, main.format.rate_hz);
+        let moves = moves_of(reference, main, shift);
+        report.warnings.extend(rewrite(main, &moves, length, destination, &mut |seconds| progress.advance_by(seconds))?);
+    }
+    report.warnings.iter().for_each(|warning| warn(warning));
     Ok(report)
 }
 
-fn write(main: &Track, shift: &Shift, destination: Destination) -> Result<()> {
-    let (rate_hz, channels) = (main.format.rate_hz, main.format.channels);
-    let frames = Reader::open(&main.path)?.count_frames()?;
-    let mut source = shift.apply(Reader::open(&main.path)?, rate_hz, frames as f64 / f64::from(rate_hz), MAX_REACH);
-    let mut writer = Writer::create(destination, &main.format, shift.whole_samples(rate_hz).is_some())?;
-    let mut progress = Progress::new("writing", main.seconds, rate_hz);
-    std::thread::scope(|scope| {
-        let (mut ahead, mut left) = (Ahead::new(scope, source.as_mut())?, frames);
-        while left > 0 {
-            // Past the source's end comes silence, which the output needs to keep main's length.
-            let (block, _) = ahead.next_block()?;
-            let count = left.min((block.len() / channels) as u64) as usize;
-            block[..count * channels].chunks(BLOCK * channels).try_for_each(|samples| writer.write(samples))?;
-            progress.advance(count);
-            left -= count as u64;
-        }
-        anyhow::Ok(())
-    })?;
-    drop(progress);
-    writer.finish()?.iter().for_each(|warning| warn(warning));
-    Ok(())
+/// A channel that is aligned with another of its own file moves alone.
+fn moves_of(reference: &Track, main: &Track, shift: Shift) -> Moves {
+    let is_one_file = is_same_file(&reference.path, &main.path) && reference.audio_track == main.audio_track;
+    let Some(channel) = main.channel.filter(|_| is_one_file) else {
+        return Moves::Whole { shift: Box::new(shift), stamp_seconds: stamp_seconds(&reference.format) };
+    };
+    let mut shifts: Vec<Option<Shift>> = (0..main.format.channels).map(|_| None).collect();
+    shifts[channel] = Some(shift);
+    Moves::Channels(shifts)
 }

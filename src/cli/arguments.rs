@@ -26,6 +26,8 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Align a whole recording: find which tracks belong together, and line each up for its own source
+    Group(GroupArguments),
     /// Print the delay and polarity of MAIN against REFERENCE
     Measure(MeasureArguments),
     /// Write MAIN on REFERENCE's time line
@@ -34,16 +36,26 @@ pub enum Command {
     Probe(ProbeArguments),
     /// Print the correlation of a stereo file or a pair: overall, lowest and by band
     Meter(MeterArguments),
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, in roff
+    Manual,
 }
 
 #[derive(Args)]
-pub struct ChannelArguments {
+pub struct PartArguments {
     /// Listen to this channel of the second file (MAIN) only, counted from 1
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     pub channel: Option<u16>,
     /// Listen to this channel of the first file (REFERENCE) only, counted from 1
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     pub reference_channel: Option<u16>,
+    /// Take this audio track of a movie that is MAIN, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub track: Option<u16>,
+    /// Take this audio track of a movie that is REFERENCE, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub reference_track: Option<u16>,
 }
 
 #[derive(Args)]
@@ -63,7 +75,7 @@ pub struct SearchArguments {
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=i64::from(CODES)))]
     code: u8,
     #[command(flatten)]
-    pub channels: ChannelArguments,
+    pub parts: PartArguments,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
@@ -73,22 +85,26 @@ pub struct SearchArguments {
 pub struct MeasureArguments {
     /// The recording to compare with. Given alone, its right channel is measured against its left
     pub reference: PathBuf,
-    /// The recording to measure
-    pub main: Option<PathBuf>,
+    /// The recordings to measure, or folders of them
+    #[arg(value_name = "MAIN")]
+    pub mains: Vec<PathBuf>,
     #[command(flatten)]
     pub search: SearchArguments,
 }
 
 #[derive(Args)]
 pub struct AlignArguments {
-    /// The recording to align with
+    /// The recording to align with. Given alone, its right channel is aligned with its left
     pub reference: PathBuf,
-    /// The recordings to align
-    #[arg(value_name = "MAIN", required = true)]
+    /// The recordings to align, or folders of them
+    #[arg(value_name = "MAIN")]
     pub mains: Vec<PathBuf>,
-    /// A .wav, .flac or .aiff file; with several MAIN files, a folder
+    /// A .wav, .flac or .aiff file, or a folder
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
+    /// Give the output this file's length. Otherwise it has MAIN's, or more if MAIN's would cut sound off
+    #[arg(long, value_enum, ignore_case = true)]
+    pub length: Option<Length>,
     /// Follow a delay that drifts, sways or jumps
     #[arg(long)]
     pub follow: bool,
@@ -100,6 +116,52 @@ pub struct AlignArguments {
     pub force: bool,
     #[command(flatten)]
     pub search: SearchArguments,
+}
+
+#[derive(Args)]
+pub struct GroupArguments {
+    /// The tracks, or folders of them. Each channel of a file with more than two is a track
+    #[arg(value_name = "FILE|FOLDER", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// Write every file here, under its own name. Without it, nothing is written
+    #[arg(short, long, value_name = "FOLDER")]
+    pub output: Option<PathBuf>,
+    /// The track that the others are lined up with: FILE, or FILE:CHANNEL
+    #[arg(long, value_name = "FILE")]
+    pub reference: Option<PathBuf>,
+    /// Whether room microphones keep their distance, or are lined up too
+    #[arg(long, value_enum, ignore_case = true, default_value = "keep")]
+    pub rooms: Rooms,
+    /// How far to search, each way: such as 100ms, 10s or 5min, or all
+    #[arg(long, default_value = "100ms", value_parser = parse_range, allow_hyphen_values = true)]
+    pub range: f64,
+    /// Also remove the phase difference that depends on frequency
+    #[arg(long)]
+    pub phase: bool,
+    /// Write a page that shows each track before and after
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    /// Take this audio track of each movie, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub track: Option<u16>,
+    /// Replace existing outputs. An input is never replaced
+    #[arg(short, long)]
+    pub force: bool,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Rooms {
+    Keep,
+    Align,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Length {
+    Main,
+    Reference,
 }
 
 #[derive(Args)]
@@ -150,13 +212,12 @@ pub struct MeterArguments {
     )]
     pub formula: FormulaName,
     #[command(flatten)]
-    pub channels: ChannelArguments,
+    pub parts: PartArguments,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
 }
 
-/// In the order of `Method::ALL`.
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
     Auto,
@@ -166,7 +227,6 @@ enum MethodName {
     Pilot,
 }
 
-/// In the order of `Formula::ALL`.
 #[derive(Clone, Copy, ValueEnum)]
 pub enum FormulaName {
     Exact,
@@ -190,14 +250,13 @@ pub enum BandWidth {
 
 impl From<FormulaName> for Formula {
     fn from(name: FormulaName) -> Self {
-        Self::ALL[name as usize]
-    }
-}
-
-impl ChannelArguments {
-    /// The reference's, then main's.
-    pub fn both(&self) -> [Option<u16>; 2] {
-        [self.reference_channel, self.channel]
+        match name {
+            FormulaName::Exact => Self::Exact,
+            FormulaName::Recursive => Self::Recursive,
+            FormulaName::Sign => Self::Sign,
+            FormulaName::Relay => Self::Relay,
+            FormulaName::Modulus => Self::Modulus,
+        }
     }
 }
 
@@ -213,8 +272,20 @@ pub struct Request {
 
 impl SearchArguments {
     pub fn request(&self) -> Request {
-        let method = Method::ALL[self.method as usize];
-        Request { range_seconds: self.range, method, pilot_code: self.code, follow: false, phase: false }
+        let method = match self.method {
+            MethodName::Auto => Method::Auto,
+            MethodName::Ntia => Method::Ntia,
+            MethodName::Envelope => Method::Envelope,
+            MethodName::Tones => Method::Tones,
+            MethodName::Pilot => Method::Pilot,
+        };
+        Request { method, pilot_code: self.code, ..Request::within(self.range) }
+    }
+}
+
+impl Request {
+    pub fn within(range_seconds: f64) -> Self {
+        Self { range_seconds, method: Method::Auto, pilot_code: 1, follow: false, phase: false }
     }
 }
 

@@ -8,7 +8,7 @@ use super::arguments::Request;
 use super::console::shown;
 use super::files::frames::Limited;
 use super::finding::Found;
-use super::mono::Track;
+use super::track::Track;
 use super::pass::{Progress, over_pair};
 use super::shifted::Shift;
 use crate::dsp::listener::Pair;

@@ -6,7 +6,8 @@ use anyhow::{Context, Result};
 
 use super::arguments::Request;
 use super::files::frames::{Frames, Limited, StartingAt};
-use super::mono::{Mono, Track};
+use super::mono::Mono;
+use super::track::Track;
 use super::pass::{Progress, over_one, over_pair};
 use super::shifted::Shift;
 use super::survey::Survey;

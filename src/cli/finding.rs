@@ -7,7 +7,7 @@ use super::comparison::{Answers, Comparison};
 use super::console::shown;
 use super::files::frames::Frames;
 use super::hearing::hear;
-use super::mono::Track;
+use super::track::Track;
 use super::survey::Survey;
 use crate::estimate::Method;
 use crate::estimate::verdict::Refusal;
@@ -28,6 +28,11 @@ pub struct Found {
 }
 
 impl Found {
+    /// On the tracks' own clocks.
+    pub fn delay_seconds(&self) -> Option<f64> {
+        Some(self.comparison.seconds(self.comparison.offset) + self.answers.verdict.ok()?.delay_seconds)
+    }
+
     fn has_answer(&self) -> bool {
         self.answers.has_answer()
     }

@@ -1,5 +1,7 @@
 //! `coincide measure`, and the shift that `coincide align` carries out.
 
+use std::path::{Path, PathBuf};
+
 use anyhow::Result;
 
 use super::arguments::{MeasureArguments, Request};
@@ -8,12 +10,13 @@ use super::comparison::{Comparison, RIVAL_SECONDS};
 use super::hearing::hear;
 use super::console::{Outcome, print, shown, warn};
 use super::finding::{Found, find};
-use super::mono::{Track, open_pair};
-use super::report::{PartReport, Report};
+use super::track::{Track, files_in, open_pair};
+use super::report::{PartReport, Report, table};
+use super::interrupt;
 use super::shifted::{Movement, Shift};
 use crate::dsp::listener::Listener;
 use crate::estimate::Method;
-use crate::estimate::follow::path::{Knot, Path};
+use crate::estimate::follow::path::{self, Knot};
 use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 use crate::estimate::verifier::Span;
 use crate::learn::Alignment;
@@ -41,12 +44,36 @@ struct Plan {
 }
 
 pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
-    let search = &arguments.search;
-    let [reference, main] = open_pair(&arguments.reference, arguments.main.as_deref(), search.channels.both())?;
-    let report = measure(&reference, &main, &search.request())?.report;
-    report.warnings.iter().for_each(|warning| warn(warning));
+    let MeasureArguments { reference, mains, search } = arguments;
+    let report_on = |reference: &Track, main: &Track| {
+        let report = measure(reference, main, &search.request())?.report;
+        report.warnings.iter().for_each(|warning| warn(warning));
+        anyhow::Ok(report)
+    };
+    if is_batch(mains) {
+        let reference = search.parts.open_reference(reference)?;
+        return report_on_each(&files_in(mains)?, search.json, |main| report_on(&reference, &search.parts.open_main(main)?));
+    }
+    let [reference, main] = open_pair(reference, mains.first().map(|main| main.as_path()), &search.parts)?;
+    let report = report_on(&reference, &main)?;
     print(&if search.json { serde_json::to_string(&report)? } else { report.text(false) })?;
     Ok(report.outcome())
+}
+
+pub fn is_batch(mains: &[PathBuf]) -> bool {
+    mains.len() > 1 || mains.iter().any(|main| main.is_dir())
+}
+
+/// Prints one table, or one array. A file that fails does not stop the others.
+pub fn report_on_each(mains: &[PathBuf], json: bool, mut work: impl FnMut(&Path) -> Result<Report>) -> Result<Outcome> {
+    let report_on = |main: &PathBuf| {
+        let report = work(main).unwrap_or_else(|error| Report::of_error(&error, json));
+        Report { file: Some(main.to_string_lossy().into_owned()), ..report }
+    };
+    let reports: Vec<Report> = mains.iter().take_while(|_| interrupt::check().is_ok()).map(report_on).collect();
+    print(&if json { serde_json::to_string(&reports)? } else { table(&reports) })?;
+    interrupt::check()?;
+    Ok(reports.iter().map(Report::outcome).max().unwrap_or(Outcome::Answer))
 }
 
 pub fn measure(reference: &Track, main: &Track, request: &Request) -> Result<Measurement> {
@@ -124,7 +151,7 @@ fn plan_fixed(found: &Found, estimate: Estimate) -> Result<Plan> {
 }
 
 /// `path` is on the comparison's clock.
-fn moving_shift(found: &Found, path: Path, alignment: Alignment) -> Shift {
+fn moving_shift(found: &Found, path: path::Path, alignment: Alignment) -> Shift {
     let comparison = &found.comparison;
     let start_seconds = comparison.seconds(comparison.starts()[0]) - Listener::delay_seconds(comparison.grid());
     let alignment = Alignment { delay_seconds: offset_seconds(found), ..alignment };
@@ -143,7 +170,7 @@ fn plan_by_parts(
         return Ok(Ok(plan));
     }
     if first.drift_ppm.unwrap_or(0.0) != 0.0 {
-        let mut line = Path::unbounded();
+        let mut line = path::Path::unbounded();
         line.push(Knot::of_drift(&first, f64::INFINITY));
         plan.trial.spans = try_shift(found, &moving_shift(found, line, plan.shift.alignment))?.spans;
     }

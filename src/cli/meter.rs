@@ -5,13 +5,13 @@ use serde::Serialize;
 
 use super::arguments::{BandWidth, MeterArguments};
 use super::console::{Outcome, print};
-use super::mono::open_pair;
+use super::track::open_pair;
 use super::pass::{Progress, over_pair};
 use super::report::signed;
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::listener::Listener;
 use crate::meter::Moments;
-use crate::meter::bands::{Band, BandMeter, centre_hz};
+use crate::meter::bands::{Band, BandMeter, centre_hz, nominal_hz};
 use crate::meter::tracker::Tracker;
 
 /// The keys are fixed: scripts depend on them.
@@ -29,11 +29,13 @@ struct MeterReport {
 #[derive(Serialize)]
 struct BandReport {
     centre_hz: f64,
+    /// The band's name in ISO 266.
+    nominal_hz: f64,
     correlation: Option<f32>,
 }
 
 pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
-    let [first, second] = open_pair(&arguments.file, arguments.second.as_deref(), arguments.channels.both())?;
+    let [first, second] = open_pair(&arguments.file, arguments.second.as_deref(), &arguments.parts)?;
     let sample_rate = first.format.rate_hz.max(second.format.rate_hz);
     let grid = Grid::for_rate(sample_rate.into());
     let (mut listener, mut tracker, mut bands) =
@@ -61,6 +63,7 @@ pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
     let width = if arguments.bands == BandWidth::Octave { 3 } else { 1 };
     let band = |(index, thirds): (usize, &[Band])| BandReport {
         centre_hz: (10.0 * centre_hz(index * width + width / 2)).round() / 10.0,
+        nominal_hz: nominal_hz(index * width + width / 2),
         correlation: Band::joined(thirds).correlation().filter(|_| has_sound),
     };
     let report = MeterReport {
@@ -87,6 +90,6 @@ impl MeterReport {
         );
         self.bands
             .iter()
-            .fold(overall, |text, band| format!("{text}\n{:6.0} Hz  {}", band.centre_hz, signed(band.correlation)))
+            .fold(overall, |text, band| format!("{text}\n{:6} Hz  {}", band.nominal_hz, signed(band.correlation)))
     }
 }

@@ -7,28 +7,31 @@ mod comparison;
 mod console;
 pub(crate) mod files;
 mod finding;
+mod group;
 mod hearing;
 mod interrupt;
 mod measure;
 mod meter;
-pub(crate) mod mono;
+mod mono;
 mod pass;
 mod probe;
 mod report;
+mod rewrite;
 mod shifted;
 mod survey;
+pub(crate) mod track;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
-use self::console::{Outcome, UsageError, warn};
+use self::console::{Outcome, UsageError, print, printable, warn};
 
 /// Runs the `coincide` command with this process's arguments.
 pub fn run_command_line() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = parse();
     // A decoder's panic is caught and reported as a damaged file. Only our own are worth a backtrace.
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -47,9 +50,50 @@ pub fn run_command_line() -> ExitCode {
     }
 }
 
+/// Windows' shells leave wildcards to the program.
+fn parse() -> Arguments {
+    Arguments::try_parse_from(wild::args_os()).unwrap_or_else(|error| {
+        // The message quotes the argument, in which an escape could drive the terminal.
+        let harmless = wild::args_os().map(|argument| printable(&argument.to_string_lossy()));
+        Arguments::try_parse_from(harmless).err().unwrap_or(error).exit()
+    })
+}
+
+fn print_made(make: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> Result<Outcome> {
+    let mut bytes = Vec::new();
+    make(&mut bytes)?;
+    print(&String::from_utf8_lossy(&bytes)).map(|()| Outcome::Answer)
+}
+
+/// One page, with a section for each command.
+fn write_manual(page: &mut Vec<u8>) -> std::io::Result<()> {
+    let command = Arguments::command();
+    let whole = clap_mangen::Man::new(command.clone());
+    whole.render_title(page)?;
+    whole.render_name_section(page)?;
+    whole.render_synopsis_section(page)?;
+    whole.render_description_section(page)?;
+    for part in command.get_subcommands() {
+        let name = format!("coincide {}", part.get_name());
+        let section = clap_mangen::Man::new(part.clone().bin_name(&name));
+        let mut text = Vec::new();
+        section.render_synopsis_section(&mut text)?;
+        section.render_description_section(&mut text)?;
+        section.render_options_section(&mut text)?;
+        page.extend(format!(".SH {}\n{}", name.to_uppercase(), String::from_utf8_lossy(&text).replace(".SH", ".SS")).bytes());
+    }
+    Ok(())
+}
+
 fn run(command: &Command) -> Result<Outcome> {
     interrupt::watch()?;
     match command {
+        Command::Completions { shell } => print_made(|script| {
+            clap_complete::generate(*shell, &mut Arguments::command(), "coincide", script);
+            Ok(())
+        }),
+        Command::Manual => print_made(write_manual),
+        Command::Group(arguments) => group::run(arguments),
         Command::Measure(arguments) => measure::run(arguments),
         Command::Align(arguments) => align::run(arguments),
         Command::Probe(arguments) => probe::run(arguments),

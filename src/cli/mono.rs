@@ -1,16 +1,11 @@
 //! A file as the one signal that analysis hears, at the rate that the analysis runs at.
 
-use std::path::{Path, PathBuf};
-
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use multiversion::multiversion;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
-use super::console::{UsageError, shown};
-use super::files::Format;
 use super::files::frames::{Frames, skip_by_reading, zip_channel};
-use super::files::reader::Reader;
 use crate::dsp::downmix::Downmix;
 use crate::dsp::grid::CHUNK;
 use crate::meter::Moments;
@@ -22,89 +17,8 @@ const RESAMPLER_FRAMES: usize = 1024;
 /// Frames mixed at once.
 const BATCH: usize = 16 * CHUNK;
 
-/// A file, or one channel of it, that has been found readable.
-#[derive(Clone)]
-pub struct Track {
-    pub path: PathBuf,
-    /// Counted from 0.
-    pub channel: Option<usize>,
-    pub format: Format,
-    pub seconds: Option<f64>,
-}
-
-impl Track {
-    /// `channel` is counted from 1.
-    pub fn open(path: &Path, channel: Option<u16>) -> Result<Self> {
-        let reader = Reader::open(path)?;
-        let (channel, channels) = (channel.map(usize::from), reader.format.channels);
-        ensure!(
-            channel.unwrap_or(1) <= channels,
-            "{} has no channel {}: it has {channels}",
-            shown(path),
-            channel.unwrap_or(1)
-        );
-        Ok(Self {
-            path: path.to_owned(),
-            channel: channel.map(|number| number - 1),
-            seconds: reader.seconds(),
-            format: reader.format,
-        })
-    }
-
-    pub fn mono(&self, rate_hz: u32) -> Result<Mono> {
-        let (reader, own_rate_hz) = (Reader::open(&self.path)?, self.format.rate_hz as usize);
-        // Blocks of even length in and out make the resampler's delay a whole number of samples.
-        let divisor =
-            (1..=own_rate_hz).rev().find(|d| own_rate_hz.is_multiple_of(*d) && (rate_hz as usize).is_multiple_of(*d));
-        let block = RESAMPLER_FRAMES.next_multiple_of(2 * own_rate_hz / divisor.unwrap_or(1));
-        let resampler = (own_rate_hz != rate_hz as usize)
-            .then(|| {
-                Fft::new_custom(
-                    own_rate_hz,
-                    rate_hz as usize,
-                    block,
-                    1,
-                    1,
-                    WindowFunction::BlackmanHarris2,
-                    FixedSync::Both,
-                )
-            })
-            .transpose()?;
-        Ok(Mono {
-            channel: self.channel,
-            downmix: Downmix::new(own_rate_hz as f64, CEILING),
-            stereo: Moments::default(),
-            interleaved: vec![0.0; BATCH * reader.channels()],
-            reader,
-            late_frames: resampler.as_ref().map_or(0, Resampler::output_delay),
-            resampler,
-            ratio: f64::from(rate_hz) / own_rate_hz as f64,
-            mixed: Vec::new(),
-            ready: Vec::new(),
-            used: 0,
-            read_frames: 0,
-            given_frames: 0,
-        })
-    }
-}
-
-/// Two files, or two channels of one.
-pub fn open_pair(first: &Path, second: Option<&Path>, channels: [Option<u16>; 2]) -> Result<[Track; 2]> {
-    if let Some(second) = second {
-        return Ok([Track::open(first, channels[0])?, Track::open(second, channels[1])?]);
-    }
-    let left = Track::open(first, channels[0].or(Some(if channels[1] == Some(1) { 2 } else { 1 })))?;
-    if left.format.channels == 1 {
-        return Err(
-            UsageError(format!("{} has one channel: give a second file to compare it with", shown(first))).into()
-        );
-    }
-    let right = Track::open(first, channels[1].or(Some(if channels[0] == Some(2) { 1 } else { 2 })))?;
-    Ok([left, right])
-}
-
 pub struct Mono {
-    reader: Reader,
+    reader: Box<dyn Frames>,
     channel: Option<usize>,
     downmix: Downmix,
     /// Of the left and the right that it mixes.
@@ -122,6 +36,43 @@ pub struct Mono {
 }
 
 impl Mono {
+    /// `channel` of `reader`, or else all of them mixed.
+    pub fn new(reader: Box<dyn Frames>, channel: Option<usize>, own_rate_hz: u32, rate_hz: u32) -> Result<Self> {
+        let own_rate_hz = own_rate_hz as usize;
+        // Blocks of even length in and out make the resampler's delay a whole number of samples.
+        let divisor =
+            (1..=own_rate_hz).rev().find(|d| own_rate_hz.is_multiple_of(*d) && (rate_hz as usize).is_multiple_of(*d));
+        let block = RESAMPLER_FRAMES.next_multiple_of(2 * own_rate_hz / divisor.unwrap_or(1));
+        let resampler = (own_rate_hz != rate_hz as usize)
+            .then(|| {
+                Fft::new_custom(
+                    own_rate_hz,
+                    rate_hz as usize,
+                    block,
+                    1,
+                    1,
+                    WindowFunction::BlackmanHarris2,
+                    FixedSync::Both,
+                )
+            })
+            .transpose()?;
+        Ok(Self {
+            channel,
+            downmix: Downmix::new(own_rate_hz as f64, CEILING),
+            stereo: Moments::default(),
+            interleaved: vec![0.0; BATCH * reader.channels()],
+            reader,
+            late_frames: resampler.as_ref().map_or(0, Resampler::output_delay),
+            resampler,
+            ratio: f64::from(rate_hz) / own_rate_hz as f64,
+            mixed: Vec::new(),
+            ready: Vec::new(),
+            used: 0,
+            read_frames: 0,
+            given_frames: 0,
+        })
+    }
+
     /// Between its left and its right, over what has been read.
     pub fn stereo_correlation(&self) -> Option<f32> {
         self.stereo.correlation()

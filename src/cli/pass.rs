@@ -8,7 +8,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::files::ahead::Ahead;
 use super::files::frames::{BLOCK, Frames};
-use super::mono::{CEILING, Track};
+use super::mono::CEILING;
+use super::track::Track;
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Chunk};
 use crate::dsp::listener::Pair;
@@ -20,6 +21,7 @@ static BEGAN: LazyLock<Instant> = LazyLock::new(Instant::now);
 /// Shown on standard error, and only if that is a terminal.
 pub struct Progress {
     task: &'static str,
+    rate_hz: u32,
     total_frames: u64,
     frames: u64,
     bar: Option<ProgressBar>,
@@ -28,7 +30,7 @@ pub struct Progress {
 impl Progress {
     pub fn new(task: &'static str, seconds: Option<f64>, rate_hz: u32) -> Self {
         let total_frames = (seconds.unwrap_or(0.0) * f64::from(rate_hz)) as u64;
-        Self { task, total_frames, frames: 0, bar: None }
+        Self { task, rate_hz, total_frames, frames: 0, bar: None }
     }
 
     /// For work that runs beside other work with a bar.
@@ -39,6 +41,10 @@ impl Progress {
     /// For a pass to the end of the longer track.
     pub fn over(task: &'static str, tracks: [&Track; 2], rate_hz: u32) -> Self {
         Self::new(task, tracks.iter().filter_map(|track| track.seconds).reduce(f64::max), rate_hz)
+    }
+
+    pub fn advance_by(&mut self, seconds: f64) {
+        self.advance((seconds * f64::from(self.rate_hz)) as usize);
     }
 
     pub fn advance(&mut self, frames: usize) {

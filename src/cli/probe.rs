@@ -6,7 +6,9 @@ use super::arguments::{ProbeArguments, ProbeKind};
 use super::console::{Outcome, print, shown, warn};
 use super::files::frames::{BLOCK, Frames};
 use super::files::reader::Reader;
-use super::files::writer::{Destination, Writer};
+use super::files::destination::Destination;
+use super::files::timing::retime;
+use super::files::writer::Writer;
 use super::files::{Depth, Format};
 use super::pass::Progress;
 use crate::dsp::gain_from_db;
@@ -17,9 +19,10 @@ use crate::probe::tones::{self, Tones};
 
 pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
     let is_pilot = arguments.kind == ProbeKind::Pilot;
-    let mut programme = arguments.mix.as_deref().map(Reader::open).transpose()?;
+    let mut programme = arguments.mix.as_deref().map(|path| Reader::open(path, 0)).transpose()?;
     let plain = Format { rate_hz: arguments.rate, channels: 1, depth: Depth::Float(32), metadata: Default::default() };
-    let format = programme.as_ref().map_or(plain, |reader| reader.format.clone());
+    let mut format = programme.as_ref().map_or(plain, |reader| reader.format.clone());
+    retime(&mut format, None);
     let (rate_hz, channels) = (f64::from(format.rate_hz), format.channels);
     let grid = Grid::for_rate(rate_hz);
     ensure!(
@@ -27,9 +30,9 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
         "{} has a rate of {rate_hz} Hz, which cannot carry the pilot: use 44.1 or 48 kHz or a multiple, or the tones",
         shown(arguments.mix.as_ref().unwrap_or(&arguments.output)),
     );
-    let destination = Destination::check(&arguments.output, arguments.mix.as_deref().as_slice(), arguments.force)?;
+    let destination = Destination::check(&arguments.output, arguments.mix.as_slice(), arguments.force)?;
     let frames = match &arguments.mix {
-        Some(path) => Reader::open(path)?.count_frames()?,
+        Some(path) => Reader::open(path, 0)?.count_frames()?,
         None => (arguments.seconds * rate_hz).round() as u64,
     };
     let level_db =

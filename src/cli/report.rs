@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::console::{Outcome, printable};
+use super::console::{Outcome, printable, warn};
 use crate::estimate::pilot::Steadiness;
 use crate::estimate::verdict::{Estimate, Refusal};
 use crate::units::{distance_text, time_text};
@@ -11,7 +11,7 @@ use crate::units::{distance_text, time_text};
 const THIN_CORRELATION: f32 = -0.1;
 
 /// The keys are fixed: scripts depend on them.
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub file: Option<String>,
@@ -37,7 +37,7 @@ pub struct Report {
 }
 
 /// A span of the reference's time.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct PartReport {
     pub from_seconds: f64,
     pub to_seconds: f64,
@@ -80,6 +80,15 @@ impl Report {
         }
     }
 
+    /// A table shows the error. JSON is seldom read by a person, so then it goes to standard error too.
+    pub fn of_error(error: &anyhow::Error, json: bool) -> Self {
+        let reason = printable(&format!("{error:#}"));
+        if json {
+            warn(&reason);
+        }
+        Self { status: "error", reason: Some(reason), ..Self::default() }
+    }
+
     pub fn answer(&mut self, estimate: &Estimate, correlation_after: Option<f32>) {
         let rate_hz = f64::from(self.sample_rate.unwrap_or_default());
         self.status = "ok";
@@ -113,7 +122,7 @@ impl Report {
         }
     }
 
-    fn polarity(&self) -> &'static str {
+    pub fn polarity(&self) -> &'static str {
         self.inverted.map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" })
     }
 

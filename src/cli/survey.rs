@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::mono::Track;
+use super::track::Track;
 use super::pass::{Progress, over_pair};
 use crate::dsp::grid::CHUNK;
 use crate::dsp::peak::arg_max;

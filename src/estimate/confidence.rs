@@ -62,6 +62,8 @@ cues!(
         loudness_lead,
         /// The share of the spectrum that the arrival explains.
         fit,
+        /// The logarithm of how little of it is left: high for a clean copy.
+        purity,
         /// Falls from 1 with the time heard.
         brevity,
         /// 1 if it rests on the plain waveform's best cycle, and the logarithm of that cycle's lead.

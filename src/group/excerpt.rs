@@ -5,14 +5,20 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use crate::dsp::ease;
 use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
+use crate::dsp::ring::Ring;
+use crate::dsp::sinc::Interpolator;
+use crate::dsp::vector::{dot, sum};
+use crate::learn::Alignment;
 
 /// A passage lasts about 1.4 s.
 pub const PASSAGE_CELLS: usize = 64;
 pub const PASSAGE_SAMPLES: usize = PASSAGE_CELLS * CELL;
 /// Losing all of a track's loud moments costs only as much as keeping this share of them, so that the cost is finite.
 const LEAST_KEPT_SHARE: f64 = 1e-3;
+/// A steady offset is taken out from this share of the power on. Less is the bass, cut off in the middle of a cycle.
+const OFFSET_SHARE: f32 = 0.01;
 
-/// One track's part of a passage: `PASSAGE_CELLS` cells, or none if it is silent.
+/// One track's part of a passage: `PASSAGE_CELLS` cells, or fewer if the rest is silent.
 pub type Part = Vec<Cell>;
 
 struct Passage {
@@ -94,6 +100,19 @@ impl Excerpt {
         indices
     }
 
+    /// That of a track, with `correction` taken out, and another.
+    pub fn correlation(&self, track: usize, other: usize, correction: &Alignment) -> Option<f32> {
+        const REACH: usize = 16;
+        let (signal, other) = (Ring::holding(self.signal(track)), self.signal(other));
+        let samples = correction.delay_seconds * self.grid.rate_hz;
+        let mut moved = vec![0.0; other.len()];
+        Interpolator::prepare(REACH);
+        Interpolator::within(REACH).read(&signal, 0, if correction.from_hits { samples.round() } else { samples }, &mut moved);
+        let sum = |a: &[f32], b: &[f32]| a.chunks(CELL).zip(b.chunks(CELL)).map(|(a, b)| f64::from(dot(a, b))).sum::<f64>();
+        let scale = (sum(&moved, &moved) * sum(&other, &other)).sqrt() * if correction.is_inverted() { -1.0 } else { 1.0 };
+        (scale != 0.0).then(|| (sum(&moved, &other) / scale).clamp(-1.0, 1.0) as f32)
+    }
+
     /// All of one track.
     pub fn signal(&self, track: usize) -> Vec<f32> {
         self.joined(track, &Vec::from_iter(0..self.passages.len()))
@@ -108,6 +127,10 @@ impl Excerpt {
             parts[track].iter().for_each(|cell| signal.extend_from_slice(&cell.unpack()));
             signal.resize((place + 1) * PASSAGE_SAMPLES, 0.0);
             let samples = &mut signal[place * PASSAGE_SAMPLES..];
+            let offset = sum(samples) / PASSAGE_SAMPLES as f32;
+            if offset.powi(2) > OFFSET_SHARE * dot(samples, samples) / PASSAGE_SAMPLES as f32 {
+                samples.iter_mut().for_each(|sample| *sample -= offset);
+            }
             if number_at(place.wrapping_sub(1)) != Some(number - 1) {
                 fade(samples.iter_mut());
             }

@@ -1,4 +1,26 @@
+//! Written by `checks/fit_roles.py`, from 76 takes. Each type says what its cues are.
+#![allow(clippy::approx_constant)]
+
 use super::member::OverheadCues;
 use super::reference::ReferenceCues;
-pub const REFERENCE: ReferenceCues = ReferenceCues { sharing: 2.0, coverage: 2.0, brightness: 1.0, density: 1.0, early: -1.0, late: -1.5, lead: -1.0, unevenness: -1.0 };
-pub const OVERHEAD: OverheadCues = OverheadCues { base: 4.0, shortfall: -1.0, likeness: 0.0, other_colour: -1.0, other_balance: -2.0, selectivity: -2.0, lead: -1.0 };
+
+pub const REFERENCE: ReferenceCues = ReferenceCues {
+    sharing: 0.0,
+    coverage: 0.758,
+    brightness: 1.712,
+    density: 0.0,
+    early: -0.863,
+    late: -1.407,
+    lead: -0.459,
+    unevenness: -2.548,
+};
+
+pub const OVERHEAD: OverheadCues = OverheadCues {
+    base: 7.078,
+    shortfall: -0.502,
+    likeness: 2.065,
+    other_colour: -2.976,
+    other_balance: -0.841,
+    selectivity: -0.85,
+    lead: -0.584,
+};

@@ -20,6 +20,12 @@ pub fn centre_hz(third: usize) -> f64 {
     1000.0 * 10f64.powf((third as f64 - 16.0) / 10.0)
 }
 
+/// The round figure that a band is called by.
+pub fn nominal_hz(third: usize) -> f64 {
+    const DECADE: [f64; 10] = [25.0, 31.5, 40.0, 50.0, 63.0, 80.0, 100.0, 125.0, 160.0, 200.0];
+    DECADE[third % 10] * 10f64.powi((third / 10) as i32)
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Band {
     /// All zero where either signal has nothing in the band.

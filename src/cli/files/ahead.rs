@@ -10,6 +10,8 @@ use super::frames::Frames;
 /// Enough blocks, and long enough ones, that neither thread often waits to be woken.
 const BLOCKS: usize = 6;
 const BLOCK_FRAMES: usize = 1 << 14;
+/// With many channels a block has fewer frames, so that it holds no more samples than this.
+const MOST_BLOCK_SAMPLES: usize = 1 << 17;
 
 pub struct Ahead {
     /// Each block with the count of its real frames.
@@ -22,7 +24,7 @@ pub struct Ahead {
 impl Ahead {
     pub fn new<'a>(scope: &'a Scope<'a, '_>, source: &'a mut dyn Frames) -> Result<Self> {
         let ((emptied, to_fill), (deliver, filled)) = (channel::<Vec<f64>>(), channel());
-        let block = vec![0.0; BLOCK_FRAMES * source.channels()];
+        let block = vec![0.0; BLOCK_FRAMES.min(MOST_BLOCK_SAMPLES / source.channels()) * source.channels()];
         (1..BLOCKS).try_for_each(|_| emptied.send(block.clone()))?;
         let work = move || {
             for mut block in to_fill {

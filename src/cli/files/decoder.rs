@@ -1,44 +1,113 @@
 //! Decodes a stream of any supported kind, recognized by its content, a packet at a time.
 
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder, well_known as codecs};
 use symphonia::core::errors::Error;
-use symphonia::core::formats::{FormatReader, TrackType};
+use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
+use symphonia::core::packet::Packet;
 
-use super::Depth;
 use super::frames::Frames;
-use super::pcm::Packing;
+use super::opus::{self, Opus};
+use super::{Depth, check_channels, mp4};
 
-const MAX_CHANNELS: usize = 32;
+/// Apple Lossless needs so much of its header, and the decoder refuses what writers put around that.
+const ALAC_HEADER_BYTES: usize = 24;
+
+/// A file that may be healthy, and that we do not decode ourselves.
+#[derive(Debug)]
+pub enum Undecodable {
+    Container,
+    /// With its name, if that is known.
+    Codec(Option<&'static str>),
+}
+
+impl std::fmt::Display for Undecodable {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("it is not audio in a known format (WAV, AIFF, CAF, FLAC, MP3, Ogg, MP4, Matroska)")
+    }
+}
+
+impl std::error::Error for Undecodable {}
+
+/// The start of a file: all but the tags at its end.
+pub struct Untagged {
+    pub file: File,
+    pub length: u64,
+}
+
+impl Read for Untagged {
+    fn read(&mut self, bytes: &mut [u8]) -> std::io::Result<usize> {
+        let left = self.length.saturating_sub(self.file.stream_position()?);
+        (&self.file).take(left).read(bytes)
+    }
+}
+
+impl Seek for Untagged {
+    fn seek(&mut self, place: SeekFrom) -> std::io::Result<u64> {
+        self.file.seek(match place {
+            SeekFrom::End(offset) => SeekFrom::Start(self.length.saturating_add_signed(offset)),
+            other => other,
+        })
+    }
+}
+
+impl MediaSource for Untagged {
+    fn is_seekable(&self) -> bool {
+        true
+    }
+
+    fn byte_len(&self) -> Option<u64> {
+        Some(self.length)
+    }
+}
+
+enum Codec {
+    General(Box<dyn AudioDecoder>),
+    Opus(Box<Opus>),
+}
 
 pub struct Decoder {
     pub rate_hz: u32,
     pub depth: Depth,
+    pub channel_mask: Option<u32>,
     /// The length that the stream states.
     pub stated_frames: Option<u64>,
+    /// The time that the container gives the first packet.
+    pub first_seconds: Option<f64>,
+    pub audio_tracks: usize,
     channels: usize,
     container: Box<dyn FormatReader>,
-    decoder: Box<dyn AudioDecoder>,
-    track: u32,
+    codec: Codec,
+    track: Track,
     decoded_frames: u64,
     packet: Vec<f64>,
     used: usize,
 }
 
-pub fn check_channels(channels: usize) -> Result<()> {
-    ensure!(
-        (1..=MAX_CHANNELS).contains(&channels),
-        "it claims {channels} channels, and the limit is 1 to {MAX_CHANNELS}"
-    );
+/// `track` is counted from 0.
+pub fn check_track(track: usize, tracks: usize) -> Result<()> {
+    ensure!(tracks > 0, "it has no audio track");
+    ensure!(track < tracks, "it has no audio track {}: it has {tracks}", track + 1);
     Ok(())
+}
+
+/// Whether a tag holds something of the user's, and is not just the encoder's note.
+pub fn is_worthwhile_tag(key: &str) -> bool {
+    ["title", "artist", "album", "comment", "description", "genre", "date", "copyright", "timecode"]
+        .iter()
+        .any(|name| key.eq_ignore_ascii_case(name))
 }
 
 fn depth_of(codec: &AudioCodecParameters) -> Depth {
     match codec.codec {
         codecs::CODEC_ID_PCM_F32LE | codecs::CODEC_ID_PCM_F32BE => Depth::Float(32),
         codecs::CODEC_ID_PCM_F64LE | codecs::CODEC_ID_PCM_F64BE => Depth::Float(64),
-        codecs::CODEC_ID_MP3 | codecs::CODEC_ID_AAC | codecs::CODEC_ID_VORBIS => Depth::Lossy,
+        codecs::CODEC_ID_MP3 | codecs::CODEC_ID_AAC | codecs::CODEC_ID_VORBIS | codecs::CODEC_ID_OPUS => Depth::Lossy,
         codecs::CODEC_ID_PCM_ALAW | codecs::CODEC_ID_PCM_MULAW => Depth::Integer(16),
         // Apple Lossless keeps its depth in its own header.
         codecs::CODEC_ID_ALAC => Depth::Integer(
@@ -48,101 +117,168 @@ fn depth_of(codec: &AudioCodecParameters) -> Depth {
     }
 }
 
+fn name_of(codec: &AudioCodecParameters) -> Option<&'static str> {
+    Some(match codec.codec {
+        codecs::CODEC_ID_AC3 => "AC-3",
+        codecs::CODEC_ID_EAC3 => "E-AC-3",
+        codecs::CODEC_ID_DCA => "DTS",
+        codecs::CODEC_ID_WAVPACK => "WavPack",
+        codecs::CODEC_ID_AAC => "surround or high-efficiency AAC",
+        codecs::CODEC_ID_OPUS => "surround Opus",
+        _ => return None,
+    })
+}
+
+/// Mends what the container's reader has got wrong.
+fn mended(mut codec: AudioCodecParameters, movie_track: Option<mp4::AudioTrack>) -> AudioCodecParameters {
+    codec.codec = match movie_track.filter(|track| !track.is_little_endian).as_ref().map(|track| &track.codec) {
+        Some(b"in24") => codecs::CODEC_ID_PCM_S24BE,
+        Some(b"in32") => codecs::CODEC_ID_PCM_S32BE,
+        Some(b"fl32") => codecs::CODEC_ID_PCM_F32BE,
+        Some(b"fl64") => codecs::CODEC_ID_PCM_F64BE,
+        _ => codec.codec,
+    };
+    if let (codecs::CODEC_ID_ALAC, Some(header)) = (codec.codec, &mut codec.extra_data) {
+        let mut rest = &header[..];
+        while let (Some(b"frma" | b"alac"), Some(after)) = (rest.get(4..8), rest.get(12..)) {
+            rest = after;
+        }
+        *header = rest[..rest.len().min(ALAC_HEADER_BYTES)].into();
+    }
+    codec
+}
+
+fn is_early_end(error: &Error) -> bool {
+    matches!(error, Error::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof)
+}
+
 impl Decoder {
-    pub fn new(source: Box<dyn MediaSource>) -> Result<Self> {
+    /// `track` is counted from 0 among the audio tracks.
+    pub fn new(source: Box<dyn MediaSource>, track: usize, movie_track: Option<mp4::AudioTrack>) -> Result<Self> {
         let stream = MediaSourceStream::new(source, Default::default());
-        let container = match symphonia::default::get_probe().probe(
-            &Default::default(),
-            stream,
-            Default::default(),
-            Default::default(),
-        ) {
+        let probed = symphonia::default::get_probe().probe(&Default::default(), stream, Default::default(), Default::default());
+        let container = match probed {
             Ok(container) => container,
-            Err(Error::Unsupported(why)) if why.contains("probe") => {
-                bail!("it is not audio in a known format (WAV, AIFF, CAF, FLAC, MP3, Ogg Vorbis, MP4)")
-            }
-            Err(error) => return Err(explained(error)),
+            Err(error) if is_early_end(&error) => bail!("it is cut short"),
+            Err(_) => bail!(Undecodable::Container),
         };
-        let track = container.default_track(TrackType::Audio).context("it has no audio track")?;
-        let codec =
-            track.codec_params.as_ref().and_then(|codec| codec.audio()).context("its codec is not supported")?;
-        let decoder =
-            symphonia::default::get_codecs().make_audio_decoder(codec, &Default::default()).map_err(explained)?;
-        let (stated_frames, track, depth) = (track.num_frames, track.id, depth_of(codec));
+        let is_audio = |track: &&Track| track.track_type() == Some(TrackType::Audio);
+        let audio_tracks = container.tracks().iter().filter(is_audio).count();
+        ensure!(audio_tracks > 0, Undecodable::Codec(None));
+        check_track(track, audio_tracks)?;
+        let track = container.tracks().iter().filter(is_audio).nth(track).context("it has no audio track")?.clone();
+        let stated = track.codec_params.as_ref().and_then(|codec| codec.audio()).context(Undecodable::Codec(None))?;
+        let parameters = mended(stated.clone(), movie_track);
+        let codec = if parameters.codec == codecs::CODEC_ID_OPUS {
+            parameters.extra_data.as_deref().and_then(Opus::new).map(|opus| Codec::Opus(Box::new(opus)))
+        } else {
+            symphonia::default::get_codecs().make_audio_decoder(&parameters, &Default::default()).ok().map(Codec::General)
+        };
         let mut opened = Self {
             rate_hz: 0,
-            depth,
-            stated_frames,
+            depth: depth_of(&parameters),
+            channel_mask: None,
+            stated_frames: track.num_frames,
+            first_seconds: None,
+            audio_tracks,
             channels: 0,
             container,
-            decoder,
+            codec: codec.ok_or(Undecodable::Codec(name_of(&parameters)))?,
             track,
             decoded_frames: 0,
             packet: Vec::new(),
             used: 0,
         };
         // Some codecs tell their rate and channels only with their first audio.
-        opened.decode()?;
+        let first = opened.next_packet()?.context("it holds no audio")?;
+        opened.first_seconds = opened.track.time_base.and_then(|base| base.calc_time(first.pts)).map(|time| time.as_secs_f64());
+        opened.decode_packet(&first).map_err(|_| Undecodable::Codec(name_of(&parameters)))?;
+        opened.fill_packet()?;
         ensure!(!opened.packet.is_empty(), "it holds no audio");
+        check_channels(opened.channels)?;
         Ok(opened)
     }
 
-    /// `None` unless the samples are stored in one of the common plain ways.
-    pub fn packing(&self) -> Option<Packing> {
-        match self.decoder.codec_params().codec {
-            codecs::CODEC_ID_PCM_S16LE => Some(Packing::Integer16),
-            codecs::CODEC_ID_PCM_S24LE => Some(Packing::Integer24),
-            codecs::CODEC_ID_PCM_S32LE => Some(Packing::Integer32),
-            codecs::CODEC_ID_PCM_F32LE => Some(Packing::Float32),
-            _ => None,
+    /// The encoder's delay, where it is ours to drop.
+    pub fn priming_frames(&self) -> u64 {
+        match &self.codec {
+            Codec::Opus(opus) => opus.priming_frames,
+            Codec::General(_) => 0,
         }
     }
 
-    /// Fills `packet` with the next audio, or empties it at the end.
-    fn decode(&mut self) -> Result<()> {
-        self.used = 0;
-        self.packet.clear();
-        while self.packet.is_empty() {
-            let packet = match self.container.next_packet() {
-                Ok(Some(packet)) if packet.track_id != self.track => continue,
-                Ok(Some(packet)) => packet,
-                Ok(None) => return self.check_length(),
-                Err(Error::IoError(error)) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
-                    return self.check_length();
+    pub fn has_tags(&mut self) -> bool {
+        use symphonia::core::meta::{StandardTag, Tag};
+        let is_users = |tag: &Tag| {
+            is_worthwhile_tag(&tag.raw.key)
+                || matches!(
+                    tag.std,
+                    Some(StandardTag::TrackTitle(_) | StandardTag::Artist(_) | StandardTag::Album(_) | StandardTag::Comment(_))
+                )
+        };
+        let has_chapters = self.container.chapters().is_some();
+        let mut metadata = self.container.metadata();
+        let latest = metadata.skip_to_latest().map(|revision| &revision.media);
+        has_chapters || latest.is_some_and(|media| !media.visuals.is_empty() || media.tags.iter().any(is_users))
+    }
+
+    fn next_packet(&mut self) -> Result<Option<Packet>> {
+        loop {
+            match self.container.next_packet() {
+                Ok(Some(packet)) if packet.track_id != self.track.id => {}
+                Ok(Some(packet)) => return Ok(Some(packet)),
+                Err(error) if !is_early_end(&error) => return Err(self.failure(error.into())),
+                _ => return self.check_length().map(|()| None),
+            }
+        }
+    }
+
+    fn failure(&self, error: anyhow::Error) -> anyhow::Error {
+        let seconds = self.decoded_frames as f64 / f64::from(self.rate_hz.max(1));
+        anyhow!("it cannot be decoded past {seconds:.1} s, and may be damaged there (the decoder says: {error})")
+    }
+
+    fn decode_packet(&mut self, packet: &Packet) -> Result<()> {
+        let (rate_hz, channels) = match &mut self.codec {
+            Codec::Opus(opus) => {
+                opus.decode(&packet.data, packet.trim_end.get() as usize, &mut self.packet)?;
+                (opus::RATE_HZ, opus.channels)
+            }
+            Codec::General(decoder) => {
+                let audio = decoder.decode(packet)?;
+                if let Channels::Positioned(positions) = audio.spec().channels() {
+                    self.channel_mask = u32::try_from(positions.bits()).ok().filter(|mask| mask.count_ones() > 2);
                 }
-                Err(error) => return Err(explained(error)),
-            };
-            let audio = self.decoder.decode(&packet).map_err(explained)?;
-            let found = (audio.spec().rate(), audio.spec().channels().count());
-            check_channels(found.1)?;
-            ensure!(self.channels == 0 || found == (self.rate_hz, self.channels), "its rate or channels change midway");
-            (self.rate_hz, self.channels) = found;
-            audio.copy_to_vec_interleaved(&mut self.packet);
-            self.decoded_frames += audio.frames() as u64;
+                audio.copy_to_vec_interleaved(&mut self.packet);
+                (audio.spec().rate(), audio.spec().channels().count())
+            }
+        };
+        ensure!(self.channels == 0 || (rate_hz, channels) == (self.rate_hz, self.channels), "its rate or channels change");
+        self.rate_hz = rate_hz;
+        self.channels = channels;
+        self.decoded_frames += (self.packet.len() / channels.max(1)) as u64;
+        Ok(())
+    }
+
+    /// Leaves `packet` empty only at the end.
+    fn fill_packet(&mut self) -> Result<()> {
+        while self.packet.is_empty() {
+            let Some(packet) = self.next_packet()? else { break };
+            self.decode_packet(&packet).map_err(|error| self.failure(error))?;
         }
         Ok(())
     }
 
     fn check_length(&self) -> Result<()> {
         let (stated, found) = (self.stated_frames.unwrap_or(0), self.decoded_frames);
-        // An MP3 without a length header only has a guess, from its first frames.
         let least = if self.depth == Depth::Lossy { stated / 4 * 3 } else { stated };
-        let guessed = self.decoder.codec_params().codec == codecs::CODEC_ID_MP3
-            && self.container.tracks().iter().all(|track| track.delay.is_none());
+        // An MP3 without a length header only has a guess, from its first frames.
+        let is_mp3 = matches!(&self.codec, Codec::General(decoder) if decoder.codec_params().codec == codecs::CODEC_ID_MP3);
         ensure!(
-            found >= least || guessed,
+            found >= least || is_mp3 && self.track.delay.is_none(),
             "it is cut short or damaged: its header promises {stated} frames, and it holds {found}"
         );
         Ok(())
-    }
-}
-
-fn explained(error: Error) -> anyhow::Error {
-    match error {
-        Error::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => anyhow!("it is cut short"),
-        Error::IoError(error) => error.into(),
-        Error::Unsupported(why) => anyhow!("its format is not supported ({why})"),
-        other => anyhow!("it is damaged ({other})"),
     }
 }
 
@@ -156,9 +292,12 @@ impl Frames for Decoder {
         while filled < samples.len() && !self.packet.is_empty() {
             let count = (samples.len() - filled).min(self.packet.len() - self.used);
             samples[filled..filled + count].copy_from_slice(&self.packet[self.used..self.used + count]);
-            (filled, self.used) = (filled + count, self.used + count);
+            filled += count;
+            self.used += count;
             if self.used == self.packet.len() {
-                self.decode()?;
+                self.used = 0;
+                self.packet.clear();
+                self.fill_packet()?;
             }
         }
         samples[filled..].fill(0.0);

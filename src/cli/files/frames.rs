@@ -20,6 +20,20 @@ pub trait Frames: Send {
     }
 }
 
+impl<F: Frames + ?Sized> Frames for Box<F> {
+    fn channels(&self) -> usize {
+        F::channels(self)
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        F::read(self, samples)
+    }
+
+    fn skip(&mut self, frames: u64) -> Result<u64> {
+        F::skip(self, frames)
+    }
+}
+
 pub fn skip_by_reading(source: &mut (impl Frames + ?Sized), frames: u64) -> Result<u64> {
     let (channels, mut skipped) = (source.channels(), 0);
     let mut block = vec![0.0; frames.min(BLOCK as u64) as usize * channels];
@@ -82,6 +96,15 @@ impl<F: Frames> Frames for StartingAt<F> {
         self.start += silent as i64;
         samples[..silent * channels].fill(0.0);
         Ok(silent + self.source.read(&mut samples[silent * channels..])?)
+    }
+
+    fn skip(&mut self, frames: u64) -> Result<u64> {
+        if self.start > 0 {
+            self.source.skip(std::mem::take(&mut self.start) as u64)?;
+        }
+        let silent = frames.min(self.start.unsigned_abs());
+        self.start += silent as i64;
+        Ok(silent + self.source.skip(frames - silent)?)
     }
 }
 

@@ -5,21 +5,13 @@ use anyhow::{Result, ensure};
 use super::pcm::bytes_per_sample;
 use super::{Depth, Format};
 
-/// The chunks that mean the same in WAV and in AIFF.
-pub const PORTABLE_CHUNKS: [&[u8; 4]; 4] = [b"bext", b"iXML", b"axml", b"_PMX"];
-
 pub fn chunk(id: &[u8; 4], body: &[u8], big_endian: bool) -> Vec<u8> {
     let size = if big_endian { (body.len() as u32).to_be_bytes() } else { (body.len() as u32).to_le_bytes() };
     [id, &size, body, &[0][..body.len() % 2]].concat()
 }
 
 fn metadata_chunks(format: &Format, aiff: bool) -> Vec<u8> {
-    let kept = format
-        .metadata
-        .chunks
-        .iter()
-        .filter(|(id, _)| format.metadata.from_aiff == aiff || PORTABLE_CHUNKS.contains(&id));
-    kept.flat_map(|(id, body)| chunk(id, body, aiff)).collect()
+    format.metadata.chunks.iter().flat_map(|kept| chunk(&kept.id, &kept.body, aiff)).collect()
 }
 
 /// Its length does not depend on `frames`, so it can be written again at the end. Past 4 GB it is RF64.

@@ -1,14 +1,30 @@
 //! Audio files in and out.
 
 pub mod ahead;
+mod bytes;
+pub mod channels;
 mod chunks;
 mod decoder;
+pub mod destination;
+mod ffmpeg;
 pub mod frames;
 mod headers;
+mod kinds;
+pub mod metadata;
 mod mp4;
+mod opus;
 mod pcm;
 pub mod reader;
+mod tags;
+pub mod timing;
 pub mod writer;
+
+#[cfg(test)]
+mod mutation;
+
+use self::metadata::Metadata;
+
+pub const MAX_CHANNELS: usize = 128;
 
 /// How a file stores its samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,22 +35,18 @@ pub enum Depth {
     Lossy,
 }
 
-/// What is carried from an input to its output, beside the audio.
-#[derive(Clone, Default)]
-pub struct Metadata {
-    /// The extra chunks of a WAV or AIFF file, by their ids.
-    pub chunks: Vec<([u8; 4], Vec<u8>)>,
-    pub from_aiff: bool,
-    /// The speaker positions of an extensible WAV file.
-    pub channel_mask: Option<u32>,
-    /// The tags and pictures of a FLAC file.
-    pub flac_blocks: Vec<flac_codec::metadata::Block>,
-}
-
 #[derive(Clone)]
 pub struct Format {
     pub rate_hz: u32,
     pub channels: usize,
     pub depth: Depth,
     pub metadata: Metadata,
+}
+
+fn check_channels(channels: usize) -> anyhow::Result<()> {
+    anyhow::ensure!(
+        (1..=MAX_CHANNELS).contains(&channels),
+        "it claims {channels} channels, and the limit is 1 to {MAX_CHANNELS}"
+    );
+    Ok(())
 }

@@ -1,20 +1,32 @@
-//! Reads how an MP4 or MOV file places its audio in time, which the decoder leaves out.
+//! Reads what the decoder leaves out of an MP4 or MOV file: where its audio lies in time, and its byte order.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
-const MAX_ATOMS: usize = 1024;
+use super::bytes::{ByteOrder, bytes_at};
 
-fn number(file: &mut File, position: u64, bytes: usize) -> Option<u64> {
-    let mut buffer = [0; 8];
-    file.seek(SeekFrom::Start(position)).ok()?;
-    file.read_exact(&mut buffer[8 - bytes..]).ok()?;
-    Some(u64::from_be_bytes(buffer))
+const MAX_ATOMS: usize = 1024;
+/// A sample description is no longer than this.
+const DESCRIPTION_BYTES: u64 = 1024;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct AudioTrack {
+    /// For how long the movie runs before this track starts.
+    pub gap_seconds: f64,
+    /// How much of the track's start is cut off: the encoder's delay, or a trim.
+    pub priming_seconds: f64,
+    /// The id of its codec.
+    pub codec: [u8; 4],
+    /// Whether plain samples of more than 16 bits are little-endian. They are not unless an atom says so.
+    pub is_little_endian: bool,
+}
+
+fn number(file: &File, position: u64, width: u64) -> Option<u64> {
+    ByteOrder::Big.number(&bytes_at(file, position, width).ok()?, 0, width as usize)
 }
 
 /// The bodies of the atoms called `name` directly inside `parent`.
-fn atoms(file: &mut File, parent: Range<u64>, name: &[u8; 4]) -> Vec<Range<u64>> {
+fn atoms(file: &File, parent: Range<u64>, name: &[u8; 4]) -> Vec<Range<u64>> {
     let mut position = parent.start;
     let next = || {
         let (size, header) = match number(file, position, 4).filter(|_| position < parent.end)? {
@@ -30,27 +42,56 @@ fn atoms(file: &mut File, parent: Range<u64>, name: &[u8; 4]) -> Vec<Range<u64>>
     std::iter::from_fn(next).take(MAX_ATOMS).flatten().collect()
 }
 
-fn find(file: &mut File, parent: Range<u64>, path: &[&[u8; 4]]) -> Option<Range<u64>> {
-    path.iter().try_fold(parent, |parent, name| atoms(file, parent, name).into_iter().next())
+fn find(file: &File, parent: &Range<u64>, path: &[&[u8; 4]]) -> Option<Range<u64>> {
+    path.iter().try_fold(parent.clone(), |parent, name| atoms(file, parent, name).into_iter().next())
 }
 
 /// The width of an atom's times, which its version sets.
-fn time_bytes(file: &mut File, atom: &Range<u64>) -> Option<u64> {
+fn time_bytes(file: &File, atom: &Range<u64>) -> Option<u64> {
     Some(if number(file, atom.start, 1)? == 1 { 8 } else { 4 })
 }
 
-/// The seconds at the start of the first audio track that its edit list cuts off: the encoder's delay.
-pub fn priming_seconds(file: &mut File, length: u64) -> Option<f64> {
-    let movie = find(file, 0..length, &[b"moov"])?;
-    let track = atoms(file, movie, b"trak").into_iter().find(|track| {
-        let handler = find(file, track.clone(), &[b"mdia", b"hdlr"]);
+/// From the header of a movie or of a track's media.
+fn ticks_per_second(file: &File, header: &Range<u64>) -> Option<f64> {
+    number(file, header.start + 4 + 2 * time_bytes(file, header)?, 4).filter(|ticks| *ticks > 0).map(|ticks| ticks as f64)
+}
+
+fn read_edits(file: &File, movie: &Range<u64>, atom: &Range<u64>, track: &mut AudioTrack) -> Option<()> {
+    let edits = find(file, atom, &[b"edts", b"elst"])?;
+    let width = time_bytes(file, &edits)?;
+    for edit in 0..number(file, edits.start + 4, 4)?.min(MAX_ATOMS as u64) {
+        let place = edits.start + 8 + edit * (2 * width + 4);
+        let (duration, start) = (number(file, place, width)?, number(file, place + width, width)?);
+        // An edit that starts at -1 is a gap.
+        if start >> (8 * width - 1) == 0 {
+            track.priming_seconds = start as f64 / ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?;
+            break;
+        }
+        track.gap_seconds += duration as f64 / ticks_per_second(file, &find(file, movie, &[b"mvhd"])?)?;
+    }
+    Some(())
+}
+
+fn read_description(file: &File, atom: &Range<u64>, track: &mut AudioTrack) -> Option<()> {
+    let place = find(file, atom, &[b"mdia", b"minf", b"stbl", b"stsd"])?;
+    let description = bytes_at(file, place.start, (place.end - place.start).min(DESCRIPTION_BYTES)).ok()?;
+    track.codec = *description.get(12..)?.first_chunk()?;
+    track.is_little_endian = description.windows(6).any(|window| window == b"enda\0\x01");
+    Some(())
+}
+
+/// In the file's order.
+pub fn audio_tracks(file: &File, length: u64) -> Vec<AudioTrack> {
+    let Some(movie) = find(file, &(0..length), &[b"moov"]) else { return Vec::new() };
+    let is_audio = |atom: &Range<u64>| {
+        let handler = find(file, atom, &[b"mdia", b"hdlr"]);
         handler.and_then(|handler| number(file, handler.start + 8, 4)) == Some(u32::from_be_bytes(*b"soun").into())
-    })?;
-    let (header, edits) = (find(file, track.clone(), &[b"mdia", b"mdhd"])?, find(file, track, &[b"edts", b"elst"])?);
-    let (header_width, width) = (time_bytes(file, &header)?, time_bytes(file, &edits)?);
-    let ticks_per_second = number(file, header.start + 4 + 2 * header_width, 4).filter(|ticks| *ticks > 0)?;
-    // An edit that starts at -1 is a gap, and has no audio.
-    let mut starts = (0..number(file, edits.start + 4, 4)?.min(2))
-        .filter_map(|edit| number(file, edits.start + 8 + edit * (2 * width + 4) + width, width as usize));
-    Some(starts.find(|start| start >> (8 * width - 1) == 0)? as f64 / ticks_per_second as f64)
+    };
+    let read = |atom: Range<u64>| {
+        let mut track = AudioTrack::default();
+        read_edits(file, &movie, &atom, &mut track);
+        read_description(file, &atom, &mut track);
+        track
+    };
+    atoms(file, movie.clone(), b"trak").into_iter().filter(is_audio).map(read).collect()
 }

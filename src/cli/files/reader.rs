@@ -7,17 +7,25 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use flac_codec::metadata::{Block, read_blocks};
 use symphonia::core::io::ReadOnlySource;
 
-use super::decoder::{Decoder, check_channels};
+use super::bytes::bytes_at;
+use super::chunks::Layout;
+use super::decoder::{Decoder, Undecodable, Untagged, check_track};
+use super::ffmpeg::Ffmpeg;
 use super::frames::{Frames, StartingAt};
-use super::pcm::PlainSamples;
-use super::{Depth, Format, Metadata, chunks, mp4};
+use super::kinds::{self, Kind};
+use super::metadata::Metadata;
+use super::pcm::{Encoding, PlainSamples};
+use super::{Depth, Format, chunks, mp4, tags};
 use crate::cli::console::shown;
 use crate::cli::interrupt;
 use crate::dsp::grid::RATES_HZ;
 
+/// Matroska's times are whole milliseconds, and a muxer moves them by a packet or two. A later start is a real gap.
+const LEAST_GAP_SECONDS: f64 = 0.05;
+/// Other encoders' delays are whole blocks of this size.
+const PRIMING_BLOCK_FRAMES: f64 = 64.0;
 const MAX_SECONDS: f64 = 48.0 * 3600.0;
 /// Frames skipped between two looks for Ctrl-C.
 const SKIP_FRAMES: u64 = 1 << 20;
@@ -25,6 +33,8 @@ const SKIP_FRAMES: u64 = 1 << 20;
 pub struct Reader {
     path: PathBuf,
     pub format: Format,
+    /// How many the file has to choose from.
+    pub audio_tracks: usize,
     /// The length that the file states, and whether the file is held to it.
     stated_frames: Option<u64>,
     is_exact: bool,
@@ -44,52 +54,122 @@ pub fn is_decoding() -> bool {
 fn about<T>(path: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
     DECODING.set(true);
     let result =
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged: the decoder gave up")));
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("the decoder gave up on it: it may be damaged")));
     DECODING.set(false);
     result.with_context(|| format!("cannot read {}", shown(path)))
 }
 
-impl Reader {
-    pub fn open(path: &Path) -> Result<Self> {
-        about(path, || Self::open_unnamed(path))
+/// A file on its way to being read.
+struct Opening<'a> {
+    path: &'a Path,
+    file: File,
+    length: u64,
+    kind: Option<Kind>,
+    /// Counted from 0.
+    track: usize,
+    movie_track: Option<mp4::AudioTrack>,
+}
+
+impl Opening<'_> {
+    /// `late_frames` of silence come before the samples; if negative, so many are dropped.
+    fn reader(&self, format: Format, samples: impl Frames + 'static, stated_frames: Option<u64>, late_frames: i64) -> Result<Reader> {
+        check_size(format.rate_hz.into(), stated_frames.unwrap_or(0).saturating_add(late_frames.unsigned_abs()))?;
+        Ok(Reader {
+            path: self.path.to_owned(),
+            audio_tracks: 1,
+            is_exact: format.depth != Depth::Lossy && late_frames == 0,
+            stated_frames: stated_frames.filter(|frames| *frames > 0).map(|frames| frames.saturating_add_signed(late_frames)),
+            samples: Box::new(StartingAt::new(samples, -late_frames)),
+            format,
+        })
     }
 
-    fn open_unnamed(path: &Path) -> Result<Self> {
-        let facts = path.metadata()?;
-        ensure!(!facts.is_dir(), "it is a folder");
-        ensure!(facts.is_file(), "it is not a regular file, and it must be read more than once");
-        ensure!(facts.len() > 0, "it is empty");
-        let mut file = File::open(path)?;
-        let layout = chunks::scan(&mut file, facts.len())?;
-        let (metadata, channels, wave) =
-            layout.map_or_else(Default::default, |layout| (layout.metadata, layout.channels, layout.wave));
-        channels.map_or(Ok(()), check_channels)?;
-        let priming_seconds = mp4::priming_seconds(&mut file, facts.len()).unwrap_or(0.0);
+    fn plain(&self, layout: Layout, encoding: Encoding) -> Result<Reader> {
+        check_track(self.track, 1)?;
+        let samples = PlainSamples::new(self.file.try_clone()?, layout.samples, encoding)?;
+        let (Encoding { rate_hz, channels, .. }, frames) = (encoding, samples.unread_frames());
+        ensure!(frames > 0, "it holds no audio");
+        self.reader(Format { rate_hz, channels, depth: encoding.depth(), metadata: layout.metadata }, samples, Some(frames), 0)
+    }
+
+    fn decoded(&self, layout: Option<&Layout>) -> Result<Reader> {
+        let mut metadata = layout.map(|layout| layout.metadata.clone()).unwrap_or_default();
+        let is_flac = metadata.read_flac(&self.file)?;
+        let length = if layout.is_some() { self.length } else { tags::untagged_length(&self.file, self.length)? };
+        let mut file = self.file.try_clone()?;
         file.rewind()?;
-        let carried =
-            |block: &Block| matches!(block, Block::VorbisComment(_) | Block::Picture(_) | Block::Application(_));
-        let flac_blocks =
-            read_blocks(std::io::BufReader::new(&file)).map_while(Result::ok).take(256).filter(carried).collect();
-        file.rewind()?;
-        let mut decoder = Decoder::new(match &wave {
-            Some(wave) => Box::new(ReadOnlySource::new(wave.stream(file)?)),
-            None => Box::new(file),
-        })?;
-        decoder.stated_frames = wave.as_ref().and_then(chunks::Wave::frames).or(decoder.stated_frames);
-        let (Decoder { rate_hz, depth, stated_frames, .. }, channels) = (&decoder, decoder.channels());
-        let format =
-            Format { rate_hz: *rate_hz, channels, depth: *depth, metadata: Metadata { flac_blocks, ..metadata } };
-        let stated_frames = stated_frames.filter(|frames| *frames > 0);
-        check_size(format.rate_hz.into(), stated_frames.unwrap_or(0))?;
-        let priming_frames = (priming_seconds * f64::from(format.rate_hz)).round() as i64;
-        let samples: Box<dyn Frames> = match (wave, decoder.packing()) {
-            (Some(wave), Some(packing)) if wave.frame_bytes() == Some((packing.bytes() * channels) as u64) => {
-                Box::new(PlainSamples::new(File::open(path)?, wave.whole_frames(), packing, channels)?)
-            }
-            _ => Box::new(StartingAt::new(decoder, priming_frames.max(0))),
+        let mut decoder = match layout.map(|layout| layout.wave_stream(self.file.try_clone()?)).transpose()?.flatten() {
+            Some(stream) => Decoder::new(Box::new(ReadOnlySource::new(stream)), self.track, None)?,
+            None => Decoder::new(Box::new(Untagged { file, length }), self.track, self.movie_track)?,
         };
-        let is_exact = format.depth != Depth::Lossy && priming_frames == 0;
-        Ok(Self { path: path.to_owned(), format, stated_frames, is_exact, samples })
+        if length < self.length || !is_flac && layout.is_none() && decoder.has_tags() {
+            metadata.leave_out("tags");
+        }
+        metadata.channel_mask = metadata.channel_mask.or(decoder.channel_mask);
+        let Decoder { rate_hz, depth, stated_frames, audio_tracks, .. } = decoder;
+        let (format, late_frames) = (Format { rate_hz, channels: decoder.channels(), depth, metadata }, self.late_frames(&decoder));
+        Ok(Reader { audio_tracks, ..self.reader(format, decoder, stated_frames, late_frames)? })
+    }
+
+    /// Where the first decoded frame lies on the file's own time line, which for a movie is the picture's.
+    fn late_frames(&self, decoder: &Decoder) -> i64 {
+        let (rate_hz, priming_frames) = (f64::from(decoder.rate_hz), decoder.priming_frames() as f64);
+        let first_seconds = decoder.first_seconds.filter(|_| self.kind == Some(kinds::MATROSKA)).unwrap_or(0.0);
+        let frames = match self.movie_track {
+            Some(track) if track.priming_seconds > 0.0 || track.gap_seconds > 0.0 => (track.gap_seconds - track.priming_seconds) * rate_hz,
+            _ if first_seconds > LEAST_GAP_SECONDS => first_seconds * rate_hz,
+            _ if priming_frames > 0.0 => -priming_frames,
+            _ => (first_seconds.min(0.0) * rate_hz / PRIMING_BLOCK_FRAMES).round() * PRIMING_BLOCK_FRAMES,
+        };
+        frames.round().clamp(-1e15, 1e15) as i64
+    }
+
+    fn through_ffmpeg(&self, kind: Kind, what: &str, layout: Option<Layout>) -> Result<Reader> {
+        let ffmpeg = Ffmpeg::open(self.path, kind, what, self.track)?;
+        let Ffmpeg { rate_hz, channel_mask, audio_tracks, .. } = ffmpeg;
+        let mut metadata = Metadata { channel_mask, ..layout.map(|layout| layout.metadata).unwrap_or_default() };
+        if ffmpeg.has_tags && metadata.chunks.is_empty() {
+            metadata.leave_out("tags");
+        }
+        // It drops the encoder's delay, but fills no gap.
+        let late_frames = self.movie_track.map_or(0.0, |track| track.gap_seconds * f64::from(rate_hz)).round().min(1e15);
+        let format = Format { rate_hz, channels: ffmpeg.channels(), depth: Depth::Lossy, metadata };
+        Ok(Reader { audio_tracks, ..self.reader(format, ffmpeg, None, late_frames as i64)? })
+    }
+
+    fn open(&self) -> Result<Reader> {
+        if let Some(kind) = self.kind.filter(|kind| !kind.is_ours) {
+            return self.through_ffmpeg(kind, kind.name, None);
+        }
+        let layout = match chunks::scan(&self.file, self.length)? {
+            Some(layout @ Layout { encoding: Some(encoding), .. }) => return self.plain(layout, encoding),
+            other => other,
+        };
+        self.decoded(layout.as_ref()).or_else(|error| {
+            let Some((cause, kind)) = error.downcast_ref::<Undecodable>().zip(self.kind) else { return Err(error) };
+            let what = match cause {
+                Undecodable::Codec(Some(codec)) => format!("{} with {codec}", kind.name),
+                Undecodable::Codec(None) => format!("{} with an uncommon codec", kind.name),
+                Undecodable::Container => format!("{} of an uncommon form", kind.name),
+            };
+            self.through_ffmpeg(kind, &what, layout)
+        })
+    }
+}
+
+impl Reader {
+    /// `track` is counted from 0 among the audio tracks of a movie.
+    pub fn open(path: &Path, track: usize) -> Result<Self> {
+        about(path, || {
+            let facts = path.metadata()?;
+            ensure!(!facts.is_dir(), "it is a folder");
+            ensure!(facts.is_file(), "it is not a regular file, and it must be read more than once");
+            ensure!(facts.len() > 0, "it is empty");
+            let (file, length) = (File::open(path)?, facts.len());
+            let kind = kinds::sniff(&bytes_at(&file, 0, kinds::SNIFFED_BYTES)?);
+            let movie_track = mp4::audio_tracks(&file, length).get(track).copied();
+            Opening { path, file, length, kind, track, movie_track }.open()
+        })
     }
 
     /// The true length. Lossless files state it; the rest are decoded.

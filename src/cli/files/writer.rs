@@ -2,13 +2,15 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Seek, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use flac_codec::encode::{FlacSampleWriter, Options};
 use flac_codec::metadata::{Application, Block};
 use tempfile::NamedTempFile;
 
+use super::destination::Destination;
+use super::metadata::{Chunk, RIFF_APPLICATION};
 use super::{Depth, Format, headers, pcm};
 use crate::cli::console::shown;
 use crate::cli::interrupt;
@@ -33,35 +35,6 @@ impl Container {
     }
 }
 
-/// A place that may be written: it is no input, and it is free or may be replaced.
-pub struct Destination {
-    pub path: PathBuf,
-    container: Container,
-    replace: bool,
-}
-
-impl Destination {
-    pub fn check(path: &Path, inputs: &[&Path], replace: bool) -> Result<Self> {
-        let check = || {
-            let container = Container::for_path(path).context("its name must end in .wav, .flac or .aiff")?;
-            ensure!(
-                !inputs.iter().any(|input| same_file::is_same_file(input, path).unwrap_or(false)),
-                "it is one of the inputs"
-            );
-            ensure!(!path.is_dir(), "it is a folder");
-            ensure!(replace || path.symlink_metadata().is_err(), "it exists; --force replaces it");
-            ensure!(!path.exists() || path.is_file(), "it is not a regular file");
-            ensure!(folder_of(path).is_dir(), "its folder does not exist");
-            Ok(Self { path: path.to_owned(), container, replace })
-        };
-        check().with_context(|| format!("cannot write {}", shown(path)))
-    }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 enum Encoder {
     Plain(BufWriter<File>),
     Flac(Box<FlacSampleWriter<File>>),
@@ -69,6 +42,7 @@ enum Encoder {
 
 pub struct Writer {
     destination: Destination,
+    container: Container,
     format: Format,
     // Declared before the file, so that it is closed before that is removed.
     encoder: Encoder,
@@ -89,7 +63,8 @@ impl Writer {
     }
 
     fn create_unnamed(destination: Destination, source: &Format, untouched: bool) -> Result<Self> {
-        let (container, mut warnings) = (destination.container, Vec::new());
+        let container = Container::for_path(&destination.path).context("its name must end in .wav, .flac or .aiff")?;
+        let mut warnings = Vec::new();
         let depth = match (source.depth, container) {
             (Depth::Lossy, Container::Wave) => Depth::Float(32),
             (Depth::Lossy, _) => Depth::Integer(24),
@@ -99,18 +74,12 @@ impl Writer {
             }
             (depth, _) => depth,
         };
-        let (format, metadata) = (Format { depth, ..source.clone() }, &source.metadata);
-        let same_family = container == if metadata.from_aiff { Container::Aiff } else { Container::Wave };
-        let loses_chunks =
-            !same_family && metadata.chunks.iter().any(|(id, _)| !headers::PORTABLE_CHUNKS.contains(&id));
-        let has_tags = |block: &Block| !matches!(block, Block::VorbisComment(comment) if comment.fields.is_empty());
-        if loses_chunks || container != Container::Flac && metadata.flac_blocks.iter().any(has_tags) {
-            warnings.push("some metadata has no place in this kind of file, and was left out".to_owned());
+        let mut format = Format { depth, ..source.clone() };
+        format.metadata.fit(container, format.channels);
+        if !format.metadata.left_out.is_empty() {
+            warnings.push(format!("some metadata was left out: {}", format.metadata.left_out.join("; ")));
         }
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let temporary = builder.prefix(".coincide-").tempfile_in(folder_of(&destination.path))?;
+        let temporary = destination.temporary()?;
         let file = temporary.as_file().try_clone()?;
         let encoder = match (container, depth) {
             (Container::Flac, Depth::Integer(bits)) => Encoder::Flac(Box::new(flac_encoder(file, &format, bits)?)),
@@ -118,14 +87,14 @@ impl Writer {
         };
         let dither = (!untouched || depth != source.depth).then(|| fastrand::Rng::with_seed(1));
         let mut writer =
-            Self { destination, format, encoder, temporary, frames: 0, dither, clipped: 0, peak: 0.0, warnings };
+            Self { destination, container, format, encoder, temporary, frames: 0, dither, clipped: 0, peak: 0.0, warnings };
         writer.write_header()?;
         Ok(writer)
     }
 
     fn write_header(&mut self) -> Result<()> {
         if let Encoder::Plain(file) = &mut self.encoder {
-            let is_aiff = self.destination.container == Container::Aiff;
+            let is_aiff = self.container == Container::Aiff;
             let header = if is_aiff {
                 headers::aiff(&self.format, self.frames)?
             } else {
@@ -147,7 +116,7 @@ impl Writer {
         let (peak, overs) = pcm::peak_and_overs(samples);
         self.peak = self.peak.max(peak);
         let (is_aiff, width) =
-            (self.destination.container == Container::Aiff, pcm::bytes_per_sample(self.format.depth));
+            (self.container == Container::Aiff, pcm::bytes_per_sample(self.format.depth));
         let bytes = match self.format.depth {
             Depth::Integer(bits) => {
                 self.clipped += overs;
@@ -186,15 +155,7 @@ impl Writer {
             Encoder::Plain(mut file) => file.flush()?,
             Encoder::Flac(encoder) => encoder.finalize()?,
         }
-        self.temporary.as_file().sync_all()?;
-        interrupt::check()?;
-        let path = &self.destination.path;
-        let placed = if self.destination.replace {
-            self.temporary.persist(path)
-        } else {
-            self.temporary.persist_noclobber(path)
-        };
-        placed.map_err(|refusal| refusal.error)?;
+        self.destination.place(self.temporary)?;
         let over_db = 20.0 * self.peak.log10();
         if self.clipped > 0 {
             self.warnings
@@ -217,10 +178,8 @@ fn flac_encoder(file: File, format: &Format, bits: u32) -> Result<FlacSampleWrit
             _ => options,
         };
     }
-    // FLAC's registered way to hold a WAV chunk.
-    for (id, body) in format.metadata.chunks.iter().filter(|(id, _)| headers::PORTABLE_CHUNKS.contains(&id)) {
-        options = options
-            .application(Application { id: u32::from_be_bytes(*b"riff"), data: headers::chunk(id, body, false) });
+    for Chunk { id, body } in &format.metadata.chunks {
+        options = options.application(Application { id: RIFF_APPLICATION, data: headers::chunk(id, body, false) });
     }
     Ok(FlacSampleWriter::new(file, options, format.rate_hz, bits, format.channels as u8, None)?)
 }

@@ -149,6 +149,7 @@ impl Evidence {
             loudness: self.coarse.loudness,
             loudness_lead: self.coarse.loudness - self.loudness_nearby,
             fit: arrival.peak.fit.abs(),
+            purity: -(1.0 - arrival.peak.fit.abs()).max(1e-4).log10(),
             ..WaveformCues::default()
         })
     }

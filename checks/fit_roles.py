@@ -1,0 +1,100 @@
+"""Fits the weights by which a group knows its overheads, and writes them to src/group/weights.rs.
+
+Each kit is played with some of its microphones left out, and with some of its toms never struck. With --held-out it
+writes nothing, and prints how often weights from the other kits choose an overhead in each.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+from audio import delayed
+from performances import RATE, Kit, perform
+
+import derived_kits
+import regression
+from common import COMMAND, CORPUS
+from regression import Cues, Example, Signs
+from training_pairs import FOLDER
+
+WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
+SEED = 1
+SECONDS = 12
+REFERENCE_SIGNS = Signs(free=set(), against={"early", "late", "lead", "unevenness"})
+OVERHEAD_SIGNS = Signs(free={"base"}, against={"shortfall", "other_colour", "other_balance", "selectivity", "lead"})
+RIDGE = 0.3
+
+
+@dataclass
+class Take:
+    origin: str
+    references: list[Example]
+    overheads: list[Example]
+
+
+def take_of(folder: Path, index: int) -> Take:
+    rng, kit = np.random.default_rng([SEED, index]), Kit(folder)
+    if rng.random() < 0.25:
+        kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
+    performance = perform(kit, str(rng.choice(kit.styles)), rng, SECONDS)
+    share = rng.choice([1, 1, 0.7])
+    kept = [mic for mic in performance.tracks if mic == performance.reference or rng.random() < share]
+    with tempfile.TemporaryDirectory() as work:
+        for mic in kept:
+            higher_ms = rng.uniform(-0.5, 1) if mic in kit.overheads else 0
+            track = delayed(performance.tracks[mic], round(higher_ms * RATE / 1000))
+            sf.write(Path(work) / f"{mic}.wav", track, RATE, "PCM_24")
+        files = [f"{work}/{mic}.wav" for mic in kept]
+        line = [str(COMMAND), "group", *files, "--reference", f"{work}/{performance.reference}.wav"]
+        done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
+    cues = dict(zip(kept, json.loads(done.stderr.splitlines()[0]), strict=True))
+
+    def examples(kind: str) -> list[Example]:
+        return [Example(its[kind], mic in kit.overheads) for mic, its in cues.items() if its[kind]]
+
+    return Take(kit.name.split("_")[0], examples("reference"), examples("overhead"))
+
+
+def all_takes() -> list[Take]:
+    whole = [CORPUS / "kits" / name for name in ("gogodze", "muldjord")]
+    folders = 20 * whole + 2 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 20, SEED)
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(take_of, folders, range(len(folders))))
+
+
+def fit_reference(takes: list[Take]) -> Cues:
+    contests = [take.references for take in takes if any(example.holds for example in take.references)]
+    return regression.choice(contests, REFERENCE_SIGNS, RIDGE)
+
+
+def fit_overhead(takes: list[Take]) -> Cues:
+    return regression.logistic([example for take in takes for example in take.overheads], OVERHEAD_SIGNS, RIDGE)
+
+
+def print_held_out(takes: list[Take]) -> None:
+    for origin in sorted({take.origin for take in takes}):
+        weights = fit_reference([take for take in takes if take.origin != origin])
+        contests = [take.references for take in takes if take.origin == origin and take.references]
+        scores = [[(regression.log_odds(one.cues, weights), one.holds) for one in contest] for contest in contests]
+        print(f"{origin}: an overhead in {sum(max(contest)[1] for contest in scores)} of {len(contests)}")
+
+
+def write(takes: list[Take]) -> None:
+    regression.write_rust(
+        WEIGHTS,
+        f"Written by `checks/fit_roles.py`, from {len(takes)} takes. Each type says what its cues are.",
+        "use super::member::OverheadCues;\nuse super::reference::ReferenceCues;\n"
+        + regression.constant("REFERENCE", "ReferenceCues", fit_reference(takes))
+        + regression.constant("OVERHEAD", "OverheadCues", fit_overhead(takes)),
+    )
+
+
+if __name__ == "__main__":
+    (print_held_out if "--held-out" in sys.argv else write)(all_takes())

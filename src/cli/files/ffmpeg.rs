@@ -1,0 +1,126 @@
+//! Decodes through ffmpeg what we do not read ourselves. It gets no shell, and may open only local files.
+
+use std::ffi::OsString;
+use std::io::{BufReader, ErrorKind, Read};
+use std::path::Path;
+use std::process::{Child, ChildStdout, Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::bytes::ByteOrder::Little;
+use super::check_channels;
+use super::frames::Frames;
+use super::kinds::Kind;
+use super::pcm::{Packing, unpack};
+use crate::cli::console::shown;
+
+/// The header that it writes is no longer than this many chunks of this size.
+const MOST_HEADER_CHUNKS: usize = 8;
+const LONGEST_HEADER_CHUNK: u64 = 4096;
+
+pub struct Ffmpeg {
+    pub rate_hz: u32,
+    pub channel_mask: Option<u32>,
+    pub audio_tracks: usize,
+    pub has_tags: bool,
+    channels: usize,
+    child: Child,
+    output: BufReader<ChildStdout>,
+    bytes: Vec<u8>,
+}
+
+fn command(path: &Path, kind: Kind) -> Command {
+    let mut input = OsString::from("file:");
+    input.push(path);
+    let mut command = Command::new("ffmpeg");
+    command.args(["-nostdin", "-hide_banner", "-protocol_whitelist", "file", "-f", kind.demuxer, "-i"]).arg(input);
+    command.stdin(Stdio::null());
+    command
+}
+
+/// A name as it is typed in a shell.
+fn quoted(path: &Path) -> String {
+    let name = shown(path);
+    if cfg!(windows) { format!("\"{name}\"") } else { format!("'{}'", name.replace('\'', "'\\''")) }
+}
+
+impl Ffmpeg {
+    /// `what` says what the file is, for a message. `track` is counted from 0.
+    pub fn open(path: &Path, kind: Kind, what: &str, track: usize) -> Result<Self> {
+        // With no output it lists the streams, and ends.
+        let listing = match command(path, kind).output() {
+            Err(error) if error.kind() == ErrorKind::NotFound => bail!(
+                "it is {what}, which is read only through ffmpeg. Put ffmpeg on the path, or convert it: \
+                 ffmpeg -i {} -c:a pcm_s24le converted.wav",
+                quoted(&Path::new(".").join(path))
+            ),
+            other => String::from_utf8_lossy(&other.context("cannot run ffmpeg")?.stderr).into_owned(),
+        };
+        let lines = || listing.lines().map(str::trim_start);
+        let audio_tracks = lines().filter(|line| line.starts_with("Stream #") && line.contains(": Audio: ")).count();
+        let undecodable = || format!("it is {what}, and ffmpeg finds no audio in it either: it may be damaged");
+        ensure!(audio_tracks > 0, undecodable());
+        super::decoder::check_track(track, audio_tracks)?;
+        let mut child = command(path, kind)
+            .args(["-xerror", "-map", &format!("0:a:{track}"), "-map_metadata", "-1"])
+            .args(["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"])
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .context("cannot run ffmpeg")?;
+        let output = BufReader::new(child.stdout.take().context("ffmpeg has no output")?);
+        let has_tags = lines().any(|line| super::decoder::is_worthwhile_tag(line.split(':').next().unwrap_or_default().trim()));
+        let mut opened =
+            Self { rate_hz: 0, channel_mask: None, audio_tracks, has_tags, channels: 0, child, output, bytes: Vec::new() };
+        opened.read_header()?.with_context(undecodable)?;
+        check_channels(opened.channels)?;
+        Ok(opened)
+    }
+
+    fn take(&mut self, count: u64) -> Result<&[u8]> {
+        self.bytes.clear();
+        self.output.by_ref().take(count).read_to_end(&mut self.bytes)?;
+        Ok(&self.bytes)
+    }
+
+    /// `None` if no audio comes.
+    fn read_header(&mut self) -> Result<Option<()>> {
+        self.take(12)?;
+        for _ in 0..MOST_HEADER_CHUNKS {
+            let header = self.take(8)?.to_vec();
+            if header.starts_with(b"data") {
+                return Ok(Some(()));
+            }
+            let body = self.take(Little.number(&header, 4, 4).unwrap_or(0).next_multiple_of(2).min(LONGEST_HEADER_CHUNK))?;
+            let [channels, rate_hz, mask] = [(2, 2), (4, 4), (20, 4)].map(|(start, width)| Little.number(body, start, width));
+            if header.starts_with(b"fmt ") {
+                self.channels = channels.unwrap_or(0) as usize;
+                self.rate_hz = rate_hz.unwrap_or(0) as u32;
+                self.channel_mask = mask.filter(|_| self.channels > 2).map(|mask| mask as u32);
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Frames for Ffmpeg {
+    fn channels(&self) -> usize {
+        self.channels
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        let frames = self.take(4 * samples.len() as u64)?.len() / (4 * self.channels);
+        let (real, rest) = samples.split_at_mut(frames * self.channels);
+        unpack(&self.bytes, Packing::Float32, real);
+        rest.fill(0.0);
+        ensure!(rest.is_empty() || self.child.wait()?.success(), "ffmpeg could not decode all of it: it may be damaged");
+        Ok(frames)
+    }
+}
+
+impl Drop for Ffmpeg {
+    fn drop(&mut self) {
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}

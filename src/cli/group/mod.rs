@@ -1,0 +1,51 @@
+//! `coincide group`.
+
+mod listening;
+mod output;
+mod page;
+mod rows;
+mod session;
+
+use anyhow::Result;
+
+use self::rows::Row;
+use self::session::Session;
+use super::align::in_folder;
+use super::arguments::GroupArguments;
+use super::console::{Outcome, print, warn};
+use super::files::destination::Destination;
+use super::interrupt;
+
+pub fn run(arguments: &GroupArguments) -> Result<Outcome> {
+    let session = Session::open(arguments)?;
+    match &arguments.output {
+        Some(folder) => in_folder(folder, || run_on(arguments, &session)),
+        None => run_on(arguments, &session),
+    }
+}
+
+fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
+    let page = arguments.report.as_ref().map(|path| Destination::check(path, &session.paths, arguments.force)).transpose()?;
+    if let Some(folder) = &arguments.output {
+        output::check(session, folder, arguments.force)?;
+    }
+    let hearing = listening::listen(session, arguments.range)?;
+    let mut rows = rows::of(session, &hearing, arguments.phase)?;
+    drop(hearing);
+    let is_grouped = rows.iter().any(|row| row.group.is_some());
+    let mut outcome = if is_grouped { Outcome::Answer } else { Outcome::NoAnswer };
+    if let Some(folder) = arguments.output.as_ref().filter(|_| is_grouped) {
+        outcome = output::write(session, &mut rows, folder, arguments.force);
+    }
+    interrupt::check()?;
+    rows.extend(session.failures.iter().map(|failure| Row::of_error(&failure.path, &failure.error)));
+    for row in &rows {
+        row.report.warnings.iter().for_each(|warning| warn(warning));
+        row.report.reason.iter().filter(|_| arguments.json && row.is_error()).for_each(|reason| warn(reason));
+    }
+    if let Some(page) = page {
+        page.write_text(&page::html(&rows)?)?;
+    }
+    print(&if arguments.json { serde_json::to_string(&rows)? } else { rows::table(&rows) })?;
+    Ok(if session.files.is_empty() { Outcome::Failure } else { outcome })
+}

@@ -1,0 +1,208 @@
+//! What became of each track, as JSON and as a table.
+
+use std::path::Path;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::listening::Hearing;
+use super::session::Session;
+use crate::cli::comparison::Comparison;
+use crate::cli::console::{printable, shown};
+use crate::cli::files::timing::stamp_seconds;
+use crate::cli::report::Report;
+use crate::cli::rewrite::HARMLESS_CUT_SECONDS;
+use crate::cli::shifted::Shift;
+use crate::dsp::parallel;
+use crate::group::{MAX_RANGE_SECONDS, Reason, Role, Wish};
+use crate::learn::Alignment;
+use crate::meter::benefit::Benefit;
+use crate::units::distance_text;
+
+/// The keys are fixed: scripts depend on them.
+#[derive(Serialize)]
+pub struct Row {
+    #[serde(flatten)]
+    pub report: Report,
+    /// Counted from 1.
+    pub channel: Option<usize>,
+    pub group: Option<usize>,
+    pub role: &'static str,
+    /// What is applied. Positive is later.
+    pub shift_samples: f64,
+    #[serde(skip)]
+    pub name: String,
+    /// `None` for a track that stays as it is.
+    #[serde(skip)]
+    pub correction: Option<Alignment>,
+    /// The time of day at which its output starts, if that is known.
+    #[serde(skip)]
+    pub stamp_seconds: Option<f64>,
+    /// The delay that air accounts for, apart from when the files start.
+    #[serde(skip)]
+    pub acoustic_seconds: Option<f64>,
+    #[serde(skip)]
+    pub benefit: Option<Benefit>,
+}
+
+impl Row {
+    fn alone(path: &Path, channel: Option<usize>, report: Report) -> Self {
+        let name = shown(path.file_name().map_or(path, Path::new));
+        Self {
+            report: Report { file: Some(path.to_string_lossy().into_owned()), ..report },
+            channel,
+            group: None,
+            role: Role::None(Reason::Unrelated).key(),
+            shift_samples: 0.0,
+            name: channel.map_or(name.clone(), |channel| format!("{name}:{channel}")),
+            correction: None,
+            stamp_seconds: None,
+            acoustic_seconds: None,
+            benefit: None,
+        }
+    }
+
+    pub fn of_error(path: &Path, error: &anyhow::Error) -> Self {
+        Self::alone(path, None, Report::of_error(error, false))
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.report.status == "error"
+    }
+
+    /// Why it was left alone, or what else was done.
+    pub fn note(&self) -> &str {
+        self.report.reason.as_deref().unwrap_or_default()
+    }
+}
+
+/// One for each lane.
+pub fn of(session: &Session, hearing: &Hearing, learns_phase: bool) -> Result<Vec<Row>> {
+    let members_of = |reference: usize| hearing.placements.iter().filter(|one| one.reference == Some(reference)).count();
+    let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
+    references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), hearing.excerpt.fingerprint(*lane)));
+    parallel::map(0..session.lanes.len(), |lane| row_of(session, hearing, &references, lane, learns_phase)).into_iter().collect()
+}
+
+fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usize, learns_phase: bool) -> Result<Row> {
+    let (track, placement) = (session.track(lane), &hearing.placements[lane]);
+    let channel = track.channel.map(|channel| channel + 1);
+    if let Some(error) = &hearing.errors[lane] {
+        return Ok(Row { channel, ..Row::of_error(&track.path, error) });
+    }
+    let mut row = Row::alone(&track.path, channel, Report::new(track.format.rate_hz, None, None));
+    let group = references.iter().position(|reference| placement.reference == Some(*reference));
+    let group = match (placement.role, group) {
+        (Role::None(reason), _) => Err(reason),
+        (_, group) => group.ok_or(Reason::Unrelated),
+    };
+    let group = match group {
+        Ok(group) => group,
+        Err(reason) => {
+            row.report.status = reason.key();
+            row.report.reason = Some(reason.text().to_owned());
+            return Ok(row);
+        }
+    };
+    row.report.status = "ok";
+    row.group = Some(group + 1);
+    row.role = placement.role.key();
+    if placement.role == Role::Reference {
+        describe(&mut row, &Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::default() }, 0.0);
+        return Ok(row);
+    }
+
+    let reference = references[group];
+    let start_of = |lane: usize| hearing.timeline.starts_seconds[session.lanes[lane].file];
+    let head_start_seconds = start_of(reference) - start_of(lane);
+    let wish = if session.aligns_rooms && placement.role == Role::Room { Wish::AlignedRoom } else { Wish::Auto };
+    let rate_hz = f64::from(track.format.rate_hz);
+    let mut correction = placement.correction(wish).unwrap_or_default();
+    let keeps_distance = placement.role == Role::Room && (!session.aligns_rooms || placement.alignment.is_none());
+    if let Some(found) = placement.alignment {
+        describe(&mut row, &found, head_start_seconds);
+        row.acoustic_seconds = Some(found.delay_seconds);
+    }
+    row.report.inverted = correction.inverted;
+    row.report.reason = keeps_distance.then(|| {
+        if session.aligns_rooms { "No single delay stands out, so it keeps its distance" } else { "It keeps its distance" }.to_owned()
+    });
+    row.report.correlation_before = hearing.excerpt.correlation(lane, reference, &Alignment::default());
+    row.report.correlation_after = hearing.excerpt.correlation(lane, reference, &correction);
+    let acoustic = correction;
+
+    // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its channels.
+    let stays = hearing.timeline.is_stamped && (head_start_seconds > HARMLESS_CUT_SECONDS || channel.is_some());
+    row.stamp_seconds = stamp_seconds(&if stays { track.clone() } else { session.track(reference) }.format);
+    correction.delay_seconds += head_start_seconds;
+    if learns_phase && !keeps_distance {
+        let comparison = Comparison {
+            offset: (head_start_seconds * rate_hz) as i64,
+            rate_hz: track.format.rate_hz,
+            tracks: [session.track(reference), track],
+            lead: 0,
+            range_seconds: MAX_RANGE_SECONDS,
+        };
+        correction.phase = comparison.learn_phase(&Shift::fixed(correction))?;
+    }
+    correction.delay_seconds -= if stays { head_start_seconds } else { 0.0 };
+    // A whole shift keeps every sample, and a drum's delay is not known more finely.
+    if correction.from_hits || keeps_distance {
+        correction.delay_seconds = (correction.delay_seconds * rate_hz).round() / rate_hz;
+    }
+    row.benefit = placement.portrait.as_ref().map(|portrait| Benefit::of(portrait, &Alignment { phase: correction.phase, ..acoustic }));
+    row.shift_samples = (-1e6 * correction.delay_seconds * rate_hz).round() / 1e6 + 0.0;
+    row.correction = (row.shift_samples != 0.0 || correction.is_inverted() || correction.phase.is_some()).then_some(correction);
+    Ok(row)
+}
+
+fn describe(row: &mut Row, found: &Alignment, head_start_seconds: f64) {
+    let (report, delay_seconds) = (&mut row.report, found.delay_seconds + head_start_seconds);
+    let rate_hz = f64::from(report.sample_rate.unwrap_or_default());
+    report.delay_samples = Some((1e6 * delay_seconds * rate_hz).round() / 1e6);
+    report.delay_ms = Some(1e3 * delay_seconds);
+    report.uncertainty_samples = Some(found.uncertainty_seconds * rate_hz);
+    report.inverted = found.inverted;
+    report.confidence = found.confidence;
+    report.repeats = found.repeats;
+}
+
+pub const HEADINGS: [&str; 8] = ["track", "group", "role", "delay ms", "distance", "polarity", "confidence", ""];
+/// The columns that hold numbers.
+pub const RIGHT_ALIGNED: [usize; 4] = [1, 3, 4, 6];
+
+impl Row {
+    /// Under `HEADINGS`.
+    pub fn cells(&self) -> [String; HEADINGS.len()] {
+        let is_measured = self.acoustic_seconds.is_some();
+        let is_member = self.group.is_some() && self.role != Role::Reference.key();
+        [
+            self.name.clone(),
+            self.group.map_or(String::new(), |group| group.to_string()),
+            self.role.to_owned(),
+            self.report.delay_ms.filter(|_| is_measured).map_or(String::new(), |ms| format!("{ms:+.2}")),
+            self.acoustic_seconds.map_or(String::new(), distance_text),
+            if is_member { self.report.polarity().to_owned() } else { String::new() },
+            if is_measured { format!("{:.2}", self.report.confidence) } else { String::new() },
+            printable(self.note()),
+        ]
+    }
+}
+
+/// By group, each from its reference on.
+pub fn in_order(rows: &[Row]) -> Vec<&Row> {
+    let mut ordered = Vec::from_iter(rows);
+    ordered.sort_by_key(|row| (row.group.unwrap_or(usize::MAX), row.role != Role::Reference.key()));
+    ordered
+}
+
+pub fn table(rows: &[Row]) -> String {
+    let lines = Vec::from_iter([HEADINGS.map(str::to_owned)].into_iter().chain(in_order(rows).into_iter().map(Row::cells)));
+    let width_of = |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
+    let pad = |(column, cell): (usize, &String)| match width_of(column) {
+        width if RIGHT_ALIGNED.contains(&column) => format!("{cell:>width$}"),
+        width => format!("{cell:width$}"),
+    };
+    let text_of = |line: &[String; HEADINGS.len()]| Vec::from_iter(line.iter().enumerate().map(pad)).join("  ").trim_end().to_owned();
+    Vec::from_iter(lines.iter().map(text_of)).join("\n")
+}

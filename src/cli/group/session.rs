@@ -1,0 +1,124 @@
+//! The files of a recording, and the tracks in them.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+
+use crate::cli::arguments::{GroupArguments, Rooms};
+use crate::cli::console::{UsageError, shown};
+use crate::cli::files::destination::is_same_file;
+use crate::cli::track::{Choice, Track, files_in};
+use crate::group::{MAX_TRACKS, Wish};
+
+/// A whole file, or one channel of a file with more than two.
+#[derive(Clone, Copy)]
+pub struct Lane {
+    pub file: usize,
+    /// Counted from 0.
+    pub channel: Option<usize>,
+}
+
+pub struct Failure {
+    pub path: PathBuf,
+    pub error: anyhow::Error,
+}
+
+pub struct Session {
+    /// Every input, readable or not.
+    pub paths: Vec<PathBuf>,
+    pub files: Vec<Track>,
+    pub failures: Vec<Failure>,
+    pub lanes: Vec<Lane>,
+    /// One for each lane.
+    pub wishes: Vec<Wish>,
+    pub aligns_rooms: bool,
+}
+
+/// Reads `FILE` or `FILE:CHANNEL`. A name that exists is a file, whatever colons it has.
+fn file_and_channel(text: &Path) -> (PathBuf, Option<usize>) {
+    let split = text.to_str().filter(|_| !text.is_file()).and_then(|text| text.rsplit_once(':'));
+    match split.map(|(file, channel)| (file, channel.parse())) {
+        Some((file, Ok(channel))) => (file.into(), Some(channel)),
+        _ => (text.to_owned(), None),
+    }
+}
+
+fn check_count(tracks: usize) -> Result<()> {
+    ensure!(tracks <= MAX_TRACKS, "there are {tracks} tracks or more, and the limit is {MAX_TRACKS}");
+    Ok(())
+}
+
+impl Session {
+    pub fn open(arguments: &GroupArguments) -> Result<Self> {
+        let mut named = files_in(&arguments.inputs)?;
+        check_count(named.len())?;
+        let mut reference = arguments.reference.as_deref().map(file_and_channel);
+        if let Some((path, _)) = &mut reference {
+            // Its bare name is enough for a file in a folder that was given.
+            let by_name = named.iter().find(|input| !path.exists() && input.file_name() == Some(path.as_os_str()));
+            *path = by_name.unwrap_or(path).clone();
+            named.push(path.clone());
+        }
+        let mut session = Self {
+            paths: Vec::new(),
+            files: Vec::new(),
+            failures: Vec::new(),
+            lanes: Vec::new(),
+            wishes: Vec::new(),
+            aligns_rooms: arguments.rooms == Rooms::Align,
+        };
+        for path in named {
+            if !session.paths.iter().any(|other| *other == path || is_same_file(other, &path)) {
+                session.add(path, arguments.track);
+                check_count(session.lanes.len())?;
+            }
+        }
+        session.wishes = vec![Wish::Auto; session.lanes.len()];
+        if let Some((path, channel)) = reference {
+            let lane = session.lane_of(&path, channel)?;
+            session.wishes[lane] = Wish::Reference;
+        }
+        Ok(session)
+    }
+
+    fn add(&mut self, path: PathBuf, audio_track: Option<u16>) {
+        let opened = Track::open(&path, Choice { channel: None, audio_track }, "--track");
+        // The flag is for the movies among the files.
+        match opened.or_else(|error| audio_track.ok_or(error).and_then(|_| Track::open(&path, Choice::default(), "--track"))) {
+            Ok(track) => {
+                let (file, channels) = (self.files.len(), track.format.channels);
+                let count = if channels > 2 { channels } else { 1 };
+                self.lanes.extend((0..count).map(|channel| Lane { file, channel: (count > 1).then_some(channel) }));
+                self.files.push(track);
+            }
+            Err(error) => self.failures.push(Failure { path: path.clone(), error }),
+        }
+        self.paths.push(path);
+    }
+
+    /// `channel` is counted from 1.
+    fn lane_of(&mut self, path: &Path, channel: Option<usize>) -> Result<usize> {
+        let is_named = |other: &Path| other == path || is_same_file(other, path);
+        if let Some(failure) = self.failures.iter().position(|failure| is_named(&failure.path)) {
+            return Err(self.failures.swap_remove(failure).error);
+        }
+        let is_meant = |lane: &Lane| {
+            let file = &self.files[lane.file];
+            let has_channel = |number: usize| lane.channel.map_or((1..=file.format.channels).contains(&number), |own| own + 1 == number);
+            is_named(&file.path) && channel.map_or(lane.channel.is_none(), has_channel)
+        };
+        self.lanes.iter().position(is_meant).ok_or_else(|| {
+            let name = shown(path);
+            UsageError(match channel {
+                Some(number) => format!("{name} has no channel {number}"),
+                None => format!("{name} holds several tracks: name one, as in --reference {name}:1"),
+            })
+            .into()
+        })
+    }
+
+    pub fn track(&self, lane: usize) -> Track {
+        let Lane { file, channel } = self.lanes[lane];
+        Track { channel, ..self.files[file].clone() }
+    }
+}

@@ -1,0 +1,117 @@
+//! The files that the command is given.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use super::arguments::PartArguments;
+use super::console::{UsageError, shown, warn};
+use super::files::Format;
+use super::files::destination::is_same_file;
+use super::files::reader::Reader;
+use super::mono::Mono;
+
+/// What is taken for audio in a folder. A file that is named by itself may end in anything.
+const EXTENSIONS: &str = "wav wave bwf rf64 w64 aif aiff aifc caf flac mp3 ogg oga opus m4a aac mp4 mov mkv mka webm wv ac3 mxf mts";
+
+/// A file, or one channel of it, that has been found readable.
+#[derive(Clone)]
+pub struct Track {
+    pub path: PathBuf,
+    /// Both are counted from 0.
+    pub audio_track: usize,
+    pub channel: Option<usize>,
+    pub format: Format,
+    pub seconds: Option<f64>,
+}
+
+/// Which part of a file is meant. Both are counted from 1.
+#[derive(Clone, Copy, Default)]
+pub struct Choice {
+    pub channel: Option<u16>,
+    pub audio_track: Option<u16>,
+}
+
+impl Track {
+    /// `flag` is the one that chooses among this file's audio tracks.
+    pub fn open(path: &Path, choice: Choice, flag: &str) -> Result<Self> {
+        let audio_track = choice.audio_track.map_or(0, |number| usize::from(number) - 1);
+        let reader = Reader::open(path, audio_track)?;
+        if reader.audio_tracks > 1 && choice.audio_track.is_none() {
+            let (name, count) = (shown(path), reader.audio_tracks);
+            warn(&format!("{name} has {count} audio tracks, and the first was taken; {flag} N takes another"));
+        }
+        Self { path: path.to_owned(), audio_track, channel: None, seconds: reader.seconds(), format: reader.format }
+            .on_channel(choice.channel)
+    }
+
+    /// `channel` is counted from 1.
+    pub fn on_channel(self, channel: Option<u16>) -> Result<Self> {
+        let (number, channels) = (channel.map_or(1, usize::from), self.format.channels);
+        ensure!(number <= channels, "{} has no channel {number}: it has {channels}", shown(&self.path));
+        Ok(Self { channel: channel.map(|_| number - 1), ..self })
+    }
+
+    /// All its channels, as they are.
+    pub fn reader(&self) -> Result<Reader> {
+        Reader::open(&self.path, self.audio_track)
+    }
+
+    pub fn mono(&self, rate_hz: u32) -> Result<Mono> {
+        Mono::new(Box::new(self.reader()?), self.channel, self.format.rate_hz, rate_hz)
+    }
+}
+
+impl PartArguments {
+    pub fn open_reference(&self, path: &Path) -> Result<Track> {
+        Track::open(path, Choice { channel: self.reference_channel, audio_track: self.reference_track }, "--reference-track")
+    }
+
+    pub fn open_main(&self, path: &Path) -> Result<Track> {
+        Track::open(path, Choice { channel: self.channel, audio_track: self.track }, "--track")
+    }
+}
+
+/// Two files, or two channels of one.
+pub fn open_pair(first: &Path, second: Option<&Path>, parts: &PartArguments) -> Result<[Track; 2]> {
+    let reference = parts.open_reference(first)?;
+    // The same file twice, with one channel named, means two of its channels as well.
+    let is_one_file = |second: &&Path| {
+        is_same_file(first, second) && parts.track == parts.reference_track && parts.channel != parts.reference_channel && reference.format.channels > 1
+    };
+    if let Some(second) = second.filter(|second| !is_one_file(second)) {
+        return Ok([reference, parts.open_main(second)?]);
+    }
+    if reference.format.channels == 1 {
+        return Err(
+            UsageError(format!("{} has one channel: give a second file to compare it with", shown(first))).into()
+        );
+    }
+    let other_than = |taken: Option<u16>, usual: u16| if taken == Some(usual) { 3 - usual } else { usual };
+    let left = parts.reference_channel.unwrap_or(other_than(parts.channel, 1));
+    let right = parts.channel.unwrap_or(other_than(parts.reference_channel, 2));
+    Ok([reference.clone().on_channel(Some(left))?, reference.on_channel(Some(right))?])
+}
+
+/// The paths, with each folder replaced by the audio files in it.
+pub fn files_in(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let is_audio = |path: &PathBuf| {
+        let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        let is_known = |extension| EXTENSIONS.split(' ').any(|known| std::ffi::OsStr::eq_ignore_ascii_case(extension, known));
+        !is_hidden && !path.is_dir() && path.extension().is_some_and(is_known)
+    };
+    let mut files = Vec::new();
+    for path in paths {
+        if !path.is_dir() {
+            files.push(path.clone());
+            continue;
+        }
+        let list = || path.read_dir()?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>();
+        let mut inside = list().with_context(|| format!("cannot read the folder {}", shown(path)))?;
+        inside.retain(is_audio);
+        ensure!(!inside.is_empty(), "the folder {} holds no audio files", shown(path));
+        inside.sort();
+        files.extend(inside);
+    }
+    Ok(files)
+}
