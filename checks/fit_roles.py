@@ -27,8 +27,8 @@ from training_pairs import FOLDER
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
 SEED = 1
 SECONDS = 12
-REFERENCE_SIGNS = Signs(free=set(), against={"early", "late", "lead", "unevenness"})
-OVERHEAD_SIGNS = Signs(free={"base"}, against={"shortfall", "other_colour", "other_balance", "selectivity", "lead"})
+REFERENCE_SIGNS = Signs(free=set(), against={"dullness", "early", "late", "behind", "lead", "unevenness"})
+OVERHEAD_SIGNS = Signs(free={"base"}, against={"shortfall", "other_colour", "other_balance", "dullness", "selectivity", "lead"})
 RIDGE = 0.3
 
 

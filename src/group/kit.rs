@@ -10,7 +10,7 @@ use crate::estimate::hits::sources::{Reception, Source};
 
 /// So many of each track's loudest sources are candidates, and so many drums are kept. The limit keeps the cost in step
 /// with the count of tracks.
-const SOURCES_PER_TRACK: usize = 3;
+pub const SOURCES_PER_TRACK: usize = 3;
 const MOST_DRUMS: usize = 14;
 /// Hits are the same if this share of them lie at one offset, to within the first time and no further than the second.
 const SAME_SHARE: f32 = 0.6;
@@ -23,8 +23,10 @@ const STRUCK_SHARE: f32 = 0.4;
 const STRUCK_HITS: usize = 4;
 /// Two drums are different ones if their balance differs by this in some track.
 const OTHER_DRUM_DB: f32 = 12.0;
+/// Further apart than this, one of two tracks does not hear a drum at all.
+const WIDEST_SPREAD_DB: f32 = 25.0;
 /// A microphone belongs to a drum if it favours it by this over every other.
-pub const SELECTIVE_DB: f32 = 9.0;
+const SELECTIVE_DB: f32 = 9.0;
 /// Another microphone owns a drum if it favours it by this much more, and hears it no later than by the second figure,
 /// which allows for converters that differ.
 const OWNER_DB: f32 = 12.0;
@@ -170,6 +172,13 @@ impl<'a> Kit<'a> {
     /// How much later a track hears the usual drum than another does.
     pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
         median(self.drums.iter().filter_map(|drum| drum.ms_after(track, other)))
+    }
+
+    /// How much the balance of two tracks differs from drum to drum.
+    pub fn spread_db(&self, track: usize, other: usize) -> f32 {
+        let balances = || self.drums.iter().map(|drum| drum.decibels_over(track, other));
+        let usual_db = median(balances()).unwrap_or(0.0);
+        balances().map(|db| (db - usual_db).abs().min(WIDEST_SPREAD_DB)).sum::<f32>() / self.drums.len().max(1) as f32
     }
 
     fn others_than<'b>(&'b self, drum: &'b Drum, reference: usize) -> impl Iterator<Item = &'b Drum<'a>> {

@@ -1,7 +1,7 @@
 //! Sets one track against its group's reference: its role, and what lines it up.
 
 use super::excerpt::Excerpt;
-use super::kit::{Drum, Kit, SELECTIVE_DB, median};
+use super::kit::{Drum, Kit};
 use super::reference::is_far;
 use super::relations::Relations;
 use super::track::Track;
@@ -25,6 +25,8 @@ const SURE_CONFIDENCE: f32 = 0.95;
 const WAVEFORM_PASSAGES: usize = 12;
 /// A room hears the usual drum this much later than the overheads, or 85 cm further off.
 const ROOM_MS: f32 = 2.5;
+/// No room favours one drum by this much. A track that does is a close microphone on a slower converter.
+const ROOM_SELECTIVITY_DB: f32 = 16.0;
 /// A room is inverted only if it correlates below this. Nearer zero, either polarity is as full.
 const THIN_CORRELATION: f32 = -0.02;
 /// If a track's loudest drum is bleed, so many others are tried, down to this much weaker against the reference.
@@ -43,6 +45,8 @@ cues!(
         /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
         other_colour,
         other_balance,
+        /// By how much less treble it has, in tens of decibels.
+        dullness,
         /// By how much it favours its own drum, in tens of decibels, and hears it sooner, in milliseconds.
         selectivity,
         lead,
@@ -84,6 +88,10 @@ struct Answer {
 }
 
 impl Answer {
+    fn is_sure(&self) -> bool {
+        self.estimate.confidence >= SURE_CONFIDENCE
+    }
+
     fn of(grid: Grid, hits: &Hits) -> Option<Self> {
         Some(Self { estimate: estimate_of_drum(grid, hits.own_drum()?), starts: hits.own_starts().to_vec() })
     }
@@ -148,7 +156,7 @@ impl Ensemble<'_> {
         let selectivity_db = own.map_or(0.0, |drum| kit.selectivity_db(drum, track, self.reference));
         let usual_ms = kit.ms_after(track, self.reference);
         let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > 0.5 * ROOM_MS);
-        let is_room = is_distant && selectivity_db < SELECTIVE_DB;
+        let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
         *cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, own_ms));
         let role = match cues {
             None => Role::Room,
@@ -169,15 +177,13 @@ impl Ensemble<'_> {
 
     fn overhead_cues(&self, kit: &Kit, applicant: &Applicant, selectivity_db: f32, own_ms: Option<f32>) -> OverheadCues {
         let track = applicant.track;
-        let balances = || kit.drums.iter().map(|drum| drum.decibels_over(track, self.reference));
-        let usual_db = median(balances()).unwrap_or(0.0);
-        let spread_db = balances().map(|db| (db - usual_db).abs().min(20.0)).sum::<f32>() / kit.drums.len().max(1) as f32;
         OverheadCues {
             base: 1.0,
             shortfall: applicant.shortfall.clamp(0.0, 12.0),
             likeness: self.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1 * (self.tracks[track].brightness_db - self.tracks[self.reference].brightness_db).abs(),
-            other_balance: 0.1 * spread_db,
+            other_balance: 0.1 * kit.spread_db(track, self.reference),
+            dullness: 0.1 * (self.tracks[self.reference].treble_db - self.tracks[track].treble_db).clamp(0.0, 10.0),
             selectivity: 0.1 * selectivity_db.clamp(0.0, 20.0),
             lead: -own_ms.unwrap_or(0.0).clamp(-3.0, 0.0),
         }
@@ -185,22 +191,30 @@ impl Ensemble<'_> {
 
     /// Leaves `hits` on a drum that no other microphone owns. Returns false if there is none.
     fn pass_over_bleed(&self, kit: &Kit, track: usize, hits: &mut Hits) -> bool {
-        let balance_db = |drum: &Drum| drum.decibels_over(track, self.reference);
-        let Some(first) = kit.drum_of(track, hits.own_starts()).filter(|drum| kit.is_bleed(drum, track, self.reference))
-        else {
-            return true;
+        let grid = self.excerpt.grid;
+        let drum_of = |hits: &Hits| kit.drum_of(track, hits.own_starts());
+        let late_ms = |hits: &Hits| {
+            let later_samples = hits.own_drum()?.delay_samples - kit.offset_samples(track, self.reference) as f64;
+            Some(1e3 * grid.seconds(later_samples) as f32)
         };
+        let is_bleed = |hits: &Hits| match drum_of(hits) {
+            Some(drum) if kit.is_bleed(drum, track, self.reference) => true,
+            // A drum reaches its own microphone first, so a doubtful answer that comes after the overhead is another's.
+            _ => late_ms(hits) > Some(0.5 * ROOM_MS) && Answer::of(grid, hits).is_some_and(|answer| !answer.is_sure()),
+        };
+        if !is_bleed(hits) {
+            return true;
+        }
+        let balance_db = |hits: &Hits| drum_of(hits).map(|drum| drum.decibels_over(track, self.reference));
+        let least_db = balance_db(hits).map(|db| db - WEAKEST_OWN_DB);
         (0..MOST_DISOWNED).any(|_| {
             hits.disown();
-            kit.drum_of(track, hits.own_starts()).is_some_and(|drum| {
-                let is_first = drum.ms_after(track, self.reference).is_some_and(|ms| ms < 0.0);
-                is_first && balance_db(drum) > balance_db(first) - WEAKEST_OWN_DB && !kit.is_bleed(drum, track, self.reference)
-            })
+            late_ms(hits).is_some_and(|ms| ms < 0.0) && balance_db(hits) >= least_db && !is_bleed(hits)
         })
     }
 
     fn with_second_opinion(&self, applicant: &Applicant, answer: Option<Answer>) -> Option<Answer> {
-        let is_sure = answer.as_ref().is_some_and(|answer| answer.estimate.confidence >= SURE_CONFIDENCE);
+        let is_sure = answer.as_ref().is_some_and(Answer::is_sure);
         if is_sure || !applicant.is_linked {
             return answer;
         }

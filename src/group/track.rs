@@ -25,6 +25,8 @@ pub struct Track {
     /// How bright its usual moment is, and how loud against its loudest. Cymbals raise both.
     pub brightness_db: f32,
     pub density_db: f32,
+    /// How much of all its power is treble. The microphone at a kick has the least.
+    pub treble_db: f32,
 }
 
 impl Track {
@@ -54,6 +56,7 @@ impl Track {
             outline_factor: outline.factor,
             brightness_db: mean_db(&mut cells().map(|cell| treble(cell) / top)),
             density_db: mean_db(&mut powers.iter().map(|power| power / top)),
+            treble_db: 10.0 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE).log10(),
             strikes: strikes(excerpt.grid, &Ring::holding(signal)),
         }
     }

@@ -39,7 +39,7 @@ pub struct Layout {
     /// `None` for a codec.
     pub encoding: Option<Encoding>,
     /// The format chunk, if it is WAV's.
-    wave_format: Option<Vec<u8>>,
+    pub wave_format: Option<Vec<u8>>,
     /// Where the samples are.
     pub samples: Range<u64>,
 }

@@ -17,6 +17,7 @@ use super::{Depth, check_channels, mp4};
 
 /// Apple Lossless needs so much of its header, and the decoder refuses what writers put around that.
 const ALAC_HEADER_BYTES: usize = 24;
+const ALAC_PACKET_FRAMES: u64 = 4096;
 
 /// A file that may be healthy, and that we do not decode ourselves.
 #[derive(Debug)]
@@ -271,11 +272,16 @@ impl Decoder {
 
     fn check_length(&self) -> Result<()> {
         let (stated, found) = (self.stated_frames.unwrap_or(0), self.decoded_frames);
-        let least = if self.depth == Depth::Lossy { stated / 4 * 3 } else { stated };
+        let is = |id| matches!(&self.codec, Codec::General(decoder) if decoder.codec_params().codec == id);
+        let least = match self.depth {
+            Depth::Lossy => stated / 4 * 3,
+            // Some writers count its last packet as a whole one.
+            _ if is(codecs::CODEC_ID_ALAC) => stated.saturating_sub(ALAC_PACKET_FRAMES - 1),
+            _ => stated,
+        };
         // An MP3 without a length header only has a guess, from its first frames.
-        let is_mp3 = matches!(&self.codec, Codec::General(decoder) if decoder.codec_params().codec == codecs::CODEC_ID_MP3);
         ensure!(
-            found >= least || is_mp3 && self.track.delay.is_none(),
+            found >= least || is(codecs::CODEC_ID_MP3) && self.track.delay.is_none(),
             "it is cut short or damaged: its header promises {stated} frames, and it holds {found}"
         );
         Ok(())

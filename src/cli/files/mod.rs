@@ -2,6 +2,7 @@
 
 pub mod ahead;
 mod bytes;
+mod caf;
 pub mod channels;
 mod chunks;
 mod decoder;

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::bytes::{ByteOrder, bytes_at};
 
 const MAX_ATOMS: usize = 1024;
+const AAC_DELAY_FRAMES: f64 = 1024.0;
 /// A sample description is no longer than this.
 const DESCRIPTION_BYTES: u64 = 1024;
 
@@ -59,15 +60,22 @@ fn ticks_per_second(file: &File, header: &Range<u64>) -> Option<f64> {
 fn read_edits(file: &File, movie: &Range<u64>, atom: &Range<u64>, track: &mut AudioTrack) -> Option<()> {
     let edits = find(file, atom, &[b"edts", b"elst"])?;
     let width = time_bytes(file, &edits)?;
+    let movie_hz = ticks_per_second(file, &find(file, movie, &[b"mvhd"])?)?;
+    let media_hz = ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?;
     for edit in 0..number(file, edits.start + 4, 4)?.min(MAX_ATOMS as u64) {
         let place = edits.start + 8 + edit * (2 * width + 4);
         let (duration, start) = (number(file, place, width)?, number(file, place + width, width)?);
         // An edit that starts at -1 is a gap.
         if start >> (8 * width - 1) == 0 {
-            track.priming_seconds = start as f64 / ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?;
+            track.priming_seconds = start as f64 / media_hz;
             break;
         }
-        track.gap_seconds += duration as f64 / ticks_per_second(file, &find(file, movie, &[b"mvhd"])?)?;
+        track.gap_seconds += duration as f64 / movie_hz;
+    }
+    // A muxer that hides AAC's delay in the gap rounds what is left down to a tick. The sound itself began on one.
+    if track.codec == *b"mp4a" && track.gap_seconds > 0.0 && track.priming_seconds == 0.0 && movie_hz >= 1000.0 {
+        let delay_seconds = AAC_DELAY_FRAMES / media_hz;
+        track.gap_seconds = ((track.gap_seconds + delay_seconds) * movie_hz - 1e-6).ceil() / movie_hz - delay_seconds;
     }
     Some(())
 }
@@ -89,8 +97,8 @@ pub fn audio_tracks(file: &File, length: u64) -> Vec<AudioTrack> {
     };
     let read = |atom: Range<u64>| {
         let mut track = AudioTrack::default();
-        read_edits(file, &movie, &atom, &mut track);
         read_description(file, &atom, &mut track);
+        read_edits(file, &movie, &atom, &mut track);
         track
     };
     atoms(file, movie.clone(), b"trak").into_iter().filter(is_audio).map(read).collect()

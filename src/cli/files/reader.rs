@@ -17,7 +17,7 @@ use super::frames::{Frames, StartingAt};
 use super::kinds::{self, Kind};
 use super::metadata::Metadata;
 use super::pcm::{Encoding, PlainSamples};
-use super::{Depth, Format, chunks, mp4, tags};
+use super::{Depth, Format, caf, chunks, mp4, tags};
 use crate::cli::console::shown;
 use crate::cli::interrupt;
 use crate::dsp::grid::RATES_HZ;
@@ -141,7 +141,7 @@ impl Opening<'_> {
         if let Some(kind) = self.kind.filter(|kind| !kind.is_ours) {
             return self.through_ffmpeg(kind, kind.name, None);
         }
-        let layout = match chunks::scan(&self.file, self.length)? {
+        let layout = match chunks::scan(&self.file, self.length)?.or(caf::scan(&self.file, self.length)?) {
             Some(layout @ Layout { encoding: Some(encoding), .. }) => return self.plain(layout, encoding),
             other => other,
         };
