@@ -1,7 +1,13 @@
-//! Keeps the plugin's code in memory once a Linux host has loaded it.
+//! Says whether the framework is the mended one, and keeps the plugin's code in memory once a Linux host has loaded it.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rerun-if-env-changed=COINCIDE_MENDED");
+    println!("cargo::rustc-check-cfg=cfg(mended)");
+    // Setting this by hand gains nothing: the exports then fail to compile.
+    if std::env::var_os("COINCIDE_MENDED").is_some() {
+        println!("cargo::rustc-cfg=mended");
+    }
     // Rust's runtime leaves a destructor with each host thread that has used it. If the library were unloaded first,
     // that thread would crash as it ends.
     if std::env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("linux") {

@@ -1,48 +1,78 @@
 //! The plugin as the framework runs it: the engine, its parameters and its editor, joined.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use nice_plug::prelude::*;
 use nice_plug_egui::{EguiEditor, EguiEditorState, RepaintNotifier};
 
 use crate::dsp::grid::RATES_HZ;
 use crate::editor::window::{self, Window};
+use crate::engine::latency::LatencyChange;
+use crate::engine::settings::{Align, Settings};
 use crate::engine::{Command, Engine};
+use crate::plugin::instance::Instance;
 use crate::plugin::link::{AudioEnd, EditorEnd, link};
-use crate::plugin::params::Parameters;
-use crate::plugin::state::{self, LockPort};
+use crate::plugin::meeting::Start;
+use crate::plugin::meeting::recorder::{Address, Playhead, Recorder, recorder};
+use crate::plugin::service::{Attendance, MEETING};
+use crate::plugin::state;
+use crate::plugin::store::LockPort;
 
 const SNAPSHOTS_PER_SECOND: f32 = 30.0;
 
 pub struct Coincide {
-    parameters: Arc<Parameters>,
+    pub instance: Arc<Instance>,
     /// Built on activation, and kept while the rate and the layout stay.
     engine: Option<Box<Engine>>,
-    lock_port: Option<LockPort>,
-    relearn_was_on: bool,
-    link: AudioEnd,
+    controls: Controls,
+    playhead: Playhead,
+    recorder: Recorder,
     /// Handed to the editor when the framework asks for one.
     editor_end: Option<EditorEnd>,
-    window_state: Arc<EguiEditorState>,
-    repaint: RepaintNotifier,
     snapshot_interval_samples: usize,
     samples_since_snapshot: usize,
+    _attendance: Attendance,
+}
+
+/// What goes into the engine and comes out of it, beside the audio.
+struct Controls {
+    instance: Arc<Instance>,
+    lock_port: Option<LockPort>,
+    link: AudioEnd,
+    window_state: Arc<EguiEditorState>,
+    repaint: RepaintNotifier,
+    /// As of the last block.
+    settings: Settings,
+    relearn_was_on: bool,
+    state_loads: u64,
+    had_lock: bool,
 }
 
 impl Default for Coincide {
     fn default() -> Self {
-        let (parameters, (link, editor_end)) = (Arc::<Parameters>::default(), link());
+        let ((link, editor_end), (recorder, seat)) = (link(), recorder());
+        let instance = Arc::new(Instance::new(seat));
         Self {
-            lock_port: parameters.lock.claim(),
-            parameters,
             engine: None,
-            relearn_was_on: false,
-            link,
+            controls: Controls {
+                lock_port: instance.parameters.lock.claim(),
+                instance: instance.clone(),
+                link,
+                window_state: window::state(),
+                repaint: RepaintNotifier::new(),
+                settings: Settings::default(),
+                relearn_was_on: false,
+                state_loads: 0,
+                had_lock: false,
+            },
+            playhead: Playhead::default(),
+            recorder,
             editor_end: Some(editor_end),
-            window_state: window::state(),
-            repaint: RepaintNotifier::new(),
             snapshot_interval_samples: 0,
             samples_since_snapshot: 0,
+            _attendance: Attendance::new(instance.clone()),
+            instance,
         }
     }
 }
@@ -70,19 +100,88 @@ const fn layout(name: &'static str, main: u32, sidechain: &'static [NonZeroU32])
 const MONO: &[NonZeroU32] = &[new_nonzero_u32(1)];
 const STEREO: &[NonZeroU32] = &[new_nonzero_u32(2)];
 
-impl Coincide {
-    /// Gives the engine a loaded lock and the parameters.
-    fn update_engine(&mut self) {
-        let (Some(engine), Some(port)) = (&mut self.engine, &mut self.lock_port) else { return };
+impl Controls {
+    /// Gives the engine a delivered lock, the parameters and the editor's commands.
+    fn update(&mut self, engine: &mut Engine) {
+        let parameters = &self.instance.parameters;
         // A load sets the parameters before the lock, so in this order its Relearn never counts as pressed.
-        let loaded = port.take_loaded(&self.parameters.lock);
-        engine.set_settings(self.parameters.settings(self.window_state.is_open()));
-        let was_on = std::mem::replace(&mut self.relearn_was_on, self.parameters.relearn.value());
-        match loaded {
-            Some(lock) => engine.load_lock(lock),
-            None if self.relearn_was_on && !was_on => engine.command(Command::Relearn),
-            None => {}
+        let mut settings = self.instance.settings(self.window_state.is_open());
+        let (relearn_is_on, mut is_loaded) = (parameters.relearn.value(), false);
+        if let Some(port) = &mut self.lock_port {
+            port.receive(&parameters.lock, |delivery| {
+                is_loaded = std::mem::replace(&mut self.state_loads, delivery.state_loads) != delivery.state_loads;
+                engine.load_lock(delivery.lock, &delivery.evidence);
+            });
         }
+        if is_loaded {
+            settings = self.instance.settings(settings.watched);
+        }
+        let signal = settings.group.map(|letter| MEETING.signal(letter));
+        settings.bypass |= signal.is_some_and(|signal| signal.plays_before.load(Ordering::Relaxed));
+        engine.set_settings(settings);
+        let before = std::mem::replace(&mut self.settings, settings);
+        self.repaint.request_repaint_with(before != settings);
+
+        let relearn_was_on = std::mem::replace(
+            &mut self.relearn_was_on,
+            if is_loaded { parameters.relearn.value() } else { relearn_is_on },
+        );
+        let pressed = (relearn_is_on && !relearn_was_on && !is_loaded).then_some(Command::Relearn);
+        for command in pressed.into_iter().chain(std::iter::from_fn(|| self.link.next_command())) {
+            match (command, signal) {
+                (Command::Relearn, Some(signal)) => signal.start(Start::Relearn),
+                _ => engine.command(command),
+            }
+        }
+        match signal.filter(|_| settings.align != Align::Off) {
+            Some(signal) if before.align == Align::Off && !is_loaded => signal.start(Start::Align),
+            Some(signal) if engine.lock().is_none_or(|lock| !lock.applies_to(&settings)) => signal.start(Start::Join),
+            _ => {}
+        }
+    }
+
+    fn publish(&mut self, engine: &Engine) {
+        self.instance.set_timing(engine.latency_samples(), engine.tail_samples());
+        let is_new = self.lock_port.as_mut().is_some_and(|port| port.publish(engine.lock(), engine.evidence()));
+        // A followed delay changes all the time, and is found again from wherever it was saved.
+        let had_lock = std::mem::replace(&mut self.had_lock, engine.lock().is_some());
+        if is_new && !(had_lock && engine.is_following()) {
+            self.instance.mark_dirty();
+        }
+    }
+
+    fn show(&mut self, engine: &mut Engine) {
+        self.repaint.request_repaint_with(self.link.publish(engine));
+    }
+}
+
+impl Coincide {
+    /// Does `work` on the engine, if there is one and it has not failed.
+    fn guarded(&mut self, work: impl FnOnce(&mut Controls, &mut Engine)) {
+        let Some(engine) = &mut self.engine else { return };
+        if engine.guarded(|engine| work(&mut self.controls, engine)).is_none()
+            && !self.instance.has_failed.swap(true, Ordering::Relaxed)
+        {
+            self.controls.repaint.request_repaint();
+        }
+    }
+
+    fn record(&mut self, track: &[&mut [f32]], transport: &Transport) {
+        let Self { engine: Some(engine), controls, playhead, recorder, instance, .. } = self else { return };
+        engine.guarded(|engine| {
+            controls.update(engine);
+            let samples = track.first().map_or(0, |channel| channel.len());
+            let stride = playhead.advance(transport.pos_samples().filter(|_| transport.playing), samples);
+            engine.set_playing(transport.playing);
+            if stride.is_some_and(|stride| stride.has_jumped) {
+                engine.jump();
+            }
+            let address = controls.settings.group.and_then(|letter| {
+                let round = MEETING.signal(letter).round();
+                round.is_listening.then_some(Address { letter, round: round.number })
+            });
+            recorder.record(&instance.seat, address, stride, engine.latency_samples(), track);
+        });
     }
 }
 
@@ -107,16 +206,13 @@ impl Plugin for Coincide {
     type BackgroundTask = ();
 
     fn params(&self) -> Arc<dyn Params> {
-        self.parameters.clone()
+        self.instance.parameters.clone()
     }
 
-    fn editor(&mut self, _executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        window::create(
-            self.window_state.clone(),
-            self.repaint.clone(),
-            self.parameters.clone(),
-            self.editor_end.take()?,
-        )
+    fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
+        self.instance.call_host.set(Box::new(move || executor.execute_gui(()))).ok();
+        let Controls { window_state, repaint, .. } = &self.controls;
+        window::create(window_state.clone(), repaint.clone(), self.instance.clone(), self.editor_end.take()?)
     }
 
     fn filter_state(state: &mut PluginState) {
@@ -133,27 +229,38 @@ impl Plugin for Coincide {
         if !RATES_HZ.contains(&rate_hz) {
             return false;
         }
-        if !self.engine.as_ref().is_some_and(|engine| engine.is_for(rate_hz, stereo)) {
+        let parameters = &self.instance.parameters;
+        parameters.set_rate(config.sample_rate);
+        self.instance.is_stereo.store(stereo, Ordering::Relaxed);
+        // One that has failed gets a fresh start.
+        if !self.engine.as_ref().is_some_and(|engine| engine.is_for(rate_hz, stereo) && !engine.has_failed()) {
             self.engine = None;
             let engine = self.engine.insert(Box::new(Engine::new(rate_hz, stereo, host_feeds_sidechain_late())));
-            engine.load_lock(self.parameters.lock.current());
-            self.relearn_was_on = self.parameters.relearn.value();
+            engine.load_lock(parameters.lock.current(), &parameters.lock.evidence());
+            self.controls.relearn_was_on = parameters.relearn.value();
+            self.instance.has_failed.store(false, Ordering::Relaxed);
+            self.recorder.set_rate(rate_hz);
         }
-        self.parameters.set_rate(config.sample_rate);
         self.snapshot_interval_samples = (config.sample_rate / SNAPSHOTS_PER_SECOND) as usize;
-        self.reset();
-        if let Some(engine) = &mut self.engine {
-            context.set_latency_samples(engine.latency_samples() as u32);
-            self.repaint.request_repaint_with(self.link.publish(engine));
+        let is_clap = context.plugin_api() == PluginApi::Clap;
+        self.guarded(|controls, engine| {
+            controls.update(engine);
+            engine.activate(if is_clap { LatencyChange::AtActivation } else { LatencyChange::AtOnce });
+            controls.publish(engine);
+            controls.show(engine);
+        });
+        if is_clap {
+            context.set_latency_samples(self.engine.as_ref().map_or(0, |engine| engine.latency_samples() as u32));
         }
         true
     }
 
     fn reset(&mut self) {
-        self.update_engine();
-        if let Some(engine) = &mut self.engine {
+        self.guarded(|controls, engine| {
+            controls.update(engine);
             engine.reset();
-        }
+            controls.publish(engine);
+        });
     }
 
     fn process(
@@ -162,23 +269,34 @@ impl Plugin for Coincide {
         aux: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        self.update_engine();
-        let (Some(engine), Some(port)) = (&mut self.engine, &mut self.lock_port) else { return ProcessStatus::Normal };
-        self.link.pass_commands(engine);
-        engine.set_playing(context.transport().playing);
+        self.record(buffer.as_slice_immutable(), context.transport());
+        let Some(engine) = &mut self.engine else { return ProcessStatus::Normal };
+        let sidechain = aux.inputs.first().filter(|_| self.controls.settings.group.is_none());
+        engine.process(buffer.as_slice(), sidechain.map_or(&[], Buffer::as_slice_immutable));
+        // A VST3 host is told from another thread, and reads the instance itself.
+        if context.plugin_api() == PluginApi::Clap {
+            context.set_latency_samples(engine.wanted_latency_samples() as u32);
+        }
         self.samples_since_snapshot = self.samples_since_snapshot.saturating_add(buffer.samples());
-        engine.process(buffer.as_slice(), aux.inputs.first().map_or(&[], Buffer::as_slice_immutable));
-        context.set_latency_samples(engine.latency_samples() as u32);
-        port.publish(engine.lock());
-        if self.window_state.is_open() && self.samples_since_snapshot >= self.snapshot_interval_samples {
+        let shows = self.controls.settings.watched && self.samples_since_snapshot >= self.snapshot_interval_samples;
+        if shows {
             self.samples_since_snapshot = 0;
-            self.repaint.request_repaint_with(self.link.publish(engine));
         }
-        match engine.tail_samples() {
-            None => ProcessStatus::KeepAlive,
-            Some(0) => ProcessStatus::Normal,
-            Some(samples) => ProcessStatus::Tail(samples as u32),
+        self.guarded(|controls, engine| {
+            controls.publish(engine);
+            if shows {
+                controls.show(engine);
+            }
+        });
+        match self.instance.tail_samples() {
+            u32::MAX => ProcessStatus::KeepAlive,
+            0 => ProcessStatus::Normal,
+            samples => ProcessStatus::Tail(samples),
         }
+    }
+
+    fn stop_processing(&mut self) {
+        self.instance.seat.is_playing.store(false, Ordering::SeqCst);
     }
 }
 
@@ -201,6 +319,3 @@ impl Vst3Plugin for Coincide {
     const VST3_CLASS_ID: [u8; 16] = *b"CoincideAligner1";
     const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Tools];
 }
-
-nice_export_clap!(Coincide);
-nice_export_vst3!(Coincide);

@@ -25,7 +25,11 @@ mod plugin;
 
 mod editor;
 
+#[cfg_attr(not(mended), allow(dead_code, reason = "only the mended build exports it"))]
 mod effect;
+
+#[cfg(mended)]
+mod exports;
 
 mod cli;
 

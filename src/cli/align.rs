@@ -49,7 +49,9 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
     let ends_as_folder = output.to_string_lossy().ends_with(std::path::is_separator);
     let is_folder = output.is_dir() || ends_as_folder || output.extension().is_none();
     if !is_folder && Container::for_path(output).is_none() {
-        return Err(UsageError(format!("OUT must end in .wav, .flac or .aiff, or be a folder: {}", shown(output))).into());
+        return Err(
+            UsageError(format!("OUT must end in .wav, .flac or .aiff, or be a folder: {}", shown(output))).into()
+        );
     }
     let [reference, main] = open_pair(reference, files.first().map(PathBuf::as_path), &search.parts)?;
     let path = if is_folder { path_in(output, &main.path) } else { output.clone() };
@@ -67,7 +69,9 @@ fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destin
     let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
     if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
         let (name, ms) = (shown(&main.path), 1e3 * drift_seconds);
-        report.warnings.push(format!("{name} drifts by {ms:.1} ms and was aligned at its middle; --follow keeps it in step"));
+        report
+            .warnings
+            .push(format!("{name} drifts by {ms:.1} ms and was aligned at its middle; --follow keeps it in step"));
     }
     if let Some(shift) = shift {
         let length = match arguments.length {
@@ -80,7 +84,9 @@ fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destin
         report.output = Some(destination.path.to_string_lossy().into_owned());
         let mut progress = Progress::new("writing", main.seconds, main.format.rate_hz);
         let moves = moves_of(reference, main, shift);
-        report.warnings.extend(rewrite(main, &moves, length, destination, &mut |seconds| progress.advance_by(seconds))?);
+        report
+            .warnings
+            .extend(rewrite(main, &moves, length, destination, &mut |seconds| progress.advance_by(seconds))?);
     }
     report.warnings.iter().for_each(|warning| warn(warning));
     Ok(report)

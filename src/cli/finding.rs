@@ -7,8 +7,8 @@ use super::comparison::{Answers, Comparison};
 use super::console::shown;
 use super::files::frames::Frames;
 use super::hearing::hear;
-use super::track::Track;
 use super::survey::Survey;
+use super::track::Track;
 use crate::estimate::Method;
 use crate::estimate::verdict::Refusal;
 

@@ -7,13 +7,13 @@ use anyhow::Result;
 use super::arguments::{MeasureArguments, Request};
 use super::checking::{Part, Trial, inverted_leg, lost_spans, parts, try_shift};
 use super::comparison::{Comparison, RIVAL_SECONDS};
-use super::hearing::hear;
 use super::console::{Outcome, print, shown, warn};
 use super::finding::{Found, find};
-use super::track::{Track, files_in, open_pair};
-use super::report::{PartReport, Report, table};
+use super::hearing::hear;
 use super::interrupt;
+use super::report::{PartReport, Report, table};
 use super::shifted::{Movement, Shift};
+use super::track::{Track, files_in, open_pair};
 use crate::dsp::listener::Listener;
 use crate::estimate::Method;
 use crate::estimate::follow::path::{self, Knot};
@@ -52,7 +52,9 @@ pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
     };
     if is_batch(mains) {
         let reference = search.parts.open_reference(reference)?;
-        return report_on_each(&files_in(mains)?, search.json, |main| report_on(&reference, &search.parts.open_main(main)?));
+        return report_on_each(&files_in(mains)?, search.json, |main| {
+            report_on(&reference, &search.parts.open_main(main)?)
+        });
     }
     let [reference, main] = open_pair(reference, mains.first().map(|main| main.as_path()), &search.parts)?;
     let report = report_on(&reference, &main)?;
@@ -117,7 +119,8 @@ fn best_repeat(mut found: Found, request: &Request) -> Result<Found> {
     for seconds in rivals.into_iter().take(MOST_RIVALS) {
         let offset = first.offset + (seconds * f64::from(first.rate_hz)) as i64;
         let comparison = Comparison { offset, range_seconds: 0.5 * RIVAL_SECONDS, ..first.clone() };
-        let rival = Found { answers: hear(&comparison, &found.survey, request)?, comparison, survey: found.survey.clone() };
+        let rival =
+            Found { answers: hear(&comparison, &found.survey, request)?, comparison, survey: found.survey.clone() };
         let left = unexplained(&rival)?;
         if left < RIVAL_ADVANTAGE * least && least > LEAST_UNEXPLAINED {
             (found, least) = (rival, left);

@@ -5,9 +5,9 @@ use serde::Serialize;
 
 use super::arguments::{BandWidth, MeterArguments};
 use super::console::{Outcome, print};
-use super::track::open_pair;
 use super::pass::{Progress, over_pair};
 use super::report::signed;
+use super::track::open_pair;
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::listener::Listener;
 use crate::meter::Moments;

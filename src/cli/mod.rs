@@ -80,7 +80,9 @@ fn write_manual(page: &mut Vec<u8>) -> std::io::Result<()> {
         section.render_synopsis_section(&mut text)?;
         section.render_description_section(&mut text)?;
         section.render_options_section(&mut text)?;
-        page.extend(format!(".SH {}\n{}", name.to_uppercase(), String::from_utf8_lossy(&text).replace(".SH", ".SS")).bytes());
+        page.extend(
+            format!(".SH {}\n{}", name.to_uppercase(), String::from_utf8_lossy(&text).replace(".SH", ".SS")).bytes(),
+        );
     }
     Ok(())
 }

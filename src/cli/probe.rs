@@ -4,9 +4,9 @@ use anyhow::{Result, ensure};
 
 use super::arguments::{ProbeArguments, ProbeKind};
 use super::console::{Outcome, print, shown, warn};
+use super::files::destination::Destination;
 use super::files::frames::{BLOCK, Frames};
 use super::files::reader::Reader;
-use super::files::destination::Destination;
 use super::files::timing::retime;
 use super::files::writer::Writer;
 use super::files::{Depth, Format};

@@ -74,7 +74,8 @@ pub fn rewrite(
     let own_seconds = track.reader()?.count_frames()? as f64 / rate_hz;
     let most = |seconds: &dyn Fn(&Shift) -> f64| moves.shifts().into_iter().map(seconds).fold(0.0, f64::max);
     let early_seconds = most(&|shift| shift.delay_seconds_at(0.0)).min(own_seconds);
-    let end_seconds = most(&|shift| own_seconds - shift.delay_seconds_at(own_seconds - shift.delay_seconds_at(own_seconds)));
+    let end_seconds =
+        most(&|shift| own_seconds - shift.delay_seconds_at(own_seconds - shift.delay_seconds_at(own_seconds)));
     let seconds = match length {
         OutputLength::Enough if end_seconds - own_seconds >= HARMLESS_CUT_SECONDS => end_seconds,
         OutputLength::Enough | OutputLength::Own => own_seconds,
@@ -84,7 +85,9 @@ pub fn rewrite(
     let name = shown(&track.path);
     let mut warnings = Vec::new();
     if early_seconds > HARMLESS_CUT_SECONDS {
-        warnings.push(format!("the first {early_seconds:.2} s of {name} lie before the reference's start, and were left out"));
+        warnings.push(format!(
+            "the first {early_seconds:.2} s of {name} lie before the reference's start, and were left out"
+        ));
     }
     if end_seconds - seconds > HARMLESS_CUT_SECONDS {
         let cut_seconds = (end_seconds - seconds).min(own_seconds);

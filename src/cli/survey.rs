@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::track::Track;
 use super::pass::{Progress, over_pair};
+use super::track::Track;
 use crate::dsp::grid::CHUNK;
 use crate::dsp::peak::arg_max;
 use crate::estimate::history_seconds;

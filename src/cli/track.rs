@@ -12,7 +12,8 @@ use super::files::reader::Reader;
 use super::mono::Mono;
 
 /// What is taken for audio in a folder. A file that is named by itself may end in anything.
-const EXTENSIONS: &str = "wav wave bwf rf64 w64 aif aiff aifc caf flac mp3 ogg oga opus m4a aac mp4 mov mkv mka webm wv ac3 mxf mts";
+const EXTENSIONS: &str =
+    "wav wave bwf rf64 w64 aif aiff aifc caf flac mp3 ogg oga opus m4a aac mp4 mov mkv mka webm wv ac3 mxf mts";
 
 /// A file, or one channel of it, that has been found readable.
 #[derive(Clone)]
@@ -64,7 +65,11 @@ impl Track {
 
 impl PartArguments {
     pub fn open_reference(&self, path: &Path) -> Result<Track> {
-        Track::open(path, Choice { channel: self.reference_channel, audio_track: self.reference_track }, "--reference-track")
+        Track::open(
+            path,
+            Choice { channel: self.reference_channel, audio_track: self.reference_track },
+            "--reference-track",
+        )
     }
 
     pub fn open_main(&self, path: &Path) -> Result<Track> {
@@ -77,7 +82,10 @@ pub fn open_pair(first: &Path, second: Option<&Path>, parts: &PartArguments) -> 
     let reference = parts.open_reference(first)?;
     // The same file twice, with one channel named, means two of its channels as well.
     let is_one_file = |second: &&Path| {
-        is_same_file(first, second) && parts.track == parts.reference_track && parts.channel != parts.reference_channel && reference.format.channels > 1
+        is_same_file(first, second)
+            && parts.track == parts.reference_track
+            && parts.channel != parts.reference_channel
+            && reference.format.channels > 1
     };
     if let Some(second) = second.filter(|second| !is_one_file(second)) {
         return Ok([reference, parts.open_main(second)?]);
@@ -97,7 +105,8 @@ pub fn open_pair(first: &Path, second: Option<&Path>, parts: &PartArguments) -> 
 pub fn files_in(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let is_audio = |path: &PathBuf| {
         let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        let is_known = |extension| EXTENSIONS.split(' ').any(|known| std::ffi::OsStr::eq_ignore_ascii_case(extension, known));
+        let is_known =
+            |extension| EXTENSIONS.split(' ').any(|known| std::ffi::OsStr::eq_ignore_ascii_case(extension, known));
         !is_hidden && !path.is_dir() && path.extension().is_some_and(is_known)
     };
     let mut files = Vec::new();

@@ -5,7 +5,7 @@ use super::grid::{CHUNK, Grid, MAX_TICK};
 use super::ring::History;
 
 /// Keeps 20 kHz of a 96 kHz signal free of aliases.
-const DECIMATOR_REACH: usize = 16;
+pub const DECIMATOR_REACH: usize = 16;
 
 /// The reference, then main.
 pub type Pair<'a> = [&'a [f32]; 2];

@@ -17,7 +17,8 @@ pub fn map<Item: Send, Output: Send>(
     let share = || std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect::<Vec<_>>();
     let mut results = std::thread::scope(|scope| {
         // If the system has no thread to give, this one does all the work.
-        let helpers: Vec<_> = (1..threads).flat_map(|_| std::thread::Builder::new().spawn_scoped(scope, share)).collect();
+        let helpers: Vec<_> =
+            (1..threads).flat_map(|_| std::thread::Builder::new().spawn_scoped(scope, share)).collect();
         let mut results = share();
         for helper in helpers {
             results.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));

@@ -23,6 +23,24 @@ fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     sum_lanes(black_box(sums)) + rest
 }
 
+/// The sums of two terms over two slices in step. The second term is made from the first, and from `b`.
+#[inline(always)]
+pub fn sum_two(a: &[f32], b: &[f32], first: impl Fn(f32, f32) -> f32, second: impl Fn(f32, f32) -> f32) -> (f32, f32) {
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [[0.0; LANES]; 2];
+    let mut add = |a: &[f32], b: &[f32]| {
+        for (lane, (a, b)) in a.iter().zip(b).enumerate() {
+            let term = first(*a, *b);
+            sums[0][lane] += term;
+            sums[1][lane] += second(term, *b);
+        }
+    };
+    a_lanes.iter().zip(b_lanes).for_each(|(a, b)| add(a, b));
+    add(a_rest, b_rest);
+    let [firsts, seconds] = black_box(sums);
+    (sum_lanes(firsts), sum_lanes(seconds))
+}
+
 #[inline(always)]
 pub fn sum_lanes(lanes: [f32; LANES]) -> f32 {
     let half: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);

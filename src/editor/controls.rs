@@ -1,13 +1,18 @@
-//! Every parameter: the everyday ones in a row, the rare ones under More.
+//! Every parameter: the everyday ones in a row, the others on their pages.
 
-use egui::Ui;
+use egui::{Rect, Ui, vec2};
 
-use super::View;
-use super::widgets::{choice, switch, value};
+use super::plot::area;
+use super::theme;
+use super::view::View;
+use super::widgets::{choice, nudged_value, switch, value};
+use crate::plugin::params::{Align, Probe};
 
-fn row(ui: &mut Ui, controls: impl FnOnce(&mut Ui)) {
+pub const ROW_HEIGHT: f32 = 44.0;
+
+pub fn row(ui: &mut Ui, controls: impl FnOnce(&mut Ui)) {
     ui.horizontal_top(|ui| {
-        ui.spacing_mut().item_spacing.x = 16.0;
+        ui.spacing_mut().item_spacing.x = 16.0 * theme::unit(ui);
         controls(ui);
     });
 }
@@ -15,75 +20,71 @@ fn row(ui: &mut Ui, controls: impl FnOnce(&mut Ui)) {
 pub fn show_everyday(ui: &mut Ui, view: &View) {
     let (setter, parameters) = (view.setter, view.parameters);
     row(ui, |ui| {
-        choice(
-            ui,
-            setter,
-            &parameters.align,
-            "Off only measures. Lock learns once, then holds. Follow tracks a delay that moves.",
-        );
-        let tooltip = "Compare by ear. Before is the Bypass parameter: it keeps the latency, and fades.";
+        let tooltip =
+            "The Align parameter. Off only measures. Lock learns once, then holds. Follow tracks a delay that moves.";
+        let modes = [("Off", Align::Off), ("Lock", Align::Lock), ("Follow", Align::Follow)];
+        // A member of a group always holds the lock that it is given.
+        ui.add_enabled_ui(view.group.is_none(), |ui| switch(ui, setter, &parameters.align, "Mode", tooltip, &modes));
+        let tooltip = "Compare this track by ear. Before is the Bypass parameter: it keeps the latency, and fades.";
         switch(ui, setter, &parameters.bypass, "Listen", tooltip, &[("Before", true), ("After", false)]);
-        choice(
-            ui,
-            setter,
-            &parameters.phase,
-            "Also removes the phase difference that depends on frequency. It needs about 20 ms of look-ahead.",
-        );
-        choice(ui, setter, &parameters.range, "How far it searches, each way. 100 ms is 34 m of air.");
-        value(
-            ui,
-            setter,
-            &parameters.offset_ms,
-            76.0,
-            "Added to the correction; positive makes this track later. Type ms, samples, cm or in.",
-        );
+        choice(ui, setter, &parameters.polarity, "Auto applies the polarity that was found.");
+        let tooltip =
+            "Also removes the phase difference that depends on frequency. It needs about 20 ms of look-ahead.";
+        choice(ui, setter, &parameters.phase, tooltip);
+        let tooltip = "Added to the correction; positive makes this track later. Type ms, samples, cm or in. \
+            The wheel and the arrow keys move it by one sample.";
+        nudged_value(ui, setter, &parameters.offset_ms, (1e3 / parameters.rate_hz()) as f32, tooltip);
     });
 }
 
-pub fn show_rare(ui: &mut Ui, view: &View) {
+pub fn show_membership(ui: &mut Ui, view: &View) {
     let (setter, parameters) = (view.setter, view.parameters);
     row(ui, |ui| {
-        choice(
-            ui,
-            setter,
-            &parameters.look_ahead,
-            "Latency for the host: the only way to make a late track earlier. Fit reports just what is needed.",
-        );
+        choice(ui, setter, &parameters.group, "Tracks with one letter are aligned together. They need no sidechain.");
+        let tooltip =
+            "What this track is. Auto finds that from the sound. A room keeps its distance; an aligned room does not.";
+        choice(ui, setter, &parameters.role, tooltip);
+    });
+}
+
+pub fn show_probe_levels(ui: &mut Ui, view: &View) {
+    let (setter, parameters) = (view.setter, view.parameters);
+    value(ui, setter, &parameters.tones_level_db, 60.0, "The tones' RMS level in dBFS.");
+    value(ui, setter, &parameters.pilot_level_db, 66.0, "The pilot's RMS level in dBFS.");
+    let tooltip = "Loops with different codes can be measured at once. Sender and reader need the same one.";
+    value(ui, setter, &parameters.pilot_code, 20.0, tooltip);
+}
+
+pub fn show_rare(ui: &mut Ui, rect: Rect, view: &View) {
+    let (setter, parameters, unit) = (view.setter, view.parameters, theme::unit(ui));
+    ui.painter().rect_filled(rect, 6, theme::CARD);
+    let ui = &mut area(ui, rect.shrink2(unit * vec2(16.0, 12.0)));
+    let section = |ui: &mut Ui, title: &str, controls: &dyn Fn(&mut Ui)| {
+        ui.label(egui::RichText::new(title).size(16.0 * unit).color(theme::TEXT));
+        row(ui, controls);
+        ui.add_space(18.0 * unit);
+    };
+    section(ui, "Finding the delay", &|ui| {
+        choice(ui, setter, &parameters.range, "How far it searches, each way. 100 ms is 34 m of air.");
         choice(ui, setter, &parameters.compare, "Left/Right aligns this track's right channel with its left.");
-        choice(ui, setter, &parameters.polarity, "Auto applies the polarity that was found.");
+        let tooltip =
+            "Auto suits music and speech. NTIA and Envelope are published methods. Tones and Pilot read a probe.";
+        choice(ui, setter, &parameters.method, tooltip);
     });
-    row(ui, |ui| {
-        choice(
-            ui,
-            setter,
-            &parameters.method,
-            "Auto suits music and speech. NTIA and Envelope are published methods. Tones and Pilot read a probe.",
-        );
-        choice(
-            ui,
-            setter,
-            &parameters.sidechain_timing,
-            "Late is for hosts that feed the sidechain late by this plugin's latency, as Ardour does.",
-        );
+    section(ui, "The host", &|ui| {
+        let tooltip =
+            "Latency for the host: the only way to make a late track earlier. Fit reports just what is needed.";
+        choice(ui, setter, &parameters.look_ahead, tooltip);
+        let tooltip = "Late is for hosts that feed the sidechain late by this plugin's latency, as Ardour does.";
+        choice(ui, setter, &parameters.sidechain_timing, tooltip);
     });
-    row(ui, |ui| {
-        choice(
-            ui,
-            setter,
-            &parameters.probe,
-            "What this instance sends, to measure hardware: a burst of tones, or a pilot that nobody hears.",
-        );
-        value(ui, setter, &parameters.tones_level_db, 60.0, "The tones' RMS level in dBFS.");
-        value(ui, setter, &parameters.pilot_level_db, 66.0, "The pilot's RMS level in dBFS.");
-        value(
-            ui,
-            setter,
-            &parameters.pilot_code,
-            20.0,
-            "Loops with different codes can be measured at once. Sender and reader need the same one.",
-        );
+    section(ui, "Sending a probe for another instance to read", &|ui| {
+        let tooltip =
+            "What this instance sends. Tones sound at once, so turn the speakers down first. Nobody hears the pilot.";
+        let probes = [("Off", Probe::Off), ("Tones, audible at once", Probe::Tones), ("Pilot", Probe::Pilot)];
+        switch(ui, setter, &parameters.probe, "Probe", tooltip, &probes);
     });
-    row(ui, |ui| {
+    section(ui, "Meters", &|ui| {
         choice(
             ui,
             setter,

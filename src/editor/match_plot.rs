@@ -1,11 +1,12 @@
 //! The match against lag, close up and over the whole range. A click on a peak chooses it.
 
-use egui::{Align2, Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
+use egui::{Layout, Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
-use super::plot::{Plot, card};
-use super::{View, theme, widgets};
+use super::plot::{Plot, area, card};
+use super::view::View;
+use super::{theme, widgets};
 use crate::engine::Command;
-use crate::estimate::verdict::{Candidate, MatchCurve};
+use crate::estimate::verdict::{Candidate, Candidates, MatchCurve};
 use crate::plugin::params::Align;
 
 const STRIP_HEIGHT: f32 = 22.0;
@@ -23,13 +24,26 @@ fn plot_of(ui: &Ui, area: Rect, curve: &MatchCurve) -> Plot {
 }
 
 pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
-    let area = card(ui, rect, "Match against delay");
-    let Some(explanation) = &view.snapshot.explanation else {
-        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note("Shown while Auto hears both tracks");
+    let (area, unit) = (card(ui, rect, "Match against delay; click a peak to choose it"), theme::unit(ui));
+    // A lock's own candidates stay put, whatever is played later.
+    let kept = view.evidence.explanation.as_ref().filter(|_| view.snapshot.status.lock.is_some());
+    let Some(explanation) = kept.or(view.snapshot.explanation.as_ref()).filter(|_| view.group.is_none()) else {
+        let note = if view.group.is_some() {
+            "A group weighs all its tracks together"
+        } else {
+            "Shown once Auto has heard both tracks"
+        };
+        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note(note);
     };
-    let strip = plot_of(ui, area.with_min_y(area.bottom() - STRIP_HEIGHT), &explanation.whole_range);
-    let close = plot_of(ui, area.with_max_y(strip.area.top() - 24.0), &explanation.close_up);
-    close.label(rect.right_top() + vec2(-12.0, 8.0), Align2::RIGHT_TOP, "click another peak to choose it");
+    let strip = plot_of(ui, area.with_min_y(area.bottom() - STRIP_HEIGHT * unit), &explanation.whole_range);
+    let close = plot_of(ui, area.with_max_y(strip.area.top() - 24.0 * unit), &explanation.close_up);
+    for (plot, curve) in [(&close, &explanation.close_up), (&strip, &explanation.whole_range)] {
+        plot.on_hover(ui, |at| {
+            let share = (1e-3 * f64::from(at.x) - curve.from_seconds) / (curve.to_seconds - curve.from_seconds);
+            let value = curve.values.get((share * curve.values.len() as f64) as usize)?;
+            Some(format!("{:+.2} ms: {:.0} % of the best match", at.x, 100.0 * value))
+        });
+    }
     close.hill(&explanation.close_up.values, theme::ACCENT);
     strip.hill(&explanation.whole_range.values, theme::QUIET);
     let close_seconds = explanation.close_up.from_seconds..explanation.close_up.to_seconds;
@@ -39,11 +53,8 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     );
     strip.painter.rect_filled(window, 2, theme::ACCENT.gamma_multiply(0.15));
     let plot_for = |seconds: f64| if close_seconds.contains(&seconds) { &close } else { &strip };
-    let status = &view.snapshot.status;
-    let chosen_seconds = status
-        .lock
-        .map(|lock| lock.alignment.delay_seconds)
-        .or(status.verdict.ok().map(|estimate| estimate.delay_seconds));
+    let chosen_seconds = view.found().map(|lock| lock.alignment.delay_seconds);
+    show_steps(ui, rect, view, &explanation.candidates, chosen_seconds.unwrap_or(0.0));
     if let Some(seconds) = chosen_seconds {
         let plot = plot_for(seconds);
         let top = plot.at(1e3 * seconds as f32, 2.0);
@@ -70,9 +81,37 @@ fn handle(ui: &Ui, view: &View, plot: &Plot, index: usize, candidate: &Candidate
     response.widget_info(|| WidgetInfo::labeled(Role::Button, true, &text));
     plot.painter.circle(centre, if response.hovered() { 6.0 } else { 4.5 }, theme::CARD, Stroke::new(1.5, theme::TEXT));
     if response.on_hover_text(&text).clicked() {
-        view.link.send(Command::Choose(*candidate));
-        if view.parameters.align.value() == Align::Off {
-            widgets::set(view.setter, &view.parameters.align, Align::Lock);
-        }
+        choose(view, candidate);
     }
+}
+
+fn choose(view: &View, candidate: &Candidate) {
+    view.link.send(Command::Choose(*candidate));
+    if view.parameters.align.value() == Align::Off {
+        widgets::set(view.setter, &view.parameters.align, Align::Lock);
+    }
+}
+
+/// Buttons for the nearest candidate on either side of the delay in use.
+fn show_steps(ui: &mut Ui, card: Rect, view: &View, candidates: &Candidates, chosen_seconds: f64) {
+    let unit = theme::unit(ui);
+    let mut ui = area(ui, card.shrink(4.0 * unit).with_max_y(card.top() + 26.0 * unit));
+    ui.spacing_mut().button_padding.y = unit;
+    ui.spacing_mut().interact_size.y = 20.0 * unit;
+    ui.with_layout(Layout::right_to_left(egui::Align::Center), |ui| {
+        ui.spacing_mut().item_spacing.x = 2.0;
+        for (text, direction) in [("Next", 1.0), ("Previous", -1.0)] {
+            let away_ms = |candidate: &&Candidate| 1e3 * direction * (candidate.delay_seconds - chosen_seconds) as f32;
+            let beyond = candidates.iter().flatten().filter(|candidate| away_ms(candidate) > SAME_MS);
+            let nearest = beyond.min_by(|one, other| away_ms(one).total_cmp(&away_ms(other)));
+            if widgets::button(
+                ui,
+                text,
+                nearest.is_some(),
+                "Tries the neighbouring candidate. Undo brings the measured lock back.",
+            ) {
+                nearest.into_iter().for_each(|candidate| choose(view, candidate));
+            }
+        }
+    });
 }

@@ -1,5 +1,7 @@
 //! Says in plain words what the plugin is doing and, where it is stuck, what to do.
 
+use super::group_message;
+use super::view::View;
 use crate::engine::lock::Origin;
 use crate::engine::settings::{Align, Compare, Probe, Settings};
 use crate::engine::snapshot::Snapshot;
@@ -18,20 +20,37 @@ pub struct Message {
     pub mood: Mood,
     pub headline: &'static str,
     pub detail: String,
+    /// Whether to offer the ways that need no sidechain.
+    pub lacks_sidechain: bool,
 }
 
-fn message(mood: Mood, headline: &'static str, detail: &str) -> Message {
-    Message { mood, headline, detail: detail.to_owned() }
+pub fn message(mood: Mood, headline: &'static str, detail: &str) -> Message {
+    Message { mood, headline, detail: detail.to_owned(), lacks_sidechain: false }
 }
 
-const SEND_SIDECHAIN: &str = "Send the reference track to this plugin's sidechain.";
+fn without_sidechain(mood: Mood, headline: &'static str) -> Message {
+    let detail = "To align this track, send the reference track to this plugin's sidechain, or use a group.";
+    Message { lacks_sidechain: true, ..message(mood, headline, detail) }
+}
 
-pub fn describe(settings: &Settings, snapshot: &Snapshot) -> Message {
+pub fn describe(view: &View) -> Message {
+    let (settings, snapshot) = (&view.settings, view.snapshot);
     let status = &snapshot.status;
-    let mut message = if settings.bypass {
+    let mut message = if view.instance.has_failed() {
+        let detail = "The audio passes unchanged, at the same latency, and the lock is kept. Switch the plugin off and on to start again.";
+        message(Mood::Stuck, "Coincide has failed", detail)
+    } else if settings.bypass {
         message(Mood::Waiting, "Bypassed", "You hear the track as it was, with the same latency.")
+    } else if status.awaits_restart && status.needs_look_ahead_seconds.is_some() {
+        let detail = "The correction needs a new latency. If the host does not take it, stop playback or set a Look-ahead under Settings.";
+        message(Mood::Waiting, "Waiting for the host", detail)
+    } else if let Some(group) = view.group {
+        group_message::describe(view, group)
     } else if let Some(seconds) = status.needs_look_ahead_seconds {
-        let detail = format!("The correction needs {:.1} ms, and is left out. Set Look-ahead to Fit.", 1e3 * seconds);
+        let detail = format!(
+            "The correction needs {:.1} ms, and is left out. Set Look-ahead to Fit, under Settings.",
+            1e3 * seconds
+        );
         message(Mood::Stuck, "Needs more look-ahead", &detail)
     } else if status.sending_tones {
         message(Mood::Waiting, "Sending tones", "They end by themselves within a few seconds.")
@@ -40,13 +59,19 @@ pub fn describe(settings: &Settings, snapshot: &Snapshot) -> Message {
     };
     if status.timing_assumed && settings.align != Align::Off && message.mood == Mood::Good {
         message.detail +=
-            " Auto cannot tell this host's sidechain timing: if the track sounds late, set it to Late under More.";
+            " Auto cannot tell this host's sidechain timing: if the track sounds late, set it to Late under Settings.";
     }
     message
 }
 
 fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
     let lock = snapshot.status.lock?;
+    if let Some(rate_hz) = lock.probed_at_hz.filter(|rate_hz| *rate_hz != snapshot.status.rate_hz) {
+        let detail = format!(
+            "This round trip was measured at {rate_hz} Hz. Converters count in samples, so it differs at this rate."
+        );
+        return Some(message(Mood::Stuck, "Measure it again", &detail));
+    }
     let mut message = match (lock.origin, settings.align, snapshot.status.tracking) {
         (Origin::RoundTrip, ..) => {
             message(Mood::Good, "Round trip measured", "The reading is saved. This instance leaves the audio as it is.")
@@ -70,7 +95,7 @@ fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
             "The best answer so far is applied. Play a part in which this track's own source sounds, then stop to lock.",
         ),
         _ if lock.alignment.inverted.is_none() => {
-            message(Mood::Good, "Locked", "The polarity is unknown: try both by ear, under More.")
+            message(Mood::Good, "Locked", "The polarity is unknown: try both by ear, with Polarity below.")
         }
         _ => message(Mood::Good, "Locked", "The correction is applied, and saved with the project."),
     };
@@ -99,20 +124,14 @@ fn unlocked(settings: &Settings, snapshot: &Snapshot) -> Message {
         _ if settings.reads_own_probe() => {
             message(Mood::Waiting, "Listening for the return", "Send it to this plugin's sidechain.")
         }
-        _ if needs_sidechain
-            && !meters.sidechain_sounds
-            && settings.align == Align::Off
-            && meters.left_right
-            && meters.main_sounds =>
-        {
-            message(
+        _ if needs_sidechain && !meters.sidechain_sounds && settings.align == Align::Off && meters.main_sounds => {
+            without_sidechain(
                 Mood::Waiting,
-                "Metering left against right",
-                "To align this track, send the reference track to this plugin's sidechain.",
+                if meters.is_wide { "Metering left against right" } else { "Nothing to compare with yet" },
             )
         }
         _ if !meters.main_sounds && !meters.sidechain_sounds => message(Mood::Waiting, "No signal", "Start playback."),
-        _ if needs_sidechain && !meters.sidechain_sounds => message(Mood::Stuck, "No sidechain signal", SEND_SIDECHAIN),
+        _ if needs_sidechain && !meters.sidechain_sounds => without_sidechain(Mood::Stuck, "No sidechain signal"),
         _ if !meters.main_sounds => {
             message(Mood::Stuck, "No signal on this track", "Play a passage where both tracks sound.")
         }
@@ -126,7 +145,7 @@ fn unlocked(settings: &Settings, snapshot: &Snapshot) -> Message {
         Err(refusal) => {
             let mut message = refused(refusal);
             if refusal.depends_on_range() {
-                message.detail += &format!(" Range is {}.", time_text(settings.range_seconds));
+                message.detail += &format!(" Range, under Settings, is {}.", time_text(settings.range_seconds));
             }
             message
         }

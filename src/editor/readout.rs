@@ -1,75 +1,116 @@
-//! The figures: delay, polarity, confidence and correlation.
+//! The figures: what was found, what is applied, how sure that is, and what it gains.
 
-use egui::{Rect, RichText, Ui, UiBuilder};
+use egui::{Rect, RichText, Ui};
 
-use super::plot::split_across;
-use super::{View, theme};
+use super::plot::{area, split_across};
+use super::theme;
+use super::view::View;
 use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings::Compare;
-use crate::learn::Alignment;
+use crate::engine::snapshot::Meters;
+use crate::meter::benefit::Benefit;
 use crate::units::distance_text;
 
 pub const HEIGHT: f32 = 74.0;
 
-fn tile(ui: &mut Ui, rect: Rect, title: &str, value: &str, note: &str) {
-    ui.painter().rect_filled(rect, 6, theme::CARD);
-    let mut ui = ui.new_child(UiBuilder::new().max_rect(rect.shrink2(egui::vec2(12.0, 7.0))));
-    ui.spacing_mut().item_spacing.y = 2.0;
-    ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
-    ui.label(RichText::new(title).font(theme::small()).color(theme::QUIET));
-    ui.label(RichText::new(value).size(22.0).color(theme::TEXT));
-    ui.label(RichText::new(note).font(theme::small()).color(theme::QUIET));
+pub struct Tile {
+    title: String,
+    value: String,
+    note: String,
 }
 
-fn correlation_text(correlation: Option<f32>) -> String {
-    correlation.map_or("no signal".to_owned(), |correlation| format!("{correlation:+.2}"))
+impl Tile {
+    fn new(title: &str, value: &str, note: &str) -> Self {
+        Self { title: title.to_owned(), value: value.to_owned(), note: note.to_owned() }
+    }
+
+    fn show(&self, ui: &mut Ui, rect: Rect) {
+        let unit = theme::unit(ui);
+        ui.painter().rect_filled(rect, 6, theme::CARD);
+        let mut ui = area(ui, rect.shrink2(unit * egui::vec2(12.0, 7.0)));
+        ui.spacing_mut().item_spacing.y = 2.0 * unit;
+        ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
+        ui.label(theme::quiet(&self.title));
+        ui.label(RichText::new(&self.value).size(22.0 * unit).color(theme::TEXT));
+        ui.label(theme::quiet(&self.note));
+    }
 }
 
-pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
-    let (status, meters) = (&view.snapshot.status, &view.snapshot.meters);
-    let lock = status.lock.or(status.verdict.ok().map(|estimate| Lock::of(Alignment::new(&estimate, status.rate_hz))));
-    let [delay, polarity, confidence, correlation] = split_across(rect, [2.5, 1.1, 1.1, 1.5]);
-    let subject = if view.settings.compare == Compare::LeftRight && status.stereo { "right" } else { "this track" };
-    let (title, value, note) = lock.map_or(("Delay".to_owned(), "not known".to_owned(), String::new()), |lock| {
-        let (samples, seconds) = (lock.alignment.delay_seconds.abs() * status.rate_hz, lock.alignment.delay_seconds);
-        let title = match lock.origin {
-            Origin::RoundTrip => "Round trip".to_owned(),
-            _ if samples < 0.005 => "Delay: none".to_owned(),
-            _ => format!("Delay: {subject} is {}", if seconds > 0.0 { "late" } else { "early" }),
-        };
-        let steadiness = status.steadiness.filter(|steadiness| steadiness.measurements > 1 || steadiness.jumps > 0);
-        let extra = steadiness.map_or(distance_text(seconds), |steadiness| {
-            format!("jitter {:.2}, jumps {}", steadiness.jitter_seconds * status.rate_hz, steadiness.jumps)
-        });
-        let note =
-            format!("{samples:.3} ± {:.3} samples  ·  {extra}", lock.alignment.uncertainty_seconds * status.rate_hz);
-        (title, format!("{:+.3} ms", 1e3 * seconds), note)
-    });
-    tile(ui, delay, &title, &value, &note);
-    let found = lock
-        .and_then(|lock| lock.alignment.inverted)
-        .map_or("not known", |inverted| if inverted { "inverted" } else { "normal" });
-    tile(
-        ui,
-        polarity,
-        "Polarity found",
-        found,
-        view.settings.invert.map_or("", |invert| if invert { "set to Inverted" } else { "set to Normal" }),
-    );
-    let sureness = match lock {
-        Some(lock) if lock.origin == Origin::Chosen => "by hand".to_owned(),
-        Some(lock) => format!("{:.0} %", (100.0 * lock.alignment.confidence).min(99.0)),
-        None => "none yet".to_owned(),
+pub fn polarity_text(inverted: Option<bool>) -> &'static str {
+    inverted.map_or("polarity not known", |inverted| if inverted { "inverted" } else { "normal" })
+}
+
+/// No answer is certain, so none reads 100.
+pub fn confidence_text(confidence: f32) -> String {
+    format!("{:.0} %", (100.0 * confidence).min(99.0))
+}
+
+fn delay_tile(view: &View, found: Option<Lock>) -> Tile {
+    let Some(Lock { alignment, origin, .. }) = found else { return Tile::new("Found", "no delay yet", "") };
+    let (status, seconds) = (&view.snapshot.status, alignment.delay_seconds);
+    let subject = if view.settings.compare == Compare::LeftRight { "right" } else { "this track" };
+    let samples = seconds.abs() * status.rate_hz;
+    let title = match origin {
+        Origin::RoundTrip => "Found: the round trip".to_owned(),
+        _ if samples < 0.005 => "Found: no delay".to_owned(),
+        _ => format!("Found: {subject} is {}", if seconds > 0.0 { "late" } else { "early" }),
     };
-    tile(
-        ui,
-        confidence,
-        "Confidence",
-        &sureness,
-        &format!("latency {:.2} ms", 1e3 * status.latency_samples as f64 / status.rate_hz),
-    );
-    let pair = if meters.left_right { "Correlation, left and right" } else { "Correlation, sidechain" };
+    let uncertainty_samples = alignment.uncertainty_seconds * status.rate_hz;
+    let digits = if uncertainty_samples < 0.5 { 3 } else { 0 };
+    let note = format!("{samples:.digits$} ± {uncertainty_samples:.digits$} samples  ·  {}", distance_text(seconds));
+    let polarity = alignment.inverted.map_or(String::new(), |inverted| format!(", {}", polarity_text(Some(inverted))));
+    Tile { title, value: format!("{:+.3} ms{polarity}", 1e3 * seconds), note }
+}
+
+fn applied_tile(view: &View) -> Tile {
+    let (applied, status) = (view.applied(), &view.snapshot.status);
+    let ms = 1e3 * applied.delay_seconds;
+    let value = match ms {
+        _ if view.settings.bypass => "bypassed".to_owned(),
+        -0.0005..0.0005 => "no shift".to_owned(),
+        _ => format!("{:.3} ms {}", ms.abs(), if ms > 0.0 { "earlier" } else { "later" }),
+    };
+    let phase = match status.phase_progress {
+        Some(share) => format!("  ·  learning the phase, {:.0} %", 100.0 * share),
+        None if applied.phase.is_some() => "  ·  phase corrected".to_owned(),
+        None => String::new(),
+    };
+    let polarity = if applied.is_inverted() { "polarity flipped" } else { "polarity kept" };
+    Tile::new("Applied, with Offset", &value, &format!("{polarity}{phase}"))
+}
+
+fn confidence_tile(view: &View, found: Option<Lock>) -> Tile {
+    let status = &view.snapshot.status;
+    let value = match found {
+        Some(lock) if lock.origin == Origin::Chosen => "by ear".to_owned(),
+        Some(lock) => confidence_text(lock.alignment.confidence),
+        None => "none".to_owned(),
+    };
+    Tile::new("Confidence", &value, &format!("latency {:.2} ms", 1e3 * status.latency_samples as f64 / status.rate_hz))
+}
+
+pub fn gain_tile(benefit: Option<&Benefit>, is_preview: bool) -> Tile {
+    let value = benefit.map_or("not known".to_owned(), |benefit| format!("{:+.1} dB", benefit.gain_db()));
+    Tile::new(
+        if is_preview { "Its source would gain" } else { "Its source gains" },
+        &value,
+        "in the sum of both tracks",
+    )
+}
+
+pub fn correlation_tile(meters: &Meters) -> Tile {
+    let title = if meters.left_right { "Correlation, left and right" } else { "Correlation, sidechain" };
+    let value = meters.after.correlation.map_or("no signal".to_owned(), |after| format!("{after:+.2}"));
     let before =
         meters.before.correlation.map_or(String::new(), |before| format!("{before:+.2} before the correction"));
-    tile(ui, correlation, pair, &correlation_text(meters.after.correlation), &before);
+    Tile::new(title, &value, &before)
+}
+
+/// `last` is the page's own figure.
+pub fn show(ui: &mut Ui, rect: Rect, view: &View, last: Tile) {
+    let found = view.found().filter(|lock| lock.place().is_none_or(|place| place.is_measured));
+    let tiles = [delay_tile(view, found), applied_tile(view), confidence_tile(view, found), last];
+    for (tile, rect) in tiles.iter().zip(split_across(ui, rect, [2.3, 2.1, 1.05, 1.5])) {
+        tile.show(ui, rect);
+    }
 }

@@ -4,9 +4,9 @@ use std::f32::consts::PI;
 
 use egui::{Rect, Stroke, Ui, vec2};
 
-use super::plot::{Plot, card, key};
+use super::plot::{Plot, card};
 use super::theme;
-use crate::engine::snapshot::Meters;
+use crate::engine::snapshot::{Agreement, Meters};
 use crate::meter::bands::{Band, THIRDS};
 
 /// Below this coherence a band's phase is chance, and is not drawn.
@@ -20,11 +20,23 @@ fn over_frequency(ui: &Ui, area: Rect, scale: [&str; 3]) -> Plot {
     plot
 }
 
-pub fn show_phase(ui: &Ui, rect: Rect, meters: &Meters) {
-    let plot = over_frequency(ui, card(ui, rect, "Phase that is left"), ["-180°", "0°", "180°"]);
+/// The middle of the band at `place`.
+fn hertz_at(place: f32) -> f32 {
+    1e3 * 10f32.powf((place - 16.5) / 10.0)
+}
+
+pub fn show_phase(ui: &Ui, rect: Rect, agreement: Option<&Agreement>) {
+    let area = card(ui, rect, "Phase that is left; bars are coherence");
+    let Some(agreement) = agreement else {
+        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note("Shown once a pair has played");
+    };
+    let plot = over_frequency(ui, area, ["-180°", "0°", "180°"]);
     let bar = theme::REFERENCE.gamma_multiply(0.25);
-    key(ui, rect, &[("phase", Stroke::new(3.0, theme::TRACK)), ("coherence, 0 to 1", Stroke::new(10.0, bar))]);
-    for (third, band) in meters.after.bands.iter().enumerate() {
+    plot.on_hover(ui, |at| {
+        let (radians, coherence) = agreement.bands.get(at.x as usize)?.phase_and_coherence()?;
+        Some(format!("{:.0} Hz: {:+.0}°, coherence {coherence:.2}", hertz_at(at.x.floor() + 0.5), radians.to_degrees()))
+    });
+    for (third, band) in agreement.bands.iter().enumerate() {
         let Some((radians, coherence)) = band.phase_and_coherence() else { continue };
         let left = third as f32;
         plot.painter.rect_filled(
@@ -59,6 +71,12 @@ pub fn show_bands(ui: &Ui, rect: Rect, meters: &Meters, width: usize) {
             plot.painter.line_segment(edges(correlation), Stroke::new(1.5, theme::TEXT));
         }
     }
+    plot.on_hover(ui, |at| {
+        let index = at.x as usize / width;
+        let [after, before] = [&meters.after, &meters.before]
+            .map(|side| Band::joined(side.bands.chunks(width).nth(index)?).correlation());
+        Some(format!("{:.0} Hz: {:+.2}, before {:+.2}", hertz_at((index as f32 + 0.5) * width as f32), after?, before?))
+    });
     if meters.after.correlation.is_none() {
         plot.note("no signal");
     }

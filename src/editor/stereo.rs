@@ -17,10 +17,10 @@ pub fn show_bar(ui: &Ui, rect: Rect, meters: &Meters) {
     let loss =
         meters.after.mono_loss_db.map_or("no signal".to_owned(), |db| format!("summed to mono, it loses {db:.1} dB"));
     plot.painter.text(
-        rect.right_top() + vec2(-12.0, 7.0),
+        rect.right_top() + theme::unit(ui) * vec2(-12.0, 7.0),
         Align2::RIGHT_TOP,
         loss,
-        egui::FontId::proportional(13.5),
+        egui::TextStyle::Body.resolve(ui.style()),
         theme::TEXT,
     );
     if let Some(correlation) = meters.after.correlation {
@@ -41,7 +41,7 @@ pub fn show_scope(ui: &Ui, rect: Rect, meters: &Meters) {
         [([1.414, 0.0], names[0], Align2::RIGHT_BOTTOM), ([0.0, 1.414], names[1], Align2::LEFT_BOTTOM)]
     {
         painter.line_segment([place([left, right]), place([-left, -right])], grid);
-        painter.text(place([left, right]), anchor, name, theme::small(), theme::QUIET);
+        painter.text(place([left, right]), anchor, name, theme::small(ui), theme::QUIET);
     }
     for point in meters.scope.iter().filter(|point| **point != [0.0; 2]) {
         painter.circle_filled(place(*point), 1.2, theme::ACCENT.gamma_multiply(0.7));

@@ -1,6 +1,6 @@
 //! The one theme. The reference is always blue and thin, the track always amber and thicker.
 
-use egui::{Color32, Context, CornerRadius, FontId, Stroke, TextStyle, Theme, Visuals, vec2};
+use egui::{Color32, Context, CornerRadius, FontId, RichText, Stroke, Style, TextStyle, Theme, Ui, Visuals, vec2};
 
 pub const BACKGROUND: Color32 = Color32::from_rgb(0x15, 0x18, 0x1d);
 pub const CARD: Color32 = Color32::from_rgb(0x1e, 0x22, 0x29);
@@ -14,8 +14,29 @@ pub const REFERENCE: Color32 = Color32::from_rgb(0x7d, 0xb4, 0xff);
 pub const TRACK: Color32 = Color32::from_rgb(0xf5, 0xc1, 0x6c);
 pub const GAP: f32 = 8.0;
 
-pub fn small() -> FontId {
-    FontId::proportional(11.5)
+const BODY_POINTS: f32 = 13.5;
+
+/// How many points one point of the default window takes in this one.
+pub fn unit(ui: &Ui) -> f32 {
+    TextStyle::Body.resolve(ui.style()).size / BODY_POINTS
+}
+
+pub fn small(ui: &Ui) -> FontId {
+    TextStyle::Small.resolve(ui.style())
+}
+
+pub fn quiet(text: &str) -> RichText {
+    RichText::new(text).small().color(QUIET)
+}
+
+pub fn scale(style: &mut Style, unit: f32) {
+    for (text, points) in [(TextStyle::Body, BODY_POINTS), (TextStyle::Button, BODY_POINTS), (TextStyle::Small, 11.5)] {
+        style.text_styles.insert(text, FontId::proportional(points * unit));
+    }
+    style.spacing.item_spacing = unit * vec2(GAP, 4.0);
+    style.spacing.button_padding = unit * vec2(8.0, 4.0);
+    style.spacing.interact_size = unit * vec2(24.0, 24.0);
+    style.spacing.tooltip_width = 320.0 * unit;
 }
 
 /// Agreement is drawn in the accent, and cancellation as a warning. Its place on the scale says the same.
@@ -41,10 +62,7 @@ pub fn apply(context: &Context) {
             (state.bg_fill, state.weak_bg_fill, state.fg_stroke.color) = (fill, fill, TEXT);
             (state.corner_radius, state.expansion) = (CornerRadius::same(4), 0.0);
         }
-        (style.spacing.item_spacing, style.spacing.button_padding) = (vec2(GAP, 4.0), vec2(8.0, 4.0));
-        (style.spacing.interact_size.y, style.spacing.tooltip_width) = (24.0, 320.0);
         style.interaction.selectable_labels = false;
         style.animation_time = 0.0;
-        style.text_styles.extend([TextStyle::Body, TextStyle::Button].map(|text| (text, FontId::proportional(13.5))));
     });
 }

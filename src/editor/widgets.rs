@@ -1,7 +1,7 @@
 //! Controls for parameters. Each change is a whole automation gesture, and a double click resets.
 
-use egui::{Button, Label, Rect, RichText, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
-use nice_plug::prelude::{Enum, EnumParam, Param, ParamSetter};
+use egui::{Button, Event, Key, Label, Rect, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
+use nice_plug::prelude::{Enum, EnumParam, FloatParam, Param, ParamSetter};
 
 use super::theme;
 
@@ -21,8 +21,7 @@ fn named<P: Param>(
     row: impl FnOnce(&mut Ui),
 ) {
     ui.vertical(|ui| {
-        let label =
-            ui.add(Label::new(RichText::new(name).font(theme::small()).color(theme::QUIET)).sense(Sense::click()));
+        let label = ui.add(Label::new(theme::quiet(name)).sense(Sense::click()));
         if label.on_hover_text(format!("{tooltip}\nDouble-click the name to reset it.")).double_clicked() {
             set(setter, parameter, parameter.default_plain_value());
         }
@@ -38,6 +37,10 @@ pub fn segment(ui: &mut Ui, group: &str, text: &str, selected: bool, tooltip: &s
     let response = ui.add(Button::new(text).selected(selected));
     response.widget_info(|| WidgetInfo::selected(egui::Role::Button, true, selected, format!("{group}: {text}")));
     response.on_hover_text(tooltip).clicked()
+}
+
+pub fn button(ui: &mut Ui, text: &str, is_enabled: bool, tooltip: &str) -> bool {
+    ui.add_enabled(is_enabled, Button::new(text)).on_hover_text(tooltip).clicked()
 }
 
 pub fn switch<P: Param<Plain: Copy>>(
@@ -75,10 +78,42 @@ pub fn value<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, field_w
     });
 }
 
+/// The key under which the window learns that the arrow keys are ours in this frame.
+pub fn arrows_id() -> egui::Id {
+    egui::Id::unique("arrows")
+}
+
+/// The same, and it moves by `step` for a button, a notch of the wheel, or an arrow key while the pointer is on it.
+pub fn nudged_value(ui: &mut Ui, setter: &ParamSetter, parameter: &FloatParam, step: f32, tooltip: &str) {
+    named(ui, setter, parameter, parameter.name(), tooltip, |ui| {
+        slider(ui, setter, parameter, tooltip);
+        field(ui, setter, parameter, 76.0, tooltip);
+        let [less, more] = [("-", "One sample earlier."), ("+", "One sample later.")]
+            .map(|(text, tooltip)| segment(ui, parameter.name(), text, false, tooltip));
+        let mut steps = i32::from(more) - i32::from(less);
+        if ui.rect_contains_pointer(ui.min_rect()) && !ui.ctx().text_edit_focused() {
+            ui.data_mut(|data| data.insert_temp(arrows_id(), true));
+            steps += ui.input(|input| input.events.iter().map(steps_of).sum::<i32>());
+        }
+        if steps != 0 {
+            set(setter, parameter, parameter.unmodulated_plain_value() + steps as f32 * step);
+        }
+    });
+}
+
+fn steps_of(event: &Event) -> i32 {
+    match event {
+        Event::Key { key: Key::ArrowUp | Key::ArrowRight, pressed: true, .. } => 1,
+        Event::Key { key: Key::ArrowDown | Key::ArrowLeft, pressed: true, .. } => -1,
+        Event::MouseWheel { delta, .. } if delta.y != 0.0 => delta.y.signum() as i32,
+        _ => 0,
+    }
+}
+
 fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &str) {
     /// Points of dragging for the whole range; ten times as many with Shift.
     const TRAVEL: f32 = 300.0;
-    let (rect, response) = ui.allocate_exact_size(vec2(60.0, 24.0), Sense::click_and_drag());
+    let (rect, response) = ui.allocate_exact_size(theme::unit(ui) * vec2(60.0, 24.0), Sense::click_and_drag());
     let position = parameter.unmodulated_normalized_value();
     response.widget_info(|| WidgetInfo::slider(true, position.into(), format!("{} slider", parameter.name())));
     if response.drag_started() {
@@ -103,7 +138,7 @@ fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &
     }
     let rail = Rect::from_center_size(rect.center(), vec2(rect.width() - 14.0, 4.0));
     ui.painter().rect_filled(rail, 2, theme::GRID);
-    ui.painter().circle(rail.lerp_inside(vec2(position, 0.5)), 6.0, theme::TEXT, Stroke::NONE);
+    ui.painter().circle(rail.lerp_inside(vec2(position, 0.5)), 6.0 * theme::unit(ui), theme::TEXT, Stroke::NONE);
 }
 
 fn field<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, width: f32, tooltip: &str) {
@@ -112,8 +147,8 @@ fn field<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, width: f32,
     let mut text = ui.data(|data| data.get_temp(id)).unwrap_or_else(|| shown.clone());
     let mut output = TextEdit::singleline(&mut text)
         .id(id.with("text"))
-        .desired_width(width)
-        .margin(vec2(5.0, 4.0))
+        .desired_width(width * theme::unit(ui))
+        .margin(theme::unit(ui) * vec2(5.0, 4.0))
         .char_limit(24)
         .show(ui);
     let response = output.response.response.clone();

@@ -6,16 +6,17 @@ use std::time::Duration;
 use egui::{Context, Ui, Vec2, ViewportCommand, vec2};
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::LogicalSize;
-use nice_plug::prelude::ResizeHint;
+use nice_plug::prelude::{ResizeHint, TrackInfo};
 use nice_plug_egui::baseview::{HandlerError, WindowSize};
 use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{
-    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor,
+    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, KeyCapture, NiceEguiApp, RepaintNotifier, create_egui_editor,
 };
 
-use super::{DEFAULT_SIZE, Editor, theme};
+use super::{DEFAULT_SIZE, Editor, theme, widgets};
+use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
-use crate::plugin::params::Parameters;
+use crate::plugin::store::locked;
 
 const MIN_SIZE: Vec2 = vec2(780.0, 620.0);
 const MAX_SIZE: Vec2 = vec2(4000.0, 3000.0);
@@ -28,7 +29,7 @@ pub fn state() -> Arc<EguiEditorState> {
 pub fn create(
     state: Arc<EguiEditorState>,
     repaint: RepaintNotifier,
-    parameters: Arc<Parameters>,
+    instance: Arc<Instance>,
     link: EditorEnd,
 ) -> Option<EguiEditor<Window>> {
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(MIN_SIZE.x, MIN_SIZE.y));
@@ -38,8 +39,20 @@ pub fn create(
         state,
         repaint,
         settings,
-        Window { editor: Editor::new(parameters, link), host: None, known_size: None, painted: false },
+        Window { editor: Editor::new(instance, link), host: None, known_size: None, painted: false },
     )
+}
+
+/// Every other key belongs to the host.
+fn keys_in_use(ui: &Ui) -> KeyCapture {
+    if ui.ctx().text_edit_focused() {
+        KeyCapture::CaptureAll
+    } else if ui.data_mut(|data| data.remove_temp::<bool>(widgets::arrows_id())).is_some() {
+        let arrows = ["ArrowUp", "ArrowDown", "ArrowLeft", "ArrowRight"];
+        KeyCapture::CaptureKeys(arrows.into_iter().filter_map(|name| name.parse().ok()).collect())
+    } else {
+        KeyCapture::IgnoreAll
+    }
 }
 
 pub struct Window {
@@ -51,14 +64,19 @@ pub struct Window {
 }
 
 impl NiceEguiApp for Window {
-    fn build(&mut self, context: Context, host: GuiContext, _frame: &mut Frame) -> Result<(), HandlerError> {
+    fn build(&mut self, context: Context, host: GuiContext, frame: &mut Frame) -> Result<(), HandlerError> {
+        frame.set_key_capture(KeyCapture::IgnoreAll);
         theme::apply(&context);
         (self.host, self.painted) = (Some(host), false);
         Ok(())
     }
 
-    fn ui(&mut self, ui: &mut Ui, _frame: &mut Frame) {
-        let saved = self.editor.parameters.editor_size.load();
+    fn ui(&mut self, ui: &mut Ui, frame: &mut Frame) {
+        // The space bar runs the host's transport, and must not also press a button that has the focus.
+        if !ui.ctx().text_edit_focused() {
+            ui.input_mut(|input| input.consume_key(egui::Modifiers::NONE, egui::Key::Space));
+        }
+        let saved = self.editor.instance.parameters.editor_size.load();
         if let (true, Some((width, height))) = (saved != self.known_size, saved) {
             ui.send_viewport_cmd(ViewportCommand::InnerSize(
                 vec2(width.into(), height.into()).clamp(MIN_SIZE, MAX_SIZE),
@@ -71,13 +89,18 @@ impl NiceEguiApp for Window {
                 .max_size(MAX_SIZE)
                 .show(ui, |ui| self.editor.show(ui, &host.param_setter()));
         }
+        frame.set_key_capture(keys_in_use(ui));
+    }
+
+    fn track_info_changed(&mut self, info: TrackInfo) {
+        info.name().clone_into(&mut locked(&self.editor.instance.name));
     }
 
     fn resized(&mut self, size: WindowSize) {
         // A window is sized as it opens, before the saved size has been applied.
         if self.painted {
             self.known_size = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
-            self.editor.parameters.editor_size.store(self.known_size);
+            self.editor.instance.parameters.editor_size.store(self.known_size);
         }
     }
 }

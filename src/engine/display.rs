@@ -1,12 +1,12 @@
 //! Runs the meters. It is called only while an editor is open.
 
 use super::settings::Settings;
-use super::snapshot::{Agreement, HIT_SECONDS, Meters, TRAIL_STEP_SECONDS, Trail};
+use super::snapshot::{Agreement, Meters, TRAIL_STEP_SECONDS, Trail};
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Chunk, Grid};
 use crate::dsp::listener::Listener;
 use crate::meter::bands::BandMeter;
-use crate::meter::scope::{HitFinder, vectorscope};
+use crate::meter::scope::vectorscope;
 use crate::meter::tracker::Tracker;
 
 /// A frame of the bands, and the time that it takes to work on it.
@@ -20,7 +20,6 @@ struct PairMeter {
     listener: Listener,
     tracker: Tracker,
     bands: BandMeter,
-    hits: HitFinder,
 }
 
 impl PairMeter {
@@ -30,7 +29,6 @@ impl PairMeter {
             listener: Listener::new(grid, HISTORY_SECONDS),
             tracker: Tracker::new(grid.rate_hz),
             bands: BandMeter::new(grid),
-            hits: HitFinder::new(grid, HIT_SECONDS),
         }
     }
 
@@ -39,10 +37,9 @@ impl PairMeter {
         self.listener.clear();
         self.tracker.clear();
         self.bands.restart_at(0);
-        self.hits.clear();
     }
 
-    fn hear(&mut self, settings: &Settings, mut pair: [Chunk; 2], shown: &mut Agreement) {
+    fn hear(&mut self, settings: &Settings, mut pair: [Chunk; 2]) {
         self.cleaner.process(&mut pair);
         self.tracker.configure(settings.meter_formula, settings.meter_seconds);
         self.listener.push([&pair[0], &pair[1]], |tick, history| {
@@ -51,9 +48,6 @@ impl PairMeter {
                 self.bands.step(history, settings.meter_seconds.max(LEAST_BAND_SECONDS));
             } else {
                 self.bands.restart_at(history.end());
-            }
-            if let Some(hit) = self.hits.hear(tick[0], history) {
-                shown.hit = Some(hit);
             }
         });
     }
@@ -88,8 +82,8 @@ impl Display {
 
     /// Takes a chunk of the reference and main before the correction, and the same after it.
     pub fn hear(&mut self, settings: &Settings, before: [Chunk; 2], after: [Chunk; 2], delay_seconds: Option<f64>) {
-        self.before.hear(settings, before, &mut self.meters.before);
-        self.after.hear(settings, after, &mut self.meters.after);
+        self.before.hear(settings, before);
+        self.after.hear(settings, after);
         if let Some(reading) = self.after.tracker.settled_reading() {
             for lowest in [&mut self.step.1, &mut self.meters.lowest] {
                 *lowest = Some(lowest.map_or(reading, |lowest| lowest.min(reading)));

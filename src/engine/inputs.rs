@@ -19,6 +19,8 @@ pub type Stereo = [Chunk; 2];
 pub struct Inputs {
     rate_hz: f64,
     pub stereo: bool,
+    /// Whether the track's two channels have had different sounds. Some hosts give a mono track two channels.
+    pub is_wide: bool,
     pub track: Stereo,
     pub sidechain: Stereo,
     pub output: Stereo,
@@ -37,6 +39,7 @@ impl Inputs {
         Self {
             rate_hz,
             stereo,
+            is_wide: false,
             track: silence,
             sidechain: silence,
             output: silence,
@@ -57,6 +60,8 @@ impl Inputs {
 
     /// Call once a chunk is complete, before asking for its pairs.
     pub fn mix_down(&mut self) {
+        let [left, right] = &self.track;
+        self.is_wide = self.is_wide || left != right && peak(left).min(peak(right)) > SILENCE;
         for (bus, [mut left, mut right]) in [self.sidechain, self.track].into_iter().enumerate() {
             self.downmixes[bus].process(&mut left, &mut right);
             self.mono[bus] = left;

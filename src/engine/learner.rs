@@ -1,5 +1,6 @@
 //! Runs whichever estimator the settings call for, and keeps the lock in step with what `Learning` makes of it.
 
+use super::evidence::{EvidenceKeeper, Subject};
 use super::lock::{Lock, Origin};
 use super::phase_fitting::PhaseFitting;
 use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
@@ -64,6 +65,7 @@ pub struct Learner {
     /// Counts the times that the delay has moved in one step.
     steps: u32,
     pub lock: Option<Lock>,
+    pub keeper: EvidenceKeeper,
 }
 
 impl Learner {
@@ -81,6 +83,7 @@ impl Learner {
             verdict_at_seconds: -1.0,
             steps: 0,
             lock: None,
+            keeper: EvidenceKeeper::new(grid),
         }
     }
 
@@ -89,6 +92,7 @@ impl Learner {
         self.routing = None;
         self.activity = Activity::Idle;
         self.phase.interrupt();
+        self.keeper.interrupt();
     }
 
     /// The audio goes on after a gap. That costs Auto nothing, but the other methods and Follow count on its clock.
@@ -110,6 +114,7 @@ impl Learner {
         self.lock = lock;
         self.learning = if lock.is_some() { Learning::LOCKED } else { Learning::default() };
         self.phase.stop();
+        self.keeper.hold();
         self.stop_following();
     }
 
@@ -128,26 +133,22 @@ impl Learner {
         }
     }
 
-    /// The lock, if it is for the pair that the settings compare.
+    /// The lock, if it is for the pair or the group that the settings name.
     pub fn lock_for(&self, settings: &Settings) -> Option<&Lock> {
-        self.lock.as_ref().filter(|lock| lock.compare == settings.compare)
+        self.lock.as_ref().filter(|lock| lock.applies_to(settings))
     }
 
-    /// What is to be applied.
     pub fn correction(&self, settings: &Settings) -> Option<&Alignment> {
-        let corrects = |lock: &&Lock| settings.align != Align::Off && lock.origin != Origin::RoundTrip;
-        self.lock_for(settings).filter(corrects).map(|lock| &lock.alignment)
+        self.lock.as_ref()?.correction(settings)
     }
 
-    /// A drum's microphones do not move, and a follower would only be led off by its neighbours.
-    pub fn follows(&self, settings: &Settings) -> bool {
-        let may_move = self.correction(settings).is_some_and(|alignment| !alignment.from_hits);
-        settings.align == Align::Follow && !settings.method.reads_probe() && may_move
+    fn follows(&self, settings: &Settings) -> bool {
+        self.lock.as_ref().is_some_and(|lock| lock.is_followed(settings))
     }
 
     fn learns_phase(&self, settings: &Settings) -> bool {
         let is_unfinished = |alignment: &Alignment| alignment.phase.is_none() || self.phase.is_under_way();
-        settings.phase && self.correction(settings).is_some_and(is_unfinished)
+        settings.phase && settings.group.is_none() && self.correction(settings).is_some_and(is_unfinished)
     }
 
     fn has_no_answer(&self, settings: &Settings) -> bool {
@@ -156,9 +157,12 @@ impl Learner {
 
     /// Whether a new answer would become the lock.
     fn wants_answer(&self, settings: &Settings) -> bool {
-        if settings.method.reads_probe() {
+        if settings.group.is_some() {
+            false
+        } else if settings.method.reads_probe() {
             // A probe's reading is kept even with Align off.
-            let holds = settings.align == Align::Lock || self.lock.is_some_and(|lock| lock.origin == Origin::RoundTrip);
+            let holds = settings.align == Align::Lock
+                || self.lock.as_ref().is_some_and(|lock| lock.origin == Origin::RoundTrip);
             self.has_no_answer(settings) || !holds || settings.reads_own_probe()
         } else {
             settings.align != Align::Off && matches!(self.stage(settings), Stage::Listening | Stage::Refining)
@@ -186,11 +190,26 @@ impl Learner {
     pub fn end_refining(&mut self, settings: &Settings) {
         if let Some(change) = self.learning.lock(&self.verdict()) {
             self.change(settings, change);
+            self.keeper.hold();
+        }
+    }
+
+    /// What evidence is gathered for: the lock, or with an editor open, the answer that would become one.
+    fn subject(&self, settings: &Settings) -> Option<Subject> {
+        let is_final = self.learning.stage() == Stage::Locked;
+        match self.lock_for(settings) {
+            _ if settings.group.is_some() || settings.reads_own_probe() => None,
+            Some(lock) => Some(Subject { delay_seconds: lock.alignment.delay_seconds, is_final }),
+            None if self.lock.is_some() || !settings.watched => None,
+            None => {
+                self.verdict().ok().map(|estimate| Subject { delay_seconds: estimate.delay_seconds, is_final: false })
+            }
         }
     }
 
     pub fn hear(&mut self, settings: &Settings, chunk: Pair) {
         self.prepare(settings);
+        let subject = self.subject(settings);
         let estimator = self.estimators[settings.method as usize].as_mut();
         let alignment = self.lock.as_ref().map(|lock| &lock.alignment);
         let (delay_seconds, inverted) = alignment.map_or((0.0, false), |one| (one.delay_seconds, one.is_inverted()));
@@ -207,6 +226,11 @@ impl Learner {
                     found = found.or(self.follower.hear_tick(tick, history, estimator));
                     path = Some(&self.follower.path);
                 }
+            }
+            if let Some(subject) = subject {
+                let running =
+                    matches!(self.activity, Activity::Estimating(_)).then_some(&mut *estimator as &mut dyn Estimator);
+                self.keeper.hear_tick(tick[1], history, subject, running);
             }
             let delay_at = |seconds| path.and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds);
             curve = curve.or(self.phase.hear_tick(history, delay_at, inverted));
@@ -244,7 +268,9 @@ impl Learner {
         self.heard_samples += CHUNK as u64;
         let activity = match Task::of(settings) {
             task if self.follows(settings) => Activity::Following(task),
-            task if settings.watched || self.wants_answer(settings) => Activity::Estimating(task),
+            task if settings.watched && settings.group.is_none() || self.wants_answer(settings) => {
+                Activity::Estimating(task)
+            }
             _ => Activity::Idle,
         };
         if std::mem::replace(&mut self.activity, activity) != activity {
@@ -370,4 +396,12 @@ fn can_follow_from(settings: &Settings, estimate: &Estimate) -> bool {
     let range_heard = settings.range_seconds < MAX_RANGE_SECONDS;
     let is_likely = estimate.confidence > FOLLOW_CONFIDENCE && !estimate.from_hits;
     settings.align == Align::Follow && settings.method == Method::Auto && range_heard && is_likely
+}
+
+#[cfg(test)]
+impl Learner {
+    /// Puts a fault in place of Auto.
+    pub fn replace_auto(&mut self, estimator: Box<dyn Estimator>) {
+        self.estimators[Method::Auto as usize] = estimator;
+    }
 }

@@ -1,6 +1,7 @@
 //! What has been learned, and is saved with the project.
 
-use super::settings::Compare;
+use super::settings::{Align, Compare, Letter, Settings};
+use crate::group::Role;
 use crate::learn::Alignment;
 
 /// No method measures more: the tones reach 8.2 s at 8 kHz.
@@ -14,6 +15,18 @@ pub enum Origin {
     Chosen,
     /// This instance's own output against its sidechain. It is a reading, and corrects nothing.
     RoundTrip,
+    Group(Place),
+}
+
+/// What a group has made of one member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place {
+    pub letter: Letter,
+    pub role: Role,
+    /// Whether the lock's alignment was measured. The reference has none, and a room may have none.
+    pub is_measured: bool,
+    /// Whether it is fuller inverted if it keeps its distance.
+    pub inverts_in_place: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,5 +43,35 @@ impl Lock {
     /// A measured one, for the sidechain.
     pub fn of(alignment: Alignment) -> Self {
         Self { alignment, ..Self::default() }
+    }
+
+    pub fn place(&self) -> Option<Place> {
+        if let Origin::Group(place) = self.origin { Some(place) } else { None }
+    }
+
+    /// Whether it is for the pair, or the group, that the settings name.
+    pub fn applies_to(&self, settings: &Settings) -> bool {
+        self.place().map(|place| place.letter) == settings.group
+            && (settings.group.is_some() || self.compare == settings.compare)
+    }
+
+    /// What is to be taken out.
+    pub fn correction(&self, settings: &Settings) -> Option<&Alignment> {
+        match self.origin {
+            _ if !self.applies_to(settings) => None,
+            Origin::Group(place) => place.role.correction(
+                settings.wish,
+                place.is_measured.then_some(&self.alignment),
+                place.inverts_in_place,
+            ),
+            Origin::RoundTrip => None,
+            Origin::Measured | Origin::Chosen => (settings.align != Align::Off).then_some(&self.alignment),
+        }
+    }
+
+    /// A drum's microphones do not move, and a follower would only be led off by its neighbours.
+    pub fn is_followed(&self, settings: &Settings) -> bool {
+        let follows = settings.align == Align::Follow && !settings.method.reads_probe() && settings.group.is_none();
+        follows && self.correction(settings).is_some_and(|alignment| !alignment.from_hits)
     }
 }

@@ -1,7 +1,10 @@
 //! Joins estimation, probes, meters and correction: settings and audio in; audio and a snapshot out.
 
 mod display;
+pub mod evidence;
+mod failure;
 mod inputs;
+pub mod latency;
 mod learner;
 pub mod lock;
 mod phase_fitting;
@@ -10,19 +13,25 @@ mod sender;
 pub mod settings;
 pub mod snapshot;
 mod timing;
+mod undo;
 
 #[cfg(test)]
 pub mod tests;
 
 use self::display::Display;
-use self::inputs::{CEILING, Inputs};
+use self::evidence::Evidence;
+use self::failure::Health;
+pub use self::inputs::CEILING;
+use self::inputs::Inputs;
+use self::latency::{KERNEL_REACH, LatencyChange};
 use self::learner::Learner;
 use self::lock::{Lock, Origin};
-use self::plan::{KERNEL_REACH, Plan};
+use self::plan::Plan;
 use self::sender::Sender;
 use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
 use self::snapshot::{Snapshot, Status};
 use self::timing::SidechainTiming;
+use self::undo::{Step, UndoHistory};
 use crate::correct::Corrector;
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::estimate::verdict::{Candidate, Explanation};
@@ -35,6 +44,8 @@ pub enum Command {
     /// Forgets the lock. With Probe at Tones, also sends them again.
     Relearn,
     Choose(Candidate),
+    Undo,
+    Redo,
     ClearLowest,
 }
 
@@ -57,6 +68,10 @@ pub struct Engine {
     sender: Sender,
     display: Display,
     explanation: Option<Explanation>,
+    undo_history: UndoHistory,
+    health: Health,
+    /// Samples of the current block that have been put out.
+    done: usize,
 }
 
 impl Engine {
@@ -83,6 +98,9 @@ impl Engine {
             sender: Sender::new(grid),
             display: Display::new(grid, CEILING),
             explanation: None,
+            undo_history: UndoHistory::new(),
+            health: Health::Sound,
+            done: 0,
         }
     }
 
@@ -102,15 +120,23 @@ impl Engine {
         self.fit_latency();
     }
 
+    /// As `reset`, and the audio takes on the latency that is wanted.
+    pub fn activate(&mut self, change: LatencyChange) {
+        self.plan.latency.change = LatencyChange::AtOnce;
+        self.reset();
+        self.plan.latency.change = change;
+    }
+
     /// They apply from the next chunk on.
     pub fn set_settings(&mut self, settings: Settings) {
-        // A mono track has no left and right.
-        let compare = if self.inputs.stereo { settings.compare } else { Compare::Sidechain };
-        self.next_settings = Settings { compare, ..settings };
+        self.next_settings = settings.for_track(self.inputs.stereo);
     }
 
     /// A stop makes the lock final. A start with no lock begins afresh, since the routing may have been changed.
     pub fn set_playing(&mut self, playing: bool) {
+        if playing && !self.playing {
+            self.sender.disarm();
+        }
         match (std::mem::replace(&mut self.playing, playing), playing) {
             (true, false) => self.learner.end_refining(&self.settings),
             (false, true)
@@ -122,14 +148,46 @@ impl Engine {
         }
     }
 
+    /// The host has moved to another place, and sets each automated parameter to its value there.
+    pub fn jump(&mut self) {
+        self.sender.ignore_requests();
+    }
+
     pub fn lock(&self) -> Option<&Lock> {
         self.learner.lock.as_ref()
     }
 
-    /// Takes the lock of a loaded state, whose settings must never sound the tones.
-    pub fn load_lock(&mut self, lock: Option<Lock>) {
+    /// The lock's evidence, and a number that changes whenever that does.
+    pub fn evidence(&self) -> (&Evidence, u32) {
+        (self.learner.keeper.evidence(), self.learner.keeper.revision())
+    }
+
+    pub fn is_following(&self) -> bool {
+        self.learner.stage(&self.settings) == Stage::Following
+    }
+
+    fn present_step(&self) -> Option<Step> {
+        self.lock().map(|lock| Step { lock: *lock, evidence: *self.evidence().0 })
+    }
+
+    fn forget_lock(&mut self) {
+        self.undo_history.record(self.present_step());
+        self.learner.set_lock(None);
+        self.learner.keeper.set(&Evidence::default());
+    }
+
+    fn return_to(&mut self, step: Option<Step>) {
+        if let Some(Step { lock, evidence }) = &step {
+            self.learner.replace_lock(Some(*lock));
+            self.learner.keeper.set(evidence);
+        }
+    }
+
+    /// Takes the lock of a group or of a loaded state, whose settings must never sound the tones.
+    pub fn load_lock(&mut self, lock: Option<Lock>, evidence: &Evidence) {
         self.learner.set_lock(lock);
-        self.plan.forget_headroom();
+        self.learner.keeper.set(evidence);
+        self.plan.latency.forget();
         self.sender.disarm();
         self.explanation = None;
     }
@@ -137,8 +195,9 @@ impl Engine {
     pub fn command(&mut self, command: Command) {
         match command {
             Command::Relearn => {
-                self.learner.set_lock(None);
-                (self.explanation, self.display.meters.lowest) = (None, None);
+                self.forget_lock();
+                self.explanation = None;
+                self.display.meters.lowest = None;
                 if self.next_settings.probe == Probe::Tones {
                     self.sender.request_burst();
                 }
@@ -146,33 +205,43 @@ impl Engine {
             Command::Choose(Candidate { delay_seconds, inverted, .. }) => {
                 let alignment = Alignment { delay_seconds, inverted: Some(inverted), ..Alignment::default() };
                 let lock = Lock { origin: Origin::Chosen, compare: self.settings.compare, ..Lock::of(alignment) };
+                self.undo_history.record(self.present_step());
                 self.learner.replace_lock(Some(lock));
+            }
+            Command::Undo => {
+                let step = self.undo_history.undo(self.present_step());
+                self.return_to(step);
+            }
+            Command::Redo => {
+                let step = self.undo_history.redo(self.present_step());
+                self.return_to(step);
             }
             Command::ClearLowest => self.display.meters.lowest = None,
         }
     }
 
     pub fn latency_samples(&self) -> usize {
-        self.plan.latency_samples
+        self.plan.latency.samples
+    }
+
+    /// What the host is to be asked for. It differs from the latency only until the next activation.
+    pub fn wanted_latency_samples(&self) -> usize {
+        self.plan.latency.wanted_samples
     }
 
     /// For how long there may be output after the input ends; `None` while a probe may sound.
     pub fn tail_samples(&self) -> Option<usize> {
-        let early_seconds = self.learner.correction(&self.settings).map_or(0.0, |lock| -lock.delay_seconds);
-        let shift_samples = ((early_seconds + self.settings.offset_seconds).max(0.0) * self.rate_hz).ceil() as usize;
-        (self.next_settings.probe == Probe::Off).then_some(2 * self.plan.latency_samples + shift_samples)
+        latency::tail_samples(self.rate_hz, &self.next_settings, self.lock(), self.plan.latency.samples)
     }
 
-    /// Works in place on `track`. Sidechain channels that are missing or short count as silence.
-    pub fn process(&mut self, track: &mut [&mut [f32]], sidechain: &[&mut [f32]]) {
-        let length = track.iter().map(|channel| channel.len()).min().unwrap_or(0);
-        let mut done = 0;
-        while done < length {
+    /// Works in place on `track`, from `self.done` to `length`.
+    fn run(&mut self, track: &mut [&mut [f32]], sidechain: &[&mut [f32]], length: usize) {
+        while self.done < length {
             if self.filled == 0 {
                 self.begin_chunk();
             }
-            let count = (length - done).min(CHUNK - self.filled);
-            let (block_span, chunk_span) = (done..done + count, self.filled..self.filled + count);
+            let count = (length - self.done).min(CHUNK - self.filled);
+            let (block_span, chunk_span) = (self.done..self.done + count, self.filled..self.filled + count);
             if self.analysing {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.track, self.filled);
                 copy_stereo(sidechain, block_span.clone(), &mut self.inputs.sidechain, self.filled);
@@ -184,7 +253,8 @@ impl Engine {
             if self.settings.watched {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.output, self.filled);
             }
-            (done, self.filled) = (block_span.end, chunk_span.end % CHUNK);
+            self.done = block_span.end;
+            self.filled = chunk_span.end % CHUNK;
             if self.filled == 0 && self.analysing {
                 self.end_chunk();
             }
@@ -194,14 +264,15 @@ impl Engine {
     /// How late the sidechain is against the track.
     fn late_samples(&self) -> usize {
         let late = self.settings.compare == Compare::Sidechain && self.timing.is_late(self.settings.sidechain_late);
-        if late { self.plan.latency_samples } else { 0 }
+        if late { self.plan.latency.samples } else { 0 }
     }
 
     fn fit_latency(&mut self) {
-        let before = self.plan.latency_samples;
-        self.plan.fit_latency(&self.settings, &self.learner);
-        if before != self.plan.latency_samples {
-            self.timing.latency_changed(before, self.plan.latency_samples);
+        let before = self.plan.latency.samples;
+        let is_refining = self.learner.stage(&self.settings) == Stage::Refining;
+        self.plan.latency.fit(&self.settings, self.learner.lock.as_ref(), is_refining);
+        if before != self.plan.latency.samples {
+            self.timing.latency_changed(before, self.plan.latency.samples);
             // What was measured at the old latency may not hold at the new one.
             if self.learner.lock_for(&self.settings).is_none() {
                 self.learner.interrupt();
@@ -223,14 +294,14 @@ impl Engine {
     fn begin_chunk(&mut self) {
         self.take_settings();
         if self.sender.prepare(&self.settings) && self.settings.reads_own_probe() {
-            self.learner.set_lock(None);
+            self.forget_lock();
         }
         self.fit_latency();
         // While it refines, the evidence takes as long to turn as it took to gather.
         if self.learner.stage(&self.settings) != Stage::Refining {
             self.timing.advance(CHUNK);
         }
-        let behind_samples = self.plan.latency_samples - self.late_samples();
+        let behind_samples = self.plan.latency.samples - self.late_samples();
         let correction = self.plan.correction(&self.settings, &self.learner, behind_samples);
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             let is_reference = channel == 0 && self.settings.compare == Compare::LeftRight;
@@ -277,7 +348,7 @@ impl Engine {
             self.display.clear();
             self.display.meters.left_right = left_right;
         }
-        let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency_samples);
+        let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency.samples);
         let locked = self.locked_seconds();
         let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
         self.display.hear(
@@ -289,8 +360,9 @@ impl Engine {
     }
 
     pub fn status(&mut self) -> Status {
-        let depends_on_timing = self.plan.latency_samples > 0
+        let depends_on_timing = self.plan.latency.samples > 0
             && self.settings.compare == Compare::Sidechain
+            && self.settings.group.is_none()
             && (self.settings.look_ahead_seconds.is_some() || self.learner.lock_for(&self.settings).is_none());
         Status {
             rate_hz: self.rate_hz,
@@ -299,18 +371,23 @@ impl Engine {
             phase_progress: self.learner.phase_progress(),
             verdict: self.learner.verdict(),
             tracking: self.learner.tracking(),
-            latency_samples: self.plan.latency_samples,
+            latency_samples: self.plan.latency.samples,
             needs_look_ahead_seconds: self.plan.needs_look_ahead_seconds,
             timing_assumed: depends_on_timing && self.settings.sidechain_late.or(self.timing.known_late()).is_none(),
             sending_tones: self.sender.in_burst(),
             steadiness: self.learner.estimator().and_then(|estimator| estimator.steadiness()),
             stereo: self.inputs.stereo,
+            playing: self.playing,
+            awaits_restart: self.plan.latency.samples != self.plan.latency.wanted_samples,
+            can_undo: self.undo_history.can_undo(),
+            can_redo: self.undo_history.can_redo(),
         }
     }
 
     pub fn snapshot(&mut self) -> Snapshot {
         self.display.refresh();
         [self.display.meters.sidechain_sounds, self.display.meters.main_sounds] = self.inputs.sounding();
+        self.display.meters.is_wide = self.inputs.is_wide;
         if let Some(explanation) = self.learner.estimator().and_then(|estimator| estimator.explain()) {
             self.explanation = Some(explanation);
         }

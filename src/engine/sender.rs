@@ -67,6 +67,14 @@ impl Sender {
         (self.chunks_left, self.previous) = (0, None);
     }
 
+    /// Cancels a burst that has not begun, and takes the next setting as found.
+    pub fn ignore_requests(&mut self) {
+        if self.chunks_left > self.burst_chunks {
+            self.end_burst();
+        }
+        self.previous = None;
+    }
+
     /// Does nothing right after a reset or a load, when hosts restore parameters.
     pub fn request_burst(&mut self) {
         if self.previous.is_some() {

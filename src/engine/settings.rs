@@ -1,6 +1,7 @@
 //! What the user has asked for.
 
 pub use crate::estimate::Method;
+pub use crate::group::Wish;
 pub use crate::meter::tracker::Formula;
 use crate::probe::{pilot, tones};
 
@@ -29,6 +30,18 @@ pub enum Probe {
     Pilot,
 }
 
+/// Which group, from 0 for A.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Letter(pub u8);
+
+impl Letter {
+    pub const COUNT: u8 = 8;
+
+    pub fn name(self) -> char {
+        char::from(b'A' + self.0)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Settings {
     pub align: Align,
@@ -51,6 +64,11 @@ pub struct Settings {
     /// Whether the host feeds the sidechain late by our own latency. `None` lets the engine decide.
     pub sidechain_late: Option<bool>,
     pub bypass: bool,
+    /// A member takes its lock from its group, and ignores its sidechain.
+    pub group: Option<Letter>,
+    pub wish: Wish,
+    /// The one latency of all its members.
+    pub group_latency_seconds: f64,
     /// Whether an editor is open.
     pub watched: bool,
 }
@@ -74,14 +92,23 @@ impl Default for Settings {
             meter_formula: Formula::Exact,
             sidechain_late: None,
             bypass: false,
+            group: None,
+            wish: Wish::Auto,
+            group_latency_seconds: 0.0,
             watched: false,
         }
     }
 }
 
 impl Settings {
+    /// A mono track has no left and right, and a member of a group moves as one.
+    pub fn for_track(self, is_stereo: bool) -> Self {
+        if is_stereo && self.group.is_none() { self } else { Self { compare: Compare::Sidechain, ..self } }
+    }
+
     /// Whether this instance reads the probe that it sends itself, back on its sidechain.
     pub fn reads_own_probe(&self) -> bool {
-        matches!((self.probe, self.method), (Probe::Tones, Method::Tones) | (Probe::Pilot, Method::Pilot))
+        self.group.is_none()
+            && matches!((self.probe, self.method), (Probe::Tones, Method::Tones) | (Probe::Pilot, Method::Pilot))
     }
 }

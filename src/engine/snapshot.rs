@@ -7,8 +7,6 @@ use crate::learn::Stage;
 use crate::meter::bands::{Band, THIRDS};
 
 pub const SCOPE_POINTS: usize = 384;
-pub const HIT_POINTS: usize = 256;
-pub const HIT_SECONDS: f64 = 0.03;
 pub const TRAIL_POINTS: usize = 300;
 /// Each point of a trail stands for this long.
 pub const TRAIL_STEP_SECONDS: f64 = 0.1;
@@ -33,6 +31,12 @@ pub struct Status {
     pub sending_tones: bool,
     pub steadiness: Option<Steadiness>,
     pub stereo: bool,
+    /// Whether the host's transport runs.
+    pub playing: bool,
+    /// Whether the host has been asked for a new latency, and has not yet restarted the plugin.
+    pub awaits_restart: bool,
+    pub can_undo: bool,
+    pub can_redo: bool,
 }
 
 /// The latest values, oldest first; `None` where there was none.
@@ -44,14 +48,14 @@ pub struct Agreement {
     pub correlation: Option<f32>,
     pub mono_loss_db: Option<f32>,
     pub bands: [Band; THIRDS],
-    /// The reference and main around a recent hit, each scaled to a peak of 1.
-    pub hit: Option<[[f32; HIT_POINTS]; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Meters {
     /// Whether the pair is left against right, and not main against the sidechain.
     pub left_right: bool,
+    /// Whether the track's left and right differ.
+    pub is_wide: bool,
     /// Whether the sidechain and the track have sound.
     pub sidechain_sounds: bool,
     pub main_sounds: bool,
@@ -74,9 +78,10 @@ pub struct Snapshot {
 
 impl Default for Meters {
     fn default() -> Self {
-        let agreement = Agreement { correlation: None, mono_loss_db: None, bands: Default::default(), hit: None };
+        let agreement = Agreement { correlation: None, mono_loss_db: None, bands: Default::default() };
         Self {
             left_right: false,
+            is_wide: false,
             sidechain_sounds: false,
             main_sounds: false,
             before: agreement,
@@ -104,6 +109,10 @@ impl Default for Snapshot {
             sending_tones: false,
             steadiness: None,
             stereo: true,
+            playing: false,
+            awaits_restart: false,
+            can_undo: false,
+            can_redo: false,
         };
         Self { status, meters: Meters::default(), explanation: None }
     }

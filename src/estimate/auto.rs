@@ -264,7 +264,10 @@ impl Estimator for Auto {
     }
 
     fn own_starts(&self) -> &[i64] {
-        self.hits.own_starts()
+        let agrees = |(drum, answer): (&OwnDrum, Estimate)| {
+            (self.grid.seconds(drum.delay_samples) - answer.delay_seconds).abs() < AGREEMENT_SECONDS
+        };
+        if self.own_drum().zip(self.verdict.ok()).is_some_and(agrees) { self.hits.own_starts() } else { &[] }
     }
 
     fn proposals(&self) -> Option<Proposals> {

@@ -143,7 +143,10 @@ impl Network {
         let sum = |weights: &[f32; CUES]| cues.clone().zip(weights).map(|(cue, weight)| cue * weight).sum::<f32>();
         self.hidden.iter().fold(Odds { waveform: sum(&self.waveform), hits: sum(&self.hits) }, |odds, unit| {
             let activity = sum(&unit.weights).tanh();
-            Odds { waveform: odds.waveform + activity * unit.adds.waveform, hits: odds.hits + activity * unit.adds.hits }
+            Odds {
+                waveform: odds.waveform + activity * unit.adds.waveform,
+                hits: odds.hits + activity * unit.adds.hits,
+            }
         })
     }
 }

@@ -42,6 +42,8 @@ pub struct Ntia {
     correlation: WindowedCorrelation,
     /// Each signal's mean power over the last few seconds.
     power: [f32; 2],
+    /// The highest that each has been, which stands for section 7.2.1's nominal level.
+    nominal_power: [f32; 2],
     samples: usize,
     stage: Stage,
     coarse: (i64, f32),
@@ -88,6 +90,7 @@ impl Ntia {
             filters: [Biquad::odd_butterworth(ENVELOPE_HZ, grid.rate_hz); 2],
             correlation: WindowedCorrelation::new(grid.rate_hz / b as f64, max_range_seconds),
             power: [0.0; 2],
+            nominal_power: [0.0; 2],
             samples: 0,
             stage: Stage::Idle,
             coarse: (0, 0.0),
@@ -104,8 +107,10 @@ impl Ntia {
 
     /// Does one slice. Returns false if there was none.
     fn step(&mut self, history: &History) -> bool {
+        let is_too_quiet = matches!(self.stage, Stage::Coarse(0)) && self.is_too_quiet();
         self.stage = match self.stage {
             Stage::Idle => return false,
+            Stage::Coarse(0) if is_too_quiet => Stage::Idle,
             Stage::Coarse(windowed::STEPS) => self.end_coarse(),
             Stage::Coarse(step) => {
                 self.correlation.step(step);
@@ -131,6 +136,13 @@ impl Ntia {
             }
         };
         true
+    }
+
+    /// Section 7.2.1: a window more than 30 dB below the nominal level is not measured, and more frames are awaited.
+    fn is_too_quiet(&mut self) -> bool {
+        let powers = self.correlation.window_powers();
+        self.nominal_power = [0, 1].map(|side| self.nominal_power[side].max(powers[side]));
+        powers.iter().zip(self.nominal_power).any(|(power, nominal)| *power < LEAST_POWER_SHARE * nominal)
     }
 
     /// Section 7.2.3.2.
@@ -214,6 +226,7 @@ impl Estimator for Ntia {
         self.filters.as_flattened_mut().iter_mut().for_each(Biquad::clear);
         self.correlation.restart(range_seconds);
         self.random.seed(1996);
+        self.nominal_power = [0.0; 2];
         (self.samples, self.power, self.stage, self.verdict) = (0, [0.0; 2], Stage::Idle, Err(Refusal::Listening));
     }
 

@@ -106,8 +106,8 @@ impl Refusal {
     }
 }
 
-/// Another delay that the signals support.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// Another delay that the signals support. It is saved with a lock, under these names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Candidate {
     pub delay_seconds: f64,
     pub inverted: bool,

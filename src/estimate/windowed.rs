@@ -75,6 +75,19 @@ impl WindowedCorrelation {
         self.frozen[0].len() >= self.window / 2
     }
 
+    /// The mean power of each envelope over the latest window.
+    pub fn window_powers(&self) -> [f32; 2] {
+        let length = self.window.min(self.envelopes.end() as usize) as i64;
+        [&self.envelopes.reference, &self.envelopes.main].map(|ring| {
+            let mut piece = [0.0; 256];
+            let energy_from = |start: i64| {
+                ring.read(start, &mut piece);
+                dot(&piece, &piece)
+            };
+            (ring.end() - length..ring.end()).step_by(256).map(energy_from).sum::<f32>() / length.max(1) as f32
+        })
+    }
+
     /// Does slice `step` of `STEPS`.
     pub fn step(&mut self, step: usize) {
         if step == 0 {

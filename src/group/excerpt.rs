@@ -5,9 +5,11 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use crate::dsp::ease;
 use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
-use crate::dsp::ring::Ring;
+use crate::dsp::phase_curve::PhaseCurve;
+use crate::dsp::ring::{History, Ring};
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::{dot, sum};
+use crate::estimate::phase::PhaseLearner;
 use crate::learn::Alignment;
 
 /// A passage lasts about 1.4 s.
@@ -64,7 +66,8 @@ impl Excerpt {
         let total_of = |track: usize| self.passages.iter().map(|passage| passage.weights[track]).sum::<f64>();
         let totals: Vec<f64> = (0..self.tracks).map(total_of).collect();
         let loss = |passage: &Passage| -> i64 {
-            let kept = passage.weights.iter().zip(&totals).map(|(weight, total)| 1.0 - weight / total.max(f64::MIN_POSITIVE));
+            let kept =
+                passage.weights.iter().zip(&totals).map(|(weight, total)| 1.0 - weight / total.max(f64::MIN_POSITIVE));
             // Whole numbers sum to the same in any order of the tracks.
             kept.map(|share| (-1e9 * (share + LEAST_KEPT_SHARE).ln()) as i64).sum()
         };
@@ -107,10 +110,31 @@ impl Excerpt {
         let samples = correction.delay_seconds * self.grid.rate_hz;
         let mut moved = vec![0.0; other.len()];
         Interpolator::prepare(REACH);
-        Interpolator::within(REACH).read(&signal, 0, if correction.from_hits { samples.round() } else { samples }, &mut moved);
-        let sum = |a: &[f32], b: &[f32]| a.chunks(CELL).zip(b.chunks(CELL)).map(|(a, b)| f64::from(dot(a, b))).sum::<f64>();
-        let scale = (sum(&moved, &moved) * sum(&other, &other)).sqrt() * if correction.is_inverted() { -1.0 } else { 1.0 };
+        Interpolator::within(REACH).read(
+            &signal,
+            0,
+            if correction.from_hits { samples.round() } else { samples },
+            &mut moved,
+        );
+        let sum =
+            |a: &[f32], b: &[f32]| a.chunks(CELL).zip(b.chunks(CELL)).map(|(a, b)| f64::from(dot(a, b))).sum::<f64>();
+        let scale =
+            (sum(&moved, &moved) * sum(&other, &other)).sqrt() * if correction.is_inverted() { -1.0 } else { 1.0 };
         (scale != 0.0).then(|| (sum(&moved, &other) / scale).clamp(-1.0, 1.0) as f32)
+    }
+
+    /// The phase that is left between a track and its reference once it is aligned. Flat if none can be learned.
+    pub fn phase(&self, track: usize, reference: usize, alignment: &Alignment) -> PhaseCurve {
+        /// About as long as a pair takes over it.
+        const PASSAGES: usize = 8;
+        let passages = self.loudest(track, PASSAGES);
+        let (reference, main) = (self.joined(reference, &passages), self.joined(track, &passages));
+        let (mut learner, mut history) = (PhaseLearner::new(self.grid), History::new(2 * PASSAGE_SAMPLES));
+        for (reference, main) in reference.chunks(self.grid.tick).zip(main.chunks(self.grid.tick)) {
+            history.push(reference, main);
+            learner.listen(&history, |_| alignment.delay_seconds, alignment.is_inverted());
+        }
+        std::iter::repeat_with(|| learner.fit()).flatten().next().unwrap_or(PhaseCurve::FLAT)
     }
 
     /// All of one track.

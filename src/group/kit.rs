@@ -89,7 +89,8 @@ fn shared_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) 
     let gap = |start: &i64| others.iter().map(|other| start - other - offset_samples).min_by_key(|gap| gap.abs());
     let furthest = grid.samples(FURTHEST_SECONDS) as i64;
     let gaps: Vec<i64> = starts.iter().filter_map(gap).filter(|gap| gap.abs() < furthest).collect();
-    let near = |gap: &i64| gaps.iter().filter(|other| other.abs_diff(*gap) < grid.samples(SAME_HIT_SECONDS) as u64).count();
+    let near =
+        |gap: &i64| gaps.iter().filter(|other| other.abs_diff(*gap) < grid.samples(SAME_HIT_SECONDS) as u64).count();
     gaps.iter().map(near).max().unwrap_or(0) as f32 / starts.len().min(others.len()).max(1) as f32
 }
 
@@ -99,7 +100,13 @@ pub fn are_same_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples:
 
 impl<'a> Kit<'a> {
     /// The drums of the tracks in `set`, as all in `pool` hear them. `None` if those are not of a struck source.
-    pub fn of(excerpt: &Excerpt, tracks: &'a [Track], relations: &Relations, set: &[usize], pool: &[usize]) -> Option<Self> {
+    pub fn of(
+        excerpt: &Excerpt,
+        tracks: &'a [Track],
+        relations: &Relations,
+        set: &[usize],
+        pool: &[usize],
+    ) -> Option<Self> {
         let grid = excerpt.grid;
         let struck_share = |track: &usize| {
             let sources = tracks[*track].strikes.sources.iter().take(SOURCES_PER_TRACK);
@@ -183,7 +190,8 @@ impl<'a> Kit<'a> {
 
     fn others_than<'b>(&'b self, drum: &'b Drum, reference: usize) -> impl Iterator<Item = &'b Drum<'a>> {
         self.drums.iter().filter(move |other| {
-            let change_db = |track: &usize| drum.decibels_over(*track, reference) - other.decibels_over(*track, reference);
+            let change_db =
+                |track: &usize| drum.decibels_over(*track, reference) - other.decibels_over(*track, reference);
             self.tracks.iter().any(|track| change_db(track).abs() > OTHER_DRUM_DB)
         })
     }

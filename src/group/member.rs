@@ -132,7 +132,9 @@ impl Ensemble<'_> {
         let placement = Placement {
             role,
             reference: Some(self.tracks[self.reference].index),
-            alignment: answer.as_ref().map(|answer| Alignment::new(&answer.estimate, self.excerpt.grid.input_rate_hz())),
+            alignment: answer
+                .as_ref()
+                .map(|answer| Alignment::new(&answer.estimate, self.excerpt.grid.input_rate_hz())),
             inverts_in_place: in_place < THIN_CORRELATION,
             portrait: answer.as_ref().and_then(|answer| self.portrait(&history, answer)).map(Box::new),
         };
@@ -170,12 +172,23 @@ impl Ensemble<'_> {
             Role::Close => (Role::Close, self.with_second_opinion(applicant, Answer::of(grid, &hits))),
             role => {
                 let snare = kit.snare(track, self.reference).and_then(|snare| self.by_drum(snare, track, history));
-                (role, snare.filter(|snare| snare.estimate.confidence >= LEAST_CONFIDENCE).or_else(|| self.by_waveform(track).ok()))
+                (
+                    role,
+                    snare
+                        .filter(|snare| snare.estimate.confidence >= LEAST_CONFIDENCE)
+                        .or_else(|| self.by_waveform(track).ok()),
+                )
             }
         }
     }
 
-    fn overhead_cues(&self, kit: &Kit, applicant: &Applicant, selectivity_db: f32, own_ms: Option<f32>) -> OverheadCues {
+    fn overhead_cues(
+        &self,
+        kit: &Kit,
+        applicant: &Applicant,
+        selectivity_db: f32,
+        own_ms: Option<f32>,
+    ) -> OverheadCues {
         let track = applicant.track;
         OverheadCues {
             base: 1.0,
@@ -241,7 +254,8 @@ impl Ensemble<'_> {
     /// As a pair is measured, over the passages in which the track is loudest.
     fn by_waveform(&self, track: usize) -> Result<Answer, Refusal> {
         let passages = self.excerpt.loudest(self.tracks[track].index, WAVEFORM_PASSAGES);
-        let [reference, main] = [self.reference, track].map(|one| self.excerpt.joined(self.tracks[one].index, &passages));
+        let [reference, main] =
+            [self.reference, track].map(|one| self.excerpt.joined(self.tracks[one].index, &passages));
         let estimate = measure(Grid::for_rate(self.excerpt.grid.rate_hz), self.range_seconds, &reference, &main)?;
         // The passages' clock is not the recording's.
         Ok(Answer { estimate: Estimate { drift_ppm: None, at_seconds: 0.0, ..estimate }, starts: Vec::new() })
@@ -264,7 +278,8 @@ impl Ensemble<'_> {
 }
 
 fn measure(grid: Grid, range_seconds: f64, reference: &[f32], main: &[f32]) -> Verdict {
-    let (mut auto, mut listener) = (Auto::new(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
+    let (mut auto, mut listener) =
+        (Auto::new(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
     auto.restart(range_seconds, &listener.history);
     let mut learning = Learning::default();
     for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {

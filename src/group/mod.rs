@@ -48,6 +48,7 @@ pub enum Reason {
     /// It hears the group, but no delay stands out.
     Unclear,
     Asked,
+    Undone,
 }
 
 /// What the user says that a track is.
@@ -108,18 +109,21 @@ impl Role {
     }
 
     /// What is taken out of a track with this role.
-    pub fn correction(self, wish: Wish, alignment: Option<Alignment>, inverts_in_place: bool) -> Option<Alignment> {
+    pub fn correction(self, wish: Wish, alignment: Option<&Alignment>, inverts_in_place: bool) -> Option<&Alignment> {
+        const IN_PLACE: Alignment = Alignment { inverted: Some(false), ..Alignment::NONE };
+        const INVERTED_IN_PLACE: Alignment = Alignment { inverted: Some(true), ..Alignment::NONE };
         match (self.wished(wish), alignment) {
             (Self::Reference | Self::None(_), _) => None,
             (Self::Room, Some(alignment)) if wish == Wish::AlignedRoom => Some(alignment),
-            (Self::Room, _) => Some(Alignment { inverted: Some(inverts_in_place), ..Alignment::default() }),
+            (Self::Room, _) => Some(if inverts_in_place { &INVERTED_IN_PLACE } else { &IN_PLACE }),
             (Self::Close | Self::Overhead, _) => alignment,
         }
     }
 }
 
 impl Reason {
-    pub const ALL: [Self; 5] = [Self::Silent, Self::Unrelated, Self::NeverPlayed, Self::Unclear, Self::Asked];
+    pub const ALL: [Self; 6] =
+        [Self::Silent, Self::Unrelated, Self::NeverPlayed, Self::Unclear, Self::Asked, Self::Undone];
 
     /// The `status` of the JSON reports, and the reason in a saved state.
     pub fn key(self) -> &'static str {
@@ -129,6 +133,7 @@ impl Reason {
             Self::NeverPlayed => "never_played",
             Self::Unclear => Refusal::Ambiguous.key(),
             Self::Asked => "left_alone",
+            Self::Undone => "undone",
         }
     }
 
@@ -139,6 +144,7 @@ impl Reason {
             Self::NeverPlayed => "Its own drum never played; it hears only bleed",
             Self::Unclear => "It hears the group, but no single delay stands out",
             Self::Asked => "Its Role is Leave alone",
+            Self::Undone => "The alignment was undone",
         }
     }
 }
@@ -149,6 +155,6 @@ impl Placement {
     }
 
     pub fn correction(&self, wish: Wish) -> Option<Alignment> {
-        self.role.correction(wish, self.alignment, self.inverts_in_place)
+        self.role.correction(wish, self.alignment.as_ref(), self.inverts_in_place).copied()
     }
 }

@@ -32,7 +32,8 @@ fn correlation(one: &[f32], other: &[f32]) -> f32 {
 /// Each close microphone is checked against the first one on its drum: the one that hears the drum soonest.
 pub fn reconcile(ensemble: &Ensemble, members: &mut [Member]) {
     let grid = ensemble.excerpt.grid;
-    let delay_samples = |member: &Member| Some((member.placement.alignment?.delay_seconds * grid.rate_hz).round() as i64);
+    let delay_samples =
+        |member: &Member| Some((member.placement.alignment?.delay_seconds * grid.rate_hz).round() as i64);
     members.sort_by_key(delay_samples);
     for index in 1..members.len() {
         let (earlier, [second, ..]) = members.split_at_mut(index) else { continue };
@@ -60,7 +61,8 @@ fn make_full(ensemble: &Ensemble, first: &Member, second: &mut Member) {
     let with_partner = |step: usize, inverted: bool| {
         sign_of(inverted) * sign_of(fixed.is_inverted()) * correlation(&own[step..][..length], &partner)
     };
-    let with_reference = |step: usize, inverted: bool| sign_of(inverted) * correlation(&own[step..][..length], &reference);
+    let with_reference =
+        |step: usize, inverted: bool| sign_of(inverted) * correlation(&own[step..][..length], &reference);
     if with_partner(slack, alignment.is_inverted()) >= 0.0 {
         return;
     }

@@ -44,7 +44,11 @@ impl Relations {
             let reach = (range_samples / track.outline_factor + 1).min(bins / 2) as i64;
             let relation_to = |(other, other_energy): (&Track, &f32)| {
                 let mut cross = zeros(bins);
-                track.spectra.iter().zip(&other.spectra).for_each(|(own, other)| add_cross(&mut cross, 1.0, own, other));
+                track
+                    .spectra
+                    .iter()
+                    .zip(&other.spectra)
+                    .for_each(|(own, other)| add_cross(&mut cross, 1.0, own, other));
                 let curve = fft.inverse(&cross);
                 let lag = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
                 let height = at_lag(curve, lag).abs();

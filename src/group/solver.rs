@@ -117,7 +117,8 @@ impl Solver<'_> {
             is_linked: set.contains(&track),
             shortfall: odds_of(reference).zip(odds_of(track)).map_or(f32::MAX, |(best, own)| best - own),
         };
-        let others = self.pool.iter().copied().filter(|track| *track != reference && self.wish(*track) != Wish::Reference);
+        let others =
+            self.pool.iter().copied().filter(|track| *track != reference && self.wish(*track) != Wish::Reference);
         let applicants: Vec<Applicant> = others.filter(is_offered).map(applicant).collect();
         let ensemble = Ensemble {
             excerpt: task.excerpt,

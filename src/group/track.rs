@@ -56,7 +56,9 @@ impl Track {
             outline_factor: outline.factor,
             brightness_db: mean_db(&mut cells().map(|cell| treble(cell) / top)),
             density_db: mean_db(&mut powers.iter().map(|power| power / top)),
-            treble_db: 10.0 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE).log10(),
+            treble_db: 10.0
+                * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE)
+                    .log10(),
             strikes: strikes(excerpt.grid, &Ring::holding(signal)),
         }
     }

@@ -23,6 +23,22 @@ pub struct Alignment {
 }
 
 impl Alignment {
+    pub const NONE: Self = Self {
+        delay_seconds: 0.0,
+        uncertainty_seconds: 0.0,
+        inverted: None,
+        confidence: 0.0,
+        repeats: false,
+        from_hits: false,
+        phase: None,
+    };
+
+    /// A drum's delay is not known to a sample, and a whole shift keeps every sample as it was.
+    pub fn with_whole_drum_delay(self, rate_hz: f64) -> Self {
+        let whole_seconds = (self.delay_seconds * rate_hz).round() / rate_hz;
+        Self { delay_seconds: if self.from_hits { whole_seconds } else { self.delay_seconds }, ..self }
+    }
+
     /// For audio at `rate_hz`, on whose samples it is put where the measurement allows.
     pub fn new(estimate: &Estimate, rate_hz: f64) -> Self {
         let Estimate { uncertainty_seconds, inverted, confidence, repeats, from_hits, .. } = *estimate;

@@ -109,8 +109,13 @@ mod tests {
     fn lining_up_a_copy_gains_3_db_and_cancelling_it_loses_all() {
         let noise = signals::noise(POINTS, 1);
         let reference: [i16; POINTS] = std::array::from_fn(|point| (5e4 * noise[point]) as i16);
-        let portrait =
-            Portrait { rate_hz: 24_000.0, delay_seconds: 0.004, hits: 1, reference, main: reference.map(|value| -value) };
+        let portrait = Portrait {
+            rate_hz: 24_000.0,
+            delay_seconds: 0.004,
+            hits: 1,
+            reference,
+            main: reference.map(|value| -value),
+        };
         let gain_db = |inverted: bool| {
             let correction = Alignment { delay_seconds: 0.004, inverted: Some(inverted), ..Alignment::default() };
             Benefit::of(&portrait, &correction).gain_db()

@@ -5,12 +5,14 @@ use std::f64::consts::FRAC_PI_2;
 use super::Moments;
 use crate::dsp::SILENCE;
 use crate::dsp::listener::Pair;
-use crate::dsp::vector::peak;
+use crate::dsp::vector::{peak, sum_two};
 
 /// A reading outlasts a silence this short, so that it does not flicker between notes.
 const HOLD_SECONDS: f64 = 0.3;
 /// The first moments of a sound are too few samples for a lowest value to be held.
 const SETTLE_SECONDS: f64 = 0.15;
+/// What changes slowly is worked out at every so many pushes. A prime keeps that out of step with any cycle.
+const SLOW_PUSHES: usize = 7;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Formula {
@@ -30,34 +32,60 @@ impl Formula {
 }
 
 /// Every recursion is `rho += gamma * (delta - beta * rho)`. The paper fixes gamma, so that the speed depends on the
-/// level (equation 46); here it is divided by the running mean of beta, which gives each formula the same time.
+/// level (equation 46). Dividing it by the running mean of beta gives each formula the same time, and makes rho the
+/// ratio of two running sums: so no sample takes a division or a root, and only a reading does.
 pub struct Tracker {
     rate_hz: f64,
     formula: Formula,
-    /// What is left of the past after a sample.
+    time_seconds: f64,
+    /// What is left of the past after a push of so many samples.
     keep: f64,
+    keep_samples: usize,
     moments: Moments,
-    rho: f64,
+    delta_sum: f64,
     beta_sum: f64,
+    /// Equation 6's balance, which keeps the levels from moving the recursive reading, and its inverse.
+    alpha: f64,
+    inverse_alpha: f64,
+    pushes: usize,
     heard_samples: usize,
     silent_samples: usize,
 }
 
 impl Tracker {
     pub fn new(rate_hz: f64) -> Self {
-        let (formula, moments) = Default::default();
-        Self { rate_hz, formula, keep: 0.0, moments, rho: 0.0, beta_sum: 0.0, heard_samples: 0, silent_samples: 0 }
+        Self {
+            rate_hz,
+            formula: Formula::Exact,
+            time_seconds: 0.0,
+            keep: 0.0,
+            keep_samples: 0,
+            moments: Moments::default(),
+            delta_sum: 0.0,
+            beta_sum: 0.0,
+            alpha: 1.0,
+            inverse_alpha: 1.0,
+            pushes: 0,
+            heard_samples: 0,
+            silent_samples: 0,
+        }
     }
 
     pub fn configure(&mut self, formula: Formula, time_seconds: f64) {
-        if formula != self.formula {
+        if std::mem::replace(&mut self.formula, formula) != formula {
             self.clear();
         }
-        (self.formula, self.keep) = (formula, (-1.0 / (time_seconds * self.rate_hz)).exp());
+        if std::mem::replace(&mut self.time_seconds, time_seconds) != time_seconds {
+            self.keep_samples = 0;
+        }
     }
 
     pub fn clear(&mut self) {
-        (self.moments, self.rho, self.beta_sum, self.heard_samples) = Default::default();
+        self.moments = Moments::default();
+        self.delta_sum = 0.0;
+        self.beta_sum = 0.0;
+        self.pushes = 0;
+        self.heard_samples = 0;
     }
 
     /// Takes a tick or so of two signals without DC.
@@ -68,38 +96,57 @@ impl Tracker {
             if self.silent_samples as f64 > HOLD_SECONDS * self.rate_hz {
                 return self.clear();
             }
-            if self.moments.correlation().is_none() {
+            if self.heard_samples == 0 {
                 return;
             }
         } else {
-            (self.heard_samples, self.silent_samples) = (self.heard_samples.saturating_add(length), 0);
+            self.heard_samples = self.heard_samples.saturating_add(length);
+            self.silent_samples = 0;
         }
-        self.moments.add(self.keep.powi(length as i32), &Moments::of(pair));
-        // Equation 6: the balance is taken out, so that it cannot move the reading.
-        let alpha = (self.moments.power[1] / self.moments.power[0]).sqrt().clamp(1e-9, 1e9);
-        let sign = |value: f64| f64::from(i8::from(value > 0.0) - i8::from(value < 0.0));
-        match self.formula {
-            Formula::Exact => {}
-            Formula::Recursive => self.recurse(pair, |x, y| (2.0 * x * y, alpha * x * x + y * y / alpha)),
-            Formula::Sign => self.recurse(pair, |x, y| (sign(x * y), sign(x * y).abs())),
-            Formula::Relay => self.recurse(pair, |x, y| (y * sign(x), y.abs())),
-            Formula::Modulus => self.recurse(pair, |x, y| (x * y, (x * y).abs())),
+        if std::mem::replace(&mut self.keep_samples, length) != length {
+            self.keep = (-(length as f64) / (self.time_seconds * self.rate_hz)).exp();
+        }
+        let is_slow_turn = self.pushes.is_multiple_of(SLOW_PUSHES);
+        self.pushes += 1;
+        let [x, y] = pair;
+        // The sign of `a`, times `b`.
+        let signed = |a: f32, b: f32| if a == 0.0 { 0.0 } else { f32::from_bits(b.to_bits() ^ a.to_bits() & 1 << 31) };
+        let (delta, beta) = match self.formula {
+            Formula::Exact => return self.moments.add(self.keep, &Moments::of(pair)),
+            Formula::Recursive => return self.recurse(pair, is_slow_turn),
+            Formula::Sign => sum_two(x, y, |x, y| signed(x * y, 1.0), |delta, _| delta.abs()),
+            Formula::Relay => sum_two(x, y, signed, |_, y| y.abs()),
+            Formula::Modulus => sum_two(x, y, |x, y| x * y, |delta, _| delta.abs()),
+        };
+        self.add(delta.into(), beta.into());
+        // These formulas need no powers, and the mono loss needs only a sample of them.
+        if is_slow_turn {
+            self.moments.add(self.keep.powi(SLOW_PUSHES as i32), &Moments::of(pair));
         }
     }
 
-    #[inline(always)]
-    fn recurse(&mut self, [x, y]: Pair, delta_and_beta: impl Fn(f64, f64) -> (f64, f64)) {
-        for (x, y) in x.iter().zip(y) {
-            let (delta, beta) = delta_and_beta(f64::from(*x), f64::from(*y));
-            self.beta_sum = self.keep * self.beta_sum + beta + 1e-100;
-            let gamma = 1.0 / self.beta_sum;
-            self.rho = self.rho * (1.0 - gamma * beta) + gamma * delta;
+    fn add(&mut self, delta: f64, beta: f64) {
+        self.delta_sum = self.keep * self.delta_sum + delta;
+        self.beta_sum = self.keep * self.beta_sum + beta;
+    }
+
+    fn recurse(&mut self, pair: Pair, is_slow_turn: bool) {
+        let new = Moments::of(pair);
+        self.moments.add(self.keep, &new);
+        if is_slow_turn {
+            self.alpha = (self.moments.power[1] / self.moments.power[0]).sqrt().clamp(1e-9, 1e9);
+            self.inverse_alpha = 1.0 / self.alpha;
         }
+        self.add(2.0 * new.cross, self.alpha * new.power[0] + self.inverse_alpha * new.power[1]);
+    }
+
+    fn rho(&self) -> f64 {
+        (self.delta_sum / self.beta_sum.max(f64::MIN_POSITIVE)).clamp(-1.0, 1.0)
     }
 
     /// The correlation coefficient; `None` with no signal.
     pub fn reading(&self) -> Option<f32> {
-        let (exact, rho) = (self.moments.correlation()?, self.rho.clamp(-1.0, 1.0));
+        let (exact, rho) = (self.moments.correlation()?, self.rho());
         Some(match self.formula {
             Formula::Exact => exact,
             Formula::Recursive | Formula::Relay => rho as f32,
@@ -148,7 +195,7 @@ mod tests {
             tracker.push([&x, &y]);
             tracker.reading().unwrap()
         });
-        (readings.collect(), tracker.rho)
+        (readings.collect(), tracker.rho())
     }
 
     #[test]

@@ -29,10 +29,8 @@ pub fn link() -> (AudioEnd, EditorEnd) {
 }
 
 impl AudioEnd {
-    pub fn pass_commands(&self, engine: &mut Engine) {
-        while let Some(command) = self.commands.pop() {
-            engine.command(command);
-        }
+    pub fn next_command(&self) -> Option<Command> {
+        self.commands.pop()
     }
 
     /// Returns whether there is anything new to paint.

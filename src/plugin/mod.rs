@@ -1,6 +1,11 @@
-//! What a host sees: the parameters and the saved state; and the link between the audio thread and the editor.
+//! What a host sees, and what it is owed; the link between the audio thread and the editor; and the meeting of a
+//! group's members.
 
+pub mod instance;
 pub mod link;
+pub mod meeting;
 pub mod params;
+pub mod service;
 pub mod state;
+pub mod store;
 mod text;

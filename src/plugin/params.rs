@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering;
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::*;
 
-use super::state::LockStore;
+use super::store::LockStore;
 use super::text;
-use crate::engine::settings::{self, Formula, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Settings};
+use crate::engine::settings::{self, Formula, Letter, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Settings, Wish};
 use crate::probe::pilot::CODES;
 
 /// Declares a parameter's choices, each with its saved id, its name, and what it means to the engine.
@@ -83,6 +83,25 @@ choices!(SidechainTiming -> Option<bool> {
     Aligned "aligned" "Aligned" => Some(false),
     Late "late" "Late" => Some(true),
 });
+choices!(Group -> Option<Letter> {
+    Off "off" "Off" => None,
+    A "a" "A" => Some(Letter(0)),
+    B "b" "B" => Some(Letter(1)),
+    C "c" "C" => Some(Letter(2)),
+    D "d" "D" => Some(Letter(3)),
+    E "e" "E" => Some(Letter(4)),
+    F "f" "F" => Some(Letter(5)),
+    G "g" "G" => Some(Letter(6)),
+    H "h" "H" => Some(Letter(7)),
+});
+choices!(Role -> Wish {
+    Auto "auto" "Auto" => Wish::Auto,
+    Reference "reference" "Reference" => Wish::Reference,
+    Close "close" "Close" => Wish::Close,
+    Room "room" "Room" => Wish::Room,
+    AlignedRoom "aligned_room" "Aligned room" => Wish::AlignedRoom,
+    LeaveAlone "leave_alone" "Leave alone" => Wish::LeaveAlone,
+});
 
 #[derive(Params)]
 pub struct Parameters {
@@ -121,13 +140,20 @@ pub struct Parameters {
     pub sidechain_timing: EnumParam<SidechainTiming>,
     #[id = "bypass"]
     pub bypass: BoolParam,
+    #[id = "group"]
+    pub group: EnumParam<Group>,
+    #[id = "role"]
+    pub role: EnumParam<Role>,
 
     #[persist = "lock"]
     pub lock: LockStore,
+    /// The group writes it. It is saved so that a member has it from its first sample on.
+    #[persist = "group_latency"]
+    pub group_latency_seconds: AtomicCell<f64>,
     /// In points. The editor writes it when it is resized.
     #[persist = "editor_size"]
     pub editor_size: AtomicCell<Option<(u16, u16)>>,
-    /// For an offset that is typed in samples. Written on activation.
+    /// Written on activation.
     rate_hz: Arc<AtomicF32>,
 }
 
@@ -158,8 +184,7 @@ impl Default for Parameters {
             .with_string_to_value(Arc::new(move |typed| text::offset_ms(typed, typed_rate_hz.load(Ordering::Relaxed)))),
             phase: EnumParam::new("Phase", Phase::Off),
             relearn: BoolParam::new("Relearn", false),
-            // Automation must not be able to sound the tones in a bounce.
-            probe: EnumParam::new("Probe", Probe::Off).non_automatable(),
+            probe: EnumParam::new("Probe", Probe::Off),
             tones_level_db: level("Tones level", defaults.tones_level_db, -60.0, -15.0),
             pilot_level_db: level("Pilot level", defaults.pilot_level_db, -100.0, -50.0),
             pilot_code: IntParam::new("Pilot code", 1, IntRange::Linear { min: 1, max: CODES.into() }),
@@ -169,7 +194,10 @@ impl Default for Parameters {
             meter_formula: EnumParam::new("Meter formula", MeterFormula::Exact),
             sidechain_timing: EnumParam::new("Sidechain timing", SidechainTiming::Auto),
             bypass: BoolParam::new("Bypass", false).make_bypass(),
+            group: EnumParam::new("Group", Group::Off),
+            role: EnumParam::new("Role", Role::Auto),
             lock: LockStore::default(),
+            group_latency_seconds: AtomicCell::new(0.0),
             editor_size: AtomicCell::new(None),
             rate_hz,
         }
@@ -185,6 +213,14 @@ fn within_range(parameter: &FloatParam) -> f32 {
 impl Parameters {
     pub fn set_rate(&self, rate_hz: f32) {
         self.rate_hz.store(rate_hz, Ordering::Relaxed);
+    }
+
+    pub fn letter(&self) -> Option<Letter> {
+        self.group.value().meaning()
+    }
+
+    pub fn rate_hz(&self) -> f64 {
+        self.rate_hz.load(Ordering::Relaxed).into()
     }
 
     pub fn settings(&self, watched: bool) -> Settings {
@@ -205,6 +241,9 @@ impl Parameters {
             meter_formula: self.meter_formula.value().meaning(),
             sidechain_late: self.sidechain_timing.value().meaning(),
             bypass: self.bypass.value(),
+            group: self.letter(),
+            wish: self.role.value().meaning(),
+            group_latency_seconds: self.group_latency_seconds.load().clamp(0.0, MAX_RANGE_SECONDS + MAX_OFFSET_SECONDS),
             watched,
         }
     }

@@ -1,17 +1,19 @@
-//! The lock in the saved state, and its way to and from the audio thread.
+//! A lock and its evidence as they are saved.
 
-use std::sync::{Mutex, PoisonError};
-
-use crossbeam::queue::ArrayQueue;
-use nice_plug::params::persist::PersistentField;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use nice_plug::plugin::{ParamValue, PluginState};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use triple_buffer::{Input, Output, triple_buffer};
 
+use crate::dsp::grid::RATES_HZ;
 use crate::dsp::phase_curve::PhaseCurve;
-use crate::engine::lock::{Lock, MAX_DELAY_SECONDS, Origin};
-use crate::engine::settings::Compare;
+use crate::engine::evidence::Evidence;
+use crate::engine::lock::{Lock, MAX_DELAY_SECONDS, Origin, Place};
+use crate::engine::settings::{Compare, Letter};
+use crate::estimate::portrait::{POINTS, Portrait};
+use crate::estimate::verdict::{Candidate, Explanation, MatchCurve};
+use crate::group::{Reason, Role};
 use crate::learn::Alignment;
 
 /// Later formats may add keys, but these keep their meaning, so an older plugin reads a newer lock.
@@ -37,32 +39,151 @@ struct SavedLock {
     #[serde(default)]
     from_hits: bool,
     probed_at_hz: Option<f64>,
+    group: Option<SavedPlace>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedPlace {
+    letter: char,
+    role: String,
+    reason: Option<String>,
+    is_measured: bool,
+    inverts_in_place: bool,
+}
+
+/// The waveforms are 16-bit little-endian, in Base64.
+#[derive(Serialize, Deserialize)]
+struct SavedPortrait {
+    rate_hz: f64,
+    delay_seconds: f64,
+    hits: usize,
+    reference: String,
+    main: String,
+}
+
+/// The values are one byte each, in Base64.
+#[derive(Serialize, Deserialize)]
+struct SavedCurve {
+    from_seconds: f64,
+    to_seconds: f64,
+    values: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedExplanation {
+    whole_range: SavedCurve,
+    close_up: SavedCurve,
+    candidates: Vec<Candidate>,
+}
+
+impl SavedPlace {
+    fn of(Place { letter, role, is_measured, inverts_in_place }: Place) -> Self {
+        let reason = if let Role::None(reason) = role { Some(reason.key().to_owned()) } else { None };
+        Self { letter: letter.name(), role: role.key().to_owned(), reason, is_measured, inverts_in_place }
+    }
+
+    fn place(&self) -> Option<Place> {
+        let reason = Reason::ALL.into_iter().find(|reason| Some(reason.key()) == self.reason.as_deref());
+        let role =
+            [Role::Reference, Role::Close, Role::Overhead, Role::Room].into_iter().find(|role| role.key() == self.role);
+        Some(Place {
+            letter: (0..Letter::COUNT).map(Letter).find(|letter| letter.name() == self.letter)?,
+            role: role.unwrap_or(Role::None(reason.unwrap_or(Reason::Unrelated))),
+            is_measured: self.is_measured,
+            inverts_in_place: self.inverts_in_place,
+        })
+    }
+}
+
+fn is_delay(seconds: f64) -> bool {
+    seconds.abs() <= MAX_DELAY_SECONDS
+}
+
+impl SavedPortrait {
+    fn of(Portrait { rate_hz, delay_seconds, hits, reference, main }: &Portrait) -> Self {
+        let text = |points: &[i16; POINTS]| STANDARD.encode(points.map(i16::to_le_bytes).as_flattened());
+        Self {
+            rate_hz: *rate_hz,
+            delay_seconds: *delay_seconds,
+            hits: *hits,
+            reference: text(reference),
+            main: text(main),
+        }
+    }
+
+    fn portrait(self) -> Option<Portrait> {
+        let points = |text: &str| {
+            let bytes = STANDARD.decode(text).ok()?;
+            Some(<[[u8; 2]; POINTS]>::try_from(bytes.as_chunks().0).ok()?.map(i16::from_le_bytes))
+        };
+        let Self { rate_hz, delay_seconds, hits, .. } = self;
+        let portrait =
+            Portrait { rate_hz, delay_seconds, hits, reference: points(&self.reference)?, main: points(&self.main)? };
+        (RATES_HZ.contains(&rate_hz) && is_delay(delay_seconds)).then_some(portrait)
+    }
+}
+
+impl SavedCurve {
+    fn of(MatchCurve { from_seconds, to_seconds, values }: &MatchCurve) -> Self {
+        let values = STANDARD.encode(values.map(|value| (255.0 * value).round() as u8));
+        Self { from_seconds: *from_seconds, to_seconds: *to_seconds, values }
+    }
+
+    fn curve(&self) -> Option<MatchCurve> {
+        let Self { from_seconds, to_seconds, .. } = *self;
+        let values =
+            Vec::from_iter(STANDARD.decode(&self.values).ok()?.into_iter().map(|byte| f32::from(byte) / 255.0));
+        let curve = MatchCurve { from_seconds, to_seconds, values: values.try_into().ok()? };
+        (is_delay(from_seconds) && is_delay(to_seconds) && to_seconds - from_seconds > 1e-4).then_some(curve)
+    }
+}
+
+impl SavedExplanation {
+    fn of(Explanation { whole_range, close_up, candidates }: &Explanation) -> Self {
+        let candidates = candidates.iter().flatten().copied().collect();
+        Self { whole_range: SavedCurve::of(whole_range), close_up: SavedCurve::of(close_up), candidates }
+    }
+
+    fn explanation(self) -> Option<Explanation> {
+        let (whole_range, close_up) = (self.whole_range.curve()?, self.close_up.curve()?);
+        let mut candidates = self.candidates.into_iter().filter(|candidate| is_delay(candidate.delay_seconds));
+        Some(Explanation { whole_range, close_up, candidates: std::array::from_fn(|_| candidates.next()) })
+    }
+}
+
+/// Evidence that makes no sense is dropped, and the lock stays.
+pub fn decode_evidence(value: &Value) -> Evidence {
+    Evidence {
+        portrait: SavedPortrait::deserialize(&value["portrait"]).ok().and_then(SavedPortrait::portrait),
+        explanation: SavedExplanation::deserialize(&value["explanation"]).ok().and_then(SavedExplanation::explanation),
+    }
 }
 
 const ORIGINS: [(Origin, &str); 3] =
     [(Origin::Measured, "measured"), (Origin::Chosen, "chosen"), (Origin::RoundTrip, "round_trip")];
 
-fn encode(lock: Option<&Lock>) -> Value {
-    let saved = lock.map(|Lock { alignment, origin, compare, probed_at_hz }| SavedLock {
+pub fn encode(lock: Option<&Lock>, evidence: &Evidence) -> Value {
+    let saved = lock.map(|lock @ Lock { alignment, origin, compare, probed_at_hz }| SavedLock {
         delay_seconds: alignment.delay_seconds,
         uncertainty_seconds: alignment.uncertainty_seconds,
         inverted: alignment.inverted,
         confidence: alignment.confidence,
         repeats: alignment.repeats,
-        origin: ORIGINS.iter().find(|(one, _)| one == origin).map_or("", |(_, name)| name).to_owned(),
+        origin: ORIGINS.iter().find(|(one, _)| one == origin).map_or("group", |(_, name)| name).to_owned(),
         left_right: *compare == Compare::LeftRight,
         phase_radians: alignment.phase.map(|curve| curve.0.to_vec()),
         from_hits: alignment.from_hits,
         probed_at_hz: *probed_at_hz,
+        group: lock.place().map(SavedPlace::of),
     });
-    json!({ "version": FORMAT_VERSION, "lock": saved })
+    let portrait = lock.and(evidence.portrait.as_ref()).map(SavedPortrait::of);
+    let explanation = lock.and(evidence.explanation.as_ref()).map(SavedExplanation::of);
+    json!({ "version": FORMAT_VERSION, "lock": saved, "portrait": portrait, "explanation": explanation })
 }
 
 /// What makes no sense is dropped: a curve alone, or the whole lock.
-fn decode(value: &Value) -> Option<Lock> {
-    let saved = SavedLock::deserialize(value.get("lock")?)
-        .ok()
-        .filter(|saved| saved.delay_seconds.abs() <= MAX_DELAY_SECONDS)?;
+pub fn decode(value: &Value) -> Option<Lock> {
+    let saved = SavedLock::deserialize(value.get("lock")?).ok().filter(|saved| is_delay(saved.delay_seconds))?;
     let phase = saved.phase_radians.filter(|points| points.iter().all(|radians| radians.abs() <= MAX_RADIANS));
     let alignment = Alignment {
         delay_seconds: saved.delay_seconds,
@@ -73,9 +194,10 @@ fn decode(value: &Value) -> Option<Lock> {
         from_hits: saved.from_hits,
         phase: phase.and_then(|points| points.try_into().ok()).map(PhaseCurve),
     };
+    let named = ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin);
     Some(Lock {
         alignment,
-        origin: ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin),
+        origin: saved.group.map_or(Some(named), |place| place.place().map(Origin::Group))?,
         compare: if saved.left_right { Compare::LeftRight } else { Compare::Sidechain },
         probed_at_hz: saved.probed_at_hz,
     })
@@ -86,84 +208,17 @@ pub fn repair(state: &mut PluginState) {
     if state.fields.get("lock").is_none_or(|text| serde_json::from_str::<Value>(text).is_err()) {
         state.fields.insert("lock".to_owned(), "null".to_owned());
     }
+    // A state from before there were groups is in none.
+    for (id, choice) in [("group", "off"), ("role", "auto")] {
+        state.params.entry(id.to_owned()).or_insert(ParamValue::String(choice.to_owned()));
+    }
+    state.fields.entry("group_latency".to_owned()).or_insert("0.0".to_owned());
     // Choices are saved by their ids; a bare index could be out of range.
     state.params.retain(|id, value| match value {
         ParamValue::I32(_) => id == "pilot_code",
         ParamValue::F32(number) => number.is_finite(),
         _ => true,
     });
-}
-
-/// A lock, with the count of the state loads that came before it.
-type Stamped = (u64, Option<Lock>);
-
-/// The mutexes are taken by the host's threads only, never by the audio thread.
-pub struct LockStore {
-    loaded: Mutex<Stamped>,
-    to_audio: ArrayQueue<Stamped>,
-    from_audio: Mutex<Output<Stamped>>,
-    unclaimed: Mutex<Option<Input<Stamped>>>,
-}
-
-impl Default for LockStore {
-    fn default() -> Self {
-        let (input, output) = triple_buffer(&(0, None));
-        Self {
-            loaded: Mutex::default(),
-            to_audio: ArrayQueue::new(1),
-            from_audio: Mutex::new(output),
-            unclaimed: Mutex::new(Some(input)),
-        }
-    }
-}
-
-impl LockStore {
-    /// The latest lock: the audio thread's, unless a load has not reached it yet.
-    pub fn current(&self) -> Option<Lock> {
-        let loaded = *self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
-        let published = *self.from_audio.lock().unwrap_or_else(PoisonError::into_inner).read();
-        if published.0 == loaded.0 { published.1 } else { loaded.1 }
-    }
-
-    /// The audio thread's end. There is only one.
-    pub fn claim(&self) -> Option<LockPort> {
-        let output = self.unclaimed.lock().unwrap_or_else(PoisonError::into_inner).take()?;
-        Some(LockPort { output, published: (0, None), loads: 0 })
-    }
-}
-
-impl PersistentField<'_, Value> for LockStore {
-    fn set(&self, value: Value) {
-        let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
-        *loaded = (loaded.0 + 1, decode(&value));
-        self.to_audio.force_push(*loaded);
-    }
-
-    fn map<F: Fn(&Value) -> R, R>(&self, read: F) -> R {
-        read(&encode(self.current().as_ref()))
-    }
-}
-
-pub struct LockPort {
-    output: Input<Stamped>,
-    published: Stamped,
-    loads: u64,
-}
-
-impl LockPort {
-    /// The lock of a state that has been loaded since the last call.
-    pub fn take_loaded(&mut self, store: &LockStore) -> Option<Option<Lock>> {
-        let (loads, lock) = store.to_audio.pop()?;
-        self.loads = loads;
-        Some(lock)
-    }
-
-    pub fn publish(&mut self, lock: Option<&Lock>) {
-        if self.published.0 != self.loads || self.published.1.as_ref() != lock {
-            self.published = (self.loads, lock.copied());
-            self.output.write(self.published);
-        }
-    }
 }
 
 #[cfg(test)]
@@ -173,7 +228,27 @@ mod tests {
     #[test]
     fn a_lock_comes_back_whole_through_text() {
         let phase = Some(PhaseCurve(std::array::from_fn(|point| (point as f32).sqrt())));
-        for (origin, _) in ORIGINS {
+        let place = Place {
+            letter: Letter(7),
+            role: Role::None(Reason::NeverPlayed),
+            is_measured: false,
+            inverts_in_place: true,
+        };
+        let curve =
+            MatchCurve { from_seconds: -0.1, to_seconds: 0.1, values: std::array::from_fn(|point| (point % 2) as f32) };
+        let candidate = Candidate { delay_seconds: 0.003, inverted: true, strength: 0.5 };
+        let points = std::array::from_fn(|point| 1000 - point as i16);
+        let evidence = Evidence {
+            portrait: Some(Portrait {
+                rate_hz: 24_000.0,
+                delay_seconds: 0.01,
+                hits: 3,
+                reference: points,
+                main: points.map(|point| -point),
+            }),
+            explanation: Some(Explanation { whole_range: curve, close_up: curve, candidates: [Some(candidate); _] }),
+        };
+        for origin in [Origin::Measured, Origin::Chosen, Origin::RoundTrip, Origin::Group(place)] {
             let alignment = Alignment {
                 delay_seconds: -0.1 / 3.0,
                 inverted: Some(true),
@@ -183,7 +258,8 @@ mod tests {
                 ..Alignment::default()
             };
             let lock = Lock { origin, probed_at_hz: Some(44_100.0), ..Lock::of(alignment) };
-            assert_eq!(decode(&serde_json::from_str(&encode(Some(&lock)).to_string()).unwrap()), Some(lock));
+            let saved = serde_json::from_str(&encode(Some(&lock), &evidence).to_string()).unwrap();
+            assert_eq!((decode(&saved), decode_evidence(&saved)), (Some(lock), evidence));
         }
     }
 
@@ -192,17 +268,5 @@ mod tests {
         let newer = json!({"version": 9, "lock": {"delay_seconds": 0.5, "origin": "dreamt", "phase_radians": [1.0], "more": 1}});
         assert_eq!(decode(&newer), Some(Lock::of(Alignment { delay_seconds: 0.5, ..Alignment::default() })));
         assert_eq!(decode(&json!({"lock": {"delay_seconds": 1e9}})), None);
-    }
-
-    #[test]
-    fn a_save_between_a_load_and_the_next_block_keeps_the_loaded_lock() {
-        let (store, lock) =
-            (LockStore::default(), |delay_seconds| Some(Lock::of(Alignment { delay_seconds, ..Alignment::default() })));
-        let mut port = store.claim().unwrap();
-        store.set(encode(lock(1.0).as_ref()));
-        port.publish(lock(2.0).as_ref());
-        assert_eq!((store.current(), port.take_loaded(&store)), (lock(1.0), Some(lock(1.0))));
-        port.publish(lock(3.0).as_ref());
-        assert_eq!(store.current(), lock(3.0));
     }
 }

@@ -1,6 +1,7 @@
 //! Builds the plugin with the framework's faults mended, and wraps it as VST3 and CLAP.
 
 use std::path::PathBuf;
+use std::process::Command;
 
 use anyhow::Result;
 
@@ -12,15 +13,16 @@ pub fn bundled(name: &str) -> PathBuf {
     shell::target().join("bundled").join(name)
 }
 
-/// The value for cargo's `--config` that puts the mended crates in.
-pub fn mends_config() -> Result<String> {
+/// Makes a cargo command use the mended crates, and export the plugins.
+pub fn with_mends(cargo: &mut Command) -> Result<&mut Command> {
     // Unlike a patch, a path override leaves Cargo.lock alone. A JSON list of strings is a TOML one too.
-    Ok(format!("paths={}", serde_json::to_string(&mends::mended_crates()?)?))
+    let paths = format!("paths={}", serde_json::to_string(&mends::mended_crates()?)?);
+    Ok(cargo.args(["--config", &paths]).env("COINCIDE_MENDED", "1"))
 }
 
 /// Builds the package with the mends. `arguments` go to `cargo build`.
 pub fn build(arguments: &[String]) -> Result<()> {
-    shell::run(shell::cargo().args(["build", "--package=coincide", "--config", &mends_config()?]).args(arguments))
+    shell::run(with_mends(shell::cargo().args(["build", "--package=coincide"]))?.args(arguments))
 }
 
 pub fn bundle(arguments: &[String]) -> Result<()> {

@@ -9,11 +9,15 @@ use anyhow::{Context, Result, ensure};
 use crate::shell;
 
 /// In a file: the text to find, how often it must occur, and what replaces it. `$0` stands for the text found.
+/// With no text to find, the file is a new one.
 type Mend = (&'static str, &'static str, usize, &'static str);
 
 const BUFFERS: &str = "src/wrapper/util/buffer_management.rs";
 const CLAP: &str = "src/wrapper/clap/wrapper.rs";
 const VST3: &str = "src/wrapper/vst3/wrapper.rs";
+const VST3_INNER: &str = "src/wrapper/vst3/inner.rs";
+const VST3_MODULE: &str = "src/wrapper/vst3.rs";
+const X11_EVENTS: &str = "src/platform/x11/event_loop.rs";
 const WORKER: &str = "src/event_loop/background_thread.rs";
 
 const FRAMEWORK: &[Mend] = &[
@@ -68,6 +72,111 @@ const FRAMEWORK: &[Mend] = &[
         1,
         "if self.join_handle.as_ref().is_some_and(|worker| worker.thread().id() == thread::current().id()) { return; } $0",
     ),
+    // The plugin's duties: its latency and tail at any time, and word of a changed state.
+    ("src/duties.rs", "", 0, include_str!("../mends/duties.rs")),
+    ("src/lib.rs", "pub mod prelude;", 1, "$0 pub mod duties;"),
+    ("src/wrapper/clap.rs", "pub trait ClapPlugin: Plugin", 1, "$0 + crate::duties::Dutiful"),
+    (VST3_MODULE, "pub trait Vst3Plugin: Plugin", 1, "$0 + crate::duties::Dutiful"),
+    (
+        CLAP,
+        "    last_process_status: AtomicCell<ProcessStatus>,",
+        1,
+        "$0 duties: Arc<dyn crate::duties::Duties>, told_tail: AtomicU32,
+        host_tail: AtomicRefCell<Option<ClapPtr<clap_sys::ext::tail::clap_host_tail>>>,
+        host_state: AtomicRefCell<Option<ClapPtr<clap_sys::ext::state::clap_host_state>>>,",
+    ),
+    (CLAP, "let mut plugin = P::default();", 1, "$0 let duties = plugin.duties();"),
+    (
+        CLAP,
+        "last_process_status: AtomicCell::new(ProcessStatus::Normal),",
+        1,
+        "$0 duties, told_tail: AtomicU32::new(0), host_tail: AtomicRefCell::new(None), host_state: AtomicRefCell::new(None),",
+    ),
+    (
+        CLAP,
+        "*wrapper.host_latency.borrow_mut() =",
+        1,
+        "*wrapper.host_tail.borrow_mut() = query_host_extension(&wrapper.host_callback, CLAP_EXT_TAIL);
+        *wrapper.host_state.borrow_mut() = query_host_extension(&wrapper.host_callback, CLAP_EXT_STATE); $0",
+    ),
+    (
+        CLAP,
+        "Task::PluginTask(task) => (self.task_executor.lock())(task),",
+        1,
+        "Task::PluginTask(_) => if let Some(host_state) = &*self.host_state.borrow() && self.duties.take_dirty() {
+            unsafe_clap_call! { host_state=>mark_dirty(&*self.host_callback) };
+        },",
+    ),
+    (
+        CLAP,
+        "wrapper.last_process_status.store(result);",
+        1,
+        "$0 let tail = wrapper.duties.tail_samples();
+        if wrapper.told_tail.swap(tail, Ordering::Relaxed) != tail && let Some(host_tail) = &*wrapper.host_tail.borrow() {
+            unsafe_clap_call! { host_tail=>changed(&*wrapper.host_callback) };
+        }",
+    ),
+    (CLAP, "match wrapper.last_process_status.load() {", 1, "match ProcessStatus::Tail(wrapper.duties.tail_samples()) {"),
+    (CLAP, "let task_posted = self.schedule_gui(Task::StateChanged);", 1, "self.duties.state_loaded(); $0"),
+    ("src/wrapper/vst3/herald.rs", "", 0, include_str!("../mends/herald.rs")),
+    (VST3_MODULE, "mod inner;", 1, "$0 #[doc(hidden)] pub mod herald;"),
+    (
+        VST3_MODULE,
+        "// We don't need to do anything with this",
+        1,
+        "unsafe { $crate::wrapper::vst3::herald::set_factory_context(_context) };",
+    ),
+    (VST3_INNER, "    pub current_latency: AtomicU32,", 1, "$0 pub herald: Arc<super::herald::Herald>,"),
+    (VST3_INNER, "let mut plugin = P::default();", 1, "$0 let herald = super::herald::Herald::new(plugin.duties());"),
+    (VST3_INNER, "current_latency: AtomicU32::new(0),", 1, "$0 herald,"),
+    (VST3_INNER, "Task::PluginTask(task) => (self.task_executor.lock())(task),", 1, "Task::PluginTask(_) => self.herald.tell_anyhow(),"),
+    (VST3, "unsafe fn initialize(&self, _context: *mut FUnknown) -> tresult {", 1, "$0 unsafe { self.inner.herald.start_timer(_context) };"),
+    (VST3, "unsafe fn terminate(&self) -> tresult {", 1, "$0 self.inner.herald.stop_timer(); self.inner.herald.set_handler(None);"),
+    (
+        VST3,
+        "*self.inner.component_handler.borrow_mut() =",
+        1,
+        "self.inner.herald.set_handler(unsafe { ComRef::from_raw(handler) }.map(|host| host.to_com_ptr())); $0",
+    ),
+    (VST3, "drop(activate_context);", 1, "$0 self.inner.herald.tell_if_on_main();"),
+    (
+        VST3,
+        "if self.inner.set_state_inner(&mut state) {",
+        1,
+        "$0 self.inner.herald.duties.state_loaded(); self.inner.herald.tell_if_on_main();",
+    ),
+    (VST3, "self.inner.current_latency.load(Ordering::SeqCst)", 1, "self.inner.herald.read_latency()"),
+    (VST3, "match self.inner.last_process_status.load() {", 1, "match ProcessStatus::Tail(self.inner.herald.duties.tail_samples()) {"),
+    // Each change of a parameter takes locks in `process` to wake the editor, and the worker then panics if that is
+    // opening. The plugin wakes its editor itself.
+    (VST3_INNER, "self.schedule_gui(Task::ParameterValueChanged(hash, normalized_value));", 1, "true;"),
+    (
+        VST3,
+        "self.inner\n            .set_normalized_value_by_hash(id, value as f32, sample_rate)",
+        1,
+        "let result = $0; let _ = self.inner.schedule_gui(super::inner::Task::StateChanged); result",
+    ),
+    (
+        VST3_INNER,
+        "if let Some(editor_window) = self.editor_window.borrow().as_ref() {",
+        3,
+        "if self.herald.is_on_main() && let Ok(window) = self.editor_window.try_borrow()
+            && let Some(editor_window) = window.as_ref().filter(|window| window.is_valid()) {",
+    ),
+    // Every block locks a channel for states from the editor, which ours never sends.
+    (VST3, "permit_alloc(|| self.inner.updated_state_receiver.try_recv())", 1, "Err::<nice_plug_core::plugin::PluginState, ()>(())"),
+    (CLAP, "permit_alloc(|| wrapper.updated_state_receiver.try_recv())", 1, "Err::<PluginState, ()>(())"),
+    // A host with no thread check would have its main thread's work done inside `process`, and a thread's name made there.
+    (CLAP, "fn schedule_gui(&self, task: Task<P>) -> bool {\n        if ", 1, "$0 !self.is_processing.load(Ordering::SeqCst) && "),
+    // The parameter after the last is looked up.
+    (VST3, "param_index > unsafe { self.getParameterCount() }", 1, "param_index >= unsafe { self.getParameterCount() }"),
+    // With no tempo, the parts of a block that automation has split all carry the block's start.
+    (
+        CLAP,
+        "CLAP_TRANSPORT_HAS_TEMPO != 0)\n                        {\n                            transport.pos_seconds",
+        1,
+        "CLAP_TRANSPORT_HAS_SECONDS_TIMELINE != 0) { transport.pos_seconds",
+    ),
 ];
 
 const WINDOWING: &[Mend] = &[
@@ -84,6 +193,30 @@ const WINDOWING: &[Mend] = &[
         "self.request(WindowThreadRequest::Show)?;\n        }",
         1,
         "if !self.shared.stopped_requested_from_host.load(Ordering::Relaxed) { $0 }",
+    ),
+    // Keys that the editor does not use are lost, the space bar among them. They go on to the host's window.
+    (X11_EVENTS, "self.handler.on_event(Event::Keyboard(convert_key_", 2, "let status = $0"),
+    (
+        X11_EVENTS,
+        "&mut self.xkb_state,\n                )));",
+        2,
+        "$0 if let (crate::EventStatus::Ignored, Some(parent)) = (status, self.sizing_state.parent_id) {
+            use x11rb::protocol::xproto::{EventMask, KeyPressEvent, send_event};
+            let passed = KeyPressEvent { event: parent.get(), ..event };
+            let mask = EventMask::KEY_PRESS | EventMask::KEY_RELEASE;
+            let _ = send_event(self.shared.connection.conn.xcb_connection(), true, parent.get(), mask, passed).map(|sent| sent.check());
+        }",
+    ),
+    ("src/platform/x11/sizing.rs", "    parent_id: Option<NonZeroU32>,\n", 1, "pub $0"),
+    (
+        "src/platform/win/window.rs",
+        "window_bv.handle_event(Event::Keyboard(event));",
+        1,
+        "if window_bv.handle_event(Event::Keyboard(event)) == EventStatus::Ignored && msg != WM_SYSKEYDOWN {
+            let down_or_up = if msg == WM_KEYUP || msg == WM_SYSKEYUP { WM_KEYUP } else { WM_KEYDOWN };
+            let key = if msg == WM_CHAR { unsafe { windows_sys::Win32::UI::Input::KeyboardAndMouse::MapVirtualKeyW((lparam as u32 >> 16) & 0xff, 1) as usize } } else { wparam };
+            unsafe { PostMessageW(GetParent(window.as_raw()), down_or_up, key, lparam) };
+        }",
     ),
 ];
 
@@ -108,6 +241,10 @@ fn mended(name: &str, mends: &[Mend]) -> Result<PathBuf> {
     let draft = folder.with_extension(std::process::id().to_string());
     shell::copy(shell::folder_of_package(package)?, &draft)?;
     for (file, old, count, new) in mends.iter().copied() {
+        if old.is_empty() {
+            std::fs::write(draft.join(file), new)?;
+            continue;
+        }
         let text = std::fs::read_to_string(draft.join(file))?.replace("\r\n", "\n");
         ensure!(text.matches(old).count() == count, "{name}'s {file} has changed: {old:?} should occur {count} times");
         std::fs::write(draft.join(file), text.replace(old, &new.replace("$0", old)))?;

@@ -14,15 +14,14 @@ const DEBIAN_CARGO: &str = "/usr/bin/cargo";
 pub fn run() -> Result<()> {
     ensure!(Path::new(DEBIAN_CARGO).exists(), "this check needs Debian's {PACKAGES}");
     for target in TARGETS {
-        shell::run(
+        shell::run(bundle::with_mends(
             Command::new(DEBIAN_CARGO)
                 .current_dir(shell::root())
                 .envs([("PATH", "/usr/bin:/bin"), ("RUSTC_BOOTSTRAP", "1")])
                 .env_remove("LD_LIBRARY_PATH")
                 .env("CARGO_TARGET_DIR", shell::target().join("other-systems"))
-                .args(["check", "--locked", "--workspace", "-Zbuild-std", "--target", target])
-                .args(["--config", &bundle::mends_config()?]),
-        )?;
+                .args(["check", "--locked", "--workspace", "-Zbuild-std", "--target", target]),
+        )?)?;
         println!("type-checked for {target}");
     }
     Ok(())

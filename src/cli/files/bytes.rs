@@ -12,7 +12,8 @@ pub enum ByteOrder {
 impl ByteOrder {
     /// The number in `width` bytes from `start` on, if they are there.
     pub fn number(self, bytes: &[u8], start: usize, width: usize) -> Option<u64> {
-        let (bytes, append) = (bytes.get(start..start + width)?.iter(), |sum: u64, byte: &u8| sum << 8 | u64::from(*byte));
+        let (bytes, append) =
+            (bytes.get(start..start + width)?.iter(), |sum: u64, byte: &u8| sum << 8 | u64::from(*byte));
         Some(if self == Self::Big { bytes.fold(0, append) } else { bytes.rev().fold(0, append) })
     }
 

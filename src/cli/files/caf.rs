@@ -18,7 +18,8 @@ const UNKNOWN_SIZE: u64 = u64::MAX;
 fn encoding_of(description: &[u8]) -> Option<Encoding> {
     let field = |start: usize| Big.number(description, start, 4);
     let (flags, channels, bits) = (field(12)?, field(24)? as usize, field(28)? as usize);
-    let is_plain = description.get(8..12)? == b"lpcm" && 8 * field(16)? == (bits as u64).saturating_mul(channels as u64);
+    let is_plain =
+        description.get(8..12)? == b"lpcm" && 8 * field(16)? == (bits as u64).saturating_mul(channels as u64);
     Some(Encoding {
         rate_hz: f64::from_bits(Big.number(description, 0, 8)?).round() as u32,
         channels,

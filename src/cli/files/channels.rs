@@ -24,7 +24,8 @@ pub struct Channel<F> {
 
 pub fn split<F: Frames>(source: F) -> Vec<Channel<F>> {
     let channels = source.channels();
-    let splitter = Splitter { source, block: vec![0.0; BLOCK * channels], queues: vec![VecDeque::new(); channels], end: None };
+    let splitter =
+        Splitter { source, block: vec![0.0; BLOCK * channels], queues: vec![VecDeque::new(); channels], end: None };
     let splitter = Arc::new(Mutex::new(splitter));
     (0..channels).map(|index| Channel { splitter: splitter.clone(), index }).collect()
 }

@@ -23,8 +23,11 @@ const ROUGHER: f64 = 4.0;
 
 /// Whether a chunk describes the samples or only pads, and so is made anew or not at all.
 pub fn is_made_anew(id: &[u8; 4]) -> bool {
-    [b"RIFF", b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"COMM", b"SSND", b"FVER"]
-        .contains(&id)
+    [
+        b"RIFF", b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"COMM",
+        b"SSND", b"FVER",
+    ]
+    .contains(&id)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -129,7 +132,8 @@ impl Walk<'_> {
 
 /// `None` for a codec.
 fn wave_encoding(format: &[u8]) -> Result<Option<Encoding>> {
-    let field = |start: usize, width: usize| Little.number(format, start, width).context("its format chunk is cut short");
+    let field =
+        |start: usize, width: usize| Little.number(format, start, width).context("its format chunk is cut short");
     let (is_extensible, channels) = (field(0, 2)? == 0xfffe, field(2, 2)? as usize);
     check_channels(channels)?;
     let (tag, frame_bytes) = (field(if is_extensible { 24 } else { 0 }, 2)?, field(12, 2)? as usize);
@@ -137,7 +141,8 @@ fn wave_encoding(format: &[u8]) -> Result<Option<Encoding>> {
         return Ok(None);
     }
     let (width, bits) = (frame_bytes / channels, field(14, 2)? as usize);
-    let packing = Packing::new(tag == 3, width, true).filter(|_| width * channels == frame_bytes && bits.div_ceil(8) == width);
+    let packing =
+        Packing::new(tag == 3, width, true).filter(|_| width * channels == frame_bytes && bits.div_ceil(8) == width);
     let packing = packing.with_context(|| {
         format!("it is damaged: its header gives {frame_bytes} bytes for {channels} samples of {bits} bits")
     })?;
@@ -168,7 +173,9 @@ fn aiff_encoding(common: &[u8]) -> Result<Option<Encoding>> {
 pub fn scan(file: &File, length: u64) -> Result<Option<Layout>> {
     let start = bytes_at(file, 0, 40)?;
     let (family, first, stated_end) = match (start.get(..4), start.get(8..12), start.get(24..28)) {
-        (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE"), _) => (Family::Wave, 12, Little.number(&start, 4, 4).map(|size| size + 8)),
+        (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE"), _) => {
+            (Family::Wave, 12, Little.number(&start, 4, 4).map(|size| size + 8))
+        }
         (Some(b"riff"), _, Some(b"wave")) => (Family::Wave64, 40, Little.number(&start, 16, 8)),
         (Some(b"FORM"), Some(b"AIFF" | b"AIFC"), _) => (Family::Aiff, 12, None),
         _ => return Ok(None),
@@ -186,7 +193,9 @@ pub fn scan(file: &File, length: u64) -> Result<Option<Layout>> {
             samples = Some(place);
             continue;
         }
-        if size > length - body || samples.is_some() && id != *b"ID3 " && tags::starts_a_tag(&bytes_at(file, position, 16)?) {
+        if size > length - body
+            || samples.is_some() && id != *b"ID3 " && tags::starts_a_tag(&bytes_at(file, position, 16)?)
+        {
             break;
         }
         if is_made_anew(&id) {
@@ -225,7 +234,8 @@ pub fn scan(file: &File, length: u64) -> Result<Option<Layout>> {
 fn aiff_samples(file: &File, chunk: Range<u64>, common: &[u8], encoding: Option<Encoding>) -> Result<Range<u64>> {
     let offset = Big.number(&bytes_at(file, chunk.start, 4)?, 0, 4).unwrap_or(0);
     let start = (chunk.start + 8 + offset).min(chunk.end);
-    let claimed = Big.number(common, 2, 4).zip(encoding).map_or(0, |(frames, encoding)| frames * encoding.frame_bytes());
+    let claimed =
+        Big.number(common, 2, 4).zip(encoding).map_or(0, |(frames, encoding)| frames * encoding.frame_bytes());
     let held = chunk.end - start;
     ensure!(claimed <= held, "it is cut short: its header promises {claimed} bytes of audio, and it holds {held}");
     Ok(start..if claimed > 0 { start + claimed } else { chunk.end })

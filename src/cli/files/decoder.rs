@@ -157,7 +157,8 @@ impl Decoder {
     /// `track` is counted from 0 among the audio tracks.
     pub fn new(source: Box<dyn MediaSource>, track: usize, movie_track: Option<mp4::AudioTrack>) -> Result<Self> {
         let stream = MediaSourceStream::new(source, Default::default());
-        let probed = symphonia::default::get_probe().probe(&Default::default(), stream, Default::default(), Default::default());
+        let probed =
+            symphonia::default::get_probe().probe(&Default::default(), stream, Default::default(), Default::default());
         let container = match probed {
             Ok(container) => container,
             Err(error) if is_early_end(&error) => bail!("it is cut short"),
@@ -173,7 +174,10 @@ impl Decoder {
         let codec = if parameters.codec == codecs::CODEC_ID_OPUS {
             parameters.extra_data.as_deref().and_then(Opus::new).map(|opus| Codec::Opus(Box::new(opus)))
         } else {
-            symphonia::default::get_codecs().make_audio_decoder(&parameters, &Default::default()).ok().map(Codec::General)
+            symphonia::default::get_codecs()
+                .make_audio_decoder(&parameters, &Default::default())
+                .ok()
+                .map(Codec::General)
         };
         let mut opened = Self {
             rate_hz: 0,
@@ -192,7 +196,8 @@ impl Decoder {
         };
         // Some codecs tell their rate and channels only with their first audio.
         let first = opened.next_packet()?.context("it holds no audio")?;
-        opened.first_seconds = opened.track.time_base.and_then(|base| base.calc_time(first.pts)).map(|time| time.as_secs_f64());
+        opened.first_seconds =
+            opened.track.time_base.and_then(|base| base.calc_time(first.pts)).map(|time| time.as_secs_f64());
         opened.decode_packet(&first).map_err(|_| Undecodable::Codec(name_of(&parameters)))?;
         opened.fill_packet()?;
         ensure!(!opened.packet.is_empty(), "it holds no audio");
@@ -214,7 +219,12 @@ impl Decoder {
             is_worthwhile_tag(&tag.raw.key)
                 || matches!(
                     tag.std,
-                    Some(StandardTag::TrackTitle(_) | StandardTag::Artist(_) | StandardTag::Album(_) | StandardTag::Comment(_))
+                    Some(
+                        StandardTag::TrackTitle(_)
+                            | StandardTag::Artist(_)
+                            | StandardTag::Album(_)
+                            | StandardTag::Comment(_)
+                    )
                 )
         };
         let has_chapters = self.container.chapters().is_some();
@@ -254,7 +264,10 @@ impl Decoder {
                 (audio.spec().rate(), audio.spec().channels().count())
             }
         };
-        ensure!(self.channels == 0 || (rate_hz, channels) == (self.rate_hz, self.channels), "its rate or channels change");
+        ensure!(
+            self.channels == 0 || (rate_hz, channels) == (self.rate_hz, self.channels),
+            "its rate or channels change"
+        );
         self.rate_hz = rate_hz;
         self.channels = channels;
         self.decoded_frames += (self.packet.len() / channels.max(1)) as u64;

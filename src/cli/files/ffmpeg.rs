@@ -69,9 +69,18 @@ impl Ffmpeg {
             .spawn()
             .context("cannot run ffmpeg")?;
         let output = BufReader::new(child.stdout.take().context("ffmpeg has no output")?);
-        let has_tags = lines().any(|line| super::decoder::is_worthwhile_tag(line.split(':').next().unwrap_or_default().trim()));
-        let mut opened =
-            Self { rate_hz: 0, channel_mask: None, audio_tracks, has_tags, channels: 0, child, output, bytes: Vec::new() };
+        let has_tags =
+            lines().any(|line| super::decoder::is_worthwhile_tag(line.split(':').next().unwrap_or_default().trim()));
+        let mut opened = Self {
+            rate_hz: 0,
+            channel_mask: None,
+            audio_tracks,
+            has_tags,
+            channels: 0,
+            child,
+            output,
+            bytes: Vec::new(),
+        };
         opened.read_header()?.with_context(undecodable)?;
         check_channels(opened.channels)?;
         Ok(opened)
@@ -91,8 +100,10 @@ impl Ffmpeg {
             if header.starts_with(b"data") {
                 return Ok(Some(()));
             }
-            let body = self.take(Little.number(&header, 4, 4).unwrap_or(0).next_multiple_of(2).min(LONGEST_HEADER_CHUNK))?;
-            let [channels, rate_hz, mask] = [(2, 2), (4, 4), (20, 4)].map(|(start, width)| Little.number(body, start, width));
+            let body =
+                self.take(Little.number(&header, 4, 4).unwrap_or(0).next_multiple_of(2).min(LONGEST_HEADER_CHUNK))?;
+            let [channels, rate_hz, mask] =
+                [(2, 2), (4, 4), (20, 4)].map(|(start, width)| Little.number(body, start, width));
             if header.starts_with(b"fmt ") {
                 self.channels = channels.unwrap_or(0) as usize;
                 self.rate_hz = rate_hz.unwrap_or(0) as u32;
@@ -113,7 +124,10 @@ impl Frames for Ffmpeg {
         let (real, rest) = samples.split_at_mut(frames * self.channels);
         unpack(&self.bytes, Packing::Float32, real);
         rest.fill(0.0);
-        ensure!(rest.is_empty() || self.child.wait()?.success(), "ffmpeg could not decode all of it: it may be damaged");
+        ensure!(
+            rest.is_empty() || self.child.wait()?.success(),
+            "ffmpeg could not decode all of it: it may be damaged"
+        );
         Ok(frames)
     }
 }

@@ -64,7 +64,8 @@ impl Metadata {
     /// Takes the blocks of a FLAC file, if it is one. Returns whether it is.
     pub fn read_flac(&mut self, mut file: &File) -> std::io::Result<bool> {
         file.rewind()?;
-        let blocks: Vec<Block> = read_blocks(BufReader::new(file)).map_while(Result::ok).take(MAX_FLAC_BLOCKS).collect();
+        let blocks: Vec<Block> =
+            read_blocks(BufReader::new(file)).map_while(Result::ok).take(MAX_FLAC_BLOCKS).collect();
         let is_flac = !blocks.is_empty();
         for block in blocks {
             match block {

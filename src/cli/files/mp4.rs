@@ -54,7 +54,9 @@ fn time_bytes(file: &File, atom: &Range<u64>) -> Option<u64> {
 
 /// From the header of a movie or of a track's media.
 fn ticks_per_second(file: &File, header: &Range<u64>) -> Option<f64> {
-    number(file, header.start + 4 + 2 * time_bytes(file, header)?, 4).filter(|ticks| *ticks > 0).map(|ticks| ticks as f64)
+    number(file, header.start + 4 + 2 * time_bytes(file, header)?, 4)
+        .filter(|ticks| *ticks > 0)
+        .map(|ticks| ticks as f64)
 }
 
 fn read_edits(file: &File, movie: &Range<u64>, atom: &Range<u64>, track: &mut AudioTrack) -> Option<()> {

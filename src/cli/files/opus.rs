@@ -34,7 +34,8 @@ impl Opus {
 
     /// Appends a packet's audio to `output`, less `trimmed_frames` at its end.
     pub fn decode(&mut self, packet: &[u8], trimmed_frames: usize, output: &mut Vec<f64>) -> Result<()> {
-        let frames = self.decoder.decode(packet, MAX_PACKET_SAMPLES, &mut self.samples).map_err(|error| anyhow!("{error}"))?;
+        let frames =
+            self.decoder.decode(packet, MAX_PACKET_SAMPLES, &mut self.samples).map_err(|error| anyhow!("{error}"))?;
         let kept = &self.samples[..frames.saturating_sub(trimmed_frames) * self.channels];
         output.extend(kept.iter().map(|sample| self.gain * f64::from(*sample)));
         Ok(())

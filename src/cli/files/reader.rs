@@ -53,8 +53,8 @@ pub fn is_decoding() -> bool {
 /// Names the file in any error. A damaged file can make a decoder panic, which is one more error.
 fn about<T>(path: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
     DECODING.set(true);
-    let result =
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("the decoder gave up on it: it may be damaged")));
+    let result = catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(anyhow!("the decoder gave up on it: it may be damaged")));
     DECODING.set(false);
     result.with_context(|| format!("cannot read {}", shown(path)))
 }
@@ -72,13 +72,21 @@ struct Opening<'a> {
 
 impl Opening<'_> {
     /// `late_frames` of silence come before the samples; if negative, so many are dropped.
-    fn reader(&self, format: Format, samples: impl Frames + 'static, stated_frames: Option<u64>, late_frames: i64) -> Result<Reader> {
+    fn reader(
+        &self,
+        format: Format,
+        samples: impl Frames + 'static,
+        stated_frames: Option<u64>,
+        late_frames: i64,
+    ) -> Result<Reader> {
         check_size(format.rate_hz.into(), stated_frames.unwrap_or(0).saturating_add(late_frames.unsigned_abs()))?;
         Ok(Reader {
             path: self.path.to_owned(),
             audio_tracks: 1,
             is_exact: format.depth != Depth::Lossy && late_frames == 0,
-            stated_frames: stated_frames.filter(|frames| *frames > 0).map(|frames| frames.saturating_add_signed(late_frames)),
+            stated_frames: stated_frames
+                .filter(|frames| *frames > 0)
+                .map(|frames| frames.saturating_add_signed(late_frames)),
             samples: Box::new(StartingAt::new(samples, -late_frames)),
             format,
         })
@@ -89,7 +97,12 @@ impl Opening<'_> {
         let samples = PlainSamples::new(self.file.try_clone()?, layout.samples, encoding)?;
         let (Encoding { rate_hz, channels, .. }, frames) = (encoding, samples.unread_frames());
         ensure!(frames > 0, "it holds no audio");
-        self.reader(Format { rate_hz, channels, depth: encoding.depth(), metadata: layout.metadata }, samples, Some(frames), 0)
+        self.reader(
+            Format { rate_hz, channels, depth: encoding.depth(), metadata: layout.metadata },
+            samples,
+            Some(frames),
+            0,
+        )
     }
 
     fn decoded(&self, layout: Option<&Layout>) -> Result<Reader> {
@@ -107,7 +120,8 @@ impl Opening<'_> {
         }
         metadata.channel_mask = metadata.channel_mask.or(decoder.channel_mask);
         let Decoder { rate_hz, depth, stated_frames, audio_tracks, .. } = decoder;
-        let (format, late_frames) = (Format { rate_hz, channels: decoder.channels(), depth, metadata }, self.late_frames(&decoder));
+        let (format, late_frames) =
+            (Format { rate_hz, channels: decoder.channels(), depth, metadata }, self.late_frames(&decoder));
         Ok(Reader { audio_tracks, ..self.reader(format, decoder, stated_frames, late_frames)? })
     }
 
@@ -116,7 +130,9 @@ impl Opening<'_> {
         let (rate_hz, priming_frames) = (f64::from(decoder.rate_hz), decoder.priming_frames() as f64);
         let first_seconds = decoder.first_seconds.filter(|_| self.kind == Some(kinds::MATROSKA)).unwrap_or(0.0);
         let frames = match self.movie_track {
-            Some(track) if track.priming_seconds > 0.0 || track.gap_seconds > 0.0 => (track.gap_seconds - track.priming_seconds) * rate_hz,
+            Some(track) if track.priming_seconds > 0.0 || track.gap_seconds > 0.0 => {
+                (track.gap_seconds - track.priming_seconds) * rate_hz
+            }
             _ if first_seconds > LEAST_GAP_SECONDS => first_seconds * rate_hz,
             _ if priming_frames > 0.0 => -priming_frames,
             _ => (first_seconds.min(0.0) * rate_hz / PRIMING_BLOCK_FRAMES).round() * PRIMING_BLOCK_FRAMES,
@@ -132,7 +148,8 @@ impl Opening<'_> {
             metadata.leave_out("tags");
         }
         // It drops the encoder's delay, but fills no gap.
-        let late_frames = self.movie_track.map_or(0.0, |track| track.gap_seconds * f64::from(rate_hz)).round().min(1e15);
+        let late_frames =
+            self.movie_track.map_or(0.0, |track| track.gap_seconds * f64::from(rate_hz)).round().min(1e15);
         let format = Format { rate_hz, channels: ffmpeg.channels(), depth: Depth::Lossy, metadata };
         Ok(Reader { audio_tracks, ..self.reader(format, ffmpeg, None, late_frames as i64)? })
     }

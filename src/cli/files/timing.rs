@@ -157,7 +157,9 @@ impl Retiming<'_> {
         // Each sync point counts from the file's start, or else from midnight.
         let kinds = elements(xml, "SYNC_POINT_TYPE").into_iter().map(|text| xml[text].starts_with(b"REL"));
         let mut are_relative: Vec<bool> = kinds.collect();
-        change_elements(xml, "SYNC_POINT_LOW", |old| if are_relative.pop() == Some(false) { old } else { self.position(old) });
+        change_elements(xml, "SYNC_POINT_LOW", |old| {
+            if are_relative.pop() == Some(false) { old } else { self.position(old) }
+        });
     }
 
     fn retime_comment(&mut self, field: &mut String) {
@@ -175,7 +177,8 @@ impl Retiming<'_> {
 pub fn retime(format: &mut Format, moved: Option<Move>) {
     let metadata = &mut format.metadata;
     let is_outdated = |chunk: &mut Chunk| {
-        OUTDATED_CHUNKS.contains(&&chunk.id) || chunk.id == *b"_PMX" && !elements(&chunk.body, "xmpDM:startTime").is_empty()
+        OUTDATED_CHUNKS.contains(&&chunk.id)
+            || chunk.id == *b"_PMX" && !elements(&chunk.body, "xmpDM:startTime").is_empty()
     };
     for chunk in Vec::from_iter(metadata.chunks.extract_if(.., is_outdated)) {
         metadata.leave_out(&chunk.description());
@@ -186,7 +189,8 @@ pub fn retime(format: &mut Format, moved: Option<Move>) {
     let mut has_cue_sheet = false;
     for block in &mut metadata.flac_blocks {
         if let Block::VorbisComment(comment) = block {
-            has_cue_sheet |= comment.fields.extract_if(.., |field| comment_value(field, "CUESHEET").is_some()).count() > 0;
+            has_cue_sheet |=
+                comment.fields.extract_if(.., |field| comment_value(field, "CUESHEET").is_some()).count() > 0;
             comment.fields.iter_mut().for_each(|field| retiming.retime_comment(field));
         }
     }

@@ -86,8 +86,18 @@ impl Writer {
             _ => Encoder::Plain(BufWriter::with_capacity(1 << 16, file)),
         };
         let dither = (!untouched || depth != source.depth).then(|| fastrand::Rng::with_seed(1));
-        let mut writer =
-            Self { destination, container, format, encoder, temporary, frames: 0, dither, clipped: 0, peak: 0.0, warnings };
+        let mut writer = Self {
+            destination,
+            container,
+            format,
+            encoder,
+            temporary,
+            frames: 0,
+            dither,
+            clipped: 0,
+            peak: 0.0,
+            warnings,
+        };
         writer.write_header()?;
         Ok(writer)
     }
@@ -115,8 +125,7 @@ impl Writer {
     fn encode(&mut self, samples: &[f64]) -> Result<()> {
         let (peak, overs) = pcm::peak_and_overs(samples);
         self.peak = self.peak.max(peak);
-        let (is_aiff, width) =
-            (self.container == Container::Aiff, pcm::bytes_per_sample(self.format.depth));
+        let (is_aiff, width) = (self.container == Container::Aiff, pcm::bytes_per_sample(self.format.depth));
         let bytes = match self.format.depth {
             Depth::Integer(bits) => {
                 self.clipped += overs;

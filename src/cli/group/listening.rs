@@ -71,7 +71,8 @@ pub fn listen(session: &Session, range_seconds: f64) -> Result<Hearing> {
 
 /// `None` unless the stamps differ. Files that do not overlap in time start afresh at zero.
 fn stamped(session: &Session) -> Option<Timeline> {
-    let stamps = session.files.iter().enumerate().filter_map(|(file, track)| Some((file, stamp_seconds(&track.format)?)));
+    let stamps =
+        session.files.iter().enumerate().filter_map(|(file, track)| Some((file, stamp_seconds(&track.format)?)));
     let mut stamps: Vec<(usize, f64)> = stamps.collect();
     stamps.sort_by(|(_, a), (_, b)| a.total_cmp(b));
     let mut starts_seconds = vec![0.0; session.files.len()];
@@ -101,7 +102,9 @@ fn located(session: &Session, range_seconds: f64) -> Result<Option<Timeline>> {
             // A file that fails here fails again when it is heard, and is named then.
             let found = find(&files[pivot], &files[file], &Request::within(range_seconds)).ok();
             match found.and_then(|found| found.delay_seconds()) {
-                Some(delay_seconds) if delay_seconds.abs() > 0.4 * MAX_RANGE_SECONDS => starts_seconds[file] = -delay_seconds,
+                Some(delay_seconds) if delay_seconds.abs() > 0.4 * MAX_RANGE_SECONDS => {
+                    starts_seconds[file] = -delay_seconds
+                }
                 Some(_) => {}
                 None => left.push(file),
             }
@@ -156,7 +159,8 @@ fn hear(session: &Session, mut timeline: Timeline, range_seconds: f64) -> Result
         *start_seconds = start_frames / f64::from(rate_hz);
         feeds.extend(feeds_of(session, file, start_frames as i64, rate_hz));
     }
-    let ends = session.files.iter().zip(&timeline.starts_seconds).filter_map(|(file, start)| Some(start + file.seconds?));
+    let ends =
+        session.files.iter().zip(&timeline.starts_seconds).filter_map(|(file, start)| Some(start + file.seconds?));
     let mut progress = Progress::new("listening", ends.reduce(f64::max), rate_hz);
     let mut excerpt = Excerpt::new(Grid { rate_hz: rate_hz.into(), ..grid }, feeds.len(), PASSAGES);
     for number in 0.. {

@@ -25,7 +25,8 @@ pub fn run(arguments: &GroupArguments) -> Result<Outcome> {
 }
 
 fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
-    let page = arguments.report.as_ref().map(|path| Destination::check(path, &session.paths, arguments.force)).transpose()?;
+    let page =
+        arguments.report.as_ref().map(|path| Destination::check(path, &session.paths, arguments.force)).transpose()?;
     if let Some(folder) = &arguments.output {
         output::check(session, folder, arguments.force)?;
     }

@@ -31,7 +31,11 @@ pub fn check(session: &Session, folder: &Path, force: bool) -> Result<()> {
         for place in places(folder, file) {
             Destination::check(&place, &session.paths, force)?;
             let mut earlier = session.files[..index].iter().flat_map(|other| places(folder, other));
-            ensure!(earlier.all(|other| key(&other) != key(&place)), "cannot write {}: two inputs would get that name", shown(&place));
+            ensure!(
+                earlier.all(|other| key(&other) != key(&place)),
+                "cannot write {}: two inputs would get that name",
+                shown(&place)
+            );
         }
     }
     Ok(())
@@ -42,7 +46,14 @@ struct Written {
     warnings: Vec<String>,
 }
 
-fn write_file(session: &Session, file: &Track, rows: &[&Row], folder: &Path, force: bool, progress: &Mutex<Progress>) -> Result<Written> {
+fn write_file(
+    session: &Session,
+    file: &Track,
+    rows: &[&Row],
+    folder: &Path,
+    force: bool,
+    progress: &Mutex<Progress>,
+) -> Result<Written> {
     let mut advance = |seconds: f64| progress.lock().into_iter().for_each(|mut progress| progress.advance_by(seconds));
     let [same_place, moved_place] = places(folder, file);
     if rows.iter().all(|row| row.correction.is_none()) {
@@ -59,7 +70,11 @@ fn write_file(session: &Session, file: &Track, rows: &[&Row], folder: &Path, for
     let destination = Destination::check(&moved_place, &session.paths, force)?;
     let mut warnings = rewrite(file, &moves, OutputLength::Enough, destination, &mut advance)?;
     if moved_place != same_place {
-        warnings.push(format!("{} was written as {}, since its own kind is only read", shown(&file.path), shown(&moved_place)));
+        warnings.push(format!(
+            "{} was written as {}, since its own kind is only read",
+            shown(&file.path),
+            shown(&moved_place)
+        ));
     }
     Ok(Written { path: moved_place, warnings })
 }
@@ -67,7 +82,8 @@ fn write_file(session: &Session, file: &Track, rows: &[&Row], folder: &Path, for
 /// `rows` has one for each lane, and gets what was written.
 pub fn write(session: &Session, rows: &mut [Row], folder: &Path, force: bool) -> Outcome {
     let lanes_of = |file: usize| (0..session.lanes.len()).filter(move |lane| session.lanes[*lane].file == file);
-    let readable: Vec<usize> = (0..session.files.len()).filter(|file| lanes_of(*file).all(|lane| !rows[lane].is_error())).collect();
+    let readable: Vec<usize> =
+        (0..session.files.len()).filter(|file| lanes_of(*file).all(|lane| !rows[lane].is_error())).collect();
     let progress = Mutex::new(Progress::new("writing", session.files.iter().map(|file| file.seconds).sum(), 1000));
     let results = parallel::map(&readable, |file| {
         let rows: Vec<&Row> = lanes_of(*file).map(|lane| &rows[lane]).collect();

@@ -48,10 +48,11 @@ struct Curve {
 fn figure(caption: &str, across: Axis, up: Axis, curves: [Curve; 2]) -> Result<String> {
     let mut svg = String::new();
     let area = SVGBackend::with_string(&mut svg, PLOT_PIXELS).into_drawing_area();
-    let mut chart = ChartBuilder::on(&area).margin(8).x_label_area_size(18).y_label_area_size(44).build_cartesian_2d(
-        across.span.clone(),
-        up.span.clone(),
-    )?;
+    let mut chart = ChartBuilder::on(&area)
+        .margin(8)
+        .x_label_area_size(18)
+        .y_label_area_size(44)
+        .build_cartesian_2d(across.span.clone(), up.span.clone())?;
     let mut mesh = chart.configure_mesh();
     mesh.light_line_style(TRANSPARENT).bold_line_style(GRID).axis_style(GRID).label_style(("sans-serif", 14));
     mesh.x_labels(across.marks).y_labels(up.marks);
@@ -82,11 +83,16 @@ fn waveforms(when: &str, benefit: &Benefit, sum: &Sum) -> Result<String> {
 }
 
 fn spectra(benefit: &Benefit) -> Result<String> {
-    let curve = |sum: &Sum, style| Curve { values: sum.bands_db.iter().map(|db| db - benefit.top_db()).collect(), style };
+    let curve =
+        |sum: &Sum, style| Curve { values: sum.bands_db.iter().map(|db| db - benefit.top_db()).collect(), style };
     let octaves = |band: usize| (band_hz(band as f64) / 1000.0).log2();
     figure(
         &format!("Their sum, {} and {}", coloured("before", BEFORE), coloured("after", AFTER)),
-        Axis { span: octaves(0)..octaves(BANDS - 1), marks: 5, label: |octaves| format!("{:.0} Hz", 1000.0 * octaves.exp2()) },
+        Axis {
+            span: octaves(0)..octaves(BANDS - 1),
+            marks: 5,
+            label: |octaves| format!("{:.0} Hz", 1000.0 * octaves.exp2()),
+        },
         Axis { span: -SPECTRUM_SPAN_DB..2.0, marks: 3, label: |db| format!("{db} dB") },
         [curve(&benefit.before, BEFORE.stroke_width(1)), curve(&benefit.after, AFTER.stroke_width(2))],
     )
@@ -113,7 +119,11 @@ pub fn html(rows: &[Row]) -> Result<String> {
     page += "</table>\n";
     for (row, benefit) in rows.iter().filter_map(|row| Some((row, row.benefit.as_ref()?))) {
         let reference = rows.iter().find(|other| other.group == row.group).map_or("", |first| &first.name);
-        let figures = [waveforms("Before", benefit, &benefit.before)?, waveforms("After", benefit, &benefit.after)?, spectra(benefit)?];
+        let figures = [
+            waveforms("Before", benefit, &benefit.before)?,
+            waveforms("After", benefit, &benefit.after)?,
+            spectra(benefit)?,
+        ];
         writeln!(
             page,
             "<section><h2>{}</h2><p>Against {}. Its source changes by {:+.1} dB in their sum.</p><div>{}</div></section>",

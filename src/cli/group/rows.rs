@@ -78,10 +78,13 @@ impl Row {
 
 /// One for each lane.
 pub fn of(session: &Session, hearing: &Hearing, learns_phase: bool) -> Result<Vec<Row>> {
-    let members_of = |reference: usize| hearing.placements.iter().filter(|one| one.reference == Some(reference)).count();
+    let members_of =
+        |reference: usize| hearing.placements.iter().filter(|one| one.reference == Some(reference)).count();
     let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
     references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), hearing.excerpt.fingerprint(*lane)));
-    parallel::map(0..session.lanes.len(), |lane| row_of(session, hearing, &references, lane, learns_phase)).into_iter().collect()
+    parallel::map(0..session.lanes.len(), |lane| row_of(session, hearing, &references, lane, learns_phase))
+        .into_iter()
+        .collect()
 }
 
 fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usize, learns_phase: bool) -> Result<Row> {
@@ -125,7 +128,12 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
     }
     row.report.inverted = correction.inverted;
     row.report.reason = keeps_distance.then(|| {
-        if session.aligns_rooms { "No single delay stands out, so it keeps its distance" } else { "It keeps its distance" }.to_owned()
+        if session.aligns_rooms {
+            "No single delay stands out, so it keeps its distance"
+        } else {
+            "It keeps its distance"
+        }
+        .to_owned()
     });
     row.report.correlation_before = hearing.excerpt.correlation(lane, reference, &Alignment::default());
     row.report.correlation_after = hearing.excerpt.correlation(lane, reference, &correction);
@@ -146,13 +154,17 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
         correction.phase = comparison.learn_phase(&Shift::fixed(correction))?;
     }
     correction.delay_seconds -= if stays { head_start_seconds } else { 0.0 };
-    // A whole shift keeps every sample, and a drum's delay is not known more finely.
-    if correction.from_hits || keeps_distance {
+    correction = correction.with_whole_drum_delay(rate_hz);
+    if keeps_distance {
         correction.delay_seconds = (correction.delay_seconds * rate_hz).round() / rate_hz;
     }
-    row.benefit = placement.portrait.as_ref().map(|portrait| Benefit::of(portrait, &Alignment { phase: correction.phase, ..acoustic }));
+    row.benefit = placement
+        .portrait
+        .as_ref()
+        .map(|portrait| Benefit::of(portrait, &Alignment { phase: correction.phase, ..acoustic }));
     row.shift_samples = (-1e6 * correction.delay_seconds * rate_hz).round() / 1e6 + 0.0;
-    row.correction = (row.shift_samples != 0.0 || correction.is_inverted() || correction.phase.is_some()).then_some(correction);
+    row.correction =
+        (row.shift_samples != 0.0 || correction.is_inverted() || correction.phase.is_some()).then_some(correction);
     Ok(row)
 }
 
@@ -197,12 +209,15 @@ pub fn in_order(rows: &[Row]) -> Vec<&Row> {
 }
 
 pub fn table(rows: &[Row]) -> String {
-    let lines = Vec::from_iter([HEADINGS.map(str::to_owned)].into_iter().chain(in_order(rows).into_iter().map(Row::cells)));
+    let lines =
+        Vec::from_iter([HEADINGS.map(str::to_owned)].into_iter().chain(in_order(rows).into_iter().map(Row::cells)));
     let width_of = |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
     let pad = |(column, cell): (usize, &String)| match width_of(column) {
         width if RIGHT_ALIGNED.contains(&column) => format!("{cell:>width$}"),
         width => format!("{cell:width$}"),
     };
-    let text_of = |line: &[String; HEADINGS.len()]| Vec::from_iter(line.iter().enumerate().map(pad)).join("  ").trim_end().to_owned();
+    let text_of = |line: &[String; HEADINGS.len()]| {
+        Vec::from_iter(line.iter().enumerate().map(pad)).join("  ").trim_end().to_owned()
+    };
     Vec::from_iter(lines.iter().map(text_of)).join("\n")
 }

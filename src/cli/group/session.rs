@@ -84,7 +84,9 @@ impl Session {
     fn add(&mut self, path: PathBuf, audio_track: Option<u16>) {
         let opened = Track::open(&path, Choice { channel: None, audio_track }, "--track");
         // The flag is for the movies among the files.
-        match opened.or_else(|error| audio_track.ok_or(error).and_then(|_| Track::open(&path, Choice::default(), "--track"))) {
+        match opened
+            .or_else(|error| audio_track.ok_or(error).and_then(|_| Track::open(&path, Choice::default(), "--track")))
+        {
             Ok(track) => {
                 let (file, channels) = (self.files.len(), track.format.channels);
                 let count = if channels > 2 { channels } else { 1 };
@@ -104,7 +106,9 @@ impl Session {
         }
         let is_meant = |lane: &Lane| {
             let file = &self.files[lane.file];
-            let has_channel = |number: usize| lane.channel.map_or((1..=file.format.channels).contains(&number), |own| own + 1 == number);
+            let has_channel = |number: usize| {
+                lane.channel.map_or((1..=file.format.channels).contains(&number), |own| own + 1 == number)
+            };
             is_named(&file.path) && channel.map_or(lane.channel.is_none(), has_channel)
         };
         self.lanes.iter().position(is_meant).ok_or_else(|| {

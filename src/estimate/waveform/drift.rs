@@ -70,7 +70,8 @@ impl Drift {
             // In a narrow band, such as two stretches of a sweep share, every cycle fits.
             let is_top = |lag: &i64| at_lag(curve, *lag) > at_lag(curve, lag - 1).max(at_lag(curve, lag + 1));
             let rivals = (-2 * reach..=2 * reach).filter(|lag| *lag != start).filter(is_top);
-            let stands_out = rivals.map(|lag| at_lag(curve, lag)).all(|rival| rival < RIVAL_SHARE * at_lag(curve, start));
+            let stands_out =
+                rivals.map(|lag| at_lag(curve, lag)).all(|rival| rival < RIVAL_SHARE * at_lag(curve, start));
             let top = climb(&self.previous, size, start as f64, &mut self.turns);
             if stands_out && top.clarity > LEAST_CLARITY && top.fit > 0.0 {
                 self.slopes[self.count % KEPT_SLOPES] = (top.lag + means[1] - before[1]) / span;

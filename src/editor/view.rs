@@ -1,0 +1,70 @@
+//! What a widget needs for one frame.
+
+use nice_plug::prelude::ParamSetter;
+
+use crate::engine::evidence::Evidence;
+use crate::engine::lock::Lock;
+use crate::engine::settings::{Letter, Settings};
+use crate::engine::snapshot::{Agreement, Snapshot};
+use crate::learn::Alignment;
+use crate::plugin::instance::Instance;
+use crate::plugin::link::EditorEnd;
+use crate::plugin::meeting::Board;
+use crate::plugin::meeting::groups::{Member, members_of};
+use crate::plugin::params::Parameters;
+use crate::plugin::service::MEETING;
+
+pub struct View<'a> {
+    pub snapshot: &'a Snapshot,
+    pub evidence: &'a Evidence,
+    pub last_agreement: Option<&'a Agreement>,
+    pub group: Option<&'a GroupView>,
+    pub settings: Settings,
+    pub instance: &'a Instance,
+    pub parameters: &'a Parameters,
+    pub setter: &'a ParamSetter<'a>,
+    pub link: &'a EditorEnd,
+}
+
+pub struct GroupView {
+    pub letter: Letter,
+    pub board: Board,
+    pub members: Vec<Member>,
+}
+
+impl GroupView {
+    pub fn of(letter: Letter) -> Self {
+        let board = MEETING.board(letter).clone();
+        Self { letter, board, members: members_of(letter, &MEETING.instances()) }
+    }
+}
+
+impl View<'_> {
+    /// The lock, or the running answer that would become one.
+    pub fn found(&self) -> Option<Lock> {
+        let status = &self.snapshot.status;
+        let running = status.verdict.ok().filter(|_| self.group.is_none());
+        status.lock.or(running.map(|estimate| Lock::of(Alignment::new(&estimate, status.rate_hz))))
+    }
+
+    /// All that is taken out of the track now.
+    pub fn applied(&self) -> Alignment {
+        let status = &self.snapshot.status;
+        let correction = status.lock.as_ref().and_then(|lock| lock.correction(&self.settings));
+        match status.needs_look_ahead_seconds {
+            Some(_) => Alignment { inverted: self.settings.invert, ..Alignment::NONE },
+            None => with_controls(correction, &self.settings),
+        }
+    }
+}
+
+/// A correction as Offset, Polarity and Phase leave it.
+pub fn with_controls(correction: Option<&Alignment>, settings: &Settings) -> Alignment {
+    let correction = correction.unwrap_or(&Alignment::NONE);
+    Alignment {
+        delay_seconds: correction.delay_seconds - settings.offset_seconds,
+        inverted: settings.invert.or(correction.inverted),
+        phase: correction.phase.filter(|_| settings.phase),
+        ..*correction
+    }
+}

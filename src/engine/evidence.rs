@@ -1,0 +1,116 @@
+//! What a lock rests on, kept for the editor and saved with it.
+
+use crate::dsp::grid::Grid;
+use crate::dsp::ring::History;
+use crate::estimate::Estimator;
+use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
+use crate::estimate::verdict::Explanation;
+
+/// While the answer may still change, a move by this much is another source, and its portrait starts again.
+const OTHER_SOURCE_SECONDS: f64 = 0.0007;
+/// Once it is final, a portrait serves for any delay that it has room for.
+const ROOM_SECONDS: f64 = 0.01;
+/// The candidates are renewed this often while the answer may change.
+const EXPLAIN_SECONDS: f64 = 0.5;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Evidence {
+    pub portrait: Option<Portrait>,
+    pub explanation: Option<Explanation>,
+}
+
+/// The answer that evidence is gathered for.
+#[derive(Clone, Copy)]
+pub struct Subject {
+    pub delay_seconds: f64,
+    pub is_final: bool,
+}
+
+pub struct EvidenceKeeper {
+    grid: Grid,
+    evidence: Box<Evidence>,
+    /// Changes whenever the evidence does.
+    revision: u32,
+    averager: Averager,
+    is_averaging: bool,
+    moments: LoudMoments,
+    ticks_to_explain: usize,
+}
+
+impl EvidenceKeeper {
+    pub fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            evidence: Box::default(),
+            revision: 0,
+            averager: Averager::new(grid),
+            is_averaging: false,
+            moments: LoudMoments::default(),
+            ticks_to_explain: 0,
+        }
+    }
+
+    pub fn evidence(&self) -> &Evidence {
+        &self.evidence
+    }
+
+    pub fn revision(&self) -> u32 {
+        self.revision
+    }
+
+    pub fn set(&mut self, evidence: &Evidence) {
+        *self.evidence = *evidence;
+        self.revision = self.revision.wrapping_add(1);
+        self.hold();
+    }
+
+    /// The answer is final, and its evidence with it.
+    pub fn hold(&mut self) {
+        self.is_averaging = false;
+        self.ticks_to_explain = 0;
+    }
+
+    /// The history's clock has started again.
+    pub fn interrupt(&mut self) {
+        self.averager.interrupt();
+        self.moments = LoudMoments::default();
+    }
+
+    /// Takes the tick of main that `history` ends with. `estimator` is the one that runs, if any does.
+    pub fn hear_tick(
+        &mut self,
+        tick: &[f32],
+        history: &History,
+        subject: Subject,
+        estimator: Option<&mut dyn Estimator>,
+    ) {
+        let slack_seconds = if subject.is_final { ROOM_SECONDS } else { OTHER_SOURCE_SECONDS };
+        let is_near = |seconds: f64| (seconds - subject.delay_seconds).abs() < slack_seconds;
+        let serves = match self.is_averaging {
+            true => is_near(self.averager.delay_seconds()),
+            false => subject.is_final && self.evidence.portrait.as_ref().is_some_and(|old| is_near(old.delay_seconds)),
+        };
+        if !serves {
+            self.averager.restart(subject.delay_seconds);
+            self.is_averaging = true;
+        }
+        if self.is_averaging {
+            let moment = self.moments.hear_tick(self.grid, tick, history.end());
+            let starts = estimator.as_ref().map(|estimator| estimator.own_starts()).filter(|starts| !starts.is_empty());
+            // One hit a tick, so that no block is long.
+            if starts.unwrap_or(moment.as_slice()).iter().any(|start| self.averager.add(history, *start)) {
+                self.evidence.portrait = self.averager.portrait();
+                self.revision = self.revision.wrapping_add(1);
+            }
+        }
+        self.ticks_to_explain = self.ticks_to_explain.saturating_sub(1);
+        if self.ticks_to_explain == 0
+            && (!subject.is_final || self.evidence.explanation.is_none())
+            && let Some(explanation) = estimator.and_then(|estimator| estimator.explain())
+        {
+            self.evidence.explanation = Some(explanation);
+            self.revision = self.revision.wrapping_add(1);
+            self.ticks_to_explain = self.grid.ticks(EXPLAIN_SECONDS);
+        }
+    }
+}

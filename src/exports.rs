@@ -1,0 +1,37 @@
+//! The plugins' entry points. They exist only in a build with the framework's mends, which `cargo xtask` makes: without
+//! those the library could crash a host.
+
+use std::sync::Arc;
+
+use nice_plug::duties::{Duties, Dutiful};
+use nice_plug::prelude::*;
+
+use crate::effect::Coincide;
+use crate::plugin::instance::Instance;
+
+impl Duties for Instance {
+    fn latency_samples(&self) -> u32 {
+        self.latency_samples()
+    }
+
+    fn tail_samples(&self) -> u32 {
+        self.tail_samples()
+    }
+
+    fn take_dirty(&self) -> bool {
+        self.take_dirty()
+    }
+
+    fn state_loaded(&self) {
+        self.foresee_timing();
+    }
+}
+
+impl Dutiful for Coincide {
+    fn duties(&self) -> Arc<dyn Duties> {
+        self.instance.clone()
+    }
+}
+
+nice_export_clap!(Coincide);
+nice_export_vst3!(Coincide);

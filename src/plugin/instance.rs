@@ -1,0 +1,95 @@
+//! What other threads may know of one instance of the plugin, and what its host is owed.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::meeting::recorder::Seat;
+use super::params::Parameters;
+use crate::engine::latency::{settled_samples, tail_samples};
+use crate::engine::settings::Settings;
+
+static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
+
+pub struct Instance {
+    /// It is never saved: a duplicated track would get the same.
+    pub number: u64,
+    pub parameters: Arc<Parameters>,
+    /// Its track's name, if the host tells it.
+    pub name: Mutex<String>,
+    pub seat: Seat,
+    pub has_failed: AtomicBool,
+    pub is_stereo: AtomicBool,
+    /// The audio thread writes these, and they are foreseen when a state is loaded.
+    latency_samples: AtomicU32,
+    tail_samples: AtomicU32,
+    /// Counts the changes to the saved state: all of them, and those that the host has been told of.
+    changes: AtomicU32,
+    told_changes: AtomicU32,
+    /// Has the framework tell the host what is new, on the main thread if it can. Not for the audio thread.
+    pub call_host: OnceLock<Box<dyn Fn() + Send + Sync>>,
+}
+
+impl Instance {
+    pub fn new(seat: Seat) -> Self {
+        Self {
+            number: NEXT_NUMBER.fetch_add(1, Relaxed),
+            parameters: Arc::default(),
+            name: Mutex::default(),
+            seat,
+            has_failed: AtomicBool::new(false),
+            is_stereo: AtomicBool::new(true),
+            latency_samples: AtomicU32::new(0),
+            tail_samples: AtomicU32::new(0),
+            changes: AtomicU32::new(0),
+            told_changes: AtomicU32::new(0),
+            call_host: OnceLock::new(),
+        }
+    }
+
+    /// As the engine will take them.
+    pub fn settings(&self, watched: bool) -> Settings {
+        self.parameters.settings(watched).for_track(self.is_stereo.load(Relaxed))
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.has_failed.load(Relaxed)
+    }
+
+    pub fn set_timing(&self, latency_samples: usize, tail_samples: Option<usize>) {
+        self.latency_samples.store(latency_samples as u32, Relaxed);
+        // Both formats take the largest number for a tail with no end.
+        self.tail_samples.store(tail_samples.map_or(u32::MAX, |samples| samples as u32), Relaxed);
+    }
+
+    /// A host may ask right after it has loaded a state, before the engine has seen that.
+    #[cfg_attr(not(mended), allow(dead_code, reason = "the mended framework calls it"))]
+    pub fn foresee_timing(&self) {
+        let (rate_hz, settings, lock) =
+            (self.parameters.rate_hz(), self.settings(false), self.parameters.lock.current());
+        let latency_samples = settled_samples(rate_hz, &settings, lock.as_ref());
+        self.set_timing(latency_samples, tail_samples(rate_hz, &settings, lock.as_ref(), latency_samples));
+    }
+
+    pub fn latency_samples(&self) -> u32 {
+        self.latency_samples.load(Relaxed)
+    }
+
+    pub fn tail_samples(&self) -> u32 {
+        self.tail_samples.load(Relaxed)
+    }
+
+    pub fn mark_dirty(&self) {
+        self.changes.fetch_add(1, Relaxed);
+    }
+
+    pub fn changes(&self) -> u32 {
+        self.changes.load(Relaxed)
+    }
+
+    #[cfg_attr(not(mended), allow(dead_code, reason = "the mended framework calls it"))]
+    pub fn take_dirty(&self) -> bool {
+        let changes = self.changes();
+        self.told_changes.swap(changes, Relaxed) != changes
+    }
+}

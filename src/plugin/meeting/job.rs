@@ -1,0 +1,85 @@
+//! One solving of a group, on a thread of its own, so that the members' notes are still taken meanwhile.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+
+use super::tape::{Tape, excerpt_of};
+use crate::group::excerpt::Excerpt;
+use crate::group::{Placement, Task, Wish, solve};
+
+pub enum Material {
+    Tapes(Vec<Tape>),
+    /// From an earlier pass.
+    Excerpt(Arc<Excerpt>),
+}
+
+/// What is asked for one member.
+#[derive(Clone, Copy)]
+pub struct Request {
+    pub number: u64,
+    pub wish: Wish,
+    pub learns_phase: bool,
+    /// Whether it is to take the result. The others are only heard.
+    pub is_placed: bool,
+}
+
+pub struct Outcome {
+    pub excerpt: Arc<Excerpt>,
+    /// One for each request.
+    pub placements: Vec<Placement>,
+}
+
+/// Dropping it ends its thread.
+pub struct Job {
+    pub requests: Vec<Request>,
+    /// Whether it ends a pass, or only shows how far that has come.
+    pub is_final: bool,
+    goes_on: Arc<AtomicBool>,
+    thread: Option<JoinHandle<Option<Outcome>>>,
+}
+
+fn run(material: Material, requests: &[Request], range_seconds: f64, goes_on: &AtomicBool) -> Option<Outcome> {
+    let excerpt = match material {
+        Material::Tapes(tapes) => Arc::new(excerpt_of(&tapes)?),
+        Material::Excerpt(excerpt) => excerpt,
+    };
+    let wishes = Vec::from_iter(requests.iter().map(|request| request.wish));
+    let goes_on = || goes_on.load(Ordering::Relaxed);
+    let mut placements =
+        solve(&Task { excerpt: &excerpt, wishes: &wishes, range_seconds, goes_on: &goes_on }).placements;
+    for (track, (placement, request)) in placements.iter_mut().zip(requests).enumerate() {
+        if let (Some(alignment), Some(reference)) = (&mut placement.alignment, placement.reference) {
+            *alignment = alignment.with_whole_drum_delay(excerpt.grid.input_rate_hz());
+            let learns_phase = request.learns_phase && request.is_placed && goes_on();
+            alignment.phase = learns_phase.then(|| excerpt.phase(track, reference, alignment));
+        }
+    }
+    Some(Outcome { excerpt, placements })
+}
+
+impl Job {
+    pub fn start(material: Material, requests: Vec<Request>, range_seconds: f64, is_final: bool) -> Self {
+        let goes_on = Arc::new(AtomicBool::new(true));
+        let (its_requests, its_flag) = (requests.clone(), goes_on.clone());
+        let work = move || run(material, &its_requests, range_seconds, &its_flag);
+        let thread = std::thread::Builder::new().name("coincide-solver".to_owned()).spawn(work).ok();
+        Self { requests, is_final, goes_on, thread }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.thread.as_ref().is_none_or(JoinHandle::is_finished)
+    }
+
+    /// `None` if nothing was heard, or the solver has failed.
+    pub fn outcome(&mut self) -> Option<Outcome> {
+        self.thread.take()?.join().ok()?
+    }
+}
+
+impl Drop for Job {
+    fn drop(&mut self) {
+        self.goes_on.store(false, Ordering::Relaxed);
+        self.outcome();
+    }
+}

@@ -1,0 +1,156 @@
+//! Where the instances of one process find one another.
+//!
+//! An audio thread only reads and sets its group's `Signal`, and hands its input to a `Recorder`. All else happens on
+//! the service thread, in `Groups`, which gives each member its lock as a loaded state would.
+
+mod gathering;
+pub mod groups;
+mod job;
+mod latency;
+pub mod recorder;
+mod tape;
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Instant;
+
+pub use self::gathering::has_two_references;
+use super::instance::Instance;
+use super::store::locked;
+use crate::engine::settings::Letter;
+use crate::learn::Stage;
+
+/// One stretch of listening.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Round {
+    pub number: u32,
+    pub is_listening: bool,
+    /// Whether every member is to be placed anew, and not only those that have no place.
+    pub is_for_all: bool,
+}
+
+impl Round {
+    fn from_bits(bits: u64) -> Self {
+        Self { number: (bits >> 2) as u32, is_listening: bits & 1 != 0, is_for_all: bits & 2 != 0 }
+    }
+
+    fn bits(self) -> u64 {
+        u64::from(self.number) << 2 | u64::from(self.is_for_all) << 1 | u64::from(self.is_listening)
+    }
+}
+
+/// What a member asks of its group.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Start {
+    /// It has no place: the others stay as they are.
+    Join,
+    /// All start, unless they just have.
+    Align,
+    Relearn,
+}
+
+/// What a group's audio threads share.
+pub struct Signal {
+    round: AtomicU64,
+    /// Whether all members are to sound as they were, for a comparison.
+    pub plays_before: AtomicBool,
+}
+
+impl Signal {
+    pub fn round(&self) -> Round {
+        Round::from_bits(self.round.load(SeqCst))
+    }
+
+    pub fn start(&self, start: Start) {
+        let next = |bits: u64| {
+            let round = Round::from_bits(bits);
+            let is_under_way =
+                round.is_listening && (start == Start::Join || start == Start::Align && round.is_for_all);
+            let next =
+                Round { number: round.number.wrapping_add(1), is_listening: true, is_for_all: start != Start::Join };
+            (!is_under_way).then_some(next.bits())
+        };
+        self.round.fetch_update(SeqCst, SeqCst, next).ok();
+    }
+
+    /// Does nothing if another round has begun meanwhile.
+    fn change(&self, from: Round, to: Round) {
+        self.round.compare_exchange(from.bits(), to.bits(), SeqCst, SeqCst).ok();
+    }
+}
+
+/// What a group's editors are shown, and what they ask for.
+#[derive(Clone)]
+pub struct Board {
+    /// `None` before the first Align.
+    pub stage: Option<Stage>,
+    pub sound_seconds: f64,
+    /// Whether the last pass ended with nothing aligned.
+    pub found_nothing: bool,
+    /// The members that will take a lock from the next pass.
+    pub waiting: Vec<u64>,
+    pub can_undo: bool,
+    pub asks_undo: bool,
+    pub asks_relearn: Vec<u64>,
+    /// An open editor keeps renewing this while Before is chosen, so that it cannot stay on unseen.
+    pub before_seen_at: Option<Instant>,
+}
+
+impl Board {
+    const EMPTY: Self = Self {
+        stage: None,
+        sound_seconds: 0.0,
+        found_nothing: false,
+        waiting: Vec::new(),
+        can_undo: false,
+        asks_undo: false,
+        asks_relearn: Vec::new(),
+        before_seen_at: None,
+    };
+}
+
+pub struct Meeting {
+    instances: Mutex<Vec<Arc<Instance>>>,
+    signals: [Signal; Letter::COUNT as usize],
+    boards: [Mutex<Board>; Letter::COUNT as usize],
+}
+
+impl Meeting {
+    pub const fn new() -> Self {
+        Self {
+            instances: Mutex::new(Vec::new()),
+            signals: [const { Signal { round: AtomicU64::new(0), plays_before: AtomicBool::new(false) } }; _],
+            boards: [const { Mutex::new(Board::EMPTY) }; _],
+        }
+    }
+
+    pub fn enter(&self, instance: Arc<Instance>) {
+        locked(&self.instances).push(instance);
+    }
+
+    /// Returns whether it was the last.
+    pub fn leave(&self, instance: &Instance) -> bool {
+        let mut instances = locked(&self.instances);
+        instances.retain(|other| other.number != instance.number);
+        if instances.is_empty() {
+            self.signals.iter().for_each(|signal| signal.round.store(0, SeqCst));
+            self.signals.iter().for_each(|signal| signal.plays_before.store(false, SeqCst));
+            self.boards.iter().for_each(|board| *locked(board) = Board::EMPTY);
+        }
+        instances.is_empty()
+    }
+
+    /// In the order in which they were made.
+    pub fn instances(&self) -> Vec<Arc<Instance>> {
+        locked(&self.instances).clone()
+    }
+
+    pub fn signal(&self, letter: Letter) -> &Signal {
+        &self.signals[usize::from(letter.0)]
+    }
+
+    pub fn board(&self, letter: Letter) -> MutexGuard<'_, Board> {
+        locked(&self.boards[usize::from(letter.0)])
+    }
+}

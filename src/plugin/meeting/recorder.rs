@@ -1,0 +1,185 @@
+//! A member's audio thread hands its input over here, stamped with the host's position. It never waits.
+
+use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+
+use rtrb::{Consumer, Producer, RingBuffer};
+
+use crate::dsp::decimator::Decimator;
+use crate::dsp::downmix::Downmix;
+use crate::dsp::grid::{CHUNK, Chunk, Grid};
+use crate::dsp::listener::DECIMATOR_REACH;
+use crate::dsp::packed::{CELL, Cell};
+use crate::engine::CEILING;
+use crate::engine::settings::Letter;
+
+/// More than a minute, so that an export loses nothing however fast it runs. Memory is taken only as it is used.
+const QUEUED_NOTES: usize = 3600;
+/// The start of a stretch is dropped for this long: hosts fade it in, and the tracks' own plugins are still filling.
+const EDGE_SECONDS: f64 = 0.1;
+/// A position that is rounded from seconds or beats may be out by this much with no jump.
+const ROUNDING_SAMPLES: u64 = 2;
+
+/// Where a cell lies. Some hosts take a plugin's latency off its position, so only equal latencies can be compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stamp {
+    pub rate_hz: u32,
+    pub latency_samples: u32,
+    pub index: i64,
+}
+
+/// Whom a note is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Address {
+    pub letter: Letter,
+    pub round: u32,
+}
+
+#[expect(clippy::large_enum_variant, reason = "the audio thread cannot box a cell")]
+pub enum Content {
+    Sound { stamp: Stamp, cell: Cell },
+    Stop,
+}
+
+pub struct Note {
+    pub address: Address,
+    pub content: Content,
+}
+
+/// The service thread's end.
+pub struct Seat {
+    pub notes: Mutex<Consumer<Note>>,
+    /// Whether more notes are to be expected.
+    pub is_playing: AtomicBool,
+}
+
+/// Follows the host's position from block to block.
+#[derive(Default)]
+pub struct Playhead {
+    /// Where the next block should start, while the transport runs.
+    expected: Option<i64>,
+}
+
+/// Where a block lies.
+#[derive(Clone, Copy)]
+pub struct Stride {
+    pub position: i64,
+    pub has_jumped: bool,
+}
+
+impl Playhead {
+    /// `reported` is `None` unless the transport runs and has a position.
+    pub fn advance(&mut self, reported: Option<i64>, samples: usize) -> Option<Stride> {
+        let expected = self.expected.take();
+        // No time line is this long, and sums must not overflow.
+        let reported = reported.filter(|position| position.unsigned_abs() < 1 << 60)?;
+        let kept = expected.filter(|expected| expected.abs_diff(reported) <= ROUNDING_SAMPLES);
+        let position = kept.unwrap_or(reported);
+        self.expected = Some(position + samples as i64);
+        Some(Stride { position, has_jumped: kept.is_none() })
+    }
+}
+
+/// What depends on the sample rate.
+struct Front {
+    grid: Grid,
+    downmix: Downmix,
+    decimator: Decimator,
+}
+
+pub struct Recorder {
+    notes: Producer<Note>,
+    front: Option<Front>,
+    /// Cells count from this position on.
+    settled_from: i64,
+    latency_samples: usize,
+    /// Who got the latest sound, and is owed word of the stop.
+    address: Option<Address>,
+    chunks: [Chunk; 2],
+    cell: [f32; CELL],
+}
+
+pub fn recorder() -> (Recorder, Seat) {
+    let (notes, consumer) = RingBuffer::new(QUEUED_NOTES);
+    let recorder = Recorder {
+        notes,
+        front: None,
+        settled_from: 0,
+        latency_samples: 0,
+        address: None,
+        chunks: [[0.0; CHUNK]; 2],
+        cell: [0.0; CELL],
+    };
+    (recorder, Seat { notes: Mutex::new(consumer), is_playing: AtomicBool::new(false) })
+}
+
+impl Recorder {
+    /// It allocates.
+    pub fn set_rate(&mut self, rate_hz: f64) {
+        let grid = Grid::for_rate(rate_hz);
+        let decimator = Decimator::new(grid.decimation, DECIMATOR_REACH);
+        self.front = Some(Front { grid, downmix: Downmix::new(rate_hz, CEILING), decimator });
+    }
+
+    /// Call with every block. `address` is `None` unless the member's group listens.
+    pub fn record(
+        &mut self,
+        seat: &Seat,
+        address: Option<Address>,
+        stride: Option<Stride>,
+        latency_samples: usize,
+        track: &[&mut [f32]],
+    ) {
+        let Some(front) = &self.front else { return };
+        let before = std::mem::replace(&mut self.address, stride.and(address));
+        if let (Some(address), None) = (before, stride) {
+            self.notes.push(Note { address, content: Content::Stop }).ok();
+        }
+        if before != self.address || self.address.is_some() && !seat.is_playing.load(SeqCst) {
+            seat.is_playing.store(self.address.is_some(), SeqCst);
+        }
+        let Some(Stride { position, has_jumped }) = stride else { return };
+        if std::mem::replace(&mut self.latency_samples, latency_samples) != latency_samples || has_jumped {
+            self.settled_from = position + (EDGE_SECONDS * front.grid.input_rate_hz()) as i64;
+        }
+        if before.is_none() {
+            self.settled_from = self.settled_from.max(position + CHUNK as i64);
+        }
+        if let (Some(address), [left, ..], [.., right]) = (address, track, track) {
+            self.gather(address, position, [left, right]);
+        }
+    }
+
+    /// Chunks and cells start at the same positions in every member, whatever the blocks are.
+    fn gather(&mut self, address: Address, start: i64, channels: [&[f32]; 2]) {
+        let (length, mut done) = (channels[0].len().min(channels[1].len()), 0);
+        while done < length {
+            let position = start + done as i64;
+            let filled = position.rem_euclid(CHUNK as i64) as usize;
+            let count = (length - done).min(CHUNK - filled);
+            for (chunk, channel) in self.chunks.iter_mut().zip(channels) {
+                chunk[filled..filled + count].copy_from_slice(&channel[done..done + count]);
+            }
+            done += count;
+            if filled + count == CHUNK {
+                self.end_chunk(address, position - filled as i64);
+            }
+        }
+    }
+
+    fn end_chunk(&mut self, address: Address, position: i64) {
+        let Some(Front { grid, downmix, decimator }) = &mut self.front else { return };
+        let [left, right] = &mut self.chunks;
+        downmix.process(left, right);
+        let span = (CELL * grid.decimation) as i64;
+        let (index, offset) = (position.div_euclid(span), position.rem_euclid(span));
+        decimator.process(left, &mut self.cell[offset as usize / grid.decimation..]);
+        // The last place is kept for a stop.
+        if offset + CHUNK as i64 == span && index * span >= self.settled_from && self.notes.slots() > 1 {
+            let stamp =
+                Stamp { rate_hz: grid.input_rate_hz() as u32, latency_samples: self.latency_samples as u32, index };
+            self.notes.push(Note { address, content: Content::Sound { stamp, cell: Cell::pack(&self.cell) } }).ok();
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The one thread of our own. It passes news on to hosts and runs the groups, and ends with the last instance.
+//!
+//! It looks every few milliseconds, since an audio thread could not wake it without a lock.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use super::instance::Instance;
+use super::meeting::Meeting;
+use super::meeting::groups::Groups;
+use super::store::locked;
+
+const LOOK_INTERVAL: Duration = Duration::from_millis(15);
+/// A host is called again this long after a change, in case its main thread never came round to the first call.
+const REMINDER: Duration = Duration::from_millis(1200);
+
+pub static MEETING: Meeting = Meeting::new();
+static THREAD: Mutex<Option<Thread>> = Mutex::new(None);
+
+struct Thread {
+    handle: JoinHandle<()>,
+    goes_on: Arc<AtomicBool>,
+}
+
+/// Keeps an instance in the meeting, and the thread alive.
+pub struct Attendance(Arc<Instance>);
+
+impl Attendance {
+    pub fn new(instance: Arc<Instance>) -> Self {
+        let mut thread = locked(&THREAD);
+        MEETING.enter(instance.clone());
+        if thread.is_none() {
+            stay_loaded();
+            let goes_on = Arc::new(AtomicBool::new(true));
+            let its_flag = goes_on.clone();
+            let spawned = std::thread::Builder::new().name("coincide".to_owned()).spawn(move || serve(&its_flag));
+            *thread = spawned.ok().map(|handle| Thread { handle, goes_on });
+        }
+        Self(instance)
+    }
+}
+
+impl Drop for Attendance {
+    fn drop(&mut self) {
+        let mut thread = locked(&THREAD);
+        let is_last = MEETING.leave(&self.0);
+        let Some(Thread { handle, goes_on }) = thread.take_if(|_| is_last) else { return };
+        goes_on.store(false, Ordering::SeqCst);
+        drop(thread);
+        handle.thread().unpark();
+        // A call to the host can leave the thread itself holding the last reference to an instance.
+        if handle.thread().id() != std::thread::current().id() {
+            handle.join().ok();
+        }
+    }
+}
+
+/// Windows unloads a library whatever still runs in it. `build.rs` does the same as this for Linux.
+fn stay_loaded() {
+    #[cfg(windows)]
+    {
+        #[link(name = "kernel32")]
+        unsafe extern "system" {
+            fn GetModuleHandleExW(flags: u32, name: *const u16, module: *mut *mut std::ffi::c_void) -> i32;
+        }
+        const PIN_BY_ADDRESS: u32 = 1 | 4;
+        // SAFETY: with these flags the name is any address in the library, which is not read, and `module` is writable.
+        unsafe { GetModuleHandleExW(PIN_BY_ADDRESS, (&raw const MEETING).cast(), &mut std::ptr::null_mut()) };
+    }
+}
+
+/// What an instance's host was last called about.
+#[derive(Default)]
+struct Call {
+    latency_samples: u32,
+    changes: u32,
+    at: Option<Instant>,
+}
+
+impl Call {
+    fn is_due(&mut self, instance: &Instance) -> bool {
+        let has_waited = self.at.is_some_and(|at| at.elapsed() > REMINDER);
+        let is_new = (std::mem::replace(&mut self.latency_samples, instance.latency_samples()) != self.latency_samples)
+            | (std::mem::replace(&mut self.changes, instance.changes()) != self.changes);
+        if is_new || has_waited {
+            self.at = is_new.then(Instant::now);
+        }
+        is_new || has_waited
+    }
+}
+
+fn serve(goes_on: &AtomicBool) {
+    let (mut groups, mut calls) = (Groups::new(&MEETING), HashMap::<u64, Call>::new());
+    while goes_on.load(Ordering::SeqCst) {
+        let instances = MEETING.instances();
+        // The members keep their locks, and only what was heard is lost.
+        if catch_unwind(AssertUnwindSafe(|| groups.attend())).is_err() {
+            groups = Groups::new(&MEETING);
+        }
+        calls.retain(|number, _| instances.iter().any(|instance| instance.number == *number));
+        for instance in instances {
+            if calls.entry(instance.number).or_default().is_due(&instance) {
+                instance.call_host.get().into_iter().for_each(|call| call());
+            }
+        }
+        std::thread::park_timeout(LOOK_INTERVAL);
+    }
+}
