@@ -76,10 +76,6 @@ impl Excerpt {
         }
     }
 
-    pub fn passages(&self) -> usize {
-        self.passages.len()
-    }
-
     pub fn is_silent(&self, track: usize) -> bool {
         self.passages.iter().all(|passage| passage.weights[track] == 0.0)
     }

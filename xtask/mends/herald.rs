@@ -1,8 +1,8 @@
-//! Added to nice-plug by `xtask/src/mends.rs`: tells a VST3 host of a new latency or a changed state. It never does so
-//! from inside `process`, and does it on the main thread wherever the host offers a way there.
+//! Added to nice-plug by `xtask/src/mends.rs`: tells a VST3 host of a new latency or a changed state. It does so on the
+//! main thread wherever the host offers a way there, and never from inside `process` but in `tell_renderer`.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::ThreadId;
 use std::time::{Duration, Instant};
@@ -28,6 +28,7 @@ pub(crate) struct Herald {
     told_on_main: AtomicU32,
     told_elsewhere: AtomicU32,
     timer_ran_at: Mutex<Option<Instant>>,
+    timer_has_run: AtomicBool,
     #[cfg(target_os = "linux")]
     timer: Mutex<Option<linux::Registration>>,
 }
@@ -42,6 +43,7 @@ impl Herald {
             told_on_main: AtomicU32::new(UNTOLD),
             told_elsewhere: AtomicU32::new(UNTOLD),
             timer_ran_at: Mutex::new(None),
+            timer_has_run: AtomicBool::new(false),
             #[cfg(target_os = "linux")]
             timer: Mutex::new(None),
         })
@@ -80,7 +82,26 @@ impl Herald {
         }
     }
 
+    /// For the end of an offline block, when the plugin is no longer locked. A host that renders on its main thread and
+    /// runs no event loop, as DawDreamer does, makes no other call there and drops what other threads tell it. Its file
+    /// would be out of step by the latency.
+    pub fn tell_renderer(&self) {
+        let is_new = self.duties.latency_samples() != self.read_samples.load(SeqCst);
+        if is_new && self.is_on_main() && !self.timer_has_run.load(SeqCst) {
+            self.tell_latency(&self.told_on_main);
+        }
+    }
+
     fn tell(&self, told: &AtomicU32) {
+        self.tell_latency(told);
+        let Some(handler) = self.handler.lock().clone() else { return };
+        if let Some(handler) = handler.cast::<IComponentHandler2>().filter(|_| self.duties.take_dirty()) {
+            // SAFETY: the pointer holds a reference to the host's handler.
+            unsafe { handler.setDirty(1) };
+        }
+    }
+
+    fn tell_latency(&self, told: &AtomicU32) {
         // The host may call back in, so no lock is held.
         let Some(handler) = self.handler.lock().clone() else { return };
         let samples = self.duties.latency_samples();
@@ -88,10 +109,6 @@ impl Herald {
         if !is_known && told.swap(samples, SeqCst) != samples {
             // SAFETY: the pointer holds a reference to the host's handler.
             unsafe { handler.restartComponent(RestartFlags_::kLatencyChanged as i32) };
-        }
-        if let Some(handler) = handler.cast::<IComponentHandler2>().filter(|_| self.duties.take_dirty()) {
-            // SAFETY: as above.
-            unsafe { handler.setDirty(1) };
         }
     }
 }
@@ -156,6 +173,7 @@ mod linux {
         unsafe fn onTimer(&self) {
             if let Some(herald) = self.0.upgrade() {
                 *herald.timer_ran_at.lock() = Some(Instant::now());
+                herald.timer_has_run.store(true, std::sync::atomic::Ordering::SeqCst);
                 herald.tell(&herald.told_on_main);
             }
         }

@@ -168,6 +168,12 @@ const FRAMEWORK: &[Mend] = &[
     (CLAP, "permit_alloc(|| wrapper.updated_state_receiver.try_recv())", 1, "Err::<PluginState, ()>(())"),
     // A host with no thread check would have its main thread's work done inside `process`, and a thread's name made there.
     (CLAP, "fn schedule_gui(&self, task: Task<P>) -> bool {\n        if ", 1, "$0 !self.is_processing.load(Ordering::SeqCst) && "),
+    (
+        VST3,
+        "            result\n        })\n    }\n\n    unsafe fn getTailSamples",
+        1,
+        "if data.processMode == ProcessModes_::kOffline as i32 { self.inner.herald.tell_renderer(); } $0",
+    ),
     // The parameter after the last is looked up.
     (VST3, "param_index > unsafe { self.getParameterCount() }", 1, "param_index >= unsafe { self.getParameterCount() }"),
     // With no tempo, the parts of a block that automation has split all carry the block's start.
