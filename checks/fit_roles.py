@@ -26,9 +26,9 @@ from training_pairs import FOLDER
 
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
 SEED = 1
-SECONDS = 12
-REFERENCE_SIGNS = Signs(free=set(), against={"dullness", "early", "late", "behind", "lead", "unevenness"})
-OVERHEAD_SIGNS = Signs(free={"base"}, against={"shortfall", "other_colour", "other_balance", "dullness", "selectivity", "lead"})
+SECONDS = 16
+REFERENCE_SIGNS = Signs(free=set(), against={"shrillness", "first", "dominance", "behind"})
+OVERHEAD_SIGNS = Signs(free={"base"}, against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "lead"})
 RIDGE = 0.3
 
 
@@ -64,7 +64,7 @@ def take_of(folder: Path, index: int) -> Take:
 
 def all_takes() -> list[Take]:
     whole = [CORPUS / "kits" / name for name in ("gogodze", "muldjord")]
-    folders = 20 * whole + 2 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 20, SEED)
+    folders = 30 * whole + 3 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 20, SEED)
     with ProcessPoolExecutor() as pool:
         return list(pool.map(take_of, folders, range(len(folders))))
 

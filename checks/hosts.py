@@ -1,12 +1,16 @@
 """The bundled VST3 in DawDreamer, pedalboard and Ardour."""
 
+import ardour_tracks
+import kits
 import numpy as np
 import pedalboard
 from ardour_bounce import bounce
 from audio import delayed, delayed_by_curve
 from dawdreamer_render import Host
+from kits_in_host import correction
+from performances import Kit, perform
 
-from common import BUNDLE, RATE, Signal, null_db, recording, require, stereo
+from common import BUNDLE, CORPUS, RATE, Signal, null_db, recording, require, stereo
 
 DELAYS = (-1234.37, 777.71)
 ARDOUR_TRIES = 20
@@ -85,7 +89,24 @@ def in_ardour(source: Signal) -> None:
     require(null <= -35, f"Ardour, Follow with Fit, a drifting clock: {null:.1f} dB")
 
 
+def kit_in_ardour(look_ahead: int) -> None:
+    """Two plays and a reopening. The stems are judged as the kit scoreboard judges."""
+    performance = perform(Kit(CORPUS / "kits/muldjord"), "groove", np.random.default_rng(1))
+    mics, tracks = list(performance.tracks), list(performance.tracks.values())
+    reference = mics.index(performance.reference)
+    # The values are the indices of A, Reference and Lock.
+    settings = ["Group=1", f"Look-ahead={look_ahead}", f"{reference}:Role=1", "0:Align=1"]
+    stems = ardour_tracks.render(BUNDLE, tracks, settings, plays=2, reopen=True)
+    taken = dict(zip(mics, map(correction, tracks, stems), strict=True))
+    require(taken[performance.reference].delay == 0, "Ardour, a group: the reference stays")
+    verdicts = {mic: kits.verdict(truth, taken[mic]) for mic, truth in performance.truths.items()}
+    require(set(verdicts.values()) == {"right"}, f"Ardour, a group, look-ahead {look_ahead}: {verdicts}")
+
+
 if __name__ == "__main__":
     music = recording("mix_folk_fishin", 10)
     for check in (in_dawdreamer, twelve_instances, in_pedalboard, in_ardour):
         check(music)
+    # Fit, and 20 ms.
+    kit_in_ardour(0)
+    kit_in_ardour(2)

@@ -8,17 +8,22 @@ from audio import delayed, delayed_by_curve
 from dawdreamer_render import Host
 from lsp_peer import descriptor, detect
 
-from common import BUNDLE, RATE, Signal, debian_file, recording, stereo
+from performances import Kit, perform
+
+from common import BUNDLE, CORPUS, RATE, Signal, debian_file, recording, stereo
 
 SECONDS = 24
 RUNS = 7
 
 
-def render_seconds(host: Host, reference: Signal, main: Signal) -> float:
+def render_seconds(host: Host, reference: Signal, main: Signal, relearns: bool) -> float:
     """The least processor time of a few renders, without the loading of the audio."""
     host.render(stereo(reference), stereo(main))
     times = []
     for _ in range(RUNS):
+        for value in ("On", "Off") if relearns else ():
+            host.choose("Relearn", value)
+            host.engine.render(0.05)
         start = time.process_time()
         host.engine.render(SECONDS)
         times.append(time.process_time() - start)
@@ -30,21 +35,24 @@ def main() -> None:
     peer = descriptor(ctypes.CDLL(debian_file("lsp-plugins-ladspa", ".so")))
     peer_seconds = min(detect(peer, reference, unrelated, RATE, 50)[1] for _ in range(RUNS))
     sway = 400 + 96 * np.sin(2 * np.pi * 0.2 * np.arange(len(reference)) / RATE)
+    kit = perform(Kit(CORPUS / "kits/muldjord"), "groove", np.random.default_rng(1), SECONDS)
+    overhead, snare = kit.tracks[kit.reference], kit.tracks["Snare_top"]
     modes = [
-        ("Off: the host's own cost", "Off", "100 ms", unrelated),
-        ("Locked", "Lock", "100 ms", delayed(reference, 123.4)),
-        ("Searching, 100 ms", "Lock", "100 ms", unrelated),
-        ("Searching, 2 s", "Lock", "2 s", unrelated),
-        ("Following a fixed delay", "Follow", "100 ms", delayed(reference, 123.4)),
-        ("Following a movement", "Follow", "100 ms", delayed_by_curve(reference, sway)),
+        ("Off: the host's own cost", "Off", "100 ms", reference, unrelated),
+        ("Locked", "Lock", "100 ms", reference, delayed(reference, 123.4)),
+        ("Listening and Refining on a kit", "Lock", "100 ms", overhead, snare),
+        ("Listening to unrelated music, 100 ms", "Lock", "100 ms", reference, unrelated),
+        ("Listening to unrelated music, 2 s", "Lock", "2 s", reference, unrelated),
+        ("Following a fixed delay", "Follow", "100 ms", reference, delayed(reference, 123.4)),
+        ("Following a movement", "Follow", "100 ms", reference, delayed_by_curve(reference, sway)),
     ]
     print("\n| In DawDreamer, host included | Share of a core | Against LSP |\n|---|---|---|")
     print(f"| LSP Phase Detector, 50 ms | {100 * peer_seconds / SECONDS:.3f} % | |")
-    for name, align, search_range, track in modes:
+    for name, align, search_range, sidechain, track in modes:
         host = Host(BUNDLE, RATE)
         for parameter, value in (("Align", align), ("Range", search_range), ("Look-ahead", "100 ms")):
             host.choose(parameter, value)
-        seconds = render_seconds(host, reference, track)
+        seconds = render_seconds(host, sidechain, track, relearns=name.startswith("Listening"))
         print(f"| {name} | {100 * seconds / SECONDS:.3f} % | 1/{peer_seconds / seconds:.1f} |", flush=True)
 
 

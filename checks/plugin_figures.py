@@ -14,9 +14,8 @@ from null import CASES, null_db, programme
 from scenes import FAMILIES, Corpus, Scene
 from score import build
 
-from common import BUNDLE, CORPUS, RATE, Signal, stereo
+from common import BUNDLE, CORPUS, RATE, REPORT_SEEDS, Signal, stereo
 
-SEEDS = (301, 302, 303)
 LATENCY_SECONDS = 0.1
 # The host stores a plugin's state in base 64 with these digits, the lowest first.
 STATE_DIGITS = f".{string.ascii_uppercase}{string.ascii_lowercase}{string.digits}+"
@@ -52,7 +51,7 @@ def lock_times() -> None:
     print("| Family | Right locks | Wrong | By over 1 ms | None | Median seconds |\n|---|---|---|---|---|---|")
     for family in ("clean", "room", "drums", "bleed"):
         seconds, wrong, far, none = [], 0, 0, 0
-        for seed, index in product(SEEDS, range(36)):
+        for seed, index in product(REPORT_SEEDS, range(36)):
             scene = build(FAMILIES[family], Corpus(CORPUS), index, seed)
             host = host_with(scene.rate, {"Align": "Lock"})
             output, lock = host.render(stereo(scene.reference), stereo(scene.main))[:, 0], saved_lock(host)
@@ -78,7 +77,7 @@ def nulls() -> None:
             "Phase": "On" if "--phase" in flags else "Off",
         }
         results = []
-        for seed, index in product(SEEDS, range(16)):
+        for seed, index in product(REPORT_SEEDS, range(16)):
             rng = np.random.default_rng([seed, index])
             x = programme(Corpus(CORPUS), index, rng)
             output = host_with(RATE, settings).render(stereo(x), stereo(with_noise(channel(x, rng), 80, rng)))[:, 0]

@@ -2,10 +2,12 @@
 //! so that a fault cannot hide by being on both sides.
 
 mod channels;
+mod kit;
 mod measures;
 mod sources;
 
 pub use channels::*;
+pub use kit::*;
 pub use measures::*;
 pub use sources::*;
 

@@ -13,7 +13,9 @@ use crate::engine::Engine;
 use crate::engine::lock::Origin;
 use crate::engine::tests::{RATE, engine_at};
 use crate::plugin::link::{AudioEnd, link};
-use crate::plugin::params;
+use crate::plugin::meeting::recorder::recorder;
+use crate::plugin::params::{self, Parameters};
+use crate::plugin::store::LockPort;
 
 /// Applies parameter changes, and writes down their gestures.
 #[derive(Default)]
@@ -57,25 +59,38 @@ struct Studio {
     host: Arc<Recorder>,
     engine: Engine,
     link: AudioEnd,
+    lock_port: LockPort,
+    instance: Arc<Instance>,
 }
 
 impl Studio {
     fn new() -> Self {
-        let (parameters, host, (link, editor_end)) = (Arc::<Parameters>::default(), Arc::<Recorder>::default(), link());
-        let (mut editor, its_host) = (Editor::new(parameters.clone(), editor_end), host.clone());
+        let (instance, host, (link, editor_end)) =
+            (Arc::new(Instance::new(recorder().1)), Arc::<Recorder>::default(), link());
+        let (parameters, lock_port) = (instance.parameters.clone(), instance.parameters.lock.claim().unwrap());
+        let (mut editor, its_host) = (Editor::new(instance.clone(), editor_end), host.clone());
         let builder = Harness::builder().with_size(DEFAULT_SIZE).with_step_dt(0.002).with_context_setup(theme::apply);
         let harness = builder.build_ui(move |ui| editor.show(ui, &ParamSetter::new(&*its_host)));
-        Self { harness, engine: engine_at(RATE, true, parameters.settings(true)), parameters, host, link }
+        Self {
+            harness,
+            engine: engine_at(RATE, true, parameters.settings(true)),
+            parameters,
+            host,
+            link,
+            lock_port,
+            instance,
+        }
     }
 
     fn play(&mut self, left: &[f32], right: &[f32], sidechain: &[f32]) {
         self.engine.set_settings(self.parameters.settings(true));
-        self.link.pass_commands(&mut self.engine);
+        std::iter::from_fn(|| self.link.next_command()).for_each(|command| self.engine.command(command));
         for start in (0..left.len()).step_by(1600) {
             let [mut left, mut right, mut sidechain] = [left, right, sidechain]
                 .map(|signal| signal.iter().skip(start).take(1600).copied().collect::<Signal>());
             self.engine.process(&mut [&mut left, &mut right], &[&mut sidechain]);
             self.link.publish(&mut self.engine);
+            self.lock_port.publish(self.engine.lock(), self.engine.evidence());
         }
         self.harness.run_steps(2);
     }
@@ -110,6 +125,8 @@ fn with_no_sidechain_it_meters_and_then_asks_for_one() {
     studio.click("Align");
     studio.play(&source, &source, &[]);
     studio.shows("No sidechain signal");
+    studio.click("Use Left/Right");
+    assert_eq!(studio.parameters.compare.value(), params::Compare::LeftRight);
     // The host stops calling the plugin.
     studio.harness.run_steps(400);
     studio.shows("no signal");
@@ -124,7 +141,16 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
     studio.play(&main[..9600], &main, &source);
     studio.shows("Listening");
     studio.play(&main, &main, &source);
-    ["Locked", "-10.000 ms", "this track is early", "3.43 m", "normal"].into_iter().for_each(|text| studio.shows(text));
+    let texts = [
+        "Refining",
+        "-10.000 ms, normal",
+        "this track is early",
+        "3.43 m",
+        "10.000 ms later",
+        "Its source gains",
+        " dB",
+    ];
+    texts.into_iter().for_each(|text| studio.shows(text));
     studio.click("Choose -5.00 ms, inverted");
     studio.play(&main, &main, &source);
     studio.shows("Locked on your choice");
@@ -137,12 +163,76 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
     studio.click("Relearn");
     studio.play(&main[..1600], &main, &source);
     assert!(studio.engine.lock().is_none());
+    for (button, text) in [
+        ("Undo", "-5.000 ms, inverted"),
+        ("Previous", "-10.000 ms, normal"),
+        ("Undo", "-5.000 ms"),
+        ("Redo", "-10.000 ms"),
+    ] {
+        studio.click(button);
+        studio.play(&main[..1600], &main, &source);
+        studio.shows(text);
+    }
+}
+
+#[test]
+fn a_mono_track_is_not_metered_as_left_and_right_and_is_offered_a_group() {
+    let (mut studio, source) = (Studio::new(), music(RATE, 1.0, 1));
+    studio.play(&source, &source, &[]);
+    studio.shows("Nothing to compare with yet");
+    assert!(studio.harness.query_by_label_contains("Lowest").is_none());
+    studio.click("Use a group");
+    studio.click("Group: H");
+    studio.shows("Alone in this group");
+    studio.instance.has_failed.store(true, std::sync::atomic::Ordering::Relaxed);
+    studio.harness.run_steps(2);
+    studio.shows("Coincide has failed");
+}
+
+#[test]
+fn offset_moves_by_one_sample_for_a_button_the_wheel_and_an_arrow() {
+    let mut studio = Studio::new();
+    studio.click("Offset: +");
+    studio.harness.get_by_label("Offset slider").hover();
+    studio.harness.run_steps(2);
+    studio.harness.key_press(Key::ArrowRight);
+    studio.harness.run_steps(2);
+    let (unit, modifiers, phase) = (egui::MouseWheelUnit::Line, egui::Modifiers::NONE, egui::TouchPhase::Move);
+    studio.harness.event(egui::Event::MouseWheel { unit, delta: vec2(0.0, 1.0), modifiers, phase });
+    studio.harness.run_steps(2);
+    assert!((studio.parameters.offset_ms.value() * 48.0 - 3.0).abs() < 1e-3, "{}", studio.parameters.offset_ms.value());
+    studio.shows("ms later");
+}
+
+#[test]
+fn hardware_is_measured_after_a_warning_and_another_rate_asks_for_it_again() {
+    let (mut studio, silence) = (Studio::new(), [0.0; 256]);
+    studio.play(&silence, &silence, &silence);
+    studio.click("Page: Hardware");
+    studio.click("Measure with: Tones");
+    studio.shows("Turn the speakers down");
+    assert_eq!(studio.parameters.probe.value(), params::Probe::Off);
+    studio.click("Sound the tones now");
+    studio.play(&silence, &silence, &silence);
+    let mut returned = silence;
+    for _ in 0..1500 {
+        let [mut left, mut right] = [silence; 2];
+        studio.engine.process(&mut [&mut left, &mut right], &[&mut returned]);
+        returned = left;
+    }
+    studio.play(&silence, &silence, &silence);
+    studio.shows("256.00 samples");
+    let lock = studio.engine.lock().copied();
+    studio.engine = engine_at(96_000.0, true, studio.parameters.settings(true));
+    studio.engine.load_lock(lock, &Default::default());
+    studio.play(&silence, &silence, &silence);
+    studio.shows("Measure it again");
 }
 
 #[test]
 fn it_refuses_with_advice() {
     let (mut studio, main) = (Studio::new(), music(RATE, 4.0, 3));
-    studio.click("Align: Lock");
+    studio.click("Mode: Lock");
     studio.play(&main, &main, &drum(RATE, 4.0, 4));
     studio.shows("Nothing in common");
     studio.shows("both tracks hear the same source");
@@ -152,10 +242,10 @@ fn it_refuses_with_advice() {
 fn it_follows_and_says_when_it_needs_more_look_ahead() {
     let (mut studio, source) = (Studio::new(), music(RATE, 3.0, 5));
     let main = delayed_by_curve(&source, |n| 960.0 + 1e-4 * n);
-    studio.click("Align: Follow");
+    studio.click("Mode: Follow");
     studio.play(&main, &main, &source);
     studio.shows("Following");
-    studio.click("More");
+    studio.click("Page: Settings");
     studio.click("Look-ahead: None");
     studio.play(&main[..3200], &main, &source);
     studio.shows("Needs more look-ahead");

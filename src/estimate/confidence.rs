@@ -2,7 +2,7 @@
 //! layer for both together.
 //!
 //! `checks/fit_confidence.py` fits every weight, and writes `weights.rs`. After any change to a cue, run
-//! `cargo xtask check confidence`.
+//! `cargo xtask check fit_confidence`.
 
 /// Declares a set of cues. The same type holds their weights.
 macro_rules! cues {

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use signals::Signal;
 
 use crate::cli::files::frames::Frames;
-use crate::cli::mono::Track;
+use crate::cli::track::{Choice, Track};
 
 fn corpus(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus").join(path)
@@ -26,7 +26,7 @@ fn entries(folder: &str, starts: &[&str]) -> Vec<PathBuf> {
 
 /// One channel, counted from 1.
 fn load(path: &Path, channel: u16, rate: f64) -> Signal {
-    let track = Track::open(path, Some(channel)).unwrap();
+    let track = Track::open(path, Choice { channel: Some(channel), audio_track: None }, "").unwrap();
     let mut samples = vec![0.0; (track.seconds.unwrap() * rate) as usize];
     track.mono(rate as u32).unwrap().read(&mut samples).unwrap();
     samples.into_iter().map(|sample| sample as f32).collect()

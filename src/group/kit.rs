@@ -4,13 +4,13 @@ use super::excerpt::Excerpt;
 use super::relations::Relations;
 use super::track::Track;
 use crate::dsp::grid::Grid;
-use crate::dsp::parallel;
 use crate::dsp::ring::Ring;
+use crate::dsp::{TINY, parallel};
 use crate::estimate::hits::sources::{Reception, Source};
 
 /// So many of each track's loudest sources are candidates, and so many drums are kept. The limit keeps the cost in step
 /// with the count of tracks.
-pub const SOURCES_PER_TRACK: usize = 3;
+const SOURCES_PER_TRACK: usize = 3;
 const MOST_DRUMS: usize = 14;
 /// Hits are the same if this share of them lie at one offset, to within the first time and no further than the second.
 const SAME_SHARE: f32 = 0.6;
@@ -21,16 +21,20 @@ const NEAR_SECONDS: f64 = 0.01;
 /// The tracks are of a struck source if this share of some track's power lies in drums with so many hits.
 const STRUCK_SHARE: f32 = 0.4;
 const STRUCK_HITS: usize = 4;
-/// Two drums are different ones if their balance differs by this in some track.
+/// Two drums are different ones if their balance differs by this in two tracks, or in one of so few.
 const OTHER_DRUM_DB: f32 = 12.0;
+const FEW_TRACKS: usize = 4;
 /// Further apart than this, one of two tracks does not hear a drum at all.
 const WIDEST_SPREAD_DB: f32 = 25.0;
-/// A microphone belongs to a drum if it favours it by this over every other.
+/// A microphone belongs to a drum if it favours it by this over every other, and does not below the second figure.
 const SELECTIVE_DB: f32 = 9.0;
-/// Another microphone owns a drum if it favours it by this much more, and hears it no later than by the second figure,
-/// which allows for converters that differ.
-const OWNER_DB: f32 = 12.0;
-const OWNER_SLACK_MS: f32 = 1.5;
+const LEAST_FAVOUR_DB: f32 = 3.0;
+/// Another microphone owns a drum if it favours it by this much more.
+const OWNER_DB: f32 = 6.0;
+/// First breaks are out by about this much.
+const TIMING_SLACK_MS: f32 = 0.3;
+/// What has less than this share of any track's power is a ring or a rattle, or two drums at once, and no rival.
+const LEAST_SHARE: f32 = 0.1;
 /// In the choice of the snare, each doubling of the hits counts as this many decibels, up to so many hits.
 const DB_PER_DOUBLING: f32 = 3.0;
 const USUAL_HITS: usize = 12;
@@ -42,11 +46,13 @@ struct Hearing {
     later_ms: Option<f32>,
     level_db: f32,
     crack_db: f32,
+    rise: f32,
 }
 
 pub struct Drum<'a> {
     pub source: &'a Source,
-    found_in: usize,
+    /// The track in which it has the greatest share.
+    pub found_in: usize,
     /// For every track; `None` for one that was not listened to.
     hearings: Vec<Option<Hearing>>,
 }
@@ -58,6 +64,11 @@ impl Drum<'_> {
 
     pub fn level_db(&self, track: usize) -> f32 {
         self.hearings[track].map_or(0.0, |hearing| hearing.level_db)
+    }
+
+    /// How sharply it rises in a track, in nepers of power.
+    pub fn rise(&self, track: usize) -> f32 {
+        self.hearings[track].map_or(0.0, |hearing| hearing.rise)
     }
 
     pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
@@ -78,7 +89,7 @@ pub struct Kit<'a> {
     offsets: Vec<i64>,
 }
 
-pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
+fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     let mut values = Vec::from_iter(values);
     values.sort_by(f32::total_cmp);
     Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
@@ -157,6 +168,7 @@ impl<'a> Kit<'a> {
                     later_ms: later_samples.map(|samples| 1e3 * self.grid.seconds(samples) as f32),
                     level_db: reception.decibels_over(home),
                     crack_db: reception.crack_db(),
+                    rise: reception.rise(),
                 });
             }
         }
@@ -169,6 +181,12 @@ impl<'a> Kit<'a> {
         };
         let best = self.drums.iter().max_by(|a, b| shared(a).total_cmp(&shared(b)))?;
         (shared(best) > SAME_SHARE).then_some(best)
+    }
+
+    /// Over the drums, each by its share of the track that it was found in.
+    pub fn mean(&self, value: impl Fn(&Drum) -> f32) -> f32 {
+        let shares: f32 = self.drums.iter().map(|drum| drum.source.share).sum();
+        self.drums.iter().map(|drum| drum.source.share * value(drum)).sum::<f32>() / (shares + TINY)
     }
 
     /// Roughly how much later one track is than another, if it is far off.
@@ -192,7 +210,9 @@ impl<'a> Kit<'a> {
         self.drums.iter().filter(move |other| {
             let change_db =
                 |track: &usize| drum.decibels_over(*track, reference) - other.decibels_over(*track, reference);
-            self.tracks.iter().any(|track| change_db(track).abs() > OTHER_DRUM_DB)
+            // One track alone may differ because a gate was open.
+            let differing = self.tracks.iter().filter(|track| change_db(track).abs() > OTHER_DRUM_DB).count();
+            other.source.share > LEAST_SHARE && differing > usize::from(self.tracks.len() > FEW_TRACKS)
         })
     }
 
@@ -202,15 +222,17 @@ impl<'a> Kit<'a> {
         others.reduce(f32::max).map_or(0.0, |rival_db| drum.decibels_over(track, reference) - rival_db)
     }
 
-    /// Whether a drum is only bleed in `track`: another microphone is the one that stands at it.
+    /// Whether a drum is only bleed in `track`: another microphone stands at it, or this one does not.
     pub fn is_bleed(&self, drum: &Drum, track: usize, reference: usize) -> bool {
-        let is_owner = |owner: &usize| {
-            let usual_db = median(self.others_than(drum, reference).map(|other| other.decibels_over(*owner, track)));
-            let is_early = drum.ms_after(*owner, track).is_some_and(|ms| ms < OWNER_SLACK_MS);
-            is_early && usual_db.is_some_and(|usual_db| drum.decibels_over(*owner, track) - usual_db > OWNER_DB)
-        };
-        let mut rivals = self.tracks.iter().filter(|rival| ![track, reference].contains(rival));
-        self.selectivity_db(drum, track, reference) < SELECTIVE_DB && rivals.any(is_owner)
+        let own_db = self.selectivity_db(drum, track, reference);
+        let is_owner = |owner: &usize| self.selectivity_db(drum, *owner, reference) > own_db.max(0.0) + OWNER_DB;
+        // Overheads hear a cymbal about as well as its own microphone does, but no drum.
+        let is_unfavoured =
+            own_db < LEAST_FAVOUR_DB && !drum.source.is_bright && self.others_than(drum, reference).count() > 1;
+        let is_as_early =
+            |other: &usize| *other != track && drum.ms_after(*other, track).is_some_and(|ms| ms < TIMING_SLACK_MS);
+        is_unfavoured && self.tracks.iter().any(is_as_early)
+            || own_db < SELECTIVE_DB && self.tracks.iter().any(is_owner)
     }
 
     /// The snare, or else the strongest source, of those that both tracks hear clearly.

@@ -2,7 +2,7 @@
 
 use super::excerpt::Excerpt;
 use super::kit::{Drum, Kit};
-use super::reference::is_far;
+use super::reference::{ReferenceCues, is_far};
 use super::relations::Relations;
 use super::track::Track;
 use super::{Placement, Reason, Role, Wish, weights};
@@ -29,9 +29,8 @@ const ROOM_MS: f32 = 2.5;
 const ROOM_SELECTIVITY_DB: f32 = 16.0;
 /// A room is inverted only if it correlates below this. Nearer zero, either polarity is as full.
 const THIN_CORRELATION: f32 = -0.02;
-/// If a track's loudest drum is bleed, so many others are tried, down to this much weaker against the reference.
+/// If a track's loudest drum is bleed, so many others are tried.
 const MOST_DISOWNED: usize = 3;
-const WEAKEST_OWN_DB: f32 = 6.0;
 
 cues!(
     /// What marks another overhead, beside the reference. `checks/fit_roles.py` fits the weights.
@@ -40,6 +39,8 @@ cues!(
         base,
         /// How far its `ReferenceCues` fall short of the reference's, in log-odds.
         shortfall,
+        /// Its own `ReferenceCues::first`.
+        first,
         /// The logarithm of its correlation with the reference.
         likeness,
         /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
@@ -80,6 +81,7 @@ pub struct Applicant {
     pub is_linked: bool,
     /// See `OverheadCues::shortfall`.
     pub shortfall: f32,
+    pub cues: ReferenceCues,
 }
 
 struct Answer {
@@ -193,6 +195,7 @@ impl Ensemble<'_> {
         OverheadCues {
             base: 1.0,
             shortfall: applicant.shortfall.clamp(0.0, 12.0),
+            first: applicant.cues.first,
             likeness: self.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1 * (self.tracks[track].brightness_db - self.tracks[self.reference].brightness_db).abs(),
             other_balance: 0.1 * kit.spread_db(track, self.reference),
@@ -218,11 +221,10 @@ impl Ensemble<'_> {
         if !is_bleed(hits) {
             return true;
         }
-        let balance_db = |hits: &Hits| drum_of(hits).map(|drum| drum.decibels_over(track, self.reference));
-        let least_db = balance_db(hits).map(|db| db - WEAKEST_OWN_DB);
+        let is_at_home = |hits: &Hits| drum_of(hits).is_some_and(|drum| drum.found_in == track);
         (0..MOST_DISOWNED).any(|_| {
             hits.disown();
-            late_ms(hits).is_some_and(|ms| ms < 0.0) && balance_db(hits) >= least_db && !is_bleed(hits)
+            late_ms(hits).is_some_and(|ms| ms < 0.0) && is_at_home(hits) && !is_bleed(hits)
         })
     }
 

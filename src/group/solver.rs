@@ -102,12 +102,10 @@ impl Solver<'_> {
         let wished = self.wished_reference(set);
         let is_open = wished.is_some() || self.open_kits < MOST_OPEN_KITS;
         let kit = Kit::of(task.excerpt, tracks, &self.relations, set, if is_open { &self.pool } else { set });
-        let cues_of = |track: usize| Some(reference::cues_of(track, set, tracks, &self.relations, kit.as_ref()?));
+        let cues_of = |track: usize| Some(reference::cues_of(track, set, tracks, kit.as_ref()?));
         let cues: Vec<Option<ReferenceCues>> = set.iter().map(|track| cues_of(*track)).collect();
-        let odds_of = |track: usize| {
-            let place = set.iter().position(|other| *other == track)?;
-            Some(cues[place]?.log_odds(&weights::REFERENCE))
-        };
+        let known_cues = |track: usize| cues[set.iter().position(|other| *other == track)?];
+        let odds_of = |track: usize| Some(known_cues(track)?.log_odds(&weights::REFERENCE));
         let reference = wished.or_else(|| self.choose_reference(set, &odds_of)).unwrap_or(set[0]);
 
         let is_offered = |track: &usize| set.contains(track) || wished.is_some() || is_open && kit.is_some();
@@ -116,6 +114,7 @@ impl Solver<'_> {
             wish: self.wish(track),
             is_linked: set.contains(&track),
             shortfall: odds_of(reference).zip(odds_of(track)).map_or(f32::MAX, |(best, own)| best - own),
+            cues: known_cues(track).unwrap_or_default(),
         };
         let others =
             self.pool.iter().copied().filter(|track| *track != reference && self.wish(*track) != Wish::Reference);

@@ -22,9 +22,8 @@ pub struct Track {
     pub spectra: Vec<Vec<Complex32>>,
     /// Samples in one of that waveform's.
     pub outline_factor: usize,
-    /// How bright its usual moment is, and how loud against its loudest. Cymbals raise both.
+    /// How much treble its usual moment has, against its loudest. Cymbals raise it.
     pub brightness_db: f32,
-    pub density_db: f32,
     /// How much of all its power is treble. The microphone at a kick has the least.
     pub treble_db: f32,
 }
@@ -47,15 +46,12 @@ impl Track {
         let top = peak(&powers) + TINY;
         // The power of the steps from sample to sample is the treble's, from about 7 kHz up.
         let treble = |cell: &[f32]| 2.0 * (dot(cell, cell) - dot(&cell[1..], &cell[..LEVEL_SAMPLES - 1]));
-        let mean_db = |shares: &mut dyn Iterator<Item = f32>| {
-            shares.map(|share| 10.0 * (share.max(0.0) + FLOOR_SHARE).log10()).sum::<f32>() / powers.len() as f32
-        };
+        let treble_levels_db = cells().map(|cell| 10.0 * (treble(cell).max(0.0) / top + FLOOR_SHARE).log10());
         Self {
             index,
             spectra,
             outline_factor: outline.factor,
-            brightness_db: mean_db(&mut cells().map(|cell| treble(cell) / top)),
-            density_db: mean_db(&mut powers.iter().map(|power| power / top)),
+            brightness_db: treble_levels_db.sum::<f32>() / powers.len() as f32,
             treble_db: 10.0
                 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE)
                     .log10(),

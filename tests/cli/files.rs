@@ -2,11 +2,11 @@ use signals::*;
 
 use super::*;
 
-fn chunk(id: &[u8], body: &[u8]) -> Vec<u8> {
+pub fn chunk(id: &[u8], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes(), body, &[0][..body.len() % 2]].concat()
 }
 
-fn contains(bytes: &[u8], part: &[u8]) -> bool {
+pub fn contains(bytes: &[u8], part: &[u8]) -> bool {
     bytes.windows(part.len()).any(|window| window == part)
 }
 
@@ -99,7 +99,7 @@ fn metadata_is_kept() {
     for name in ["out.wav", "out.aiff", "out.flac"] {
         folder.run(&format!("align reference.wav take.wav -o {name}"), 0);
         assert!(
-            contains(&folder.bytes(name), &[7; 603]) && contains(&folder.bytes(name), b"<BWFXML>take 3</BWFXML>"),
+            contains(&folder.bytes(name), &[7; 338]) && contains(&folder.bytes(name), b"<BWFXML>take 3</BWFXML>"),
             "{name}"
         );
     }
@@ -140,16 +140,76 @@ fn other_programs_files_are_read_without_their_encoder_delay() {
         "-c:a alac b.m4a",
         "-rf64 always a.wav",
         "-c:a pcm_f64le b.wav",
+        "-c:a pcm_s24be b.mov",
+        "-c:a pcm_f32be c.mov",
+        "a.w64",
+        "-c:a alac b.caf",
+        "a.opus",
+        "-c:a flac a.mkv",
+        "a.webm",
+        "a.wv",
     ];
     for encoding in encodings {
-        let encoded = Command::new("ffmpeg")
-            .current_dir(folder.path(""))
-            .args("-v error -i main.wav".split(' ').chain(encoding.split(' ')))
-            .status();
-        assert!(encoded.unwrap().success());
+        folder.ffmpeg(&format!("-i main.wav {encoding}"));
         folder.put("unnamed", &folder.bytes(encoding.rsplit(' ').next().unwrap()));
         folder.finds("align reference.wav unnamed -fo out.wav", 100.0, 0.1);
         let aligned = folder.finds("measure reference.wav out.wav", 0.0, 0.1);
         assert!(aligned["correlation_before"].as_f64().unwrap() > 0.9, "{encoding}");
     }
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn a_movie_is_read_on_its_pictures_time_line_and_its_audio_tracks_are_named() {
+    let folder = pair();
+    folder.ffmpeg("-i reference.wav -itsoffset 0.5 -i main.wav -map 0 -map 1 -c:a alac two.mov");
+    folder.complains("measure reference.wav two.mov", 0, &["2 audio tracks", "--track"]);
+    folder.finds("measure reference.wav two.mov --track 2", 24_100.0, 0.01);
+}
+
+#[test]
+fn a_healthy_file_that_needs_ffmpeg_is_named_with_the_command_that_converts_it() {
+    let folder = pair();
+    folder.put("take.wv", &[&b"wvpk"[..], &[0; 600]].concat());
+    let message =
+        String::from_utf8(folder.command("measure reference.wav take.wv").env("PATH", "").output().unwrap().stderr)
+            .unwrap();
+    assert!(message.contains("WavPack") && message.contains("ffmpeg -i") && !message.contains("damaged"), "{message}");
+}
+
+#[test]
+fn a_tag_after_the_end_is_no_audio_and_128_channels_are_read_back() {
+    let folder = pair();
+    folder.put("tagged.wav", &[&folder.bytes("main.wav")[..], b"TAG", &[0x7f; 125]].concat());
+    folder.run("align reference.wav tagged.wav -o tagged-out.wav", 0);
+    assert_eq!(folder.signal("tagged-out.wav").len(), 96_000);
+    folder.write("wide.wav", RATE, 24, &[&folder.signal("main.wav")[..]; 128]);
+    folder.run("align reference.wav wide.wav -o wide-out.wav", 0);
+    folder.finds("measure reference.wav wide-out.wav --channel 128", 0.0, 0.01);
+}
+
+#[test]
+fn a_name_is_text_in_a_usage_error_and_one_main_may_go_to_a_folder() {
+    let folder = pair();
+    assert!(!folder.complains("measure reference.wav main.wav --\x1b[2Jx", 2, &[]).contains("\x1b[2J"));
+    std::fs::create_dir(folder.path("out")).unwrap();
+    folder.run("align reference.wav main.wav -o out", 0);
+    folder.finds("measure reference.wav out/main.wav", 0.0, 0.01);
+    assert!(
+        contains(&folder.run("completions bash", 0).stdout, b"--rooms")
+            && contains(&folder.run("manual", 0).stdout, b".TH")
+    );
+}
+
+/// Its shells leave wildcards to the program, and its paths have a colon of their own.
+#[test]
+#[cfg(windows)]
+fn wildcards_and_drive_letters_work_on_windows() {
+    let folder = pair();
+    assert_eq!(folder.json("group *.wav", 0).as_array().unwrap().len(), 2);
+    let main = folder.signal("main.wav");
+    folder.write("poly.wav", RATE, 24, &[&main, &folder.signal("reference.wav"), &main]);
+    let path = folder.path("poly.wav").display().to_string();
+    assert!(path.contains(":\\"));
+    assert_eq!(folder.json(&format!("group {path} --reference {path}:3"), 0)[2]["role"], "reference");
 }

@@ -1,8 +1,11 @@
 //! The `coincide` command, run as its users run it.
 
 mod files;
+mod group;
+mod honesty;
 mod long;
 mod safety;
+mod time_line;
 mod workflows;
 
 use std::path::PathBuf;
@@ -73,6 +76,16 @@ impl Folder {
                 (spec, reader.samples::<i32>().map(|sample| f64::from(sample.unwrap()) / scale).collect())
             }
         }
+    }
+
+    /// Runs ffmpeg in the folder.
+    fn ffmpeg(&self, line: &str) {
+        let status = Command::new("ffmpeg")
+            .current_dir(self.path(""))
+            .args(["-v", "error", "-y"])
+            .args(line.split(' '))
+            .status();
+        assert!(status.unwrap().success(), "{line}");
     }
 
     fn signal(&self, name: &str) -> Signal {

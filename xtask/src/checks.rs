@@ -6,12 +6,27 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 use xtask::shell;
 
+/// All but the last are scripts in `checks/`.
+pub const NAMES: [&str; 10] = [
+    "hosts",
+    "scoreboard",
+    "cases",
+    "calibration",
+    "group_score",
+    "plugin_figures",
+    "jack",
+    "fit_confidence",
+    "fit_roles",
+    "windows",
+];
+
 pub fn shared() -> PathBuf {
     shell::root().join("../shared")
 }
 
 /// Runs `checks/NAME.py` in an environment of its own under `target/`.
 pub fn run(name: &str) -> Result<()> {
+    ensure!(name != "windows", "this check runs on Debian");
     ensure!(shared().is_dir(), "this check needs the shared material in {}", shared().display());
     let (environment, folder) = (shell::target().join("venv"), shell::root().join("checks"));
     let python = environment.join("bin/python");

@@ -1,11 +1,13 @@
-//! Plays two recordings of one source through the built CLAP, and writes their sum before and after.
+//! Aligns a synthesized kit with `coincide group`, or two recordings through the built CLAP, and writes their sum
+//! before and after.
 
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result, bail};
-use signals::{Signal, correlation, mixed, peak};
-use xtask::host::Host;
+use signals::{Microphone, Performance, Signal, correlation, mixed, peak};
+use xtask::host::{Clap, Host};
 use xtask::{bundle, shell};
 
 use crate::wave;
@@ -30,25 +32,55 @@ fn read(path: &Path, rate_hz: Option<NonZeroU32>) -> Result<(Signal, NonZeroU32)
 }
 
 pub fn run(files: &[PathBuf]) -> Result<()> {
-    let ([mut reference, mut main], rate_hz) = match files {
-        [] => (signals::two_microphones(48_000.0, 8.0, 1), 48_000),
-        [reference, main] => {
-            let (main, rate_hz) = read(main, None)?;
-            ([read(reference, Some(rate_hz))?.0, main], rate_hz.get())
-        }
+    let folder = shell::target().join("demo");
+    std::fs::create_dir_all(&folder)?;
+    match files {
+        [] => align_kit(&folder),
+        [reference, main] => align_pair(reference, main, &folder),
         _ => bail!("give two files, REFERENCE and MAIN, or none"),
-    };
-    bundle::bundle_release()?;
-    if files.is_empty() {
-        println!(
-            "\nA drum, with an overhead microphone and one under it that hears it inverted and {:.3} ms sooner.",
-            1e3 * signals::MICROPHONE_GAP_SECONDS
-        );
     }
+}
+
+/// With one gain for both, so that they can be compared.
+fn write_sums(folder: &Path, rate_hz: u32, before: &[f32], after: &[f32]) -> Result<()> {
+    let gain = 0.9 / peak(before).max(peak(after));
+    for (name, sum) in [("sum-before.wav", before), ("sum-after.wav", after)] {
+        wave::write(&folder.join(name), rate_hz, 1, sum.iter().map(|sample| gain * sample))?;
+        println!("wrote {}", folder.join(name).display());
+    }
+    Ok(())
+}
+
+fn align_kit(folder: &Path) -> Result<()> {
+    const RATE_HZ: u32 = 48_000;
+    bundle::bundle_release()?;
+    let (performance, kit) = (Performance::new(RATE_HZ.into(), 16.0, 1), folder.join("kit"));
+    std::fs::create_dir_all(&kit)?;
+    let names = Microphone::ALL.map(|microphone| format!("{}.wav", microphone.name));
+    for (microphone, name) in Microphone::ALL.iter().zip(&names) {
+        wave::write(&kit.join(name), RATE_HZ, 1, performance.track(microphone).into_iter())?;
+    }
+    let line = "group kit -o aligned --report report.html --force";
+    println!("\nA synthesized kit with {} microphones, two of them inverted, is in {}.", names.len(), kit.display());
+    println!("\n$ coincide {line}");
+    shell::run(Command::new(shell::command_path()).current_dir(folder).args(line.split(' ')))?;
+    let sum = |tracks: &str| {
+        names.iter().try_fold(vec![0.0; 16 * RATE_HZ as usize], |sum, name| {
+            anyhow::Ok(mixed(&sum, &read(&folder.join(tracks).join(name), None)?.0, 1.0))
+        })
+    };
+    println!("\nOpen {} in a browser, and listen to these:", folder.join("report.html").display());
+    write_sums(folder, RATE_HZ, &sum("kit")?, &sum("aligned")?)
+}
+
+fn align_pair(reference: &Path, main: &Path, folder: &Path) -> Result<()> {
+    let (mut main, rate_hz) = read(main, None)?;
+    let (mut reference, rate_hz) = (read(reference, Some(rate_hz))?.0, rate_hz.get());
+    bundle::bundle_release()?;
     // Room for the longest latency, so that the end of main comes out too.
     let length = reference.len().max(main.len());
     [&mut reference, &mut main].into_iter().for_each(|signal| signal.resize(length + 3 * rate_hz as usize, 0.0));
-    let mut host = Host::start("Mono", rate_hz.into())?;
+    let mut host = Clap::start("Mono", rate_hz.into())?;
     host.set(&[("Align", "Lock"), ("Range", "2 s")])?;
     // A short recording is looped, as an engineer would.
     for _ in 0..3 {
@@ -73,16 +105,5 @@ pub fn run(files: &[PathBuf]) -> Result<()> {
         correlation(&reference, &main),
         correlation(&reference, &aligned)
     );
-    let sums = [
-        ("sum-before.wav", mixed(&reference[..length], &main, 1.0)),
-        ("sum-after.wav", mixed(&reference[..length], &aligned, 1.0)),
-    ];
-    // One gain for both, so that they can be compared.
-    let (gain, folder) = (0.9 / peak(&sums[0].1).max(peak(&sums[1].1)), shell::target().join("demo"));
-    std::fs::create_dir_all(&folder)?;
-    for (name, sum) in sums {
-        wave::write(&folder.join(name), rate_hz, 1, sum.iter().map(|sample| gain * sample))?;
-        println!("wrote        {}", folder.join(name).display());
-    }
-    Ok(())
+    write_sums(folder, rate_hz, &mixed(&reference[..length], &main, 1.0), &mixed(&reference[..length], &aligned, 1.0))
 }

@@ -3,44 +3,82 @@
 use std::collections::BTreeMap;
 use std::env::consts::{ARCH, OS};
 use std::fmt::Write;
-use std::path::Path;
+use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
 use xtask::bundle::{BUNDLES, bundle_release, bundled};
 use xtask::shell;
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
 
-pub fn run() -> Result<()> {
+use crate::other_systems;
+
+/// Each shell, and the name under which it looks for completions.
+const COMPLETIONS: [(&str, &str); 4] =
+    [("bash", "coincide.bash"), ("zsh", "_coincide"), ("fish", "coincide.fish"), ("powershell", "coincide.ps1")];
+
+/// For this system, or from Debian for Windows. Returns the folder that was packed.
+pub fn run(for_windows: bool) -> Result<PathBuf> {
+    // This system's command also writes the completions for another's.
     bundle_release()?;
-    let packages = shell::packages()?;
+    let (target, system, programs) = if for_windows {
+        let folder = other_systems::bundle_for_windows()?;
+        let programs = [BUNDLES[0], BUNDLES[1], "coincide.exe"].map(|name| folder.join(name));
+        (other_systems::WINDOWS, "windows-x86_64".to_owned(), programs)
+    } else {
+        (shell::THIS_SYSTEM, format!("{OS}-{ARCH}"), [bundled(BUNDLES[0]), bundled(BUNDLES[1]), shell::command_path()])
+    };
+    let packages = shell::packages(target)?;
     let version =
         packages.iter().find(|package| package["name"] == "coincide").and_then(|package| package["version"].as_str());
-    let name = format!("coincide-{}-{OS}-{ARCH}", version.context("no version")?);
-    let (dist, archive) =
-        (shell::target().join("dist"), format!("{name}.{}", if OS == "windows" { "zip" } else { "tar.gz" }));
+    let name = format!("coincide-{}-{system}", version.context("no version")?);
+    let dist = shell::target().join("dist");
     let folder = dist.join(&name);
     shell::remove(&folder)?;
-    std::fs::create_dir_all(&folder)?;
-    let documents = ["README.md", "LICENSE", "docs"].map(|name| shell::root().join(name));
-    for path in BUNDLES.map(bundled).iter().chain(&documents).chain([&shell::command_path()]) {
-        shell::copy(path, &folder.join(path.file_name().context("no name")?))?;
+    std::fs::create_dir_all(folder.join("completions"))?;
+    for path in programs.into_iter().chain(["README.md", "LICENSE", "docs"].map(|name| shell::root().join(name))) {
+        shell::copy(&path, &folder.join(path.file_name().context("no name")?))?;
     }
-    std::fs::write(folder.join("THIRD-PARTY-LICENSES.txt"), third_party_licences(&packages)?)?;
-    // Windows' own tar writes zip; the one that comes with Git does not.
-    let tar =
-        std::env::var_os("SystemRoot").map_or("tar".into(), |windows| Path::new(&windows).join("System32/tar.exe"));
-    shell::run(Command::new(tar).current_dir(&dist).args(["-a", "-c", "-f", &archive, &name]))?;
-    println!("wrote {}", dist.join(archive).display());
-    Ok(())
+    let printed = |arguments: &[&str]| shell::output(Command::new(shell::command_path()).args(arguments));
+    for (its_shell, file) in COMPLETIONS {
+        std::fs::write(folder.join("completions").join(file), printed(&["completions", its_shell])?)?;
+    }
+    std::fs::write(folder.join("THIRD-PARTY-LICENSES.txt"), third_party_licences(&packages, target)?)?;
+    let archive = dist.join(format!("{name}.{}", if system.starts_with("windows") { "zip" } else { "tar.gz" }));
+    if system.starts_with("windows") {
+        let mut zip = ZipWriter::new(File::create(&archive)?);
+        add_to_zip(&mut zip, &folder, &name)?;
+        zip.finish()?;
+    } else {
+        std::fs::write(folder.join("coincide.1"), printed(&["manual"])?)?;
+        shell::run(Command::new("tar").current_dir(&dist).arg("-czf").arg(&archive).arg(&name))?;
+    }
+    println!("wrote {}", archive.display());
+    Ok(folder)
+}
+
+fn add_to_zip(zip: &mut ZipWriter<File>, path: &Path, name: &str) -> Result<()> {
+    if !path.is_dir() {
+        zip.start_file(name, SimpleFileOptions::default())?;
+        return Ok(std::io::copy(&mut File::open(path)?, zip).map(drop)?);
+    }
+    path.read_dir()?.try_for_each(|entry| {
+        let entry = entry?;
+        add_to_zip(zip, &entry.path(), &format!("{name}/{}", entry.file_name().display()))
+    })
 }
 
 /// Each crate that is linked in, then each distinct licence text with the crates that ship it.
-fn third_party_licences(packages: &[serde_json::Value]) -> Result<String> {
+fn third_party_licences(packages: &[serde_json::Value], target: &str) -> Result<String> {
     let tree = shell::output(shell::cargo().args([
         "tree",
         "--package=coincide",
         "--edges=normal,no-proc-macro",
         "--prefix=none",
+        "--target",
+        target,
     ]))?;
     let (mut listing, mut texts) =
         ("Coincide contains these crates. Their source is at the addresses given.\n\n".to_owned(), BTreeMap::new());

@@ -1,27 +1,32 @@
 //! Puts the bundles in the user's plugin folders, or takes them out.
 
-use std::path::PathBuf;
+use std::env::consts::OS;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use xtask::bundle::{BUNDLES, bundle_release, bundled};
-use xtask::shell;
 
-/// Where each bundle goes.
-fn places() -> Result<[PathBuf; 2]> {
-    let (variable, folders) = match std::env::consts::OS {
-        "windows" => ("LOCALAPPDATA", ["Programs/Common/VST3", "Programs/Common/CLAP"]),
-        "macos" => ("HOME", ["Library/Audio/Plug-Ins/VST3", "Library/Audio/Plug-Ins/CLAP"]),
-        _ => ("HOME", [".vst3", ".clap"]),
-    };
-    let home = PathBuf::from(
-        std::env::var_os(variable).filter(|home| !home.is_empty()).with_context(|| format!("{variable} is not set"))?,
-    );
-    Ok([0, 1].map(|kind| home.join(folders[kind]).join(BUNDLES[kind])))
+use crate::bundle::{BUNDLES, bundled};
+use crate::shell;
+
+/// The folder that the user's plugin folders lie under.
+pub fn home() -> Result<PathBuf> {
+    let variable = if OS == "windows" { "LOCALAPPDATA" } else { "HOME" };
+    let home = std::env::var_os(variable).filter(|home| !home.is_empty());
+    Ok(home.with_context(|| format!("{variable} is not set"))?.into())
 }
 
-pub fn install() -> Result<()> {
-    bundle_release()?;
-    for (name, place) in BUNDLES.into_iter().zip(places()?) {
+/// Where each bundle goes.
+fn places(home: &Path) -> [PathBuf; 2] {
+    let folders = match OS {
+        "windows" => [r"Programs\Common\VST3", r"Programs\Common\CLAP"],
+        "macos" => ["Library/Audio/Plug-Ins/VST3", "Library/Audio/Plug-Ins/CLAP"],
+        _ => [".vst3", ".clap"],
+    };
+    [0, 1].map(|kind| home.join(folders[kind]).join(BUNDLES[kind]))
+}
+
+pub fn install(home: &Path) -> Result<()> {
+    for (name, place) in BUNDLES.into_iter().zip(places(home)) {
         // A new file, and not new bytes in the old one, which a running host may have mapped.
         let draft = place.with_extension("new");
         std::fs::create_dir_all(place.parent().context("no plugin folder")?)?;
@@ -34,8 +39,8 @@ pub fn install() -> Result<()> {
     Ok(())
 }
 
-pub fn uninstall() -> Result<()> {
-    for place in places()? {
+pub fn uninstall(home: &Path) -> Result<()> {
+    for place in places(home) {
         println!("{} {}", if shell::remove(&place)? { "removed" } else { "not installed:" }, place.display());
     }
     Ok(())

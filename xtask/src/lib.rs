@@ -1,6 +1,7 @@
-//! What the project's tasks and its tests of the built plugin share: building the bundles, and hosting the CLAP.
+//! What the project's tasks and its tests of the built plugin share: building, installing and hosting the bundles.
 
 pub mod bundle;
 pub mod host;
+pub mod install;
 mod mends;
 pub mod shell;

@@ -4,11 +4,14 @@ mod bench;
 mod checks;
 mod demo;
 mod dist;
-mod install;
 mod other_systems;
+#[cfg(target_os = "linux")]
+mod picture;
 mod wave;
 #[cfg(target_os = "linux")]
 mod window;
+#[cfg(target_os = "linux")]
+mod wine;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -16,12 +19,13 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 use xtask::bundle::{self, bundle_release};
+use xtask::install;
 use xtask::shell::{self, cargo};
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Align two microphones through the built CLAP: a synthesized drum, or REFERENCE and MAIN
+    /// Align a synthesized kit with the command, or REFERENCE and MAIN through the built CLAP
     Demo { files: Vec<PathBuf> },
     /// Build the bundles and run every test
     Test,
@@ -40,13 +44,17 @@ enum Task {
         remove: bool,
     },
     /// Make an archive of the bundles, the command, the manual and the licences
-    Dist,
+    Dist {
+        /// For Windows, from Debian
+        #[arg(long)]
+        windows: bool,
+    },
     /// Build the JACK application, target/release/coincide-jack
     Standalone,
     /// Measure the cost of the plugin and the command
     Bench {
         /// Only this part
-        #[arg(value_parser = ["plugin", "peer", "command"])]
+        #[arg(value_parser = ["plugin", "peer", "members", "editor", "command", "group"])]
         part: Option<String>,
     },
     /// Run hours of audio through the plugin
@@ -56,20 +64,59 @@ enum Task {
     },
     /// Print the measured tables of docs/figures.md whose names contain NAME (needs ../shared)
     Figures { name: Option<String> },
-    /// Run a check in other people's hosts or on the scoreboard (needs ../shared)
+    /// Run a script of checks/ (needs ../shared), or the tests for Windows under Wine
     Check {
-        #[arg(value_parser = ["hosts", "scoreboard", "plugin_figures", "jack"])]
+        #[arg(value_parser = checks::NAMES)]
         name: String,
+    },
+    /// Feed damaged files of every form to the readers (needs ffmpeg)
+    Mutate {
+        #[arg(default_value_t = 100_000)]
+        files: usize,
+    },
+    /// Take a random walk through both plugins and their editor, on a virtual display
+    #[cfg(target_os = "linux")]
+    Walk {
+        #[arg(default_value_t = 60)]
+        minutes: usize,
     },
     /// Type-check the code for Windows and macOS
     OtherSystems,
-    /// Open, click, resize and reopen the real editor on a virtual display
+    /// Use the real editor on a virtual display, and put pictures of it in target/window
     #[cfg(target_os = "linux")]
-    Window {
-        /// Where to write the picture of the locked state
-        #[arg(long)]
-        screenshot: Option<PathBuf>,
-    },
+    Window,
+}
+
+/// Runs the ignored tests of one program on a virtual display.
+#[cfg(target_os = "linux")]
+fn test_on_display(program: &str, walk_minutes: usize) -> Result<()> {
+    let mut test = cargo();
+    test.args(["test", "--workspace", "--test", program, "--", "--ignored", "--nocapture"]);
+    shell::run(&mut shell::on_virtual_display(test.env("COINCIDE_WALK_MINUTES", walk_minutes.to_string())))
+}
+
+fn bench(part: Option<&str>) -> Result<()> {
+    let wants = |name: &str| part.is_none_or(|part| part == name);
+    bundle_release()?;
+    if wants("plugin") {
+        bench::plugin::memory()?;
+        bench::plugin::time()?;
+    }
+    if wants("peer") && (part.is_some() || checks::shared().is_dir()) {
+        checks::run("peer_cost")?;
+    }
+    #[cfg(target_os = "linux")]
+    if wants("members") {
+        bench::members::run()?;
+    }
+    #[cfg(target_os = "linux")]
+    if part == Some("editor") && !picture::ran_on_virtual_display()? {
+        bench::plugin::with_editor()?;
+    }
+    if wants("command") {
+        bench::command::run()?;
+    }
+    if wants("group") { bench::group::run() } else { Ok(()) }
 }
 
 fn build_standalone() -> Result<()> {
@@ -81,22 +128,11 @@ fn run(task: Task) -> Result<()> {
         Task::Demo { files } => demo::run(&files),
         Task::Test => bundle_release().and_then(|()| shell::run(cargo().args(["test", "--workspace"]))),
         Task::Bundle { arguments, .. } => bundle::bundle(&arguments),
-        Task::Install { remove: false } => install::install(),
-        Task::Install { remove: true } => install::uninstall(),
-        Task::Dist => dist::run(),
+        Task::Install { remove: false } => bundle_release().and_then(|()| install::install(&install::home()?)),
+        Task::Install { remove: true } => install::uninstall(&install::home()?),
+        Task::Dist { windows } => dist::run(windows && !cfg!(windows)).map(drop),
         Task::Standalone => build_standalone(),
-        Task::Bench { part } => {
-            let wants = |name: &str| part.as_ref().is_none_or(|part| part == name);
-            bundle_release()?;
-            if wants("plugin") {
-                bench::plugin::memory()?;
-                bench::plugin::time()?;
-            }
-            if wants("peer") && (part.is_some() || checks::shared().is_dir()) {
-                checks::run("peer_cost")?;
-            }
-            if wants("command") { bench::command::run() } else { Ok(()) }
-        }
+        Task::Bench { part } => bench(part.as_deref()),
         Task::Soak { hours } => bundle_release().and_then(|()| bench::plugin::soak(hours)),
         Task::Figures { name } => {
             let filter = format!("figures::{}", name.unwrap_or_default());
@@ -112,6 +148,15 @@ fn run(task: Task) -> Result<()> {
                 "--test-threads=1",
             ]))
         }
+        Task::Mutate { files } => {
+            let mut test = cargo();
+            test.args(["test", "--workspace", "--lib", "files::mutation", "--", "--include-ignored", "--nocapture"]);
+            shell::run(test.env("COINCIDE_MUTATIONS", files.to_string()))
+        }
+        #[cfg(target_os = "linux")]
+        Task::Walk { minutes } => bundle_release().and_then(|()| test_on_display("realtime", minutes)),
+        #[cfg(target_os = "linux")]
+        Task::Check { name } if name == "windows" => wine::run(),
         Task::Check { name } => {
             bundle_release()?;
             if name == "jack" {
@@ -119,9 +164,9 @@ fn run(task: Task) -> Result<()> {
             }
             checks::run(&name)
         }
-        Task::OtherSystems => other_systems::run(),
+        Task::OtherSystems => other_systems::type_check(),
         #[cfg(target_os = "linux")]
-        Task::Window { screenshot } => window::run(screenshot),
+        Task::Window => bundle_release().and_then(|()| window::run()),
     }
 }
 

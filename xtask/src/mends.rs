@@ -238,7 +238,7 @@ fn mended(name: &str, mends: &[Mend]) -> Result<PathBuf> {
     if folder.exists() {
         return Ok(folder);
     }
-    let packages = shell::packages()?;
+    let packages = shell::packages(shell::THIS_SYSTEM)?;
     let package = packages
         .iter()
         .find(|package| package["name"] == name)

@@ -1,27 +1,53 @@
-//! Type-checks the workspace for Windows and macOS, on Debian, with no SDK for either.
+//! Builds for Windows and type-checks for macOS, on Debian, with no SDK for either.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::Command;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use xtask::{bundle, shell};
 
-const TARGETS: [&str; 2] = ["x86_64-pc-windows-gnu", "aarch64-apple-darwin"];
-const PACKAGES: &str = "rustc-web cargo-web rust-web-src binutils-mingw-w64-x86-64";
-/// Debian's Rust comes with the standard library's source, from which it builds that library for each target.
-const DEBIAN_CARGO: &str = "/usr/bin/cargo";
+pub const WINDOWS: &str = "x86_64-pc-windows-gnu";
+const MACOS: &str = "aarch64-apple-darwin";
+const PACKAGES: [&str; 4] = ["rustc-web", "cargo-web", "rust-web-src", "gcc-mingw-w64-x86-64"];
 
-pub fn run() -> Result<()> {
-    ensure!(Path::new(DEBIAN_CARGO).exists(), "this check needs Debian's {PACKAGES}");
-    for target in TARGETS {
-        shell::run(bundle::with_mends(
-            Command::new(DEBIAN_CARGO)
-                .current_dir(shell::root())
-                .envs([("PATH", "/usr/bin:/bin"), ("RUSTC_BOOTSTRAP", "1")])
-                .env_remove("LD_LIBRARY_PATH")
-                .env("CARGO_TARGET_DIR", shell::target().join("other-systems"))
-                .args(["check", "--locked", "--workspace", "-Zbuild-std", "--target", target]),
-        )?)?;
+pub fn folder() -> PathBuf {
+    shell::target().join("other-systems")
+}
+
+/// Debian's Rust comes with the standard library's source, from which it builds that library for each target.
+pub fn cargo(verb: &str, target: &str) -> Result<Command> {
+    shell::install_debian_packages(&PACKAGES)?;
+    let mut cargo = Command::new("/usr/bin/cargo");
+    cargo.current_dir(shell::root()).envs([("PATH", "/usr/bin:/bin"), ("RUSTC_BOOTSTRAP", "1")]);
+    cargo.env_remove("LD_LIBRARY_PATH").env("CARGO_TARGET_DIR", folder());
+    bundle::with_mends(shell::without_own_package(&mut cargo).args([
+        verb,
+        "--locked",
+        "-Zbuild-std",
+        "--target",
+        target,
+    ]))?;
+    Ok(cargo)
+}
+
+/// Returns the folder that holds both bundles and the command.
+pub fn bundle_for_windows() -> Result<PathBuf> {
+    shell::run(cargo("build", WINDOWS)?.args(["--release", "--package=coincide"]))?;
+    let (built, bundled) = (folder().join(WINDOWS).join("release"), folder().join("bundled"));
+    std::fs::create_dir_all(bundled.join("Coincide.vst3/Contents/x86_64-win"))?;
+    for (file, place) in [
+        ("coincide.dll", "Coincide.vst3/Contents/x86_64-win/Coincide.vst3"),
+        ("coincide.dll", "Coincide.clap"),
+        ("coincide.exe", "coincide.exe"),
+    ] {
+        shell::copy(&built.join(file), &bundled.join(place))?;
+    }
+    Ok(bundled)
+}
+
+pub fn type_check() -> Result<()> {
+    for target in [MACOS, WINDOWS] {
+        shell::run(cargo("check", target)?.arg("--workspace"))?;
         println!("type-checked for {target}");
     }
     Ok(())

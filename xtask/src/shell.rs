@@ -5,6 +5,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+/// Cargo's name for the system that it runs on.
+pub const THIS_SYSTEM: &str = "host-tuple";
+
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new(".."))
 }
@@ -20,14 +23,45 @@ pub fn command_path() -> PathBuf {
 
 pub fn cargo() -> Command {
     let mut command = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
-    command.current_dir(root());
-    // `cargo run` sets these for the task itself, and build scripts that watch them would rebuild every time.
+    without_own_package(command.current_dir(root()));
+    command
+}
+
+/// `cargo run` describes the task's own package in the environment, and build scripts that watch it would rebuild.
+pub fn without_own_package(command: &mut Command) -> &mut Command {
     for (name, _) in std::env::vars_os() {
         if name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")) {
             command.env_remove(name);
         }
     }
     command
+}
+
+/// The same command on a display of its own, so that no click can land on the user's windows.
+pub fn on_virtual_display(command: &Command) -> Command {
+    let mut outer = Command::new("xvfb-run");
+    outer.args(["-a", "-s", "-screen 0 2400x1800x24 -noreset"]).arg(command.get_program()).args(command.get_args());
+    for (name, value) in command.get_envs() {
+        match value {
+            Some(value) => outer.env(name, value),
+            None => outer.env_remove(name),
+        };
+    }
+    outer.current_dir(command.get_current_dir().unwrap_or(Path::new(".")));
+    outer
+}
+
+/// Installs those that are missing.
+pub fn install_debian_packages(packages: &[&str]) -> Result<()> {
+    if output(Command::new("dpkg").arg("-s").args(packages)).is_ok() {
+        return Ok(());
+    }
+    let as_root = if output(Command::new("id").arg("-u"))?.trim() == "0" { "env" } else { "sudo" };
+    let apt = |arguments: &[&str]| {
+        run(Command::new(as_root).args(["DEBIAN_FRONTEND=noninteractive", "apt-get"]).args(arguments))
+    };
+    apt(&["update", "-qq"])?;
+    apt(&[&["install", "-y", "-qq", "--no-install-recommends"], packages].concat())
 }
 
 pub fn run(command: &mut Command) -> Result<()> {
@@ -47,9 +81,9 @@ pub fn output(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-/// Every package that this platform's build uses, as `cargo metadata` describes it.
-pub fn packages() -> Result<Vec<serde_json::Value>> {
-    let text = output(cargo().args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]))?;
+/// Every package that a build for `target` uses, as `cargo metadata` describes it.
+pub fn packages(target: &str) -> Result<Vec<serde_json::Value>> {
+    let text = output(cargo().args(["metadata", "--format-version=1", "--filter-platform", target]))?;
     Ok(serde_json::from_value(serde_json::from_str::<serde_json::Value>(&text)?["packages"].take())?)
 }
 

@@ -1,7 +1,7 @@
 //! The built CLAP in a simulated hardware loop, in both wirings.
 
 use signals::*;
-use xtask::host::Host;
+use xtask::host::{Clap, Host};
 
 const RATE: f64 = 48_000.0;
 const BLOCK: usize = 256;
@@ -41,15 +41,15 @@ fn coupled(dry: &[f32]) -> Signal {
     dry.iter().map(|sample| coupling.process(*sample)).collect()
 }
 
-fn host_with(settings: &[(&str, &str)]) -> Host {
-    let mut host = Host::start("Mono", RATE).unwrap();
+fn host_with(settings: &[(&str, &str)]) -> Clap {
+    let mut host = Clap::start("Mono", RATE).unwrap();
     host.set(settings).unwrap();
     host.play(&[&[0.0; BLOCK]], &[], BLOCK).unwrap();
     host
 }
 
 /// Plays the dry track round the loop. Returns the sender's output, and the return after the receiver if there is one.
-fn run(dry: &[f32], sender: &mut Host, mut receiver: Option<&mut Host>) -> [Signal; 2] {
+fn run(dry: &[f32], sender: &mut Clap, mut receiver: Option<&mut Clap>) -> [Signal; 2] {
     let (mut hardware, mut returned) = (Hardware::new(), Vec::new());
     for block in dry.chunks_exact(BLOCK) {
         let back = hardware.returning();
@@ -97,7 +97,7 @@ fn two_instances_put_the_return_back_in_place() {
 #[test]
 fn loading_a_project_or_starting_a_bounce_never_sounds_the_tones() {
     let (silence, mut host) = (vec![0.0; 48_000], host_with(&[]));
-    let loudest = |host: &mut Host| peak(&host.play(&[&silence], &[], BLOCK).unwrap()[0]);
+    let loudest = |host: &mut Clap| peak(&host.play(&[&silence], &[], BLOCK).unwrap()[0]);
     host.set(&[("Probe", "Tones"), ("Relearn", "On")]).unwrap();
     assert!(loudest(&mut host) > 0.03);
     let state = host.save().unwrap();
@@ -112,7 +112,7 @@ fn loading_a_project_or_starting_a_bounce_never_sounds_the_tones() {
         assert_eq!(loudest(&mut other), 0.0);
     }
     // Some hosts restore a project by setting each parameter ahead of the first block.
-    let mut restored = Host::start("Mono", RATE).unwrap();
+    let mut restored = Clap::start("Mono", RATE).unwrap();
     restored.set(&[("Probe", "Tones"), ("Relearn", "On")]).unwrap();
     assert_eq!(loudest(&mut restored), 0.0);
 }

@@ -1,7 +1,7 @@
 //! The built CLAP in a host: its parameters, layouts, latency and saved state.
 
 use signals::*;
-use xtask::host::Host;
+use xtask::host::{Clap, Host};
 
 const RATE: f64 = 48_000.0;
 const FIRST_FORMAT: &str = include_str!("fixtures/state-1.json");
@@ -10,8 +10,8 @@ fn framed(json: &str) -> Vec<u8> {
     [&(json.len() as u64).to_le_bytes(), json.as_bytes()].concat()
 }
 
-fn locked_host(delay: f64) -> (Host, Signal, Signal) {
-    let (mut host, source) = (Host::start("Mono", RATE).unwrap(), music(RATE, 2.0, 1));
+fn locked_host(delay: f64) -> (Clap, Signal, Signal) {
+    let (mut host, source) = (Clap::start("Mono", RATE).unwrap(), music(RATE, 2.0, 1));
     let main = scaled(&delayed(&source, delay), -1.0);
     host.set(&[("Align", "Lock")]).unwrap();
     host.play(&[&main], &[&source], 256).unwrap();
@@ -20,7 +20,7 @@ fn locked_host(delay: f64) -> (Host, Signal, Signal) {
 
 #[test]
 fn the_parameters_have_their_fixed_names_values_and_defaults() {
-    let mut host = Host::start("Stereo", RATE).unwrap();
+    let mut host = Clap::start("Stereo", RATE).unwrap();
     let choices = [
         ("Align", "Off", "Off|Lock|Follow"),
         ("Compare", "Sidechain", "Sidechain|Left/Right"),
@@ -39,10 +39,13 @@ fn the_parameters_have_their_fixed_names_values_and_defaults() {
         ("Meter formula", "Exact", "Exact|Recursive|Sign|Relay|Modulus"),
         ("Sidechain timing", "Auto", "Auto|Aligned|Late"),
         ("Bypass", "Off", "Off|On"),
+        ("Group", "Off", "Off|A|B|C|D|E|F|G|H"),
+        ("Role", "Auto", "Auto|Reference|Close|Room|Aligned room|Leave alone"),
     ];
     let parameters = host.parameters().unwrap();
     assert_eq!(parameters.len(), choices.len());
-    for ((name, _, highest), expected) in parameters.into_iter().zip(choices) {
+    for (parameter, expected) in parameters.into_iter().zip(choices) {
+        let (name, highest) = (parameter.name, parameter.highest);
         let values: Vec<String> =
             (0..=highest as u32).map(|value| host.text(&name, Some(value.into())).unwrap()).collect();
         assert_eq!((name.as_str(), host.text(&name, None).unwrap().as_str(), values.join("|").as_str()), expected);
@@ -62,7 +65,7 @@ fn by_default_it_passes_every_bit_in_every_layout() {
         ("Mono, no sidechain", 1, 0),
     ];
     for (layout, channels, sidechains) in layouts {
-        let mut host = Host::start(layout, RATE).unwrap();
+        let mut host = Clap::start(layout, RATE).unwrap();
         let output = host.play(&vec![&track[..]; channels], &vec![&track[..]; sidechains], 61).unwrap();
         assert!(output.iter().all(|channel| bits(channel) == bits(&track)) && host.latency().unwrap() == 0, "{layout}");
     }
@@ -81,7 +84,7 @@ fn it_locks_in_every_layout_and_at_every_rate() {
     ];
     for (layout, rate, track_gains, sidechain_gains) in cases {
         let source = shaped(&music(rate, 3.0, 2), |cycles| (f64::from(cycles * rate < 20_000.0), 0.0));
-        let (main, mut host) = (scaled(&delayed(&source, 0.01237 * rate), -1.0), Host::start(layout, rate).unwrap());
+        let (main, mut host) = (scaled(&delayed(&source, 0.01237 * rate), -1.0), Clap::start(layout, rate).unwrap());
         let [track, sidechain] = [(track_gains, &main), (sidechain_gains, &source)]
             .map(|(gains, signal)| gains.iter().map(|gain| scaled(signal, *gain)).collect::<Vec<_>>());
         let [track, sidechain] = [&track, &sidechain].map(|bus| bus.iter().map(Vec::as_slice).collect::<Vec<_>>());
@@ -98,17 +101,17 @@ fn it_locks_in_every_layout_and_at_every_rate() {
 #[test]
 fn a_new_latency_is_announced_once_and_only_during_activation() {
     let (mut host, ..) = locked_host(1000.0);
-    assert_eq!((host.latency().unwrap(), host.restarts, host.stray_announcements()), (1000, 1, 0));
+    assert_eq!((host.latency().unwrap(), host.conduct().restarts, host.conduct().stray_calls), (1000, 1, 0));
     host.set(&[("Relearn", "On")]).unwrap();
     host.play(&[&[0.0; 256]], &[], 128).unwrap();
-    assert_eq!((host.latency().unwrap(), host.restarts, host.stray_announcements()), (0, 2, 0));
+    assert_eq!((host.latency().unwrap(), host.conduct().restarts, host.conduct().stray_calls), (0, 2, 0));
 }
 
 #[test]
 fn a_reloaded_lock_corrects_from_the_first_sample_with_no_sidechain() {
     let (mut first, source, main) = locked_host(1000.25);
     let bounce = first.bounce(&[&main], &[&source]).unwrap();
-    let mut second = Host::start("Mono", RATE).unwrap();
+    let mut second = Clap::start("Mono", RATE).unwrap();
     second.load(&first.save().unwrap()).unwrap();
     second.reactivate(RATE).unwrap();
     assert_eq!(second.latency().unwrap(), first.latency().unwrap());
@@ -123,7 +126,7 @@ fn the_lock_survives_a_change_of_rate_and_a_load_during_playback() {
     host.reactivate(96_000.0).unwrap();
     let main = scaled(&delayed(&source, -960.0), -1.0);
     assert!(null_db(&source[1000..], &host.bounce(&[&main], &[]).unwrap()[1000..]) < -100.0);
-    let mut playing = Host::start("Mono", 96_000.0).unwrap();
+    let mut playing = Clap::start("Mono", 96_000.0).unwrap();
     playing.play(&[&main[..48_000]], &[], 512).unwrap();
     playing.load(&state).unwrap();
     assert!(null_db(&source[52_000..], &playing.play(&[&main[48_000..]], &[], 512).unwrap()[0][4000..]) < -100.0);
@@ -132,7 +135,7 @@ fn the_lock_survives_a_change_of_rate_and_a_load_during_playback() {
 /// The fixture was saved after locking on this very scene. It must never be made again.
 #[test]
 fn a_state_of_the_first_format_opens_whole() {
-    let (mut host, source) = (Host::start("Mono", RATE).unwrap(), music(RATE, 2.0, 1));
+    let (mut host, source) = (Clap::start("Mono", RATE).unwrap(), music(RATE, 2.0, 1));
     host.load(&framed(FIRST_FORMAT)).unwrap();
     host.reactivate(RATE).unwrap();
     let saved = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();

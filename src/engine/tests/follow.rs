@@ -89,7 +89,7 @@ fn phase_undoes_an_all_pass_with_follow_and_at_another_rate() {
     let null = final_null_db(&mut locked, &source, &delayed(&twisted(&source, RATE), 48.0), 2.0);
     assert!(null < -35.0, "{null} dB");
     let (mut moved, source) = (engine_at(44_100.0, false, with_phase(Align::Lock)), music(44_100.0, 2.0, 8));
-    moved.load_lock(locked.lock().copied());
+    moved.load_lock(locked.lock().copied(), &Default::default());
     let null = final_null_db(&mut moved, &source, &delayed(&twisted(&source, 44_100.0), 44.1), 1.5);
     assert!(null < -30.0, "{null} dB");
 }

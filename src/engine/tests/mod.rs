@@ -1,4 +1,5 @@
 mod allocation;
+mod duties;
 mod follow;
 mod locking;
 mod smoothness;

@@ -50,7 +50,7 @@ fn no_parameter_change_clicks() {
     ];
     for (index, change) in changes.into_iter().enumerate() {
         let (mut engine, mut changed) = (engine_at(RATE, true, settings(Align::Lock)), settings(Align::Lock));
-        engine.load_lock(Some(lock));
+        engine.load_lock(Some(lock), &Default::default());
         change(&mut changed);
         let [mut left, mut right] = [(); 2].map(|()| sine(RATE, 1.5, 1000.0));
         // Back and forth every 7 ms too, so that changes come in the middle of fades.

@@ -111,6 +111,11 @@ impl Reception {
         -balance_db(&other.arrival, &self.arrival)
     }
 
+    /// How sharply it rises here, in nepers of power.
+    pub fn rise(&self) -> f32 {
+        self.arrival.rise
+    }
+
     /// Its level above the ring of the shells, where a snare is the loudest drum.
     pub fn crack_db(&self) -> f32 {
         5.0 * (self.arrival.power[MIDDLE].log10() + self.arrival.power[TREBLE].log10())

@@ -144,7 +144,7 @@ impl Evidence {
             contrast: logarithm(self.fine.wave_contrast, WEAK_CONTRAST),
             width: logarithm(arrival.width_seconds as f32, 0.0002),
             brevity: self.brevity(),
-            periodicity: self.finding.plain.correlation * (1.0 - self.finding.plain.margin).powi(4),
+            periodicity: self.finding.plain.periodicity(),
             background: (self.fine.wave_background / TONAL_BACKGROUND).min(2.0),
             loudness: self.coarse.loudness,
             loudness_lead: self.coarse.loudness - self.loudness_nearby,

@@ -31,6 +31,8 @@ use crate::dsp::listener::Pair;
 use crate::dsp::ring::History;
 use crate::dsp::vector::peak;
 
+/// From this `PlainMatch::periodicity` on, the source is a held note.
+const HELD_NOTE_PERIODICITY: f32 = 0.45;
 /// Evidence fades with this time constant while there is signal.
 pub const MEMORY_SECONDS: f64 = 20.0;
 /// How much signal the fine stage can hear again when the coarse delay changes, at the longest lag.
@@ -162,7 +164,10 @@ impl Waveform {
                     &self.spectra,
                     self.search.support(self.finding.chosen.lag_samples).onset_contrast,
                 );
-                if self.picker.may_be_reflection(&self.views) {
+                // A held note's response seems to start anew at every cycle.
+                if self.picker.may_be_reflection(&self.views)
+                    && self.finding.plain.periodicity() < HELD_NOTE_PERIODICITY
+                {
                     Stage::View(Kind::Forward as usize)
                 } else {
                     Stage::Blend

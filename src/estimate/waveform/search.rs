@@ -79,6 +79,13 @@ pub struct PlainMatch {
     pub margin: f32,
 }
 
+impl PlainMatch {
+    /// Near 1 if the waveform matches well, and as well at another cycle.
+    pub fn periodicity(&self) -> f32 {
+        self.correlation * (1.0 - self.margin).powi(4)
+    }
+}
+
 /// The outcome of one look.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Finding {

@@ -15,7 +15,7 @@ use crate::wave;
 const RUNS: usize = 3;
 
 /// The seconds that the command takes, and the most memory that it was seen to have used.
-fn time_command(arguments: &[&Path], status: i32) -> Result<(f64, Option<f64>)> {
+pub fn time_command(arguments: &[&Path], status: i32) -> Result<(f64, Option<f64>)> {
     let (began, mut megabytes) = (Instant::now(), None);
     let mut child =
         Command::new(shell::command_path()).args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;

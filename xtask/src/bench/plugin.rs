@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use signals::{Signal, delayed, delayed_by_curve, median, music};
-use xtask::host::Host;
+use signals::{Microphone, Performance, Signal, delayed, delayed_by_curve, median, music};
+use xtask::host::{Clap, Host};
 
 use super::{RATE_HZ, megabytes_text, status_megabytes};
 
@@ -14,7 +14,7 @@ const BLOCK: usize = 64;
 const RUNS: usize = 3;
 
 /// The seconds that each block of a stereo track takes.
-fn block_times(host: &mut Host, main: &[f32], reference: &[f32]) -> Result<Vec<f64>> {
+fn block_times(host: &mut Clap, main: &[f32], reference: &[f32]) -> Result<Vec<f64>> {
     let time = |(main, reference): (&[f32; BLOCK], &[f32; BLOCK])| {
         let ([mut left, mut right], [mut side_left, mut side_right]) = ([*main; 2], [*reference; 2]);
         let began = Instant::now();
@@ -31,15 +31,18 @@ fn swaying(signal: &[f32]) -> Signal {
 pub fn time() -> Result<()> {
     let reference = music(RATE_HZ, SECONDS, 1);
     let (unrelated, copy, moving) = (music(RATE_HZ, SECONDS, 2), delayed(&reference, 123.4), swaying(&reference));
+    let performance = Performance::new(RATE_HZ, SECONDS, 1);
+    let [overhead, snare] = [Microphone::OVERHEAD, Microphone::SNARE].map(|microphone| performance.track(&microphone));
     let (lock, follow, long) = (("Align", "Lock"), ("Align", "Follow"), ("Range", "2 s"));
     type Mode<'a> = (&'a str, &'a [(&'a str, &'a str)], &'a [f32]);
-    let modes: [Mode; 12] = [
+    let modes: [Mode; 13] = [
         ("Off", &[], &copy),
         ("Locked", &[lock], &copy),
         ("Locked, with Phase", &[lock, ("Phase", "On")], &signals::all_passed(&copy, RATE_HZ, 300.0)),
         ("Searching, 100 ms", &[lock], &unrelated),
         ("Searching, 2 s", &[lock, long], &unrelated),
         ("Searching, signals that match", &[lock, long], &copy),
+        ("Listening and refining on a kit", &[lock], &snare),
         ("Following a fixed delay", &[follow], &copy),
         ("Following a movement", &[follow], &moving),
         ("NTIA", &[("Method", "NTIA"), lock, long, ("Relearn", "On")], &copy),
@@ -49,26 +52,27 @@ pub fn time() -> Result<()> {
     ];
     println!("| Mode | Share of a core | 99.9th percentile of a block | Worst block |\n|---|---|---|---|");
     for (name, settings, main) in modes {
+        let reference = if name.ends_with("kit") { &overhead } else { &reference };
         let mut least = vec![f64::MAX; reference.len() / BLOCK];
         for _ in 0..RUNS {
-            let mut host = Host::start("Stereo", RATE_HZ)?;
+            let mut host = Clap::start("Stereo", RATE_HZ)?;
             host.set(&[settings, &[("Look-ahead", "100 ms")]].concat())?;
             if name.starts_with("Locked") {
-                block_times(&mut host, main, &reference)?;
+                host.conduct().position = Some(0);
+                block_times(&mut host, main, reference)?;
+                host.conduct().position = None;
+                block_times(&mut host, &main[..BLOCK], reference)?;
             }
+            host.conduct().position = Some(0);
             host.reactivate(RATE_HZ)?;
             least
                 .iter_mut()
-                .zip(block_times(&mut host, main, &reference)?)
+                .zip(block_times(&mut host, main, reference)?)
                 .for_each(|(least, time)| *least = least.min(time));
             ensure!(main != &unrelated[..] || host.locked_seconds()?.is_none(), "it locked on unrelated music");
         }
-        // NTIA stops at its lock and Auto ten seconds after it, so only the time until then says what they cost.
-        let working_seconds = match name {
-            "NTIA" => 4.5,
-            "Searching, signals that match" => 10.0,
-            _ => SECONDS,
-        };
+        // NTIA stops at its lock, so only the time until then says what it costs.
+        let working_seconds = if name == "NTIA" { 4.5 } else { SECONDS };
         least.truncate((working_seconds * RATE_HZ) as usize / BLOCK);
         least.sort_by(f64::total_cmp);
         let percent = |seconds: f64| 100.0 * seconds * RATE_HZ / BLOCK as f64;
@@ -80,12 +84,38 @@ pub fn time() -> Result<()> {
     Ok(())
 }
 
+/// What an open editor adds to the audio thread's work. It needs a display.
+#[cfg(target_os = "linux")]
+pub fn with_editor() -> Result<()> {
+    let (reference, parent) = (music(RATE_HZ, SECONDS, 1), xtask::host::parent::Parent::new(1.0)?);
+    let main = delayed(&reference, 123.4);
+    println!("| Locked, by the meter's formula | Share of a core |\n|---|---|");
+    for formula in [None, Some("Exact"), Some("Recursive"), Some("Sign"), Some("Relay"), Some("Modulus")] {
+        let mut host = Clap::start("Stereo", RATE_HZ)?;
+        host.set(&[("Align", "Lock"), ("Meter formula", formula.unwrap_or("Exact"))])?;
+        for position in [Some(0), None] {
+            host.conduct().position = position;
+            block_times(&mut host, &main, &reference)?;
+        }
+        if formula.is_some() {
+            host.open_editor(&parent)?;
+        }
+        let mut least = vec![f64::MAX; reference.len() / BLOCK];
+        for _ in 0..2 * RUNS {
+            let times = block_times(&mut host, &main, &reference)?;
+            least.iter_mut().zip(times).for_each(|(least, time)| *least = least.min(time));
+        }
+        println!("| {} | {:.3} % |", formula.unwrap_or("Editor closed"), 100.0 * least.iter().sum::<f64>() / SECONDS);
+    }
+    Ok(())
+}
+
 /// Call it first: memory that has been freed and is used again would not show.
 pub fn memory() -> Result<()> {
     const INSTANCES: usize = 8;
     let (reference, main) = (signals::noise(12 * RATE_HZ as usize, 1), signals::noise(12 * RATE_HZ as usize, 2));
     let start = || {
-        let mut host = Host::start("Stereo", RATE_HZ)?;
+        let mut host = Clap::start("Stereo", RATE_HZ)?;
         for method in ["Auto", "NTIA", "Envelope", "Pilot"] {
             host.set(&[("Align", "Lock"), ("Range", "2 s"), ("Look-ahead", "2 s"), ("Method", method)])?;
             block_times(&mut host, &main, &reference)?;
@@ -105,7 +135,7 @@ pub fn soak(hours: usize) -> Result<()> {
     // One period, cut from the middle of three so that it loops without a seam.
     let (reference, length) = (music(RATE_HZ, SECONDS, 1), (SECONDS * RATE_HZ) as usize);
     let main = swaying(&signals::all_passed(&reference.repeat(3), RATE_HZ, 300.0))[length..2 * length].to_vec();
-    let mut host = Host::start("Stereo", RATE_HZ)?;
+    let mut host = Clap::start("Stereo", RATE_HZ)?;
     host.set(&[("Align", "Follow"), ("Phase", "On"), ("Look-ahead", "100 ms")])?;
     println!("| Hour | Delay in samples | Null | Share of a core | Memory |\n|---|---|---|---|---|");
     for hour in 1..=hours {

@@ -1,0 +1,107 @@
+//! What the engine owes a host and a user, whatever happens to it.
+
+use signals::*;
+
+use super::*;
+use crate::dsp::listener::Pair;
+use crate::dsp::ring::History;
+use crate::engine::Command;
+use crate::engine::settings::Probe;
+use crate::estimate::Estimator;
+use crate::estimate::verdict::{Candidate, Refusal, Verdict};
+
+/// Panics after so many ticks.
+struct Faulty(usize);
+
+impl Estimator for Faulty {
+    fn restart(&mut self, _range_seconds: f64, _history: &History) {}
+
+    fn hear_tick(&mut self, _tick: Pair, _history: &History) {
+        self.0 = self.0.checked_sub(1).expect("a planted fault");
+    }
+
+    fn finish(&mut self, _history: &History) {}
+
+    fn verdict(&self) -> Verdict {
+        Err(Refusal::Listening)
+    }
+}
+
+#[test]
+fn after_a_panic_every_sample_passes_at_the_same_latency() {
+    let (mut engine, main) = (engine(settings(Align::Lock)), noise(SECOND, 1));
+    engine.learner.replace_auto(Box::new(Faulty(300)));
+    let output: Signal = main.chunks(333).flat_map(|block| play(&mut engine, block, block)).collect();
+    assert!(engine.has_failed() && engine.latency_samples() == 4800);
+    assert!(output[4800..] == main[..SECOND - 4800]);
+}
+
+#[test]
+fn the_phase_is_learned_through_resets() {
+    let (mut engine, source) = (engine(Settings { phase: true, ..settings(Align::Lock) }), music(RATE, 14.0, 2));
+    let main = delayed(&all_passed(&source, RATE, 500.0), 100.0);
+    for (reference, main) in source[..12 * SECOND].chunks(3 * SECOND / 2).zip(main.chunks(3 * SECOND / 2)) {
+        play(&mut engine, reference, main);
+        engine.reset();
+    }
+    let null = final_null_db(&mut engine, &source[12 * SECOND..], &main[12 * SECOND..], 1.0);
+    assert!(null < -30.0, "{null} dB");
+}
+
+#[test]
+fn a_fractional_delay_makes_no_subnormal_numbers() {
+    let mut engine = engine(Settings { offset_seconds: 0.001_01, ..settings(Align::Off) });
+    let fading: Signal = noise(SECOND, 3).iter().zip(0..).map(|(sample, n)| sample * 0.997f32.powi(n)).collect();
+    assert!(play(&mut engine, &fading, &fading).iter().all(|sample| !sample.is_subnormal()));
+}
+
+#[test]
+fn a_probe_that_is_set_by_a_start_a_jump_or_a_load_sounds_no_tones() {
+    let arrivals: [fn(&mut Engine); 4] =
+        [|engine| engine.set_playing(true), Engine::jump, |engine| engine.load_lock(None, &Default::default()), |_| {}];
+    let peaks = arrivals.map(|arrive| {
+        let (mut engine, silence) = (engine(Settings::default()), vec![0.0; SECOND]);
+        play(&mut engine, &silence, &silence);
+        engine.set_settings(Settings { probe: Probe::Tones, ..Settings::default() });
+        arrive(&mut engine);
+        peak(&play(&mut engine, &silence, &silence))
+    });
+    assert!(peaks[..3] == [0.0; 3] && peaks[3] > 0.01, "{peaks:?}");
+}
+
+#[test]
+fn every_change_of_the_lock_is_undone_and_redone_with_its_evidence() {
+    let (mut engine, source) = (engine(settings(Align::Lock)), drum(RATE, 3.0, 4));
+    play(&mut engine, &source, &delayed(&source, 100.0));
+    let (measured, evidence) = (engine.lock().copied(), *engine.evidence().0);
+    assert!(evidence.portrait.is_some() && evidence.explanation.is_some());
+    engine.command(Command::Choose(Candidate { delay_seconds: 0.005, inverted: true, strength: 1.0 }));
+    let chosen = engine.lock().copied();
+    engine.command(Command::Relearn);
+    for (command, lock) in [(Command::Undo, chosen), (Command::Undo, measured), (Command::Redo, chosen)] {
+        engine.command(command);
+        assert!(engine.lock() == lock.as_ref() && *engine.evidence().0 == evidence);
+    }
+}
+
+#[test]
+fn steady_notes_are_followed_and_found_again_after_a_jump() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let note = |_| {
+        let hertz = 110.0 * 2f64.powf(f64::from(random.u8(..24)) / 12.0);
+        (1..12).fold(vec![0.0; SECOND / 2], |sum, partial| {
+            mixed(&sum, &sine(RATE, 0.5, hertz * f64::from(partial)), 0.5 / partial as f32)
+        })
+    };
+    let source =
+        shaped(&Vec::from_iter((0..32).flat_map(note)), |cycles| (((0.45 - cycles) / 0.05).clamp(0.0, 1.0), 0.0));
+    for jump in [0.0, 256.0] {
+        let main = with_noise(
+            &delayed_by_curve(&source, |n| 300.0 + 2e-5 * n + if n > 7.0 * RATE { jump } else { 0.0 }),
+            70.0,
+            6,
+        );
+        let null = final_null_db(&mut engine(settings(Align::Follow)), &source, &main, 4.0);
+        assert!(null < -30.0, "{null} dB after a jump of {jump}");
+    }
+}

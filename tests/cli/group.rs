@@ -1,0 +1,107 @@
+use signals::*;
+
+use super::time_line::{append, bext};
+use super::*;
+
+const MICROPHONES: [Microphone; 5] =
+    [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, Microphone::SNARE_BOTTOM, Microphone::ROOM];
+
+fn tracks() -> [Signal; 5] {
+    MICROPHONES.map(|microphone| Performance::new(RATE, 9.0, 1).track(&microphone))
+}
+
+/// `take` holds the tracks as `0.wav` and so on.
+fn take() -> Folder {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("take")).unwrap();
+    tracks().iter().enumerate().for_each(|(index, track)| folder.mono(&format!("take/{index}.wav"), track));
+    folder
+}
+
+/// Whether each track has been moved as its role asks, bit for bit, and by the right amount.
+#[track_caller]
+fn check_outputs(reports: &Value, outputs: [Signal; 5]) {
+    for (index, (input, output)) in tracks().iter().zip(outputs).enumerate() {
+        let (microphone, report) = (MICROPHONES[index], &reports[index]);
+        assert_eq!(report["role"], ["reference", "close", "close", "close", "room"][index], "{report}");
+        let shift = report["shift_samples"].as_f64().unwrap();
+        let wanted = microphone.own.map_or(0.0, |_| -microphone.delay_seconds(&Microphone::OVERHEAD) * RATE);
+        assert!(
+            (shift - wanted).abs() < 24.0 && (microphone.own.is_none() || report["inverted"] == microphone.inverted),
+            "{report}"
+        );
+        let sign = if report["inverted"] == true { -1.0 } else { 1.0 };
+        assert!(output[shift as usize..][..400_000] == scaled(&input[..400_000], sign), "{report}");
+    }
+}
+
+#[test]
+fn a_folder_is_aligned_past_a_bad_file_and_no_input_is_touched() {
+    let folder = take();
+    let before = folder.bytes("take/2.wav");
+    folder.put("take/bad.wav", b"this is no audio");
+    let reports = folder.json("group take -o out", 1);
+    check_outputs(&reports, std::array::from_fn(|index| folder.signal(&format!("out/{index}.wav"))));
+    assert!(reports[5]["reason"].as_str().unwrap().contains("bad.wav"), "{reports}");
+    folder.complains("group take -o take --force", 1, &["one of the inputs"]);
+    assert!(folder.bytes("take/2.wav") == before);
+}
+
+#[test]
+fn each_channel_of_a_polyphonic_file_moves_by_itself() {
+    let folder = Folder::new();
+    folder.write("all.wav", RATE, FLOAT, &tracks().each_ref().map(Vec::as_slice));
+    let reports = folder.json("group all.wav -o out --reference all.wav:1", 0);
+    check_outputs(
+        &reports,
+        std::array::from_fn(|channel| folder.signal("out/all.wav").into_iter().skip(channel).step_by(5).collect()),
+    );
+}
+
+#[test]
+fn rooms_are_aligned_when_asked_and_a_name_stays_text_in_the_report() {
+    let folder = take();
+    let name = if cfg!(windows) { "R&amp;B" } else { "<b>R&amp;B" };
+    std::fs::rename(folder.path("take/4.wav"), folder.path(&format!("take/{name}.wav"))).unwrap();
+    let shift = folder.json("group take --rooms align --report page.html", 0)[4]["shift_samples"].as_f64().unwrap();
+    assert!((shift + Microphone::ROOM.delay_seconds(&Microphone::OVERHEAD) * RATE).abs() < 24.0, "{shift}");
+    let page = String::from_utf8(folder.bytes("page.html")).unwrap();
+    assert!(page.contains("R&amp;amp;B") && !page.contains("<b>R") && page.matches("<svg").count() >= 8);
+}
+
+#[test]
+fn time_stamps_give_the_first_guess_across_rates_and_lengths() {
+    let (folder, source) =
+        (Folder::new(), shaped(&music(RATE, 10.0, 2), |cycles| (((0.2 - cycles) / 0.02).clamp(0.0, 1.0), 0.0)));
+    folder.mono("a.wav", &source);
+    folder.write(
+        "b.wav",
+        24_000.0,
+        FLOAT,
+        &[&delayed(&source, 100.0)[144_000..].iter().step_by(2).copied().collect::<Signal>()],
+    );
+    append(&folder, "a.wav", &bext(480_000));
+    append(&folder, "b.wav", &bext(312_000));
+    let reports = folder.json("group a.wav b.wav --reference a.wav -o out", 0);
+    assert_eq!(reports[1]["role"], "close", "{reports}");
+    assert_eq!(
+        folder.json("group out --reference out/a.wav", 0)[1]["shift_samples"].as_f64().map(f64::round),
+        Some(0.0)
+    );
+}
+
+#[test]
+fn unrelated_tracks_are_no_answer_and_too_many_are_refused() {
+    let folder = Folder::new();
+    (0..3).for_each(|seed| folder.mono(&format!("{seed}.wav"), &music(RATE, 6.0, seed)));
+    assert!(
+        folder
+            .json("group .", 3)
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|report| report["role"] == "none" && report["reason"].is_string())
+    );
+    folder.write("wide.wav", RATE, 16, &[&[0.0; 100][..]; 126]);
+    folder.complains("group .", 1, &["128"]);
+}

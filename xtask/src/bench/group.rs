@@ -1,0 +1,53 @@
+//! `coincide group` against `sox`, which only passes the same files through with a gain.
+
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+use anyhow::Result;
+use signals::{Microphone, Performance, delayed};
+use xtask::shell;
+
+use super::command::time_command;
+use super::{RATE_HZ, megabytes_text};
+use crate::wave;
+
+const RUNS: usize = 3;
+
+/// `None` without sox.
+fn sox_seconds(inputs: &Path, outputs: &Path) -> Option<f64> {
+    let began = Instant::now();
+    for entry in inputs.read_dir().ok()?.flatten() {
+        shell::output(Command::new("sox").arg(entry.path()).arg(outputs.join(entry.file_name())).args(["gain", "-1"]))
+            .ok()?;
+    }
+    Some(began.elapsed().as_secs_f64())
+}
+
+pub fn run() -> Result<()> {
+    let folder = shell::target().join("bench");
+    let [inputs, outputs] = ["in", "out"].map(|name| folder.join(name));
+    let performance = Performance::new(RATE_HZ, 60.0, 1);
+    let minute = Microphone::ALL.map(|microphone| performance.track(&microphone));
+    println!("\n| `group`, mono 24-bit tracks | Minutes | Seconds | Against `sox` | Memory |\n|---|---|---|---|---|");
+    for (tracks, minutes) in [(12, 5), (12, 50), (48, 5)] {
+        shell::remove(&folder)?;
+        [&inputs, &outputs].into_iter().try_for_each(std::fs::create_dir_all)?;
+        for index in 0..tracks {
+            // Past the kit's own come more close microphones, each a little further off.
+            let track = minute.get(index).cloned().unwrap_or_else(|| delayed(&minute[2 + index % 6], index as f64));
+            let samples = (0..minutes).flat_map(|_| track.iter().copied());
+            wave::write(&inputs.join(format!("{index:02}.wav")), RATE_HZ as u32, 1, samples)?;
+        }
+        let (mut seconds, mut sox, mut megabytes) = (f64::MAX, None::<f64>, None);
+        for _ in 0..RUNS {
+            let run = time_command(&["group".as_ref(), &inputs, "--force".as_ref(), "-o".as_ref(), &outputs], 0)?;
+            seconds = seconds.min(run.0);
+            megabytes = run.1.into_iter().chain(megabytes).reduce(f64::max);
+            sox = sox_seconds(&inputs, &outputs).into_iter().chain(sox).reduce(f64::min);
+        }
+        let ratio = sox.map_or("no sox here".to_owned(), |sox| format!("{:.2} times", seconds / sox));
+        println!("| {tracks} | {minutes} | {seconds:.2} | {ratio} | {} |", megabytes_text(megabytes));
+    }
+    shell::remove(&folder).map(drop)
+}

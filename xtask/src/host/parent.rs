@@ -1,0 +1,100 @@
+//! A host's window, for the editor to open in.
+
+#[cfg(windows)]
+pub use self::windows::{Parent, pump_messages};
+#[cfg(target_os = "linux")]
+pub use self::x11::Parent;
+
+#[cfg(target_os = "linux")]
+mod x11 {
+    use anyhow::Result;
+    use x11rb::connection::Connection;
+    use x11rb::protocol::Event;
+    use x11rb::protocol::xproto::{ConfigureWindowAux, ConnectionExt, CreateWindowAux, EventMask, WindowClass};
+    use x11rb::rust_connection::RustConnection;
+
+    pub struct Parent {
+        display: RustConnection,
+        window: u32,
+        /// Pixels to a point.
+        pub scale: f64,
+    }
+
+    impl Parent {
+        pub fn new(scale: f64) -> Result<Self> {
+            let (display, screen) = x11rb::connect(None)?;
+            let (window, root) = (display.generate_id()?, display.setup().roots[screen].root);
+            let keys = CreateWindowAux::new().event_mask(EventMask::KEY_PRESS);
+            display.create_window(0, window, root, 0, 0, 900, 680, 0, WindowClass::INPUT_OUTPUT, 0, &keys)?;
+            display.map_window(window)?.check()?;
+            Ok(Self { display, window, scale })
+        }
+
+        pub fn handle(&self) -> usize {
+            self.window as usize
+        }
+
+        pub fn resize(&self, width: u32, height: u32) -> Result<()> {
+            let size = ConfigureWindowAux::new().width(width).height(height);
+            Ok(self.display.configure_window(self.window, &size)?.check()?)
+        }
+
+        /// How many keys have reached the host since the last call.
+        pub fn key_presses(&self) -> usize {
+            let events = std::iter::from_fn(|| self.display.poll_for_event().ok()?);
+            events.filter(|event| matches!(event, Event::KeyPress(_))).count()
+        }
+    }
+}
+
+#[cfg(windows)]
+mod windows {
+    use std::ptr::{null, null_mut};
+
+    use anyhow::{Result, ensure};
+    use windows_sys::Win32::Foundation::HWND;
+    use windows_sys::Win32::UI::WindowsAndMessaging::*;
+    use windows_sys::w;
+
+    pub struct Parent {
+        window: HWND,
+        /// Pixels to a point.
+        pub scale: f64,
+    }
+
+    impl Parent {
+        pub fn new(scale: f64) -> Result<Self> {
+            let (class, style, none) = (w!("STATIC"), WS_POPUP | WS_VISIBLE | WS_CLIPCHILDREN, null_mut());
+            // SAFETY: the class is one of the system's, and every null is allowed.
+            let window = unsafe { CreateWindowExW(0, class, null(), style, 0, 0, 900, 680, none, none, none, null()) };
+            ensure!(!window.is_null(), "cannot make a window: {}", std::io::Error::last_os_error());
+            Ok(Self { window, scale })
+        }
+
+        pub fn handle(&self) -> usize {
+            self.window as usize
+        }
+    }
+
+    impl Drop for Parent {
+        fn drop(&mut self) {
+            // SAFETY: this thread made the window, since a `Parent` cannot be sent to another.
+            unsafe { DestroyWindow(self.window) };
+        }
+    }
+
+    /// Delivers this thread's waiting messages, up to a number: an editor that paints slowly never runs out of them.
+    pub fn pump_messages() {
+        let mut message = MSG::default();
+        for _ in 0..8 {
+            // SAFETY: `message` is writable, and is passed on only after the system has filled it.
+            unsafe {
+                if PeekMessageW(&mut message, null_mut(), 0, 0, PM_REMOVE) == 0 {
+                    return;
+                }
+                TranslateMessage(&message);
+                DispatchMessageW(&message);
+            }
+        }
+    }
+}

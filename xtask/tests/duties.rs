@@ -1,0 +1,198 @@
+//! What each format promises a host: a true latency and tail, word of every change, and no storm of restarts.
+
+use signals::*;
+use vst3::Steinberg::Vst::ParameterInfo_::ParameterFlags_::kCanAutomate;
+use xtask::host::{Clap, Host, Vst3};
+
+const RATE: f64 = 48_000.0;
+
+macro_rules! in_both_formats {
+    ($($test:ident),+) => {$(
+        mod $test {
+            #[test]
+            fn clap() {
+                super::$test::<super::Clap>();
+            }
+
+            #[test]
+            fn vst3() {
+                super::$test::<super::Vst3>();
+            }
+        }
+    )+};
+}
+
+in_both_formats!(
+    a_lock_marks_the_project_and_plays_again_from_its_state,
+    dragging_offset_restarts_rarely,
+    the_tail_is_right_before_the_first_block,
+    no_output_is_subnormal,
+    low_rates_are_refused_or_served,
+    restarts_lose_nothing_that_was_heard,
+    a_reset_does_not_end_the_learning_of_phase
+);
+
+fn locked_at<H: Host>(ms: f64) -> H {
+    let lock = serde_json::json!({"version": 1, "lock": {"delay_seconds": ms / 1e3}}).to_string();
+    let state =
+        serde_json::json!({"version": "0.1.0", "params": {"align": {"string": "lock"}}, "fields": {"lock": lock}});
+    let mut host = H::start("Mono", RATE).unwrap();
+    host.load_json(&state.to_string()).unwrap();
+    host.reactivate(RATE).unwrap();
+    host
+}
+
+fn rest(host: &mut impl Host, seconds: f64) {
+    host.play(&[&vec![0.0; (seconds * RATE) as usize]], &[], 256).unwrap();
+}
+
+fn real_delay(host: &mut impl Host) -> usize {
+    let mut click = vec![0.0; 12_000];
+    click[0] = 1.0;
+    let output = host.play(&[&click], &[], 256).unwrap().remove(0);
+    output.iter().position(|sample| sample.abs() > 0.5).unwrap()
+}
+
+fn a_lock_marks_the_project_and_plays_again_from_its_state<H: Host>() {
+    let (mut host, source) = (H::start("Mono", RATE).unwrap(), music(RATE, 2.0, 1));
+    let main = scaled(&delayed(&source, 200.0), -1.0);
+    host.set(&[("Align", "Lock")]).unwrap();
+    rest(&mut host, 0.1);
+    assert_eq!(host.conduct().dirty_marks, 0);
+    host.play(&[&main], &[&source], 256).unwrap();
+    assert!(host.serve_until(|host| Ok(host.conduct().dirty_marks > 0 && host.conduct().restarts > 0)).unwrap());
+    let mut reopened = H::start("Mono", RATE).unwrap();
+    reopened.load(&host.save().unwrap()).unwrap();
+    reopened.reactivate(RATE).unwrap();
+    assert!(null_db(&source[..90_000], &reopened.bounce(&[&main], &[]).unwrap()) < -100.0);
+    reopened.set(&[("Relearn", "On")]).unwrap();
+    rest(&mut reopened, 0.1);
+    assert!(reopened.serve_until(|host| Ok(host.conduct().dirty_marks > 0)).unwrap());
+    assert_eq!((host.conduct().stray_calls, reopened.conduct().stray_calls), (0, 0));
+}
+
+fn dragging_offset_restarts_rarely<H: Host>() {
+    let mut host = locked_at::<H>(20.0);
+    rest(&mut host, 1.0);
+    let mut latencies = Vec::new();
+    for step in 1..=60 {
+        host.set(&[("Offset", &format!("{:.3} ms", f64::from(step) / -30.0))]).unwrap();
+        rest(&mut host, 1.0 / 60.0);
+        latencies.push(host.latency().unwrap());
+    }
+    rest(&mut host, 1.0);
+    latencies.push(host.latency().unwrap());
+    latencies.dedup();
+    assert!(latencies.len() <= 3 && host.conduct().restarts <= 3, "{latencies:?}");
+    assert_eq!(real_delay(&mut host) + 1056, host.latency().unwrap());
+}
+
+fn the_tail_is_right_before_the_first_block<H: Host>() {
+    let mut host = locked_at::<H>(-500.0);
+    let before = host.tail().unwrap();
+    rest(&mut host, 0.1);
+    assert_eq!((before, host.tail().unwrap()), (24_000, 24_000));
+}
+
+fn no_output_is_subnormal<H: Host>() {
+    let traces = Vec::from_iter(
+        noise(48_000, 1).iter().map(|sample| (2.0 + sample.abs()).copysign(*sample) * f32::MIN_POSITIVE),
+    );
+    let output = locked_at::<H>(-200.5 / 48.0).play(&[&traces], &[], 256).unwrap().remove(0);
+    assert!(!output.iter().any(|sample| sample.is_subnormal()));
+}
+
+fn low_rates_are_refused_or_served<H: Host>() {
+    for rate in [1000.0, 2000.0, 4000.0, 4500.0, 8000.0] {
+        let Ok(mut host) = H::start("Mono", rate) else {
+            assert!(rate < 8000.0);
+            continue;
+        };
+        let source = noise(30 * rate as usize, 1);
+        host.set(&[("Align", "Lock")]).unwrap();
+        host.play(&[&delayed(&source, -20.0)], &[&source], 256).unwrap();
+        assert!((host.locked_seconds().unwrap().unwrap() * rate + 20.0).abs() < 0.01, "{rate}");
+    }
+}
+
+fn restarts_lose_nothing_that_was_heard<H: Host>() {
+    let performance = Performance::new(RATE, 12.0, 1);
+    let [overhead, tom] = [Microphone::OVERHEAD, Microphone::LOW_TOM].map(|microphone| performance.track(&microphone));
+    let mut host = H::start("Mono", RATE).unwrap();
+    host.set(&[("Align", "Lock")]).unwrap();
+    host.conduct().position = Some(0);
+    for (tom, overhead) in tom.chunks(20_000).zip(overhead.chunks(20_000)) {
+        host.play(&[tom], &[overhead], 256).unwrap();
+        host.reactivate(RATE).unwrap();
+    }
+    let error = host.locked_seconds().unwrap().unwrap() - Microphone::LOW_TOM.delay_seconds(&Microphone::OVERHEAD);
+    assert!(error.abs() < 2e-4, "{error}");
+}
+
+fn a_reset_does_not_end_the_learning_of_phase<H: Host>() {
+    let source = music(RATE, 14.0, 1);
+    let main = delayed(&all_passed(&source, RATE, 500.0), -321.5);
+    let mut host = H::start("Mono", RATE).unwrap();
+    host.set(&[("Align", "Lock"), ("Phase", "On")]).unwrap();
+    for (main, source) in main.chunks(60_000).zip(source.chunks(60_000)) {
+        host.play(&[main], &[source], 256).unwrap();
+        host.reset();
+    }
+    assert!(null_db(&source[..96_000], &host.bounce(&[&main[..120_000]], &[]).unwrap()) < -30.0);
+}
+
+#[test]
+fn a_clap_keeps_its_latency_until_it_is_restarted() {
+    let mut host = Clap::start("Mono", RATE).unwrap();
+    host.conduct().defers_restarts = true;
+    host.set(&[("Look-ahead", "20 ms")]).unwrap();
+    rest(&mut host, 0.5);
+    assert_eq!((host.latency().unwrap(), real_delay(&mut host)), (0, 0));
+    host.conduct().defers_restarts = false;
+    rest(&mut host, 0.1);
+    assert_eq!((host.latency().unwrap(), real_delay(&mut host), host.conduct().stray_calls), (960, 960, 0));
+}
+
+#[test]
+fn a_clap_tells_of_a_new_tail() {
+    let mut host = Clap::start("Mono", RATE).unwrap();
+    rest(&mut host, 0.1);
+    let before = host.tail_changes();
+    host.set(&[("Offset", "50 ms")]).unwrap();
+    rest(&mut host, 0.1);
+    assert!(host.tail().unwrap() >= 2400 && host.tail_changes() > before);
+}
+
+#[test]
+fn a_clap_locks_between_sleeps() {
+    let gated = |signal: &[f32]| signal.chunks(12_000).flat_map(|hit| [hit, &[0.0; 9000]].concat()).collect::<Signal>();
+    let [reference, main] = two_microphones(RATE, 6.0, 1).map(|signal| gated(&signal));
+    let mut host = Clap::start("Mono", RATE).unwrap();
+    host.may_sleep = true;
+    host.set(&[("Align", "Lock")]).unwrap();
+    host.play(&[&main], &[&reference], 256).unwrap();
+    let error = host.locked_seconds().unwrap().unwrap() + MICROPHONE_GAP_SECONDS;
+    assert!(host.sleeps > 10 && error.abs() < 1e-4, "{error} after {} sleeps", host.sleeps);
+}
+
+#[test]
+fn a_vst3_tells_of_a_new_latency_outside_process() {
+    let mut host = Vst3::start("Mono", RATE).unwrap();
+    host.set(&[("Look-ahead", "20 ms")]).unwrap();
+    rest(&mut host, 0.1);
+    assert!(host.serve_until(|host| Ok(host.compensated_samples == 960)).unwrap());
+    assert_eq!((real_delay(&mut host), host.conduct().restarts, host.conduct().stray_calls), (960, 1, 0));
+}
+
+#[test]
+fn a_vst3_knows_its_latency_as_soon_as_a_state_is_loaded() {
+    let mut host = Vst3::start("Mono", RATE).unwrap();
+    host.load(&locked_at::<Vst3>(20.0).save().unwrap()).unwrap();
+    assert_eq!(host.latency().unwrap(), 960);
+}
+
+#[test]
+fn every_vst3_parameter_can_be_automated_and_the_one_after_the_last_is_refused() {
+    let parameters = Vst3::start("Stereo", RATE).unwrap().parameters();
+    assert!(parameters.len() == 19 && parameters.iter().all(|info| info.flags & kCanAutomate != 0));
+}

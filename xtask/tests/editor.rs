@@ -1,0 +1,45 @@
+//! The real editor, opened and closed in both formats while audio and automation run.
+#![cfg(any(target_os = "linux", windows))]
+
+use std::time::{Duration, Instant};
+
+use signals::*;
+use xtask::host::parent::Parent;
+use xtask::host::{Clap, Host, Vst3};
+
+const RATE: f64 = 48_000.0;
+
+fn opens_and_closes<H: Host>(format: &str) {
+    let (parent, [reference, main]) = (Parent::new(1.0).unwrap(), two_microphones(RATE, 8.0, 1));
+    let mut host = H::start("Mono", RATE).unwrap();
+    host.set(&[("Align", "Lock")]).unwrap();
+    for round in 0..3 {
+        host.open_editor(&parent).unwrap();
+        for (step, (main, reference)) in main.chunks(4000).zip(reference.chunks(4000)).enumerate() {
+            host.set(&[("Offset", &format!("{} ms", (step % 5) as f64 / 48.0))]).unwrap();
+            host.play(&[main], &[reference], 4000).unwrap();
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        // Whoever runs the test may take a picture, and removes the file when that is done.
+        if let (2, Some(folder)) = (round, std::env::var_os("COINCIDE_POSE_IN")) {
+            let (sign, began) = (std::path::Path::new(&folder).join(format), Instant::now());
+            host.serve_until(|_| Ok(began.elapsed() > Duration::from_secs(2))).unwrap();
+            std::fs::write(&sign, "").unwrap();
+            assert!(host.serve_until(|_| Ok(!sign.exists())).unwrap());
+        }
+        host.close_editor();
+    }
+    assert!((host.locked_seconds().unwrap().unwrap() + MICROPHONE_GAP_SECONDS).abs() < 1e-4);
+    let restarts = host.conduct().restarts;
+    host.set(&[("Look-ahead", "20 ms")]).unwrap();
+    host.play(&[&main], &[], 512).unwrap();
+    assert!(host.serve_until(|host| Ok(host.conduct().restarts > restarts)).unwrap());
+    assert_eq!((host.latency().unwrap(), host.conduct().stray_calls), (960, 0));
+}
+
+#[test]
+#[ignore = "needs a display"]
+fn it_opens_under_automation_and_latency_is_still_told() {
+    opens_and_closes::<Clap>("clap");
+    opens_and_closes::<Vst3>("vst3");
+}
