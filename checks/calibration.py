@@ -45,7 +45,9 @@ def trials_of(family: str, seed: int) -> list[Trial]:
     for performance in kits.performances(sorted(CORPUS.glob("kits/*")), seed, 2):
         for microphone, answer in kits.answers_of(COMMAND, True, performance).items():
             verdict = kits.verdict(performance.truths[microphone], answer)
-            trials.append(Trial(KITS, verdict if verdict in ("right", "refused") else "wrong", answer and answer.confidence))
+            trials.append(
+                Trial(KITS, verdict if verdict in ("right", "refused") else "wrong", answer and answer.confidence)
+            )
     return trials
 
 

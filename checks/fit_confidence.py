@@ -91,7 +91,9 @@ def all_looks(pairs: list[Pair]) -> list[Look]:
 
 def fit_alone(looks: list[Look], method: str) -> Cues:
     having = [look for look in looks if method in look.proposals]
-    examples = [Example(look.proposals[method].cues, look.has_the_arrival(method), look.weight(method)) for look in having]
+    examples = [
+        Example(look.proposals[method].cues, look.has_the_arrival(method), look.weight(method)) for look in having
+    ]
     return regression.logistic(examples, SIGNS, RIDGE)
 
 

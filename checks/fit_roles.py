@@ -28,7 +28,9 @@ WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
 SEED = 1
 SECONDS = 16
 REFERENCE_SIGNS = Signs(free=set(), against={"shrillness", "first", "dominance", "behind"})
-OVERHEAD_SIGNS = Signs(free={"base"}, against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "lead"})
+OVERHEAD_SIGNS = Signs(
+    free={"base"}, against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "lead"}
+)
 RIDGE = 0.3
 
 

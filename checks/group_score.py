@@ -23,7 +23,9 @@ def judge(program: Path, kit: Kit, performance: Performance) -> Counter[str]:
         done = subprocess.run([str(program), "group", folder, "--json"], capture_output=True, text=True)
     by_name = {Path(report["file"]).name: report for report in json.loads(done.stdout)}
     reports = {mic: by_name[name] for mic, name in names.items()}
-    reference = next((mic for mic, report in reports.items() if (report["role"], report["group"]) == ("reference", 1)), None)
+    reference = next(
+        (mic for mic, report in reports.items() if (report["role"], report["group"]) == ("reference", 1)), None
+    )
     if reference not in kit.overheads:
         print(f"  {performance.label}: the reference is {reference}")
         return Counter({"performances": 1, "refused": len(performance.truths)})

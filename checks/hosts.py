@@ -91,7 +91,7 @@ def in_ardour(source: Signal) -> None:
 
 def kit_in_ardour(look_ahead: int) -> None:
     """Two plays and a reopening. The stems are judged as the kit scoreboard judges."""
-    performance = perform(Kit(CORPUS / "kits/muldjord"), "groove", np.random.default_rng(1))
+    performance = perform(Kit(CORPUS / "kits/muldjord"), "rock", np.random.default_rng(1))
     mics, tracks = list(performance.tracks), list(performance.tracks.values())
     reference = mics.index(performance.reference)
     # The values are the indices of A, Reference and Lock.

@@ -24,7 +24,9 @@ class OddPair:
 def copy_of(source: Signal, rng: Rng, shared: Signal | float = 0.0) -> OddPair:
     delay_samples, inverted, snr_db = rng.uniform(-0.04, 0.04) * RATE, bool(rng.integers(2)), rng.uniform(20, 70)
     main = delayed(source, delay_samples) * (-1 if inverted else 1)
-    return OddPair(with_noise(source + shared, snr_db, rng), with_noise(main + shared, snr_db, rng), delay_samples, 2, inverted)
+    return OddPair(
+        with_noise(source + shared, snr_db, rng), with_noise(main + shared, snr_db, rng), delay_samples, 2, inverted
+    )
 
 
 def narrow_band(corpus: Corpus, index: int, rng: Rng) -> OddPair:

@@ -35,8 +35,8 @@ def main() -> None:
     peer = descriptor(ctypes.CDLL(debian_file("lsp-plugins-ladspa", ".so")))
     peer_seconds = min(detect(peer, reference, unrelated, RATE, 50)[1] for _ in range(RUNS))
     sway = 400 + 96 * np.sin(2 * np.pi * 0.2 * np.arange(len(reference)) / RATE)
-    kit = perform(Kit(CORPUS / "kits/muldjord"), "groove", np.random.default_rng(1), SECONDS)
-    overhead, snare = kit.tracks[kit.reference], kit.tracks["Snare_top"]
+    kit = perform(Kit(CORPUS / "kits/muldjord"), "rock", np.random.default_rng(1), SECONDS)
+    overhead, snare = kit.tracks[kit.reference], kit.tracks["snare_top"]
     modes = [
         ("Off: the host's own cost", "Off", "100 ms", reference, unrelated),
         ("Locked", "Lock", "100 ms", reference, delayed(reference, 123.4)),

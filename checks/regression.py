@@ -28,7 +28,9 @@ class Signs:
     against: set[str]
 
     def bounds(self, names: list[str]) -> list[tuple[float | None, float | None]]:
-        return [(None, None) if name in self.free else (None, 0) if name in self.against else (0, None) for name in names]
+        return [
+            (None, None) if name in self.free else (None, 0) if name in self.against else (0, None) for name in names
+        ]
 
 
 def named(names: list[str], weights: Array) -> Cues:

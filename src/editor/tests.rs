@@ -198,7 +198,13 @@ fn offset_moves_by_one_sample_for_a_button_the_wheel_and_an_arrow() {
     studio.harness.key_press(Key::ArrowRight);
     studio.harness.run_steps(2);
     let (unit, modifiers, phase) = (egui::MouseWheelUnit::Line, egui::Modifiers::NONE, egui::TouchPhase::Move);
-    studio.harness.event(egui::Event::MouseWheel { unit, delta: vec2(0.0, 1.0), modifiers, phase });
+    studio.harness.event(egui::Event::MouseWheel {
+        unit,
+        delta: vec2(0.0, 1.0),
+        modifiers,
+        phase,
+        source: egui::MouseWheelSource::Wheel,
+    });
     studio.harness.run_steps(2);
     assert!((studio.parameters.offset_ms.value() * 48.0 - 3.0).abs() < 1e-3, "{}", studio.parameters.offset_ms.value());
     studio.shows("ms later");

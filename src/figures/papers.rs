@@ -91,11 +91,11 @@ fn envelope() {
                 let envelope =
                     Trial { method: Method::Envelope, rate, range: 0.25, code: 1 }.verdict(&reference, &main);
                 let [plain, whitened] =
-                    [false, true].map(|whitened| Some(best_lag(&reference, &main, 4000, whitened) as f64));
-                for (errors, found) in
-                    errors.iter_mut().zip([plain, whitened, envelope.ok().map(|answer| answer.delay_seconds * rate)])
-                {
-                    errors.extend(found.map(|found| (1e3 * (found - delay) / rate) as f32));
+                    [false, true].map(|whitened| best_lag(&reference, &main, 4000, whitened) as f64);
+                // The three are compared on the same trials: those in which the envelope answers.
+                let Ok(envelope) = envelope else { continue };
+                for (errors, found) in errors.iter_mut().zip([plain, whitened, envelope.delay_seconds * rate]) {
+                    errors.push((1e3 * (found - delay) / rate) as f32);
                 }
             }
             let [plain, whitened, envelope] = errors.each_ref().map(|errors| rms(errors));

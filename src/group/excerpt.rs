@@ -179,6 +179,6 @@ mod tests {
             let (snare, tom) = if number == 3 { (0.01, 0.1) } else { (0.5 + 0.001 * number as f32, 0.01) };
             excerpt.add(number, vec![part(snare), part(tom)]);
         }
-        assert_eq!((excerpt.passages(), excerpt.passages[0].number), (4, 3));
+        assert_eq!((excerpt.passages.len(), excerpt.passages[0].number), (4, 3));
     }
 }

@@ -4,6 +4,7 @@ mod files;
 mod group;
 mod honesty;
 mod long;
+mod names;
 mod safety;
 mod time_line;
 mod workflows;

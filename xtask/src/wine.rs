@@ -84,6 +84,22 @@ fn run_editor_test(program: &Path, folder: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Wine passes an interrupt on as Ctrl-C, which no Windows program can send to just one other.
+fn check_ctrl_c(command: &Path) -> Result<()> {
+    let folder = other_systems::folder().join("interrupted");
+    shell::remove(&folder)?;
+    std::fs::create_dir_all(&folder)?;
+    let mut child =
+        wine(command).args("probe tones --seconds 7200 -o long.wav".split(' ')).current_dir(&folder).spawn()?;
+    while folder.read_dir()?.count() == 0 && child.try_wait()?.is_none() {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    shell::run(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]))?;
+    let status = child.wait()?;
+    ensure!(status.code() == Some(1) && folder.read_dir()?.count() == 0, "Ctrl-C gave {status}, or left a file behind");
+    Ok(())
+}
+
 pub fn run() -> Result<()> {
     shell::install_debian_packages(&PACKAGES)?;
     if picture::ran_on_virtual_display()? {
@@ -93,6 +109,7 @@ pub fn run() -> Result<()> {
     ["coincide.exe", "Coincide.clap"].iter().try_for_each(|name| check_imports(&archive.join(name)))?;
     let programs = test_programs()?;
     prepare()?;
+    check_ctrl_c(&archive.join("coincide.exe"))?;
     // The tests compare what they hear with these.
     let sounds = other_systems::folder().join("sounds");
     std::fs::create_dir_all(&sounds)?;

@@ -24,8 +24,11 @@ const MP4: Kind = ours("MP4 or MOV", "mov");
 pub const MATROSKA: Kind = ours("Matroska or WebM", "matroska");
 const TRANSPORT_STREAM: Kind = foreign("an MPEG transport stream (MTS)", "mpegts");
 
-/// Each kind, with what stands at which places in it. The first that fits counts.
-const SIGNATURES: &[(Kind, &[(usize, &[u8])])] = &[
+/// A place in a file, and the bytes that stand there.
+type Mark = (usize, &'static [u8]);
+
+/// The first that fits counts.
+const SIGNATURES: &[(Kind, &[Mark])] = &[
     (foreign("big-endian WAV", "wav"), &[(0, b"RIFX")]),
     (ours("WAV", "wav"), &[(8, b"WAVE")]),
     (ours("Wave64", "w64"), &[(0, b"riff")]),
@@ -60,6 +63,6 @@ const SIGNATURES: &[(Kind, &[(usize, &[u8])])] = &[
 ];
 
 pub fn sniff(start: &[u8]) -> Option<Kind> {
-    let stands = |(place, magic): &(usize, &[u8])| start.get(*place..).is_some_and(|rest| rest.starts_with(magic));
+    let stands = |(place, magic): &Mark| start.get(*place..).is_some_and(|rest| rest.starts_with(magic));
     SIGNATURES.iter().find(|(_, marks)| marks.iter().all(stands)).map(|(kind, _)| *kind)
 }

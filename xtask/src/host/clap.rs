@@ -106,8 +106,8 @@ impl Clap {
         Ok(String::from_utf8_lossy(parameters.value_to_text(&plugin, id, value, &mut [0; 64])?).into_owned())
     }
 
-    pub fn name_track(&mut self, name: &str) -> Result<()> {
-        self.instance.access_handler(|main| main.track_name.replace(name.to_owned()));
+    pub fn name_track(&mut self, name: &'static str) -> Result<()> {
+        self.instance.access_handler(|main| main.track_name.set(name));
         self.extension::<PluginTrackInfo>()?.changed(&self.instance.plugin_handle());
         Ok(())
     }

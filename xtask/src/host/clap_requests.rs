@@ -1,6 +1,6 @@
 //! What the CLAP asks of its host, and tells it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
@@ -57,7 +57,7 @@ pub struct MainThread {
     pub is_activating: Cell<bool>,
     pub dirty_marks: Cell<usize>,
     pub stray_calls: Cell<usize>,
-    pub track_name: RefCell<String>,
+    pub track_name: Cell<&'static str>,
 }
 
 impl MainThreadHandler<'_> for MainThread {}
@@ -77,7 +77,7 @@ impl HostStateImpl for MainThread {
 
 impl HostTrackInfoImpl for MainThread {
     fn get<'a>(&'a self, writer: &mut TrackInfoWriter<'_, 'a>) {
-        writer.set(&TrackInfo::new().with_name(Some(self.track_name.borrow().as_bytes())));
+        writer.set(&TrackInfo::new().with_name(Some(self.track_name.get().as_bytes())));
     }
 }
 

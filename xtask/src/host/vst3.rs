@@ -201,8 +201,8 @@ impl Host for Vst3 {
     fn process(&mut self, track: &mut [&mut [f32]], sidechain: &mut [&mut [f32]]) -> Result<()> {
         let length = track[0].len();
         let changes = Changes::of(&std::mem::take(&mut *guard(&self.application.edits))).context("no changes")?;
-        let [mut track, mut sidechain] =
-            [track.iter_mut(), sidechain.iter_mut()].map(|bus| Vec::from_iter(bus.map(|channel| channel.as_mut_ptr())));
+        let pointers = |bus: &mut [&mut [f32]]| Vec::from_iter(bus.iter_mut().map(|channel| channel.as_mut_ptr()));
+        let (mut track, mut sidechain) = (pointers(track), pointers(sidechain));
         let mut inputs = [bus(&mut track), bus(&mut sidechain)];
         let mut output = inputs[0];
         // SAFETY: zeros are valid in both types.
