@@ -7,7 +7,6 @@ import numpy as np
 from audio import delayed, delayed_by_curve
 from dawdreamer_render import Host
 from lsp_peer import descriptor, detect
-
 from performances import Kit, perform
 
 from common import BUNDLE, CORPUS, RATE, Signal, debian_file, recording, stereo

@@ -65,7 +65,7 @@ def choice(contests: list[list[Example]], signs: Signs, ridge: float) -> Cues:
             shares = np.exp(rows @ weights - (rows @ weights).max())
             value += np.log(shares.sum() / shares[right].sum())
             slope = slope + shares @ rows / shares.sum() - shares[right] @ rows[right] / shares[right].sum()
-        return value, slope
+        return float(value), slope
 
     return named(names, minimize(loss, np.zeros(len(names)), jac=True, bounds=signs.bounds(names)).x)
 
@@ -106,7 +106,7 @@ def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float, 
         errors = counts * (expit(odds) - holds)
         slopes = cues.T @ errors, cues.T @ (errors @ model.from_hidden.T * (1 - hidden**2)), hidden.T @ errors
         value = np.sum(counts * (np.logaddexp(0, odds) - holds * odds)) + ridges @ weights**2
-        return value, np.concatenate([slope.ravel() for slope in slopes]) + 2 * ridges * weights
+        return float(value), np.concatenate([slope.ravel() for slope in slopes]) + 2 * ridges * weights
 
     start = np.random.default_rng(seed).normal(0, 0.2, ends[-1])
     return shaped(minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 400}).x)

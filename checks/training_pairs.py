@@ -77,7 +77,8 @@ def close_microphones(folder: Path, family: str, played: Iterator[Performance]) 
         pairs = []
         for microphone, truth in performance.truths.items():
             main = saved(folder / f"{stem}.{microphone}.wav", performance.tracks[microphone], RATE)
-            fullness = [truth.fullness(delay, False) for delay in np.linspace(*truth.span(), 32)]
+            earliest, latest = truth.span()
+            fullness = [truth.fullness(delay, False) for delay in np.linspace(earliest, latest, 32)]
             pairs.append(Pair(f"{family} {truth.piece.rstrip('123')}", reference, main, RATE, 100, truth.span()))
             pairs[-1].fullness = fullness
         yield from pairs

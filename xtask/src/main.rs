@@ -87,12 +87,11 @@ enum Task {
     Window,
 }
 
-/// Runs the ignored tests of one program on a virtual display.
 #[cfg(target_os = "linux")]
-fn test_on_display(program: &str, walk_minutes: usize) -> Result<()> {
+fn walk(minutes: usize) -> Result<()> {
     let mut test = cargo();
-    test.args(["test", "--workspace", "--test", program, "--", "--ignored", "--nocapture"]);
-    shell::run(&mut shell::on_virtual_display(test.env("COINCIDE_WALK_MINUTES", walk_minutes.to_string())))
+    test.args(["test", "--workspace", "--test=realtime", "--", "--ignored", "--nocapture"]);
+    shell::run(&mut shell::on_virtual_display(test.env("COINCIDE_WALK_MINUTES", minutes.to_string())))
 }
 
 fn bench(part: Option<&str>) -> Result<()> {
@@ -154,7 +153,7 @@ fn run(task: Task) -> Result<()> {
             shell::run(test.env("COINCIDE_MUTATIONS", files.to_string()))
         }
         #[cfg(target_os = "linux")]
-        Task::Walk { minutes } => bundle_release().and_then(|()| test_on_display("realtime", minutes)),
+        Task::Walk { minutes } => bundle_release().and_then(|()| walk(minutes)),
         #[cfg(target_os = "linux")]
         Task::Check { name } if name == "windows" => wine::run(),
         Task::Check { name } => {

@@ -117,7 +117,7 @@ fn loops_seeks_and_a_muted_member_do_no_harm() {
     stop(&mut members).unwrap();
     let locks = locks(&mut members);
     (1..KIT.len()).for_each(|index| assert_placed(&locks[index], index));
-    assert_eq!(muted.lock().unwrap()["group"]["reason"], "silent");
+    assert_eq!(muted.lock().unwrap()["group"]["reason"], "no_signal");
 }
 
 /// Fifteen close microphones and an overhead.
