@@ -16,7 +16,8 @@ TIMES = np.arange(5 * RATE) / RATE
 class OddPair:
     reference: Signal
     main: Signal
-    delay_samples: float
+    # None for unrelated tracks.
+    delay_samples: float | None
     tolerance_samples: float
     inverted: bool | None
 
@@ -68,4 +69,91 @@ def held_note(corpus: Corpus, index: int, rng: Rng) -> OddPair:
     return OddPair(reference, main, onset(far, 0.3) - onset(near, 0.3), 0.0005 * RATE, None)
 
 
-MAKERS = [narrow_band, pings, sweep, shared_buzz, held_note, held_note]
+def through_room(source: Signal, wetness: float, rng: Rng) -> Signal:
+    """The direct sound, a few early reflections and a tail, which together are `wetness` times as loud."""
+    times = TIMES[: RATE // 2]
+    response = rng.standard_normal(len(times)) * np.minimum(times / 0.015, 1) * np.exp(-rng.uniform(8, 30) * times)
+    response /= np.linalg.norm(response)
+    response[rng.integers(RATE // 500, RATE // 40, 6)] += rng.uniform(-0.5, 0.5, 6)
+    response *= wetness / np.linalg.norm(response)
+    response[0] = 1
+    heard: Signal = convolved(source, response)[: len(source)]
+    return heard
+
+
+def strikes(starts: Signal, voice: int, rng: Rng) -> Signal:
+    """A synthesized drum. `voice` picks its shell, and its wires rattle anew in every stroke."""
+    maker, times, track = np.random.default_rng(voice), TIMES[: RATE // 2], np.zeros(len(TIMES) + RATE)
+    cycles, fall = maker.uniform(60, 300) * times, maker.uniform(8, 30)
+    shell = np.sum([np.sin(2 * np.pi * ratio * cycles) * np.exp(-fall * ratio * times) for ratio in (1, 1.7, 2.4)], 0)
+    rattle = maker.uniform(0.3, 2) * np.exp(-400 * times) + maker.uniform(0, 0.6) * np.exp(-25 * times)
+    for start in starts:
+        stroke = rng.uniform(0.5, 1) * (shell + rattle * rng.standard_normal(len(times)))
+        track[int(start * RATE) :][: len(times)] += stroke
+    return track[: len(TIMES)]
+
+
+def some_starts(rng: Rng) -> Signal:
+    starts = rng.uniform(0.1, 0.7) + np.cumsum(rng.uniform(0.6, 1.4, 30) * rng.choice([0.25, 0.4, 1.2, 2]))
+    return np.concatenate([[rng.uniform(0.05, 0.3)], starts[starts < 4.6]])
+
+
+def made_source(corpus: Corpus, index: int, rng: Rng) -> Signal:
+    """A recording, noise, a drum, or a synthesizer's notes."""
+    kind = rng.integers(4)
+    if kind == 0:
+        recorded: Signal = corpus.source(index, RATE, rng, 5)[1]
+        return recorded
+    if kind == 1:
+        return rng.standard_normal(len(TIMES))
+    if kind == 2:
+        return strikes(some_starts(rng), index, rng)
+    notes = (TIMES / rng.uniform(0.15, 0.6)).astype(int)
+    cycles = np.cumsum(110 * 2 ** (rng.integers(24, size=notes[-1] + 1)[notes] / 12)) / RATE
+    played: Signal = np.sum([np.sin(2 * np.pi * n * cycles) / n for n in range(1, 16)], axis=0)
+    return played
+
+
+def plain_copy(corpus: Corpus, index: int, rng: Rng) -> OddPair:
+    return copy_of(made_source(corpus, index, rng), rng)
+
+
+def louder_reflection(corpus: Corpus, index: int, rng: Rng) -> OddPair:
+    source, delay_samples = made_source(corpus, index, rng), rng.uniform(-0.02, 0.02) * RATE
+    reflection = rng.uniform(0.5, 1.6) * delayed(source, rng.uniform(0.002, 0.012) * RATE)
+    wet = with_noise(delayed(through_room(source, rng.uniform(0.2, 1), rng) + reflection, delay_samples), 60, rng)
+    if rng.integers(2):
+        return OddPair(source, wet, delay_samples, 4, False)
+    return OddPair(wet, source, -delay_samples, 4, False)
+
+
+def flam(corpus: Corpus, index: int, rng: Rng) -> OddPair:
+    """Each microphone hears other wires. In the far one, a neighbour strikes just before the first hit."""
+    starts, delay_seconds = some_starts(rng), rng.uniform(0.002, 0.012)
+    neighbour = strikes(starts[:1] + delay_seconds - rng.uniform(0.002, 0.008), index + int(rng.integers(2)), rng)
+    far = strikes(starts + delay_seconds, index, rng) + rng.uniform(0.2, 0.8) * neighbour
+    reference, main = through_room(far, rng.uniform(0.5, 2.5), rng), strikes(starts, index, rng)
+    return OddPair(
+        with_noise(reference, 55, rng), with_noise(main, 55, rng), -delay_seconds * RATE, 0.0005 * RATE, None
+    )
+
+
+def two_drummers(corpus: Corpus, index: int, rng: Rng) -> OddPair:
+    reference, main = (strikes(some_starts(rng), index + int(rng.integers(2)), rng) for _ in range(2))
+    return OddPair(with_noise(reference, 70, rng), with_noise(main, 70, rng), None, 0, None)
+
+
+MAKERS = [
+    narrow_band,
+    pings,
+    sweep,
+    shared_buzz,
+    held_note,
+    held_note,
+    plain_copy,
+    louder_reflection,
+    louder_reflection,
+    flam,
+    flam,
+    two_drummers,
+]

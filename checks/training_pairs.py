@@ -115,7 +115,8 @@ def odd_sources(folder: Path, seed: int) -> Iterator[Pair]:
         odd = make(Corpus(CORPUS), index, rng)
         reference = saved(folder / f"{index}.reference.wav", odd.reference * 0.5 / np.abs(odd.reference).max(), RATE)
         main = saved(folder / f"{index}.main.wav", odd.main * 0.5 / np.abs(odd.main).max(), RATE)
-        span = (odd.delay_samples - odd.tolerance_samples, odd.delay_samples + odd.tolerance_samples)
+        delay, tolerance = odd.delay_samples, odd.tolerance_samples
+        span = None if delay is None else (delay - tolerance, delay + tolerance)
         yield Pair(make.__name__, reference, main, RATE, 100, span, odd.inverted)
 
 

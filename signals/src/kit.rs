@@ -60,7 +60,13 @@ impl Piece {
         };
         let length = (0.6 * rate_hz) as usize;
         // A stick's crack is the same in every stroke, and the wires' rattle is not.
-        let (crack, wires) = (noise(length, self as u64 + 100), noise(length, seed));
+        let top_hz = match self {
+            Self::HiHat => 20_000.0,
+            Self::Kick => 2000.0,
+            _ => 4000.0,
+        };
+        let [crack, wires] = [self as u64 + 100, seed]
+            .map(|seed| shaped(&noise(length, seed), |cycles| (1.5 / (cycles * rate_hz / top_hz).hypot(1.0), 0.0)));
         let sample = |n: usize| {
             let t = n as f64 / rate_hz;
             let modes =

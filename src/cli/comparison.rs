@@ -212,6 +212,7 @@ impl Comparison {
             match learning.hear(&estimator.verdict()) {
                 Some(Change::Apply(estimate)) => earliest = earliest.or(Some(estimate)),
                 Some(Change::Withdraw) => earliest = None,
+                None if request.follow && earliest.is_none() => earliest = estimator.follower_start(),
                 _ => {}
             }
             if let Some(position) = print_at.as_mut().filter(|position| listener.history.end() >= **position) {

@@ -161,6 +161,22 @@ fn moving_shift(found: &Found, path: path::Path, alignment: Alignment) -> Shift 
     Shift { alignment, movement: Some(Movement { path, start_seconds }) }
 }
 
+fn plan_with_parts(found: &Found, request: &Request, estimate: Estimate) -> Result<(Plan, Vec<Part>)> {
+    let mut plan = plan_fixed(found, estimate)?;
+    if estimate.drift_ppm.unwrap_or(0.0) != 0.0 {
+        let mut line = path::Path::unbounded();
+        line.push(Knot::of_drift(&estimate, f64::INFINITY));
+        plan.trial.spans = try_shift(found, &moving_shift(found, line, plan.shift.alignment))?.spans;
+    }
+    let parts = parts(found, request, &estimate, &plan.trial.spans)?;
+    Ok((plan, parts))
+}
+
+/// For how long an answer holds.
+fn seconds_of(parts: &[Part], estimate: &Estimate) -> f64 {
+    parts.iter().filter(|part| part.agrees_with(estimate)).map(|part| part.sounding_seconds).sum()
+}
+
 /// A fixed delay, and where the delay changes, that of the larger part.
 fn plan_by_parts(
     found: &Found,
@@ -168,21 +184,16 @@ fn plan_by_parts(
     first: Estimate,
     report: &mut Report,
 ) -> Result<Result<Plan, Refusal>> {
-    let mut plan = plan_fixed(found, first)?;
     if request.method != Method::Auto {
-        return Ok(Ok(plan));
+        return plan_fixed(found, first).map(Ok);
     }
-    if first.drift_ppm.unwrap_or(0.0) != 0.0 {
-        let mut line = path::Path::unbounded();
-        line.push(Knot::of_drift(&first, f64::INFINITY));
-        plan.trial.spans = try_shift(found, &moving_shift(found, line, plan.shift.alignment))?.spans;
+    let (mut plan, mut parts) = plan_with_parts(found, request, first)?;
+    let longer = |best, other| if seconds_of(&parts, &other) > seconds_of(&parts, &best) { other } else { best };
+    let best = parts.iter().filter_map(|part| part.estimate).fold(first, longer);
+    // A doubtful span was measured only in its middle, so that answer is tried on the whole in its turn.
+    if best != first {
+        (plan, parts) = plan_with_parts(found, request, best)?;
     }
-    let parts = parts(found, request, &first, &plan.trial.spans)?;
-    let seconds_of = |estimate: &Estimate| {
-        parts.iter().filter(|part| part.agrees_with(estimate)).map(|part| part.sounding_seconds).sum::<f64>()
-    };
-    let answers = || parts.iter().filter_map(|part| part.estimate);
-    let best = answers().fold(first, |best, other| if seconds_of(&other) > seconds_of(&best) { other } else { best });
     let describe = |part: &Part| PartReport {
         from_seconds: part.seconds.start,
         to_seconds: part.seconds.end,
@@ -198,12 +209,9 @@ fn plan_by_parts(
     report.warnings.extend(report.parts.iter().filter(|part| !part.holds).map(|part| part.warning(&name)));
     let answered_seconds: f64 =
         parts.iter().filter(|part| part.estimate.is_some()).map(|part| part.sounding_seconds).sum();
-    let share = (seconds_of(&best) / answered_seconds) as f32;
+    let share = (seconds_of(&parts, &best) / answered_seconds) as f32;
     if share < 0.5 {
         return Ok(Err(Refusal::DelayMoves));
-    }
-    if best != first {
-        plan = plan_fixed(found, best)?;
     }
     plan.estimate.confidence = plan.estimate.confidence.min(share).max(LEAST_CONFIDENCE);
     Ok(Ok(plan))

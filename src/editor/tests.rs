@@ -127,6 +127,7 @@ fn with_no_sidechain_it_meters_and_then_asks_for_one() {
     studio.shows("No sidechain signal");
     studio.click("Use Left/Right");
     assert_eq!(studio.parameters.compare.value(), params::Compare::LeftRight);
+    studio.click("Page: Meters");
     // The host stops calling the plugin.
     studio.harness.run_steps(400);
     studio.shows("no signal");

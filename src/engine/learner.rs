@@ -295,13 +295,26 @@ impl Learner {
         }
     }
 
+    /// A source that moves never stands long enough to be sure, and the follower mends a start that is a little off.
+    fn follower_start(&self, settings: &Settings) -> Option<Estimate> {
+        // In the widest range, a better match may not have been heard yet.
+        if settings.align != Align::Follow
+            || settings.method != Method::Auto
+            || settings.range_seconds >= MAX_RANGE_SECONDS
+        {
+            return None;
+        }
+        let likely = self.verdict().ok().filter(|one| one.confidence > FOLLOW_CONFIDENCE && !one.from_hits);
+        let start = likely.or_else(|| self.estimators[Method::Auto as usize].follower_start());
+        start.map(|estimate| Estimate { sure: true, ..estimate })
+    }
+
     fn consider_verdict(&mut self, settings: &Settings) {
-        let mut verdict = self.verdict();
-        if let Ok(estimate) = &mut verdict {
-            if std::mem::replace(&mut self.verdict_at_seconds, estimate.at_seconds) == estimate.at_seconds {
-                return;
-            }
-            estimate.sure |= can_follow_from(settings, estimate);
+        let verdict = self.follower_start(settings).map_or(self.verdict(), Ok);
+        if let Ok(estimate) = &verdict
+            && std::mem::replace(&mut self.verdict_at_seconds, estimate.at_seconds) == estimate.at_seconds
+        {
+            return;
         }
         if settings.method == Method::Auto {
             if self.has_no_answer(settings) {
@@ -388,14 +401,6 @@ impl Learner {
             + Listener::delay_seconds(self.grid);
         self.active_follower()?.path.delay_seconds(seconds)
     }
-}
-
-/// A source that moves never stands long enough to be sure, and the follower mends a start that is a little off.
-fn can_follow_from(settings: &Settings, estimate: &Estimate) -> bool {
-    // In the widest range, a better match may not have been heard yet.
-    let range_heard = settings.range_seconds < MAX_RANGE_SECONDS;
-    let is_likely = estimate.confidence > FOLLOW_CONFIDENCE && !estimate.from_hits;
-    settings.align == Align::Follow && settings.method == Method::Auto && range_heard && is_likely
 }
 
 #[cfg(test)]

@@ -37,6 +37,20 @@ const FRUITLESS_HITS: usize = 6;
 /// The stacks forget nothing, so they are emptied after this long: the routing or the microphones may have changed.
 const STACKING_SECONDS: f64 = 120.0;
 
+/// Below this correlation, a polarity changes the sum by less than a decibel.
+const AUDIBLE_FULLNESS: f32 = 0.1;
+/// Hits that are this likely right show that the tracks have something in common.
+const CONCEIVABLE: f32 = 0.3;
+/// Two tracks hear one source alone if their loudness matches this well. Its arrival then leads if no rival comes this
+/// near, and the waveform does not match this well at other lags.
+const ONE_SOURCE: WaveformLimits = WaveformLimits { loudness: 0.9, rival: 0.5, background: 0.6 };
+
+struct WaveformLimits {
+    loudness: f32,
+    rival: f32,
+    background: f32,
+}
+
 /// One method's answer.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Proposal<Cues> {
@@ -153,14 +167,19 @@ impl Auto {
         let hit_cues = self.own_drum().map(|drum| drum.cues).unwrap_or_default();
         let odds = weights::JOINT.odds(&waveform_cues, &hit_cues, &self.joint_cues());
         let with = |one: Contender, log_odds: f32| Estimate { confidence: probability(log_odds), ..one.estimate };
+        // Where only the loudness matches, the sum is as full either way.
+        let is_lost = waveform_cues.envelope > 0.0 && hit_cues.fullness < AUDIBLE_FULLNESS;
+        let with_polarity = |one: Estimate| Estimate { inverted: one.inverted.filter(|_| !is_lost), ..one };
         let weighed = [
             waveform.map(|one| with(one, odds.waveform)),
-            hits.map(|one| with(one, if self.hears_waveform { odds.hits } else { one.log_odds })),
+            hits.map(|one| with(one, if self.hears_waveform { odds.hits } else { one.log_odds })).map(with_polarity),
         ];
         let best = weighed.into_iter().flatten().max_by(|a, b| a.confidence.total_cmp(&b.confidence));
         let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE) else {
             return Err(match self.waveform.result() {
-                Err(Refusal::NothingInCommon) if hits.is_some_and(|hits| hits.log_odds > 0.0) => Refusal::Ambiguous,
+                Err(Refusal::NothingInCommon) if weighed[1].is_some_and(|hits| hits.confidence > CONCEIVABLE) => {
+                    Refusal::Ambiguous
+                }
                 Err(refusal) => refusal,
                 Ok(_) => self.waveform.doubt(),
             });
@@ -261,6 +280,17 @@ impl Estimator for Auto {
 
     fn verdict(&self) -> Verdict {
         self.waveform.silence().map_or(self.verdict, Err)
+    }
+
+    fn follower_start(&self) -> Option<Estimate> {
+        let Match { estimate, cues, .. } = self.waveform.result().ok()?;
+        let leads = cues.rival < ONE_SOURCE.rival && cues.background < ONE_SOURCE.background;
+        let confidence = probability(cues.log_odds(&weights::WAVEFORM)).max(LEAST_CONFIDENCE);
+        (cues.loudness > ONE_SOURCE.loudness && leads && self.is_in_range(estimate.delay_seconds)).then(|| Estimate {
+            confidence,
+            presence: self.presence.recent(),
+            ..estimate
+        })
     }
 
     fn own_starts(&self) -> &[i64] {

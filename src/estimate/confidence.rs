@@ -52,7 +52,7 @@ cues!(
         thinner,
         /// The logarithm of the coarse peak against its surroundings.
         contrast,
-        /// The logarithm of the arrival's width.
+        /// The logarithm of the arrival's width, unless it is a copy: that is exact however narrow its band.
         width,
         /// How well the plain waveform matches at another cycle, and the whitened one at other lags: high for a held note.
         periodicity,

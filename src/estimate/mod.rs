@@ -22,7 +22,7 @@ pub mod tests;
 
 use self::auto::Proposals;
 use self::pilot::Steadiness;
-use self::verdict::{Explanation, Verdict};
+use self::verdict::{Estimate, Explanation, Verdict};
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
 use crate::dsp::ring::History;
@@ -52,6 +52,11 @@ pub trait Estimator: Send {
     }
 
     fn steadiness(&self) -> Option<Steadiness> {
+        None
+    }
+
+    /// Where a follower may start although there is no sure answer: a source that moves has no one right delay.
+    fn follower_start(&self) -> Option<Estimate> {
         None
     }
 

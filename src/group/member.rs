@@ -29,6 +29,8 @@ const ROOM_MS: f32 = 2.5;
 const ROOM_SELECTIVITY_DB: f32 = 16.0;
 /// A room is inverted only if it correlates below this. Nearer zero, either polarity is as full.
 const THIN_CORRELATION: f32 = -0.02;
+/// Most close microphones have a drum of their own, so having none speaks this much for an overhead.
+const NO_OWN_DRUM_LOG_ODDS: f32 = 1.5;
 /// If a track's loudest drum is bleed, so many others are tried.
 const MOST_DISOWNED: usize = 3;
 
@@ -41,8 +43,6 @@ cues!(
         shortfall,
         /// Its own `ReferenceCues::first`.
         first,
-        /// The logarithm of its correlation with the reference.
-        likeness,
         /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
         other_colour,
         other_balance,
@@ -162,15 +162,15 @@ impl Ensemble<'_> {
         let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > 0.5 * ROOM_MS);
         let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
         *cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, own_ms));
-        let role = match cues {
+        let overhead_odds = cues.map(|cues| cues.log_odds(&weights::OVERHEAD));
+        let role = match overhead_odds {
             None => Role::Room,
-            Some(cues) if cues.log_odds(&weights::OVERHEAD) > 0.0 => Role::Overhead,
-            Some(_) => Role::Close,
+            Some(odds) if odds > 0.0 => Role::Overhead,
+            Some(_) if wish != Wish::Auto || self.pass_over_bleed(kit, track, &mut hits) => Role::Close,
+            Some(odds) if odds + NO_OWN_DRUM_LOG_ODDS > 0.0 => Role::Overhead,
+            Some(_) => return (Role::None(Reason::NeverPlayed), None),
         };
         match role.wished(wish) {
-            Role::Close if wish == Wish::Auto && !self.pass_over_bleed(kit, track, &mut hits) => {
-                (Role::None(Reason::NeverPlayed), None)
-            }
             Role::Close => (Role::Close, self.with_second_opinion(applicant, Answer::of(grid, &hits))),
             role => {
                 let snare = kit.snare(track, self.reference).and_then(|snare| self.by_drum(snare, track, history));
@@ -196,7 +196,6 @@ impl Ensemble<'_> {
             base: 1.0,
             shortfall: applicant.shortfall.clamp(0.0, 12.0),
             first: applicant.cues.first,
-            likeness: self.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1 * (self.tracks[track].brightness_db - self.tracks[self.reference].brightness_db).abs(),
             other_balance: 0.1 * kit.spread_db(track, self.reference),
             dullness: 0.1 * (self.tracks[self.reference].treble_db - self.tracks[track].treble_db).clamp(0.0, 10.0),

@@ -27,7 +27,7 @@ fn a_clip_from_late_in_the_reference_keeps_its_sound_unless_a_length_is_asked_fo
     assert!(folder.signal("out.wav")[200_000..] == source[200_000..300_000]);
     folder.run("align reference.wav clip.wav --range all --length reference -fo out.wav", 0);
     assert_eq!(folder.signal("out.wav").len(), source.len());
-    folder.complains("align reference.wav clip.wav --range all --length main -fo out.wav", 0, &["cut"]);
+    folder.complains("align reference.wav clip.wav --range all --length main -fo out.wav", 0, &["2.08 s", "left out"]);
     folder.complains("align clip.wav reference.wav --range all -fo out.wav", 0, &["4.17 s", "before"]);
 }
 

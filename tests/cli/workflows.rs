@@ -65,7 +65,9 @@ fn recorders_a_minute_apart_are_found_and_kept_in_step() {
             FLOAT,
             &[&with_noise(&delayed_by_curve(&source, |n| start + 5e-5 * n), 50.0, 1)],
         );
-        let report = folder.finds("measure reference.wav main.wav --range all", start + 60.0, 1.0);
+        // The drift is counted to the end of what both have heard.
+        let drift = if start > 0.0 { 60.0 } else { 36.0 };
+        let report = folder.finds("measure reference.wav main.wav --range all", start + drift, 1.0);
         assert!((report["drift_ppm"].as_f64().unwrap() - 50.0).abs() < 1.0, "{report}");
         folder.run("align reference.wav main.wav --range all --follow -fo out.wav", 0);
         let shared = if start > 0.0 { 0..700_000 } else { 490_000..1_190_000 };

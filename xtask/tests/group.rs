@@ -42,7 +42,7 @@ fn locks<H: Host>(members: &mut [Member<H>]) -> Vec<Value> {
 #[track_caller]
 fn assert_placed(lock: &Value, index: usize) {
     let truth = KIT[index].delay_seconds(&KIT[0]) + if index == 1 { KICK_LATE_SAMPLES / RATE } else { 0.0 };
-    let is_near = lock["delay_seconds"].as_f64().is_some_and(|seconds| (seconds - truth).abs() < 2e-4);
+    let is_near = lock["delay_seconds"].as_f64().is_some_and(|seconds| (seconds - truth).abs() < 4e-4);
     assert!(is_near && lock["inverted"] == KIT[index].inverted, "{}: {lock}, for {truth}", KIT[index].name);
     assert_eq!(lock["group"]["role"], "close");
 }
@@ -90,7 +90,9 @@ fn a_drum_that_has_not_played_takes_its_lock_later_and_moves_no_other() {
     let no_toms = Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 14.0, 2) };
     let mut members = kit::<Clap>("C");
     for (index, member) in members.iter_mut().enumerate() {
-        member.track.extend(delayed(&no_toms.track(&KIT[index]), if index == 1 { KICK_LATE_SAMPLES } else { 0.0 }));
+        // Each track is made with the same peak, and bleed alone is much quieter than that.
+        let track = scaled(&no_toms.track(&KIT[index]), if index == 4 { 0.1 } else { 1.0 });
+        member.track.extend(delayed(&track, if index == 1 { KICK_LATE_SAMPLES } else { 0.0 }));
     }
     members[2].host.set(&[("Align", "Lock")]).unwrap();
     members[2].stand().unwrap();

@@ -129,6 +129,8 @@ fn faulty_input_neither_sticks_nor_moves_a_lock() {
             };
             play(&mut engine, &burst(1), &burst(2));
             assert!(final_null_db(&mut engine, &source, &main, 1.0) < -50.0, "{align:?} after {fault}");
+            // A stop makes the lock final.
+            [true, false].into_iter().for_each(|playing| engine.set_playing(playing));
             play(&mut engine, &burst(3), &burst(4));
             assert!(
                 (locked_samples(&engine) - 250.5).abs() < 0.05,

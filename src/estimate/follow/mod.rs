@@ -149,13 +149,14 @@ impl Follower {
         let curve = self.frames.fft.inverse(&self.channel.matched);
         let gate = self.grid.samples(GATE_SECONDS).max(2) as i64;
         let near = arg_max((-gate..=gate).map(|lag| at_lag(curve, lag))) as i64 - gate;
-        let expected = self.trial_frames == 0 && at_lag(curve, near) > LEAST_SHARE * peak(curve);
-        let reach = if expected { 0 } else { size as i64 / 3 };
+        let is_near = at_lag(curve, near) > LEAST_SHARE * peak(curve);
+        let reach = if is_near { 0 } else { size as i64 / 3 };
         let anywhere = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
         let top =
-            climb(&self.channel.matched, size, if expected { near } else { anywhere } as f64, &mut self.channel.turns);
+            climb(&self.channel.matched, size, if is_near { near } else { anywhere } as f64, &mut self.channel.turns);
         let delay_seconds = predicted + self.grid.seconds(top.lag);
-        if expected && top.clarity > EXPECTED_CLARITY && top.fit > 0.4 * self.usual_fit {
+        let is_clear = top.clarity > if is_near { EXPECTED_CLARITY } else { UNEXPECTED_CLARITY };
+        if is_near && is_clear && self.trial_frames == 0 && top.fit > 0.4 * self.usual_fit {
             // A frame that was out of line is smeared, and errs by more than its scatter shows.
             let deviation = 1.5 * top.deviation + LEAST_DEVIATION + 0.02 * top.lag.abs();
             let knot = self.motion.measure(seconds, delay_seconds, self.grid.seconds(deviation));
@@ -168,7 +169,9 @@ impl Follower {
             return;
         }
         self.missed_frames += 1;
-        self.consider_jump(seconds, delay_seconds, &top);
+        if is_clear {
+            self.consider_jump(seconds, delay_seconds, &top);
+        }
         if self.trial_frames > 0 {
             self.trial_frames -= 1;
             if let (0, Some(last)) = (self.trial_frames, self.path.knots().back()) {
@@ -178,9 +181,6 @@ impl Follower {
     }
 
     fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, top: &Peak) {
-        if top.clarity < UNEXPECTED_CLARITY {
-            return;
-        }
         let run = &mut self.run;
         let elapsed = seconds - run.last.0;
         let continues = (delay_seconds - run.last.1).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);

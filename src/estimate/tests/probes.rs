@@ -15,11 +15,15 @@ const PILOT_GAIN: f32 = 3.55e-5;
 
 /// Tones that have been sounding for ever, as another program makes them: the first is 26 dB above the rest.
 fn tones(delay: f64) -> Signal {
+    long_tones(delay, 60_000)
+}
+
+fn long_tones(delay: f64, length: usize) -> Signal {
     let tone = |n: usize, step: usize| {
         let level = if step == STEPS[0] { 0.2 } else { 0.01 };
         level * (TAU * step as f64 * (n as f64 - delay) / 65_536.0).sin()
     };
-    (0..60_000).map(|n| STEPS.iter().map(|step| tone(n, *step)).sum::<f64>() as f32).collect()
+    (0..length).map(|n| STEPS.iter().map(|step| tone(n, *step)).sum::<f64>() as f32).collect()
 }
 
 pub fn pilot(rate: f64, seconds: f64, code: u8) -> Signal {
@@ -34,17 +38,16 @@ fn programme(rate: f64, seconds: f64, seed: u64) -> Signal {
 
 #[test]
 fn tones_read_to_a_thousandth_over_the_whole_range() {
-    let (reference, mut random) = (tones(0.0), fastrand::Rng::with_seed(1));
+    let (reference, mut random) = (long_tones(0.0, 130_000), fastrand::Rng::with_seed(1));
     for (seed, delay) in
         (0..).zip([-7.9, 0.0, 8.0, 65_527.5].into_iter().chain((0..20).map(|_| 65_520.0 * random.f64())))
     {
         let (rate, gain) = ([44_100.0, 48_000.0, 96_000.0][seed as usize % 3], if seed % 2 == 0 { 0.5 } else { -2.0 });
-        let estimate = Trial { rate, ..TONES }.finds(
-            &reference,
-            &with_noise(&scaled(&tones(delay), gain), 60.0, seed),
-            delay,
-            0.001,
-        );
+        // Only the silence before it tells a return that is nearly a period late from one that is a little early.
+        let mut returned = long_tones(delay, 130_000);
+        returned[..delay as usize].fill(0.0);
+        let estimate =
+            Trial { rate, ..TONES }.finds(&reference, &with_noise(&scaled(&returned, gain), 60.0, seed), delay, 0.001);
         assert_eq!(estimate.inverted, Some(gain < 0.0));
     }
 }

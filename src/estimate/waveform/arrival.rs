@@ -32,6 +32,8 @@ const ONSET_VOTE: f32 = 0.5;
 const HALF_ONSET_CONTRAST: f32 = 15.0;
 /// Noise alone gives a view about this much evidence somewhere.
 const CHANCE_EVIDENCE: f32 = 15.0;
+/// At this evidence, the waveform's own choice of a lobe counts as much as the onsets'.
+const HALF_EXACT_EVIDENCE: f32 = 200.0;
 /// Lobes are compared on a grid this much finer than the samples.
 const OVERSAMPLING: usize = 2;
 /// An arrival is at least this wide, each way.
@@ -87,6 +89,8 @@ pub struct ArrivalPicker {
     /// How firmly the onsets rule out each of those lags, from 0 to `percussive`.
     doubt: Vec<f32>,
     percussive: f32,
+    /// How much the onsets count in the choice of a lobe, from 0 to 1.
+    onsets_say: f32,
     best: usize,
     /// Whether the best arrival was taken from the start of the response, and whether it is at that start at all.
     at_edge: bool,
@@ -105,6 +109,7 @@ impl ArrivalPicker {
             score,
             doubt,
             percussive: 0.0,
+            onsets_say: 1.0,
             best: 0,
             at_edge: false,
             is_first: false,
@@ -159,6 +164,9 @@ impl ArrivalPicker {
     /// Joins the views' spectra for the best arrival, each by the slope of its log-likelihood against its fit.
     pub fn blend(&mut self, views: &Views) {
         let extent = self.extent(self.best);
+        // The onsets are coarse, so they have no say where one delay explains a broad spectrum.
+        let phat = &views[Kind::Phat];
+        self.onsets_say = 1.0 - saturating(phat.evidence[self.best], HALF_EXACT_EVIDENCE) * phat.fit(self.best).powi(2);
         self.blend.fill(Complex32::ZERO);
         for voter in &VOTERS {
             let view = &views[voter.kind];
@@ -176,7 +184,7 @@ impl ArrivalPicker {
         let height = |place: i64| {
             let [below, above] =
                 [place, place + 1].map(|n| self.doubt[(n.max(0) as usize / OVERSAMPLING).min(self.doubt.len() - 1)]);
-            at_lag(&self.fft.time, place - middle) * (1.0 - 0.45 * (below + above)).powi(3)
+            at_lag(&self.fft.time, place - middle) * (1.0 - 0.45 * self.onsets_say * (below + above)).powi(3)
         };
         let mut tops = [((OVERSAMPLING * (extent.start + extent.end) / 2) as f64, TINY); 2];
         for place in (OVERSAMPLING * extent.start) as i64..(OVERSAMPLING * extent.end) as i64 {

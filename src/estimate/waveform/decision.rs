@@ -16,6 +16,7 @@ const RELATED_EVIDENCE: f32 = 50.0;
 const STRONG_EVIDENCE: f32 = 100.0;
 /// A waveform that matches this well at every cycle is a tone or hum.
 const TONAL_BACKGROUND: f32 = 0.2;
+const HELD_NOTE_PERIODICITY: f32 = 0.45;
 /// Loudness that correlates this well, and leads its neighbours by this, marks a delay. So do clear onsets.
 const TIMING_LOUDNESS: f32 = 0.36;
 const TIMING_MARGIN: f32 = 0.12;
@@ -69,6 +70,11 @@ pub fn is_promising(finding: &Finding, support: &Support) -> bool {
     let nearly = |value: f32, least: f32| value > PROMISING_SHARE * least;
     let plain = nearly(finding.plain.correlation, PLAIN_CORRELATION) && nearly(finding.plain.margin, PLAIN_MARGIN);
     nearly(support.loudness, TIMING_LOUDNESS) || nearly(support.wave_contrast, STRONG_CONTRAST) || plain
+}
+
+/// Whether the waveform matches at many lags. One loud reflection makes it match at two.
+pub fn is_held_note(finding: &Finding, support: &Support) -> bool {
+    finding.plain.periodicity() > HELD_NOTE_PERIODICITY && support.wave_background > 0.5 * TONAL_BACKGROUND
 }
 
 /// Why signals that nothing ties to one delay have no answer.
@@ -142,7 +148,7 @@ impl Evidence {
             fuller: arrival.fullness.max(0.0),
             thinner: arrival.fullness.min(0.0),
             contrast: logarithm(self.fine.wave_contrast, WEAK_CONTRAST),
-            width: logarithm(arrival.width_seconds as f32, 0.0002),
+            width: if arrival.is_copy { 0.0 } else { logarithm(arrival.width_seconds as f32, 0.0002) },
             brevity: self.brevity(),
             periodicity: self.finding.plain.periodicity(),
             background: (self.fine.wave_background / TONAL_BACKGROUND).min(2.0),

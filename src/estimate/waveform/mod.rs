@@ -17,7 +17,7 @@ mod tests;
 
 use self::arrival::{Arrival, ArrivalPicker};
 use self::cross_spectra::{CrossSpectra, Line, Traces};
-use self::decision::{Basis, Evidence, is_promising, untimed};
+use self::decision::{Basis, Evidence, is_held_note, is_promising, untimed};
 use self::drift::Drift;
 use self::features::{BANDS, FRAMES_PER_TICK, Features};
 use self::search::{Finding, LEAST_REACH_SECONDS, Search};
@@ -31,8 +31,6 @@ use crate::dsp::listener::Pair;
 use crate::dsp::ring::History;
 use crate::dsp::vector::peak;
 
-/// From this `PlainMatch::periodicity` on, the source is a held note.
-const HELD_NOTE_PERIODICITY: f32 = 0.45;
 /// Evidence fades with this time constant while there is signal.
 pub const MEMORY_SECONDS: f64 = 20.0;
 /// How much signal the fine stage can hear again when the coarse delay changes, at the longest lag.
@@ -159,15 +157,10 @@ impl Waveform {
                 }
             }
             Stage::Score => {
-                self.picker.score(
-                    &self.views,
-                    &self.spectra,
-                    self.search.support(self.finding.chosen.lag_samples).onset_contrast,
-                );
+                let support = self.search.support(self.finding.chosen.lag_samples);
+                self.picker.score(&self.views, &self.spectra, support.onset_contrast);
                 // A held note's response seems to start anew at every cycle.
-                if self.picker.may_be_reflection(&self.views)
-                    && self.finding.plain.periodicity() < HELD_NOTE_PERIODICITY
-                {
+                if self.picker.may_be_reflection(&self.views) && !is_held_note(&self.finding, &support) {
                     Stage::View(Kind::Forward as usize)
                 } else {
                     Stage::Blend

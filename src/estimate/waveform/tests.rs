@@ -62,7 +62,7 @@ fn matched(reference: &[f32], main: &[f32]) -> Match {
 fn a_copy_is_known_as_one_and_a_room_is_not() {
     let source = babble(RATE, 4.0, 1);
     let [copy, room] =
-        [source.clone(), in_room(&source, RATE, 1.0, 2)].map(|main| matched(&source, &delayed(&main, 200.3)));
+        [source.clone(), in_room(&source, RATE, 3.0, 2)].map(|main| matched(&source, &delayed(&main, 200.3)));
     assert_eq!((copy.cues.copy, room.cues.copy), (1.0, 0.0));
     assert!([copy, room].iter().all(|found| (found.estimate.delay_seconds * RATE - 200.3).abs() < 0.5));
 }
