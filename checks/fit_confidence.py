@@ -61,6 +61,13 @@ class Look:
         slack_seconds = 0 if self.is_last or method == "hits" else EARLY_SLACK_SECONDS
         return self.pair.is_right(proposal.delay_seconds * self.pair.rate_hz, proposal.inverted, slack_seconds)
 
+    def can_be_judged(self) -> bool:
+        """An answer beyond the range is refused at any odds. One for a neighbour that so far plays alone is right."""
+        if not (waveform := self.proposals.get("waveform")) or self.is_right("waveform"):
+            return True
+        hears_neighbour = self.pair.family == "bleed" and not self.is_last and waveform.cues["copy"] == 1
+        return not hears_neighbour and abs(waveform.delay_seconds) <= self.pair.range_ms / 1000
+
     def has_the_arrival(self, method: str) -> bool:
         """Hits are no measure for a copy's last digits, and that is no doubt about which drum they found."""
         if method == "waveform" or self.pair.fullness:
@@ -78,10 +85,11 @@ def looks_at(pair: Pair) -> list[Look]:
     if pair.span and min(map(abs, pair.span)) > pair.range_ms * pair.rate_hz / 1000:
         # Until the true delay has been heard nothing can tell, and the answer is withdrawn then.
         rows = rows[-1:]
-    return [
+    looks = [
         Look(pair, row is rows[-1], {name: Proposal(**row[name]) for name in METHODS if row[name]}, row["joint"])
         for row in rows
     ]
+    return [look for look in looks if look.can_be_judged()]
 
 
 def all_looks(pairs: list[Pair]) -> list[Look]:

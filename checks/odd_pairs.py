@@ -23,7 +23,7 @@ class OddPair:
 
 
 def copy_of(source: Signal, rng: Rng, shared: Signal | float = 0.0) -> OddPair:
-    delay_samples, inverted, snr_db = rng.uniform(-0.04, 0.04) * RATE, bool(rng.integers(2)), rng.uniform(20, 70)
+    delay_samples, inverted, snr_db = rng.uniform(-0.04, 0.04) * RATE, bool(rng.integers(2)), rng.uniform(20, 120)
     main = delayed(source, delay_samples) * (-1 if inverted else 1)
     return OddPair(
         with_noise(source + shared, snr_db, rng), with_noise(main + shared, snr_db, rng), delay_samples, 2, inverted
@@ -143,6 +143,14 @@ def two_drummers(corpus: Corpus, index: int, rng: Rng) -> OddPair:
     return OddPair(with_noise(reference, 70, rng), with_noise(main, 70, rng), None, 0, None)
 
 
+def strangers(corpus: Corpus, index: int, rng: Rng) -> OddPair:
+    """A drum against plucked notes, so that both have sharp starts."""
+    notes = np.sum([strikes(some_starts(rng), index + voice, rng) for voice in (1, 2)], axis=0)
+    hum = rng.choice([0, 0.02]) * signal.square(2 * np.pi * 50 * TIMES)
+    reference, main = (with_noise(track + hum, 70, rng) for track in (notes, strikes(some_starts(rng), index, rng)))
+    return OddPair(reference, main, None, 0, None)
+
+
 MAKERS = [
     narrow_band,
     pings,
@@ -156,4 +164,7 @@ MAKERS = [
     flam,
     flam,
     two_drummers,
+    strangers,
+    narrow_band,
+    plain_copy,
 ]

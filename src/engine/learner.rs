@@ -16,6 +16,8 @@ use crate::learn::{Alignment, Change, Learning, Stage};
 
 /// Follow starts from an answer this likely at once.
 const FOLLOW_CONFIDENCE: f32 = 0.97;
+/// It starts this far back, so that it has soon heard enough to mend a start that is off.
+const FOLLOW_REPLAY_SECONDS: f64 = 0.2;
 /// Enough for the longest look-ahead.
 const PATH_KNOTS: usize = 256;
 
@@ -287,7 +289,8 @@ impl Learner {
                 self.verdict_at_seconds = -1.0;
             }
             (Activity::Following(task), Some(Lock { alignment, .. })) => {
-                let at_seconds = self.grid.seconds((self.listener.history.end() as f64 - 4096.0).max(0.0));
+                let at_seconds =
+                    (self.grid.seconds(self.listener.history.end() as f64) - FOLLOW_REPLAY_SECONDS).max(0.0);
                 let knot = Knot { at_seconds, delay_seconds: alignment.delay_seconds, ..Knot::default() };
                 self.follower.start(knot, alignment.is_inverted(), task.range_seconds);
             }

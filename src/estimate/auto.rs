@@ -37,6 +37,7 @@ const FRUITLESS_HITS: usize = 6;
 /// The stacks forget nothing, so they are emptied after this long: the routing or the microphones may have changed.
 const STACKING_SECONDS: f64 = 120.0;
 
+const SHARPENING_CONFIDENCE: f32 = 0.9;
 /// Below this correlation, a polarity changes the sum by less than a decibel.
 const AUDIBLE_FULLNESS: f32 = 0.1;
 /// Hits that are this likely right show that the tracks have something in common.
@@ -84,6 +85,13 @@ pub fn estimate_of_drum(grid: Grid, drum: &OwnDrum) -> Estimate {
         from_hits: true,
         ..Estimate::default()
     }
+}
+
+/// Hits place a drum only to within its attack. A likely waveform within that gives the last digits.
+fn sharpened(best: Estimate, waveform: &Estimate) -> Estimate {
+    let is_within = (waveform.delay_seconds - best.delay_seconds).abs() < best.uncertainty_seconds;
+    let sharpens = is_within && waveform.inverted == best.inverted && waveform.confidence > SHARPENING_CONFIDENCE;
+    if sharpens { Estimate { delay_seconds: waveform.delay_seconds, ..best } } else { best }
 }
 
 pub struct Auto {
@@ -184,6 +192,7 @@ impl Auto {
                 Ok(_) => self.waveform.doubt(),
             });
         };
+        let best = weighed[0].map_or(best, |waveform| sharpened(best, &waveform));
         // A drift may carry the delay out of the range, so the one in the middle of what was heard counts.
         let middle_seconds = self.grid.seconds(self.waveform.remembered_sample() as f64);
         if self.is_in_range(best.delay_seconds_at(middle_seconds)) { Ok(best) } else { Err(Refusal::BeyondRange) }

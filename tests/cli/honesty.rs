@@ -32,10 +32,11 @@ fn narrow_bands_and_a_single_ping_keep_their_cycle_and_polarity() {
     let band = |low_hz: f64, high_hz: f64| {
         shaped(&noise(4 * SECOND, 1), |cycles| (f64::from((low_hz..high_hz).contains(&(cycles * RATE))), 0.0))
     };
-    for source in [band(12_000.0, 16_000.0), band(50.0, 110.0), padded(&ping(1.0))] {
+    // A cycle of the bass is 600 samples long.
+    for (source, tolerance) in [(band(12_000.0, 16_000.0), 0.1), (band(50.0, 110.0), 6.0), (padded(&ping(1.0)), 1.0)] {
         for (delay, gain) in [(154.1, 1.0), (-561.6, -1.0)] {
             let report =
-                pair(&source, &scaled(&delayed(&source, delay), gain)).finds("measure a.wav b.wav", delay, 1.0);
+                pair(&source, &scaled(&delayed(&source, delay), gain)).finds("measure a.wav b.wav", delay, tolerance);
             assert_eq!(report["inverted"], gain < 0.0);
         }
     }

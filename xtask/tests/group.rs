@@ -61,11 +61,6 @@ fn a_kit_is_aligned_and_each_member_plays_the_same_alone<H: Host>(letter: &str) 
         saved.push((member.host.save().unwrap(), member.bounce().unwrap()));
     }
     assert!(saved[0].1 == TRACKS[0][..LENGTH - latency], "the reference has moved");
-    //FIXTURE
-    if letter == "A" {
-        std::fs::write("tests/fixtures/state-2.json", &saved[3].0[8..]).unwrap();
-    }
-    //END
     drop(members);
     for (index, (state, sound)) in saved.iter().enumerate() {
         let mut host = H::start("Mono", RATE).unwrap();

@@ -130,6 +130,6 @@ fn it_starts_at_once_on_a_source_that_is_already_moving() {
     for seed in 1..=6 {
         let (source, mut engine) = (music(RATE, 0.6, seed), engine(settings(Align::Follow)));
         play(&mut engine, &source, &delayed_by_curve(&source, |n| 300.0 + 0.002 * n));
-        assert!((locked_samples(&engine) - 355.0).abs() < 5.0, "seed {seed}");
+        assert!((locked_samples(&engine) - 355.0).abs() < 5.0, "seed {seed}: {:?}", engine.lock());
     }
 }

@@ -119,7 +119,7 @@ fn the_published_methods_lock_too() {
 
 #[test]
 fn faulty_input_neither_sticks_nor_moves_a_lock() {
-    let source = music(RATE, 4.0, 8);
+    let source = music(RATE, 5.0, 8);
     let main = delayed(&source, 250.5);
     for align in [Align::Lock, Align::Follow] {
         for fault in [f32::NAN, f32::INFINITY, 1e-40, 0.9, 1000.0, f32::MAX] {

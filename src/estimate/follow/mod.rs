@@ -4,28 +4,24 @@ mod channel;
 pub mod frames;
 mod motion;
 pub mod path;
+mod sighting;
 
 use self::channel::Channel;
 use self::frames::AlignedFrames;
 use self::motion::Motion;
 use self::path::{Knot, MAX_SLOPE, Path};
+use self::sighting::sight;
 use super::Estimator;
 use super::verdict::Estimate;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
-use crate::dsp::peak::{Peak, arg_max, at_lag, climb};
+use crate::dsp::peak::{Peak, climb};
 use crate::dsp::ring::History;
-use crate::dsp::vector::peak;
 
 /// A frame lasts about 43 ms.
 const FRAME_TICKS: usize = 32;
-/// A frame's peak counts from this clarity on where it is expected, and from the second anywhere else.
-const EXPECTED_CLARITY: f32 = 3.5;
-const UNEXPECTED_CLARITY: f32 = 5.0;
 /// How far from the prediction a peak is still the same one.
 const GATE_SECONDS: f64 = 0.00015;
-/// The expected peak must reach this share of the frame's highest. Less, and something else is sounding.
-const LEAST_SHARE: f32 = 0.6;
 /// Frames in a row that must agree on a new delay: about 0.15 s, longer than a reflection leads after a note.
 const JUMP_FRAMES: usize = 7;
 /// A slipped buffer leaves the levels as they were. A change beyond this, in nepers (3 dB), is another source.
@@ -146,17 +142,14 @@ impl Follower {
 
     fn judge(&mut self, seconds: f64) {
         let (size, predicted) = (self.frames.size, self.guide.predict(seconds));
+        let run_lag = (self.run.frames > 0).then(|| ((self.run.last.1 - predicted) * self.grid.rate_hz).round() as i64);
         let curve = self.frames.fft.inverse(&self.channel.matched);
         let gate = self.grid.samples(GATE_SECONDS).max(2) as i64;
-        let near = arg_max((-gate..=gate).map(|lag| at_lag(curve, lag))) as i64 - gate;
-        let is_near = at_lag(curve, near) > LEAST_SHARE * peak(curve);
-        let reach = if is_near { 0 } else { size as i64 / 3 };
-        let anywhere = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
-        let top =
-            climb(&self.channel.matched, size, if is_near { near } else { anywhere } as f64, &mut self.channel.turns);
+        let sighting = sight(curve, gate, run_lag);
+        let top = climb(&self.channel.matched, size, sighting.lag as f64, &mut self.channel.turns);
         let delay_seconds = predicted + self.grid.seconds(top.lag);
-        let is_clear = top.clarity > if is_near { EXPECTED_CLARITY } else { UNEXPECTED_CLARITY };
-        if is_near && is_clear && self.trial_frames == 0 && top.fit > 0.4 * self.usual_fit {
+        let is_clear = top.clarity > sighting.least_clarity;
+        if sighting.is_expected && is_clear && self.trial_frames == 0 && top.fit > 0.4 * self.usual_fit {
             // A frame that was out of line is smeared, and errs by more than its scatter shows.
             let deviation = 1.5 * top.deviation + LEAST_DEVIATION + 0.02 * top.lag.abs();
             let knot = self.motion.measure(seconds, delay_seconds, self.grid.seconds(deviation));

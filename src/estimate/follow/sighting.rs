@@ -1,0 +1,41 @@
+//! Which peak of one frame's correlation is taken for the delay.
+
+use crate::dsp::peak::{arg_max, at_lag};
+use crate::dsp::vector::peak;
+
+/// A peak counts from this clarity on where it is expected, and from the second anywhere else.
+const EXPECTED_CLARITY: f32 = 3.5;
+const UNEXPECTED_CLARITY: f32 = 5.0;
+/// A peak that is looked for must reach this share of the frame's highest. Less, and something else is sounding.
+const LEAST_SHARE: f32 = 0.6;
+/// A new peak counts only if nothing more than so many gates away reaches this share of it.
+const RIVAL_GATES: i64 = 6;
+const RIVAL_SHARE: f32 = 0.45;
+
+pub struct Sighting {
+    /// From the predicted delay.
+    pub lag: i64,
+    pub is_expected: bool,
+    pub least_clarity: f32,
+}
+
+/// Looks within `gate` of the prediction, then of `run_lag`, where the last frames had a new delay, and then anywhere.
+pub fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> Sighting {
+    let (reach, top) = (curve.len() as i64 / 3, peak(curve));
+    let found_near = |centre: i64| {
+        let lag = centre - gate + arg_max((centre - gate..=centre + gate).map(|lag| at_lag(curve, lag))) as i64;
+        (at_lag(curve, lag) > LEAST_SHARE * top).then_some(lag)
+    };
+    if let Some(lag) = found_near(0) {
+        return Sighting { lag, is_expected: true, least_clarity: EXPECTED_CLARITY };
+    }
+    if let Some(lag) = run_lag.filter(|lag| lag.abs() <= reach).and_then(found_near) {
+        return Sighting { lag, is_expected: false, least_clarity: UNEXPECTED_CLARITY };
+    }
+    // A held note fits as well at its next cycle. Only a frame in which the note changes can place it.
+    let size = |lag: i64| at_lag(curve, lag).abs();
+    let lag = arg_max((-reach..=reach).map(size)) as i64 - reach;
+    let rival = (-reach..=reach).filter(|other| (other - lag).abs() > RIVAL_GATES * gate).map(size).fold(0.0, f32::max);
+    let least_clarity = if rival < RIVAL_SHARE * size(lag) { UNEXPECTED_CLARITY } else { f32::INFINITY };
+    Sighting { lag, is_expected: false, least_clarity }
+}
