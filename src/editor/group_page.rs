@@ -10,7 +10,7 @@ use super::plot::{area, split_across, split_down};
 use super::readout::confidence_text;
 use super::view::{GroupView, View, with_controls};
 use super::{controls, theme, widgets};
-use crate::group::Role;
+use crate::group::{Role, Wish};
 use crate::plugin::meeting::groups::Member;
 use crate::plugin::service::MEETING;
 use crate::plugin::store::locked;
@@ -44,9 +44,9 @@ pub fn show_actions(ui: &mut Ui, group: &GroupView) {
     board.before_seen_at = (before || board.before_seen_at.is_some() && !after).then(Instant::now);
     drop(board);
     let members = if group.members.len() == 1 { "member" } else { "members" };
+    ui.add_space(12.0);
     ui.label(
-        RichText::new(format!("Group {}: {} {members}  ", group.letter.name(), group.members.len()))
-            .color(theme::QUIET),
+        RichText::new(format!("Group {}: {} {members}", group.letter.name(), group.members.len())).color(theme::QUIET),
     );
 }
 
@@ -137,8 +137,11 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
     }
     if let Some(portrait) = &member.instance.parameters.lock.evidence().portrait {
         let benefit = benefits.of(member.instance.number, portrait, &applied);
-        write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()))
-            .on_hover_text("What its source gains in the sum with the reference.");
+        // A room's polarity is chosen for the whole kit, and its portrait is of one drum.
+        if own_role != Role::Room || member.settings.wish == Wish::AlignedRoom {
+            write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()))
+                .on_hover_text("What its source gains in the sum with the reference.");
+        }
         for (rect, sum) in [(before, &benefit.before), (after, &benefit.after)] {
             draw_waves(ui, rect.shrink2(vec2(0.0, 2.0)), &benefit.reference, sum);
         }

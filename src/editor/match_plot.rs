@@ -16,7 +16,7 @@ const SAME_MS: f32 = 0.3;
 fn plot_of(ui: &Ui, area: Rect, curve: &MatchCurve) -> Plot {
     let plot = Plot::new(ui, area, 1e3 * curve.from_seconds as f32..=1e3 * curve.to_seconds as f32, 0.0..=1.18);
     let span_ms = 1e3 * (curve.to_seconds - curve.from_seconds);
-    let step_ms = [5.0, 10.0, 50.0, 1000.0].into_iter().find(|step| span_ms / step < 9.0).unwrap_or(1000.0);
+    let step_ms = [5.0, 10.0, 50.0, 1000.0].into_iter().find(|step| span_ms / step < 8.5).unwrap_or(1000.0);
     for step in (1e3 * curve.from_seconds / step_ms).ceil() as i32..=(1e3 * curve.to_seconds / step_ms).floor() as i32 {
         plot.rule_x(step as f32 * step_ms as f32, &format!("{} ms", f64::from(step) * step_ms));
     }

@@ -1,6 +1,6 @@
 //! Controls for parameters. Each change is a whole automation gesture, and a double click resets.
 
-use egui::{Button, Event, Key, Label, Rect, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
+use egui::{Button, Event, EventFilter, Key, Label, Rect, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
 use nice_plug::prelude::{Enum, EnumParam, FloatParam, Param, ParamSetter};
 
 use super::theme;
@@ -86,13 +86,21 @@ pub fn arrows_id() -> egui::Id {
 /// The same, and it moves by `step` for a button, a notch of the wheel, or an arrow key while the pointer is on it.
 pub fn nudged_value(ui: &mut Ui, setter: &ParamSetter, parameter: &FloatParam, step: f32, tooltip: &str) {
     named(ui, setter, parameter, parameter.name(), tooltip, |ui| {
-        slider(ui, setter, parameter, tooltip);
+        let slider_id = slider(ui, setter, parameter, tooltip);
         field(ui, setter, parameter, 76.0, tooltip);
         let [less, more] = [("-", "One sample earlier."), ("+", "One sample later.")]
             .map(|(text, tooltip)| segment(ui, parameter.name(), text, false, tooltip));
         let mut steps = i32::from(more) - i32::from(less);
         if ui.rect_contains_pointer(ui.min_rect()) && !ui.ctx().text_edit_focused() {
             ui.data_mut(|data| data.insert_temp(arrows_id(), true));
+            // With nothing in focus, the window passes every key on to the host as well.
+            let arrows = EventFilter { horizontal_arrows: true, vertical_arrows: true, ..EventFilter::default() };
+            ui.memory_mut(|memory| {
+                if !memory.has_focus(slider_id) {
+                    memory.request_focus(slider_id);
+                }
+                memory.set_focus_lock_filter(slider_id, arrows);
+            });
             steps += ui.input(|input| input.events.iter().map(steps_of).sum::<i32>());
         }
         if steps != 0 {
@@ -110,11 +118,11 @@ fn steps_of(event: &Event) -> i32 {
     }
 }
 
-fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &str) {
+fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &str) -> egui::Id {
     /// Points of dragging for the whole range; ten times as many with Shift.
     const TRAVEL: f32 = 300.0;
     let (rect, response) = ui.allocate_exact_size(theme::unit(ui) * vec2(60.0, 24.0), Sense::click_and_drag());
-    let position = parameter.unmodulated_normalized_value();
+    let (id, position) = (response.id, parameter.unmodulated_normalized_value());
     response.widget_info(|| WidgetInfo::slider(true, position.into(), format!("{} slider", parameter.name())));
     if response.drag_started() {
         setter.begin_set_parameter(parameter);
@@ -139,6 +147,7 @@ fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &
     let rail = Rect::from_center_size(rect.center(), vec2(rect.width() - 14.0, 4.0));
     ui.painter().rect_filled(rail, 2, theme::GRID);
     ui.painter().circle(rail.lerp_inside(vec2(position, 0.5)), 6.0 * theme::unit(ui), theme::TEXT, Stroke::NONE);
+    id
 }
 
 fn field<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, width: f32, tooltip: &str) {

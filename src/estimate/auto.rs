@@ -42,15 +42,6 @@ const SHARPENING_CONFIDENCE: f32 = 0.9;
 const AUDIBLE_FULLNESS: f32 = 0.1;
 /// Hits that are this likely right show that the tracks have something in common.
 const CONCEIVABLE: f32 = 0.3;
-/// Two tracks hear one source alone if their loudness matches this well. Its arrival then leads if no rival comes this
-/// near, and the waveform does not match this well at other lags.
-const ONE_SOURCE: WaveformLimits = WaveformLimits { loudness: 0.9, rival: 0.5, background: 0.6 };
-
-struct WaveformLimits {
-    loudness: f32,
-    rival: f32,
-    background: f32,
-}
 
 /// One method's answer.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -292,14 +283,8 @@ impl Estimator for Auto {
     }
 
     fn follower_start(&self) -> Option<Estimate> {
-        let Match { estimate, cues, .. } = self.waveform.result().ok()?;
-        let leads = cues.rival < ONE_SOURCE.rival && cues.background < ONE_SOURCE.background;
-        let confidence = probability(cues.log_odds(&weights::WAVEFORM)).max(LEAST_CONFIDENCE);
-        (cues.loudness > ONE_SOURCE.loudness && leads && self.is_in_range(estimate.delay_seconds)).then(|| Estimate {
-            confidence,
-            presence: self.presence.recent(),
-            ..estimate
-        })
+        let start = self.waveform.sole_source().filter(|start| self.is_in_range(start.delay_seconds))?;
+        Some(Estimate { confidence: LEAST_CONFIDENCE, presence: self.presence.recent(), ..start })
     }
 
     fn own_starts(&self) -> &[i64] {

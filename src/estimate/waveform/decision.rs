@@ -32,6 +32,10 @@ const PLAIN_SIGNIFICANCE: f32 = 0.015;
 /// The least that the loudness alone must match, and lead every other delay by.
 const ENVELOPE_LOUDNESS: f32 = 0.42;
 const ENVELOPE_MARGIN: f32 = 0.25;
+/// With one source alone, the loudness and the waveform match this well, and no other arrival comes this near.
+const SOLE_CONTRAST: f32 = 3.0;
+const SOLE_LOUDNESS: f32 = 0.9;
+const SOLE_RIVAL: f32 = 0.5;
 /// The fine stage starts at this share of those limits, so that it is ready when one is reached.
 const PROMISING_SHARE: f32 = 0.96;
 /// It calls the signals unrelated only after hearing both for this long, and trusts a weak basis after the second.
@@ -107,6 +111,12 @@ impl Evidence {
             && coarse.loudness > CLEAR_ONSETS.loudness;
         (is_strong || !finding.vague)
             && (has_onsets || (swells || is_sharp) && fine.wave_background <= TONAL_BACKGROUND)
+    }
+
+    /// Whether both tracks hear one source and little else. If that moves, its frames hardly agree at any one delay.
+    pub fn has_sole_source(&self) -> bool {
+        let is_sharp = self.fine.wave_contrast > SOLE_CONTRAST && self.fine.wave_background < 0.6 * TONAL_BACKGROUND;
+        is_sharp && self.coarse.loudness > SOLE_LOUDNESS && self.arrival.rival < SOLE_RIVAL
     }
 
     fn plain_cues(&self) -> Option<WaveformCues> {

@@ -96,6 +96,7 @@ pub struct Waveform {
     looked_at_samples: f64,
     finding: Finding,
     skipped_looks: usize,
+    sole_source: Option<Estimate>,
     result: Result<Match, Refusal>,
 }
 
@@ -122,6 +123,7 @@ impl Waveform {
             looked_at_samples: 0.0,
             finding: Finding::default(),
             skipped_looks: 0,
+            sole_source: None,
             result: Err(Refusal::Listening),
         }
     }
@@ -276,6 +278,13 @@ impl Waveform {
                 && plain.is_some_and(|top| top.fit.abs() > 0.8 && (top.lag - plain_offset).abs() < 3.0),
             heard_seconds: self.heard_seconds(centre),
         };
+        self.sole_source = evidence.has_sole_source().then(|| Estimate {
+            delay_seconds: self.grid.seconds(line.at(now) + arrival.peak.lag),
+            uncertainty_seconds: arrival.width_seconds,
+            inverted: Some(arrival.peak.fit < 0.0),
+            at_seconds: self.grid.seconds(now as f64),
+            ..Estimate::default()
+        });
         let (basis, cues) = evidence.decide()?;
         let top = plain.filter(|_| basis == Basis::Plain).unwrap_or(arrival.peak);
         let scatter_seconds = self.grid.seconds(2.0 * top.deviation);
@@ -319,6 +328,7 @@ impl Waveform {
         self.spectra.frames = 0;
         self.focused = false;
         self.finding = Finding::default();
+        self.sole_source = None;
         self.stage = Stage::Idle;
         self.result = Err(Refusal::Listening);
     }
@@ -358,6 +368,11 @@ impl Waveform {
 
     pub fn result(&self) -> Result<Match, Refusal> {
         self.result
+    }
+
+    /// Roughly where the source lies, if both tracks hear only one.
+    pub fn sole_source(&self) -> Option<Estimate> {
+        self.sole_source
     }
 
     /// Why a match that is too unlikely is no answer.

@@ -2,6 +2,8 @@
 
 mod screen;
 
+use std::cmp::Ordering;
+
 use anyhow::{Result, ensure};
 use signals::{Microphone, Performance, Piece};
 use xtask::host::group::Member;
@@ -11,13 +13,103 @@ use self::screen::{Point, RATE_HZ, Screen};
 use crate::picture;
 
 const SMALLEST_SIZE: Point = [780.0, 620.0];
-const DEFAULT_SIZE: Point = [900.0, 680.0];
 const ALIGN: Point = [818.0, 36.0];
 const GROUP_PAGE: Point = [125.0, 100.0];
 const METERS_PAGE: Point = [190.0, 100.0];
 const HARDWARE_PAGE: Point = [260.0, 100.0];
 const SETTINGS_PAGE: Point = [330.0, 100.0];
 const ALIGNMENT_PAGE: Point = [50.0, 100.0];
+const UNDO: Point = [811.0, 100.0];
+const REDO: Point = [863.0, 100.0];
+const NEXT: Point = [417.0, 431.0];
+const PREVIOUS: Point = [358.0, 431.0];
+const SUM_PLOT: Point = [650.0, 300.0];
+const POLARITY_AUTO: Point = [314.0, 651.0];
+const POLARITY_NORMAL: Point = [374.0, 651.0];
+const PHASE_OFF: Point = [503.0, 651.0];
+const PHASE_ON: Point = [541.0, 651.0];
+const OFFSET: Point = [603.0, 651.0];
+const MEASURE_WITH_TONES: Point = [95.0, 204.0];
+const SOUND_THE_TONES: Point = [90.0, 268.0];
+const GROUP_BEFORE: Point = [741.0, 100.0];
+const GROUP_AFTER: Point = [796.0, 100.0];
+const GROUP_UNDO: Point = [862.0, 100.0];
+const RELEARN_KICK: Point = [839.0, 309.0];
+const KICK: usize = 2;
+
+fn by_ear(screen: &mut Screen) -> Result<()> {
+    let measured = screen.host().locked_seconds()?;
+    for (button, claim, order) in [
+        (NEXT, "Next takes a later candidate", Ordering::Greater),
+        (UNDO, "Undo brings the measured lock back", Ordering::Equal),
+        (REDO, "Redo brings the choice back", Ordering::Greater),
+        (UNDO, "Undo works again", Ordering::Equal),
+        (PREVIOUS, "Previous takes an earlier candidate", Ordering::Less),
+        (UNDO, "and that is undone too", Ordering::Equal),
+    ] {
+        screen.click(button)?;
+        screen.expect(claim, |screen| Ok(screen.host().locked_seconds()?.partial_cmp(&measured) == Some(order)))?;
+    }
+    for (button, text) in [(POLARITY_NORMAL, "Normal"), (POLARITY_AUTO, "Auto")] {
+        screen.click(button)?;
+        screen.expect_parameter("Polarity", text)?;
+    }
+    screen.point_at(OFFSET)?;
+    for (input, text) in [("click 4", "0.021 ms"), ("key Up", "0.042 ms"), ("key Left", "0.021 ms")] {
+        screen.input(input)?;
+        screen.expect_parameter("Offset", text)?;
+    }
+    ensure!(screen.parent.key_presses() == 0, "the arrow keys reached the host too");
+    screen.point_at(SUM_PLOT)?;
+    screen.picture("hover")?;
+    screen.input("key space")?;
+    screen.expect("the space bar reaches the host", |screen| Ok(screen.parent.key_presses() > 0))?;
+    screen.click(PHASE_ON)?;
+    screen.play(2.0)?;
+    screen.picture("learning-phase")?;
+    screen.click(PHASE_OFF)
+}
+
+fn hardware() -> Result<()> {
+    const ROUND_TRIP_SAMPLES: usize = 1234;
+    let mut screen = Screen::open(vec![Member::new("Off", RATE_HZ, vec![0.0; 480_000])?], Vec::new(), 1.0)?;
+    screen.in_loop = vec![0.0; ROUND_TRIP_SAMPLES];
+    screen.play(1.0)?;
+    screen.click(HARDWARE_PAGE)?;
+    screen.click(MEASURE_WITH_TONES)?;
+    screen.picture("hardware-warning")?;
+    ensure!(signals::peak(&screen.in_loop) == 0.0, "the tones sounded before the warning was answered");
+    screen.click(SOUND_THE_TONES)?;
+    screen.expect("the round trip is read", |screen| {
+        let is_right = |seconds: f64| (seconds * RATE_HZ - ROUND_TRIP_SAMPLES as f64).abs() < 0.01;
+        Ok(screen.host().locked_seconds()?.is_some_and(is_right))
+    })?;
+    screen.picture("hardware")
+}
+
+fn group_controls(screen: &mut Screen) -> Result<()> {
+    for (button, claim, is_untouched) in
+        [(GROUP_BEFORE, "Before plays another member as it was", true), (GROUP_AFTER, "After corrects it again", false)]
+    {
+        screen.click(button)?;
+        screen.expect(claim, |screen| {
+            let kick = &mut screen.members[KICK];
+            let (output, latency) = (kick.host.play(&[&kick.track[..24_000]], &[], 480)?, kick.host.latency()?);
+            Ok((output[0][20_000 + latency..][..100] == kick.track[20_000..][..100]) == is_untouched)
+        })?;
+    }
+    let locks = |screen: &mut Screen| screen.members.iter_mut().map(Member::lock).collect::<Result<Vec<_>>>();
+    let first = locks(screen)?;
+    screen.members[KICK].track = signals::delayed(&screen.members[KICK].track, 48.0);
+    screen.click(RELEARN_KICK)?;
+    screen.play(19.0)?;
+    screen.position = None;
+    screen.expect("Relearn in a row changes that member alone", |screen| {
+        Ok(locks(screen)?.iter().zip(&first).enumerate().all(|(index, (new, old))| (new != old) == (index == KICK)))
+    })?;
+    screen.click(GROUP_UNDO)?;
+    screen.expect("Undo gives every member its earlier lock", |screen| Ok(locks(screen)? == first))
+}
 
 fn pair() -> Result<()> {
     let performance = Performance::new(RATE_HZ, 20.0, 1);
@@ -32,11 +124,9 @@ fn pair() -> Result<()> {
     screen.position = None;
     screen.wait(3.0)?;
     screen.picture("locked")?;
-    //PAIR
+    by_ear(&mut screen)?;
     screen.play(2.0)?;
-    for (page, name) in
-        [(GROUP_PAGE, "no-group"), (METERS_PAGE, "meters"), (HARDWARE_PAGE, "hardware"), (SETTINGS_PAGE, "settings")]
-    {
+    for (page, name) in [(GROUP_PAGE, "no-group"), (METERS_PAGE, "meters"), (SETTINGS_PAGE, "settings")] {
         screen.click(page)?;
         screen.picture(name)?;
     }
@@ -69,14 +159,13 @@ fn group() -> Result<()> {
     screen.play(19.0)?;
     screen.position = None;
     screen.expect("Align in one member locks the kick", |screen| {
-        Ok(screen.members[2].lock()?["group"]["role"] == "close")
+        Ok(screen.members[KICK].lock()?["group"]["role"] == "close")
     })?;
     screen.wait(2.0)?;
     screen.picture("group")?;
-    //GROUP
+    group_controls(&mut screen)?;
     screen.resize(SMALLEST_SIZE)?;
-    screen.picture("group-smallest")?;
-    screen.resize(DEFAULT_SIZE)
+    screen.picture("group-smallest")
 }
 
 pub fn run() -> Result<()> {
@@ -84,5 +173,6 @@ pub fn run() -> Result<()> {
         return Ok(());
     }
     pair()?;
+    hardware()?;
     group()
 }

@@ -23,6 +23,8 @@ pub struct Screen {
     /// The first has the editor. They are declared before the window, and so are dropped before it.
     pub members: Vec<Member<Clap>>,
     pub sidechain: Signal,
+    /// What is on its way round a hardware loop. If there is any, it is the sidechain.
+    pub in_loop: Signal,
     pub parent: Parent,
     /// `None` while the transport stands.
     pub position: Option<usize>,
@@ -30,7 +32,7 @@ pub struct Screen {
 
 impl Screen {
     pub fn open(members: Vec<Member<Clap>>, sidechain: Signal, scale: f64) -> Result<Self> {
-        let mut screen = Self { members, sidechain, parent: Parent::new(scale)?, position: None };
+        let mut screen = Self { members, sidechain, in_loop: Vec::new(), parent: Parent::new(scale)?, position: None };
         screen.open_editor()?;
         Ok(screen)
     }
@@ -68,8 +70,11 @@ impl Screen {
                 continue;
             };
             member.host.conduct().position = Some(start as i64);
-            let sidechain = Vec::from_iter(self.sidechain.get(start..start + BLOCK));
-            member.host.play(&[&member.track[start..start + BLOCK]], &sidechain, BLOCK)?;
+            let sidechain = Vec::from_iter(self.in_loop.get(..BLOCK).or(self.sidechain.get(start..start + BLOCK)));
+            let output = member.host.play(&[&member.track[start..start + BLOCK]], &sidechain, BLOCK)?;
+            if !self.in_loop.is_empty() {
+                self.in_loop = [&self.in_loop[BLOCK..], &output[0]].concat();
+            }
         }
         self.position = self.position.map(|start| (start + BLOCK) % self.members[0].track.len());
         self.host().asked_size().map_or(Ok(()), |size| self.parent.resize(size.width, size.height))
