@@ -19,8 +19,10 @@ use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal, Verdict};
 use crate::estimate::{Estimator, history_seconds};
 use crate::learn::{Alignment, Learning};
 
-/// Hits this sure need no second opinion. Nothing less ties in a track whose waveform matches nothing in the group.
+/// Hits this sure need no second opinion.
 const SURE_CONFIDENCE: f32 = 0.95;
+/// Nothing less ties in a track whose waveform matches nothing in the group. Another drummer's hits reach 0.77.
+const UNLINKED_CONFIDENCE: f32 = 0.85;
 /// The waveform is heard over so many passages, about as long as it remembers.
 const WAVEFORM_PASSAGES: usize = 12;
 /// A room hears the usual drum this much later than the overheads, or 85 cm further off.
@@ -43,6 +45,8 @@ cues!(
         shortfall,
         /// Its own `ReferenceCues::first`.
         first,
+        /// The logarithm of its correlation with the reference.
+        likeness,
         /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
         other_colour,
         other_balance,
@@ -122,7 +126,7 @@ impl Ensemble<'_> {
                 (if is_room { Role::Room } else { Role::Close }.wished(wish), self.by_waveform(track).ok())
             }
         };
-        let least_confidence = if is_linked || wish != Wish::Auto { LEAST_CONFIDENCE } else { SURE_CONFIDENCE };
+        let least_confidence = if is_linked || wish != Wish::Auto { LEAST_CONFIDENCE } else { UNLINKED_CONFIDENCE };
         let is_in_range = |answer: &Answer| answer.estimate.delay_seconds.abs() <= self.range_seconds;
         let answer = answer.filter(|answer| answer.estimate.confidence >= least_confidence && is_in_range(answer));
         let role = match role {
@@ -196,6 +200,7 @@ impl Ensemble<'_> {
             base: 1.0,
             shortfall: applicant.shortfall.clamp(0.0, 12.0),
             first: applicant.cues.first,
+            likeness: self.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1 * (self.tracks[track].brightness_db - self.tracks[self.reference].brightness_db).abs(),
             other_balance: 0.1 * kit.spread_db(track, self.reference),
             dullness: 0.1 * (self.tracks[self.reference].treble_db - self.tracks[track].treble_db).clamp(0.0, 10.0),

@@ -16,12 +16,13 @@ pub const REFERENCE: ReferenceCues = ReferenceCues {
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
-    base: 3.358,
-    shortfall: -1.288,
-    first: -0.875,
-    other_colour: -1.407,
-    other_balance: -0.881,
-    dullness: -1.524,
-    selectivity: -0.554,
-    lead: -1.056,
+    base: 7.053,
+    shortfall: -1.32,
+    first: -0.832,
+    likeness: 1.517,
+    other_colour: -1.547,
+    other_balance: -0.556,
+    dullness: -1.277,
+    selectivity: -0.392,
+    lead: -0.939,
 };
