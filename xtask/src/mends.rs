@@ -18,6 +18,7 @@ const VST3: &str = "src/wrapper/vst3/wrapper.rs";
 const VST3_INNER: &str = "src/wrapper/vst3/inner.rs";
 const VST3_MODULE: &str = "src/wrapper/vst3.rs";
 const X11_EVENTS: &str = "src/platform/x11/event_loop.rs";
+const X11_WINDOW: &str = "src/platform/x11/xcb_window.rs";
 const WORKER: &str = "src/event_loop/background_thread.rs";
 
 const FRAMEWORK: &[Mend] = &[
@@ -199,6 +200,18 @@ const WINDOWING: &[Mend] = &[
         "self.request(WindowThreadRequest::Show)?;\n        }",
         1,
         "if !self.shared.stopped_requested_from_host.load(Ordering::Relaxed) { $0 }",
+    ),
+    // A host that embeds the window in a GTK socket, as Ardour does, swallows its own resizing, and so is never asked.
+    (X11_WINDOW, "    window_id: NonZeroU32,\n", 1, "$0 is_embedded: std::cell::Cell<bool>,"),
+    (X11_WINDOW, "Ok(Self {", 1, "$0 is_embedded: parent_id.is_some().into(),"),
+    (X11_WINDOW, "self.connection.conn.reparent_window(", 1, "self.is_embedded.set(parent.is_some()); $0"),
+    (
+        X11_WINDOW,
+        "self.connection.conn.configure_window(",
+        1,
+        "let unhindered = x11rb::protocol::xproto::ChangeWindowAttributesAux::new().override_redirect(u32::from(self.is_embedded.get()));
+        self.connection.conn.change_window_attributes(self.id().get(), &unhindered)?;
+        $0",
     ),
     // Keys that the editor does not use are lost, the space bar among them. They go on to the host's window.
     (X11_EVENTS, "self.handler.on_event(Event::Keyboard(convert_key_", 2, "let status = $0"),
