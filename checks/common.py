@@ -12,7 +12,7 @@ Signal = NDArray[np.float64]
 
 RATE = 48000
 # The published figures come from these. Nothing is fitted or tuned on them.
-REPORT_SEEDS = (501, 502, 503)
+REPORT_SEEDS = (601, 602, 603)
 TARGET = Path(os.environ["COINCIDE_TARGET"])
 BUNDLE = TARGET / "bundled/Coincide.vst3"
 COMMAND = TARGET / "release/coincide"

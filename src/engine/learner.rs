@@ -7,6 +7,7 @@ use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
 use crate::dsp::SILENCE;
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::listener::{Listener, Pair};
+use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::vector::peak;
 use crate::estimate::follow::Follower;
 use crate::estimate::follow::path::{Knot, Path};
@@ -18,6 +19,7 @@ use crate::learn::{Alignment, Change, Learning, Stage};
 const FOLLOW_CONFIDENCE: f32 = 0.97;
 /// It starts this far back, so that it has soon heard enough to mend a start that is off.
 const FOLLOW_REPLAY_SECONDS: f64 = 0.2;
+const ABSORBED_SECONDS: f64 = 0.0007;
 /// Enough for the longest look-ahead.
 const PATH_KNOTS: usize = 256;
 
@@ -354,7 +356,13 @@ impl Learner {
     }
 
     fn change(&mut self, settings: &Settings, change: Change) {
+        // A phase curve has already taken out whatever a small step would, and would have to be learned again.
+        let absorbs = |alignment: &Alignment, new: &Estimate| {
+            let has_curve = settings.phase && alignment.phase.is_some_and(|curve| curve != PhaseCurve::FLAT);
+            has_curve && (alignment.delay_seconds - new.delay_seconds).abs() < ABSORBED_SECONDS
+        };
         match change {
+            Change::Apply(new) if self.correction(settings).is_some_and(|alignment| absorbs(alignment, &new)) => {}
             Change::Apply(estimate) => {
                 self.lock = Some(self.lock_of(settings, &estimate));
                 self.steps = self.steps.wrapping_add(1);

@@ -14,7 +14,7 @@ const PACKAGES: [&str; 8] =
     ["wine", "wine64", "xvfb", "xauth", "imagemagick", "libgl1", "libgl1-mesa-dri", "libglx-mesa0"];
 /// Every Windows since version 10 has these, and the `api-ms-win-` sets.
 const SYSTEM_LIBRARIES: &str = "advapi32 bcrypt bcryptprimitives combase dwmapi gdi32 imm32 kernel32 msvcrt ntdll ole32 \
-    oleaut32 opengl32 shell32 shlwapi user32 userenv uxtheme ws2_32";
+    oleaut32 opengl32 rpcrt4 shell32 shlwapi user32 userenv uxtheme ws2_32";
 /// Rust's random numbers come from a library that Debian's Wine lacks.
 const RANDOM_LIBRARY: &str = "unsigned char SystemFunction036(void *, unsigned long);\n\
     __declspec(dllexport) int ProcessPrng(void *bytes, unsigned long long size) { return SystemFunction036(bytes, size); }\n";

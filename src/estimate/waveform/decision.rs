@@ -32,6 +32,8 @@ const PLAIN_SIGNIFICANCE: f32 = 0.015;
 /// The least that the loudness alone must match, and lead every other delay by.
 const ENVELOPE_LOUDNESS: f32 = 0.42;
 const ENVELOPE_MARGIN: f32 = 0.25;
+/// A waveform that matches better than this is not lost: it only has too few frequencies to be placed.
+const LOST_CORRELATION: f32 = 0.9;
 /// With one source alone, the loudness and the waveform match this well, and no other arrival comes this near.
 const SOLE_CONTRAST: f32 = 3.0;
 const SOLE_LOUDNESS: f32 = 0.9;
@@ -133,9 +135,10 @@ impl Evidence {
         let least = ENVELOPE_LOUDNESS * (5.0 / self.heard_seconds).powf(0.25).max(1.0);
         let envelope_margin = self.coarse.loudness - self.loudness_elsewhere;
         let leads = self.coarse.loudness > least && envelope_margin > ENVELOPE_MARGIN;
+        let is_lost = !self.is_related() && self.finding.plain.correlation < LOST_CORRELATION;
         let is_tonal = self.coarse.wave_background > TONAL_BACKGROUND;
         let cues = WaveformCues { envelope: 1.0, envelope_margin, brevity: self.brevity(), ..WaveformCues::default() };
-        (self.heard_seconds > WEAK_BASIS_SECONDS && leads && !is_tonal && !self.is_related()).then_some(cues)
+        (self.heard_seconds > WEAK_BASIS_SECONDS && leads && !is_tonal && is_lost).then_some(cues)
     }
 
     fn brevity(&self) -> f32 {

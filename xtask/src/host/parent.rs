@@ -10,7 +10,9 @@ mod x11 {
     use anyhow::Result;
     use x11rb::connection::Connection;
     use x11rb::protocol::Event;
-    use x11rb::protocol::xproto::{ConfigureWindowAux, ConnectionExt, CreateWindowAux, EventMask, WindowClass};
+    use x11rb::protocol::xproto::{
+        ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, CreateWindowAux, EventMask, WindowClass,
+    };
     use x11rb::rust_connection::RustConnection;
 
     pub struct Parent {
@@ -37,6 +39,12 @@ mod x11 {
         pub fn resize(&self, width: u32, height: u32) -> Result<()> {
             let size = ConfigureWindowAux::new().width(width).height(height);
             Ok(self.display.configure_window(self.window, &size)?.check()?)
+        }
+
+        /// From now on the editor's own requests to be resized go nowhere, as in Ardour's GTK socket.
+        pub fn swallow_resizes(&self) -> Result<()> {
+            let events = ChangeWindowAttributesAux::new().event_mask(EventMask::SUBSTRUCTURE_REDIRECT);
+            Ok(self.display.change_window_attributes(self.window, &events)?.check()?)
         }
 
         /// How many keys have reached the host since the last call.

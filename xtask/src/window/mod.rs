@@ -35,6 +35,7 @@ const GROUP_BEFORE: Point = [741.0, 100.0];
 const GROUP_AFTER: Point = [796.0, 100.0];
 const GROUP_UNDO: Point = [862.0, 100.0];
 const RELEARN_KICK: Point = [839.0, 309.0];
+const GRIP: Point = [895.0, 675.0];
 const KICK: usize = 2;
 
 fn by_ear(screen: &mut Screen) -> Result<()> {
@@ -84,7 +85,17 @@ fn hardware() -> Result<()> {
         let is_right = |seconds: f64| (seconds * RATE_HZ - ROUND_TRIP_SAMPLES as f64).abs() < 0.01;
         Ok(screen.host().locked_seconds()?.is_some_and(is_right))
     })?;
-    screen.picture("hardware")
+    screen.picture("hardware")?;
+    grip(&mut screen)
+}
+
+fn grip(screen: &mut Screen) -> Result<()> {
+    screen.parent.swallow_resizes()?;
+    screen.point_at(GRIP)?;
+    for input in ["mousedown 1", "mousemove_relative 20 20", "mousemove_relative 40 20", "mouseup 1"] {
+        screen.input(input)?;
+    }
+    screen.expect("the corner grip makes the window larger", |screen| Ok(screen.size()?.width > 910))
 }
 
 fn group_controls(screen: &mut Screen) -> Result<()> {
