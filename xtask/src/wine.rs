@@ -90,7 +90,7 @@ fn check_ctrl_c(command: &Path) -> Result<()> {
     shell::remove(&folder)?;
     std::fs::create_dir_all(&folder)?;
     let mut child =
-        wine(command).args("probe tones --seconds 7200 -o long.wav".split(' ')).current_dir(&folder).spawn()?;
+        wine(command).args("probe tones --seconds 3600 -o long.wav".split(' ')).current_dir(&folder).spawn()?;
     while folder.read_dir()?.count() == 0 && child.try_wait()?.is_none() {
         std::thread::sleep(Duration::from_millis(10));
     }
