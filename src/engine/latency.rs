@@ -10,6 +10,7 @@ pub const KERNEL_REACH: usize = 64;
 /// Follow gets this much to grow into: 1.7 m of movement. An answer that has had to be refined gets the second.
 const FOLLOW_HEADROOM_SECONDS: f64 = 0.005;
 const REFINING_HEADROOM_SECONDS: f64 = 0.001;
+const MOST_SPARE_SECONDS: f64 = 0.01;
 /// Offset is being dragged until it has stood this long. A drag that needs more latency waits for it up to the second.
 const DRAG_SECONDS: f64 = 0.25;
 const LONGEST_WAIT_SECONDS: f64 = 1.5;
@@ -81,6 +82,8 @@ pub struct Latency {
     pub wanted_samples: usize,
     /// Whether it was fitted for an answer that still moves, and so only grows.
     only_grows: bool,
+    /// What the answer that Refining ended with needs, until anything else changes the need.
+    refined_samples: Option<usize>,
     /// `None` until the first settings.
     offset_seconds: Option<f64>,
     drag: Option<Drag>,
@@ -96,6 +99,7 @@ impl Latency {
             samples: 0,
             wanted_samples: 0,
             only_grows: false,
+            refined_samples: None,
             offset_seconds: None,
             drag: None,
         }
@@ -104,6 +108,7 @@ impl Latency {
     /// The next fit is exact, and waits for nothing.
     pub fn forget(&mut self) {
         self.only_grows = false;
+        self.refined_samples = None;
         self.offset_seconds = None;
         self.drag = None;
     }
@@ -148,13 +153,48 @@ impl Latency {
     fn target_samples(&mut self, settings: &Settings, lock: Option<&Lock>, is_refining: bool) -> usize {
         let follows = lock.is_some_and(|lock| lock.is_followed(settings));
         let moves = (follows || is_refining) && settings.look_ahead_seconds.is_none() && settings.group.is_none();
+        let settled = settled_samples(self.rate_hz, settings, lock);
+        let may_keep =
+            settings.look_ahead_seconds.is_none() && lock.is_some_and(|lock| lock.correction(settings).is_some());
+        self.refined_samples = match self.refined_samples {
+            _ if moves => (!follows).then_some(settled),
+            refined => {
+                refined.map(|old| if self.only_grows { settled } else { old }).filter(|old| may_keep && *old == settled)
+            }
+        };
         if !std::mem::replace(&mut self.only_grows, moves) || !moves {
-            return settled_samples(self.rate_hz, settings, lock);
+            // A little to spare is kept after Refining: less would cost a restart, and put a render's end out of step.
+            let spare = settled..=settled + whole(MOST_SPARE_SECONDS * self.rate_hz);
+            let keeps = !moves && self.refined_samples.is_some() && spare.contains(&self.wanted_samples);
+            return if keeps { self.wanted_samples } else { settled };
         }
         let needed = needed_samples(self.rate_hz, settings, lock);
         let headroom = self.rate_hz * if follows { FOLLOW_HEADROOM_SECONDS } else { REFINING_HEADROOM_SECONDS };
         // A followed path runs a little ahead of the lock, so the latency grows before it is used up.
         let margin = if follows { 0.1 * headroom } else { 0.0 };
         if whole(needed + margin) <= self.wanted_samples { self.wanted_samples } else { whole(needed + headroom) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::settings::Align;
+    use crate::learn::Alignment;
+
+    #[test]
+    fn the_end_of_refining_leaves_the_latency_as_it_was() {
+        let (mut latency, settings) =
+            (Latency::new(48_000.0, 96_000), Settings { align: Align::Lock, ..Settings::default() });
+        let mut fit = |samples: Option<f64>, is_refining| {
+            let lock =
+                samples.map(|samples| Lock::of(Alignment { delay_seconds: samples / 48_000.0, ..Alignment::NONE }));
+            latency.fit(&settings, lock.as_ref(), is_refining);
+            latency.samples
+        };
+        let refining = [100.0, 120.0, 90.0].map(|samples| fit(Some(samples), true));
+        assert_eq!(refining, [100, 168, 168]);
+        assert_eq!([fit(Some(95.0), false), fit(Some(95.0), false)], [168, 168]);
+        assert_eq!([fit(Some(60.0), false), fit(None, false)], [60, 0]);
     }
 }

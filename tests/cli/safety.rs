@@ -1,5 +1,4 @@
 use super::files::pair;
-use super::*;
 
 #[test]
 fn a_bad_file_gets_one_line_that_names_it_and_the_cause() {
@@ -82,6 +81,8 @@ fn no_file_is_replaced_unasked_and_no_input_ever() {
 #[cfg(unix)]
 #[test]
 fn a_full_disk_or_ctrl_c_leaves_no_partial_file() {
+    use std::process::Command;
+
     let folder = pair();
     for name in ["old.wav", "old.flac"] {
         folder.put(name, b"precious");
