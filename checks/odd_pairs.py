@@ -95,7 +95,8 @@ def strikes(starts: Signal, voice: int, rng: Rng) -> Signal:
 
 def some_starts(rng: Rng) -> Signal:
     starts = rng.uniform(0.1, 0.7) + np.cumsum(rng.uniform(0.6, 1.4, 30) * rng.choice([0.25, 0.4, 1.2, 2]))
-    return np.concatenate([[rng.uniform(0.05, 0.3)], starts[starts < 4.6]])
+    kept: Signal = np.concatenate([[rng.uniform(0.05, 0.3)], starts[starts < 4.6]])
+    return kept
 
 
 def made_source(corpus: Corpus, index: int, rng: Rng) -> Signal:
