@@ -95,8 +95,7 @@ def strikes(starts: Signal, voice: int, rng: Rng) -> Signal:
 
 def some_starts(rng: Rng) -> Signal:
     starts = rng.uniform(0.1, 0.7) + np.cumsum(rng.uniform(0.6, 1.4, 30) * rng.choice([0.25, 0.4, 1.2, 2]))
-    kept: Signal = np.concatenate([[rng.uniform(0.05, 0.3)], starts[starts < 4.6]])
-    return kept
+    return np.concatenate([[rng.uniform(0.05, 0.3)], starts[starts < 4.6]])
 
 
 def made_source(corpus: Corpus, index: int, rng: Rng) -> Signal:
@@ -106,7 +105,7 @@ def made_source(corpus: Corpus, index: int, rng: Rng) -> Signal:
         recorded: Signal = corpus.source(index, RATE, rng, 5)[1]
         return recorded
     if kind == 1:
-        return rng.standard_normal(len(TIMES))
+        return np.asarray(rng.standard_normal(len(TIMES)))
     if kind == 2:
         return strikes(some_starts(rng), index, rng)
     notes = (TIMES / rng.uniform(0.15, 0.6)).astype(int)
