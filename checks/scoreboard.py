@@ -12,9 +12,9 @@ from score import measure_with, run
 from common import COMMAND, CORPUS, require
 
 # Today's scores, less a few for rounding that differs between processors. Raise these with the scores.
-LEAST_RIGHT = 306
-MOST_WRONG = 6
-LEAST_RIGHT_MICROPHONES = 64
+LEAST_RIGHT = 309
+MOST_WRONG = 5
+LEAST_RIGHT_MICROPHONES = 67
 MOST_WRONG_MICROPHONES = 2
 
 if __name__ == "__main__":
