@@ -10,8 +10,6 @@ TARGETS = {"command": COMMAND, "groups": COMMAND, "files": COMMAND, "plugin": BU
 if __name__ == "__main__":
     scripts = {CORPUS.parent / f"cases/{name}.py": target for name, target in TARGETS.items()}
     failed = [
-        script.name
-        for script, target in scripts.items()
-        if subprocess.call(["xvfb-run", "-a", sys.executable, "-B", script, target])
+        script.name for script, target in scripts.items() if subprocess.call([sys.executable, "-B", script, target])
     ]
     require(not failed, f"every case passes; these files have failures: {failed}" if failed else "every case passes")
