@@ -48,7 +48,7 @@ pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
         listener.push(chunk, |tick, history| {
             tracker.push(tick);
             bands.step(history, f64::INFINITY);
-            has_sound |= tracker.reading().is_some();
+            has_sound |= tracker.has_signal();
             if let Some(reading) =
                 tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest))
             {

@@ -23,22 +23,20 @@ fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     sum_lanes(black_box(sums)) + rest
 }
 
-/// The sums of two terms over two slices in step. The second term is made from the first, and from `b`.
+/// The sums of two terms over two slices in step.
 #[inline(always)]
-pub fn sum_two(a: &[f32], b: &[f32], first: impl Fn(f32, f32) -> f32, second: impl Fn(f32, f32) -> f32) -> (f32, f32) {
+pub fn sum_two(a: &[f32], b: &[f32], terms: impl Fn(f32, f32) -> [f32; 2]) -> [f32; 2] {
     let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [[0.0; LANES]; 2];
-    let mut add = |a: &[f32], b: &[f32]| {
-        for (lane, (a, b)) in a.iter().zip(b).enumerate() {
-            let term = first(*a, *b);
-            sums[0][lane] += term;
-            sums[1][lane] += second(term, *b);
+    let (mut firsts, mut seconds) = ([0.0; LANES], [0.0; LANES]);
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        for lane in 0..LANES {
+            let [first, second] = terms(a[lane], b[lane]);
+            firsts[lane] += first;
+            seconds[lane] += second;
         }
-    };
-    a_lanes.iter().zip(b_lanes).for_each(|(a, b)| add(a, b));
-    add(a_rest, b_rest);
-    let [firsts, seconds] = black_box(sums);
-    (sum_lanes(firsts), sum_lanes(seconds))
+    }
+    let sums = [sum_lanes(black_box(firsts)), sum_lanes(black_box(seconds))];
+    a_rest.iter().zip(b_rest).map(|(a, b)| terms(*a, *b)).fold(sums, |sums, new| [sums[0] + new[0], sums[1] + new[1]])
 }
 
 #[inline(always)]

@@ -44,7 +44,7 @@ impl PairMeter {
         self.tracker.configure(settings.meter_formula, settings.meter_seconds);
         self.listener.push([&pair[0], &pair[1]], |tick, history| {
             self.tracker.push(tick);
-            if self.tracker.reading().is_some() {
+            if self.tracker.has_signal() {
                 self.bands.step(history, settings.meter_seconds.max(LEAST_BAND_SECONDS));
             } else {
                 self.bands.restart_at(history.end());

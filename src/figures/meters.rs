@@ -7,6 +7,8 @@ use signals::{Signal, mixed, peak, rms};
 use super::{entries, heading, load};
 use crate::meter::tracker::{Formula, Tracker};
 
+const RUNS: usize = 200;
+
 #[test]
 #[ignore = "needs the corpus"]
 fn formulas() {
@@ -14,7 +16,8 @@ fn formulas() {
     let pieces: Vec<[Signal; 2]> =
         entries("sources", &stereo).iter().map(|path| [1, 2].map(|side| load(path, side, 44_100.0))).collect();
     let run = |formula| {
-        let (began, mut readings) = (Instant::now(), Vec::new());
+        let mut readings = Vec::with_capacity(pieces.iter().map(|[left, _]| left.len().div_ceil(64)).sum());
+        let began = Instant::now();
         for [left, right] in &pieces {
             let mut tracker = Tracker::new(44_100.0);
             tracker.configure(formula, 0.3);
@@ -28,10 +31,15 @@ fn formulas() {
     };
     heading(&["Formula", "RMS error", "Largest error", "Nanoseconds a sample"]);
     let exact = run(Formula::Exact).0;
-    for formula in Formula::ALL {
-        let (readings, nanoseconds) = run(formula);
+    // The formulas take turns, so that a busy machine slows all alike.
+    let mut least = [f64::MAX; Formula::ALL.len()];
+    for _ in 0..RUNS {
+        least.iter_mut().zip(Formula::ALL).for_each(|(least, formula)| *least = least.min(run(formula).1));
+    }
+    for (formula, nanoseconds) in Formula::ALL.into_iter().zip(least) {
+        let readings = run(formula).0;
         let errors = mixed(&readings, &exact, -1.0);
-        println!("| {formula:?} | {:.3} | {:.3} | {nanoseconds:.1} |", rms(&errors), peak(&errors));
+        println!("| {formula:?} | {:.3} | {:.3} | {nanoseconds:.2} |", rms(&errors), peak(&errors));
         assert!(rms(&errors) < 0.2);
     }
 }

@@ -1,18 +1,16 @@
 //! The correlation trackers of Aarts, Irwan and Janssen, "Efficient tracking of the cross-correlation coefficient".
 
-use std::f64::consts::FRAC_PI_2;
-
 use super::Moments;
 use crate::dsp::SILENCE;
 use crate::dsp::listener::Pair;
-use crate::dsp::vector::{peak, sum_two};
+use crate::dsp::vector::sum_two;
 
 /// A reading outlasts a silence this short, so that it does not flicker between notes.
 const HOLD_SECONDS: f64 = 0.3;
 /// The first moments of a sound are too few samples for a lowest value to be held.
 const SETTLE_SECONDS: f64 = 0.15;
 /// What changes slowly is worked out at every so many pushes. A prime keeps that out of step with any cycle.
-const SLOW_PUSHES: usize = 7;
+const SLOW_PUSHES: i32 = 7;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Formula {
@@ -46,9 +44,9 @@ pub struct Tracker {
     delta_sum: f64,
     beta_sum: f64,
     /// Equation 6's balance, which keeps the levels from moving the recursive reading, and its inverse.
-    alpha: f64,
-    inverse_alpha: f64,
-    pushes: usize,
+    alpha: f32,
+    inverse_alpha: f32,
+    pushes_to_skip: i32,
     heard_samples: usize,
     silent_samples: usize,
 }
@@ -66,7 +64,7 @@ impl Tracker {
             beta_sum: 0.0,
             alpha: 1.0,
             inverse_alpha: 1.0,
-            pushes: 0,
+            pushes_to_skip: 0,
             heard_samples: 0,
             silent_samples: 0,
         }
@@ -85,14 +83,14 @@ impl Tracker {
         self.moments = Moments::default();
         self.delta_sum = 0.0;
         self.beta_sum = 0.0;
-        self.pushes = 0;
+        self.pushes_to_skip = 0;
         self.heard_samples = 0;
     }
 
     /// Takes a tick or so of two signals without DC.
     pub fn push(&mut self, pair: Pair) {
         let length = pair[0].len();
-        if pair.iter().any(|signal| peak(signal) < SILENCE) {
+        if pair.iter().any(|signal| signal.iter().all(|sample| sample.abs() < SILENCE)) {
             self.silent_samples = self.silent_samples.saturating_add(length);
             if self.silent_samples as f64 > HOLD_SECONDS * self.rate_hz {
                 return self.clear();
@@ -107,52 +105,60 @@ impl Tracker {
         if std::mem::replace(&mut self.keep_samples, length) != length {
             self.keep = (-(length as f64) / (self.time_seconds * self.rate_hz)).exp();
         }
-        let is_slow_turn = self.pushes.is_multiple_of(SLOW_PUSHES);
-        self.pushes += 1;
         let [x, y] = pair;
         // The sign of `a`, times `b`.
-        let signed = |a: f32, b: f32| if a == 0.0 { 0.0 } else { f32::from_bits(b.to_bits() ^ a.to_bits() & 1 << 31) };
-        let (delta, beta) = match self.formula {
-            Formula::Exact => return self.moments.add(self.keep, &Moments::of(pair)),
-            Formula::Recursive => return self.recurse(pair, is_slow_turn),
-            Formula::Sign => sum_two(x, y, |x, y| signed(x * y, 1.0), |delta, _| delta.abs()),
-            Formula::Relay => sum_two(x, y, signed, |_, y| y.abs()),
-            Formula::Modulus => sum_two(x, y, |x, y| x * y, |delta, _| delta.abs()),
-        };
-        self.add(delta.into(), beta.into());
-        // These formulas need no powers, and the mono loss needs only a sample of them.
-        if is_slow_turn {
-            self.moments.add(self.keep.powi(SLOW_PUSHES as i32), &Moments::of(pair));
+        let signed = |a: f32, b: f32| f32::from_bits(b.to_bits() ^ a.to_bits() & 1 << 31);
+        if self.formula != Formula::Exact {
+            self.sample_moments(pair);
         }
+        let [delta, beta] = match self.formula {
+            Formula::Exact => return self.moments.add(self.keep, &Moments::of(pair)),
+            Formula::Recursive => {
+                // Beta is alpha x² + y² / alpha. Written as delta + (alpha x - y)² / alpha, it takes one sum and not two.
+                let alpha = self.alpha;
+                let [cross, apart] = sum_two(x, y, |x, y| [x * y, (alpha * x - y) * (alpha * x - y)]);
+                [2.0 * cross, 2.0 * cross + self.inverse_alpha * apart]
+            }
+            Formula::Sign => count_signs(pair),
+            Formula::Relay => sum_two(x, y, |x, y| [signed(x, y), y.abs()]),
+            Formula::Modulus => sum_two(x, y, |x, y| [x * y, (x * y).abs()]),
+        };
+        self.delta_sum = self.keep * self.delta_sum + f64::from(delta);
+        self.beta_sum = self.keep * self.beta_sum + f64::from(beta);
     }
 
-    fn add(&mut self, delta: f64, beta: f64) {
-        self.delta_sum = self.keep * self.delta_sum + delta;
-        self.beta_sum = self.keep * self.beta_sum + beta;
-    }
-
-    fn recurse(&mut self, pair: Pair, is_slow_turn: bool) {
-        let new = Moments::of(pair);
-        self.moments.add(self.keep, &new);
-        if is_slow_turn {
-            self.alpha = (self.moments.power[1] / self.moments.power[0]).sqrt().clamp(1e-9, 1e9);
+    /// The cheap formulas need no powers. The balance and the mono loss need only a sample of them.
+    fn sample_moments(&mut self, pair: Pair) {
+        if self.pushes_to_skip > 0 {
+            self.pushes_to_skip -= 1;
+            return;
+        }
+        self.pushes_to_skip = SLOW_PUSHES - 1;
+        self.moments.add(self.keep.powi(SLOW_PUSHES), &Moments::of(pair));
+        if self.formula == Formula::Recursive {
+            self.alpha = (self.moments.power[1] / self.moments.power[0]).sqrt().clamp(1e-9, 1e9) as f32;
             self.inverse_alpha = 1.0 / self.alpha;
         }
-        self.add(2.0 * new.cross, self.alpha * new.power[0] + self.inverse_alpha * new.power[1]);
     }
 
     fn rho(&self) -> f64 {
         (self.delta_sum / self.beta_sum.max(f64::MIN_POSITIVE)).clamp(-1.0, 1.0)
     }
 
+    pub fn has_signal(&self) -> bool {
+        self.moments.power[0] * self.moments.power[1] > 0.0
+    }
+
     /// The correlation coefficient; `None` with no signal.
     pub fn reading(&self) -> Option<f32> {
-        let (exact, rho) = (self.moments.correlation()?, self.rho());
+        let rho = match self.formula {
+            Formula::Exact => return self.moments.correlation(),
+            _ => self.has_signal().then(|| self.rho())?,
+        };
         Some(match self.formula {
-            Formula::Exact => exact,
-            Formula::Recursive | Formula::Relay => rho as f32,
-            // Equation 68.
-            Formula::Sign => (FRAC_PI_2 * rho).sin() as f32,
+            Formula::Exact | Formula::Recursive | Formula::Relay => rho as f32,
+            // Equation 68, which is sin(pi / 2 * rho), to within 0.0002.
+            Formula::Sign => (rho * (1.5704 + rho * rho * (-0.6427 + 0.0723 * rho * rho))) as f32,
             // Equation 70, whose last coefficient is misprinted as negative.
             Formula::Modulus => (rho * (0.7574 + rho * rho * (-0.5259 + 0.7685 * rho * rho))) as f32,
         })
@@ -165,6 +171,16 @@ impl Tracker {
     pub fn mono_loss_db(&self) -> Option<f32> {
         self.moments.mono_loss_db()
     }
+}
+
+/// The sum of the products' signs, and of their magnitudes.
+fn count_signs([x, y]: Pair) -> [f32; 2] {
+    let (mut alike, mut opposed) = (0_u32, 0_u32);
+    for product in x.iter().zip(y).map(|(x, y)| x * y) {
+        alike = alike.wrapping_add((product > 0.0).into());
+        opposed = opposed.wrapping_add((product < 0.0).into());
+    }
+    [alike as f32 - opposed as f32, alike as f32 + opposed as f32]
 }
 
 #[cfg(test)]
