@@ -1,4 +1,5 @@
-//! Building blocks that know nothing of delays or hosts. All but `parallel` allocate in their constructors only.
+//! Building blocks that know nothing of delays or hosts. All but `parallel` and `median` allocate in their
+//! constructors only.
 
 pub mod biquad;
 pub mod block_filter;
@@ -28,6 +29,12 @@ pub const SILENCE: f32 = 1e-6;
 
 pub fn gain_from_db(decibels: f64) -> f64 {
     10f64.powf(decibels / 20.0)
+}
+
+pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f32::total_cmp);
+    Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
 }
 
 /// Zero for a value on its way to the denormals, which are slow.

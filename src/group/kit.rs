@@ -5,12 +5,10 @@ use super::relations::Relations;
 use super::track::Track;
 use crate::dsp::grid::Grid;
 use crate::dsp::ring::Ring;
-use crate::dsp::{TINY, parallel};
+use crate::dsp::{TINY, median, parallel};
 use crate::estimate::hits::sources::{Reception, Source};
 
-/// So many of each track's loudest sources are candidates, and so many drums are kept. The limit keeps the cost in step
-/// with the count of tracks.
-const SOURCES_PER_TRACK: usize = 3;
+/// The limit keeps the cost in step with the count of tracks.
 const MOST_DRUMS: usize = 14;
 /// Hits are the same if this share of them lie at one offset, to within the first time and no further than the second.
 const SAME_SHARE: f32 = 0.6;
@@ -89,12 +87,6 @@ pub struct Kit<'a> {
     offsets: Vec<i64>,
 }
 
-fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
-    let mut values = Vec::from_iter(values);
-    values.sort_by(f32::total_cmp);
-    Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
-}
-
 /// The share of the shorter list's hits that the other has too, at one offset near `offset_samples`.
 fn shared_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) -> f32 {
     let gap = |start: &i64| others.iter().map(|other| start - other - offset_samples).min_by_key(|gap| gap.abs());
@@ -120,7 +112,7 @@ impl<'a> Kit<'a> {
     ) -> Option<Self> {
         let grid = excerpt.grid;
         let struck_share = |track: &usize| {
-            let sources = tracks[*track].strikes.sources.iter().take(SOURCES_PER_TRACK);
+            let sources = tracks[*track].strikes.sources.iter();
             sources.filter(|source| source.starts.len() >= STRUCK_HITS).map(|source| source.share).sum::<f32>()
         };
         set.iter().find(|track| struck_share(track) > STRUCK_SHARE)?;
@@ -140,7 +132,7 @@ impl<'a> Kit<'a> {
     fn find_drums(&mut self, tracks: &'a [Track], set: &[usize]) {
         let sources_of = |track: &usize| {
             let found_in = *track;
-            let sources = tracks[found_in].strikes.sources.iter().take(SOURCES_PER_TRACK);
+            let sources = tracks[found_in].strikes.sources.iter();
             sources.map(move |source| Drum { source, found_in, hearings: vec![None; tracks.len()] })
         };
         let mut candidates: Vec<Drum> = set.iter().flat_map(sources_of).collect();
@@ -239,7 +231,9 @@ impl<'a> Kit<'a> {
     pub fn snare(&self, track: usize, reference: usize) -> Option<&Drum<'a>> {
         let strength_db = |drum: &Drum| {
             let crack_db = drum.hearings[reference].map_or(f32::MIN, |hearing| hearing.crack_db);
-            crack_db + DB_PER_DOUBLING * (drum.source.starts.len().min(USUAL_HITS) as f32).log2()
+            crack_db
+                + drum.source.sustain_db
+                + DB_PER_DOUBLING * (drum.source.starts.len().min(USUAL_HITS) as f32).log2()
         };
         let heard = self.drums.iter().filter(|drum| drum.ms_after(track, reference).is_some());
         heard.max_by(|a, b| b.source.is_bright.cmp(&a.source.is_bright).then(strength_db(a).total_cmp(&strength_db(b))))

@@ -1,6 +1,8 @@
 //! For a whole recording: the things that are struck in one track, and how any other track hears them.
 //! Not for the audio thread.
 
+use std::ops::Range;
+
 use super::attack::Attack;
 use super::bands::{MIDDLE, TREBLE};
 use super::family::{Family, Membership, recognize};
@@ -8,12 +10,14 @@ use super::first_break::{Arrival, TICKS_AFTER, TICKS_BEFORE, arrival, lag};
 use super::onsets::OnsetDetector;
 use super::reading::balance_db;
 use super::stack::{FRAMES_PER_TICK, Row, Stack};
-use crate::dsp::TINY;
 use crate::dsp::grid::Grid;
 use crate::dsp::peak::arg_max;
 use crate::dsp::ring::Ring;
+use crate::dsp::{TINY, median};
 
 const FAMILIES: usize = 16;
+/// The limit keeps a kit's cost in step with its count of tracks.
+const KEPT_SOURCES: usize = 3;
 /// A source is sought this many ticks (19 ms) each way in another track.
 const WINDOW_TICKS: usize = 14;
 const TICKS: usize = TICKS_BEFORE + 2 * WINDOW_TICKS + TICKS_AFTER;
@@ -23,23 +27,28 @@ const STACKED: usize = 8;
 const CLEAR_SUPPORT: f32 = 2.0;
 /// The detector reports a hit about this long before its start.
 const ONSET_LEAD_TICKS: usize = 2;
+/// From a hit's start: its first 15 ms, and 30 to 90 ms, when only a snare's wires or a cymbal still sound in the treble.
+const ATTACK_TICKS: Range<usize> = 0..11;
+const SUSTAIN_TICKS: Range<usize> = 22..68;
 
 /// One family of hits, in the track that it was found in.
 #[derive(Clone, Default)]
 pub struct Source {
     pub starts: Vec<i64>,
-    /// How hard each was struck, against the first.
+    /// How hard each was struck, against the usual one.
     gains: Vec<f32>,
     /// Its share of the power of all the track's hits.
     pub share: f32,
     /// Whether it is a cymbal, or the like.
     pub is_bright: bool,
+    /// How much of its attack's treble lasts. A tom's stick may crack as loudly as a snare, but only wires go on.
+    pub sustain_db: f32,
 }
 
 /// What is struck in one track.
 pub struct Strikes {
     pub onsets: Vec<i64>,
-    /// Those that repeat, the greatest share first.
+    /// The loudest of those that repeat, the greatest share first.
     pub sources: Vec<Source>,
 }
 
@@ -67,9 +76,24 @@ pub fn strikes(grid: Grid, track: &Ring) -> Strikes {
         total_power += attack.loudness();
     }
     sources.retain(|source| source.starts.len() > 1);
-    sources.iter_mut().for_each(|source| source.share /= total_power);
     sources.sort_by(|a, b| b.share.total_cmp(&a.share));
+    sources.truncate(KEPT_SOURCES);
+    for source in &mut sources {
+        source.share /= total_power;
+        let usual_gain = median(source.gains.iter().copied()).unwrap_or(1.0);
+        source.gains.iter_mut().for_each(|gain| *gain /= usual_gain);
+        source.sustain_db = sustain_db(grid, track, &source.starts);
+    }
     Strikes { onsets, sources }
+}
+
+fn sustain_db(grid: Grid, track: &Ring, starts: &[i64]) -> f32 {
+    let mut row = Row::new(grid, SUSTAIN_TICKS.end);
+    let of_hit = |start: &i64| {
+        row.read(track, *start);
+        10.0 * (row.power(TREBLE, SUSTAIN_TICKS) / row.power(TREBLE, ATTACK_TICKS)).log10()
+    };
+    median(starts.iter().step_by(starts.len().div_ceil(STACKED)).map(of_hit)).map_or(0.0, |db| db.min(0.0))
 }
 
 /// A source's stacked hits in one track.

@@ -3,6 +3,8 @@
 //! Each band of each row counts by the inverse of its own power at that moment, so a row that a cymbal has spoilt counts
 //! for little there. Seismologists call this a diversity stack.
 
+use std::ops::Range;
+
 use multiversion::multiversion;
 
 use super::bands::{BANDS, Bands, FilterBank};
@@ -50,6 +52,12 @@ impl Row {
     pub fn read(&mut self, track: &Ring, position: i64) {
         track.read(position - (WARM_UP_TICKS * self.tick) as i64, &mut self.samples);
         filter(self);
+    }
+
+    /// The mean power of one band over these ticks.
+    pub fn power(&self, band: usize, ticks: Range<usize>) -> f32 {
+        let frames = &self.frames[ticks.start * FRAMES_PER_TICK..ticks.end * FRAMES_PER_TICK];
+        frames.iter().map(|frame| frame.power[band]).sum::<f32>() / frames.len() as f32 + TINY
     }
 }
 
@@ -132,7 +140,7 @@ impl Stack {
     }
 
     /// For each band, how many rows' worth of the waveform agree over these ticks. Chance gives 1.
-    pub fn semblance(&self, ticks: std::ops::Range<usize>) -> Bands {
+    pub fn semblance(&self, ticks: Range<usize>) -> Bands {
         let (mut summed, mut chance) = ([0.0; BANDS], [TINY; BANDS]);
         for tick in ticks {
             for band in 0..BANDS {
