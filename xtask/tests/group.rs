@@ -170,6 +170,21 @@ fn sixteen_members_on_several_threads_get_the_locks_of_one_thread() {
     std::thread::scope(|scope| (0..4).for_each(|thread| drop(scope.spawn(move || run(thread)))));
 }
 
+#[test]
+fn members_that_are_not_called_after_the_stop_get_the_same_locks() {
+    let mut members = kit::<Clap>("F");
+    align(&mut members).unwrap();
+    let expected = locks(&mut members);
+    drop(members);
+
+    let mut members = kit::<Clap>("F");
+    members[0].host.set(&[("Align", "Lock")]).unwrap();
+    members[0].stand().unwrap();
+    play(&mut members, 0..LENGTH).unwrap();
+    let (called, asleep) = members.split_at_mut(1);
+    stand_until(called, |_| Ok(locks(asleep) == expected[1..])).unwrap();
+}
+
 /// The fixture is the underside of the snare, saved from this very kit. It must never be made again.
 #[test]
 fn a_state_of_the_second_format_opens_whole() {

@@ -283,6 +283,10 @@ impl Gathering {
         if has_ended && self.sound_seconds() < LEAST_SOUND_SECONDS {
             self.records.values_mut().for_each(|record| record.stopped_at = None);
         } else if has_ended {
+            // The stop is also that of a member whose word of it has not come.
+            if self.records.values().any(|record| record.stopped_at.is_some()) {
+                self.records.values_mut().for_each(|record| record.tape.end_stretch());
+            }
             let has_news = |member: &Member| {
                 let record = &self.records[&member.instance.number];
                 self.wants_place(member)
