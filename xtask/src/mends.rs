@@ -213,6 +213,8 @@ const WINDOWING: &[Mend] = &[
         self.connection.conn.change_window_attributes(self.id().get(), &unhindered)?;
         $0",
     ),
+    // On Windows, each opening leaves a hidden window behind. Its class leads into our library, which may be unloaded.
+    ("src/wrappers/win32/window.rs", "    handler(hwnd)\n", 1, "let result = handler(hwnd); let _ = hwnd.destroy(); result"),
     // Keys that the editor does not use are lost, the space bar among them. They go on to the host's window.
     (X11_EVENTS, "self.handler.on_event(Event::Keyboard(convert_key_", 2, "let status = $0"),
     (

@@ -10,8 +10,8 @@ use xtask::shell;
 use crate::other_systems::{self, WINDOWS};
 use crate::{dist, picture};
 
-const PACKAGES: [&str; 8] =
-    ["wine", "wine64", "xvfb", "xauth", "imagemagick", "libgl1", "libgl1-mesa-dri", "libglx-mesa0"];
+const PACKAGES: [&str; 9] =
+    ["wine", "wine64", "xvfb", "xauth", "imagemagick", "x11-utils", "libgl1", "libgl1-mesa-dri", "libglx-mesa0"];
 /// Every Windows since version 10 has these, and the `api-ms-win-` sets.
 const SYSTEM_LIBRARIES: &str = "advapi32 bcrypt bcryptprimitives combase dwmapi gdi32 imm32 kernel32 msvcrt ntdll ole32 \
     oleaut32 opengl32 rpcrt4 shell32 shlwapi user32 userenv uxtheme ws2_32";
@@ -69,12 +69,22 @@ fn test_programs() -> Result<Vec<(String, PathBuf)>> {
     Ok(shell::output(cargo.stderr(Stdio::inherit()))?.lines().filter_map(program).collect())
 }
 
+/// Debian's Wine 8 draws OpenGL for a child window off the screen, and then fails to copy it there, in any program. So
+/// the picture is of that drawing: the one X window of the editor's size that is inside another.
+fn drawn_window() -> Result<String> {
+    const TOP_LEVEL_INDENT: usize = 5;
+    let tree = shell::output(Command::new("xwininfo").args(["-root", "-tree"]))?;
+    let is_inner = |line: &&str| line.len() - line.trim_start().len() > TOP_LEVEL_INDENT;
+    let line = tree.lines().filter(is_inner).find(|line| line.contains(" 900x680+"));
+    Ok(line.and_then(|line| line.split_whitespace().next()).context("the editor has no window")?.to_owned())
+}
+
 /// The test puts a file named after the format in `folder` when its editor is ready, and waits until that is gone.
 fn run_editor_test(program: &Path, folder: &Path) -> Result<()> {
     let (mut test, mut pictures) = (wine(program).arg("--ignored").env("COINCIDE_POSE_IN", folder).spawn()?, 0);
     while test.try_wait()?.is_none() {
         for sign in ["clap", "vst3"].map(|format| folder.join(format)).iter().filter(|sign| sign.exists()) {
-            picture::take(&["-window", "root", "-crop", "900x680+0+0"], &sign.with_extension("png"))?;
+            picture::take(&["-window", &drawn_window()?], &sign.with_extension("png"))?;
             shell::remove(sign)?;
             pictures += 1;
         }

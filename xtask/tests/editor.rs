@@ -13,6 +13,7 @@ fn opens_and_closes<H: Host>(format: &str) {
     let (parent, [reference, main]) = (Parent::new(1.0).unwrap(), two_microphones(RATE, 8.0, 1));
     let mut host = H::start("Mono", RATE).unwrap();
     host.set(&[("Align", "Lock")]).unwrap();
+    let closed_windows = parent.count_windows().unwrap();
     for round in 0..3 {
         host.open_editor(&parent).unwrap();
         for (step, (main, reference)) in main.chunks(4000).zip(reference.chunks(4000)).enumerate() {
@@ -27,7 +28,9 @@ fn opens_and_closes<H: Host>(format: &str) {
             std::fs::write(&sign, "").unwrap();
             assert!(host.serve_until(|_| Ok(!sign.exists())).unwrap());
         }
+        assert_eq!(parent.count_windows().unwrap(), closed_windows + 1);
         host.close_editor();
+        assert!(host.serve_until(|_| Ok(parent.count_windows()? == closed_windows)).unwrap(), "a window is left");
     }
     assert!((host.locked_seconds().unwrap().unwrap() + MICROPHONE_GAP_SECONDS).abs() < 1e-4);
     let restarts = host.conduct().restarts;

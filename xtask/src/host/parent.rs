@@ -47,6 +47,11 @@ mod x11 {
             Ok(self.display.change_window_attributes(self.window, &events)?.check()?)
         }
 
+        /// How many windows lie in this one.
+        pub fn count_windows(&self) -> Result<usize> {
+            Ok(self.display.query_tree(self.window)?.reply()?.children.len())
+        }
+
         /// How many keys have reached the host since the last call.
         pub fn key_presses(&self) -> usize {
             let events = std::iter::from_fn(|| self.display.poll_for_event().ok()?);
@@ -60,8 +65,9 @@ mod windows {
     use std::ptr::{null, null_mut};
 
     use anyhow::{Result, ensure};
-    use windows_sys::Win32::Foundation::HWND;
+    use windows_sys::Win32::Foundation::{HWND, LPARAM};
     use windows_sys::Win32::UI::WindowsAndMessaging::*;
+    use windows_sys::core::BOOL;
     use windows_sys::w;
 
     pub struct Parent {
@@ -81,6 +87,23 @@ mod windows {
 
         pub fn handle(&self) -> usize {
             self.window as usize
+        }
+
+        /// How many windows lie in this one, or stand beside it on this thread.
+        pub fn count_windows(&self) -> Result<usize> {
+            unsafe extern "system" fn count_one(_: HWND, count: LPARAM) -> BOOL {
+                // SAFETY: it is the address of the count below, which nothing else uses meanwhile.
+                unsafe { *(count as *mut usize) += 1 };
+                1
+            }
+            let mut count = 0_usize;
+            // SAFETY: the window is alive, and both calls are done with `count` when they return.
+            unsafe {
+                let thread = GetWindowThreadProcessId(self.window, null_mut());
+                EnumThreadWindows(thread, Some(count_one), &raw mut count as LPARAM);
+                EnumChildWindows(self.window, Some(count_one), &raw mut count as LPARAM);
+            }
+            Ok(count)
         }
     }
 
