@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,18 +27,21 @@ from training_pairs import FOLDER
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
 SEED = 1
 SECONDS = 16
-REFERENCE_SIGNS = Signs(free=set(), against={"shrillness", "first", "dominance", "behind"})
+REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "first"})
 OVERHEAD_SIGNS = Signs(
     free={"base"}, against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "lead"}
 )
-RIDGE = 0.3
+REFERENCE_RIDGE = 0.1
+OVERHEAD_RIDGE = 0.3
+MOST_SHORTFALL = 12.0
 
 
 @dataclass
 class Take:
     origin: str
-    references: list[Example]
-    overheads: list[Example]
+    reference: str
+    references: dict[str, Example]
+    overheads: dict[str, Example]
 
 
 def take_of(folder: Path, index: int) -> Take:
@@ -46,7 +49,7 @@ def take_of(folder: Path, index: int) -> Take:
     if rng.random() < 0.25:
         kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
     performance = perform(kit, str(rng.choice(kit.styles)), rng, SECONDS)
-    share = rng.choice([1, 1, 0.7])
+    share = rng.choice([1, 1, 0.7, 0.5])
     kept = [mic for mic in performance.tracks if mic == performance.reference or rng.random() < share]
     with tempfile.TemporaryDirectory() as work:
         for mic in kept:
@@ -58,43 +61,55 @@ def take_of(folder: Path, index: int) -> Take:
         done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
     cues = dict(zip(kept, json.loads(done.stderr.splitlines()[0]), strict=True))
 
-    def examples(kind: str) -> list[Example]:
-        return [Example(its[kind], mic in kit.overheads) for mic, its in cues.items() if its[kind]]
+    def examples(kind: str) -> dict[str, Example]:
+        return {mic: Example(its[kind], mic in kit.overheads) for mic, its in cues.items() if its[kind]}
 
-    return Take(kit.name.split("_")[0], examples("reference"), examples("overhead"))
+    return Take(kit.name.split("_")[0], performance.reference, examples("reference"), examples("overhead"))
 
 
 def all_takes() -> list[Take]:
     whole = [CORPUS / "kits" / name for name in ("gogodze", "muldjord")]
-    folders = 30 * whole + 3 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 20, SEED)
+    folders = 40 * whole + 5 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 24, SEED)
     with ProcessPoolExecutor() as pool:
         return list(pool.map(take_of, folders, range(len(folders))))
 
 
 def fit_reference(takes: list[Take]) -> Cues:
-    contests = [take.references for take in takes if any(example.holds for example in take.references)]
-    return regression.choice(contests, REFERENCE_SIGNS, RIDGE)
+    contests = [list(take.references.values()) for take in takes if take.reference in take.references]
+    return regression.choice(contests, REFERENCE_SIGNS, REFERENCE_RIDGE)
 
 
-def fit_overhead(takes: list[Take]) -> Cues:
-    return regression.logistic([example for take in takes for example in take.overheads], OVERHEAD_SIGNS, RIDGE)
+def with_shortfalls(take: Take, weights: Cues) -> list[Example]:
+    """The program took that cue from the weights that it was built with, and these replace them."""
+    odds = {mic: regression.log_odds(example.cues, weights) for mic, example in take.references.items()}
+    shortfalls = {mic: odds[take.reference] - own for mic, own in odds.items() if take.reference in odds}
+    return [
+        replace(one, cues=one.cues | {"shortfall": np.clip(shortfalls.get(mic, MOST_SHORTFALL), 0, MOST_SHORTFALL)})
+        for mic, one in take.overheads.items()
+    ]
+
+
+def fit_overhead(takes: list[Take], reference_weights: Cues) -> Cues:
+    examples = [example for take in takes for example in with_shortfalls(take, reference_weights)]
+    return regression.logistic(examples, OVERHEAD_SIGNS, OVERHEAD_RIDGE)
 
 
 def print_held_out(takes: list[Take]) -> None:
     for origin in sorted({take.origin for take in takes}):
         weights = fit_reference([take for take in takes if take.origin != origin])
-        contests = [take.references for take in takes if take.origin == origin and take.references]
+        contests = [take.references.values() for take in takes if take.origin == origin and take.references]
         scores = [[(regression.log_odds(one.cues, weights), one.holds) for one in contest] for contest in contests]
         print(f"{origin}: an overhead in {sum(max(contest)[1] for contest in scores)} of {len(contests)}")
 
 
 def write(takes: list[Take]) -> None:
+    reference_weights = fit_reference(takes)
     regression.write_rust(
         WEIGHTS,
         f"Written by `checks/fit_roles.py`, from {len(takes)} takes. Each type says what its cues are.",
         "use super::member::OverheadCues;\nuse super::reference::ReferenceCues;\n"
-        + regression.constant("REFERENCE", "ReferenceCues", fit_reference(takes))
-        + regression.constant("OVERHEAD", "OverheadCues", fit_overhead(takes)),
+        + regression.constant("REFERENCE", "ReferenceCues", reference_weights)
+        + regression.constant("OVERHEAD", "OverheadCues", fit_overhead(takes, reference_weights)),
     )
 
 

@@ -12,12 +12,9 @@ pub const FAR_SECONDS: f64 = 0.008;
 const BRIGHTEST_DB: f32 = -30.0;
 const SHRILL_DB: f32 = -7.5;
 /// A hit that rises by this many nepers of power is as sharp as any.
-const SHARPEST_RISE: f32 = 5.0;
+const SHARPEST_RISE: f32 = 6.0;
 /// A microphone this much later than the first still counts as at the drum.
 const AT_THE_DRUM_MS: f32 = 0.7;
-/// The microphones of a pair differ by about this much in their balance of the drums, and in their time.
-const ALIKE_DB: f32 = 4.0;
-const TWIN_MS: f32 = 1.5;
 
 cues!(
     /// What marks an overhead among a kit's tracks. `checks/fit_roles.py` fits the weights.
@@ -25,43 +22,37 @@ cues!(
         /// `Track::brightness_db` and `Track::treble_db`, in tens, as far as an overhead's go: it hears the cymbals.
         brightness,
         treble,
-        /// How far its treble goes beyond that, as at a cymbal.
-        shrillness,
+        /// The same, as far as any other track's go. What an overhead hears, another microphone hears too.
+        shared_brightness,
+        shared_treble,
+        /// How far its treble goes beyond every other track's, as at a cymbal or under a snare.
+        lone_treble,
         /// How sharply the drums rise in it. In a room they are blurred.
         sharpness,
         /// The share of the drums that it is the first to hear.
         first,
-        /// The share of its power that its loudest source has.
-        dominance,
-        /// By how many milliseconds it is later than a track that hears the kit as it does.
-        behind,
-        /// Near 1 if another track hears the kit at the same time and in the same balance, as in a stereo pair.
-        twin,
     }
 );
 
 pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], kit: &Kit) -> ReferenceCues {
-    let others = || set.iter().copied().filter(|other| *other != track);
     let is_first = |drum: &Drum| {
         let after_ms = drum.later_ms(track)? - set.iter().filter_map(|other| drum.later_ms(*other)).reduce(f32::min)?;
         Some((-(after_ms / AT_THE_DRUM_MS).powi(2)).exp())
     };
-    let likeness = |other: usize| {
-        let apart_db = kit.spread_db(track, other).hypot(tracks[track].brightness_db - tracks[other].brightness_db);
-        (-(apart_db / ALIKE_DB).powi(2)).exp()
+    let own = &tracks[track];
+    let shared = |level_db: fn(&Track) -> f32| {
+        let others = set.iter().filter(|other| **other != track).map(|other| level_db(&tracks[*other]));
+        others.reduce(f32::max).map_or(level_db(own), |most_db| most_db.min(level_db(own)))
     };
-    let twin = |other: usize| Some(likeness(other) * (-(kit.ms_after(track, other)? / TWIN_MS).powi(2)).exp());
-    let behind = |other: usize| Some(likeness(other).powf(0.25) * (kit.ms_after(track, other)? - TWIN_MS).min(3.0));
-    let Track { brightness_db, treble_db, strikes, .. } = &tracks[track];
+    let shared_treble_db = shared(|track| track.treble_db);
     ReferenceCues {
-        brightness: 0.1 * brightness_db.min(BRIGHTEST_DB),
-        treble: 0.1 * treble_db.min(SHRILL_DB),
-        shrillness: (treble_db - SHRILL_DB).max(0.0) / 3.0,
+        brightness: 0.1 * own.brightness_db.min(BRIGHTEST_DB),
+        treble: 0.1 * own.treble_db.min(SHRILL_DB),
+        shared_brightness: 0.1 * shared(|track| track.brightness_db),
+        shared_treble: 0.1 * shared_treble_db,
+        lone_treble: 0.1 * (own.treble_db - shared_treble_db),
         sharpness: kit.mean(|drum| drum.rise(track).min(SHARPEST_RISE)),
         first: kit.mean(|drum| is_first(drum).unwrap_or(0.0)),
-        dominance: strikes.sources.first().map_or(0.0, |source| source.share),
-        behind: others().filter_map(behind).fold(0.0, f32::max),
-        twin: others().filter_map(twin).fold(0.0, f32::max),
     }
 }
 

@@ -1,28 +1,27 @@
-//! Written by `checks/fit_roles.py`, from 104 takes. Each type says what its cues are.
+//! Written by `checks/fit_roles.py`, from 144 takes. Each type says what its cues are.
 #![allow(clippy::approx_constant)]
 
 use super::member::OverheadCues;
 use super::reference::ReferenceCues;
 
 pub const REFERENCE: ReferenceCues = ReferenceCues {
-    brightness: 2.781,
-    treble: 1.154,
-    shrillness: -1.108,
-    sharpness: 2.833,
-    first: -3.115,
-    dominance: -0.585,
-    behind: -0.983,
-    twin: 0.647,
+    brightness: 3.562,
+    treble: 2.672,
+    shared_brightness: 1.08,
+    shared_treble: 3.535,
+    lone_treble: -2.992,
+    sharpness: 4.106,
+    first: -3.026,
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
-    base: 7.053,
-    shortfall: -1.32,
-    first: -0.832,
-    likeness: 1.517,
-    other_colour: -1.547,
-    other_balance: -0.556,
-    dullness: -1.277,
-    selectivity: -0.392,
-    lead: -0.939,
+    base: 7.931,
+    shortfall: -0.794,
+    first: -1.467,
+    likeness: 1.884,
+    other_colour: -2.019,
+    other_balance: -0.531,
+    dullness: -1.037,
+    selectivity: -0.714,
+    lead: -0.592,
 };
