@@ -9,8 +9,9 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from kits import Answer, performances, verdict, write
-from performances import Kit, Performance
+from performances import Kit, Performance, perform
 
 from common import COMMAND, CORPUS
 
@@ -52,11 +53,27 @@ def score(program: Path, corpus: Path, seed: int, rounds: int) -> Counter[str]:
     return counts
 
 
+def score_idle_toms(program: Path, corpus: Path, seed: int) -> Counter[str]:
+    """Nobody strikes the toms. They still ring with the other drums, which must not pass for playing."""
+    counts: Counter[str] = Counter()
+    for kit in map(Kit, sorted(corpus.glob("kits/*"))):
+        kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
+        if any(piece.startswith("tom") for piece in kit.own.values()):
+            for index, style in enumerate(kit.styles):
+                counts += judge(program, kit, perform(kit, style, np.random.default_rng([seed, index])))
+    print(dict(sorted(counts.items())))
+    return counts
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=Path, default=COMMAND)
     parser.add_argument("--corpus", type=Path, default=CORPUS)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--idle-toms", action="store_true", help=score_idle_toms.__doc__)
     options = parser.parse_args()
-    score(options.program, options.corpus, options.seed, options.rounds)
+    if options.idle_toms:
+        score_idle_toms(options.program, options.corpus, options.seed)
+    else:
+        score(options.program, options.corpus, options.seed, options.rounds)

@@ -10,6 +10,7 @@ from scenes import FAMILIES, Corpus
 from score import measure_with, run
 
 from common import COMMAND, CORPUS, require
+from group_score import score_idle_toms
 
 # Today's scores, less a few for rounding that differs between processors. Raise these with the scores.
 LEAST_RIGHT = 309
@@ -27,5 +28,7 @@ if __name__ == "__main__":
     right, wrong = totals["right"], totals["mistimed"] + totals["thin"]
     require(right >= LEAST_RIGHT_MICROPHONES, f"{right} microphones right, of at least {LEAST_RIGHT_MICROPHONES}")
     require(wrong <= MOST_WRONG_MICROPHONES, f"{wrong} microphones wrong, of at most {MOST_WRONG_MICROPHONES}")
+    idle = score_idle_toms(COMMAND, CORPUS, 1)
+    require(idle["none taken for none"] > 0 and idle["none taken for close"] == 0, "no idle tom is aligned")
     nulls = subprocess.run([sys.executable, "-B", CORPUS.parent / "scoreboard/null.py", COMMAND], check=False)
     require(nulls.returncode == 0, "every null meets its goal")

@@ -175,7 +175,7 @@ impl Ensemble<'_> {
             Some(_) => return (Role::None(Reason::NeverPlayed), None),
         };
         match role.wished(wish) {
-            Role::Close => (Role::Close, self.with_second_opinion(applicant, Answer::of(grid, &hits))),
+            Role::Close => (Role::Close, self.with_second_opinion(kit, applicant, Answer::of(grid, &hits))),
             role => {
                 let snare = kit.snare(track, self.reference).and_then(|snare| self.by_drum(snare, track, history));
                 (
@@ -225,22 +225,27 @@ impl Ensemble<'_> {
         if !is_bleed(hits) {
             return true;
         }
-        let is_at_home = |hits: &Hits| drum_of(hits).is_some_and(|drum| drum.found_in == track);
+        // A drum that is struck reaches the reference too. One that only rings with its neighbours does not.
+        let is_struck_here = |drum: &Drum| drum.found_in == track && drum.ms_after(track, self.reference).is_some();
         (0..MOST_DISOWNED).any(|_| {
             hits.disown();
-            late_ms(hits).is_some_and(|ms| ms < 0.0) && is_at_home(hits) && !is_bleed(hits)
+            late_ms(hits).is_some_and(|ms| ms < 0.0) && drum_of(hits).is_some_and(is_struck_here) && !is_bleed(hits)
         })
     }
 
-    fn with_second_opinion(&self, applicant: &Applicant, answer: Option<Answer>) -> Option<Answer> {
+    fn with_second_opinion(&self, kit: &Kit, applicant: &Applicant, answer: Option<Answer>) -> Option<Answer> {
         let is_sure = answer.as_ref().is_some_and(Answer::is_sure);
         if is_sure || !applicant.is_linked {
             return answer;
         }
+        let offset_seconds = self.excerpt.grid.seconds(kit.offset_samples(applicant.track, self.reference) as f64);
+        let is_ahead = |answer: &Answer| answer.estimate.delay_seconds < offset_seconds;
         match (self.by_waveform(applicant.track), answer) {
             (Ok(second), Some(first)) if crate::learn::is_same_arrival(&first.estimate, &second.estimate) => {
                 Some(Answer { starts: first.starts, ..second })
             }
+            // The waveform follows what is loudest, but a drum reaches its own microphone before the overhead.
+            (Ok(second), Some(first)) if is_ahead(&first) && !is_ahead(&second) => Some(first),
             (Ok(second), _) => Some(second),
             // The waveform hears only part of the excerpt, and may have missed the few hits of a tom.
             (Err(_), first) => first,

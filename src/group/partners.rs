@@ -15,18 +15,24 @@ const SLACK_SECONDS: f64 = 0.0002;
 /// It may become no thinner than this against the reference.
 const THIN_CORRELATION: f32 = -0.04;
 
-/// The mean of `signal` over the hits, as each starts in the reference, with the slack on both sides.
-fn body(signal: &Ring, starts: &[i64], later_samples: i64, length: usize, slack: usize) -> Vec<f32> {
-    let (mut sum, mut row) = (vec![0.0; length + 2 * slack], vec![0.0; length + 2 * slack]);
-    for start in starts.iter().take(HITS) {
+/// Each hit in `signal`, which hears it `later_samples` later, with the slack on both sides.
+fn bodies(signal: &Ring, starts: &[i64], later_samples: i64, length: usize, slack: usize) -> Vec<Vec<f32>> {
+    let body = |start: &i64| {
+        let mut row = vec![0.0; length + 2 * slack];
         signal.read(start + later_samples - slack as i64, &mut row);
-        sum.iter_mut().zip(&row).for_each(|(sum, sample)| *sum += sample);
-    }
-    sum
+        row
+    };
+    starts.iter().take(HITS).map(body).collect()
 }
 
-fn correlation(one: &[f32], other: &[f32]) -> f32 {
-    dot(one, other) / (dot(one, one).sqrt() * dot(other, other).sqrt() + TINY)
+/// The mean over the hits, with `own` read from `step` on. A sum of the hits would lose the ring, which is never the
+/// same twice.
+fn correlation(own: &[Vec<f32>], step: usize, others: &[Vec<f32>]) -> f32 {
+    let of_hit = |(own, other): (&Vec<f32>, &Vec<f32>)| {
+        let own = &own[step..][..other.len()];
+        dot(own, other) / (dot(own, own).sqrt() * dot(other, other).sqrt() + TINY)
+    };
+    own.iter().zip(others).map(of_hit).sum::<f32>() / own.len().max(1) as f32
 }
 
 /// Each close microphone is checked against the first one on its drum: the one that hears the drum soonest.
@@ -54,15 +60,14 @@ fn make_full(ensemble: &Ensemble, first: &Member, second: &mut Member) {
     let [fixed_samples, own_samples] = [fixed, *alignment].map(|one| (one.delay_seconds * grid.rate_hz).round() as i64);
     let (length, slack) = (grid.samples(BODY_SECONDS), grid.samples(SLACK_SECONDS));
     let history = ensemble.history(second.track);
-    let own = body(&history.main, &second.starts, 0, length, slack);
-    let reference = body(&history.reference, &second.starts, -own_samples, length, 0);
-    let partner = body(&ensemble.history(first.track).main, &second.starts, fixed_samples - own_samples, length, 0);
+    let own = bodies(&history.main, &second.starts, 0, length, slack);
+    let reference = bodies(&history.reference, &second.starts, -own_samples, length, 0);
+    let partner = bodies(&ensemble.history(first.track).main, &second.starts, fixed_samples - own_samples, length, 0);
     let sign_of = |inverted: bool| if inverted { -1.0 } else { 1.0 };
     let with_partner = |step: usize, inverted: bool| {
-        sign_of(inverted) * sign_of(fixed.is_inverted()) * correlation(&own[step..][..length], &partner)
+        sign_of(inverted) * sign_of(fixed.is_inverted()) * correlation(&own, step, &partner)
     };
-    let with_reference =
-        |step: usize, inverted: bool| sign_of(inverted) * correlation(&own[step..][..length], &reference);
+    let with_reference = |step: usize, inverted: bool| sign_of(inverted) * correlation(&own, step, &reference);
     if with_partner(slack, alignment.is_inverted()) >= 0.0 {
         return;
     }

@@ -70,6 +70,16 @@ fn a_kit_gets_an_overhead_for_its_reference_and_each_track_its_role_in_any_order
 }
 
 #[test]
+fn the_bright_underside_of_a_snare_is_no_overhead() {
+    let performance = Performance { pieces: &[Piece::Snare], ..Performance::new(RATE, 10.0, 3) };
+    let mut tracks = [Microphone::OVERHEAD, Microphone::OTHER_OVERHEAD, Microphone::SNARE, Microphone::SNARE_BOTTOM]
+        .map(|microphone| performance.track(&microphone));
+    tracks[3] = shaped(&tracks[3], |cycles| ((cycles * RATE / 1500.0).min(1.0), 0.0));
+    let placements = solved(&excerpt_of(&tracks, 20), &[]);
+    assert_eq!([placements[2].role, placements[3].role], [Role::Close; 2]);
+}
+
+#[test]
 fn a_tom_that_never_plays_is_left_alone() {
     let performance =
         Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 10.0, 2) };
