@@ -1,6 +1,6 @@
 """Fits the weights by which a group knows its overheads, and writes them to src/group/weights.rs.
 
-Each kit is played with some of its microphones left out, and with some of its toms never struck. With --held-out it
+Each performance is heard whole, and with some microphones left out. In some no tom is struck. With --held-out it
 writes nothing, and prints how often weights from the other kits choose an overhead in each.
 """
 
@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import delayed
-from performances import RATE, Kit, perform
+from audio import Rng, delayed
+from performances import RATE, Kit, Performance, perform
 
 import derived_kits
 import regression
@@ -31,7 +31,7 @@ REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "first"})
 OVERHEAD_SIGNS = Signs(
     free={"base"}, against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "lead"}
 )
-REFERENCE_RIDGE = 0.1
+REFERENCE_RIDGE = 0.15
 OVERHEAD_RIDGE = 0.3
 MOST_SHORTFALL = 12.0
 
@@ -44,13 +44,18 @@ class Take:
     overheads: dict[str, Example]
 
 
-def take_of(folder: Path, index: int) -> Take:
+def takes_of(folder: Path, index: int) -> list[Take]:
     rng, kit = np.random.default_rng([SEED, index]), Kit(folder)
-    if rng.random() < 0.25:
+    if rng.random() < 1 / 3:
         kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
     performance = perform(kit, str(rng.choice(kit.styles)), rng, SECONDS)
-    share = rng.choice([1, 1, 0.7, 0.5])
+    return [take_of(kit, performance, share, rng) for share in (1.0, rng.uniform(0.5, 0.8))]
+
+
+def take_of(kit: Kit, performance: Performance, share: float, rng: Rng) -> Take:
+    """With about `share` of the microphones."""
     kept = [mic for mic in performance.tracks if mic == performance.reference or rng.random() < share]
+    kept = kept if len(kept) > 1 else list(performance.tracks)
     with tempfile.TemporaryDirectory() as work:
         for mic in kept:
             higher_ms = rng.uniform(-0.5, 1) if mic in kit.overheads else 0
@@ -71,7 +76,7 @@ def all_takes() -> list[Take]:
     whole = [CORPUS / "kits" / name for name in ("gogodze", "muldjord")]
     folders = 40 * whole + 5 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 24, SEED)
     with ProcessPoolExecutor() as pool:
-        return list(pool.map(take_of, folders, range(len(folders))))
+        return [take for takes in pool.map(takes_of, folders, range(len(folders))) for take in takes]
 
 
 def fit_reference(takes: list[Take]) -> Cues:

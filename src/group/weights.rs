@@ -1,27 +1,27 @@
-//! Written by `checks/fit_roles.py`, from 144 takes. Each type says what its cues are.
+//! Written by `checks/fit_roles.py`, from 288 takes. Each type says what its cues are.
 #![allow(clippy::approx_constant)]
 
 use super::member::OverheadCues;
 use super::reference::ReferenceCues;
 
 pub const REFERENCE: ReferenceCues = ReferenceCues {
-    brightness: 3.562,
-    treble: 2.672,
-    shared_brightness: 1.08,
-    shared_treble: 3.535,
-    lone_treble: -2.992,
-    sharpness: 4.106,
-    first: -3.026,
+    brightness: 2.495,
+    treble: 3.178,
+    shared_brightness: 1.509,
+    shared_treble: 4.882,
+    lone_treble: -3.456,
+    sharpness: 3.726,
+    first: -2.696,
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
-    base: 7.931,
-    shortfall: -0.794,
-    first: -1.467,
-    likeness: 1.884,
-    other_colour: -2.019,
-    other_balance: -0.531,
-    dullness: -1.037,
-    selectivity: -0.714,
-    lead: -0.592,
+    base: 6.826,
+    shortfall: -0.668,
+    first: -1.793,
+    likeness: 1.507,
+    other_colour: -2.429,
+    other_balance: -0.566,
+    dullness: -1.321,
+    selectivity: -0.51,
+    lead: -0.622,
 };
