@@ -15,6 +15,7 @@ mod meter;
 mod mono;
 mod pass;
 mod probe;
+mod progress_line;
 mod report;
 mod rewrite;
 mod shifted;

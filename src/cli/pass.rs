@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::files::ahead::Ahead;
 use super::files::frames::{BLOCK, Frames};
 use super::mono::CEILING;
+use super::progress_line;
 use super::track::Track;
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Chunk};
@@ -53,8 +54,9 @@ impl Progress {
             let template = if self.total_frames > 0 { "{msg} {wide_bar} {percent:>3} %" } else { "{msg} {spinner}" };
             let bar = self.bar.get_or_insert_with(|| {
                 let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-                ProgressBar::new(self.total_frames)
-                    .with_style(style)
+                ProgressBar::with_draw_target(Some(self.total_frames), progress_line::target())
+                    // The default spinner is in Braille, which Windows' console fonts lack.
+                    .with_style(style.tick_chars(r"-\|/ "))
                     .with_message(self.task)
                     .with_finish(ProgressFinish::AndClear)
             });
