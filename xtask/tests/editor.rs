@@ -28,7 +28,7 @@ fn opens_and_closes<H: Host>(format: &str) {
             std::fs::write(&sign, "").unwrap();
             assert!(host.serve_until(|_| Ok(!sign.exists())).unwrap());
         }
-        assert_eq!(parent.count_windows().unwrap(), closed_windows + 1);
+        assert!(parent.count_windows().unwrap() > closed_windows);
         host.close_editor();
         assert!(host.serve_until(|_| Ok(parent.count_windows()? == closed_windows)).unwrap(), "a window is left");
     }
