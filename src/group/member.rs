@@ -33,6 +33,10 @@ const ROOM_SELECTIVITY_DB: f32 = 16.0;
 const THIN_CORRELATION: f32 = -0.02;
 /// Most close microphones have a drum of their own, so having none speaks this much for an overhead.
 const NO_OWN_DRUM_LOG_ODDS: f32 = 1.5;
+/// A microphone at an idle drum still stands among the others. One that is not this much nearer to them than the
+/// reference is, 25 cm, is an overhead by so much more.
+const NEARER_MS: f32 = 0.7;
+const AS_FAR_LOG_ODDS: f32 = 1.5;
 /// If a track's loudest drum is bleed, so many others are tried.
 const MOST_DISOWNED: usize = 3;
 
@@ -167,11 +171,12 @@ impl Ensemble<'_> {
         let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
         *cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, own_ms));
         let overhead_odds = cues.map(|cues| cues.log_odds(&weights::OVERHEAD));
+        let as_far_odds = if usual_ms.is_some_and(|ms| ms > -NEARER_MS) { AS_FAR_LOG_ODDS } else { 0.0 };
         let role = match overhead_odds {
             None => Role::Room,
             Some(odds) if odds > 0.0 => Role::Overhead,
             Some(_) if wish != Wish::Auto || self.pass_over_bleed(kit, track, &mut hits) => Role::Close,
-            Some(odds) if odds + NO_OWN_DRUM_LOG_ODDS > 0.0 => Role::Overhead,
+            Some(odds) if odds + NO_OWN_DRUM_LOG_ODDS + as_far_odds > 0.0 => Role::Overhead,
             Some(_) => return (Role::None(Reason::NeverPlayed), None),
         };
         match role.wished(wish) {
