@@ -139,6 +139,8 @@ fn sixteen_members_on_several_threads_get_the_locks_of_one_thread() {
         let mut random = fastrand::Rng::with_seed(thread as u64);
         let indices = [3, 2, 1, 0].map(|row| 4 * row + thread);
         let mut members = indices.map(start);
+        // On a busy machine a start holds up every thread, and the group would take that for a pause.
+        let mut spares = Vec::from_iter((0..5).map(|_| Clap::start("Mono", RATE).unwrap()));
         barrier.wait();
         if thread == 2 {
             members[1].host.set(&[("Align", "Lock")]).unwrap();
@@ -151,8 +153,11 @@ fn sixteen_members_on_several_threads_get_the_locks_of_one_thread() {
             members[next].play(played[next]..end, random.usize(16..=4096)).unwrap();
             played[next] = end;
             // A duplicate of a track comes, plays a little and goes.
-            if visitor.take().is_none() && random.u8(..6) == 0 {
-                let mut duplicate = Member { host: Clap::start("Mono", RATE).unwrap(), track: track(2) };
+            if visitor.take().is_none()
+                && random.u8(..6) == 0
+                && let Some(host) = spares.pop()
+            {
+                let mut duplicate = Member { host, track: tracks[2].clone() };
                 duplicate.host.load(&members[0].host.save().unwrap()).unwrap();
                 duplicate.play(end / 2..end, 512).unwrap();
                 visitor = Some(duplicate);
