@@ -39,7 +39,12 @@ fn pairs() {
             [vec![0.0; 8000], entries(&format!("multimic/{set}"), &[take]).iter().flat_map(faded).collect()].concat()
         });
         let mut engine = engine_at(RATE, false, Settings { phase: true, ..settings(Align::Lock) });
-        play(&mut engine, &reference.repeat(3), &main.repeat(3));
+        // The stop makes the lock final, and the second playback gives Phase its time with that lock.
+        for _ in 0..2 {
+            engine.set_playing(true);
+            play(&mut engine, &reference.repeat(3), &main.repeat(3));
+            engine.set_playing(false);
+        }
         let delay_seconds = engine.lock().map(|lock| lock.alignment.delay_seconds);
         let outputs = [false, true].map(|phase| {
             engine.set_settings(Settings { phase, ..settings(Align::Lock) });
