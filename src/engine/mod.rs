@@ -388,7 +388,10 @@ impl Engine {
         self.display.refresh();
         [self.display.meters.sidechain_sounds, self.display.meters.main_sounds] = self.inputs.sounding();
         self.display.meters.is_wide = self.inputs.is_wide;
-        if let Some(explanation) = self.learner.estimator().and_then(|estimator| estimator.explain()) {
+        // A lock is shown with the explanation that was kept for it.
+        let is_explained =
+            self.learner.lock_for(&self.settings).is_some() && self.learner.keeper.evidence().explanation.is_some();
+        if !is_explained && let Some(explanation) = self.learner.estimator().and_then(|estimator| estimator.explain()) {
             self.explanation = Some(explanation);
         }
         Snapshot { status: self.status(), meters: self.display.meters, explanation: self.explanation }
