@@ -4,16 +4,15 @@ import ardour_tracks
 import kits
 import numpy as np
 import pedalboard
-from ardour_bounce import bounce
 from audio import delayed, delayed_by_curve
 from dawdreamer_render import Host
 from kits_in_host import correction
 from performances import Kit, perform
 
+from ardour import bounced_null_db, retried
 from common import BUNDLE, CORPUS, RATE, Signal, null_db, recording, require, stereo
 
 DELAYS = (-1234.37, 777.71)
-ARDOUR_TRIES = 20
 
 
 def locking_host(look_ahead: str, block: int = 512, align: str = "Lock") -> Host:
@@ -64,28 +63,15 @@ def in_pedalboard(source: Signal) -> None:
         require(np.array_equal(output, track), f"pedalboard: {channels} channel(s) pass unchanged")
 
 
-def bounced(reference: Signal, main: Signal, settings: list[str]) -> Signal:
-    """Ardour 7's exporter often corrupts its heap as it finishes, even with no plugin loaded, so it is retried."""
-    for _ in range(ARDOUR_TRIES):
-        try:
-            output: Signal = bounce(BUNDLE, reference, main, settings)[:, 0]
-            return output
-        except SystemExit as failure:
-            if "ardour7-export ended with -" not in str(failure):
-                raise
-            print("       Ardour's exporter died; trying again", flush=True)
-    raise SystemExit(f"Ardour's exporter died {ARDOUR_TRIES} times in a row")
-
-
 def in_ardour(source: Signal) -> None:
     # The values are the indices of Lock, Follow, Fit and 100 ms.
     for name, settings in (("100 ms", ["Align=1", "Look-ahead=3"]), ("Fit", ["Align=1", "Look-ahead=0"])):
         for delay, channels in zip(DELAYS, (1, 2), strict=True):
             reference, main = (stereo(x)[:, :channels] for x in (source, -delayed(source, delay)))
-            null = null_db(source, bounced(reference, main, settings))
+            null = bounced_null_db(reference, main, settings)
             require(null <= -50, f"Ardour, {name}, {channels} channel(s), {delay} samples: {null:.1f} dB")
     main = delayed_by_curve(source, 500 + 1e-4 * np.arange(len(source)))
-    null = null_db(source, bounced(stereo(source), stereo(main), ["Align=2", "Look-ahead=0"]))
+    null = bounced_null_db(stereo(source), stereo(main), ["Align=2", "Look-ahead=0"])
     require(null <= -35, f"Ardour, Follow with Fit, a drifting clock: {null:.1f} dB")
 
 
@@ -96,7 +82,7 @@ def kit_in_ardour(look_ahead: int) -> None:
     reference = mics.index(performance.reference)
     # The values are the indices of A, Reference and Lock.
     settings = ["Group=1", f"Look-ahead={look_ahead}", f"{reference}:Role=1", "0:Align=1"]
-    stems = ardour_tracks.render(BUNDLE, tracks, settings, plays=2, reopen=True)
+    stems = retried(lambda: ardour_tracks.render(BUNDLE, tracks, settings, plays=2, reopen=True))
     taken = dict(zip(mics, map(correction, tracks, stems), strict=True))
     require(taken[performance.reference].delay == 0, "Ardour, a group: the reference stays")
     verdicts = {mic: kits.verdict(truth, taken[mic]) for mic, truth in performance.truths.items()}
