@@ -49,6 +49,11 @@ def channel_for(piece: str, rng: Rng) -> Channel:
     )
 
 
+def rest_toms(kit: Kit) -> None:
+    """From now on nobody strikes them. Their microphones stay."""
+    kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
+
+
 def derive(kit: Kit, folder: Path, rng: Rng) -> None:
     """One in three has no bleed. In one in four, the room microphones stand in for the overheads."""
     rooms = [mic for mic in kit.microphones if mic not in kit.own and mic not in kit.overheads]

@@ -29,10 +29,12 @@ SEED = 1
 SECONDS = 16
 REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "first"})
 OVERHEAD_SIGNS = Signs(
-    free={"base"}, against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "lead"}
+    free={"base"},
+    against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "nearness"},
 )
 REFERENCE_RIDGE = 0.15
 OVERHEAD_RIDGE = 0.3
+# As in member.rs.
 MOST_SHORTFALL = 12.0
 
 
@@ -47,7 +49,7 @@ class Take:
 def takes_of(folder: Path, index: int) -> list[Take]:
     rng, kit = np.random.default_rng([SEED, index]), Kit(folder)
     if rng.random() < 1 / 3:
-        kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
+        derived_kits.rest_toms(kit)
     performance = perform(kit, str(rng.choice(kit.styles)), rng, SECONDS)
     return [take_of(kit, performance, share, rng) for share in (1.0, rng.uniform(0.5, 0.8))]
 

@@ -14,6 +14,7 @@ from kits import Answer, performances, verdict, write
 from performances import Kit, Performance, perform
 
 from common import COMMAND, CORPUS
+from derived_kits import rest_toms
 
 
 def judge(program: Path, kit: Kit, performance: Performance) -> Counter[str]:
@@ -57,7 +58,7 @@ def score_idle_toms(program: Path, corpus: Path, seed: int) -> Counter[str]:
     """Nobody strikes the toms. They still ring with the other drums, which must not pass for playing."""
     counts: Counter[str] = Counter()
     for kit in map(Kit, sorted(corpus.glob("kits/*"))):
-        kit.takes = {piece: takes for piece, takes in kit.takes.items() if not piece.startswith("tom")}
+        rest_toms(kit)
         if any(piece.startswith("tom") for piece in kit.own.values()):
             for index, style in enumerate(kit.styles):
                 counts += judge(program, kit, perform(kit, style, np.random.default_rng([seed, index])))

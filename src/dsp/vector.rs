@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use multiversion::multiversion;
 
-use super::Complex32;
+use super::{Complex32, TINY};
 
 const LANES: usize = 8;
 
@@ -50,7 +50,12 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     sum_pairs(a, b, |a, b| a * b)
 }
 
-/// The same for long slices, whose length is a multiple of 32: four sums at once hide each one's latency.
+/// The correlation coefficient, from -1 to 1. It is 0 for silence.
+pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
+    dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt() + TINY)
+}
+
+/// `dot` for long slices, whose length is a multiple of 32: four sums at once hide each one's latency.
 #[inline(always)]
 pub fn long_dot(a: &[f32], b: &[f32]) -> f32 {
     let mut sums = [0.0; 4 * LANES];

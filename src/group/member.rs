@@ -6,11 +6,10 @@ use super::reference::{ReferenceCues, is_far};
 use super::relations::Relations;
 use super::track::Track;
 use super::{Placement, Reason, Role, Wish, weights};
-use crate::dsp::TINY;
 use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::listener::Listener;
 use crate::dsp::ring::{History, Ring};
-use crate::dsp::vector::dot;
+use crate::dsp::vector::correlation;
 use crate::estimate::auto::{Auto, estimate_of_drum};
 use crate::estimate::confidence::cues;
 use crate::estimate::hits::Hits;
@@ -33,10 +32,8 @@ const ROOM_SELECTIVITY_DB: f32 = 16.0;
 const THIN_CORRELATION: f32 = -0.02;
 /// Most close microphones have a drum of their own, so having none speaks this much for an overhead.
 const NO_OWN_DRUM_LOG_ODDS: f32 = 1.5;
-/// A microphone at an idle drum still stands among the others. One that is not this much nearer to them than the
-/// reference is, 25 cm, is an overhead by so much more.
-const NEARER_MS: f32 = 0.7;
-const AS_FAR_LOG_ODDS: f32 = 1.5;
+/// A microphone counts as at most a metre nearer than the reference, and as that if it hears no drum clearly.
+const NEAREST_MS: f32 = 3.0;
 /// If a track's loudest drum is bleed, so many others are tried.
 const MOST_DISOWNED: usize = 3;
 
@@ -56,9 +53,10 @@ cues!(
         other_balance,
         /// By how much less treble it has, in tens of decibels.
         dullness,
-        /// By how much it favours its own drum, in tens of decibels, and hears it sooner, in milliseconds.
+        /// By how much it favours its own drum, in tens of decibels.
         selectivity,
-        lead,
+        /// By how many milliseconds it hears the usual drum sooner. A microphone at an idle drum still stands among them.
+        nearness,
     }
 );
 
@@ -119,7 +117,7 @@ impl Ensemble<'_> {
     pub fn place(&self, applicant: &Applicant) -> Member {
         let Applicant { track, wish, is_linked, .. } = *applicant;
         let (reference, main) = (self.signal(self.reference), self.signal(track));
-        let in_place = dot(&reference, &main) / (dot(&reference, &reference).sqrt() * dot(&main, &main).sqrt() + TINY);
+        let in_place = correlation(&reference, &main);
         let history = History { reference: Ring::holding(reference), main: Ring::holding(main) };
         let is_copy = self.relations.between(track, self.reference).is_copy();
         let mut cues = None;
@@ -169,14 +167,13 @@ impl Ensemble<'_> {
         let usual_ms = kit.ms_after(track, self.reference);
         let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > 0.5 * ROOM_MS);
         let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
-        *cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, own_ms));
+        *cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, usual_ms));
         let overhead_odds = cues.map(|cues| cues.log_odds(&weights::OVERHEAD));
-        let as_far_odds = if usual_ms.is_some_and(|ms| ms > -NEARER_MS) { AS_FAR_LOG_ODDS } else { 0.0 };
         let role = match overhead_odds {
             None => Role::Room,
             Some(odds) if odds > 0.0 => Role::Overhead,
             Some(_) if wish != Wish::Auto || self.pass_over_bleed(kit, track, &mut hits) => Role::Close,
-            Some(odds) if odds + NO_OWN_DRUM_LOG_ODDS + as_far_odds > 0.0 => Role::Overhead,
+            Some(odds) if odds + NO_OWN_DRUM_LOG_ODDS > 0.0 => Role::Overhead,
             Some(_) => return (Role::None(Reason::NeverPlayed), None),
         };
         match role.wished(wish) {
@@ -198,7 +195,7 @@ impl Ensemble<'_> {
         kit: &Kit,
         applicant: &Applicant,
         selectivity_db: f32,
-        own_ms: Option<f32>,
+        usual_ms: Option<f32>,
     ) -> OverheadCues {
         let track = applicant.track;
         OverheadCues {
@@ -210,7 +207,7 @@ impl Ensemble<'_> {
             other_balance: 0.1 * kit.spread_db(track, self.reference),
             dullness: 0.1 * (self.tracks[self.reference].treble_db - self.tracks[track].treble_db).clamp(0.0, 10.0),
             selectivity: 0.1 * selectivity_db.clamp(0.0, 20.0),
-            lead: -own_ms.unwrap_or(0.0).clamp(-3.0, 0.0),
+            nearness: -usual_ms.unwrap_or(-NEAREST_MS).clamp(-NEAREST_MS, 0.0),
         }
     }
 

@@ -3,9 +3,8 @@
 use super::Role;
 use super::kit::are_same_hits;
 use super::member::{Ensemble, Member};
-use crate::dsp::TINY;
 use crate::dsp::ring::Ring;
-use crate::dsp::vector::dot;
+use crate::dsp::vector::correlation;
 
 /// A drum's body is judged over this long, on so many hits.
 const BODY_SECONDS: f64 = 0.08;
@@ -27,11 +26,8 @@ fn bodies(signal: &Ring, starts: &[i64], later_samples: i64, length: usize, slac
 
 /// The mean over the hits, with `own` read from `step` on. A sum of the hits would lose the ring, which is never the
 /// same twice.
-fn correlation(own: &[Vec<f32>], step: usize, others: &[Vec<f32>]) -> f32 {
-    let of_hit = |(own, other): (&Vec<f32>, &Vec<f32>)| {
-        let own = &own[step..][..other.len()];
-        dot(own, other) / (dot(own, own).sqrt() * dot(other, other).sqrt() + TINY)
-    };
+fn mean_correlation(own: &[Vec<f32>], step: usize, others: &[Vec<f32>]) -> f32 {
+    let of_hit = |(own, other): (&Vec<f32>, &Vec<f32>)| correlation(&own[step..][..other.len()], other);
     own.iter().zip(others).map(of_hit).sum::<f32>() / own.len().max(1) as f32
 }
 
@@ -65,9 +61,9 @@ fn make_full(ensemble: &Ensemble, first: &Member, second: &mut Member) {
     let partner = bodies(&ensemble.history(first.track).main, &second.starts, fixed_samples - own_samples, length, 0);
     let sign_of = |inverted: bool| if inverted { -1.0 } else { 1.0 };
     let with_partner = |step: usize, inverted: bool| {
-        sign_of(inverted) * sign_of(fixed.is_inverted()) * correlation(&own, step, &partner)
+        sign_of(inverted) * sign_of(fixed.is_inverted()) * mean_correlation(&own, step, &partner)
     };
-    let with_reference = |step: usize, inverted: bool| sign_of(inverted) * correlation(&own, step, &reference);
+    let with_reference = |step: usize, inverted: bool| sign_of(inverted) * mean_correlation(&own, step, &reference);
     if with_partner(slack, alignment.is_inverted()) >= 0.0 {
         return;
     }

@@ -15,13 +15,13 @@ pub const REFERENCE: ReferenceCues = ReferenceCues {
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
-    base: 6.826,
-    shortfall: -0.668,
-    first: -1.793,
-    likeness: 1.507,
-    other_colour: -2.429,
-    other_balance: -0.566,
-    dullness: -1.321,
-    selectivity: -0.51,
-    lead: -0.622,
+    base: 6.506,
+    shortfall: -0.681,
+    first: -1.621,
+    likeness: 1.324,
+    other_colour: -2.475,
+    other_balance: -0.641,
+    dullness: -1.441,
+    selectivity: -0.629,
+    nearness: -0.925,
 };
