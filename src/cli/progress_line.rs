@@ -12,9 +12,9 @@ const DRAWS_PER_SECOND: u8 = 20;
 #[derive(Debug)]
 struct Line;
 
-/// Hidden unless standard error is a terminal.
+/// Hidden unless standard error is a terminal that can rewrite a line.
 pub fn target() -> ProgressDrawTarget {
-    if io::stderr().is_terminal() {
+    if io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb") {
         ProgressDrawTarget::term_like_with_hz(Box::new(Line), DRAWS_PER_SECOND)
     } else {
         ProgressDrawTarget::hidden()
