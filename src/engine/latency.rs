@@ -73,6 +73,19 @@ struct Drag {
     waited_samples: usize,
 }
 
+/// What the latency was last fitted for.
+#[derive(Clone, Copy)]
+enum Fitted {
+    Settled,
+    /// For these two the answer still moves, and the latency only grows.
+    Following,
+    Refining,
+    /// The answer that Refining ended with, until anything else changes what it needs.
+    Refined {
+        needed_samples: usize,
+    },
+}
+
 pub struct Latency {
     rate_hz: f64,
     most_samples: usize,
@@ -80,10 +93,7 @@ pub struct Latency {
     /// What the audio has, and what the host is asked for.
     pub samples: usize,
     pub wanted_samples: usize,
-    /// Whether it was fitted for an answer that still moves, and so only grows.
-    only_grows: bool,
-    /// What the answer that Refining ended with needs, until anything else changes the need.
-    refined_samples: Option<usize>,
+    fitted: Fitted,
     /// `None` until the first settings.
     offset_seconds: Option<f64>,
     drag: Option<Drag>,
@@ -98,8 +108,7 @@ impl Latency {
             change,
             samples: 0,
             wanted_samples: 0,
-            only_grows: false,
-            refined_samples: None,
+            fitted: Fitted::Settled,
             offset_seconds: None,
             drag: None,
         }
@@ -107,8 +116,7 @@ impl Latency {
 
     /// The next fit is exact, and waits for nothing.
     pub fn forget(&mut self) {
-        self.only_grows = false;
-        self.refined_samples = None;
+        self.fitted = Fitted::Settled;
         self.offset_seconds = None;
         self.drag = None;
     }
@@ -156,16 +164,18 @@ impl Latency {
         let settled = settled_samples(self.rate_hz, settings, lock);
         let may_keep =
             settings.look_ahead_seconds.is_none() && lock.is_some_and(|lock| lock.correction(settings).is_some());
-        self.refined_samples = match self.refined_samples {
-            _ if moves => (!follows).then_some(settled),
-            refined => {
-                refined.map(|old| if self.only_grows { settled } else { old }).filter(|old| may_keep && *old == settled)
-            }
+        let moved = matches!(self.fitted, Fitted::Following | Fitted::Refining);
+        self.fitted = match self.fitted {
+            _ if moves && follows => Fitted::Following,
+            _ if moves => Fitted::Refining,
+            Fitted::Refining if may_keep => Fitted::Refined { needed_samples: settled },
+            Fitted::Refined { needed_samples } if may_keep && needed_samples == settled => self.fitted,
+            _ => Fitted::Settled,
         };
-        if !std::mem::replace(&mut self.only_grows, moves) || !moves {
+        if !(moved && moves) {
             // A little to spare is kept after Refining: less would cost a restart, and put a render's end out of step.
             let spare = settled..=settled + whole(MOST_SPARE_SECONDS * self.rate_hz);
-            let keeps = !moves && self.refined_samples.is_some() && spare.contains(&self.wanted_samples);
+            let keeps = matches!(self.fitted, Fitted::Refined { .. }) && spare.contains(&self.wanted_samples);
             return if keeps { self.wanted_samples } else { settled };
         }
         let needed = needed_samples(self.rate_hz, settings, lock);

@@ -151,17 +151,15 @@ impl Tracker {
 
     /// The correlation coefficient; `None` with no signal.
     pub fn reading(&self) -> Option<f32> {
-        let rho = match self.formula {
-            Formula::Exact => return self.moments.correlation(),
-            _ => self.has_signal().then(|| self.rho())?,
-        };
-        Some(match self.formula {
-            Formula::Exact | Formula::Recursive | Formula::Relay => rho as f32,
+        let warped = |warp: fn(f64) -> f64| self.has_signal().then(|| warp(self.rho()) as f32);
+        match self.formula {
+            Formula::Exact => self.moments.correlation(),
+            Formula::Recursive | Formula::Relay => warped(|rho| rho),
             // Equation 68, which is sin(pi / 2 * rho), to within 0.0002.
-            Formula::Sign => (rho * (1.5704 + rho * rho * (-0.6427 + 0.0723 * rho * rho))) as f32,
+            Formula::Sign => warped(|rho| rho * (1.5704 + rho * rho * (-0.6427 + 0.0723 * rho * rho))),
             // Equation 70, whose last coefficient is misprinted as negative.
-            Formula::Modulus => (rho * (0.7574 + rho * rho * (-0.5259 + 0.7685 * rho * rho))) as f32,
-        })
+            Formula::Modulus => warped(|rho| rho * (0.7574 + rho * rho * (-0.5259 + 0.7685 * rho * rho))),
+        }
     }
 
     pub fn settled_reading(&self) -> Option<f32> {
