@@ -1,8 +1,13 @@
 """Runs the scoreboards on their default seed, and fails if a score has fallen."""
 
+import io
 import subprocess
 import sys
 from argparse import Namespace
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from dataclasses import dataclass
 from functools import partial
 
 import kits
@@ -17,18 +22,56 @@ LEAST_RIGHT = 309
 MOST_WRONG = 5
 LEAST_RIGHT_MICROPHONES = 67
 MOST_WRONG_MICROPHONES = 2
+MOST_IDLE_OVERHEADS = 2
 
-if __name__ == "__main__":
+
+def scenes() -> None:
     options = Namespace(count=36, seed=1, misses=None)
     totals = run({"coincide": partial(measure_with, COMMAND)}, FAMILIES, Corpus(CORPUS), options)["coincide"]
     require(totals["right"] >= LEAST_RIGHT, f"{totals['right']} right, of at least {LEAST_RIGHT}")
     require(totals["wrong"] <= MOST_WRONG, f"{totals['wrong']} wrong, of at most {MOST_WRONG}")
+
+
+def close_microphones() -> None:
     played = kits.performances(sorted(CORPUS.glob("kits/*")), 1, 1)
     totals = kits.run(partial(kits.answers_of, COMMAND, False), played)
     right, wrong = totals["right"], totals["mistimed"] + totals["thin"]
     require(right >= LEAST_RIGHT_MICROPHONES, f"{right} microphones right, of at least {LEAST_RIGHT_MICROPHONES}")
     require(wrong <= MOST_WRONG_MICROPHONES, f"{wrong} microphones wrong, of at most {MOST_WRONG_MICROPHONES}")
+
+
+def idle_toms() -> None:
     idle = score_idle_toms(COMMAND, CORPUS, 1)
-    require(idle["none taken for none"] > 0 and idle["none taken for close"] == 0, "no idle tom is aligned")
-    nulls = subprocess.run([sys.executable, "-B", CORPUS.parent / "scoreboard/null.py", COMMAND], check=False)
-    require(nulls.returncode == 0, "every null meets its goal")
+    alone, close, overheads = (idle[f"none taken for {role}"] for role in ("none", "close", "overhead"))
+    require(alone > 0 and close == 0, f"{alone} idle microphones left alone, and {close} taken for close ones")
+    require(overheads <= MOST_IDLE_OVERHEADS, f"{overheads} taken for overheads, of at most {MOST_IDLE_OVERHEADS}")
+
+
+def nulls() -> None:
+    line = [sys.executable, "-B", str(CORPUS.parent / "scoreboard/null.py"), str(COMMAND)]
+    done = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=False)
+    print(done.stdout, end="")
+    require(done.returncode == 0, "every null meets its goal")
+
+
+@dataclass
+class Outcome:
+    printed: str
+    has_passed: bool
+
+
+def outcome_of(part: Callable[[], None]) -> Outcome:
+    """The parts run side by side, so each keeps its lines together."""
+    with redirect_stdout(io.StringIO()) as printed:
+        try:
+            part()
+        except SystemExit as failure:
+            return Outcome(f"{printed.getvalue()}{part.__name__} ended with {failure}\n", False)
+    return Outcome(printed.getvalue(), True)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(outcome_of, (scenes, nulls, close_microphones, idle_toms)))
+    print("".join(outcome.printed for outcome in outcomes), end="")
+    require(all(outcome.has_passed for outcome in outcomes), "every score holds")
