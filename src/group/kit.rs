@@ -31,6 +31,8 @@ const LEAST_FAVOUR_DB: f32 = 3.0;
 const OWNER_DB: f32 = 6.0;
 /// First breaks are out by about this much.
 const TIMING_SLACK_MS: f32 = 0.3;
+/// An overhead hangs further than this, 35 cm, above a close microphone.
+const OVERHEAD_MS: f32 = 1.0;
 /// What has less than this share of any track's power is a ring or a rattle, or two drums at once, and no rival.
 const LEAST_SHARE: f32 = 0.1;
 /// In the choice of the snare, each doubling of the hits counts as this many decibels, up to so many hits.
@@ -189,6 +191,16 @@ impl<'a> Kit<'a> {
     /// How much later a track hears the usual drum than another does.
     pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
         median(self.drums.iter().filter_map(|drum| drum.ms_after(track, other)))
+    }
+
+    /// Whether a track and the reference can hang over a kit: the drums come to them from different sides, or some
+    /// microphone stands well below. Otherwise both are at one source, such as a guitar or a snare.
+    pub fn lies_under(&self, track: usize, reference: usize) -> bool {
+        let drums = self.drums.iter().filter(|drum| drum.source.share > LEAST_SHARE);
+        let lags_ms: Vec<f32> = drums.filter_map(|drum| drum.ms_after(track, reference)).collect();
+        let is_spread = lags_ms.iter().any(|one| lags_ms.iter().any(|other| one - other > 2.0 * TIMING_SLACK_MS));
+        let is_below = |other: &usize| self.ms_after(reference, *other).is_some_and(|ms| ms > OVERHEAD_MS);
+        is_spread || self.tracks.iter().any(is_below)
     }
 
     /// How much the balance of two tracks differs from drum to drum.

@@ -2,28 +2,23 @@
 
 use super::excerpt::Excerpt;
 use super::kit::{Drum, Kit};
-use super::reference::{ReferenceCues, is_far};
+use super::pair::{self, UNLINKED_CONFIDENCE};
+use super::reference::is_far;
 use super::relations::Relations;
 use super::track::Track;
 use super::{Placement, Reason, Role, Wish, weights};
-use crate::dsp::grid::{CHUNK, Grid};
-use crate::dsp::listener::Listener;
+use crate::dsp::grid::Grid;
 use crate::dsp::ring::{History, Ring};
 use crate::dsp::vector::correlation;
-use crate::estimate::auto::{Auto, estimate_of_drum};
+use crate::estimate::auto::estimate_of_drum;
 use crate::estimate::confidence::cues;
 use crate::estimate::hits::Hits;
 use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal, Verdict};
-use crate::estimate::{Estimator, history_seconds};
-use crate::learn::{Alignment, Learning};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::learn::Alignment;
 
 /// Hits this sure need no second opinion.
 const SURE_CONFIDENCE: f32 = 0.95;
-/// Nothing less ties in a track whose waveform matches nothing in the group. Another drummer's hits reach 0.77.
-const UNLINKED_CONFIDENCE: f32 = 0.85;
-/// The waveform is heard over so many passages, about as long as it remembers.
-const WAVEFORM_PASSAGES: usize = 12;
 /// A room hears the usual drum this much later than the overheads, or 85 cm further off.
 const ROOM_MS: f32 = 2.5;
 /// No room favours one drum by this much. A track that does is a close microphone on a slower converter.
@@ -44,7 +39,7 @@ cues!(
         base,
         /// How far its `ReferenceCues` fall short of the reference's, in log-odds.
         shortfall,
-        /// Its own `ReferenceCues::first`.
+        /// By how much its `ReferenceCues::first` exceeds the reference's. With no close microphones, both are first.
         first,
         /// The logarithm of its correlation with the reference.
         likeness,
@@ -83,11 +78,11 @@ pub struct Member {
 pub struct Applicant {
     pub track: usize,
     pub wish: Wish,
-    /// Whether a chain of matching waveforms leads to it from the reference.
+    /// Whether a chain of relations leads to it from the reference.
     pub is_linked: bool,
-    /// See `OverheadCues::shortfall`.
+    /// These two are as in `OverheadCues`.
     pub shortfall: f32,
-    pub cues: ReferenceCues,
+    pub first: f32,
 }
 
 struct Answer {
@@ -176,6 +171,7 @@ impl Ensemble<'_> {
             Some(odds) if odds + NO_OWN_DRUM_LOG_ODDS > 0.0 => Role::Overhead,
             Some(_) => return (Role::None(Reason::NeverPlayed), None),
         };
+        let role = if role == Role::Overhead && !kit.lies_under(track, self.reference) { Role::Close } else { role };
         match role.wished(wish) {
             Role::Close => (Role::Close, self.with_second_opinion(kit, applicant, Answer::of(grid, &hits))),
             role => {
@@ -201,7 +197,7 @@ impl Ensemble<'_> {
         OverheadCues {
             base: 1.0,
             shortfall: applicant.shortfall.clamp(0.0, 12.0),
-            first: applicant.cues.first,
+            first: applicant.first.max(0.0),
             likeness: self.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1 * (self.tracks[track].brightness_db - self.tracks[self.reference].brightness_db).abs(),
             other_balance: 0.1 * kit.spread_db(track, self.reference),
@@ -264,14 +260,10 @@ impl Ensemble<'_> {
         Answer::of(grid, &hits)
     }
 
-    /// As a pair is measured, over the passages in which the track is loudest.
     fn by_waveform(&self, track: usize) -> Result<Answer, Refusal> {
-        let passages = self.excerpt.loudest(self.tracks[track].index, WAVEFORM_PASSAGES);
-        let [reference, main] =
-            [self.reference, track].map(|one| self.excerpt.joined(self.tracks[one].index, &passages));
-        let estimate = measure(Grid::for_rate(self.excerpt.grid.rate_hz), self.range_seconds, &reference, &main)?;
-        // The passages' clock is not the recording's.
-        Ok(Answer { estimate: Estimate { drift_ppm: None, at_seconds: 0.0, ..estimate }, starts: Vec::new() })
+        let estimate =
+            pair::measure(self.excerpt, self.range_seconds, &self.tracks[self.reference], &self.tracks[track])?;
+        Ok(Answer { estimate, starts: Vec::new() })
     }
 
     fn portrait(&self, history: &History, answer: &Answer) -> Option<Portrait> {
@@ -288,17 +280,4 @@ impl Ensemble<'_> {
         }
         averager.portrait()
     }
-}
-
-fn measure(grid: Grid, range_seconds: f64, reference: &[f32], main: &[f32]) -> Verdict {
-    let (mut auto, mut listener) =
-        (Auto::new(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
-    auto.restart(range_seconds, &listener.history);
-    let mut learning = Learning::default();
-    for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {
-        listener.push([reference, main], |tick, history| auto.hear_tick(tick, history));
-        learning.hear(&auto.verdict());
-    }
-    auto.finish(&listener.history);
-    learning.final_answer(&auto.verdict())
 }

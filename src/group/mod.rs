@@ -5,6 +5,7 @@
 pub mod excerpt;
 mod kit;
 mod member;
+mod pair;
 mod partners;
 mod reference;
 mod relations;
@@ -140,7 +141,7 @@ impl Reason {
     pub fn text(self) -> &'static str {
         match self {
             Self::Silent => "It is silent",
-            Self::Unrelated => "It has nothing in common with the other tracks",
+            Self::Unrelated => "Nothing in it clearly matches another track",
             Self::NeverPlayed => "Its own drum never played; it hears only bleed",
             Self::Unclear => "It hears the group, but no single delay stands out",
             Self::Asked => "Its Role is Leave alone",

@@ -1,15 +1,22 @@
-//! How much each pair of tracks shares, by the correlation of their whitened waveforms.
+//! How much each pair of tracks shares, by the correlation of their whitened waveforms or else by measuring them.
 
+use std::collections::BTreeSet;
+
+use super::excerpt::Excerpt;
+use super::pair::{self, UNLINKED_CONFIDENCE};
 use super::track::Track;
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::peak::{arg_max, at_lag};
-use crate::dsp::vector::{add_cross, dot};
+use crate::dsp::vector::{add_cross, correlation, dot};
 use crate::dsp::{TINY, parallel};
+use crate::estimate::verdict::Estimate;
 
 /// Unrelated tracks reach a clarity of 5, and players who keep time with each other 6.
 const RELATED_CLARITY: f32 = 7.0;
 /// Above this correlation one is the other's copy, or nearly so.
 const COPY_CORRELATION: f32 = 0.6;
+/// The levels of two microphones on one source correlate by more than this.
+const ALIKE_CONTOURS: f32 = 0.6;
 
 /// Of one track against another.
 #[derive(Clone, Copy, Debug, Default)]
@@ -19,16 +26,24 @@ pub struct Relation {
     pub correlation: f32,
     /// That match, in standard deviations of those at other lags.
     pub clarity: f32,
+    /// Whether the lag is from a measurement of the pair, and not from that match.
+    pub is_measured: bool,
 }
 
 impl Relation {
     pub fn is_related(&self) -> bool {
-        self.clarity > RELATED_CLARITY
+        self.clarity > RELATED_CLARITY || self.is_measured
     }
 
     pub fn is_copy(&self) -> bool {
         self.is_related() && self.correlation > COPY_CORRELATION
     }
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cell {
+    row: usize,
+    column: usize,
 }
 
 /// Each track has a row, with an entry for every track before it.
@@ -56,10 +71,42 @@ impl Relations {
                     lag_samples: lag * track.outline_factor as i64,
                     correlation: 0.5 * height / (energies[row].sqrt() * other_energy.sqrt() + TINY),
                     clarity: height / (dot(curve, curve) / curve.len() as f32 + TINY).sqrt(),
+                    is_measured: false,
                 }
             };
             tracks[..row].iter().zip(&energies).map(relation_to).collect()
         }))
+    }
+
+    /// Whitening flattens a few long notes, or one drum's hits, until nothing matches. So a track with no relation is
+    /// measured against the one whose level goes most like its own.
+    pub fn link_strays(
+        &mut self,
+        excerpt: &Excerpt,
+        tracks: &[Track],
+        range_seconds: f64,
+        goes_on: &(dyn Fn() -> bool + Sync),
+    ) {
+        let others = |track: usize| (0..tracks.len()).filter(move |other| *other != track);
+        let is_stray = |track: &usize| !others(*track).any(|other| self.between(*track, other).is_related());
+        let cell_of = |track: usize| {
+            let likeness = |other: usize| correlation(&tracks[track].contour_db, &tracks[other].contour_db);
+            let other = others(track).max_by(|a, b| likeness(*a).total_cmp(&likeness(*b)))?;
+            (likeness(other) > ALIKE_CONTOURS).then_some(Cell { row: track.max(other), column: track.min(other) })
+        };
+        let cells: BTreeSet<Cell> = (0..tracks.len()).filter(is_stray).filter_map(cell_of).collect();
+        let measure = |cell: &Cell| {
+            goes_on().then(|| pair::measure(excerpt, range_seconds, &tracks[cell.column], &tracks[cell.row]).ok())?
+        };
+        // With no polarity only the loudness matched, as it does for players who keep time.
+        let is_proof = |estimate: &Estimate| estimate.confidence >= UNLINKED_CONFIDENCE && estimate.inverted.is_some();
+        for (cell, estimate) in cells.iter().zip(parallel::map(&cells, measure)) {
+            if let Some(estimate) = estimate.filter(is_proof) {
+                let relation = &mut self.0[cell.row][cell.column];
+                relation.lag_samples = (estimate.delay_seconds * excerpt.grid.rate_hz).round() as i64;
+                relation.is_measured = true;
+            }
+        }
     }
 
     pub fn between(&self, track: usize, other: usize) -> Relation {

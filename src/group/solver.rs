@@ -53,10 +53,12 @@ pub fn solve(task: &Task) -> Solution {
     let survey = |index: usize| (task.goes_on)().then(|| Track::of(excerpt, index));
     let tracks: Vec<Track> = parallel::map(heard, survey).into_iter().flatten().collect();
     let range_seconds = task.range_seconds.min(MAX_RANGE_SECONDS);
+    let mut relations = Relations::of(&tracks, excerpt.grid.samples(range_seconds));
+    relations.link_strays(excerpt, &tracks, range_seconds, task.goes_on);
     let mut solver = Solver {
         task,
         tracks: &tracks,
-        relations: Relations::of(&tracks, excerpt.grid.samples(range_seconds)),
+        relations,
         range_seconds,
         pool: (0..tracks.len()).collect(),
         open_kits: 0,
@@ -109,12 +111,13 @@ impl Solver<'_> {
         let reference = wished.or_else(|| self.choose_reference(set, &odds_of)).unwrap_or(set[0]);
 
         let is_offered = |track: &usize| set.contains(track) || wished.is_some() || is_open && kit.is_some();
+        let first_of = |track: usize| known_cues(track).map_or(0.0, |cues| cues.first);
         let applicant = |track: usize| Applicant {
             track,
             wish: self.wish(track),
             is_linked: set.contains(&track),
             shortfall: odds_of(reference).zip(odds_of(track)).map_or(f32::MAX, |(best, own)| best - own),
-            cues: known_cues(track).unwrap_or_default(),
+            first: first_of(track) - first_of(reference),
         };
         let others =
             self.pool.iter().copied().filter(|track| *track != reference && self.wish(*track) != Wish::Reference);

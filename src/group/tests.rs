@@ -79,6 +79,48 @@ fn the_bright_underside_of_a_snare_is_no_overhead() {
     assert_eq!([placements[2].role, placements[3].role], [Role::Close; 2]);
 }
 
+/// One drum's hits as a microphone hears them: the shell is the same everywhere, and the wires are its own.
+fn lone_snare(wires_seed: u64, player_seed: u64) -> Signal {
+    let (mut random, mut track) = (fastrand::Rng::with_seed(player_seed), vec![0.0; 15 * RATE as usize]);
+    let sample = |(n, wires): (usize, f32)| {
+        let t = n as f32 / RATE as f32;
+        0.3 * (std::f32::consts::TAU * 190.0 * t).sin() * (-60.0 * t).exp() + 2.0 * wires * (-25.0 * t).exp()
+    };
+    let hit = Vec::from_iter(noise(RATE as usize / 2, wires_seed).into_iter().enumerate().map(sample));
+    for beat in 1..28 {
+        let start = ((0.5 * f64::from(beat) + 0.02 * random.f64()) * RATE) as usize;
+        track[start..].iter_mut().zip(&hit).for_each(|(sum, sample)| *sum += sample);
+    }
+    with_noise(&track, 50.0, wires_seed + 100)
+}
+
+#[test]
+fn two_microphones_on_one_drum_are_a_group_and_another_player_is_not_in_it() {
+    let tracks = [lone_snare(3, 7), scaled(&delayed(&lone_snare(4, 7), 20.0), -1.0), lone_snare(5, 8)];
+    let excerpt = excerpt_of(&tracks, 20);
+    let surveyed = Vec::from_iter((0..2).map(|track| track::Track::of(&excerpt, track)));
+    assert!(!relations::Relations::of(&surveyed, 4800).between(0, 1).is_related());
+    let placements = solved(&excerpt, &[]);
+    let reference = placements[0].reference.unwrap();
+    let (other, samples) = (&placements[1 - reference], [20.0, -20.0][reference]);
+    let found = other.alignment.unwrap();
+    assert_eq!((other.role, found.inverted), (Role::Close, Some(true)));
+    assert!((found.delay_seconds * RATE - samples).abs() < 10.0, "{found:?}");
+    assert_eq!(placements[2].role, Role::None(Reason::Unrelated));
+}
+
+#[test]
+fn of_two_overheads_alone_neither_is_a_close_microphone() {
+    let microphones = [Microphone::OVERHEAD, Microphone::OTHER_OVERHEAD];
+    let performance = Performance::new(RATE, 13.0, 4);
+    let placements = solved(&excerpt_of(&microphones.each_ref().map(|one| performance.track(one)), 20), &[]);
+    let reference = placements[0].reference.unwrap();
+    let other = &placements[1 - reference];
+    let error_seconds =
+        other.alignment.unwrap().delay_seconds - microphones[1 - reference].delay_seconds(&microphones[reference]);
+    assert!(other.role == Role::Overhead && error_seconds.abs() < 5e-4, "{:?}, {error_seconds}", other.role);
+}
+
 #[test]
 fn a_tom_that_never_plays_is_left_alone() {
     let performance =

@@ -4,7 +4,7 @@ use super::excerpt::{Excerpt, PASSAGE_SAMPLES};
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::grid::CHUNK;
 use crate::dsp::ring::Ring;
-use crate::dsp::vector::{dot, peak};
+use crate::dsp::vector::{dot, peak, sum};
 use crate::dsp::{Complex32, TINY};
 use crate::estimate::hits::sources::{Strikes, strikes};
 use crate::estimate::waveform::excerpt::Outline;
@@ -22,6 +22,8 @@ pub struct Track {
     pub spectra: Vec<Vec<Complex32>>,
     /// Samples in one of that waveform's.
     pub outline_factor: usize,
+    /// Its level from moment to moment, in decibels above its mean.
+    pub contour_db: Vec<f32>,
     /// How much treble its usual moment has, against its loudest. Cymbals raise it.
     pub brightness_db: f32,
     /// How much of all its power is treble. The microphone at a kick has the least.
@@ -44,6 +46,8 @@ impl Track {
         let cells = || signal.chunks_exact(LEVEL_SAMPLES);
         let powers: Vec<f32> = cells().map(|cell| dot(cell, cell)).collect();
         let top = peak(&powers) + TINY;
+        let levels_db: Vec<f32> = powers.iter().map(|power| 10.0 * (power / top + FLOOR_SHARE).log10()).collect();
+        let mean_db = sum(&levels_db) / levels_db.len() as f32;
         // The power of the steps from sample to sample is the treble's, from about 7 kHz up.
         let treble = |cell: &[f32]| 2.0 * (dot(cell, cell) - dot(&cell[1..], &cell[..LEVEL_SAMPLES - 1]));
         let treble_levels_db = cells().map(|cell| 10.0 * (treble(cell).max(0.0) / top + FLOOR_SHARE).log10());
@@ -51,6 +55,7 @@ impl Track {
             index,
             spectra,
             outline_factor: outline.factor,
+            contour_db: levels_db.iter().map(|level_db| level_db - mean_db).collect(),
             brightness_db: treble_levels_db.sum::<f32>() / powers.len() as f32,
             treble_db: 10.0
                 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE)

@@ -5,23 +5,23 @@ use super::member::OverheadCues;
 use super::reference::ReferenceCues;
 
 pub const REFERENCE: ReferenceCues = ReferenceCues {
-    brightness: 2.495,
-    treble: 3.178,
-    shared_brightness: 1.509,
-    shared_treble: 4.882,
-    lone_treble: -3.456,
-    sharpness: 3.726,
-    first: -2.696,
+    brightness: 2.494,
+    treble: 3.212,
+    shared_brightness: 1.488,
+    shared_treble: 4.874,
+    lone_treble: -3.496,
+    sharpness: 3.717,
+    first: -2.716,
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
-    base: 6.506,
-    shortfall: -0.681,
-    first: -1.621,
-    likeness: 1.324,
-    other_colour: -2.475,
-    other_balance: -0.641,
-    dullness: -1.441,
-    selectivity: -0.629,
-    nearness: -0.925,
+    base: 6.564,
+    shortfall: -0.775,
+    first: -2.322,
+    likeness: 1.359,
+    other_colour: -2.426,
+    other_balance: -0.52,
+    dullness: -1.016,
+    selectivity: -0.738,
+    nearness: -0.831,
 };
