@@ -338,7 +338,7 @@ impl Learner {
         // A reading may be refined freely, but a correction that sounds moves only for a reason.
         let stands = |old: &Alignment| {
             let tolerance_seconds = 2.0 * (old.uncertainty_seconds + estimate.uncertainty_seconds) + 1e-7;
-            (old.delay_seconds - estimate.delay_seconds).abs() < tolerance_seconds
+            (old.delay_seconds - estimate.delay_seconds).abs() < tolerance_seconds && !old.is_flipped_by(estimate)
         };
         if settings.reads_own_probe() || !self.correction(settings).is_some_and(stands) {
             self.replace_lock(Some(self.lock_of(settings, estimate)));
@@ -359,7 +359,10 @@ impl Learner {
         // A phase curve has already taken out whatever a small step would, and would have to be learned again.
         let absorbs = |alignment: &Alignment, new: &Estimate| {
             let has_curve = settings.phase && alignment.phase.is_some_and(|curve| curve != PhaseCurve::FLAT);
-            has_curve && (alignment.delay_seconds - new.delay_seconds).abs() < ABSORBED_SECONDS
+            let step_seconds = (alignment.delay_seconds - new.delay_seconds).abs();
+            // That holds for the next lobe too, but a flip on the spot is a switch, and hits flip to fill the sum.
+            let is_next_lobe = step_seconds > self.grid.seconds(1.0) && !new.from_hits;
+            has_curve && step_seconds < ABSORBED_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
         };
         match change {
             Change::Apply(new) if self.correction(settings).is_some_and(|alignment| absorbs(alignment, &new)) => {}

@@ -49,4 +49,8 @@ impl Alignment {
     pub fn is_inverted(&self) -> bool {
         self.inverted == Some(true)
     }
+
+    pub fn is_flipped_by(&self, estimate: &Estimate) -> bool {
+        estimate.inverted.is_some_and(|inverted| inverted != self.is_inverted())
+    }
 }

@@ -4,11 +4,13 @@ use signals::*;
 
 use super::*;
 use crate::dsp::listener::Pair;
+use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::ring::History;
 use crate::engine::Command;
 use crate::engine::settings::Probe;
-use crate::estimate::Estimator;
+use crate::estimate::tests::probes::pilot;
 use crate::estimate::verdict::{Candidate, Refusal, Verdict};
+use crate::estimate::{Estimator, Method};
 
 /// Panics after so many ticks.
 struct Faulty(usize);
@@ -46,6 +48,32 @@ fn the_phase_is_learned_through_resets() {
     }
     let null = final_null_db(&mut engine, &source[12 * SECOND..], &main[12 * SECOND..], 1.0);
     assert!(null < -30.0, "{null} dB");
+}
+
+#[test]
+fn a_phase_curve_does_not_hold_on_to_a_polarity_that_is_overturned() {
+    let (mut engine, source) = (engine(Settings { phase: true, ..settings(Align::Lock) }), music(RATE, 58.0, 2));
+    let mut main = delayed(&all_passed(&source, RATE, 9000.0), 100.0);
+    main[12 * SECOND..].iter_mut().for_each(|sample| *sample = -*sample);
+    engine.set_playing(true);
+    play(&mut engine, &source[..12 * SECOND], &main[..12 * SECOND]);
+    let first = engine.lock().unwrap().alignment;
+    assert!(first.phase.is_some_and(|curve| curve != PhaseCurve::FLAT));
+    play(&mut engine, &source[12 * SECOND..], &main[12 * SECOND..]);
+    engine.set_playing(false);
+    assert_eq!(engine.lock().unwrap().alignment.inverted, Some(!first.is_inverted()));
+}
+
+#[test]
+fn a_followed_pilot_follows_a_polarity_switch() {
+    let (mut engine, sent) =
+        (engine(Settings { method: Method::Pilot, ..settings(Align::Follow) }), pilot(RATE, 30.0, 1));
+    let mut main = delayed(&sent, 100.0);
+    main[8 * SECOND..].iter_mut().for_each(|sample| *sample = -*sample);
+    for (part, inverted) in [(0..8 * SECOND, false), (8 * SECOND..30 * SECOND, true)] {
+        play(&mut engine, &sent[part.clone()], &main[part]);
+        assert_eq!(engine.lock().unwrap().alignment.inverted, Some(inverted));
+    }
 }
 
 #[test]
