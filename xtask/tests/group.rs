@@ -1,6 +1,7 @@
 //! Groups in a host. The tests share one process, so each has a letter of its own.
 
 use std::sync::{Barrier, LazyLock};
+use std::time::Duration;
 
 use serde_json::Value;
 use signals::*;
@@ -188,6 +189,27 @@ fn members_that_are_not_called_after_the_stop_get_the_same_locks() {
     play(&mut members, 0..LENGTH).unwrap();
     let (called, asleep) = members.split_at_mut(1);
     stand_until(called, |_| Ok(locks(asleep) == expected[1..])).unwrap();
+}
+
+#[test]
+fn a_host_that_stalls_while_the_group_listens_changes_no_lock() {
+    let mut members = kit::<Clap>("G");
+    align(&mut members).unwrap();
+    let expected = locks(&mut members);
+    drop(members);
+
+    let mut members = kit::<Clap>("G");
+    members[0].host.set(&[("Align", "Lock")]).unwrap();
+    members[0].stand().unwrap();
+    play(&mut members, 0..8 * SECOND).unwrap();
+    // The first answer comes meanwhile, and needs a latency.
+    std::thread::sleep(Duration::from_secs(3));
+    for member in &mut members {
+        assert_eq!(member.host.saved_field("group_latency").unwrap(), 0.0);
+    }
+    play(&mut members, 8 * SECOND..LENGTH).unwrap();
+    stop(&mut members).unwrap();
+    assert_eq!(locks(&mut members), expected);
 }
 
 /// The fixture is the underside of the snare, saved from this very kit. It must never be made again.

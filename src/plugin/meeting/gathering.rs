@@ -26,6 +26,8 @@ const PREVIEW_GROWTH: f64 = 4.0;
 const LEAST_SOUND_SECONDS: f64 = 1.0;
 /// A member that has sent nothing for this long is muted or asleep, and is not waited for.
 const ABSENCE: Duration = Duration::from_millis(600);
+/// A host that has said nothing of a stop is only held up, as by loading a plugin, until it has been silent this long.
+const LONGEST_STALL: Duration = Duration::from_secs(8);
 /// A stop that the other members have not shared by then was none.
 const LONE_STOP: Duration = Duration::from_secs(3);
 /// Before ends when no editor has shown it for this long.
@@ -99,6 +101,12 @@ impl Gathering {
         self.is_whole || member.lock.is_none() || self.records[&member.instance.number].is_waiting
     }
 
+    fn is_playing(&self, member: &Member) -> bool {
+        let patience = if member.instance.seat.is_playing.load(SeqCst) { LONGEST_STALL } else { ABSENCE };
+        let latest_at = self.records.get(&member.instance.number).and_then(|record| record.tape.latest_at);
+        latest_at.is_some_and(|at| at.elapsed() < patience)
+    }
+
     pub fn attend(&mut self, round: Round, members: &mut [Member]) {
         if members.is_empty() && self.records.is_empty() && !round.is_listening {
             return;
@@ -127,8 +135,7 @@ impl Gathering {
         if self.job.as_ref().is_none_or(|job| !job.is_final) {
             self.advance(members);
         }
-        let is_playing =
-            self.records.values().any(|record| record.tape.latest_at.is_some_and(|at| at.elapsed() < ABSENCE));
+        let is_playing = members.iter().any(|member| self.is_playing(member));
         self.latency.share(
             members,
             self.is_whole && (is_playing || self.job.is_some()),
