@@ -34,15 +34,19 @@ cues!(
     }
 );
 
-pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], kit: &Kit) -> ReferenceCues {
+pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], relations: &Relations, kit: &Kit) -> ReferenceCues {
+    // A duplicate of a track is the same microphone, and no witness for it.
+    let (copies, others): (Vec<usize>, Vec<usize>) =
+        set.iter().partition(|other| **other == track || relations.between(track, **other).is_copy());
     let is_first = |drum: &Drum| {
-        let after_ms = drum.later_ms(track)? - set.iter().filter_map(|other| drum.later_ms(*other)).reduce(f32::min)?;
+        let earliest_ms = |tracks: &[usize]| tracks.iter().filter_map(|one| drum.later_ms(*one)).reduce(f32::min);
+        let after_ms = earliest_ms(&copies)? - earliest_ms(set)?;
         Some((-(after_ms / AT_THE_DRUM_MS).powi(2)).exp())
     };
     let own = &tracks[track];
     let shared = |level_db: fn(&Track) -> f32| {
-        let others = set.iter().filter(|other| **other != track).map(|other| level_db(&tracks[*other]));
-        others.reduce(f32::max).map_or(level_db(own), |most_db| most_db.min(level_db(own)))
+        let most_db = others.iter().map(|other| level_db(&tracks[*other])).reduce(f32::max);
+        most_db.map_or(level_db(own), |most_db| most_db.min(level_db(own)))
     };
     let shared_treble_db = shared(|track| track.treble_db);
     ReferenceCues {

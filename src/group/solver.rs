@@ -104,7 +104,7 @@ impl Solver<'_> {
         let wished = self.wished_reference(set);
         let is_open = wished.is_some() || self.open_kits < MOST_OPEN_KITS;
         let kit = Kit::of(task.excerpt, tracks, &self.relations, set, if is_open { &self.pool } else { set });
-        let cues_of = |track: usize| Some(reference::cues_of(track, set, tracks, kit.as_ref()?));
+        let cues_of = |track: usize| Some(reference::cues_of(track, set, tracks, &self.relations, kit.as_ref()?));
         let cues: Vec<Option<ReferenceCues>> = set.iter().map(|track| cues_of(*track)).collect();
         let known_cues = |track: usize| cues[set.iter().position(|other| *other == track)?];
         let odds_of = |track: usize| Some(known_cues(track)?.log_odds(&weights::REFERENCE));

@@ -70,6 +70,15 @@ fn a_kit_gets_an_overhead_for_its_reference_and_each_track_its_role_in_any_order
 }
 
 #[test]
+fn duplicated_tracks_do_not_make_a_close_microphone_the_reference() {
+    let mut tracks = tracks_of(Performance::new(RATE, 13.0, 1));
+    tracks.extend(Vec::from_iter(tracks[2..].iter().map(|track| delayed(track, 400.5))));
+    let placements = solved(&excerpt_of(&tracks, 20), &[]);
+    assert!(placements[..2].iter().any(|placement| placement.role == Role::Reference));
+    assert_eq!(Vec::from_iter(placements[2..8].iter().map(|placement| placement.role)), [Role::Close; 6]);
+}
+
+#[test]
 fn the_bright_underside_of_a_snare_is_no_overhead() {
     let performance = Performance { pieces: &[Piece::Snare], ..Performance::new(RATE, 10.0, 3) };
     let mut tracks = [Microphone::OVERHEAD, Microphone::OTHER_OVERHEAD, Microphone::SNARE, Microphone::SNARE_BOTTOM]
