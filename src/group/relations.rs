@@ -41,7 +41,7 @@ impl Relation {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Cell {
+struct Entry {
     row: usize,
     column: usize,
 }
@@ -89,20 +89,21 @@ impl Relations {
     ) {
         let others = |track: usize| (0..tracks.len()).filter(move |other| *other != track);
         let is_stray = |track: &usize| !others(*track).any(|other| self.between(*track, other).is_related());
-        let cell_of = |track: usize| {
-            let likeness = |other: usize| correlation(&tracks[track].contour_db, &tracks[other].contour_db);
-            let other = others(track).max_by(|a, b| likeness(*a).total_cmp(&likeness(*b)))?;
-            (likeness(other) > ALIKE_CONTOURS).then_some(Cell { row: track.max(other), column: track.min(other) })
+        let entry_of = |track: usize| {
+            let with_likeness =
+                |other: usize| (other, correlation(&tracks[track].contour_db, &tracks[other].contour_db));
+            let (other, likeness) = others(track).map(with_likeness).max_by(|(_, a), (_, b)| a.total_cmp(b))?;
+            (likeness > ALIKE_CONTOURS).then_some(Entry { row: track.max(other), column: track.min(other) })
         };
-        let cells: BTreeSet<Cell> = (0..tracks.len()).filter(is_stray).filter_map(cell_of).collect();
-        let measure = |cell: &Cell| {
-            goes_on().then(|| pair::measure(excerpt, range_seconds, &tracks[cell.column], &tracks[cell.row]).ok())?
+        let entries: BTreeSet<Entry> = (0..tracks.len()).filter(is_stray).filter_map(entry_of).collect();
+        let measure = |entry: &Entry| {
+            goes_on().then(|| pair::measure(excerpt, range_seconds, &tracks[entry.column], &tracks[entry.row]).ok())?
         };
         // With no polarity only the loudness matched, as it does for players who keep time.
         let is_proof = |estimate: &Estimate| estimate.confidence >= UNLINKED_CONFIDENCE && estimate.inverted.is_some();
-        for (cell, estimate) in cells.iter().zip(parallel::map(&cells, measure)) {
+        for (entry, estimate) in entries.iter().zip(parallel::map(&entries, measure)) {
             if let Some(estimate) = estimate.filter(is_proof) {
-                let relation = &mut self.0[cell.row][cell.column];
+                let relation = &mut self.0[entry.row][entry.column];
                 relation.lag_samples = (estimate.delay_seconds * excerpt.grid.rate_hz).round() as i64;
                 relation.is_measured = true;
             }

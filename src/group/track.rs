@@ -46,16 +46,17 @@ impl Track {
         let cells = || signal.chunks_exact(LEVEL_SAMPLES);
         let powers: Vec<f32> = cells().map(|cell| dot(cell, cell)).collect();
         let top = peak(&powers) + TINY;
-        let levels_db: Vec<f32> = powers.iter().map(|power| 10.0 * (power / top + FLOOR_SHARE).log10()).collect();
+        let level_db = |power: f32| 10.0 * (power / top + FLOOR_SHARE).log10();
+        let levels_db: Vec<f32> = powers.iter().copied().map(level_db).collect();
         let mean_db = sum(&levels_db) / levels_db.len() as f32;
         // The power of the steps from sample to sample is the treble's, from about 7 kHz up.
         let treble = |cell: &[f32]| 2.0 * (dot(cell, cell) - dot(&cell[1..], &cell[..LEVEL_SAMPLES - 1]));
-        let treble_levels_db = cells().map(|cell| 10.0 * (treble(cell).max(0.0) / top + FLOOR_SHARE).log10());
+        let treble_levels_db = cells().map(|cell| level_db(treble(cell).max(0.0)));
         Self {
             index,
             spectra,
             outline_factor: outline.factor,
-            contour_db: levels_db.iter().map(|level_db| level_db - mean_db).collect(),
+            contour_db: levels_db.iter().map(|db| db - mean_db).collect(),
             brightness_db: treble_levels_db.sum::<f32>() / powers.len() as f32,
             treble_db: 10.0
                 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE)

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use signals::*;
-use xtask::host::group::{Member, align, play, stand_until, stop};
+use xtask::host::group::{Member, align, play, press_align, stand_until, stop};
 use xtask::host::{Clap, Host, Vst3};
 
 const RATE: f64 = 48_000.0;
@@ -38,6 +38,12 @@ fn kit<H: Host>(letter: &str) -> Vec<Member<H>> {
 
 fn locks<H: Host>(members: &mut [Member<H>]) -> Vec<Value> {
     members.iter_mut().map(|member| member.lock().unwrap()).collect()
+}
+
+fn undisturbed_locks(letter: &str) -> Vec<Value> {
+    let mut members = kit::<Clap>(letter);
+    align(&mut members).unwrap();
+    locks(&mut members)
 }
 
 #[track_caller]
@@ -178,14 +184,9 @@ fn sixteen_members_on_several_threads_get_the_locks_of_one_thread() {
 
 #[test]
 fn members_that_are_not_called_after_the_stop_get_the_same_locks() {
+    let expected = undisturbed_locks("F");
     let mut members = kit::<Clap>("F");
-    align(&mut members).unwrap();
-    let expected = locks(&mut members);
-    drop(members);
-
-    let mut members = kit::<Clap>("F");
-    members[0].host.set(&[("Align", "Lock")]).unwrap();
-    members[0].stand().unwrap();
+    press_align(&mut members).unwrap();
     play(&mut members, 0..LENGTH).unwrap();
     let (called, asleep) = members.split_at_mut(1);
     stand_until(called, |_| Ok(locks(asleep) == expected[1..])).unwrap();
@@ -193,14 +194,9 @@ fn members_that_are_not_called_after_the_stop_get_the_same_locks() {
 
 #[test]
 fn a_host_that_stalls_while_the_group_listens_changes_no_lock() {
+    let expected = undisturbed_locks("G");
     let mut members = kit::<Clap>("G");
-    align(&mut members).unwrap();
-    let expected = locks(&mut members);
-    drop(members);
-
-    let mut members = kit::<Clap>("G");
-    members[0].host.set(&[("Align", "Lock")]).unwrap();
-    members[0].stand().unwrap();
+    press_align(&mut members).unwrap();
     play(&mut members, 0..8 * SECOND).unwrap();
     // The first answer comes meanwhile, and needs a latency.
     std::thread::sleep(Duration::from_secs(3));

@@ -77,10 +77,15 @@ pub fn stop<H: Host>(members: &mut [Member<H>]) -> Result<()> {
     })
 }
 
-/// Presses Align in the first member, plays everything once and stops.
-pub fn align<H: Host>(members: &mut [Member<H>]) -> Result<()> {
+/// In the first member, with the transport stopped.
+pub fn press_align<H: Host>(members: &mut [Member<H>]) -> Result<()> {
     members[0].host.set(&[("Align", "Lock")])?;
-    members[0].stand()?;
+    members[0].stand()
+}
+
+/// Presses Align, plays everything once and stops.
+pub fn align<H: Host>(members: &mut [Member<H>]) -> Result<()> {
+    press_align(members)?;
     play(members, 0..members[0].track.len())?;
     stop(members)
 }
