@@ -1,4 +1,4 @@
-//! The plugins' entry points. They exist only in a build with the framework's mends, which `cargo xtask` makes: without
+//! The plugins' entry points. They exist only in a build with the framework's patches, which `cargo xtask` makes: without
 //! those the library could crash a host.
 
 use std::sync::Arc;

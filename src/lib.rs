@@ -25,10 +25,10 @@ mod plugin;
 
 mod editor;
 
-#[cfg_attr(not(mended), allow(dead_code, reason = "only the mended build exports it"))]
+#[cfg_attr(not(patched), allow(dead_code, reason = "only the patched build exports it"))]
 mod effect;
 
-#[cfg(mended)]
+#[cfg(patched)]
 mod exports;
 
 mod cli;

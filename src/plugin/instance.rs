@@ -63,7 +63,7 @@ impl Instance {
     }
 
     /// A host may ask right after it has loaded a state, before the engine has seen that.
-    #[cfg_attr(not(mended), allow(dead_code, reason = "the mended framework calls it"))]
+    #[cfg_attr(not(patched), allow(dead_code, reason = "the patched framework calls it"))]
     pub fn foresee_timing(&self) {
         let (rate_hz, settings, lock) =
             (self.parameters.rate_hz(), self.settings(false), self.parameters.lock.current());
@@ -87,7 +87,7 @@ impl Instance {
         self.changes.load(Relaxed)
     }
 
-    #[cfg_attr(not(mended), allow(dead_code, reason = "the mended framework calls it"))]
+    #[cfg_attr(not(patched), allow(dead_code, reason = "the patched framework calls it"))]
     pub fn take_dirty(&self) -> bool {
         let changes = self.changes();
         self.told_changes.swap(changes, Relaxed) != changes

@@ -1,11 +1,11 @@
-//! Builds the plugin with the framework's faults mended, and wraps it as VST3 and CLAP.
+//! Builds the plugin with the framework's faults patched, and wraps it as VST3 and CLAP.
 
 use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::Result;
 
-use crate::{mends, shell};
+use crate::{patches, shell};
 
 pub const BUNDLES: [&str; 2] = ["Coincide.vst3", "Coincide.clap"];
 
@@ -13,16 +13,16 @@ pub fn bundled(name: &str) -> PathBuf {
     shell::target().join("bundled").join(name)
 }
 
-/// Makes a cargo command use the mended crates, and export the plugins.
-pub fn with_mends(cargo: &mut Command) -> Result<&mut Command> {
-    // Unlike a patch, a path override leaves Cargo.lock alone. A JSON list of strings is a TOML one too.
-    let paths = format!("paths={}", serde_json::to_string(&mends::mended_crates()?)?);
-    Ok(cargo.args(["--config", &paths]).env("COINCIDE_MENDED", "1"))
+/// Makes a cargo command use the patched crates, and export the plugins.
+pub fn with_patches(cargo: &mut Command) -> Result<&mut Command> {
+    // Unlike Cargo's `[patch]`, a path override leaves Cargo.lock alone. A JSON list of strings is a TOML one too.
+    let paths = format!("paths={}", serde_json::to_string(&patches::patched_crates()?)?);
+    Ok(cargo.args(["--config", &paths]).env("COINCIDE_PATCHED", "1"))
 }
 
-/// Builds the package with the mends. `arguments` go to `cargo build`.
+/// Builds the package with the patches. `arguments` go to `cargo build`.
 pub fn build(arguments: &[String]) -> Result<()> {
-    shell::run(with_mends(shell::cargo().args(["build", "--package=coincide"]))?.args(arguments))
+    shell::run(with_patches(shell::cargo().args(["build", "--package=coincide"]))?.args(arguments))
 }
 
 pub fn bundle(arguments: &[String]) -> Result<()> {

@@ -3,5 +3,5 @@
 pub mod bundle;
 pub mod host;
 pub mod install;
-mod mends;
+mod patches;
 pub mod shell;

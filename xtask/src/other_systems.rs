@@ -20,7 +20,7 @@ pub fn cargo(verb: &str, target: &str) -> Result<Command> {
     let mut cargo = Command::new("/usr/bin/cargo");
     cargo.current_dir(shell::root()).envs([("PATH", "/usr/bin:/bin"), ("RUSTC_BOOTSTRAP", "1")]);
     cargo.env_remove("LD_LIBRARY_PATH").env("CARGO_TARGET_DIR", folder());
-    bundle::with_mends(shell::without_own_package(&mut cargo).args([
+    bundle::with_patches(shell::without_own_package(&mut cargo).args([
         verb,
         "--locked",
         "-Zbuild-std",
