@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use nice_plug::prelude::*;
 use nice_plug_egui::{EguiEditor, EguiEditorState, RepaintNotifier};
 
-use crate::dsp::grid::RATES_HZ;
+use crate::dsp::flush_subnormals;
 use crate::editor::window::{self, Window};
 use crate::engine::latency::LatencyChange;
 use crate::engine::settings::{Align, Settings};
@@ -23,7 +23,7 @@ const SNAPSHOTS_PER_SECOND: f32 = 30.0;
 
 pub struct Coincide {
     pub instance: Arc<Instance>,
-    /// Built on activation, and kept while the rate and the layout stay.
+    /// Built on activation, and kept while the rate and the layout stay. With none, the audio is passed on.
     engine: Option<Box<Engine>>,
     controls: Controls,
     playhead: Playhead,
@@ -226,14 +226,16 @@ impl Plugin for Coincide {
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
         let (rate_hz, stereo) = (f64::from(config.sample_rate), layout.main_input_channels == NonZeroU32::new(2));
-        if !RATES_HZ.contains(&rate_hz) {
-            return false;
-        }
         let parameters = &self.instance.parameters;
         parameters.set_rate(config.sample_rate);
         self.instance.is_stereo.store(stereo, Ordering::Relaxed);
-        // One that has failed gets a fresh start.
-        if !self.engine.as_ref().is_some_and(|engine| engine.is_for(rate_hz, stereo) && !engine.has_failed()) {
+        if !self.instance.supports_rate() {
+            // A refusal would make most hosts mute the track, or drop the plugin and its lock.
+            self.engine = None;
+            self.instance.set_timing(0, Some(0));
+            self.controls.repaint.request_repaint();
+        } else if !self.engine.as_ref().is_some_and(|engine| engine.is_for(rate_hz, stereo) && !engine.has_failed()) {
+            // One that has failed gets a fresh start.
             self.engine = None;
             let engine = self.engine.insert(Box::new(Engine::new(rate_hz, stereo, host_feeds_sidechain_late())));
             engine.load_lock(parameters.lock.current(), &parameters.lock.evidence());
@@ -270,7 +272,10 @@ impl Plugin for Coincide {
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
         self.record(buffer.as_slice_immutable(), context.transport());
-        let Some(engine) = &mut self.engine else { return ProcessStatus::Normal };
+        let Some(engine) = &mut self.engine else {
+            buffer.as_slice().iter_mut().for_each(|channel| flush_subnormals(channel));
+            return ProcessStatus::Normal;
+        };
         let sidechain = aux.inputs.first().filter(|_| self.controls.settings.group.is_none());
         engine.process(buffer.as_slice(), sidechain.map_or(&[], Buffer::as_slice_immutable));
         // A VST3 host is told from another thread, and reads the instance itself.

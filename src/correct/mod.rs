@@ -160,21 +160,13 @@ impl Corrector {
         let offset = (self.ring.end() - self.chunk_start) as usize;
         self.ring.push(samples);
         self.voices[0].render(&self.ring, self.chunk_start, offset, samples);
-        let (voice, is_fading) = (&self.voices[0], self.fade_position < self.fade_samples);
-        let is_computed = is_fading || voice.filtering || voice.slope != 0.0 || voice.delay_samples.fract() != 0.0;
-        if is_fading {
+        if self.fade_position < self.fade_samples {
             let mut old: Chunk = [0.0; CHUNK];
             self.voices[1].render(&self.ring, self.chunk_start, offset, &mut old[..samples.len()]);
             for ((sample, old), position) in samples.iter_mut().zip(old).zip(self.fade_position..self.fade_samples) {
                 *sample = old + (*sample - old) * ease(position as f32 / self.fade_samples as f32);
             }
             self.fade_position += samples.len() as i64;
-        }
-        // A whole delay passes every bit. Anything else could make subnormal numbers, which slow the next plugin down.
-        if is_computed {
-            samples
-                .iter_mut()
-                .for_each(|sample| *sample = if sample.abs() < f32::MIN_POSITIVE { 0.0 } else { *sample });
         }
     }
 }

@@ -56,3 +56,8 @@ pub fn quick_ln(value: f32) -> f32 {
     let fraction = f32::from_bits(bits & 0x007f_ffff | 0x3f80_0000) - 1.0;
     (((bits >> 23) as i32 - 127) as f32 + fraction * (1.3466 - 0.3466 * fraction)) * std::f32::consts::LN_2
 }
+
+/// Subnormal numbers slow down whatever processes them next. Every other sample keeps its bits.
+pub fn flush_subnormals(samples: &mut [f32]) {
+    samples.iter_mut().for_each(|sample| *sample = if sample.is_subnormal() { 0.0 } else { *sample });
+}

@@ -2,6 +2,7 @@
 
 use super::group_message;
 use super::view::View;
+use crate::dsp::grid::RATES_HZ;
 use crate::engine::lock::Origin;
 use crate::engine::settings::{Align, Compare, Probe, Settings};
 use crate::engine::snapshot::Snapshot;
@@ -36,7 +37,14 @@ fn without_sidechain(mood: Mood, headline: &'static str) -> Message {
 pub fn describe(view: &View) -> Message {
     let (settings, snapshot) = (&view.settings, view.snapshot);
     let status = &snapshot.status;
-    let mut message = if view.instance.has_failed() {
+    let mut message = if !view.instance.supports_rate() {
+        let (lowest_khz, highest_khz) = (RATES_HZ.start() / 1e3, RATES_HZ.end() / 1e3);
+        let detail = format!(
+            "The host runs at {:.0} Hz, and Coincide works from {lowest_khz} to {highest_khz} kHz. The audio passes unchanged, and the lock is kept.",
+            view.parameters.rate_hz()
+        );
+        message(Mood::Stuck, "Unsupported sample rate", &detail)
+    } else if view.instance.has_failed() {
         let detail = "The audio passes unchanged, at the same latency, and the lock is kept. Switch the plugin off and on to start again.";
         message(Mood::Stuck, "Coincide has failed", detail)
     } else if settings.bypass {

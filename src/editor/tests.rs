@@ -188,6 +188,9 @@ fn a_mono_track_is_not_metered_as_left_and_right_and_is_offered_a_group() {
     studio.instance.has_failed.store(true, std::sync::atomic::Ordering::Relaxed);
     studio.harness.run_steps(2);
     studio.shows("Coincide has failed");
+    studio.parameters.set_rate(1_234_567.8);
+    studio.harness.run_steps(2);
+    studio.shows("Unsupported sample rate");
 }
 
 #[test]

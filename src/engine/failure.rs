@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::Engine;
+use crate::dsp::flush_subnormals;
 use crate::dsp::grid::CHUNK;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +29,7 @@ impl Engine {
                 corrector.delay_only(&mut channel[self.done..length], self.plan.latency.samples);
             }
         }
+        track.iter_mut().for_each(|channel| flush_subnormals(channel));
     }
 
     /// Does `work` unless the engine has failed. A panic in it is a failure.

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use super::meeting::recorder::Seat;
 use super::params::Parameters;
+use crate::dsp::grid::RATES_HZ;
 use crate::engine::latency::{settled_samples, tail_samples};
 use crate::engine::settings::Settings;
 
@@ -52,6 +53,10 @@ impl Instance {
         self.parameters.settings(watched).for_track(self.is_stereo.load(Relaxed))
     }
 
+    pub fn supports_rate(&self) -> bool {
+        RATES_HZ.contains(&self.parameters.rate_hz())
+    }
+
     pub fn has_failed(&self) -> bool {
         self.has_failed.load(Relaxed)
     }
@@ -65,6 +70,9 @@ impl Instance {
     /// A host may ask right after it has loaded a state, before the engine has seen that.
     #[cfg_attr(not(patched), allow(dead_code, reason = "the patched framework calls it"))]
     pub fn foresee_timing(&self) {
+        if !self.supports_rate() {
+            return;
+        }
         let (rate_hz, settings, lock) =
             (self.parameters.rate_hz(), self.settings(false), self.parameters.lock.current());
         let latency_samples = settled_samples(rate_hz, &settings, lock.as_ref());

@@ -27,7 +27,10 @@ in_both_formats!(
     dragging_offset_restarts_rarely,
     the_tail_is_right_before_the_first_block,
     no_output_is_subnormal,
-    low_rates_are_refused_or_served,
+    low_rates_are_served,
+    a_rate_out_of_range_passes_the_audio_and_keeps_the_lock,
+    any_count_of_channels_is_taken,
+    a_panic_in_the_framework_is_only_an_error,
     restarts_lose_nothing_that_was_heard,
     a_reset_does_not_end_the_learning_of_phase
 );
@@ -100,14 +103,49 @@ fn no_output_is_subnormal<H: Host>() {
     );
     let output = locked_at::<H>(-200.5 / 48.0).play(&[&traces], &[], 256).unwrap().remove(0);
     assert!(!output.iter().any(|sample| sample.is_subnormal()));
+    let passed = H::start("Mono", RATE).unwrap().play(&[&[1e-38; 4096]], &[], 256).unwrap().remove(0);
+    assert!(passed.iter().all(|sample| *sample == 0.0));
 }
 
-fn low_rates_are_refused_or_served<H: Host>() {
+fn a_rate_out_of_range_passes_the_audio_and_keeps_the_lock<H: Host>() {
+    let (mut host, sound) = (locked_at::<H>(20.0), noise(5000, 1));
+    let state = host.save().unwrap();
+    for rate in [1_234_567.8, 123.0] {
+        host.reactivate(rate).unwrap();
+        host.load(&state).unwrap();
+        assert!(host.play(&[&sound], &[&sound], 256).unwrap()[0] == sound);
+        assert_eq!((host.latency().unwrap(), host.locked_seconds().unwrap()), (0, Some(0.02)));
+    }
+    host.reactivate(RATE).unwrap();
+    assert_eq!(host.latency().unwrap(), 960);
+}
+
+/// The first channel is corrected, and those that the layout lacks are passed on.
+fn any_count_of_channels_is_taken<H: Host>() {
+    let sound = noise(3000, 1);
+    let late = [&[0.0; 480], &sound[..2520]].concat();
+    for (layout, agreed) in [("Mono", 1), ("Stereo", 2)] {
+        let mut host = H::start(layout, RATE).unwrap();
+        host.load(&locked_at::<H>(-10.0).save().unwrap()).unwrap();
+        for (inputs, sidechains, outputs) in (0..100).map(|n| (1 + n % 4, n / 4 % 5, n / 20)) {
+            host.reset();
+            host.conduct().output_channels = Some(outputs);
+            let played = host.play(&vec![&sound[..]; inputs], &vec![&sound[..]; sidechains], 700).unwrap();
+            for (channel, output) in played.iter().enumerate().take(outputs) {
+                let wanted = if channel < agreed { &late } else { &sound };
+                assert!(output == wanted, "{layout}: channel {channel} of {inputs}, {sidechains} and {outputs}");
+            }
+        }
+    }
+}
+
+fn a_panic_in_the_framework_is_only_an_error<H: Host>() {
+    assert!(H::process_before_activation().unwrap());
+}
+
+fn low_rates_are_served<H: Host>() {
     for rate in [1000.0, 2000.0, 4000.0, 4500.0, 8000.0] {
-        let Ok(mut host) = H::start("Mono", rate) else {
-            assert!(rate < 8000.0);
-            continue;
-        };
+        let mut host = H::start("Mono", rate).unwrap();
         let source = noise(30 * rate as usize, 1);
         host.set(&[("Align", "Lock")]).unwrap();
         host.play(&[&delayed(&source, -20.0)], &[&source], 256).unwrap();
@@ -195,4 +233,20 @@ fn a_vst3_knows_its_latency_as_soon_as_a_state_is_loaded() {
 fn every_vst3_parameter_can_be_automated_and_the_one_after_the_last_is_refused() {
     let parameters = Vst3::start("Stereo", RATE).unwrap().parameters();
     assert!(parameters.len() == 19 && parameters.iter().all(|info| info.flags & kCanAutomate != 0));
+}
+
+#[test]
+fn a_vst3_that_refuses_a_sidechain_still_takes_the_width_of_the_track() {
+    let mut host = Vst3::start("Stereo", RATE).unwrap();
+    for (main, sidechain) in [(1, 0), (2, 0), (1, 6), (2, 3)] {
+        host.arrange(main, sidechain);
+        assert_eq!(host.output_channels().unwrap(), main);
+    }
+}
+
+#[test]
+#[cfg(not(target_os = "macos"))]
+fn a_vst3_takes_a_scale_before_its_view_is_attached() {
+    let host = Vst3::start("Stereo", RATE).unwrap();
+    assert_eq!([2.0, 1.5, 1.0].map(|scale| host.scaled_view(scale).unwrap().1), [1800, 1350, 900]);
 }

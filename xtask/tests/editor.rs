@@ -46,3 +46,18 @@ fn it_opens_under_automation_and_latency_is_still_told() {
     opens_and_closes::<Clap>("clap");
     opens_and_closes::<Vst3>("vst3");
 }
+
+/// A frame that is asked for before the window is shown must not be waited for in vain.
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs a display"]
+fn it_paints_however_late_it_is_shown() {
+    let (parent, mut host) = (Parent::new(1.0).unwrap(), Clap::start("Mono", RATE).unwrap());
+    for delay_ms in [0, 300, 50] {
+        host.conduct().showing_delay = Duration::from_millis(delay_ms);
+        host.open_editor(&parent).unwrap();
+        assert!(host.serve_until(|_| parent.is_painted()).unwrap(), "blank after {delay_ms} ms");
+        host.close_editor();
+        assert!(host.serve_until(|_| Ok(!parent.is_painted()?)).unwrap());
+    }
+}

@@ -55,7 +55,7 @@ fn the_parameters_have_their_fixed_names_values_and_defaults() {
 #[test]
 fn by_default_it_passes_every_bit_in_every_layout() {
     let mut track = noise(5000, 1);
-    track[100..105].copy_from_slice(&[-0.0, 1e-40, f32::NAN, f32::INFINITY, 1000.0]);
+    track[100..105].copy_from_slice(&[-0.0, f32::MIN_POSITIVE, f32::NAN, f32::INFINITY, 1000.0]);
     let bits = |signal: &[f32]| signal.iter().map(|sample| sample.to_bits()).collect::<Vec<_>>();
     let layouts = [
         ("Stereo", 2, 2),

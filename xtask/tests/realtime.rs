@@ -1,5 +1,5 @@
-//! A seeded random walk over activation, rates, blocks, parameters, states, the transport and the editor, in both
-//! formats. `process` must not allocate, wait or panic, and the latency that is announced must be the real one.
+//! A seeded random walk over activation, rates, blocks, buses, parameters, states, the transport and the editor, in
+//! both formats. `process` must not allocate, wait or panic, and the latency that is announced must be the real one.
 //!
 //! The plugin is a separate library with its own Rust runtime, so this program stands in for the C library under it.
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use signals::*;
 use xtask::host::parent::Parent;
-use xtask::host::{Clap, Host, IN_PROCESS, MAX_BLOCK, Vst3};
+use xtask::host::{Clap, Host, IN_PROCESS, MAX_BLOCK, MAX_CHANNELS, Vst3};
 
 static CALLS_IN_PROCESS: AtomicUsize = AtomicUsize::new(0);
 /// Reports of a panic, on any thread.
@@ -80,6 +80,8 @@ struct Walk<'a, H> {
     host: H,
     random: fastrand::Rng,
     channels: usize,
+    /// What the host passes on the track and the sidechain, whatever was agreed.
+    passed_channels: [usize; 2],
     rate: f64,
     state: Vec<u8>,
     /// With a display, the editor opens and closes too.
@@ -104,8 +106,20 @@ impl<H: Host> Walk<'_, H> {
                 }
                 None => host.close_editor(),
             },
+            8 => {
+                self.passed_channels = [random.usize(1..=MAX_CHANNELS), random.usize(..=MAX_CHANNELS)];
+                host.conduct().output_channels = random.bool().then(|| random.usize(..=MAX_CHANNELS));
+                host.conduct().null_sidechain_channels = random.u8(..);
+            }
+            9..12 => self.keep_to_layout(),
             _ => host.automate(random.f64(), random.f64()).unwrap(),
         }
+    }
+
+    fn keep_to_layout(&mut self) {
+        self.passed_channels = [self.channels; 2];
+        self.host.conduct().output_channels = None;
+        self.host.conduct().null_sidechain_channels = 0;
     }
 
     fn scene(&mut self) {
@@ -123,16 +137,18 @@ impl<H: Host> Walk<'_, H> {
             if self.random.f64() < 5.0 * span.len() as f64 / self.rate {
                 self.step();
             }
-            let [mut left, mut right, mut side, mut other_side] =
-                [&main, &main, &reference, &reference].map(|signal| signal[span.clone()].to_vec());
-            let (track, sidechain) = (&mut [&mut left[..], &mut right], &mut [&mut side[..], &mut other_side]);
-            self.host.process(&mut track[..self.channels], &mut sidechain[..self.channels]).unwrap();
+            let [mut track, mut sidechain] = [(&main, self.passed_channels[0]), (&reference, self.passed_channels[1])]
+                .map(|(signal, channels)| vec![signal[span.clone()].to_vec(); channels]);
+            let [mut track, mut sidechain] =
+                [&mut track, &mut sidechain].map(|bus| Vec::from_iter(bus.iter_mut().map(Vec::as_mut_slice)));
+            self.host.process(&mut track, &mut sidechain).unwrap();
             at = span.end;
         }
     }
 
     /// Bypassed, the output is the input at the real latency. Returns false if that changed meanwhile.
     fn check_latency(&mut self) -> bool {
+        self.keep_to_layout();
         self.host.set(&[("Bypass", "On"), ("Probe", "Off")]).unwrap();
         let sound = noise((2.6 * self.rate) as usize, 3);
         let (mut output, mut timings) = (Vec::new(), Vec::new());
@@ -162,7 +178,8 @@ fn walk<H: Host>(seed: u64, parent: Option<&Parent>, tally: &mut Tally) {
     let mut other = H::start("Mono", rate).unwrap();
     other.set(&[("Group", "A")]).unwrap();
     let (state, random) = (host.save().unwrap(), fastrand::Rng::with_seed(seed));
-    let mut walk = Walk { host, random, channels, rate, state, parent, has_editor: false };
+    let mut walk =
+        Walk { host, random, channels, passed_channels: [channels; 2], rate, state, parent, has_editor: false };
     for _ in 0..10 {
         if walk.random.u8(..5) == 0 {
             walk.rate = walk.random.choice(RATES_HZ).unwrap();

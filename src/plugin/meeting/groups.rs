@@ -40,7 +40,9 @@ pub fn members_of(letter: Letter, instances: &[Arc<Instance>]) -> Vec<Member> {
         let lock = store.current().filter(|lock| lock.applies_to(&settings));
         Some(Member { instance: instance.clone(), settings, lock, state_loads: store.state_loads() })
     };
-    instances.iter().filter(|instance| instance.parameters.letter() == Some(letter)).filter_map(member).collect()
+    let is_member =
+        |instance: &&Arc<Instance>| instance.parameters.letter() == Some(letter) && instance.supports_rate();
+    instances.iter().filter(is_member).filter_map(member).collect()
 }
 
 pub struct Groups {

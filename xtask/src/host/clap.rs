@@ -19,7 +19,7 @@ use clack_host::utils::FixedPoint;
 use signals::Signal;
 
 use super::clap_requests::{AudioThread, Handlers, MainThread, Requests};
-use super::{Conduct, Host, IN_PROCESS, MAX_BLOCK, item_at};
+use super::{Conduct, Host, IN_PROCESS, MAX_BLOCK, MAX_CHANNELS, item_at};
 use crate::bundle::bundled;
 
 pub struct Parameter {
@@ -64,6 +64,21 @@ fn transport_at(seconds: f64) -> TransportEvent {
         time_signature_numerator: 4,
         time_signature_denominator: 4,
     }
+}
+
+fn instantiate() -> Result<PluginInstance<Handlers>> {
+    // SAFETY: the library is the one that this project has just built, and it keeps CLAP's rules on loading.
+    let entry = unsafe { PluginEntry::load(bundled("Coincide.clap")) }
+        .context("cannot load the CLAP: run `cargo xtask test`")?;
+    let info = HostInfo::new("xtask", "Coincide", "", "1")?;
+    let instance = PluginInstance::new(
+        |_| Requests::default(),
+        |_| MainThread::default(),
+        &entry,
+        c"audio.coincide.coincide",
+        &info,
+    )?;
+    Ok(instance)
 }
 
 impl Clap {
@@ -139,26 +154,15 @@ impl Host for Clap {
     const STATE_HEADER_BYTES: usize = 8;
 
     fn start(layout: &str, rate_hz: f64) -> Result<Self> {
-        // SAFETY: the library is the one that this project has just built, and it keeps CLAP's rules on loading.
-        let entry = unsafe { PluginEntry::load(bundled("Coincide.clap")) }
-            .context("cannot load the CLAP: run `cargo xtask test`")?;
-        let info = HostInfo::new("xtask", "Coincide", "", "1")?;
-        let instance = PluginInstance::new(
-            |_| Requests::default(),
-            |_| MainThread::default(),
-            &entry,
-            c"audio.coincide.coincide",
-            &info,
-        )?;
         let mut host = Self {
             processor: None,
-            instance,
+            instance: instantiate()?,
             rate_hz,
             conduct: Conduct::default(),
             events: EventBuffer::with_capacity(256),
             sent_events: EventBuffer::with_capacity(256),
-            ports: [(); 2].map(|()| AudioPorts::with_capacity(4, 2)),
-            outputs: vec![vec![0.0; MAX_BLOCK]; 2],
+            ports: [(); 2].map(|()| AudioPorts::with_capacity(2 * MAX_CHANNELS, 2)),
+            outputs: vec![vec![0.0; MAX_BLOCK]; MAX_CHANNELS],
             has_editor: false,
             may_sleep: false,
             sleeps: 0,
@@ -255,7 +259,8 @@ impl Host for Clap {
             return self.serve();
         }
         let [input_ports, output_ports] = &mut self.ports;
-        let (channels, buses) = (track.len(), 1 + usize::from(!sidechain.is_empty()));
+        let channels = self.conduct.output_channels.unwrap_or(track.len());
+        let buses = 1 + usize::from(!sidechain.is_empty());
         let inputs = input_ports.with_input_buffers([input_bus(track), input_bus(sidechain)].into_iter().take(buses));
         let output_channels = AudioPortBufferType::f32_output_only(
             self.outputs[..channels].iter_mut().map(|channel| &mut channel[..length]),
@@ -273,10 +278,21 @@ impl Host for Clap {
         );
         IN_PROCESS.set(false);
         status?;
-        track.iter_mut().zip(&self.outputs).for_each(|(channel, output)| channel.copy_from_slice(&output[..length]));
+        track
+            .iter_mut()
+            .zip(&self.outputs[..channels])
+            .for_each(|(channel, output)| channel.copy_from_slice(&output[..length]));
         self.events.clear();
         self.sent_events.clear();
         self.serve()
+    }
+
+    fn process_before_activation() -> Result<bool> {
+        const CLAP_PROCESS_ERROR: i32 = 0;
+        let instance = instantiate()?;
+        let process = instance.raw_instance().process.context("the plugin cannot process")?;
+        // SAFETY: the instance is alive, and zeros describe a block with no samples, buses or events.
+        Ok(unsafe { process(instance.raw_instance(), &std::mem::zeroed()) } == CLAP_PROCESS_ERROR)
     }
 
     fn serve(&mut self) -> Result<()> {
@@ -308,6 +324,7 @@ impl Host for Clap {
         gui.set_scale(&plugin, parent.scale)?;
         // SAFETY: the caller keeps the parent alive until the editor is closed.
         unsafe { gui.set_parent(&plugin, window) }?;
+        std::thread::sleep(self.conduct.showing_delay);
         Ok(gui.show(&plugin)?)
     }
 
@@ -320,14 +337,9 @@ impl Host for Clap {
 
 type InputBus<Channels> = AudioPortBuffer<Channels, std::array::IntoIter<InputChannel<'static, f64>, 0>>;
 
-fn input_bus<'a>(
-    bus: &'a mut [&mut [f32]],
-) -> InputBus<std::iter::Flatten<std::array::IntoIter<Option<InputChannel<'a, f32>>, 2>>> {
-    let mut channels = bus.iter_mut().map(|channel| InputChannel::variable(&mut **channel));
-    AudioPortBuffer {
-        latency: 0,
-        channels: AudioPortBufferType::f32_input_only([channels.next(), channels.next()].into_iter().flatten()),
-    }
+fn input_bus<'a>(bus: &'a mut [&mut [f32]]) -> InputBus<std::vec::IntoIter<InputChannel<'a, f32>>> {
+    let channels = Vec::from_iter(bus.iter_mut().map(|channel| InputChannel::variable(&mut **channel)));
+    AudioPortBuffer { latency: 0, channels: AudioPortBufferType::f32_input_only(channels.into_iter()) }
 }
 
 impl Drop for Clap {

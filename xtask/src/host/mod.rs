@@ -21,6 +21,8 @@ pub use self::clap::Clap;
 pub use self::vst3::Vst3;
 
 pub const MAX_BLOCK: usize = 4096;
+/// The most that a test may put on one bus.
+pub const MAX_CHANNELS: usize = 8;
 
 thread_local! {
     /// Set while the plugin's `process` runs on this thread.
@@ -34,6 +36,12 @@ pub struct Conduct {
     pub position: Option<i64>,
     /// Whether a restart that the plugin asks for is put off.
     pub defers_restarts: bool,
+    /// How many output channels are passed, if not as many as the track has.
+    pub output_channels: Option<usize>,
+    /// A bit for each channel of the sidechain that is passed as a null pointer. Only the VST3 host can.
+    pub null_sidechain_channels: u8,
+    /// How long a CLAP's window is kept waiting between being made and being shown, as on a busy machine.
+    pub showing_delay: Duration,
     pub restarts: usize,
     /// How often the project has been marked as changed.
     pub dirty_marks: usize,
@@ -74,6 +82,9 @@ pub trait Host: Sized {
     /// Processes one block of `track` in place, and then does the main thread's work. With no sidechain channels,
     /// that bus is not passed at all.
     fn process(&mut self, track: &mut [&mut [f32]], sidechain: &mut [&mut [f32]]) -> Result<()>;
+
+    /// Breaks the format's rules so that the framework panics, and returns whether the answer was an error.
+    fn process_before_activation() -> Result<bool>;
 
     /// Does the main thread's work once.
     fn serve(&mut self) -> Result<()>;

@@ -11,7 +11,8 @@ mod x11 {
     use x11rb::connection::Connection;
     use x11rb::protocol::Event;
     use x11rb::protocol::xproto::{
-        ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, CreateWindowAux, EventMask, WindowClass,
+        ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, CreateWindowAux, EventMask, ImageFormat,
+        WindowClass,
     };
     use x11rb::rust_connection::RustConnection;
 
@@ -26,7 +27,7 @@ mod x11 {
         pub fn new(scale: f64) -> Result<Self> {
             let (display, screen) = x11rb::connect(None)?;
             let (window, root) = (display.generate_id()?, display.setup().roots[screen].root);
-            let keys = CreateWindowAux::new().event_mask(EventMask::KEY_PRESS);
+            let keys = CreateWindowAux::new().background_pixel(0).event_mask(EventMask::KEY_PRESS);
             display.create_window(0, window, root, 0, 0, 900, 680, 0, WindowClass::INPUT_OUTPUT, 0, &keys)?;
             display.map_window(window)?.check()?;
             Ok(Self { display, window, scale })
@@ -50,6 +51,12 @@ mod x11 {
         /// How many windows lie in this one.
         pub fn count_windows(&self) -> Result<usize> {
             Ok(self.display.query_tree(self.window)?.reply()?.children.len())
+        }
+
+        /// Whether its top left shows more than a few flat colours.
+        pub fn is_painted(&self) -> Result<bool> {
+            let image = self.display.get_image(ImageFormat::Z_PIXMAP, self.window, 0, 0, 400, 120, !0)?.reply()?;
+            Ok(std::collections::HashSet::<&[u8]>::from_iter(image.data.chunks(4)).len() > 20)
         }
 
         /// How many keys have reached the host since the last call.

@@ -61,6 +61,64 @@ fn bus(channels: &mut [*mut f32]) -> AudioBusBuffers {
 }
 
 impl Vst3 {
+    fn create() -> Result<Self> {
+        let (factory, mut made) = (factory()?, null_mut());
+        // SAFETY: see the type. Zeros are a valid `PClassInfo`, and the factory gives its reference to the caller.
+        let component = unsafe {
+            let mut class: PClassInfo = zeroed();
+            check(factory.getClassInfo(0, &mut class))?;
+            check(factory.createInstance(class.cid.as_ptr(), IComponent_iid.as_ptr(), &mut made))?;
+            ComPtr::<IComponent>::from_raw(made.cast()).context("the factory made nothing")?
+        };
+        let host = Self {
+            processor: component.cast().context("the plugin is no processor")?,
+            controller: component.cast().context("the plugin is no controller")?,
+            component,
+            view: None,
+            application: ComWrapper::new(Application::default()),
+            rate_hz: 0.0,
+            conduct: Conduct::default(),
+            compensated_samples: 0,
+        };
+        // SAFETY: see the type.
+        unsafe {
+            check(host.component.initialize(host.face::<IComponentHandler>().cast()))?;
+            check(host.controller.setComponentHandler(host.face()))?;
+        }
+        Ok(host)
+    }
+
+    /// Deactivates the plugin and asks for these counts of channels. Returns whether it has agreed.
+    pub fn arrange(&mut self, main_channels: u32, sidechain_channels: u32) -> bool {
+        self.deactivate();
+        let [main, sidechain] = [main_channels, sidechain_channels]
+            .map(|channels| if channels == 1 { SpeakerArr::kMono } else { (1 << channels) - 1 });
+        // SAFETY: see the type.
+        unsafe {
+            self.processor.setBusArrangements([main, sidechain].as_mut_ptr(), 2, [main].as_mut_ptr(), 1) == kResultOk
+        }
+    }
+
+    pub fn output_channels(&self) -> Result<u32> {
+        let mut speakers = 0;
+        // SAFETY: see the type.
+        check(unsafe { self.processor.getBusArrangement(BusDirections_::kOutput as _, 0, &mut speakers) })?;
+        Ok(speakers.count_ones())
+    }
+
+    /// Makes a view and gives it a scale. Returns it with its width in pixels.
+    pub fn scaled_view(&self, scale: f64) -> Result<(ComPtr<IPlugView>, i32)> {
+        // SAFETY: see the type. The plugin gives its reference to the view to the caller, and zeros are a valid size.
+        unsafe {
+            let view = ComPtr::from_raw(self.controller.createView(ViewType::kEditor)).context("no editor")?;
+            let scaling = view.cast::<IPlugViewContentScaleSupport>().context("the view takes no scale")?;
+            let mut size: ViewRect = zeroed();
+            check(scaling.setContentScaleFactor(scale as f32))?;
+            check(view.getSize(&mut size))?;
+            Ok((view, size.right))
+        }
+    }
+
     /// Asks until one is refused, as some hosts do.
     pub fn parameters(&self) -> Vec<ParameterInfo> {
         // SAFETY: see the type. Zeros are a valid `ParameterInfo`.
@@ -94,32 +152,8 @@ impl Host for Vst3 {
     const STATE_HEADER_BYTES: usize = 0;
 
     fn start(layout: &str, rate_hz: f64) -> Result<Self> {
-        let (factory, mut made) = (factory()?, null_mut());
-        // SAFETY: see the type. Zeros are a valid `PClassInfo`, and the factory gives its reference to the caller.
-        let component = unsafe {
-            let mut class: PClassInfo = zeroed();
-            check(factory.getClassInfo(0, &mut class))?;
-            check(factory.createInstance(class.cid.as_ptr(), IComponent_iid.as_ptr(), &mut made))?;
-            ComPtr::<IComponent>::from_raw(made.cast()).context("the factory made nothing")?
-        };
-        let mut host = Self {
-            processor: component.cast().context("the plugin is no processor")?,
-            controller: component.cast().context("the plugin is no controller")?,
-            component,
-            view: None,
-            application: ComWrapper::new(Application::default()),
-            rate_hz,
-            conduct: Conduct::default(),
-            compensated_samples: 0,
-        };
-        let mut speakers = [if layout == "Mono" { SpeakerArr::kMono } else { SpeakerArr::kStereo }; 3];
-        let ([inputs @ .., output], context) = (&mut speakers, host.face::<IComponentHandler>().cast());
-        // SAFETY: see the type.
-        unsafe {
-            check(host.component.initialize(context))?;
-            check(host.controller.setComponentHandler(host.face()))?;
-            check(host.processor.setBusArrangements(inputs.as_mut_ptr(), 2, output, 1))?;
-        }
+        let (mut host, channels) = (Self::create()?, if layout == "Mono" { 1 } else { 2 });
+        ensure!(host.arrange(channels, channels), "the plugin has refused {layout}");
         host.reactivate(rate_hz)?;
         Ok(host)
     }
@@ -203,8 +237,16 @@ impl Host for Vst3 {
         let changes = Changes::of(&std::mem::take(&mut *guard(&self.application.edits))).context("no changes")?;
         let pointers = |bus: &mut [&mut [f32]]| Vec::from_iter(bus.iter_mut().map(|channel| channel.as_mut_ptr()));
         let (mut track, mut sidechain) = (pointers(track), pointers(sidechain));
-        let mut inputs = [bus(&mut track), bus(&mut sidechain)];
-        let mut output = inputs[0];
+        for (channel, pointer) in sidechain.iter_mut().enumerate() {
+            if self.conduct.null_sidechain_channels >> channel & 1 != 0 {
+                *pointer = null_mut();
+            }
+        }
+        let output_channels = self.conduct.output_channels.unwrap_or(track.len());
+        let mut spare = vec![vec![0.0; length]; output_channels.saturating_sub(track.len())];
+        let spare = spare.iter_mut().map(|channel| channel.as_mut_ptr());
+        let mut outputs = Vec::from_iter(track.iter().copied().chain(spare).take(output_channels));
+        let (mut inputs, mut output) = ([bus(&mut track), bus(&mut sidechain)], bus(&mut outputs));
         // SAFETY: zeros are valid in both types.
         let (mut context, mut data): (ProcessContext, ProcessData) = unsafe { (zeroed(), zeroed()) };
         context.sampleRate = self.rate_hz;
@@ -228,6 +270,10 @@ impl Host for Vst3 {
         self.serve()
     }
 
+    fn process_before_activation() -> Result<bool> {
+        Ok(Self::create()?.process(&mut [&mut [0.0; 64]], &mut []).is_err())
+    }
+
     fn serve(&mut self) -> Result<()> {
         #[cfg(target_os = "linux")]
         self.application.run_loop.turn();
@@ -243,9 +289,9 @@ impl Host for Vst3 {
     #[cfg(any(target_os = "linux", windows))]
     fn open_editor(&mut self, parent: &super::parent::Parent) -> Result<()> {
         let kind = if cfg!(windows) { kPlatformTypeHWND } else { kPlatformTypeX11EmbedWindowID };
-        // SAFETY: see the type. The plugin gives its reference to the view to the caller, who keeps the parent alive.
+        let (view, _) = self.scaled_view(parent.scale)?;
+        // SAFETY: see the type. The caller keeps the parent alive.
         unsafe {
-            let view = ComPtr::from_raw(self.controller.createView(ViewType::kEditor)).context("no editor")?;
             check(view.setFrame(self.face()))?;
             check(self.view.insert(view).attached(parent.handle() as _, kind))
         }
