@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::{patches, shell};
 
@@ -27,10 +27,29 @@ pub fn build(arguments: &[String]) -> Result<()> {
 
 pub fn bundle(arguments: &[String]) -> Result<()> {
     build(arguments)?;
+    wrap(arguments, false)
+}
+
+/// On macOS: bundles for both of its processors. Returns the command, which is for both too.
+pub fn bundle_universal() -> Result<PathBuf> {
+    const TARGETS: [&str; 2] = ["x86_64-apple-darwin", "aarch64-apple-darwin"];
+    ensure!(cfg!(target_os = "macos"), "a universal bundle can be built only on macOS");
+    for target in TARGETS {
+        build(&["--release", "--target", target].map(str::to_owned))?;
+    }
+    wrap(&["--release".to_owned()], true)?;
+    let command = shell::target().join("coincide-universal/coincide");
+    std::fs::create_dir_all(command.with_file_name(""))?;
+    let parts = TARGETS.map(|target| shell::target().join(target).join("release/coincide"));
+    shell::run(Command::new("lipo").args(["-create", "-output"]).arg(&command).args(parts))?;
+    Ok(command)
+}
+
+fn wrap(arguments: &[String], is_universal: bool) -> Result<()> {
     // The bundler looks for `bundler.toml` in the working folder.
     let working = std::env::current_dir()?;
     std::env::set_current_dir(shell::root())?;
-    let outcome = nice_plug_xtask::bundle(&shell::target(), "coincide", arguments, false);
+    let outcome = nice_plug_xtask::bundle(&shell::target(), "coincide", arguments, is_universal);
     std::env::set_current_dir(working)?;
     // It takes the command for a standalone build of the plugin, and copies that too.
     for name in ["Coincide", "Coincide.exe", "Coincide.app"] {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use xtask::bundle::{BUNDLES, bundle_release, bundled};
+use xtask::bundle::{BUNDLES, bundle_release, bundle_universal, bundled};
 use xtask::shell;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
@@ -19,16 +19,29 @@ use crate::other_systems;
 const COMPLETIONS: [(&str, &str); 4] =
     [("bash", "coincide.bash"), ("zsh", "_coincide"), ("fish", "coincide.fish"), ("powershell", "coincide.ps1")];
 
-/// For this system, or from Debian for Windows. Returns the folder that was packed.
-pub fn run(for_windows: bool) -> Result<PathBuf> {
+/// What an archive is for.
+#[derive(Clone, Copy)]
+pub enum Platform {
+    ThisSystem,
+    WindowsFromDebian,
+    UniversalMacos,
+}
+
+/// Returns the folder that was packed.
+pub fn run(platform: Platform) -> Result<PathBuf> {
     // This system's command also writes the completions for another's.
     bundle_release()?;
-    let (target, system, programs) = if for_windows {
-        let folder = other_systems::bundle_for_windows()?;
-        let programs = [BUNDLES[0], BUNDLES[1], "coincide.exe"].map(|name| folder.join(name));
-        (other_systems::WINDOWS, "windows-x86_64".to_owned(), programs)
-    } else {
-        (shell::THIS_SYSTEM, format!("{OS}-{ARCH}"), [bundled(BUNDLES[0]), bundled(BUNDLES[1]), shell::command_path()])
+    let with_bundles = |command: PathBuf| [bundled(BUNDLES[0]), bundled(BUNDLES[1]), command];
+    let (target, system, programs) = match platform {
+        Platform::ThisSystem => (shell::THIS_SYSTEM, format!("{OS}-{ARCH}"), with_bundles(shell::command_path())),
+        Platform::UniversalMacos => {
+            (shell::THIS_SYSTEM, "macos-universal".to_owned(), with_bundles(bundle_universal()?))
+        }
+        Platform::WindowsFromDebian => {
+            let folder = other_systems::bundle_for_windows()?;
+            let programs = [BUNDLES[0], BUNDLES[1], "coincide.exe"].map(|name| folder.join(name));
+            (other_systems::WINDOWS, "windows-x86_64".to_owned(), programs)
+        }
     };
     let packages = shell::packages(target)?;
     let version =

@@ -48,6 +48,9 @@ enum Task {
         /// For Windows, from Debian
         #[arg(long)]
         windows: bool,
+        /// On macOS, for both Apple silicon and Intel
+        #[arg(long, conflicts_with = "windows")]
+        universal: bool,
     },
     /// Build the JACK application, target/release/coincide-jack
     Standalone,
@@ -129,7 +132,9 @@ fn run(task: Task) -> Result<()> {
         Task::Bundle { arguments, .. } => bundle::bundle(&arguments),
         Task::Install { remove: false } => bundle_release().and_then(|()| install::install(&install::home()?)),
         Task::Install { remove: true } => install::uninstall(&install::home()?),
-        Task::Dist { windows } => dist::run(windows && !cfg!(windows)).map(drop),
+        Task::Dist { windows: true, .. } if !cfg!(windows) => dist::run(dist::Platform::WindowsFromDebian).map(drop),
+        Task::Dist { universal: true, .. } => dist::run(dist::Platform::UniversalMacos).map(drop),
+        Task::Dist { .. } => dist::run(dist::Platform::ThisSystem).map(drop),
         Task::Standalone => build_standalone(),
         Task::Bench { part } => bench(part.as_deref()),
         Task::Soak { hours } => bundle_release().and_then(|()| bench::plugin::soak(hours)),

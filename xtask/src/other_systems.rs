@@ -47,7 +47,7 @@ pub fn bundle_for_windows() -> Result<PathBuf> {
 
 pub fn type_check() -> Result<()> {
     for target in [MACOS, WINDOWS] {
-        shell::run(cargo("check", target)?.arg("--workspace"))?;
+        shell::run(cargo("check", target)?.args(["--workspace", "--all-targets"]))?;
         println!("type-checked for {target}");
     }
     Ok(())

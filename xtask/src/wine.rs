@@ -115,7 +115,7 @@ pub fn run() -> Result<()> {
     if picture::ran_on_virtual_display()? {
         return Ok(());
     }
-    let archive = dist::run(true)?;
+    let archive = dist::run(dist::Platform::WindowsFromDebian)?;
     ["coincide.exe", "Coincide.clap"].iter().try_for_each(|name| check_imports(&archive.join(name)))?;
     let programs = test_programs()?;
     prepare()?;
