@@ -16,8 +16,8 @@ use crate::plugin::link::{AudioEnd, EditorEnd, link};
 use crate::plugin::meeting::Start;
 use crate::plugin::meeting::recorder::{Address, Playhead, Recorder, recorder};
 use crate::plugin::service::{Attendance, MEETING};
-use crate::plugin::state;
 use crate::plugin::store::LockPort;
+use crate::plugin::{host, state};
 
 const SNAPSHOTS_PER_SECOND: f32 = 30.0;
 
@@ -75,12 +75,6 @@ impl Default for Coincide {
             instance,
         }
     }
-}
-
-/// Ardour and the programs built on it feed a sidechain late by the plugin's own latency. Of others we cannot say.
-fn host_feeds_sidechain_late() -> Option<bool> {
-    let name = std::env::current_exe().ok()?.file_name()?.to_string_lossy().to_lowercase();
-    ["ardour", "mixbus", "livetrax"].iter().any(|host| name.contains(host)).then_some(true)
 }
 
 const fn layout(name: &'static str, main: u32, sidechain: &'static [NonZeroU32]) -> AudioIOLayout {
@@ -237,7 +231,7 @@ impl Plugin for Coincide {
         } else if !self.engine.as_ref().is_some_and(|engine| engine.is_for(rate_hz, stereo) && !engine.has_failed()) {
             // One that has failed gets a fresh start.
             self.engine = None;
-            let engine = self.engine.insert(Box::new(Engine::new(rate_hz, stereo, host_feeds_sidechain_late())));
+            let engine = self.engine.insert(Box::new(Engine::new(rate_hz, stereo, host::feeds_sidechain_late())));
             engine.load_lock(parameters.lock.current(), &parameters.lock.evidence());
             self.controls.relearn_was_on = parameters.relearn.value();
             self.instance.has_failed.store(false, Ordering::Relaxed);
@@ -245,9 +239,10 @@ impl Plugin for Coincide {
         }
         self.snapshot_interval_samples = (config.sample_rate / SNAPSHOTS_PER_SECOND) as usize;
         let is_clap = context.plugin_api() == PluginApi::Clap;
+        let change = if is_clap && host::can_restart() { LatencyChange::AtActivation } else { LatencyChange::AtOnce };
         self.guarded(|controls, engine| {
             controls.update(engine);
-            engine.activate(if is_clap { LatencyChange::AtActivation } else { LatencyChange::AtOnce });
+            engine.activate(change);
             controls.publish(engine);
             controls.show(engine);
         });

@@ -7,6 +7,7 @@ use nice_plug::duties::{Duties, Dutiful};
 use nice_plug::prelude::*;
 
 use crate::effect::Coincide;
+use crate::plugin::host;
 use crate::plugin::instance::Instance;
 
 impl Duties for Instance {
@@ -24,6 +25,10 @@ impl Duties for Instance {
 
     fn state_loaded(&self) {
         self.foresee_timing();
+    }
+
+    fn host_can_restart(&self) -> bool {
+        host::can_restart()
     }
 }
 

@@ -67,8 +67,7 @@ impl Instance {
         self.tail_samples.store(tail_samples.map_or(u32::MAX, |samples| samples as u32), Relaxed);
     }
 
-    /// A host may ask right after it has loaded a state, before the engine has seen that.
-    #[cfg_attr(not(patched), allow(dead_code, reason = "the patched framework calls it"))]
+    /// A host may ask right after it has loaded a state, or run no block after a group's result, so the engine has seen neither.
     pub fn foresee_timing(&self) {
         if !self.supports_rate() {
             return;

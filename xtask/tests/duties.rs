@@ -250,3 +250,21 @@ fn a_vst3_takes_a_scale_before_its_view_is_attached() {
     let host = Vst3::start("Stereo", RATE).unwrap();
     assert_eq!([2.0, 1.5, 1.0].map(|scale| host.scaled_view(scale).unwrap().1), [1800, 1350, 900]);
 }
+
+/// The plugin knows that host by its program's name, so this test runs itself again under that name.
+#[test]
+#[cfg(target_os = "linux")]
+fn qtractor_gets_a_new_latency_with_no_restart() {
+    let own = std::env::current_exe().unwrap();
+    if !own.ends_with("qtractor") {
+        let renamed = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("qtractor");
+        xtask::shell::remove(&renamed).unwrap();
+        std::fs::hard_link(own, &renamed).unwrap();
+        let printed = xtask::shell::output(std::process::Command::new(renamed).arg("qtractor_gets")).unwrap();
+        return assert!(printed.contains("1 passed"), "{printed}");
+    }
+    let mut host = Clap::start("Mono", RATE).unwrap();
+    host.set(&[("Look-ahead", "20 ms")]).unwrap();
+    rest(&mut host, 0.5);
+    assert_eq!((host.latency().unwrap(), real_delay(&mut host), host.conduct().restarts), (960, 960, 0));
+}

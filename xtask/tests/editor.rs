@@ -61,3 +61,42 @@ fn it_paints_however_late_it_is_shown() {
         assert!(host.serve_until(|_| Ok(!parent.is_painted()?)).unwrap());
     }
 }
+
+#[cfg(windows)]
+fn waits_for_a_click<H: Host>(sign: &std::path::Path) {
+    let (parent, mut host) = (Parent::new(1.0).unwrap(), H::start("Mono", RATE).unwrap());
+    host.open_editor(&parent).unwrap();
+    std::fs::write(sign, "").unwrap();
+    let is_aligning = |host: &mut H| {
+        host.play(&[&[0.0; 64]], &[], 64)?;
+        Ok(host.saved_json()?["params"]["align"]["string"] == "lock")
+    };
+    assert!(host.serve_until(is_aligning).unwrap());
+}
+
+/// `cargo xtask check real-hosts` runs it under Wine, and clicks Align whenever a format's file appears.
+#[test]
+#[cfg(windows)]
+#[ignore = "needs someone to click"]
+fn a_click_on_align_reaches_the_host() {
+    let folder = std::path::PathBuf::from(std::env::var_os("COINCIDE_CLICK_IN").unwrap());
+    waits_for_a_click::<Clap>(&folder.join("clap"));
+    waits_for_a_click::<Vst3>(&folder.join("vst3"));
+}
+
+/// Qtractor runs no block while it is stopped.
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs a display"]
+fn a_click_takes_effect_with_no_block() {
+    fn clicks<H: Host>() {
+        let (parent, mut host) = (Parent::new(1.0).unwrap(), H::start("Mono", RATE).unwrap());
+        host.open_editor(&parent).unwrap();
+        assert!(host.serve_until(|_| parent.is_painted()).unwrap());
+        let on_align = "mousemove 818 36 sleep 0.5 click 1 mousemove 1000 900";
+        xtask::shell::run(std::process::Command::new("xdotool").args(on_align.split(' '))).unwrap();
+        assert!(host.serve_until(|host| Ok(host.saved_json()?["params"]["align"]["string"] == "lock")).unwrap());
+    }
+    clicks::<Clap>();
+    clicks::<Vst3>();
+}

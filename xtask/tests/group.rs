@@ -193,7 +193,7 @@ fn members_that_are_not_called_after_the_stop_get_the_same_locks() {
 }
 
 #[test]
-fn a_host_that_stalls_while_the_group_listens_changes_no_lock() {
+fn a_host_that_stalls_or_never_reports_its_stop_changes_no_lock() {
     let expected = undisturbed_locks("G");
     let mut members = kit::<Clap>("G");
     press_align(&mut members).unwrap();
@@ -205,6 +205,15 @@ fn a_host_that_stalls_while_the_group_listens_changes_no_lock() {
     }
     play(&mut members, 8 * SECOND..LENGTH).unwrap();
     stop(&mut members).unwrap();
+    assert_eq!(locks(&mut members), expected);
+    // Qtractor runs no block once it has stopped.
+    drop(members);
+    let mut members = kit::<Clap>("G");
+    press_align(&mut members).unwrap();
+    play(&mut members, 0..LENGTH).unwrap();
+    for member in &mut members {
+        assert!(member.host.serve_until(|host| Ok(host.latency()? > 0)).unwrap());
+    }
     assert_eq!(locks(&mut members), expected);
 }
 

@@ -272,7 +272,9 @@ impl Gathering {
             let is_absent = is_silent && locked(&seat.notes).is_empty();
             stopped_at.is_some() || is_absent || tape.is_full() || full_at.is_some() && tape.latest >= full_at
         };
-        self.records.values().any(|record| record.stopped_at.is_some() || record.tape.is_full())
+        // Some hosts never report a stop, and only cease to call.
+        let has_ceased = self.sound_seconds() > 0.0 && !members.iter().any(|member| self.is_playing(member));
+        (has_ceased || self.records.values().any(|record| record.stopped_at.is_some() || record.tape.is_full()))
             && members.iter().all(has_arrived)
     }
 

@@ -60,6 +60,7 @@ impl SharedLatency {
         }
         for member in members.iter().filter(|member| member.settings.group_latency_seconds != seconds) {
             member.instance.parameters.group_latency_seconds.store(seconds);
+            member.instance.foresee_timing();
         }
     }
 }

@@ -1,0 +1,18 @@
+//! What some hosts do that no format lets us ask about. They are known by their program's name.
+
+use std::sync::LazyLock;
+
+static PROGRAM: LazyLock<String> = LazyLock::new(|| {
+    let path = std::env::current_exe().unwrap_or_default();
+    path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
+});
+
+/// Ardour and the programs built on it feed a sidechain late by the plugin's own latency. Of others we cannot say.
+pub fn feeds_sidechain_late() -> Option<bool> {
+    ["ardour", "mixbus", "livetrax"].iter().any(|host| PROGRAM.contains(host)).then_some(true)
+}
+
+/// Qtractor leaves a CLAP switched off after a restart. It reads the latency whenever playback starts.
+pub fn can_restart() -> bool {
+    !PROGRAM.contains("qtractor")
+}
