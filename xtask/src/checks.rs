@@ -7,8 +7,9 @@ use anyhow::{Result, ensure};
 use xtask::shell;
 
 /// All but the last are scripts in `checks/`.
-pub const NAMES: [&str; 10] = [
+pub const NAMES: [&str; 11] = [
     "hosts",
+    "real-hosts",
     "scoreboard",
     "cases",
     "calibration",
@@ -24,9 +25,9 @@ pub fn shared() -> PathBuf {
     shell::root().join("../shared")
 }
 
-/// Runs `checks/NAME.py` in an environment of its own under `target/`.
-pub fn run(name: &str) -> Result<()> {
-    ensure!(name != "windows", "this check runs on Debian");
+/// Runs the module `name` of `checks/` in an environment of its own under `target/`.
+pub fn run(name: &str, arguments: &[PathBuf]) -> Result<()> {
+    ensure!(name != "windows" && name != "real-hosts", "this check runs on Debian");
     ensure!(shared().is_dir(), "this check needs the shared material in {}", shared().display());
     let (environment, folder) = (shell::target().join("venv"), shell::root().join("checks"));
     let python = environment.join("bin/python");
@@ -38,12 +39,17 @@ pub fn run(name: &str) -> Result<()> {
             .args(["-m", "pip", "install", "-q", "--disable-pip-version-check", "-r"])
             .arg(folder.join("requirements.txt")),
     )?;
-    let imports = std::env::join_paths(["scoreboard", "hosts"].map(|folder| shared().join(folder)))?;
-    // The JACK check clicks in a window, so it gets a display of its own.
-    let mut script = Command::new(if name == "jack" { "xvfb-run".as_ref() } else { python.as_os_str() });
-    if name == "jack" {
-        script.args(["-a", "-s", "-screen 0 900x680x24"]).arg(&python);
+    let imports = std::env::join_paths([shared().join("scoreboard"), shared().join("hosts"), folder])?;
+    // A check that clicks in windows gets a display of its own, of the size that its places are for.
+    let screen = match name {
+        "jack" => Some("900x680"),
+        "real_hosts" => Some("1360x860"),
+        _ => None,
+    };
+    let mut script = Command::new(screen.map_or(python.as_os_str(), |_| "xvfb-run".as_ref()));
+    if let Some(size) = screen {
+        script.args(["-a", "-s", &format!("-screen 0 {size}x24 -noreset")]).arg(&python);
     }
-    script.arg("-B").arg(folder.join(name).with_extension("py"));
+    script.args(["-B", "-m", name]).args(arguments);
     shell::run(script.env("PYTHONPATH", imports).env("COINCIDE_TARGET", shell::target()))
 }

@@ -105,7 +105,7 @@ fn bench(part: Option<&str>) -> Result<()> {
         bench::plugin::time()?;
     }
     if wants("peer") && (part.is_some() || checks::shared().is_dir()) {
-        checks::run("peer_cost")?;
+        checks::run("peer_cost", &[])?;
     }
     #[cfg(target_os = "linux")]
     if wants("members") {
@@ -161,12 +161,17 @@ fn run(task: Task) -> Result<()> {
         Task::Walk { minutes } => bundle_release().and_then(|()| walk(minutes)),
         #[cfg(target_os = "linux")]
         Task::Check { name } if name == "windows" => wine::run(),
+        #[cfg(target_os = "linux")]
+        Task::Check { name } if name == "real-hosts" => {
+            bundle_release()?;
+            checks::run("real_hosts", &[wine::editor_test()?])
+        }
         Task::Check { name } => {
             bundle_release()?;
             if name == "jack" {
                 build_standalone()?;
             }
-            checks::run(&name)
+            checks::run(&name, &[])
         }
         Task::OtherSystems => other_systems::type_check(),
         #[cfg(target_os = "linux")]

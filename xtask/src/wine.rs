@@ -57,16 +57,22 @@ fn check_imports(file: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The command's tests and the host tests, by name.
-fn test_programs() -> Result<Vec<(String, PathBuf)>> {
+/// The tests that match a pattern, by name.
+fn test_programs(pattern: &str) -> Result<Vec<(String, PathBuf)>> {
     let mut cargo = other_systems::cargo("test", WINDOWS)?;
-    cargo.args(["--release", "--workspace", "--test=*", "--no-run", "--message-format=json-render-diagnostics"]);
+    cargo.args(["--release", "--workspace", "--test", pattern, "--no-run", "--message-format=json-render-diagnostics"]);
     let program = |line: &str| {
         let message: serde_json::Value = serde_json::from_str(line).ok()?;
         let path = message["executable"].as_str().filter(|_| message["profile"]["test"] == true)?;
         Some((message["target"]["name"].as_str()?.to_owned(), path.into()))
     };
     Ok(shell::output(cargo.stderr(Stdio::inherit()))?.lines().filter_map(program).collect())
+}
+
+/// Builds the bundles for Windows, and returns the program that tests their editor.
+pub fn editor_test() -> Result<PathBuf> {
+    other_systems::bundle_for_windows()?;
+    Ok(test_programs("editor")?.pop().context("no test of the editor")?.1)
 }
 
 /// Debian's Wine 8 draws OpenGL for a child window off the screen, and then fails to copy it there, in any program. So
@@ -81,7 +87,8 @@ fn drawn_window() -> Result<String> {
 
 /// The test puts a file named after the format in `folder` when its editor is ready, and waits until that is gone.
 fn run_editor_test(program: &Path, folder: &Path) -> Result<()> {
-    let (mut test, mut pictures) = (wine(program).arg("--ignored").env("COINCIDE_POSE_IN", folder).spawn()?, 0);
+    let (mut test, mut pictures) =
+        (wine(program).args(["--ignored", "it_opens"]).env("COINCIDE_POSE_IN", folder).spawn()?, 0);
     while test.try_wait()?.is_none() {
         for sign in ["clap", "vst3"].map(|format| folder.join(format)).iter().filter(|sign| sign.exists()) {
             picture::take(&["-window", &drawn_window()?], &sign.with_extension("png"))?;
@@ -117,7 +124,7 @@ pub fn run() -> Result<()> {
     }
     let archive = dist::run(dist::Platform::WindowsFromDebian)?;
     ["coincide.exe", "Coincide.clap"].iter().try_for_each(|name| check_imports(&archive.join(name)))?;
-    let programs = test_programs()?;
+    let programs = test_programs("*")?;
     prepare()?;
     check_ctrl_c(&archive.join("coincide.exe"))?;
     // The tests compare what they hear with these.
