@@ -293,7 +293,8 @@ impl Gathering {
             self.records.values_mut().for_each(|record| record.stopped_at = None);
         } else if has_ended {
             // The stop is also that of a member whose word of it has not come.
-            if self.records.values().any(|record| record.stopped_at.is_some()) {
+            let is_cut_short = !self.records.values().any(|record| record.tape.is_full());
+            if is_cut_short || self.records.values().any(|record| record.stopped_at.is_some()) {
                 self.records.values_mut().for_each(|record| record.tape.end_stretch());
             }
             let has_news = |member: &Member| {
