@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 
 use super::files::writer::Container;
 use crate::estimate::Method;
+use crate::group::Wish;
 use crate::meter::tracker::Formula;
 use crate::probe::pilot::CODES;
 
@@ -129,6 +130,15 @@ pub struct GroupArguments {
     /// The track that the others are lined up with: FILE, or FILE:CHANNEL
     #[arg(long, value_name = "FILE")]
     pub reference: Option<PathBuf>,
+    /// Say what a track is: reference, close, room, aligned-room or leave-alone. It may be given many times
+    #[arg(long, value_name = "TRACK=ROLE", value_parser = parse_role)]
+    pub role: Vec<TrackRole>,
+    /// These tracks move as one. It may be given many times
+    #[arg(long, value_name = "TRACK,TRACK…")]
+    pub link: Vec<String>,
+    /// Go by the audio alone, and not by the names of files and iXML tracks
+    #[arg(long)]
+    pub ignore_names: bool,
     /// Whether room microphones keep their distance, or are lined up too
     #[arg(long, value_enum, ignore_case = true, default_value = "keep")]
     pub rooms: Rooms,
@@ -150,6 +160,25 @@ pub struct GroupArguments {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Clone)]
+pub struct TrackRole {
+    pub track: PathBuf,
+    pub wish: Wish,
+}
+
+fn parse_role(text: &str) -> Result<TrackRole, String> {
+    let (track, role) = text.rsplit_once('=').ok_or("it must be TRACK=ROLE, as in hall.wav=room")?;
+    let wish = match role.to_lowercase().as_str() {
+        "reference" => Wish::Reference,
+        "close" => Wish::Close,
+        "room" => Wish::Room,
+        "aligned-room" => Wish::AlignedRoom,
+        "leave-alone" => Wish::LeaveAlone,
+        _ => return Err("the roles are reference, close, room, aligned-room and leave-alone".to_owned()),
+    };
+    Ok(TrackRole { track: track.into(), wish })
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -44,7 +44,7 @@ impl Cleaner {
     }
 }
 
-fn silence_faults(samples: &mut [f32], ceiling: f32) {
+pub fn silence_faults(samples: &mut [f32], ceiling: f32) {
     samples.iter_mut().for_each(|sample| *sample = if sample.abs() <= ceiling { flushed(*sample) } else { 0.0 });
 }
 

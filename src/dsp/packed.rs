@@ -29,6 +29,10 @@ impl Cell {
         self.scale == 0.0
     }
 
+    pub fn peak(&self) -> f32 {
+        self.scale * f32::from(i16::MAX)
+    }
+
     pub fn first_sample(&self) -> f32 {
         f32::from(self.values[0]) * self.scale
     }

@@ -31,6 +31,8 @@ pub fn state_of(member: &Member, group: &GroupView) -> MemberState {
                 Reason::Unrelated => "Unrelated",
                 Reason::NeverPlayed => "Has not played",
                 Reason::Unclear => "Unclear",
+                Reason::NoGain => "No gain",
+                Reason::Mix => "A mix",
                 Reason::Asked => "Left alone",
                 Reason::Undone => "Undone",
             };
@@ -42,9 +44,21 @@ pub fn state_of(member: &Member, group: &GroupView) -> MemberState {
         Some(Role::Room) if member.settings.wish != Wish::AlignedRoom || !is_measured => {
             ("Keeps distance", "A room keeps its distance. Set its Role to Aligned room to line it up")
         }
+        Some(_) if group.board.thinner.contains(&member.instance.number) => {
+            ("Thinner", "The group's rough mix has lost, so no gain is shown: compare it with Before")
+        }
+        Some(_) if member.lock.is_some_and(|lock| lock.alignment.changes_nothing()) => {
+            ("As recorded", "No delay or polarity makes it fuller, so it stays")
+        }
         Some(_) => ("Locked", "The correction is applied, and saved with the project"),
     };
     MemberState { word, sentence }
+}
+
+/// What the user may have to mend in a member.
+pub fn warning_of(member: &Member, group: &GroupView) -> Option<String> {
+    let (_, remark) = group.board.warnings.iter().find(|(number, _)| *number == member.instance.number)?;
+    Some(remark.text(|_| String::new()))
 }
 
 pub fn describe(view: &View, group: &GroupView) -> Message {
@@ -94,8 +108,11 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         Some(_) => {
             let Some(own) = own else { return message(Mood::Waiting, "Joining", "") };
             let state = state_of(own, group);
+            if let Some(warning) = warning_of(own, group) {
+                return message(Mood::Waiting, state.word, &format!("{}. {warning}.", state.sentence));
+            }
             match role_of(own) {
-                Some(Role::None(Reason::Asked | Reason::Undone)) | None => {
+                Some(Role::None(Reason::Asked | Reason::Undone | Reason::Mix)) | None => {
                     message(Mood::Waiting, state.word, &format!("{}.", state.sentence))
                 }
                 Some(Role::None(_)) => {

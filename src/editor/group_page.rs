@@ -5,7 +5,7 @@ use std::time::Instant;
 use egui::{Align as Side, Label, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2};
 
 use super::benefit_plots::{Benefits, draw_waves};
-use super::group_message::{role_of, state_of};
+use super::group_message::{role_of, state_of, warning_of};
 use super::plot::{area, split_across, split_down};
 use super::readout::confidence_text;
 use super::view::{GroupView, View, with_controls};
@@ -113,7 +113,10 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
         cell(ui, rect).add(Label::new(RichText::new(text).color(theme::TEXT)).truncate())
     };
     let (own_state, own_name) = (state_of(member, group), name_of(member, index));
-    write(ui, name, &own_name);
+    match warning_of(member, group) {
+        Some(warning) => write(ui, name, &format!("{own_name} (!)")).on_hover_text(warning),
+        None => write(ui, name, &own_name),
+    };
     write(ui, state, own_state.word).on_hover_text(own_state.sentence);
     let Some((lock, own_role)) = member.lock.as_ref().zip(role_of(member)) else { return };
     write(ui, role, role_text(own_role));
@@ -138,7 +141,8 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
     if let Some(portrait) = &member.instance.parameters.lock.evidence().portrait {
         let benefit = benefits.of(member.instance.number, portrait, &applied);
         // A room's polarity is chosen for the whole kit, and its portrait is of one drum.
-        if own_role != Role::Room || member.settings.wish == Wish::AlignedRoom {
+        let is_lined_up = own_role != Role::Room || member.settings.wish == Wish::AlignedRoom;
+        if is_lined_up && !group.board.thinner.contains(&member.instance.number) {
             write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()))
                 .on_hover_text("What its source gains in the sum with the reference.");
         }

@@ -141,7 +141,8 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     let [hit, sum] = split_across(ui, top, [1.0, 1.0]);
     let [matches, side] = split_across(ui, bottom, [1.0, 1.0]);
     let [phase, delay] = split_across(ui, side, [1.0, 1.0]);
-    readout::show(ui, tiles, view, readout::gain_tile(benefit, is_preview));
+    let is_thinner = view.group.is_some_and(|group| group.board.thinner.contains(&view.instance.number));
+    readout::show(ui, tiles, view, readout::gain_tile(benefit.filter(|_| !is_thinner), is_preview));
     benefit_plots::show_hit(ui, hit, view, benefit);
     benefit_plots::show_sum(ui, sum, benefit);
     match_plot::show(ui, matches, view);

@@ -4,7 +4,7 @@
 use serde::Serialize;
 
 use super::confidence::{HitCues, JointCues, WaveformCues, probability};
-use super::hits::{Hits, OwnDrum};
+use super::hits::{Fuller, Hits, OwnDrum};
 use super::presence::PresenceMeter;
 use super::verdict::{Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
 use super::waveform::{Match, Waveform};
@@ -94,6 +94,8 @@ pub struct Auto {
     /// Whether the waveform is heard at all.
     hears_waveform: bool,
     hits: Hits,
+    /// Whether an answer from hits may leave the attack for a fuller sum.
+    takes_fuller: bool,
     presence: PresenceMeter,
     /// Since when the answer has been the same and likely.
     steady_since: i64,
@@ -109,12 +111,18 @@ impl Auto {
             stacking_since: 0,
             waveform: Waveform::new(grid, max_range_seconds),
             hears_waveform: true,
+            takes_fuller: true,
             hits: Hits::new(grid),
             presence: PresenceMeter::new(grid),
             steady_since: 0,
             is_settled: false,
             verdict: Err(Refusal::Listening),
         }
+    }
+
+    /// For a group, which lets the sum of all its tracks take the last step.
+    pub fn of_attacks(grid: Grid, max_range_seconds: f64) -> Self {
+        Self { takes_fuller: false, ..Self::new(grid, max_range_seconds) }
     }
 
     /// For a long pass in search of a drum that is seldom struck. It costs about a third as much.
@@ -183,7 +191,18 @@ impl Auto {
                 Ok(_) => self.waveform.doubt(),
             });
         };
-        let best = weighed[0].map_or(best, |waveform| sharpened(best, &waveform));
+        let best = match self.own_drum().and_then(|drum| drum.fuller).filter(|_| best.from_hits && self.takes_fuller) {
+            Some(Fuller { delay_samples, inverted }) => {
+                let delay_seconds = self.grid.seconds(delay_samples);
+                Estimate {
+                    delay_seconds,
+                    beside_attack_seconds: delay_seconds - best.delay_seconds,
+                    inverted: Some(inverted),
+                    ..best
+                }
+            }
+            None => weighed[0].map_or(best, |waveform| sharpened(best, &waveform)),
+        };
         // A drift may carry the delay out of the range, so the one in the middle of what was heard counts.
         let middle_seconds = self.grid.seconds(self.waveform.remembered_sample() as f64);
         if self.is_in_range(best.delay_seconds_at(middle_seconds)) { Ok(best) } else { Err(Refusal::BeyondRange) }
@@ -196,7 +215,7 @@ impl Auto {
             estimate.at_seconds = self.grid.seconds(now as f64);
             estimate.presence = self.presence.recent();
             let is_same = |earlier: Estimate| {
-                let apart_seconds = (earlier.delay_seconds - estimate.delay_seconds).abs();
+                let apart_seconds = (earlier.attack_seconds() - estimate.attack_seconds()).abs();
                 let allowed_seconds = if earlier.from_hits == estimate.from_hits {
                     SAME_ARRIVAL_SECONDS + estimate.uncertainty_seconds
                 } else {
@@ -289,7 +308,7 @@ impl Estimator for Auto {
 
     fn own_starts(&self) -> &[i64] {
         let agrees = |(drum, answer): (&OwnDrum, Estimate)| {
-            (self.grid.seconds(drum.delay_samples) - answer.delay_seconds).abs() < AGREEMENT_SECONDS
+            (self.grid.seconds(drum.delay_samples) - answer.attack_seconds()).abs() < AGREEMENT_SECONDS
         };
         if self.own_drum().zip(self.verdict.ok()).is_some_and(agrees) { self.hits.own_starts() } else { &[] }
     }

@@ -31,6 +31,8 @@ pub struct Estimate {
     pub presence: Presence,
     /// Whether it comes from the hits of a struck source, and not from the waveform.
     pub from_hits: bool,
+    /// How much of the delay is a step from the attack to a fuller sum.
+    pub beside_attack_seconds: f64,
     /// When the delay had this value, on the reference's clock since the analysis began.
     pub at_seconds: f64,
 }
@@ -154,6 +156,10 @@ pub struct Explanation {
 }
 
 impl Estimate {
+    pub fn attack_seconds(&self) -> f64 {
+        self.delay_seconds - self.beside_attack_seconds
+    }
+
     /// The delay at another time, by its drift.
     pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
         self.delay_seconds + 1e-6 * self.drift_ppm.unwrap_or(0.0) * (seconds - self.at_seconds)

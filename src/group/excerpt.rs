@@ -2,33 +2,58 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::dsp::ease;
+use super::passage::{PASSAGE_SAMPLES, Part, Signature};
+use super::sum::overlap::Mono;
 use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::ring::{History, Ring};
 use crate::dsp::sinc::Interpolator;
-use crate::dsp::vector::{dot, sum};
+use crate::dsp::vector::{correlation, dot, sum};
+use crate::dsp::{TINY, ease};
 use crate::estimate::phase::PhaseLearner;
 use crate::learn::Alignment;
 
-/// A passage lasts about 1.4 s.
-pub const PASSAGE_CELLS: usize = 64;
-pub const PASSAGE_SAMPLES: usize = PASSAGE_CELLS * CELL;
 /// Losing all of a track's loud moments costs only as much as keeping this share of them, so that the cost is finite.
 const LEAST_KEPT_SHARE: f64 = 1e-3;
 /// A steady offset is taken out from this share of the power on. Less is the bass, cut off in the middle of a cycle.
 const OFFSET_SHARE: f32 = 0.01;
 
-/// One track's part of a passage: `PASSAGE_CELLS` cells, or fewer if the rest is silent.
-pub type Part = Vec<Cell>;
+/// Sides that correlate below this are opposed. A spaced pair lies around zero.
+const OPPOSED_CORRELATION: f32 = -0.25;
+/// Sides that correlate below this are two microphones, and not one that is panned.
+const WIDE_CORRELATION: f32 = 0.9;
+/// Below this nothing is left of their sum, and the sum of a group takes their difference.
+const CANCELLED_CORRELATION: f32 = -0.9;
 
+/// Which of a track's two signals is read.
+#[derive(Clone, Copy)]
+enum Signal {
+    Mid,
+    Side,
+}
+
+#[derive(Clone)]
 struct Passage {
     /// Passages with neighbouring numbers join without a cut.
     number: i64,
     parts: Vec<Part>,
     /// How much of each track's loudest sound it holds.
     weights: Vec<f64>,
+    signatures: Vec<Option<Signature>>,
+}
+
+impl Passage {
+    fn new(number: i64, parts: Vec<Part>) -> Self {
+        let (weights, signatures) = parts.iter().map(|part| (part.weight(), part.signature())).unzip();
+        Self { number, parts, weights, signatures }
+    }
+
+    /// Whether most of its tracks have the very peaks of `other`'s, as where a part has been looped or pasted.
+    fn repeats(&self, other: &Self) -> bool {
+        let pairs = self.signatures.iter().zip(&other.signatures).filter_map(|(own, its)| own.zip(*its));
+        2 * pairs.filter(|(own, its)| own.matches(its)).count() > self.signatures.iter().flatten().count()
+    }
 }
 
 pub struct Excerpt {
@@ -50,11 +75,11 @@ impl Excerpt {
 
     /// Takes the next passage, with a part for each track.
     pub fn add(&mut self, number: i64, parts: Vec<Part>) {
-        // The square lets a drum's own hits outweigh any amount of bleed.
-        let weight = |part: &Part| part.iter().map(|cell| f64::from(cell.power).powi(2)).sum();
-        let weights: Vec<f64> = parts.iter().map(weight).collect();
-        if weights.iter().any(|weight| *weight > 0.0) {
-            self.passages.push(Passage { number, parts, weights });
+        let passage = Passage::new(number, parts);
+        // A copy is no new evidence: it would crowd out the rest, and the check would try a choice on its own moments.
+        if passage.weights.iter().any(|weight| *weight > 0.0) && !self.passages.iter().any(|kept| passage.repeats(kept))
+        {
+            self.passages.push(passage);
         }
         if self.passages.len() > self.capacity {
             self.drop_least_needed();
@@ -76,6 +101,54 @@ impl Excerpt {
         }
     }
 
+    /// With one track for each of `units`. The tracks of a unit become one stereo track, at equal levels.
+    pub fn linked(&self, units: &[Vec<usize>]) -> Self {
+        let gains = Vec::from_iter((0..self.tracks).map(|track| 1.0 / (self.power(track, Signal::Mid) + TINY).sqrt()));
+        let passage = |passage: &Passage| {
+            let part = |unit: &Vec<usize>| {
+                let join = |part: Part, other: &usize| {
+                    Part::joining([&part, &passage.parts[*other]], [1.0, (gains[*other] / gains[unit[0]]).min(1e3)])
+                };
+                unit[1..].iter().fold(passage.parts[unit[0]].clone(), join)
+            };
+            Passage::new(passage.number, units.iter().map(part).collect())
+        };
+        Self { tracks: units.len(), passages: self.passages.iter().map(passage).collect(), ..*self }
+    }
+
+    pub fn samples(&self) -> usize {
+        self.passages.len() * PASSAGE_SAMPLES
+    }
+
+    fn cells(&self, passage: usize, track: usize, signal: Signal) -> &[Cell] {
+        let part = &self.passages[passage].parts[track];
+        match signal {
+            Signal::Mid => &part.mid,
+            Signal::Side => &part.side,
+        }
+    }
+
+    fn power(&self, track: usize, signal: Signal) -> f32 {
+        (0..self.passages.len()).flat_map(|passage| self.cells(passage, track, signal)).map(|cell| cell.power).sum()
+    }
+
+    /// How its left and right correlate, if they are equally loud. It is 1 for a mono track.
+    pub fn stereo_correlation(&self, track: usize) -> f32 {
+        let [mid, side] = [Signal::Mid, Signal::Side].map(|signal| self.power(track, signal));
+        1.0 - 2.0 * side / (mid + side + TINY)
+    }
+
+    pub fn has_opposed_sides(&self, track: usize) -> bool {
+        self.stereo_correlation(track) < OPPOSED_CORRELATION
+    }
+
+    pub fn is_wide(&self, track: usize) -> bool {
+        // A host may give a mono track a silent second channel, and mid and side are then the same.
+        let passages = self.loudest(track, 1);
+        let [mid, side] = [Signal::Mid, Signal::Side].map(|signal| self.read(track, signal, &passages));
+        self.stereo_correlation(track) < WIDE_CORRELATION && correlation(&mid, &side).abs() < WIDE_CORRELATION
+    }
+
     pub fn is_silent(&self, track: usize) -> bool {
         self.passages.iter().all(|passage| passage.weights[track] == 0.0)
     }
@@ -83,7 +156,7 @@ impl Excerpt {
     /// Tells tracks apart by their sound alone.
     pub fn fingerprint(&self, track: usize) -> u64 {
         let mut hasher = DefaultHasher::new();
-        for cell in self.passages.iter().flat_map(|passage| &passage.parts[track]) {
+        for cell in self.passages.iter().flat_map(|passage| passage.parts[track].mid.iter()) {
             cell.power.to_bits().hash(&mut hasher);
             cell.first_sample().to_bits().hash(&mut hasher);
         }
@@ -92,8 +165,22 @@ impl Excerpt {
 
     /// The indices of the `count` passages in which a track is loudest, in order.
     pub fn loudest(&self, track: usize, count: usize) -> Vec<usize> {
-        let mut indices: Vec<usize> = (0..self.passages.len()).collect();
-        indices.sort_by(|a, b| self.passages[*b].weights[track].total_cmp(&self.passages[*a].weights[track]));
+        self.best(count, |passage| passage.weights[track])
+    }
+
+    /// The same for the passages in which the most tracks are loud.
+    pub fn busiest(&self, count: usize) -> Vec<usize> {
+        // Whole numbers sum to the same in any order of the tracks.
+        self.best(count, |passage| passage.weights.iter().map(|weight| (10.0 * (weight + 1e-30).ln()).round()).sum())
+    }
+
+    fn all(&self) -> Vec<usize> {
+        (0..self.passages.len()).collect()
+    }
+
+    fn best(&self, count: usize, merit: impl Fn(&Passage) -> f64) -> Vec<usize> {
+        let mut indices = self.all();
+        indices.sort_by(|a, b| merit(&self.passages[*b]).total_cmp(&merit(&self.passages[*a])));
         indices.truncate(count);
         indices.sort_unstable();
         indices
@@ -102,7 +189,7 @@ impl Excerpt {
     /// That of a track, with `correction` taken out, and another.
     pub fn correlation(&self, track: usize, other: usize, correction: &Alignment) -> Option<f32> {
         const REACH: usize = 16;
-        let (signal, other) = (Ring::holding(self.signal(track)), self.signal(other));
+        let (signal, other) = (Ring::holding(self.mono(track)), self.mono(other));
         let samples = correction.delay_seconds * self.grid.rate_hz;
         let mut moved = vec![0.0; other.len()];
         Interpolator::prepare(REACH);
@@ -124,7 +211,7 @@ impl Excerpt {
         /// About as long as a pair takes over it.
         const PASSAGES: usize = 8;
         let passages = self.loudest(track, PASSAGES);
-        let (reference, main) = (self.joined(reference, &passages), self.joined(track, &passages));
+        let (reference, main) = (self.mono_of(reference, &passages), self.mono_of(track, &passages));
         let (mut learner, mut history) = (PhaseLearner::new(self.grid), History::new(2 * PASSAGE_SAMPLES));
         for (reference, main) in reference.chunks(self.grid.tick).zip(main.chunks(self.grid.tick)) {
             history.push(reference, main);
@@ -133,18 +220,41 @@ impl Excerpt {
         std::iter::repeat_with(|| learner.fit()).flatten().next().unwrap_or(PhaseCurve::FLAT)
     }
 
-    /// All of one track.
+    /// All of one track, for finding its sources and their attacks. Opposed sides are turned to agree.
     pub fn signal(&self, track: usize) -> Vec<f32> {
-        self.joined(track, &Vec::from_iter(0..self.passages.len()))
+        self.signal_of(track, &self.all())
     }
 
-    /// These passages of one track, with a fade at every cut: a cut is in all tracks at once, and would match at no delay.
-    pub fn joined(&self, track: usize, indices: &[usize]) -> Vec<f32> {
+    pub fn signal_of(&self, track: usize, passages: &[usize]) -> Vec<f32> {
+        self.read(track, if self.has_opposed_sides(track) { Signal::Side } else { Signal::Mid }, passages)
+    }
+
+    fn summed_signal(&self, track: usize) -> Signal {
+        if self.stereo_correlation(track) < CANCELLED_CORRELATION { Signal::Side } else { Signal::Mid }
+    }
+
+    /// All of one track, as it meets the others in a mix.
+    pub fn mono(&self, track: usize) -> Vec<f32> {
+        self.mono_of(track, &self.all())
+    }
+
+    pub fn mono_of(&self, track: usize, passages: &[usize]) -> Vec<f32> {
+        self.read(track, self.summed_signal(track), passages)
+    }
+
+    pub fn for_sum(&self, track: usize) -> Mono {
+        let whole = self.power(track, Signal::Mid) + self.power(track, Signal::Side) + TINY;
+        let share = (self.power(track, self.summed_signal(track)) / whole).sqrt();
+        Mono { samples: Ring::holding(self.mono(track)), share }
+    }
+
+    /// With a fade at every cut: a cut is in all tracks at once, and would match at no delay.
+    fn read(&self, track: usize, which: Signal, indices: &[usize]) -> Vec<f32> {
         let mut signal = Vec::with_capacity(indices.len() * PASSAGE_SAMPLES);
         let number_at = |place: usize| indices.get(place).map(|index| self.passages[*index].number);
         for (place, index) in indices.iter().enumerate() {
-            let Passage { number, parts, .. } = &self.passages[*index];
-            parts[track].iter().for_each(|cell| signal.extend_from_slice(&cell.unpack()));
+            let number = self.passages[*index].number;
+            self.cells(*index, track, which).iter().for_each(|cell| signal.extend_from_slice(&cell.unpack()));
             signal.resize((place + 1) * PASSAGE_SAMPLES, 0.0);
             let samples = &mut signal[place * PASSAGE_SAMPLES..];
             let offset = sum(samples) / PASSAGE_SAMPLES as f32;
@@ -173,7 +283,7 @@ mod tests {
 
     #[test]
     fn a_rare_hit_outlasts_any_amount_of_groove() {
-        let part = |level: f32| vec![Cell::pack(&[level; CELL]); PASSAGE_CELLS];
+        let part = |level: f32| Part::new(vec![Cell::pack(&[level; CELL]); 64], Vec::new());
         let mut excerpt = Excerpt::new(Grid::for_rate(48_000.0), 2, 4);
         for number in 0..200 {
             let (snare, tom) = if number == 3 { (0.01, 0.1) } else { (0.5 + 0.001 * number as f32, 0.01) };

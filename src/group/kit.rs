@@ -99,10 +99,6 @@ fn shared_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) 
     gaps.iter().map(near).max().unwrap_or(0) as f32 / starts.len().min(others.len()).max(1) as f32
 }
 
-pub fn are_same_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) -> bool {
-    shared_hits(grid, starts, others, offset_samples) > SAME_SHARE
-}
-
 impl<'a> Kit<'a> {
     /// The drums of the tracks in `set`, as all in `pool` hear them. `None` if those are not of a struck source.
     pub fn of(

@@ -2,14 +2,22 @@
 //!
 //! An `Excerpt` keeps the most telling passages of a stream, and `solve` works on those. Neither is for the audio thread.
 
+mod decision;
+mod drums;
+mod ensemble;
 pub mod excerpt;
 mod kit;
+mod links;
 mod member;
+mod mixes;
+pub mod names;
+mod owners;
 mod pair;
-mod partners;
+pub mod passage;
 mod reference;
 mod relations;
 mod solver;
+pub mod sum;
 mod track;
 mod weights;
 
@@ -18,7 +26,10 @@ mod tests;
 
 use serde::Serialize;
 
-pub use self::solver::{Task, solve};
+use self::excerpt::Excerpt;
+pub use self::links::solve;
+use self::names::{Hint, Kind};
+use self::sum::spectrum::SumSpectra;
 use crate::estimate::portrait::Portrait;
 use crate::estimate::verdict::Refusal;
 use crate::learn::Alignment;
@@ -48,6 +59,10 @@ pub enum Reason {
     NeverPlayed,
     /// It hears the group, but no delay stands out.
     Unclear,
+    /// It hears others only as bleed.
+    NoGain,
+    /// It is a sum of other tracks.
+    Mix,
     Asked,
     Undone,
 }
@@ -64,10 +79,43 @@ pub enum Wish {
     LeaveAlone,
 }
 
+/// What the user should know of a track, beside its role.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Remark {
+    /// It belongs to its group, and is best left as it is.
+    AsRecorded,
+    /// It moves as one with this track.
+    Linked(usize),
+    OpposedSides,
+    /// Its name says this, and the audio does not.
+    NameOverruled(Kind),
+}
+
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub excerpt: &'a Excerpt,
+    /// One of each for each track.
+    pub wishes: &'a [Wish],
+    pub hints: &'a [Hint],
+    /// The tracks of each move as one.
+    pub links: &'a [Vec<usize>],
+    pub range_seconds: f64,
+    /// Called now and then, from any thread. Once it returns false the work ends soon, and its result means nothing.
+    pub goes_on: &'a (dyn Fn() -> bool + Sync),
+}
+
+/// One of each for each track.
+pub struct Solution {
+    pub placements: Vec<Placement>,
+    pub cues: Vec<RoleCues>,
+}
+
 /// What became of one track.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Placement {
     pub role: Role,
+    /// Its own, or that of a track that it is linked with.
+    pub wish: Wish,
     /// The track that is its group's reference.
     pub reference: Option<usize>,
     /// What lines it up with the reference. A room has one too, for those who ask.
@@ -75,13 +123,20 @@ pub struct Placement {
     /// Whether it is fuller inverted if it keeps its distance.
     pub inverts_in_place: bool,
     pub portrait: Option<Box<Portrait>>,
+    /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
+    pub attack_seconds: Option<f64>,
+    /// What its own source gains in the sum with its partners. `None` while its group as a whole has lost.
+    pub gain_db: Option<f32>,
+    /// Of its whole group, if it is the reference.
+    pub spectra: Option<Box<SumSpectra>>,
+    pub remarks: Vec<Remark>,
 }
 
 /// The cues that a track's role was judged by, for `checks/fit_roles.py`.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct RoleCues {
     pub reference: Option<reference::ReferenceCues>,
-    pub overhead: Option<member::OverheadCues>,
+    pub overhead: Option<owners::OverheadCues>,
 }
 
 impl Role {
@@ -123,8 +178,16 @@ impl Role {
 }
 
 impl Reason {
-    pub const ALL: [Self; 6] =
-        [Self::Silent, Self::Unrelated, Self::NeverPlayed, Self::Unclear, Self::Asked, Self::Undone];
+    pub const ALL: [Self; 8] = [
+        Self::Silent,
+        Self::Unrelated,
+        Self::NeverPlayed,
+        Self::Unclear,
+        Self::NoGain,
+        Self::Mix,
+        Self::Asked,
+        Self::Undone,
+    ];
 
     /// The `status` of the JSON reports, and the reason in a saved state.
     pub fn key(self) -> &'static str {
@@ -133,6 +196,8 @@ impl Reason {
             Self::Unrelated => Refusal::NothingInCommon.key(),
             Self::NeverPlayed => "never_played",
             Self::Unclear => Refusal::Ambiguous.key(),
+            Self::NoGain => "no_gain",
+            Self::Mix => "mix",
             Self::Asked => "left_alone",
             Self::Undone => "undone",
         }
@@ -144,15 +209,45 @@ impl Reason {
             Self::Unrelated => "Nothing in it clearly matches another track",
             Self::NeverPlayed => "Its own drum never played; it hears only bleed",
             Self::Unclear => "It hears the group, but no single delay stands out",
+            Self::NoGain => "Moving it would make no sum audibly fuller",
+            Self::Mix => "It is a mix of other tracks",
             Self::Asked => "Its Role is Leave alone",
             Self::Undone => "The alignment was undone",
         }
     }
 }
 
+impl Remark {
+    /// Whether the user may have something to mend.
+    pub fn is_warning(self) -> bool {
+        matches!(self, Self::OpposedSides | Self::NameOverruled(_))
+    }
+
+    /// `name_of` gives another track's name.
+    pub fn text(self, name_of: impl Fn(usize) -> String) -> String {
+        match self {
+            Self::AsRecorded => "No delay or polarity makes it fuller, so it stays".to_owned(),
+            Self::Linked(track) => format!("It moves as one with {}", name_of(track)),
+            Self::OpposedSides => "Its left and right are opposed: invert one side, and align again".to_owned(),
+            Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),
+        }
+    }
+}
+
 impl Placement {
     fn alone(reason: Reason) -> Self {
-        Self { role: Role::None(reason), reference: None, alignment: None, inverts_in_place: false, portrait: None }
+        Self {
+            role: Role::None(reason),
+            wish: Wish::Auto,
+            reference: None,
+            alignment: None,
+            inverts_in_place: false,
+            portrait: None,
+            attack_seconds: None,
+            gain_db: None,
+            spectra: None,
+            remarks: Vec::new(),
+        }
     }
 
     pub fn correction(&self, wish: Wish) -> Option<Alignment> {

@@ -17,10 +17,10 @@ const PASSAGES: usize = 12;
 /// Over the passages in which `main` is loudest.
 pub fn measure(excerpt: &Excerpt, range_seconds: f64, reference: &Track, main: &Track) -> Verdict {
     let passages = excerpt.loudest(main.index, PASSAGES);
-    let [reference, main] = [reference, main].map(|track| excerpt.joined(track.index, &passages));
+    let [reference, main] = [reference, main].map(|track| excerpt.signal_of(track.index, &passages));
     let grid = Grid::for_rate(excerpt.grid.rate_hz);
     let (mut auto, mut listener) =
-        (Auto::new(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
+        (Auto::of_attacks(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
     auto.restart(range_seconds, &listener.history);
     let mut learning = Learning::default();
     for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {

@@ -4,6 +4,7 @@ use super::kit::{Drum, Kit};
 use super::relations::Relations;
 use super::track::Track;
 use crate::dsp::grid::Grid;
+use crate::dsp::median;
 use crate::estimate::confidence::cues;
 
 /// A microphone that hears a source this much later than another, and not as a copy, stands out in the room: 2.7 m.
@@ -15,6 +16,9 @@ const SHRILL_DB: f32 = -7.5;
 const SHARPEST_RISE: f32 = 6.0;
 /// A microphone this much later than the first still counts as at the drum.
 const AT_THE_DRUM_MS: f32 = 0.7;
+/// Overheads hang about a metre further from the drums than their own microphones, and seldom more than two.
+const OVERHEAD_MS: f32 = 3.0;
+const ROOM_MS: f32 = 6.0;
 
 cues!(
     /// What marks an overhead among a kit's tracks. `checks/fit_roles.py` fits the weights.
@@ -31,6 +35,13 @@ cues!(
         sharpness,
         /// The share of the drums that it is the first to hear.
         first,
+        /// How much later than the first it hears the drums, up to `OVERHEAD_MS`; and how much later than `ROOM_MS`.
+        height,
+        distance,
+        /// 1 for a stereo track that is not out in the room.
+        wide,
+        /// `Track::crest_db`, in tens: between its own hits, a close microphone hears little.
+        crest,
     }
 );
 
@@ -38,11 +49,12 @@ pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], relations: &Relati
     // A duplicate of a track is the same microphone, and no witness for it.
     let (copies, others): (Vec<usize>, Vec<usize>) =
         set.iter().partition(|other| **other == track || relations.between(track, **other).is_copy());
-    let is_first = |drum: &Drum| {
+    let after_ms = |drum: &Drum| {
         let earliest_ms = |tracks: &[usize]| tracks.iter().filter_map(|one| drum.later_ms(*one)).reduce(f32::min);
-        let after_ms = earliest_ms(&copies)? - earliest_ms(set)?;
-        Some((-(after_ms / AT_THE_DRUM_MS).powi(2)).exp())
+        Some(earliest_ms(&copies)? - earliest_ms(set)?)
     };
+    let is_first = |drum: &Drum| Some((-(after_ms(drum)? / AT_THE_DRUM_MS).powi(2)).exp());
+    let usual_ms = median(kit.drums.iter().filter_map(after_ms)).unwrap_or(0.0);
     let own = &tracks[track];
     let shared = |level_db: fn(&Track) -> f32| {
         let most_db = others.iter().map(|other| level_db(&tracks[*other])).reduce(f32::max);
@@ -57,6 +69,10 @@ pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], relations: &Relati
         lone_treble: 0.1 * (own.treble_db - shared_treble_db),
         sharpness: kit.mean(|drum| drum.rise(track).min(SHARPEST_RISE)),
         first: kit.mean(|drum| is_first(drum).unwrap_or(0.0)),
+        height: kit.mean(|drum| after_ms(drum).map_or(0.0, |ms| ms.min(OVERHEAD_MS))),
+        distance: (usual_ms / ROOM_MS - 1.0).clamp(0.0, 1.0),
+        wide: f32::from(own.is_wide && usual_ms < ROOM_MS),
+        crest: 0.1 * own.crest_db,
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::excerpt::Excerpt;
 use super::pair::{self, UNLINKED_CONFIDENCE};
-use super::track::Track;
+use super::track::{LEVEL_SAMPLES, Track};
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::vector::{add_cross, correlation, dot};
@@ -28,11 +28,18 @@ pub struct Relation {
     pub clarity: f32,
     /// Whether the lag is from a measurement of the pair, and not from that match.
     pub is_measured: bool,
+    /// How the quick changes of their levels correlate: above 0.8 for two microphones at one source.
+    pub likeness: f32,
 }
 
 impl Relation {
     pub fn is_related(&self) -> bool {
         self.clarity > RELATED_CLARITY || self.is_measured
+    }
+
+    /// Zero if they are not related.
+    pub fn known_lag_samples(&self) -> i64 {
+        if self.is_related() { self.lag_samples } else { 0 }
     }
 
     pub fn is_copy(&self) -> bool {
@@ -67,12 +74,19 @@ impl Relations {
                 let curve = fft.inverse(&cross);
                 let lag = arg_max((-reach..=reach).map(|lag| at_lag(curve, lag).abs())) as i64 - reach;
                 let height = at_lag(curve, lag).abs();
-                Relation {
+                let mut relation = Relation {
+                    likeness: 0.0,
                     lag_samples: lag * track.outline_factor as i64,
                     correlation: 0.5 * height / (energies[row].sqrt() * other_energy.sqrt() + TINY),
                     clarity: height / (dot(curve, curve) / curve.len() as f32 + TINY).sqrt(),
                     is_measured: false,
-                }
+                };
+                let cells = relation.known_lag_samples() / LEVEL_SAMPLES as i64;
+                let [own_from, other_from] = [cells, -cells].map(|cells| cells.max(0) as usize);
+                let length = track.flux_db.len() - own_from - other_from;
+                relation.likeness =
+                    correlation(&track.flux_db[own_from..][..length], &other.flux_db[other_from..][..length]);
+                relation
             };
             tracks[..row].iter().zip(&energies).map(relation_to).collect()
         }))

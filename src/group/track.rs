@@ -1,18 +1,40 @@
 //! What can be learned of one track by itself.
 
-use super::excerpt::{Excerpt, PASSAGE_SAMPLES};
+use super::excerpt::Excerpt;
+use super::passage::PASSAGE_SAMPLES;
+use super::sum::low_end::Bass;
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::grid::CHUNK;
 use crate::dsp::ring::Ring;
-use crate::dsp::vector::{dot, peak, sum};
-use crate::dsp::{Complex32, TINY};
+use crate::dsp::vector::{dot, peak, smooth, sum};
+use crate::dsp::{Complex32, TINY, median};
 use crate::estimate::hits::sources::{Strikes, strikes};
 use crate::estimate::waveform::excerpt::Outline;
 
 /// Levels are taken over this many samples, about 10 ms.
-const LEVEL_SAMPLES: usize = 512;
+pub const LEVEL_SAMPLES: usize = 512;
 /// Quieter than this share of a track's loudest (-50 dB), all moments count alike.
 const FLOOR_SHARE: f32 = 1e-5;
+/// The flux is what is left of the level once its mean over so many cells each way, a quarter of a second, is taken out.
+const FLUX_REACH: usize = 24;
+/// A hit's level is taken over so many cells: its attack, wherever in 10 ms that falls.
+const HIT_CELLS: usize = 3;
+/// A struck source's loudest hundredth lies this far above its usual level. A strummed guitar's does not.
+const STRUCK_CREST_DB: f32 = 11.0;
+/// Its usual hit has fallen by this after so many cells, 75 ms. A plucked string, a horn or a voice holds its note.
+const STRUCK_FALL_DB: f32 = 7.0;
+const FALL_CELLS: usize = 7;
+/// Of its steepest rises, so many count as its hits for that.
+const FALL_HITS: usize = 24;
+/// And this share of its hits' power is in hits that recur.
+const STRUCK_SHARE: f32 = 0.4;
+/// A microphone with more of its power in the treble than this is at a cymbal, or under a snare.
+const BRIGHT_TREBLE_DB: f32 = -7.0;
+/// A source that has no hits is judged at so many of its loud moments, each of so many cells.
+const MOST_MOMENTS: usize = 96;
+const MOMENT_CELLS: usize = 10;
+/// A moment is loud if it has this share (-12 dB) of the power of the loudest.
+const LOUD_SHARE: f32 = 0.06;
 
 pub struct Track {
     /// Its index in the excerpt.
@@ -22,12 +44,40 @@ pub struct Track {
     pub spectra: Vec<Vec<Complex32>>,
     /// Samples in one of that waveform's.
     pub outline_factor: usize,
+    /// Its power in each `LEVEL_SAMPLES`.
+    powers: Vec<f32>,
+    floor_power: f32,
     /// Its level from moment to moment, in decibels above its mean.
     pub contour_db: Vec<f32>,
+    /// The quick changes of that. A verse and a chorus move all tracks alike, but only a shared source does this.
+    pub flux_db: Vec<f32>,
+    /// How far its loudest moments lie above its usual one.
+    pub crest_db: f32,
+    fall_db: f32,
+    pub is_wide: bool,
+    pub bass: Bass,
     /// How much treble its usual moment has, against its loudest. Cymbals raise it.
     pub brightness_db: f32,
     /// How much of all its power is treble. The microphone at a kick has the least.
     pub treble_db: f32,
+}
+
+/// How far the level has fallen `FALL_CELLS` after a steep rise.
+fn usual_fall_db(powers: &[f32]) -> f32 {
+    let powers = Vec::from_iter(powers.windows(HIT_CELLS).map(|cells| sum(cells) + TINY));
+    let rise = |cell: &usize| powers[*cell] - powers[cell - HIT_CELLS];
+    let mut cells = Vec::from_iter(HIT_CELLS..powers.len().saturating_sub(FALL_CELLS));
+    cells.sort_by(|a, b| rise(b).total_cmp(&rise(a)));
+    let mut hits: Vec<usize> = Vec::new();
+    for cell in cells {
+        if hits.len() < FALL_HITS && hits.iter().all(|hit| hit.abs_diff(cell) > FALL_CELLS) {
+            hits.push(cell);
+        }
+    }
+    // In a short take, the weakest of these are no hits.
+    let least_rise = hits.first().map_or(0.0, |first| 0.1 * rise(first));
+    let falls = hits.iter().filter(|hit| rise(hit) >= least_rise).map(|hit| powers[*hit] / powers[hit + FALL_CELLS]);
+    10.0 * median(falls).unwrap_or(1.0).log10()
 }
 
 impl Track {
@@ -52,8 +102,18 @@ impl Track {
         // The power of the steps from sample to sample is the treble's, from about 7 kHz up.
         let treble = |cell: &[f32]| 2.0 * (dot(cell, cell) - dot(&cell[1..], &cell[..LEVEL_SAMPLES - 1]));
         let treble_levels_db = cells().map(|cell| level_db(treble(cell).max(0.0)));
+        let mut flux_db = vec![0.0; levels_db.len()];
+        smooth::<FLUX_REACH>(&levels_db, &mut flux_db);
+        flux_db.iter_mut().zip(&levels_db).for_each(|(flux, level)| *flux = level - *flux);
+        let mut sorted_db = levels_db.clone();
+        sorted_db.sort_by(|a, b| b.total_cmp(a));
         Self {
             index,
+            flux_db,
+            crest_db: sorted_db[sorted_db.len() / 100] - sorted_db[sorted_db.len() / 2],
+            fall_db: usual_fall_db(&powers),
+            is_wide: excerpt.is_wide(index),
+            bass: Bass::of(&excerpt.mono(index), excerpt.grid.rate_hz),
             spectra,
             outline_factor: outline.factor,
             contour_db: levels_db.iter().map(|db| db - mean_db).collect(),
@@ -62,6 +122,45 @@ impl Track {
                 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE)
                     .log10(),
             strikes: strikes(excerpt.grid, &Ring::holding(signal)),
+            powers,
+            floor_power: FLOOR_SHARE * top,
         }
+    }
+
+    /// Whether something is struck, again and again, near it.
+    pub fn is_struck(&self) -> bool {
+        self.crest_db > STRUCK_CREST_DB
+            && self.fall_db > STRUCK_FALL_DB
+            && self.strikes.sources.iter().map(|source| source.share).sum::<f32>() > STRUCK_SHARE
+    }
+
+    pub fn is_bright(&self) -> bool {
+        self.treble_db > BRIGHT_TREBLE_DB
+    }
+
+    /// Of a hit that starts at about `position`.
+    pub fn level_db(&self, position: i64) -> f32 {
+        let cells = self.powers.iter().skip(position.max(0) as usize / LEVEL_SAMPLES).take(HIT_CELLS);
+        10.0 * (cells.sum::<f32>() + self.floor_power).log10()
+    }
+
+    pub fn usual_level_db(&self, positions: &[i64], later_samples: i64) -> f32 {
+        median(positions.iter().map(|position| self.level_db(position + later_samples))).unwrap_or(f32::MIN)
+    }
+
+    /// The size of its loudest moments, which its fader in a rough mix stands against.
+    pub fn loud_size(&self) -> f32 {
+        let mut powers = Vec::from_iter(self.powers.chunks(MOMENT_CELLS / 2).map(sum));
+        powers.sort_by(|a, b| b.total_cmp(a));
+        (powers[2] + TINY).sqrt()
+    }
+
+    /// Spread evenly over all that is loud.
+    pub fn loud_moments(&self) -> Vec<i64> {
+        let powers = Vec::from_iter(self.powers.chunks(MOMENT_CELLS).map(sum));
+        let least = LOUD_SHARE * peak(&powers);
+        let loud = Vec::from_iter((0..powers.len()).filter(|moment| powers[*moment] > least));
+        let spread = loud.iter().step_by(loud.len().div_ceil(MOST_MOMENTS).max(1));
+        spread.map(|moment| (moment * MOMENT_CELLS * LEVEL_SAMPLES) as i64).collect()
     }
 }

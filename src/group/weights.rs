@@ -1,7 +1,7 @@
 //! Written by `checks/fit_roles.py`, from 288 takes. Each type says what its cues are.
 #![allow(clippy::approx_constant)]
 
-use super::member::OverheadCues;
+use super::owners::OverheadCues;
 use super::reference::ReferenceCues;
 
 pub const REFERENCE: ReferenceCues = ReferenceCues {
@@ -12,6 +12,10 @@ pub const REFERENCE: ReferenceCues = ReferenceCues {
     lone_treble: -3.496,
     sharpness: 3.717,
     first: -2.716,
+    height: 0.5,
+    distance: -3.0,
+    wide: 5.0,
+    crest: -0.5,
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
@@ -24,4 +28,5 @@ pub const OVERHEAD: OverheadCues = OverheadCues {
     dullness: -1.016,
     selectivity: -0.738,
     nearness: -0.831,
+    beside_pair: -6.0,
 };

@@ -62,7 +62,8 @@ pub struct Learning(State);
 
 pub fn is_same_arrival(one: &Estimate, other: &Estimate) -> bool {
     let slack_seconds = if one.from_hits || other.from_hits { SAME_DRUM_SECONDS } else { SAME_ARRIVAL_SECONDS };
-    let apart_seconds = (one.delay_seconds_at(other.at_seconds) - other.delay_seconds).abs();
+    let apart_seconds =
+        (one.delay_seconds_at(other.at_seconds) - one.beside_attack_seconds - other.attack_seconds()).abs();
     apart_seconds < slack_seconds + other.uncertainty_seconds
 }
 

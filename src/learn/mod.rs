@@ -50,6 +50,10 @@ impl Alignment {
         self.inverted == Some(true)
     }
 
+    pub fn changes_nothing(&self) -> bool {
+        self.delay_seconds == 0.0 && !self.is_inverted() && self.phase.is_none()
+    }
+
     pub fn is_flipped_by(&self, estimate: &Estimate) -> bool {
         estimate.inverted.is_some_and(|inverted| inverted != self.is_inverted())
     }

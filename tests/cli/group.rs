@@ -105,3 +105,38 @@ fn unrelated_tracks_are_no_answer_and_too_many_are_refused() {
     folder.write("wide.wav", RATE, 16, &[&[0.0; 100][..]; 126]);
     folder.complains("group .", 1, &["128"]);
 }
+
+#[test]
+fn names_roles_and_links_are_obeyed() {
+    let folder = take();
+    folder.mono("take/Drum Bus.wav", &tracks()[2]);
+    let status = |line: &str| folder.json(line, 0)[5]["status"].clone();
+    assert_eq!([status("group take"), status("group take --ignore-names")], ["mix", "ok"]);
+
+    let reports = folder.json("group take --role 1.wav=leave-alone --role 4.wav=aligned-room", 0);
+    assert!(reports[1]["status"] == "left_alone" && reports[1]["shift_samples"] == 0.0, "{reports}");
+    assert!(reports[4]["shift_samples"].as_f64().unwrap() < -200.0, "{reports}");
+    assert!(reports[2]["gain_db"].as_f64().unwrap() > 0.5 && reports[0]["gain_db"].is_null(), "{reports}");
+
+    std::fs::rename(folder.path("take/3.wav"), folder.path("take/3,under.wav")).unwrap();
+    let reports = folder.json("group take --link 3,under.wav,2.wav", 0);
+    assert!(["shift_samples", "inverted"].iter().all(|key| reports[2][key] == reports[3][key]), "{reports}");
+    assert_ne!(reports[2]["shift_samples"], 0.0);
+
+    folder.complains("group take --role 1.wav=drum", 2, &["aligned-room"]);
+    folder.complains("group take --role 9.wav=room", 2, &["9.wav", "not among"]);
+    folder.complains("group take --role 1.wav=room --role 1.wav=close", 2, &["two roles"]);
+    folder.complains("group take --link 1.wav", 2, &["two tracks"]);
+}
+
+#[test]
+fn a_stereo_file_with_opposed_sides_is_heard_and_named() {
+    let folder = take();
+    let left = &tracks()[0];
+    folder.write("take/0.wav", RATE, FLOAT, &[left, &scaled(left, -1.0)]);
+    let reports = folder.json("group take --report page.html", 0);
+    assert!(reports[0]["role"] == "reference" && reports[0]["warnings"][0].as_str().unwrap().contains("opposed"));
+    let wanted = -Microphone::SNARE.delay_seconds(&Microphone::OVERHEAD) * RATE;
+    assert!((reports[2]["shift_samples"].as_f64().unwrap() - wanted).abs() < 24.0, "{reports}");
+    assert!(String::from_utf8(folder.bytes("page.html")).unwrap().contains("The sum of all its tracks"));
+}

@@ -18,6 +18,7 @@ mod pcm;
 pub mod reader;
 mod tags;
 pub mod timing;
+pub mod track_names;
 pub mod writer;
 
 #[cfg(test)]

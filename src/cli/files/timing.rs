@@ -32,7 +32,7 @@ pub struct Move<'a> {
 }
 
 /// Where the text of each element of this name lies.
-fn elements(xml: &[u8], name: &str) -> Vec<Range<usize>> {
+pub(super) fn elements(xml: &[u8], name: &str) -> Vec<Range<usize>> {
     let tag = format!("<{name}>");
     let starts = xml.windows(tag.len()).enumerate().filter(|(_, window)| *window == tag.as_bytes());
     let text = |start: usize| Some(start..start + xml[start..].iter().position(|byte| *byte == b'<')?);

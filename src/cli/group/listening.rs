@@ -15,10 +15,11 @@ use crate::cli::pass::Progress;
 use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::parallel;
-use crate::group::excerpt::{Excerpt, PASSAGE_CELLS, Part};
+use crate::group::excerpt::Excerpt;
+use crate::group::passage::{PASSAGE_CELLS, Part};
 use crate::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve};
 
-/// About 40 s of every track. It holds every fill of a song, and keeps 128 tracks within 500 MB.
+/// About 40 s of every track. It holds every fill of a song, and takes 3.7 MB for each channel.
 const PASSAGES: usize = 28;
 /// In a wide range, so many files are tried as the one that the others are located by.
 const MOST_PIVOTS: usize = 3;
@@ -117,22 +118,27 @@ fn located(session: &Session, range_seconds: f64) -> Result<Option<Timeline>> {
 
 /// One lane, as it is read.
 struct Feed {
-    source: Result<StartingAt<Mono>>,
+    /// One channel, or left and right.
+    channels: Result<Vec<StartingAt<Mono>>>,
     has_ended: bool,
 }
 
 impl Feed {
     fn next_part(&mut self) -> Part {
-        let (mut part, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), [0.0; CELL]);
-        while let (Ok(source), false) = (&mut self.source, self.has_ended || part.len() == PASSAGE_CELLS) {
-            match source.read(&mut wide) {
+        let (mut mid, mut side, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), Vec::new(), [[0.0; CELL]; 2]);
+        while let (Ok(channels), false) = (&mut self.channels, self.has_ended || mid.len() == PASSAGE_CELLS) {
+            let is_stereo = channels.len() > 1;
+            match channels.iter_mut().zip(&mut wide).try_fold(CELL, |_, (channel, samples)| channel.read(samples)) {
                 Ok(frames) => self.has_ended = frames < CELL,
-                Err(error) => self.source = Err(error),
+                Err(error) => self.channels = Err(error),
             }
-            part.push(Cell::pack(&wide.map(|sample| sample as f32)));
+            let [left, right] = &wide;
+            let mixed = |sign: f64| Cell::pack(&std::array::from_fn(|n| (0.5 * (left[n] + sign * right[n])) as f32));
+            mid.push(if is_stereo { mixed(1.0) } else { Cell::pack(&left.map(|sample| sample as f32)) });
+            side.extend(is_stereo.then(|| mixed(-1.0)));
         }
-        self.has_ended |= self.source.is_err();
-        part
+        self.has_ended |= self.channels.is_err();
+        Part::new(mid, side)
     }
 }
 
@@ -140,12 +146,16 @@ fn feeds_of(session: &Session, file: usize, start_frames: i64, rate_hz: u32) -> 
     let track = &session.files[file];
     let lanes = session.lanes.iter().filter(|lane| lane.file == file).count();
     let sources: Vec<Result<Box<dyn Frames>>> = match track.reader() {
-        Ok(reader) if lanes == 1 => vec![Ok(Box::new(reader))],
+        Ok(reader) if reader.channels() == 1 => vec![Ok(Box::new(reader))],
         Ok(reader) => split(reader).into_iter().map(|channel| Ok(Box::new(channel) as Box<dyn Frames>)).collect(),
         Err(error) => (0..lanes).map(|_| Err(anyhow::anyhow!("{error:#}"))).collect(),
     };
     let mono = |source| Ok(StartingAt::new(Mono::new(source, None, track.format.rate_hz, rate_hz)?, -start_frames));
-    sources.into_iter().map(|source| Feed { source: source.and_then(mono), has_ended: false }).collect()
+    let width = sources.len() / lanes;
+    let mut channels = sources.into_iter().map(|source| source.and_then(mono));
+    let feed =
+        |_| Feed { channels: Vec::from_iter(channels.by_ref().take(width)).into_iter().collect(), has_ended: false };
+    (0..lanes).map(feed).collect()
 }
 
 fn hear(session: &Session, mut timeline: Timeline, range_seconds: f64) -> Result<Hearing> {
@@ -173,12 +183,19 @@ fn hear(session: &Session, mut timeline: Timeline, range_seconds: f64) -> Result
     }
     drop(progress);
 
-    let errors: Vec<_> = feeds.into_iter().map(|feed| feed.source.err()).collect();
+    let errors: Vec<_> = feeds.into_iter().map(|feed| feed.channels.err()).collect();
     let wish_of = |(wish, error): (&Wish, &Option<_>)| if error.is_some() { Wish::LeaveAlone } else { *wish };
     let wishes: Vec<Wish> = session.wishes.iter().zip(&errors).map(wish_of).collect();
     let spinner = std::sync::Mutex::new(Progress::new("aligning", None, rate_hz));
     let goes_on = || spinner.lock().map(|mut spinner| spinner.advance(1)).is_ok() && interrupt::check().is_ok();
-    let solution = solve(&Task { excerpt: &excerpt, wishes: &wishes, range_seconds, goes_on: &goes_on });
+    let solution = solve(&Task {
+        excerpt: &excerpt,
+        wishes: &wishes,
+        hints: &session.hints,
+        links: &session.links,
+        range_seconds,
+        goes_on: &goes_on,
+    });
     interrupt::check()?;
     if std::env::var_os(CUES_VARIABLE).is_some() {
         eprintln!("{}", serde_json::to_string(&solution.cues)?);

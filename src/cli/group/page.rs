@@ -6,7 +6,8 @@ use std::ops::Range;
 use anyhow::Result;
 use plotters::prelude::*;
 
-use super::rows::{HEADINGS, RIGHT_ALIGNED, Row, in_order};
+use super::rows::{HEADINGS, RIGHT_ALIGNED, Row, in_order, summary};
+use crate::group::sum::spectrum::{self, SumSpectra};
 use crate::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz};
 
 const REFERENCE: RGBColor = RGBColor(0x2f, 0x6f, 0xd0);
@@ -98,6 +99,39 @@ fn spectra(benefit: &Benefit) -> Result<String> {
     )
 }
 
+/// The group's rough mix before and after, and their difference.
+fn whole(spectra: &SumSpectra) -> Result<String> {
+    let octaves = |band: usize| (spectrum::band_edge_hz(band) / 1000.0).log2() + 1.0 / 6.0;
+    let across = || Axis {
+        span: octaves(0)..octaves(spectrum::BANDS - 1),
+        marks: 5,
+        label: |octaves| format!("{:.0} Hz", 1000.0 * octaves.exp2()),
+    };
+    let top = spectra.before.iter().chain(&spectra.after).copied().fold(f32::MIN_POSITIVE, f32::max);
+    let [before, after] = [spectra.before, spectra.after]
+        .map(|powers| Vec::from_iter(powers.map(|power| 10.0 * (power / top + 1e-12).log10())));
+    let change = after.iter().zip(&before).map(|(after, before)| after - before).collect();
+    let levels = figure(
+        &format!("The sum of all its tracks, {} and {}", coloured("before", BEFORE), coloured("after", AFTER)),
+        across(),
+        Axis { span: -SPECTRUM_SPAN_DB..2.0, marks: 3, label: |db| format!("{db} dB") },
+        [
+            Curve { values: before, style: BEFORE.stroke_width(1) },
+            Curve { values: after, style: AFTER.stroke_width(2) },
+        ],
+    )?;
+    let changes = figure(
+        "What each third of an octave gains",
+        across(),
+        Axis { span: -6.0..12.0, marks: 4, label: |db| format!("{db} dB") },
+        [
+            Curve { values: vec![0.0; 2], style: BEFORE.stroke_width(1) },
+            Curve { values: change, style: AFTER.stroke_width(2) },
+        ],
+    )?;
+    Ok(levels + &changes)
+}
+
 fn table_row(tag: &str, cells: &[impl AsRef<str>]) -> String {
     let cell = |(column, text): (usize, &str)| {
         let class = if RIGHT_ALIGNED.contains(&column) { " class=n" } else { "" };
@@ -117,8 +151,21 @@ pub fn html(rows: &[Row]) -> Result<String> {
     );
     page.extend(rows.iter().map(|row| table_row("td", &row.cells())));
     page += "</table>\n";
+    for row in &rows {
+        if let Some((text, spectra)) = summary(row).zip(row.spectra.as_ref()) {
+            let name = escaped(&row.name);
+            writeln!(
+                page,
+                "<section><h2>The group of {name}</h2><p>{text}</p><div>{}</div></section>",
+                whole(spectra)?
+            )?;
+        }
+    }
     for (row, benefit) in rows.iter().filter_map(|row| Some((row, row.benefit.as_ref()?))) {
         let reference = rows.iter().find(|other| other.group == row.group).map_or("", |first| &first.name);
+        let gain = row
+            .gain_db
+            .map_or(String::new(), |db| format!(" Its source changes by {db:+.1} dB in the sum with its partners."));
         let figures = [
             waveforms("Before", benefit, &benefit.before)?,
             waveforms("After", benefit, &benefit.after)?,
@@ -126,10 +173,9 @@ pub fn html(rows: &[Row]) -> Result<String> {
         ];
         writeln!(
             page,
-            "<section><h2>{}</h2><p>Against {}. Its source changes by {:+.1} dB in their sum.</p><div>{}</div></section>",
+            "<section><h2>{}</h2><p>Against {}.{gain}</p><div>{}</div></section>",
             escaped(&row.name),
             escaped(reference),
-            benefit.gain_db(),
             figures.concat()
         )?;
     }

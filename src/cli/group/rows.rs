@@ -14,7 +14,8 @@ use crate::cli::report::Report;
 use crate::cli::rewrite::HARMLESS_CUT_SECONDS;
 use crate::cli::shifted::Shift;
 use crate::dsp::parallel;
-use crate::group::{MAX_RANGE_SECONDS, Reason, Role, Wish};
+use crate::group::sum::spectrum::SumSpectra;
+use crate::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, Wish};
 use crate::learn::Alignment;
 use crate::meter::benefit::Benefit;
 use crate::units::distance_text;
@@ -30,6 +31,11 @@ pub struct Row {
     pub role: &'static str,
     /// What is applied. Positive is later.
     pub shift_samples: f64,
+    /// What its own source gains in the sum with its partners.
+    pub gain_db: Option<f32>,
+    /// Of its whole group, if it is the reference.
+    #[serde(skip)]
+    pub spectra: Option<SumSpectra>,
     #[serde(skip)]
     pub name: String,
     /// `None` for a track that stays as it is.
@@ -45,16 +51,22 @@ pub struct Row {
     pub benefit: Option<Benefit>,
 }
 
+fn name_of(path: &Path, channel: Option<usize>) -> String {
+    let name = shown(path.file_name().map_or(path, Path::new));
+    channel.map_or(name.clone(), |channel| format!("{name}:{channel}"))
+}
+
 impl Row {
     fn alone(path: &Path, channel: Option<usize>, report: Report) -> Self {
-        let name = shown(path.file_name().map_or(path, Path::new));
         Self {
             report: Report { file: Some(path.to_string_lossy().into_owned()), ..report },
             channel,
             group: None,
             role: Role::None(Reason::Unrelated).key(),
             shift_samples: 0.0,
-            name: channel.map_or(name.clone(), |channel| format!("{name}:{channel}")),
+            gain_db: None,
+            spectra: None,
+            name: name_of(path, channel),
             correction: None,
             stamp_seconds: None,
             acoustic_seconds: None,
@@ -82,9 +94,28 @@ pub fn of(session: &Session, hearing: &Hearing, learns_phase: bool) -> Result<Ve
         |reference: usize| hearing.placements.iter().filter(|one| one.reference == Some(reference)).count();
     let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
     references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), hearing.excerpt.fingerprint(*lane)));
-    parallel::map(0..session.lanes.len(), |lane| row_of(session, hearing, &references, lane, learns_phase))
-        .into_iter()
-        .collect()
+    let row = |lane: usize| {
+        let mut row = row_of(session, hearing, &references, lane, learns_phase)?;
+        add_remarks(&mut row, session, &hearing.placements[lane].remarks);
+        Ok(row)
+    };
+    parallel::map(0..session.lanes.len(), row).into_iter().collect()
+}
+
+/// What the user may want to mend is a warning. The rest explains the row.
+fn add_remarks(row: &mut Row, session: &Session, remarks: &[Remark]) {
+    let name_of_lane = |lane: usize| {
+        let track = session.track(lane);
+        name_of(&track.path, track.channel.map(|channel| channel + 1))
+    };
+    for remark in remarks {
+        let text = remark.text(name_of_lane);
+        if remark.is_warning() {
+            row.report.warnings.push(format!("{}: {text}", row.name));
+        } else {
+            row.report.reason = Some(row.report.reason.take().map_or(text.clone(), |first| format!("{first}. {text}")));
+        }
+    }
 }
 
 fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usize, learns_phase: bool) -> Result<Row> {
@@ -110,6 +141,8 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
     row.report.status = "ok";
     row.group = Some(group + 1);
     row.role = placement.role.key();
+    row.gain_db = placement.gain_db.filter(|_| !(session.aligns_rooms && placement.role == Role::Room));
+    row.spectra = placement.spectra.as_deref().copied();
     if placement.role == Role::Reference {
         describe(&mut row, &Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::default() }, 0.0);
         return Ok(row);
@@ -118,17 +151,21 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
     let reference = references[group];
     let start_of = |lane: usize| hearing.timeline.starts_seconds[session.lanes[lane].file];
     let head_start_seconds = start_of(reference) - start_of(lane);
-    let wish = if session.aligns_rooms && placement.role == Role::Room { Wish::AlignedRoom } else { Wish::Auto };
+    let wish = match placement.wish {
+        Wish::Auto if session.aligns_rooms && placement.role == Role::Room => Wish::AlignedRoom,
+        Wish::AlignedRoom => Wish::AlignedRoom,
+        _ => Wish::Auto,
+    };
     let rate_hz = f64::from(track.format.rate_hz);
     let mut correction = placement.correction(wish).unwrap_or_default();
-    let keeps_distance = placement.role == Role::Room && (!session.aligns_rooms || placement.alignment.is_none());
+    let keeps_distance = placement.role == Role::Room && (wish != Wish::AlignedRoom || placement.alignment.is_none());
     if let Some(found) = placement.alignment {
         describe(&mut row, &found, head_start_seconds);
-        row.acoustic_seconds = Some(found.delay_seconds);
+        row.acoustic_seconds = Some(placement.attack_seconds.unwrap_or(found.delay_seconds));
     }
     row.report.inverted = correction.inverted;
     row.report.reason = keeps_distance.then(|| {
-        if session.aligns_rooms {
+        if wish == Wish::AlignedRoom {
             "No single delay stands out, so it keeps its distance"
         } else {
             "It keeps its distance"
@@ -179,9 +216,10 @@ fn describe(row: &mut Row, found: &Alignment, head_start_seconds: f64) {
     report.repeats = found.repeats;
 }
 
-pub const HEADINGS: [&str; 8] = ["track", "group", "role", "delay ms", "distance", "polarity", "confidence", ""];
+pub const HEADINGS: [&str; 9] =
+    ["track", "group", "role", "delay ms", "distance", "polarity", "confidence", "gain dB", ""];
 /// The columns that hold numbers.
-pub const RIGHT_ALIGNED: [usize; 4] = [1, 3, 4, 6];
+pub const RIGHT_ALIGNED: [usize; 5] = [1, 3, 4, 6, 7];
 
 impl Row {
     /// Under `HEADINGS`.
@@ -196,9 +234,22 @@ impl Row {
             self.acoustic_seconds.map_or(String::new(), distance_text),
             if is_member { self.report.polarity().to_owned() } else { String::new() },
             if is_measured { format!("{:.2}", self.report.confidence) } else { String::new() },
+            self.gain_db.map_or(String::new(), |db| format!("{db:+.1}")),
             printable(self.note()),
         ]
     }
+}
+
+/// What has become of a group's rough mix, if this row is its reference.
+pub fn summary(row: &Row) -> Option<String> {
+    let (group, spectra) = row.group.zip(row.spectra)?;
+    let [lowest, low, upper] = spectra.low_octaves_db();
+    let loss =
+        if spectra.has_lost() { " The whole has lost, so no gains are shown: listen before you keep it." } else { "" };
+    Some(format!(
+        "Group {group} in a rough mix: {:+.1} dB; in the octaves from 40, 80 and 160 Hz, {lowest:+.1}, {low:+.1} and {upper:+.1} dB.{loss}",
+        spectra.gain_db()
+    ))
 }
 
 /// By group, each from its reference on.
@@ -219,5 +270,5 @@ pub fn table(rows: &[Row]) -> String {
     let text_of = |line: &[String; HEADINGS.len()]| {
         Vec::from_iter(line.iter().enumerate().map(pad)).join("  ").trim_end().to_owned()
     };
-    Vec::from_iter(lines.iter().map(text_of)).join("\n")
+    Vec::from_iter(lines.iter().map(text_of).chain(in_order(rows).into_iter().filter_map(summary))).join("\n")
 }

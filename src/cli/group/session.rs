@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use crate::cli::arguments::{GroupArguments, Rooms};
+use crate::cli::arguments::{GroupArguments, Rooms, TrackRole};
 use crate::cli::console::{UsageError, shown};
 use crate::cli::files::destination::is_same_file;
+use crate::cli::files::track_names::track_name;
 use crate::cli::track::{Choice, Track, files_in};
+use crate::group::names::Hint;
 use crate::group::{MAX_TRACKS, Wish};
 
 /// A whole file, or one channel of a file with more than two.
@@ -29,8 +31,11 @@ pub struct Session {
     pub files: Vec<Track>,
     pub failures: Vec<Failure>,
     pub lanes: Vec<Lane>,
-    /// One for each lane.
+    /// One of each for each lane.
     pub wishes: Vec<Wish>,
+    pub hints: Vec<Hint>,
+    /// The lanes of each move as one.
+    pub links: Vec<Vec<usize>>,
     pub aligns_rooms: bool,
 }
 
@@ -65,6 +70,8 @@ impl Session {
             failures: Vec::new(),
             lanes: Vec::new(),
             wishes: Vec::new(),
+            hints: Vec::new(),
+            links: Vec::new(),
             aligns_rooms: arguments.rooms == Rooms::Align,
         };
         for path in named {
@@ -78,7 +85,61 @@ impl Session {
             let lane = session.lane_of(&path, channel)?;
             session.wishes[lane] = Wish::Reference;
         }
+        for TrackRole { track, wish } in &arguments.role {
+            let lane = session.lane_named(track)?;
+            let is_settled = ![Wish::Auto, *wish].contains(&session.wishes[lane]);
+            ensure!(!is_settled, UsageError(format!("{} is given two roles", shown(track))));
+            session.wishes[lane] = *wish;
+        }
+        for list in &arguments.link {
+            session.link(list)?;
+        }
+        let hint_of = |lane: &Lane| if arguments.ignore_names { Hint::default() } else { session.hint_of(*lane) };
+        session.hints = session.lanes.iter().map(hint_of).collect();
         Ok(session)
+    }
+
+    /// A recorder's name for the track comes first: its files are named after the take.
+    fn hint_of(&self, Lane { file, channel }: Lane) -> Hint {
+        let Track { path, format, .. } = &self.files[file];
+        let recorded = track_name(format, channel.unwrap_or(0)).map(|name| Hint::of(&name));
+        let stem = path.file_stem().filter(|_| channel.is_none());
+        let by_file = stem.map(|stem| Hint::of(&stem.to_string_lossy()));
+        recorded.filter(|hint| hint.kind.is_some() || by_file.is_none()).or(by_file).unwrap_or_default()
+    }
+
+    fn link(&mut self, list: &str) -> Result<()> {
+        let (mut lanes, mut rest) = (Vec::new(), Some(list));
+        while let Some(text) = rest {
+            // A name may hold commas, so the first part that names a track is taken.
+            let mut ends = text.match_indices(',').map(|(end, _)| end).chain([text.len()]);
+            let end = ends.find(|end| self.input_named(Path::new(&text[..*end])).is_some());
+            let end = end.or(text.find(',')).unwrap_or(text.len());
+            lanes.push(self.lane_named(Path::new(&text[..end]))?);
+            rest = text.get(end + 1..);
+        }
+        let list = shown(Path::new(list));
+        let is_one_track = lanes.iter().all(|lane| *lane == lanes[0]);
+        ensure!(!is_one_track, UsageError(format!("--link {list} needs two tracks or more, parted by commas")));
+        let mut wishes = Vec::from_iter(lanes.iter().map(|lane| self.wishes[*lane]).filter(|wish| *wish != Wish::Auto));
+        wishes.dedup();
+        ensure!(wishes.len() < 2, UsageError(format!("the tracks of --link {list} are given different roles")));
+        self.links.push(lanes);
+        Ok(())
+    }
+
+    /// The input and the channel that `FILE` or `FILE:CHANNEL` means. A bare name is enough.
+    fn input_named(&self, text: &Path) -> Option<(PathBuf, Option<usize>)> {
+        let (path, channel) = file_and_channel(text);
+        let by_path = self.paths.iter().find(|input| **input == path || is_same_file(input, &path));
+        let by_name = self.paths.iter().find(|input| input.file_name() == Some(path.as_os_str()));
+        Some((by_path.or(by_name)?.clone(), channel))
+    }
+
+    fn lane_named(&mut self, text: &Path) -> Result<usize> {
+        let unknown = || UsageError(format!("{} is not among the tracks", shown(text)));
+        let (path, channel) = self.input_named(text).ok_or_else(unknown)?;
+        self.lane_of(&path, channel)
     }
 
     fn add(&mut self, path: PathBuf, audio_track: Option<u16>) {
@@ -115,7 +176,7 @@ impl Session {
             let name = shown(path);
             UsageError(match channel {
                 Some(number) => format!("{name} has no channel {number}"),
-                None => format!("{name} holds several tracks: name one, as in --reference {name}:1"),
+                None => format!("{name} holds several tracks: name one, as in {name}:1"),
             })
             .into()
         })

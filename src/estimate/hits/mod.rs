@@ -11,6 +11,7 @@ mod fullness;
 mod onsets;
 mod ownership;
 mod reading;
+pub mod slack;
 pub mod sources;
 mod stack;
 
@@ -21,6 +22,7 @@ use self::fullness::{HitCorrelator, NEEDED_TICKS, REACH_TICKS};
 use self::onsets::OnsetDetector;
 use self::ownership::{Claimant, Ownership};
 use self::reading::Reading;
+use self::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS, fuller_place};
 use self::stack::{FRAMES_PER_TICK, Row, Stack};
 use super::Progress;
 use super::confidence::HitCues;
@@ -46,8 +48,6 @@ const MOST_STACKED_OF_BLEED: usize = 8;
 /// When a new family needs a place, each second since a family's last hit takes this from its claim, up to a limit.
 const FORGETTING_DB_PER_SECOND: f32 = 0.5;
 const MOST_FORGETTING_DB: f32 = 8.0;
-/// The fullest sum is sought this far each way from the first breaks. Further, and the attacks would audibly part.
-const SLACK_SECONDS: f64 = 0.0002;
 /// Where no first breaks agree, the delay is uncertain by this much more.
 const SPLIT_VOTE_SECONDS: f64 = 0.0007;
 /// While it has fallen behind, the onset detector reads this many ticks in a slice.
@@ -60,8 +60,8 @@ struct Comparison {
     starts: [i64; MOST_STACKED],
     main: Stack,
     reference: Stack,
-    /// The summed correlations of the stacked hits.
-    fullness: Vec<f32>,
+    /// The summed correlations of the stacked hits: the even ones, and the odd ones.
+    fullness: [Vec<f32>; 2],
     reading: Reading,
 }
 
@@ -97,6 +97,14 @@ pub struct OwnDrum {
     pub inverted: bool,
     pub uncertainty_seconds: f64,
     pub cues: HitCues,
+    pub fuller: Option<Fuller>,
+}
+
+/// A place beside the attack at which the sum is audibly fuller.
+#[derive(Clone, Copy, Debug)]
+pub struct Fuller {
+    pub delay_samples: f64,
+    pub inverted: bool,
 }
 
 pub struct Hits {
@@ -116,6 +124,8 @@ pub struct Hits {
     heard: usize,
     /// Whether the stream has ended, so that a hit cannot wait for the rest of itself.
     has_ended: bool,
+    /// Whether all hits are known to be of one drum, however unlike they are.
+    is_one_drum: bool,
     ownership: Option<Ownership<FAMILIES>>,
     own_drum: Option<OwnDrum>,
 }
@@ -127,7 +137,7 @@ impl Hits {
             starts: [0; MOST_STACKED],
             main: Stack::new(MAIN_TICKS),
             reference: Stack::new(REFERENCE_TICKS),
-            fullness: HitCorrelator::empty_curve(grid),
+            fullness: [(); 2].map(|()| HitCorrelator::empty_curve(grid)),
             reading: Reading::default(),
         };
         Self {
@@ -144,6 +154,7 @@ impl Hits {
             stage: Stage::Detect,
             heard: 0,
             has_ended: false,
+            is_one_drum: false,
             ownership: None,
             own_drum: None,
         }
@@ -157,6 +168,7 @@ impl Hits {
         self.stage = Stage::Detect;
         self.heard = 0;
         self.has_ended = false;
+        self.is_one_drum = false;
         self.ownership = None;
         self.own_drum = None;
     }
@@ -225,7 +237,7 @@ impl Hits {
             }
             Stage::Correlate(hit) => {
                 let comparison = &mut self.comparisons[hit.family];
-                self.correlator.add_to(&mut comparison.fullness);
+                self.correlator.add_to(&mut comparison.fullness[comparison.stacked % 2]);
                 comparison.starts[comparison.stacked] = hit.start;
                 comparison.stacked += 1;
                 Stage::FindInReference(hit)
@@ -260,6 +272,12 @@ impl Hits {
             self.stage = Stage::Read { onset: *onset };
             while !matches!(self.stage, Stage::Detect) && self.step(history) != Progress::Idle {}
         }
+    }
+
+    /// The same for onsets that are all of one drum. In a fill each hit falls into the ring of another, and no two match.
+    pub fn hear_one_drum(&mut self, history: &History, onsets: &[i64]) {
+        self.is_one_drum = true;
+        self.hear_onsets(history, onsets);
     }
 
     /// Another microphone has the better claim to the own drum, so the next best family takes its place.
@@ -301,7 +319,10 @@ impl Hits {
 
     /// Gives the attack to its family. Returns it as a hit if it is worth stacking.
     fn recognize(&mut self) -> Option<Hit> {
-        let membership = recognize(&self.families, &self.attack).unwrap_or_else(|| self.found_family());
+        let only = self.families.iter().position(|family| self.is_one_drum && family.hits > 0);
+        let membership = recognize(&self.families, &self.attack)
+            .or(only.map(|family| Membership::founding(family, &self.attack)))
+            .unwrap_or_else(|| self.found_family());
         let Membership { family, start, .. } = membership;
         let claimants = self.claimants();
         let is_bleed = self.ownership.as_ref().is_some_and(|ownership| {
@@ -325,7 +346,7 @@ impl Hits {
         comparison.stacked = 0;
         comparison.main.clear();
         comparison.reference.clear();
-        comparison.fullness.fill(0.0);
+        comparison.fullness.iter_mut().for_each(|curve| curve.fill(0.0));
         Membership::founding(index, &self.attack)
     }
 
@@ -342,12 +363,24 @@ impl Hits {
             mean(|reading| reading.lag.frames) * frame_samples + self.ticks(WINDOW_TICKS - MAIN_SLACK_TICKS) as f32;
 
         let middle = REACH_TICKS * self.grid.tick;
-        let slack = self.grid.samples(SLACK_SECONDS).max(1);
+        let slack = self.grid.samples(AT_ATTACK_SECONDS).max(1);
         let nearest = ((middle as f32 - offset_samples).round() as usize).clamp(slack + 1, 2 * middle - slack - 2);
-        let fullness = |index: usize| kin().map(|one| one.fullness[index]).sum::<f32>() / hits as f32;
+        let fullness =
+            |index: usize| kin().map(|one| one.fullness[0][index] + one.fullness[1][index]).sum::<f32>() / hits as f32;
         let best = nearest - slack + arg_max((nearest - slack..=nearest + slack).map(|index| fullness(index).abs()));
         let sign = fullness(best).signum();
         let (fraction, top) = vertex(sign * fullness(best - 1), sign * fullness(best), sign * fullness(best + 1));
+        let half = |fold: usize, index: usize| {
+            let count: usize = kin().map(|one| (one.stacked + 1 - fold) / 2).sum();
+            kin().map(|one| one.fullness[fold][index]).sum::<f32>() / count.max(1) as f32
+        };
+        let reach = self.grid.samples(FUSION_SECONDS);
+        let places = nearest.saturating_sub(reach)..(nearest + reach).min(2 * middle);
+        let off_seconds = |index: usize| self.grid.seconds(index.abs_diff(nearest) as f64);
+        let fuller = fuller_place(places, best, off_seconds, half).map(|index| Fuller {
+            delay_samples: (self.centre_samples + middle as i64 - index as i64) as f64,
+            inverted: fullness(index) < 0.0,
+        });
 
         let power_of = |index: usize| {
             self.families[index].hits as f32 * 10f32.powf(0.1 * self.comparisons[index].reading.level_db)
@@ -359,7 +392,8 @@ impl Hits {
         OwnDrum {
             delay_samples: (self.centre_samples + middle as i64 - best as i64) as f64 - f64::from(fraction),
             inverted: sign < 0.0,
-            uncertainty_seconds: SLACK_SECONDS + SPLIT_VOTE_SECONDS * f64::from(1.0 - unanimity),
+            fuller,
+            uncertainty_seconds: AT_ATTACK_SECONDS + SPLIT_VOTE_SECONDS * f64::from(1.0 - unanimity),
             cues: HitCues {
                 base: 1.0,
                 hits: (hits.min(32) as f32).ln(),

@@ -60,7 +60,12 @@ fn a_bright_neighbours_bleed_is_not_taken_for_a_dull_drums_first_arrival() {
         let snare = drum(RATE, 6.0, seed + 20);
         let overhead = mixed(&in_room(&kick, RATE, 2.0, seed + 30), &in_room(&snare, RATE, 0.5, seed + 40), 2.0);
         let close = mixed(&delayed(&kick, -200.0), &delayed(&in_room(&snare, RATE, 0.5, seed + 50), bleed_delay), 0.1);
-        AUTO.finds(&with_noise(&overhead, 55.0, 5), &with_noise(&close, 55.0, 6), -200.0, 0.00025 * RATE);
+        let found = AUTO.verdict(&with_noise(&overhead, 55.0, 5), &with_noise(&close, 55.0, 6)).unwrap();
+        assert!((found.attack_seconds() * RATE + 200.0).abs() < 0.00025 * RATE, "{found:?}");
+        // The room may make a place beside the attack fuller. That is then taken.
+        let fullness = |seconds: f64| crate::dsp::vector::correlation(&delayed(&close, -seconds * RATE), &overhead);
+        let sign = if found.inverted == Some(true) { -1.0 } else { 1.0 };
+        assert!(sign * fullness(found.delay_seconds) >= fullness(found.attack_seconds()).abs(), "{found:?}");
     }
 }
 
@@ -98,7 +103,7 @@ fn one_hit_with_a_neighbours_just_before_it_is_not_locked_on() {
         let (far, close) =
             (mixed(&far, &in_room(&cymbal, RATE, 30.0, seed + 1), 0.0005), mixed(&close, &cymbal, 0.005));
         if let Some(first) = AUTO.stream(&with_noise(&far, 60.0, 1), &with_noise(&close, 60.0, 2)).1 {
-            assert!((first.delay_seconds * RATE + 300.0).abs() < 24.0, "seed {seed}: {first:?}");
+            assert!((first.attack_seconds() * RATE + 300.0).abs() < 24.0, "seed {seed}: {first:?}");
             locks += 1;
         }
     }

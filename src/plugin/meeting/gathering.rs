@@ -15,6 +15,7 @@ use crate::engine::evidence::Evidence;
 use crate::engine::lock::{Lock, Origin, Place};
 use crate::engine::settings::{Letter, Wish};
 use crate::group::excerpt::Excerpt;
+use crate::group::names::Hint;
 use crate::group::{MAX_TRACKS, Placement, Reason, Role};
 use crate::learn::Stage;
 use crate::plugin::store::locked;
@@ -243,7 +244,8 @@ impl Gathering {
             }
             match &note.content {
                 _ if note.address != own || !is_listening => {}
-                Content::Sound { .. } if record.tape.is_full() => {}
+                Content::Sound { .. } | Content::Side(_) if record.tape.is_full() => {}
+                Content::Side(cell) => record.tape.side = Some(Arc::new(*cell)),
                 Content::Sound { stamp, cell } => {
                     record.tape.add(*stamp, *cell);
                     record.tape.latest_at = Some(Instant::now());
@@ -336,7 +338,13 @@ impl Gathering {
             Some(pass) if moved.iter().all(|member| pass.numbers.contains(&member.instance.number)) => {
                 let request = |number: &u64| match members.iter().find(|member| member.instance.number == *number) {
                     Some(member) => request_of(member, is_among(number, &moved)),
-                    None => Request { number: *number, wish: Wish::LeaveAlone, learns_phase: false, is_placed: false },
+                    None => Request {
+                        number: *number,
+                        wish: Wish::LeaveAlone,
+                        hint: Hint::default(),
+                        learns_phase: false,
+                        is_placed: false,
+                    },
                 };
                 let (material, requests) =
                     (Material::Excerpt(pass.excerpt.clone()), pass.numbers.iter().map(request).collect());
@@ -366,6 +374,7 @@ impl Gathering {
             return;
         };
         self.found_nothing = false;
+        self.meeting.board(self.letter).take_in(&job.requests, &placements);
         for (request, placement) in job.requests.iter().zip(&placements).filter(|(request, _)| request.is_placed) {
             let Some(member) = members.iter_mut().find(|member| member.instance.number == request.number) else {
                 continue;
@@ -427,5 +436,6 @@ fn range_seconds(members: &[Member]) -> f64 {
 fn request_of(member: &Member, is_placed: bool) -> Request {
     let stays_reference = !is_placed && member.place().is_some_and(|place| place.role == Role::Reference);
     let wish = if stays_reference { Wish::Reference } else { member.settings.wish };
-    Request { number: member.instance.number, wish, learns_phase: member.settings.phase, is_placed }
+    let hint = Hint::of(&locked(&member.instance.name));
+    Request { number: member.instance.number, wish, hint, learns_phase: member.settings.phase, is_placed }
 }

@@ -6,6 +6,7 @@ use std::thread::JoinHandle;
 
 use super::tape::{Tape, excerpt_of};
 use crate::group::excerpt::Excerpt;
+use crate::group::names::Hint;
 use crate::group::{Placement, Task, Wish, solve};
 
 pub enum Material {
@@ -15,10 +16,11 @@ pub enum Material {
 }
 
 /// What is asked for one member.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Request {
     pub number: u64,
     pub wish: Wish,
+    pub hint: Hint,
     pub learns_phase: bool,
     /// Whether it is to take the result. The others are only heard.
     pub is_placed: bool,
@@ -45,9 +47,17 @@ fn run(material: Material, requests: &[Request], range_seconds: f64, goes_on: &A
         Material::Excerpt(excerpt) => excerpt,
     };
     let wishes = Vec::from_iter(requests.iter().map(|request| request.wish));
+    let hints = Vec::from_iter(requests.iter().map(|request| request.hint.clone()));
     let goes_on = || goes_on.load(Ordering::Relaxed);
-    let mut placements =
-        solve(&Task { excerpt: &excerpt, wishes: &wishes, range_seconds, goes_on: &goes_on }).placements;
+    let mut placements = solve(&Task {
+        excerpt: &excerpt,
+        wishes: &wishes,
+        hints: &hints,
+        links: &[],
+        range_seconds,
+        goes_on: &goes_on,
+    })
+    .placements;
     for (track, (placement, request)) in placements.iter_mut().zip(requests).enumerate() {
         if let (Some(alignment), Some(reference)) = (&mut placement.alignment, placement.reference) {
             *alignment = alignment.with_whole_drum_delay(excerpt.grid.input_rate_hz());

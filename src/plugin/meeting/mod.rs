@@ -16,9 +16,11 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 pub use self::gathering::has_two_references;
+use self::job::Request;
 use super::instance::Instance;
 use super::store::locked;
 use crate::engine::settings::Letter;
+use crate::group::{Placement, Remark};
 use crate::learn::Stage;
 
 /// One stretch of listening.
@@ -90,6 +92,10 @@ pub struct Board {
     pub found_nothing: bool,
     /// The members that will take a lock from the next pass.
     pub waiting: Vec<u64>,
+    /// What the last pass has to tell of its members, by their numbers.
+    pub warnings: Vec<(u64, Remark)>,
+    /// The members whose group it has left thinner as a whole. No gain is shown for them.
+    pub thinner: Vec<u64>,
     pub can_undo: bool,
     pub asks_undo: bool,
     pub asks_relearn: Vec<u64>,
@@ -103,11 +109,27 @@ impl Board {
         sound_seconds: 0.0,
         found_nothing: false,
         waiting: Vec::new(),
+        warnings: Vec::new(),
+        thinner: Vec::new(),
         can_undo: false,
         asks_undo: false,
         asks_relearn: Vec::new(),
         before_seen_at: None,
     };
+
+    /// There is one placement for each request.
+    fn take_in(&mut self, requests: &[Request], placements: &[Placement]) {
+        for (Request { number, .. }, placement) in
+            requests.iter().zip(placements).filter(|(request, _)| request.is_placed)
+        {
+            self.warnings.retain(|(member, _)| member != number);
+            self.warnings
+                .extend(placement.remarks.iter().filter(|remark| remark.is_warning()).map(|remark| (*number, *remark)));
+            let spectra = placement.reference.and_then(|reference| placements[reference].spectra.as_ref());
+            self.thinner.retain(|member| member != number);
+            self.thinner.extend(spectra.is_some_and(|spectra| spectra.has_lost()).then_some(number));
+        }
+    }
 }
 
 pub struct Meeting {

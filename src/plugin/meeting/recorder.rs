@@ -7,15 +7,15 @@ use std::sync::atomic::Ordering::SeqCst;
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::dsp::decimator::Decimator;
-use crate::dsp::downmix::Downmix;
+use crate::dsp::downmix::silence_faults;
 use crate::dsp::grid::{CHUNK, Chunk, Grid};
 use crate::dsp::listener::DECIMATOR_REACH;
 use crate::dsp::packed::{CELL, Cell};
 use crate::engine::CEILING;
 use crate::engine::settings::Letter;
 
-/// More than a minute, so that an export loses nothing however fast it runs. Memory is taken only as it is used.
-const QUEUED_NOTES: usize = 3600;
+/// More than a minute in stereo, so that an export loses nothing however fast it runs. Memory is taken only as it is used.
+const QUEUED_NOTES: usize = 6000;
 /// The start of a stretch is dropped for this long: hosts fade it in, and the tracks' own plugins are still filling.
 const EDGE_SECONDS: f64 = 0.1;
 /// A position that is rounded from seconds or beats may be out by this much with no jump.
@@ -36,9 +36,14 @@ pub struct Address {
     pub round: u32,
 }
 
-#[expect(clippy::large_enum_variant, reason = "the audio thread cannot box a cell")]
 pub enum Content {
-    Sound { stamp: Stamp, cell: Cell },
+    /// Half the sum of left and right.
+    Sound {
+        stamp: Stamp,
+        cell: Cell,
+    },
+    /// Half their difference, for the `Sound` that follows. A mono track sends none.
+    Side(Cell),
     Stop,
 }
 
@@ -84,8 +89,8 @@ impl Playhead {
 /// What depends on the sample rate.
 struct Front {
     grid: Grid,
-    downmix: Downmix,
-    decimator: Decimator,
+    /// For mid and side.
+    decimators: [Decimator; 2],
 }
 
 pub struct Recorder {
@@ -97,7 +102,7 @@ pub struct Recorder {
     /// Who got the latest sound, and is owed word of the stop.
     address: Option<Address>,
     chunks: [Chunk; 2],
-    cell: [f32; CELL],
+    cells: [[f32; CELL]; 2],
 }
 
 pub fn recorder() -> (Recorder, Seat) {
@@ -109,7 +114,7 @@ pub fn recorder() -> (Recorder, Seat) {
         latency_samples: 0,
         address: None,
         chunks: [[0.0; CHUNK]; 2],
-        cell: [0.0; CELL],
+        cells: [[0.0; CELL]; 2],
     };
     (recorder, Seat { notes: Mutex::new(consumer), is_playing: AtomicBool::new(false) })
 }
@@ -118,8 +123,8 @@ impl Recorder {
     /// It allocates.
     pub fn set_rate(&mut self, rate_hz: f64) {
         let grid = Grid::for_rate(rate_hz);
-        let decimator = Decimator::new(grid.decimation, DECIMATOR_REACH);
-        self.front = Some(Front { grid, downmix: Downmix::new(rate_hz, CEILING), decimator });
+        let decimators = [(); 2].map(|()| Decimator::new(grid.decimation, DECIMATOR_REACH));
+        self.front = Some(Front { grid, decimators });
     }
 
     /// Call with every block. `address` is `None` unless the member's group listens.
@@ -169,17 +174,24 @@ impl Recorder {
     }
 
     fn end_chunk(&mut self, address: Address, position: i64) {
-        let Some(Front { grid, downmix, decimator }) = &mut self.front else { return };
-        let [left, right] = &mut self.chunks;
-        downmix.process(left, right);
+        let Some(Front { grid, decimators }) = &mut self.front else { return };
+        silence_faults(self.chunks.as_flattened_mut(), CEILING);
+        let [left, right] = &self.chunks;
         let span = (CELL * grid.decimation) as i64;
         let (index, offset) = (position.div_euclid(span), position.rem_euclid(span));
-        decimator.process(left, &mut self.cell[offset as usize / grid.decimation..]);
+        for ((decimator, cell), sign) in decimators.iter_mut().zip(&mut self.cells).zip([1.0, -1.0]) {
+            let chunk: Chunk = std::array::from_fn(|n| 0.5 * (left[n] + sign * right[n]));
+            decimator.process(&chunk, &mut cell[offset as usize / grid.decimation..]);
+        }
         // The last place is kept for a stop.
-        if offset + CHUNK as i64 == span && index * span >= self.settled_from && self.notes.slots() > 1 {
+        if offset + CHUNK as i64 == span && index * span >= self.settled_from && self.notes.slots() > 2 {
             let stamp =
                 Stamp { rate_hz: grid.input_rate_hz() as u32, latency_samples: self.latency_samples as u32, index };
-            self.notes.push(Note { address, content: Content::Sound { stamp, cell: Cell::pack(&self.cell) } }).ok();
+            let [cell, side] = self.cells.each_ref().map(Cell::pack);
+            if !side.is_silent() {
+                self.notes.push(Note { address, content: Content::Side(side) }).ok();
+            }
+            self.notes.push(Note { address, content: Content::Sound { stamp, cell } }).ok();
         }
     }
 }

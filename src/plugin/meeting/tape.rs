@@ -7,17 +7,41 @@ use std::time::Instant;
 use super::recorder::Stamp;
 use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
-use crate::group::excerpt::{Excerpt, PASSAGE_CELLS, fade};
+use crate::group::excerpt::{Excerpt, fade};
+use crate::group::passage::{PASSAGE_CELLS, Part};
 
 /// A pass ends by itself after this much sound.
 pub const PASS_SECONDS: f64 = 60.0;
 /// About 27 s of it are solved: the time that takes is what the user waits for after a stop.
 const PASSAGES: usize = 20;
 
+/// One cell's time. `None` is silence.
+#[derive(Clone)]
+struct Sound {
+    mid: Option<Arc<Cell>>,
+    side: Option<Arc<Cell>>,
+}
+
+impl Sound {
+    fn change(&mut self, change: impl Fn(&mut [f32; CELL])) {
+        for cell in [&mut self.mid, &mut self.side].into_iter().flatten() {
+            let mut samples = cell.unpack();
+            change(&mut samples);
+            *cell = Arc::new(Cell::pack(&samples));
+        }
+    }
+
+    fn power(&self) -> f32 {
+        [&self.mid, &self.side].into_iter().flatten().map(|cell| cell.power).sum()
+    }
+}
+
 /// Silence is not kept. Clones share their cells.
 #[derive(Clone, Default)]
 pub struct Tape {
-    cells: BTreeMap<Stamp, Arc<Cell>>,
+    cells: BTreeMap<Stamp, Sound>,
+    /// That of the next cell.
+    pub side: Option<Arc<Cell>>,
     /// A loop counts each time that it is played.
     pub sound_seconds: f64,
     pub top_power: f32,
@@ -34,29 +58,26 @@ impl Tape {
         self.sound_seconds >= PASS_SECONDS
     }
 
-    pub fn add(&mut self, stamp: Stamp, mut cell: Cell) {
+    pub fn add(&mut self, stamp: Stamp, mid: Cell) {
+        let mut sound = Sound { mid: (!mid.is_silent()).then(|| Arc::new(mid)), side: self.side.take() };
         // A cut is in all members at once, and would match at no delay.
         if self.latest != Some(Stamp { index: stamp.index - 1, ..stamp }) {
             self.end_stretch();
-            let mut samples = cell.unpack();
-            fade(samples.iter_mut());
-            cell = Cell::pack(&samples);
+            sound.change(|samples| fade(samples.iter_mut()));
         }
         self.latest = Some(stamp);
-        if !cell.is_silent() {
+        if sound.power() > 0.0 {
             self.sound_seconds += cell_seconds(stamp);
-            self.top_power = self.top_power.max(cell.power);
-            self.cells.entry(stamp).or_insert_with(|| Arc::new(cell));
+            self.top_power = self.top_power.max(sound.power());
+            self.cells.entry(stamp).or_insert(sound);
         }
     }
 
     pub fn end_stretch(&mut self) {
         let Some(last) = self.latest.take() else { return };
         let goes_on = self.cells.contains_key(&Stamp { index: last.index + 1, ..last });
-        if let Some(cell) = self.cells.get_mut(&last).filter(|_| !goes_on) {
-            let mut samples = cell.unpack();
-            fade(samples.iter_mut().rev());
-            *cell = Arc::new(Cell::pack(&samples));
+        if let Some(sound) = self.cells.get_mut(&last).filter(|_| !goes_on) {
+            sound.change(|samples| fade(samples.iter_mut().rev()));
         }
     }
 }
@@ -76,13 +97,15 @@ pub fn excerpt_of(tapes: &[Tape]) -> Option<Excerpt> {
             (0..PASSAGE_CELLS as i64)
                 .map(|cell| Stamp { index: passage.index * PASSAGE_CELLS as i64 + cell, ..passage })
         };
-        let cell_of = |tape: &Tape, stamp: Stamp| {
-            tape.cells.get(&stamp).filter(|_| heard.contains(&stamp)).map_or(Cell::SILENT, |cell| **cell)
+        let part_of = |tape: &Tape| {
+            let sounds =
+                Vec::from_iter(stamps().map(|stamp| tape.cells.get(&stamp).filter(|_| heard.contains(&stamp))));
+            let cells = |pick: fn(&Sound) -> Option<&Cell>| {
+                sounds.iter().map(|sound| sound.and_then(pick).copied().unwrap_or(Cell::SILENT)).collect()
+            };
+            Part::new(cells(|sound| sound.mid.as_deref()), cells(|sound| sound.side.as_deref()))
         };
-        excerpt.add(
-            passage.index,
-            tapes.iter().map(|tape| stamps().map(|stamp| cell_of(tape, stamp)).collect()).collect(),
-        );
+        excerpt.add(passage.index, tapes.iter().map(part_of).collect());
     }
     Some(excerpt)
 }

@@ -1,6 +1,9 @@
+mod played;
+
 use signals::*;
 
-use super::excerpt::{Excerpt, PASSAGE_SAMPLES};
+use super::excerpt::Excerpt;
+use super::passage::{PASSAGE_SAMPLES, Part};
 use super::*;
 use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
@@ -18,14 +21,22 @@ fn excerpt_of(tracks: &[Signal], passages: usize) -> Excerpt {
                 .map(Cell::pack)
                 .collect()
         };
-        excerpt.add(number, tracks.iter().map(part).collect());
+        excerpt.add(number, tracks.iter().map(|track| Part::new(part(track), Vec::new())).collect());
     }
     excerpt
 }
 
 fn solved(excerpt: &Excerpt, wishes: &[Wish]) -> Vec<Placement> {
     let wishes = Vec::from_iter((0..excerpt.tracks()).map(|track| wishes.get(track).copied().unwrap_or_default()));
-    solve(&Task { excerpt, wishes: &wishes, range_seconds: 0.1, goes_on: &|| true }).placements
+    solve(&Task {
+        excerpt,
+        wishes: &wishes,
+        hints: &vec![Hint::default(); wishes.len()],
+        links: &[],
+        range_seconds: 0.1,
+        goes_on: &|| true,
+    })
+    .placements
 }
 
 fn tracks_of(performance: Performance) -> Vec<Signal> {

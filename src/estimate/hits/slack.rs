@@ -1,0 +1,58 @@
+//! How far a track may lie from its attack for the sake of a fuller sum. Pairs and groups go by the same rule.
+
+use std::ops::Range;
+
+use crate::dsp::peak::arg_max;
+
+/// Within this a track is at its attack: first breaks are known no better.
+pub const AT_ATTACK_SECONDS: f64 = 0.0002;
+/// Attacks this close are heard as one.
+pub const FUSION_SECONDS: f64 = 0.002;
+/// Leaving the attack must add this much correlation. With the next, a millisecond asks for about 0.25 dB.
+const AUDIBLE_GAIN: f32 = 0.05;
+/// And this much more for each millisecond, so that of two cycles that are as full the nearer is taken.
+const GAIN_PER_MS: f32 = 0.015;
+/// Below this correlation two tracks share too little for a cycle to be told from chance, and the shortfall counts twice.
+const LEAST_CORRELATION: f32 = 0.22;
+
+/// In correlation, for a place `off_seconds` from the attack at which the track has this much.
+pub fn cost_of_leaving(off_seconds: f64, correlation: f32) -> f32 {
+    AUDIBLE_GAIN + GAIN_PER_MS * 1e3 * off_seconds as f32 + 2.0 * (LEAST_CORRELATION - correlation).max(0.0)
+}
+
+/// The one of `places` that is worth leaving `at_attack` for. `correlation` gives that of the even hits (0) or the odd
+/// ones (1) at a place: what is chosen on either half must gain on the other.
+pub fn fuller_place(
+    places: Range<usize>,
+    at_attack: usize,
+    off_seconds: impl Fn(usize) -> f64,
+    correlation: impl Fn(usize, usize) -> f32,
+) -> Option<usize> {
+    let worth = |place: usize, value: f32| value - cost_of_leaving(off_seconds(place), value);
+    let best_by = |value: &dyn Fn(usize) -> f32| {
+        places.start + arg_max(places.clone().map(|place| worth(place, value(place).abs())))
+    };
+    let gain = |chosen_on: usize| {
+        let (place, tried_on) = (best_by(&|place| correlation(chosen_on, place)), 1 - chosen_on);
+        let held = correlation(chosen_on, place).signum() * correlation(tried_on, place);
+        worth(place, held) - correlation(tried_on, at_attack).abs()
+    };
+    (gain(0) + gain(1) > 0.0).then(|| best_by(&|place| 0.5 * (correlation(0, place) + correlation(1, place))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_attack_is_left_only_for_a_gain_that_both_halves_show() {
+        let place_for = |heights: [f32; 2]| {
+            let correlation = |half: usize, place: usize| if place == 70 { heights[half] } else { 0.3 };
+            fuller_place(0..100, 50, |place| place.abs_diff(50) as f64 / 48_000.0, correlation)
+        };
+        assert_eq!(
+            [[0.6, 0.6], [-0.6, -0.6], [0.35, 0.35], [0.9, 0.1], [0.6, -0.6]].map(place_for),
+            [Some(70), Some(70), None, None, None]
+        );
+    }
+}

@@ -1,0 +1,270 @@
+//! Puts one group to the sum, and says what has become of each member.
+
+use super::member::{Bond, Group, Member, Survey};
+use super::names::Kind;
+use super::owners::OF_KIT_LIKENESS;
+use super::sum::low_end::{Fader, LowEnd};
+use super::sum::overlap::{MOMENT_TICKS, Overlap};
+use super::sum::spectrum::{Input, SumSpectra};
+use super::sum::{Channel, Freedom, Motive, Partners, Problem, Setting};
+use super::{Placement, Reason, Remark, Role, Wish};
+use crate::dsp::ring::History;
+use crate::dsp::vector::correlation;
+use crate::dsp::{gain_from_db, parallel};
+use crate::estimate::hits::Hits;
+use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
+use crate::learn::Alignment;
+
+/// Two rooms are a pair if they hear the kit within this of each other, and differ by less than `PAIR_TREBLE_DB`.
+const PAIR_SECONDS: f64 = 0.006;
+const PAIR_TREBLE_DB: f32 = 8.0;
+/// A track that stays as it is belongs to its group if it has this correlation with its partners.
+const PARTNER_CORRELATION: f32 = 0.2;
+/// No overhead has more of its power in the treble. A kit with none may have its hi-hat for a reference.
+const CYMBAL_TREBLE_DB: f32 = -4.0;
+/// A moment counts as thinner if its correlation has fallen by this, which is heard.
+const THINNER: f32 = 0.1;
+/// A track's gain is shown as no more than this: a sum that cancelled altogether has no level to gain from.
+const LEAST_SUM: f32 = 1e-4;
+
+/// In a rough mix, against its loudest moments. They are a mixer's usual first guess; only the low end's balance
+/// depends on them.
+fn fader_db(survey: &Survey, member: &Member, group: &Group) -> f64 {
+    let track = &survey.tracks[member.track];
+    let is_alike = |other: &Member| survey.relations.between(member.track, other.track).likeness > OF_KIT_LIKENESS;
+    match member.role {
+        Role::Room => -9.0,
+        _ if !group.is_kit => 0.0,
+        Role::Overhead => -3.0,
+        Role::Reference if !survey.hint(member.track).is(Kind::is_close_drum) && track.treble_db < CYMBAL_TREBLE_DB => {
+            -3.0
+        }
+        _ if track.is_bright() => -10.0,
+        _ if track.is_struck() || group.members.iter().any(is_alike) => -1.5,
+        // It hears the kit, and is no part of it.
+        _ => -15.0,
+    }
+}
+
+fn freedom_of(member: &Member) -> Freedom {
+    match member.role {
+        Role::Reference | Role::None(_) => Freedom::Fixed,
+        Role::Room => Freedom::Polarity,
+        // Any further, and the snare would leave the middle of the image.
+        Role::Overhead => Freedom::AtAttack,
+        Role::Close => Freedom::NearAttack,
+    }
+}
+
+/// For each member, the first of those that it is tried together with.
+fn sources_of(survey: &Survey, Group { members, bonds, .. }: &Group) -> Vec<usize> {
+    let mut sources = Vec::from_iter(0..members.len());
+    let mut join = |one: usize, other: usize| {
+        let (kept, dropped) = (sources[one].min(sources[other]), sources[one].max(sources[other]));
+        sources.iter_mut().filter(|source| **source == dropped).for_each(|source| *source = kept);
+    };
+    let is_close = |member: usize| matches!(members[member].role, Role::Close | Role::Reference);
+    bonds
+        .iter()
+        .filter(|bond| bond.is_one_source && is_close(bond.near) && is_close(bond.far))
+        .for_each(|bond| join(bond.near, bond.far));
+    let mut rooms = Vec::from_iter((0..members.len()).filter(|member| members[*member].role == Role::Room));
+    while let Some(room) = rooms.pop() {
+        let between = |other: &usize| survey.relations.between(members[room].track, members[*other].track);
+        let is_alike = |other: &usize| {
+            let [own, its] = [room, *other].map(|one| &members[one]);
+            let apart_seconds =
+                own.attack.zip(its.attack).map_or(0.0, |(own, its)| own.delay_seconds - its.delay_seconds);
+            let [own_db, its_db] = [own, its].map(|one| survey.tracks[one.track].treble_db);
+            apart_seconds.abs() < PAIR_SECONDS && (own_db - its_db).abs() < PAIR_TREBLE_DB
+        };
+        let likest =
+            rooms.iter().copied().filter(is_alike).max_by(|a, b| between(a).likeness.total_cmp(&between(b).likeness));
+        if let Some(other) = likest {
+            rooms.retain(|one| *one != other);
+            join(room, other);
+        }
+    }
+    sources
+}
+
+fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -> Partners {
+    let (grid, near, far) = (survey.excerpt.grid, &members[bond.near], &members[bond.far]);
+    let keeps_distance = [near, far].iter().any(|member| member.role == Role::Room);
+    let mut attack_samples = near.attack_samples(survey) - far.attack_samples(survey);
+    if is_kit && !keeps_distance && bond.far != 0 && near.role == Role::Close {
+        // Each attack was taken against the reference, and another overhead's on another drum.
+        let mut hits = Hits::new(grid);
+        hits.restart(0, attack_samples as i64);
+        hits.hear_one_drum(&survey.history(near.track, far.track), &near.moments[..near.moments.len().min(12)]);
+        let is_near = |samples: &f64| {
+            grid.seconds((samples - attack_samples).abs()) < crate::estimate::hits::slack::FUSION_SECONDS
+        };
+        let direct =
+            hits.own_drum().map(|drum| drum.delay_samples).filter(|samples| bond.is_one_source && is_near(samples));
+        attack_samples = direct.unwrap_or(attack_samples);
+    }
+    let [near_mono, far_mono] = [near, far].map(|member| survey.excerpt.for_sum(survey.tracks[member.track].index));
+    let centre_samples = if keeps_distance { 0 } else { attack_samples as i64 };
+    let overlap = Overlap::of(grid, &near_mono, &far_mono, &near.moments, centre_samples);
+    Partners { near: bond.near, far: bond.far, weight: bond.weight, overlap, attack_samples }
+}
+
+/// The share of a member's moments at which it is no thinner with `far` than it was, by the rule of succession.
+fn share_not_thinner(survey: &Survey, pair: [&Member; 2], [own, its]: [Setting; 2]) -> f32 {
+    let [near, far] = pair.map(|member| survey.excerpt.for_sum(survey.tracks[member.track].index).samples);
+    let [mut here, mut there] = [(); 2].map(|()| vec![0.0; MOMENT_TICKS * survey.excerpt.grid.tick]);
+    let holds = |moment: &&i64| {
+        near.read(**moment, &mut here);
+        let [before, after] = [0, own.delay_samples - its.delay_samples].map(|lag_samples| {
+            far.read(*moment - lag_samples, &mut there);
+            correlation(&here, &there)
+        });
+        own.sign() * its.sign() * after > before - THINNER
+    };
+    (pair[0].moments.iter().filter(holds).count() + 1) as f32 / (pair[0].moments.len() + 2) as f32
+}
+
+fn portrait(survey: &Survey, history: &History, member: &Member, delay_seconds: f64) -> Option<Portrait> {
+    let grid = survey.excerpt.grid;
+    let mut averager = Averager::new(grid);
+    averager.restart(delay_seconds);
+    member.starts.iter().for_each(|start| _ = averager.add(history, *start));
+    let (mut moments, mut tick) = (LoudMoments::default(), vec![0.0; grid.tick]);
+    for position in (0..history.end()).step_by(grid.tick).take_while(|_| member.starts.is_empty()) {
+        history.main.read(position, &mut tick);
+        if let Some(start) = moments.hear_tick(grid, &tick, position + grid.tick as i64) {
+            averager.add(history, start);
+        }
+    }
+    averager.portrait()
+}
+
+struct Decision<'a> {
+    survey: &'a Survey<'a>,
+    members: &'a [Member],
+    problem: Problem,
+    settings: Vec<Setting>,
+    spectra: SumSpectra,
+}
+
+impl Decision<'_> {
+    /// What lines a member up. That of a room is for those who ask, and the sum has had no say in it.
+    fn alignment(&self, place: usize) -> Option<Alignment> {
+        let (member, setting, grid) = (&self.members[place], self.settings[place], self.survey.excerpt.grid);
+        let found = Alignment::new(&member.attack?, grid.input_rate_hz());
+        if member.role == Role::Room {
+            return Some(found);
+        }
+        let Channel { attack_samples, uncertainty_samples, freedom, motive, .. } = self.problem.channels[place];
+        let is_shifted = setting.delay_samples != 0 || freedom >= Freedom::AtAttack && motive != Motive::Fullness;
+        // The sum goes by whole samples, and a waveform's attack is known to a fraction.
+        let is_at_attack = (setting.delay_samples as f64 - attack_samples).abs() <= uncertainty_samples.clamp(0.5, 1.0);
+        let keeps_fraction = is_shifted && is_at_attack && !found.from_hits;
+        let its_own = |pair: &&Partners| pair.near == place || pair.far == place;
+        let pair = self.problem.partners.iter().find(its_own)?;
+        let share = share_not_thinner(
+            self.survey,
+            [pair.near, pair.far].map(|one| &self.members[one]),
+            [pair.near, pair.far].map(|one| self.settings[one]),
+        );
+        Some(Alignment {
+            delay_seconds: if keeps_fraction {
+                found.delay_seconds
+            } else {
+                grid.seconds(setting.delay_samples as f64)
+            },
+            inverted: Some(setting.inverted),
+            confidence: found.confidence.min(share),
+            ..found
+        })
+    }
+
+    /// Whether it shares little with its partners, and nothing came of that.
+    fn is_bystander(&self, place: usize) -> bool {
+        let (member, settings) = (&self.members[place], &self.settings);
+        let is_full =
+            self.problem.correlation(place, settings).is_some_and(|correlation| correlation > PARTNER_CORRELATION);
+        member.role == Role::Close
+            && member.motive == Motive::Fullness
+            && settings[place] == Setting::AS_RECORDED
+            && !is_full
+    }
+
+    fn gain_db(&self, place: usize) -> Option<f32> {
+        let as_recorded = vec![Setting::AS_RECORDED; self.members.len()];
+        let [before, after] = [&as_recorded, &self.settings].map(|settings| self.problem.correlation(place, settings));
+        Some(10.0 * ((1.0 + after?).max(LEAST_SUM) / (1.0 + before?).max(LEAST_SUM)).log10())
+    }
+
+    fn placement(&self, place: usize) -> Placement {
+        let (survey, member, reference) = (self.survey, &self.members[place], self.members[0].track);
+        let own = Placement {
+            role: member.role,
+            reference: Some(survey.tracks[reference].index),
+            ..Placement::alone(Reason::Unrelated)
+        };
+        match member.role {
+            Role::Reference => return Placement { spectra: Some(Box::new(self.spectra)), ..own },
+            Role::None(_) => return own,
+            _ => {}
+        }
+        let alignment = self.alignment(place);
+        let stays = member.role != Role::Room && alignment.is_some_and(|one| one.changes_nothing());
+        let history = survey.history(member.track, reference);
+        let is_aligned_room = survey.wish(member.track) == Wish::AlignedRoom;
+        Placement {
+            alignment,
+            inverts_in_place: self.settings[place].inverted
+                && (member.role == Role::Room || self.settings[place].delay_samples == 0),
+            portrait: member
+                .attack
+                .and_then(|attack| portrait(survey, &history, member, attack.delay_seconds))
+                .map(Box::new),
+            attack_seconds: member.attack.map(|attack| attack.delay_seconds),
+            gain_db: self.gain_db(place).filter(|_| !self.spectra.has_lost() && !is_aligned_room),
+            remarks: Vec::from_iter(stays.then_some(Remark::AsRecorded)),
+            ..own
+        }
+    }
+}
+
+/// One for each member.
+pub fn decide(survey: &Survey, group: &Group) -> Vec<Placement> {
+    let (Group { members, bonds, is_kit }, rate_hz) = (group, survey.excerpt.grid.rate_hz);
+    let gain_of = |member: &Member| {
+        gain_from_db(fader_db(survey, member, group)) as f32 / survey.tracks[member.track].loud_size()
+    };
+    let channel = |(member, source): (&Member, usize)| Channel {
+        attack_samples: member.attack_samples(survey),
+        uncertainty_samples: member.attack.map_or(0.0, |attack| attack.uncertainty_seconds * rate_hz),
+        freedom: freedom_of(member),
+        motive: if member.role == Role::Room { Motive::Fullness } else { member.motive },
+        source,
+    };
+    let fader = |member: &Member| Fader {
+        bass: &survey.tracks[member.track].bass,
+        gain: gain_of(member),
+        attack_samples: member.attack_samples(survey),
+    };
+    let mut problem = Problem {
+        rate_hz,
+        channels: members.iter().zip(sources_of(survey, group)).map(channel).collect(),
+        partners: parallel::map(bonds, |bond| partners_of(survey, members, bond, *is_kit)),
+        low_end: is_kit.then(|| LowEnd::of(&Vec::from_iter(members.iter().map(fader)), rate_hz)),
+    };
+    let settings = problem.solve();
+    let input = |(member, setting): (&Member, &Setting)| Input {
+        track: survey.tracks[member.track].index,
+        gain: gain_of(member),
+        setting: *setting,
+    };
+    let spectra = SumSpectra::of(survey.excerpt, &Vec::from_iter(members.iter().zip(&settings).map(input)));
+    let decision = Decision { survey, members, problem, settings, spectra };
+    let takes_part = |place: usize| !decision.is_bystander(place);
+    let has_partner = (1..members.len()).any(takes_part) || survey.wish(members[0].track) == Wish::Reference;
+    parallel::map(0..members.len(), |place| {
+        let is_kept = if place == 0 { has_partner } else { takes_part(place) };
+        if is_kept { decision.placement(place) } else { Placement::alone(Reason::NoGain) }
+    })
+}

@@ -1,0 +1,70 @@
+//! Tracks that move as one are solved as one stereo track.
+
+use super::names::Hint;
+use super::{Placement, Remark, Role, Solution, Task, Wish, solver};
+use crate::learn::Alignment;
+
+/// Every track in one unit: those that the user has linked, the two sides of a named pair, or a track by itself.
+fn units_of(task: &Task) -> Vec<Vec<usize>> {
+    let tracks = task.excerpt.tracks();
+    let is_free = |track: &usize| task.wishes[*track] != Wish::LeaveAlone && !task.excerpt.is_silent(*track);
+    let other_sides = |track: usize| {
+        Vec::from_iter(
+            (0..tracks).filter(is_free).filter(|other| task.hints[track].is_other_side_of(&task.hints[*other])),
+        )
+    };
+    // Where several tracks have one name, nothing says which two belong together.
+    let named_pair = |track: usize| match other_sides(track)[..] {
+        [other] if other_sides(other) == [track] => Some(vec![track, other]),
+        _ => None,
+    };
+    let mut units = Vec::from_iter((0..tracks).map(|track| vec![track]));
+    for link in task.links.iter().cloned().chain((0..tracks).filter_map(named_pair)) {
+        let mut joined =
+            Vec::from_iter(units.extract_if(.., |unit| unit.iter().any(|track| link.contains(track))).flatten());
+        // The first leads: a wished reference, or else the same one in any order of the tracks.
+        joined.sort_by_cached_key(|track| {
+            (task.wishes[*track] != Wish::Reference, task.excerpt.is_silent(*track), task.excerpt.fingerprint(*track))
+        });
+        units.push(joined);
+    }
+    units
+}
+
+/// For a track that follows the first of its unit.
+fn following(leader: &Placement, hint: &Hint) -> Placement {
+    if leader.role != Role::Reference {
+        return leader.clone();
+    }
+    Placement {
+        role: if hint.is(|kind| !kind.is_of_kit() || kind.is_close_drum()) { Role::Close } else { Role::Overhead },
+        alignment: Some(Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::NONE }),
+        spectra: None,
+        ..leader.clone()
+    }
+}
+
+pub fn solve(task: &Task) -> Solution {
+    let units = units_of(task);
+    let wish_of = |unit: &Vec<usize>| {
+        unit.iter().map(|track| task.wishes[*track]).find(|wish| *wish != Wish::Auto).unwrap_or_default()
+    };
+    let wishes = Vec::from_iter(units.iter().map(wish_of));
+    let hints = Vec::from_iter(units.iter().map(|unit| task.hints[unit[0]].clone()));
+    let excerpt = task.excerpt.linked(&units);
+    let solved = solver::solve(&Task { excerpt: &excerpt, wishes: &wishes, hints: &hints, links: &[], ..*task });
+    let unit_of = |track: usize| units.iter().position(|unit| unit.contains(&track)).unwrap_or_default();
+    let placement_of = |track: usize| {
+        let (unit, shared) = (&units[unit_of(track)], &solved.placements[unit_of(track)]);
+        let mut placement = if track == unit[0] { shared.clone() } else { following(shared, &task.hints[track]) };
+        placement.wish = wishes[unit_of(track)];
+        placement.reference = shared.reference.map(|reference| units[reference][0]);
+        placement.remarks.extend(unit.iter().find(|other| **other != track).map(|other| Remark::Linked(*other)));
+        placement
+    };
+    let tracks = 0..task.excerpt.tracks();
+    Solution {
+        placements: tracks.clone().map(placement_of).collect(),
+        cues: tracks.map(|track| solved.cues[unit_of(track)]).collect(),
+    }
+}

@@ -1,0 +1,58 @@
+//! Finds a bus or a mix among the tracks. It matches all of them at no delay, and would pass for the best reference.
+
+use super::excerpt::Excerpt;
+use crate::dsp::TINY;
+use crate::dsp::vector::dot;
+
+/// So many passages are compared. More would tell no more, and every pair of tracks costs a pass over them.
+const PASSAGES: usize = 3;
+/// A mix has this share of its treble's power from other tracks, sample for sample. Air leaves under half, even once
+/// the tracks are aligned, and a hard limiter takes about a fifth.
+const LEAST_EXPLAINED: f32 = 0.7;
+/// Its other parts explain this much more than its strongest alone. Less, and it is one track's copy.
+const LEAST_FROM_OTHERS: f32 = 0.1;
+const SWEEPS: usize = 30;
+
+/// The correlation of every pair of signals at no delay.
+fn correlations(signals: &[Vec<f32>]) -> Vec<Vec<f32>> {
+    let sizes = Vec::from_iter(signals.iter().map(|signal| dot(signal, signal).sqrt() + TINY));
+    let row = |one: usize| {
+        Vec::from_iter((0..=one).map(|other| dot(&signals[one], &signals[other]) / sizes[one] / sizes[other]))
+    };
+    let lower = Vec::from_iter((0..signals.len()).map(row));
+    let count = signals.len();
+    (0..count).map(|one| (0..count).map(|other| lower[one.max(other)][one.min(other)]).collect()).collect()
+}
+
+/// The share of a track's power that a sum of the others has. No gain may be negative, or each part would be explained
+/// as the mix less the rest.
+fn explained(correlations: &[Vec<f32>], track: usize) -> f32 {
+    let mut gains = vec![0.0; correlations.len()];
+    for other in (0..SWEEPS).flat_map(|_| 0..correlations.len()).filter(|other| *other != track) {
+        gains[other] = (gains[other] + correlations[track][other] - dot(&gains, &correlations[other])).max(0.0);
+    }
+    dot(&gains, &correlations[track])
+}
+
+/// Those of `tracks` that are sums of others.
+pub fn among(excerpt: &Excerpt, tracks: &[usize]) -> Vec<usize> {
+    if tracks.len() < 3 {
+        return Vec::new();
+    }
+    let passages = excerpt.busiest(PASSAGES);
+    let mut signals = Vec::from_iter(tracks.iter().map(|track| excerpt.mono_of(*track, &passages)));
+    let plain = correlations(&signals);
+    for signal in &mut signals {
+        *signal = signal.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    }
+    let treble = correlations(&signals);
+    let has_parts = |correlations: &[Vec<f32>], track: usize| {
+        let others = (0..tracks.len()).filter(|other| *other != track);
+        let strongest = others.map(|other| correlations[track][other]).fold(0.0, f32::max);
+        explained(correlations, track) > strongest.powi(2) + LEAST_FROM_OTHERS
+    };
+    let is_mix = |track: &usize| {
+        explained(&treble, *track) > LEAST_EXPLAINED && (has_parts(&plain, *track) || has_parts(&treble, *track))
+    };
+    (0..tracks.len()).filter(is_mix).map(|track| tracks[track]).collect()
+}

@@ -1,0 +1,349 @@
+//! What each track of a kit is: which drum it stands at, when that is struck, and where its attack lies.
+
+use super::kit::{Drum, Kit};
+use super::member::{Member, Survey};
+use super::names::Kind;
+use super::pair::{self, UNLINKED_CONFIDENCE};
+use super::sum::Motive;
+use super::{Reason, Role, Wish, weights};
+use crate::dsp::grid::Grid;
+use crate::dsp::median;
+use crate::dsp::ring::History;
+use crate::estimate::auto::estimate_of_drum;
+use crate::estimate::confidence::cues;
+use crate::estimate::hits::Hits;
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+
+/// Hits this sure need no second opinion.
+const SURE_CONFIDENCE: f32 = 0.95;
+/// A room hears the usual drum this much later than the overheads, or 85 cm further off.
+const ROOM_MS: f32 = 2.5;
+/// No room favours one drum by this much. A track that does is a close microphone on a slower converter.
+const ROOM_SELECTIVITY_DB: f32 = 16.0;
+/// Most close microphones have a drum of their own, so having none speaks this much for an overhead.
+const NO_OWN_DRUM_LOG_ODDS: f32 = 1.5;
+/// A microphone counts as at most a metre nearer than the reference, and as that if it hears no drum clearly.
+const NEAREST_MS: f32 = 3.0;
+/// If a track's loudest drum is bleed, so many others are tried.
+const MOST_DISOWNED: usize = 3;
+/// A drum is as loud against the reference however hard it is struck. So hits that are louder than the usual drum's by
+/// the first of these, and louder against the reference by the second, are a nearer drum's.
+const NEARER_LEVEL_DB: f32 = 4.0;
+const NEARER_BALANCE_DB: f32 = 5.5;
+/// A tom's own hits stand out from so many of its track's loudest.
+const USUAL_HITS: usize = 32;
+/// A drum's other hits are at most this much softer than its usual one, and this much less ahead of the reference.
+const SOFTEST_DB: f32 = 8.0;
+const SAME_BALANCE_DB: f32 = 3.5;
+/// The sum is judged on so many of a drum's hits.
+const MOST_MOMENTS: usize = 48;
+/// A track whose level follows that of a kit's microphone by this `Relation::likeness` hears little but the kit.
+pub const OF_KIT_LIKENESS: f32 = 0.6;
+/// An attack this likely is worth a try, since the sum must bear it out.
+const CONCEIVABLE_CONFIDENCE: f32 = 0.2;
+
+cues!(
+    /// What marks another overhead, beside the reference. `checks/fit_roles.py` fits the weights.
+    OverheadCues {
+        /// Always 1.
+        base,
+        /// How far its `ReferenceCues` fall short of the reference's, in log-odds.
+        shortfall,
+        /// By how much its `ReferenceCues::first` exceeds the reference's. With no close microphones, both are first.
+        first,
+        /// The logarithm of its correlation with the reference.
+        likeness,
+        /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
+        other_colour,
+        other_balance,
+        /// By how much less treble it has, in tens of decibels.
+        dullness,
+        /// By how much it favours its own drum, in tens of decibels.
+        selectivity,
+        /// By how many milliseconds it hears the usual drum sooner. A microphone at an idle drum still stands among them.
+        nearness,
+        /// 1 if the reference is a stereo track, and so both overheads.
+        beside_pair,
+    }
+);
+
+/// A kit whose reference has been chosen.
+#[derive(Clone, Copy)]
+pub struct Owners<'a> {
+    pub survey: &'a Survey<'a>,
+    pub kit: &'a Kit<'a>,
+    pub reference: usize,
+}
+
+/// What is known of a track before it is measured.
+pub struct Applicant {
+    pub track: usize,
+    /// Whether a chain of relations leads to it from the reference.
+    pub is_linked: bool,
+    /// What its name says, unless the audio has overruled that.
+    pub kind: Option<Kind>,
+    /// These two are as in `OverheadCues`.
+    pub shortfall: f32,
+    pub first: f32,
+}
+
+struct Answer {
+    estimate: Estimate,
+    starts: Vec<i64>,
+}
+
+impl Answer {
+    fn is_sure(&self) -> bool {
+        self.estimate.confidence >= SURE_CONFIDENCE
+    }
+
+    fn of(grid: Grid, hits: &Hits) -> Option<Self> {
+        Some(Self { estimate: estimate_of_drum(grid, hits.own_drum()?), starts: hits.own_starts().to_vec() })
+    }
+}
+
+/// One hit in a track.
+#[derive(Clone, Copy)]
+struct Stroke {
+    onset: i64,
+    level_db: f32,
+    /// Against the reference.
+    balance_db: f32,
+}
+
+/// A role, before the attack has been judged.
+struct Finding {
+    role: Role,
+    answer: Option<Answer>,
+    cues: Option<OverheadCues>,
+}
+
+impl Owners<'_> {
+    pub fn place(&self, applicant: &Applicant) -> Member {
+        let (Self { survey, reference, .. }, track) = (*self, applicant.track);
+        let (wish, own) = (survey.wish(track), &survey.tracks[track]);
+        let Finding { role, answer, cues } = if survey.relations.between(track, reference).is_copy() {
+            Finding { role: Role::Close.wished(wish), answer: self.by_waveform(track).ok(), cues: None }
+        } else {
+            self.find(applicant)
+        };
+        let is_expected = applicant.is_linked || wish != Wish::Auto;
+        let least_confidence = if is_expected { CONCEIVABLE_CONFIDENCE } else { UNLINKED_CONFIDENCE };
+        let is_in_range = |answer: &Answer| answer.estimate.delay_seconds.abs() <= survey.range_seconds;
+        let answer = answer.filter(|answer| answer.estimate.confidence >= least_confidence && is_in_range(answer));
+        let role = match role {
+            Role::Room if is_expected => role,
+            _ if answer.is_none() && !is_expected => Role::None(Reason::Unrelated),
+            Role::Close | Role::Overhead if answer.is_none() => Role::None(Reason::Unclear),
+            _ => role,
+        };
+        let attack = answer.as_ref().map(|answer| answer.estimate);
+        let starts = answer.map_or(Vec::new(), |answer| answer.starts);
+        let is_at_drum = role == Role::Close && !starts.is_empty();
+        let is_likely = attack.is_some_and(|attack| attack.confidence >= LEAST_CONFIDENCE);
+        let is_alike = survey.relations.between(track, reference).likeness > OF_KIT_LIKENESS;
+        let is_overhead = role == Role::Overhead && (is_alike || applicant.kind == Some(Kind::Overhead));
+        // A guitar in the drum room has a sure delay too, but only that of its bleed.
+        let is_copy = survey.relations.between(track, reference).is_copy();
+        let is_drum = is_at_drum || is_copy || own.is_struck() || own.is_bright() || applicant.kind.is_some();
+        let motive = match wish {
+            Wish::Close => Motive::Asked,
+            _ if is_likely && (role == Role::Close && is_drum || is_overhead) => Motive::Attack,
+            _ => Motive::Fullness,
+        };
+        let moments = if is_at_drum { self.hits_like(track, &starts) } else { own.loud_moments() };
+        Member { track, role, attack, starts, moments, motive, cues }
+    }
+
+    fn stroke(&self, track: usize, onset: i64) -> Stroke {
+        let (tracks, offset) = (self.survey.tracks, self.kit.offset_samples(track, self.reference));
+        let level_db = tracks[track].level_db(onset);
+        Stroke { onset, level_db, balance_db: level_db - tracks[self.reference].level_db(onset - offset) }
+    }
+
+    /// The hits of a track for which `holds` is true against the usual one of `starts`, in order.
+    fn strokes_where(&self, track: usize, starts: &[i64], holds: impl Fn(Stroke, Stroke) -> bool) -> Vec<Stroke> {
+        let usual = |value: fn(Stroke) -> f32| median(starts.iter().map(|start| value(self.stroke(track, *start))));
+        let Some((level_db, balance_db)) = usual(|one| one.level_db).zip(usual(|one| one.balance_db)) else {
+            return Vec::new();
+        };
+        let strokes = self.survey.tracks[track].strikes.onsets.iter().map(|onset| self.stroke(track, *onset));
+        strokes.filter(|stroke| holds(*stroke, Stroke { onset: 0, level_db, balance_db })).collect()
+    }
+
+    /// The loudest hits of the drum that `starts` are of, however they were struck.
+    fn hits_like(&self, track: usize, starts: &[i64]) -> Vec<i64> {
+        let mut strokes = self.strokes_where(track, starts, |stroke, usual| {
+            stroke.level_db > usual.level_db - SOFTEST_DB && stroke.balance_db > usual.balance_db - SAME_BALANCE_DB
+        });
+        strokes.sort_by(|a, b| b.level_db.total_cmp(&a.level_db));
+        if strokes.len() < 2 {
+            starts.to_vec()
+        } else {
+            strokes.iter().take(MOST_MOMENTS).map(|one| one.onset).collect()
+        }
+    }
+
+    /// The hits of a drum that stands nearer than the one of `starts`: a tom that is struck twice in a song.
+    fn nearer_hits(&self, track: usize, starts: &[i64]) -> Option<Vec<i64>> {
+        let mut strokes = self.strokes_where(track, starts, |stroke, usual| {
+            stroke.level_db > usual.level_db + NEARER_LEVEL_DB
+                && stroke.balance_db > usual.balance_db + NEARER_BALANCE_DB
+        });
+        // The next tom is nearer than the snare too, and not as near as the track's own.
+        let mut balances_db = Vec::from_iter(strokes.iter().map(|stroke| stroke.balance_db));
+        balances_db.sort_by(|a, b| b.total_cmp(a));
+        let least_db = balances_db.get(1)? - NEARER_BALANCE_DB;
+        strokes.retain(|stroke| stroke.balance_db > least_db);
+        Some(strokes.iter().map(|stroke| stroke.onset).collect())
+    }
+
+    fn find(&self, applicant: &Applicant) -> Finding {
+        let (Self { survey, kit, reference }, track) = (*self, applicant.track);
+        let (grid, history) = (survey.excerpt.grid, survey.history(track, reference));
+        let (wish, kind) = (survey.wish(track), applicant.kind);
+        let mut hits = Hits::new(grid);
+        hits.restart(0, kit.offset_samples(track, reference));
+        hits.hear_onsets(&history, &survey.tracks[track].strikes.onsets);
+        let own = kit.drum_of(track, hits.own_starts());
+        let own_ms = hits.own_drum().map(|drum| 1e3 * grid.seconds(drum.delay_samples) as f32);
+        let selectivity_db = own.map_or(0.0, |drum| kit.selectivity_db(drum, track, reference));
+        let offset_ms = 1e3 * grid.seconds(kit.offset_samples(track, reference) as f64) as f32;
+        // Far out in a room no first break stands clear.
+        let usual_ms = kit.ms_after(track, reference).or((offset_ms > 0.0).then_some(offset_ms));
+        let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > 0.5 * ROOM_MS);
+        let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
+        let cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, usual_ms));
+        let odds = cues.map(|cues| cues.log_odds(&weights::OVERHEAD));
+        let is_overhead = |odds: f32| odds > 0.0 && kit.lies_under(track, reference);
+        let role = match (kind, odds) {
+            (Some(Kind::Overhead), _) => Role::Overhead,
+            (Some(Kind::Room), _) => Role::Room,
+            (Some(kind), _) if kind.is_close_drum() => Role::Close,
+            (_, None) => Role::Room,
+            (_, Some(odds)) if is_overhead(odds) => Role::Overhead,
+            _ => Role::Close,
+        };
+        let is_never_idle = matches!(kind, Some(Kind::Kick | Kind::Snare));
+        let role = match role.wished(wish) {
+            // The waveform could only tell of the bleed.
+            Role::Close if let Some(answer) = self.rare_drum(track, &history, &hits) => {
+                return Finding { role: Role::Close, answer: Some(answer), cues };
+            }
+            Role::Close if is_never_idle || self.pass_over_bleed(kit, track, &mut hits) || wish == Wish::Close => {
+                let answer = self.with_second_opinion(kit, applicant, Answer::of(grid, &hits));
+                return Finding { role: Role::Close, answer, cues };
+            }
+            Role::Close if kind.is_none() && odds.is_some_and(|odds| is_overhead(odds + NO_OWN_DRUM_LOG_ODDS)) => {
+                Role::Overhead
+            }
+            Role::Close => return Finding { role: Role::None(Reason::NeverPlayed), answer: None, cues },
+            role => role,
+        };
+        let snare = kit.snare(track, reference).and_then(|snare| self.by_drum(snare, track, &history));
+        let likely = snare.filter(|snare| snare.estimate.confidence >= LEAST_CONFIDENCE);
+        Finding { role, answer: likely.or_else(|| self.by_waveform(track).ok()), cues }
+    }
+
+    /// A drum whose few hits stand out from those that `hits` has settled on, or from the track's usual loud ones.
+    fn rare_drum(&self, track: usize, history: &History, hits: &Hits) -> Option<Answer> {
+        let (own, grid) = (&self.survey.tracks[track], self.survey.excerpt.grid);
+        let mut loudest = own.strikes.onsets.clone();
+        loudest.sort_by(|a, b| own.level_db(*b).total_cmp(&own.level_db(*a)));
+        loudest.truncate(USUAL_HITS);
+        let onsets = self.nearer_hits(track, hits.own_starts()).or_else(|| self.nearer_hits(track, &loudest))?;
+        let mut nearer = Hits::new(grid);
+        nearer.restart(0, hits.centre_samples());
+        nearer.hear_one_drum(history, &onsets);
+        let is_anothers = |drum: &Drum| drum.found_in != track && self.kit.is_bleed(drum, track, self.reference);
+        Answer::of(grid, &nearer).filter(|answer| !self.kit.drum_of(track, &answer.starts).is_some_and(is_anothers))
+    }
+
+    fn overhead_cues(
+        &self,
+        kit: &Kit,
+        applicant: &Applicant,
+        selectivity_db: f32,
+        usual_ms: Option<f32>,
+    ) -> OverheadCues {
+        let track = applicant.track;
+        OverheadCues {
+            base: 1.0,
+            shortfall: applicant.shortfall.clamp(0.0, 12.0),
+            first: applicant.first.max(0.0),
+            likeness: self.survey.relations.between(track, self.reference).correlation.max(0.01).ln(),
+            other_colour: 0.1
+                * (self.survey.tracks[track].brightness_db - self.survey.tracks[self.reference].brightness_db).abs(),
+            other_balance: 0.1 * kit.spread_db(track, self.reference),
+            dullness: 0.1
+                * (self.survey.tracks[self.reference].treble_db - self.survey.tracks[track].treble_db).clamp(0.0, 10.0),
+            selectivity: 0.1 * selectivity_db.clamp(0.0, 20.0),
+            nearness: -usual_ms.unwrap_or(-NEAREST_MS).clamp(-NEAREST_MS, 0.0),
+            beside_pair: f32::from(self.survey.tracks[self.reference].is_wide),
+        }
+    }
+
+    /// Leaves `hits` on a drum that no other microphone owns. Returns false if there is none.
+    fn pass_over_bleed(&self, kit: &Kit, track: usize, hits: &mut Hits) -> bool {
+        let grid = self.survey.excerpt.grid;
+        let drum_of = |hits: &Hits| kit.drum_of(track, hits.own_starts());
+        let late_ms = |hits: &Hits| {
+            let later_samples = hits.own_drum()?.delay_samples - kit.offset_samples(track, self.reference) as f64;
+            Some(1e3 * grid.seconds(later_samples) as f32)
+        };
+        let is_bleed = |hits: &Hits| match drum_of(hits) {
+            Some(drum) if kit.is_bleed(drum, track, self.reference) => true,
+            // A drum reaches its own microphone first, so a doubtful answer that comes after the overhead is another's.
+            _ => late_ms(hits) > Some(0.5 * ROOM_MS) && Answer::of(grid, hits).is_some_and(|answer| !answer.is_sure()),
+        };
+        if !is_bleed(hits) {
+            return true;
+        }
+        // A drum that is struck reaches the reference too. One that only rings with its neighbours does not.
+        let is_struck_here = |drum: &Drum| drum.found_in == track && drum.ms_after(track, self.reference).is_some();
+        (0..MOST_DISOWNED).any(|_| {
+            hits.disown();
+            late_ms(hits).is_some_and(|ms| ms < 0.0) && drum_of(hits).is_some_and(is_struck_here) && !is_bleed(hits)
+        })
+    }
+
+    fn with_second_opinion(&self, kit: &Kit, applicant: &Applicant, answer: Option<Answer>) -> Option<Answer> {
+        let is_sure = answer.as_ref().is_some_and(Answer::is_sure);
+        if is_sure || !applicant.is_linked {
+            return answer;
+        }
+        let offset_seconds =
+            self.survey.excerpt.grid.seconds(kit.offset_samples(applicant.track, self.reference) as f64);
+        let is_ahead = |answer: &Answer| answer.estimate.delay_seconds < offset_seconds;
+        match (self.by_waveform(applicant.track), answer) {
+            (Ok(second), Some(first)) if crate::learn::is_same_arrival(&first.estimate, &second.estimate) => {
+                Some(Answer { starts: first.starts, ..second })
+            }
+            // The waveform follows what is loudest, but a drum reaches its own microphone before the overhead.
+            (Ok(second), Some(first)) if is_ahead(&first) && !is_ahead(&second) => Some(first),
+            (Ok(second), _) => Some(second),
+            // The waveform hears only part of the excerpt, and may have missed the few hits of a tom.
+            (Err(_), first) => first,
+        }
+    }
+
+    /// Lines up one drum, whichever is loudest in the track.
+    fn by_drum(&self, drum: &Drum, track: usize, history: &History) -> Option<Answer> {
+        let grid = self.survey.excerpt.grid;
+        let samples = |ms: f32| (1e-3 * f64::from(ms) * grid.rate_hz) as i64;
+        let mut hits = Hits::new(grid);
+        hits.restart(0, samples(drum.ms_after(track, self.reference)?));
+        hits.hear_onsets(history, &drum.source.onsets(grid, samples(drum.later_ms(track)?)));
+        Answer::of(grid, &hits)
+    }
+
+    fn by_waveform(&self, track: usize) -> Result<Answer, Refusal> {
+        let estimate = pair::measure(
+            self.survey.excerpt,
+            self.survey.range_seconds,
+            &self.survey.tracks[self.reference],
+            &self.survey.tracks[track],
+        )?;
+        Ok(Answer { estimate, starts: Vec::new() })
+    }
+}

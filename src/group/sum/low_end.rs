@@ -1,0 +1,129 @@
+//! The three lowest octaves of a kit's rough mix, for any choice of delays and polarities.
+//!
+//! Each drum can be full against the overheads while all the bleed together cancels in the bass.
+
+use super::Setting;
+use crate::dsp::decimator::Decimator;
+use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::grid::CHUNK;
+use crate::dsp::peak::at_lag;
+use crate::dsp::vector::add_cross;
+use crate::dsp::{Complex32, TINY};
+use crate::estimate::hits::slack::FUSION_SECONDS;
+use crate::group::passage::PASSAGE_SAMPLES;
+
+const OCTAVES: usize = 3;
+const LOWEST_HZ: f64 = 40.0;
+/// The mix's power is kept for delays in steps of this many samples: 8 degrees at the top of the band.
+const STEP: usize = 4;
+/// An octave may lose this much. The user's faders differ from ours, and a loss of 1 dB is heard.
+const TOLERATED_LOSS_DB: f32 = 0.2;
+/// What each further decibel costs, in correlation: about as much as a drum can gain.
+const COST_PER_DB: f32 = 0.4;
+/// What a decibel more in all octaves is worth, up to `MOST_GAIN_DB`. It settles what the partners leave open.
+const WORTH_PER_DB: f32 = 0.02;
+const MOST_GAIN_DB: f32 = 3.0;
+
+type Power = [f32; OCTAVES];
+
+/// The bass of one track: the spectrum of each passage.
+pub struct Bass(Vec<Vec<Complex32>>);
+
+fn bin_of(hertz: f64, rate_hz: f64) -> usize {
+    (hertz / rate_hz * PASSAGE_SAMPLES as f64) as usize
+}
+
+impl Bass {
+    pub fn of(signal: &[f32], rate_hz: f64) -> Self {
+        let top_hz = LOWEST_HZ * f64::from(1 << OCTAVES);
+        let factor = ((rate_hz / (6.0 * top_hz)) as usize).next_power_of_two().min(CHUNK);
+        let (mut decimator, mut fft) = (Decimator::new(factor, 2), Fft::new(PASSAGE_SAMPLES / factor));
+        let spectrum_of = |passage: &[f32]| {
+            for (chunk, low) in passage.chunks_exact(CHUNK).zip(fft.time.chunks_exact_mut(CHUNK / factor)) {
+                decimator.process(chunk, low);
+            }
+            let mut spectrum = zeros(fft.bins());
+            fft.forward(&mut spectrum);
+            spectrum.truncate(bin_of(top_hz, rate_hz));
+            spectrum
+        };
+        Self(signal.chunks_exact(PASSAGE_SAMPLES).map(spectrum_of).collect())
+    }
+}
+
+/// A track in the rough mix.
+pub struct Fader<'a> {
+    pub bass: &'a Bass,
+    pub gain: f32,
+    pub attack_samples: f64,
+}
+
+pub struct LowEnd {
+    /// What each channel adds with each one up to itself, by the lag between them, with no lag in the middle.
+    shared: Vec<Vec<Vec<Power>>>,
+    as_recorded: Power,
+}
+
+impl LowEnd {
+    /// One fader for each channel.
+    pub fn of(faders: &[Fader], rate_hz: f64) -> Self {
+        let mut fft = Fft::new(PASSAGE_SAMPLES / STEP);
+        let mut between = |one: &Fader, other: &Fader| {
+            let mut cross = zeros(one.bass.0.first().map_or(0, Vec::len));
+            one.bass.0.iter().zip(&other.bass.0).for_each(|(one, other)| add_cross(&mut cross, 1.0, one, other));
+            let furthest = one.attack_samples.abs() + other.attack_samples.abs() + 2.0 * FUSION_SECONDS * rate_hz;
+            let reach = (furthest as usize / STEP + 2) as i64;
+            let gain = one.gain * other.gain * if std::ptr::eq(one, other) { 1.0 } else { 2.0 };
+            let mut powers = vec![[0.0; OCTAVES]; 2 * reach as usize + 1];
+            for octave in 0..OCTAVES {
+                let [from, to] =
+                    [1, 2].map(|end| bin_of(LOWEST_HZ * f64::from(end << octave), rate_hz).min(cross.len()));
+                let band = [&zeros(from), &cross[from..to]].concat();
+                let curve = fft.inverse(&band);
+                (-reach..).zip(&mut powers).for_each(|(lag, power)| power[octave] = gain * at_lag(curve, lag));
+            }
+            powers
+        };
+        let row = |(index, one)| faders[..=index].iter().map(|other| between(one, other)).collect();
+        let mut low_end = Self { shared: faders.iter().enumerate().map(row).collect(), as_recorded: [0.0; OCTAVES] };
+        low_end.as_recorded = low_end.power(&vec![Setting::AS_RECORDED; faders.len()], |_, _| true);
+        low_end
+    }
+
+    fn add(&self, total: Power, [a, b]: [usize; 2], settings: &[Setting]) -> Power {
+        let (one, other) = (a.max(b), a.min(b));
+        let (curve, sign) = (&self.shared[one][other], settings[one].sign() * settings[other].sign());
+        let steps =
+            (settings[one].delay_samples - settings[other].delay_samples + STEP as i64 / 2).div_euclid(STEP as i64);
+        let power = curve[(curve.len() as i64 / 2 + steps) as usize];
+        std::array::from_fn(|octave| total[octave] + sign * power[octave])
+    }
+
+    /// What the pairs of channels that count add up to.
+    pub fn power(&self, settings: &[Setting], counts: impl Fn(usize, usize) -> bool) -> Power {
+        let pairs = (0..settings.len()).flat_map(|one| (0..=one).map(move |other| [one, other]));
+        pairs.filter(|[a, b]| counts(*a, *b)).fold([0.0; OCTAVES], |total, pair| self.add(total, pair, settings))
+    }
+
+    /// `steady` is the power of all pairs that hold none of `movers`.
+    pub fn power_with(&self, steady: Power, movers: &[usize], settings: &[Setting]) -> Power {
+        let pairs = movers.iter().enumerate().flat_map(|(index, mover)| {
+            (0..settings.len()).filter(move |other| !movers[..index].contains(other)).map(|other| [*mover, other])
+        });
+        pairs.fold(steady, |total, pair| self.add(total, pair, settings))
+    }
+
+    pub fn score(&self, power: Power) -> f32 {
+        let of_octave = |(after, before): (f32, f32)| {
+            let gain_db = 10.0 * ((after.max(0.0) + TINY) / (before.max(0.0) + TINY)).log10();
+            WORTH_PER_DB / OCTAVES as f32 * gain_db.min(MOST_GAIN_DB)
+                + COST_PER_DB * (gain_db + TOLERATED_LOSS_DB).min(0.0)
+        };
+        power.into_iter().zip(self.as_recorded).map(of_octave).sum()
+    }
+
+    /// No score is higher.
+    pub fn most(&self) -> f32 {
+        WORTH_PER_DB * MOST_GAIN_DB
+    }
+}

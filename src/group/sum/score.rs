@@ -1,0 +1,92 @@
+//! What a choice of settings is worth, in correlation.
+
+use super::low_end::LowEnd;
+use super::overlap::Fold;
+use super::{Motive, Partners, Problem, Setting};
+use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
+
+/// What any change costs a track that only fullness speaks for. A tenth, or 0.4 dB, is about the least that is heard,
+/// and the rest is a margin for the moments that were not.
+const AUDIBLE_GAIN: f32 = 0.13;
+/// What it costs any other track. It only keeps chance from moving one.
+const LEAST_GAIN: f32 = 0.02;
+/// What an attack costs while it lies `BLURRED_SECONDS` or more from its partners'.
+const BLURRED_ATTACK: f32 = 0.1;
+const BLURRED_SECONDS: f64 = 0.001;
+/// It outweighs the correlation that chance gives a track in the wrong place, and not that of a partner.
+const IGNORED_REQUEST: f32 = 0.4;
+/// Of two polarities that are as full, the recorded one stays.
+const FLIP: f32 = 0.005;
+/// A pair may lose this much for the sake of others. Any more counts `HARM_FACTOR` times over, which no gain outweighs.
+const TOLERATED_LOSS: f32 = 0.03;
+const HARM_FACTOR: f32 = 30.0;
+/// More than any gain.
+const FLAM: f32 = 10.0;
+
+pub struct Score<'a> {
+    pub problem: &'a Problem,
+    pub fold: Fold,
+    pub low_end: Option<&'a LowEnd>,
+}
+
+impl Score<'_> {
+    /// The terms that depend on `channels`, the low end aside.
+    pub fn around(&self, channels: &[usize], settings: &[Setting]) -> f32 {
+        self.of_terms(&self.partners_of(channels), channels, settings)
+    }
+
+    pub fn whole(&self, settings: &[Setting]) -> f32 {
+        let low_end = self.low_end.map_or(0.0, |low_end| low_end.score(low_end.power(settings, |_, _| true)));
+        self.around(&Vec::from_iter(0..settings.len()), settings) + low_end
+    }
+
+    pub fn partners_of(&self, channels: &[usize]) -> Vec<&Partners> {
+        self.problem
+            .partners
+            .iter()
+            .filter(|pair| channels.contains(&pair.near) || channels.contains(&pair.far))
+            .collect()
+    }
+
+    /// `partners` are those of `channels`.
+    pub fn of_terms(&self, partners: &[&Partners], channels: &[usize], settings: &[Setting]) -> f32 {
+        let best = |channel: usize| {
+            let own = partners.iter().filter(|pair| pair.near == channel || pair.far == channel);
+            own.map(|pair| pair.correlation(self.fold, settings)).fold(0.0, f32::max)
+        };
+        let costs = channels.iter().map(|channel| self.cost(*channel, settings[*channel], || best(*channel)));
+        partners.iter().map(|pair| self.of_pair(pair, settings)).sum::<f32>() - costs.sum::<f32>()
+    }
+
+    fn of_pair(&self, pair: &Partners, settings: &[Setting]) -> f32 {
+        let (before, after) = (pair.overlap.at(self.fold, 0), pair.correlation(self.fold, settings));
+        let lag_samples = (settings[pair.near].delay_samples - settings[pair.far].delay_samples) as f64;
+        let allowed_samples = (FUSION_SECONDS * self.problem.rate_hz).max(pair.attack_samples.abs());
+        let is_flam = (lag_samples - pair.attack_samples).abs() > allowed_samples + 0.5;
+        pair.weight * (after - HARM_FACTOR * (before - TOLERATED_LOSS - after).max(0.0)) - FLAM * f32::from(is_flam)
+    }
+
+    fn cost(&self, channel: usize, setting: Setting, correlation: impl FnOnce() -> f32) -> f32 {
+        let (channel, rate_hz) = (&self.problem.channels[channel], self.problem.rate_hz);
+        let off_samples = (setting.delay_samples as f64 - channel.attack_samples).abs();
+        let beyond_seconds = (off_samples - channel.uncertainty_samples.max(0.5)) / rate_hz;
+        let timing = match channel.motive {
+            _ if beyond_seconds <= 0.0 => 0.0,
+            _ if setting.delay_samples != 0 && off_samples <= AT_ATTACK_SECONDS * rate_hz + 0.5 => LEAST_GAIN,
+            // Only a kit has hits whose cycles chance could mistake. A held note is judged by the check alone.
+            _ if setting.delay_samples != 0 && self.problem.low_end.is_none() => {
+                slack::cost_of_leaving(off_samples / rate_hz, 1.0)
+            }
+            _ if setting.delay_samples != 0 => slack::cost_of_leaving(off_samples / rate_hz, correlation()),
+            Motive::Fullness => 0.0,
+            Motive::Attack => BLURRED_ATTACK * (0.3 + (beyond_seconds / BLURRED_SECONDS) as f32).min(1.0),
+            Motive::Asked => IGNORED_REQUEST,
+        };
+        let change = match channel.motive {
+            _ if setting == Setting::AS_RECORDED => 0.0,
+            Motive::Fullness => AUDIBLE_GAIN,
+            Motive::Attack | Motive::Asked => LEAST_GAIN,
+        };
+        timing + change + FLIP * f32::from(setting.inverted)
+    }
+}

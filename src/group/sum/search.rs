@@ -1,0 +1,121 @@
+//! Finds the settings with the best score: one source at a time, with two of its microphones moved at once.
+
+use super::score::Score;
+use super::{Freedom, Problem, Setting};
+use crate::estimate::hits::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS};
+
+/// The sources depend on one another only through the overheads and the low end, and settle in two or three.
+const MOST_ROUNDS: usize = 4;
+/// Two channels are searched together in steps of this, a twelfth of a cycle at 500 Hz. Each is then refined alone.
+const COARSE_STEP_SECONDS: f64 = 0.00016;
+
+/// The channels of each source that are not fixed.
+pub fn sources(problem: &Problem) -> Vec<Vec<usize>> {
+    let mut free =
+        Vec::from_iter((0..problem.channels.len()).filter(|one| problem.channels[*one].freedom > Freedom::Fixed));
+    free.sort_by_key(|one| problem.channels[*one].source);
+    free.chunk_by(|a, b| problem.channels[*a].source == problem.channels[*b].source).map(<[usize]>::to_vec).collect()
+}
+
+fn candidates(problem: &Problem, channel: usize, at_most: Freedom, step: usize) -> Vec<Setting> {
+    let channel = &problem.channels[channel];
+    let around = |seconds: f64| {
+        let (attack, steps) = (channel.attack_samples.round() as i64, (seconds * problem.rate_hz) as i64 / step as i64);
+        // Outwards from the attack, since of two that are as good the first is taken.
+        Vec::from_iter((0..=steps).flat_map(|n| [-n, n]).skip(1).map(|n| attack + n * step as i64))
+    };
+    let delays = match channel.freedom.min(at_most) {
+        Freedom::Fixed => return vec![Setting::AS_RECORDED],
+        Freedom::Polarity => Vec::new(),
+        Freedom::AtAttack => around(AT_ATTACK_SECONDS),
+        Freedom::NearAttack => around(FUSION_SECONDS),
+    };
+    let both = |delay_samples| [false, true].map(|inverted| Setting { delay_samples, inverted });
+    std::iter::once(0).chain(delays).flat_map(both).collect()
+}
+
+/// Gives `movers` the best of `options`, each of which has a setting for each of them. Returns whether they changed.
+fn improve<const N: usize>(
+    score: &Score,
+    movers: [usize; N],
+    options: impl Iterator<Item = [Setting; N]>,
+    settings: &mut [Setting],
+) -> bool {
+    let partners = score.partners_of(&movers);
+    let steady =
+        score.low_end.map(|low_end| low_end.power(settings, |a, b| !movers.contains(&a) && !movers.contains(&b)));
+    let present = movers.map(|mover| settings[mover]);
+    let mut best = (present, f32::MIN);
+    for option in std::iter::once(present).chain(options) {
+        movers.iter().zip(option).for_each(|(mover, setting)| settings[*mover] = setting);
+        let mut value = score.of_terms(&partners, &movers, settings);
+        if let Some((low_end, steady)) =
+            score.low_end.zip(steady).filter(|(low_end, _)| value + low_end.most() > best.1)
+        {
+            value += low_end.score(low_end.power_with(steady, &movers, settings));
+        } else if score.low_end.is_some() {
+            continue;
+        }
+        if value > best.1 {
+            best = (option, value);
+        }
+    }
+    movers.iter().zip(best.0).for_each(|(mover, setting)| settings[*mover] = setting);
+    best.0 != present
+}
+
+fn improve_source(score: &Score, members: &[usize], at_most: Freedom, settings: &mut [Setting]) -> bool {
+    let (problem, mut has_changed) = (score.problem, false);
+    if let [one, other] = *members
+        && members.iter().all(|member| problem.channels[*member].freedom == Freedom::Polarity)
+    {
+        let alike = candidates(problem, one, at_most, 1).into_iter().map(|setting| [setting; 2]);
+        return improve(score, [one, other], alike, settings);
+    }
+    let step = (COARSE_STEP_SECONDS * problem.rate_hz).ceil() as usize;
+    for pair in members.windows(2) {
+        let [firsts, seconds] = [0, 1].map(|side| candidates(problem, pair[side], at_most, step));
+        let options = firsts.iter().flat_map(|first| seconds.iter().map(|second| [*first, *second]));
+        has_changed |= improve(score, [pair[0], pair[1]], options, settings);
+    }
+    for member in members {
+        let options = candidates(problem, *member, at_most, 1).into_iter().map(|setting| [setting]);
+        has_changed |= improve(score, [*member], options, settings);
+    }
+    has_changed
+}
+
+/// Every shifted member at its attack's own place.
+fn start_at_attacks(problem: &Problem, members: &[usize], settings: &mut [Setting]) {
+    for member in members.iter().filter(|member| problem.channels[**member].freedom >= Freedom::AtAttack) {
+        settings[*member].delay_samples = problem.channels[*member].attack_samples.round() as i64;
+    }
+}
+
+/// `settings`, with the best for one source's `members` that keeps each at its attack, or as recorded.
+pub fn at_attack(score: &Score, members: &[usize], settings: &[Setting]) -> Vec<Setting> {
+    let mut settings = settings.to_vec();
+    start_at_attacks(score.problem, members, &mut settings);
+    improve_source(score, members, Freedom::AtAttack, &mut settings);
+    settings
+}
+
+/// From two starts, since three microphones on one source cannot leave either of them two at a time.
+pub fn best(score: &Score) -> Vec<Setting> {
+    let (problem, sources) = (score.problem, sources(score.problem));
+    let settled = |mut settings: Vec<Setting>| {
+        for _ in 0..MOST_ROUNDS {
+            let changes =
+                sources.iter().filter(|members| improve_source(score, members, Freedom::NearAttack, &mut settings));
+            if changes.count() == 0 {
+                break;
+            }
+        }
+        settings
+    };
+    let as_recorded = vec![Setting::AS_RECORDED; problem.channels.len()];
+    let mut at_attacks = as_recorded.clone();
+    start_at_attacks(problem, &sources.concat(), &mut at_attacks);
+    let [first, second] = [as_recorded, at_attacks].map(settled);
+    if score.whole(&second) > score.whole(&first) { second } else { first }
+}

@@ -1,0 +1,92 @@
+//! The spectrum of a whole group's rough mix, before and after.
+
+use super::Setting;
+use crate::dsp::TINY;
+use crate::dsp::fft::{Fft, sine_window, zeros};
+use crate::group::excerpt::Excerpt;
+
+/// Bands are a third of an octave wide, from 40 Hz to 16 kHz.
+pub const BANDS: usize = 26;
+const LOWEST_HZ: f64 = 40.0;
+const BANDS_PER_OCTAVE: usize = 3;
+const FRAME: usize = 8192;
+/// The whole has lost if its level has fallen by this. Less is chance.
+const LOST_DB: f32 = 0.2;
+/// Or if one of its three lowest octaves has fallen by this, which is heard.
+const LOST_LOW_END_DB: f32 = 1.0;
+/// An octave with less of the power than this holds only rumble, as below a guitar's range.
+const HEARD_SHARE: f32 = 0.02;
+
+pub fn band_edge_hz(edge: usize) -> f64 {
+    LOWEST_HZ * (edge as f64 / BANDS_PER_OCTAVE as f64).exp2()
+}
+
+/// A track of the excerpt in the rough mix.
+pub struct Input {
+    pub track: usize,
+    pub gain: f32,
+    pub setting: Setting,
+}
+
+/// The power in each band.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SumSpectra {
+    pub before: [f32; BANDS],
+    pub after: [f32; BANDS],
+}
+
+fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
+    let (mut fft, window) = (Fft::new(FRAME), sine_window(FRAME, 1));
+    let (mut spectrum, mut bands) = (zeros(fft.bins()), [0.0; BANDS]);
+    let bin = |edge: usize| ((band_edge_hz(edge) / rate_hz * FRAME as f64).round() as usize).min(FRAME / 2);
+    for frame in mix.windows(FRAME).step_by(FRAME / 2) {
+        fft.time.copy_from_slice(frame);
+        fft.forward_windowed(&window, &mut spectrum);
+        for (band, power) in bands.iter_mut().enumerate() {
+            *power += spectrum[bin(band)..bin(band + 1)].iter().map(|value| value.norm_sqr()).sum::<f32>();
+        }
+    }
+    bands
+}
+
+impl SumSpectra {
+    pub fn of(excerpt: &Excerpt, inputs: &[Input]) -> Self {
+        let [mut before, mut after] = [(); 2].map(|()| vec![0.0; excerpt.samples()]);
+        for Input { track, gain, setting } in inputs {
+            let signal = excerpt.mono(*track);
+            for (mix, Setting { delay_samples, inverted }) in
+                [(&mut before, Setting::AS_RECORDED), (&mut after, *setting)]
+            {
+                let [earlier, later] = [delay_samples, -delay_samples].map(|samples| samples.max(0) as usize);
+                let gain = if inverted { -gain } else { *gain };
+                mix.iter_mut()
+                    .skip(later)
+                    .zip(signal.iter().skip(earlier))
+                    .for_each(|(sum, sample)| *sum += gain * sample);
+            }
+        }
+        let [before, after] = [before, after].map(|mix| bands_of(&mix, excerpt.grid.rate_hz));
+        Self { before, after }
+    }
+
+    fn gain_db_over(&self, bands: std::ops::Range<usize>) -> f32 {
+        let [before, after] =
+            [&self.before, &self.after].map(|powers| powers[bands.clone()].iter().sum::<f32>() + TINY);
+        10.0 * (after / before).log10()
+    }
+
+    pub fn gain_db(&self) -> f32 {
+        self.gain_db_over(0..BANDS)
+    }
+
+    /// From 40, 80 and 160 Hz.
+    pub fn low_octaves_db(&self) -> [f32; 3] {
+        [0, 1, 2].map(|octave| self.gain_db_over(BANDS_PER_OCTAVE * octave..BANDS_PER_OCTAVE * (octave + 1)))
+    }
+
+    pub fn has_lost(&self) -> bool {
+        let least_power = HEARD_SHARE * self.before.iter().sum::<f32>();
+        let is_lost = |(db, bands): (&f32, &[f32])| *db < -LOST_LOW_END_DB && bands.iter().sum::<f32>() > least_power;
+        self.gain_db() < -LOST_DB || self.low_octaves_db().iter().zip(self.before.chunks(BANDS_PER_OCTAVE)).any(is_lost)
+    }
+}

@@ -1,0 +1,138 @@
+//! What songs that people played have, and kits sequenced from single hits lack.
+
+use signals::*;
+
+use super::{RATE, excerpt_of, solved, tracks_of};
+use crate::dsp::vector::correlation;
+use crate::group::names::{Hint, Kind};
+use crate::group::passage::PASSAGE_SAMPLES;
+use crate::group::{Placement, Reason, Remark, Role, Task, Wish, solve};
+
+fn named(tracks: &[Signal], names: &[&str]) -> Vec<Placement> {
+    let (excerpt, wishes) = (excerpt_of(tracks, 20), vec![Wish::Auto; tracks.len()]);
+    let hints = Vec::from_iter(names.iter().map(|name| Hint::of(name)));
+    solve(&Task {
+        excerpt: &excerpt,
+        wishes: &wishes,
+        hints: &hints,
+        links: &[],
+        range_seconds: 0.1,
+        goes_on: &|| true,
+    })
+    .placements
+}
+
+fn corrected(track: &Signal, placement: &Placement) -> Signal {
+    let correction = placement.correction(Wish::Auto).unwrap_or_default();
+    scaled(&delayed(track, -correction.delay_seconds * RATE), if correction.is_inverted() { -1.0 } else { 1.0 })
+}
+
+fn summed(one: &Signal, other: &Signal, gain: f32) -> Signal {
+    one.iter().zip(other).map(|(one, other)| one + gain * other).collect()
+}
+
+#[test]
+fn two_microphones_on_a_drum_end_up_full_against_each_other_and_near_their_attacks() {
+    let performance = Performance::new(RATE, 13.0, 5);
+    let at_shell = Microphone { place: [-0.5, -0.1, 0.66], ..Microphone::SNARE };
+    let microphones = [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, at_shell];
+    let mut tracks = microphones.each_ref().map(|microphone| performance.track(microphone));
+    // Its body comes a quarter of a cycle later than its attack would have it.
+    let body = shaped(&tracks[3], |cycles| (1.0 / (1.0 + (cycles * RATE / 700.0).powi(4)), 0.0));
+    tracks[3] = summed(&summed(&tracks[3], &body, -1.0), &delayed(&body, 60.0), 1.0);
+    let placements = solved(&excerpt_of(&tracks, 20), &[]);
+    let at_attacks = [2, 3].map(|one| delayed(&tracks[one], -microphones[one].delay_seconds(&microphones[0]) * RATE));
+    let chosen = [2, 3].map(|one| corrected(&tracks[one], &placements[one]));
+    let (plain, full) = (correlation(&at_attacks[0], &at_attacks[1]).abs(), correlation(&chosen[0], &chosen[1]));
+    assert!(full > plain + 0.1, "{plain} to {full}");
+    for one in [2, 3] {
+        let off_seconds =
+            placements[one].alignment.unwrap().delay_seconds - microphones[one].delay_seconds(&microphones[0]);
+        assert!(off_seconds.abs() < 0.0025, "{off_seconds}");
+    }
+    assert!(!placements[0].spectra.as_ref().unwrap().has_lost());
+}
+
+#[test]
+fn a_tom_that_is_struck_twice_in_a_song_is_found() {
+    let groove = Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 40.0, 6) };
+    let fill = Performance { pieces: &[Piece::HighTom], ..groove };
+    let microphones =
+        [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, Microphone::HIGH_TOM, Microphone::LOW_TOM];
+    // Each part is scaled to its own peak, so these give the microphones their balance back.
+    let balances = [(1.0, 1.0), (1.0, 0.1), (1.0, 0.1), (0.12, 1.0), (0.1, 0.1)];
+    let track = |(microphone, (groove_gain, fill_gain)): (&Microphone, (f32, f32))| {
+        let mut twice = fill.track(microphone);
+        // The first fill's three strokes start 3.68 s in, 0.13 s apart.
+        twice[(3.93 * RATE) as usize..].fill(0.0);
+        twice.rotate_right(20 * RATE as usize);
+        summed(&scaled(&groove.track(microphone), groove_gain), &twice, fill_gain)
+    };
+    let placements = solved(&excerpt_of(&Vec::from_iter(microphones.iter().zip(balances).map(track)), 12), &[]);
+    assert_eq!([placements[3].role, placements[4].role], [Role::Close, Role::None(Reason::NeverPlayed)]);
+    let off_seconds = placements[3].attack_seconds.unwrap() - Microphone::HIGH_TOM.delay_seconds(&Microphone::OVERHEAD);
+    assert!(off_seconds.abs() < 5e-4, "{off_seconds}");
+}
+
+#[test]
+fn a_bus_and_a_layered_sample_mislead_nothing() {
+    let performance = Performance::new(RATE, 13.0, 1);
+    let mut tracks = tracks_of(performance);
+    let alone = solved(&excerpt_of(&tracks, 20), &[]);
+    tracks.push(tracks[1..].iter().fold(tracks[0].clone(), |bus, track| summed(&bus, track, 1.0)));
+    tracks.push(delayed(&Performance { pieces: &[Piece::Kick], ..performance }.track(&Microphone::KICK), 40.0));
+    let placements = solved(&excerpt_of(&tracks, 20), &[]);
+    assert_eq!([placements[9].role, placements[10].role], [Role::None(Reason::Mix), Role::Close]);
+    assert!(alone.iter().zip(&placements).all(|(one, other)| one.role == other.role));
+    assert!(correlation(&corrected(&tracks[2], &placements[2]), &corrected(&tracks[10], &placements[10])) > 0.9);
+}
+
+#[test]
+fn a_copied_loop_does_not_crowd_out_the_rest() {
+    let played = noise(3 * PASSAGE_SAMPLES, 1);
+    let track = [scaled(&noise(PASSAGE_SAMPLES, 2), 2.0).repeat(30), played.clone()].concat();
+    let kept = excerpt_of(&[track], 4).signal(0);
+    assert!(correlation(&kept[PASSAGE_SAMPLES..], &played) > 0.99);
+}
+
+#[test]
+fn a_singer_in_the_drum_room_is_not_moved_for_the_bleed() {
+    let mut tracks = tracks_of(Performance::new(RATE, 13.0, 2));
+    let voice = babble(RATE, 13.0, 3);
+    tracks.push(summed(&scaled(&voice, 0.5 / peak(&voice)), &delayed(&tracks[8], 90.0), 0.05));
+    let placements = solved(&excerpt_of(&tracks, 20), &[]);
+    assert_eq!(placements[9].role, Role::None(Reason::NoGain));
+}
+
+#[test]
+fn named_sides_move_as_one_and_a_room_pair_takes_one_polarity() {
+    let performance = Performance::new(RATE, 13.0, 3);
+    let other_room = Microphone { place: [-0.9, 4.4, 1.5], ..Microphone::ROOM };
+    let microphones = [
+        Microphone::OVERHEAD,
+        Microphone::OTHER_OVERHEAD,
+        Microphone::KICK,
+        Microphone::SNARE,
+        Microphone::ROOM,
+        other_room,
+    ];
+    let tracks = microphones.map(|microphone| performance.track(&microphone));
+    let placements = named(&tracks, &["OH.L", "OH.R", "Kick", "Snare", "Room.L", "Room.R"]);
+    assert!(placements[..2].iter().all(|one| one.correction(Wish::Auto).is_none_or(|one| one.changes_nothing())));
+    assert!(placements[4].remarks.contains(&Remark::Linked(5)));
+    for placements in [placements, named(&tracks, &[""; 6])] {
+        assert_eq!([placements[4].role, placements[5].role], [Role::Room; 2]);
+        assert_eq!(placements[4].inverts_in_place, placements[5].inverts_in_place);
+    }
+}
+
+#[test]
+fn swapped_names_are_overruled_and_said_to_be() {
+    let performance = Performance::new(RATE, 13.0, 1);
+    let microphones = [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, Microphone::HIGH_TOM];
+    let placements =
+        named(&microphones.map(|microphone| performance.track(&microphone)), &["Kick", "OH", "Snare", "Tom"]);
+    assert_eq!([placements[0].role, placements[1].role], [Role::Reference, Role::Close]);
+    assert!(placements[0].remarks.contains(&Remark::NameOverruled(Kind::Kick)));
+    assert!(placements[1].remarks.contains(&Remark::NameOverruled(Kind::Overhead)));
+}
