@@ -1,5 +1,6 @@
 //! Puts one group to the sum, and says what has become of each member.
 
+use super::excerpt::Excerpt;
 use super::member::{Bond, Group, Member, Survey};
 use super::names::Kind;
 use super::owners::OF_KIT_LIKENESS;
@@ -104,10 +105,18 @@ fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -
             hits.own_drum().map(|drum| drum.delay_samples).filter(|samples| bond.is_one_source && is_near(samples));
         attack_samples = direct.unwrap_or(attack_samples);
     }
-    let [near_mono, far_mono] = [near, far].map(|member| survey.excerpt.for_sum(survey.tracks[member.track].index));
+    let mono_of = if is_kit { Excerpt::for_sum } else { Excerpt::weighted_for_sum };
+    let [near_mono, far_mono] = [near, far].map(|member| mono_of(survey.excerpt, survey.tracks[member.track].index));
     let centre_samples = if keeps_distance { 0 } else { attack_samples as i64 };
     let overlap = Overlap::of(grid, &near_mono, &far_mono, &near.moments, centre_samples);
-    Partners { near: bond.near, far: bond.far, weight: bond.weight, overlap, attack_samples }
+    Partners {
+        near: bond.near,
+        far: bond.far,
+        weight: bond.weight,
+        is_binding: bond.is_one_source || bond.far == 0 || !is_kit,
+        overlap,
+        attack_samples,
+    }
 }
 
 /// The share of a member's moments at which it is no thinner with `far` than it was, by the rule of succession.

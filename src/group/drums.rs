@@ -19,6 +19,8 @@ const OVERRULING_LOG_ODDS: f32 = 8.0;
 const FIRST_SHARE: f32 = 0.15;
 /// Two microphones stand at one drum if each hears the other's hits within this of its own.
 const ONE_DRUM_DB: f32 = 5.0;
+/// And if their `Relation::likeness` is this high. A kick and a hi-hat are often struck together.
+const ONE_DRUM_LIKENESS: f32 = 0.82;
 
 pub struct Kits {
     pub groups: Vec<Group>,
@@ -89,7 +91,7 @@ fn bonds_of(survey: &Survey, members: &[Member]) -> Vec<Bond> {
             match own.kind.zip(its.kind) {
                 Some(_) if own.has_source_of(its) => hears || is_heard,
                 Some((own, its)) if own != its => false,
-                _ => hears && is_heard,
+                _ => hears && is_heard && survey.relations.between(one.track, other.track).likeness > ONE_DRUM_LIKENESS,
             }
         };
         let partners = closes.iter().filter(|far| **far > near).filter(shares_drum);

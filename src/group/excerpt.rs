@@ -242,10 +242,17 @@ impl Excerpt {
         self.read(track, self.summed_signal(track), passages)
     }
 
-    pub fn for_sum(&self, track: usize) -> Mono {
+    fn share_in_sum(&self, track: usize) -> f32 {
         let whole = self.power(track, Signal::Mid) + self.power(track, Signal::Side) + TINY;
-        let share = (self.power(track, self.summed_signal(track)) / whole).sqrt();
-        Mono { samples: Ring::holding(self.mono(track)), share }
+        (self.power(track, self.summed_signal(track)) / whole).sqrt()
+    }
+
+    pub fn for_sum(&self, track: usize) -> Mono {
+        Mono { samples: Ring::holding(self.mono(track)), share: self.share_in_sum(track) }
+    }
+
+    pub fn weighted_for_sum(&self, track: usize) -> Mono {
+        Mono::weighted(self.mono(track), self.share_in_sum(track), self.grid.rate_hz)
     }
 
     /// With a fade at every cut: a cut is in all tracks at once, and would match at no delay.

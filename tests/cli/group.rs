@@ -140,3 +140,13 @@ fn a_stereo_file_with_opposed_sides_is_heard_and_named() {
     assert!((reports[2]["shift_samples"].as_f64().unwrap() - wanted).abs() < 24.0, "{reports}");
     assert!(String::from_utf8(folder.bytes("page.html")).unwrap().contains("The sum of all its tracks"));
 }
+
+#[test]
+fn a_recorders_unrelated_channel_moves_with_its_others() {
+    let (folder, [overhead, kick, snare, ..]) = (Folder::new(), tracks());
+    let voice = babble(RATE, 9.0, 3);
+    folder.mono("a.wav", &overhead);
+    folder.write("b.wav", RATE, FLOAT, &[&kick[48_000..], &snare[48_000..], &voice[48_000..]]);
+    let reports = folder.json("group a.wav b.wav --range 3s --reference a.wav", 0);
+    assert!((1..4).all(|row| (reports[row]["shift_samples"].as_f64().unwrap() - 48_000.0).abs() < 480.0), "{reports}");
+}

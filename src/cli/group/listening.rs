@@ -40,9 +40,14 @@ pub struct Hearing {
 }
 
 impl Hearing {
+    /// How many groups and lone tracks there are beside the first, those aside that take no part.
     fn unrelated(&self) -> usize {
-        let is_unrelated = |one: &&Placement| matches!(one.role, Role::None(Reason::Unrelated | Reason::Unclear));
-        self.placements.iter().filter(is_unrelated).count()
+        let stands_apart = |(lane, one): &(usize, &Placement)| {
+            let is_excused = matches!(one.role, Role::None(Reason::Silent | Reason::Asked | Reason::Mix));
+            !is_excused
+                && (one.reference.is_none_or(|reference| reference == *lane) || one.role == Role::None(Reason::Unclear))
+        };
+        self.placements.iter().enumerate().filter(stands_apart).count().saturating_sub(1)
     }
 }
 

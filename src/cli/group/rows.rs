@@ -44,6 +44,9 @@ pub struct Row {
     /// The time of day at which its output starts, if that is known.
     #[serde(skip)]
     pub stamp_seconds: Option<f64>,
+    /// How much of its correction is for when its file starts, if its reference is in another file.
+    #[serde(skip)]
+    clock_seconds: Option<f64>,
     /// The delay that air accounts for, apart from when the files start.
     #[serde(skip)]
     pub acoustic_seconds: Option<f64>,
@@ -69,6 +72,7 @@ impl Row {
             name: name_of(path, channel),
             correction: None,
             stamp_seconds: None,
+            clock_seconds: None,
             acoustic_seconds: None,
             benefit: None,
         }
@@ -99,7 +103,27 @@ pub fn of(session: &Session, hearing: &Hearing, learns_phase: bool) -> Result<Ve
         add_remarks(&mut row, session, &hearing.placements[lane].remarks);
         Ok(row)
     };
-    parallel::map(0..session.lanes.len(), row).into_iter().collect()
+    let mut rows = parallel::map(0..session.lanes.len(), row).into_iter().collect::<Result<Vec<Row>>>()?;
+    keep_channels_together(session, &mut rows);
+    Ok(rows)
+}
+
+/// A clock's offset belongs to the file, so a channel that matches no other file moves with those that do.
+fn keep_channels_together(session: &Session, rows: &mut [Row]) {
+    for (file, track) in session.files.iter().enumerate() {
+        let lanes = || (0..session.lanes.len()).filter(|lane| session.lanes[*lane].file == file);
+        let matched = lanes().filter_map(|lane| rows[lane].group.zip(rows[lane].clock_seconds));
+        let Some((_, clock_seconds)) = matched.min_by_key(|(group, _)| *group) else { continue };
+        let rate_hz = f64::from(track.format.rate_hz);
+        let clock_samples = (clock_seconds * rate_hz).round();
+        for lane in lanes().filter(|_| clock_samples != 0.0) {
+            let row = &mut rows[lane];
+            if row.clock_seconds.is_none() && !row.is_error() {
+                row.correction.get_or_insert_default().delay_seconds += clock_samples / rate_hz;
+                row.shift_samples -= clock_samples;
+            }
+        }
+    }
 }
 
 /// What the user may want to mend is a warning. The rest explains the row.
@@ -191,6 +215,8 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
         correction.phase = comparison.learn_phase(&Shift::fixed(correction))?;
     }
     correction.delay_seconds -= if stays { head_start_seconds } else { 0.0 };
+    let is_other_file = session.lanes[lane].file != session.lanes[reference].file;
+    row.clock_seconds = is_other_file.then_some(if stays { 0.0 } else { head_start_seconds });
     correction = correction.with_whole_drum_delay(rate_hz);
     if keeps_distance {
         correction.delay_seconds = (correction.delay_seconds * rate_hz).round() / rate_hz;

@@ -63,6 +63,9 @@ pub struct Partners {
     pub near: usize,
     pub far: usize,
     pub weight: f32,
+    /// Whether it may not lose, and may justify leaving the attack. A drum cannot suit every overhead, so only its bonds
+    /// with the reference and with its other microphones are.
+    pub is_binding: bool,
     pub overlap: Overlap,
     /// How much later that source's attack is in `near`.
     pub attack_samples: f64,

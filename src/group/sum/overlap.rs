@@ -7,7 +7,7 @@ use crate::dsp::grid::Grid;
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{add_cross, dot};
-use crate::dsp::{Complex32, TINY, ease, median};
+use crate::dsp::{Complex32, TINY, ease, flushed, median};
 use crate::group::passage::PASSAGE_SAMPLES;
 
 /// A moment lasts about 100 ms: a drum's attack and its body, or a few cycles of the lowest note.
@@ -18,6 +18,8 @@ const TRANSFORM_TICKS: usize = 128;
 const REACH_TICKS: usize = (TRANSFORM_TICKS - MOMENT_TICKS) / 2;
 /// The whitened correlation is taken up to this. Above it, a DI and a loudspeaker share nothing.
 const WHITENED_TOP_HZ: f64 = 6000.0;
+/// Between these, `Mono::weighted` rises.
+const WEIGHTED_HZ: [f64; 2] = [250.0, 2000.0];
 /// A whitened peak of this many times the median is no chance: among a few thousand lags, that reaches six.
 const CLEAR_PEAK: f32 = 9.0;
 
@@ -43,6 +45,20 @@ pub struct Mono {
     pub samples: Ring,
     /// The size of `samples` against the whole track's. The sides of a stereo track partly cancel.
     pub share: f32,
+}
+
+impl Mono {
+    /// With the middle raised by 6 dB an octave, as the ear has it. On a held note the bass alone would choose a delay
+    /// that combs all above it.
+    pub fn weighted(mut samples: Vec<f32>, share: f32, rate_hz: f64) -> Self {
+        let [zero, pole] = WEIGHTED_HZ.map(|hertz| (-std::f64::consts::TAU * hertz / rate_hz).exp() as f32);
+        let (mut input, mut output) = (0.0, 0.0);
+        for sample in &mut samples {
+            output = flushed(*sample - zero * std::mem::replace(&mut input, *sample) + pole * output);
+            *sample = output;
+        }
+        Self { samples: Ring::holding(samples), share }
+    }
 }
 
 /// Whether each moment is in `Fold::Even`. Neighbours may be of one note, so whole passages go together if there are enough.

@@ -10,6 +10,8 @@ use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
 const AUDIBLE_GAIN: f32 = 0.13;
 /// What it costs any other track. It only keeps chance from moving one.
 const LEAST_GAIN: f32 = 0.02;
+/// What some partner must gain from a step away from the attack.
+const LEAST_GAIN_BESIDE_ATTACK: f32 = 0.05;
 /// What an attack costs while it lies `BLURRED_SECONDS` or more from its partners'.
 const BLURRED_ATTACK: f32 = 0.1;
 const BLURRED_SECONDS: f64 = 0.001;
@@ -50,12 +52,24 @@ impl Score<'_> {
 
     /// `partners` are those of `channels`.
     pub fn of_terms(&self, partners: &[&Partners], channels: &[usize], settings: &[Setting]) -> f32 {
+        let binding = |channel: usize| {
+            partners.iter().filter(move |pair| pair.is_binding && (pair.near == channel || pair.far == channel))
+        };
         let best = |channel: usize| {
-            let own = partners.iter().filter(|pair| pair.near == channel || pair.far == channel);
-            own.map(|pair| pair.correlation(self.fold, settings)).fold(0.0, f32::max)
+            let correlation = |pair: &&Partners| pair.correlation(self.fold, settings);
+            let gain = |pair: &&Partners| correlation(pair) - self.at_attack(pair);
+            // Leaving for the sake of another overhead alone is as bad as leaving for nothing.
+            let has_gained = binding(channel).any(|pair| gain(pair) > LEAST_GAIN_BESIDE_ATTACK);
+            if has_gained { binding(channel).map(correlation).fold(0.0, f32::max) } else { 0.0 }
         };
         let costs = channels.iter().map(|channel| self.cost(*channel, settings[*channel], || best(*channel)));
         partners.iter().map(|pair| self.of_pair(pair, settings)).sum::<f32>() - costs.sum::<f32>()
+    }
+
+    fn at_attack(&self, pair: &Partners) -> f32 {
+        let slack_samples = AT_ATTACK_SECONDS * self.problem.rate_hz;
+        let at = |side: f64| pair.overlap.at(self.fold, (pair.attack_samples + side * slack_samples) as i64).abs();
+        [-1.0, 0.0, 1.0].map(at).into_iter().fold(0.0, f32::max)
     }
 
     fn of_pair(&self, pair: &Partners, settings: &[Setting]) -> f32 {
@@ -63,7 +77,8 @@ impl Score<'_> {
         let lag_samples = (settings[pair.near].delay_samples - settings[pair.far].delay_samples) as f64;
         let allowed_samples = (FUSION_SECONDS * self.problem.rate_hz).max(pair.attack_samples.abs());
         let is_flam = (lag_samples - pair.attack_samples).abs() > allowed_samples + 0.5;
-        pair.weight * (after - HARM_FACTOR * (before - TOLERATED_LOSS - after).max(0.0)) - FLAM * f32::from(is_flam)
+        let harm = f32::from(pair.is_binding) * (before - TOLERATED_LOSS - after).max(0.0);
+        pair.weight * (after - HARM_FACTOR * harm) - FLAM * f32::from(is_flam)
     }
 
     fn cost(&self, channel: usize, setting: Setting, correlation: impl FnOnce() -> f32) -> f32 {
