@@ -3,6 +3,8 @@
 The command gives both methods' answers and cues at several times in each training pair. Each method's own odds are
 fitted, which steer the search, and then the odds of both together, which are reported. The waveform's cues depend a
 little on its own weights, so run it twice after a change.
+
+It also prints how the network and plain regression do on the held-out kit.
 """
 
 import json
@@ -19,11 +21,13 @@ from common import COMMAND
 from regression import Array, Cues, Example, Network, Signs
 from training_pairs import SETS, Pair, pairs_of
 
-SEEDS = (1, 2, 3)
+SEEDS = (1, 2)
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/estimate/weights.rs"
 METHODS = ("waveform", "hits")
 # As in auto.rs.
 AGREEMENT_SECONDS = 0.0007
+# As in verdict.rs.
+LEAST_CONFIDENCE = 0.6
 # What an answer from before the end of a pair counts. The plugin acts on those, and they are much alike.
 EARLY_WEIGHT = 0.15
 # Such an answer is right if it has the right lobe: its last digits come later.
@@ -115,19 +119,33 @@ def all_cues(looks: list[Look]) -> Array:
     return np.hstack([*columns, [list(look.joint.values()) for look in looks]])
 
 
-def fit_together(looks: list[Look]) -> Network:
+def fit_together(looks: list[Look], units: int) -> Network:
     holds = np.array([[look.is_right(method) for method in METHODS] for look in looks], dtype=float)
     counts = np.array([[look.weight(method) for method in METHODS] for look in looks], dtype=float)
     cues = all_cues(looks)
-    fits = [regression.network(cues, holds, counts, HIDDEN_UNITS, HIDDEN_RIDGE, seed) for seed in range(NETWORKS)]
+    fits = [regression.network(cues, holds, counts, units, HIDDEN_RIDGE, seed) for seed in range(NETWORKS)]
     return regression.mean_of(fits)
 
 
-def write(looks: list[Look]) -> None:
+def print_held_out(name: str, model: Network, looks: list[Look]) -> None:
+    """The likelier method's answer at the end of each pair, as `auto.rs` takes it."""
+    last = [look for look in looks if look.is_last and look.proposals]
+    has_answer = np.array([[method in look.proposals for method in METHODS] for look in last])
+    odds = np.where(has_answer, model.odds(all_cues(last)), -np.inf)
+    is_right = np.array([look.is_right(METHODS[best]) for look, best in zip(last, odds.argmax(1), strict=True)])
+    stated = odds.max(1)
+    is_given = stated > np.log(LEAST_CONFIDENCE / (1 - LEAST_CONFIDENCE))
+    loss = np.mean(np.logaddexp(0, stated) - is_right * stated)
+    print(f"{name}: {sum(is_given & is_right)} right, {sum(is_given & ~is_right)} wrong; log loss {loss:.3f}")
+
+
+def write(looks: list[Look], held_out: list[Look]) -> None:
     def listed(weights: Array) -> str:
         return str([round(float(weight), 3) + 0.0 for weight in weights])
 
-    joint = fit_together(looks)
+    joint = fit_together(looks, HIDDEN_UNITS)
+    print_held_out("network", joint, held_out)
+    print_held_out("regression", fit_together(looks, 0), held_out)
     units = "".join(
         f"HiddenUnit {{ weights: {listed(weights)}, adds: Odds {{ waveform: {waveform:.3f}, hits: {hits:.3f} }} }},"
         for weights, (waveform, hits) in zip(joint.into_hidden.T, joint.from_hidden, strict=True)
@@ -145,4 +163,5 @@ def write(looks: list[Look]) -> None:
 
 
 if __name__ == "__main__":
-    write(all_looks([pair for seed in SEEDS for name in SETS for pair in pairs_of(name, seed)]))
+    fitted = [pair for seed in SEEDS for name in SETS for pair in pairs_of(name, seed)]
+    write(all_looks(fitted), all_looks([pair for seed in SEEDS for pair in pairs_of("held_out", seed)]))

@@ -1,6 +1,7 @@
 """Fits the weights by which a group knows its overheads, and writes them to src/group/weights.rs.
 
-Each performance is heard whole, and with some microphones left out. In some no tom is struck. With --held-out it
+Each performance is heard whole, and with some microphones left out. In some no tom is struck, and in some
+a left and a right microphone are one stereo track. With --held-out it
 writes nothing, and prints how often weights from the other kits choose an overhead in each.
 """
 
@@ -15,11 +16,12 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Rng, delayed
+from audio import Rng, delayed, rms
 from performances import RATE, Kit, Performance, perform
 
 import derived_kits
 import regression
+import simulated_kits
 from common import COMMAND, CORPUS
 from regression import Cues, Example, Signs
 from training_pairs import FOLDER
@@ -27,14 +29,24 @@ from training_pairs import FOLDER
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
 SEED = 1
 SECONDS = 16
-REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "first"})
+STEREO_SHARE = 0.5
+REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "first", "distance", "crest"})
 OVERHEAD_SIGNS = Signs(
     free={"base"},
-    against={"shortfall", "first", "other_colour", "other_balance", "dullness", "selectivity", "nearness"},
+    against={
+        "shortfall",
+        "first",
+        "other_colour",
+        "other_balance",
+        "dullness",
+        "selectivity",
+        "nearness",
+        "beside_pair",
+    },
 )
 REFERENCE_RIDGE = 0.15
 OVERHEAD_RIDGE = 0.3
-# As in member.rs.
+# As in owners.rs.
 MOST_SHORTFALL = 12.0
 
 
@@ -58,13 +70,19 @@ def take_of(kit: Kit, performance: Performance, share: float, rng: Rng) -> Take:
     """With about `share` of the microphones."""
     kept = [mic for mic in performance.tracks if mic == performance.reference or rng.random() < share]
     kept = kept if len(kept) > 1 else list(performance.tracks)
+    channels = {mic: [mic] for mic in kept}
+    for pair in (["oh_l", "oh_r"], ["room_l", "room_r"]):
+        if set(pair) <= set(kept) and rng.random() < STEREO_SHARE:
+            pair.sort(key=lambda mic: mic != performance.reference)
+            channels[pair[0]] += channels.pop(pair[1])
+    kept = list(channels)
     with tempfile.TemporaryDirectory() as work:
-        for mic in kept:
+        for mic, sides in channels.items():
             higher_ms = rng.uniform(-0.5, 1) if mic in kit.overheads else 0
-            track = delayed(performance.tracks[mic], round(higher_ms * RATE / 1000))
-            sf.write(Path(work) / f"{mic}.wav", track, RATE, "PCM_24")
+            tracks = [delayed(performance.tracks[side], round(higher_ms * RATE / 1000)) for side in sides]
+            sf.write(Path(work) / f"{mic}.wav", np.stack([0.02 * x / rms(x) for x in tracks], 1), RATE, "FLOAT")
         files = [f"{work}/{mic}.wav" for mic in kept]
-        line = [str(COMMAND), "group", *files, "--reference", f"{work}/{performance.reference}.wav"]
+        line = [str(COMMAND), "group", *files, "--ignore-names", "--reference", f"{work}/{performance.reference}.wav"]
         done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
     cues = dict(zip(kept, json.loads(done.stderr.splitlines()[0]), strict=True))
 
@@ -76,7 +94,8 @@ def take_of(kit: Kit, performance: Performance, share: float, rng: Rng) -> Take:
 
 def all_takes() -> list[Take]:
     whole = [CORPUS / "kits" / name for name in ("gogodze", "muldjord")]
-    folders = 40 * whole + 5 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 24, SEED)
+    folders = 24 * whole + 3 * sorted(CORPUS.glob("kits/snare_*")) + derived_kits.make(FOLDER, 20, SEED)
+    folders += simulated_kits.make(FOLDER, 48, SEED)
     with ProcessPoolExecutor() as pool:
         return [take for takes in pool.map(takes_of, folders, range(len(folders))) for take in takes]
 
@@ -114,7 +133,7 @@ def write(takes: list[Take]) -> None:
     regression.write_rust(
         WEIGHTS,
         f"Written by `checks/fit_roles.py`, from {len(takes)} takes. Each type says what its cues are.",
-        "use super::member::OverheadCues;\nuse super::reference::ReferenceCues;\n"
+        "use super::owners::OverheadCues;\nuse super::reference::ReferenceCues;\n"
         + regression.constant("REFERENCE", "ReferenceCues", reference_weights)
         + regression.constant("OVERHEAD", "OverheadCues", fit_overhead(takes, reference_weights)),
     )

@@ -98,7 +98,9 @@ def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float, 
 
     def shaped(weights: Array) -> Network:
         direct, into_hidden, from_hidden = np.split(weights, ends[:-1])
-        return Network(direct.reshape(inputs, -1), into_hidden.reshape(inputs, -1), from_hidden.reshape(units, -1))
+        return Network(
+            direct.reshape(inputs, -1), into_hidden.reshape(inputs, units), from_hidden.reshape(units, outputs)
+        )
 
     def loss(weights: Array) -> tuple[float, Array]:
         model = shaped(weights)

@@ -1,4 +1,7 @@
-"""The pairs that Auto's weights are fitted on, with their truths. Each set is written once, under the target folder."""
+"""The pairs that Auto's weights are fitted on, with their truths. Each set is written once, under the target folder.
+
+Nothing that comes from the kit `HELD_OUT` is fitted on, so that it can say how the weights do on a kit that is new.
+"""
 
 import json
 from collections.abc import Iterator
@@ -15,9 +18,11 @@ from score import build
 
 import derived_kits
 import odd_pairs
+import simulated_kits
 from common import CORPUS, TARGET
 
 FOLDER = TARGET / "training"
+HELD_OUT = "muldjord"
 
 
 @dataclass
@@ -56,6 +61,8 @@ def saved(path: Path, samples: Signal, rate_hz: int) -> str:
 
 def scenes(folder: Path, seed: int) -> Iterator[Pair]:
     for name, family in FAMILIES.items():
+        if name == "drums":
+            continue  # They are the held-out kit's.
         # Other indices pair other sources.
         for index in range(36 * (seed - 1), 36 * seed):
             scene = build(family, Corpus(CORPUS), index, seed)
@@ -87,12 +94,24 @@ def close_microphones(folder: Path, family: str, played: Iterator[Performance]) 
         earlier = reference
 
 
+def fitted_on(kits: list[Path]) -> list[Path]:
+    return [kit for kit in kits if not kit.name.startswith(HELD_OUT)]
+
+
 def kits(folder: Path, seed: int) -> Iterator[Pair]:
-    return close_microphones(folder, "kit", performances(sorted(CORPUS.glob("kits/*")), seed, 2))
+    return close_microphones(folder, "kit", performances(fitted_on(sorted(CORPUS.glob("kits/*"))), seed, 2))
 
 
 def other_kits(folder: Path, seed: int) -> Iterator[Pair]:
-    return close_microphones(folder, "derived", performances(derived_kits.make(FOLDER, 20, seed), seed, 1))
+    return close_microphones(folder, "derived", performances(fitted_on(derived_kits.make(FOLDER, 20, seed)), seed, 1))
+
+
+def simulated(folder: Path, seed: int) -> Iterator[Pair]:
+    return close_microphones(folder, "simulated", performances(simulated_kits.make(FOLDER, 24, seed), seed, 1))
+
+
+def held_out(folder: Path, seed: int) -> Iterator[Pair]:
+    return close_microphones(folder, "held out", performances([CORPUS / "kits" / HELD_OUT], seed, 2))
 
 
 def beyond_range(folder: Path, seed: int) -> Iterator[Pair]:
@@ -120,7 +139,7 @@ def odd_sources(folder: Path, seed: int) -> Iterator[Pair]:
         yield Pair(make.__name__, reference, main, RATE, 100, span, odd.inverted)
 
 
-SETS = {make.__name__: make for make in (scenes, kits, other_kits, beyond_range, odd_sources)}
+SETS = {make.__name__: make for make in (scenes, kits, other_kits, simulated, beyond_range, odd_sources)}
 
 
 def pairs_of(name: str, seed: int) -> list[Pair]:
@@ -128,5 +147,5 @@ def pairs_of(name: str, seed: int) -> list[Pair]:
     index = folder / "pairs.json"
     if not index.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        index.write_text(json.dumps([asdict(pair) for pair in SETS[name](folder, seed)]))
+        index.write_text(json.dumps([asdict(pair) for pair in (SETS | {"held_out": held_out})[name](folder, seed)]))
     return [Pair(**fields) for fields in json.loads(index.read_text())]

@@ -16,8 +16,7 @@ const SHRILL_DB: f32 = -7.5;
 const SHARPEST_RISE: f32 = 6.0;
 /// A microphone this much later than the first still counts as at the drum.
 const AT_THE_DRUM_MS: f32 = 0.7;
-/// Overheads hang about a metre further from the drums than their own microphones, and seldom more than two.
-const OVERHEAD_MS: f32 = 3.0;
+/// Overheads seldom hang more than two metres further from the drums than their own microphones.
 const ROOM_MS: f32 = 6.0;
 
 cues!(
@@ -35,8 +34,7 @@ cues!(
         sharpness,
         /// The share of the drums that it is the first to hear.
         first,
-        /// How much later than the first it hears the drums, up to `OVERHEAD_MS`; and how much later than `ROOM_MS`.
-        height,
+        /// How much later than `ROOM_MS` after the first it hears the usual drum, from 0 to 1.
         distance,
         /// 1 for a stereo track that is not out in the room.
         wide,
@@ -69,7 +67,6 @@ pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], relations: &Relati
         lone_treble: 0.1 * (own.treble_db - shared_treble_db),
         sharpness: kit.mean(|drum| drum.rise(track).min(SHARPEST_RISE)),
         first: kit.mean(|drum| is_first(drum).unwrap_or(0.0)),
-        height: kit.mean(|drum| after_ms(drum).map_or(0.0, |ms| ms.min(OVERHEAD_MS))),
         distance: (usual_ms / ROOM_MS - 1.0).clamp(0.0, 1.0),
         wide: f32::from(own.is_wide && usual_ms < ROOM_MS),
         crest: 0.1 * own.crest_db,

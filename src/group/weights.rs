@@ -1,32 +1,31 @@
-//! Written by `checks/fit_roles.py`, from 288 takes. Each type says what its cues are.
+//! Written by `checks/fit_roles.py`, from 280 takes. Each type says what its cues are.
 #![allow(clippy::approx_constant)]
 
 use super::owners::OverheadCues;
 use super::reference::ReferenceCues;
 
 pub const REFERENCE: ReferenceCues = ReferenceCues {
-    brightness: 2.494,
-    treble: 3.212,
-    shared_brightness: 1.488,
-    shared_treble: 4.874,
-    lone_treble: -3.496,
-    sharpness: 3.717,
-    first: -2.716,
-    height: 0.5,
-    distance: -3.0,
-    wide: 5.0,
-    crest: -0.5,
+    brightness: 1.578,
+    treble: 2.475,
+    shared_brightness: 1.259,
+    shared_treble: 2.395,
+    lone_treble: -1.966,
+    sharpness: 2.567,
+    first: -2.131,
+    distance: -2.425,
+    wide: 4.724,
+    crest: -0.755,
 };
 
 pub const OVERHEAD: OverheadCues = OverheadCues {
-    base: 6.564,
-    shortfall: -0.775,
-    first: -2.322,
-    likeness: 1.359,
-    other_colour: -2.426,
-    other_balance: -0.52,
-    dullness: -1.016,
-    selectivity: -0.738,
-    nearness: -0.831,
-    beside_pair: -6.0,
+    base: 6.995,
+    shortfall: -0.887,
+    first: -0.67,
+    likeness: 1.824,
+    other_colour: -0.679,
+    other_balance: -0.842,
+    dullness: -1.587,
+    selectivity: -0.469,
+    nearness: -1.398,
+    beside_pair: -0.996,
 };
