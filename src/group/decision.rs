@@ -13,6 +13,7 @@ use crate::dsp::ring::History;
 use crate::dsp::vector::correlation;
 use crate::dsp::{gain_from_db, parallel};
 use crate::estimate::hits::Hits;
+use crate::estimate::hits::slack::FUSION_SECONDS;
 use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
 use crate::learn::Alignment;
 
@@ -98,9 +99,7 @@ fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -
         let mut hits = Hits::new(grid);
         hits.restart(0, attack_samples as i64);
         hits.hear_one_drum(&survey.history(near.track, far.track), &near.moments[..near.moments.len().min(12)]);
-        let is_near = |samples: &f64| {
-            grid.seconds((samples - attack_samples).abs()) < crate::estimate::hits::slack::FUSION_SECONDS
-        };
+        let is_near = |samples: &f64| grid.seconds((samples - attack_samples).abs()) < FUSION_SECONDS;
         let direct =
             hits.own_drum().map(|drum| drum.delay_samples).filter(|samples| bond.is_one_source && is_near(samples));
         attack_samples = direct.unwrap_or(attack_samples);
@@ -194,8 +193,12 @@ impl Decision<'_> {
         let (member, settings) = (&self.members[place], &self.settings);
         let is_full =
             self.problem.correlation(place, settings).is_some_and(|correlation| correlation > PARTNER_CORRELATION);
+        // A drum reaches its own microphone first.
+        let has_own_drum =
+            !member.starts.is_empty() && member.attack.is_some_and(|attack| attack.delay_seconds < FUSION_SECONDS);
         member.role == Role::Close
             && member.motive == Motive::Fullness
+            && !has_own_drum
             && settings[place] == Setting::AS_RECORDED
             && !is_full
     }

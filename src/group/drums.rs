@@ -17,6 +17,8 @@ const KIT_LIKENESS: f32 = 0.45;
 /// A track that is named as an overhead is none if another is likelier by these log-odds and it is first at a drum.
 const OVERRULING_LOG_ODDS: f32 = 8.0;
 const FIRST_SHARE: f32 = 0.15;
+/// A drum is lined up with the reference. Against that, its sum with another overhead counts this much.
+const OTHER_OVERHEAD_WEIGHT: f32 = 0.25;
 /// Two microphones stand at one drum if each hears the other's hits within this of its own.
 const ONE_DRUM_DB: f32 = 5.0;
 /// And if their `Relation::likeness` is this high. A kick and a hi-hat are often struck together.
@@ -82,8 +84,9 @@ fn bonds_of(survey: &Survey, members: &[Member]) -> Vec<Bond> {
     };
     let mut bonds = Vec::new();
     for near in closes.iter().copied() {
-        let weight = 1.0 / overheads.len() as f32;
-        bonds.extend(overheads.iter().map(|far| Bond { near, far: *far, weight, is_one_source: false }));
+        let total = 1.0 + OTHER_OVERHEAD_WEIGHT * (overheads.len() - 1) as f32;
+        let weight = |far: usize| if far == 0 { 1.0 } else { OTHER_OVERHEAD_WEIGHT } / total;
+        bonds.extend(overheads.iter().map(|far| Bond { near, far: *far, weight: weight(*far), is_one_source: false }));
         let shares_drum = |far: &&usize| {
             let (one, other) = (&members[near], &members[**far]);
             let (own, its) = (survey.hint(one.track), survey.hint(other.track));
@@ -98,7 +101,11 @@ fn bonds_of(survey: &Survey, members: &[Member]) -> Vec<Bond> {
         bonds.extend(partners.map(|far| Bond { near, far: *far, weight: 1.0, is_one_source: true }));
     }
     let others = with_role(&[Role::Overhead, Role::Room]).into_iter();
-    bonds.extend(others.map(|near| Bond { near, far: 0, weight: 1.0, is_one_source: false }));
+    // A second overhead is a partner of every drum, and the snare must outweigh them all to stay in the middle.
+    let weight = |near: usize| {
+        if members[near].role == Role::Overhead { 1.0 + OTHER_OVERHEAD_WEIGHT * closes.len() as f32 } else { 1.0 }
+    };
+    bonds.extend(others.map(|near| Bond { near, far: 0, weight: weight(near), is_one_source: false }));
     bonds
 }
 

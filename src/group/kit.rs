@@ -84,7 +84,7 @@ pub struct Kit<'a> {
     grid: Grid,
     pub drums: Vec<Drum<'a>>,
     /// The tracks that were listened to.
-    tracks: Vec<usize>,
+    pub tracks: Vec<usize>,
     /// Roughly how late each track is, where it is far off.
     offsets: Vec<i64>,
 }

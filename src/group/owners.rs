@@ -32,6 +32,11 @@ const NEARER_LEVEL_DB: f32 = 4.0;
 const NEARER_BALANCE_DB: f32 = 5.5;
 /// A tom's own hits stand out from so many of its track's loudest.
 const USUAL_HITS: usize = 32;
+/// Hits that stand out this much more in another track are that one's. Two microphones on one tom differ by less.
+const OTHER_OWNER_DB: f32 = 8.0;
+/// A gate would make any lead endless.
+const MOST_LEAD_DB: f32 = 20.0;
+const SILENCE_DB: f32 = -200.0;
 /// A drum's other hits are at most this much softer than its usual one, and this much less ahead of the reference.
 const SOFTEST_DB: f32 = 8.0;
 const SAME_BALANCE_DB: f32 = 3.5;
@@ -151,7 +156,11 @@ impl Owners<'_> {
             _ if is_likely && (role == Role::Close && is_drum || is_overhead) => Motive::Attack,
             _ => Motive::Fullness,
         };
-        let moments = if is_at_drum { self.hits_like(track, &starts) } else { own.loud_moments() };
+        let moments = match role {
+            Role::Close if is_at_drum => self.hits_like(track, &starts),
+            Role::Overhead if starts.len() > 1 => starts.clone(),
+            _ => own.loud_moments(),
+        };
         Member { track, role, attack, starts, moments, motive, cues }
     }
 
@@ -248,15 +257,36 @@ impl Owners<'_> {
     /// A drum whose few hits stand out from those that `hits` has settled on, or from the track's usual loud ones.
     fn rare_drum(&self, track: usize, history: &History, hits: &Hits) -> Option<Answer> {
         let (own, grid) = (&self.survey.tracks[track], self.survey.excerpt.grid);
-        let mut loudest = own.strikes.onsets.clone();
-        loudest.sort_by(|a, b| own.level_db(*b).total_cmp(&own.level_db(*a)));
-        loudest.truncate(USUAL_HITS);
+        let loudest = own.loudest_onsets(USUAL_HITS);
         let onsets = self.nearer_hits(track, hits.own_starts()).or_else(|| self.nearer_hits(track, &loudest))?;
+        if self.is_nearer_another(track, &onsets) {
+            return None;
+        }
         let mut nearer = Hits::new(grid);
         nearer.restart(0, hits.centre_samples());
         nearer.hear_one_drum(history, &onsets);
         let is_anothers = |drum: &Drum| drum.found_in != track && self.kit.is_bleed(drum, track, self.reference);
         Answer::of(grid, &nearer).filter(|answer| !self.kit.drum_of(track, &answer.starts).is_some_and(is_anothers))
+    }
+
+    /// Whether hits stand out far more in another track, as a tom's do that a cymbal's microphone hears. A kick that is
+    /// struck with them has no such claim: they are its usual ones.
+    fn is_nearer_another(&self, track: usize, hits: &[i64]) -> bool {
+        let lead_db = |other: usize| {
+            let its = &self.survey.tracks[other];
+            // A gated tom has no other hits, and stands out from silence.
+            let usual_db =
+                its.loudest_onsets(USUAL_HITS).get(USUAL_HITS / 2).map_or(SILENCE_DB, |onset| its.level_db(*onset));
+            (its.usual_level_db(hits, self.kit.offset_samples(other, track)) - usual_db).min(MOST_LEAD_DB)
+        };
+        let own_db = lead_db(track);
+        let is_rival = |other: &usize| {
+            let (its, later_samples) = (&self.survey.tracks[*other], self.kit.offset_samples(*other, track));
+            let is_loud =
+                its.usual_level_db(hits, later_samples) > its.usual_level_db(&its.loudest_onsets(2), 0) - SOFTEST_DB;
+            its.strikes.onsets.len() > 1 && is_loud && lead_db(*other) > own_db + OTHER_OWNER_DB
+        };
+        own_db > 0.0 && self.kit.tracks.iter().any(is_rival)
     }
 
     fn overhead_cues(
@@ -292,6 +322,7 @@ impl Owners<'_> {
             Some(1e3 * grid.seconds(later_samples) as f32)
         };
         let is_bleed = |hits: &Hits| match drum_of(hits) {
+            _ if self.is_nearer_another(track, hits.own_starts()) => true,
             Some(drum) if kit.is_bleed(drum, track, self.reference) => true,
             // A drum reaches its own microphone first, so a doubtful answer that comes after the overhead is another's.
             _ => late_ms(hits) > Some(0.5 * ROOM_MS) && Answer::of(grid, hits).is_some_and(|answer| !answer.is_sure()),

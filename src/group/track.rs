@@ -144,6 +144,13 @@ impl Track {
         10.0 * (cells.sum::<f32>() + self.floor_power).log10()
     }
 
+    pub fn loudest_onsets(&self, count: usize) -> Vec<i64> {
+        let mut onsets = self.strikes.onsets.clone();
+        onsets.sort_by(|a, b| self.level_db(*b).total_cmp(&self.level_db(*a)));
+        onsets.truncate(count);
+        onsets
+    }
+
     pub fn usual_level_db(&self, positions: &[i64], later_samples: i64) -> f32 {
         median(positions.iter().map(|position| self.level_db(position + later_samples))).unwrap_or(f32::MIN)
     }

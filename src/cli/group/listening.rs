@@ -106,8 +106,11 @@ fn located(session: &Session, range_seconds: f64) -> Result<Option<Timeline>> {
         for file in std::mem::take(&mut left) {
             interrupt::check()?;
             // A file that fails here fails again when it is heard, and is named then.
-            let found = find(&files[pivot], &files[file], &Request::within(range_seconds)).ok();
-            match found.and_then(|found| found.delay_seconds()) {
+            let delay_of = |main: usize, reference: usize| {
+                find(&files[reference], &files[main], &Request::within(range_seconds)).ok()?.delay_seconds()
+            };
+            // Hits are sought in main, which should be the closer of the two.
+            match delay_of(file, pivot).or_else(|| Some(-delay_of(pivot, file)?)) {
                 Some(delay_seconds) if delay_seconds.abs() > 0.4 * MAX_RANGE_SECONDS => {
                     starts_seconds[file] = -delay_seconds
                 }
