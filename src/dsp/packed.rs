@@ -37,6 +37,11 @@ impl Cell {
         f32::from(self.values[0]) * self.scale
     }
 
+    /// With no copy between, which `unpack` costs.
+    pub fn append_to(&self, samples: &mut Vec<f32>) {
+        samples.extend(self.values.iter().map(|value| f32::from(*value) * self.scale));
+    }
+
     pub fn unpack(&self) -> [f32; CELL] {
         self.values.map(|value| f32::from(value) * self.scale)
     }

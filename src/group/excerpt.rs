@@ -261,7 +261,7 @@ impl Excerpt {
         let number_at = |place: usize| indices.get(place).map(|index| self.passages[*index].number);
         for (place, index) in indices.iter().enumerate() {
             let number = self.passages[*index].number;
-            self.cells(*index, track, which).iter().for_each(|cell| signal.extend_from_slice(&cell.unpack()));
+            self.cells(*index, track, which).iter().for_each(|cell| cell.append_to(&mut signal));
             signal.resize((place + 1) * PASSAGE_SAMPLES, 0.0);
             let samples = &mut signal[place * PASSAGE_SAMPLES..];
             let offset = sum(samples) / PASSAGE_SAMPLES as f32;

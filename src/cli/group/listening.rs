@@ -134,6 +134,7 @@ struct Feed {
 impl Feed {
     fn next_part(&mut self) -> Part {
         let (mut mid, mut side, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), Vec::new(), [[0.0; CELL]; 2]);
+        let mut samples = [0.0; CELL];
         while let (Ok(channels), false) = (&mut self.channels, self.has_ended || mid.len() == PASSAGE_CELLS) {
             let is_stereo = channels.len() > 1;
             match channels.iter_mut().zip(&mut wide).try_fold(CELL, |_, (channel, samples)| channel.read(samples)) {
@@ -141,9 +142,18 @@ impl Feed {
                 Err(error) => self.channels = Err(error),
             }
             let [left, right] = &wide;
-            let mixed = |sign: f64| Cell::pack(&std::array::from_fn(|n| (0.5 * (left[n] + sign * right[n])) as f32));
-            mid.push(if is_stereo { mixed(1.0) } else { Cell::pack(&left.map(|sample| sample as f32)) });
-            side.extend(is_stereo.then(|| mixed(-1.0)));
+            let mut mixed = |left_gain: f64, right_gain: f64| {
+                for (sample, (left, right)) in samples.iter_mut().zip(left.iter().zip(right)) {
+                    *sample = (left_gain * left + right_gain * right) as f32;
+                }
+                Cell::pack(&samples)
+            };
+            if is_stereo {
+                mid.push(mixed(0.5, 0.5));
+                side.push(mixed(0.5, -0.5));
+            } else {
+                mid.push(mixed(1.0, 0.0));
+            }
         }
         self.has_ended |= self.channels.is_err();
         Part::new(mid, side)

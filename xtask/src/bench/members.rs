@@ -1,4 +1,4 @@
-//! What sixteen members of a group cost, and how long after a stop their result is applied.
+//! What twelve members of a group cost, and how long after a stop their result is applied.
 
 use std::time::Instant;
 
@@ -9,7 +9,7 @@ use xtask::host::{Clap, Host};
 
 use super::{RATE_HZ, processor_seconds};
 
-const MEMBERS: usize = 16;
+const MEMBERS: usize = 12;
 const SECONDS: usize = 50;
 
 /// The processor time of all threads for playing everything in real time, as a share of one core.
