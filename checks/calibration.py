@@ -1,4 +1,7 @@
-"""The command's accuracy, and its stated confidence against the observed, on seeds that nothing was fitted on."""
+"""The command's accuracy, and its stated confidence against the observed, on what nothing was fitted on.
+
+The close microphones are those of the held-out kit. The scenes have another seed, but the fit's own recordings.
+"""
 
 import json
 import subprocess
@@ -14,7 +17,7 @@ import numpy as np
 import score
 from scenes import FAMILIES, Corpus
 
-from common import COMMAND, CORPUS, REPORT_SEEDS
+from common import COMMAND, CORPUS, HELD_OUT, REPORT_SEEDS
 
 CONFIDENCE_STEPS = (0.6, 0.8, 0.95, 0.99, 1.01)
 KITS = "close microphones"
@@ -42,8 +45,8 @@ def trials_of(family: str, seed: int) -> list[Trial]:
     if family != KITS:
         return [scene_trial(family, seed, index) for index in range(36)]
     trials = []
-    for performance in kits.performances(sorted(CORPUS.glob("kits/*")), seed, 2):
-        for microphone, answer in kits.answers_of(COMMAND, True, performance).items():
+    for performance in kits.performances([CORPUS / "kits" / HELD_OUT], seed, 2):
+        for microphone, answer in kits.answers_of(COMMAND, False, performance).items():
             verdict = kits.verdict(performance.truths[microphone], answer)
             trials.append(
                 Trial(KITS, verdict if verdict in ("right", "refused") else "wrong", answer and answer.confidence)
@@ -59,13 +62,19 @@ def print_accuracy(title: str, trials: list[Trial]) -> None:
 
 def main() -> None:
     with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(trials_of, *job) for job in product([KITS, *FAMILIES], REPORT_SEEDS)]
+        wanted = [*product([KITS], REPORT_SEEDS), *product(FAMILIES, REPORT_SEEDS[:1])]
+        jobs = [pool.submit(trials_of, *job) for job in wanted]
         trials = [trial for job in jobs for trial in job.result()]
     print("| Family | Right | Refused | Wrong | Share right |\n|---|---|---|---|---|")
     for family in [*FAMILIES, KITS]:
         print_accuracy(family, [trial for trial in trials if trial.family == family])
     print_accuracy("all scenes", [trial for trial in trials if trial.family != KITS])
-    print("\n| Stated | Answers | Mean stated | Wrong | Observed right |\n|---|---|---|---|---|")
+    print_confidence(KITS, [trial for trial in trials if trial.family == KITS])
+    print_confidence("all answers", trials)
+
+
+def print_confidence(title: str, trials: list[Trial]) -> None:
+    print(f"\n| Stated, for {title} | Answers | Mean stated | Wrong | Observed right |\n|---|---|---|---|---|")
     answers = [(trial.confidence, trial.verdict == "right") for trial in trials if trial.confidence is not None]
     for low, high in pairwise(CONFIDENCE_STEPS):
         stated, right = np.array([answer for answer in answers if low <= answer[0] < high]).T

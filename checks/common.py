@@ -13,6 +13,8 @@ Signal = NDArray[np.float64]
 RATE = 48000
 # The published figures come from these. Nothing is fitted or tuned on them.
 REPORT_SEEDS = (601, 602, 603)
+# No weight of the confidence is fitted on this kit.
+HELD_OUT = "muldjord"
 TARGET = Path(os.environ["COINCIDE_TARGET"])
 BUNDLE = TARGET / "bundled/Coincide.vst3"
 COMMAND = TARGET / "release/coincide"

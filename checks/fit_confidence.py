@@ -22,6 +22,8 @@ from regression import Array, Cues, Example, Network, Signs
 from training_pairs import SETS, Pair, pairs_of
 
 SEEDS = (1, 2)
+# The odd sources are quick to make, and of many kinds.
+MORE_ODD_SEEDS = (3, 4)
 WEIGHTS = Path(__file__).resolve().parents[1] / "src/estimate/weights.rs"
 METHODS = ("waveform", "hits")
 # As in auto.rs.
@@ -164,4 +166,5 @@ def write(looks: list[Look], held_out: list[Look]) -> None:
 
 if __name__ == "__main__":
     fitted = [pair for seed in SEEDS for name in SETS for pair in pairs_of(name, seed)]
+    fitted += [pair for seed in MORE_ODD_SEEDS for pair in pairs_of("odd_sources", seed)]
     write(all_looks(fitted), all_looks([pair for seed in SEEDS for pair in pairs_of("held_out", seed)]))

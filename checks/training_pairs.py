@@ -19,10 +19,9 @@ from score import build
 import derived_kits
 import odd_pairs
 import simulated_kits
-from common import CORPUS, TARGET
+from common import CORPUS, HELD_OUT, TARGET
 
 FOLDER = TARGET / "training"
-HELD_OUT = "muldjord"
 
 
 @dataclass

@@ -33,8 +33,8 @@ impl Cell {
         self.scale * f32::from(i16::MAX)
     }
 
-    pub fn first_sample(&self) -> f32 {
-        f32::from(self.values[0]) * self.scale
+    pub fn sample(&self, index: usize) -> f32 {
+        f32::from(self.values[index]) * self.scale
     }
 
     /// With no copy between, which `unpack` costs.

@@ -249,7 +249,11 @@ pub fn decide(survey: &Survey, group: &Group) -> Vec<Placement> {
     };
     let channel = |(member, source): (&Member, usize)| Channel {
         attack_samples: member.attack_samples(survey),
-        uncertainty_samples: member.attack.map_or(0.0, |attack| attack.uncertainty_seconds * rate_hz),
+        // Between overheads even a doubtful fraction of a millisecond moves the image.
+        uncertainty_samples: member
+            .attack
+            .filter(|_| member.role != Role::Overhead)
+            .map_or(0.0, |attack| attack.uncertainty_seconds * rate_hz),
         freedom: freedom_of(member),
         motive: if member.role == Role::Room { Motive::Fullness } else { member.motive },
         source,

@@ -158,7 +158,7 @@ impl Excerpt {
         let mut hasher = DefaultHasher::new();
         for cell in self.passages.iter().flat_map(|passage| passage.parts[track].mid.iter()) {
             cell.power.to_bits().hash(&mut hasher);
-            cell.first_sample().to_bits().hash(&mut hasher);
+            cell.sample(0).to_bits().hash(&mut hasher);
         }
         hasher.finish()
     }

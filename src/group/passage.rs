@@ -18,15 +18,29 @@ pub struct Part {
     pub side: Arc<[Cell]>,
 }
 
-/// The samples around a part's peak. No player repeats them.
+/// A signature looks at so many stretches each way from the peak, each of so many samples, and at every so many of those.
+const STRETCHES: i64 = 4;
+const STRETCH_SAMPLES: i64 = 8192;
+const STRETCH_STEP: usize = 16;
+
+/// What lies around a part's peak. No player repeats it.
 #[derive(Clone, Copy)]
-pub struct Signature([f32; 4]);
+pub struct Signature {
+    samples: [f32; 4],
+    /// The size of each stretch that lies within the part, with its later samples counting more. A drum sample repeats
+    /// its waveform, but not the time until the next hit.
+    stretches: [Option<f32>; 2 * STRETCHES as usize],
+}
 
 impl Signature {
     pub fn matches(&self, other: &Self) -> bool {
-        /// Of the peak: above the error of packing, and of dither.
+        /// Above the error of packing, and of dither.
         const TOLERANCE: f32 = 1e-3;
-        self.0.iter().zip(other.0).all(|(own, its)| (own - its).abs() < TOLERANCE * self.0[0].abs())
+        let agree = |own: f32, its: f32, size: f32| (own - its).abs() < TOLERANCE * size;
+        let largest = self.stretches.iter().flatten().copied().fold(0.0, f32::max);
+        let mut stretches = self.stretches.iter().zip(other.stretches).filter_map(|(own, its)| own.zip(its));
+        self.samples.iter().zip(other.samples).all(|(own, its)| agree(*own, its, self.samples[0].abs()))
+            && stretches.all(|(own, its)| agree(own, its, largest))
     }
 }
 
@@ -59,9 +73,16 @@ impl Part {
     /// `None` for silence.
     pub fn signature(&self) -> Option<Signature> {
         let cell = arg_max(self.mid.iter().map(Cell::peak));
-        let samples = [cell, cell + 1].map(|cell| unpacked(&self.mid, cell));
-        let top = arg_max(samples[0].map(f32::abs));
-        let signature = [0, 37, 211, 503].map(|later| samples.as_flattened()[top + later]);
-        (signature[0] != 0.0).then_some(Signature(signature))
+        let top = (cell * CELL + arg_max(unpacked(&self.mid, cell).map(f32::abs))) as i64;
+        let at = |position: i64| {
+            self.mid.get(position as usize / CELL).map_or(0.0, |cell| cell.sample(position as usize % CELL))
+        };
+        let stretch = |index: usize| {
+            let start = top + (index as i64 - STRETCHES) * STRETCH_SAMPLES;
+            let is_within = start >= 0 && start + STRETCH_SAMPLES <= PASSAGE_SAMPLES as i64;
+            is_within.then(|| (0..STRETCH_SAMPLES).step_by(STRETCH_STEP).map(|n| n as f32 * at(start + n).abs()).sum())
+        };
+        let samples = [0, 37, 211, 503].map(|later| at(top + later));
+        (samples[0] != 0.0).then(|| Signature { samples, stretches: std::array::from_fn(stretch) })
     }
 }
