@@ -12,6 +12,8 @@ const AUDIBLE_GAIN: f32 = 0.13;
 const LEAST_GAIN: f32 = 0.02;
 /// What some partner must gain from a step away from the attack.
 const LEAST_GAIN_BESIDE_ATTACK: f32 = 0.05;
+/// Within its uncertainty the attack's own place is still the likeliest, and a gain under this is no reason to leave it.
+const PULL_PER_MS: f32 = 0.15;
 /// What an attack costs while it lies `BLURRED_SECONDS` or more from its partners'.
 const BLURRED_ATTACK: f32 = 0.1;
 const BLURRED_SECONDS: f64 = 0.001;
@@ -102,6 +104,9 @@ impl Score<'_> {
             Motive::Fullness => AUDIBLE_GAIN,
             Motive::Attack | Motive::Asked => LEAST_GAIN,
         };
-        timing + change + FLIP * f32::from(setting.inverted)
+        let nearby_seconds = (off_samples - 0.5).max(0.0).min(channel.uncertainty_samples) / rate_hz;
+        let pull =
+            PULL_PER_MS * 1e3 * nearby_seconds as f32 * f32::from(setting.delay_samples != 0 && beyond_seconds <= 0.0);
+        timing + pull + change + FLIP * f32::from(setting.inverted)
     }
 }
