@@ -85,17 +85,28 @@ fn improve_source(score: &Score, members: &[usize], at_most: Freedom, settings: 
     has_changed
 }
 
-/// Every shifted member at its attack's own place.
-fn start_at_attacks(problem: &Problem, members: &[usize], settings: &mut [Setting]) {
-    for member in members.iter().filter(|member| problem.channels[**member].freedom >= Freedom::AtAttack) {
-        settings[*member].delay_samples = problem.channels[*member].attack_samples.round() as i64;
+/// Every shifted member at its attack's own place, in the polarity that suits the channels before it.
+fn start_at_attacks(score: &Score, members: &[usize], settings: &mut [Setting]) {
+    let problem = score.problem;
+    let mut waiting =
+        Vec::from_iter(members.iter().copied().filter(|member| problem.channels[*member].freedom >= Freedom::AtAttack));
+    while !waiting.is_empty() {
+        let member = waiting.remove(0);
+        settings[member] =
+            Setting { delay_samples: problem.channels[member].attack_samples.round() as i64, inverted: false };
+        let placed = score
+            .partners_of(&[member])
+            .into_iter()
+            .filter(|pair| !waiting.contains(&pair.near) && !waiting.contains(&pair.far));
+        let agreement: f32 = placed.map(|pair| pair.weight * pair.correlation(score.fold, settings)).sum();
+        settings[member].inverted = agreement < 0.0;
     }
 }
 
 /// `settings`, with the best for one source's `members` that keeps each at its attack, or as recorded.
 pub fn at_attack(score: &Score, members: &[usize], settings: &[Setting]) -> Vec<Setting> {
     let mut settings = settings.to_vec();
-    start_at_attacks(score.problem, members, &mut settings);
+    start_at_attacks(score, members, &mut settings);
     improve_source(score, members, Freedom::AtAttack, &mut settings);
     settings
 }
@@ -115,7 +126,16 @@ pub fn best(score: &Score) -> Vec<Setting> {
     };
     let as_recorded = vec![Setting::AS_RECORDED; problem.channels.len()];
     let mut at_attacks = as_recorded.clone();
-    start_at_attacks(problem, &sources.concat(), &mut at_attacks);
+    start_at_attacks(score, &sources.concat(), &mut at_attacks);
     let [first, second] = [as_recorded, at_attacks].map(settled);
-    if score.whole(&second) > score.whole(&first) { second } else { first }
+    let [mut best, other] = if score.whole(&second) > score.whole(&first) { [second, first] } else { [first, second] };
+    // One start may suit one source, and the other the next.
+    for members in &sources {
+        let mut mixed = best.clone();
+        members.iter().for_each(|member| mixed[*member] = other[*member]);
+        if score.whole(&mixed) > score.whole(&best) {
+            best = mixed;
+        }
+    }
+    best
 }
