@@ -63,7 +63,8 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
 }
 
 fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destination: Destination) -> Result<Report> {
-    let request = Request { follow: arguments.follow, phase: arguments.phase, ..arguments.search.request() };
+    let request =
+        Request { follow: arguments.follow, phase: arguments.phase, takes_fuller: true, ..arguments.search.request() };
     let Measurement { mut report, shift } = measure(reference, main, &request)?;
     report.file = Some(main.path.to_string_lossy().into_owned());
     let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);

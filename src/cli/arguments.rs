@@ -297,6 +297,8 @@ pub struct Request {
     pub pilot_code: u8,
     pub follow: bool,
     pub phase: bool,
+    /// Whether a drum may leave its attack for a fuller sum. A measurement is of the attack.
+    pub takes_fuller: bool,
 }
 
 impl SearchArguments {
@@ -314,7 +316,7 @@ impl SearchArguments {
 
 impl Request {
     pub fn within(range_seconds: f64) -> Self {
-        Self { range_seconds, method: Method::Auto, pilot_code: 1, follow: false, phase: false }
+        Self { range_seconds, method: Method::Auto, pilot_code: 1, follow: false, phase: false, takes_fuller: false }
     }
 }
 

@@ -201,7 +201,11 @@ impl Comparison {
         request: &Request,
         progress: &mut Progress,
     ) -> Result<Answers> {
-        let (mut estimator, mut listener) = (request.method.build(self.grid(), self.range_seconds), self.listener());
+        let mut estimator: Box<dyn Estimator> = match request.method {
+            Method::Auto if !request.takes_fuller => Box::new(Auto::of_attacks(self.grid(), self.range_seconds)),
+            method => method.build(self.grid(), self.range_seconds),
+        };
+        let mut listener = self.listener();
         estimator.set_pilot_code(request.pilot_code);
         estimator.restart(self.range_seconds, &listener.history);
         let (mut learning, mut earliest) = (Learning::default(), None);

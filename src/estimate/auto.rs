@@ -120,7 +120,7 @@ impl Auto {
         }
     }
 
-    /// For a group, which lets the sum of all its tracks take the last step.
+    /// For a measurement, and for a group, which lets the sum of all its tracks take the last step.
     pub fn of_attacks(grid: Grid, max_range_seconds: f64) -> Self {
         Self { takes_fuller: false, ..Self::new(grid, max_range_seconds) }
     }
@@ -128,7 +128,7 @@ impl Auto {
     /// For a long pass in search of a drum that is seldom struck. It costs about a third as much.
     /// It looks near `centre_seconds`, hears a history that starts at 0, and needs no restart.
     pub fn of_hits_alone(grid: Grid, range_seconds: f64, centre_seconds: f64) -> Self {
-        let mut auto = Self { hears_waveform: false, range_seconds, ..Self::new(grid, 0.0) };
+        let mut auto = Self { hears_waveform: false, range_seconds, ..Self::of_attacks(grid, 0.0) };
         auto.hits.restart(0, (centre_seconds * grid.rate_hz) as i64);
         auto
     }
