@@ -1,9 +1,8 @@
 """Builds kits that no one has recorded: synthesized drums, in a room with microphones placed as an engineer might.
 
-The result is a corpus for `kits.py --corpus FOLDER`. It widens what the fits see, and is no measure of accuracy.
+They widen what the fits see, and are no measure of accuracy.
 """
 
-import argparse
 import json
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -40,16 +39,13 @@ MODES = (1.0, 1.59, 2.14, 2.3, 2.65, 2.92, 3.5, 4.15)
 
 
 def add_patterns(count: int = 12) -> None:
-    """Gives the scoreboard's sequencer more to play than its six styles."""
+    """Gives the scoreboard's sequencer more to play than its six styles. It looks them up in its own table."""
     for index in range(count):
         rng = np.random.default_rng(index)
         strokes = {"kick": rng.integers(1, 7), "snare": rng.integers(1, 5), "ghost": rng.integers(0, 5)}
         pattern = {part: tuple(map(int, rng.choice(STEPS, hits, replace=False))) for part, hits in strokes.items()}
         timekeeper = str(rng.choice(["hihat", "hihat", "ride", "crash", "tom3"]))
         STYLES[f"pattern{index}"] = pattern | {timekeeper: tuple(range(0, STEPS, int(rng.choice([1, 2, 2, 4]))))}
-
-
-add_patterns()
 
 
 @dataclass
@@ -201,18 +197,10 @@ def simulate(folder: Path, rng: Rng) -> None:
 
 
 def make(corpus: Path, count: int, seed: int) -> list[Path]:
+    add_patterns()
     folders = [corpus / "kits" / f"simulated_{seed}x{index}" for index in range(count)]
     missing = [index for index, folder in enumerate(folders) if not (folder / "kit.json").exists()]
     with ProcessPoolExecutor() as pool:
         rngs = [np.random.default_rng([seed, index]) for index in missing]
         list(pool.map(simulate, [folders[index] for index in missing], rngs))
     return folders
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--count", type=int, default=24)
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-    make(options.folder, options.count, options.seed)

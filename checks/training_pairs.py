@@ -4,6 +4,7 @@ Nothing that comes from the kit `HELD_OUT` is fitted on, so that it can say how 
 """
 
 import json
+import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -12,8 +13,8 @@ import numpy as np
 import soundfile as sf
 from audio import Signal, delayed, with_noise
 from kits import THIN, performances
-from performances import RATE, Performance
-from scenes import FAMILIES, Corpus
+from performances import RATE, Kit, Performance
+from scenes import FAMILIES, Corpus, drum_scene
 from score import build
 
 import derived_kits
@@ -109,6 +110,28 @@ def simulated(folder: Path, seed: int) -> Iterator[Pair]:
     return close_microphones(folder, "simulated", performances(simulated_kits.make(FOLDER, 24, seed), seed, 1))
 
 
+def first_arrivals(folder: Path, seed: int) -> Iterator[Pair]:
+    """Short grooves and solos as the scenes' drums are, against an overhead or a room, but on the other kits."""
+    rng = np.random.default_rng(seed)
+    real = 8 * [CORPUS / "kits/gogodze"] + sorted(CORPUS.glob("kits/snare_*"))
+    made = fitted_on(derived_kits.make(FOLDER, 20, seed)) + simulated_kits.make(FOLDER, 24, seed)
+    for index, kit in enumerate(2 * [Kit(path) for path in real + made]):
+        close = str(rng.choice([mic for mic, piece in kit.own.items() if piece.startswith(("snare", "tom", "hihat"))]))
+        far = str(rng.choice([mic for mic in kit.microphones if mic not in kit.own]))
+        piece = kit.own[close]
+        with tempfile.TemporaryDirectory() as takes:
+            # The scene knows one tom, under that name.
+            played = {"kick": "kick", "snare": "snare", "hihat": "hihat", "tom": piece if "tom" in piece else "tom1"}
+            for name, its_piece in played.items():
+                for number, take in enumerate(kit.takes.get(its_piece, [])):
+                    (Path(takes) / f"{name}_{number}").symlink_to(take)
+            scene = drum_scene(Path(takes), (piece.rstrip("123"), close, far), bool(rng.integers(2)), rng)
+        reference = saved(folder / f"{index}.reference.wav", scene.reference, scene.rate)
+        main = saved(folder / f"{index}.main.wav", scene.main, scene.rate)
+        span = (scene.delay - scene.tolerance, scene.delay + scene.tolerance)
+        yield Pair("first arrival", reference, main, scene.rate, scene.range_ms, span)
+
+
 def held_out(folder: Path, seed: int) -> Iterator[Pair]:
     return close_microphones(folder, "held out", performances([CORPUS / "kits" / HELD_OUT], seed, 2))
 
@@ -138,7 +161,9 @@ def odd_sources(folder: Path, seed: int) -> Iterator[Pair]:
         yield Pair(make.__name__, reference, main, RATE, 100, span, odd.inverted)
 
 
-SETS = {make.__name__: make for make in (scenes, kits, other_kits, simulated, beyond_range, odd_sources)}
+SETS = {
+    make.__name__: make for make in (scenes, kits, other_kits, simulated, first_arrivals, beyond_range, odd_sources)
+}
 
 
 def pairs_of(name: str, seed: int) -> list[Pair]:
