@@ -26,7 +26,7 @@ const PARTNER_CORRELATION: f32 = 0.2;
 const CYMBAL_TREBLE_DB: f32 = -4.0;
 /// A moment counts as thinner if its correlation has fallen by this, which is heard.
 const THINNER: f32 = 0.1;
-/// A track's gain is shown as no more than this: a sum that cancelled altogether has no level to gain from.
+/// The least power that a sum is taken to have (-40 dB): one that cancelled altogether would give an endless gain.
 const LEAST_SUM: f32 = 1e-4;
 
 /// In a rough mix, against its loudest moments. They are a mixer's usual first guess; only the low end's balance
@@ -94,15 +94,13 @@ fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -
     let (grid, near, far) = (survey.excerpt.grid, &members[bond.near], &members[bond.far]);
     let keeps_distance = [near, far].iter().any(|member| member.role == Role::Room);
     let mut attack_samples = near.attack_samples(survey) - far.attack_samples(survey);
-    if is_kit && !keeps_distance && bond.far != 0 && near.role == Role::Close {
-        // Each attack was taken against the reference, and another overhead's on another drum.
+    if is_kit && bond.is_one_source && !keeps_distance && bond.far != 0 && near.role == Role::Close {
+        // Each attack was taken against the reference, and their errors add up.
         let mut hits = Hits::new(grid);
         hits.restart(0, attack_samples as i64);
         hits.hear_one_drum(&survey.history(near.track, far.track), &near.moments[..near.moments.len().min(12)]);
         let is_near = |samples: &f64| grid.seconds((samples - attack_samples).abs()) < FUSION_SECONDS;
-        let direct =
-            hits.own_drum().map(|drum| drum.delay_samples).filter(|samples| bond.is_one_source && is_near(samples));
-        attack_samples = direct.unwrap_or(attack_samples);
+        attack_samples = hits.own_drum().map(|drum| drum.delay_samples).filter(is_near).unwrap_or(attack_samples);
     }
     let mono_of = if is_kit { Excerpt::for_sum } else { Excerpt::weighted_for_sum };
     let [near_mono, far_mono] = [near, far].map(|member| mono_of(survey.excerpt, survey.tracks[member.track].index));

@@ -40,6 +40,13 @@ struct Axis {
     label: fn(&f64) -> String,
 }
 
+impl Axis {
+    fn of_frequency(lowest_hz: f64, highest_hz: f64) -> Self {
+        let span = (lowest_hz / 1000.0).log2()..(highest_hz / 1000.0).log2();
+        Self { span, marks: 5, label: |octaves| format!("{:.0} Hz", 1000.0 * octaves.exp2()) }
+    }
+}
+
 struct Curve {
     /// Evenly spaced over the horizontal axis.
     values: Vec<f32>,
@@ -86,14 +93,9 @@ fn waveforms(when: &str, benefit: &Benefit, sum: &Sum) -> Result<String> {
 fn spectra(benefit: &Benefit) -> Result<String> {
     let curve =
         |sum: &Sum, style| Curve { values: sum.bands_db.iter().map(|db| db - benefit.top_db()).collect(), style };
-    let octaves = |band: usize| (band_hz(band as f64) / 1000.0).log2();
     figure(
         &format!("Their sum, {} and {}", coloured("before", BEFORE), coloured("after", AFTER)),
-        Axis {
-            span: octaves(0)..octaves(BANDS - 1),
-            marks: 5,
-            label: |octaves| format!("{:.0} Hz", 1000.0 * octaves.exp2()),
-        },
+        Axis::of_frequency(band_hz(0.0), band_hz((BANDS - 1) as f64)),
         Axis { span: -SPECTRUM_SPAN_DB..2.0, marks: 3, label: |db| format!("{db} dB") },
         [curve(&benefit.before, BEFORE.stroke_width(1)), curve(&benefit.after, AFTER.stroke_width(2))],
     )
@@ -101,12 +103,8 @@ fn spectra(benefit: &Benefit) -> Result<String> {
 
 /// The group's rough mix before and after, and their difference.
 fn whole(spectra: &SumSpectra) -> Result<String> {
-    let octaves = |band: usize| (spectrum::band_edge_hz(band) / 1000.0).log2() + 1.0 / 6.0;
-    let across = || Axis {
-        span: octaves(0)..octaves(spectrum::BANDS - 1),
-        marks: 5,
-        label: |octaves| format!("{:.0} Hz", 1000.0 * octaves.exp2()),
-    };
+    let centre_hz = |band: usize| (spectrum::band_edge_hz(band) * spectrum::band_edge_hz(band + 1)).sqrt();
+    let across = || Axis::of_frequency(centre_hz(0), centre_hz(spectrum::BANDS - 1));
     let top = spectra.before.iter().chain(&spectra.after).copied().fold(f32::MIN_POSITIVE, f32::max);
     let [before, after] = [spectra.before, spectra.after]
         .map(|powers| Vec::from_iter(powers.map(|power| 10.0 * (power / top + 1e-12).log10())));

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use crate::dsp::biquad::Biquad;
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::Grid;
+use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{add_cross, dot};
-use crate::dsp::{Complex32, TINY, ease, flushed, median};
+use crate::dsp::{Complex32, TINY, ease, median};
 use crate::group::passage::PASSAGE_SAMPLES;
 
 /// A moment lasts about 100 ms: a drum's attack and its body, or a few cycles of the lowest note.
@@ -51,11 +52,11 @@ impl Mono {
     /// With the middle raised by 6 dB an octave, as the ear has it. On a held note the bass alone would choose a delay
     /// that combs all above it.
     pub fn weighted(mut samples: Vec<f32>, share: f32, rate_hz: f64) -> Self {
-        let [zero, pole] = WEIGHTED_HZ.map(|hertz| (-std::f64::consts::TAU * hertz / rate_hz).exp() as f32);
-        let (mut input, mut output) = (0.0, 0.0);
-        for sample in &mut samples {
-            output = flushed(*sample - zero * std::mem::replace(&mut input, *sample) + pole * output);
-            *sample = output;
+        let [zero, pole] = WEIGHTED_HZ.map(|hertz| (-std::f64::consts::TAU * hertz / rate_hz).exp());
+        let mut filter = Biquad::first_order([1.0, -zero], pole);
+        for chunk in samples.chunks_mut(CHUNK) {
+            chunk.iter_mut().for_each(|sample| *sample = filter.process_first_order((*sample).into()) as f32);
+            filter.flush();
         }
         Self { samples: Ring::holding(samples), share }
     }
