@@ -1,4 +1,4 @@
-"""Fits the weights of Auto's confidence, and writes them to src/estimate/weights.rs.
+"""Fits the weights of Auto's confidence, and writes them to core/src/estimate/weights.rs.
 
 The command gives both methods' answers and cues at several times in each training pair. Each method's own odds are
 fitted, which steer the search, and then the odds of both together, which are reported. The waveform's cues depend a
@@ -24,7 +24,7 @@ from training_pairs import SETS, Pair, pairs_of
 SEEDS = (1, 2)
 # The odd sources are quick to make, and of many kinds.
 MORE_ODD_SEEDS = (3, 4)
-WEIGHTS = Path(__file__).resolve().parents[1] / "src/estimate/weights.rs"
+WEIGHTS = Path(__file__).resolve().parents[1] / "core/src/estimate/weights.rs"
 METHODS = ("waveform", "hits")
 # As in auto.rs.
 AGREEMENT_SECONDS = 0.0007

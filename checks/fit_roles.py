@@ -1,4 +1,4 @@
-"""Fits the weights by which a group knows its overheads, and writes them to src/group/weights.rs.
+"""Fits the weights by which a group knows its overheads, and writes them to core/src/group/weights.rs.
 
 Each performance is heard whole, and with some microphones left out. In some no tom is struck, and in some
 a left and a right microphone are one stereo track. With --held-out it
@@ -26,7 +26,7 @@ from common import COMMAND, CORPUS
 from regression import Cues, Example, Signs
 from training_pairs import FOLDER
 
-WEIGHTS = Path(__file__).resolve().parents[1] / "src/group/weights.rs"
+WEIGHTS = Path(__file__).resolve().parents[1] / "core/src/group/weights.rs"
 SEED = 1
 SECONDS = 16
 STEREO_SHARE = 0.5

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use coincide_core::dsp::flush_subnormals;
 use nice_plug::prelude::*;
 use nice_plug_egui::{EguiEditor, EguiEditorState, RepaintNotifier};
 
-use crate::dsp::flush_subnormals;
 use crate::editor::window::{self, Window};
 use crate::engine::latency::LatencyChange;
 use crate::engine::settings::{Align, Settings};

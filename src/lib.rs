@@ -3,33 +3,26 @@
 //! This library is the VST3 and CLAP plugin, and the body of the `coincide` command. `docs/architecture.md` maps it.
 
 // Each module uses only those above it.
-mod units;
-
-mod dsp;
-
-mod probe;
-
-mod estimate;
-
-mod learn;
-
-mod group;
-
-mod meter;
-
-mod correct;
-
+#[cfg(feature = "plugin")]
 mod engine;
 
+#[cfg(feature = "plugin")]
 mod plugin;
 
+#[cfg(feature = "plugin")]
 mod editor;
 
+#[cfg(feature = "plugin")]
 #[cfg_attr(not(patched), allow(dead_code, reason = "only the patched build exports it"))]
 mod effect;
 
-#[cfg(patched)]
+#[cfg(all(feature = "plugin", patched))]
 mod exports;
+
+mod interrupt;
+mod printable;
+
+mod files;
 
 mod cli;
 

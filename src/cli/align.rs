@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::arguments::{AlignArguments, Length, Request};
-use super::console::{Outcome, UsageError, print, shown, warn};
-use super::files::destination::{Destination, is_same_file};
-use super::files::timing::stamp_seconds;
-use super::files::writer::Container;
+use super::console::{Outcome, UsageError, print, warn};
 use super::measure::{Measurement, is_batch, measure, report_on_each};
 use super::pass::Progress;
 use super::report::Report;
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
 use super::shifted::Shift;
 use super::track::{Track, files_in, open_pair};
+use crate::files::destination::{Destination, is_same_file};
+use crate::files::timing::stamp_seconds;
+use crate::files::writer::Container;
+use crate::printable::shown;
 
 /// A drift that adds up to more than this over the file is worth a warning.
 const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;

@@ -4,12 +4,12 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use coincide_core::estimate::Method;
+use coincide_core::group::Wish;
+use coincide_core::meter::tracker::Formula;
+use coincide_core::probe::pilot::CODES;
 
-use super::files::writer::Container;
-use crate::estimate::Method;
-use crate::group::Wish;
-use crate::meter::tracker::Formula;
-use crate::probe::pilot::CODES;
+use crate::files::writer::Container;
 
 /// What `--range all` means at most.
 const MAX_RANGE_SECONDS: f64 = 3600.0;

@@ -3,19 +3,19 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use coincide_core::dsp::listener::Pair;
+use coincide_core::estimate::verdict::Estimate;
+use coincide_core::estimate::verifier::{Span, Verifier};
+use coincide_core::learn::is_same_arrival;
+use coincide_core::meter::Moments;
 
 use super::arguments::Request;
-use super::console::shown;
-use super::files::frames::Limited;
 use super::finding::Found;
 use super::pass::{Progress, over_pair};
 use super::shifted::Shift;
 use super::track::Track;
-use crate::dsp::listener::Pair;
-use crate::estimate::verdict::Estimate;
-use crate::estimate::verifier::{Span, Verifier};
-use crate::learn::is_same_arrival;
-use crate::meter::Moments;
+use crate::files::frames::Limited;
+use crate::printable::shown;
 
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;

@@ -3,27 +3,27 @@
 use std::ops::Range;
 
 use anyhow::{Context, Result};
+use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::listener::{Listener, Pair};
+use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::estimate::auto::Auto;
+use coincide_core::estimate::follow::Follower;
+use coincide_core::estimate::follow::path::{Knot, Path};
+use coincide_core::estimate::phase::PhaseLearner;
+use coincide_core::estimate::pilot::Steadiness;
+use coincide_core::estimate::verdict::{Estimate, Refusal, Verdict};
+use coincide_core::estimate::waveform::excerpt::{ExcerptFinder, Outline};
+use coincide_core::estimate::waveform::locator::Locator;
+use coincide_core::estimate::{Estimator, Method, history_seconds};
+use coincide_core::learn::{Change, Learning};
 
 use super::arguments::Request;
-use super::files::frames::{Frames, Limited, StartingAt};
 use super::mono::Mono;
 use super::pass::{Progress, over_one, over_pair};
 use super::shifted::Shift;
 use super::survey::Survey;
 use super::track::Track;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::{Listener, Pair};
-use crate::dsp::phase_curve::PhaseCurve;
-use crate::estimate::auto::Auto;
-use crate::estimate::follow::Follower;
-use crate::estimate::follow::path::{Knot, Path};
-use crate::estimate::phase::PhaseLearner;
-use crate::estimate::pilot::Steadiness;
-use crate::estimate::verdict::{Estimate, Refusal, Verdict};
-use crate::estimate::waveform::excerpt::{ExcerptFinder, Outline};
-use crate::estimate::waveform::locator::Locator;
-use crate::estimate::{Estimator, Method, history_seconds};
-use crate::learn::{Change, Learning};
+use crate::files::frames::{Frames, Limited, StartingAt};
 
 /// So much of the shorter track is sought in the longer one.
 const EXCERPT_SECONDS: f64 = 20.0;

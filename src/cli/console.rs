@@ -4,6 +4,8 @@ use std::io::Write;
 
 use anyhow::Result;
 
+use crate::printable::printable;
+
 /// In rising order of what a run over several files reports.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
@@ -36,13 +38,4 @@ pub fn print(text: &str) -> Result<()> {
 
 pub fn warn(message: &str) {
     writeln!(std::io::stderr(), "coincide: {}", printable(message)).ok();
-}
-
-/// A path for people to read: control characters in it cannot break a line or drive a terminal.
-pub fn shown(path: &std::path::Path) -> String {
-    printable(&path.to_string_lossy())
-}
-
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
 }

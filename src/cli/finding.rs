@@ -1,16 +1,16 @@
 //! Looks for a first answer in every place that it may be: far off in time, or on one channel only.
 
 use anyhow::Result;
+use coincide_core::estimate::Method;
+use coincide_core::estimate::verdict::Refusal;
 
 use super::arguments::Request;
 use super::comparison::{Answers, Comparison};
-use super::console::shown;
-use super::files::frames::Frames;
 use super::hearing::hear;
 use super::survey::Survey;
 use super::track::Track;
-use crate::estimate::Method;
-use crate::estimate::verdict::Refusal;
+use crate::files::frames::Frames;
+use crate::printable::shown;
 
 /// A wider range is narrowed to the second one first.
 const DIRECT_RANGE_SECONDS: f64 = 10.0;

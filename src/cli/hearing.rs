@@ -1,14 +1,14 @@
 //! Hears a comparison whole or in passages.
 
 use anyhow::Result;
+use coincide_core::estimate::Method;
+use coincide_core::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use coincide_core::learn::consensus::{Consensus, Vote, join};
 
 use super::arguments::Request;
 use super::comparison::{Answers, Comparison};
-use super::console::shown;
 use super::survey::{Passage, Survey};
-use crate::estimate::Method;
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
-use crate::learn::consensus::{Consensus, Vote, join};
+use crate::printable::shown;
 
 /// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
 pub fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Answers> {

@@ -3,23 +3,24 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use coincide_core::dsp::listener::Listener;
+use coincide_core::estimate::Method;
+use coincide_core::estimate::follow::path::{self, Knot};
+use coincide_core::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use coincide_core::estimate::verifier::Span;
+use coincide_core::learn::Alignment;
 
 use super::arguments::{MeasureArguments, Request};
 use super::checking::{Part, Trial, inverted_leg, lost_spans, parts, try_shift};
 use super::comparison::{Comparison, RIVAL_SECONDS};
-use super::console::{Outcome, print, shown, warn};
+use super::console::{Outcome, print, warn};
 use super::finding::{Found, find};
 use super::hearing::hear;
-use super::interrupt;
 use super::report::{PartReport, Report, table};
 use super::shifted::{Movement, Shift};
 use super::track::{Track, files_in, open_pair};
-use crate::dsp::listener::Listener;
-use crate::estimate::Method;
-use crate::estimate::follow::path::{self, Knot};
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
-use crate::estimate::verifier::Span;
-use crate::learn::Alignment;
+use crate::interrupt;
+use crate::printable::shown;
 
 /// A path must fit this much better than a fixed delay to be worth its flutter.
 const FOLLOW_ADVANTAGE: f32 = 1.0005;

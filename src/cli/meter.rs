@@ -1,6 +1,11 @@
 //! `coincide meter`.
 
 use anyhow::Result;
+use coincide_core::dsp::grid::{CHUNK, Grid};
+use coincide_core::dsp::listener::Listener;
+use coincide_core::meter::Moments;
+use coincide_core::meter::bands::{Band, BandMeter, centre_hz, nominal_hz};
+use coincide_core::meter::tracker::Tracker;
 use serde::Serialize;
 
 use super::arguments::{BandWidth, MeterArguments};
@@ -8,11 +13,6 @@ use super::console::{Outcome, print};
 use super::pass::{Progress, over_pair};
 use super::report::signed;
 use super::track::open_pair;
-use crate::dsp::grid::{CHUNK, Grid};
-use crate::dsp::listener::Listener;
-use crate::meter::Moments;
-use crate::meter::bands::{Band, BandMeter, centre_hz, nominal_hz};
-use crate::meter::tracker::Tracker;
 
 /// The keys are fixed: scripts depend on them.
 #[derive(Serialize)]

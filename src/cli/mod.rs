@@ -5,11 +5,9 @@ mod arguments;
 mod checking;
 mod comparison;
 mod console;
-pub(crate) mod files;
 mod finding;
 mod group;
 mod hearing;
-mod interrupt;
 mod measure;
 mod meter;
 mod mono;
@@ -28,7 +26,9 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
-use self::console::{Outcome, UsageError, print, printable, warn};
+use self::console::{Outcome, UsageError, print, warn};
+use crate::printable::printable;
+use crate::{files, interrupt};
 
 /// Runs the `coincide` command with this process's arguments.
 pub fn run_command_line() -> ExitCode {

@@ -1,14 +1,14 @@
 //! A file as the one signal that analysis hears, at the rate that the analysis runs at.
 
 use anyhow::Result;
+use coincide_core::dsp::downmix::Downmix;
+use coincide_core::dsp::grid::CHUNK;
+use coincide_core::meter::Moments;
 use multiversion::multiversion;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
-use super::files::frames::{Frames, skip_by_reading, zip_channel};
-use crate::dsp::downmix::Downmix;
-use crate::dsp::grid::CHUNK;
-use crate::meter::Moments;
+use crate::files::frames::{Frames, skip_by_reading, zip_channel};
 
 /// Float files may be scaled like 16-bit integers. Samples beyond that are faults.
 pub const CEILING: f32 = 65_536.0;

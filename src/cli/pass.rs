@@ -4,16 +4,16 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use coincide_core::dsp::downmix::Cleaner;
+use coincide_core::dsp::grid::{CHUNK, Chunk};
+use coincide_core::dsp::listener::Pair;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::files::ahead::Ahead;
-use super::files::frames::{BLOCK, Frames};
 use super::mono::CEILING;
 use super::progress_line;
 use super::track::Track;
-use crate::dsp::downmix::Cleaner;
-use crate::dsp::grid::{CHUNK, Chunk};
-use crate::dsp::listener::Pair;
+use crate::files::ahead::Ahead;
+use crate::files::frames::{BLOCK, Frames};
 
 /// A run that ends sooner shows no bar.
 const BAR_AFTER: Duration = Duration::from_millis(300);

@@ -1,21 +1,22 @@
 //! `coincide probe`.
 
 use anyhow::{Result, ensure};
+use coincide_core::dsp::gain_from_db;
+use coincide_core::dsp::grid::Grid;
+use coincide_core::probe::Fade;
+use coincide_core::probe::pilot::{self, Pilot};
+use coincide_core::probe::tones::{self, Tones};
 
 use super::arguments::{ProbeArguments, ProbeKind};
-use super::console::{Outcome, print, shown, warn};
-use super::files::destination::Destination;
-use super::files::frames::{BLOCK, Frames};
-use super::files::reader::Reader;
-use super::files::timing::retime;
-use super::files::writer::Writer;
-use super::files::{Depth, Format};
+use super::console::{Outcome, print, warn};
 use super::pass::Progress;
-use crate::dsp::gain_from_db;
-use crate::dsp::grid::Grid;
-use crate::probe::Fade;
-use crate::probe::pilot::{self, Pilot};
-use crate::probe::tones::{self, Tones};
+use crate::files::destination::Destination;
+use crate::files::frames::{BLOCK, Frames};
+use crate::files::reader::Reader;
+use crate::files::timing::retime;
+use crate::files::writer::Writer;
+use crate::files::{Depth, Format};
+use crate::printable::shown;
 
 pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
     let is_pilot = arguments.kind == ProbeKind::Pilot;

@@ -1,11 +1,12 @@
 //! A measurement as JSON and as text.
 
+use coincide_core::estimate::pilot::Steadiness;
+use coincide_core::estimate::verdict::{Estimate, Refusal};
+use coincide_core::units::{distance_text, time_text};
 use serde::Serialize;
 
-use super::console::{Outcome, printable, warn};
-use crate::estimate::pilot::Steadiness;
-use crate::estimate::verdict::{Estimate, Refusal};
-use crate::units::{distance_text, time_text};
+use super::console::{Outcome, warn};
+use crate::printable::printable;
 
 /// An aligned pair that correlates below this differs by more than a delay and a polarity.
 const THIN_CORRELATION: f32 = -0.1;

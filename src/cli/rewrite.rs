@@ -3,17 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use coincide_core::dsp::sinc::MAX_REACH;
 
-use super::console::shown;
-use super::files::ahead::Ahead;
-use super::files::channels::{Joined, split};
-use super::files::destination::Destination;
-use super::files::frames::{BLOCK, Frames};
-use super::files::timing::{Move, retime};
-use super::files::writer::{Container, Writer};
 use super::shifted::Shift;
 use super::track::Track;
-use crate::dsp::sinc::MAX_REACH;
+use crate::files::ahead::Ahead;
+use crate::files::channels::{Joined, split};
+use crate::files::destination::Destination;
+use crate::files::frames::{BLOCK, Frames};
+use crate::files::timing::{Move, retime};
+use crate::files::writer::{Container, Writer};
+use crate::printable::shown;
 
 /// So much may be cut from an end of a file without a word: it is the tail of a room, or the silence before a take.
 pub const HARMLESS_CUT_SECONDS: f64 = 0.1;

@@ -1,17 +1,17 @@
 //! A source moved onto the reference's time line, with the plugin's own kernels and corrector.
 
 use anyhow::Result;
+use coincide_core::correct::{Correction, Corrector, filter_latency_samples};
+use coincide_core::dsp::block_filter::BlockFilter;
+use coincide_core::dsp::flushed;
+use coincide_core::dsp::grid::{CHUNK, Chunk};
+use coincide_core::dsp::phase_curve::PhaseDesign;
+use coincide_core::dsp::sinc::{MAX_REACH, kernel};
+use coincide_core::estimate::follow::path::Path;
+use coincide_core::learn::Alignment;
 use multiversion::multiversion;
 
-use super::files::frames::{Buffered, Frames, StartingAt, zip_channel};
-use crate::correct::{Correction, Corrector, filter_latency_samples};
-use crate::dsp::block_filter::BlockFilter;
-use crate::dsp::flushed;
-use crate::dsp::grid::{CHUNK, Chunk};
-use crate::dsp::phase_curve::PhaseDesign;
-use crate::dsp::sinc::{MAX_REACH, kernel};
-use crate::estimate::follow::path::Path;
-use crate::learn::Alignment;
+use crate::files::frames::{Buffered, Frames, StartingAt, zip_channel};
 
 /// A path strays this far at most from its knots.
 const STRAY_SECONDS: f64 = 0.05;

@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use anyhow::Result;
+use coincide_core::dsp::grid::CHUNK;
+use coincide_core::dsp::peak::arg_max;
+use coincide_core::estimate::history_seconds;
+use coincide_core::estimate::presence::{CELL_SECONDS, Presence};
+use coincide_core::meter::Moments;
 
 use super::pass::{Progress, over_pair};
 use super::track::Track;
-use crate::dsp::grid::CHUNK;
-use crate::dsp::peak::arg_max;
-use crate::estimate::history_seconds;
-use crate::estimate::presence::{CELL_SECONDS, Presence};
-use crate::meter::Moments;
 
 /// Both tracks overlap for this long in a passage, which is about what the estimator remembers.
 const PASSAGE_SECONDS: f64 = 18.0;

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::arguments::PartArguments;
-use super::console::{UsageError, shown, warn};
-use super::files::Format;
-use super::files::destination::is_same_file;
-use super::files::reader::Reader;
+use super::console::{UsageError, warn};
 use super::mono::Mono;
+use crate::files::Format;
+use crate::files::destination::is_same_file;
+use crate::files::reader::Reader;
+use crate::printable::shown;
 
 /// What is taken for audio in a folder. A file that is named by itself may end in anything.
 const EXTENSIONS: &str =

@@ -2,16 +2,16 @@
 
 use std::collections::HashMap;
 
+use coincide_core::estimate::portrait::Portrait;
+use coincide_core::group::MAX_TRACKS;
+use coincide_core::learn::Alignment;
+use coincide_core::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz, band_of};
 use egui::{Align2, Rect, Stroke, Ui};
 
 use super::plot::{Plot, card, key, split_down};
 use super::theme;
 use super::view::View;
 use crate::engine::settings::Compare;
-use crate::estimate::portrait::Portrait;
-use crate::group::MAX_TRACKS;
-use crate::learn::Alignment;
-use crate::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz, band_of};
 
 const SPAN_DB: f32 = 42.0;
 const NO_EVIDENCE: &str = "Shown once a delay is found and both tracks have played";

@@ -1,10 +1,11 @@
 //! Says in plain words what a group is doing, and what has become of each member.
 
+use coincide_core::group::{Reason, Role};
+use coincide_core::learn::Stage;
+
 use super::message::{Message, Mood, message};
 use super::view::{GroupView, View};
 use crate::engine::settings::Wish;
-use crate::group::{Reason, Role};
-use crate::learn::Stage;
 use crate::plugin::meeting::groups::Member;
 use crate::plugin::meeting::has_two_references;
 

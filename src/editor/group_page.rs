@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use coincide_core::group::{Role, Wish};
+use coincide_core::units::distance_text;
 use egui::{Align as Side, Label, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2};
 
 use super::benefit_plots::{Benefits, draw_waves};
@@ -10,11 +12,9 @@ use super::plot::{area, split_across, split_down};
 use super::readout::confidence_text;
 use super::view::{GroupView, View, with_controls};
 use super::{controls, theme, widgets};
-use crate::group::{Role, Wish};
 use crate::plugin::meeting::groups::Member;
 use crate::plugin::service::MEETING;
 use crate::plugin::store::locked;
-use crate::units::distance_text;
 
 const TITLES: [&str; 11] =
     ["Track", "Role", "Delay", "Distance", "Polarity", "Sure", "Gain", "State", "Before", "After", ""];

@@ -1,12 +1,12 @@
 //! The match against lag, close up and over the whole range. A click on a peak chooses it.
 
+use coincide_core::estimate::verdict::{Candidate, Candidates, MatchCurve};
 use egui::{Layout, Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
 use super::plot::{Plot, area, card};
 use super::view::View;
 use super::{theme, widgets};
 use crate::engine::Command;
-use crate::estimate::verdict::{Candidate, Candidates, MatchCurve};
 use crate::plugin::params::Align;
 
 const STRIP_HEIGHT: f32 = 22.0;

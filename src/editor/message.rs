@@ -1,14 +1,15 @@
 //! Says in plain words what the plugin is doing and, where it is stuck, what to do.
 
+use coincide_core::dsp::grid::RATES_HZ;
+use coincide_core::estimate::verdict::Refusal;
+use coincide_core::learn::Stage;
+use coincide_core::units::time_text;
+
 use super::group_message;
 use super::view::View;
-use crate::dsp::grid::RATES_HZ;
 use crate::engine::lock::Origin;
 use crate::engine::settings::{Align, Compare, Probe, Settings};
 use crate::engine::snapshot::Snapshot;
-use crate::estimate::verdict::Refusal;
-use crate::learn::Stage;
-use crate::units::time_text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mood {
@@ -121,7 +122,7 @@ fn unlocked(settings: &Settings, snapshot: &Snapshot) -> Message {
         _ if only_sends && settings.probe == Probe::Tones => {
             message(Mood::Waiting, "Tones ready", "Press Send tones. To read them here too, set Method to Tones.")
         }
-        _ if only_sends && crate::probe::pilot::fits_rate(status.rate_hz) => {
+        _ if only_sends && coincide_core::probe::pilot::fits_rate(status.rate_hz) => {
             message(Mood::Waiting, "Sending the pilot", "To read it here too, set Method to Pilot.")
         }
         _ if only_sends => refused(Refusal::PilotNotCarried),

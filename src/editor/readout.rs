@@ -1,5 +1,7 @@
 //! The figures: what was found, what is applied, how sure that is, and what it gains.
 
+use coincide_core::meter::benefit::Benefit;
+use coincide_core::units::distance_text;
 use egui::{Rect, RichText, Ui};
 
 use super::plot::{area, split_across};
@@ -8,8 +10,6 @@ use super::view::View;
 use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings::Compare;
 use crate::engine::snapshot::Meters;
-use crate::meter::benefit::Benefit;
-use crate::units::distance_text;
 
 pub const HEIGHT: f32 = 74.0;
 

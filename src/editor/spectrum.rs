@@ -2,12 +2,12 @@
 
 use std::f32::consts::PI;
 
+use coincide_core::meter::bands::{Band, THIRDS};
 use egui::{Rect, Stroke, Ui, vec2};
 
 use super::plot::{Plot, card};
 use super::theme;
 use crate::engine::snapshot::{Agreement, Meters};
-use crate::meter::bands::{Band, THIRDS};
 
 /// Below this coherence a band's phase is chance, and is not drawn.
 const LEAST_COHERENCE: f32 = 0.15;

@@ -1,12 +1,12 @@
 //! What a widget needs for one frame.
 
+use coincide_core::learn::Alignment;
 use nice_plug::prelude::ParamSetter;
 
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
 use crate::engine::settings::{Letter, Settings};
 use crate::engine::snapshot::{Agreement, Snapshot};
-use crate::learn::Alignment;
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::meeting::Board;

@@ -1,13 +1,14 @@
 //! Runs the meters. It is called only while an editor is open.
 
+use coincide_core::dsp::downmix::Cleaner;
+use coincide_core::dsp::grid::{CHUNK, Chunk, Grid};
+use coincide_core::dsp::listener::Listener;
+use coincide_core::meter::bands::BandMeter;
+use coincide_core::meter::scope::vectorscope;
+use coincide_core::meter::tracker::Tracker;
+
 use super::settings::Settings;
 use super::snapshot::{Agreement, Meters, TRAIL_STEP_SECONDS, Trail};
-use crate::dsp::downmix::Cleaner;
-use crate::dsp::grid::{CHUNK, Chunk, Grid};
-use crate::dsp::listener::Listener;
-use crate::meter::bands::BandMeter;
-use crate::meter::scope::vectorscope;
-use crate::meter::tracker::Tracker;
 
 /// A frame of the bands, and the time that it takes to work on it.
 const HISTORY_SECONDS: f64 = 0.3;

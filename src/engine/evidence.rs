@@ -1,10 +1,10 @@
 //! What a lock rests on, kept for the editor and saved with it.
 
-use crate::dsp::grid::Grid;
-use crate::dsp::ring::History;
-use crate::estimate::Estimator;
-use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
-use crate::estimate::verdict::Explanation;
+use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::ring::History;
+use coincide_core::estimate::Estimator;
+use coincide_core::estimate::portrait::{Averager, LoudMoments, Portrait};
+use coincide_core::estimate::verdict::Explanation;
 
 /// While the answer may still change, a move by this much is another source, and its portrait starts again.
 const OTHER_SOURCE_SECONDS: f64 = 0.0007;

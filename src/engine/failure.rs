@@ -2,9 +2,10 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use coincide_core::dsp::flush_subnormals;
+use coincide_core::dsp::grid::CHUNK;
+
 use super::Engine;
-use crate::dsp::flush_subnormals;
-use crate::dsp::grid::CHUNK;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Health {

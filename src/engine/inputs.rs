@@ -1,11 +1,12 @@
 //! Gathers the host's audio into chunks, and makes of them the pairs that are analysed and metered.
 
+use coincide_core::dsp::SILENCE;
+use coincide_core::dsp::downmix::{Cleaner, Downmix};
+use coincide_core::dsp::grid::{CHUNK, Chunk};
+use coincide_core::dsp::ring::Ring;
+use coincide_core::dsp::vector::peak;
+
 use super::settings::{Compare, Settings};
-use crate::dsp::SILENCE;
-use crate::dsp::downmix::{Cleaner, Downmix};
-use crate::dsp::grid::{CHUNK, Chunk};
-use crate::dsp::ring::Ring;
-use crate::dsp::vector::peak;
 
 /// Samples beyond +24 dBFS are faults, and analysis takes them as silence.
 pub const CEILING: f32 = 16.0;

@@ -1,9 +1,10 @@
 //! The latency: what a correction needs, and when the host is asked for it. Each change may make a host restart us.
 
+use coincide_core::correct::filter_latency_samples;
+use coincide_core::dsp::grid::CHUNK;
+
 use super::lock::Lock;
 use super::settings::Settings;
-use crate::correct::filter_latency_samples;
-use crate::dsp::grid::CHUNK;
 
 /// The fractional delay reads this many samples ahead: flat to 22.8 kHz at 48 kHz, so that bright material nulls.
 pub const KERNEL_REACH: usize = 64;
@@ -190,7 +191,7 @@ impl Latency {
 mod tests {
     use super::*;
     use crate::engine::settings::Align;
-    use crate::learn::Alignment;
+    use coincide_core::learn::Alignment;
 
     #[test]
     fn the_end_of_refining_leaves_the_latency_as_it_was() {

@@ -1,19 +1,20 @@
 //! Runs whichever estimator the settings call for, and keeps the lock in step with what `Learning` makes of it.
 
+use coincide_core::dsp::SILENCE;
+use coincide_core::dsp::grid::{CHUNK, Grid};
+use coincide_core::dsp::listener::{Listener, Pair};
+use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::dsp::vector::peak;
+use coincide_core::estimate::follow::Follower;
+use coincide_core::estimate::follow::path::{Knot, Path};
+use coincide_core::estimate::verdict::{Estimate, Refusal, Verdict};
+use coincide_core::estimate::{Estimator, history_seconds};
+use coincide_core::learn::{Alignment, Change, Learning, Stage};
+
 use super::evidence::{EvidenceKeeper, Subject};
 use super::lock::{Lock, Origin};
 use super::phase_fitting::PhaseFitting;
 use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
-use crate::dsp::SILENCE;
-use crate::dsp::grid::{CHUNK, Grid};
-use crate::dsp::listener::{Listener, Pair};
-use crate::dsp::phase_curve::PhaseCurve;
-use crate::dsp::vector::peak;
-use crate::estimate::follow::Follower;
-use crate::estimate::follow::path::{Knot, Path};
-use crate::estimate::verdict::{Estimate, Refusal, Verdict};
-use crate::estimate::{Estimator, history_seconds};
-use crate::learn::{Alignment, Change, Learning, Stage};
 
 /// Follow starts from an answer this likely at once.
 const FOLLOW_CONFIDENCE: f32 = 0.97;

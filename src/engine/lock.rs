@@ -1,8 +1,9 @@
 //! What has been learned, and is saved with the project.
 
+use coincide_core::group::Role;
+use coincide_core::learn::Alignment;
+
 use super::settings::{Align, Compare, Letter, Settings};
-use crate::group::Role;
-use crate::learn::Alignment;
 
 /// No method measures more: the tones reach 8.2 s at 8 kHz.
 pub const MAX_DELAY_SECONDS: f64 = 10.0;

@@ -18,6 +18,12 @@ mod undo;
 #[cfg(test)]
 pub mod tests;
 
+use coincide_core::correct::Corrector;
+use coincide_core::dsp::grid::{CHUNK, Grid};
+use coincide_core::estimate::verdict::{Candidate, Explanation};
+use coincide_core::learn::{Alignment, Stage};
+use coincide_core::probe::tones;
+
 use self::display::Display;
 use self::evidence::Evidence;
 use self::failure::Health;
@@ -32,11 +38,6 @@ use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Sett
 use self::snapshot::{Snapshot, Status};
 use self::timing::SidechainTiming;
 use self::undo::{Step, UndoHistory};
-use crate::correct::Corrector;
-use crate::dsp::grid::{CHUNK, Grid};
-use crate::estimate::verdict::{Candidate, Explanation};
-use crate::learn::{Alignment, Stage};
-use crate::probe::tones;
 
 /// What the user asks for that is no setting.
 #[derive(Clone, Copy, Debug, PartialEq)]

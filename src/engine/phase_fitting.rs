@@ -1,9 +1,9 @@
 //! Learns the phase curve while the track plays: a first one soon, and better ones later.
 
-use crate::dsp::grid::Grid;
-use crate::dsp::phase_curve::PhaseCurve;
-use crate::dsp::ring::History;
-use crate::estimate::phase::PhaseLearner;
+use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::dsp::ring::History;
+use coincide_core::estimate::phase::PhaseLearner;
 
 /// The curve is fitted after this much sound, and for the last time after the last.
 const FIT_SECONDS: [f64; 3] = [1.5, 4.0, 8.0];

@@ -1,11 +1,12 @@
 //! From the settings, the lock and the latency to the correction.
 
+use coincide_core::correct::{Correction, filter_latency_samples};
+use coincide_core::dsp::grid::CHUNK;
+use coincide_core::dsp::phase_curve::PhaseCurve;
+
 use super::latency::{Latency, shift_samples};
 use super::learner::Learner;
 use super::settings::Settings;
-use crate::correct::{Correction, filter_latency_samples};
-use crate::dsp::grid::CHUNK;
-use crate::dsp::phase_curve::PhaseCurve;
 
 pub struct Plan {
     rate_hz: f64,

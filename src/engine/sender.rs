@@ -1,12 +1,13 @@
 //! Adds the probes to the output.
 
+use coincide_core::dsp::gain_from_db;
+use coincide_core::dsp::grid::{CHUNK, Chunk, Grid};
+use coincide_core::estimate::tones::BURST_SAMPLES;
+use coincide_core::probe::Fade;
+use coincide_core::probe::pilot::Pilot;
+use coincide_core::probe::tones::Tones;
+
 use super::settings::{Probe, Settings};
-use crate::dsp::gain_from_db;
-use crate::dsp::grid::{CHUNK, Chunk, Grid};
-use crate::estimate::tones::BURST_SAMPLES;
-use crate::probe::Fade;
-use crate::probe::pilot::Pilot;
-use crate::probe::tones::Tones;
 
 /// A burst lasts this long unless it locks first, or its range takes longer at a low rate.
 const BURST_SECONDS: f64 = 4.0;

@@ -1,9 +1,9 @@
 //! What the user has asked for.
 
-pub use crate::estimate::Method;
-pub use crate::group::Wish;
-pub use crate::meter::tracker::Formula;
-use crate::probe::{pilot, tones};
+pub use coincide_core::estimate::Method;
+pub use coincide_core::group::Wish;
+pub use coincide_core::meter::tracker::Formula;
+use coincide_core::probe::{pilot, tones};
 
 pub const MAX_RANGE_SECONDS: f64 = 2.0;
 pub const MAX_OFFSET_SECONDS: f64 = 0.1;

@@ -1,10 +1,11 @@
 //! What the editor is shown.
 
+use coincide_core::estimate::pilot::Steadiness;
+use coincide_core::estimate::verdict::{Explanation, Refusal, Verdict};
+use coincide_core::learn::Stage;
+use coincide_core::meter::bands::{Band, THIRDS};
+
 use super::lock::Lock;
-use crate::estimate::pilot::Steadiness;
-use crate::estimate::verdict::{Explanation, Refusal, Verdict};
-use crate::learn::Stage;
-use crate::meter::bands::{Band, THIRDS};
 
 pub const SCOPE_POINTS: usize = 384;
 pub const TRAIL_POINTS: usize = 300;

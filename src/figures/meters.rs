@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
+use coincide_core::meter::tracker::{Formula, Tracker};
 use signals::{Signal, mixed, peak, rms};
 
 use super::{entries, heading, load};
-use crate::meter::tracker::{Formula, Tracker};
 
 const RUNS: usize = 200;
 

@@ -7,10 +7,15 @@ mod pilot;
 
 use std::path::{Path, PathBuf};
 
+use coincide_core::dsp::downmix::Cleaner;
+use coincide_core::dsp::grid::Grid;
+use coincide_core::estimate::Method;
+use coincide_core::estimate::verdict::Verdict;
+use coincide_core::learn::measurer::Measurer;
 use signals::Signal;
 
-use crate::cli::files::frames::Frames;
 use crate::cli::track::{Choice, Track};
+use crate::files::frames::Frames;
 
 fn corpus(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus").join(path)
@@ -44,9 +49,9 @@ fn heading(columns: &[&str]) {
 
 /// The lag of the best match within `reach`, by plain or by whitened (PHAT) correlation.
 fn best_lag(reference: &[f32], main: &[f32], reach: i64, whitened: bool) -> i64 {
-    let mut fft = crate::dsp::fft::Fft::new((main.len() + reach as usize).next_power_of_two());
+    let mut fft = coincide_core::dsp::fft::Fft::new((main.len() + reach as usize).next_power_of_two());
     let [reference, mut cross] = [reference, main].map(|signal| {
-        let mut spectrum = crate::dsp::fft::zeros(fft.bins());
+        let mut spectrum = coincide_core::dsp::fft::zeros(fft.bins());
         fft.forward_padded(signal, &mut spectrum);
         spectrum
     });
@@ -55,5 +60,27 @@ fn best_lag(reference: &[f32], main: &[f32], reach: i64, whitened: bool) -> i64 
         *value /= if whitened { value.norm() + 1e-20 } else { 1.0 };
     }
     let curve = fft.inverse(&cross);
-    crate::dsp::peak::arg_max((-reach..=reach).map(|lag| crate::dsp::peak::at_lag(curve, lag))) as i64 - reach
+    coincide_core::dsp::peak::arg_max((-reach..=reach).map(|lag| coincide_core::dsp::peak::at_lag(curve, lag))) as i64
+        - reach
+}
+
+#[derive(Clone, Copy)]
+struct Trial {
+    method: Method,
+    rate: f64,
+    range: f64,
+}
+
+impl Trial {
+    fn verdict(self, reference: &[f32], main: &[f32]) -> Verdict {
+        let (grid, mut cleaner) = (Grid::for_rate(self.rate), Cleaner::new(self.rate, 1e5));
+        let mut measurer = Measurer::new(grid, self.range, self.method.build(grid, self.range));
+        for (reference, main) in reference.as_chunks().0.iter().zip(main.as_chunks().0) {
+            let mut pair = [*reference, *main];
+            cleaner.process(&mut pair);
+            measurer.process([&pair[0], &pair[1]]);
+        }
+        measurer.finish();
+        measurer.estimator.verdict()
+    }
 }

@@ -1,10 +1,10 @@
 //! Voran's tables 1 and 2, and Aleinik and Stolbov's figures 9 and 10.
 
+use coincide_core::estimate::Method;
 use signals::*;
 
+use super::Trial;
 use super::{best_lag, corpus, entries, excerpt, heading, load};
-use crate::estimate::Method;
-use crate::estimate::tests::Trial;
 
 fn speech(count: usize, seconds: f64, rate: f64) -> Vec<Signal> {
     let talkers: Vec<Signal> = entries("sources", &["speech"]).iter().map(|path| load(path, 1, rate)).collect();
@@ -14,7 +14,7 @@ fn speech(count: usize, seconds: f64, rate: f64) -> Vec<Signal> {
 
 /// Prints a row beside the paper's, and returns the mean delay and the share of usable fine estimates.
 fn ntia_row(setting: &str, paper: &str, channel: impl Fn(&[f32], u64) -> Signal) -> (f64, f64) {
-    let trial = Trial { method: Method::Ntia, rate: 8000.0, range: 1.0, code: 1 };
+    let trial = Trial { method: Method::Ntia, rate: 8000.0, range: 1.0 };
     let answers: Vec<_> = (0..)
         .zip(speech(30, 4.096, 8000.0))
         .filter_map(|(seed, x)| trial.verdict(&x, &channel(&x, seed)).ok())
@@ -88,8 +88,7 @@ fn envelope() {
                 let heard = delayed_by_curve(&convolved(&x, room), |n| delay + drift * (n - seconds * rate / 2.0));
                 let (reference, main) =
                     (with_noise(&x, 30.0, seed), mixed(&heard, &pink_noise(x.len(), seed + 500), 5.0 * rms(&heard)));
-                let envelope =
-                    Trial { method: Method::Envelope, rate, range: 0.25, code: 1 }.verdict(&reference, &main);
+                let envelope = Trial { method: Method::Envelope, rate, range: 0.25 }.verdict(&reference, &main);
                 let [plain, whitened] =
                     [false, true].map(|whitened| best_lag(&reference, &main, 4000, whitened) as f64);
                 // The three are compared on the same trials: those in which the envelope answers.

@@ -1,12 +1,12 @@
 //! Alexiou and Eleftheriadis's comparison of pulses, and our pilot under real music.
 
+use coincide_core::estimate::Method;
+use coincide_core::probe::pilot::{chip_sign, pulse};
 use signals::*;
 
+use super::Trial;
 use super::{best_lag, entries, excerpt, heading, load};
-use crate::estimate::Method;
-use crate::estimate::tests::Trial;
-use crate::estimate::tests::probes::pilot;
-use crate::probe::pilot::{chip_sign, pulse};
+use crate::engine::tests::pilot;
 
 fn corpus_music(rate: f64) -> Vec<Signal> {
     let kinds = ["mix", "loop", "electronic", "guitar", "sax", "singing", "piano", "organ", "bass"];
@@ -50,7 +50,7 @@ fn pulses() {
 #[ignore = "needs the corpus"]
 fn under_music() {
     let (rate, music, mut random) = (48_000.0, corpus_music(48_000.0), fastrand::Rng::with_seed(2));
-    let (sent, trial) = (pilot(rate, 10.0, 1), Trial { method: Method::Pilot, ..Trial::AUTO });
+    let (sent, trial) = (pilot(rate, 10.0, 1), Trial { method: Method::Pilot, rate, range: 0.1 });
     let ([mut right, mut refused, mut wrong, mut invented], trials) = ([0; 4], 6 * music.len());
     for index in 0..trials {
         let [own, other] = [index, index + random.usize(1..music.len())]

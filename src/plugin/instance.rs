@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use coincide_core::dsp::grid::RATES_HZ;
+
 use super::meeting::recorder::Seat;
 use super::params::Parameters;
-use crate::dsp::grid::RATES_HZ;
 use crate::engine::latency::{settled_samples, tail_samples};
 use crate::engine::settings::Settings;
 

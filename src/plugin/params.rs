@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use coincide_core::probe::pilot::CODES;
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::*;
 
 use super::store::LockStore;
 use super::text;
 use crate::engine::settings::{self, Formula, Letter, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Settings, Wish};
-use crate::probe::pilot::CODES;
 
 /// Declares a parameter's choices, each with its saved id, its name, and what it means to the engine.
 macro_rules! choices {

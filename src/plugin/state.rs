@@ -2,19 +2,19 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use coincide_core::dsp::grid::RATES_HZ;
+use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::estimate::portrait::{POINTS, Portrait};
+use coincide_core::estimate::verdict::{Candidate, Explanation, MatchCurve};
+use coincide_core::group::{Reason, Role};
+use coincide_core::learn::Alignment;
 use nice_plug::plugin::{ParamValue, PluginState};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::dsp::grid::RATES_HZ;
-use crate::dsp::phase_curve::PhaseCurve;
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::{Lock, MAX_DELAY_SECONDS, Origin, Place};
 use crate::engine::settings::{Compare, Letter};
-use crate::estimate::portrait::{POINTS, Portrait};
-use crate::estimate::verdict::{Candidate, Explanation, MatchCurve};
-use crate::group::{Reason, Role};
-use crate::learn::Alignment;
 
 /// Later formats may add keys, but these keep their meaning, so an older plugin reads a newer lock.
 const FORMAT_VERSION: u32 = 2;

@@ -148,7 +148,7 @@ impl LockPort {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::learn::Alignment;
+    use coincide_core::learn::Alignment;
 
     #[test]
     fn a_save_between_a_load_and_the_next_block_keeps_the_loaded_lock() {

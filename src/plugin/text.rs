@@ -1,6 +1,6 @@
 //! Parameter values as text, and back.
 
-use crate::units::SOUND_METRES_PER_SECOND;
+use coincide_core::units::SOUND_METRES_PER_SECOND;
 
 /// The number that `text` starts with, and the unit after it in lower case. A comma is a decimal point.
 fn split(text: &str) -> Option<(f32, String)> {

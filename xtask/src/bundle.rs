@@ -22,7 +22,7 @@ pub fn with_patches(cargo: &mut Command) -> Result<&mut Command> {
 
 /// Builds the package with the patches. `arguments` go to `cargo build`.
 pub fn build(arguments: &[String]) -> Result<()> {
-    shell::run(with_patches(shell::cargo().args(["build", "--package=coincide"]))?.args(arguments))
+    shell::run(with_patches(shell::cargo().args(["build", "--package=coincide", "--features=plugin"]))?.args(arguments))
 }
 
 pub fn bundle(arguments: &[String]) -> Result<()> {

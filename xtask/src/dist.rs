@@ -88,6 +88,7 @@ fn third_party_licences(packages: &[serde_json::Value], target: &str) -> Result<
     let tree = shell::output(shell::cargo().args([
         "tree",
         "--package=coincide",
+        "--features=plugin",
         "--edges=normal,no-proc-macro",
         "--prefix=none",
         "--target",

@@ -32,7 +32,7 @@ pub fn cargo(verb: &str, target: &str) -> Result<Command> {
 
 /// Returns the folder that holds both bundles and the command.
 pub fn bundle_for_windows() -> Result<PathBuf> {
-    shell::run(cargo("build", WINDOWS)?.args(["--release", "--package=coincide"]))?;
+    shell::run(cargo("build", WINDOWS)?.args(["--release", "--package=coincide", "--features=plugin"]))?;
     let (built, bundled) = (folder().join(WINDOWS).join("release"), folder().join("bundled"));
     std::fs::create_dir_all(bundled.join("Coincide.vst3/Contents/x86_64-win"))?;
     for (file, place) in [

@@ -1,23 +1,23 @@
 //! Reads all tracks in step into an excerpt, and has it solved.
 
 use anyhow::Result;
+use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::packed::{CELL, Cell};
+use coincide_core::dsp::parallel;
+use coincide_core::group::excerpt::Excerpt;
+use coincide_core::group::passage::{PASSAGE_CELLS, Part};
+use coincide_core::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve};
 
 use super::session::Session;
 use crate::cli::arguments::Request;
 use crate::cli::comparison::CUES_VARIABLE;
-use crate::cli::files::channels::split;
-use crate::cli::files::frames::{Frames, StartingAt};
-use crate::cli::files::timing::stamp_seconds;
 use crate::cli::finding::find;
-use crate::cli::interrupt;
 use crate::cli::mono::Mono;
 use crate::cli::pass::Progress;
-use crate::dsp::grid::Grid;
-use crate::dsp::packed::{CELL, Cell};
-use crate::dsp::parallel;
-use crate::group::excerpt::Excerpt;
-use crate::group::passage::{PASSAGE_CELLS, Part};
-use crate::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve};
+use crate::files::channels::split;
+use crate::files::frames::{Frames, StartingAt};
+use crate::files::timing::stamp_seconds;
+use crate::interrupt;
 
 /// About 40 s of every track. It holds every fill of a song, and takes 3.7 MB for each channel.
 const PASSAGES: usize = 28;

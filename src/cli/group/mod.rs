@@ -13,8 +13,8 @@ use self::session::Session;
 use super::align::in_folder;
 use super::arguments::GroupArguments;
 use super::console::{Outcome, print, warn};
-use super::files::destination::Destination;
-use super::interrupt;
+use crate::files::destination::Destination;
+use crate::interrupt;
 
 pub fn run(arguments: &GroupArguments) -> Result<Outcome> {
     let session = Session::open(arguments)?;

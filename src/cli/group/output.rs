@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
+use coincide_core::dsp::parallel;
 
 use super::rows::Row;
 use super::session::Session;
-use crate::cli::console::{Outcome, printable, shown};
-use crate::cli::files::destination::Destination;
+use crate::cli::console::Outcome;
 use crate::cli::pass::Progress;
 use crate::cli::rewrite::{Moves, OutputLength, path_in, rewrite};
 use crate::cli::shifted::Shift;
 use crate::cli::track::Track;
-use crate::dsp::parallel;
+use crate::files::destination::Destination;
+use crate::printable::{printable, shown};
 
 /// A file's place if it stays as it is, and if it moves.
 fn places(folder: &Path, file: &Track) -> [PathBuf; 2] {

@@ -4,11 +4,11 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use anyhow::Result;
+use coincide_core::group::sum::spectrum::{self, SumSpectra};
+use coincide_core::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz};
 use plotters::prelude::*;
 
 use super::rows::{HEADINGS, RIGHT_ALIGNED, Row, in_order, summary};
-use crate::group::sum::spectrum::{self, SumSpectra};
-use crate::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz};
 
 const REFERENCE: RGBColor = RGBColor(0x2f, 0x6f, 0xd0);
 const TRACK: RGBColor = RGBColor(0xd9, 0x82, 0x0b);

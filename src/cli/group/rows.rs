@@ -3,22 +3,22 @@
 use std::path::Path;
 
 use anyhow::Result;
+use coincide_core::dsp::parallel;
+use coincide_core::group::sum::spectrum::SumSpectra;
+use coincide_core::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, Wish};
+use coincide_core::learn::Alignment;
+use coincide_core::meter::benefit::Benefit;
+use coincide_core::units::distance_text;
 use serde::Serialize;
 
 use super::listening::Hearing;
 use super::session::Session;
 use crate::cli::comparison::Comparison;
-use crate::cli::console::{printable, shown};
-use crate::cli::files::timing::stamp_seconds;
 use crate::cli::report::Report;
 use crate::cli::rewrite::HARMLESS_CUT_SECONDS;
 use crate::cli::shifted::Shift;
-use crate::dsp::parallel;
-use crate::group::sum::spectrum::SumSpectra;
-use crate::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, Wish};
-use crate::learn::Alignment;
-use crate::meter::benefit::Benefit;
-use crate::units::distance_text;
+use crate::files::timing::stamp_seconds;
+use crate::printable::{printable, shown};
 
 /// The keys are fixed: scripts depend on them.
 #[derive(Serialize)]

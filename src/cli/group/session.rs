@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use coincide_core::group::names::Hint;
+use coincide_core::group::{MAX_TRACKS, Wish};
 
 use crate::cli::arguments::{GroupArguments, Rooms, TrackRole};
-use crate::cli::console::{UsageError, shown};
-use crate::cli::files::destination::is_same_file;
-use crate::cli::files::track_names::track_name;
+use crate::cli::console::UsageError;
 use crate::cli::track::{Choice, Track, files_in};
-use crate::group::names::Hint;
-use crate::group::{MAX_TRACKS, Wish};
+use crate::files::destination::is_same_file;
+use crate::files::track_names::track_name;
+use crate::printable::shown;
 
 /// A whole file, or one channel of a file with more than two.
 #[derive(Clone, Copy)]

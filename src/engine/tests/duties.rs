@@ -1,16 +1,15 @@
 //! What the engine owes a host and a user, whatever happens to it.
 
+use coincide_core::dsp::listener::Pair;
+use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::dsp::ring::History;
+use coincide_core::estimate::verdict::{Candidate, Refusal, Verdict};
+use coincide_core::estimate::{Estimator, Method};
 use signals::*;
 
 use super::*;
-use crate::dsp::listener::Pair;
-use crate::dsp::phase_curve::PhaseCurve;
-use crate::dsp::ring::History;
 use crate::engine::Command;
 use crate::engine::settings::Probe;
-use crate::estimate::tests::probes::pilot;
-use crate::estimate::verdict::{Candidate, Refusal, Verdict};
-use crate::estimate::{Estimator, Method};
 
 /// Panics after so many ticks.
 struct Faulty(usize);

@@ -1,9 +1,9 @@
 use std::f64::consts::TAU;
 
+use coincide_core::dsp::phase_curve::PhaseDesign;
 use signals::*;
 
 use super::*;
-use crate::dsp::phase_curve::PhaseDesign;
 
 fn dull_music(seconds: f64, seed: u64) -> Signal {
     shaped(&music(RATE, seconds, seed), |cycles| (1.0 / (1.0 + cycles * RATE / 4000.0), 0.0))

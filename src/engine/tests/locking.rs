@@ -1,9 +1,9 @@
+use coincide_core::learn::Stage;
 use signals::*;
 
 use super::*;
 use crate::engine::Command;
 use crate::engine::settings::{Compare, Method};
-use crate::learn::Stage;
 
 #[test]
 fn fit_reports_only_what_the_correction_needs() {

@@ -4,6 +4,9 @@ mod follow;
 mod locking;
 mod smoothness;
 
+use coincide_core::dsp::gain_from_db;
+use coincide_core::dsp::grid::Grid;
+use coincide_core::probe::pilot::{DEFAULT_LEVEL_DB, Pilot};
 use signals::{Signal, null_db};
 
 use super::Engine;
@@ -44,4 +47,10 @@ pub fn final_null_db(engine: &mut Engine, reference: &[f32], main: &[f32], secon
 
 pub fn locked_samples(engine: &Engine) -> f64 {
     engine.lock().unwrap().alignment.delay_seconds * engine.rate_hz
+}
+
+/// At its default level.
+pub fn pilot(rate: f64, seconds: f64, code: u8) -> Signal {
+    let (pilot, gain) = (Pilot::for_sending(Grid::for_rate(rate)), gain_from_db(DEFAULT_LEVEL_DB.into()) as f32);
+    (0..(seconds * rate) as u64).map(|n| gain * pilot.sample(code, n)).collect()
 }

@@ -1,18 +1,21 @@
 use std::f64::consts::TAU;
 
+use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::learn::Alignment;
 use signals::*;
 
 use super::*;
-use crate::dsp::phase_curve::PhaseCurve;
 use crate::engine::Command;
 use crate::engine::lock::Lock;
 use crate::engine::settings::{Compare, Method, Probe};
-use crate::learn::Alignment;
 
 /// The peak of what lies outside a sine's band, against the sine, away from the ends.
 fn click_db(output: &[f32]) -> f32 {
-    let faded: Signal =
-        output.iter().enumerate().map(|(n, x)| x * crate::dsp::ease(n.min(output.len() - n) as f32 / 4800.0)).collect();
+    let faded: Signal = output
+        .iter()
+        .enumerate()
+        .map(|(n, x)| x * coincide_core::dsp::ease(n.min(output.len() - n) as f32 / 4800.0))
+        .collect();
     let outside = shaped(&faded, |cycles| ((((cycles * RATE - 1000.0).abs() - 400.0) / 200.0).clamp(0.0, 1.0), 0.0));
     20.0 * (peak(&outside[SECOND / 4..]) / 0.25).log10()
 }

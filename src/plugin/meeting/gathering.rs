@@ -5,6 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use coincide_core::group::excerpt::Excerpt;
+use coincide_core::group::names::Hint;
+use coincide_core::group::{MAX_TRACKS, Placement, Reason, Role};
+use coincide_core::learn::Stage;
+
 use super::groups::Member;
 use super::job::{Job, Material, Outcome, Request};
 use super::latency::SharedLatency;
@@ -14,10 +19,6 @@ use super::{Meeting, Round, Start};
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::{Lock, Origin, Place};
 use crate::engine::settings::{Letter, Wish};
-use crate::group::excerpt::Excerpt;
-use crate::group::names::Hint;
-use crate::group::{MAX_TRACKS, Placement, Reason, Role};
-use crate::learn::Stage;
 use crate::plugin::store::locked;
 
 /// A first answer is sought after this much sound, and the next each time that the sound has grown by the second figure.

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 
+use coincide_core::group::excerpt::Excerpt;
+use coincide_core::group::names::Hint;
+use coincide_core::group::{Placement, Task, Wish, solve};
+
 use super::tape::{Tape, excerpt_of};
-use crate::group::excerpt::Excerpt;
-use crate::group::names::Hint;
-use crate::group::{Placement, Task, Wish, solve};
 
 pub enum Material {
     Tapes(Vec<Tape>),

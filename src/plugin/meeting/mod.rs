@@ -15,13 +15,14 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
+use coincide_core::group::{Placement, Remark};
+use coincide_core::learn::Stage;
+
 pub use self::gathering::has_two_references;
 use self::job::Request;
 use super::instance::Instance;
 use super::store::locked;
 use crate::engine::settings::Letter;
-use crate::group::{Placement, Remark};
-use crate::learn::Stage;
 
 /// One stretch of listening.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

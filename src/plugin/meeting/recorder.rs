@@ -4,13 +4,13 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 
+use coincide_core::dsp::decimator::Decimator;
+use coincide_core::dsp::downmix::silence_faults;
+use coincide_core::dsp::grid::{CHUNK, Chunk, Grid};
+use coincide_core::dsp::listener::DECIMATOR_REACH;
+use coincide_core::dsp::packed::{CELL, Cell};
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use crate::dsp::decimator::Decimator;
-use crate::dsp::downmix::silence_faults;
-use crate::dsp::grid::{CHUNK, Chunk, Grid};
-use crate::dsp::listener::DECIMATOR_REACH;
-use crate::dsp::packed::{CELL, Cell};
 use crate::engine::CEILING;
 use crate::engine::settings::Letter;
 

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Instant;
 
+use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::packed::{CELL, Cell};
+use coincide_core::group::excerpt::{Excerpt, fade};
+use coincide_core::group::passage::{PASSAGE_CELLS, Part};
+
 use super::recorder::Stamp;
-use crate::dsp::grid::Grid;
-use crate::dsp::packed::{CELL, Cell};
-use crate::group::excerpt::{Excerpt, fade};
-use crate::group::passage::{PASSAGE_CELLS, Part};
 
 /// A pass ends by itself after this much sound.
 pub const PASS_SECONDS: f64 = 60.0;

@@ -7,6 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use coincide_core::dsp::grid::RATES_HZ;
 use symphonia::core::io::ReadOnlySource;
 
 use super::bytes::bytes_at;
@@ -18,9 +19,8 @@ use super::kinds::{self, Kind};
 use super::metadata::Metadata;
 use super::pcm::{Encoding, PlainSamples};
 use super::{Depth, Format, caf, chunks, mp4, tags};
-use crate::cli::console::shown;
-use crate::cli::interrupt;
-use crate::dsp::grid::RATES_HZ;
+use crate::interrupt;
+use crate::printable::shown;
 
 /// Matroska's times are whole milliseconds, and a muxer moves them by a packet or two. A later start is a real gap.
 const LEAST_GAP_SECONDS: f64 = 0.05;

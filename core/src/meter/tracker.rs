@@ -26,7 +26,6 @@ pub enum Formula {
 }
 
 impl Formula {
-    #[cfg(test)]
     pub const ALL: [Self; 5] = [Self::Exact, Self::Recursive, Self::Sign, Self::Relay, Self::Modulus];
 }
 

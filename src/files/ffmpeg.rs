@@ -12,7 +12,7 @@ use super::check_channels;
 use super::frames::Frames;
 use super::kinds::Kind;
 use super::pcm::{Packing, unpack};
-use crate::cli::console::shown;
+use crate::printable::shown;
 
 /// The header that it writes is no longer than this many chunks of this size.
 const MOST_HEADER_CHUNKS: usize = 8;

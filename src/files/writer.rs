@@ -12,8 +12,8 @@ use tempfile::NamedTempFile;
 use super::destination::Destination;
 use super::metadata::{Chunk, RIFF_APPLICATION};
 use super::{Depth, Format, headers, pcm};
-use crate::cli::console::shown;
-use crate::cli::interrupt;
+use crate::interrupt;
+use crate::printable::shown;
 
 const FLAC_MAX_CHANNELS: usize = 8;
 

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 
-use crate::cli::console::shown;
-use crate::cli::interrupt;
+use crate::interrupt;
+use crate::printable::shown;
 
 /// It is no input, and it is free or may be replaced.
 pub struct Destination {

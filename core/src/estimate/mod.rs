@@ -1,5 +1,6 @@
 //! Two signals in, a delay out: one module for each method.
 
+pub mod analysis;
 pub mod auto;
 pub mod confidence;
 mod envelope;
@@ -18,7 +19,7 @@ mod weights;
 mod windowed;
 
 #[cfg(test)]
-pub mod tests;
+mod tests;
 
 use self::auto::Proposals;
 use self::pilot::Steadiness;

@@ -1,5 +1,5 @@
 mod auto;
-pub mod probes;
+mod probes;
 mod published;
 
 use super::verdict::{Estimate, Verdict};

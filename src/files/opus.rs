@@ -1,10 +1,10 @@
 //! Mono and stereo Opus, which the general decoder finds but does not decode.
 
 use anyhow::{Result, anyhow};
+use coincide_core::dsp::gain_from_db;
 use opus_pure::{MAX_PACKET_SAMPLES, OpusDecoder};
 
 use super::bytes::ByteOrder;
-use crate::dsp::gain_from_db;
 
 pub const RATE_HZ: u32 = 48_000;
 

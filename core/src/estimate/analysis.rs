@@ -1,0 +1,51 @@
+//! The estimator's loop. The plugin, a recording and a group all run this one.
+
+use super::Estimator;
+use super::follow::Follower;
+use super::follow::path::Path;
+use super::verdict::Estimate;
+use crate::dsp::listener::{Listener, Pair};
+use crate::dsp::ring::History;
+
+/// What runs on a chunk.
+pub enum Analysis<'a> {
+    Idle,
+    Estimating(&'a mut dyn Estimator),
+    /// The follower runs `search` only while it has lost the delay.
+    Following {
+        follower: &'a mut Follower,
+        search: &'a mut dyn Estimator,
+    },
+}
+
+impl Analysis<'_> {
+    /// Calls `after_tick` for each tick that the chunk completes. Returns what a follower's search has found.
+    pub fn process(
+        &mut self,
+        listener: &mut Listener,
+        chunk: Pair,
+        mut after_tick: impl FnMut(&mut Self, Pair, &History),
+    ) -> Option<Estimate> {
+        if let Self::Estimating(estimator) = self {
+            estimator.hear_chunk(chunk);
+        }
+        let mut found = None;
+        listener.push(chunk, |tick, history| {
+            match self {
+                Self::Idle => {}
+                Self::Estimating(estimator) => estimator.hear_tick(tick, history),
+                Self::Following { follower, search } => found = found.or(follower.hear_tick(tick, history, *search)),
+            }
+            after_tick(self, tick, history);
+        });
+        found
+    }
+
+    pub fn estimator(&mut self) -> Option<&mut dyn Estimator> {
+        if let Self::Estimating(estimator) = self { Some(*estimator) } else { None }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        if let Self::Following { follower, .. } = self { Some(&follower.path) } else { None }
+    }
+}
