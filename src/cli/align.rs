@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use coincide_core::Correction;
+use coincide_core::offline::measure::measure;
 
-use super::arguments::{AlignArguments, Length, Request};
+use super::arguments::{AlignArguments, Length};
 use super::console::{Outcome, UsageError, print, warn};
-use super::measure::{Measurement, is_batch, measure, report_on_each};
-use super::pass::Progress;
+use super::measure::{is_batch, report_on_each};
+use super::progress::{self, Terminal};
 use super::report::Report;
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
-use super::shifted::Shift;
 use super::track::{Track, files_in, open_pair};
 use crate::files::destination::{Destination, is_same_file};
 use crate::files::timing::stamp_seconds;
@@ -64,9 +65,10 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
 }
 
 fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destination: Destination) -> Result<Report> {
-    let request =
-        Request { follow: arguments.follow, phase: arguments.phase, takes_fuller: true, ..arguments.search.request() };
-    let Measurement { mut report, shift } = measure(reference, main, &request)?;
+    let (tracks, mut options) = ([reference, main], arguments.search.options());
+    (options.follow, options.phase, options.takes_fuller) = (arguments.follow, arguments.phase, true);
+    let measurement = measure(tracks.map(Track::input), &options, &Terminal)?;
+    let mut report = Report::of(&measurement, tracks, &options);
     report.file = Some(main.path.to_string_lossy().into_owned());
     let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
     if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
@@ -75,7 +77,7 @@ fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destin
             .warnings
             .push(format!("{name} drifts by {ms:.1} ms and was aligned at its middle; --follow keeps it in step"));
     }
-    if let Some(shift) = shift {
+    if let Ok(answer) = measurement.answer {
         let length = match arguments.length {
             None => OutputLength::Enough,
             Some(Length::Main) => OutputLength::Own,
@@ -84,23 +86,21 @@ fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destin
             }
         };
         report.output = Some(destination.path.to_string_lossy().into_owned());
-        let mut progress = Progress::new("writing", main.seconds, main.format.rate_hz);
-        let moves = moves_of(reference, main, shift);
-        report
-            .warnings
-            .extend(rewrite(main, &moves, length, destination, &mut |seconds| progress.advance_by(seconds))?);
+        let mut progress = progress::bar("writing", main.seconds);
+        let moves = moves_of(reference, main, answer.correction);
+        report.warnings.extend(rewrite(main, &moves, length, destination, &mut progress)?);
     }
     report.warnings.iter().for_each(|warning| warn(warning));
     Ok(report)
 }
 
 /// A channel that is aligned with another of its own file moves alone.
-fn moves_of(reference: &Track, main: &Track, shift: Shift) -> Moves {
+fn moves_of(reference: &Track, main: &Track, shift: Correction) -> Moves {
     let is_one_file = is_same_file(&reference.path, &main.path) && reference.audio_track == main.audio_track;
     let Some(channel) = main.channel.filter(|_| is_one_file) else {
         return Moves::Whole { shift: Box::new(shift), stamp_seconds: stamp_seconds(&reference.format) };
     };
-    let mut shifts: Vec<Option<Shift>> = (0..main.format.channels).map(|_| None).collect();
+    let mut shifts: Vec<Option<Correction>> = (0..main.format.channels).map(|_| None).collect();
     shifts[channel] = Some(shift);
     Moves::Channels(shifts)
 }

@@ -7,12 +7,10 @@ use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use coincide_core::estimate::Method;
 use coincide_core::group::Wish;
 use coincide_core::meter::tracker::Formula;
+use coincide_core::offline::options::{LEAST_RANGE_SECONDS, MAX_RANGE_SECONDS, Options};
 use coincide_core::probe::pilot::CODES;
 
 use crate::files::writer::Container;
-
-/// What `--range all` means at most.
-const MAX_RANGE_SECONDS: f64 = 3600.0;
 
 /// Finds the delay and polarity between two recordings, and takes them out.
 ///
@@ -289,20 +287,8 @@ impl From<FormulaName> for Formula {
     }
 }
 
-/// What is to be measured, and how.
-#[derive(Clone, Copy)]
-pub struct Request {
-    pub range_seconds: f64,
-    pub method: Method,
-    pub pilot_code: u8,
-    pub follow: bool,
-    pub phase: bool,
-    /// Whether a drum may leave its attack for a fuller sum. A measurement is of the attack.
-    pub takes_fuller: bool,
-}
-
 impl SearchArguments {
-    pub fn request(&self) -> Request {
+    pub fn options(&self) -> Options {
         let method = match self.method {
             MethodName::Auto => Method::Auto,
             MethodName::Ntia => Method::Ntia,
@@ -310,13 +296,9 @@ impl SearchArguments {
             MethodName::Tones => Method::Tones,
             MethodName::Pilot => Method::Pilot,
         };
-        Request { method, pilot_code: self.code, ..Request::within(self.range) }
-    }
-}
-
-impl Request {
-    pub fn within(range_seconds: f64) -> Self {
-        Self { range_seconds, method: Method::Auto, pilot_code: 1, follow: false, phase: false, takes_fuller: false }
+        let mut options = Options::default();
+        (options.range_seconds, options.method, options.pilot_code) = (self.range, method, self.code);
+        options
     }
 }
 
@@ -337,7 +319,7 @@ fn parse_range(text: &str) -> Result<f64, String> {
     quantity(
         text,
         &TIME_UNITS,
-        1e-4..=MAX_RANGE_SECONDS,
+        LEAST_RANGE_SECONDS..=MAX_RANGE_SECONDS,
         "a time with its unit from 0.1ms to 60min, such as 100ms or 10s, or all",
     )
 }

@@ -6,11 +6,12 @@ use coincide_core::dsp::listener::Listener;
 use coincide_core::meter::Moments;
 use coincide_core::meter::bands::{Band, BandMeter, centre_hz, nominal_hz};
 use coincide_core::meter::tracker::Tracker;
+use coincide_core::offline::pass::over_pair;
 use serde::Serialize;
 
 use super::arguments::{BandWidth, MeterArguments};
 use super::console::{Outcome, print};
-use super::pass::{Progress, over_pair};
+use super::progress;
 use super::report::signed;
 use super::track::open_pair;
 
@@ -42,20 +43,25 @@ pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
         (Listener::new(grid, 0.5), Tracker::new(grid.rate_hz), BandMeter::new(grid));
     tracker.configure(arguments.formula.into(), arguments.time);
     let (mut moments, mut lowest, mut has_sound) = (Moments::default(), None::<(f32, f64)>, false);
-    let mut progress = Progress::over("metering", [&first, &second], sample_rate);
-    over_pair([&mut first.mono(sample_rate)?, &mut second.mono(sample_rate)?], sample_rate, &mut progress, |chunk| {
-        moments.add(1.0, &Moments::of(chunk));
-        listener.push(chunk, |tick, history| {
-            tracker.push(tick);
-            bands.step(history, f64::INFINITY);
-            has_sound |= tracker.has_signal();
-            if let Some(reading) =
-                tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest))
-            {
-                lowest = Some((reading, grid.seconds(history.end() as f64)));
-            }
-        });
-    })?;
+    let mut progress = progress::bar("metering", first.seconds.into_iter().chain(second.seconds).reduce(f64::max));
+    over_pair(
+        [&mut first.input().mono(sample_rate)?, &mut second.input().mono(sample_rate)?],
+        sample_rate,
+        &mut progress,
+        |chunk| {
+            moments.add(1.0, &Moments::of(chunk));
+            listener.push(chunk, |tick, history| {
+                tracker.push(tick);
+                bands.step(history, f64::INFINITY);
+                has_sound |= tracker.has_signal();
+                if let Some(reading) =
+                    tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest))
+                {
+                    lowest = Some((reading, grid.seconds(history.end() as f64)));
+                }
+            });
+        },
+    )?;
     // Silence pushes the end of the file through the bands' last frames.
     for _ in 0..grid.samples(0.3) * grid.decimation / CHUNK {
         listener.push([&[0.0; CHUNK]; 2], |_, history| bands.step(history, f64::INFINITY));

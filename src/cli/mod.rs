@@ -2,22 +2,14 @@
 
 mod align;
 mod arguments;
-mod checking;
-mod comparison;
 mod console;
-mod finding;
 mod group;
-mod hearing;
 mod measure;
 mod meter;
-mod mono;
-mod pass;
 mod probe;
-mod progress_line;
+mod progress;
 mod report;
 mod rewrite;
-mod shifted;
-mod survey;
 pub(crate) mod track;
 
 use std::process::ExitCode;

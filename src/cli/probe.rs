@@ -3,15 +3,15 @@
 use anyhow::{Result, ensure};
 use coincide_core::dsp::gain_from_db;
 use coincide_core::dsp::grid::Grid;
+use coincide_core::offline::frames::{BLOCK, Frames};
 use coincide_core::probe::Fade;
 use coincide_core::probe::pilot::{self, Pilot};
 use coincide_core::probe::tones::{self, Tones};
 
 use super::arguments::{ProbeArguments, ProbeKind};
 use super::console::{Outcome, print, warn};
-use super::pass::Progress;
+use super::progress;
 use crate::files::destination::Destination;
-use crate::files::frames::{BLOCK, Frames};
 use crate::files::reader::Reader;
 use crate::files::timing::retime;
 use crate::files::writer::Writer;
@@ -42,7 +42,7 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
         (gain_from_db(level_db), Tones::new(), Pilot::for_sending(grid), Fade::new(rate_hz));
     let mut writer = Writer::create(destination, &format, false)?;
     let (mut block, mut progress) =
-        (vec![0.0; BLOCK * channels], Progress::new("writing", Some(frames as f64 / rate_hz), format.rate_hz));
+        (vec![0.0; BLOCK * channels], progress::bar("writing", Some(frames as f64 / rate_hz)));
     for start in (0..frames).step_by(BLOCK) {
         let block = &mut block[..(frames - start).min(BLOCK as u64) as usize * channels];
         block.fill(0.0);
@@ -53,7 +53,7 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
             frame.iter_mut().for_each(|value| *value += sample);
         }
         writer.write(block)?;
-        progress.advance(BLOCK);
+        progress(BLOCK as f64 / rate_hz);
     }
     drop(progress);
     writer.finish()?.iter().for_each(|warning| warn(warning));

@@ -1,12 +1,12 @@
 //! A measurement as JSON and as text.
 
-use coincide_core::estimate::pilot::Steadiness;
-use coincide_core::estimate::verdict::{Estimate, Refusal};
 use coincide_core::units::{distance_text, time_text};
+use coincide_core::{Answer, Measurement, Options, Part, Refusal, Side, Warning};
 use serde::Serialize;
 
 use super::console::{Outcome, warn};
-use crate::printable::printable;
+use super::track::Track;
+use crate::printable::{printable, shown};
 
 /// An aligned pair that correlates below this differs by more than a delay and a polarity.
 const THIN_CORRELATION: f32 = -0.1;
@@ -57,28 +57,76 @@ impl PartReport {
         format!("from {:.1} to {:.1} s", self.from_seconds, self.to_seconds)
     }
 
-    pub fn warning(&self, name: &str) -> String {
+    fn warning(&self, name: &str, is_followed: bool) -> String {
+        let when = self.when();
         match self.delay_ms {
+            _ if is_followed => format!("{name} could not be followed {when}, and may be out of step there"),
             Some(ms) => format!(
-                "{name} has a delay of {ms:+.3} ms {}, unlike the rest; align --follow tracks one that moves",
-                self.when()
+                "{name} has a delay of {ms:+.3} ms {when}, unlike the rest; align --follow tracks one that moves"
             ),
-            None => format!("{name} does not match {}; if its delay changes there, widen --range", self.when()),
+            None => format!("{name} does not match {when}; if its delay changes there, widen --range"),
         }
     }
 }
 
-impl Report {
-    /// With neither an answer nor a refusal yet.
-    pub fn new(sample_rate: u32, correlation_before: Option<f32>, steadiness: Option<Steadiness>) -> Self {
-        let jitter_seconds = steadiness.filter(|one| one.measurements > 1).map(|one| one.jitter_seconds);
-        Self {
-            sample_rate: Some(sample_rate),
-            correlation_before,
-            jitter_samples: jitter_seconds.map(|seconds| seconds * f64::from(sample_rate)),
-            jumps: steadiness.map(|steadiness| steadiness.jumps),
-            ..Self::default()
+/// `tracks` are the reference and main.
+fn warning_text(warning: &Warning, tracks: [&Track; 2]) -> String {
+    let name = |side: Side| shown(&tracks[side as usize].path);
+    match *warning {
+        Warning::SingleChannel { side, channel } => {
+            let (flag, number) = (if side == Side::Main { "--channel" } else { "--reference-channel" }, channel + 1);
+            format!("the channels of {} together gave no answer, so this is that of {flag} {number}", name(side))
         }
+        Warning::MayBeBleed { from_seconds } => format!(
+            "the loudest part of {}, from {from_seconds:.0} s on, gave no answer; this delay may be that of bleed",
+            name(Side::Main)
+        ),
+        Warning::InvertedChannel { side, left, right } => format!(
+            "one channel of {} is inverted: once aligned, the left correlates {left:+.2} and the right {right:+.2}; check its wiring",
+            name(side)
+        ),
+        Warning::TooFaintToFollow => {
+            format!("{} matches too faintly to be followed, and may be out of step", name(Side::Main))
+        }
+        other => format!("{other:?}"),
+    }
+}
+
+impl Report {
+    /// `tracks` are the reference and main.
+    pub fn of(measurement: &Measurement, tracks: [&Track; 2], options: &Options) -> Self {
+        let (rate_hz, steadiness) =
+            (tracks[1].format.rate_hz, measurement.steadiness.filter(|_| measurement.answer.is_ok()));
+        let part = |part: &Part| PartReport {
+            from_seconds: part.seconds.start,
+            to_seconds: part.seconds.end,
+            delay_ms: part.delay_seconds.map(|seconds| 1e3 * seconds),
+            holds: part.holds,
+        };
+        let parts = Vec::from_iter(measurement.parts.iter().map(part));
+        let of_parts =
+            parts.iter().filter(|part| !part.holds).map(|part| part.warning(&shown(&tracks[1].path), options.follow));
+        let mut report = Self {
+            sample_rate: Some(rate_hz),
+            correlation_before: measurement.correlation_before,
+            jitter_samples: steadiness
+                .filter(|one| one.measurements > 1)
+                .map(|one| one.jitter_seconds * f64::from(rate_hz)),
+            jumps: steadiness.map(|steadiness| steadiness.jumps),
+            warnings: measurement
+                .warnings
+                .iter()
+                .map(|warning| warning_text(warning, tracks))
+                .chain(of_parts)
+                .collect(),
+            parts,
+            ..Self::default()
+        };
+        match &measurement.answer {
+            Ok(answer) => report.answer(answer),
+            Err(refusal) => report.refuse(*refusal, options.range_seconds),
+        }
+        report
     }
 
     /// A table shows the error. JSON is seldom read by a person, so then it goes to standard error too.
@@ -90,29 +138,27 @@ impl Report {
         Self { status: "error", reason: Some(reason), ..Self::default() }
     }
 
-    pub fn answer(&mut self, estimate: &Estimate, correlation_after: Option<f32>) {
+    fn answer(&mut self, answer: &Answer) {
         let rate_hz = f64::from(self.sample_rate.unwrap_or_default());
         self.status = "ok";
-        self.delay_samples = Some(estimate.delay_seconds * rate_hz);
-        self.delay_ms = Some(estimate.delay_seconds * 1e3);
-        self.uncertainty_samples = Some(estimate.uncertainty_seconds * rate_hz);
-        self.inverted = estimate.inverted;
-        self.confidence = estimate.confidence;
-        self.drift_ppm = estimate.drift_ppm;
-        self.repeats = estimate.repeats;
-        self.correlation_after = correlation_after;
+        self.delay_samples = Some(answer.delay_seconds * rate_hz);
+        self.delay_ms = Some(answer.delay_seconds * 1e3);
+        self.uncertainty_samples = Some(answer.uncertainty_seconds * rate_hz);
+        self.inverted = answer.inverted;
+        self.confidence = answer.confidence;
+        self.drift_ppm = answer.drift_ppm;
+        self.repeats = answer.repeats;
+        self.correlation_after = answer.correlation_after;
     }
 
-    pub fn refuse(&mut self, refusal: Refusal, range_seconds: f64) {
-        let (what, advice) = refusal.explanation();
+    fn refuse(&mut self, refusal: Refusal, range_seconds: f64) {
         let control = match refusal {
             Refusal::DelayMoves => " Use align --follow.".to_owned(),
             _ if refusal.depends_on_range() => format!(" --range is {}.", time_text(range_seconds)),
             _ => String::new(),
         };
         self.status = refusal.key();
-        self.reason = Some(format!("{what}. {advice}{control}"));
-        (self.jitter_samples, self.jumps) = (None, None);
+        self.reason = Some(format!("{refusal}{control}"));
     }
 
     pub fn outcome(&self) -> Outcome {

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use coincide_core::Correction;
 use coincide_core::dsp::sinc::MAX_REACH;
+use coincide_core::offline::ahead::Ahead;
+use coincide_core::offline::channels::{Joined, split};
+use coincide_core::offline::frames::{BLOCK, Frames};
 
-use super::shifted::Shift;
 use super::track::Track;
-use crate::files::ahead::Ahead;
-use crate::files::channels::{Joined, split};
 use crate::files::destination::Destination;
-use crate::files::frames::{BLOCK, Frames};
 use crate::files::timing::{Move, retime};
 use crate::files::writer::{Container, Writer};
 use crate::printable::shown;
@@ -20,9 +20,9 @@ pub const HARMLESS_CUT_SECONDS: f64 = 0.1;
 
 pub enum Moves {
     /// The whole file, to a time line that starts at this time of day, if that is known.
-    Whole { shift: Box<Shift>, stamp_seconds: Option<f64> },
+    Whole { shift: Box<Correction>, stamp_seconds: Option<f64> },
     /// Each channel by itself, on the file's own time line.
-    Channels(Vec<Option<Shift>>),
+    Channels(Vec<Option<Correction>>),
 }
 
 #[derive(Clone, Copy)]
@@ -40,7 +40,7 @@ pub fn path_in(folder: &Path, input: &Path) -> PathBuf {
 }
 
 impl Moves {
-    fn shifts(&self) -> Vec<&Shift> {
+    fn shifts(&self) -> Vec<&Correction> {
         match self {
             Self::Whole { shift, .. } => vec![shift],
             Self::Channels(shifts) => shifts.iter().flatten().collect(),
@@ -50,10 +50,10 @@ impl Moves {
     fn apply<'a>(&'a self, track: &Track, seconds: f64) -> Result<Box<dyn Frames + 'a>> {
         let rate_hz = track.format.rate_hz;
         Ok(match self {
-            Self::Whole { shift, .. } => shift.apply(track.reader()?, rate_hz, seconds, MAX_REACH),
+            Self::Whole { shift, .. } => shift.applied_to(track.reader()?, rate_hz, seconds, MAX_REACH),
             Self::Channels(shifts) => {
                 let lanes = split(track.reader()?).into_iter().zip(shifts).map(|(channel, shift)| match shift {
-                    Some(shift) => shift.apply(channel, rate_hz, seconds, MAX_REACH),
+                    Some(shift) => shift.applied_to(channel, rate_hz, seconds, MAX_REACH),
                     None => Box::new(channel),
                 });
                 Box::new(Joined::new(lanes.collect()))
@@ -72,7 +72,7 @@ pub fn rewrite(
 ) -> Result<Vec<String>> {
     let (rate_hz, channels) = (f64::from(track.format.rate_hz), track.format.channels);
     let own_seconds = track.reader()?.count_frames()? as f64 / rate_hz;
-    let most = |seconds: &dyn Fn(&Shift) -> f64| moves.shifts().into_iter().map(seconds).fold(0.0, f64::max);
+    let most = |seconds: &dyn Fn(&Correction) -> f64| moves.shifts().into_iter().map(seconds).fold(0.0, f64::max);
     let early_seconds = most(&|shift| shift.delay_seconds_at(0.0)).min(own_seconds);
     let end_seconds =
         most(&|shift| own_seconds - shift.delay_seconds_at(own_seconds - shift.delay_seconds_at(own_seconds)));

@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use coincide_core::Error;
+use coincide_core::offline::frames::Frames;
+use coincide_core::offline::recording::{Input, Recording};
 
 use super::arguments::PartArguments;
 use super::console::{UsageError, warn};
-use super::mono::Mono;
 use crate::files::Format;
 use crate::files::destination::is_same_file;
 use crate::files::reader::Reader;
@@ -59,8 +61,26 @@ impl Track {
         Reader::open(&self.path, self.audio_track)
     }
 
-    pub fn mono(&self, rate_hz: u32) -> Result<Mono> {
-        Mono::new(Box::new(self.reader()?), self.channel, self.format.rate_hz, rate_hz)
+    pub fn input(&self) -> Input<'_> {
+        Input { recording: self, channel: self.channel }
+    }
+}
+
+impl Recording for Track {
+    fn rate_hz(&self) -> u32 {
+        self.format.rate_hz
+    }
+
+    fn channels(&self) -> usize {
+        self.format.channels
+    }
+
+    fn seconds(&self) -> Option<f64> {
+        self.seconds
+    }
+
+    fn open(&self) -> Result<Box<dyn Frames + '_>, Error> {
+        Ok(Box::new(self.reader().map_err(Error::read)?))
     }
 }
 

@@ -1,19 +1,21 @@
 //! Runs whichever estimator the settings call for, and keeps the lock in step with what `Learning` makes of it.
 
+use coincide_core::correct::delay_map::DelayMap;
 use coincide_core::dsp::SILENCE;
 use coincide_core::dsp::grid::{CHUNK, Grid};
 use coincide_core::dsp::listener::{Listener, Pair};
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::dsp::vector::peak;
+use coincide_core::estimate::analysis::Analysis;
 use coincide_core::estimate::follow::Follower;
 use coincide_core::estimate::follow::path::{Knot, Path};
 use coincide_core::estimate::verdict::{Estimate, Refusal, Verdict};
 use coincide_core::estimate::{Estimator, history_seconds};
+use coincide_core::learn::phase_fitting::PhaseFitting;
 use coincide_core::learn::{Alignment, Change, Learning, Stage};
 
 use super::evidence::{EvidenceKeeper, Subject};
 use super::lock::{Lock, Origin};
-use super::phase_fitting::PhaseFitting;
 use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
 
 /// Follow starts from an answer this likely at once.
@@ -218,26 +220,18 @@ impl Learner {
         let estimator = self.estimators[settings.method as usize].as_mut();
         let alignment = self.lock.as_ref().map(|lock| &lock.alignment);
         let (delay_seconds, inverted) = alignment.map_or((0.0, false), |one| (one.delay_seconds, one.is_inverted()));
-        if let Activity::Estimating(_) = self.activity {
-            estimator.hear_chunk(chunk);
-        }
-        let (mut curve, mut found) = (None, None);
-        self.listener.push(chunk, |tick, history| {
-            let mut path = None;
-            match self.activity {
-                Activity::Idle => {}
-                Activity::Estimating(_) => estimator.hear_tick(tick, history),
-                Activity::Following(_) => {
-                    found = found.or(self.follower.hear_tick(tick, history, estimator));
-                    path = Some(&self.follower.path);
-                }
-            }
+        let mut analysis = match self.activity {
+            Activity::Idle => Analysis::Idle,
+            Activity::Estimating(_) => Analysis::Estimating(estimator),
+            Activity::Following(_) => Analysis::Following { follower: &mut self.follower, search: estimator },
+        };
+        let mut curve = None;
+        let found = analysis.process(&mut self.listener, chunk, |analysis, [_, main], history| {
             if let Some(subject) = subject {
-                let running =
-                    matches!(self.activity, Activity::Estimating(_)).then_some(&mut *estimator as &mut dyn Estimator);
-                self.keeper.hear_tick(tick[1], history, subject, running);
+                self.keeper.hear_tick(main, history, subject, analysis.estimator());
             }
-            let delay_at = |seconds| path.and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds);
+            let delay_at =
+                |seconds| analysis.path().and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds);
             curve = curve.or(self.phase.hear_tick(history, delay_at, inverted));
         });
         if let Some(Lock { alignment, .. }) = &mut self.lock {
@@ -410,11 +404,15 @@ impl Learner {
         self.steps.wrapping_add(self.follower.jumps)
     }
 
-    /// The followed delay for the reference's sample that is `ahead_samples` after the last one heard.
-    pub fn followed_seconds(&self, ahead_samples: f64) -> Option<f64> {
-        let seconds = (self.heard_samples as f64 + ahead_samples) / self.grid.input_rate_hz()
-            + Listener::delay_seconds(self.grid);
-        self.active_follower()?.path.delay_seconds(seconds)
+    /// The delay to take out, with time 0 just after the reference's latest sample.
+    pub fn delay_map(&self, settings: &Settings) -> DelayMap<&Path> {
+        let now_seconds = self.heard_samples as f64 / self.grid.input_rate_hz() + Listener::delay_seconds(self.grid);
+        match (self.correction(settings), self.active_follower()) {
+            (Some(_), Some(Follower { path, .. })) => {
+                DelayMap::Path { path, start_seconds: -now_seconds, base_seconds: 0.0 }
+            }
+            (lock, _) => DelayMap::Constant { seconds: lock.map_or(0.0, |lock| lock.delay_seconds) },
+        }
     }
 }
 

@@ -7,7 +7,7 @@ mod inputs;
 pub mod latency;
 mod learner;
 pub mod lock;
-mod phase_fitting;
+
 mod plan;
 mod sender;
 pub mod settings;

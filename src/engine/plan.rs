@@ -1,6 +1,6 @@
 //! From the settings, the lock and the latency to the correction.
 
-use coincide_core::correct::{Correction, filter_latency_samples};
+use coincide_core::correct::{ChunkCorrection, filter_latency_samples};
 use coincide_core::dsp::grid::CHUNK;
 use coincide_core::dsp::phase_curve::PhaseCurve;
 
@@ -23,8 +23,8 @@ impl Plan {
     }
 
     /// What a channel that is not corrected gets.
-    pub fn plain(&self) -> Correction<'static> {
-        Correction { delay_samples: self.latency.samples as f64, ..Correction::default() }
+    pub fn plain(&self) -> ChunkCorrection<'static> {
+        ChunkCorrection { delay_samples: self.latency.samples as f64, ..ChunkCorrection::default() }
     }
 
     /// The correction for the next chunk, which lines up with the reference as it was `behind_samples` ago.
@@ -33,22 +33,22 @@ impl Plan {
         settings: &Settings,
         learner: &'a Learner,
         behind_samples: usize,
-    ) -> Correction<'a> {
+    ) -> ChunkCorrection<'a> {
         let lock = learner.correction(settings);
         let phase =
             lock.and_then(|lock| lock.phase.as_ref()).filter(|curve| settings.phase && **curve != PhaseCurve::FLAT);
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let filter_samples = filter_latency_samples(self.rate_hz, phase.is_some());
-        let [from, to] = [filter_samples, filter_samples + CHUNK]
-            .map(|ahead| learner.followed_seconds(ahead as f64 - behind_samples as f64).filter(|_| lock.is_some()));
+        let map = learner.delay_map(settings);
+        let delay_at =
+            |ahead: usize| map.seconds_at(((filter_samples + ahead) as f64 - behind_samples as f64) / self.rate_hz);
         // While a drag waits for its latency, the track goes as far as it can.
         let waits = self.latency.is_dragged() && settings.look_ahead_seconds.is_none();
         let least = if waits { filter_samples as f64 } else { f64::MIN };
         let total = |delay_seconds: f64| {
             (self.latency.samples as f64 + shift_samples(self.rate_hz, settings, delay_seconds)).max(least)
         };
-        let (delay_samples, moving_to_samples) =
-            (total(from.or(lock.map(|lock| lock.delay_seconds)).unwrap_or(0.0)), to.map(total));
+        let (delay_samples, moving_to_samples) = (total(delay_at(0)), map.moves().then(|| total(delay_at(CHUNK))));
         let short_samples = filter_samples as f64 - delay_samples;
         self.needs_look_ahead_seconds =
             (short_samples > 0.0).then(|| (self.latency.samples as f64 + short_samples) / self.rate_hz);
@@ -58,10 +58,13 @@ impl Plan {
         let inverted = settings.invert.unwrap_or(learned_inverted);
         match (settings.bypass, fits) {
             (true, _) => self.plain(),
-            (false, false) => Correction { inverted, ..self.plain() },
-            (false, true) => {
-                Correction { delay_samples, moving_to_samples, inverted, phase: phase.filter(|_| short_samples <= 0.0) }
-            }
+            (false, false) => ChunkCorrection { inverted, ..self.plain() },
+            (false, true) => ChunkCorrection {
+                delay_samples,
+                moving_to_samples,
+                inverted,
+                phase: phase.filter(|_| short_samples <= 0.0),
+            },
         }
     }
 }

@@ -12,10 +12,10 @@ use coincide_core::dsp::grid::Grid;
 use coincide_core::estimate::Method;
 use coincide_core::estimate::verdict::Verdict;
 use coincide_core::learn::measurer::Measurer;
+use coincide_core::offline::frames::Frames;
 use signals::Signal;
 
 use crate::cli::track::{Choice, Track};
-use crate::files::frames::Frames;
 
 fn corpus(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus").join(path)
@@ -33,7 +33,7 @@ fn entries(folder: &str, starts: &[&str]) -> Vec<PathBuf> {
 fn load(path: &Path, channel: u16, rate: f64) -> Signal {
     let track = Track::open(path, Choice { channel: Some(channel), audio_track: None }, "").unwrap();
     let mut samples = vec![0.0; (track.seconds.unwrap() * rate) as usize];
-    track.mono(rate as u32).unwrap().read(&mut samples).unwrap();
+    track.input().mono(rate as u32).unwrap().read(&mut samples).unwrap();
     samples.into_iter().map(|sample| sample as f32).collect()
 }
 
@@ -80,7 +80,7 @@ impl Trial {
             cleaner.process(&mut pair);
             measurer.process([&pair[0], &pair[1]]);
         }
-        measurer.finish();
+        measurer.finish().ok();
         measurer.estimator.verdict()
     }
 }

@@ -115,7 +115,7 @@ impl Walk<'_> {
 
     /// The largest step from one frame to the next, in a few places. Text and pictures are as rough as the loudest noise.
     fn roughness(&self, encoding: Encoding, place: Range<u64>) -> Result<f64> {
-        use super::frames::Frames;
+        use coincide_core::offline::frames::Frames;
         const PLACES: u64 = 16;
         let mut samples = PlainSamples::new(self.file.try_clone()?, place, encoding)?;
         let (gap_frames, mut block) = (samples.unread_frames() / PLACES, vec![0.0; 512 * encoding.channels]);

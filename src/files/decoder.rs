@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use coincide_core::offline::frames::Frames;
 use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder, well_known as codecs};
 use symphonia::core::errors::Error;
@@ -11,7 +12,6 @@ use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::packet::Packet;
 
-use super::frames::Frames;
 use super::opus::{self, Opus};
 use super::{Depth, check_channels, mp4};
 
@@ -306,7 +306,7 @@ impl Frames for Decoder {
         self.channels
     }
 
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize, coincide_core::Error> {
         let mut filled = 0;
         while filled < samples.len() && !self.packet.is_empty() {
             let count = (samples.len() - filled).min(self.packet.len() - self.used);
@@ -316,7 +316,7 @@ impl Frames for Decoder {
             if self.used == self.packet.len() {
                 self.used = 0;
                 self.packet.clear();
-                self.fill_packet()?;
+                self.fill_packet().map_err(coincide_core::Error::read)?;
             }
         }
         samples[filled..].fill(0.0);

@@ -6,10 +6,11 @@ use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
+use coincide_core::Error;
+use coincide_core::offline::frames::Frames;
 
 use super::bytes::ByteOrder::Little;
 use super::check_channels;
-use super::frames::Frames;
 use super::kinds::Kind;
 use super::pcm::{Packing, unpack};
 use crate::printable::shown;
@@ -119,16 +120,13 @@ impl Frames for Ffmpeg {
         self.channels
     }
 
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        let frames = self.take(4 * samples.len() as u64)?.len() / (4 * self.channels);
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize, Error> {
+        let frames = self.take(4 * samples.len() as u64).map_err(Error::read)?.len() / (4 * self.channels);
         let (real, rest) = samples.split_at_mut(frames * self.channels);
         unpack(&self.bytes, Packing::Float32, real);
         rest.fill(0.0);
-        ensure!(
-            rest.is_empty() || self.child.wait()?.success(),
-            "ffmpeg could not decode all of it: it may be damaged"
-        );
-        Ok(frames)
+        let is_whole = rest.is_empty() || self.child.wait().map_err(Error::read)?.success();
+        is_whole.then_some(frames).ok_or_else(|| Error::read("ffmpeg could not decode all of it: it may be damaged"))
     }
 }
 

@@ -1,14 +1,11 @@
 //! Audio files in and out.
 
-pub mod ahead;
 mod bytes;
 mod caf;
-pub mod channels;
 mod chunks;
 mod decoder;
 pub mod destination;
 mod ffmpeg;
-pub mod frames;
 mod headers;
 mod kinds;
 pub mod metadata;
@@ -24,9 +21,9 @@ pub mod writer;
 #[cfg(test)]
 mod mutation;
 
-use self::metadata::Metadata;
+use coincide_core::offline::frames::MAX_CHANNELS;
 
-pub const MAX_CHANNELS: usize = 128;
+use self::metadata::Metadata;
 
 /// How a file stores its samples.
 #[derive(Clone, Copy, Debug, PartialEq)]

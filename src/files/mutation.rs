@@ -6,9 +6,9 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::Result;
+use coincide_core::offline::frames::Frames;
 
 use super::destination::Destination;
-use super::frames::Frames;
 use super::headers::chunk;
 use super::reader::Reader;
 use super::timing::{Move, retime, stamp_seconds};

@@ -5,11 +5,12 @@ use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use anyhow::{Context, Result};
+use coincide_core::Error;
+use coincide_core::offline::frames::Frames;
 use multiversion::multiversion;
 
 use super::Depth;
 use super::bytes::ByteOrder;
-use super::frames::Frames;
 
 const BUFFER_BYTES: usize = 1 << 16;
 /// Adding this to a small number leaves the nearest whole one in the low bits.
@@ -112,11 +113,14 @@ impl Frames for PlainSamples {
         self.encoding.channels
     }
 
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize, Error> {
         let (frames, bytes) = self.claim((samples.len() / self.channels()) as u64);
         let (real, rest) = samples.split_at_mut(frames as usize * self.channels());
         self.bytes.resize(bytes as usize, 0);
-        self.file.read_exact(&mut self.bytes).context("it has become shorter, or cannot be read")?;
+        self.file
+            .read_exact(&mut self.bytes)
+            .context("it has become shorter, or cannot be read")
+            .map_err(Error::read)?;
         if self.encoding.order == ByteOrder::Big {
             self.bytes.chunks_exact_mut(self.encoding.packing.bytes()).for_each(<[u8]>::reverse);
         }
@@ -125,9 +129,9 @@ impl Frames for PlainSamples {
         Ok(frames as usize)
     }
 
-    fn skip(&mut self, frames: u64) -> Result<u64> {
+    fn skip(&mut self, frames: u64) -> Result<u64, Error> {
         let (frames, bytes) = self.claim(frames);
-        self.file.seek_relative(bytes as i64)?;
+        self.file.seek_relative(bytes as i64).map_err(Error::read)?;
         Ok(frames)
     }
 }

@@ -7,14 +7,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use coincide_core::Error;
 use coincide_core::dsp::grid::RATES_HZ;
+use coincide_core::offline::frames::{Frames, StartingAt};
 use symphonia::core::io::ReadOnlySource;
 
 use super::bytes::bytes_at;
 use super::chunks::Layout;
 use super::decoder::{Decoder, Undecodable, Untagged, check_track};
 use super::ffmpeg::Ffmpeg;
-use super::frames::{Frames, StartingAt};
 use super::kinds::{self, Kind};
 use super::metadata::Metadata;
 use super::pcm::{Encoding, PlainSamples};
@@ -191,7 +192,7 @@ impl Reader {
 
     /// The true length. Lossless files state it; the rest are decoded.
     pub fn count_frames(mut self) -> Result<u64> {
-        self.stated_frames.filter(|_| self.is_exact).map_or_else(|| self.skip(u64::MAX), Ok)
+        self.stated_frames.filter(|_| self.is_exact).map_or_else(|| Ok(self.skip(u64::MAX)?), Ok)
     }
 
     /// The length that the file states.
@@ -222,16 +223,17 @@ impl Frames for Reader {
         self.format.channels
     }
 
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        interrupt::check()?;
-        about(&self.path, || self.samples.read(samples))
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize, Error> {
+        interrupt::check().map_err(Error::read)?;
+        about(&self.path, || Ok(self.samples.read(samples)?)).map_err(Error::read)
     }
 
-    fn skip(&mut self, frames: u64) -> Result<u64> {
+    fn skip(&mut self, frames: u64) -> Result<u64, Error> {
         let mut skipped = 0;
         loop {
-            interrupt::check()?;
-            let count = about(&self.path, || self.samples.skip((frames - skipped).min(SKIP_FRAMES)))?;
+            interrupt::check().map_err(Error::read)?;
+            let count = about(&self.path, || Ok(self.samples.skip((frames - skipped).min(SKIP_FRAMES))?))
+                .map_err(Error::read)?;
             skipped += count;
             if count < SKIP_FRAMES {
                 return Ok(skipped);

@@ -1,6 +1,7 @@
 //! Delay, polarity and phase for one channel, with a fade or a glide at every change.
 
 mod convolver;
+pub mod delay_map;
 
 use self::convolver::Convolver;
 use crate::dsp::ease;
@@ -17,7 +18,7 @@ const GLIDE_SECONDS: f64 = 0.015;
 
 /// What to do to the channel during one chunk.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Correction<'a> {
+pub struct ChunkCorrection<'a> {
     /// The whole delay at the chunk's start, the phase filter's latency included.
     pub delay_samples: f64,
     /// Where a followed delay will be at the next chunk's start.
@@ -106,7 +107,7 @@ impl Corrector {
     }
 
     /// Call at the start of every chunk. A change that comes during a fade waits for its end.
-    pub fn aim(&mut self, correction: &Correction) {
+    pub fn aim(&mut self, correction: &ChunkCorrection) {
         self.chunk_start = self.ring.end();
         for voice in &mut self.voices {
             voice.delay_samples = (voice.delay_samples + voice.slope * CHUNK as f64).max(0.0);
@@ -134,7 +135,7 @@ impl Corrector {
         }
     }
 
-    fn start_voice(&mut self, correction: &Correction, from: f64, to: f64) {
+    fn start_voice(&mut self, correction: &ChunkCorrection, from: f64, to: f64) {
         let voice = &mut self.voices[0];
         (voice.delay_samples, voice.slope) = (from, (to - from) / CHUNK as f64);
         (voice.inverted, voice.filtering) = (correction.inverted, correction.phase.is_some());

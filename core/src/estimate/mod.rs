@@ -81,16 +81,23 @@ pub enum Progress {
     Concluded,
 }
 
+/// How a pair is measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Method {
+    /// Our own, for drums, music and speech.
     #[default]
     Auto,
+    /// Voran's, for speech. It gives no polarity.
     Ntia,
+    /// Aleinik and Stolbov's, for speech. It gives no polarity.
     Envelope,
+    /// Reads Coincide's test tones.
     Tones,
+    /// Reads Coincide's inaudible pilot.
     Pilot,
 }
 
+#[doc(hidden)]
 impl Method {
     pub const ALL: [Self; 5] = [Self::Auto, Self::Ntia, Self::Envelope, Self::Tones, Self::Pilot];
 

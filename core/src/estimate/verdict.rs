@@ -37,8 +37,10 @@ pub struct Estimate {
     pub at_seconds: f64,
 }
 
-/// Why there is no answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Why there is no answer. Its text says what is wrong, and what to do about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}. {}", self.explanation().0, self.explanation().1)]
+#[non_exhaustive]
 pub enum Refusal {
     Listening,
     NoReference,
@@ -75,11 +77,13 @@ impl Refusal {
     }
 
     /// Whether a wider range may help.
+    #[doc(hidden)]
     pub fn depends_on_range(self) -> bool {
         matches!(self, Self::NothingInCommon | Self::BeyondRange)
     }
 
     /// What is wrong, and what to do about it.
+    #[doc(hidden)]
     pub fn explanation(self) -> (&'static str, &'static str) {
         match self {
             Self::Listening => ("Not enough sound yet", "It needs a few hits or a few seconds of both tracks."),

@@ -4,15 +4,15 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::passage::{PASSAGE_SAMPLES, Part, Signature};
 use super::sum::overlap::Mono;
-use crate::dsp::grid::Grid;
+use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::phase_curve::PhaseCurve;
-use crate::dsp::ring::{History, Ring};
+use crate::dsp::ring::Ring;
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::{correlation, dot, sum};
 use crate::dsp::{TINY, ease};
-use crate::estimate::phase::PhaseLearner;
 use crate::learn::Alignment;
+use crate::learn::phase_fitting::fit_phase;
 
 /// Losing all of a track's loud moments costs only as much as keeping this share of them, so that the cost is finite.
 const LEAST_KEPT_SHARE: f64 = 1e-3;
@@ -212,12 +212,15 @@ impl Excerpt {
         const PASSAGES: usize = 8;
         let passages = self.loudest(track, PASSAGES);
         let (reference, main) = (self.mono_of(reference, &passages), self.mono_of(track, &passages));
-        let (mut learner, mut history) = (PhaseLearner::new(self.grid), History::new(2 * PASSAGE_SAMPLES));
-        for (reference, main) in reference.chunks(self.grid.tick).zip(main.chunks(self.grid.tick)) {
-            history.push(reference, main);
-            learner.listen(&history, |_| alignment.delay_seconds, alignment.is_inverted());
-        }
-        std::iter::repeat_with(|| learner.fit()).flatten().next().unwrap_or(PhaseCurve::FLAT)
+        let chunks = reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK));
+        let (grid, delay_seconds) = (Grid::for_rate(self.grid.rate_hz), alignment.delay_seconds);
+        fit_phase(
+            grid,
+            0.0,
+            |_| delay_seconds,
+            alignment.is_inverted(),
+            |process| chunks.for_each(|(reference, main)| process([reference, main])),
+        )
     }
 
     /// All of one track, for finding its sources and their attacks. Opposed sides are turned to agree.

@@ -38,6 +38,7 @@ pub const MAX_TRACKS: usize = 128;
 /// A passage is too short to hold a longer delay.
 pub const MAX_RANGE_SECONDS: f64 = 0.25;
 
+/// What a group takes a track for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// It never moves.
@@ -81,6 +82,7 @@ pub enum Wish {
 
 /// What the user should know of a track, beside its role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Remark {
     /// It belongs to its group, and is best left as it is.
     AsRecorded,
@@ -139,6 +141,7 @@ pub struct RoleCues {
     pub overhead: Option<owners::OverheadCues>,
 }
 
+#[doc(hidden)]
 impl Role {
     /// The `role` of the JSON reports, and of a saved state. These words are fixed.
     pub fn key(self) -> &'static str {
@@ -177,6 +180,7 @@ impl Role {
     }
 }
 
+#[doc(hidden)]
 impl Reason {
     pub const ALL: [Self; 8] = [
         Self::Silent,
@@ -217,6 +221,7 @@ impl Reason {
     }
 }
 
+#[doc(hidden)]
 impl Remark {
     /// Whether the user may have something to mend.
     pub fn is_warning(self) -> bool {

@@ -1,6 +1,8 @@
 //! What a track's name says: its kind of source, which one, and which side of a pair. The audio may overrule it.
 
+/// What a track's name says that it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Kind {
     Kick,
     Snare,
@@ -127,6 +129,7 @@ impl Hint {
     }
 }
 
+#[doc(hidden)]
 impl Kind {
     pub fn is_close_drum(self) -> bool {
         matches!(self, Self::Kick | Self::Snare | Self::Tom | Self::Cymbal)

@@ -3,11 +3,9 @@
 use super::excerpt::Excerpt;
 use super::track::Track;
 use crate::dsp::grid::{CHUNK, Grid};
-use crate::dsp::listener::Listener;
 use crate::estimate::auto::Auto;
 use crate::estimate::verdict::{Estimate, Verdict};
-use crate::estimate::{Estimator, history_seconds};
-use crate::learn::Learning;
+use crate::learn::measurer::Measurer;
 
 /// Nothing less ties in a track whose waveform matches no other. Another drummer's hits reach 0.77.
 pub const UNLINKED_CONFIDENCE: f32 = 0.85;
@@ -19,15 +17,10 @@ pub fn measure(excerpt: &Excerpt, range_seconds: f64, reference: &Track, main: &
     let passages = excerpt.loudest(main.index, PASSAGES);
     let [reference, main] = [reference, main].map(|track| excerpt.signal_of(track.index, &passages));
     let grid = Grid::for_rate(excerpt.grid.rate_hz);
-    let (mut auto, mut listener) =
-        (Auto::of_attacks(grid, range_seconds), Listener::new(grid, history_seconds(range_seconds)));
-    auto.restart(range_seconds, &listener.history);
-    let mut learning = Learning::default();
+    let mut measurer = Measurer::new(grid, range_seconds, Box::new(Auto::of_attacks(grid, range_seconds)));
     for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {
-        listener.push([reference, main], |tick, history| auto.hear_tick(tick, history));
-        learning.hear(&auto.verdict());
+        measurer.process([reference, main]);
     }
-    auto.finish(&listener.history);
     // The passages' clock is not the recording's.
-    learning.final_answer(&auto.verdict()).map(|estimate| Estimate { drift_ppm: None, at_seconds: 0.0, ..estimate })
+    measurer.finish().map(|estimate| Estimate { drift_ppm: None, at_seconds: 0.0, ..estimate })
 }

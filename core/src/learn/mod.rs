@@ -3,6 +3,7 @@
 pub mod consensus;
 mod learning;
 pub mod measurer;
+pub mod phase_fitting;
 
 pub use self::learning::{Change, Learning, Stage, is_same_arrival};
 use crate::dsp::phase_curve::PhaseCurve;

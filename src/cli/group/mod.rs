@@ -1,12 +1,12 @@
 //! `coincide group`.
 
-mod listening;
 mod output;
 mod page;
 mod rows;
 mod session;
 
 use anyhow::Result;
+use coincide_core::offline::multitrack::solve_multitrack;
 
 use self::rows::Row;
 use self::session::Session;
@@ -30,9 +30,9 @@ fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
     if let Some(folder) = &arguments.output {
         output::check(session, folder, arguments.force)?;
     }
-    let hearing = listening::listen(session, arguments.range)?;
-    let mut rows = rows::of(session, &hearing, arguments.phase)?;
-    drop(hearing);
+    let solved = solve_multitrack(&session.multitrack(), arguments.range)?;
+    let mut rows = rows::of(session, &solved, arguments.phase)?;
+    drop(solved);
     let is_grouped = rows.iter().any(|row| row.group.is_some());
     let mut outcome = if is_grouped { Outcome::Answer } else { Outcome::NoAnswer };
     if let Some(folder) = arguments.output.as_ref().filter(|_| is_grouped) {

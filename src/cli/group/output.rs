@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
+use coincide_core::Correction;
 use coincide_core::dsp::parallel;
+use coincide_core::offline::pass::Progress;
 
 use super::rows::Row;
 use super::session::Session;
 use crate::cli::console::Outcome;
-use crate::cli::pass::Progress;
+use crate::cli::progress;
 use crate::cli::rewrite::{Moves, OutputLength, path_in, rewrite};
-use crate::cli::shifted::Shift;
 use crate::cli::track::Track;
 use crate::files::destination::Destination;
 use crate::printable::{printable, shown};
@@ -55,7 +56,7 @@ fn write_file(
     force: bool,
     progress: &Mutex<Progress>,
 ) -> Result<Written> {
-    let mut advance = |seconds: f64| progress.lock().into_iter().for_each(|mut progress| progress.advance_by(seconds));
+    let mut advance = |seconds: f64| progress.lock().into_iter().for_each(|mut progress| progress(seconds));
     let [same_place, moved_place] = places(folder, file);
     if rows.iter().all(|row| row.correction.is_none()) {
         Destination::check(&same_place, &session.paths, force)?.copy_from(&file.path)?;
@@ -64,9 +65,9 @@ fn write_file(
     }
     let moves = match rows {
         [Row { correction: Some(correction), stamp_seconds, .. }] => {
-            Moves::Whole { shift: Box::new(Shift::fixed(*correction)), stamp_seconds: *stamp_seconds }
+            Moves::Whole { shift: Box::new(Correction::from(*correction)), stamp_seconds: *stamp_seconds }
         }
-        _ => Moves::Channels(rows.iter().map(|row| row.correction.map(Shift::fixed)).collect()),
+        _ => Moves::Channels(rows.iter().map(|row| row.correction.map(Correction::from)).collect()),
     };
     let destination = Destination::check(&moved_place, &session.paths, force)?;
     let mut warnings = rewrite(file, &moves, OutputLength::Enough, destination, &mut advance)?;
@@ -85,7 +86,7 @@ pub fn write(session: &Session, rows: &mut [Row], folder: &Path, force: bool) ->
     let lanes_of = |file: usize| (0..session.lanes.len()).filter(move |lane| session.lanes[*lane].file == file);
     let readable: Vec<usize> =
         (0..session.files.len()).filter(|file| lanes_of(*file).all(|lane| !rows[lane].is_error())).collect();
-    let progress = Mutex::new(Progress::new("writing", session.files.iter().map(|file| file.seconds).sum(), 1000));
+    let progress = Mutex::new(progress::bar("writing", session.files.iter().map(|file| file.seconds).sum()));
     let results = parallel::map(&readable, |file| {
         let rows: Vec<&Row> = lanes_of(*file).map(|lane| &rows[lane]).collect();
         write_file(session, &session.files[*file], &rows, folder, force, &progress)

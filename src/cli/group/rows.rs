@@ -8,15 +8,15 @@ use coincide_core::group::sum::spectrum::SumSpectra;
 use coincide_core::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, Wish};
 use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::Benefit;
+use coincide_core::offline::comparison::Comparison;
+use coincide_core::offline::multitrack::SolvedMultitrack;
 use coincide_core::units::distance_text;
 use serde::Serialize;
 
-use super::listening::Hearing;
 use super::session::Session;
-use crate::cli::comparison::Comparison;
+use crate::cli::progress::Terminal;
 use crate::cli::report::Report;
 use crate::cli::rewrite::HARMLESS_CUT_SECONDS;
-use crate::cli::shifted::Shift;
 use crate::files::timing::stamp_seconds;
 use crate::printable::{printable, shown};
 
@@ -93,14 +93,13 @@ impl Row {
 }
 
 /// One for each lane.
-pub fn of(session: &Session, hearing: &Hearing, learns_phase: bool) -> Result<Vec<Row>> {
-    let members_of =
-        |reference: usize| hearing.placements.iter().filter(|one| one.reference == Some(reference)).count();
+pub fn of(session: &Session, solved: &SolvedMultitrack, learns_phase: bool) -> Result<Vec<Row>> {
+    let members_of = |reference: usize| solved.placements.iter().filter(|one| one.reference == Some(reference)).count();
     let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
-    references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), hearing.excerpt.fingerprint(*lane)));
+    references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), solved.excerpt.fingerprint(*lane)));
     let row = |lane: usize| {
-        let mut row = row_of(session, hearing, &references, lane, learns_phase)?;
-        add_remarks(&mut row, session, &hearing.placements[lane].remarks);
+        let mut row = row_of(session, solved, &references, lane, learns_phase)?;
+        add_remarks(&mut row, session, &solved.placements[lane].remarks);
         Ok(row)
     };
     let mut rows = parallel::map(0..session.lanes.len(), row).into_iter().collect::<Result<Vec<Row>>>()?;
@@ -142,13 +141,20 @@ fn add_remarks(row: &mut Row, session: &Session, remarks: &[Remark]) {
     }
 }
 
-fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usize, learns_phase: bool) -> Result<Row> {
-    let (track, placement) = (session.track(lane), &hearing.placements[lane]);
+fn row_of(
+    session: &Session,
+    solved: &SolvedMultitrack,
+    references: &[usize],
+    lane: usize,
+    learns_phase: bool,
+) -> Result<Row> {
+    let (track, placement) = (session.track(lane), &solved.placements[lane]);
     let channel = track.channel.map(|channel| channel + 1);
-    if let Some(error) = &hearing.errors[lane] {
-        return Ok(Row { channel, ..Row::of_error(&track.path, error) });
+    if let Some(error) = &solved.errors[lane] {
+        return Ok(Row { channel, ..Row::of_error(&track.path, &error.clone().into()) });
     }
-    let mut row = Row::alone(&track.path, channel, Report::new(track.format.rate_hz, None, None));
+    let mut row =
+        Row::alone(&track.path, channel, Report { sample_rate: Some(track.format.rate_hz), ..Report::default() });
     let group = references.iter().position(|reference| placement.reference == Some(*reference));
     let group = match (placement.role, group) {
         (Role::None(reason), _) => Err(reason),
@@ -173,7 +179,7 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
     }
 
     let reference = references[group];
-    let start_of = |lane: usize| hearing.timeline.starts_seconds[session.lanes[lane].file];
+    let start_of = |lane: usize| solved.timeline.starts_seconds[session.lanes[lane].file];
     let head_start_seconds = start_of(reference) - start_of(lane);
     let wish = match placement.wish {
         Wish::Auto if session.aligns_rooms && placement.role == Role::Room => Wish::AlignedRoom,
@@ -196,23 +202,19 @@ fn row_of(session: &Session, hearing: &Hearing, references: &[usize], lane: usiz
         }
         .to_owned()
     });
-    row.report.correlation_before = hearing.excerpt.correlation(lane, reference, &Alignment::default());
-    row.report.correlation_after = hearing.excerpt.correlation(lane, reference, &correction);
+    row.report.correlation_before = solved.excerpt.correlation(lane, reference, &Alignment::default());
+    row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction);
     let acoustic = correction;
 
     // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its channels.
-    let stays = hearing.timeline.is_stamped && (head_start_seconds > HARMLESS_CUT_SECONDS || channel.is_some());
+    let stays = solved.timeline.is_stamped && (head_start_seconds > HARMLESS_CUT_SECONDS || channel.is_some());
     row.stamp_seconds = stamp_seconds(&if stays { track.clone() } else { session.track(reference) }.format);
     correction.delay_seconds += head_start_seconds;
     if learns_phase && !keeps_distance {
-        let comparison = Comparison {
-            offset: (head_start_seconds * rate_hz) as i64,
-            rate_hz: track.format.rate_hz,
-            tracks: [session.track(reference), track],
-            lead: 0,
-            range_seconds: MAX_RANGE_SECONDS,
-        };
-        correction.phase = comparison.learn_phase(&Shift::fixed(correction))?;
+        let reference = session.track(reference);
+        let mut comparison = Comparison::new([reference.input(), track.input()], MAX_RANGE_SECONDS, &Terminal);
+        comparison.offset = (head_start_seconds * rate_hz) as i64;
+        correction.phase = comparison.learn_phase(&correction.into())?;
     }
     correction.delay_seconds -= if stays { head_start_seconds } else { 0.0 };
     let is_other_file = session.lanes[lane].file != session.lanes[reference].file;

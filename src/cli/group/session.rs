@@ -5,21 +5,17 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use coincide_core::group::names::Hint;
 use coincide_core::group::{MAX_TRACKS, Wish};
+use coincide_core::offline::multitrack::{Lane, Multitrack};
+use coincide_core::offline::recording::Recording;
 
 use crate::cli::arguments::{GroupArguments, Rooms, TrackRole};
 use crate::cli::console::UsageError;
+use crate::cli::progress::Terminal;
 use crate::cli::track::{Choice, Track, files_in};
 use crate::files::destination::is_same_file;
+use crate::files::timing::stamp_seconds;
 use crate::files::track_names::track_name;
 use crate::printable::shown;
-
-/// A whole file, or one channel of a file with more than two.
-#[derive(Clone, Copy)]
-pub struct Lane {
-    pub file: usize,
-    /// Counted from 0.
-    pub channel: Option<usize>,
-}
 
 pub struct Failure {
     pub path: PathBuf,
@@ -181,6 +177,13 @@ impl Session {
             })
             .into()
         })
+    }
+
+    pub fn multitrack(&self) -> Multitrack<'_> {
+        let Self { files, lanes, wishes, hints, links, .. } = self;
+        let stamps_seconds = files.iter().map(|file| stamp_seconds(&file.format)).collect();
+        let files = files.iter().map(|file| file as &dyn Recording).collect();
+        Multitrack { files, stamps_seconds, lanes, wishes, hints, links, observer: &Terminal }
     }
 
     pub fn track(&self, lane: usize) -> Track {

@@ -56,7 +56,7 @@ fn it_predicts_drift_through_a_pause_and_holds_against_another_source() {
     let mut engine = engine(settings(Align::Follow));
     play(&mut engine, &mixed(&source, &other, 1.0), &main);
     assert_eq!(engine.status().tracking, Some(false));
-    let predicted = engine.learner.followed_seconds(0.0).unwrap() * RATE;
+    let predicted = engine.learner.delay_map(&engine.settings).seconds_at(0.0) * RATE;
     assert!((predicted - (100.0 + 1e-4 * 14.0 * RATE)).abs() < 0.2, "{predicted}");
 }
 

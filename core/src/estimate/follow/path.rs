@@ -46,6 +46,7 @@ impl Knot {
     }
 }
 
+#[derive(Clone, Debug)]
 pub struct Path {
     knots: VecDeque<Knot>,
     capacity: usize,

@@ -3,10 +3,10 @@ mod probes;
 mod published;
 
 use super::verdict::{Estimate, Verdict};
-use super::{Estimator, Method, history_seconds};
+use super::{Estimator, Method};
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::grid::{CHUNK, Grid};
-use crate::dsp::listener::Listener;
+use crate::learn::measurer::Measurer;
 
 pub const RATE: f64 = 48_000.0;
 
@@ -25,20 +25,17 @@ impl Trial {
     /// The estimator at the end, and its first answer that would have been locked on.
     pub fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
         let grid = Grid::for_rate(self.rate);
-        let (mut estimator, mut listener) =
-            (self.method.build(grid, self.range), Listener::new(grid, history_seconds(self.range)));
-        let (mut cleaner, mut first_sure) = (Cleaner::new(self.rate, 1e5), None);
+        let (mut estimator, mut cleaner) = (self.method.build(grid, self.range), Cleaner::new(self.rate, 1e5));
         estimator.set_pilot_code(self.code);
-        estimator.restart(self.range, &listener.history);
+        let (mut measurer, mut first_sure) = (Measurer::new(grid, self.range, estimator), None);
         for (reference, main) in reference.as_chunks::<CHUNK>().0.iter().zip(main.as_chunks().0) {
             let mut pair = [*reference, *main];
             cleaner.process(&mut pair);
-            estimator.hear_chunk([&pair[0], &pair[1]]);
-            listener.push([&pair[0], &pair[1]], |tick, history| estimator.hear_tick(tick, history));
-            first_sure = first_sure.or(estimator.verdict().ok().filter(|estimate| estimate.sure));
+            measurer.process([&pair[0], &pair[1]]);
+            first_sure = first_sure.or(measurer.estimator.verdict().ok().filter(|estimate| estimate.sure));
         }
-        estimator.finish(&listener.history);
-        (estimator, first_sure)
+        measurer.finish().ok();
+        (measurer.estimator, first_sure)
     }
 
     pub fn verdict(self, reference: &[f32], main: &[f32]) -> Verdict {

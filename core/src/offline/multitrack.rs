@@ -1,28 +1,49 @@
-//! Reads all tracks in step into an excerpt, and has it solved.
+//! Reads all tracks of a group in step into an excerpt, and has it solved.
 
-use anyhow::Result;
-use coincide_core::dsp::grid::Grid;
-use coincide_core::dsp::packed::{CELL, Cell};
-use coincide_core::dsp::parallel;
-use coincide_core::group::excerpt::Excerpt;
-use coincide_core::group::passage::{PASSAGE_CELLS, Part};
-use coincide_core::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve};
+use std::sync::Mutex;
 
-use super::session::Session;
-use crate::cli::arguments::Request;
-use crate::cli::comparison::CUES_VARIABLE;
-use crate::cli::finding::find;
-use crate::cli::mono::Mono;
-use crate::cli::pass::Progress;
-use crate::files::channels::split;
-use crate::files::frames::{Frames, StartingAt};
-use crate::files::timing::stamp_seconds;
-use crate::interrupt;
+use super::channels::split;
+use super::frames::{Frames, StartingAt};
+use super::mono::Mono;
+use super::options::Options;
+use super::pass::{Observer, Purpose};
+use super::recording::{Input, Recording};
+use super::search::find;
+use crate::dsp::grid::Grid;
+use crate::dsp::packed::{CELL, Cell};
+use crate::dsp::parallel;
+use crate::error::{Error, Result};
+use crate::group::RoleCues;
+use crate::group::excerpt::Excerpt;
+use crate::group::names::Hint;
+use crate::group::passage::{PASSAGE_CELLS, Part};
+use crate::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve};
 
 /// About 40 s of every track. It holds every fill of a song, and takes 3.7 MB for each channel.
 const PASSAGES: usize = 28;
 /// In a wide range, so many files are tried as the one that the others are located by.
 const MOST_PIVOTS: usize = 3;
+
+/// One track of a group: a whole file, or one channel of a file with more than two.
+#[derive(Clone, Copy)]
+pub struct Lane {
+    pub file: usize,
+    /// Counted from 0.
+    pub channel: Option<usize>,
+}
+
+pub struct Multitrack<'a> {
+    pub files: Vec<&'a dyn Recording>,
+    /// For each file: the time of day at which it says that it starts.
+    pub stamps_seconds: Vec<Option<f64>>,
+    /// In the order of the files. Each has a role override and a hint.
+    pub lanes: &'a [Lane],
+    pub wishes: &'a [Wish],
+    pub hints: &'a [Hint],
+    /// The lanes of each move as one.
+    pub links: &'a [Vec<usize>],
+    pub observer: &'a dyn Observer,
+}
 
 /// When each file starts, on one clock.
 #[derive(Clone)]
@@ -31,15 +52,16 @@ pub struct Timeline {
     pub is_stamped: bool,
 }
 
-pub struct Hearing {
+pub struct SolvedMultitrack {
     pub timeline: Timeline,
     pub excerpt: Excerpt,
     /// For each lane. A file may fail part of the way through.
     pub placements: Vec<Placement>,
-    pub errors: Vec<Option<anyhow::Error>>,
+    pub cues: Vec<RoleCues>,
+    pub errors: Vec<Option<Error>>,
 }
 
-impl Hearing {
+impl SolvedMultitrack {
     /// How many groups and lone tracks there are beside the first, those aside that take no part.
     fn unrelated(&self) -> usize {
         let stands_apart = |(lane, one): &(usize, &Placement)| {
@@ -51,16 +73,22 @@ impl Hearing {
     }
 }
 
+impl Multitrack<'_> {
+    fn check_interrupt(&self) -> Result<()> {
+        self.observer.goes_on().then_some(()).ok_or(Error::Interrupted)
+    }
+}
+
 /// Time stamps are only the first guess: they may be a recorder's that was never set.
-pub fn listen(session: &Session, range_seconds: f64) -> Result<Hearing> {
-    let together = Timeline { starts_seconds: vec![0.0; session.files.len()], is_stamped: false };
-    let by_stamps = || Ok(stamped(session));
-    let by_sound = || if range_seconds > MAX_RANGE_SECONDS { located(session, range_seconds) } else { Ok(None) };
+pub fn solve_multitrack(multitrack: &Multitrack, range_seconds: f64) -> Result<SolvedMultitrack> {
+    let together = Timeline { starts_seconds: vec![0.0; multitrack.files.len()], is_stamped: false };
+    let by_stamps = || Ok(stamped(multitrack));
+    let by_sound = || if range_seconds > MAX_RANGE_SECONDS { located(multitrack, range_seconds) } else { Ok(None) };
     let guesses: [&dyn Fn() -> Result<Option<Timeline>>; 2] = [&by_stamps, &by_sound];
-    let mut best: Option<Hearing> = None;
-    let hear_better = |timeline: Timeline, best: Option<Hearing>| {
-        let new = hear(session, timeline, range_seconds)?;
-        anyhow::Ok(best.filter(|best| best.unrelated() <= new.unrelated()).unwrap_or(new))
+    let mut best: Option<SolvedMultitrack> = None;
+    let hear_better = |timeline: Timeline, best: Option<SolvedMultitrack>| {
+        let new = hear(multitrack, timeline, range_seconds)?;
+        Result::Ok(best.filter(|best| best.unrelated() <= new.unrelated()).unwrap_or(new))
     };
     for guess in guesses {
         if best.as_ref().is_none_or(|best| best.unrelated() > 0)
@@ -76,38 +104,40 @@ pub fn listen(session: &Session, range_seconds: f64) -> Result<Hearing> {
 }
 
 /// `None` unless the stamps differ. Files that do not overlap in time start afresh at zero.
-fn stamped(session: &Session) -> Option<Timeline> {
-    let stamps =
-        session.files.iter().enumerate().filter_map(|(file, track)| Some((file, stamp_seconds(&track.format)?)));
+fn stamped(multitrack: &Multitrack) -> Option<Timeline> {
+    let stamps = multitrack.stamps_seconds.iter().enumerate().filter_map(|(file, stamp)| Some((file, (*stamp)?)));
     let mut stamps: Vec<(usize, f64)> = stamps.collect();
     stamps.sort_by(|(_, a), (_, b)| a.total_cmp(b));
-    let mut starts_seconds = vec![0.0; session.files.len()];
+    let mut starts_seconds = vec![0.0; multitrack.files.len()];
     let (mut origin_seconds, mut end_seconds) = (0.0, f64::MIN);
     for (file, stamp) in stamps {
         if stamp >= end_seconds {
             origin_seconds = stamp;
         }
         starts_seconds[file] = stamp - origin_seconds;
-        end_seconds = end_seconds.max(stamp + session.files[file].seconds.unwrap_or(0.0));
+        end_seconds = end_seconds.max(stamp + multitrack.files[file].seconds().unwrap_or(0.0));
     }
     starts_seconds.iter().any(|start| *start > 0.0).then_some(Timeline { starts_seconds, is_stamped: true })
 }
 
 /// `None` unless some file lies further off than a group can search.
-fn located(session: &Session, range_seconds: f64) -> Result<Option<Timeline>> {
-    let files = &session.files;
+fn located(multitrack: &Multitrack, range_seconds: f64) -> Result<Option<Timeline>> {
+    let files = &multitrack.files;
     let mut left: Vec<usize> = (0..files.len()).collect();
     // A file with many channels is a recorder's own, and the others are located by it.
-    let rank = |file: &usize| (files[*file].format.channels > 2, (1e3 * files[*file].seconds.unwrap_or(0.0)) as u64);
+    let rank = |file: &usize| (files[*file].channels() > 2, (1e3 * files[*file].seconds().unwrap_or(0.0)) as u64);
     left.sort_by_key(rank);
     let mut starts_seconds = vec![0.0; files.len()];
     for _ in 0..MOST_PIVOTS {
         let Some(pivot) = left.pop() else { break };
         for file in std::mem::take(&mut left) {
-            interrupt::check()?;
+            multitrack.check_interrupt()?;
             // A file that fails here fails again when it is heard, and is named then.
             let delay_of = |main: usize, reference: usize| {
-                find(&files[reference], &files[main], &Request::within(range_seconds)).ok()?.delay_seconds()
+                let tracks = [reference, main].map(|file| Input { recording: files[file], channel: None });
+                find(tracks, &Options { range_seconds, ..Options::default() }, multitrack.observer)
+                    .ok()?
+                    .delay_seconds()
             };
             // Hits are sought in main, which should be the closer of the two.
             match delay_of(file, pivot).or_else(|| Some(-delay_of(pivot, file)?)) {
@@ -125,13 +155,13 @@ fn located(session: &Session, range_seconds: f64) -> Result<Option<Timeline>> {
 }
 
 /// One lane, as it is read.
-struct Feed {
+struct Feed<'a> {
     /// One channel, or left and right.
-    channels: Result<Vec<StartingAt<Mono>>>,
+    channels: Result<Vec<StartingAt<Mono<'a>>>>,
     has_ended: bool,
 }
 
-impl Feed {
+impl Feed<'_> {
     fn next_part(&mut self) -> Part {
         let (mut mid, mut side, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), Vec::new(), [[0.0; CELL]; 2]);
         let mut samples = [0.0; CELL];
@@ -160,15 +190,15 @@ impl Feed {
     }
 }
 
-fn feeds_of(session: &Session, file: usize, start_frames: i64, rate_hz: u32) -> Vec<Feed> {
-    let track = &session.files[file];
-    let lanes = session.lanes.iter().filter(|lane| lane.file == file).count();
-    let sources: Vec<Result<Box<dyn Frames>>> = match track.reader() {
+fn feeds_of<'a>(multitrack: &Multitrack<'a>, file: usize, start_frames: i64, rate_hz: u32) -> Vec<Feed<'a>> {
+    let track = multitrack.files[file];
+    let lanes = multitrack.lanes.iter().filter(|lane| lane.file == file).count();
+    let sources: Vec<Result<Box<dyn Frames>>> = match track.open() {
         Ok(reader) if reader.channels() == 1 => vec![Ok(Box::new(reader))],
         Ok(reader) => split(reader).into_iter().map(|channel| Ok(Box::new(channel) as Box<dyn Frames>)).collect(),
-        Err(error) => (0..lanes).map(|_| Err(anyhow::anyhow!("{error:#}"))).collect(),
+        Err(error) => (0..lanes).map(|_| Err(error.clone())).collect(),
     };
-    let mono = |source| Ok(StartingAt::new(Mono::new(source, None, track.format.rate_hz, rate_hz)?, -start_frames));
+    let mono = |source| Ok(StartingAt::new(Mono::new(source, None, track.rate_hz(), rate_hz)?, -start_frames));
     let width = sources.len() / lanes;
     let mut channels = sources.into_iter().map(|source| source.and_then(mono));
     let feed =
@@ -176,8 +206,8 @@ fn feeds_of(session: &Session, file: usize, start_frames: i64, rate_hz: u32) -> 
     (0..lanes).map(feed).collect()
 }
 
-fn hear(session: &Session, mut timeline: Timeline, range_seconds: f64) -> Result<Hearing> {
-    let mut rates: Vec<u32> = session.lanes.iter().map(|lane| session.files[lane.file].format.rate_hz).collect();
+fn hear(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64) -> Result<SolvedMultitrack> {
+    let mut rates: Vec<u32> = multitrack.lanes.iter().map(|lane| multitrack.files[lane.file].rate_hz()).collect();
     rates.sort_unstable();
     let grid = Grid::for_rate(rates.get(rates.len() / 2).copied().unwrap_or(48_000).into());
     let rate_hz = grid.rate_hz as u32;
@@ -185,38 +215,35 @@ fn hear(session: &Session, mut timeline: Timeline, range_seconds: f64) -> Result
     for (file, start_seconds) in timeline.starts_seconds.iter_mut().enumerate() {
         let start_frames = (*start_seconds * f64::from(rate_hz)).round();
         *start_seconds = start_frames / f64::from(rate_hz);
-        feeds.extend(feeds_of(session, file, start_frames as i64, rate_hz));
+        feeds.extend(feeds_of(multitrack, file, start_frames as i64, rate_hz));
     }
     let ends =
-        session.files.iter().zip(&timeline.starts_seconds).filter_map(|(file, start)| Some(start + file.seconds?));
-    let mut progress = Progress::new("listening", ends.reduce(f64::max), rate_hz);
+        multitrack.files.iter().zip(&timeline.starts_seconds).filter_map(|(file, start)| Some(start + file.seconds()?));
+    let mut progress = multitrack.observer.begin(Purpose::Reading, ends.reduce(f64::max));
     let mut excerpt = Excerpt::new(Grid { rate_hz: rate_hz.into(), ..grid }, feeds.len(), PASSAGES);
     for number in 0.. {
-        interrupt::check()?;
+        multitrack.check_interrupt()?;
         if feeds.iter().all(|feed| feed.has_ended) {
             break;
         }
         excerpt.add(number, parallel::map(&mut feeds, Feed::next_part));
-        progress.advance(PASSAGE_CELLS * CELL);
+        progress(grid.seconds((PASSAGE_CELLS * CELL) as f64));
     }
     drop(progress);
 
     let errors: Vec<_> = feeds.into_iter().map(|feed| feed.channels.err()).collect();
     let wish_of = |(wish, error): (&Wish, &Option<_>)| if error.is_some() { Wish::LeaveAlone } else { *wish };
-    let wishes: Vec<Wish> = session.wishes.iter().zip(&errors).map(wish_of).collect();
-    let spinner = std::sync::Mutex::new(Progress::new("aligning", None, rate_hz));
-    let goes_on = || spinner.lock().map(|mut spinner| spinner.advance(1)).is_ok() && interrupt::check().is_ok();
+    let wishes: Vec<Wish> = multitrack.wishes.iter().zip(&errors).map(wish_of).collect();
+    let spinner = Mutex::new(multitrack.observer.begin(Purpose::Aligning, None));
+    let goes_on = || spinner.lock().map(|mut spinner| spinner(0.0)).is_ok() && multitrack.observer.goes_on();
     let solution = solve(&Task {
         excerpt: &excerpt,
         wishes: &wishes,
-        hints: &session.hints,
-        links: &session.links,
+        hints: &multitrack.hints,
+        links: &multitrack.links,
         range_seconds,
         goes_on: &goes_on,
     });
-    interrupt::check()?;
-    if std::env::var_os(CUES_VARIABLE).is_some() {
-        eprintln!("{}", serde_json::to_string(&solution.cues)?);
-    }
-    Ok(Hearing { timeline, excerpt, placements: solution.placements, errors })
+    multitrack.check_interrupt()?;
+    Ok(SolvedMultitrack { timeline, excerpt, placements: solution.placements, cues: solution.cues, errors })
 }

@@ -1,34 +1,33 @@
 //! Hears a comparison whole or in passages.
 
-use anyhow::Result;
-use coincide_core::estimate::Method;
-use coincide_core::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
-use coincide_core::learn::consensus::{Consensus, Vote, join};
-
-use super::arguments::Request;
 use super::comparison::{Answers, Comparison};
-use super::survey::{Passage, Survey};
-use crate::printable::shown;
+use super::options::Options;
+use super::scan::{Passage, Scan};
+use super::warning::Warning;
+use crate::error::Result;
+use crate::estimate::Method;
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::learn::consensus::{Consensus, Vote, join};
 
 /// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
-pub fn hear(comparison: &Comparison, survey: &Survey, request: &Request) -> Result<Answers> {
-    if request.method != Method::Auto {
-        return comparison.listen_to(request, 0..u64::MAX);
+pub fn hear(comparison: &Comparison, scan: &Scan, options: &Options) -> Result<Answers> {
+    if options.method != Method::Auto {
+        return comparison.listen_to(options, 0..u64::MAX);
     }
-    let passages = survey.passages(comparison.starts(), comparison.range_seconds, request.follow);
+    let passages = scan.passages(comparison.starts(), comparison.range_seconds, options.follow);
     if !passages.is_empty() {
-        let answers = hear_passages(comparison, request, &passages)?;
+        let answers = hear_passages(comparison, options, &passages)?;
         // What the tracks have in common may lie between the passages.
         if answers.verdict != Err(Refusal::Listening) {
             return Ok(answers);
         }
     }
-    comparison.listen_to(request, 0..survey.shared_frames(comparison.starts(), comparison.range_seconds))
+    comparison.listen_to(options, 0..scan.shared_frames(comparison.starts(), comparison.range_seconds))
 }
 
-fn hear_passages(comparison: &Comparison, request: &Request, passages: &[Passage]) -> Result<Answers> {
+fn hear_passages(comparison: &Comparison, options: &Options, passages: &[Passage]) -> Result<Answers> {
     let frames: Vec<_> = passages.iter().map(|passage| passage.frames.clone()).collect();
-    let heard = comparison.listen(request, &frames)?;
+    let heard = comparison.listen(options, &frames)?;
     let vote = |(answers, passage): (&Answers, &Passage)| {
         let estimate = Estimate { presence: passage.presence, ..answers.verdict.ok()? };
         Some(Vote::new(estimate, comparison.seconds(passage.frames.start as i64)))
@@ -54,11 +53,8 @@ fn hear_passages(comparison: &Comparison, request: &Request, passages: &[Passage
         }
     }
     if let (Ok(estimate), Some(passage)) = (&mut answers.verdict, unanswered) {
-        let seconds = comparison.seconds(passage.frames.start as i64 + comparison.starts()[1]);
-        let name = shown(&comparison.tracks[1].path);
-        answers.warning = Some(format!(
-            "the loudest part of {name}, from {seconds:.0} s on, gave no answer; this delay may be that of bleed"
-        ));
+        let from_seconds = comparison.seconds(passage.frames.start as i64 + comparison.starts()[1]);
+        answers.warnings.push(Warning::MayBeBleed { from_seconds });
         estimate.confidence = LEAST_CONFIDENCE;
     }
     Ok(answers)

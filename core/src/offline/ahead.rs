@@ -3,9 +3,8 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::Scope;
 
-use anyhow::{Context, Result};
-
 use super::frames::Frames;
+use crate::error::{Error, Result};
 
 /// Enough blocks, and long enough ones, that neither thread often waits to be woken.
 const BLOCKS: usize = 6;
@@ -25,7 +24,7 @@ impl Ahead {
     pub fn new<'a>(scope: &'a Scope<'a, '_>, source: &'a mut dyn Frames) -> Result<Self> {
         let ((emptied, to_fill), (deliver, filled)) = (channel::<Vec<f64>>(), channel());
         let block = vec![0.0; BLOCK_FRAMES.min(MOST_BLOCK_SAMPLES / source.channels()) * source.channels()];
-        (1..BLOCKS).try_for_each(|_| emptied.send(block.clone()))?;
+        (1..BLOCKS).for_each(|_| drop(emptied.send(block.clone())));
         let work = move || {
             for mut block in to_fill {
                 let result = source.read(&mut block).map(|frames| (block, frames));
@@ -35,13 +34,13 @@ impl Ahead {
                 }
             }
         };
-        std::thread::Builder::new().spawn_scoped(scope, work).context("cannot start a thread")?;
+        std::thread::Builder::new().spawn_scoped(scope, work).map_err(|error| Error::Thread(error.kind()))?;
         Ok(Self { filled, emptied, block })
     }
 
     /// The next block, with silence after the end, and how many of its frames are real.
     pub fn next_block(&mut self) -> Result<(&[f64], usize)> {
-        let (next, frames) = self.filled.recv().context("the thread that reads has stopped")??;
+        let (next, frames) = self.filled.recv().map_err(Error::read)??;
         self.emptied.send(std::mem::replace(&mut self.block, next)).ok();
         Ok((&self.block, frames))
     }

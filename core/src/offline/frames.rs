@@ -2,10 +2,13 @@
 
 use std::slice::ChunksExact;
 
-use anyhow::Result;
+use crate::error::Result;
 
 /// Frames read at once.
 pub const BLOCK: usize = 4096;
+
+/// The most that a source may have.
+pub const MAX_CHANNELS: usize = 128;
 
 /// A source of interleaved frames.
 pub trait Frames: Send {

@@ -2,20 +2,19 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
-use coincide_core::dsp::listener::Pair;
-use coincide_core::estimate::verdict::Estimate;
-use coincide_core::estimate::verifier::{Span, Verifier};
-use coincide_core::learn::is_same_arrival;
-use coincide_core::meter::Moments;
-
-use super::arguments::Request;
-use super::finding::Found;
-use super::pass::{Progress, over_pair};
-use super::shifted::Shift;
-use super::track::Track;
-use crate::files::frames::Limited;
-use crate::printable::shown;
+use super::correction::Correction;
+use super::frames::Limited;
+use super::options::Options;
+use super::pass::{Purpose, over_pair};
+use super::recording::Input;
+use super::search::Found;
+use super::warning::{Side, Warning};
+use crate::dsp::listener::Pair;
+use crate::error::Result;
+use crate::estimate::verdict::Estimate;
+use crate::estimate::verifier::{Span, Verifier};
+use crate::learn::is_same_arrival;
+use crate::meter::Moments;
 
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
@@ -35,46 +34,46 @@ pub struct Trial {
     pub spans: Vec<Span>,
 }
 
-pub fn try_shift(found: &Found, shift: &Shift) -> Result<Trial> {
-    try_shift_on(found, found.comparison.tracks.each_ref(), shift)
+pub fn try_shift(found: &Found, shift: &Correction) -> Result<Trial> {
+    try_shift_on(found, found.comparison.tracks, shift)
 }
 
-fn try_shift_on(Found { comparison, survey, .. }: &Found, tracks: [&Track; 2], shift: &Shift) -> Result<Trial> {
+fn try_shift_on(Found { comparison, scan, .. }: &Found, tracks: [Input; 2], shift: &Correction) -> Result<Trial> {
     let ([reference, main], rate_hz) = (tracks, comparison.rate_hz);
-    let mut source = shift.apply(main.mono(rate_hz)?, rate_hz, survey.seconds(), COMPARING_REACH);
-    let mut aligned = Limited { source: source.as_mut(), frames: survey.frames[0].max(survey.frames[1]) };
-    let (mut moments, mut verifier) = (Moments::default(), Verifier::new(rate_hz.into(), survey.seconds()));
+    let mut source = shift.applied_to(main.mono(rate_hz)?, rate_hz, scan.seconds(), COMPARING_REACH);
+    let mut aligned = Limited { source: source.as_mut(), frames: scan.frames[0].max(scan.frames[1]) };
+    let (mut moments, mut verifier) = (Moments::default(), Verifier::new(rate_hz.into(), scan.seconds()));
     let hear = |chunk: Pair| {
         moments.add(1.0, &Moments::of(chunk));
         verifier.hear(chunk);
     };
-    let mut progress = Progress::over("comparing", tracks, rate_hz);
+    let mut progress = comparison.progress(Purpose::Comparing);
     over_pair([&mut reference.mono(rate_hz)?, &mut aligned], rate_hz, &mut progress, hear)?;
     Ok(Trial { correlation: moments.correlation(), merit: verifier.merit(), spans: verifier.spans() })
 }
 
 /// A span of the reference's time with one delay, or with no match.
 #[derive(Clone)]
-pub struct Part {
+pub struct MeasuredSpan {
     pub seconds: Range<f64>,
     pub sounding_seconds: f64,
     /// In the comparison's terms.
     pub estimate: Option<Estimate>,
 }
 
-impl Part {
+impl MeasuredSpan {
     pub fn agrees_with(&self, other: &Estimate) -> bool {
         self.estimate.is_some_and(|own| is_same_arrival(other, &own))
     }
 }
 
 /// Measures the spans that are in doubt. What proves to be the answer after all, or only bleed, joins its neighbours.
-pub fn parts(found: &Found, request: &Request, answer: &Estimate, spans: &[Span]) -> Result<Vec<Part>> {
-    let Found { comparison, survey, .. } = found;
+pub fn parts(found: &Found, options: &Options, answer: &Estimate, spans: &[Span]) -> Result<Vec<MeasuredSpan>> {
+    let Found { comparison, scan, .. } = found;
     let all_seconds: f64 = spans.iter().map(|span| span.sounding_seconds).sum();
     let rank = |span: &Span| spans.iter().filter(|other| other.sounding_seconds > span.sounding_seconds).count();
-    let presence_of = |span: &Span| survey.presence(span.seconds.clone(), comparison.offset);
-    let mut parts: Vec<Part> = Vec::new();
+    let presence_of = |span: &Span| scan.presence(span.seconds.clone(), comparison.offset);
+    let mut parts: Vec<MeasuredSpan> = Vec::new();
     for span in spans {
         let is_bleed = spans.iter().any(|other| presence_of(span).is_bleed_beside(&presence_of(other)));
         // The waveform says which spans are alike, but not in which of them a drum has this delay.
@@ -84,7 +83,7 @@ pub fn parts(found: &Found, request: &Request, answer: &Estimate, spans: &[Span]
             let middle_seconds = span.seconds.start.midpoint(span.seconds.end);
             let heard = span.seconds.start.max(middle_seconds - PART_SECONDS / 2.0)
                 ..span.seconds.end.min(middle_seconds + PART_SECONDS / 2.0);
-            let measured = comparison.listen_to(request, comparison.frames_of(heard, answer))?.verdict.ok();
+            let measured = comparison.listen_to(options, comparison.frames_of(heard, answer))?.verdict.ok();
             let is_notable = span.sounding_seconds > UNMATCHED_SHARE * all_seconds && !answer.from_hits;
             estimate = match measured {
                 Some(other) if other.sure && !is_bleed && !is_same_arrival(answer, &other) => Some(other),
@@ -97,7 +96,11 @@ pub fn parts(found: &Found, request: &Request, answer: &Estimate, spans: &[Span]
                 last.seconds.end = span.seconds.end;
                 last.sounding_seconds += span.sounding_seconds;
             }
-            _ => parts.push(Part { seconds: span.seconds.clone(), sounding_seconds: span.sounding_seconds, estimate }),
+            _ => parts.push(MeasuredSpan {
+                seconds: span.seconds.clone(),
+                sounding_seconds: span.sounding_seconds,
+                estimate,
+            }),
         }
     }
     Ok(parts)
@@ -112,23 +115,18 @@ pub fn lost_spans(spans: &[Span]) -> Vec<&Span> {
 }
 
 /// A warning if one channel of a stereo track has the other polarity. Mixed down, that looks like a fair match.
-pub fn inverted_leg(found: &Found, shift: &Shift) -> Result<Option<String>> {
-    let [reference_stereo, main_stereo] = found.survey.stereo.map(|stereo| stereo.unwrap_or(1.0));
+pub fn inverted_leg<'a>(found: &Found<'a>, shift: &Correction) -> Result<Option<Warning>> {
+    let [reference_stereo, main_stereo] = found.scan.stereo.map(|stereo| stereo.unwrap_or(1.0));
     if reference_stereo * main_stereo >= 0.0 {
         return Ok(None);
     }
     let correlation_of = |channel: usize| {
         let leg =
-            |track: &Track| Track { channel: track.channel.or(Some(channel % track.format.channels)), ..track.clone() };
-        let [reference, main] = found.comparison.tracks.each_ref().map(leg);
-        anyhow::Ok(try_shift_on(found, [&reference, &main], shift)?.correlation.unwrap_or(0.0))
+            |track: Input<'a>| Input { channel: track.channel.or(Some(channel % track.recording.channels())), ..track };
+        try_shift_on(found, found.comparison.tracks.map(leg), shift).map(|trial| trial.correlation.unwrap_or(0.0))
     };
     let (left, right) = (correlation_of(0)?, correlation_of(1)?);
-    let odd_one = &found.comparison.tracks[usize::from(main_stereo < 0.0)];
-    Ok((left.min(right) < -LEG_CORRELATION && left.max(right) > LEG_CORRELATION).then(|| {
-        format!(
-            "one channel of {} is inverted: once aligned, the left correlates {left:+.2} and the right {right:+.2}; check its wiring",
-            shown(&odd_one.path)
-        )
-    }))
+    let side = if main_stereo < 0.0 { Side::Main } else { Side::Reference };
+    let is_opposed = left.min(right) < -LEG_CORRELATION && left.max(right) > LEG_CORRELATION;
+    Ok(is_opposed.then_some(Warning::InvertedChannel { side, left, right }))
 }

@@ -1,54 +1,58 @@
 //! A source moved onto the reference's time line, with the plugin's own kernels and corrector.
 
-use anyhow::Result;
-use coincide_core::correct::{Correction, Corrector, filter_latency_samples};
-use coincide_core::dsp::block_filter::BlockFilter;
-use coincide_core::dsp::flushed;
-use coincide_core::dsp::grid::{CHUNK, Chunk};
-use coincide_core::dsp::phase_curve::PhaseDesign;
-use coincide_core::dsp::sinc::{MAX_REACH, kernel};
-use coincide_core::estimate::follow::path::Path;
-use coincide_core::learn::Alignment;
 use multiversion::multiversion;
 
-use crate::files::frames::{Buffered, Frames, StartingAt, zip_channel};
+use super::frames::{Buffered, Frames, StartingAt, zip_channel};
+use crate::correct::delay_map::DelayMap;
+use crate::correct::{ChunkCorrection, Corrector, filter_latency_samples};
+use crate::dsp::block_filter::BlockFilter;
+use crate::dsp::flushed;
+use crate::dsp::grid::{CHUNK, Chunk};
+use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
+use crate::dsp::sinc::{MAX_REACH, kernel};
+use crate::error::Result;
+use crate::learn::Alignment;
 
 /// A path strays this far at most from its knots.
 const STRAY_SECONDS: f64 = 0.05;
 
-/// The part of a delay that moves.
-pub struct Movement {
-    pub path: Path,
-    /// The reference's time at which the path's clock starts.
-    pub start_seconds: f64,
+/// What is to be taken out of a track: a delay, which may move, a polarity, and perhaps a phase curve.
+#[derive(Clone, Debug)]
+pub struct Correction {
+    pub(crate) delay: DelayMap,
+    pub(crate) inverted: bool,
+    pub(crate) phase: Option<PhaseCurve>,
 }
 
-/// What is to be done to main.
-pub struct Shift {
-    pub alignment: Alignment,
-    /// Added to the alignment's delay.
-    pub movement: Option<Movement>,
+#[doc(hidden)]
+impl From<Alignment> for Correction {
+    fn from(alignment: Alignment) -> Self {
+        Self { phase: alignment.phase, ..Self::constant(alignment.delay_seconds, alignment.is_inverted()) }
+    }
 }
 
-impl Shift {
-    pub fn fixed(alignment: Alignment) -> Self {
-        Self { alignment, movement: None }
+impl Correction {
+    /// For a track that is `delay_seconds` late.
+    pub fn constant(delay_seconds: f64, inverted: bool) -> Self {
+        Self { delay: DelayMap::Constant { seconds: delay_seconds }, inverted, phase: None }
     }
 
+    /// How late the track is at a time of the reference.
     pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
-        let moved = |movement: &Movement| movement.path.delay_seconds(seconds - movement.start_seconds);
-        self.alignment.delay_seconds + self.movement.as_ref().and_then(moved).unwrap_or(0.0)
+        self.delay.seconds_at(seconds)
     }
 
     /// The delay, if it is all that is taken out and a whole number of samples.
+    #[doc(hidden)]
     pub fn whole_samples(&self, rate_hz: u32) -> Option<i64> {
-        let samples = self.alignment.delay_seconds * f64::from(rate_hz);
-        (self.movement.is_none() && self.alignment.phase.is_none() && (samples - samples.round()).abs() < 1e-5)
-            .then_some(samples.round() as i64)
+        let samples = self.delay_seconds_at(0.0) * f64::from(rate_hz);
+        let is_plain = !self.delay.moves() && self.phase.is_none();
+        (is_plain && (samples - samples.round()).abs() < 1e-5).then_some(samples.round() as i64)
     }
 
     /// `seconds` is the source's length, and `reach` the interpolator's. The result has no end: limit it.
-    pub fn apply<'a>(
+    #[doc(hidden)]
+    pub fn applied_to<'a>(
         &'a self,
         source: impl Frames + 'a,
         rate_hz: u32,
@@ -56,13 +60,10 @@ impl Shift {
         reach: usize,
     ) -> Box<dyn Frames + 'a> {
         if let Some(start) = self.whole_samples(rate_hz) {
-            return Box::new(Inverting {
-                source: StartingAt::new(source, start),
-                inverted: self.alignment.is_inverted(),
-            });
+            return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
-        let Some(Movement { path, start_seconds }) = &self.movement else {
+        let DelayMap::Path { path, start_seconds, .. } = &self.delay else {
             let (start, taps) = self.fixed_filter(rate_hz, reach);
             return Box::new(Filtered::from_frame(source, start, &taps));
         };
@@ -87,10 +88,8 @@ impl Shift {
 
     /// The fraction, the polarity and the phase as one filter, and the first frame that it reads for time 0.
     fn fixed_filter(&self, rate_hz: f64, reach: usize) -> (i64, Vec<f32>) {
-        let (samples, sign) =
-            (self.alignment.delay_seconds * rate_hz, if self.alignment.is_inverted() { -1.0 } else { 1.0 });
-        let phase =
-            self.alignment.phase.as_ref().map_or(vec![1.0], |curve| PhaseDesign::new(rate_hz).taps(curve).to_vec());
+        let (samples, sign) = (self.delay_seconds_at(0.0) * rate_hz, if self.inverted { -1.0 } else { 1.0 });
+        let phase = self.phase.as_ref().map_or(vec![1.0], |curve| PhaseDesign::new(rate_hz).taps(curve).to_vec());
         let mut taps = vec![0.0; 2 * reach + phase.len() - 1];
         for (place, weight) in kernel(reach, samples - samples.floor()).into_iter().rev().enumerate() {
             taps[place..].iter_mut().zip(&phase).for_each(|(tap, phase)| *tap += sign * weight * phase);
@@ -169,7 +168,7 @@ impl<F: Frames> Frames for Filtered<F> {
 /// A shift that moves.
 struct Corrected<'a, F> {
     source: F,
-    shift: &'a Shift,
+    shift: &'a Correction,
     rate_hz: f64,
     /// How far ahead the source is read, in frames.
     lead: f64,
@@ -185,12 +184,13 @@ impl<F: Frames> Frames for Corrected<'_, F> {
     }
 
     fn read(&mut self, chunk: &mut [f64]) -> Result<usize> {
-        let (inverted, phase) = (self.shift.alignment.is_inverted(), &self.shift.alignment.phase);
+        let (inverted, phase) = (self.shift.inverted, &self.shift.phase);
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
         let delay = |frame: i64| self.lead - self.shift.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
         let moving_to_samples = Some(delay(start + CHUNK as i64));
-        let correction = Correction { delay_samples: delay(start), moving_to_samples, inverted, phase: phase.as_ref() };
+        let correction =
+            ChunkCorrection { delay_samples: delay(start), moving_to_samples, inverted, phase: phase.as_ref() };
         self.source.read(chunk)?;
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             let mut samples: Chunk = [0.0; CHUNK];

@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use anyhow::{Result, anyhow};
-
 use super::frames::{BLOCK, Frames};
+use crate::error::Result;
 
 struct Splitter<F> {
     source: F,
@@ -13,7 +12,7 @@ struct Splitter<F> {
     /// What has been read of each channel, and not yet taken.
     queues: Vec<VecDeque<f64>>,
     /// Set at the source's end: with its error, which each channel is then given.
-    end: Option<Result<(), String>>,
+    end: Option<Result<()>>,
 }
 
 /// One channel. All are to be read at about the same pace: the source is read once, and the rest waits in memory.
@@ -39,7 +38,7 @@ impl<F: Frames> Splitter<F> {
             queue.extend(real.chunks_exact(channels).map(|frame| frame[channel]));
         }
         if real.len() < self.block.len() {
-            self.end = Some(frames.map(drop).map_err(|error| format!("{error:#}")));
+            self.end = Some(frames.map(drop));
         }
     }
 }
@@ -54,9 +53,7 @@ impl<F: Frames> Frames for Channel<F> {
         while splitter.queues[self.index].len() < samples.len() && splitter.end.is_none() {
             splitter.read_block();
         }
-        if let Some(Err(message)) = &splitter.end {
-            return Err(anyhow!("{message}"));
-        }
+        splitter.end.clone().transpose()?;
         let queue = &mut splitter.queues[self.index];
         let (real, rest) = samples.split_at_mut(samples.len().min(queue.len()));
         let count = real.len();

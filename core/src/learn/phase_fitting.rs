@@ -1,9 +1,11 @@
-//! Learns the phase curve while the track plays: a first one soon, and better ones later.
+//! When the phase curve is fitted: several times while a track plays, or once for a stream that ends.
 
-use coincide_core::dsp::grid::Grid;
-use coincide_core::dsp::phase_curve::PhaseCurve;
-use coincide_core::dsp::ring::History;
-use coincide_core::estimate::phase::PhaseLearner;
+use crate::dsp::grid::Grid;
+use crate::dsp::listener::{Listener, Pair};
+use crate::dsp::phase_curve::PhaseCurve;
+use crate::dsp::ring::History;
+use crate::estimate::history_seconds;
+use crate::estimate::phase::PhaseLearner;
 
 /// The curve is fitted after this much sound, and for the last time after the last.
 const FIT_SECONDS: [f64; 3] = [1.5, 4.0, 8.0];
@@ -73,4 +75,17 @@ impl PhaseFitting {
         self.state = if fits + 1 < FIT_SECONDS.len() { State::Running { fits: fits + 1 } } else { State::Off };
         Some(curve)
     }
+}
+
+/// The curve for all that `stream` gives to its argument, a chunk at a time. It is flat if none makes the sum fuller.
+pub fn fit_phase(
+    grid: Grid,
+    range_seconds: f64,
+    delay_seconds: impl Fn(f64) -> f64 + Copy,
+    inverted: bool,
+    stream: impl FnOnce(&mut dyn FnMut(Pair)),
+) -> PhaseCurve {
+    let (mut learner, mut listener) = (PhaseLearner::new(grid), Listener::new(grid, history_seconds(range_seconds)));
+    stream(&mut |chunk| listener.push(chunk, |_, history| learner.listen(history, delay_seconds, inverted)));
+    std::iter::repeat_with(|| learner.fit()).flatten().next().unwrap_or(PhaseCurve::FLAT)
 }

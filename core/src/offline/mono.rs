@@ -1,14 +1,14 @@
-//! A file as the one signal that analysis hears, at the rate that the analysis runs at.
+//! A recording as the one signal that analysis hears, at the rate that the analysis runs at.
 
-use anyhow::Result;
-use coincide_core::dsp::downmix::Downmix;
-use coincide_core::dsp::grid::CHUNK;
-use coincide_core::meter::Moments;
 use multiversion::multiversion;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
-use crate::files::frames::{Frames, skip_by_reading, zip_channel};
+use super::frames::{Frames, skip_by_reading, zip_channel};
+use crate::dsp::downmix::Downmix;
+use crate::dsp::grid::CHUNK;
+use crate::error::{Error, Result};
+use crate::meter::Moments;
 
 /// Float files may be scaled like 16-bit integers. Samples beyond that are faults.
 pub const CEILING: f32 = 65_536.0;
@@ -17,8 +17,8 @@ const RESAMPLER_FRAMES: usize = 1024;
 /// Frames mixed at once.
 const BATCH: usize = 16 * CHUNK;
 
-pub struct Mono {
-    reader: Box<dyn Frames>,
+pub struct Mono<'a> {
+    reader: Box<dyn Frames + 'a>,
     channel: Option<usize>,
     downmix: Downmix,
     /// Of the left and the right that it mixes.
@@ -35,9 +35,9 @@ pub struct Mono {
     given_frames: u64,
 }
 
-impl Mono {
+impl<'a> Mono<'a> {
     /// `channel` of `reader`, or else all of them mixed.
-    pub fn new(reader: Box<dyn Frames>, channel: Option<usize>, own_rate_hz: u32, rate_hz: u32) -> Result<Self> {
+    pub fn new(reader: Box<dyn Frames + 'a>, channel: Option<usize>, own_rate_hz: u32, rate_hz: u32) -> Result<Self> {
         let own_rate_hz = own_rate_hz as usize;
         // Blocks of even length in and out make the resampler's delay a whole number of samples.
         let divisor =
@@ -55,7 +55,8 @@ impl Mono {
                     FixedSync::Both,
                 )
             })
-            .transpose()?;
+            .transpose()
+            .map_err(Error::read)?;
         Ok(Self {
             channel,
             downmix: Downmix::new(own_rate_hz as f64, CEILING),
@@ -113,8 +114,9 @@ impl Mono {
         if let Some(resampler) = &mut self.resampler {
             let frames = resampler.output_frames_next();
             self.ready.resize(frames, 0.0);
-            let input = InterleavedSlice::new(&self.mixed[..needed], 1, needed)?;
-            resampler.process_into_buffer(&input, &mut InterleavedSlice::new_mut(&mut self.ready, 1, frames)?, None)?;
+            let input = InterleavedSlice::new(&self.mixed[..needed], 1, needed).map_err(Error::read)?;
+            let mut output = InterleavedSlice::new_mut(&mut self.ready, 1, frames).map_err(Error::read)?;
+            resampler.process_into_buffer(&input, &mut output, None).map_err(Error::read)?;
             self.mixed.drain(..needed);
         } else {
             std::mem::swap(&mut self.ready, &mut self.mixed);
@@ -133,7 +135,7 @@ fn split(interleaved: &[f64], only: Option<usize>, sides: &mut [[f32; BATCH]; 2]
     }
 }
 
-impl Frames for Mono {
+impl Frames for Mono<'_> {
     fn channels(&self) -> usize {
         1
     }

@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
-use coincide_core::dsp::grid::CHUNK;
-use coincide_core::dsp::peak::arg_max;
-use coincide_core::estimate::history_seconds;
-use coincide_core::estimate::presence::{CELL_SECONDS, Presence};
-use coincide_core::meter::Moments;
-
-use super::pass::{Progress, over_pair};
-use super::track::Track;
+use super::comparison::Comparison;
+use super::pass::{Purpose, over_pair};
+use crate::dsp::grid::CHUNK;
+use crate::dsp::peak::arg_max;
+use crate::error::Result;
+use crate::estimate::history_seconds;
+use crate::estimate::presence::{CELL_SECONDS, Presence};
+use crate::meter::Moments;
 
 /// Both tracks overlap for this long in a passage, which is about what the estimator remembers.
 const PASSAGE_SECONDS: f64 = 18.0;
@@ -21,7 +20,7 @@ const PASSAGES: [usize; 2] = [2, 8];
 const SOUNDING_SHARE: f32 = 0.01;
 
 #[derive(Clone)]
-pub struct Survey {
+pub struct Scan {
     pub correlation: Option<f32>,
     /// The reference's length, then main's.
     pub frames: [u64; 2],
@@ -39,12 +38,13 @@ pub struct Passage {
     pub presence: Presence,
 }
 
-impl Survey {
-    pub fn of(tracks: [&Track; 2], rate_hz: u32) -> Result<Self> {
+impl Scan {
+    pub fn of(comparison: &Comparison) -> Result<Self> {
+        let Comparison { tracks, rate_hz, .. } = *comparison;
         let cell_chunks = (CELL_SECONDS * f64::from(rate_hz)) as usize / CHUNK;
         let (mut whole, mut cell, mut chunks) = (Moments::default(), Moments::default(), 0usize);
         let mut powers = [Vec::new(), Vec::new()];
-        let mut progress = Progress::over("reading", tracks, rate_hz);
+        let mut progress = comparison.progress(Purpose::Reading);
         let (mut reference, mut main) = (tracks[0].mono(rate_hz)?, tracks[1].mono(rate_hz)?);
         let frames = over_pair([&mut reference, &mut main], rate_hz, &mut progress, |chunk| {
             cell.add(1.0, &Moments::of(chunk));

@@ -1,0 +1,266 @@
+//! From two recordings to an answer that has been tried on the whole of both.
+
+use std::ops::Range;
+
+use super::comparison::{Comparison, RIVAL_SECONDS};
+use super::correction::Correction;
+use super::options::Options;
+use super::pass::Observer;
+use super::recording::Input;
+use super::search::{Found, find};
+use super::verify::{MeasuredSpan, Trial, inverted_leg, lost_spans, parts, try_shift};
+use super::vote::hear;
+use super::warning::Warning;
+use crate::correct::delay_map::DelayMap;
+use crate::error::Result;
+use crate::estimate::Method;
+use crate::estimate::follow::path::{Knot, Path};
+use crate::estimate::pilot::Steadiness;
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::estimate::verifier::Span;
+use crate::learn::Alignment;
+
+/// A path must fit this much better than a fixed delay to be worth its flutter.
+const FOLLOW_ADVANTAGE: f32 = 1.0005;
+
+/// Of the other delays at which a signal repeats, so many are tried. One wins if it leaves only this share unexplained
+/// of what the nearest leaves, unless that is next to nothing.
+const MOST_RIVALS: usize = 3;
+const RIVAL_ADVANTAGE: f32 = 0.6;
+const LEAST_UNEXPLAINED: f32 = 1e-3;
+
+/// What was found between two recordings.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The answer, or why there is none.
+    pub answer: Result<Answer, Refusal>,
+    /// Of the two as they are, from -1 to 1. `None` if either is silent.
+    pub correlation_before: Option<f32>,
+    /// Where the answer holds, in order. It is empty if the tracks match too faintly to be checked in parts.
+    pub parts: Vec<Part>,
+    /// What else a user should know.
+    pub warnings: Vec<Warning>,
+    #[doc(hidden)]
+    pub steadiness: Option<Steadiness>,
+}
+
+/// The delay and polarity of main against the reference.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    /// Positive where main is later. If it moves, this is its value at the end.
+    pub delay_seconds: f64,
+    /// About two standard deviations.
+    pub uncertainty_seconds: f64,
+    /// `None` if only the loudness matches, or the method gives no polarity.
+    pub inverted: Option<bool>,
+    /// The chance that it is right, from 0.6 to 1 for [`Method::Auto`].
+    pub confidence: f32,
+    /// How fast the delay grows, where that is known.
+    pub drift_ppm: Option<f64>,
+    /// Whether the signal repeats, so that other delays fit as well.
+    pub repeats: bool,
+    /// Of the two once main is corrected.
+    pub correlation_after: Option<f32>,
+    /// For [`apply`](crate::apply).
+    pub correction: Correction,
+}
+
+/// A span of the reference's time with one delay, or with no match.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Part {
+    /// Its start and its end.
+    pub seconds: Range<f64>,
+    /// `None` where the tracks do not match, or the delay is followed.
+    pub delay_seconds: Option<f64>,
+    /// Whether the answer is right for it.
+    pub holds: bool,
+}
+
+/// An answer that has been tried on the audio.
+struct Plan {
+    /// For the whole files, at the end of main.
+    estimate: Estimate,
+    shift: Correction,
+    trial: Trial,
+}
+
+/// `tracks` are the reference and main.
+pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -> Result<Measurement> {
+    let found = best_repeat(find(tracks, options, observer)?, options)?;
+    let (answers, mut parts) = (&found.answers, Vec::new());
+    let tentative = answers.earliest.filter(|_| options.follow || answers.verdict == Err(Refusal::DelayMoves));
+    let mut plan = match answers.verdict.or_else(|refusal| tentative.ok_or(refusal)) {
+        Ok(estimate) if options.follow => Ok(plan_following(&found, estimate, &mut parts)?),
+        Ok(estimate) => plan_by_parts(&found, options, estimate, &mut parts)?,
+        Err(refusal) => Err(refusal),
+    };
+    let mut warnings = answers.warnings.clone();
+    if let Ok(Plan { estimate, shift, trial }) = &mut plan {
+        let is_unchecked = options.follow && parts.is_empty() && !estimate.from_hits && estimate.inverted.is_some();
+        warnings.extend(is_unchecked.then_some(Warning::TooFaintToFollow));
+        if options.phase {
+            shift.phase = found.comparison.learn_phase(shift)?;
+            *trial = try_shift(&found, shift)?;
+        }
+        warnings.extend(inverted_leg(&found, shift)?);
+    }
+    let answer = plan.map(|Plan { estimate, shift, trial }| {
+        let Estimate { delay_seconds, uncertainty_seconds, inverted, confidence, drift_ppm, repeats, .. } = estimate;
+        let (correlation_after, correction) = (trial.correlation, shift);
+        Answer {
+            delay_seconds,
+            uncertainty_seconds,
+            inverted,
+            confidence,
+            drift_ppm,
+            repeats,
+            correlation_after,
+            correction,
+        }
+    });
+    Ok(Measurement {
+        answer,
+        correlation_before: found.scan.correlation,
+        parts,
+        warnings,
+        steadiness: answers.steadiness,
+    })
+}
+
+/// A part that repeats may still have a start and an end, and only the true delay explains those too.
+fn best_repeat<'a>(mut found: Found<'a>, options: &Options) -> Result<Found<'a>> {
+    let unexplained = |found: &Found| match found.answers.verdict {
+        Ok(estimate) => Result::Ok(1.0 - plan_fixed(found, estimate)?.trial.correlation.unwrap_or(0.0)),
+        Err(_) => Ok(f32::MAX),
+    };
+    let (first, rivals) = (found.comparison, std::mem::take(&mut found.answers.rival_seconds));
+    if rivals.is_empty() || found.answers.verdict.is_err() {
+        return Ok(found);
+    }
+    let mut least = unexplained(&found)?;
+    for seconds in rivals.into_iter().take(MOST_RIVALS) {
+        let offset = first.offset + (seconds * f64::from(first.rate_hz)) as i64;
+        let comparison = Comparison { offset, range_seconds: 0.5 * RIVAL_SECONDS, ..first };
+        let rival = Found { answers: hear(&comparison, &found.scan, options)?, comparison, scan: found.scan.clone() };
+        let left = unexplained(&rival)?;
+        if left < RIVAL_ADVANTAGE * least && least > LEAST_UNEXPLAINED {
+            (found, least) = (rival, left);
+            found.answers.verdict.iter_mut().for_each(|estimate| estimate.repeats = false);
+        }
+    }
+    Ok(found)
+}
+
+/// The time of main's end, on the comparison's clock.
+fn end_seconds(Found { comparison, scan, .. }: &Found, estimate: &Estimate) -> f64 {
+    comparison.seconds(scan.frames[1] as i64 - comparison.starts()[1]) - estimate.delay_seconds
+}
+
+fn offset_seconds(found: &Found) -> f64 {
+    found.comparison.seconds(found.comparison.offset)
+}
+
+/// One delay throughout: that of the middle, if it drifts.
+fn plan_fixed(found: &Found, estimate: Estimate) -> Result<Plan> {
+    // No drift is continued past the end of the reference, where nothing was heard.
+    let shared_seconds = found.comparison.seconds(found.scan.frames[0] as i64 - found.comparison.starts()[0]);
+    let end_seconds = end_seconds(found, &estimate).min(shared_seconds);
+    let at = |seconds: f64| Estimate {
+        delay_seconds: offset_seconds(found) + estimate.delay_seconds_at(seconds),
+        ..estimate
+    };
+    let main_rate_hz = found.comparison.tracks[1].recording.rate_hz().into();
+    let shift = Correction::from(Alignment::new(&at(end_seconds / 2.0), main_rate_hz));
+    Ok(Plan { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift })
+}
+
+/// `path` is on the comparison's clock.
+fn moving_shift(found: &Found, path: Path, inverted: bool) -> Correction {
+    let (start_seconds, base_seconds) = (found.comparison.start_seconds(), offset_seconds(found));
+    Correction { delay: DelayMap::Path { path, start_seconds, base_seconds }, inverted, phase: None }
+}
+
+fn plan_with_parts(found: &Found, options: &Options, estimate: Estimate) -> Result<(Plan, Vec<MeasuredSpan>)> {
+    let mut plan = plan_fixed(found, estimate)?;
+    if estimate.drift_ppm.unwrap_or(0.0) != 0.0 {
+        let mut line = Path::unbounded();
+        line.push(Knot::of_drift(&estimate, f64::INFINITY));
+        plan.trial.spans = try_shift(found, &moving_shift(found, line, plan.shift.inverted))?.spans;
+    }
+    let parts = parts(found, options, &estimate, &plan.trial.spans)?;
+    Ok((plan, parts))
+}
+
+/// For how long an answer holds.
+fn seconds_of(parts: &[MeasuredSpan], estimate: &Estimate) -> f64 {
+    parts.iter().filter(|part| part.agrees_with(estimate)).map(|part| part.sounding_seconds).sum()
+}
+
+/// A fixed delay, and where the delay changes, that of the larger part.
+fn plan_by_parts(
+    found: &Found,
+    options: &Options,
+    first: Estimate,
+    reported: &mut Vec<Part>,
+) -> Result<Result<Plan, Refusal>> {
+    if options.method != Method::Auto {
+        return plan_fixed(found, first).map(Ok);
+    }
+    let (mut plan, mut parts) = plan_with_parts(found, options, first)?;
+    let longer = |best, other| if seconds_of(&parts, &other) > seconds_of(&parts, &best) { other } else { best };
+    let best = parts.iter().filter_map(|part| part.estimate).fold(first, longer);
+    // A doubtful span was measured only in its middle, so that answer is tried on the whole in its turn.
+    if best != first {
+        (plan, parts) = plan_with_parts(found, options, best)?;
+    }
+    let describe = |part: &MeasuredSpan| Part {
+        seconds: part.seconds.clone(),
+        delay_seconds: part.estimate.map(|estimate| offset_seconds(found) + estimate.delay_seconds),
+        holds: part.agrees_with(&best),
+    };
+    reported.extend(parts.iter().map(describe));
+    if reported.iter().all(|part| part.holds) {
+        // The passages disagreed, and nothing shows which of them is right.
+        return Ok(found.answers.verdict.map(|_| plan));
+    }
+    let answered_seconds: f64 =
+        parts.iter().filter(|part| part.estimate.is_some()).map(|part| part.sounding_seconds).sum();
+    let share = (seconds_of(&parts, &best) / answered_seconds) as f32;
+    if share < 0.5 {
+        return Ok(Err(Refusal::DelayMoves));
+    }
+    plan.estimate.confidence = plan.estimate.confidence.min(share).max(LEAST_CONFIDENCE);
+    Ok(Ok(plan))
+}
+
+/// A followed path, unless a fixed delay fits as well.
+fn plan_following(found: &Found, estimate: Estimate, reported: &mut Vec<Part>) -> Result<Plan> {
+    let mut plan = plan_fixed(found, estimate)?;
+    // A drum's microphones stand still, and its neighbours would only lead a follower off.
+    if !estimate.from_hits || !lost_spans(&plan.trial.spans).is_empty() {
+        let (path, inverted) = found.comparison.follow(&found.answers.earliest.unwrap_or(estimate))?;
+        let fixed_seconds = plan.shift.delay_seconds_at(0.0) - offset_seconds(found);
+        let stays = |knot: &Knot| {
+            knot.slope == 0.0 && (knot.delay_seconds - fixed_seconds).abs() * f64::from(found.comparison.rate_hz) < 0.1
+        };
+        if path.knots().len() > 1 && !path.knots().iter().all(stays) {
+            let last_seconds = path.delay_seconds(end_seconds(found, &estimate)).unwrap_or(fixed_seconds);
+            let shift = moving_shift(found, path, inverted);
+            let trial = try_shift(found, &shift)?;
+            let is_fuller = trial.correlation > plan.trial.correlation && trial.merit > 0.99 * plan.trial.merit;
+            if is_fuller || trial.merit > FOLLOW_ADVANTAGE * plan.trial.merit {
+                let delay_seconds = offset_seconds(found) + last_seconds;
+                plan =
+                    Plan { estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate }, shift, trial };
+            }
+        }
+    }
+    let lost = lost_spans(&plan.trial.spans);
+    let describe =
+        |span: &Span| Part { seconds: span.seconds.clone(), delay_seconds: None, holds: !lost.contains(&span) };
+    reported.extend(plan.trial.spans.iter().map(describe));
+    Ok(plan)
+}

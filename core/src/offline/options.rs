@@ -1,0 +1,39 @@
+//! What is to be measured, and how.
+
+use crate::estimate::Method;
+
+/// The narrowest search: a few samples.
+pub const LEAST_RANGE_SECONDS: f64 = 1e-4;
+/// The widest search: an hour each way.
+pub const MAX_RANGE_SECONDS: f64 = 3600.0;
+
+/// How a pair is measured. Start from the default, and change its fields.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How far to search, each way: from 0.0001 to 3600. The default is 2.
+    pub range_seconds: f64,
+    /// The default is [`Method::Auto`].
+    pub method: Method,
+    /// From 1 to 8, for [`Method::Pilot`].
+    pub pilot_code: u8,
+    /// Whether to follow a delay that drifts, sways or jumps.
+    pub follow: bool,
+    /// Whether the correction also removes the phase difference that depends on frequency.
+    pub phase: bool,
+    /// Whether a drum may be put up to 2 ms beside its attack, where the sum of the two tracks is fuller.
+    pub takes_fuller: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            range_seconds: 2.0,
+            method: Method::Auto,
+            pilot_code: 1,
+            follow: false,
+            phase: false,
+            takes_fuller: false,
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! What speaks against an answer, or limits it.
+
+/// One of a pair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Reference,
+    Main,
+}
+
+/// What a user should know of an answer. Where it holds for only some of the time, the measurement's parts say so.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// A track's two channels together gave no answer, so it is that of this one, counted from 0.
+    SingleChannel { side: Side, channel: usize },
+    /// Main's loudest part, from this time on, gave no answer. The delay may be that of bleed.
+    MayBeBleed { from_seconds: f64 },
+    /// One channel of a stereo track is inverted. These are the channels' correlations, once aligned.
+    InvertedChannel { side: Side, left: f32, right: f32 },
+    /// The tracks match too faintly to be followed, and may be out of step.
+    TooFaintToFollow,
+}
