@@ -19,6 +19,7 @@ use crate::plugin::service::{Attendance, MEETING};
 use crate::plugin::store::LockPort;
 use crate::plugin::{host, state};
 
+/// Enough for meters to look smooth.
 const SNAPSHOTS_PER_SECOND: f32 = 30.0;
 
 pub struct Coincide {
@@ -91,7 +92,9 @@ const fn layout(name: &'static str, main: u32, sidechain: &'static [NonZeroU32])
     }
 }
 
+/// A sidechain of one channel.
 const MONO: &[NonZeroU32] = &[new_nonzero_u32(1)];
+/// A sidechain of two.
 const STEREO: &[NonZeroU32] = &[new_nonzero_u32(2)];
 
 impl Controls {

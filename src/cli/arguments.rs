@@ -310,6 +310,7 @@ fn quantity(text: &str, units: &[(&str, f64)], limits: RangeInclusive<f64>, acce
     value.filter(|value| limits.contains(value)).ok_or_else(|| format!("expected {accepted}"))
 }
 
+/// Each with its seconds. "ms" must come before "s".
 const TIME_UNITS: [(&str, f64); 3] = [("ms", 1e-3), ("s", 1.0), ("min", 60.0)];
 
 fn parse_range(text: &str) -> Result<f64, String> {

@@ -11,7 +11,9 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle, 
 
 use crate::interrupt;
 
+/// Narrower than any terminal.
 const COLUMNS: u16 = 48;
+/// More would only flicker.
 const DRAWS_PER_SECOND: u8 = 20;
 
 /// A run that ends sooner shows no bar.

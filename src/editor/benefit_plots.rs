@@ -13,7 +13,9 @@ use super::theme;
 use super::view::View;
 use crate::engine::settings::Compare;
 
+/// The height of the spectrum's plot.
 const SPAN_DB: f32 = 42.0;
+/// What an empty plot says.
 const NO_EVIDENCE: &str = "Shown once a delay is found and both tracks have played";
 
 struct Known {

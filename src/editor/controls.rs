@@ -8,6 +8,7 @@ use super::view::View;
 use super::widgets::{choice, nudged_value, switch, value};
 use crate::plugin::params::{Align, Probe};
 
+/// Of one row of controls.
 pub const ROW_HEIGHT: f32 = 44.0;
 
 pub fn row(ui: &mut Ui, controls: impl FnOnce(&mut Ui)) {

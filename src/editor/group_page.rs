@@ -16,10 +16,14 @@ use crate::plugin::meeting::groups::Member;
 use crate::plugin::service::MEETING;
 use crate::plugin::store::locked;
 
+/// The table's columns.
 const TITLES: [&str; 11] =
     ["Track", "Role", "Delay", "Distance", "Polarity", "Sure", "Gain", "State", "Before", "After", ""];
+/// Their widths, against one another.
 const SHARES: [f32; 11] = [1.5, 1.0, 1.0, 0.8, 0.85, 0.55, 0.8, 1.4, 1.35, 1.35, 0.95];
+/// Rows grow to fill the page, within this.
 const ROW_HEIGHTS: std::ops::Range<f32> = 30.0..56.0;
+/// Shown while the track is in no group.
 const INTRODUCTION: &str = "A group aligns many tracks at once, with no routing.\n\n\
     1. Put Coincide first on every track of the kit, the overheads too.\n\
     2. Choose the same letter in each.\n\

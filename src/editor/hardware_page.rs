@@ -11,6 +11,7 @@ use crate::engine::lock::Lock;
 use crate::engine::settings;
 use crate::plugin::params::{Method, Probe};
 
+/// The instructions at the top of the page.
 const STEPS: &str = "Send this track out through the hardware, and bring the return to this plugin's sidechain.\n\
     Tones are a short, audible burst. The pilot is too faint to hear, and measures while the music plays.";
 

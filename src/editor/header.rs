@@ -12,6 +12,7 @@ use crate::plugin::meeting::Start;
 use crate::plugin::params::{Align, Compare};
 use crate::plugin::service::MEETING;
 
+/// A headline, and two lines under it.
 pub const HEIGHT: f32 = 66.0;
 
 pub fn show(ui: &mut Ui, view: &View, pages: &mut Pages) {

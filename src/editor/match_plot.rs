@@ -9,6 +9,7 @@ use super::{theme, widgets};
 use crate::engine::Command;
 use crate::plugin::params::Align;
 
+/// Of the strip that shows the whole range.
 const STRIP_HEIGHT: f32 = 22.0;
 /// A candidate this close to the delay in use is that delay.
 const SAME_MS: f32 = 0.3;

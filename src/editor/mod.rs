@@ -39,6 +39,7 @@ use crate::plugin::link::EditorEnd;
 
 /// Every length in the editor is given for a window of this size, and grows with the window.
 const DEFAULT_SIZE: Vec2 = vec2(900.0, 680.0);
+/// Around the window's contents.
 const MARGIN: f32 = 14.0;
 /// With no snapshot for this long, the host has stopped processing, and the meters would be stale.
 const STALE_SECONDS: f64 = 0.6;

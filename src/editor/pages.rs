@@ -10,6 +10,7 @@ use super::{controls, group_page, match_plot, readout, spectrum, stereo, theme, 
 use crate::engine::Command;
 use crate::engine::settings::{Align, Compare, Probe};
 
+/// Of the row of tabs.
 const TABS_HEIGHT: f32 = 24.0;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -11,6 +11,7 @@ use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings::Compare;
 use crate::engine::snapshot::Meters;
 
+/// Of a tile with three lines.
 pub const HEIGHT: f32 = 74.0;
 
 pub struct Tile {

@@ -6,6 +6,7 @@ use super::plot::{Plot, card};
 use super::theme;
 use crate::engine::snapshot::Meters;
 
+/// Of the correlation's bar, with its scale.
 pub const BAR_HEIGHT: f32 = 66.0;
 
 pub fn show_bar(ui: &Ui, rect: Rect, meters: &Meters) {

@@ -2,18 +2,30 @@
 
 use egui::{Color32, Context, CornerRadius, FontId, RichText, Stroke, Style, TextStyle, Theme, Ui, Visuals, vec2};
 
+/// Of the window.
 pub const BACKGROUND: Color32 = Color32::from_rgb(0x15, 0x18, 0x1d);
+/// Behind a plot or a tile.
 pub const CARD: Color32 = Color32::from_rgb(0x1e, 0x22, 0x29);
+/// Of a button at rest.
 pub const CONTROL: Color32 = Color32::from_rgb(0x2b, 0x31, 0x3b);
+/// A plot's lines.
 pub const GRID: Color32 = Color32::from_rgb(0x33, 0x3a, 0x45);
+/// Values and headlines.
 pub const TEXT: Color32 = Color32::from_rgb(0xe9, 0xec, 0xf1);
+/// Labels and explanations.
 pub const QUIET: Color32 = Color32::from_rgb(0xa2, 0xab, 0xb9);
+/// What is chosen, and what has gone well.
 pub const ACCENT: Color32 = Color32::from_rgb(0x5c, 0xd3, 0xb8);
+/// What needs the user.
 pub const WARNING: Color32 = Color32::from_rgb(0xff, 0x94, 0x7d);
+/// The reference's curves.
 pub const REFERENCE: Color32 = Color32::from_rgb(0x7d, 0xb4, 0xff);
+/// This track's curves.
 pub const TRACK: Color32 = Color32::from_rgb(0xf5, 0xc1, 0x6c);
+/// Between cards.
 pub const GAP: f32 = 8.0;
 
+/// The size of plain text in the default window.
 const BODY_POINTS: f32 = 13.5;
 
 /// How many points one point of the default window takes in this one.

@@ -18,8 +18,11 @@ use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::store::locked;
 
+/// Any smaller, and the text could not be read.
 const MIN_SIZE: Vec2 = vec2(780.0, 620.0);
+/// A damaged state cannot ask for more.
 const MAX_SIZE: Vec2 = vec2(4000.0, 3000.0);
+/// How often the window looks for a request to repaint: about each frame of a screen.
 const POLL_INTERVAL: Duration = Duration::from_millis(17);
 
 pub fn state() -> Arc<EguiEditorState> {

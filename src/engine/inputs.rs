@@ -12,6 +12,7 @@ use super::settings::{Compare, Settings};
 pub const CEILING: f32 = 16.0;
 /// A sidechain that falls silent is still the meters' reference for this long, so that a rest does not switch them.
 const SIDECHAIN_HOLD_SECONDS: f64 = 5.0;
+/// A signal counts as sounding for this long after its last sound.
 const SOUND_HOLD_SECONDS: f64 = 1.0;
 
 /// The left and right of one bus. A mono bus has both the same.

@@ -8,12 +8,15 @@ use super::settings::Settings;
 
 /// The fractional delay reads this many samples ahead: flat to 22.8 kHz at 48 kHz, so that bright material nulls.
 pub const KERNEL_REACH: usize = 64;
-/// Follow gets this much to grow into: 1.7 m of movement. An answer that has had to be refined gets the second.
+/// Follow gets this much to grow into: 1.7 m of movement.
 const FOLLOW_HEADROOM_SECONDS: f64 = 0.005;
+/// An answer that has had to be refined gets this much, to spare the host a further restart.
 const REFINING_HEADROOM_SECONDS: f64 = 0.001;
+/// After Refining, up to this much more than is needed is kept.
 const MOST_SPARE_SECONDS: f64 = 0.01;
-/// Offset is being dragged until it has stood this long. A drag that needs more latency waits for it up to the second.
+/// Offset is being dragged until it has stood this long.
 const DRAG_SECONDS: f64 = 0.25;
+/// A drag that needs more latency waits for it at most this long.
 const LONGEST_WAIT_SECONDS: f64 = 1.5;
 
 /// When the audio takes on a new latency.

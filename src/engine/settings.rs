@@ -5,7 +5,9 @@ pub use coincide_core::group::Wish;
 pub use coincide_core::meter::tracker::Formula;
 use coincide_core::probe::{pilot, tones};
 
+/// The widest Range. Everything is allocated for it.
 pub const MAX_RANGE_SECONDS: f64 = 2.0;
+/// The most that Offset moves a track, each way.
 pub const MAX_OFFSET_SECONDS: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +37,7 @@ pub enum Probe {
 pub struct Letter(pub u8);
 
 impl Letter {
+    /// A to H.
     pub const COUNT: u8 = 8;
 
     pub fn name(self) -> char {

@@ -7,7 +7,9 @@ use coincide_core::meter::bands::{Band, THIRDS};
 
 use super::lock::Lock;
 
+/// The points of the vectorscope.
 pub const SCOPE_POINTS: usize = 384;
+/// Half a minute.
 pub const TRAIL_POINTS: usize = 300;
 /// Each point of a trail stands for this long.
 pub const TRAIL_STEP_SECONDS: f64 = 0.1;

@@ -11,7 +11,9 @@ use super::chunks::Layout;
 use super::metadata::Metadata;
 use super::pcm::{Encoding, Packing};
 
+/// A damaged file is not walked for ever.
 const MAX_CHUNKS: usize = 256;
+/// The size of a chunk that runs to the file's end.
 const UNKNOWN_SIZE: u64 = u64::MAX;
 
 /// `None` for a codec, or for samples that do not fill their bytes.

@@ -12,7 +12,9 @@ use super::metadata::{Chunk, Metadata};
 use super::pcm::{Encoding, Packing, PlainSamples};
 use super::{check_channels, tags};
 
+/// All of it is held in memory.
 const MAX_METADATA_BYTES: u64 = 16 << 20;
+/// A damaged file is not walked for ever.
 const MAX_CHUNKS: usize = 4096;
 /// What recorders and pipes write in place of a size that they do not know yet.
 const UNKNOWN_SIZES: [u64; 6] = [0x7fff_f000, 0x7fff_ffff, 0x8000_0000, 0xffff_fffe, 0xffff_ffff, i64::MAX as u64];
@@ -116,6 +118,7 @@ impl Walk<'_> {
     /// The largest step from one frame to the next, in a few places. Text and pictures are as rough as the loudest noise.
     fn roughness(&self, encoding: Encoding, place: Range<u64>) -> Result<f64> {
         use coincide_core::offline::frames::Frames;
+        /// Enough that one silent place does not decide.
         const PLACES: u64 = 16;
         let mut samples = PlainSamples::new(self.file.try_clone()?, place, encoding)?;
         let (gap_frames, mut block) = (samples.unread_frames() / PLACES, vec![0.0; 512 * encoding.channels]);

@@ -17,6 +17,7 @@ use super::{Depth, check_channels, mp4};
 
 /// Apple Lossless needs so much of its header, and the decoder refuses what writers put around that.
 const ALAC_HEADER_BYTES: usize = 24;
+/// The frames in a packet of ALAC.
 const ALAC_PACKET_FRAMES: u64 = 4096;
 
 /// A file that may be healthy, and that we do not decode ourselves.

@@ -17,6 +17,7 @@ use crate::printable::shown;
 
 /// The header that it writes is no longer than this many chunks of this size.
 const MOST_HEADER_CHUNKS: usize = 8;
+/// A longer chunk before the samples is a fault.
 const LONGEST_HEADER_CHUNK: u64 = 4096;
 
 pub struct Ffmpeg {

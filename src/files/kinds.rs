@@ -20,8 +20,11 @@ const fn foreign(name: &'static str, demuxer: &'static str) -> Kind {
     Kind { name, demuxer, is_ours: false }
 }
 
+/// With MOV and M4A.
 const MP4: Kind = ours("MP4 or MOV", "mov");
+/// With WebM.
 pub const MATROSKA: Kind = ours("Matroska or WebM", "matroska");
+/// A camera's MTS, among others.
 const TRANSPORT_STREAM: Kind = foreign("an MPEG transport stream (MTS)", "mpegts");
 
 /// A place in a file, and the bytes that stand there.

@@ -12,6 +12,7 @@ use super::writer::Container;
 const PORTABLE_CHUNKS: [&[u8; 4]; 4] = [b"bext", b"iXML", b"axml", b"_PMX"];
 /// FLAC's registered way to hold a WAV chunk.
 pub const RIFF_APPLICATION: u32 = u32::from_be_bytes(*b"riff");
+/// A damaged file is not walked for ever.
 const MAX_FLAC_BLOCKS: usize = 256;
 /// The speaker positions that FLAC implies for 3 to 8 channels.
 const FLAC_MASKS: [u32; 8] = [0x7, 0x33, 0x37, 0x607, 0x3f, 0x60f, 0x70f, 0x63f];

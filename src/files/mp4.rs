@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use super::bytes::{ByteOrder, bytes_at};
 
+/// A damaged file is not walked for ever.
 const MAX_ATOMS: usize = 1024;
+/// The delay of an AAC encoder.
 const AAC_DELAY_FRAMES: f64 = 1024.0;
 /// A sample description is no longer than this.
 const DESCRIPTION_BYTES: u64 = 1024;

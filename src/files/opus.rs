@@ -6,6 +6,7 @@ use opus_pure::{MAX_PACKET_SAMPLES, OpusDecoder};
 
 use super::bytes::ByteOrder;
 
+/// Opus always decodes to this.
 pub const RATE_HZ: u32 = 48_000;
 
 pub struct Opus {

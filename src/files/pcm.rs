@@ -12,6 +12,7 @@ use multiversion::multiversion;
 use super::Depth;
 use super::bytes::ByteOrder;
 
+/// What is read from the file at once.
 const BUFFER_BYTES: usize = 1 << 16;
 /// Adding this to a small number leaves the nearest whole one in the low bits.
 const ROUNDER: f64 = (3u64 << 51) as f64;

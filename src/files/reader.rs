@@ -27,6 +27,7 @@ use crate::printable::shown;
 const LEAST_GAP_SECONDS: f64 = 0.05;
 /// Other encoders' delays are whole blocks of this size.
 const PRIMING_BLOCK_FRAMES: f64 = 64.0;
+/// A file that claims more is damaged, and would take hours to refuse.
 const MAX_SECONDS: f64 = 48.0 * 3600.0;
 /// Frames skipped between two looks for Ctrl-C.
 const SKIP_FRAMES: u64 = 1 << 20;

@@ -4,7 +4,9 @@ use std::fs::File;
 
 use super::bytes::{ByteOrder, bytes_at};
 
+/// The whole of such a tag.
 const ID3V1_BYTES: u64 = 128;
+/// The end of an APE tag, which gives its size.
 const APE_FOOTER_BYTES: u64 = 32;
 
 pub fn starts_a_tag(bytes: &[u8]) -> bool {

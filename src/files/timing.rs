@@ -10,6 +10,7 @@ use super::metadata::{Chunk, Metadata};
 
 /// Where `bext` holds its count of samples since midnight.
 const BEXT_STAMP: usize = 338;
+/// Time stamps count from midnight.
 const DAY_SECONDS: f64 = 86_400.0;
 /// The elements of iXML that hold the low and the high 32 bits of the stamp.
 const IXML_STAMPS: [[&str; 2]; 2] = [

@@ -15,6 +15,7 @@ use super::{Depth, Format, headers, pcm};
 use crate::interrupt;
 use crate::printable::shown;
 
+/// The format's limit.
 const FLAC_MAX_CHANNELS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

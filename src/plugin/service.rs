@@ -14,6 +14,7 @@ use super::meeting::Meeting;
 use super::meeting::groups::Groups;
 use super::store::locked;
 
+/// Shorter would cost idle time, and longer would hold up a host that waits for its latency.
 const LOOK_INTERVAL: Duration = Duration::from_millis(15);
 /// A host is called again this long after a change, in case its main thread never came round to the first call.
 const REMINDER: Duration = Duration::from_millis(1200);
@@ -67,6 +68,7 @@ fn stay_loaded() {
         unsafe extern "system" {
             fn GetModuleHandleExW(flags: u32, name: *const u16, module: *mut *mut std::ffi::c_void) -> i32;
         }
+        /// `GET_MODULE_HANDLE_EX_FLAG_PIN` and `_FROM_ADDRESS`.
         const PIN_BY_ADDRESS: u32 = 1 | 4;
         // SAFETY: with these flags the name is any address in the library, which is not read, and `module` is writable.
         unsafe { GetModuleHandleExW(PIN_BY_ADDRESS, (&raw const MEETING).cast(), &mut std::ptr::null_mut()) };

@@ -159,6 +159,7 @@ pub fn decode_evidence(value: &Value) -> Evidence {
     }
 }
 
+/// Each under its saved name. Any other is a group's.
 const ORIGINS: [(Origin, &str); 3] =
     [(Origin::Measured, "measured"), (Origin::Chosen, "chosen"), (Origin::RoundTrip, "round_trip")];
 

@@ -14,7 +14,10 @@ use crate::dsp::sinc::Interpolator;
 const FADE_SECONDS: f64 = 0.02;
 /// A followed delay that is off by less than this glides into place. More would be heard as pitch, so it fades.
 const GLIDE_LIMIT_SECONDS: f64 = 0.00006;
+/// The time constant of that glide. Shorter bends the pitch more, and longer leaves the comb for longer.
 const GLIDE_SECONDS: f64 = 0.015;
+/// A delay that changes faster than this is a jump: it is twice what a path allows.
+const MOST_SLOPE: f64 = 0.02;
 
 /// What to do to the channel during one chunk.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -117,7 +120,7 @@ impl Corrector {
         let to = correction.moving_to_samples.map_or(from, |to| (to - filter_latency).max(0.0));
         let glide_limit = GLIDE_LIMIT_SECONDS * self.rate_hz;
         // A jump within this chunk is taken at the start of the next.
-        let to = if (to - from).abs() > 0.02 * CHUNK as f64 { from } else { to };
+        let to = if (to - from).abs() > MOST_SLOPE * CHUNK as f64 { from } else { to };
         let (voice, fresh) = (&mut self.voices[0], self.chunk_start == 0);
         let error = voice.delay_samples - from;
         let same_filter = voice.loaded.as_ref().filter(|_| voice.filtering) == correction.phase;

@@ -9,6 +9,10 @@ use super::vector::dot;
 const DC_CORNER_HZ: f64 = 5.0;
 /// How long the channels' agreement is averaged.
 const AGREEMENT_SECONDS: f64 = 1.0;
+/// Right is turned over once the channels correlate below this.
+const OPPOSED_FROM: f32 = -0.8;
+/// It is turned back once they correlate above this.
+const OPPOSED_UNTIL: f32 = -0.2;
 
 /// Replaces what cannot be audio with silence, and removes DC, in two signals at once.
 pub struct Cleaner {
@@ -77,7 +81,7 @@ impl Downmix {
         self.cross = flushed(self.cross * keep + 2.0 * dot(left, right));
         self.power = flushed(self.power * keep + dot(left, left) + dot(right, right));
         // The gap between the thresholds keeps a wide stereo signal from flipping to and fro.
-        self.opposed = self.cross < self.power * if self.opposed { -0.2 } else { -0.8 };
+        self.opposed = self.cross < self.power * if self.opposed { OPPOSED_UNTIL } else { OPPOSED_FROM };
         let target = if self.opposed { -1.0 } else { 1.0 };
         let from = if was_silent { target } else { self.right_gain };
         let step = (target - from) / left.len() as f32;

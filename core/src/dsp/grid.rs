@@ -11,7 +11,7 @@ pub const MAX_TICK: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Grid {
-    /// The rate of analysis, at most about 50 kHz.
+    /// The rate of analysis, at most 64 kHz.
     pub rate_hz: f64,
     /// Input samples for each analysed one.
     pub decimation: usize,

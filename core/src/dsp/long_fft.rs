@@ -8,11 +8,17 @@ use rustfft::{Fft, FftPlanner};
 use super::Complex32;
 use super::fft::zeros;
 
+/// The samples are laid out as a matrix of so many rows.
 const ROWS: usize = 256;
+/// The samples in a row.
 const COLUMNS: usize = 512;
+/// The samples in a transform.
 pub const LENGTH: usize = ROWS * COLUMNS;
+/// Columns transformed in one slice. More would make a block of audio late.
 const COLUMNS_PER_STEP: usize = 8;
+/// Rows transformed in one slice.
 const ROWS_PER_STEP: usize = 8;
+/// The slices that all columns take.
 const COLUMN_STEPS: usize = COLUMNS / COLUMNS_PER_STEP;
 /// The slices in one transform.
 pub const STEPS: usize = COLUMN_STEPS + ROWS / ROWS_PER_STEP;

@@ -18,6 +18,7 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// Digital silence.
     pub const SILENT: Self = Self { scale: 0.0, power: 0.0, values: [0; CELL] };
 
     /// The samples are finite.

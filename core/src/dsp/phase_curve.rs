@@ -5,10 +5,12 @@ use std::f32::consts::PI;
 use super::fft::{Fft, zeros};
 use super::{Complex32, ease};
 
+/// The points of a curve. Saved locks hold this many.
 pub const POINTS: usize = 128;
 /// Points lie at `KNEE_HZ * (exp(index / POINTS_PER_NEPER) - 1)`: 15 Hz apart in the bass, and up to 24 kHz.
 /// Their spacing bounds the group delay, so the treble, which carries attacks, cannot be smeared far.
 const KNEE_HZ: f64 = 462.0;
+/// Points for each factor of e in frequency, above the knee.
 const POINTS_PER_NEPER: f64 = 32.0;
 /// The filter reaches this far each way in time.
 const REACH_SECONDS: f64 = 0.016;
@@ -20,6 +22,7 @@ const TAPER_SHARE: f32 = 0.2;
 pub struct PhaseCurve(pub [f32; POINTS]);
 
 impl PhaseCurve {
+    /// It changes no phase.
     pub const FLAT: Self = Self([0.0; POINTS]);
 
     /// Where each bin of a transform lies among the points.

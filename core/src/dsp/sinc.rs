@@ -14,6 +14,7 @@ pub const MAX_REACH: usize = 256;
 /// How far a shift may move in a chunk, in samples, for a curve through 2, 3, 4, ... fixed readings to stay within
 /// -80 dB at 0.45 of the rate.
 const TRAVEL_LIMITS: [f64; 7] = [0.01, 0.08, 0.23, 0.44, 0.7, 1.0, 1.3];
+/// The fixed readings that the fastest movement takes.
 const MAX_READINGS: usize = TRAVEL_LIMITS.len() + 1;
 /// A moving delay is read several times over, so it takes a shorter kernel.
 const MAX_MOVING_REACH: usize = 32;

@@ -6,6 +6,7 @@ use multiversion::multiversion;
 
 use super::{Complex32, TINY};
 
+/// The numbers in one AVX2 register.
 const LANES: usize = 8;
 
 /// The sum of `term` over two slices in step.

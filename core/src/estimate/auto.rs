@@ -19,6 +19,7 @@ struct Wait {
     seconds: f64,
 }
 
+/// Shorter waits lock sooner, and more often on an answer that does not last.
 const WAITS: [Wait; 3] = [
     Wait { confidence: 0.99, seconds: 0.15 },
     Wait { confidence: 0.95, seconds: 0.45 },
@@ -37,11 +38,14 @@ const FRUITLESS_HITS: usize = 6;
 /// The stacks forget nothing, so they are emptied after this long: the routing or the microphones may have changed.
 const STACKING_SECONDS: f64 = 120.0;
 
+/// A waveform's answer must be this likely to give a drum's its last digits.
 const SHARPENING_CONFIDENCE: f32 = 0.9;
 /// Below this correlation, a polarity changes the sum by less than a decibel.
 const AUDIBLE_FULLNESS: f32 = 0.1;
 /// Hits that are this likely right show that the tracks have something in common.
 const CONCEIVABLE: f32 = 0.3;
+/// The width of the bell by which two answers count as one attack. The weights were fitted with it.
+const ATTACK_WIDTH_SECONDS: f64 = 1.5 * AGREEMENT_SECONDS;
 
 /// One method's answer.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -161,7 +165,7 @@ impl Auto {
         let is_crossed = waveform.estimate.inverted.is_some_and(|inverted| Some(inverted) != hits.estimate.inverted);
         JointCues {
             same_lobe: nearness(LOBE_SECONDS),
-            same_attack: nearness(1.5 * AGREEMENT_SECONDS),
+            same_attack: nearness(ATTACK_WIDTH_SECONDS),
             crossed: f32::from(is_crossed && apart_seconds < AGREEMENT_SECONDS),
             opposed: f32::from(apart_seconds >= AGREEMENT_SECONDS),
             ..alone

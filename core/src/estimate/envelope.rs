@@ -9,10 +9,14 @@ use crate::dsp::listener::Pair;
 use crate::dsp::peak::interpolated;
 use crate::dsp::ring::History;
 
-/// The mean optimal time constants of the paper's table I.
+/// The low-pass's time constant: the mean optimum of the paper's table I.
 const LOW_PASS_SECONDS: f64 = 0.0321;
+/// The high-pass's time constant, from the same table.
 const HIGH_PASS_SECONDS: f64 = 0.0340;
+/// The time between two measurements.
 const LOOK_SECONDS: f64 = 0.5;
+/// An overlap counts as holding at least this share of the two windows' energy.
+const LEAST_OVERLAP_SHARE: f64 = 0.1;
 
 pub struct Envelope {
     grid: Grid,
@@ -59,7 +63,7 @@ impl Envelope {
                 let value = &mut curve[if late == 1 { middle + lag } else { middle - lag }];
                 let product = f64::from(*value) * (whole[0] * whole[1]).sqrt() - sums[0] * sums[1] / count;
                 // An overlap that is nearly silent would match by chance.
-                *value = (product / spread.max(0.1 * whole[0] * whole[1] + 1e-60).sqrt()) as f32;
+                *value = (product / spread.max(LEAST_OVERLAP_SHARE * whole[0] * whole[1] + 1e-60).sqrt()) as f32;
             }
         }
     }
@@ -76,7 +80,7 @@ impl Envelope {
                 delay_seconds: lag_ticks * tick_seconds,
                 uncertainty_seconds: 0.25 * tick_seconds + LOW_PASS_SECONDS * unlike,
                 confidence,
-                sure: self.correlation.is_full() && confidence > 0.8,
+                sure: self.correlation.is_full() && confidence > windowed::SURE_CONFIDENCE,
                 at_seconds: self.grid.seconds(history.end() as f64),
                 ..Estimate::default()
             }

@@ -99,6 +99,7 @@ pub enum Method {
 
 #[doc(hidden)]
 impl Method {
+    /// In the order of their values.
     pub const ALL: [Self; 5] = [Self::Auto, Self::Ntia, Self::Envelope, Self::Tones, Self::Pilot];
 
     pub fn build(self, grid: Grid, max_range_seconds: f64) -> Box<dyn Estimator> {

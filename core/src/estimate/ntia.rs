@@ -13,6 +13,7 @@ use crate::dsp::ring::{History, Ring};
 use crate::dsp::vector::{dot, sum};
 use crate::dsp::{Complex32, TINY};
 
+/// The corner of the envelope's low-pass, from the paper.
 const ENVELOPE_HZ: f64 = 125.0;
 /// The paper's n1.
 const LOCATIONS: usize = 6;
@@ -22,7 +23,9 @@ const LEAST_POWER_SHARE: f32 = 1e-3;
 const MAX_DRAWS: usize = 200;
 /// Locations are drawn from this much of the past, which the history holds at any range.
 const FINE_SECONDS: f64 = 4.096;
+/// The time between two measurements.
 const LOOK_SECONDS: f64 = 2.0;
+/// Shifts tried in one slice.
 const SHIFTS_PER_STEP: usize = 8;
 
 #[derive(Clone, Copy)]
@@ -198,7 +201,7 @@ impl Ntia {
             // Whole samples that all agree are still only known to half a sample.
             uncertainty_seconds: self.grid.seconds((spread as f64).max(0.5)),
             confidence: self.coarse.1,
-            sure: self.correlation.is_full() && self.coarse.1 > 0.8,
+            sure: self.correlation.is_full() && self.coarse.1 > windowed::SURE_CONFIDENCE,
             at_seconds: self.grid.seconds(history.end() as f64),
             ..Estimate::default()
         });

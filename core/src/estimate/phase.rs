@@ -11,17 +11,30 @@ use crate::dsp::{Complex32, TINY, ease};
 
 /// A frame lasts about 170 ms, far longer than the delays that the curve can hold.
 const FRAME_TICKS: usize = 128;
-/// The curve fades in as a band's phases go from the first agreement to the second.
+/// The curve fades in over this range of a band's agreement. Below it, the phase is mostly noise.
 const AGREEMENT: [f32; 2] = [0.45, 0.7];
 /// The filter must be this flat, with a margin under the 0.1 dB that we promise.
 const MAX_RIPPLE_DB: f32 = 0.06;
-/// A frame with more than this share of its power in the first bins, below 20 Hz, holds a step in DC or a thump.
+/// A frame with more than this share of its power in its first bins holds a step in DC or a thump.
 const THUMP_SHARE: f32 = 0.3;
+/// Those bins lie below 20 Hz.
 const THUMP_BINS: usize = 3;
+/// Rounds of fitting what the curve leaves over.
 const REFINEMENTS: usize = 4;
+/// A curve that is not flat in level after this many rounds is dropped.
 const MAX_SMOOTHINGS: usize = 60;
 /// Bins handled in one slice.
 const SLICE: usize = 1024;
+/// The first frames count in full: there is no past to compare them with.
+const TRUSTED_FRAMES: usize = 4;
+/// A frame with this share of the usual likeness counts for nothing, and one with 0.5 more in full.
+const UNLIKE_SHARE: f32 = 0.4;
+/// A lower likeness is chance, and no measure for a frame.
+const LEAST_USUAL_LIKENESS: f32 = 0.05;
+/// So many times a band's power by chance is taken off before its agreement is judged.
+const CHANCE_MARGIN: f32 = 3.0;
+/// The slope of the lowest points, which are noisy, is continued to 0 Hz by at most this.
+const MOST_FIRST_STEP_RADIANS: f32 = 0.7;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Job {
@@ -121,8 +134,11 @@ impl PhaseLearner {
             (alike, total) = (alike + (cross / size * past.conj()).re, total + size * past.norm_sqr());
         }
         let likeness = alike / total;
-        let weight =
-            if self.heard_frames < 4 { 1.0 } else { ease(2.0 * likeness / self.usual_likeness.max(0.05) - 0.8) };
+        let weight = if self.heard_frames < TRUSTED_FRAMES {
+            1.0
+        } else {
+            ease(2.0 * (likeness / self.usual_likeness.max(LEAST_USUAL_LIKENESS) - UNLIKE_SHARE))
+        };
         self.usual_likeness += (likeness - self.usual_likeness) / self.heard_frames.clamp(1, 30) as f32;
         for (bin, (cross, size)) in self.cells.iter().copied().enumerate() {
             self.cross[bin] += cross * weight;
@@ -192,7 +208,7 @@ impl PhaseLearner {
         let curve = &mut self.draft.0;
         for (point, (left_over, size, chance)) in bands.into_iter().enumerate().skip(1) {
             if afresh {
-                let agreement = (left_over.norm_sqr() - 3.0 * chance).max(0.0).sqrt() / (size + TINY);
+                let agreement = (left_over.norm_sqr() - CHANCE_MARGIN * chance).max(0.0).sqrt() / (size + TINY);
                 self.trust[point] = ease((agreement - AGREEMENT[0]) / (AGREEMENT[1] - AGREEMENT[0]));
                 // Coherent bands are unwrapped along the slope so far; the others go to the nearest whole turn.
                 let before = if point == 1 { 0.0 } else { curve[point - 1] };
@@ -206,7 +222,11 @@ impl PhaseLearner {
             }
         }
         // A real filter is in or out of phase at 0 Hz, and nothing between.
-        curve[0] = PI * ((2.0 * curve[1] - curve[2]).clamp(curve[1] - 0.7, curve[1] + 0.7) / PI).round();
+        curve[0] = PI
+            * ((2.0 * curve[1] - curve[2])
+                .clamp(curve[1] - MOST_FIRST_STEP_RADIANS, curve[1] + MOST_FIRST_STEP_RADIANS)
+                / PI)
+                .round();
     }
 
     /// Smooths the curve wherever the filter is not flat, more widely in later rounds. Returns false if it is flat.

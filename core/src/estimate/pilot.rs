@@ -17,6 +17,7 @@ use crate::probe::pilot::{self, CHIP, PERIOD, Pilot};
 const _: () = assert!(PERIOD == long_fft::LENGTH);
 /// Samples in a whitening frame: short enough to duck each cymbal hit, and hear the pilot between them.
 const FRAME: usize = 256;
+/// The bins of that frame.
 const BINS: usize = FRAME / 2 + 1;
 /// The power of a bin at -105 dBFS. Quieter frames must not count for more: they hold no pilot.
 const QUIET_POWER: f32 = 3e-11 * (FRAME / 2) as f32;
@@ -24,11 +25,13 @@ const QUIET_POWER: f32 = 3e-11 * (FRAME / 2) as f32;
 const LOOK_TICKS: usize = 768;
 /// Values handled in one slice.
 const SLICE: usize = 2048;
+/// The slices of a period.
 const SLICES: usize = PERIOD / SLICE;
 /// Standard deviations for a peak. Noise reaches 6.5 in one look of a hundred thousand.
 const LEAST_PEAK: f32 = 6.5;
-/// The log of the odds for the best lobe against its neighbours, 1.5 samples away, to measure and to be sure.
+/// The log-odds of the best lobe against its neighbours, 1.5 samples away, from which there is a reading.
 const LEAST_ODDS: f32 = 2.5;
+/// The log-odds from which that reading is sure.
 const SURE_ODDS: f32 = 9.0;
 /// What is left of the sum after each period, so that a jump or a drift is not outweighed for ever.
 const KEEP: f32 = 0.88;
@@ -38,6 +41,8 @@ const EARLY_SHARE: f64 = 0.25;
 const JUMP_SAMPLES: f64 = 4.0;
 /// It refuses after this long with no pilot.
 const PATIENCE_SECONDS: f64 = 4.0;
+/// A return with under this share of the sent power in the pilot's band has been low-passed.
+const CUT_SHARE: f32 = 0.05;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Job {
@@ -178,7 +183,9 @@ impl PilotReader {
 
     /// The matched filter's best lobe for one signal, found on an interpolated grid.
     fn arrival(&self, side: usize) -> Option<Arrival> {
+        /// Points for each sample.
         const DENSITY: i64 = 8;
+        /// Points each way from the highest sample.
         const SPAN: i64 = 12 * DENSITY;
         let (_, index, power) = self.scan[side];
         // Another code's pulses make more noise where they line up with ours.
@@ -211,7 +218,7 @@ impl PilotReader {
             [None, _] => return self.verdict = Err(Refusal::NoProbe),
             [_, None] => {
                 let [sent, returned] = self.band_power.map(|[band, all]| band / (all + TINY));
-                let cut = self.band_power[1][1] > 0.0 && returned < 0.05 * sent;
+                let cut = self.band_power[1][1] > 0.0 && returned < CUT_SHARE * sent;
                 return self.verdict = Err(if cut { Refusal::PilotNotCarried } else { Refusal::WeakReturn });
             }
         };

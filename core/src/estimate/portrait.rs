@@ -13,8 +13,9 @@ pub const START_POINT: usize = 384;
 const ENOUGH_HITS: usize = 24;
 /// A hit this many times the peak of those before it is a closer source, and the mean starts again with it.
 const CLOSER_GAIN: f32 = 3.0;
-/// Where no hits are known, a moment counts if it is this share of the loudest, and this much above the recent past.
+/// Where no hits are known, a moment counts only if it reaches this share of the loudest.
 const LOUD_SHARE: f32 = 0.5;
+/// It must also be this many times the recent past.
 const LEAST_RISE: f32 = 1.2;
 /// What is left of the recent past after a tick.
 const RECENT_SHARE: f32 = 0.98;

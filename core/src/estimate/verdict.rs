@@ -121,6 +121,7 @@ pub struct Candidate {
     pub strength: f32,
 }
 
+/// More would not fit the editor's plot.
 pub const MAX_CANDIDATES: usize = 6;
 pub type Candidates = [Option<Candidate>; MAX_CANDIDATES];
 
@@ -129,7 +130,10 @@ pub fn latest_answer(earlier: Verdict, later: Verdict) -> Verdict {
     if later.is_err() && earlier.is_ok_and(|estimate| estimate.sure) { earlier } else { later }
 }
 
+/// The points of a curve. Saved locks hold this many.
 pub const CURVE_POINTS: usize = 384;
+/// A delay is made whole within its uncertainty, kept to this range. More would cost depth of a null.
+const SNAP_SAMPLES: std::ops::Range<f64> = 0.001..0.05;
 
 /// How well the signals match against lag, scaled to a highest value of 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -172,7 +176,7 @@ impl Estimate {
     /// The delay in samples, made whole where the measurement cannot tell it from that: a whole shift is bit-exact.
     pub fn snapped_samples(&self, rate_hz: f64) -> f64 {
         let samples = self.delay_seconds * rate_hz;
-        let tolerance = (self.uncertainty_seconds * rate_hz).clamp(0.001, 0.05);
+        let tolerance = (self.uncertainty_seconds * rate_hz).clamp(SNAP_SAMPLES.start, SNAP_SAMPLES.end);
         if (samples - samples.round()).abs() <= tolerance { samples.round() } else { samples }
     }
 }

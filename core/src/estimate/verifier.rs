@@ -12,20 +12,26 @@ use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::vector::{dot, larger, peak};
 use crate::dsp::{Complex32, TINY};
 
-/// It works at about this rate, in frames of about 85 ms. Aliases do no harm, since both signals have the same ones.
+/// It works at about this rate. Aliases do no harm, since both signals have the same ones.
 const RATE_HZ: f64 = 6000.0;
+/// About 85 ms.
 const FRAME: usize = 512;
+/// About half a second. Fewer frames could not tell a match from chance.
 const LEAST_STRETCH_FRAMES: usize = 6;
 /// Longer signals get longer stretches, which bounds the memory and the work.
 const MOST_STRETCHES: usize = 1200;
-/// In standard deviations of chance: a match at one lag, and at the best of many.
+/// A match at one lag, in standard deviations of chance.
 const MATCH: f32 = 4.0;
+/// A match at the best of many lags, where chance reaches higher.
 const MATCH_ANYWHERE: f32 = 5.5;
 /// A stretch sounds where both signals have this share (-25 dB) of the power of their loud stretches.
 const SOUNDING_SHARE: f32 = 0.003;
-/// A doubtful part has at least this many stretches that match at another delay, or else so many that match nowhere.
+/// A part is in doubt if this many of its stretches match at another delay.
 const LEAST_MOVED: usize = 3;
+/// It is also in doubt if this many match nowhere.
 const LEAST_UNMATCHED: usize = 8;
+/// A stretch holds if its match here is this share of its best. A reflection may be the stronger.
+const HERE_SHARE: f32 = 0.5;
 
 struct Stretch {
     phasors: Vec<Complex32>,
@@ -184,7 +190,7 @@ impl Verifier {
                 let here = (-1..=1).map(|lag| at_lag(curve, lag)).fold(0.0, larger) / chance;
                 let anywhere = peak(curve) / chance;
                 *fit = match sounds(stretch) {
-                    _ if here > MATCH && here > 0.5 * anywhere => Fit::Holds,
+                    _ if here > MATCH && here > HERE_SHARE * anywhere => Fit::Holds,
                     true if anywhere > MATCH_ANYWHERE => Fit::Moved,
                     true => Fit::Unmatched,
                     false => Fit::Silent,

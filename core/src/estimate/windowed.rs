@@ -11,13 +11,20 @@ use crate::dsp::{Complex32, SILENCE, TINY};
 const LEAST_WINDOW_SECONDS: f64 = 4.096;
 /// Voran: the delay may be a quarter of the window at most.
 const WINDOW_PER_RANGE: f64 = 4.0;
-/// Neither paper refuses. We do below this correlation, or where another peak comes this close to the best.
+/// Neither paper refuses. We do below this correlation.
 const LEAST_CORRELATION: f32 = 0.5;
+/// We also refuse where another peak reaches this share of the best.
 const CLOSEST_RIVAL: f32 = 0.9;
 /// The envelope filters start alike in both signals, and that would match at zero.
 const SETTLE_SECONDS: f64 = 0.1;
+/// A full window's answer is locked on from this confidence.
+pub const SURE_CONFIDENCE: f32 = 0.8;
 /// The slices of one correlation.
 pub const STEPS: usize = 3;
+/// A shorter envelope holds too few syllables to match.
+const LEAST_SECONDS: f64 = 0.5;
+/// A rival lowers the confidence once the best peak's lead is under the inverse of this.
+const FULL_LEAD: f32 = 2.5;
 
 pub fn window_seconds(range_seconds: f64) -> f64 {
     LEAST_WINDOW_SECONDS.max(WINDOW_PER_RANGE * range_seconds)
@@ -115,7 +122,7 @@ impl WindowedCorrelation {
 
     /// The index in `curve` of the best match and a confidence in it, or why it is no answer.
     pub fn best(&self) -> Result<(usize, f32), Refusal> {
-        if self.frozen[0].len() < (0.5 * self.rate_hz) as usize {
+        if self.frozen[0].len() < (LEAST_SECONDS * self.rate_hz) as usize {
             return Err(Refusal::Listening);
         }
         for (frozen, refusal) in self.frozen.iter().zip([Refusal::NoReference, Refusal::NoMain]) {
@@ -138,7 +145,7 @@ impl WindowedCorrelation {
         } else if best.abs_diff(self.curve.len() / 2) > self.range {
             Err(Refusal::BeyondRange)
         } else {
-            Ok((best, (height * (2.5 * (1.0 - rival)).min(1.0)).sqrt().min(0.99)))
+            Ok((best, (height * (FULL_LEAD * (1.0 - rival)).min(1.0)).sqrt().min(0.99)))
         }
     }
 }

@@ -17,8 +17,9 @@ use crate::estimate::hits::slack::FUSION_SECONDS;
 use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
 use crate::learn::Alignment;
 
-/// Two rooms are a pair if they hear the kit within this of each other, and differ by less than `PAIR_TREBLE_DB`.
+/// Two rooms are a pair only if they hear the kit within this of each other.
 const PAIR_SECONDS: f64 = 0.006;
+/// Their treble must also differ by less than this.
 const PAIR_TREBLE_DB: f32 = 8.0;
 /// A track that stays as it is belongs to its group if it has this correlation with its partners.
 const PARTNER_CORRELATION: f32 = 0.2;
@@ -28,23 +29,34 @@ const CYMBAL_TREBLE_DB: f32 = -4.0;
 const THINNER: f32 = 0.1;
 /// The least power that a sum is taken to have (-40 dB): one that cancelled altogether would give an endless gain.
 const LEAST_SUM: f32 = 1e-4;
+/// A room's level in the rough mix.
+const ROOM_FADER_DB: f64 = -9.0;
+/// An overhead's.
+const OVERHEAD_FADER_DB: f64 = -3.0;
+/// That of a microphone at a cymbal, or under a snare.
+const CYMBAL_FADER_DB: f64 = -10.0;
+/// That of a drum's own microphone.
+const DRUM_FADER_DB: f64 = -1.5;
+/// That of a track that only hears the kit.
+const BYSTANDER_FADER_DB: f64 = -15.0;
+/// So many hits give the attack between two microphones at one drum.
+const COMPARED_HITS: usize = 12;
 
-/// In a rough mix, against its loudest moments. They are a mixer's usual first guess; only the low end's balance
-/// depends on them.
+/// Against its loudest moments. These are a mixer's usual first guess, and only the low end's balance depends on them.
 fn fader_db(survey: &Survey, member: &Member, group: &Group) -> f64 {
     let track = &survey.tracks[member.track];
     let is_alike = |other: &Member| survey.relations.between(member.track, other.track).likeness > OF_KIT_LIKENESS;
     match member.role {
-        Role::Room => -9.0,
+        Role::Room => ROOM_FADER_DB,
         _ if !group.is_kit => 0.0,
-        Role::Overhead => -3.0,
+        Role::Overhead => OVERHEAD_FADER_DB,
         Role::Reference if !survey.hint(member.track).is(Kind::is_close_drum) && track.treble_db < CYMBAL_TREBLE_DB => {
-            -3.0
+            OVERHEAD_FADER_DB
         }
-        _ if track.is_bright() => -10.0,
-        _ if track.is_struck() || group.members.iter().any(is_alike) => -1.5,
+        _ if track.is_bright() => CYMBAL_FADER_DB,
+        _ if track.is_struck() || group.members.iter().any(is_alike) => DRUM_FADER_DB,
         // It hears the kit, and is no part of it.
-        _ => -15.0,
+        _ => BYSTANDER_FADER_DB,
     }
 }
 
@@ -98,7 +110,10 @@ fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -
         // Each attack was taken against the reference, and their errors add up.
         let mut hits = Hits::new(grid);
         hits.restart(0, attack_samples as i64);
-        hits.hear_one_drum(&survey.history(near.track, far.track), &near.moments[..near.moments.len().min(12)]);
+        hits.hear_one_drum(
+            &survey.history(near.track, far.track),
+            &near.moments[..near.moments.len().min(COMPARED_HITS)],
+        );
         let is_near = |samples: &f64| grid.seconds((samples - attack_samples).abs()) < FUSION_SECONDS;
         attack_samples = hits.own_drum().map(|drum| drum.delay_samples).filter(is_near).unwrap_or(attack_samples);
     }

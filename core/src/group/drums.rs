@@ -14,8 +14,9 @@ const MOST_FAILURES: usize = 4;
 const MOST_OPEN_KITS: usize = 2;
 /// A track whose level follows a drum's by this `Relation::likeness` hears mostly the kit. A singer in its room has less.
 const KIT_LIKENESS: f32 = 0.45;
-/// A track that is named as an overhead is none if another is likelier by these log-odds and it is first at a drum.
+/// A track that is named as an overhead may be none if another is likelier by these log-odds.
 const OVERRULING_LOG_ODDS: f32 = 8.0;
+/// It is none if it also hears this share of the drums first.
 const FIRST_SHARE: f32 = 0.15;
 /// A drum is lined up with the reference. Against that, its sum with another overhead counts this much.
 const OTHER_OVERHEAD_WEIGHT: f32 = 0.25;

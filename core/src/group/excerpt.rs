@@ -188,6 +188,7 @@ impl Excerpt {
 
     /// That of a track, with `correction` taken out, and another.
     pub fn correlation(&self, track: usize, other: usize, correction: &Alignment) -> Option<f32> {
+        /// A short kernel is enough for a correlation's three digits.
         const REACH: usize = 16;
         let (signal, other) = (Ring::holding(self.mono(track)), self.mono(other));
         let samples = correction.delay_seconds * self.grid.rate_hz;

@@ -10,22 +10,27 @@ use crate::estimate::hits::sources::{Reception, Source};
 
 /// The limit keeps the cost in step with the count of tracks.
 const MOST_DRUMS: usize = 14;
-/// Hits are the same if this share of them lie at one offset, to within the first time and no further than the second.
+/// Two lists of hits are one drum's if this share of them lie at one offset.
 const SAME_SHARE: f32 = 0.6;
+/// They lie at one offset to within this.
 const SAME_HIT_SECONDS: f64 = 0.0006;
+/// That offset is at most this: 7 m of air.
 const FURTHEST_SECONDS: f64 = 0.02;
 /// A track that lies nearer in time than this is taken to be in the same room, and is not moved before it is stacked.
 const NEAR_SECONDS: f64 = 0.01;
-/// The tracks are of a struck source if this share of some track's power lies in drums with so many hits.
+/// The tracks are of a struck source if this share of some track's power lies in its drums.
 const STRUCK_SHARE: f32 = 0.4;
+/// A drum counts for that from this many hits on.
 const STRUCK_HITS: usize = 4;
-/// Two drums are different ones if their balance differs by this in two tracks, or in one of so few.
+/// Two drums are different ones if their balance differs by this in two tracks.
 const OTHER_DRUM_DB: f32 = 12.0;
+/// Among this few tracks, one that differs is enough.
 const FEW_TRACKS: usize = 4;
 /// Further apart than this, one of two tracks does not hear a drum at all.
 const WIDEST_SPREAD_DB: f32 = 25.0;
-/// A microphone belongs to a drum if it favours it by this over every other, and does not below the second figure.
+/// A microphone belongs to a drum if it favours it by this over every other.
 const SELECTIVE_DB: f32 = 9.0;
+/// It does not belong to one that it favours by less than this.
 const LEAST_FAVOUR_DB: f32 = 3.0;
 /// Another microphone owns a drum if it favours it by this much more.
 const OWNER_DB: f32 = 6.0;
@@ -35,8 +40,9 @@ const TIMING_SLACK_MS: f32 = 0.3;
 const OVERHEAD_MS: f32 = 1.0;
 /// What has less than this share of any track's power is a ring or a rattle, or two drums at once, and no rival.
 const LEAST_SHARE: f32 = 0.1;
-/// In the choice of the snare, each doubling of the hits counts as this many decibels, up to so many hits.
+/// In the choice of the snare, each doubling of the hits counts this much.
 const DB_PER_DOUBLING: f32 = 3.0;
+/// More hits than this count no more, or the hi-hat would win.
 const USUAL_HITS: usize = 12;
 
 /// How one track hears one drum, against the track that the drum was found in.

@@ -11,6 +11,7 @@ const PASSAGES: usize = 3;
 const LEAST_EXPLAINED: f32 = 0.7;
 /// Its other parts explain this much more than its strongest alone. Less, and it is one track's copy.
 const LEAST_FROM_OTHERS: f32 = 0.1;
+/// Rounds of coordinate descent on the gains.
 const SWEEPS: usize = 30;
 
 /// The correlation of every pair of signals at no delay.

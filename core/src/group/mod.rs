@@ -34,6 +34,7 @@ use crate::estimate::portrait::Portrait;
 use crate::estimate::verdict::Refusal;
 use crate::learn::Alignment;
 
+/// The cost grows with the square of the count.
 pub const MAX_TRACKS: usize = 128;
 /// A passage is too short to hold a longer delay.
 pub const MAX_RANGE_SECONDS: f64 = 0.25;
@@ -169,7 +170,9 @@ impl Role {
 
     /// What is taken out of a track with this role.
     pub fn correction(self, wish: Wish, alignment: Option<&Alignment>, inverts_in_place: bool) -> Option<&Alignment> {
+        /// As recorded.
         const IN_PLACE: Alignment = Alignment { inverted: Some(false), ..Alignment::NONE };
+        /// Only flipped.
         const INVERTED_IN_PLACE: Alignment = Alignment { inverted: Some(true), ..Alignment::NONE };
         match (self.wished(wish), alignment) {
             (Self::Reference | Self::None(_), _) => None,
@@ -182,6 +185,7 @@ impl Role {
 
 #[doc(hidden)]
 impl Reason {
+    /// For reading a saved state.
     pub const ALL: [Self; 8] = [
         Self::Silent,
         Self::Unrelated,

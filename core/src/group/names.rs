@@ -47,6 +47,7 @@ const KINDS: [(Kind, &str); 13] = [
 /// Words that tell one microphone of a source from another. A number after one of these counts the microphones.
 const MICROPHONE_WORDS: &str = "mic mics di amp cab direct in out inside outside top bottom bot btm up down under sub \
     close far neck body bridge sample trigger trig sm md re u";
+/// Words that say nothing of the kind, but may be run together with one that does.
 const OTHER_WORDS: &str = "l r left right drum drums head heads hi high mid lo low lead elec ac mono stereo";
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -68,6 +69,7 @@ fn is_known(word: &str) -> bool {
 
 /// "snaretop" as two words. `None` unless all of it is known, so that "Tommy" is no tom.
 fn known_words(run: &str) -> Option<Vec<&str>> {
+    /// Splitting a longer one could take long.
     const LONGEST_RUN: usize = 24;
     if is_known(run) {
         return Some(vec![run]);

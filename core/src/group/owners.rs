@@ -26,9 +26,9 @@ const NO_OWN_DRUM_LOG_ODDS: f32 = 1.5;
 const NEAREST_MS: f32 = 3.0;
 /// If a track's loudest drum is bleed, so many others are tried.
 const MOST_DISOWNED: usize = 3;
-/// A drum is as loud against the reference however hard it is struck. So hits that are louder than the usual drum's by
-/// the first of these, and louder against the reference by the second, are a nearer drum's.
+/// Hits of a nearer drum are louder than the usual drum's by this.
 const NEARER_LEVEL_DB: f32 = 4.0;
+/// They are also louder against the reference by this. Striking harder does not change that balance.
 const NEARER_BALANCE_DB: f32 = 5.5;
 /// A tom's own hits stand out from so many of its track's loudest.
 const USUAL_HITS: usize = 32;
@@ -36,9 +36,11 @@ const USUAL_HITS: usize = 32;
 const OTHER_OWNER_DB: f32 = 8.0;
 /// A gate would make any lead endless.
 const MOST_LEAD_DB: f32 = 20.0;
+/// The level of a track with no other hits.
 const SILENCE_DB: f32 = -200.0;
-/// A drum's other hits are at most this much softer than its usual one, and this much less ahead of the reference.
+/// A drum's other hits are at most this much softer than its usual one.
 const SOFTEST_DB: f32 = 8.0;
+/// They are at most this much less ahead of the reference.
 const SAME_BALANCE_DB: f32 = 3.5;
 /// The sum is judged on so many of a drum's hits.
 const MOST_MOMENTS: usize = 48;
@@ -46,6 +48,14 @@ const MOST_MOMENTS: usize = 48;
 pub const OF_KIT_LIKENESS: f32 = 0.6;
 /// An attack this likely is worth a try, since the sum must bear it out.
 const CONCEIVABLE_CONFIDENCE: f32 = 0.2;
+/// A drum that comes this much after the overheads is not at this microphone.
+const LATE_MS: f32 = 0.5 * ROOM_MS;
+/// A larger shortfall in log-odds says no more, and would outweigh every other feature.
+const MOST_SHORTFALL: f32 = 12.0;
+/// The same for less treble.
+const MOST_DULLNESS_DB: f32 = 10.0;
+/// The same for favouring one drum.
+const MOST_SELECTIVITY_DB: f32 = 20.0;
 
 cues!(
     /// What marks another overhead, beside the reference. `checks/fit_roles.py` fits the weights.
@@ -220,7 +230,7 @@ impl Owners<'_> {
         let offset_ms = 1e3 * grid.seconds(kit.offset_samples(track, reference) as f64) as f32;
         // Far out in a room no first break stands clear.
         let usual_ms = kit.ms_after(track, reference).or((offset_ms > 0.0).then_some(offset_ms));
-        let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > 0.5 * ROOM_MS);
+        let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > LATE_MS);
         let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
         let cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, usual_ms));
         let odds = cues.map(|cues| cues.log_odds(&weights::OVERHEAD));
@@ -299,15 +309,16 @@ impl Owners<'_> {
         let track = applicant.track;
         OverheadCues {
             base: 1.0,
-            shortfall: applicant.shortfall.clamp(0.0, 12.0),
+            shortfall: applicant.shortfall.clamp(0.0, MOST_SHORTFALL),
             first: applicant.first.max(0.0),
             likeness: self.survey.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1
                 * (self.survey.tracks[track].brightness_db - self.survey.tracks[self.reference].brightness_db).abs(),
             other_balance: 0.1 * kit.spread_db(track, self.reference),
             dullness: 0.1
-                * (self.survey.tracks[self.reference].treble_db - self.survey.tracks[track].treble_db).clamp(0.0, 10.0),
-            selectivity: 0.1 * selectivity_db.clamp(0.0, 20.0),
+                * (self.survey.tracks[self.reference].treble_db - self.survey.tracks[track].treble_db)
+                    .clamp(0.0, MOST_DULLNESS_DB),
+            selectivity: 0.1 * selectivity_db.clamp(0.0, MOST_SELECTIVITY_DB),
             nearness: -usual_ms.unwrap_or(-NEAREST_MS).clamp(-NEAREST_MS, 0.0),
             beside_pair: f32::from(self.survey.tracks[self.reference].is_wide),
         }
@@ -325,7 +336,7 @@ impl Owners<'_> {
             _ if self.is_nearer_another(track, hits.own_starts()) => true,
             Some(drum) if kit.is_bleed(drum, track, self.reference) => true,
             // A drum reaches its own microphone first, so a doubtful answer that comes after the overhead is another's.
-            _ => late_ms(hits) > Some(0.5 * ROOM_MS) && Answer::of(grid, hits).is_some_and(|answer| !answer.is_sure()),
+            _ => late_ms(hits) > Some(LATE_MS) && Answer::of(grid, hits).is_some_and(|answer| !answer.is_sure()),
         };
         if !is_bleed(hits) {
             return true;

@@ -7,6 +7,7 @@ use crate::dsp::peak::arg_max;
 
 /// A passage lasts about 1.4 s.
 pub const PASSAGE_CELLS: usize = 64;
+/// A passage's length.
 pub const PASSAGE_SAMPLES: usize = PASSAGE_CELLS * CELL;
 
 /// `PASSAGE_CELLS` cells of each, or fewer if the rest is silent. Clones share them.
@@ -18,9 +19,11 @@ pub struct Part {
     pub side: Arc<[Cell]>,
 }
 
-/// A signature looks at so many stretches each way from the peak, each of so many samples, and at every so many of those.
+/// A signature looks at so many stretches each way from the peak.
 const STRETCHES: i64 = 4;
+/// The length of each: about 170 ms.
 const STRETCH_SAMPLES: i64 = 8192;
+/// It reads one in so many of their samples, to be cheap.
 const STRETCH_STEP: usize = 16;
 
 /// What lies around a part's peak. No player repeats it.

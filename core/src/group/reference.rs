@@ -9,8 +9,9 @@ use crate::estimate::confidence::cues;
 
 /// A microphone that hears a source this much later than another, and not as a copy, stands out in the room: 2.7 m.
 pub const FAR_SECONDS: f64 = 0.008;
-/// Only a cymbal's own microphone is brighter than this, or has more of its power in the treble than the second figure.
+/// Only a cymbal's own microphone is brighter than this.
 const BRIGHTEST_DB: f32 = -30.0;
+/// Only a cymbal's own microphone has more of its power in the treble than this.
 const SHRILL_DB: f32 = -7.5;
 /// A hit that rises by this many nepers of power is as sharp as any.
 const SHARPEST_RISE: f32 = 6.0;

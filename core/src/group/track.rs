@@ -21,8 +21,9 @@ const FLUX_REACH: usize = 24;
 const HIT_CELLS: usize = 3;
 /// A struck source's loudest hundredth lies this far above its usual level. A strummed guitar's does not.
 const STRUCK_CREST_DB: f32 = 11.0;
-/// Its usual hit has fallen by this after so many cells, 75 ms. A plucked string, a horn or a voice holds its note.
+/// Its usual hit falls by this. A plucked string, a horn or a voice holds its note.
 const STRUCK_FALL_DB: f32 = 7.0;
+/// That fall is taken over 75 ms.
 const FALL_CELLS: usize = 7;
 /// Of its steepest rises, so many count as its hits for that.
 const FALL_HITS: usize = 24;
@@ -30,11 +31,14 @@ const FALL_HITS: usize = 24;
 const STRUCK_SHARE: f32 = 0.4;
 /// A microphone with more of its power in the treble than this is at a cymbal, or under a snare.
 const BRIGHT_TREBLE_DB: f32 = -7.0;
-/// A source that has no hits is judged at so many of its loud moments, each of so many cells.
+/// A source that has no hits is judged at so many of its loud moments.
 const MOST_MOMENTS: usize = 96;
+/// Each lasts about 100 ms.
 const MOMENT_CELLS: usize = 10;
 /// A moment is loud if it has this share (-12 dB) of the power of the loudest.
 const LOUD_SHARE: f32 = 0.06;
+/// A rise below this share of the steepest is no hit.
+const LEAST_RISE_SHARE: f32 = 0.1;
 
 pub struct Track {
     /// Its index in the excerpt.
@@ -75,7 +79,7 @@ fn usual_fall_db(powers: &[f32]) -> f32 {
         }
     }
     // In a short take, the weakest of these are no hits.
-    let least_rise = hits.first().map_or(0.0, |first| 0.1 * rise(first));
+    let least_rise = hits.first().map_or(0.0, |first| LEAST_RISE_SHARE * rise(first));
     let falls = hits.iter().filter(|hit| rise(hit) >= least_rise).map(|hit| powers[*hit] / powers[hit + FALL_CELLS]);
     10.0 * median(falls).unwrap_or(1.0).log10()
 }

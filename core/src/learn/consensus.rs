@@ -7,11 +7,14 @@ use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusa
 const WANDER_SHARE: f64 = 0.05;
 /// Any two answers lie on a line. This many show a drift that no single passage could.
 const LINE_MEMBERS: usize = 4;
-/// A drift seen only between passages must be this many standard errors, and this far in all, from none.
+/// A drift seen only between passages must be this many standard errors from none.
 const SIGNIFICANCE: f64 = 8.0;
+/// Any drift must add up to this over the passages.
 const LEAST_DRIFT_SECONDS: f64 = 1e-6;
 /// Dissent below this share of the weight is taken for chance.
 const NOTABLE_SHARE: f64 = 0.1;
+/// One passage bears a slope out if its own drift is within this share of it.
+const SEEN_TOLERANCE: f64 = 0.3;
 
 #[derive(Clone, Copy)]
 pub struct Vote {
@@ -121,8 +124,8 @@ fn drift_ppm(group: &[Estimate]) -> Option<f64> {
     let error = (scatter / spread / (count - 2.0)).sqrt();
     let is_clear = group.len() >= LINE_MEMBERS && slope.abs() > SIGNIFICANCE * error;
     let seen_share = mean(&|one| f64::from(one.drift_ppm.unwrap_or(0.0) * slope > 0.0));
-    let was_seen =
-        seen_share >= 0.5 || group.iter().any(|one| (1e-6 * one.drift_ppm.unwrap_or(0.0) / slope - 1.0).abs() < 0.3);
+    let was_seen = seen_share >= 0.5
+        || group.iter().any(|one| (1e-6 * one.drift_ppm.unwrap_or(0.0) / slope - 1.0).abs() < SEEN_TOLERANCE);
     (2.0 * slope.abs() * spread.sqrt() > LEAST_DRIFT_SECONDS && (is_clear || was_seen)).then_some(1e6 * slope)
 }
 

@@ -12,6 +12,8 @@ const LEAST_DRUM_STEP_SECONDS: f64 = 0.00005;
 /// The same arrival is corrected again after this much sound, and then each time that the sound has doubled. More
 /// often, and the track would keep moving.
 const FIRST_REVIEW_SECONDS: f64 = 1.0;
+/// An old answer is kept within its own uncertainty, but no more than this many times a new one's.
+const REVIEW_UNCERTAINTIES: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Stage {
@@ -99,7 +101,9 @@ impl Refinement {
         let least_step_seconds = if latest.from_hits {
             LEAST_DRUM_STEP_SECONDS
         } else {
-            applied.uncertainty_seconds.min(3.0 * latest.uncertainty_seconds) + latest.uncertainty_seconds + 1e-8
+            applied.uncertainty_seconds.min(REVIEW_UNCERTAINTIES * latest.uncertainty_seconds)
+                + latest.uncertainty_seconds
+                + 1e-8
         };
         let moves = (latest.delay_seconds - applied.delay_seconds).abs() > least_step_seconds;
         if moves || latest.inverted != applied.inverted || latest.from_hits != applied.from_hits {

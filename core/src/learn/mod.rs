@@ -25,6 +25,7 @@ pub struct Alignment {
 }
 
 impl Alignment {
+    /// It changes nothing.
     pub const NONE: Self = Self {
         delay_seconds: 0.0,
         uncertainty_seconds: 0.0,

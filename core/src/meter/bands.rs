@@ -12,8 +12,9 @@ use crate::dsp::ring::History;
 pub const THIRDS: usize = 30;
 /// A frame lasts about 170 ms, which just resolves the lowest band.
 const FRAME_TICKS: usize = 128;
-/// A band this far below the whole signal (80 dB), or below -130 dBFS, holds only leakage.
+/// A band this far below the whole signal (80 dB) holds only leakage.
 const EMPTY_SHARE: f64 = 1e-8;
+/// So does one below -130 dBFS.
 const EMPTY_POWER: f64 = 1e-13;
 
 pub fn centre_hz(third: usize) -> f64 {
@@ -22,6 +23,7 @@ pub fn centre_hz(third: usize) -> f64 {
 
 /// The round figure that a band is called by.
 pub fn nominal_hz(third: usize) -> f64 {
+    /// From ISO 266.
     const DECADE: [f64; 10] = [25.0, 31.5, 40.0, 50.0, 63.0, 80.0, 100.0, 125.0, 160.0, 200.0];
     DECADE[third % 10] * 10f64.powi((third / 10) as i32)
 }

@@ -10,13 +10,15 @@ use crate::learn::Alignment;
 
 /// Bands are a sixth of an octave apart, from 40 Hz to 10 kHz, and twice as wide.
 pub const BANDS: usize = 49;
+/// The centre of the lowest band.
 const LOWEST_HZ: f64 = 40.0;
+/// Fine enough to show a comb's first notches.
 const BANDS_PER_OCTAVE: f64 = 6.0;
 /// The transform leaves room for main to move out of the picture.
 const SIZE: usize = 4 * POINTS;
 /// A sum that cancels counts as this share of the two tracks' power (-40 dB).
 const LEAST_SHARE: f32 = 1e-4;
-/// A picture shows this much, from the first figure before the hit.
+/// The time that a picture shows, with the hit at 0.
 pub const SHOWN_SECONDS: std::ops::Range<f64> = -0.012..0.028;
 
 pub fn band_hz(band: f64) -> f64 {

@@ -14,6 +14,7 @@ fn sample(ring: &Ring, start: i64, stride: f64, points: &mut [f32]) -> f32 {
 
 /// The latest pairs of samples, scaled together to a peak of 1.
 pub fn vectorscope<const POINTS: usize>(history: &History) -> [[f32; 2]; POINTS] {
+    /// One sample in so many is shown, so that the points span a cycle of the bass.
     const STRIDE: usize = 3;
     let (mut x, mut y, start) = ([0.0; POINTS], [0.0; POINTS], history.end() - (STRIDE * POINTS) as i64);
     let top = sample(&history.reference, start, STRIDE as f64, &mut x).max(sample(

@@ -26,6 +26,7 @@ pub enum Formula {
 }
 
 impl Formula {
+    /// In the paper's order.
     pub const ALL: [Self; 5] = [Self::Exact, Self::Recursive, Self::Sign, Self::Relay, Self::Modulus];
 }
 

@@ -6,8 +6,9 @@ use std::thread::Scope;
 use super::frames::Frames;
 use crate::error::{Error, Result};
 
-/// Enough blocks, and long enough ones, that neither thread often waits to be woken.
+/// Enough that neither thread often waits to be woken.
 const BLOCKS: usize = 6;
+/// Long enough that handing a block over costs little.
 const BLOCK_FRAMES: usize = 1 << 14;
 /// With many channels a block has fewer frames, so that it holds no more samples than this.
 const MOST_BLOCK_SAMPLES: usize = 1 << 17;

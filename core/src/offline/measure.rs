@@ -23,11 +23,18 @@ use crate::learn::Alignment;
 /// A path must fit this much better than a fixed delay to be worth its flutter.
 const FOLLOW_ADVANTAGE: f32 = 1.0005;
 
-/// Of the other delays at which a signal repeats, so many are tried. One wins if it leaves only this share unexplained
-/// of what the nearest leaves, unless that is next to nothing.
+/// Of the other delays at which a signal repeats, so many are tried.
 const MOST_RIVALS: usize = 3;
+/// One wins if it leaves only this share unexplained of what the nearest leaves.
 const RIVAL_ADVANTAGE: f32 = 0.6;
+/// None wins if the nearest leaves less than this.
 const LEAST_UNEXPLAINED: f32 = 1e-3;
+/// An answer must hold for this share of the sound that has one.
+const LEAST_SHARE: f32 = 0.5;
+/// A path that stays this near a fixed delay is that delay.
+const STILL_SAMPLES: f64 = 0.1;
+/// A path that correlates better may fit a little worse once whitened, down to this share.
+const FULLER_MERIT_SHARE: f32 = 0.99;
 
 /// What was found between two recordings.
 #[derive(Clone, Debug)]
@@ -229,7 +236,7 @@ fn plan_by_parts(
     let answered_seconds: f64 =
         parts.iter().filter(|part| part.estimate.is_some()).map(|part| part.sounding_seconds).sum();
     let share = (seconds_of(&parts, &best) / answered_seconds) as f32;
-    if share < 0.5 {
+    if share < LEAST_SHARE {
         return Ok(Err(Refusal::DelayMoves));
     }
     plan.estimate.confidence = plan.estimate.confidence.min(share).max(LEAST_CONFIDENCE);
@@ -244,13 +251,15 @@ fn plan_following(found: &Found, estimate: Estimate, reported: &mut Vec<Part>) -
         let (path, inverted) = found.comparison.follow(&found.answers.earliest.unwrap_or(estimate))?;
         let fixed_seconds = plan.shift.delay_seconds_at(0.0) - offset_seconds(found);
         let stays = |knot: &Knot| {
-            knot.slope == 0.0 && (knot.delay_seconds - fixed_seconds).abs() * f64::from(found.comparison.rate_hz) < 0.1
+            knot.slope == 0.0
+                && (knot.delay_seconds - fixed_seconds).abs() * f64::from(found.comparison.rate_hz) < STILL_SAMPLES
         };
         if path.knots().len() > 1 && !path.knots().iter().all(stays) {
             let last_seconds = path.delay_seconds(end_seconds(found, &estimate)).unwrap_or(fixed_seconds);
             let shift = moving_shift(found, path, inverted);
             let trial = try_shift(found, &shift)?;
-            let is_fuller = trial.correlation > plan.trial.correlation && trial.merit > 0.99 * plan.trial.merit;
+            let is_fuller =
+                trial.correlation > plan.trial.correlation && trial.merit > FULLER_MERIT_SHARE * plan.trial.merit;
             if is_fuller || trial.merit > FOLLOW_ADVANTAGE * plan.trial.merit {
                 let delay_seconds = offset_seconds(found) + last_seconds;
                 plan =

@@ -23,6 +23,8 @@ use crate::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve
 const PASSAGES: usize = 28;
 /// In a wide range, so many files are tried as the one that the others are located by.
 const MOST_PIVOTS: usize = 3;
+/// A file that lies further off than this is moved first, so that two such files stay within the solver's range.
+const FAR_SECONDS: f64 = 0.4 * MAX_RANGE_SECONDS;
 
 /// One track of a group: a whole file, or one channel of a file with more than two.
 #[derive(Clone, Copy)]
@@ -141,9 +143,7 @@ fn located(multitrack: &Multitrack, range_seconds: f64) -> Result<Option<Timelin
             };
             // Hits are sought in main, which should be the closer of the two.
             match delay_of(file, pivot).or_else(|| Some(-delay_of(pivot, file)?)) {
-                Some(delay_seconds) if delay_seconds.abs() > 0.4 * MAX_RANGE_SECONDS => {
-                    starts_seconds[file] = -delay_seconds
-                }
+                Some(delay_seconds) if delay_seconds.abs() > FAR_SECONDS => starts_seconds[file] = -delay_seconds,
                 Some(_) => {}
                 None => left.push(file),
             }

@@ -13,8 +13,9 @@ use crate::meter::Moments;
 
 /// Both tracks overlap for this long in a passage, which is about what the estimator remembers.
 const PASSAGE_SECONDS: f64 = 18.0;
-/// There is a passage for each stretch this long, within the limits. More would cost time and tell little.
+/// There is a passage for each stretch this long.
 const SECTION_SECONDS: f64 = 60.0;
+/// The least and the most. More would cost time and tell little.
 const PASSAGES: [usize; 2] = [2, 8];
 /// The reference sounds where it has this share of its mean power.
 const SOUNDING_SHARE: f32 = 0.01;

@@ -11,8 +11,9 @@ use crate::error::Result;
 use crate::estimate::Method;
 use crate::estimate::verdict::Refusal;
 
-/// A wider range is narrowed to the second one first.
+/// A wider range is narrowed first: the estimator's cost grows with its range.
 const DIRECT_RANGE_SECONDS: f64 = 10.0;
+/// What it is narrowed to. It covers the locator's error, and a long file's drift.
 const NARROWED_RANGE_SECONDS: f64 = 3.0;
 /// Channels that correlate less than this may hold different things, such as time code and speech.
 const SEPARATE_CORRELATION: f32 = 0.1;

@@ -18,8 +18,9 @@ use crate::meter::Moments;
 
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
-/// Only this many parts are measured, the longest, and each for this long.
+/// Only this many parts are measured, the longest.
 const MOST_MEASURED_PARTS: usize = 12;
+/// Each is measured for about as long as the estimator remembers.
 const PART_SECONDS: f64 = 18.0;
 /// A part with no match counts from this share of the sound on. A shorter one is a cough, or a take's slate.
 const UNMATCHED_SHARE: f64 = 0.1;

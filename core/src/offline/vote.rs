@@ -9,6 +9,9 @@ use crate::estimate::Method;
 use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 use crate::learn::consensus::{Consensus, Vote, join};
 
+/// Passages that agree this surely spare a drum's pass over the whole recording.
+const UNANIMOUS_CONFIDENCE: f32 = 0.98;
+
 /// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
 pub fn hear(comparison: &Comparison, scan: &Scan, options: &Options) -> Result<Answers> {
     if options.method != Method::Auto {
@@ -39,7 +42,8 @@ fn hear_passages(comparison: &Comparison, options: &Options, passages: &[Passage
     answers.rival_seconds = heard.first().map_or(Vec::new(), |first| first.rival_seconds.clone());
     let unanswered = unanswered_own_source(&heard, passages);
     let has_hits = heard.iter().any(|answers| answers.verdict.is_ok_and(|estimate| estimate.from_hits));
-    let is_unanimous = matches!(consensus, Ok(Consensus { dissent: None, estimate }) if estimate.confidence > 0.98);
+    let is_unanimous =
+        matches!(consensus, Ok(Consensus { dissent: None, estimate }) if estimate.confidence > UNANIMOUS_CONFIDENCE);
     // A drum that is seldom struck has too few hits in any one passage.
     if unanswered.is_some() || has_hits && !is_unanimous {
         let centre_seconds = answers.verdict.ok().or(earliest).map_or(0.0, |estimate| estimate.delay_seconds);

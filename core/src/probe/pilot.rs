@@ -2,6 +2,7 @@
 
 use crate::dsp::grid::Grid;
 
+/// So many loops can be measured at once.
 pub const CODES: u8 = 8;
 /// RMS level in dBFS: the paper's.
 pub const DEFAULT_LEVEL_DB: f32 = -89.0;
@@ -11,7 +12,9 @@ pub const LEAST_RATE_HZ: f64 = 44_100.0;
 pub const CHIP: usize = 16;
 /// The code repeats after 2.7 s.
 const CHIPS: usize = 8192;
+/// The code's length in samples.
 pub const PERIOD: usize = CHIP * CHIPS;
+/// The Gaussian's width, which puts the pulse's peak at 16 kHz.
 const SIGMA_SECONDS: f64 = 38e-6;
 
 /// The pulse, `seconds` from its middle, at any scale.

@@ -10,15 +10,23 @@ use plotters::prelude::*;
 
 use super::rows::{HEADINGS, RIGHT_ALIGNED, Row, in_order, summary};
 
+/// The reference's curves.
 const REFERENCE: RGBColor = RGBColor(0x2f, 0x6f, 0xd0);
+/// A track's curves.
 const TRACK: RGBColor = RGBColor(0xd9, 0x82, 0x0b);
+/// A sum as recorded.
 const BEFORE: RGBColor = RGBColor(0x8a, 0x8f, 0x98);
+/// A sum once aligned.
 const AFTER: RGBColor = RGBColor(0x0b, 0x8f, 0x74);
+/// A plot's lines.
 const GRID: RGBColor = RGBColor(0xe4, 0xe6, 0xea);
+/// Three fit side by side.
 const PLOT_PIXELS: (u32, u32) = (380, 190);
+/// The height of a spectrum's plot.
 const SPECTRUM_SPAN_DB: f64 = 48.0;
 /// A waveform is drawn from every so many of its points.
 const POINT_STEP: usize = 2;
+/// The page's CSS.
 const STYLE: &str = "body{font:15px system-ui,sans-serif;color:#1c2026;max-width:1200px;margin:2em auto;padding:0 1em}\
     table{border-collapse:collapse}td,th{padding:.3em .8em;border-bottom:1px solid #e4e6ea;text-align:left}\
     .n{text-align:right;font-variant-numeric:tabular-nums}h2{font-size:1.1em;margin:1.8em 0 .2em}p{margin:.3em 0}\

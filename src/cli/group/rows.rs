@@ -244,6 +244,7 @@ fn describe(row: &mut Row, found: &Alignment, head_start_seconds: f64) {
     report.repeats = found.repeats;
 }
 
+/// The last column is the note.
 pub const HEADINGS: [&str; 9] =
     ["track", "group", "role", "delay ms", "distance", "polarity", "confidence", "gain dB", ""];
 /// The columns that hold numbers.

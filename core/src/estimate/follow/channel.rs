@@ -16,6 +16,12 @@ const PRIOR_FRAMES: f32 = 1.5;
 const PLAIN_SINE: f32 = 0.35;
 /// Keeps the most coherent bins from taking all the weight.
 const LEAST_INCOHERENCE: f32 = 0.01;
+/// How far a bin's usual size moves towards each frame's: it remembers about a second.
+const SIZE_PACE: f32 = 0.02;
+/// A cell at this share of its bin's usual size counts by half.
+const FAINT_SHARE: f32 = 0.03;
+/// How coherent a bin is believed to be at the start. Nearer 1, the first frames would be trusted too much.
+const PRIOR_COHERENCE: f32 = 0.7;
 
 pub struct Channel {
     /// The sum of the aligned frames' phasors, and of their sizes.
@@ -89,13 +95,13 @@ fn compare(channel: &mut Channel, spectra: &[Vec<Complex32>; 2], sign: f32) {
     let floor = 1e-8 * peak(weights) + TINY;
     for bin in 0..used {
         // A cell far below its bin's usual size is mostly noise.
-        mean_size[bin] += 0.02 * (weights[bin] - mean_size[bin]);
-        let scale = 1.0 / (weights[bin] + 0.03 * mean_size[bin] + floor);
+        mean_size[bin] += SIZE_PACE * (weights[bin] - mean_size[bin]);
+        let scale = 1.0 / (weights[bin] + FAINT_SHARE * mean_size[bin] + floor);
         phasors[bin] = main[bin] * reference[bin].conj() * (sign * scale);
         weights[bin] *= scale;
     }
     for bin in 1..used {
-        let usual = (phasor_sum[bin] + 0.7 * PRIOR_FRAMES) * (1.0 / (weight_sum[bin] + PRIOR_FRAMES));
+        let usual = (phasor_sum[bin] + PRIOR_COHERENCE * PRIOR_FRAMES) * (1.0 / (weight_sum[bin] + PRIOR_FRAMES));
         let coherence = usual.norm_sqr() + TINY;
         let sine_squared = usual.im * usual.im / coherence;
         let kept = if usual.re < 0.0 {

@@ -28,13 +28,30 @@ const JUMP_FRAMES: usize = 7;
 const JUMP_LEVEL_CHANGE: f32 = 0.35;
 /// A new delay must fit nearly as well as the old one did.
 const JUMP_FIT_SHARE: f32 = 0.7;
-/// After this many frames with sound and no match, the whole range is searched again, and again after the second.
+/// After this many frames with sound and no match, the whole range is searched again.
 const LOST_FRAMES: usize = 20;
+/// A search that has found nothing starts afresh after this many frames.
 const SEARCH_FRAMES: usize = 400;
 /// Frames for which a search's answer is tried.
 const TRIAL_FRAMES: usize = 30;
 /// No frame is trusted beyond this, in samples.
 const LEAST_DEVIATION: f64 = 3e-4;
+/// A frame is measured if it fits by this share of the usual. Less would let another source steer the path.
+const LEAST_FIT_SHARE: f32 = 0.4;
+/// How far the usual fit moves towards each frame's.
+const FIT_PACE: f32 = 0.05;
+/// A frame errs by this many times what its phases' scatter says. Less makes a fixed delay flutter.
+const SCATTER_MARGIN: f64 = 1.5;
+/// A frame that was out of line errs by this share of that too.
+const SMEAR_SHARE: f64 = 0.02;
+/// Before the usual fit is known, a frame is trusted from this fit on.
+const CLEAR_FIT: f32 = 0.5;
+/// After this many frames the motion's models differ enough to choose among.
+const UNSETTLED_FRAMES: usize = 12;
+/// Frames further apart than this are not of one jump.
+const LONGEST_GAP_SECONDS: f64 = 1.0;
+/// A jump that begins this early mends the start, and is no jump.
+const FALSE_START_SECONDS: f64 = 0.5;
 
 /// Frames in a row that agree on a delay away from the prediction.
 #[derive(Clone, Copy, Default)]
@@ -149,15 +166,19 @@ impl Follower {
         let top = climb(&self.channel.matched, size, sighting.lag as f64, &mut self.channel.turns);
         let delay_seconds = predicted + self.grid.seconds(top.lag);
         let is_clear = top.clarity > sighting.least_clarity;
-        if sighting.is_expected && is_clear && self.trial_frames == 0 && top.fit > 0.4 * self.usual_fit {
+        if sighting.is_expected && is_clear && self.trial_frames == 0 && top.fit > LEAST_FIT_SHARE * self.usual_fit {
             // A frame that was out of line is smeared, and errs by more than its scatter shows.
-            let deviation = 1.5 * top.deviation + LEAST_DEVIATION + 0.02 * top.lag.abs();
+            let deviation = SCATTER_MARGIN * top.deviation + LEAST_DEVIATION + SMEAR_SHARE * top.lag.abs();
             let knot = self.motion.measure(seconds, delay_seconds, self.grid.seconds(deviation));
             self.path.push(knot);
             // Until the models have had time to differ, the agile one is the safe guide.
-            self.guide = if self.channel.frames < 12 && top.fit > 0.5 { self.motion.agile_knot() } else { knot };
+            self.guide = if self.channel.frames < UNSETTLED_FRAMES && top.fit > CLEAR_FIT {
+                self.motion.agile_knot()
+            } else {
+                knot
+            };
             self.channel.learn(top.lag);
-            self.usual_fit += (top.fit - self.usual_fit) * 0.05;
+            self.usual_fit += (top.fit - self.usual_fit) * FIT_PACE;
             (self.missed_frames, self.run.frames, self.searching) = (0, 0, false);
             return;
         }
@@ -177,7 +198,7 @@ impl Follower {
         let run = &mut self.run;
         let elapsed = seconds - run.last.0;
         let continues = (delay_seconds - run.last.1).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);
-        if run.frames == 0 || !continues || elapsed > 1.0 {
+        if run.frames == 0 || !continues || elapsed > LONGEST_GAP_SECONDS {
             *run = Run { first: (seconds, delay_seconds), ..Run::default() };
         }
         run.frames += 1;
@@ -193,7 +214,7 @@ impl Follower {
         let returns_home = level_change > 0.0 && (delay_seconds - self.home_seconds).abs() < GATE_SECONDS;
         let unknown = self.channel.frames < JUMP_FRAMES;
         let same_source = level_change.abs() < JUMP_LEVEL_CHANGE && fit > JUMP_FIT_SHARE * self.usual_fit;
-        if !(same_source || returns_home && fit > 0.0 || unknown && fit.abs() > 0.5) {
+        if !(same_source || returns_home && fit > 0.0 || unknown && fit.abs() > CLEAR_FIT) {
             return;
         }
         if !same_source {
@@ -204,7 +225,7 @@ impl Follower {
         self.motion.start(seconds, delay_seconds, self.grid.seconds(top.deviation + 0.1), slope);
         self.guide = Knot { at_seconds: seconds, delay_seconds, slope, ..Knot::default() };
         // A start that was wrong from the first frames is no part of the path.
-        if unknown && run.first.0 < 0.5 {
+        if unknown && run.first.0 < FALSE_START_SECONDS {
             self.path.clear();
         }
         self.path.push(Knot { at_seconds: run.first.0, delay_seconds: run.first.1, jump: true, ..self.guide });

@@ -13,8 +13,11 @@ struct Model {
     handicap: f64,
 }
 
+/// The index of the model of a fixed delay.
 const STILL: usize = 0;
+/// The index of the model of two clocks.
 const DRIFT: usize = 1;
+/// From still to walking. The values are heuristic.
 const MODELS: [Model; 5] = [
     Model { initial: [0.0, 0.0], noise: [1e-12, 0.0, 0.0], handicap: 0.0 },
     Model { initial: [1.0, 0.0], noise: [0.0, 1e-9, 0.0], handicap: 12.0 },
@@ -30,6 +33,8 @@ const MAX_SURPRISE: f64 = 16.0;
 const MAX_MISSES: u8 = 4;
 /// A longer wait between two measurements is a pause.
 const LONGEST_STEP_SECONDS: f64 = 0.5;
+/// A model starts again with at most this speed: a brisk walk.
+const MOST_SPEED_MS_PER_SECOND: f64 = 5.0;
 
 /// A Kalman filter on position, speed and acceleration.
 #[derive(Clone, Copy, Default)]
@@ -57,6 +62,7 @@ impl Filter {
         let rows = self.covariance.map(step);
         self.covariance = std::array::from_fn(|column| step(rows.map(|row| row[column])));
         // Noise that enters at one derivative reaches the lower ones by integration.
+        /// Of 0, 1 and 2.
         const FACTORIAL: [f64; 3] = [1.0, 1.0, 2.0];
         for (order, density) in model.noise.into_iter().enumerate().filter(|(_, density)| *density > 0.0) {
             for (row, column) in (0..=order).flat_map(|row| (0..=order).map(move |column| (row, column))) {
@@ -109,7 +115,12 @@ impl Motion {
             filter.advance(model, dt);
             filter.correct(position, variance);
             if filter.misses >= MAX_MISSES {
-                filter.start(model, position, speed.clamp(-5.0, 5.0), variance);
+                filter.start(
+                    model,
+                    position,
+                    speed.clamp(-MOST_SPEED_MS_PER_SECOND, MOST_SPEED_MS_PER_SECOND),
+                    variance,
+                );
             }
         }
         let merit = |index: &usize| self.filters[*index].merit - MODELS[*index].handicap;

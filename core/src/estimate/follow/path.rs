@@ -6,11 +6,14 @@ use crate::estimate::verdict::Estimate;
 
 /// A person's movement is continued for about this long into a pause, and then held.
 const SLOPE_SECONDS: f64 = 0.6;
+/// Its acceleration is continued for about this long.
 const CURVATURE_SECONDS: f64 = 0.4;
 /// Across a longer pause the slopes at its ends say nothing of the middle.
 const LONGEST_CURVE_SECONDS: f64 = 2.0;
 /// 1 %: faster than anyone walks, and slow enough for the interpolator.
 pub const MAX_SLOPE: f64 = 0.01;
+/// An acceleration of 7 m/s², which no talker exceeds.
+const MOST_CURVATURE: f64 = 0.02;
 
 /// The delay at one moment of the reference's time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,7 +45,7 @@ impl Knot {
         let bend = CURVATURE_SECONDS.powi(2) * (1.0 - 1.0 / (elapsed / CURVATURE_SECONDS).cosh());
         self.delay_seconds
             + slope * SLOPE_SECONDS * (elapsed / SLOPE_SECONDS).tanh()
-            + self.curvature.clamp(-0.02, 0.02) * bend
+            + self.curvature.clamp(-MOST_CURVATURE, MOST_CURVATURE) * bend
     }
 }
 
@@ -87,6 +90,7 @@ impl Path {
 
     /// The first knots were made before the slope was known. With hindsight, the later ones predict that time better.
     pub fn redo_start(&mut self) {
+        /// So many knots are made before the slope is known.
         const UNSETTLED: usize = 6;
         // A still start is two knots, however long it lasts.
         let is_start = |knot: &Knot| knot.at_seconds - self.knots[1].at_seconds < SLOPE_SECONDS;

@@ -3,13 +3,15 @@
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::vector::peak;
 
-/// A peak counts from this clarity on where it is expected, and from the second anywhere else.
+/// A peak counts from this clarity on where it is expected.
 const EXPECTED_CLARITY: f32 = 3.5;
+/// Anywhere else it needs this, since among many lags chance reaches higher.
 const UNEXPECTED_CLARITY: f32 = 5.0;
 /// A peak that is looked for must reach this share of the frame's highest. Less, and something else is sounding.
 const LEAST_SHARE: f32 = 0.6;
-/// A new peak counts only if nothing more than so many gates away reaches this share of it.
+/// A rival to a new peak lies more than so many gates from it.
 const RIVAL_GATES: i64 = 6;
+/// A new peak counts only if no rival reaches this share of it.
 const RIVAL_SHARE: f32 = 0.45;
 
 pub struct Sighting {

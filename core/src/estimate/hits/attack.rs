@@ -9,19 +9,23 @@ use crate::dsp::peak::arg_max;
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{dot, larger};
 
-/// In ticks: how much is read before the detected onset, and in all.
+/// So much is read before the detected onset.
 const LEAD_TICKS: usize = 12;
+/// So much is read in all.
 const TICKS: usize = 36;
 /// A hit's start lies within this many ticks from the detected onset on.
 const START_TICKS: usize = 8;
-/// Waveforms are compared over this many ticks, from one before the start, and moved by up to so many each way.
+/// Waveforms are compared over this many ticks, from one before the start.
 const SHAPE_TICKS: usize = 10;
+/// They are moved by up to this each way to fit.
 const SLIDE_TICKS: usize = 4;
 /// They are first compared at this many points in a tick: 6 kHz.
 const POINTS_PER_TICK: usize = 8;
+/// The points of a shape.
 const SHAPE_POINTS: usize = SHAPE_TICKS * POINTS_PER_TICK;
 /// The last digits of the timing come from this many ticks: later ones move with the drum's pitch.
 const EDGE_TICKS: usize = 3;
+/// Room for those ticks at any rate.
 const EDGE_SAMPLES: usize = EDGE_TICKS * MAX_TICK;
 /// The power that a hit adds is taken over this many ticks.
 const POWER_TICKS: usize = 15;
@@ -31,9 +35,16 @@ const START_SHARE: f32 = 0.2;
 const CLEAR_RATIO: f32 = 8.0;
 /// How much of the whole band goes into the waveform that is compared, beside the band above the bass.
 const BASS_GAIN: f32 = 0.3;
-/// A cymbal's treble has more than these shares of the power of its middle and of the whole, bleed included.
+/// A cymbal's treble has more than this share of the power of its middle.
 const BRIGHT_OVER_MIDDLE: f32 = 0.5;
+/// It must have this share of the whole band's power besides, which bleed fills.
 const BRIGHT_OVER_BROAD: f32 = 0.03;
+/// The start lies this far above what still rings.
+const RING_MARGIN: f32 = 1.5;
+/// However loud that is, the start is no later than where the band reaches this share of its peak.
+const HIGHEST_START_SHARE: f32 = 0.7;
+/// A hit adds at least this share of a band's power, so that its level stays finite under a louder ring.
+const LEAST_ADDED_SHARE: f32 = 0.1;
 
 /// What a hit is like, whatever its level.
 #[derive(Clone)]
@@ -45,6 +56,7 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// The shape of no hit.
     pub const NONE: Self = Self { outline: [0.0; SHAPE_POINTS], edge: [0.0; EDGE_SAMPLES] };
 
     /// Moves `share` of the way towards `other`.
@@ -186,7 +198,7 @@ fn analyse(attack: &mut Attack) {
         |ticks: &[Bands], band: usize| ticks.iter().map(|tick| tick[band]).sum::<f32>() / (ticks.len() * tick) as f32;
     attack.power = std::array::from_fn(|band| {
         let power = mean(&powers[after.clone()], band);
-        larger(power - mean(&powers[before.clone()], band), 0.1 * power) + TINY
+        larger(power - mean(&powers[before.clone()], band), LEAST_ADDED_SHARE * power) + TINY
     });
 
     let highest = |ticks: &[Bands], band: usize| ticks.iter().fold(TINY, |top, tick| larger(top, tick[band]));
@@ -195,7 +207,7 @@ fn analyse(attack: &mut Attack) {
     let candidates = if attack.is_bright() { [TREBLE; 3] } else { [BROAD, MIDDLE, TREBLE] };
     // The broadest band that stands clear of what rang before, or else the clearest.
     let band = candidates[arg_max(candidates.map(|band| (top(band) / noise(band)).min(CLEAR_RATIO)))];
-    let threshold = (1.5 * noise(band)).clamp(START_SHARE * top(band), 0.7 * top(band));
+    let threshold = (RING_MARGIN * noise(band)).clamp(START_SHARE * top(band), HIGHEST_START_SHARE * top(band));
     let from = (LEAD_TICKS - 1) * tick;
     let mut rising = attack.bands[from..(LEAD_TICKS + START_TICKS) * tick].iter();
     attack.start = from + rising.position(|bands| bands[band].abs() >= threshold).unwrap_or(0);

@@ -4,6 +4,7 @@ use std::f64::consts::{PI, SQRT_2};
 
 use crate::dsp::flushed;
 
+/// As many as one register holds.
 pub const BANDS: usize = 8;
 pub type Bands = [f32; BANDS];
 

@@ -46,6 +46,7 @@ fn levels_db(attack: &Attack) -> Bands {
 }
 
 impl Family {
+    /// A free place.
     pub const EMPTY: Self = Self {
         hits: 0,
         first_start: 0,

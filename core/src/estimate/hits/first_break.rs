@@ -11,12 +11,17 @@ use crate::dsp::peak::arg_max;
 use crate::dsp::vector::{larger, peak, sum_lanes};
 use crate::dsp::{TINY, quick_ln};
 
-/// Around a rough start, in ticks: the noise is measured, then a break may come early, then the hit peaks.
+/// The noise is measured over this long.
 const NOISE_TICKS: usize = 5;
+/// A break may come this long before the rough start.
 const EARLY_TICKS: usize = 3;
+/// What a stack needs before the rough start.
 pub const TICKS_BEFORE: usize = NOISE_TICKS + EARLY_TICKS;
+/// A hit peaks within this long after it.
 pub const TICKS_AFTER: usize = 11;
+/// The frames of the noise.
 const NOISE_FRAMES: usize = NOISE_TICKS * FRAMES_PER_TICK;
+/// The frames around one start.
 const FRAMES: usize = (TICKS_BEFORE + TICKS_AFTER) * FRAMES_PER_TICK;
 /// The longest stack.
 pub const MAX_TICKS: usize = 72;
@@ -25,9 +30,10 @@ const RISE_TICKS: usize = 4;
 /// A rise counts from this share of the hit's power, so that the stir of a hit out of silence does not outdo the hit.
 const RISE_FLOOR: f32 = 0.005;
 
-/// Breaks are taken at these shares of the hit's peak. The lowest is near the noise, and the highest may be a
-/// reflection, so those count less. The weights here are heuristic; halving or doubling any one changes little.
+/// Breaks are taken at these shares of the hit's peak.
 const THRESHOLDS: [f32; 6] = [0.04, 0.065, 0.1, 0.16, 0.25, 0.4];
+/// The lowest is near the noise, and the highest may be a reflection. They are heuristic: halving or doubling any one
+/// changes little.
 const THRESHOLD_WEIGHTS: [f32; THRESHOLDS.len()] = [0.6, 1.0, 1.0, 0.8, 0.5, 0.3];
 /// The bass alone is slow to rise, and the treble alone may be the wires' and not the drum's.
 const BAND_WEIGHTS: Bands = [0.5, 1.0, 2.0, 1.0, 1.0, 0.5, 0.5, 0.5];
@@ -135,6 +141,7 @@ pub struct Lag {
     pub turnout: f32,
 }
 
+/// One for each band and threshold, of the waveform and of the power.
 const VOTES: usize = 2 * BANDS * THRESHOLDS.len();
 
 struct Ballot {

@@ -8,13 +8,17 @@ use crate::dsp::{Complex32, TINY};
 
 /// A hit is correlated over this many ticks, about 80 ms, from just before its start.
 const HIT_TICKS: usize = 60;
+/// It starts this long before the hit.
 const LEAD_TICKS: usize = 2;
+/// The transform's length: the hit, and the reach each way.
 const TRANSFORM_TICKS: usize = 128;
 /// The curve reaches this many ticks each way from the centre.
 pub const REACH_TICKS: usize = (TRANSFORM_TICKS - HIT_TICKS) / 2;
 
 /// How far past a hit's start the reference is read.
 pub const NEEDED_TICKS: usize = HIT_TICKS + REACH_TICKS;
+/// The middle of the reference's frame counts as holding at least this share of its energy.
+const LEAST_MIDDLE_SHARE: f32 = 0.2;
 
 /// Correlates one hit, in three slices.
 pub struct HitCorrelator {
@@ -55,7 +59,7 @@ impl HitCorrelator {
         self.read_hit(reference, start - ((LEAD_TICKS + REACH_TICKS) * self.tick) as i64, size);
         let middle = &self.fft.time[REACH_TICKS * self.tick..][..HIT_TICKS * self.tick];
         // The floor is for a hit that lies at the very end of the reach, with silence before it.
-        let energy = dot(middle, middle).max(0.2 * dot(&self.fft.time, &self.fft.time));
+        let energy = dot(middle, middle).max(LEAST_MIDDLE_SHARE * dot(&self.fft.time, &self.fft.time));
         self.scale /= (energy + TINY).sqrt() * size as f32;
         self.fft.forward(&mut self.reference);
     }

@@ -31,27 +31,42 @@ use crate::dsp::grid::Grid;
 use crate::dsp::peak::{arg_max, vertex};
 use crate::dsp::ring::History;
 
+/// A kit's drums, each struck in a few ways. Each costs a comparison at every hit.
 const FAMILIES: usize = 12;
 /// The reference is stacked for delays within this many ticks (32 ms, or 11 m of air) of the centre.
 const WINDOW_TICKS: usize = 24;
 /// In main's own stack, the hit may start this far from where its attack did.
 const MAIN_SLACK_TICKS: usize = 3;
+/// The length of main's stack.
 const MAIN_TICKS: usize = TICKS_BEFORE + 2 * MAIN_SLACK_TICKS + TICKS_AFTER;
+/// The length of the reference's stack.
 const REFERENCE_TICKS: usize = TICKS_BEFORE + 2 * WINDOW_TICKS + TICKS_AFTER;
 /// A hit's start lies at most this long after its detected onset.
 const LATEST_START_TICKS: usize = 14;
 /// More hits than this tell no more, and are only counted.
 const MOST_STACKED: usize = 64;
-/// A family this far behind the own drum's claim is bleed, and this many of its hits are enough.
+/// A family this far behind the own drum's claim is bleed.
 const BLEED_DB: f32 = 12.0;
+/// So many hits of bleed are stacked. More would only cost time.
 const MOST_STACKED_OF_BLEED: usize = 8;
-/// When a new family needs a place, each second since a family's last hit takes this from its claim, up to a limit.
+/// When a new family needs a place, each second since a family's last hit takes this from its claim.
 const FORGETTING_DB_PER_SECOND: f32 = 0.5;
+/// A claim loses no more than this, so that a rare tom keeps its place.
 const MOST_FORGETTING_DB: f32 = 8.0;
 /// Where no first breaks agree, the delay is uncertain by this much more.
 const SPLIT_VOTE_SECONDS: f64 = 0.0007;
 /// While it has fallen behind, the onset detector reads this many ticks in a slice.
 const CATCH_UP_TICKS: usize = 16;
+/// A delay within this share of the window leaves the stacks room for the hit's rise.
+const COVERED_SHARE: f64 = 0.75;
+/// More hits than this make the drum no surer.
+const SURE_HITS: usize = 32;
+/// A rise in the reference that leads by more nepers than this makes it no surer.
+const SURE_REFERENCE_RISE: f32 = 3.0;
+/// The same for the rise in main.
+const SURE_MAIN_RISE: f32 = 4.0;
+/// The same for the lead of its claim.
+const SURE_LEAD_DB: f32 = 12.0;
 
 /// One family's hits, set against the reference.
 struct Comparison {
@@ -187,7 +202,7 @@ impl Hits {
 
     /// Whether a drum at about this delay lies well within the stacks.
     pub fn covers(&self, delay_samples: f64) -> bool {
-        (delay_samples - self.centre_samples as f64).abs() < 0.75 * self.ticks(WINDOW_TICKS) as f64
+        (delay_samples - self.centre_samples as f64).abs() < COVERED_SHARE * self.ticks(WINDOW_TICKS) as f64
     }
 
     fn ticks(&self, ticks: usize) -> i64 {
@@ -396,13 +411,13 @@ impl Hits {
             uncertainty_seconds: AT_ATTACK_SECONDS + SPLIT_VOTE_SECONDS * f64::from(1.0 - unanimity),
             cues: HitCues {
                 base: 1.0,
-                hits: (hits.min(32) as f32).ln(),
+                hits: (hits.min(SURE_HITS) as f32).ln(),
                 support: mean(|reading| reading.lag.support).ln_1p(),
                 unanimity,
-                reference_rise: (reading.reference_rise - reading.rival_rise).min(3.0),
-                main_rise: reading.main_rise.min(4.0),
+                reference_rise: (reading.reference_rise - reading.rival_rise).min(SURE_REFERENCE_RISE),
+                main_rise: reading.main_rise.min(SURE_MAIN_RISE),
                 semblance: reading.semblance.max(1.0).ln(),
-                lead: (ownership.lead_db / 12.0).clamp(-1.0, 1.0),
+                lead: (ownership.lead_db / SURE_LEAD_DB).clamp(-1.0, 1.0),
                 fullness: top,
                 share: power_where(&|index| ownership.is_kin[*index]) / (power_where(&|_| true) + TINY),
             },

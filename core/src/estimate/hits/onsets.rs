@@ -8,12 +8,15 @@ use crate::dsp::ring::Ring;
 use crate::dsp::vector::{larger, sum_lanes};
 use crate::dsp::{SILENCE, flushed, quick_ln};
 
-/// A rise compares the peak of the next 5 ms with that of the last 24 ms, which spans a cycle of the lowest drum.
+/// A rise takes the peak of the next 5 ms.
 const AHEAD_TICKS: usize = 4;
+/// It compares that with the peak of the last 24 ms, which spans a cycle of the lowest drum.
 const BEHIND_TICKS: usize = 18;
-/// What is this much weaker than a sound within the next 20 ms is a neighbour's bleed before a hit, and not the hit.
+/// What is this much weaker than a sound just after it is a neighbour's bleed before a hit, and not the hit.
 const MASKED_SHARE: f32 = 0.1;
+/// That sound may come up to 20 ms later.
 const MASKING_TICKS: usize = 15;
+/// All that one decision looks at.
 const KEPT_TICKS: usize = BEHIND_TICKS + MASKING_TICKS;
 /// Sound below this share of the track's loudest (-50 dB) is noise.
 const NOISE_SHARE: f32 = 0.003;

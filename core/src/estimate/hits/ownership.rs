@@ -8,20 +8,25 @@ use super::reading::Reading;
 
 /// The own drum is also loud in itself, and not only in the bass. This share of each level counts.
 const LEVEL_SHARE: f32 = 0.15;
-/// Two drums struck together pass for a rare third. So each doubling of the hits counts, up to this many.
+/// Two drums struck together pass for a rare third, so each doubling of the hits counts this much.
 const DB_PER_DOUBLING: f32 = 4.0;
+/// More hits than this add no more to a claim, or the hi-hat would own every microphone.
 const USUAL_HITS: usize = 8;
-/// A ring that swells is no hit. What a rise lacks of this, in nepers, costs so much in main and in the reference.
+/// A ring that swells is no hit. A hit rises by this many nepers.
 const SHARP_RISE: f32 = 2.5;
+/// What each neper less costs a claim, in main.
 const DB_PER_DULL_MAIN: f32 = 8.0;
+/// The same in the reference, which hears any drum less sharply.
 const DB_PER_DULL_REFERENCE: f32 = 4.0;
-/// A family with this much support for its delay, and enough hits, is part of the band.
+/// A family needs this much support for its delay to count as part of the band.
 const CREDIBLE_SUPPORT: f32 = 4.0;
-/// Families whose delays are within a millisecond, and whose claims are within this, are one drum struck in two ways.
+/// Two families are one drum, struck in two ways, only if their claims are within this.
 const KIN_DB: f32 = 6.0;
+/// Their delays must also be within this: a millisecond.
 const KIN_FRAMES: f32 = 6.0;
 /// What stops before the rest begins is a count-in, unless it is this much louder than the rest.
 const COUNT_IN_DB: f32 = 6.0;
+/// A family needs this many hits to count as part of the band. A count-in has fewer that match.
 const BAND_HITS: usize = 4;
 
 /// A family, and what its stacks say.

@@ -12,12 +12,16 @@ pub const FUSION_SECONDS: f64 = 0.002;
 const AUDIBLE_GAIN: f32 = 0.05;
 /// And this much more for each millisecond, so that of two cycles that are as full the nearer is taken.
 const GAIN_PER_MS: f32 = 0.015;
-/// Below this correlation two tracks share too little for a cycle to be told from chance, and the shortfall counts twice.
+/// Below this correlation two tracks share too little for a cycle to be told from chance.
 const LEAST_CORRELATION: f32 = 0.22;
+/// What it lacks of that costs this many times over.
+const SHORTFALL_FACTOR: f32 = 2.0;
 
 /// In correlation, for a place `off_seconds` from the attack at which the track has this much.
 pub fn cost_of_leaving(off_seconds: f64, correlation: f32) -> f32 {
-    AUDIBLE_GAIN + GAIN_PER_MS * 1e3 * off_seconds as f32 + 2.0 * (LEAST_CORRELATION - correlation).max(0.0)
+    AUDIBLE_GAIN
+        + GAIN_PER_MS * 1e3 * off_seconds as f32
+        + SHORTFALL_FACTOR * (LEAST_CORRELATION - correlation).max(0.0)
 }
 
 /// The one of `places` that is worth leaving `at_attack` for. `correlation` gives that of the even hits (0) or the odd

@@ -15,11 +15,13 @@ use crate::dsp::peak::arg_max;
 use crate::dsp::ring::Ring;
 use crate::dsp::{TINY, median};
 
+/// More than a pair keeps, since a whole song has more ways of striking.
 const FAMILIES: usize = 16;
 /// The limit keeps a kit's cost in step with its count of tracks.
 const KEPT_SOURCES: usize = 3;
 /// A source is sought this many ticks (19 ms) each way in another track.
 const WINDOW_TICKS: usize = 14;
+/// The length of a stack.
 const TICKS: usize = TICKS_BEFORE + 2 * WINDOW_TICKS + TICKS_AFTER;
 /// So many of its hits tell a source's level and its time to a fraction of a millisecond.
 const STACKED: usize = 8;
@@ -27,8 +29,9 @@ const STACKED: usize = 8;
 const CLEAR_SUPPORT: f32 = 2.0;
 /// The detector reports a hit about this long before its start.
 const ONSET_LEAD_TICKS: usize = 2;
-/// From a hit's start: its first 15 ms, and 30 to 90 ms, when only a snare's wires or a cymbal still sound in the treble.
+/// A hit's first 15 ms.
 const ATTACK_TICKS: Range<usize> = 0..11;
+/// From 30 to 90 ms, when only a snare's wires or a cymbal still sound in the treble.
 const SUSTAIN_TICKS: Range<usize> = 22..68;
 
 /// One family of hits, in the track that it was found in.

@@ -27,6 +27,7 @@ const VOTERS: [Voter; 4] = [
     Voter { kind: Kind::Attacks, vote: 2.0, half_evidence: 30.0, deference: 0.9 },
     Voter { kind: Kind::Copy, vote: 0.3, half_evidence: 60.0, deference: 0.9 },
 ];
+/// The onsets' vote, beside those of the `VOTERS`. They are sure of the arrival, but coarse.
 const ONSET_VOTE: f32 = 0.5;
 /// The onsets' contrast at which they count by half. Drums are far above it, held notes far below.
 const HALF_ONSET_CONTRAST: f32 = 15.0;
@@ -40,12 +41,30 @@ const OVERSAMPLING: usize = 2;
 const LEAST_WIDTH_SECONDS: f64 = 0.00017;
 /// Above this fit, a delay alone explains what the signals share, and the most exact weighting is safe.
 const COPY_FIT: f32 = 0.9;
-/// Where the frames hardly agree, noise has spoilt the fit and not a room, and less will do.
+/// Below this agreement of the frames, noise has spoilt the fit and not a room.
 const NOISY_AGREEMENT: f32 = 2.5;
+/// In such noise, this fit is enough for a copy.
 const NOISY_COPY_FIT: f32 = 0.75;
-/// A copy's lobes are compared this many half cycles each way, if the blend's are as alike as the second figure.
+/// A copy's lobes are compared up to this many half cycles each way.
 const MOST_LOBE_STEPS: usize = 6;
+/// That is done if the other polarity's lobe reaches this share of the best.
 const ALIKE_LOBES: f32 = 0.8;
+/// Frames must agree this well for their impulse response to have a start.
+const REFLECTION_AGREEMENT: f32 = 1.3;
+/// An arrival that explains this much leaves no room for an earlier one.
+const WHOLE_FIT: f32 = 0.9;
+/// What the onsets' doubt at each of a lobe's two samples takes from its height, before that is cubed.
+const ONSET_DOUBT: f32 = 0.45;
+/// A copy's peak lies within a sample, and so many standard deviations, of the blend's.
+const COPY_DEVIATIONS: f64 = 4.0;
+/// From this weight of the onsets on, frames disagree because of bleed, and not of noise.
+const PERCUSSIVE: f32 = 0.5;
+/// A reflection counts as at most this much of a rival to a clear first arrival.
+const MOST_LATER_RIVAL: f32 = 0.3;
+/// Main's own cells are split if they fit the common arrival by this share of their best.
+const SPLIT_OWN_SHARE: f32 = 0.5;
+/// Their best is only an image if all cells together fit it by under this share of the common arrival.
+const IMAGE_SHARE: f32 = 0.25;
 
 /// The evidence for an arrival in each of the views that vote.
 #[derive(Clone, Copy, Debug, Default)]
@@ -139,7 +158,7 @@ impl ArrivalPicker {
 
     /// Whether the best match leaves room for reflections. If it does not, `prefer_first` has nothing to find.
     pub fn may_be_reflection(&self, views: &Views) -> bool {
-        views[Kind::Phat].agreement > 1.3 && views[Kind::Phat].fit(self.best) < 0.9
+        views[Kind::Phat].agreement > REFLECTION_AGREEMENT && views[Kind::Phat].fit(self.best) < WHOLE_FIT
     }
 
     /// Needs the views `Forward` and `Backward`.
@@ -184,7 +203,7 @@ impl ArrivalPicker {
         let height = |place: i64| {
             let [below, above] =
                 [place, place + 1].map(|n| self.doubt[(n.max(0) as usize / OVERSAMPLING).min(self.doubt.len() - 1)]);
-            at_lag(&self.fft.time, place - middle) * (1.0 - 0.45 * self.onsets_say * (below + above)).powi(3)
+            at_lag(&self.fft.time, place - middle) * (1.0 - ONSET_DOUBT * self.onsets_say * (below + above)).powi(3)
         };
         let mut tops = [((OVERSAMPLING * (extent.start + extent.end) / 2) as f64, TINY); 2];
         for place in (OVERSAMPLING * extent.start) as i64..(OVERSAMPLING * extent.end) as i64 {
@@ -216,9 +235,10 @@ impl ArrivalPicker {
         }
         let mut copy = self.climb_copy(views, blended.lag);
         let agreement = views[Kind::Phat].agreement;
-        let least_fit = if agreement < NOISY_AGREEMENT && self.percussive < 0.5 { NOISY_COPY_FIT } else { COPY_FIT };
-        let is_copy =
-            copy.fit * height.signum() > least_fit && (copy.lag - blended.lag).abs() < 1.0 + 4.0 * blended.deviation;
+        let least_fit =
+            if agreement < NOISY_AGREEMENT && self.percussive < PERCUSSIVE { NOISY_COPY_FIT } else { COPY_FIT };
+        let is_copy = copy.fit * height.signum() > least_fit
+            && (copy.lag - blended.lag).abs() < 1.0 + COPY_DEVIATIONS * blended.deviation;
         let rival_lobe = other_height / height.abs();
         if is_copy && rival_lobe > ALIKE_LOBES {
             copy = self.best_copy_lobe(views, copy);
@@ -229,7 +249,7 @@ impl ArrivalPicker {
             peak: chosen,
             fullness: spectra.correlation(chosen.lag, &mut self.turns) * chosen.fit.signum(),
             // Later arrivals are no rivals to a clear first one, however strong they are.
-            rival: if self.is_first { self.rival().min(0.3) } else { self.rival() },
+            rival: if self.is_first { self.rival().min(MOST_LATER_RIVAL) } else { self.rival() },
             rival_lobe: if is_copy { 0.0 } else { rival_lobe },
             width_seconds: self.grid.seconds(extent.len() as f64 / 2.0),
             onsets: self.percussive - self.doubt[self.best],
@@ -286,7 +306,8 @@ impl ArrivalPicker {
 fn own_is_split(views: &Views) -> bool {
     let [common, own] = [Kind::Phat, Kind::Own].map(|kind| arg_max(views[kind].evidence.iter().copied()));
     let (own_view, phat_view) = (&views[Kind::Own], &views[Kind::Phat]);
-    own_view.fit(common) > 0.5 * own_view.fit(own) && phat_view.fit(own) < 0.25 * phat_view.fit(common)
+    own_view.fit(common) > SPLIT_OWN_SHARE * own_view.fit(own)
+        && phat_view.fit(own) < IMAGE_SHARE * phat_view.fit(common)
 }
 
 /// Rises from 0 to 1, passing a half at `half`.

@@ -11,38 +11,66 @@ use crate::estimate::weights;
 
 /// Frames that agree this well across the spectrum come from one source; unrelated music reaches 1.5.
 const RELATED_AGREEMENT: f32 = 1.55;
-/// The same for the evidence of one arrival; unrelated music reaches 35.
+/// One arrival with this much evidence shows a common source too; unrelated music reaches 35.
 const RELATED_EVIDENCE: f32 = 50.0;
+/// With this much, less is asked of the coarse search.
 const STRONG_EVIDENCE: f32 = 100.0;
 /// A waveform that matches this well at every cycle is a tone or hum.
 const TONAL_BACKGROUND: f32 = 0.2;
+/// From this `PlainMatch::periodicity` on, the source may be a held note.
 const HELD_NOTE_PERIODICITY: f32 = 0.45;
-/// Loudness that correlates this well, and leads its neighbours by this, marks a delay. So do clear onsets.
+/// Loudness that correlates this well may mark a delay.
 const TIMING_LOUDNESS: f32 = 0.36;
+/// It must also lead its neighbours by this, and by more in the first two seconds.
 const TIMING_MARGIN: f32 = 0.12;
+/// Onsets with this support mark a delay too.
 const CLEAR_ONSETS: Support = Support { onsets: 0.18, onset_contrast: 10.0, loudness: 0.45, ..Support::NONE };
-/// So does a waveform with this contrast: the lower one where the arrival's evidence is strong.
+/// A waveform with this contrast marks a delay, where the arrival's evidence is strong.
 const STRONG_CONTRAST: f32 = 1.6;
+/// The contrast that it needs otherwise.
 const WEAK_CONTRAST: f32 = 2.2;
-/// The least that the plain waveform's best cycle must match, and lead the next one by.
+/// The least that the plain waveform's best cycle must match.
 const PLAIN_CORRELATION: f32 = 0.15;
+/// The least share by which it must lead the next cycle.
 const PLAIN_MARGIN: f32 = 0.03;
 /// The least of their product, times the root of the seconds heard: chance shrinks so.
 const PLAIN_SIGNIFICANCE: f32 = 0.015;
-/// The least that the loudness alone must match, and lead every other delay by.
+/// The least that the loudness alone must match.
 const ENVELOPE_LOUDNESS: f32 = 0.42;
+/// The least by which it must lead every other delay.
 const ENVELOPE_MARGIN: f32 = 0.25;
 /// A waveform that matches better than this is not lost: it only has too few frequencies to be placed.
 const LOST_CORRELATION: f32 = 0.9;
-/// With one source alone, the loudness and the waveform match this well, and no other arrival comes this near.
+/// With one source alone, the waveform has this contrast.
 const SOLE_CONTRAST: f32 = 3.0;
+/// With one source alone, the loudness matches this well.
 const SOLE_LOUDNESS: f32 = 0.9;
+/// With one source alone, no other arrival reaches this share of the best.
 const SOLE_RIVAL: f32 = 0.5;
 /// The fine stage starts at this share of those limits, so that it is ready when one is reached.
 const PROMISING_SHARE: f32 = 0.96;
-/// It calls the signals unrelated only after hearing both for this long, and trusts a weak basis after the second.
+/// It calls the signals unrelated only after both have sounded for this long.
 const PATIENCE_SECONDS: f32 = 2.5;
+/// It trusts the plain waveform or the loudness alone after this long.
 const WEAK_BASIS_SECONDS: f32 = 1.5;
+/// A held note matches at least this well at other cycles.
+const HELD_NOTE_BACKGROUND: f32 = 0.5 * TONAL_BACKGROUND;
+/// With one source alone, other cycles match less well than this.
+const SOLE_BACKGROUND: f32 = 0.6 * TONAL_BACKGROUND;
+/// A tone's best cycle leads the next by less than this share.
+const TONE_MARGIN: f32 = 0.05;
+/// In steady noise, the loudness matches no better than this at other delays.
+const STEADY_LOUDNESS: f32 = 0.12;
+/// Or else it matches better by this at the chosen one.
+const STEADY_LEAD: f32 = 0.15;
+/// Before this much sound, chance gives the loudness a larger lead.
+const TIMING_SECONDS: f32 = 2.0;
+/// Before this much sound, chance gives the loudness a better match.
+const ENVELOPE_SECONDS: f32 = 5.0;
+/// A feature's logarithm is kept to what the fit has seen.
+const LOGARITHM_LIMITS: std::ops::Range<f32> = -2.0..3.0;
+/// An arrival's width counts against this.
+const USUAL_WIDTH_SECONDS: f32 = 0.0002;
 
 #[derive(Clone, Copy, Default)]
 pub struct Evidence {
@@ -80,14 +108,14 @@ pub fn is_promising(finding: &Finding, support: &Support) -> bool {
 
 /// Whether the waveform matches at many lags. One loud reflection makes it match at two.
 pub fn is_held_note(finding: &Finding, support: &Support) -> bool {
-    finding.plain.periodicity() > HELD_NOTE_PERIODICITY && support.wave_background > 0.5 * TONAL_BACKGROUND
+    finding.plain.periodicity() > HELD_NOTE_PERIODICITY && support.wave_background > HELD_NOTE_BACKGROUND
 }
 
 /// Why signals that nothing ties to one delay have no answer.
 pub fn untimed(finding: &Finding, heard_seconds: f32) -> Refusal {
     if heard_seconds < PATIENCE_SECONDS {
         Refusal::Listening
-    } else if finding.plain.correlation > TONAL_BACKGROUND && finding.plain.margin < 0.05 {
+    } else if finding.plain.correlation > TONAL_BACKGROUND && finding.plain.margin < TONE_MARGIN {
         Refusal::SteadyTone
     } else {
         Refusal::NothingInCommon
@@ -104,7 +132,7 @@ impl Evidence {
     fn is_timed(&self) -> bool {
         let Self { coarse, fine, finding, .. } = self;
         let is_strong = self.arrival.evidence.phat > STRONG_EVIDENCE;
-        let least_margin = TIMING_MARGIN * (2.0 / self.heard_seconds).sqrt().max(1.0);
+        let least_margin = TIMING_MARGIN * (TIMING_SECONDS / self.heard_seconds).sqrt().max(1.0);
         let leads = coarse.loudness - self.loudness_nearby > least_margin || finding.repeats;
         let swells = coarse.loudness > TIMING_LOUDNESS && leads;
         let is_sharp = fine.wave_contrast > if is_strong { STRONG_CONTRAST } else { WEAK_CONTRAST };
@@ -117,22 +145,27 @@ impl Evidence {
 
     /// Whether both tracks hear one source and little else. If that moves, its frames hardly agree at any one delay.
     pub fn has_sole_source(&self) -> bool {
-        let is_sharp = self.fine.wave_contrast > SOLE_CONTRAST && self.fine.wave_background < 0.6 * TONAL_BACKGROUND;
+        let is_sharp = self.fine.wave_contrast > SOLE_CONTRAST && self.fine.wave_background < SOLE_BACKGROUND;
         is_sharp && self.coarse.loudness > SOLE_LOUDNESS && self.arrival.rival < SOLE_RIVAL
     }
 
     fn plain_cues(&self) -> Option<WaveformCues> {
         let plain = self.finding.plain;
         // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has none.
-        let in_steady_noise = self.loudness_elsewhere < 0.12 || self.coarse.loudness - self.loudness_elsewhere > 0.15;
+        let in_steady_noise =
+            self.loudness_elsewhere < STEADY_LOUDNESS || self.coarse.loudness - self.loudness_elsewhere > STEADY_LEAD;
         let significance = plain.correlation * plain.margin * self.heard_seconds.sqrt() / PLAIN_SIGNIFICANCE;
         let leads = plain.correlation > PLAIN_CORRELATION && plain.margin > PLAIN_MARGIN && significance > 1.0;
-        let cues = WaveformCues { plain: 1.0, plain_margin: significance.ln().min(3.0), ..WaveformCues::default() };
+        let cues = WaveformCues {
+            plain: 1.0,
+            plain_margin: significance.ln().min(LOGARITHM_LIMITS.end),
+            ..WaveformCues::default()
+        };
         (self.heard_seconds > WEAK_BASIS_SECONDS && leads && self.plain_is_confirmed && in_steady_noise).then_some(cues)
     }
 
     fn envelope_cues(&self) -> Option<WaveformCues> {
-        let least = ENVELOPE_LOUDNESS * (5.0 / self.heard_seconds).powf(0.25).max(1.0);
+        let least = ENVELOPE_LOUDNESS * (ENVELOPE_SECONDS / self.heard_seconds).powf(0.25).max(1.0);
         let envelope_margin = self.coarse.loudness - self.loudness_elsewhere;
         let leads = self.coarse.loudness > least && envelope_margin > ENVELOPE_MARGIN;
         let is_lost = !self.is_related() && self.finding.plain.correlation < LOST_CORRELATION;
@@ -147,7 +180,8 @@ impl Evidence {
 
     fn arrival_cues(&self) -> Option<WaveformCues> {
         let arrival = &self.arrival;
-        let logarithm = |value: f32, usual: f32| (value / usual).ln().clamp(-2.0, 3.0);
+        let logarithm =
+            |value: f32, usual: f32| (value / usual).ln().clamp(LOGARITHM_LIMITS.start, LOGARITHM_LIMITS.end);
         (self.is_related() && self.is_timed()).then(|| WaveformCues {
             arrival: 1.0,
             rival: arrival.rival.min(1.0),
@@ -161,7 +195,7 @@ impl Evidence {
             fuller: arrival.fullness.max(0.0),
             thinner: arrival.fullness.min(0.0),
             contrast: logarithm(self.fine.wave_contrast, WEAK_CONTRAST),
-            width: if arrival.is_copy { 0.0 } else { logarithm(arrival.width_seconds as f32, 0.0002) },
+            width: if arrival.is_copy { 0.0 } else { logarithm(arrival.width_seconds as f32, USUAL_WIDTH_SECONDS) },
             brevity: self.brevity(),
             periodicity: self.finding.plain.periodicity(),
             background: (self.fine.wave_background / TONAL_BACKGROUND).min(2.0),

@@ -14,7 +14,12 @@ const LEAST_CLARITY: f32 = 4.5;
 const RIVAL_SHARE: f32 = 0.8;
 /// The slope must be this many standard errors from zero, since a false one would move a fixed delay.
 const SIGNIFICANCE: f64 = 5.0;
+/// About 24 s of comparisons.
 const KEPT_SLOPES: usize = 48;
+/// 0.2 ppm. A slower drift moves a delay by under a sample in a song.
+const LEAST_SLOPE: f64 = 2e-7;
+/// The inner three fifths of a normal distribution span 1.7 standard deviations.
+const SPREAD_TO_DEVIATION: f64 = 0.6;
 
 pub struct Drift {
     stretch: Vec<Complex32>,
@@ -99,7 +104,7 @@ impl Drift {
         slopes.sort_unstable_by(f64::total_cmp);
         let inner = &slopes[slopes.len() / 5..slopes.len() - slopes.len() / 5];
         let mean = inner.iter().sum::<f64>() / inner.len() as f64;
-        let error = (inner[inner.len() - 1] - inner[0]) * 0.6 / (inner.len() as f64).sqrt();
-        if mean.abs() > SIGNIFICANCE * error + 2e-7 { mean } else { 0.0 }
+        let error = (inner[inner.len() - 1] - inner[0]) * SPREAD_TO_DEVIATION / (inner.len() as f64).sqrt();
+        if mean.abs() > SIGNIFICANCE * error + LEAST_SLOPE { mean } else { 0.0 }
     }
 }

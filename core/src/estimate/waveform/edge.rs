@@ -5,11 +5,13 @@ use crate::dsp::peak::arg_max;
 
 /// The response starts where it first reaches this share of its highest power.
 const START_SHARE: f32 = 0.25;
-/// The start, and the milliseconds after it, must be this much stronger than those before.
+/// The start must be this many times as strong as what comes before it.
 const START_CONTRAST: f32 = 25.0;
+/// The milliseconds after the start must be this many times as strong as that.
 const TAIL_CONTRAST: f32 = 3.0;
-/// A view with this much evidence for the best match, and next to none for the start, shows that to be another source.
+/// A view may show the start to be another source, if it has this much evidence for the best match.
 const VETO_EVIDENCE: f32 = 40.0;
+/// It does so if it fits the start by under this share of that.
 const VETO_SHARE: f32 = 0.08;
 
 /// The index of the first arrival, if there is a clear one at or before `best`. `millisecond` is in samples.

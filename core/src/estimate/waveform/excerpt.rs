@@ -9,6 +9,7 @@ use crate::dsp::whitener::Whitener;
 
 /// It works at about this rate.
 const RATE_HZ: f64 = 5000.0;
+/// About 50 ms: long enough to part a bass's partials.
 const WHITENING_SAMPLES: usize = 256;
 
 /// Makes the whitened waveform.

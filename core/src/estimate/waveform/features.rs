@@ -8,10 +8,13 @@ use crate::dsp::grid::{Grid, MAX_TICK};
 use crate::dsp::vector::{larger, sum_lanes};
 use crate::dsp::{SILENCE, TINY, flushed, quick_ln};
 
+/// As many as one register holds.
 pub const BANDS: usize = 8;
 pub type Bands = [f32; BANDS];
 
+/// Below this, a band rises too slowly to time an attack.
 const LOWEST_BAND_HZ: f64 = 150.0;
+/// Above this, many microphones and codecs have nothing.
 const HIGHEST_BAND_HZ: f64 = 14_000.0;
 /// Peaks are taken in frames of a quarter tick, about 0.3 ms.
 pub const FRAMES_PER_TICK: usize = 4;
@@ -19,17 +22,23 @@ pub const FRAMES_PER_TICK: usize = 4;
 const RELEASE_PER_SECOND: f64 = 25.0;
 /// How fast the memory of the loudest sound falls. It must outlast the wait for a drum's next hit.
 const TOP_RELEASE_PER_SECOND: f64 = 0.1;
-/// Changes below these shares of the band's loudest sound count for little: they are noise.
-/// A higher floor would miss the faint first step of a drum's attack.
+/// Rises below this share of the band's loudest sound are noise. A higher floor would miss the faint first step of a
+/// drum's attack.
 const BAND_FLOOR: f32 = 0.005;
+/// Loudness below this share of the band's loudest sound is noise.
 const LOUDNESS_FLOOR: f32 = 0.01;
 /// Keeps an empty band quiet, as a share of the loudest band.
 const EMPTY_FLOOR: f32 = 3e-4;
 /// The start of the stream is a cut, not an attack.
 const WARM_UP_SECONDS: f64 = 0.015;
-/// Changes slower than these say little about timing, and are taken out.
+/// Changes of the onsets that are slower than this say little about timing, and are taken out.
 const ONSET_MEAN_SECONDS: f64 = 0.05;
+/// The same for the loudness.
 const LOUDNESS_MEAN_SECONDS: f64 = 0.06;
+/// The bands are spaced evenly in pitch once this is added.
+const SPACING_OFFSET_HZ: f64 = 400.0;
+/// 13 dB.
+const MOST_LOUDNESS_NEPERS: f32 = 1.5;
 
 /// What one tick of a signal holds.
 pub struct Tick {
@@ -74,8 +83,8 @@ impl Features {
         let (mut gain, mut back) = ([0.0; BANDS], [[0.0; BANDS]; 2]);
         for band in 0..BANDS {
             // Spaced evenly above an offset, so that fewer bands go to the bass, where attacks are slow.
-            let (low, high) = (LOWEST_BAND_HZ + 400.0, highest_hz + 400.0);
-            let centre_hz = low * (high / low).powf(band as f64 / (BANDS - 1) as f64) - 400.0;
+            let (low, high) = (LOWEST_BAND_HZ + SPACING_OFFSET_HZ, highest_hz + SPACING_OFFSET_HZ);
+            let centre_hz = low * (high / low).powf(band as f64 / (BANDS - 1) as f64) - SPACING_OFFSET_HZ;
             let (sin, cos) = (2.0 * PI * centre_hz / grid.rate_hz).sin_cos();
             let width = sin / 2.0;
             gain[band] = (width / (1.0 + width)) as f32;
@@ -168,7 +177,7 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
         );
         state.mean_loudness[band] += (loudness - state.mean_loudness[band]) * pace;
         // The jump out of digital silence would outweigh everything else.
-        tick.loudness[band] = (loudness - state.mean_loudness[band]).clamp(-1.5, 1.5);
+        tick.loudness[band] = (loudness - state.mean_loudness[band]).clamp(-MOST_LOUDNESS_NEPERS, MOST_LOUDNESS_NEPERS);
     }
     tick.top = state.top.into_iter().fold(0.0, larger);
     state.sections = sections.map(|section| section.map(|values| values.map(flushed)));

@@ -13,16 +13,18 @@ const TICKS: usize = 16;
 const EQUAL_SHARE: f32 = 0.97;
 /// Matches closer than this are one.
 const APART_SECONDS: f64 = 0.3;
-/// A groove's loudness fits at every bar, but a player's timing only at the true one. So up to this many matches, down
-/// to this share of the best, are checked by their onsets.
+/// A groove's loudness fits at every bar, but a player's timing only at the true one. So up to this many matches are
+/// checked by their onsets.
 const CANDIDATES: usize = 256;
+/// Those matches reach this share of the best.
 const CANDIDATE_SHARE: f32 = 0.5;
-/// That check takes this many stretches, each short enough for drift not to blur it.
+/// That check takes this many stretches.
 const STRETCHES: usize = 12;
+/// Each is short enough for drift not to blur it.
 const STRETCH_SECONDS: f64 = 6.0;
 /// Onsets are kept for this long beyond the range.
 const SPARE_SECONDS: f64 = 600.0;
-/// A match is dropped if its onsets fall short of the best by this share and this much more, which chance can give.
+/// A match is dropped if its onsets fall short of the best by more than chance can: this share, plus this much.
 const SHORTFALL: [f32; 2] = [0.15, 0.06];
 
 /// It works in whole blocks, so it is not for the audio thread.

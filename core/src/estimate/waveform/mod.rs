@@ -15,6 +15,8 @@ mod views;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+
 use self::arrival::{Arrival, ArrivalPicker};
 use self::cross_spectra::{CrossSpectra, Line, Traces};
 use self::decision::{Basis, Evidence, is_held_note, is_promising, untimed};
@@ -35,9 +37,11 @@ use crate::dsp::vector::peak;
 pub const MEMORY_SECONDS: f64 = 20.0;
 /// How much signal the fine stage can hear again when the coarse delay changes, at the longest lag.
 const REPLAY_SECONDS: f64 = 3.0;
+/// The values that a tick adds to the trace of rises.
 const RISES_PER_TICK: usize = FRAMES_PER_TICK * BANDS;
-/// The fine stage moves to a coarse peak this share of a frame away, if that is better by the second factor.
+/// The fine stage may move to a coarse peak that lies this share of a frame away.
 const REFOCUS_SHARE: f64 = 0.08;
+/// That peak must be this many times as good, since a move costs the fine evidence.
 const REFOCUS_ADVANTAGE: f32 = 1.15;
 /// Fewer frames than this agree by chance.
 const LEAST_FRAMES: usize = 6;
@@ -45,6 +49,30 @@ const LEAST_FRAMES: usize = 6;
 const BLOCKS_PER_SETTLED_LOOK: usize = 6;
 /// Evidence this many times the count of bins that carry it is that of a perfect match.
 const PERFECT_EVIDENCE: f32 = 3.0;
+/// The bias that old evidence may have is the answer's uncertainty, kept to this range.
+const TOLERATED_SMEAR_SAMPLES: Range<f64> = 0.02..0.5;
+/// A copy that is placed this exactly is worth lining the frames up on.
+const CLEAN_DEVIATION_SAMPLES: f64 = 0.02;
+/// It must also fit this well, or it could not spare the evidence so far.
+const CLEAN_FIT: f32 = 0.98;
+/// The plain waveform's match is confirmed only with more evidence than noise gives.
+const CONFIRMING_EVIDENCE: f32 = 15.0;
+/// The peak that confirms it fits this well.
+const CONFIRMING_FIT: f32 = 0.8;
+/// That peak lies this near it: the plain waveform's own resolution.
+const CONFIRMING_SAMPLES: f64 = 3.0;
+/// Where the waveform is lost, onsets that agree this well place the delay better than the loudness does.
+const TIMED_ONSETS: f32 = 0.6;
+/// They do so to within this, beyond the arrival's width.
+const ONSET_UNCERTAINTY_SECONDS: f64 = 0.0005;
+/// The loudness places a delay to within this at best. It is heuristic, for matches from 0.42 to 1.
+const LOUDNESS_UNCERTAINTY_SECONDS: f64 = 0.002;
+/// What a match of 0 would add to that.
+const UNLIKE_UNCERTAINTY_SECONDS: f64 = 0.006;
+/// A signal is called silent after this long.
+const SILENCE_SECONDS: f64 = 0.1;
+/// A weaker candidate is not worth offering.
+const LEAST_STRENGTH: f32 = 0.05;
 
 /// How much of the past it needs at a range.
 pub fn history_seconds(range_seconds: f64) -> f64 {
@@ -229,7 +257,8 @@ impl Waveform {
         let smear_samples = (slope - line.slope).abs() * self.spectra.frames as f64 * size / 2.0;
         // Evidence from before a drift was noticed is dropped if it would bias the answer by more than its uncertainty.
         let uncertainty_seconds = self.result.map_or(f64::MAX, |found| found.estimate.uncertainty_seconds);
-        let tolerated_samples = (uncertainty_seconds * self.grid.rate_hz).clamp(0.02, 0.5);
+        let tolerated_samples =
+            (uncertainty_seconds * self.grid.rate_hz).clamp(TOLERATED_SMEAR_SAMPLES.start, TOLERATED_SMEAR_SAMPLES.end);
         if (moves || !self.focused) && !is_promising(&self.finding, &self.search.support(chosen.lag_samples)) {
             (self.focused, self.spectra.frames) = (false, 0);
             self.result = Err(untimed(&self.finding, self.heard_seconds(chosen.lag_samples)));
@@ -254,7 +283,11 @@ impl Waveform {
         self.result = self.weigh(&arrival, now);
         // Frames that are out of line blur the last digits, and a clean copy has evidence to spare.
         let top = arrival.peak;
-        if arrival.is_copy && top.lag.abs() > 1.0 && top.deviation < 0.02 && top.fit.abs() > 0.98 {
+        if arrival.is_copy
+            && top.lag.abs() > 1.0
+            && top.deviation < CLEAN_DEVIATION_SAMPLES
+            && top.fit.abs() > CLEAN_FIT
+        {
             let lag_samples = (line.at(now) + top.lag).round();
             self.refocus(Line { lag_samples, at_sample: now, slope: line.slope }, history);
         }
@@ -274,8 +307,10 @@ impl Waveform {
             loudness_nearby: loudness.nearby,
             loudness_elsewhere: loudness.elsewhere,
             agreement: self.views[Kind::Phat].agreement,
-            plain_is_confirmed: arrival.evidence.copy > 15.0
-                && plain.is_some_and(|top| top.fit.abs() > 0.8 && (top.lag - plain_offset).abs() < 3.0),
+            plain_is_confirmed: arrival.evidence.copy > CONFIRMING_EVIDENCE
+                && plain.is_some_and(|top| {
+                    top.fit.abs() > CONFIRMING_FIT && (top.lag - plain_offset).abs() < CONFIRMING_SAMPLES
+                }),
             heard_seconds: self.heard_seconds(centre),
         };
         self.sole_source = evidence.has_sole_source().then(|| Estimate {
@@ -289,10 +324,13 @@ impl Waveform {
         let top = plain.filter(|_| basis == Basis::Plain).unwrap_or(arrival.peak);
         let scatter_seconds = self.grid.seconds(2.0 * top.deviation);
         let (offset, uncertainty_seconds) = match basis {
-            Basis::Envelope if arrival.onsets > 0.6 => (top.lag, arrival.width_seconds + 0.0005),
-            Basis::Envelope => {
-                (loudness.lag_samples - centre, 0.002 + 0.006 * f64::from(1.0 - evidence.coarse.loudness))
+            Basis::Envelope if arrival.onsets > TIMED_ONSETS => {
+                (top.lag, arrival.width_seconds + ONSET_UNCERTAINTY_SECONDS)
             }
+            Basis::Envelope => (
+                loudness.lag_samples - centre,
+                LOUDNESS_UNCERTAINTY_SECONDS + UNLIKE_UNCERTAINTY_SECONDS * f64::from(1.0 - evidence.coarse.loudness),
+            ),
             // In a room the scatter understates the doubt: the arrival itself has a width.
             Basis::Arrival if !arrival.is_copy => {
                 (top.lag, scatter_seconds + arrival.width_seconds * f64::from(1.0 - top.fit.abs()))
@@ -385,7 +423,7 @@ impl Waveform {
 
     /// Which signal has had no sound at all, if either.
     pub fn silence(&self) -> Option<Refusal> {
-        let has_waited = self.traces.attacks.end() - self.origin > self.grid.samples(0.1) as i64;
+        let has_waited = self.traces.attacks.end() - self.origin > self.grid.samples(SILENCE_SECONDS) as i64;
         match self.sounding_ticks {
             [0, _] if has_waited => Some(Refusal::NoReference),
             [_, 0] if has_waited => Some(Refusal::NoMain),
@@ -426,7 +464,9 @@ impl Waveform {
                 inverted,
                 strength: share.sqrt(),
             })
-            .filter(|candidate| candidate.strength > 0.05 && candidate.delay_seconds.abs() <= self.range_seconds);
+            .filter(|candidate| {
+                candidate.strength > LEAST_STRENGTH && candidate.delay_seconds.abs() <= self.range_seconds
+            });
         Some(Explanation {
             whole_range: MatchCurve::new(
                 -reach_seconds,

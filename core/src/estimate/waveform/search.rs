@@ -30,12 +30,22 @@ const OUTSIDE_CONTRAST: f32 = 2.2;
 const NEIGHBOURHOOD_TICKS: usize = 16;
 /// Both signals start at once, and whitening would make a click of that.
 const FADE_IN_TICKS: usize = 64;
+/// The best matches that are weighed against one another.
 const PEAKS: usize = 8;
 /// The background of a peak is judged from this many neighbourhoods.
 const BACKGROUND_TOPS: usize = 13;
+/// A whitening frame of about 85 ms.
 const WHITENING_TICKS: usize = 64;
 /// The plain waveform's tilt towards the treble, which roughly evens out the noise of rooms and tape.
 const TILT: f32 = 0.8;
+/// A lag is credited for the signal that it has missed down to this share. More would favour chance at long lags.
+const LEAST_OVERLAP: f64 = 0.85;
+/// A rival at least this far from the best is a repeat.
+const REPEAT_SECONDS: f64 = 0.1;
+/// Noise reaches this support. With less in all three, nothing stands out.
+const VAGUE: Support = Support { wave_contrast: 1.7, onset_contrast: 3.0, loudness: 0.3, ..Support::NONE };
+/// A cycle below this share of the best cannot be its rival, and is not worth placing.
+const CYCLE_SHARE: f32 = 0.6;
 
 /// How the coarse evidence looks around one lag.
 #[derive(Clone, Copy, Debug, Default)]
@@ -51,6 +61,7 @@ pub struct Support {
 }
 
 impl Support {
+    /// No support at all.
     pub const NONE: Self =
         Self { onsets: 0.0, loudness: 0.0, onset_contrast: 0.0, wave_contrast: 0.0, wave_background: 0.0 };
 }
@@ -237,7 +248,7 @@ impl Search {
         let heard_samples = (self.ticks * self.grid.tick) as f64;
         // A longer lag has had less signal to match.
         let merit = |peak: &CoarsePeak| {
-            let overlap = (1.0 - peak.lag_samples.abs() / heard_samples).max(0.85) as f32;
+            let overlap = (1.0 - peak.lag_samples.abs() / heard_samples).max(LEAST_OVERLAP) as f32;
             let handicap = match peak.lag_samples.abs() > range_samples {
                 false => 1.0,
                 true if self.support(peak.lag_samples).wave_contrast > OUTSIDE_CONTRAST => OUTSIDE_ADVANTAGE,
@@ -249,11 +260,13 @@ impl Search {
         // Near the best one, a rival is a reflection or a cycle, and the better one stands.
         let equals = peaks.iter().filter(|peak| {
             merit(peak) > EQUAL_SHARE * merit(&best)
-                && self.grid.seconds((peak.lag_samples - best.lag_samples).abs()) > 0.1
+                && self.grid.seconds((peak.lag_samples - best.lag_samples).abs()) > REPEAT_SECONDS
         });
         let chosen = equals.clone().fold(best, |a, b| if b.lag_samples.abs() < a.lag_samples.abs() { *b } else { a });
         let support = self.support(chosen.lag_samples);
-        let vague = support.wave_contrast < 1.7 && support.onset_contrast < 3.0 && support.loudness < 0.3;
+        let vague = support.wave_contrast < VAGUE.wave_contrast
+            && support.onset_contrast < VAGUE.onset_contrast
+            && support.loudness < VAGUE.loudness;
         let plain = self.plain_match();
         let chosen =
             if vague { CoarsePeak { lag_samples: plain.lag_samples, score: f32::MAX, ..chosen } } else { chosen };
@@ -263,7 +276,7 @@ impl Search {
     fn plain_match(&self) -> PlainMatch {
         let reach = (self.range_ticks + 1) * WAVE_PER_TICK;
         let curve = self.plain.curve(reach);
-        let threshold = 0.6 * peak(curve);
+        let threshold = CYCLE_SHARE * peak(curve);
         let (mut best, mut second) = ((0.0, TINY), 0.0);
         for (index, [before, at, after]) in curve.array_windows::<3>().enumerate() {
             if at.abs() > threshold && at.abs() >= before * at.signum() && at.abs() > after * at.signum() {

@@ -31,7 +31,16 @@ pub enum Kind {
     Backward,
 }
 
+/// In the order in which they are worked out.
 pub const KINDS: [Kind; 6] = [Kind::Phat, Kind::Own, Kind::Attacks, Kind::Copy, Kind::Forward, Kind::Backward];
+/// The weight that an attack's bin has before any frames agree.
+const ATTACK_CREDIT: f32 = 0.2;
+/// For a copy, one bin must agree this well by itself.
+const REAL_AGREEMENT: f32 = 2.5;
+/// For a copy, its neighbours' agreement counts by only this share.
+const NEIGHBOUR_SHARE: f32 = 0.7;
+/// Just over 1, so that a perfect fit has finite evidence.
+const FIT_CEILING: f32 = 1.01;
 
 pub struct View {
     /// The weighted cross-spectrum, with sizes that sum to 1.
@@ -99,7 +108,7 @@ impl Views {
         let lags = self.analytic[size - size / 4..].iter().chain(&self.analytic[..size / 4]);
         // With phases that scatter as a wrapped normal does, a fit of f is worth f² / (1 - f²) for each bin.
         for (evidence, fit) in view.evidence.iter_mut().zip(lags) {
-            *evidence = view.breadth * fit.norm_sqr() / (1.01 - fit.norm_sqr());
+            *evidence = view.breadth * fit.norm_sqr() / (FIT_CEILING - fit.norm_sqr());
         }
         view.strength = peak(&view.evidence);
     }
@@ -130,7 +139,7 @@ fn weigh(kind: Kind, spectra: &CrossSpectra, view: &mut View, [raw, weights, bro
         }
         Kind::Own => weights.iter_mut().for_each(|weight| *weight = trust(*weight)),
         // One hit cannot agree with itself, so some weight is given on credit.
-        Kind::Attacks => weights.iter_mut().for_each(|weight| *weight = 0.2 + trust(*weight)),
+        Kind::Attacks => weights.iter_mut().for_each(|weight| *weight = ATTACK_CREDIT + trust(*weight)),
         Kind::Forward | Kind::Backward => {
             let source = &spectra.power[usize::from(kind == Kind::Backward)][..bins];
             for bin in 0..bins {
@@ -149,7 +158,8 @@ fn weigh(kind: Kind, spectra: &CrossSpectra, view: &mut View, [raw, weights, bro
                 let scale = 1.0 / (reference[bin].sqrt() * main[bin].sqrt() + TINY);
                 let coherence = (sums[bin] * scale).norm_sqr();
                 // A few treble bins that agree by chance would roughen the broad peak of a bass note.
-                let real = larger(1.0 - 2.5 / (raw[bin] + TINY), 0.0) * trust(0.7 * weights[bin]);
+                let real =
+                    larger(1.0 - REAL_AGREEMENT / (raw[bin] + TINY), 0.0) * trust(NEIGHBOUR_SHARE * weights[bin]);
                 weights[bin] = real * coherence.sqrt() * scale / larger(1.0 - coherence, LEAST_INCOHERENCE);
             }
         }

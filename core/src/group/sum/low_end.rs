@@ -12,7 +12,9 @@ use crate::dsp::{Complex32, TINY};
 use crate::estimate::hits::slack::FUSION_SECONDS;
 use crate::group::passage::PASSAGE_SAMPLES;
 
+/// Above these, bleed adds up the same at any delay.
 const OCTAVES: usize = 3;
+/// Where the lowest starts.
 const LOWEST_HZ: f64 = 40.0;
 /// The mix's power is kept for delays in steps of this many samples: 8 degrees at the top of the band.
 const STEP: usize = 4;
@@ -20,8 +22,9 @@ const STEP: usize = 4;
 const TOLERATED_LOSS_DB: f32 = 0.2;
 /// What each further decibel costs, in correlation: about as much as a drum can gain.
 const COST_PER_DB: f32 = 0.4;
-/// What a decibel more in all octaves is worth, up to `MOST_GAIN_DB`. It settles what the partners leave open.
+/// What a decibel more in all octaves is worth. It settles what the partners leave open.
 const WORTH_PER_DB: f32 = 0.02;
+/// A larger gain is worth no more, so that the low end cannot outweigh a partner.
 const MOST_GAIN_DB: f32 = 3.0;
 
 type Power = [f32; OCTAVES];

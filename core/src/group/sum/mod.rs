@@ -20,6 +20,7 @@ pub struct Setting {
 }
 
 impl Setting {
+    /// Nothing is taken out.
     pub const AS_RECORDED: Self = Self { delay_samples: 0, inverted: false };
 
     pub fn sign(self) -> f32 {

@@ -15,7 +15,9 @@ use crate::group::passage::PASSAGE_SAMPLES;
 pub const MOMENT_TICKS: usize = 76;
 /// It starts this long before its hit, and fades in and out over as long.
 const LEAD_TICKS: usize = 6;
+/// The transform's length: a moment, and the reach each way.
 const TRANSFORM_TICKS: usize = 128;
+/// About 35 ms.
 const REACH_TICKS: usize = (TRANSFORM_TICKS - MOMENT_TICKS) / 2;
 /// The whitened correlation is taken up to this. Above it, a DI and a loudspeaker share nothing.
 const WHITENED_TOP_HZ: f64 = 6000.0;
@@ -23,6 +25,8 @@ const WHITENED_TOP_HZ: f64 = 6000.0;
 const WEIGHTED_HZ: [f64; 2] = [250.0, 2000.0];
 /// A whitened peak of this many times the median is no chance: among a few thousand lags, that reaches six.
 const CLEAR_PEAK: f32 = 9.0;
+/// The middle of the far track's frame counts as holding at least this share of its energy.
+const LEAST_MIDDLE_SHARE: f32 = 0.3;
 
 /// Which of the moments count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +68,7 @@ impl Mono {
 
 /// Whether each moment is in `Fold::Even`. Neighbours may be of one note, so whole passages go together if there are enough.
 fn halves_of(moments: &[i64]) -> Vec<bool> {
+    /// With fewer, a half could hold a single passage.
     const LEAST_PASSAGES: usize = 6;
     let passage_of = |moment: &i64| moment / PASSAGE_SAMPLES as i64;
     let passages = BTreeSet::from_iter(moments.iter().map(passage_of));
@@ -94,7 +99,7 @@ impl Overlap {
             far.samples.read(moment - centre_samples - (lead + reach) as i64, &mut fft.time);
             let middle = &fft.time[reach..reach + length];
             // The floor is for a sound at the very end of the reach, with silence before it.
-            let other_size = dot(middle, middle).max(0.3 * dot(&fft.time, &fft.time)).sqrt();
+            let other_size = dot(middle, middle).max(LEAST_MIDDLE_SHARE * dot(&fft.time, &fft.time)).sqrt();
             fft.forward(&mut other);
             own.iter_mut().for_each(|value| *value *= near.share * far.share / (own_size * other_size + TINY));
             add_cross(if *is_even { &mut even } else { &mut odd }, 1.0, &own, &other);

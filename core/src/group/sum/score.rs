@@ -14,18 +14,22 @@ const LEAST_GAIN: f32 = 0.02;
 const LEAST_GAIN_BESIDE_ATTACK: f32 = 0.05;
 /// Within its uncertainty the attack's own place is still the likeliest, and a gain under this is no reason to leave it.
 const PULL_PER_MS: f32 = 0.15;
-/// What an attack costs while it lies `BLURRED_SECONDS` or more from its partners'.
+/// The most that it costs to leave an attack apart from its partners'.
 const BLURRED_ATTACK: f32 = 0.1;
+/// That cost grows in full over this distance.
 const BLURRED_SECONDS: f64 = 0.001;
 /// It outweighs the correlation that chance gives a track in the wrong place, and not that of a partner.
 const IGNORED_REQUEST: f32 = 0.4;
 /// Of two polarities that are as full, the recorded one stays.
 const FLIP: f32 = 0.005;
-/// A pair may lose this much for the sake of others. Any more counts `HARM_FACTOR` times over, which no gain outweighs.
+/// A pair may lose this much for the sake of others.
 const TOLERATED_LOSS: f32 = 0.03;
+/// Any further loss counts this many times over, which no gain outweighs.
 const HARM_FACTOR: f32 = 30.0;
 /// More than any gain.
 const FLAM: f32 = 10.0;
+/// An attack that is only just apart costs this share of `BLURRED_ATTACK`.
+const LEAST_BLUR_SHARE: f32 = 0.3;
 
 pub struct Score<'a> {
     pub problem: &'a Problem,
@@ -96,7 +100,7 @@ impl Score<'_> {
             }
             _ if setting.delay_samples != 0 => slack::cost_of_leaving(off_samples / rate_hz, correlation()),
             Motive::Fullness => 0.0,
-            Motive::Attack => BLURRED_ATTACK * (0.3 + (beyond_seconds / BLURRED_SECONDS) as f32).min(1.0),
+            Motive::Attack => BLURRED_ATTACK * (LEAST_BLUR_SHARE + (beyond_seconds / BLURRED_SECONDS) as f32).min(1.0),
             Motive::Asked => IGNORED_REQUEST,
         };
         let change = match channel.motive {

@@ -7,8 +7,11 @@ use crate::group::excerpt::Excerpt;
 
 /// Bands are a third of an octave wide, from 40 Hz to 16 kHz.
 pub const BANDS: usize = 26;
+/// Where the lowest band starts.
 const LOWEST_HZ: f64 = 40.0;
+/// Third-octaves.
 const BANDS_PER_OCTAVE: usize = 3;
+/// It just resolves the lowest band.
 const FRAME: usize = 8192;
 /// The whole has lost if its level has fallen by this. Less is chance.
 const LOST_DB: f32 = 0.2;
