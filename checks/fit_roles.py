@@ -133,7 +133,7 @@ def write(takes: list[Take]) -> None:
     regression.write_rust(
         WEIGHTS,
         f"Written by `checks/fit_roles.py`, from {len(takes)} takes. Each type says what its cues are.",
-        "use super::owners::OverheadCues;\nuse super::reference::ReferenceCues;\n"
+        "use super::cues::{OverheadCues, ReferenceCues};\n"
         + regression.constant("REFERENCE", "ReferenceCues", reference_weights)
         + regression.constant("OVERHEAD", "OverheadCues", fit_overhead(takes, reference_weights)),
     )

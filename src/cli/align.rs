@@ -14,8 +14,8 @@ use super::report::Report;
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
 use super::track::{Track, files_in, open_pair};
 use crate::files::destination::{Destination, is_same_file};
+use crate::files::kinds::Container;
 use crate::files::timing::stamp_seconds;
-use crate::files::writer::Container;
 use crate::printable::shown;
 
 /// A drift that adds up to more than this over the file is worth a warning.

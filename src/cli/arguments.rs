@@ -10,7 +10,7 @@ use coincide_core::meter::tracker::Formula;
 use coincide_core::offline::options::{LEAST_RANGE_SECONDS, MAX_RANGE_SECONDS, Options};
 use coincide_core::probe::pilot::CODES;
 
-use crate::files::writer::Container;
+use crate::files::kinds::Container;
 
 /// Finds the delay and polarity between two recordings, and takes them out.
 ///

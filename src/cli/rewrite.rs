@@ -11,8 +11,9 @@ use coincide_core::offline::frames::{BLOCK, Frames};
 
 use super::track::Track;
 use crate::files::destination::Destination;
+use crate::files::kinds::Container;
 use crate::files::timing::{Move, retime};
-use crate::files::writer::{Container, Writer};
+use crate::files::writer::Writer;
 use crate::printable::shown;
 
 /// So much may be cut from an end of a file without a word: it is the tail of a room, or the silence before a take.

@@ -6,8 +6,8 @@ use coincide_core::learn::Stage;
 use super::message::{Message, Mood, message};
 use super::view::{GroupView, View};
 use crate::engine::settings::Wish;
-use crate::plugin::meeting::groups::Member;
-use crate::plugin::meeting::has_two_references;
+use crate::plugin::meeting::member::Member;
+use crate::plugin::meeting::member::has_two_references;
 
 pub fn role_of(member: &Member) -> Option<Role> {
     member.place().map(|place| place.role.wished(member.settings.wish))

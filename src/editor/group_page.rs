@@ -12,7 +12,7 @@ use super::plot::{area, split_across, split_down};
 use super::readout::confidence_text;
 use super::view::{GroupView, View, with_controls};
 use super::{controls, theme, widgets};
-use crate::plugin::meeting::groups::Member;
+use crate::plugin::meeting::member::Member;
 use crate::plugin::service::MEETING;
 use crate::plugin::store::locked;
 

@@ -2,8 +2,9 @@
 
 use egui::{Align as Side, Button, Layout, RichText, Sense, Shape, Stroke, Ui, vec2};
 
-use super::message::{Mood, describe};
+use super::message::Mood;
 use super::pages::{Page, Pages};
+use super::status_message::describe;
 use super::view::View;
 use super::{theme, widgets};
 use crate::engine::Command;

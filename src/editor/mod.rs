@@ -12,6 +12,7 @@ mod pages;
 mod plot;
 mod readout;
 mod spectrum;
+mod status_message;
 mod stereo;
 mod theme;
 mod trails;

@@ -10,7 +10,7 @@ use crate::engine::snapshot::{Agreement, Snapshot};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::meeting::Board;
-use crate::plugin::meeting::groups::{Member, members_of};
+use crate::plugin::meeting::member::{Member, members_of};
 use crate::plugin::params::Parameters;
 use crate::plugin::service::MEETING;
 

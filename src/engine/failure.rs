@@ -5,16 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use coincide_core::dsp::flush_subnormals;
 use coincide_core::dsp::grid::CHUNK;
 
-use super::Engine;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Health {
-    Sound,
-    /// Nothing runs but the correctors, which fade to a plain delay.
-    Failed,
-    /// They have failed too, and only their delay lines are used.
-    Broken,
-}
+use super::{Engine, Health};
 
 impl Engine {
     /// Works in place on `track`. Sidechain channels that are missing or short count as silence.

@@ -26,7 +26,6 @@ use coincide_core::probe::tones;
 
 use self::display::Display;
 use self::evidence::Evidence;
-use self::failure::Health;
 pub use self::inputs::CEILING;
 use self::inputs::Inputs;
 use self::latency::{KERNEL_REACH, LatencyChange};
@@ -48,6 +47,15 @@ pub enum Command {
     Undo,
     Redo,
     ClearLowest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Health {
+    Sound,
+    /// Nothing runs but the correctors, which fade to a plain delay.
+    Failed,
+    /// They have failed too, and only their delay lines are used.
+    Broken,
 }
 
 pub struct Engine {

@@ -1,6 +1,6 @@
 //! What the editor is shown.
 
-use coincide_core::estimate::pilot::Steadiness;
+use coincide_core::estimate::verdict::Steadiness;
 use coincide_core::estimate::verdict::{Explanation, Refusal, Verdict};
 use coincide_core::learn::Stage;
 use coincide_core::meter::bands::{Band, THIRDS};

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::bytes::ByteOrder::{self, Big, Little};
 use super::bytes::bytes_at;
-use super::metadata::{Chunk, Metadata};
+use super::metadata::{Chunk, Metadata, is_made_anew};
 use super::pcm::{Encoding, Packing, PlainSamples};
 use super::{check_channels, tags};
 
@@ -22,15 +22,6 @@ const UNKNOWN_SIZES: [u64; 6] = [0x7fff_f000, 0x7fff_ffff, 0x8000_0000, 0xffff_f
 const PADDING_BYTES: u64 = 1024;
 /// What follows a finished file is more of its audio if it is at most this many times as rough as the rest.
 const ROUGHER: f64 = 4.0;
-
-/// Whether a chunk describes the samples or only pads, and so is made anew or not at all.
-pub fn is_made_anew(id: &[u8; 4]) -> bool {
-    [
-        b"RIFF", b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"COMM",
-        b"SSND", b"FVER",
-    ]
-    .contains(&id)
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Family {

@@ -1,5 +1,7 @@
 //! Tells what kind of file it is from its first bytes.
 
+use std::path::Path;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Kind {
     pub name: &'static str,
@@ -68,4 +70,23 @@ const SIGNATURES: &[(Kind, &[Mark])] = &[
 pub fn sniff(start: &[u8]) -> Option<Kind> {
     let stands = |(place, magic): &Mark| start.get(*place..).is_some_and(|rest| rest.starts_with(magic));
     SIGNATURES.iter().find(|(_, marks)| marks.iter().all(stands)).map(|(kind, _)| *kind)
+}
+
+/// The kinds that we write.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Container {
+    Wave,
+    Flac,
+    Aiff,
+}
+
+impl Container {
+    pub fn for_path(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "wav" | "wave" | "bwf" => Some(Self::Wave),
+            "flac" => Some(Self::Flac),
+            "aif" | "aiff" | "aifc" => Some(Self::Aiff),
+            _ => None,
+        }
+    }
 }

@@ -6,7 +6,7 @@ use std::io::{BufReader, Seek};
 use flac_codec::metadata::{Block, read_blocks};
 
 use super::bytes::ByteOrder;
-use super::writer::Container;
+use super::kinds::Container;
 
 /// The chunks that mean the same in WAV, AIFF and FLAC.
 const PORTABLE_CHUNKS: [&[u8; 4]; 4] = [b"bext", b"iXML", b"axml", b"_PMX"];
@@ -82,7 +82,7 @@ impl Metadata {
     fn take_held_chunk(&mut self, bytes: &[u8]) {
         let size = ByteOrder::Little.number(bytes, 4, 4).unwrap_or(0) as usize;
         if let Some((id, body)) = bytes.first_chunk().zip(bytes.get(8..8 + size))
-            && !super::chunks::is_made_anew(id)
+            && !is_made_anew(id)
         {
             self.chunks.push(Chunk { id: *id, body: body.to_vec() });
         }
@@ -103,4 +103,13 @@ impl Metadata {
             self.leave_out("the channel layout");
         }
     }
+}
+
+/// Whether a chunk describes the samples or only pads, and so is made anew or not at all.
+pub fn is_made_anew(id: &[u8; 4]) -> bool {
+    [
+        b"RIFF", b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"COMM",
+        b"SSND", b"FVER",
+    ]
+    .contains(&id)
 }

@@ -7,7 +7,7 @@ mod decoder;
 pub mod destination;
 mod ffmpeg;
 mod headers;
-mod kinds;
+pub mod kinds;
 pub mod metadata;
 mod mp4;
 mod opus;

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Seek, Write};
-use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use flac_codec::encode::{FlacSampleWriter, Options};
@@ -10,6 +9,7 @@ use flac_codec::metadata::{Application, Block};
 use tempfile::NamedTempFile;
 
 use super::destination::Destination;
+use super::kinds::Container;
 use super::metadata::{Chunk, RIFF_APPLICATION};
 use super::{Depth, Format, headers, pcm};
 use crate::interrupt;
@@ -17,24 +17,6 @@ use crate::printable::shown;
 
 /// The format's limit.
 const FLAC_MAX_CHANNELS: usize = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Container {
-    Wave,
-    Flac,
-    Aiff,
-}
-
-impl Container {
-    pub fn for_path(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "wav" | "wave" | "bwf" => Some(Self::Wave),
-            "flac" => Some(Self::Flac),
-            "aif" | "aiff" | "aifc" => Some(Self::Aiff),
-            _ => None,
-        }
-    }
-}
 
 enum Encoder {
     Plain(BufWriter<File>),

@@ -1,6 +1,6 @@
 //! The estimator's loop. The plugin, a recording and a group all run this one.
 
-use super::Estimator;
+use super::estimator::Estimator;
 use super::follow::Follower;
 use super::follow::path::Path;
 use super::verdict::Estimate;

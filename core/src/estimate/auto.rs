@@ -1,14 +1,13 @@
 //! Our own estimator: it hears the waveform and the hits, and takes the answer that is more likely to be right.
 //! `docs/methods.md` explains it.
 
-use serde::Serialize;
-
-use super::confidence::{HitCues, JointCues, WaveformCues, probability};
+use super::confidence::{JointCues, Proposal, Proposals, probability};
+use super::estimator::{Estimator, Progress};
 use super::hits::{Fuller, Hits, OwnDrum};
 use super::presence::PresenceMeter;
 use super::verdict::{Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
 use super::waveform::{Match, Waveform};
-use super::{Estimator, Progress, weights};
+use super::weights;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;
 use crate::dsp::ring::History;
@@ -46,22 +45,6 @@ const AUDIBLE_FULLNESS: f32 = 0.1;
 const CONCEIVABLE: f32 = 0.3;
 /// The width of the bell by which two answers count as one attack. The weights were fitted with it.
 const ATTACK_WIDTH_SECONDS: f64 = 1.5 * AGREEMENT_SECONDS;
-
-/// One method's answer.
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Proposal<Cues> {
-    pub delay_seconds: f64,
-    pub inverted: Option<bool>,
-    pub cues: Cues,
-}
-
-/// Both methods' answers, before they are weighed.
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Proposals {
-    pub waveform: Option<Proposal<WaveformCues>>,
-    pub hits: Option<Proposal<HitCues>>,
-    pub joint: JointCues,
-}
 
 /// An answer and its log-odds, by its own method alone.
 #[derive(Clone, Copy)]

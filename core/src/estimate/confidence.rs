@@ -4,6 +4,8 @@
 //! `checks/fit_confidence.py` fits every weight, and writes `weights.rs`. After any change to a cue, run
 //! `cargo xtask check fit_confidence`.
 
+use serde::Serialize;
+
 /// Declares a set of cues. The same type holds their weights.
 macro_rules! cues {
     ($(#[$about:meta])* $name:ident { $($(#[$meaning:meta])* $cue:ident,)+ }) => {
@@ -153,4 +155,20 @@ impl Network {
 
 pub fn probability(log_odds: f32) -> f32 {
     1.0 / (1.0 + (-log_odds).exp())
+}
+
+/// One method's answer.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Proposal<Cues> {
+    pub delay_seconds: f64,
+    pub inverted: Option<bool>,
+    pub cues: Cues,
+}
+
+/// Both methods' answers, before they are weighed.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Proposals {
+    pub waveform: Option<Proposal<WaveformCues>>,
+    pub hits: Option<Proposal<HitCues>>,
+    pub joint: JointCues,
 }

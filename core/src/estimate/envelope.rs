@@ -1,6 +1,6 @@
 //! CC-ENV, from Aleinik and Stolbov, "Time delay estimation using signal envelopes for synchronisation of recordings".
 
-use super::Estimator;
+use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Verdict, latest_answer};
 use super::windowed::{self, WindowedCorrelation};
 use crate::dsp::biquad::Biquad;

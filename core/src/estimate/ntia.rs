@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::Estimator;
+use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Verdict, latest_answer};
 use super::windowed::{self, WindowedCorrelation};
 use crate::dsp::biquad::Biquad;

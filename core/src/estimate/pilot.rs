@@ -1,7 +1,7 @@
 //! Finds the pilot in the reference and in main, by a matched filter, and reports how far apart they are.
 
-use super::Estimator;
-use super::verdict::{Estimate, Refusal, Verdict};
+use super::estimator::Estimator;
+use super::verdict::{Estimate, Refusal, Steadiness, Verdict};
 use crate::dsp::fft::zeros;
 use crate::dsp::grid::{Grid, MAX_TICK};
 use crate::dsp::listener::Pair;
@@ -62,16 +62,6 @@ struct Arrival {
     /// In standard deviations of the matched filter's output; negative where inverted.
     height: f32,
     odds: f32,
-}
-
-/// How repeated measurements differ.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Steadiness {
-    /// Measurements since the last jump.
-    pub measurements: u32,
-    /// Their standard deviation.
-    pub jitter_seconds: f64,
-    pub jumps: u32,
 }
 
 pub struct PilotReader {

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use multiversion::multiversion;
 use realfft::num_complex::Complex64;
 
-use super::Estimator;
+use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Verdict};
 use crate::dsp::fft::sine_window;
 use crate::dsp::grid::{CHUNK, Chunk, Grid};

@@ -180,3 +180,13 @@ impl Estimate {
         if (samples - samples.round()).abs() <= tolerance { samples.round() } else { samples }
     }
 }
+
+/// How repeated measurements differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Steadiness {
+    /// Measurements since the last jump.
+    pub measurements: u32,
+    /// Their standard deviation.
+    pub jitter_seconds: f64,
+    pub jumps: u32,
+}

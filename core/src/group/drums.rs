@@ -1,11 +1,13 @@
 //! Sorts the tracks of struck sources into kits, and says which of each kit's members are partners.
 
+use super::cues::ReferenceCues;
 use super::kit::Kit;
 use super::member::{Bond, Group, Member, Survey};
 use super::names::Kind;
 use super::owners::{Applicant, Owners};
-use super::reference::{self, ReferenceCues};
-use super::{Reason, Role, Wish, weights};
+use super::placement::{Reason, Role, Wish};
+use super::reference;
+use super::weights;
 use crate::dsp::parallel;
 
 /// Hum can link any number of tracks. After so many references that nothing lines up with, the search ends.

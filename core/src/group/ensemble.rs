@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use super::member::{Bond, Group, Member, Survey};
 use super::names::Kind;
+use super::placement::{Role, Wish};
 use super::sum::Motive;
 use super::sum::overlap::{Fold, Overlap};
-use super::{Role, Wish, pair, reference};
+use super::{pair, reference};
 use crate::dsp::parallel;
 use crate::estimate::verdict::Estimate;
 

@@ -1,7 +1,9 @@
 //! Tracks that move as one are solved as one stereo track.
 
 use super::names::Hint;
-use super::{Placement, Remark, Role, Solution, Task, Wish, solver};
+use super::placement::{Placement, Remark, Role, Wish};
+use super::solver;
+use super::task::{Solution, Task};
 use crate::learn::Alignment;
 
 /// Every track in one unit: those that the user has linked, the two sides of a named pair, or a track by itself.

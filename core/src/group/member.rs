@@ -1,12 +1,12 @@
 //! What is known of all tracks, and of each member of a group before the sum decides.
 
+use super::cues::OverheadCues;
 use super::excerpt::Excerpt;
 use super::names::Hint;
-use super::owners::OverheadCues;
+use super::placement::{Role, Wish};
 use super::relations::Relations;
 use super::sum::Motive;
 use super::track::Track;
-use super::{Role, Wish};
 use crate::dsp::ring::{History, Ring};
 use crate::estimate::verdict::Estimate;
 

@@ -1,16 +1,17 @@
 //! What each track of a kit is: which drum it stands at, when that is struck, and where its attack lies.
 
+use super::cues::OverheadCues;
 use super::kit::{Drum, Kit};
 use super::member::{Member, Survey};
 use super::names::Kind;
 use super::pair::{self, UNLINKED_CONFIDENCE};
+use super::placement::{Reason, Role, Wish};
 use super::sum::Motive;
-use super::{Reason, Role, Wish, weights};
+use super::weights;
 use crate::dsp::grid::Grid;
 use crate::dsp::median;
 use crate::dsp::ring::History;
 use crate::estimate::auto::estimate_of_drum;
-use crate::estimate::confidence::cues;
 use crate::estimate::hits::Hits;
 use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 
@@ -56,31 +57,6 @@ const MOST_SHORTFALL: f32 = 12.0;
 const MOST_DULLNESS_DB: f32 = 10.0;
 /// The same for favouring one drum.
 const MOST_SELECTIVITY_DB: f32 = 20.0;
-
-cues!(
-    /// What marks another overhead, beside the reference. `checks/fit_roles.py` fits the weights.
-    OverheadCues {
-        /// Always 1.
-        base,
-        /// How far its `ReferenceCues` fall short of the reference's, in log-odds.
-        shortfall,
-        /// By how much its `ReferenceCues::first` exceeds the reference's. With no close microphones, both are first.
-        first,
-        /// The logarithm of its correlation with the reference.
-        likeness,
-        /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
-        other_colour,
-        other_balance,
-        /// By how much less treble it has, in tens of decibels.
-        dullness,
-        /// By how much it favours its own drum, in tens of decibels.
-        selectivity,
-        /// By how many milliseconds it hears the usual drum sooner. A microphone at an idle drum still stands among them.
-        nearness,
-        /// 1 if the reference is a stereo track, and so both overheads.
-        beside_pair,
-    }
-);
 
 /// A kit whose reference has been chosen.
 #[derive(Clone, Copy)]

@@ -1,11 +1,11 @@
 //! Which of a set of related tracks the others are lined up with.
 
+use super::cues::ReferenceCues;
 use super::kit::{Drum, Kit};
 use super::relations::Relations;
 use super::track::Track;
 use crate::dsp::grid::Grid;
 use crate::dsp::median;
-use crate::estimate::confidence::cues;
 
 /// A microphone that hears a source this much later than another, and not as a copy, stands out in the room: 2.7 m.
 pub const FAR_SECONDS: f64 = 0.008;
@@ -19,30 +19,6 @@ const SHARPEST_RISE: f32 = 6.0;
 const AT_THE_DRUM_MS: f32 = 0.7;
 /// Overheads seldom hang more than two metres further from the drums than their own microphones.
 const ROOM_MS: f32 = 6.0;
-
-cues!(
-    /// What marks an overhead among a kit's tracks. `checks/fit_roles.py` fits the weights.
-    ReferenceCues {
-        /// `Track::brightness_db` and `Track::treble_db`, in tens, as far as an overhead's go: it hears the cymbals.
-        brightness,
-        treble,
-        /// The same, as far as any other track's go. What an overhead hears, another microphone hears too.
-        shared_brightness,
-        shared_treble,
-        /// How far its treble goes beyond every other track's, as at a cymbal or under a snare.
-        lone_treble,
-        /// How sharply the drums rise in it. In a room they are blurred.
-        sharpness,
-        /// The share of the drums that it is the first to hear.
-        first,
-        /// How much later than `ROOM_MS` after the first it hears the usual drum, from 0 to 1.
-        distance,
-        /// 1 for a stereo track that is not out in the room.
-        wide,
-        /// `Track::crest_db`, in tens: between its own hits, a close microphone hears little.
-        crest,
-    }
-);
 
 pub fn cues_of(track: usize, set: &[usize], tracks: &[Track], relations: &Relations, kit: &Kit) -> ReferenceCues {
     // A duplicate of a track is the same microphone, and no witness for it.

@@ -1,13 +1,14 @@
 //! The steps in order: survey the tracks, weigh their names, find the kits and the other groups, and let the sum decide.
 
+use super::cues::RoleCues;
 use super::drums::Kits;
 use super::member::Survey;
 use super::names::{Hint, Kind};
+use super::placement::{Placement, Reason, Remark, Role, Wish};
 use super::relations::Relations;
+use super::task::{MAX_RANGE_SECONDS, Solution, Task};
 use super::track::Track;
-use super::{
-    MAX_RANGE_SECONDS, Placement, Reason, Remark, Role, RoleCues, Solution, Task, Wish, decision, ensemble, mixes,
-};
+use super::{decision, ensemble, mixes};
 use crate::dsp::parallel;
 
 /// No kick has more of its power in the treble than this.

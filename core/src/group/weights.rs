@@ -1,8 +1,7 @@
 //! Written by `checks/fit_roles.py`, from 280 takes. Each type says what its cues are.
 #![allow(clippy::approx_constant)]
 
-use super::owners::OverheadCues;
-use super::reference::ReferenceCues;
+use super::cues::{OverheadCues, ReferenceCues};
 
 pub const REFERENCE: ReferenceCues = ReferenceCues {
     brightness: 1.578,

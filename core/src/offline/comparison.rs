@@ -17,7 +17,7 @@ use crate::estimate::analysis::Analysis;
 use crate::estimate::auto::Auto;
 use crate::estimate::follow::Follower;
 use crate::estimate::follow::path::{Knot, Path};
-use crate::estimate::pilot::Steadiness;
+use crate::estimate::verdict::Steadiness;
 use crate::estimate::verdict::{Estimate, Refusal, Verdict};
 use crate::estimate::waveform::excerpt::{ExcerptFinder, Outline};
 use crate::estimate::waveform::locator::Locator;

@@ -15,7 +15,7 @@ use crate::correct::delay_map::DelayMap;
 use crate::error::Result;
 use crate::estimate::Method;
 use crate::estimate::follow::path::{Knot, Path};
-use crate::estimate::pilot::Steadiness;
+use crate::estimate::verdict::Steadiness;
 use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 use crate::estimate::verifier::Span;
 use crate::learn::Alignment;

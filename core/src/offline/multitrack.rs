@@ -13,7 +13,7 @@ use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::parallel;
 use crate::error::{Error, Result};
-use crate::group::RoleCues;
+use crate::group::cues::RoleCues;
 use crate::group::excerpt::Excerpt;
 use crate::group::names::Hint;
 use crate::group::passage::{PASSAGE_CELLS, Part};

@@ -10,9 +10,9 @@ use coincide_core::group::names::Hint;
 use coincide_core::group::{MAX_TRACKS, Placement, Reason, Role};
 use coincide_core::learn::Stage;
 
-use super::groups::Member;
 use super::job::{Job, Material, Outcome, Request};
 use super::latency::SharedLatency;
+use super::member::{Member, has_two_references};
 use super::recorder::{Address, Content};
 use super::tape::Tape;
 use super::{Meeting, Round, Start};
@@ -423,10 +423,6 @@ impl Gathering {
         board.waiting = waiting;
         board.can_undo = self.records.values().any(|record| record.earlier.is_some());
     }
-}
-
-pub fn has_two_references(members: &[Member]) -> bool {
-    members.iter().filter(|member| member.settings.wish == Wish::Reference).count() > 1
 }
 
 fn range_seconds(members: &[Member]) -> f64 {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::groups::Member;
+use super::member::Member;
 use crate::engine::latency::needed_samples;
 
 /// A need that keeps changing is a control that is being dragged. It is met once it has stood this long.

@@ -7,6 +7,7 @@ mod gathering;
 pub mod groups;
 mod job;
 mod latency;
+pub mod member;
 pub mod recorder;
 mod tape;
 
@@ -18,7 +19,6 @@ use std::time::Instant;
 use coincide_core::group::{Placement, Remark};
 use coincide_core::learn::Stage;
 
-pub use self::gathering::has_two_references;
 use self::job::Request;
 use super::instance::Instance;
 use super::store::locked;

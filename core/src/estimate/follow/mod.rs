@@ -11,7 +11,7 @@ use self::frames::AlignedFrames;
 use self::motion::Motion;
 use self::path::{Knot, MAX_SLOPE, Path};
 use self::sighting::sight;
-use super::Estimator;
+use super::estimator::Estimator;
 use super::verdict::Estimate;
 use crate::dsp::grid::Grid;
 use crate::dsp::listener::Pair;

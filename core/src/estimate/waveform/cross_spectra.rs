@@ -2,8 +2,8 @@
 
 use multiversion::multiversion;
 
-use super::MEMORY_SECONDS;
 use super::drift::Drift;
+use super::features::MEMORY_SECONDS;
 use super::features::{BANDS, FRAMES_PER_TICK};
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
 use crate::dsp::grid::Grid;

@@ -8,6 +8,8 @@ use crate::dsp::grid::{Grid, MAX_TICK};
 use crate::dsp::vector::{larger, sum_lanes};
 use crate::dsp::{SILENCE, TINY, flushed, quick_ln};
 
+/// Evidence fades with this time constant while there is signal.
+pub const MEMORY_SECONDS: f64 = 20.0;
 /// As many as one register holds.
 pub const BANDS: usize = 8;
 pub type Bands = [f32; BANDS];

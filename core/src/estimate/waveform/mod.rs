@@ -21,11 +21,11 @@ use self::arrival::{Arrival, ArrivalPicker};
 use self::cross_spectra::{CrossSpectra, Line, Traces};
 use self::decision::{Basis, Evidence, is_held_note, is_promising, untimed};
 use self::drift::Drift;
-use self::features::{BANDS, FRAMES_PER_TICK, Features};
+use self::features::{BANDS, FRAMES_PER_TICK, Features, MEMORY_SECONDS};
 use self::search::{Finding, LEAST_REACH_SECONDS, Search};
 use self::views::{KINDS, Kind, Views};
-use super::Progress;
 use super::confidence::WaveformCues;
+use super::estimator::Progress;
 use super::verdict::{Candidate, Estimate, Explanation, MatchCurve, Refusal};
 use crate::dsp::SILENCE;
 use crate::dsp::grid::Grid;
@@ -33,8 +33,6 @@ use crate::dsp::listener::Pair;
 use crate::dsp::ring::History;
 use crate::dsp::vector::peak;
 
-/// Evidence fades with this time constant while there is signal.
-pub const MEMORY_SECONDS: f64 = 20.0;
 /// How much signal the fine stage can hear again when the coarse delay changes, at the longest lag.
 const REPLAY_SECONDS: f64 = 3.0;
 /// The values that a tick adds to the trace of rises.

@@ -1,6 +1,6 @@
 //! The coarse stage: four cheap correlations over the whole range, and the lag that they favour.
 
-use super::MEMORY_SECONDS;
+use super::features::MEMORY_SECONDS;
 use super::features::{BANDS, Bands, Tick};
 use crate::dsp::correlator::Correlator;
 use crate::dsp::decimator::Decimator;

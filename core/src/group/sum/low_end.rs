@@ -2,7 +2,7 @@
 //!
 //! Each drum can be full against the overheads while all the bleed together cancels in the bass.
 
-use super::Setting;
+use super::setting::Setting;
 use crate::dsp::decimator::Decimator;
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::grid::CHUNK;

@@ -2,7 +2,8 @@
 
 use super::low_end::LowEnd;
 use super::overlap::Fold;
-use super::{Motive, Partners, Problem, Setting};
+use super::problem::{Motive, Partners, Problem};
+use super::setting::Setting;
 use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
 
 /// What any change costs a track that only fullness speaks for. A tenth, or 0.4 dB, is about the least that is heard,

@@ -1,7 +1,8 @@
 //! Finds the settings with the best score: one source at a time, with two of its microphones moved at once.
 
+use super::problem::{Freedom, Problem};
 use super::score::Score;
-use super::{Freedom, Problem, Setting};
+use super::setting::Setting;
 use crate::estimate::hits::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS};
 
 /// The sources depend on one another only through the overheads and the low end, and settle in two or three.

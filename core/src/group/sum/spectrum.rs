@@ -1,6 +1,6 @@
 //! The spectrum of a whole group's rough mix, before and after.
 
-use super::Setting;
+use super::setting::Setting;
 use crate::dsp::TINY;
 use crate::dsp::fft::{Fft, sine_window, zeros};
 use crate::group::excerpt::Excerpt;

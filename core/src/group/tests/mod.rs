@@ -3,6 +3,7 @@ mod played;
 use signals::*;
 
 use super::excerpt::Excerpt;
+use super::names::Hint;
 use super::passage::{PASSAGE_SAMPLES, Part};
 use super::*;
 use crate::dsp::grid::Grid;

@@ -1,0 +1,206 @@
+//! What becomes of each track of a group.
+
+use super::names::Kind;
+use super::sum::spectrum::SumSpectra;
+use crate::estimate::portrait::Portrait;
+use crate::estimate::verdict::Refusal;
+use crate::learn::Alignment;
+
+/// What a group takes a track for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// It never moves.
+    Reference,
+    /// The nearest microphone to some source, or one of several there.
+    Close,
+    /// Another microphone over the whole kit.
+    Overhead,
+    Room,
+    None(Reason),
+}
+
+/// Why a track is left alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    Silent,
+    Unrelated,
+    /// All that it hears belongs to other microphones.
+    NeverPlayed,
+    /// It hears the group, but no delay stands out.
+    Unclear,
+    /// It hears others only as bleed.
+    NoGain,
+    /// It is a sum of other tracks.
+    Mix,
+    Asked,
+    Undone,
+}
+
+/// What the user says that a track is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Wish {
+    #[default]
+    Auto,
+    Reference,
+    Close,
+    Room,
+    AlignedRoom,
+    LeaveAlone,
+}
+
+/// What the user should know of a track, beside its role.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remark {
+    /// It belongs to its group, and is best left as it is.
+    AsRecorded,
+    /// It moves as one with this track.
+    Linked(usize),
+    OpposedSides,
+    /// Its name says this, and the audio does not.
+    NameOverruled(Kind),
+}
+
+/// What became of one track.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Placement {
+    pub role: Role,
+    /// Its own, or that of a track that it is linked with.
+    pub wish: Wish,
+    /// The track that is its group's reference.
+    pub reference: Option<usize>,
+    /// What lines it up with the reference. A room has one too, for those who ask.
+    pub alignment: Option<Alignment>,
+    /// Whether it is fuller inverted if it keeps its distance.
+    pub inverts_in_place: bool,
+    pub portrait: Option<Box<Portrait>>,
+    /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
+    pub attack_seconds: Option<f64>,
+    /// What its own source gains in the sum with its partners. `None` while its group as a whole has lost.
+    pub gain_db: Option<f32>,
+    /// Of its whole group, if it is the reference.
+    pub spectra: Option<Box<SumSpectra>>,
+    pub remarks: Vec<Remark>,
+}
+
+#[doc(hidden)]
+impl Role {
+    /// The `role` of the JSON reports, and of a saved state. These words are fixed.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Reference => "reference",
+            Self::Close => "close",
+            Self::Overhead => "overhead",
+            Self::Room => "room",
+            Self::None(_) => "none",
+        }
+    }
+
+    /// What a track with this role is treated as.
+    pub fn wished(self, wish: Wish) -> Self {
+        match wish {
+            Wish::Auto => self,
+            Wish::LeaveAlone => Self::None(Reason::Asked),
+            Wish::Reference => Self::Reference,
+            // The others are lined up with it.
+            _ if self == Self::Reference => self,
+            Wish::Close => Self::Close,
+            Wish::Room | Wish::AlignedRoom => Self::Room,
+        }
+    }
+
+    /// What is taken out of a track with this role.
+    pub fn correction(self, wish: Wish, alignment: Option<&Alignment>, inverts_in_place: bool) -> Option<&Alignment> {
+        /// As recorded.
+        const IN_PLACE: Alignment = Alignment { inverted: Some(false), ..Alignment::NONE };
+        /// Only flipped.
+        const INVERTED_IN_PLACE: Alignment = Alignment { inverted: Some(true), ..Alignment::NONE };
+        match (self.wished(wish), alignment) {
+            (Self::Reference | Self::None(_), _) => None,
+            (Self::Room, Some(alignment)) if wish == Wish::AlignedRoom => Some(alignment),
+            (Self::Room, _) => Some(if inverts_in_place { &INVERTED_IN_PLACE } else { &IN_PLACE }),
+            (Self::Close | Self::Overhead, _) => alignment,
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Reason {
+    /// For reading a saved state.
+    pub const ALL: [Self; 8] = [
+        Self::Silent,
+        Self::Unrelated,
+        Self::NeverPlayed,
+        Self::Unclear,
+        Self::NoGain,
+        Self::Mix,
+        Self::Asked,
+        Self::Undone,
+    ];
+
+    /// The `status` of the JSON reports, and the reason in a saved state.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Silent => Refusal::NoMain.key(),
+            Self::Unrelated => Refusal::NothingInCommon.key(),
+            Self::NeverPlayed => "never_played",
+            Self::Unclear => Refusal::Ambiguous.key(),
+            Self::NoGain => "no_gain",
+            Self::Mix => "mix",
+            Self::Asked => "left_alone",
+            Self::Undone => "undone",
+        }
+    }
+
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::Silent => "It is silent",
+            Self::Unrelated => "Nothing in it clearly matches another track",
+            Self::NeverPlayed => "Its own drum never played; it hears only bleed",
+            Self::Unclear => "It hears the group, but no single delay stands out",
+            Self::NoGain => "Moving it would make no sum audibly fuller",
+            Self::Mix => "It is a mix of other tracks",
+            Self::Asked => "Its Role is Leave alone",
+            Self::Undone => "The alignment was undone",
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Remark {
+    /// Whether the user may have something to mend.
+    pub fn is_warning(self) -> bool {
+        matches!(self, Self::OpposedSides | Self::NameOverruled(_))
+    }
+
+    /// `name_of` gives another track's name.
+    pub fn text(self, name_of: impl Fn(usize) -> String) -> String {
+        match self {
+            Self::AsRecorded => "No delay or polarity makes it fuller, so it stays".to_owned(),
+            Self::Linked(track) => format!("It moves as one with {}", name_of(track)),
+            Self::OpposedSides => "Its left and right are opposed: invert one side, and align again".to_owned(),
+            Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),
+        }
+    }
+}
+
+impl Placement {
+    pub(super) fn alone(reason: Reason) -> Self {
+        Self {
+            role: Role::None(reason),
+            wish: Wish::Auto,
+            reference: None,
+            alignment: None,
+            inverts_in_place: false,
+            portrait: None,
+            attack_seconds: None,
+            gain_db: None,
+            spectra: None,
+            remarks: Vec::new(),
+        }
+    }
+
+    pub fn correction(&self, wish: Wish) -> Option<Alignment> {
+        self.role.correction(wish, self.alignment.as_ref(), self.inverts_in_place).copied()
+    }
+}

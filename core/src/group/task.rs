@@ -1,0 +1,30 @@
+//! What the solver is given, and what it returns.
+
+use super::cues::RoleCues;
+use super::excerpt::Excerpt;
+use super::names::Hint;
+use super::placement::{Placement, Wish};
+
+/// The cost grows with the square of the count.
+pub const MAX_TRACKS: usize = 128;
+/// A passage is too short to hold a longer delay.
+pub const MAX_RANGE_SECONDS: f64 = 0.25;
+
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub excerpt: &'a Excerpt,
+    /// One of each for each track.
+    pub wishes: &'a [Wish],
+    pub hints: &'a [Hint],
+    /// The tracks of each move as one.
+    pub links: &'a [Vec<usize>],
+    pub range_seconds: f64,
+    /// Called now and then, from any thread. Once it returns false the work ends soon, and its result means nothing.
+    pub goes_on: &'a (dyn Fn() -> bool + Sync),
+}
+
+/// One of each for each track.
+pub struct Solution {
+    pub placements: Vec<Placement>,
+    pub cues: Vec<RoleCues>,
+}
