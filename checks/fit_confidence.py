@@ -1,7 +1,7 @@
 """Fits the weights of Auto's confidence, and writes them to core/src/estimate/weights.rs.
 
-The command gives both methods' answers and cues at several times in each training pair. Each method's own odds are
-fitted, which steer the search, and then the odds of both together, which are reported. The waveform's cues depend a
+The command gives both methods' answers and features at several times in each training pair. Each method's own odds are
+fitted, which steer the search, and then the odds of both together, which are reported. The waveform's features depend a
 little on its own weights, so run it twice after a change.
 
 It also prints how the network and plain regression do on the held-out kit.
@@ -18,7 +18,7 @@ import numpy as np
 
 import regression
 from common import COMMAND
-from regression import Array, Cues, Example, Network, Signs
+from regression import Array, Features, Example, Network, Signs
 from training_pairs import SETS, Pair, pairs_of
 
 SEEDS = (1, 2)
@@ -48,7 +48,7 @@ HIDDEN_RIDGE = 0.6
 class Proposal:
     delay_seconds: float
     inverted: bool | None
-    cues: Cues
+    features: Features
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Look:
     pair: Pair
     is_last: bool
     proposals: dict[str, Proposal]
-    joint: Cues
+    joint: Features
 
     def weight(self, method: str) -> float:
         return (1 if self.is_last else EARLY_WEIGHT) * (method in self.proposals)
@@ -71,7 +71,7 @@ class Look:
         """An answer beyond the range is refused at any odds. One for a neighbour that so far plays alone is right."""
         if not (waveform := self.proposals.get("waveform")) or self.is_right("waveform"):
             return True
-        hears_neighbour = self.pair.family == "bleed" and not self.is_last and waveform.cues["copy"] == 1
+        hears_neighbour = self.pair.family == "bleed" and not self.is_last and waveform.features["copy"] == 1
         return not hears_neighbour and abs(waveform.delay_seconds) <= self.pair.range_ms / 1000
 
     def has_the_arrival(self, method: str) -> bool:
@@ -103,19 +103,19 @@ def all_looks(pairs: list[Pair]) -> list[Look]:
         return [look for looks in pool.map(looks_at, pairs) for look in looks]
 
 
-def fit_alone(looks: list[Look], method: str) -> Cues:
+def fit_alone(looks: list[Look], method: str) -> Features:
     having = [look for look in looks if method in look.proposals]
     examples = [
-        Example(look.proposals[method].cues, look.has_the_arrival(method), look.weight(method)) for look in having
+        Example(look.proposals[method].features, look.has_the_arrival(method), look.weight(method)) for look in having
     ]
     return regression.logistic(examples, SIGNS, RIDGE)
 
 
-def all_cues(looks: list[Look]) -> Array:
+def all_features(looks: list[Look]) -> Array:
     """In the order of `confidence.rs`."""
     columns = []
     for method in METHODS:
-        rows = [list(look.proposals[method].cues.values()) if method in look.proposals else [] for look in looks]
+        rows = [list(look.proposals[method].features.values()) if method in look.proposals else [] for look in looks]
         nothing = [0.0] * max(map(len, rows))
         columns.append([row or nothing for row in rows])
     return np.hstack([*columns, [list(look.joint.values()) for look in looks]])
@@ -124,8 +124,8 @@ def all_cues(looks: list[Look]) -> Array:
 def fit_together(looks: list[Look], units: int) -> Network:
     holds = np.array([[look.is_right(method) for method in METHODS] for look in looks], dtype=float)
     counts = np.array([[look.weight(method) for method in METHODS] for look in looks], dtype=float)
-    cues = all_cues(looks)
-    fits = [regression.network(cues, holds, counts, units, HIDDEN_RIDGE, seed) for seed in range(NETWORKS)]
+    features = all_features(looks)
+    fits = [regression.network(features, holds, counts, units, HIDDEN_RIDGE, seed) for seed in range(NETWORKS)]
     return regression.mean_of(fits)
 
 
@@ -133,7 +133,7 @@ def print_held_out(name: str, model: Network, looks: list[Look]) -> None:
     """The likelier method's answer at the end of each pair, as `auto.rs` takes it."""
     last = [look for look in looks if look.is_last and look.proposals]
     has_answer = np.array([[method in look.proposals for method in METHODS] for look in last])
-    odds = np.where(has_answer, model.odds(all_cues(last)), -np.inf)
+    odds = np.where(has_answer, model.odds(all_features(last)), -np.inf)
     is_right = np.array([look.is_right(METHODS[best]) for look, best in zip(last, odds.argmax(1), strict=True)])
     stated = odds.max(1)
     is_given = stated > np.log(LEAST_CONFIDENCE / (1 - LEAST_CONFIDENCE))
@@ -156,10 +156,10 @@ def write(looks: list[Look], held_out: list[Look]) -> None:
     pairs = sum(look.is_last for look in looks)
     regression.write_rust(
         WEIGHTS,
-        f"Written by `checks/fit_confidence.py`, from {pairs} pairs. `confidence.rs` says what each cue is.",
-        "use super::confidence::{HiddenUnit, HitCues, Network, Odds, WaveformCues};\n"
-        + regression.constant("WAVEFORM", "WaveformCues", fit_alone(looks, "waveform"))
-        + regression.constant("HITS", "HitCues", fit_alone(looks, "hits"))
+        f"Written by `checks/fit_confidence.py`, from {pairs} pairs. `confidence.rs` says what each feature is.",
+        "use super::confidence::{HiddenUnit, HitFeatures, Network, Odds, WaveformFeatures};\n"
+        + regression.constant("WAVEFORM", "WaveformFeatures", fit_alone(looks, "waveform"))
+        + regression.constant("HITS", "HitFeatures", fit_alone(looks, "hits"))
         + f"\npub const JOINT: Network = Network {{ {direct} hidden: &[{units}] }};\n",
     )
 

@@ -23,7 +23,7 @@ import derived_kits
 import regression
 import simulated_kits
 from common import COMMAND, CORPUS
-from regression import Cues, Example, Signs
+from regression import Features, Example, Signs
 from training_pairs import FOLDER
 
 WEIGHTS = Path(__file__).resolve().parents[1] / "core/src/group/weights.rs"
@@ -84,10 +84,10 @@ def take_of(kit: Kit, performance: Performance, share: float, rng: Rng) -> Take:
         files = [f"{work}/{mic}.wav" for mic in kept]
         line = [str(COMMAND), "group", *files, "--ignore-names", "--reference", f"{work}/{performance.reference}.wav"]
         done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
-    cues = dict(zip(kept, json.loads(done.stderr.splitlines()[0]), strict=True))
+    features = dict(zip(kept, json.loads(done.stderr.splitlines()[0]), strict=True))
 
     def examples(kind: str) -> dict[str, Example]:
-        return {mic: Example(its[kind], mic in kit.overheads) for mic, its in cues.items() if its[kind]}
+        return {mic: Example(its[kind], mic in kit.overheads) for mic, its in features.items() if its[kind]}
 
     return Take(kit.name.split("_")[0], performance.reference, examples("reference"), examples("overhead"))
 
@@ -100,22 +100,22 @@ def all_takes() -> list[Take]:
         return [take for takes in pool.map(takes_of, folders, range(len(folders))) for take in takes]
 
 
-def fit_reference(takes: list[Take]) -> Cues:
+def fit_reference(takes: list[Take]) -> Features:
     contests = [list(take.references.values()) for take in takes if take.reference in take.references]
     return regression.choice(contests, REFERENCE_SIGNS, REFERENCE_RIDGE)
 
 
-def with_shortfalls(take: Take, weights: Cues) -> list[Example]:
-    """The program took that cue from the weights that it was built with, and these replace them."""
-    odds = {mic: regression.log_odds(example.cues, weights) for mic, example in take.references.items()}
+def with_shortfalls(take: Take, weights: Features) -> list[Example]:
+    """The program took that feature from the weights that it was built with, and these replace them."""
+    odds = {mic: regression.log_odds(example.features, weights) for mic, example in take.references.items()}
     shortfalls = {mic: odds[take.reference] - own for mic, own in odds.items() if take.reference in odds}
     return [
-        replace(one, cues=one.cues | {"shortfall": np.clip(shortfalls.get(mic, MOST_SHORTFALL), 0, MOST_SHORTFALL)})
+        replace(one, features=one.features | {"shortfall": np.clip(shortfalls.get(mic, MOST_SHORTFALL), 0, MOST_SHORTFALL)})
         for mic, one in take.overheads.items()
     ]
 
 
-def fit_overhead(takes: list[Take], reference_weights: Cues) -> Cues:
+def fit_overhead(takes: list[Take], reference_weights: Features) -> Features:
     examples = [example for take in takes for example in with_shortfalls(take, reference_weights)]
     return regression.logistic(examples, OVERHEAD_SIGNS, OVERHEAD_RIDGE)
 
@@ -124,7 +124,7 @@ def print_held_out(takes: list[Take]) -> None:
     for origin in sorted({take.origin for take in takes}):
         weights = fit_reference([take for take in takes if take.origin != origin])
         contests = [take.references.values() for take in takes if take.origin == origin and take.references]
-        scores = [[(regression.log_odds(one.cues, weights), one.holds) for one in contest] for contest in contests]
+        scores = [[(regression.log_odds(one.features, weights), one.holds) for one in contest] for contest in contests]
         print(f"{origin}: an overhead in {sum(max(contest)[1] for contest in scores)} of {len(contests)}")
 
 
@@ -132,10 +132,10 @@ def write(takes: list[Take]) -> None:
     reference_weights = fit_reference(takes)
     regression.write_rust(
         WEIGHTS,
-        f"Written by `checks/fit_roles.py`, from {len(takes)} takes. Each type says what its cues are.",
-        "use super::cues::{OverheadCues, ReferenceCues};\n"
-        + regression.constant("REFERENCE", "ReferenceCues", reference_weights)
-        + regression.constant("OVERHEAD", "OverheadCues", fit_overhead(takes, reference_weights)),
+        f"Written by `checks/fit_roles.py`, from {len(takes)} takes. Each type says what its features are.",
+        "use super::features::{OverheadFeatures, ReferenceFeatures};\n"
+        + regression.constant("REFERENCE", "ReferenceFeatures", reference_weights)
+        + regression.constant("OVERHEAD", "OverheadFeatures", fit_overhead(takes, reference_weights)),
     )
 
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit
 
-Cues = dict[str, float]
+Features = dict[str, float]
 Array = NDArray[np.float64]
 
 
 @dataclass
 class Example:
-    cues: Cues
+    features: Features
     holds: bool
     weight: float = 1.0
 
@@ -33,35 +33,35 @@ class Signs:
         ]
 
 
-def named(names: list[str], weights: Array) -> Cues:
+def named(names: list[str], weights: Array) -> Features:
     return {name: round(float(weight), 3) + 0.0 for name, weight in zip(names, weights, strict=True)}
 
 
-def logistic(examples: list[Example], signs: Signs, ridge: float) -> Cues:
+def logistic(examples: list[Example], signs: Signs, ridge: float) -> Features:
     """`ridge` draws the weights towards zero, since other recordings will differ from these."""
-    names = list(examples[0].cues)
-    cues = np.array([[example.cues[name] for name in names] for example in examples])
+    names = list(examples[0].features)
+    features = np.array([[example.features[name] for name in names] for example in examples])
     holds = np.array([float(example.holds) for example in examples])
     counts = np.array([example.weight for example in examples])
     ridges = np.array([0.01 if name in signs.free else ridge for name in names])
 
     def loss(weights: Array) -> tuple[float, Array]:
-        odds = cues @ weights
+        odds = features @ weights
         value = counts @ (np.logaddexp(0, odds) - holds * odds) + ridges @ weights**2
-        return value, cues.T @ (counts * (expit(odds) - holds)) + 2 * ridges * weights
+        return value, features.T @ (counts * (expit(odds) - holds)) + 2 * ridges * weights
 
     return named(names, minimize(loss, np.zeros(len(names)), jac=True, bounds=signs.bounds(names)).x)
 
 
-def choice(contests: list[list[Example]], signs: Signs, ridge: float) -> Cues:
+def choice(contests: list[list[Example]], signs: Signs, ridge: float) -> Features:
     """Weights by which an example that holds is likely to score highest in each contest."""
-    names = list(contests[0][0].cues)
-    cues = [np.array([[example.cues[name] for name in names] for example in contest]) for contest in contests]
+    names = list(contests[0][0].features)
+    features = [np.array([[example.features[name] for name in names] for example in contest]) for contest in contests]
     holds = [np.array([example.holds for example in contest]) for contest in contests]
 
     def loss(weights: Array) -> tuple[float, Array]:
         value, slope = ridge * weights @ weights, 2 * ridge * weights
-        for rows, right in zip(cues, holds, strict=True):
+        for rows, right in zip(features, holds, strict=True):
             shares = np.exp(rows @ weights - (rows @ weights).max())
             value += np.log(shares.sum() / shares[right].sum())
             slope = slope + shares @ rows / shares.sum() - shares[right] @ rows[right] / shares[right].sum()
@@ -78,8 +78,8 @@ class Network:
     into_hidden: Array
     from_hidden: Array
 
-    def odds(self, cues: Array) -> Array:
-        return np.asarray(cues @ self.direct + np.tanh(cues @ self.into_hidden) @ self.from_hidden)
+    def odds(self, features: Array) -> Array:
+        return np.asarray(features @ self.direct + np.tanh(features @ self.into_hidden) @ self.from_hidden)
 
 
 def mean_of(models: list[Network]) -> Network:
@@ -91,8 +91,8 @@ def mean_of(models: list[Network]) -> Network:
     )
 
 
-def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float, seed: int) -> Network:
-    inputs, outputs = cues.shape[1], holds.shape[1]
+def network(features: Array, holds: Array, counts: Array, units: int, ridge: float, seed: int) -> Network:
+    inputs, outputs = features.shape[1], holds.shape[1]
     ends = np.cumsum([inputs * outputs, inputs * units, units * outputs])
     ridges = np.where(np.arange(ends[-1]) < ends[0], 0.2 * ridge, ridge)
 
@@ -104,9 +104,9 @@ def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float, 
 
     def loss(weights: Array) -> tuple[float, Array]:
         model = shaped(weights)
-        hidden, odds = np.tanh(cues @ model.into_hidden), model.odds(cues)
+        hidden, odds = np.tanh(features @ model.into_hidden), model.odds(features)
         errors = counts * (expit(odds) - holds)
-        slopes = cues.T @ errors, cues.T @ (errors @ model.from_hidden.T * (1 - hidden**2)), hidden.T @ errors
+        slopes = features.T @ errors, features.T @ (errors @ model.from_hidden.T * (1 - hidden**2)), hidden.T @ errors
         value = np.sum(counts * (np.logaddexp(0, odds) - holds * odds)) + ridges @ weights**2
         return float(value), np.concatenate([slope.ravel() for slope in slopes]) + 2 * ridges * weights
 
@@ -114,11 +114,11 @@ def network(cues: Array, holds: Array, counts: Array, units: int, ridge: float, 
     return shaped(minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 400}).x)
 
 
-def log_odds(cues: Cues, weights: Cues) -> float:
-    return sum(cues[name] * weight for name, weight in weights.items())
+def log_odds(features: Features, weights: Features) -> float:
+    return sum(features[name] * weight for name, weight in weights.items())
 
 
-def constant(name: str, kind: str, weights: Cues) -> str:
+def constant(name: str, kind: str, weights: Features) -> str:
     fields = "".join(f"    {cue}: {weight},\n" for cue, weight in weights.items())
     return f"\npub const {name}: {kind} = {kind} {{\n{fields}}};\n"
 

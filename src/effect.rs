@@ -13,9 +13,9 @@ use crate::engine::settings::{Align, Settings};
 use crate::engine::{Command, Engine};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::{AudioEnd, EditorEnd, link};
-use crate::plugin::meeting::Start;
-use crate::plugin::meeting::recorder::{Address, Playhead, Recorder, recorder};
-use crate::plugin::service::{Attendance, MEETING};
+use crate::plugin::registry::Start;
+use crate::plugin::registry::recorder::{Address, Playhead, Recorder, recorder};
+use crate::plugin::service::{REGISTRY, Registration};
 use crate::plugin::store::LockPort;
 use crate::plugin::{host, state};
 
@@ -33,7 +33,7 @@ pub struct Coincide {
     editor_end: Option<EditorEnd>,
     snapshot_interval_samples: usize,
     samples_since_snapshot: usize,
-    _attendance: Attendance,
+    _registration: Registration,
 }
 
 /// What goes into the engine and comes out of it, beside the audio.
@@ -52,8 +52,8 @@ struct Controls {
 
 impl Default for Coincide {
     fn default() -> Self {
-        let ((link, editor_end), (recorder, seat)) = (link(), recorder());
-        let instance = Arc::new(Instance::new(seat));
+        let ((link, editor_end), (recorder, capture_queue)) = (link(), recorder());
+        let instance = Arc::new(Instance::new(capture_queue));
         Self {
             engine: None,
             controls: Controls {
@@ -72,7 +72,7 @@ impl Default for Coincide {
             editor_end: Some(editor_end),
             snapshot_interval_samples: 0,
             samples_since_snapshot: 0,
-            _attendance: Attendance::new(instance.clone()),
+            _registration: Registration::new(instance.clone()),
             instance,
         }
     }
@@ -113,7 +113,7 @@ impl Controls {
         if is_loaded {
             settings = self.instance.settings(settings.watched);
         }
-        let signal = settings.group.map(|letter| MEETING.signal(letter));
+        let signal = settings.group.map(|group_id| REGISTRY.signal(group_id));
         settings.bypass |= signal.is_some_and(|signal| signal.plays_before.load(Ordering::Relaxed));
         engine.set_settings(settings);
         let before = std::mem::replace(&mut self.settings, settings);
@@ -173,11 +173,11 @@ impl Coincide {
             if stride.is_some_and(|stride| stride.has_jumped) {
                 engine.jump();
             }
-            let address = controls.settings.group.and_then(|letter| {
-                let round = MEETING.signal(letter).round();
-                round.is_listening.then_some(Address { letter, round: round.number })
+            let address = controls.settings.group.and_then(|group_id| {
+                let round = REGISTRY.signal(group_id).round();
+                round.is_listening.then_some(Address { group_id, round: round.number })
             });
-            recorder.record(&instance.seat, address, stride, engine.latency_samples(), track);
+            recorder.record(&instance.capture_queue, address, stride, engine.latency_samples(), track);
         });
     }
 }
@@ -299,7 +299,7 @@ impl Plugin for Coincide {
     }
 
     fn stop_processing(&mut self) {
-        self.instance.seat.is_playing.store(false, Ordering::SeqCst);
+        self.instance.capture_queue.is_playing.store(false, Ordering::SeqCst);
     }
 }
 

@@ -1,16 +1,16 @@
-//! The plugins' entry points. They exist only in a build with the framework's patches, which `cargo xtask` makes: without
-//! those the library could crash a host.
+//! The plugins' entry points. They exist only in a build with the framework's patches, which `cargo xtask` makes:
+//! without those the library could crash a host.
 
 use std::sync::Arc;
 
-use nice_plug::duties::{Duties, Dutiful};
+use nice_plug::host_queries::{HasHostQueries, HostQueries};
 use nice_plug::prelude::*;
 
 use crate::effect::Coincide;
 use crate::plugin::host;
 use crate::plugin::instance::Instance;
 
-impl Duties for Instance {
+impl HostQueries for Instance {
     fn latency_samples(&self) -> u32 {
         self.latency_samples()
     }
@@ -32,8 +32,8 @@ impl Duties for Instance {
     }
 }
 
-impl Dutiful for Coincide {
-    fn duties(&self) -> Arc<dyn Duties> {
+impl HasHostQueries for Coincide {
+    fn host_queries(&self) -> Arc<dyn HostQueries> {
         self.instance.clone()
     }
 }

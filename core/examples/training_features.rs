@@ -12,15 +12,15 @@ use coincide_core::offline::comparison::Comparison;
 use coincide_core::offline::multitrack::{Lane, Multitrack, solve_multitrack};
 use coincide_core::offline::pass::Purpose;
 use coincide_core::offline::recording::{Input, Recording};
-use coincide_core::{Audio, Wish};
+use coincide_core::{Audio, RoleOverride};
 
 type Result = std::result::Result<(), Box<dyn std::error::Error>>;
 
 fn print_pair(range_seconds: f64, tracks: [&Audio; 2]) -> Result {
     let tracks = tracks.map(|recording| Input { recording, channel: None });
     let comparison = Comparison::new(tracks, range_seconds, &()).with_lead_before_attack()?;
-    let grid = comparison.grid();
-    let mut measurer = Measurer::new(grid, range_seconds, Box::new(Auto::of_attacks(grid, range_seconds)));
+    let rate = comparison.rate();
+    let mut measurer = Measurer::new(rate, range_seconds, Box::new(Auto::of_attacks(rate, range_seconds)));
     let (mut proposals, mut frames, mut due_frames) = (Vec::new(), 0, comparison.rate_hz as usize / 2);
     comparison.pass(Purpose::Measuring, |chunk| {
         measurer.process(chunk);
@@ -40,12 +40,14 @@ fn print_group(tracks: &[Audio]) -> Result {
         files: tracks.iter().map(|track| track as &dyn Recording).collect(),
         stamps_seconds: vec![None; tracks.len()],
         lanes: &Vec::from_iter((0..tracks.len()).map(|file| Lane { file, channel: None })),
-        wishes: &Vec::from_iter((0..tracks.len()).map(|file| if file == 0 { Wish::Reference } else { Wish::Auto })),
+        overrides: &Vec::from_iter(
+            (0..tracks.len()).map(|file| if file == 0 { RoleOverride::Reference } else { RoleOverride::Auto }),
+        ),
         hints: &vec![Hint::default(); tracks.len()],
         links: &[],
         observer: &(),
     };
-    Ok(serde_json::to_writer(std::io::stdout(), &solve_multitrack(&multitrack, 0.1)?.cues)?)
+    Ok(serde_json::to_writer(std::io::stdout(), &solve_multitrack(&multitrack, 0.1)?.features)?)
 }
 
 fn main() -> Result {

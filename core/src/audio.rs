@@ -1,6 +1,6 @@
 //! Samples in memory.
 
-use crate::dsp::grid::RATES_HZ;
+use crate::dsp::rate::RATES_HZ;
 use crate::error::{Error, Result, check_range};
 use crate::offline::frames::{Frames, MAX_CHANNELS};
 use crate::offline::recording::Recording;

@@ -2,11 +2,11 @@
 
 use crate::audio::Audio;
 use crate::dsp::downmix::Cleaner;
-use crate::dsp::grid::{CHUNK, Chunk, RATES_HZ};
+use crate::dsp::rate::{CHUNK, Chunk, RATES_HZ};
 use crate::dsp::sinc::MAX_REACH;
 use crate::error::{Error, Result, check_range};
 use crate::group::names::Hint;
-use crate::group::{MAX_RANGE_SECONDS, MAX_TRACKS, Placement, Remark, Role, Wish};
+use crate::group::{Assignment, MAX_RANGE_SECONDS, MAX_TRACKS, Remark, Role, RoleOverride};
 use crate::meter::tracker::{Formula, Tracker};
 use crate::offline::correction::Correction;
 use crate::offline::frames::BLOCK;
@@ -49,7 +49,7 @@ pub struct GroupTrack<'a> {
     /// A name such as "Kick In" or "OH.L" is a hint to what it is. It may be empty.
     pub name: &'a str,
     /// What the user says that it is.
-    pub wish: Wish,
+    pub role_override: RoleOverride,
 }
 
 /// What has become of one track of a group.
@@ -74,13 +74,13 @@ pub struct TrackResult {
 /// 0.25 s.
 ///
 /// ```
-/// use coincide_core::{Audio, GroupTrack, Role, Wish, solve_group};
+/// use coincide_core::{Audio, GroupTrack, Role, RoleOverride, solve_group};
 /// # let pickup = signals::music(48_000.0, 6.0, 1);
 /// # let microphone = signals::delayed(&pickup, 96.0);
 ///
 /// let tracks = [
-///     GroupTrack { audio: Audio::mono(&pickup, 48_000)?, name: "Bass DI", wish: Wish::Reference },
-///     GroupTrack { audio: Audio::mono(&microphone, 48_000)?, name: "Bass Amp", wish: Wish::Auto },
+///     GroupTrack { audio: Audio::mono(&pickup, 48_000)?, name: "Bass DI", role_override: RoleOverride::Reference },
+///     GroupTrack { audio: Audio::mono(&microphone, 48_000)?, name: "Bass Amp", role_override: RoleOverride::Auto },
 /// ];
 /// let amplifier = &solve_group(&tracks, 0.1)?[1];
 /// assert_eq!((amplifier.role, amplifier.reference), (Role::Close, Some(0)));
@@ -95,18 +95,19 @@ pub fn solve_group(tracks: &[GroupTrack], range_seconds: f64) -> Result<Vec<Trac
         files: tracks.iter().map(|track| &track.audio as &dyn Recording).collect(),
         stamps_seconds: vec![None; tracks.len()],
         lanes: &Vec::from_iter((0..tracks.len()).map(|file| Lane { file, channel: None })),
-        wishes: &Vec::from_iter(tracks.iter().map(|track| track.wish)),
+        overrides: &Vec::from_iter(tracks.iter().map(|track| track.role_override)),
         hints: &Vec::from_iter(tracks.iter().map(|track| Hint::of(track.name))),
         links: &[],
         observer: &(),
     };
-    let result = |(placement, track): (Placement, &GroupTrack)| {
-        let alignment = placement.correction(placement.wish).filter(|alignment| !alignment.changes_nothing());
+    let result = |(assignment, track): (Assignment, &GroupTrack)| {
+        let alignment =
+            assignment.correction(assignment.role_override).filter(|alignment| !alignment.changes_nothing());
         let correction = alignment.map(|one| one.with_whole_drum_delay(track.audio.rate_hz().into()).into());
-        let Placement { role, reference, gain_db, remarks, .. } = placement;
+        let Assignment { role, reference, gain_db, remarks, .. } = assignment;
         TrackResult { role, reference, correction, gain_db, remarks }
     };
-    Ok(solve_multitrack(&multitrack, range_seconds)?.placements.into_iter().zip(tracks).map(result).collect())
+    Ok(solve_multitrack(&multitrack, range_seconds)?.assignments.into_iter().zip(tracks).map(result).collect())
 }
 
 /// Tracks the correlation of two signals as they play. It never allocates, so it may run on an audio thread.

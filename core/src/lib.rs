@@ -66,7 +66,7 @@ pub use self::front_door::{CorrelationMeter, GroupTrack, TrackResult, apply, mea
 #[doc(inline)]
 pub use self::{
     estimate::{Method, verdict::Refusal},
-    group::{Reason, Remark, Role, Wish, names::Kind},
+    group::{Reason, Remark, Role, RoleOverride, names::SourceKind},
     offline::correction::Correction,
     offline::measure::{Answer, Measurement, Part},
     offline::options::Options,

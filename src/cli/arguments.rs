@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use coincide_core::estimate::Method;
-use coincide_core::group::Wish;
+use coincide_core::group::RoleOverride;
 use coincide_core::meter::tracker::Formula;
 use coincide_core::offline::options::{LEAST_RANGE_SECONDS, MAX_RANGE_SECONDS, Options};
 use coincide_core::probe::pilot::CODES;
@@ -20,11 +20,11 @@ use crate::files::kinds::Container;
 #[command(name = "coincide", version, verbatim_doc_comment)]
 pub struct Arguments {
     #[command(subcommand)]
-    pub command: Command,
+    pub command: Verb,
 }
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum Verb {
     /// Align a whole recording: find which tracks belong together, and line each up for its own source
     Group(GroupArguments),
     /// Print the delay and polarity of MAIN against REFERENCE
@@ -163,20 +163,20 @@ pub struct GroupArguments {
 #[derive(Clone)]
 pub struct TrackRole {
     pub track: PathBuf,
-    pub wish: Wish,
+    pub role_override: RoleOverride,
 }
 
 fn parse_role(text: &str) -> Result<TrackRole, String> {
     let (track, role) = text.rsplit_once('=').ok_or("it must be TRACK=ROLE, as in hall.wav=room")?;
-    let wish = match role.to_lowercase().as_str() {
-        "reference" => Wish::Reference,
-        "close" => Wish::Close,
-        "room" => Wish::Room,
-        "aligned-room" => Wish::AlignedRoom,
-        "leave-alone" => Wish::LeaveAlone,
+    let role_override = match role.to_lowercase().as_str() {
+        "reference" => RoleOverride::Reference,
+        "close" => RoleOverride::Close,
+        "room" => RoleOverride::Room,
+        "aligned-room" => RoleOverride::AlignedRoom,
+        "leave-alone" => RoleOverride::LeaveAlone,
         _ => return Err("the roles are reference, close, room, aligned-room and leave-alone".to_owned()),
     };
-    Ok(TrackRole { track: track.into(), wish })
+    Ok(TrackRole { track: track.into(), role_override })
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -1,8 +1,8 @@
 //! `coincide meter`.
 
 use anyhow::Result;
-use coincide_core::dsp::grid::{CHUNK, Grid};
-use coincide_core::dsp::listener::Listener;
+use coincide_core::dsp::front_end::FrontEnd;
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::meter::Moments;
 use coincide_core::meter::bands::{Band, BandMeter, centre_hz, nominal_hz};
 use coincide_core::meter::tracker::Tracker;
@@ -38,9 +38,9 @@ struct BandReport {
 pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
     let [first, second] = open_pair(&arguments.file, arguments.second.as_deref(), &arguments.parts)?;
     let sample_rate = first.format.rate_hz.max(second.format.rate_hz);
-    let grid = Grid::for_rate(sample_rate.into());
-    let (mut listener, mut tracker, mut bands) =
-        (Listener::new(grid, 0.5), Tracker::new(grid.rate_hz), BandMeter::new(grid));
+    let rate = AnalysisRate::for_input(sample_rate.into());
+    let (mut front_end, mut tracker, mut bands) =
+        (FrontEnd::new(rate, 0.5), Tracker::new(rate.hz), BandMeter::new(rate));
     tracker.configure(arguments.formula.into(), arguments.time);
     let (mut moments, mut lowest, mut has_sound) = (Moments::default(), None::<(f32, f64)>, false);
     let mut progress = progress::bar("metering", first.seconds.into_iter().chain(second.seconds).reduce(f64::max));
@@ -50,21 +50,21 @@ pub fn run(arguments: &MeterArguments) -> Result<Outcome> {
         &mut progress,
         |chunk| {
             moments.add(1.0, &Moments::of(chunk));
-            listener.push(chunk, |tick, history| {
-                tracker.push(tick);
+            front_end.push(chunk, |hop, history| {
+                tracker.push(hop);
                 bands.step(history, f64::INFINITY);
                 has_sound |= tracker.has_signal();
                 if let Some(reading) =
                     tracker.settled_reading().filter(|reading| lowest.is_none_or(|(lowest, _)| *reading < lowest))
                 {
-                    lowest = Some((reading, grid.seconds(history.end() as f64)));
+                    lowest = Some((reading, rate.seconds(history.end() as f64)));
                 }
             });
         },
     )?;
     // Silence pushes the end of the file through the bands' last frames.
-    for _ in 0..grid.samples(0.3) * grid.decimation / CHUNK {
-        listener.push([&[0.0; CHUNK]; 2], |_, history| bands.step(history, f64::INFINITY));
+    for _ in 0..rate.samples(0.3) * rate.decimation / CHUNK {
+        front_end.push([&[0.0; CHUNK]; 2], |_, history| bands.step(history, f64::INFINITY));
     }
     let width = if arguments.bands == BandWidth::Octave { 3 } else { 1 };
     let band = |(index, thirds): (usize, &[Band])| BandReport {

@@ -17,7 +17,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use self::arguments::{Arguments, Command};
+use self::arguments::{Arguments, Verb};
 use self::console::{Outcome, UsageError, print, warn};
 use crate::printable::printable;
 use crate::{files, interrupt};
@@ -80,18 +80,18 @@ fn write_manual(page: &mut Vec<u8>) -> std::io::Result<()> {
     Ok(())
 }
 
-fn run(command: &Command) -> Result<Outcome> {
+fn run(command: &Verb) -> Result<Outcome> {
     interrupt::watch()?;
     match command {
-        Command::Completions { shell } => print_made(|script| {
+        Verb::Completions { shell } => print_made(|script| {
             clap_complete::generate(*shell, &mut Arguments::command(), "coincide", script);
             Ok(())
         }),
-        Command::Manual => print_made(write_manual),
-        Command::Group(arguments) => group::run(arguments),
-        Command::Measure(arguments) => measure::run(arguments),
-        Command::Align(arguments) => align::run(arguments),
-        Command::Probe(arguments) => probe::run(arguments),
-        Command::Meter(arguments) => meter::run(arguments),
+        Verb::Manual => print_made(write_manual),
+        Verb::Group(arguments) => group::run(arguments),
+        Verb::Measure(arguments) => measure::run(arguments),
+        Verb::Align(arguments) => align::run(arguments),
+        Verb::Probe(arguments) => probe::run(arguments),
+        Verb::Meter(arguments) => meter::run(arguments),
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use coincide_core::dsp::gain_from_db;
-use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::offline::frames::{BLOCK, Frames};
 use coincide_core::probe::Fade;
 use coincide_core::probe::pilot::{self, Pilot};
@@ -25,9 +25,9 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
     let mut format = programme.as_ref().map_or(plain, |reader| reader.format.clone());
     retime(&mut format, None);
     let (rate_hz, channels) = (f64::from(format.rate_hz), format.channels);
-    let grid = Grid::for_rate(rate_hz);
+    let rate = AnalysisRate::for_input(rate_hz);
     ensure!(
-        !is_pilot || pilot::fits_rate(grid.rate_hz),
+        !is_pilot || pilot::fits_rate(rate.hz),
         "{} has a rate of {rate_hz} Hz, which cannot carry the pilot: use 44.1 or 48 kHz or a multiple, or the tones",
         shown(arguments.mix.as_ref().unwrap_or(&arguments.output)),
     );
@@ -39,7 +39,7 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
     let level_db =
         arguments.level.unwrap_or(if is_pilot { pilot::DEFAULT_LEVEL_DB } else { tones::DEFAULT_LEVEL_DB }.into());
     let (gain, tones, pilot, mut fade) =
-        (gain_from_db(level_db), Tones::new(), Pilot::for_sending(grid), Fade::new(rate_hz));
+        (gain_from_db(level_db), Tones::new(), Pilot::for_sending(rate), Fade::new(rate_hz));
     let mut writer = Writer::create(destination, &format, false)?;
     let (mut block, mut progress) =
         (vec![0.0; BLOCK * channels], progress::bar("writing", Some(frames as f64 / rate_hz)));

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use coincide_core::estimate::portrait::Portrait;
+use coincide_core::estimate::averaged_hit::AveragedHit;
 use coincide_core::group::MAX_TRACKS;
 use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz, band_of};
@@ -19,7 +19,7 @@ const SPAN_DB: f32 = 42.0;
 const NO_EVIDENCE: &str = "Shown once a delay is found and both tracks have played";
 
 struct Known {
-    portrait: Portrait,
+    averaged_hit: AveragedHit,
     correction: Alignment,
     benefit: Benefit,
 }
@@ -29,13 +29,18 @@ struct Known {
 pub struct Benefits(HashMap<u64, Known>);
 
 impl Benefits {
-    pub fn of(&mut self, number: u64, portrait: &Portrait, correction: &Alignment) -> &Benefit {
+    pub fn of(&mut self, number: u64, averaged_hit: &AveragedHit, correction: &Alignment) -> &Benefit {
         if self.0.len() > 2 * MAX_TRACKS {
             self.0.clear();
         }
-        self.0
-            .retain(|other, known| *other != number || known.portrait == *portrait && known.correction == *correction);
-        let new = || Known { portrait: *portrait, correction: *correction, benefit: Benefit::of(portrait, correction) };
+        self.0.retain(|other, known| {
+            *other != number || known.averaged_hit == *averaged_hit && known.correction == *correction
+        });
+        let new = || Known {
+            averaged_hit: *averaged_hit,
+            correction: *correction,
+            benefit: Benefit::of(averaged_hit, correction),
+        };
         &self.0.entry(number).or_insert_with(new).benefit
     }
 }
@@ -56,8 +61,8 @@ pub fn draw_waves(ui: &Ui, area: Rect, reference: &[f32], sum: &Sum) -> Plot {
 }
 
 pub fn show_hit(ui: &Ui, rect: Rect, view: &View, benefit: Option<&Benefit>) {
-    let title = match view.evidence.portrait.as_ref().filter(|_| benefit.is_some()) {
-        Some(portrait) if portrait.hits > 1 => format!("This track's own sound, mean of {}", portrait.hits),
+    let title = match view.evidence.averaged_hit.as_ref().filter(|_| benefit.is_some()) {
+        Some(averaged_hit) if averaged_hit.hits > 1 => format!("This track's own sound, mean of {}", averaged_hit.hits),
         _ => "This track's own sound".to_owned(),
     };
     let area = card(ui, rect, &title);

@@ -5,12 +5,12 @@ use coincide_core::learn::Stage;
 
 use super::message::{Message, Mood, message};
 use super::view::{GroupView, View};
-use crate::engine::settings::Wish;
-use crate::plugin::meeting::member::Member;
-use crate::plugin::meeting::member::has_two_references;
+use crate::engine::settings::RoleOverride;
+use crate::plugin::registry::member::MemberView;
+use crate::plugin::registry::member::has_two_references;
 
-pub fn role_of(member: &Member) -> Option<Role> {
-    member.place().map(|place| place.role.wished(member.settings.wish))
+pub fn role_of(member: &MemberView) -> Option<Role> {
+    member.group_role().map(|place| place.role.overridden(member.settings.role_override))
 }
 
 /// A few words for the table, and the whole sentence.
@@ -19,9 +19,9 @@ pub struct MemberState {
     pub sentence: &'static str,
 }
 
-pub fn state_of(member: &Member, group: &GroupView) -> MemberState {
+pub fn state_of(member: &MemberView, group: &GroupView) -> MemberState {
     let is_waiting = group.board.waiting.contains(&member.instance.number);
-    let is_measured = member.place().is_some_and(|place| place.is_measured);
+    let is_measured = member.group_role().is_some_and(|place| place.is_measured);
     let (word, sentence) = match role_of(member) {
         _ if member.instance.has_failed() => ("Failed", "It has failed, and passes its audio on unchanged"),
         None if is_waiting => ("Listening", "It takes its lock from the next playback"),
@@ -42,7 +42,7 @@ pub fn state_of(member: &Member, group: &GroupView) -> MemberState {
         Some(_) if group.board.stage == Some(Stage::Refining) => ("Refining", "The best answer so far is applied"),
         Some(_) if is_waiting => ("Relearning", "It takes a new lock from the next playback"),
         Some(Role::Reference) => ("Locked", "This is the reference: it stays, and the others are lined up with it"),
-        Some(Role::Room) if member.settings.wish != Wish::AlignedRoom || !is_measured => {
+        Some(Role::Room) if member.settings.role_override != RoleOverride::AlignedRoom || !is_measured => {
             ("Keeps distance", "A room keeps its distance. Set its Role to Aligned room to line it up")
         }
         Some(_) if group.board.thinner.contains(&member.instance.number) => {
@@ -57,15 +57,15 @@ pub fn state_of(member: &Member, group: &GroupView) -> MemberState {
 }
 
 /// What the user may have to mend in a member.
-pub fn warning_of(member: &Member, group: &GroupView) -> Option<String> {
+pub fn warning_of(member: &MemberView, group: &GroupView) -> Option<String> {
     let (_, remark) = group.board.warnings.iter().find(|(number, _)| *number == member.instance.number)?;
     Some(remark.text(|_| String::new()))
 }
 
 pub fn describe(view: &View, group: &GroupView) -> Message {
-    let GroupView { letter, board, members } = group;
+    let GroupView { group_id, board, members } = group;
     let own = members.iter().find(|member| member.instance.number == view.instance.number);
-    let (count, letter) = (members.len(), letter.name());
+    let (count, group_id) = (members.len(), group_id.name());
     match board.stage {
         _ if board.before_seen_at.is_some() => {
             message(Mood::Waiting, "Before", "You hear the whole group as it was, with the same latency.")
@@ -77,14 +77,16 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         ),
         _ if count < 2 && own.is_none_or(|own| own.lock.is_none()) => {
             let detail = format!(
-                "Choose group {letter} on the other tracks too. If you have, this host keeps plugins apart: turn its sandbox off, or use the sidechain."
+                "Choose group {group_id} on the other tracks too. If you have, this host keeps plugins apart: turn its sandbox off, or use the sidechain."
             );
             message(Mood::Stuck, "Alone in this group", &detail)
         }
         None => message(
             Mood::Waiting,
             "Ready",
-            &format!("Group {letter} has {count} members. Press Align, then play a part in which every track sounds."),
+            &format!(
+                "Group {group_id} has {count} members. Press Align, then play a part in which every track sounds."
+            ),
         ),
         Some(Stage::Listening) if board.found_nothing => message(
             Mood::Stuck,

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use coincide_core::group::{Role, Wish};
+use coincide_core::group::{Role, RoleOverride};
 use coincide_core::units::distance_text;
 use egui::{Align as Side, Label, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2};
 
@@ -12,8 +12,8 @@ use super::plot::{area, split_across, split_down};
 use super::readout::confidence_text;
 use super::view::{GroupView, View, with_controls};
 use super::{controls, theme, widgets};
-use crate::plugin::meeting::member::Member;
-use crate::plugin::service::MEETING;
+use crate::plugin::registry::member::MemberView;
+use crate::plugin::service::REGISTRY;
 use crate::plugin::store::locked;
 
 /// The table's columns.
@@ -37,20 +37,21 @@ pub fn show_actions(ui: &mut Ui, group: &GroupView) {
         group.board.can_undo,
         "Gives every member the lock that it had before. Press again to redo.",
     ) {
-        MEETING.board(group.letter).asks_undo = true;
+        REGISTRY.board(group.group_id).asks_undo = true;
     }
     ui.add_space(16.0);
     let plays_before = group.board.before_seen_at.is_some();
     let tooltip = "Compare the whole group by ear. Before ends when this window closes, and is never saved.";
     let [after, before] = [("After", false), ("Before", true)]
         .map(|(text, is_before)| widgets::segment(ui, "Whole group", text, plays_before == is_before, tooltip));
-    let mut board = MEETING.board(group.letter);
+    let mut board = REGISTRY.board(group.group_id);
     board.before_seen_at = (before || board.before_seen_at.is_some() && !after).then(Instant::now);
     drop(board);
     let members = if group.members.len() == 1 { "member" } else { "members" };
     ui.add_space(12.0);
     ui.label(
-        RichText::new(format!("Group {}: {} {members}", group.letter.name(), group.members.len())).color(theme::QUIET),
+        RichText::new(format!("Group {}: {} {members}", group.group_id.name(), group.members.len()))
+            .color(theme::QUIET),
     );
 }
 
@@ -95,7 +96,7 @@ fn cell(ui: &mut Ui, rect: Rect) -> Ui {
 }
 
 /// A track's name comes from the host, and is drawn as one line of text.
-fn name_of(member: &Member, index: usize) -> String {
+fn name_of(member: &MemberView, index: usize) -> String {
     let name = locked(&member.instance.name).replace(char::is_control, " ");
     if name.trim().is_empty() { format!("Member {}", index + 1) } else { name }
 }
@@ -129,7 +130,7 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
     }
     let tooltip = "Measures this member again in the next playback. The others stay as they are.";
     if widgets::segment(&mut cell(ui, relearn), &own_name, "Relearn", false, tooltip) {
-        MEETING.board(group.letter).asks_relearn.push(member.instance.number);
+        REGISTRY.board(group.group_id).asks_relearn.push(member.instance.number);
     }
     if matches!(own_role, Role::None(_)) {
         cell(ui, delay.union(gain)).add(Label::new(theme::quiet(own_state.sentence)).truncate());
@@ -137,15 +138,15 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
     }
     let applied = with_controls(lock.correction(&member.settings), &member.settings);
     write(ui, polarity, if applied.is_inverted() { "inverted" } else { "normal" });
-    if lock.place().is_some_and(|place| place.is_measured) {
+    if lock.group_role().is_some_and(|place| place.is_measured) {
         write(ui, delay, &format!("{:+.2} ms", 1e3 * lock.alignment.delay_seconds));
         write(ui, distance, &distance_text(lock.alignment.delay_seconds));
         write(ui, confidence, &confidence_text(lock.alignment.confidence));
     }
-    if let Some(portrait) = &member.instance.parameters.lock.evidence().portrait {
-        let benefit = benefits.of(member.instance.number, portrait, &applied);
-        // A room's polarity is chosen for the whole kit, and its portrait is of one drum.
-        let is_lined_up = own_role != Role::Room || member.settings.wish == Wish::AlignedRoom;
+    if let Some(averaged_hit) = &member.instance.parameters.lock.evidence().averaged_hit {
+        let benefit = benefits.of(member.instance.number, averaged_hit, &applied);
+        // A room's polarity is chosen for the whole kit, and its averaged hit is of one drum.
+        let is_lined_up = own_role != Role::Room || member.settings.role_override == RoleOverride::AlignedRoom;
         if is_lined_up && !group.board.thinner.contains(&member.instance.number) {
             write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()))
                 .on_hover_text("What its source gains in the sum with the reference.");

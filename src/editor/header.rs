@@ -9,9 +9,9 @@ use super::view::View;
 use super::{theme, widgets};
 use crate::engine::Command;
 use crate::engine::settings::Probe;
-use crate::plugin::meeting::Start;
 use crate::plugin::params::{Align, Compare};
-use crate::plugin::service::MEETING;
+use crate::plugin::registry::Start;
+use crate::plugin::service::REGISTRY;
 
 /// A headline, and two lines under it.
 pub const HEIGHT: f32 = 66.0;
@@ -92,7 +92,7 @@ fn action(ui: &mut Ui, view: &View, pages: &mut Pages) {
             pages.hardware.warns = true;
             return;
         }
-        Some(group) => MEETING.signal(group.letter).start(Start::Relearn),
+        Some(group) => REGISTRY.signal(group.group_id).start(Start::Relearn),
         None if is_off => {}
         None => view.link.send(Command::Relearn),
     }

@@ -34,7 +34,7 @@ use self::pages::Pages;
 use self::plot::{area, split_down};
 use self::view::{GroupView, View};
 use crate::engine::settings::Settings;
-use crate::engine::snapshot::{Agreement, Meters, Snapshot};
+use crate::engine::snapshot::{Meters, PairReadings, Snapshot};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 
@@ -54,7 +54,7 @@ struct Editor {
     benefits: Benefits,
     fresh_at_seconds: f64,
     /// The phase as it last sounded. People look at it after playback has stopped.
-    last_agreement: Option<Agreement>,
+    last_readings: Option<PairReadings>,
 }
 
 impl Editor {
@@ -65,7 +65,7 @@ impl Editor {
             pages: Pages::default(),
             benefits: Benefits::default(),
             fresh_at_seconds: f64::MIN,
-            last_agreement: None,
+            last_readings: None,
         }
     }
 
@@ -97,7 +97,7 @@ impl Editor {
         let settings = self.instance.settings(true);
         let snapshot = self.snapshot(ui, &settings);
         if snapshot.meters.main_sounds && snapshot.meters.after.correlation.is_some() {
-            self.last_agreement = Some(snapshot.meters.after);
+            self.last_readings = Some(snapshot.meters.after);
         }
         let group = settings.group.map(GroupView::of);
         if group.is_some() || ui.input(|input| input.pointer.any_released() || !input.keys_down.is_empty()) {
@@ -106,7 +106,7 @@ impl Editor {
         let view = View {
             snapshot: &snapshot,
             evidence: &self.instance.parameters.lock.evidence(),
-            last_agreement: self.last_agreement.as_ref(),
+            last_readings: self.last_readings.as_ref(),
             group: group.as_ref(),
             settings,
             instance: &self.instance,

@@ -135,8 +135,8 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     } else {
         view.applied()
     };
-    let portrait = view.evidence.portrait.as_ref().filter(|_| found.is_some());
-    let benefit = portrait.map(|portrait| benefits.of(view.instance.number, portrait, &correction));
+    let averaged_hit = view.evidence.averaged_hit.as_ref().filter(|_| found.is_some());
+    let benefit = averaged_hit.map(|averaged_hit| benefits.of(view.instance.number, averaged_hit, &correction));
     let [tiles, rest] = split_down(ui, rect, readout::HEIGHT * theme::unit(ui));
     let [top, bottom] = split_down(ui, rest, 0.5 * rest.height());
     let [hit, sum] = split_across(ui, top, [1.0, 1.0]);
@@ -147,6 +147,6 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     benefit_plots::show_hit(ui, hit, view, benefit);
     benefit_plots::show_sum(ui, sum, benefit);
     match_plot::show(ui, matches, view);
-    spectrum::show_phase(ui, phase, view.last_agreement);
+    spectrum::show_phase(ui, phase, view.last_readings);
     trails::show_delay(ui, delay, view);
 }

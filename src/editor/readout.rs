@@ -109,7 +109,7 @@ pub fn correlation_tile(meters: &Meters) -> Tile {
 
 /// `last` is the page's own figure.
 pub fn show(ui: &mut Ui, rect: Rect, view: &View, last: Tile) {
-    let found = view.found().filter(|lock| lock.place().is_none_or(|place| place.is_measured));
+    let found = view.found().filter(|lock| lock.group_role().is_none_or(|place| place.is_measured));
     let tiles = [delay_tile(view, found), applied_tile(view), confidence_tile(view, found), last];
     for (tile, rect) in tiles.iter().zip(split_across(ui, rect, [2.3, 2.1, 1.05, 1.5])) {
         tile.show(ui, rect);

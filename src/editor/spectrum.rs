@@ -7,7 +7,7 @@ use egui::{Rect, Stroke, Ui, vec2};
 
 use super::plot::{Plot, card};
 use super::theme;
-use crate::engine::snapshot::{Agreement, Meters};
+use crate::engine::snapshot::{Meters, PairReadings};
 
 /// Below this coherence a band's phase is chance, and is not drawn.
 const LEAST_COHERENCE: f32 = 0.15;
@@ -25,7 +25,7 @@ fn hertz_at(place: f32) -> f32 {
     1e3 * 10f32.powf((place - 16.5) / 10.0)
 }
 
-pub fn show_phase(ui: &Ui, rect: Rect, agreement: Option<&Agreement>) {
+pub fn show_phase(ui: &Ui, rect: Rect, agreement: Option<&PairReadings>) {
     let area = card(ui, rect, "Phase that is left; bars are coherence");
     let Some(agreement) = agreement else {
         return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note("Shown once a pair has played");

@@ -1,6 +1,6 @@
 //! Says in plain words what the plugin is doing and, where it is stuck, what to do.
 
-use coincide_core::dsp::grid::RATES_HZ;
+use coincide_core::dsp::rate::RATES_HZ;
 use coincide_core::estimate::verdict::Refusal;
 use coincide_core::learn::Stage;
 use coincide_core::units::time_text;

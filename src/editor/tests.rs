@@ -13,8 +13,8 @@ use crate::engine::Engine;
 use crate::engine::lock::Origin;
 use crate::engine::tests::{RATE, engine_at};
 use crate::plugin::link::{AudioEnd, link};
-use crate::plugin::meeting::recorder::recorder;
 use crate::plugin::params::{self, Parameters};
+use crate::plugin::registry::recorder::recorder;
 use crate::plugin::store::LockPort;
 
 /// Applies parameter changes, and writes down their gestures.

@@ -5,19 +5,19 @@ use nice_plug::prelude::ParamSetter;
 
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
-use crate::engine::settings::{Letter, Settings};
-use crate::engine::snapshot::{Agreement, Snapshot};
+use crate::engine::settings::{GroupId, Settings};
+use crate::engine::snapshot::{PairReadings, Snapshot};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
-use crate::plugin::meeting::Board;
-use crate::plugin::meeting::member::{Member, members_of};
 use crate::plugin::params::Parameters;
-use crate::plugin::service::MEETING;
+use crate::plugin::registry::GroupStatus;
+use crate::plugin::registry::member::{MemberView, members_of};
+use crate::plugin::service::REGISTRY;
 
 pub struct View<'a> {
     pub snapshot: &'a Snapshot,
     pub evidence: &'a Evidence,
-    pub last_agreement: Option<&'a Agreement>,
+    pub last_readings: Option<&'a PairReadings>,
     pub group: Option<&'a GroupView>,
     pub settings: Settings,
     pub instance: &'a Instance,
@@ -27,15 +27,15 @@ pub struct View<'a> {
 }
 
 pub struct GroupView {
-    pub letter: Letter,
-    pub board: Board,
-    pub members: Vec<Member>,
+    pub group_id: GroupId,
+    pub board: GroupStatus,
+    pub members: Vec<MemberView>,
 }
 
 impl GroupView {
-    pub fn of(letter: Letter) -> Self {
-        let board = MEETING.board(letter).clone();
-        Self { letter, board, members: members_of(letter, &MEETING.instances()) }
+    pub fn of(group_id: GroupId) -> Self {
+        let board = REGISTRY.board(group_id).clone();
+        Self { group_id, board, members: members_of(group_id, &REGISTRY.instances()) }
     }
 }
 

@@ -1,14 +1,14 @@
 //! Runs the meters. It is called only while an editor is open.
 
 use coincide_core::dsp::downmix::Cleaner;
-use coincide_core::dsp::grid::{CHUNK, Chunk, Grid};
-use coincide_core::dsp::listener::Listener;
+use coincide_core::dsp::front_end::FrontEnd;
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK, Chunk};
 use coincide_core::meter::bands::BandMeter;
 use coincide_core::meter::scope::vectorscope;
 use coincide_core::meter::tracker::Tracker;
 
 use super::settings::Settings;
-use super::snapshot::{Agreement, Meters, TRAIL_STEP_SECONDS, Trail};
+use super::snapshot::{Meters, PairReadings, TRAIL_STEP_SECONDS, Trail};
 
 /// A frame of the bands, and the time that it takes to work on it.
 const HISTORY_SECONDS: f64 = 0.3;
@@ -18,33 +18,33 @@ const LEAST_BAND_SECONDS: f64 = 0.4;
 /// The meters of one pair of signals.
 struct PairMeter {
     cleaner: Cleaner,
-    listener: Listener,
+    front_end: FrontEnd,
     tracker: Tracker,
     bands: BandMeter,
 }
 
 impl PairMeter {
-    fn new(grid: Grid, ceiling: f32) -> Self {
+    fn new(rate: AnalysisRate, ceiling: f32) -> Self {
         Self {
-            cleaner: Cleaner::new(grid.input_rate_hz(), ceiling),
-            listener: Listener::new(grid, HISTORY_SECONDS),
-            tracker: Tracker::new(grid.rate_hz),
-            bands: BandMeter::new(grid),
+            cleaner: Cleaner::new(rate.input_hz(), ceiling),
+            front_end: FrontEnd::new(rate, HISTORY_SECONDS),
+            tracker: Tracker::new(rate.hz),
+            bands: BandMeter::new(rate),
         }
     }
 
     fn clear(&mut self) {
         self.cleaner.clear();
-        self.listener.clear();
+        self.front_end.clear();
         self.tracker.clear();
         self.bands.restart_at(0);
     }
 
-    fn hear(&mut self, settings: &Settings, mut pair: [Chunk; 2]) {
+    fn process(&mut self, settings: &Settings, mut pair: [Chunk; 2]) {
         self.cleaner.process(&mut pair);
         self.tracker.configure(settings.meter_formula, settings.meter_seconds);
-        self.listener.push([&pair[0], &pair[1]], |tick, history| {
-            self.tracker.push(tick);
+        self.front_end.push([&pair[0], &pair[1]], |hop, history| {
+            self.tracker.push(hop);
             if self.tracker.has_signal() {
                 self.bands.step(history, settings.meter_seconds.max(LEAST_BAND_SECONDS));
             } else {
@@ -53,7 +53,7 @@ impl PairMeter {
         });
     }
 
-    fn show(&self, shown: &mut Agreement) {
+    fn show(&self, shown: &mut PairReadings) {
         (shown.correlation, shown.mono_loss_db) = (self.tracker.reading(), self.tracker.mono_loss_db());
         shown.bands = self.bands.thirds();
     }
@@ -69,9 +69,9 @@ pub struct Display {
 }
 
 impl Display {
-    pub fn new(grid: Grid, ceiling: f32) -> Self {
-        let (before, after) = (PairMeter::new(grid, ceiling), PairMeter::new(grid, ceiling));
-        let chunk_seconds = CHUNK as f64 / grid.input_rate_hz();
+    pub fn new(rate: AnalysisRate, ceiling: f32) -> Self {
+        let (before, after) = (PairMeter::new(rate, ceiling), PairMeter::new(rate, ceiling));
+        let chunk_seconds = CHUNK as f64 / rate.input_hz();
         Self { chunk_seconds, before, after, step: (0.0, None), meters: Meters::default() }
     }
 
@@ -82,9 +82,9 @@ impl Display {
     }
 
     /// Takes a chunk of the reference and main before the correction, and the same after it.
-    pub fn hear(&mut self, settings: &Settings, before: [Chunk; 2], after: [Chunk; 2], delay_seconds: Option<f64>) {
-        self.before.hear(settings, before);
-        self.after.hear(settings, after);
+    pub fn process(&mut self, settings: &Settings, before: [Chunk; 2], after: [Chunk; 2], delay_seconds: Option<f64>) {
+        self.before.process(settings, before);
+        self.after.process(settings, after);
         if let Some(reading) = self.after.tracker.settled_reading() {
             for lowest in [&mut self.step.1, &mut self.meters.lowest] {
                 *lowest = Some(lowest.map_or(reading, |lowest| lowest.min(reading)));
@@ -114,7 +114,7 @@ impl Display {
     pub fn refresh(&mut self) {
         self.before.show(&mut self.meters.before);
         self.after.show(&mut self.meters.after);
-        self.meters.scope = vectorscope(&self.after.listener.history);
+        self.meters.scope = vectorscope(&self.after.front_end.history);
     }
 }
 

@@ -1,21 +1,21 @@
 //! What a lock rests on, kept for the editor and saved with it.
 
-use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::dsp::ring::History;
 use coincide_core::estimate::Estimator;
-use coincide_core::estimate::portrait::{Averager, LoudMoments, Portrait};
+use coincide_core::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
 use coincide_core::estimate::verdict::Explanation;
 
-/// While the answer may still change, a move by this much is another source, and its portrait starts again.
+/// While the answer may still change, a move by this much is another source, and its averaged hit starts again.
 const OTHER_SOURCE_SECONDS: f64 = 0.0007;
-/// Once it is final, a portrait serves for any delay that it has room for.
+/// Once it is final, an averaged hit serves for any delay that it has room for.
 const ROOM_SECONDS: f64 = 0.01;
 /// The candidates are renewed this often while the answer may change.
 const EXPLAIN_SECONDS: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Evidence {
-    pub portrait: Option<Portrait>,
+    pub averaged_hit: Option<AveragedHit>,
     pub explanation: Option<Explanation>,
 }
 
@@ -27,26 +27,26 @@ pub struct Subject {
 }
 
 pub struct EvidenceKeeper {
-    grid: Grid,
+    rate: AnalysisRate,
     evidence: Box<Evidence>,
     /// Changes whenever the evidence does.
     revision: u32,
     averager: Averager,
     is_averaging: bool,
     moments: LoudMoments,
-    ticks_to_explain: usize,
+    hops_to_explain: usize,
 }
 
 impl EvidenceKeeper {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(rate: AnalysisRate) -> Self {
         Self {
-            grid,
+            rate,
             evidence: Box::default(),
             revision: 0,
-            averager: Averager::new(grid),
+            averager: Averager::new(rate),
             is_averaging: false,
             moments: LoudMoments::default(),
-            ticks_to_explain: 0,
+            hops_to_explain: 0,
         }
     }
 
@@ -67,7 +67,7 @@ impl EvidenceKeeper {
     /// The answer is final, and its evidence with it.
     pub fn hold(&mut self) {
         self.is_averaging = false;
-        self.ticks_to_explain = 0;
+        self.hops_to_explain = 0;
     }
 
     /// The history's clock has started again.
@@ -76,10 +76,10 @@ impl EvidenceKeeper {
         self.moments = LoudMoments::default();
     }
 
-    /// Takes the tick of main that `history` ends with. `estimator` is the one that runs, if any does.
-    pub fn hear_tick(
+    /// Takes the hop of main that `history` ends with. `estimator` is the one that runs, if any does.
+    pub fn process_hop(
         &mut self,
-        tick: &[f32],
+        hop: &[f32],
         history: &History,
         subject: Subject,
         estimator: Option<&mut dyn Estimator>,
@@ -88,29 +88,31 @@ impl EvidenceKeeper {
         let is_near = |seconds: f64| (seconds - subject.delay_seconds).abs() < slack_seconds;
         let serves = match self.is_averaging {
             true => is_near(self.averager.delay_seconds()),
-            false => subject.is_final && self.evidence.portrait.as_ref().is_some_and(|old| is_near(old.delay_seconds)),
+            false => {
+                subject.is_final && self.evidence.averaged_hit.as_ref().is_some_and(|old| is_near(old.delay_seconds))
+            }
         };
         if !serves {
             self.averager.restart(subject.delay_seconds);
             self.is_averaging = true;
         }
         if self.is_averaging {
-            let moment = self.moments.hear_tick(self.grid, tick, history.end());
+            let moment = self.moments.process_hop(self.rate, hop, history.end());
             let starts = estimator.as_ref().map(|estimator| estimator.own_starts()).filter(|starts| !starts.is_empty());
-            // One hit a tick, so that no block is long.
+            // One hit a hop, so that no block is long.
             if starts.unwrap_or(moment.as_slice()).iter().any(|start| self.averager.add(history, *start)) {
-                self.evidence.portrait = self.averager.portrait();
+                self.evidence.averaged_hit = self.averager.averaged_hit();
                 self.revision = self.revision.wrapping_add(1);
             }
         }
-        self.ticks_to_explain = self.ticks_to_explain.saturating_sub(1);
-        if self.ticks_to_explain == 0
+        self.hops_to_explain = self.hops_to_explain.saturating_sub(1);
+        if self.hops_to_explain == 0
             && (!subject.is_final || self.evidence.explanation.is_none())
             && let Some(explanation) = estimator.and_then(|estimator| estimator.explain())
         {
             self.evidence.explanation = Some(explanation);
             self.revision = self.revision.wrapping_add(1);
-            self.ticks_to_explain = self.grid.ticks(EXPLAIN_SECONDS);
+            self.hops_to_explain = self.rate.hops(EXPLAIN_SECONDS);
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use coincide_core::dsp::flush_subnormals;
-use coincide_core::dsp::grid::CHUNK;
+use coincide_core::dsp::rate::CHUNK;
 
 use super::{Engine, Health};
 

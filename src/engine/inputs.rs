@@ -2,7 +2,7 @@
 
 use coincide_core::dsp::SILENCE;
 use coincide_core::dsp::downmix::{Cleaner, Downmix};
-use coincide_core::dsp::grid::{CHUNK, Chunk};
+use coincide_core::dsp::rate::{CHUNK, Chunk};
 use coincide_core::dsp::ring::Ring;
 use coincide_core::dsp::vector::peak;
 

@@ -1,7 +1,7 @@
 //! The latency: what a correction needs, and when the host is asked for it. Each change may make a host restart us.
 
 use coincide_core::correct::filter_latency_samples;
-use coincide_core::dsp::grid::CHUNK;
+use coincide_core::dsp::rate::CHUNK;
 
 use super::lock::Lock;
 use super::settings::Settings;

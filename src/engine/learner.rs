@@ -2,9 +2,9 @@
 
 use coincide_core::correct::delay_map::DelayMap;
 use coincide_core::dsp::SILENCE;
-use coincide_core::dsp::grid::{CHUNK, Grid};
-use coincide_core::dsp::listener::{Listener, Pair};
+use coincide_core::dsp::front_end::{FrontEnd, Pair};
 use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::dsp::vector::peak;
 use coincide_core::estimate::analysis::Analysis;
 use coincide_core::estimate::follow::Follower;
@@ -28,13 +28,13 @@ const PATH_KNOTS: usize = 256;
 
 /// What an estimator is listening for. A change starts it again.
 #[derive(Clone, Copy, PartialEq)]
-struct Task {
+struct EstimatorSetup {
     method: Method,
     range_seconds: f64,
     pilot_code: u8,
 }
 
-impl Task {
+impl EstimatorSetup {
     fn of(settings: &Settings) -> Self {
         Self { method: settings.method, range_seconds: settings.range_seconds, pilot_code: settings.pilot_code }
     }
@@ -43,9 +43,9 @@ impl Task {
 #[derive(Clone, Copy, PartialEq)]
 enum Activity {
     Idle,
-    Estimating(Task),
+    Estimating(EstimatorSetup),
     /// The estimator is then the follower's to run, so that the editor cannot change the audio.
-    Following(Task),
+    Following(EstimatorSetup),
 }
 
 /// Which two signals are heard.
@@ -56,12 +56,12 @@ struct Routing {
 }
 
 pub struct Learner {
-    grid: Grid,
-    listener: Listener,
+    rate: AnalysisRate,
+    front_end: FrontEnd,
     /// `None` after an interruption.
     routing: Option<Routing>,
     /// Input samples since the routing began.
-    heard_samples: u64,
+    analyzed_samples: u64,
     estimators: [Box<dyn Estimator>; Method::ALL.len()],
     follower: Follower,
     activity: Activity,
@@ -76,21 +76,21 @@ pub struct Learner {
 }
 
 impl Learner {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(rate: AnalysisRate) -> Self {
         Self {
-            grid,
-            listener: Listener::new(grid, history_seconds(MAX_RANGE_SECONDS)),
+            rate,
+            front_end: FrontEnd::new(rate, history_seconds(MAX_RANGE_SECONDS)),
             routing: None,
-            heard_samples: 0,
-            estimators: Method::ALL.map(|method| method.build(grid, MAX_RANGE_SECONDS)),
-            follower: Follower::new(grid, Path::bounded(PATH_KNOTS)),
+            analyzed_samples: 0,
+            estimators: Method::ALL.map(|method| method.build(rate, MAX_RANGE_SECONDS)),
+            follower: Follower::new(rate, Path::bounded(PATH_KNOTS)),
             activity: Activity::Idle,
-            phase: PhaseFitting::new(grid),
+            phase: PhaseFitting::new(rate),
             learning: Learning::default(),
             verdict_at_seconds: -1.0,
             steps: 0,
             lock: None,
-            keeper: EvidenceKeeper::new(grid),
+            keeper: EvidenceKeeper::new(rate),
         }
     }
 
@@ -105,7 +105,7 @@ impl Learner {
     /// The audio goes on after a gap. That costs Auto nothing, but the other methods and Follow count on its clock.
     pub fn bridge_gap(&mut self) {
         match self.activity {
-            Activity::Estimating(Task { method: Method::Auto, .. }) | Activity::Idle => {}
+            Activity::Estimating(EstimatorSetup { method: Method::Auto, .. }) | Activity::Idle => {}
             _ => self.activity = Activity::Idle,
         }
     }
@@ -185,7 +185,7 @@ impl Learner {
     }
 
     /// Call before each chunk, whether or not it is heard.
-    pub fn obey(&mut self, settings: &Settings) {
+    pub fn apply_settings(&mut self, settings: &Settings) {
         let is_refinable = settings.align != Align::Off && settings.method == Method::Auto;
         if self.learning.stage() == Stage::Refining && (!is_refinable || self.has_no_answer(settings)) {
             self.learning = Learning::LOCKED;
@@ -214,7 +214,7 @@ impl Learner {
         }
     }
 
-    pub fn hear(&mut self, settings: &Settings, chunk: Pair) {
+    pub fn process(&mut self, settings: &Settings, chunk: Pair) {
         self.prepare(settings);
         let subject = self.subject(settings);
         let estimator = self.estimators[settings.method as usize].as_mut();
@@ -226,13 +226,13 @@ impl Learner {
             Activity::Following(_) => Analysis::Following { follower: &mut self.follower, search: estimator },
         };
         let mut curve = None;
-        let found = analysis.process(&mut self.listener, chunk, |analysis, [_, main], history| {
+        let found = analysis.process(&mut self.front_end, chunk, |analysis, [_, main], history| {
             if let Some(subject) = subject {
-                self.keeper.hear_tick(main, history, subject, analysis.estimator());
+                self.keeper.process_hop(main, history, subject, analysis.estimator());
             }
             let delay_at =
                 |seconds| analysis.path().and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds);
-            curve = curve.or(self.phase.hear_tick(history, delay_at, inverted));
+            curve = curve.or(self.phase.process_hop(history, delay_at, inverted));
         });
         if let Some(Lock { alignment, .. }) = &mut self.lock {
             if curve.is_some() {
@@ -245,12 +245,12 @@ impl Learner {
                 }
             }
         }
-        if let Some(change) = found.and_then(|found| self.learning.hear(&Ok(found))) {
+        if let Some(change) = found.and_then(|found| self.learning.update(&Ok(found))) {
             self.change(settings, change);
         } else if self.wants_answer(settings) {
             self.consider_verdict(settings);
             let sounds = chunk.iter().all(|samples| peak(samples) > SILENCE);
-            if sounds && self.learning.count_sound(CHUNK as f64 / self.grid.input_rate_hz()) {
+            if sounds && self.learning.count_sound(CHUNK as f64 / self.rate.input_hz()) {
                 self.end_refining(settings);
             }
         }
@@ -260,36 +260,36 @@ impl Learner {
         let routing = Some(Routing { compare: settings.compare, reads_own_probe: settings.reads_own_probe() });
         if self.routing != routing {
             self.interrupt();
-            self.listener.clear();
+            self.front_end.clear();
             self.routing = routing;
-            self.heard_samples = 0;
+            self.analyzed_samples = 0;
         }
-        self.heard_samples += CHUNK as u64;
-        let activity = match Task::of(settings) {
-            task if self.follows(settings) => Activity::Following(task),
-            task if settings.watched && settings.group.is_none() || self.wants_answer(settings) => {
-                Activity::Estimating(task)
+        self.analyzed_samples += CHUNK as u64;
+        let activity = match EstimatorSetup::of(settings) {
+            setup if self.follows(settings) => Activity::Following(setup),
+            setup if settings.watched && settings.group.is_none() || self.wants_answer(settings) => {
+                Activity::Estimating(setup)
             }
             _ => Activity::Idle,
         };
         if std::mem::replace(&mut self.activity, activity) != activity {
             self.begin_activity();
         }
-        self.phase.set_wanted(self.learns_phase(settings), self.listener.history.end());
+        self.phase.set_wanted(self.learns_phase(settings), self.front_end.history.end());
     }
 
     fn begin_activity(&mut self) {
         match (self.activity, &self.lock) {
-            (Activity::Estimating(Task { method, range_seconds, pilot_code }), _) => {
+            (Activity::Estimating(EstimatorSetup { method, range_seconds, pilot_code }), _) => {
                 self.estimators[method as usize].set_pilot_code(pilot_code);
-                self.estimators[method as usize].restart(range_seconds, &self.listener.history);
+                self.estimators[method as usize].restart(range_seconds, &self.front_end.history);
                 self.verdict_at_seconds = -1.0;
             }
-            (Activity::Following(task), Some(Lock { alignment, .. })) => {
+            (Activity::Following(setup), Some(Lock { alignment, .. })) => {
                 let at_seconds =
-                    (self.grid.seconds(self.listener.history.end() as f64) - FOLLOW_REPLAY_SECONDS).max(0.0);
+                    (self.rate.seconds(self.front_end.history.end() as f64) - FOLLOW_REPLAY_SECONDS).max(0.0);
                 let knot = Knot { at_seconds, delay_seconds: alignment.delay_seconds, ..Knot::default() };
-                self.follower.start(knot, alignment.is_inverted(), task.range_seconds);
+                self.follower.start(knot, alignment.is_inverted(), setup.range_seconds);
             }
             _ => {}
         }
@@ -320,7 +320,7 @@ impl Learner {
             if self.has_no_answer(settings) {
                 self.learning = Learning::default();
             }
-            if let Some(change) = self.learning.hear(&verdict) {
+            if let Some(change) = self.learning.update(&verdict) {
                 self.change(settings, change);
             }
         } else if let Some(estimate) = verdict.ok().filter(|estimate| estimate.sure) {
@@ -341,7 +341,7 @@ impl Learner {
     }
 
     fn lock_of(&self, settings: &Settings, estimate: &Estimate) -> Lock {
-        let rate_hz = self.grid.input_rate_hz();
+        let rate_hz = self.rate.input_hz();
         Lock {
             alignment: Alignment::new(estimate, rate_hz),
             origin: if settings.reads_own_probe() { Origin::RoundTrip } else { Origin::Measured },
@@ -356,7 +356,7 @@ impl Learner {
             let has_curve = settings.phase && alignment.phase.is_some_and(|curve| curve != PhaseCurve::FLAT);
             let step_seconds = (alignment.delay_seconds - new.delay_seconds).abs();
             // That holds for the next lobe too, but a flip on the spot is a switch, and hits flip to fill the sum.
-            let is_next_lobe = step_seconds > self.grid.seconds(1.0) && !new.from_hits;
+            let is_next_lobe = step_seconds > self.rate.seconds(1.0) && !new.from_hits;
             has_curve && step_seconds < ABSORBED_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
         };
         match change {
@@ -376,13 +376,13 @@ impl Learner {
 
     /// The running estimator's answer.
     pub fn verdict(&self) -> Verdict {
-        let Activity::Estimating(task) = self.activity else { return Err(Refusal::Listening) };
-        self.estimators[task.method as usize].verdict()
+        let Activity::Estimating(setup) = self.activity else { return Err(Refusal::Listening) };
+        self.estimators[setup.method as usize].verdict()
     }
 
     pub fn estimator(&mut self) -> Option<&mut dyn Estimator> {
-        let Activity::Estimating(task) = self.activity else { return None };
-        Some(self.estimators[task.method as usize].as_mut())
+        let Activity::Estimating(setup) = self.activity else { return None };
+        Some(self.estimators[setup.method as usize].as_mut())
     }
 
     fn active_follower(&self) -> Option<&Follower> {
@@ -406,7 +406,7 @@ impl Learner {
 
     /// The delay to take out, with time 0 just after the reference's latest sample.
     pub fn delay_map(&self, settings: &Settings) -> DelayMap<&Path> {
-        let now_seconds = self.heard_samples as f64 / self.grid.input_rate_hz() + Listener::delay_seconds(self.grid);
+        let now_seconds = self.analyzed_samples as f64 / self.rate.input_hz() + FrontEnd::delay_seconds(self.rate);
         match (self.correction(settings), self.active_follower()) {
             (Some(_), Some(Follower { path, .. })) => {
                 DelayMap::Path { path, start_seconds: -now_seconds, base_seconds: 0.0 }

@@ -3,7 +3,7 @@
 use coincide_core::group::Role;
 use coincide_core::learn::Alignment;
 
-use super::settings::{Align, Compare, Letter, Settings};
+use super::settings::{Align, Compare, GroupId, Settings};
 
 /// No method measures more: the tones reach 8.2 s at 8 kHz.
 pub const MAX_DELAY_SECONDS: f64 = 10.0;
@@ -16,13 +16,13 @@ pub enum Origin {
     Chosen,
     /// This instance's own output against its sidechain. It is a reading, and corrects nothing.
     RoundTrip,
-    Group(Place),
+    Group(GroupRole),
 }
 
 /// What a group has made of one member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
-    pub letter: Letter,
+pub struct GroupRole {
+    pub group_id: GroupId,
     pub role: Role,
     /// Whether the lock's alignment was measured. The reference has none, and a room may have none.
     pub is_measured: bool,
@@ -36,7 +36,8 @@ pub struct Lock {
     pub origin: Origin,
     /// The pair that it was learned for. It applies to no other.
     pub compare: Compare,
-    /// The rate at which a probe measured it. Hardware's round trip is mostly a count of samples, so it holds at no other.
+    /// The rate at which a probe measured it. Hardware's round trip is mostly a count of samples, so it holds at no
+    /// other.
     pub probed_at_hz: Option<f64>,
 }
 
@@ -46,13 +47,13 @@ impl Lock {
         Self { alignment, ..Self::default() }
     }
 
-    pub fn place(&self) -> Option<Place> {
+    pub fn group_role(&self) -> Option<GroupRole> {
         if let Origin::Group(place) = self.origin { Some(place) } else { None }
     }
 
     /// Whether it is for the pair, or the group, that the settings name.
     pub fn applies_to(&self, settings: &Settings) -> bool {
-        self.place().map(|place| place.letter) == settings.group
+        self.group_role().map(|place| place.group_id) == settings.group
             && (settings.group.is_some() || self.compare == settings.compare)
     }
 
@@ -61,7 +62,7 @@ impl Lock {
         match self.origin {
             _ if !self.applies_to(settings) => None,
             Origin::Group(place) => place.role.correction(
-                settings.wish,
+                settings.role_override,
                 place.is_measured.then_some(&self.alignment),
                 place.inverts_in_place,
             ),

@@ -19,7 +19,7 @@ mod undo;
 pub mod tests;
 
 use coincide_core::correct::Corrector;
-use coincide_core::dsp::grid::{CHUNK, Grid};
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::estimate::verdict::{Candidate, Explanation};
 use coincide_core::learn::{Alignment, Stage};
 use coincide_core::probe::tones;
@@ -86,7 +86,7 @@ pub struct Engine {
 impl Engine {
     /// `host_late` is whether the host is known to feed the sidechain late by our latency.
     pub fn new(rate_hz: f64, stereo: bool, host_late: Option<bool>) -> Self {
-        let grid = Grid::for_rate(rate_hz);
+        let rate = AnalysisRate::for_input(rate_hz);
         // The longest latency, and the longest delay on top of it, with room for the filters and for Follow.
         let max_latency = ((MAX_RANGE_SECONDS + MAX_OFFSET_SECONDS + 0.1) * rate_hz) as usize;
         let max_latency = max_latency.max(tones::PERIOD + (2.0 * MAX_OFFSET_SECONDS * rate_hz) as usize);
@@ -98,14 +98,14 @@ impl Engine {
             playing: false,
             analysing: false,
             inputs: Inputs::new(rate_hz, stereo, max_latency),
-            learner: Learner::new(grid),
+            learner: Learner::new(rate),
             timing: SidechainTiming::new(rate_hz, host_late),
             plan: Plan::new(rate_hz, 2 * max_latency),
             correctors: (0..=usize::from(stereo))
                 .map(|_| Corrector::new(rate_hz, 2 * max_latency, KERNEL_REACH))
                 .collect(),
-            sender: Sender::new(grid),
-            display: Display::new(grid, CEILING),
+            sender: Sender::new(rate),
+            display: Display::new(rate, CEILING),
             explanation: None,
             undo_history: UndoHistory::new(),
             health: Health::Sound,
@@ -297,7 +297,7 @@ impl Engine {
         if self.settings.watched && !before.watched {
             self.display.clear();
         }
-        self.learner.obey(&self.settings);
+        self.learner.apply_settings(&self.settings);
     }
 
     fn begin_chunk(&mut self) {
@@ -331,7 +331,7 @@ impl Engine {
         self.inputs.mix_down();
         let [reference, main] = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
         let (steps, delay_before) = (self.learner.steps(), self.locked_seconds());
-        self.learner.hear(&self.settings, [&reference, &main]);
+        self.learner.process(&self.settings, [&reference, &main]);
         if steps != self.learner.steps()
             && let Some((before, after)) = delay_before.zip(self.locked_seconds())
             && let Some(amendment) = self.timing.explain_jump(after - before, self.settings.sidechain_late)
@@ -360,7 +360,7 @@ impl Engine {
         let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency.samples);
         let locked = self.locked_seconds();
         let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
-        self.display.hear(
+        self.display.process(
             &self.settings,
             before,
             after,

@@ -1,8 +1,8 @@
 //! From the settings, the lock and the latency to the correction.
 
 use coincide_core::correct::{ChunkCorrection, filter_latency_samples};
-use coincide_core::dsp::grid::CHUNK;
 use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::dsp::rate::CHUNK;
 
 use super::latency::{Latency, shift_samples};
 use super::learner::Learner;

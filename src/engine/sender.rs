@@ -1,7 +1,7 @@
 //! Adds the probes to the output.
 
 use coincide_core::dsp::gain_from_db;
-use coincide_core::dsp::grid::{CHUNK, Chunk, Grid};
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK, Chunk};
 use coincide_core::estimate::tones::BURST_SAMPLES;
 use coincide_core::probe::Fade;
 use coincide_core::probe::pilot::Pilot;
@@ -38,11 +38,11 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(grid: Grid) -> Self {
-        let rate_hz = grid.input_rate_hz();
+    pub fn new(rate: AnalysisRate) -> Self {
+        let rate_hz = rate.input_hz();
         Self {
             tones: Tones::new(),
-            pilot: Pilot::for_sending(grid),
+            pilot: Pilot::for_sending(rate),
             fades: [Fade::new(rate_hz), Fade::new(rate_hz)],
             levels: [0.0; 2],
             level_pace: (1.0 / (LEVEL_SECONDS * rate_hz)) as f32,

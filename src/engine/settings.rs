@@ -1,7 +1,7 @@
 //! What the user has asked for.
 
 pub use coincide_core::estimate::Method;
-pub use coincide_core::group::Wish;
+pub use coincide_core::group::RoleOverride;
 pub use coincide_core::meter::tracker::Formula;
 use coincide_core::probe::{pilot, tones};
 
@@ -34,9 +34,9 @@ pub enum Probe {
 
 /// Which group, from 0 for A.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Letter(pub u8);
+pub struct GroupId(pub u8);
 
-impl Letter {
+impl GroupId {
     /// A to H.
     pub const COUNT: u8 = 8;
 
@@ -68,8 +68,8 @@ pub struct Settings {
     pub sidechain_late: Option<bool>,
     pub bypass: bool,
     /// A member takes its lock from its group, and ignores its sidechain.
-    pub group: Option<Letter>,
-    pub wish: Wish,
+    pub group: Option<GroupId>,
+    pub role_override: RoleOverride,
     /// The one latency of all its members.
     pub group_latency_seconds: f64,
     /// Whether an editor is open.
@@ -96,7 +96,7 @@ impl Default for Settings {
             sidechain_late: None,
             bypass: false,
             group: None,
-            wish: Wish::Auto,
+            role_override: RoleOverride::Auto,
             group_latency_seconds: 0.0,
             watched: false,
         }

@@ -47,7 +47,7 @@ pub type Trail = [Option<f32>; TRAIL_POINTS];
 
 /// How one pair of signals agrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Agreement {
+pub struct PairReadings {
     pub correlation: Option<f32>,
     pub mono_loss_db: Option<f32>,
     pub bands: [Band; THIRDS],
@@ -62,8 +62,8 @@ pub struct Meters {
     /// Whether the sidechain and the track have sound.
     pub sidechain_sounds: bool,
     pub main_sounds: bool,
-    pub before: Agreement,
-    pub after: Agreement,
+    pub before: PairReadings,
+    pub after: PairReadings,
     /// The lowest correlation after the correction in each step, and the lowest since it was cleared.
     pub correlation_trail: Trail,
     pub lowest: Option<f32>,
@@ -81,7 +81,7 @@ pub struct Snapshot {
 
 impl Default for Meters {
     fn default() -> Self {
-        let agreement = Agreement { correlation: None, mono_loss_db: None, bands: Default::default() };
+        let agreement = PairReadings { correlation: None, mono_loss_db: None, bands: Default::default() };
         Self {
             left_right: false,
             is_wide: false,

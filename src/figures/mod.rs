@@ -8,7 +8,7 @@ mod pilot;
 use std::path::{Path, PathBuf};
 
 use coincide_core::dsp::downmix::Cleaner;
-use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::estimate::Method;
 use coincide_core::estimate::verdict::Verdict;
 use coincide_core::learn::measurer::Measurer;
@@ -73,8 +73,8 @@ struct Trial {
 
 impl Trial {
     fn verdict(self, reference: &[f32], main: &[f32]) -> Verdict {
-        let (grid, mut cleaner) = (Grid::for_rate(self.rate), Cleaner::new(self.rate, 1e5));
-        let mut measurer = Measurer::new(grid, self.range, self.method.build(grid, self.range));
+        let (analysis_rate, mut cleaner) = (AnalysisRate::for_input(self.rate), Cleaner::new(self.rate, 1e5));
+        let mut measurer = Measurer::new(analysis_rate, self.range, self.method.build(analysis_rate, self.range));
         for (reference, main) in reference.as_chunks().0.iter().zip(main.as_chunks().0) {
             let mut pair = [*reference, *main];
             cleaner.process(&mut pair);

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::bytes::ByteOrder::{self, Big, Little};
 use super::bytes::bytes_at;
-use super::metadata::{Chunk, Metadata, is_made_anew};
+use super::metadata::{Metadata, MetadataChunk, is_made_anew};
 use super::pcm::{Encoding, Packing, PlainSamples};
 use super::{check_channels, tags};
 
@@ -106,7 +106,8 @@ impl Walk<'_> {
         Ok(if goes_on { all } else { stated })
     }
 
-    /// The largest step from one frame to the next, in a few places. Text and pictures are as rough as the loudest noise.
+    /// The largest step from one frame to the next, in a few places. Text and pictures are as rough as the loudest
+    /// noise.
     fn roughness(&self, encoding: Encoding, place: Range<u64>) -> Result<f64> {
         use coincide_core::offline::frames::Frames;
         /// Enough that one silent place does not decide.
@@ -207,7 +208,7 @@ pub fn scan(file: &File, length: u64) -> Result<Option<Layout>> {
             metadata.leave_out("Wave64's own markers and tags");
         } else {
             budget = budget.checked_sub(size).context("it has more than 16 MB of metadata")?;
-            metadata.chunks.push(Chunk { id, body: bytes_at(file, body, size)? });
+            metadata.chunks.push(MetadataChunk { id, body: bytes_at(file, body, size)? });
         }
         position = walk.padded(body + size);
     }

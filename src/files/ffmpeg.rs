@@ -11,7 +11,7 @@ use coincide_core::offline::frames::Frames;
 
 use super::bytes::ByteOrder::Little;
 use super::check_channels;
-use super::kinds::Kind;
+use super::kinds::FileKind;
 use super::pcm::{Packing, unpack};
 use crate::printable::shown;
 
@@ -31,7 +31,7 @@ pub struct Ffmpeg {
     bytes: Vec<u8>,
 }
 
-fn command(path: &Path, kind: Kind) -> Command {
+fn command(path: &Path, kind: FileKind) -> Command {
     let mut input = OsString::from("file:");
     input.push(path);
     let mut command = Command::new("ffmpeg");
@@ -48,7 +48,7 @@ fn quoted(path: &Path) -> String {
 
 impl Ffmpeg {
     /// `what` says what the file is, for a message. `track` is counted from 0.
-    pub fn open(path: &Path, kind: Kind, what: &str, track: usize) -> Result<Self> {
+    pub fn open(path: &Path, kind: FileKind, what: &str, track: usize) -> Result<Self> {
         // With no output it lists the streams, and ends.
         let listing = match command(path, kind).output() {
             Err(error) if error.kind() == ErrorKind::NotFound => bail!(

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Kind {
+pub struct FileKind {
     pub name: &'static str,
     /// What ffmpeg calls its reader. Naming it keeps ffmpeg from taking the file for a playlist.
     pub demuxer: &'static str,
@@ -14,26 +14,26 @@ pub struct Kind {
 /// So many bytes are enough to tell.
 pub const SNIFFED_BYTES: u64 = 512;
 
-const fn ours(name: &'static str, demuxer: &'static str) -> Kind {
-    Kind { name, demuxer, is_ours: true }
+const fn ours(name: &'static str, demuxer: &'static str) -> FileKind {
+    FileKind { name, demuxer, is_ours: true }
 }
 
-const fn foreign(name: &'static str, demuxer: &'static str) -> Kind {
-    Kind { name, demuxer, is_ours: false }
+const fn foreign(name: &'static str, demuxer: &'static str) -> FileKind {
+    FileKind { name, demuxer, is_ours: false }
 }
 
 /// With MOV and M4A.
-const MP4: Kind = ours("MP4 or MOV", "mov");
+const MP4: FileKind = ours("MP4 or MOV", "mov");
 /// With WebM.
-pub const MATROSKA: Kind = ours("Matroska or WebM", "matroska");
+pub const MATROSKA: FileKind = ours("Matroska or WebM", "matroska");
 /// A camera's MTS, among others.
-const TRANSPORT_STREAM: Kind = foreign("an MPEG transport stream (MTS)", "mpegts");
+const TRANSPORT_STREAM: FileKind = foreign("an MPEG transport stream (MTS)", "mpegts");
 
 /// A place in a file, and the bytes that stand there.
 type Mark = (usize, &'static [u8]);
 
 /// The first that fits counts.
-const SIGNATURES: &[(Kind, &[Mark])] = &[
+const SIGNATURES: &[(FileKind, &[Mark])] = &[
     (foreign("big-endian WAV", "wav"), &[(0, b"RIFX")]),
     (ours("WAV", "wav"), &[(8, b"WAVE")]),
     (ours("Wave64", "w64"), &[(0, b"riff")]),
@@ -67,7 +67,7 @@ const SIGNATURES: &[(Kind, &[Mark])] = &[
     (ours("MPEG audio", "mp3"), &[(0, b"ID3")]),
 ];
 
-pub fn sniff(start: &[u8]) -> Option<Kind> {
+pub fn sniff(start: &[u8]) -> Option<FileKind> {
     let stands = |(place, magic): &Mark| start.get(*place..).is_some_and(|rest| rest.starts_with(magic));
     SIGNATURES.iter().find(|(_, marks)| marks.iter().all(stands)).map(|(kind, _)| *kind)
 }

@@ -18,7 +18,7 @@ const MAX_FLAC_BLOCKS: usize = 256;
 const FLAC_MASKS: [u32; 8] = [0x7, 0x33, 0x37, 0x607, 0x3f, 0x60f, 0x70f, 0x63f];
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Chunk {
+pub struct MetadataChunk {
     pub id: [u8; 4],
     pub body: Vec<u8>,
 }
@@ -26,7 +26,7 @@ pub struct Chunk {
 #[derive(Clone, Default)]
 pub struct Metadata {
     /// The extra chunks of a WAV or AIFF file.
-    pub chunks: Vec<Chunk>,
+    pub chunks: Vec<MetadataChunk>,
     pub from_aiff: bool,
     /// The speaker positions, as extensible WAV counts them.
     pub channel_mask: Option<u32>,
@@ -36,7 +36,7 @@ pub struct Metadata {
     pub left_out: Vec<String>,
 }
 
-impl Chunk {
+impl MetadataChunk {
     pub fn is_portable(&self) -> bool {
         PORTABLE_CHUNKS.contains(&&self.id)
     }
@@ -84,7 +84,7 @@ impl Metadata {
         if let Some((id, body)) = bytes.first_chunk().zip(bytes.get(8..8 + size))
             && !is_made_anew(id)
         {
-            self.chunks.push(Chunk { id: *id, body: body.to_vec() });
+            self.chunks.push(MetadataChunk { id: *id, body: body.to_vec() });
         }
     }
 

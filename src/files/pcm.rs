@@ -171,7 +171,8 @@ pub fn bytes_per_sample(depth: Depth) -> usize {
     }
 }
 
-/// Whole numbers of `bits`, with NaN as silence. `dither` adds triangular noise, except to a sample that is whole already.
+/// Whole numbers of `bits`, with NaN as silence. `dither` adds triangular noise, except to a sample that is whole
+/// already.
 pub fn round(samples: &[f64], bits: u32, dither: Option<&mut fastrand::Rng>) -> Vec<i32> {
     let mut noise = vec![0; samples.len()];
     if let Some(random) = dither {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use coincide_core::Error;
-use coincide_core::dsp::grid::RATES_HZ;
+use coincide_core::dsp::rate::RATES_HZ;
 use coincide_core::offline::frames::{Frames, StartingAt};
 use symphonia::core::io::ReadOnlySource;
 
@@ -16,7 +16,7 @@ use super::bytes::bytes_at;
 use super::chunks::Layout;
 use super::decoder::{Decoder, Undecodable, Untagged, check_track};
 use super::ffmpeg::Ffmpeg;
-use super::kinds::{self, Kind};
+use super::kinds::{self, FileKind};
 use super::metadata::Metadata;
 use super::pcm::{Encoding, PlainSamples};
 use super::{Depth, Format, caf, chunks, mp4, tags};
@@ -66,7 +66,7 @@ struct Opening<'a> {
     path: &'a Path,
     file: File,
     length: u64,
-    kind: Option<Kind>,
+    kind: Option<FileKind>,
     /// Counted from 0.
     track: usize,
     movie_track: Option<mp4::AudioTrack>,
@@ -142,7 +142,7 @@ impl Opening<'_> {
         frames.round().clamp(-1e15, 1e15) as i64
     }
 
-    fn through_ffmpeg(&self, kind: Kind, what: &str, layout: Option<Layout>) -> Result<Reader> {
+    fn through_ffmpeg(&self, kind: FileKind, what: &str, layout: Option<Layout>) -> Result<Reader> {
         let ffmpeg = Ffmpeg::open(self.path, kind, what, self.track)?;
         let Ffmpeg { rate_hz, channel_mask, audio_tracks, .. } = ffmpeg;
         let mut metadata = Metadata { channel_mask, ..layout.map(|layout| layout.metadata).unwrap_or_default() };

@@ -6,7 +6,7 @@ use flac_codec::metadata::Block;
 
 use super::Format;
 use super::bytes::ByteOrder::{self, Big, Little};
-use super::metadata::{Chunk, Metadata};
+use super::metadata::{Metadata, MetadataChunk};
 
 /// Where `bext` holds its count of samples since midnight.
 const BEXT_STAMP: usize = 338;
@@ -112,7 +112,7 @@ impl Retiming<'_> {
         (first..body.len()).step_by(24).take(Little.number(body, count_at, 4).unwrap_or(0) as usize)
     }
 
-    fn retime_chunk(&mut self, Chunk { id, body }: &mut Chunk) {
+    fn retime_chunk(&mut self, MetadataChunk { id, body }: &mut MetadataChunk) {
         match &*id {
             b"bext" => Little.put(self.stamp(Little.number(body, BEXT_STAMP, 8).unwrap_or(0)), body, BEXT_STAMP, 8),
             b"iXML" => self.retime_ixml(body),
@@ -177,7 +177,7 @@ impl Retiming<'_> {
 /// For audio that has changed, and with `moved`, has moved as a whole.
 pub fn retime(format: &mut Format, moved: Option<Move>) {
     let metadata = &mut format.metadata;
-    let is_outdated = |chunk: &mut Chunk| {
+    let is_outdated = |chunk: &mut MetadataChunk| {
         OUTDATED_CHUNKS.contains(&&chunk.id)
             || chunk.id == *b"_PMX" && !elements(&chunk.body, "xmpDM:startTime").is_empty()
     };

@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 
 use super::destination::Destination;
 use super::kinds::Container;
-use super::metadata::{Chunk, RIFF_APPLICATION};
+use super::metadata::{MetadataChunk, RIFF_APPLICATION};
 use super::{Depth, Format, headers, pcm};
 use crate::interrupt;
 use crate::printable::shown;
@@ -170,7 +170,7 @@ fn flac_encoder(file: File, format: &Format, bits: u32) -> Result<FlacSampleWrit
             _ => options,
         };
     }
-    for Chunk { id, body } in &format.metadata.chunks {
+    for MetadataChunk { id, body } in &format.metadata.chunks {
         options = options.application(Application { id: RIFF_APPLICATION, data: headers::chunk(id, body, false) });
     }
     Ok(FlacSampleWriter::new(file, options, format.rate_hz, bits, format.channels as u8, None)?)

@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use coincide_core::dsp::grid::RATES_HZ;
+use coincide_core::dsp::rate::RATES_HZ;
 
-use super::meeting::recorder::Seat;
 use super::params::Parameters;
+use super::registry::recorder::CaptureQueue;
 use crate::engine::latency::{settled_samples, tail_samples};
 use crate::engine::settings::Settings;
 
@@ -19,7 +19,7 @@ pub struct Instance {
     pub parameters: Arc<Parameters>,
     /// Its track's name, if the host tells it.
     pub name: Mutex<String>,
-    pub seat: Seat,
+    pub capture_queue: CaptureQueue,
     pub has_failed: AtomicBool,
     pub is_stereo: AtomicBool,
     /// The audio thread writes these, and they are foreseen when a state is loaded.
@@ -33,12 +33,12 @@ pub struct Instance {
 }
 
 impl Instance {
-    pub fn new(seat: Seat) -> Self {
+    pub fn new(capture_queue: CaptureQueue) -> Self {
         Self {
             number: NEXT_NUMBER.fetch_add(1, Relaxed),
             parameters: Arc::default(),
             name: Mutex::default(),
-            seat,
+            capture_queue,
             has_failed: AtomicBool::new(false),
             is_stereo: AtomicBool::new(true),
             latency_samples: AtomicU32::new(0),
@@ -68,7 +68,8 @@ impl Instance {
         self.tail_samples.store(tail_samples.map_or(u32::MAX, |samples| samples as u32), Relaxed);
     }
 
-    /// A host may ask right after it has loaded a state, or run no block after a group's result, so the engine has seen neither.
+    /// A host may ask right after it has loaded a state, or run no block after a group's result, so the engine has seen
+    /// neither.
     pub fn foresee_timing(&self) {
         if !self.supports_rate() {
             return;

@@ -4,8 +4,8 @@
 pub mod host;
 pub mod instance;
 pub mod link;
-pub mod meeting;
 pub mod params;
+pub mod registry;
 pub mod service;
 pub mod state;
 pub mod store;

@@ -9,7 +9,7 @@ use nice_plug::prelude::*;
 
 use super::store::LockStore;
 use super::text;
-use crate::engine::settings::{self, Formula, Letter, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Settings, Wish};
+use crate::engine::settings::{self, Formula, GroupId, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, RoleOverride, Settings};
 
 /// Declares a parameter's choices, each with its saved id, its name, and what it means to the engine.
 macro_rules! choices {
@@ -83,24 +83,24 @@ choices!(SidechainTiming -> Option<bool> {
     Aligned "aligned" "Aligned" => Some(false),
     Late "late" "Late" => Some(true),
 });
-choices!(Group -> Option<Letter> {
+choices!(Group -> Option<GroupId> {
     Off "off" "Off" => None,
-    A "a" "A" => Some(Letter(0)),
-    B "b" "B" => Some(Letter(1)),
-    C "c" "C" => Some(Letter(2)),
-    D "d" "D" => Some(Letter(3)),
-    E "e" "E" => Some(Letter(4)),
-    F "f" "F" => Some(Letter(5)),
-    G "g" "G" => Some(Letter(6)),
-    H "h" "H" => Some(Letter(7)),
+    A "a" "A" => Some(GroupId(0)),
+    B "b" "B" => Some(GroupId(1)),
+    C "c" "C" => Some(GroupId(2)),
+    D "d" "D" => Some(GroupId(3)),
+    E "e" "E" => Some(GroupId(4)),
+    F "f" "F" => Some(GroupId(5)),
+    G "g" "G" => Some(GroupId(6)),
+    H "h" "H" => Some(GroupId(7)),
 });
-choices!(Role -> Wish {
-    Auto "auto" "Auto" => Wish::Auto,
-    Reference "reference" "Reference" => Wish::Reference,
-    Close "close" "Close" => Wish::Close,
-    Room "room" "Room" => Wish::Room,
-    AlignedRoom "aligned_room" "Aligned room" => Wish::AlignedRoom,
-    LeaveAlone "leave_alone" "Leave alone" => Wish::LeaveAlone,
+choices!(Role -> RoleOverride {
+    Auto "auto" "Auto" => RoleOverride::Auto,
+    Reference "reference" "Reference" => RoleOverride::Reference,
+    Close "close" "Close" => RoleOverride::Close,
+    Room "room" "Room" => RoleOverride::Room,
+    AlignedRoom "aligned_room" "Aligned room" => RoleOverride::AlignedRoom,
+    LeaveAlone "leave_alone" "Leave alone" => RoleOverride::LeaveAlone,
 });
 
 #[derive(Params)]
@@ -215,7 +215,7 @@ impl Parameters {
         self.rate_hz.store(rate_hz, Ordering::Relaxed);
     }
 
-    pub fn letter(&self) -> Option<Letter> {
+    pub fn group_id(&self) -> Option<GroupId> {
         self.group.value().meaning()
     }
 
@@ -241,8 +241,8 @@ impl Parameters {
             meter_formula: self.meter_formula.value().meaning(),
             sidechain_late: self.sidechain_timing.value().meaning(),
             bypass: self.bypass.value(),
-            group: self.letter(),
-            wish: self.role.value().meaning(),
+            group: self.group_id(),
+            role_override: self.role.value().meaning(),
             group_latency_seconds: self.group_latency_seconds.load().clamp(0.0, MAX_RANGE_SECONDS + MAX_OFFSET_SECONDS),
             watched,
         }

@@ -10,8 +10,8 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::instance::Instance;
-use super::meeting::Meeting;
-use super::meeting::groups::Groups;
+use super::registry::Registry;
+use super::registry::groups::Groups;
 use super::store::locked;
 
 /// Shorter would cost idle time, and longer would hold up a host that waits for its latency.
@@ -19,7 +19,7 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(15);
 /// A host is called again this long after a change, in case its main thread never came round to the first call.
 const REMINDER: Duration = Duration::from_millis(1200);
 
-pub static MEETING: Meeting = Meeting::new();
+pub static REGISTRY: Registry = Registry::new();
 static THREAD: Mutex<Option<Thread>> = Mutex::new(None);
 
 struct Thread {
@@ -28,12 +28,12 @@ struct Thread {
 }
 
 /// Keeps an instance in the meeting, and the thread alive.
-pub struct Attendance(Arc<Instance>);
+pub struct Registration(Arc<Instance>);
 
-impl Attendance {
+impl Registration {
     pub fn new(instance: Arc<Instance>) -> Self {
         let mut thread = locked(&THREAD);
-        MEETING.enter(instance.clone());
+        REGISTRY.enter(instance.clone());
         if thread.is_none() {
             stay_loaded();
             let goes_on = Arc::new(AtomicBool::new(true));
@@ -45,10 +45,10 @@ impl Attendance {
     }
 }
 
-impl Drop for Attendance {
+impl Drop for Registration {
     fn drop(&mut self) {
         let mut thread = locked(&THREAD);
-        let is_last = MEETING.leave(&self.0);
+        let is_last = REGISTRY.leave(&self.0);
         let Some(Thread { handle, goes_on }) = thread.take_if(|_| is_last) else { return };
         goes_on.store(false, Ordering::SeqCst);
         drop(thread);
@@ -71,7 +71,7 @@ fn stay_loaded() {
         /// `GET_MODULE_HANDLE_EX_FLAG_PIN` and `_FROM_ADDRESS`.
         const PIN_BY_ADDRESS: u32 = 1 | 4;
         // SAFETY: with these flags the name is any address in the library, which is not read, and `module` is writable.
-        unsafe { GetModuleHandleExW(PIN_BY_ADDRESS, (&raw const MEETING).cast(), &mut std::ptr::null_mut()) };
+        unsafe { GetModuleHandleExW(PIN_BY_ADDRESS, (&raw const REGISTRY).cast(), &mut std::ptr::null_mut()) };
     }
 }
 
@@ -96,12 +96,12 @@ impl Call {
 }
 
 fn serve(goes_on: &AtomicBool) {
-    let (mut groups, mut calls) = (Groups::new(&MEETING), HashMap::<u64, Call>::new());
+    let (mut groups, mut calls) = (Groups::new(&REGISTRY), HashMap::<u64, Call>::new());
     while goes_on.load(Ordering::SeqCst) {
-        let instances = MEETING.instances();
+        let instances = REGISTRY.instances();
         // The members keep their locks, and only what was heard is lost.
-        if catch_unwind(AssertUnwindSafe(|| groups.attend())).is_err() {
-            groups = Groups::new(&MEETING);
+        if catch_unwind(AssertUnwindSafe(|| groups.poll())).is_err() {
+            groups = Groups::new(&REGISTRY);
         }
         calls.retain(|number, _| instances.iter().any(|instance| instance.number == *number));
         for instance in instances {

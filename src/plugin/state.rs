@@ -2,9 +2,9 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use coincide_core::dsp::grid::RATES_HZ;
 use coincide_core::dsp::phase_curve::PhaseCurve;
-use coincide_core::estimate::portrait::{POINTS, Portrait};
+use coincide_core::dsp::rate::RATES_HZ;
+use coincide_core::estimate::averaged_hit::{AveragedHit, POINTS};
 use coincide_core::estimate::verdict::{Candidate, Explanation, MatchCurve};
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Alignment;
@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::engine::evidence::Evidence;
-use crate::engine::lock::{Lock, MAX_DELAY_SECONDS, Origin, Place};
-use crate::engine::settings::{Compare, Letter};
+use crate::engine::lock::{GroupRole, Lock, MAX_DELAY_SECONDS, Origin};
+use crate::engine::settings::{Compare, GroupId};
 
 /// Later formats may add keys, but these keep their meaning, so an older plugin reads a newer lock.
 const FORMAT_VERSION: u32 = 2;
@@ -39,11 +39,11 @@ struct SavedLock {
     #[serde(default)]
     from_hits: bool,
     probed_at_hz: Option<f64>,
-    group: Option<SavedPlace>,
+    group: Option<SavedGroupRole>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct SavedPlace {
+struct SavedGroupRole {
     letter: char,
     role: String,
     reason: Option<String>,
@@ -53,7 +53,7 @@ struct SavedPlace {
 
 /// The waveforms are 16-bit little-endian, in Base64.
 #[derive(Serialize, Deserialize)]
-struct SavedPortrait {
+struct SavedAveragedHit {
     rate_hz: f64,
     delay_seconds: f64,
     hits: usize,
@@ -76,18 +76,18 @@ struct SavedExplanation {
     candidates: Vec<Candidate>,
 }
 
-impl SavedPlace {
-    fn of(Place { letter, role, is_measured, inverts_in_place }: Place) -> Self {
+impl SavedGroupRole {
+    fn of(GroupRole { group_id, role, is_measured, inverts_in_place }: GroupRole) -> Self {
         let reason = if let Role::None(reason) = role { Some(reason.key().to_owned()) } else { None };
-        Self { letter: letter.name(), role: role.key().to_owned(), reason, is_measured, inverts_in_place }
+        Self { letter: group_id.name(), role: role.key().to_owned(), reason, is_measured, inverts_in_place }
     }
 
-    fn place(&self) -> Option<Place> {
+    fn group_role(&self) -> Option<GroupRole> {
         let reason = Reason::ALL.into_iter().find(|reason| Some(reason.key()) == self.reason.as_deref());
         let role =
             [Role::Reference, Role::Close, Role::Overhead, Role::Room].into_iter().find(|role| role.key() == self.role);
-        Some(Place {
-            letter: (0..Letter::COUNT).map(Letter).find(|letter| letter.name() == self.letter)?,
+        Some(GroupRole {
+            group_id: (0..GroupId::COUNT).map(GroupId).find(|letter| letter.name() == self.letter)?,
             role: role.unwrap_or(Role::None(reason.unwrap_or(Reason::Unrelated))),
             is_measured: self.is_measured,
             inverts_in_place: self.inverts_in_place,
@@ -99,8 +99,8 @@ fn is_delay(seconds: f64) -> bool {
     seconds.abs() <= MAX_DELAY_SECONDS
 }
 
-impl SavedPortrait {
-    fn of(Portrait { rate_hz, delay_seconds, hits, reference, main }: &Portrait) -> Self {
+impl SavedAveragedHit {
+    fn of(AveragedHit { rate_hz, delay_seconds, hits, reference, main }: &AveragedHit) -> Self {
         let text = |points: &[i16; POINTS]| STANDARD.encode(points.map(i16::to_le_bytes).as_flattened());
         Self {
             rate_hz: *rate_hz,
@@ -111,15 +111,20 @@ impl SavedPortrait {
         }
     }
 
-    fn portrait(self) -> Option<Portrait> {
+    fn averaged_hit(self) -> Option<AveragedHit> {
         let points = |text: &str| {
             let bytes = STANDARD.decode(text).ok()?;
             Some(<[[u8; 2]; POINTS]>::try_from(bytes.as_chunks().0).ok()?.map(i16::from_le_bytes))
         };
         let Self { rate_hz, delay_seconds, hits, .. } = self;
-        let portrait =
-            Portrait { rate_hz, delay_seconds, hits, reference: points(&self.reference)?, main: points(&self.main)? };
-        (RATES_HZ.contains(&rate_hz) && is_delay(delay_seconds)).then_some(portrait)
+        let averaged_hit = AveragedHit {
+            rate_hz,
+            delay_seconds,
+            hits,
+            reference: points(&self.reference)?,
+            main: points(&self.main)?,
+        };
+        (RATES_HZ.contains(&rate_hz) && is_delay(delay_seconds)).then_some(averaged_hit)
     }
 }
 
@@ -154,7 +159,7 @@ impl SavedExplanation {
 /// Evidence that makes no sense is dropped, and the lock stays.
 pub fn decode_evidence(value: &Value) -> Evidence {
     Evidence {
-        portrait: SavedPortrait::deserialize(&value["portrait"]).ok().and_then(SavedPortrait::portrait),
+        averaged_hit: SavedAveragedHit::deserialize(&value["portrait"]).ok().and_then(SavedAveragedHit::averaged_hit),
         explanation: SavedExplanation::deserialize(&value["explanation"]).ok().and_then(SavedExplanation::explanation),
     }
 }
@@ -175,11 +180,11 @@ pub fn encode(lock: Option<&Lock>, evidence: &Evidence) -> Value {
         phase_radians: alignment.phase.map(|curve| curve.0.to_vec()),
         from_hits: alignment.from_hits,
         probed_at_hz: *probed_at_hz,
-        group: lock.place().map(SavedPlace::of),
+        group: lock.group_role().map(SavedGroupRole::of),
     });
-    let portrait = lock.and(evidence.portrait.as_ref()).map(SavedPortrait::of);
+    let averaged_hit = lock.and(evidence.averaged_hit.as_ref()).map(SavedAveragedHit::of);
     let explanation = lock.and(evidence.explanation.as_ref()).map(SavedExplanation::of);
-    json!({ "version": FORMAT_VERSION, "lock": saved, "portrait": portrait, "explanation": explanation })
+    json!({ "version": FORMAT_VERSION, "lock": saved, "portrait": averaged_hit, "explanation": explanation })
 }
 
 /// What makes no sense is dropped: a curve alone, or the whole lock.
@@ -198,7 +203,7 @@ pub fn decode(value: &Value) -> Option<Lock> {
     let named = ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin);
     Some(Lock {
         alignment,
-        origin: saved.group.map_or(Some(named), |place| place.place().map(Origin::Group))?,
+        origin: saved.group.map_or(Some(named), |place| place.group_role().map(Origin::Group))?,
         compare: if saved.left_right { Compare::LeftRight } else { Compare::Sidechain },
         probed_at_hz: saved.probed_at_hz,
     })
@@ -229,8 +234,8 @@ mod tests {
     #[test]
     fn a_lock_comes_back_whole_through_text() {
         let phase = Some(PhaseCurve(std::array::from_fn(|point| (point as f32).sqrt())));
-        let place = Place {
-            letter: Letter(7),
+        let place = GroupRole {
+            group_id: GroupId(7),
             role: Role::None(Reason::NeverPlayed),
             is_measured: false,
             inverts_in_place: true,
@@ -240,7 +245,7 @@ mod tests {
         let candidate = Candidate { delay_seconds: 0.003, inverted: true, strength: 0.5 };
         let points = std::array::from_fn(|point| 1000 - point as i16);
         let evidence = Evidence {
-            portrait: Some(Portrait {
+            averaged_hit: Some(AveragedHit {
                 rate_hz: 24_000.0,
                 delay_seconds: 0.01,
                 hits: 3,

@@ -5,8 +5,8 @@ pub mod delay_map;
 
 use self::convolver::Convolver;
 use crate::dsp::ease;
-use crate::dsp::grid::{CHUNK, Chunk};
 use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
+use crate::dsp::rate::{CHUNK, Chunk};
 use crate::dsp::ring::Ring;
 use crate::dsp::sinc::Interpolator;
 

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::grid::CHUNK;
+use super::rate::CHUNK;
 use super::sinc::windowed_sinc;
 use super::vector::dot;
 

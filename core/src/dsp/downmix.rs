@@ -2,13 +2,13 @@
 
 use super::biquad::Biquad;
 use super::flushed;
-use super::grid::{CHUNK, Chunk};
+use super::rate::{CHUNK, Chunk};
 use super::vector::dot;
 
 /// Removes DC and rumble. Both signals pass the same filter, so it moves no delay.
 const DC_CORNER_HZ: f64 = 5.0;
 /// How long the channels' agreement is averaged.
-const AGREEMENT_SECONDS: f64 = 1.0;
+const AVERAGING_SECONDS: f64 = 1.0;
 /// Right is turned over once the channels correlate below this.
 const OPPOSED_FROM: f32 = -0.8;
 /// It is turned back once they correlate above this.
@@ -64,7 +64,7 @@ pub struct Downmix {
 
 impl Downmix {
     pub fn new(rate_hz: f64, ceiling: f32) -> Self {
-        let averaged_samples = (AGREEMENT_SECONDS * rate_hz) as f32;
+        let averaged_samples = (AVERAGING_SECONDS * rate_hz) as f32;
         Self { ceiling, averaged_samples, cross: 0.0, power: 0.0, right_gain: 1.0, opposed: false }
     }
 

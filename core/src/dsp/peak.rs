@@ -51,7 +51,7 @@ pub struct Peak {
     /// One standard deviation of `lag`, from how the phases scatter around its slope.
     pub deviation: f64,
     /// The height against the spread that the same weights would have with random phases.
-    pub clarity: f32,
+    pub peak_to_rms: f32,
     /// How far the lobes of the other sign lie, each way.
     pub half_cycle: f64,
 }
@@ -73,8 +73,8 @@ pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Comple
         lag += step;
         // Neighbouring bins of a windowed frame are not independent: hence the 2.
         let deviation = (2.0 * scatter).sqrt() / curvature.abs() / bin_radians;
-        let clarity = (height.abs() / power.sqrt()) as f32;
-        peak = Peak { lag, fit: (height / weight) as f32, deviation, clarity, half_cycle: PI * longest };
+        let peak_to_rms = (height.abs() / power.sqrt()) as f32;
+        peak = Peak { lag, fit: (height / weight) as f32, deviation, peak_to_rms, half_cycle: PI * longest };
         if step.abs() < 0.1 * deviation {
             break;
         }

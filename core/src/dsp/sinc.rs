@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use multiversion::multiversion;
 
-use super::grid::{CHUNK, Chunk};
+use super::rate::{CHUNK, Chunk};
 use super::ring::Ring;
 
 /// A kernel reads this many samples each way at most. One that reaches `r` is flat to 0.001 dB up to `0.5 - 1.5 / r`

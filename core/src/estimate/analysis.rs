@@ -4,7 +4,7 @@ use super::estimator::Estimator;
 use super::follow::Follower;
 use super::follow::path::Path;
 use super::verdict::Estimate;
-use crate::dsp::listener::{Listener, Pair};
+use crate::dsp::front_end::{FrontEnd, Pair};
 use crate::dsp::ring::History;
 
 /// What runs on a chunk.
@@ -19,24 +19,24 @@ pub enum Analysis<'a> {
 }
 
 impl Analysis<'_> {
-    /// Calls `after_tick` for each tick that the chunk completes. Returns what a follower's search has found.
+    /// Calls `after_hop` for each hop that the chunk completes. Returns what a follower's search has found.
     pub fn process(
         &mut self,
-        listener: &mut Listener,
+        front_end: &mut FrontEnd,
         chunk: Pair,
-        mut after_tick: impl FnMut(&mut Self, Pair, &History),
+        mut after_hop: impl FnMut(&mut Self, Pair, &History),
     ) -> Option<Estimate> {
         if let Self::Estimating(estimator) = self {
-            estimator.hear_chunk(chunk);
+            estimator.process_chunk(chunk);
         }
         let mut found = None;
-        listener.push(chunk, |tick, history| {
+        front_end.push(chunk, |hop, history| {
             match self {
                 Self::Idle => {}
-                Self::Estimating(estimator) => estimator.hear_tick(tick, history),
-                Self::Following { follower, search } => found = found.or(follower.hear_tick(tick, history, *search)),
+                Self::Estimating(estimator) => estimator.process_hop(hop, history),
+                Self::Following { follower, search } => found = found.or(follower.process_hop(hop, history, *search)),
             }
-            after_tick(self, tick, history);
+            after_hop(self, hop, history);
         });
         found
     }

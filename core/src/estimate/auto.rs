@@ -1,15 +1,15 @@
 //! Our own estimator: it hears the waveform and the hits, and takes the answer that is more likely to be right.
 //! `docs/methods.md` explains it.
 
-use super::confidence::{JointCues, Proposal, Proposals, probability};
-use super::estimator::{Estimator, Progress};
+use super::confidence::{JointFeatures, Proposal, Proposals, probability};
+use super::estimator::{Estimator, StepOutcome};
 use super::hits::{Fuller, Hits, OwnDrum};
 use super::presence::PresenceMeter;
 use super::verdict::{Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
 use super::waveform::{Match, Waveform};
 use super::weights;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 
 /// How long an answer must have stood to be sure. The likelier it is, the sooner.
@@ -40,7 +40,7 @@ const STACKING_SECONDS: f64 = 120.0;
 /// A waveform's answer must be this likely to give a drum's its last digits.
 const SHARPENING_CONFIDENCE: f32 = 0.9;
 /// Below this correlation, a polarity changes the sum by less than a decibel.
-const AUDIBLE_FULLNESS: f32 = 0.1;
+const AUDIBLE_CORRELATION: f32 = 0.1;
 /// Hits that are this likely right show that the tracks have something in common.
 const CONCEIVABLE: f32 = 0.3;
 /// The width of the bell by which two answers count as one attack. The weights were fitted with it.
@@ -54,12 +54,12 @@ struct Contender {
 }
 
 /// With the confidence that the hits alone give it.
-pub fn estimate_of_drum(grid: Grid, drum: &OwnDrum) -> Estimate {
+pub fn estimate_of_drum(rate: AnalysisRate, drum: &OwnDrum) -> Estimate {
     Estimate {
-        delay_seconds: grid.seconds(drum.delay_samples),
+        delay_seconds: rate.seconds(drum.delay_samples),
         uncertainty_seconds: drum.uncertainty_seconds,
         inverted: Some(drum.inverted),
-        confidence: probability(drum.cues.log_odds(&weights::HITS)),
+        confidence: probability(drum.features.log_odds(&weights::HITS)),
         from_hits: true,
         ..Estimate::default()
     }
@@ -73,13 +73,13 @@ fn sharpened(best: Estimate, waveform: &Estimate) -> Estimate {
 }
 
 pub struct Auto {
-    grid: Grid,
+    rate: AnalysisRate,
     range_seconds: f64,
     /// When the stacks were last emptied.
     stacking_since: i64,
     waveform: Waveform,
     /// Whether the waveform is heard at all.
-    hears_waveform: bool,
+    uses_waveform: bool,
     hits: Hits,
     /// Whether an answer from hits may leave the attack for a fuller sum.
     takes_fuller: bool,
@@ -91,16 +91,16 @@ pub struct Auto {
 }
 
 impl Auto {
-    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
+    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         Self {
-            grid,
+            rate,
             range_seconds: max_range_seconds,
             stacking_since: 0,
-            waveform: Waveform::new(grid, max_range_seconds),
-            hears_waveform: true,
+            waveform: Waveform::new(rate, max_range_seconds),
+            uses_waveform: true,
             takes_fuller: true,
-            hits: Hits::new(grid),
-            presence: PresenceMeter::new(grid),
+            hits: Hits::new(rate),
+            presence: PresenceMeter::new(rate),
             steady_since: 0,
             is_settled: false,
             verdict: Err(Refusal::Listening),
@@ -108,15 +108,15 @@ impl Auto {
     }
 
     /// For a measurement, and for a group, which lets the sum of all its tracks take the last step.
-    pub fn of_attacks(grid: Grid, max_range_seconds: f64) -> Self {
-        Self { takes_fuller: false, ..Self::new(grid, max_range_seconds) }
+    pub fn of_attacks(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+        Self { takes_fuller: false, ..Self::new(rate, max_range_seconds) }
     }
 
     /// For a long pass in search of a drum that is seldom struck. It costs about a third as much.
     /// It looks near `centre_seconds`, hears a history that starts at 0, and needs no restart.
-    pub fn of_hits_alone(grid: Grid, range_seconds: f64, centre_seconds: f64) -> Self {
-        let mut auto = Self { hears_waveform: false, range_seconds, ..Self::of_attacks(grid, 0.0) };
-        auto.hits.restart(0, (centre_seconds * grid.rate_hz) as i64);
+    pub fn of_hits_alone(rate: AnalysisRate, range_seconds: f64, centre_seconds: f64) -> Self {
+        let mut auto = Self { uses_waveform: false, range_seconds, ..Self::of_attacks(rate, 0.0) };
+        auto.hits.restart(0, (centre_seconds * rate.hz) as i64);
         auto
     }
 
@@ -127,26 +127,29 @@ impl Auto {
     }
 
     fn contender_of_waveform(&self) -> Option<Contender> {
-        let Match { estimate, cues, .. } = self.waveform.result().ok()?;
-        Some(Contender { estimate, log_odds: cues.log_odds(&weights::WAVEFORM) })
+        let Match { estimate, features, .. } = self.waveform.result().ok()?;
+        Some(Contender { estimate, log_odds: features.log_odds(&weights::WAVEFORM) })
     }
 
     fn contender_of_hits(&self) -> Option<Contender> {
         let drum = self.own_drum()?;
-        Some(Contender { estimate: estimate_of_drum(self.grid, drum), log_odds: drum.cues.log_odds(&weights::HITS) })
+        Some(Contender {
+            estimate: estimate_of_drum(self.rate, drum),
+            log_odds: drum.features.log_odds(&weights::HITS),
+        })
     }
 
     fn is_in_range(&self, delay_seconds: f64) -> bool {
         delay_seconds.abs() <= self.range_seconds + RANGE_SLACK_SECONDS
     }
 
-    fn joint_cues(&self) -> JointCues {
-        let alone = JointCues { base: 1.0, ..JointCues::default() };
+    fn joint_features(&self) -> JointFeatures {
+        let alone = JointFeatures { base: 1.0, ..JointFeatures::default() };
         let Some((waveform, hits)) = self.contender_of_waveform().zip(self.contender_of_hits()) else { return alone };
         let apart_seconds = (waveform.estimate.delay_seconds - hits.estimate.delay_seconds).abs();
         let nearness = |seconds: f64| (-(apart_seconds / seconds).powi(2)).exp() as f32;
         let is_crossed = waveform.estimate.inverted.is_some_and(|inverted| Some(inverted) != hits.estimate.inverted);
-        JointCues {
+        JointFeatures {
             same_lobe: nearness(LOBE_SECONDS),
             same_attack: nearness(ATTACK_WIDTH_SECONDS),
             crossed: f32::from(is_crossed && apart_seconds < AGREEMENT_SECONDS),
@@ -157,16 +160,16 @@ impl Auto {
 
     fn choose(&self) -> Verdict {
         let (waveform, hits) = (self.contender_of_waveform(), self.contender_of_hits());
-        let waveform_cues = self.waveform.result().map(|found| found.cues).unwrap_or_default();
-        let hit_cues = self.own_drum().map(|drum| drum.cues).unwrap_or_default();
-        let odds = weights::JOINT.odds(&waveform_cues, &hit_cues, &self.joint_cues());
+        let waveform_features = self.waveform.result().map(|found| found.features).unwrap_or_default();
+        let hit_features = self.own_drum().map(|drum| drum.features).unwrap_or_default();
+        let odds = weights::JOINT.odds(&waveform_features, &hit_features, &self.joint_features());
         let with = |one: Contender, log_odds: f32| Estimate { confidence: probability(log_odds), ..one.estimate };
         // Where only the loudness matches, the sum is as full either way.
-        let is_lost = waveform_cues.envelope > 0.0 && hit_cues.fullness < AUDIBLE_FULLNESS;
+        let is_lost = waveform_features.envelope > 0.0 && hit_features.correlation < AUDIBLE_CORRELATION;
         let with_polarity = |one: Estimate| Estimate { inverted: one.inverted.filter(|_| !is_lost), ..one };
         let weighed = [
             waveform.map(|one| with(one, odds.waveform)),
-            hits.map(|one| with(one, if self.hears_waveform { odds.hits } else { one.log_odds })).map(with_polarity),
+            hits.map(|one| with(one, if self.uses_waveform { odds.hits } else { one.log_odds })).map(with_polarity),
         ];
         let best = weighed.into_iter().flatten().max_by(|a, b| a.confidence.total_cmp(&b.confidence));
         let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE) else {
@@ -180,7 +183,7 @@ impl Auto {
         };
         let best = match self.own_drum().and_then(|drum| drum.fuller).filter(|_| best.from_hits && self.takes_fuller) {
             Some(Fuller { delay_samples, inverted }) => {
-                let delay_seconds = self.grid.seconds(delay_samples);
+                let delay_seconds = self.rate.seconds(delay_samples);
                 Estimate {
                     delay_seconds,
                     beside_attack_seconds: delay_seconds - best.delay_seconds,
@@ -191,7 +194,7 @@ impl Auto {
             None => weighed[0].map_or(best, |waveform| sharpened(best, &waveform)),
         };
         // A drift may carry the delay out of the range, so the one in the middle of what was heard counts.
-        let middle_seconds = self.grid.seconds(self.waveform.remembered_sample() as f64);
+        let middle_seconds = self.rate.seconds(self.waveform.remembered_sample() as f64);
         if self.is_in_range(best.delay_seconds_at(middle_seconds)) { Ok(best) } else { Err(Refusal::BeyondRange) }
     }
 
@@ -199,7 +202,7 @@ impl Auto {
         let now = history.end();
         let mut verdict = self.choose();
         if let Ok(estimate) = &mut verdict {
-            estimate.at_seconds = self.grid.seconds(now as f64);
+            estimate.at_seconds = self.rate.seconds(now as f64);
             estimate.presence = self.presence.recent();
             let is_same = |earlier: Estimate| {
                 let apart_seconds = (earlier.attack_seconds() - estimate.attack_seconds()).abs();
@@ -215,9 +218,9 @@ impl Auto {
             if !self.verdict.is_ok_and(is_same) {
                 self.steady_since = now;
             }
-            let stood_seconds = self.grid.seconds((now - self.steady_since) as f64);
+            let stood_seconds = self.rate.seconds((now - self.steady_since) as f64);
             let has_stood = |wait: &Wait| estimate.confidence >= wait.confidence && stood_seconds >= wait.seconds;
-            let is_unbeatable = !self.hears_waveform || self.waveform.cannot_be_bettered();
+            let is_unbeatable = !self.uses_waveform || self.waveform.cannot_be_bettered();
             estimate.sure = is_unbeatable && WAITS.iter().any(has_stood);
             self.is_settled = estimate.sure && stood_seconds > SETTLED_AFTER_SECONDS;
         } else {
@@ -231,15 +234,13 @@ impl Auto {
     fn move_stacks(&mut self, history: &History) {
         let own_odds = self.contender_of_hits().map_or(f32::MIN, |hits| hits.log_odds);
         let target_samples = match self.contender_of_waveform() {
-            Some(waveform) if waveform.log_odds > own_odds.max(0.0) => {
-                waveform.estimate.delay_seconds * self.grid.rate_hz
-            }
-            _ if own_odds < 0.0 && self.hits.heard() >= FRUITLESS_HITS => self.waveform.coarse_lag_samples(),
+            Some(waveform) if waveform.log_odds > own_odds.max(0.0) => waveform.estimate.delay_seconds * self.rate.hz,
+            _ if own_odds < 0.0 && self.hits.hit_count() >= FRUITLESS_HITS => self.waveform.coarse_lag_samples(),
             _ => self.hits.centre_samples() as f64,
         };
-        let moves = self.is_in_range(self.grid.seconds(target_samples)) && !self.hits.covers(target_samples);
-        let is_stale = self.grid.seconds((history.end() - self.stacking_since) as f64) > STACKING_SECONDS;
-        if self.hears_waveform && (moves || is_stale) {
+        let moves = self.is_in_range(self.rate.seconds(target_samples)) && !self.hits.covers(target_samples);
+        let is_stale = self.rate.seconds((history.end() - self.stacking_since) as f64) > STACKING_SECONDS;
+        if self.uses_waveform && (moves || is_stale) {
             let centre_samples = if moves { target_samples as i64 } else { self.hits.centre_samples() };
             self.hits.restart(self.waveform.replay_start(history), centre_samples);
             self.stacking_since = history.end();
@@ -258,23 +259,23 @@ impl Estimator for Auto {
         self.verdict = Err(Refusal::Listening);
     }
 
-    fn hear_tick(&mut self, tick: Pair, history: &History) {
-        self.presence.hear_tick(tick);
-        let mut progress = Progress::Idle;
-        if self.hears_waveform {
-            progress = self.waveform.hear_tick(tick, history, self.is_settled);
+    fn process_hop(&mut self, hop: Pair, history: &History) {
+        self.presence.process_hop(hop);
+        let mut progress = StepOutcome::Idle;
+        if self.uses_waveform {
+            progress = self.waveform.process_hop(hop, history, self.is_settled);
         }
-        // One slice a tick, so that no block is long.
-        if progress == Progress::Idle {
+        // One slice a hop, so that no block is long.
+        if progress == StepOutcome::Idle {
             progress = self.hits.step(history);
         }
-        if progress == Progress::Concluded {
+        if progress == StepOutcome::Concluded {
             self.conclude(history);
         }
     }
 
     fn finish(&mut self, history: &History) {
-        if self.hears_waveform {
+        if self.uses_waveform {
             self.waveform.finish(history);
         }
         // The first conclusion may move the stacks.
@@ -295,19 +296,22 @@ impl Estimator for Auto {
 
     fn own_starts(&self) -> &[i64] {
         let agrees = |(drum, answer): (&OwnDrum, Estimate)| {
-            (self.grid.seconds(drum.delay_samples) - answer.attack_seconds()).abs() < AGREEMENT_SECONDS
+            (self.rate.seconds(drum.delay_samples) - answer.attack_seconds()).abs() < AGREEMENT_SECONDS
         };
         if self.own_drum().zip(self.verdict.ok()).is_some_and(agrees) { self.hits.own_starts() } else { &[] }
     }
 
     fn proposals(&self) -> Option<Proposals> {
-        fn proposal<Cues>(estimate: Estimate, cues: Cues) -> Proposal<Cues> {
-            Proposal { delay_seconds: estimate.delay_seconds, inverted: estimate.inverted, cues }
+        fn proposal<Features>(estimate: Estimate, features: Features) -> Proposal<Features> {
+            Proposal { delay_seconds: estimate.delay_seconds, inverted: estimate.inverted, features }
         }
         Some(Proposals {
-            waveform: self.waveform.result().ok().map(|found| proposal(found.estimate, found.cues)),
-            hits: self.contender_of_hits().zip(self.own_drum()).map(|(hits, drum)| proposal(hits.estimate, drum.cues)),
-            joint: self.joint_cues(),
+            waveform: self.waveform.result().ok().map(|found| proposal(found.estimate, found.features)),
+            hits: self
+                .contender_of_hits()
+                .zip(self.own_drum())
+                .map(|(hits, drum)| proposal(hits.estimate, drum.features)),
+            joint: self.joint_features(),
         })
     }
 

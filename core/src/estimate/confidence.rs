@@ -1,48 +1,48 @@
-//! From cues to the chance of being right: a logistic regression for each method alone, and one with a small hidden
+//! From features to the chance of being right: a logistic regression for each method alone, and one with a small hidden
 //! layer for both together.
 //!
-//! `checks/fit_confidence.py` fits every weight, and writes `weights.rs`. After any change to a cue, run
+//! `checks/fit_confidence.py` fits every weight, and writes `weights.rs`. After any change to a feature, run
 //! `cargo xtask check fit_confidence`.
 
 use serde::Serialize;
 
-/// Declares a set of cues. The same type holds their weights.
-macro_rules! cues {
-    ($(#[$about:meta])* $name:ident { $($(#[$meaning:meta])* $cue:ident,)+ }) => {
+/// Declares a set of features. The same type holds their weights.
+macro_rules! features {
+    ($(#[$about:meta])* $name:ident { $($(#[$meaning:meta])* $feature:ident,)+ }) => {
         $(#[$about])*
         #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
         pub struct $name {
-            $($(#[$meaning])* pub $cue: f32,)+
+            $($(#[$meaning])* pub $feature: f32,)+
         }
 
         impl $name {
             pub fn values(&self) -> impl Iterator<Item = f32> + Clone {
-                [$(self.$cue,)+].into_iter()
+                [$(self.$feature,)+].into_iter()
             }
 
             #[allow(dead_code, reason = "some sets only feed the hidden layer")]
             pub fn log_odds(&self, weights: &Self) -> f32 {
-                self.values().zip(weights.values()).map(|(cue, weight)| cue * weight).sum()
+                self.values().zip(weights.values()).map(|(feature, weight)| feature * weight).sum()
             }
         }
     };
 }
 
-pub(crate) use cues;
+pub(crate) use features;
 
-cues!(
-    /// What speaks for and against the waveform's answer. The cues of the bases that it does not rest on are zero.
-    WaveformCues {
+features!(
+    /// What speaks for and against the waveform's answer. The features of the bases that it does not rest on are zero.
+    WaveformFeatures {
         /// 1 if it rests on an arrival.
         arrival,
         /// The next best arrival's score, as a share of this one's.
         rival,
         /// How near the best lobe of the other polarity comes.
         rival_lobe,
-        /// The logarithms of the evidence in the best view and in GCC-PHAT's, and of the frames' agreement.
+        /// The logarithms of the evidence in the best weighting and in GCC-PHAT's, and of the frames' phase coherence.
         strength,
         phat,
-        agreement,
+        coherence,
         /// How much clear onsets agree.
         onsets,
         /// 1 if a delay alone explains what the signals share.
@@ -56,7 +56,8 @@ cues!(
         contrast,
         /// The logarithm of the arrival's width, unless it is a copy: that is exact however narrow its band.
         width,
-        /// How well the plain waveform matches at another cycle, and the whitened one at other lags: high for a held note.
+        /// How well the plain waveform matches at another cycle, and the whitened one at other lags: high for a held
+        /// note.
         periodicity,
         background,
         /// How well the loudness matches, and by how much that leads any other lag nearby.
@@ -77,9 +78,9 @@ cues!(
     }
 );
 
-cues!(
+features!(
     /// What speaks for and against the own drum's delay.
-    HitCues {
+    HitFeatures {
         /// Always 1.
         base,
         /// The logarithm of the count of hits.
@@ -95,15 +96,15 @@ cues!(
         /// How far its claim to be the own drum leads that of any family with another delay.
         lead,
         /// The correlation of its hits with the reference, once aligned.
-        fullness,
+        correlation,
         /// Its share of the power of all hits in main.
         share,
     }
 );
 
-cues!(
+features!(
     /// How the two methods' answers stand to each other.
-    JointCues {
+    JointFeatures {
         /// Always 1.
         base,
         /// Near 1 if they have the same lobe, and if they have the same attack.
@@ -115,8 +116,9 @@ cues!(
     }
 );
 
-/// One weight for each of the `WaveformCues`, the `HitCues` and the `JointCues`, in that order.
-pub const CUES: usize = (size_of::<WaveformCues>() + size_of::<HitCues>() + size_of::<JointCues>()) / size_of::<f32>();
+/// One weight for each of the `WaveformFeatures`, the `HitFeatures` and the `JointFeatures`, in that order.
+pub const FEATURES: usize =
+    (size_of::<WaveformFeatures>() + size_of::<HitFeatures>() + size_of::<JointFeatures>()) / size_of::<f32>();
 
 /// The log-odds that each method's answer is right.
 #[derive(Clone, Copy)]
@@ -125,24 +127,26 @@ pub struct Odds {
     pub hits: f32,
 }
 
-/// A weighted sum of all cues, and what its hyperbolic tangent adds to each method's log-odds.
+/// A weighted sum of all features, and what its hyperbolic tangent adds to each method's log-odds.
 pub struct HiddenUnit {
-    pub weights: [f32; CUES],
+    pub weights: [f32; FEATURES],
     pub adds: Odds,
 }
 
 pub struct Network {
-    /// What the cues add directly.
-    pub waveform: [f32; CUES],
-    pub hits: [f32; CUES],
+    /// What the features add directly.
+    pub waveform: [f32; FEATURES],
+    pub hits: [f32; FEATURES],
     pub hidden: &'static [HiddenUnit],
 }
 
 impl Network {
-    /// The cues of a method that has no answer are zero.
-    pub fn odds(&self, waveform: &WaveformCues, hits: &HitCues, joint: &JointCues) -> Odds {
-        let cues = waveform.values().chain(hits.values()).chain(joint.values());
-        let sum = |weights: &[f32; CUES]| cues.clone().zip(weights).map(|(cue, weight)| cue * weight).sum::<f32>();
+    /// The features of a method that has no answer are zero.
+    pub fn odds(&self, waveform: &WaveformFeatures, hits: &HitFeatures, joint: &JointFeatures) -> Odds {
+        let features = waveform.values().chain(hits.values()).chain(joint.values());
+        let sum = |weights: &[f32; FEATURES]| {
+            features.clone().zip(weights).map(|(feature, weight)| feature * weight).sum::<f32>()
+        };
         self.hidden.iter().fold(Odds { waveform: sum(&self.waveform), hits: sum(&self.hits) }, |odds, unit| {
             let activity = sum(&unit.weights).tanh();
             Odds {
@@ -159,16 +163,16 @@ pub fn probability(log_odds: f32) -> f32 {
 
 /// One method's answer.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub struct Proposal<Cues> {
+pub struct Proposal<Features> {
     pub delay_seconds: f64,
     pub inverted: Option<bool>,
-    pub cues: Cues,
+    pub features: Features,
 }
 
 /// Both methods' answers, before they are weighed.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Proposals {
-    pub waveform: Option<Proposal<WaveformCues>>,
-    pub hits: Option<Proposal<HitCues>>,
-    pub joint: JointCues,
+    pub waveform: Option<Proposal<WaveformFeatures>>,
+    pub hits: Option<Proposal<HitFeatures>>,
+    pub joint: JointFeatures,
 }

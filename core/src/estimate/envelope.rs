@@ -4,9 +4,9 @@ use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Verdict, latest_answer};
 use super::windowed::{self, WindowedCorrelation};
 use crate::dsp::biquad::Biquad;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::dsp::peak::interpolated;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 
 /// The low-pass's time constant: the mean optimum of the paper's table I.
@@ -19,23 +19,22 @@ const LOOK_SECONDS: f64 = 0.5;
 const LEAST_OVERLAP_SHARE: f64 = 0.1;
 
 pub struct Envelope {
-    grid: Grid,
+    rate: AnalysisRate,
     filters: [[Biquad; 2]; 2],
     correlation: WindowedCorrelation,
-    ticks: usize,
+    hops: usize,
     verdict: Verdict,
 }
 
 impl Envelope {
-    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
+    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         // Equations 3 to 5.
-        let [low, high] =
-            [LOW_PASS_SECONDS, HIGH_PASS_SECONDS].map(|seconds| 1.0 - 2.0 / (1.0 + seconds * grid.rate_hz));
+        let [low, high] = [LOW_PASS_SECONDS, HIGH_PASS_SECONDS].map(|seconds| 1.0 - 2.0 / (1.0 + seconds * rate.hz));
         let low_pass = Biquad::first_order([(1.0 - low) / 2.0; 2], low);
         let high_pass = Biquad::first_order([(1.0 + high) / 2.0, -(1.0 + high) / 2.0], high);
-        // One value a tick stands for the paper's "steps"; a parabola gives back the lags between them.
-        let correlation = WindowedCorrelation::new(grid.rate_hz / grid.tick as f64, max_range_seconds);
-        Self { grid, filters: [[low_pass, high_pass]; 2], correlation, ticks: 0, verdict: Err(Refusal::Listening) }
+        // One value a hop stands for the paper's "steps"; a parabola gives back the lags between them.
+        let correlation = WindowedCorrelation::new(rate.hz / rate.hop as f64, max_range_seconds);
+        Self { rate, filters: [[low_pass, high_pass]; 2], correlation, hops: 0, verdict: Err(Refusal::Listening) }
     }
 
     fn step(&mut self, step: usize, history: &History) {
@@ -72,16 +71,16 @@ impl Envelope {
         self.normalize();
         let curve = &self.correlation.curve;
         let verdict = self.correlation.best().map(|(best, confidence)| {
-            let lag_ticks = interpolated(curve, best) - (curve.len() / 2) as f64;
-            let tick_seconds = self.grid.seconds(self.grid.tick as f64);
+            let lag_hops = interpolated(curve, best) - (curve.len() / 2) as f64;
+            let hop_seconds = self.rate.seconds(self.rate.hop as f64);
             // The less alike the envelopes are, the further the peak may have slid along its own width.
             let unlike = f64::from((1.0 - curve[best]).max(0.0)).sqrt();
             Estimate {
-                delay_seconds: lag_ticks * tick_seconds,
-                uncertainty_seconds: 0.25 * tick_seconds + LOW_PASS_SECONDS * unlike,
+                delay_seconds: lag_hops * hop_seconds,
+                uncertainty_seconds: 0.25 * hop_seconds + LOW_PASS_SECONDS * unlike,
                 confidence,
                 sure: self.correlation.is_full() && confidence > windowed::SURE_CONFIDENCE,
-                at_seconds: self.grid.seconds(history.end() as f64),
+                at_seconds: self.rate.seconds(history.end() as f64),
                 ..Estimate::default()
             }
         });
@@ -93,20 +92,20 @@ impl Estimator for Envelope {
     fn restart(&mut self, range_seconds: f64, _history: &History) {
         self.filters.as_flattened_mut().iter_mut().for_each(Biquad::clear);
         self.correlation.restart(range_seconds);
-        (self.ticks, self.verdict) = (0, Err(Refusal::Listening));
+        (self.hops, self.verdict) = (0, Err(Refusal::Listening));
     }
 
-    fn hear_tick(&mut self, tick: Pair, history: &History) {
+    fn process_hop(&mut self, hop: Pair, history: &History) {
         let envelopes = [0, 1].map(|side| {
             let [low_pass, high_pass] = &mut self.filters[side];
             let total: f64 =
-                tick[side].iter().map(|sample| high_pass.process(low_pass.process(sample.abs().into()))).sum();
+                hop[side].iter().map(|sample| high_pass.process(low_pass.process(sample.abs().into()))).sum();
             self.filters[side].iter_mut().for_each(Biquad::flush);
-            (total / self.grid.tick as f64) as f32
+            (total / self.rate.hop as f64) as f32
         });
         self.correlation.push(envelopes);
-        self.step(self.ticks % self.grid.ticks(LOOK_SECONDS), history);
-        self.ticks += 1;
+        self.step(self.hops % self.rate.hops(LOOK_SECONDS), history);
+        self.hops += 1;
     }
 
     fn finish(&mut self, history: &History) {

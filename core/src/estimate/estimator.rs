@@ -2,7 +2,7 @@
 
 use super::confidence::Proposals;
 use super::verdict::{Estimate, Explanation, Steadiness, Verdict};
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::dsp::ring::History;
 
 /// A streaming delay estimator. It allocates when it is built, and does a bounded slice of work in each call.
@@ -14,10 +14,10 @@ pub trait Estimator: Send {
     fn set_pilot_code(&mut self, _code: u8) {}
 
     /// Takes a chunk at the input's own rate.
-    fn hear_chunk(&mut self, _chunk: Pair) {}
+    fn process_chunk(&mut self, _chunk: Pair) {}
 
-    /// Takes the tick that `history` now ends with.
-    fn hear_tick(&mut self, _tick: Pair, _history: &History) {}
+    /// Takes the hop that `history` now ends with.
+    fn process_hop(&mut self, _hop: Pair, _history: &History) {}
 
     /// The stream has ended: does all the work that is left, however long it takes.
     fn finish(&mut self, _history: &History) {}
@@ -51,7 +51,7 @@ pub trait Estimator: Send {
 
 /// What a method did with its turn.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Progress {
+pub enum StepOutcome {
     Idle,
     Worked,
     /// Its result is new.

@@ -2,6 +2,7 @@
 
 pub mod analysis;
 pub mod auto;
+pub mod averaged_hit;
 pub mod confidence;
 mod envelope;
 mod estimator;
@@ -10,7 +11,6 @@ pub mod hits;
 mod ntia;
 pub mod phase;
 pub mod pilot;
-pub mod portrait;
 pub mod presence;
 pub mod tones;
 pub mod verdict;
@@ -24,7 +24,7 @@ mod tests;
 
 pub use self::estimator::Estimator;
 pub use self::waveform::history_seconds;
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 
 /// How a pair is measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -47,13 +47,13 @@ impl Method {
     /// In the order of their values.
     pub const ALL: [Self; 5] = [Self::Auto, Self::Ntia, Self::Envelope, Self::Tones, Self::Pilot];
 
-    pub fn build(self, grid: Grid, max_range_seconds: f64) -> Box<dyn Estimator> {
+    pub fn build(self, rate: AnalysisRate, max_range_seconds: f64) -> Box<dyn Estimator> {
         match self {
-            Self::Auto => Box::new(auto::Auto::new(grid, max_range_seconds)),
-            Self::Ntia => Box::new(ntia::Ntia::new(grid, max_range_seconds)),
-            Self::Envelope => Box::new(envelope::Envelope::new(grid, max_range_seconds)),
-            Self::Tones => Box::new(tones::ToneReader::new(grid)),
-            Self::Pilot => Box::new(pilot::PilotReader::new(grid)),
+            Self::Auto => Box::new(auto::Auto::new(rate, max_range_seconds)),
+            Self::Ntia => Box::new(ntia::Ntia::new(rate, max_range_seconds)),
+            Self::Envelope => Box::new(envelope::Envelope::new(rate, max_range_seconds)),
+            Self::Tones => Box::new(tones::ToneReader::new(rate)),
+            Self::Pilot => Box::new(pilot::PilotReader::new(rate)),
         }
     }
 

@@ -7,8 +7,8 @@ use super::verdict::{Estimate, Refusal, Verdict, latest_answer};
 use super::windowed::{self, WindowedCorrelation};
 use crate::dsp::biquad::Biquad;
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::{History, Ring};
 use crate::dsp::vector::{dot, sum};
 use crate::dsp::{Complex32, TINY};
@@ -29,7 +29,7 @@ const LOOK_SECONDS: f64 = 2.0;
 const SHIFTS_PER_STEP: usize = 8;
 
 #[derive(Clone, Copy)]
-enum Stage {
+enum NtiaStep {
     Idle,
     Coarse(usize),
     Locate,
@@ -38,7 +38,7 @@ enum Stage {
 }
 
 pub struct Ntia {
-    grid: Grid,
+    rate: AnalysisRate,
     /// The paper's B: samples for each one of the envelope.
     b: usize,
     filters: [[Biquad; 4]; 2],
@@ -48,7 +48,7 @@ pub struct Ntia {
     /// The highest that each has been, which stands for section 7.2.1's nominal level.
     nominal_power: [f32; 2],
     samples: usize,
-    stage: Stage,
+    stage: NtiaStep,
     coarse: (i64, f32),
     random: fastrand::Rng,
     draws: usize,
@@ -84,18 +84,18 @@ impl Spectra {
 }
 
 impl Ntia {
-    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
-        let b = (grid.rate_hz / (2.0 * ENVELOPE_HZ)) as usize;
+    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+        let b = (rate.hz / (2.0 * ENVELOPE_HZ)) as usize;
         let window = (0..2 * b).map(|n| (0.54 - 0.46 * (TAU * n as f64 / (2 * b - 1) as f64).cos()) as f32).collect();
         Self {
-            grid,
+            rate,
             b,
-            filters: [Biquad::odd_butterworth(ENVELOPE_HZ, grid.rate_hz); 2],
-            correlation: WindowedCorrelation::new(grid.rate_hz / b as f64, max_range_seconds),
+            filters: [Biquad::odd_butterworth(ENVELOPE_HZ, rate.hz); 2],
+            correlation: WindowedCorrelation::new(rate.hz / b as f64, max_range_seconds),
             power: [0.0; 2],
             nominal_power: [0.0; 2],
             samples: 0,
-            stage: Stage::Idle,
+            stage: NtiaStep::Idle,
             coarse: (0, 0.0),
             random: fastrand::Rng::with_seed(0),
             draws: 0,
@@ -110,18 +110,18 @@ impl Ntia {
 
     /// Does one slice. Returns false if there was none.
     fn step(&mut self, history: &History) -> bool {
-        let is_too_quiet = matches!(self.stage, Stage::Coarse(0)) && self.is_too_quiet();
+        let is_too_quiet = matches!(self.stage, NtiaStep::Coarse(0)) && self.is_too_quiet();
         self.stage = match self.stage {
-            Stage::Idle => return false,
-            Stage::Coarse(0) if is_too_quiet => Stage::Idle,
-            Stage::Coarse(windowed::STEPS) => self.end_coarse(),
-            Stage::Coarse(step) => {
+            NtiaStep::Idle => return false,
+            NtiaStep::Coarse(0) if is_too_quiet => NtiaStep::Idle,
+            NtiaStep::Coarse(windowed::STEPS) => self.end_coarse(),
+            NtiaStep::Coarse(step) => {
                 self.correlation.step(step);
-                Stage::Coarse(step + 1)
+                NtiaStep::Coarse(step + 1)
             }
-            Stage::Locate if self.fine.len() == LOCATIONS || self.draws == MAX_DRAWS => self.conclude(history),
-            Stage::Locate => self.locate(history),
-            Stage::Compare(first, mut best) => {
+            NtiaStep::Locate if self.fine.len() == LOCATIONS || self.draws == MAX_DRAWS => self.conclude(history),
+            NtiaStep::Locate => self.locate(history),
+            NtiaStep::Compare(first, mut best) => {
                 let end = (first + SHIFTS_PER_STEP).min(6 * self.b + 1);
                 for shift in first..end {
                     let density = self.spectra.density(&self.reference_excerpt[shift..shift + 2 * self.b]);
@@ -131,10 +131,10 @@ impl Ntia {
                     }
                 }
                 if end <= 6 * self.b {
-                    Stage::Compare(end, best)
+                    NtiaStep::Compare(end, best)
                 } else {
                     self.fine.push((3 * self.b as i64 - best.0 as i64, best.1));
-                    Stage::Locate
+                    NtiaStep::Locate
                 }
             }
         };
@@ -149,7 +149,7 @@ impl Ntia {
     }
 
     /// Section 7.2.3.2.
-    fn end_coarse(&mut self) -> Stage {
+    fn end_coarse(&mut self) -> NtiaStep {
         let curve = &mut self.correlation.curve;
         let mut before = curve.first().copied().unwrap_or(0.0);
         for n in 1..curve.len().saturating_sub(1) {
@@ -161,23 +161,23 @@ impl Ntia {
             Ok((best, confidence)) => {
                 (self.coarse, self.draws) = (((best as i64 - middle) * self.b as i64, confidence), 0);
                 self.fine.clear();
-                Stage::Locate
+                NtiaStep::Locate
             }
             Err(refusal) => {
                 self.verdict = latest_answer(self.verdict, Err(refusal));
-                Stage::Idle
+                NtiaStep::Idle
             }
         }
     }
 
     /// Section 7.2.4.1.
-    fn locate(&mut self, history: &History) -> Stage {
+    fn locate(&mut self, history: &History) -> NtiaStep {
         let (b, coarse) = (self.b as i64, self.coarse.0);
-        let start = history.start().max(history.end() - self.grid.samples(FINE_SECONDS) as i64 - coarse.abs());
+        let start = history.start().max(history.end() - self.rate.samples(FINE_SECONDS) as i64 - coarse.abs());
         let places = start + (4 * b).max(b - coarse)..history.end() - (4 * b).max(b + coarse);
         self.draws += 1;
         if places.is_empty() {
-            return Stage::Locate;
+            return NtiaStep::Locate;
         }
         let location = self.random.i64(places);
         let loud = |ring: &Ring, start: i64, excerpt: &mut [f32], mean_power: f32| {
@@ -187,25 +187,25 @@ impl Ntia {
         if !(loud(&history.reference, location - 4 * b, &mut self.reference_excerpt, self.power[0])
             && loud(&history.main, location + coarse - b, &mut self.main_excerpt, self.power[1]))
         {
-            return Stage::Locate;
+            return NtiaStep::Locate;
         }
         self.main_density.copy_from_slice(self.spectra.density(&self.main_excerpt));
-        Stage::Compare(0, (0, -1.0))
+        NtiaStep::Compare(0, (0, -1.0))
     }
 
     /// Section 7.2.5.
-    fn conclude(&mut self, history: &History) -> Stage {
+    fn conclude(&mut self, history: &History) -> NtiaStep {
         let (fine, spread) = consistent(&mut self.fine, self.b as i64).unwrap_or((0.0, self.b as i64));
         self.verdict = Ok(Estimate {
-            delay_seconds: self.grid.seconds(self.coarse.0 as f64 + fine),
+            delay_seconds: self.rate.seconds(self.coarse.0 as f64 + fine),
             // Whole samples that all agree are still only known to half a sample.
-            uncertainty_seconds: self.grid.seconds((spread as f64).max(0.5)),
+            uncertainty_seconds: self.rate.seconds((spread as f64).max(0.5)),
             confidence: self.coarse.1,
             sure: self.correlation.is_full() && self.coarse.1 > windowed::SURE_CONFIDENCE,
-            at_seconds: self.grid.seconds(history.end() as f64),
+            at_seconds: self.rate.seconds(history.end() as f64),
             ..Estimate::default()
         });
-        Stage::Idle
+        NtiaStep::Idle
     }
 }
 
@@ -230,11 +230,11 @@ impl Estimator for Ntia {
         self.correlation.restart(range_seconds);
         self.random.seed(1996);
         self.nominal_power = [0.0; 2];
-        (self.samples, self.power, self.stage, self.verdict) = (0, [0.0; 2], Stage::Idle, Err(Refusal::Listening));
+        (self.samples, self.power, self.stage, self.verdict) = (0, [0.0; 2], NtiaStep::Idle, Err(Refusal::Listening));
     }
 
-    fn hear_tick(&mut self, tick: Pair, history: &History) {
-        for (n, (reference, main)) in tick[0].iter().zip(tick[1]).enumerate() {
+    fn process_hop(&mut self, hop: Pair, history: &History) {
+        for (n, (reference, main)) in hop[0].iter().zip(hop[1]).enumerate() {
             let envelopes = [0, 1].map(|side| {
                 let rectified = f64::from([reference, main][side].abs());
                 self.filters[side].iter_mut().fold(rectified, |value, section| section.process(value)) as f32
@@ -244,20 +244,20 @@ impl Estimator for Ntia {
             }
         }
         self.filters.as_flattened_mut().iter_mut().for_each(Biquad::flush);
-        self.samples += self.grid.tick;
-        let averaged = self.samples.min(self.grid.samples(FINE_SECONDS)) as f32;
-        for (power, tick) in self.power.iter_mut().zip(tick) {
-            *power += (dot(tick, tick) - *power * tick.len() as f32) / averaged + TINY;
+        self.samples += self.rate.hop;
+        let averaged = self.samples.min(self.rate.samples(FINE_SECONDS)) as f32;
+        for (power, hop) in self.power.iter_mut().zip(hop) {
+            *power += (dot(hop, hop) - *power * hop.len() as f32) / averaged + TINY;
         }
-        let due = (self.samples / self.grid.tick).is_multiple_of(self.grid.ticks(LOOK_SECONDS + 0.05));
+        let due = (self.samples / self.rate.hop).is_multiple_of(self.rate.hops(LOOK_SECONDS + 0.05));
         if !self.step(history) && due {
-            self.stage = Stage::Coarse(0);
+            self.stage = NtiaStep::Coarse(0);
         }
     }
 
     fn finish(&mut self, history: &History) {
         while self.step(history) {}
-        self.stage = Stage::Coarse(0);
+        self.stage = NtiaStep::Coarse(0);
         while self.step(history) {}
     }
 

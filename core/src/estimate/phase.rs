@@ -4,15 +4,15 @@ use std::f32::consts::{PI, TAU};
 
 use super::follow::frames::AlignedFrames;
 use crate::dsp::fft::zeros;
-use crate::dsp::grid::Grid;
 use crate::dsp::phase_curve::{POINTS, PhaseCurve, PhaseDesign};
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::dsp::{Complex32, TINY, ease};
 
 /// A frame lasts about 170 ms, far longer than the delays that the curve can hold.
-const FRAME_TICKS: usize = 128;
-/// The curve fades in over this range of a band's agreement. Below it, the phase is mostly noise.
-const AGREEMENT: [f32; 2] = [0.45, 0.7];
+const FRAME_HOPS: usize = 128;
+/// The curve fades in over this range of a band's phase coherence. Below it, the phase is mostly noise.
+const COHERENCE: [f32; 2] = [0.45, 0.7];
 /// The filter must be this flat, with a margin under the 0.1 dB that we promise.
 const MAX_RIPPLE_DB: f32 = 0.06;
 /// A frame with more than this share of its power in its first bins holds a step in DC or a thump.
@@ -31,14 +31,14 @@ const TRUSTED_FRAMES: usize = 4;
 const UNLIKE_SHARE: f32 = 0.4;
 /// A lower likeness is chance, and no measure for a frame.
 const LEAST_USUAL_LIKENESS: f32 = 0.05;
-/// So many times a band's power by chance is taken off before its agreement is judged.
+/// So many times a band's power by chance is taken off before its phase coherence is judged.
 const CHANCE_MARGIN: f32 = 3.0;
 /// The slope of the lowest points, which are noisy, is continued to 0 Hz by at most this.
 const MOST_FIRST_STEP_RADIANS: f32 = 0.7;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Job {
-    Listen,
+enum FitStep {
+    Accumulate,
     /// Sums what the curve leaves over into bands: the round, and the next bin.
     Gather(usize, usize),
     Smooth(usize),
@@ -49,14 +49,14 @@ enum Job {
 pub struct PhaseLearner {
     frames: AlignedFrames,
     frame_seconds: f64,
-    heard_frames: usize,
+    analyzed_frames: usize,
     usual_likeness: f32,
     transformed: bool,
     /// The latest frame's cross-spectrum, with the root of each cell's size.
     cells: Vec<(Complex32, f32)>,
     /// The cross-spectrum as it is, which decides how full the sum is.
     cross: Vec<Complex32>,
-    /// The same with each cell at the root of its size, so that one loud hit does not pass for agreement.
+    /// The same with each cell at the root of its size, so that one loud hit does not pass for phase coherence.
     evened: Vec<Complex32>,
     evened_size: Vec<f32>,
     evened_chance: Vec<f32>,
@@ -67,17 +67,17 @@ pub struct PhaseLearner {
     draft: PhaseCurve,
     gain: f32,
     design: PhaseDesign,
-    job: Job,
+    job: FitStep,
 }
 
 impl PhaseLearner {
-    pub fn new(grid: Grid) -> Self {
-        let frames = AlignedFrames::new(grid, FRAME_TICKS);
+    pub fn new(rate: AnalysisRate) -> Self {
+        let frames = AlignedFrames::new(rate, FRAME_HOPS);
         let (size, bins) = (frames.size, frames.size / 2 + 1);
         Self {
             frames,
-            frame_seconds: grid.seconds(size as f64 / 2.0),
-            heard_frames: 0,
+            frame_seconds: rate.seconds(size as f64 / 2.0),
+            analyzed_frames: 0,
             usual_likeness: 0.0,
             transformed: false,
             cells: vec![Default::default(); bins],
@@ -85,13 +85,13 @@ impl PhaseLearner {
             evened: zeros(bins),
             evened_size: vec![0.0; bins],
             evened_chance: vec![0.0; bins],
-            places: PhaseCurve::places(size, grid.rate_hz),
+            places: PhaseCurve::places(size, rate.hz),
             bands: [Default::default(); POINTS],
             trust: [0.0; POINTS],
             draft: PhaseCurve::FLAT,
             gain: 0.0,
-            design: PhaseDesign::new(grid.rate_hz),
-            job: Job::Listen,
+            design: PhaseDesign::new(rate.hz),
+            job: FitStep::Accumulate,
         }
     }
 
@@ -99,15 +99,15 @@ impl PhaseLearner {
         self.frames.restart_at(position);
         [&mut self.cross, &mut self.evened].into_iter().for_each(|sums| sums.fill(Complex32::ZERO));
         [&mut self.evened_size, &mut self.evened_chance].into_iter().for_each(|sums| sums.fill(0.0));
-        (self.heard_frames, self.usual_likeness, self.transformed, self.job) = (0, 0.0, false, Job::Listen);
+        (self.analyzed_frames, self.usual_likeness, self.transformed, self.job) = (0, 0.0, false, FitStep::Accumulate);
     }
 
-    pub fn heard_seconds(&self) -> f64 {
-        self.heard_frames as f64 * self.frame_seconds
+    pub fn analyzed_seconds(&self) -> f64 {
+        self.analyzed_frames as f64 * self.frame_seconds
     }
 
     /// Does a slice of listening, with main `delay_seconds(time)` late.
-    pub fn listen(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64, inverted: bool) {
+    pub fn accumulate(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64, inverted: bool) {
         if std::mem::take(&mut self.transformed) {
             self.add_frame(if inverted { -1.0 } else { 1.0 });
         } else if self.frames.fill(history, delay_seconds) {
@@ -134,55 +134,55 @@ impl PhaseLearner {
             (alike, total) = (alike + (cross / size * past.conj()).re, total + size * past.norm_sqr());
         }
         let likeness = alike / total;
-        let weight = if self.heard_frames < TRUSTED_FRAMES {
+        let weight = if self.analyzed_frames < TRUSTED_FRAMES {
             1.0
         } else {
             ease(2.0 * (likeness / self.usual_likeness.max(LEAST_USUAL_LIKENESS) - UNLIKE_SHARE))
         };
-        self.usual_likeness += (likeness - self.usual_likeness) / self.heard_frames.clamp(1, 30) as f32;
+        self.usual_likeness += (likeness - self.usual_likeness) / self.analyzed_frames.clamp(1, 30) as f32;
         for (bin, (cross, size)) in self.cells.iter().copied().enumerate() {
             self.cross[bin] += cross * weight;
             self.evened[bin] += cross / size * weight;
             self.evened_size[bin] += size * weight;
             self.evened_chance[bin] += (size * weight).powi(2);
         }
-        self.heard_frames += 1;
+        self.analyzed_frames += 1;
     }
 
     /// Does a slice of fitting a curve to what has been heard. The curve is flat if none makes the sum fuller.
     pub fn fit(&mut self) -> Option<PhaseCurve> {
         let bins = self.cross.len();
         self.job = match self.job {
-            Job::Listen => {
+            FitStep::Accumulate => {
                 (self.draft, self.bands, self.gain) = (PhaseCurve::FLAT, [Default::default(); POINTS], 0.0);
-                Job::Gather(0, 0)
+                FitStep::Gather(0, 0)
             }
-            Job::Gather(round, first) if first < bins => {
+            FitStep::Gather(round, first) if first < bins => {
                 (first..bins.min(first + SLICE)).for_each(|bin| self.gather(bin));
-                Job::Gather(round, first + SLICE)
+                FitStep::Gather(round, first + SLICE)
             }
-            Job::Gather(round, _) => {
+            FitStep::Gather(round, _) => {
                 self.refine(round < 2);
-                if round < REFINEMENTS { Job::Gather(round + 1, 0) } else { Job::Smooth(0) }
+                if round < REFINEMENTS { FitStep::Gather(round + 1, 0) } else { FitStep::Smooth(0) }
             }
-            Job::Smooth(MAX_SMOOTHINGS) => {
+            FitStep::Smooth(MAX_SMOOTHINGS) => {
                 self.draft = PhaseCurve::FLAT;
-                Job::Check(bins)
+                FitStep::Check(bins)
             }
-            Job::Smooth(round) => {
+            FitStep::Smooth(round) => {
                 if self.smooth_ripple(round) {
-                    Job::Smooth(round + 1)
+                    FitStep::Smooth(round + 1)
                 } else {
-                    Job::Check(0)
+                    FitStep::Check(0)
                 }
             }
-            Job::Check(first) if first < bins => {
+            FitStep::Check(first) if first < bins => {
                 let gain = |bin: usize| (self.cross[bin] * (Complex32::cis(self.draft.at(self.places[bin])) - 1.0)).re;
                 self.gain += (first..bins.min(first + SLICE)).map(gain).sum::<f32>();
-                Job::Check(first + SLICE)
+                FitStep::Check(first + SLICE)
             }
-            Job::Check(_) => {
-                self.job = Job::Listen;
+            FitStep::Check(_) => {
+                self.job = FitStep::Accumulate;
                 return Some(if self.gain > 0.0 { self.draft } else { PhaseCurve::FLAT });
             }
         };
@@ -208,8 +208,8 @@ impl PhaseLearner {
         let curve = &mut self.draft.0;
         for (point, (left_over, size, chance)) in bands.into_iter().enumerate().skip(1) {
             if afresh {
-                let agreement = (left_over.norm_sqr() - CHANCE_MARGIN * chance).max(0.0).sqrt() / (size + TINY);
-                self.trust[point] = ease((agreement - AGREEMENT[0]) / (AGREEMENT[1] - AGREEMENT[0]));
+                let coherence = (left_over.norm_sqr() - CHANCE_MARGIN * chance).max(0.0).sqrt() / (size + TINY);
+                self.trust[point] = ease((coherence - COHERENCE[0]) / (COHERENCE[1] - COHERENCE[0]));
                 // Coherent bands are unwrapped along the slope so far; the others go to the nearest whole turn.
                 let before = if point == 1 { 0.0 } else { curve[point - 1] };
                 let slope = if point > 2 { 0.5 * self.trust[point - 1] * (before - curve[point - 2]) } else { 0.0 };

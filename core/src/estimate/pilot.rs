@@ -3,10 +3,10 @@
 use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Steadiness, Verdict};
 use crate::dsp::fft::zeros;
-use crate::dsp::grid::{Grid, MAX_TICK};
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::dsp::long_fft::{self, LongFft};
 use crate::dsp::peak::{at_lag, vertex};
+use crate::dsp::rate::{AnalysisRate, MAX_HOP};
 use crate::dsp::ring::History;
 use crate::dsp::sinc::windowed_sinc;
 use crate::dsp::vector::{peak, smooth};
@@ -21,8 +21,8 @@ const FRAME: usize = 256;
 const BINS: usize = FRAME / 2 + 1;
 /// The power of a bin at -105 dBFS. Quieter frames must not count for more: they hold no pilot.
 const QUIET_POWER: f32 = 3e-11 * (FRAME / 2) as f32;
-/// Ticks from one look to the next, about a second. A look takes fewer.
-const LOOK_TICKS: usize = 768;
+/// Hops from one look to the next, about a second. A look takes fewer.
+const LOOK_HOPS: usize = 768;
 /// Values handled in one slice.
 const SLICE: usize = 2048;
 /// The slices of a period.
@@ -45,7 +45,7 @@ const PATIENCE_SECONDS: f64 = 4.0;
 const CUT_SHARE: f32 = 0.05;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Job {
+enum FilterStep {
     MakeCode,
     TransformCode,
     Wait,
@@ -57,7 +57,7 @@ enum Job {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Arrival {
+struct PilotPeak {
     position: f64,
     /// In standard deviations of the matched filter's output; negative where inverted.
     height: f32,
@@ -65,7 +65,7 @@ struct Arrival {
 }
 
 pub struct PilotReader {
-    grid: Grid,
+    rate: AnalysisRate,
     code: u8,
     pilot: Pilot,
     whiteners: [Whitener; 2],
@@ -80,8 +80,8 @@ pub struct PilotReader {
     fft: LongFft,
     /// Each reads at one eighth of a sample, from 15 samples before to 16 after.
     kernels: [[f32; 32]; 8],
-    job: (Job, usize),
-    ticks: usize,
+    job: (FilterStep, usize),
+    hops: usize,
     /// For each signal: the highest output, its index, and the summed power at each place within a chip.
     scan: [(f32, usize, [f32; CHIP]); 2],
     /// Each signal's summed power in the pilot's band, and in all.
@@ -92,11 +92,11 @@ pub struct PilotReader {
 }
 
 impl PilotReader {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(rate: AnalysisRate) -> Self {
         Self {
-            grid,
+            rate,
             code: 1,
-            pilot: Pilot::for_matching(grid),
+            pilot: Pilot::for_matching(rate),
             whiteners: [(); 2].map(|()| Whitener::new(FRAME)),
             folded: zeros(PERIOD),
             position: 0,
@@ -108,8 +108,8 @@ impl PilotReader {
             kernels: std::array::from_fn(|phase| {
                 std::array::from_fn(|tap| windowed_sinc(tap as f64 - 15.0 - phase as f64 / 8.0, 16.0, 4.0) as f32)
             }),
-            job: (Job::Wait, 0),
-            ticks: 0,
+            job: (FilterStep::Wait, 0),
+            hops: 0,
             scan: Default::default(),
             band_power: Default::default(),
             mean_and_squares: (0.0, 0.0),
@@ -123,36 +123,36 @@ impl PilotReader {
         let (job, index) = self.job;
         let span = index * SLICE..(index + 1) * SLICE;
         let (steps, next) = match job {
-            Job::Wait => return false,
-            Job::MakeCode => {
+            FilterStep::Wait => return false,
+            FilterStep::MakeCode => {
                 span.for_each(|n| self.code_spectrum[n] = self.pilot.sample(self.code, n as u64).into());
-                (SLICES, Job::TransformCode)
+                (SLICES, FilterStep::TransformCode)
             }
-            Job::TransformCode => {
+            FilterStep::TransformCode => {
                 self.fft.forward(&mut self.code_spectrum, index);
                 self.code_ready = index + 1 == long_fft::STEPS;
-                (long_fft::STEPS, Job::Wait)
+                (long_fft::STEPS, FilterStep::Wait)
             }
-            Job::Copy => {
+            FilterStep::Copy => {
                 // Only the `held` samples before `position` belong to this measurement.
                 let age = |n: usize| (self.position + PERIOD - 1 - n) % PERIOD;
                 span.for_each(|n| self.work[n] = if age(n) < self.held { self.folded[n] } else { Complex32::ZERO });
-                (SLICES, Job::Forward)
+                (SLICES, FilterStep::Forward)
             }
-            Job::Forward => {
+            FilterStep::Forward => {
                 self.fft.forward(&mut self.work, index);
-                (long_fft::STEPS, Job::Multiply)
+                (long_fft::STEPS, FilterStep::Multiply)
             }
-            Job::Multiply => {
+            FilterStep::Multiply => {
                 span.for_each(|n| self.work[n] *= self.code_spectrum[n].conj() / PERIOD as f32);
                 self.scan = Default::default();
-                (SLICES, Job::Inverse)
+                (SLICES, FilterStep::Inverse)
             }
-            Job::Inverse => {
+            FilterStep::Inverse => {
                 self.fft.inverse(&mut self.work, index);
-                (long_fft::STEPS, Job::Scan)
+                (long_fft::STEPS, FilterStep::Scan)
             }
-            Job::Scan => {
+            FilterStep::Scan => {
                 for n in span {
                     for (scan, value) in self.scan.iter_mut().zip([self.work[n].re, self.work[n].im]) {
                         if value.abs() > scan.0 {
@@ -164,7 +164,7 @@ impl PilotReader {
                 if index + 1 == SLICES {
                     self.conclude();
                 }
-                (SLICES, Job::Wait)
+                (SLICES, FilterStep::Wait)
             }
         };
         self.job = if index + 1 < steps { (job, index + 1) } else { (next, 0) };
@@ -172,7 +172,7 @@ impl PilotReader {
     }
 
     /// The matched filter's best lobe for one signal, found on an interpolated grid.
-    fn arrival(&self, side: usize) -> Option<Arrival> {
+    fn arrival(&self, side: usize) -> Option<PilotPeak> {
         /// Points for each sample.
         const DENSITY: i64 = 8;
         /// Points each way from the highest sample.
@@ -185,23 +185,23 @@ impl PilotReader {
             let (whole, phase) = (index as i64 + n as i64 / DENSITY - SPAN / DENSITY, n % DENSITY as usize);
             self.kernels[phase].iter().zip(whole - 15..).map(|(tap, n)| tap * sample(n)).sum()
         });
-        let (mut best, mut second) = (Arrival::default(), 0.0f32);
+        let (mut best, mut second) = (PilotPeak::default(), 0.0f32);
         for (n, [before, at, after]) in curve.array_windows::<3>().enumerate() {
             if at.abs() >= before.abs() && at.abs() > after.abs() {
                 let (offset, height) = vertex(before.abs(), at.abs(), after.abs());
                 second = second.max(height.min(best.height.abs()));
                 if height > best.height.abs() {
                     let position = index as f64 + ((n as i64 + 1 - SPAN) as f64 + f64::from(offset)) / DENSITY as f64;
-                    best = Arrival { position, height: height.copysign(*at), odds: 0.0 };
+                    best = PilotPeak { position, height: height.copysign(*at), odds: 0.0 };
                 }
             }
         }
         let odds = 0.5 * (best.height * best.height - second * second);
-        (best.height.abs() > LEAST_PEAK && odds > LEAST_ODDS).then_some(Arrival { odds, ..best })
+        (best.height.abs() > LEAST_PEAK && odds > LEAST_ODDS).then_some(PilotPeak { odds, ..best })
     }
 
     fn conclude(&mut self) {
-        let seconds = self.grid.seconds((self.ticks * self.grid.tick) as f64);
+        let seconds = self.rate.seconds((self.hops * self.rate.hop) as f64);
         let (sent, returned) = match [0, 1].map(|side| self.arrival(side)) {
             [Some(sent), Some(returned)] => (sent, returned),
             _ if self.verdict.is_ok() => return,
@@ -218,8 +218,8 @@ impl PilotReader {
         // The carrier turns about two radians in a sample.
         let deviation = 0.5 * f64::from(sent.height.recip().hypot(returned.height.recip()));
         let mut estimate = Estimate {
-            delay_seconds: self.grid.seconds(delay_samples),
-            uncertainty_seconds: self.grid.seconds(2.0 * deviation),
+            delay_seconds: self.rate.seconds(delay_samples),
+            uncertainty_seconds: self.rate.seconds(2.0 * deviation),
             inverted: Some(sent.height * returned.height < 0.0),
             confidence: (1.0 / (1.0 + 2.0 * (-odds).exp())).min(0.99),
             sure: odds > SURE_ODDS,
@@ -238,7 +238,7 @@ impl PilotReader {
     /// Takes in a finished measurement, and returns the mean since the last jump.
     fn count(&mut self, delay_seconds: f64) -> f64 {
         let (steadiness, (mean, squares)) = (&mut self.steadiness, &mut self.mean_and_squares);
-        if steadiness.measurements == 0 || (delay_seconds - *mean).abs() > self.grid.seconds(JUMP_SAMPLES) {
+        if steadiness.measurements == 0 || (delay_seconds - *mean).abs() > self.rate.seconds(JUMP_SAMPLES) {
             steadiness.jumps += u32::from(steadiness.measurements > 0);
             (steadiness.measurements, *mean, *squares) = (0, delay_seconds, 0.0);
         }
@@ -272,8 +272,8 @@ fn whiten(spectrum: &mut [Complex32], band: std::ops::Range<usize>, band_power: 
 impl Estimator for PilotReader {
     fn restart(&mut self, _range_seconds: f64, _history: &History) {
         self.whiteners.iter_mut().for_each(Whitener::clear);
-        (self.position, self.held, self.ticks, self.band_power, self.steadiness) = Default::default();
-        self.job = (if self.code_ready { Job::Wait } else { Job::MakeCode }, 0);
+        (self.position, self.held, self.hops, self.band_power, self.steadiness) = Default::default();
+        self.job = (if self.code_ready { FilterStep::Wait } else { FilterStep::MakeCode }, 0);
         self.verdict = Err(Refusal::Listening);
     }
 
@@ -282,40 +282,40 @@ impl Estimator for PilotReader {
         self.code = code;
     }
 
-    fn hear_tick(&mut self, tick: Pair, _history: &History) {
-        if !pilot::fits_rate(self.grid.rate_hz) {
+    fn process_hop(&mut self, hop: Pair, _history: &History) {
+        if !pilot::fits_rate(self.rate.hz) {
             return;
         }
-        let bin = |hertz: f64| (hertz / self.grid.rate_hz * FRAME as f64) as usize;
-        let mut white = [[0.0; MAX_TICK]; 2];
+        let bin = |hertz: f64| (hertz / self.rate.hz * FRAME as f64) as usize;
+        let mut white = [[0.0; MAX_HOP]; 2];
         for side in 0..2 {
-            white[side].copy_from_slice(tick[side]);
+            white[side].copy_from_slice(hop[side]);
             let band_power = &mut self.band_power[side];
             self.whiteners[side]
                 .process(&mut white[side], |spectrum| whiten(spectrum, bin(15e3)..bin(19e3), band_power));
         }
         let keep = if self.held < PERIOD { 0.0 } else { KEEP };
-        for (n, sum) in self.folded[self.position..][..MAX_TICK].iter_mut().enumerate() {
+        for (n, sum) in self.folded[self.position..][..MAX_HOP].iter_mut().enumerate() {
             *sum = *sum * keep + Complex32::new(white[0][n] + TINY, white[1][n] + TINY);
         }
-        (self.position, self.held) = ((self.position + MAX_TICK) % PERIOD, PERIOD.min(self.held + MAX_TICK));
-        self.ticks += 1;
-        if !self.step() && self.ticks.is_multiple_of(LOOK_TICKS) {
-            self.job = (Job::Copy, 0);
+        (self.position, self.held) = ((self.position + MAX_HOP) % PERIOD, PERIOD.min(self.held + MAX_HOP));
+        self.hops += 1;
+        if !self.step() && self.hops.is_multiple_of(LOOK_HOPS) {
+            self.job = (FilterStep::Copy, 0);
         }
     }
 
     fn finish(&mut self, _history: &History) {
         while self.step() {}
-        self.job = (Job::Copy, 0);
+        self.job = (FilterStep::Copy, 0);
         while self.step() {}
-        self.ticks = usize::MAX / MAX_TICK;
+        self.hops = usize::MAX / MAX_HOP;
     }
 
     fn verdict(&self) -> Verdict {
         match self.verdict {
-            _ if !pilot::fits_rate(self.grid.rate_hz) => Err(Refusal::PilotNotCarried),
-            Err(_) if self.ticks < self.grid.ticks(PATIENCE_SECONDS) => Err(Refusal::Listening),
+            _ if !pilot::fits_rate(self.rate.hz) => Err(Refusal::PilotNotCarried),
+            Err(_) if self.hops < self.rate.hops(PATIENCE_SECONDS) => Err(Refusal::Listening),
             verdict => verdict,
         }
     }

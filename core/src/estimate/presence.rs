@@ -1,8 +1,8 @@
 //! How close the sound in main is: the one rule that tells a microphone's own source from bleed.
 
 use crate::dsp::TINY;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::vector::{dot, peak};
 
 /// Powers are taken over stretches this long: about one drum hit.
@@ -38,37 +38,32 @@ impl Presence {
 }
 
 pub struct PresenceMeter {
-    cell_ticks: usize,
-    ticks: usize,
+    cell_hops: usize,
+    hops: usize,
     reference_powers: [f32; CELLS],
     main_powers: [f32; CELLS],
 }
 
 impl PresenceMeter {
-    pub fn new(grid: Grid) -> Self {
-        Self {
-            cell_ticks: grid.ticks(CELL_SECONDS),
-            ticks: 0,
-            reference_powers: [0.0; CELLS],
-            main_powers: [0.0; CELLS],
-        }
+    pub fn new(rate: AnalysisRate) -> Self {
+        Self { cell_hops: rate.hops(CELL_SECONDS), hops: 0, reference_powers: [0.0; CELLS], main_powers: [0.0; CELLS] }
     }
 
     pub fn clear(&mut self) {
-        self.ticks = 0;
+        self.hops = 0;
         self.reference_powers.fill(0.0);
         self.main_powers.fill(0.0);
     }
 
-    pub fn hear_tick(&mut self, tick: Pair) {
-        let cell = self.ticks / self.cell_ticks % CELLS;
-        for (powers, samples) in [&mut self.reference_powers, &mut self.main_powers].into_iter().zip(tick) {
-            if self.ticks.is_multiple_of(self.cell_ticks) {
+    pub fn process_hop(&mut self, hop: Pair) {
+        let cell = self.hops / self.cell_hops % CELLS;
+        for (powers, samples) in [&mut self.reference_powers, &mut self.main_powers].into_iter().zip(hop) {
+            if self.hops.is_multiple_of(self.cell_hops) {
                 powers[cell] = 0.0;
             }
-            powers[cell] += dot(samples, samples) / (self.cell_ticks * samples.len()) as f32;
+            powers[cell] += dot(samples, samples) / (self.cell_hops * samples.len()) as f32;
         }
-        self.ticks += 1;
+        self.hops += 1;
     }
 
     pub fn recent(&self) -> Presence {

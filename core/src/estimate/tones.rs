@@ -8,8 +8,8 @@ use realfft::num_complex::Complex64;
 use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Verdict};
 use crate::dsp::fft::sine_window;
-use crate::dsp::grid::{CHUNK, Chunk, Grid};
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
+use crate::dsp::rate::{AnalysisRate, CHUNK, Chunk};
 use crate::dsp::ring::History;
 use crate::dsp::vector::dot;
 use crate::probe::tones::{PERIOD, STEPS, Tones};
@@ -48,7 +48,7 @@ pub struct ToneReader {
 }
 
 impl ToneReader {
-    pub fn new(grid: Grid) -> Self {
+    pub fn new(rate: AnalysisRate) -> Self {
         let tones = Tones::new();
         let kernel = |step: usize| -> [Chunk; 2] {
             [
@@ -57,7 +57,7 @@ impl ToneReader {
             ]
         };
         Self {
-            rate_hz: grid.input_rate_hz(),
+            rate_hz: rate.input_hz(),
             tones,
             window: sine_window(WINDOW, 2),
             kernels: Box::new(STEPS.map(kernel)),
@@ -183,7 +183,7 @@ impl Estimator for ToneReader {
         (self.unconfirmed, self.run.0, self.verdict) = (None, 0, Err(Refusal::Listening));
     }
 
-    fn hear_chunk(&mut self, chunk: Pair) {
+    fn process_chunk(&mut self, chunk: Pair) {
         demodulate(self, chunk);
         self.position += CHUNK as u64;
         if self.position.is_multiple_of(WINDOW as u64) {

@@ -1,14 +1,15 @@
 //! Tries an alignment along the whole of two signals: where do they still match as they do at their best?
 //!
 //! It keeps a GCC-PHAT cross-spectrum for each stretch of about half a second. The stretches that fit the alignment
-//! best make a template, so that a room's reflections and a kit's bleed count as evidence too. Not for the audio thread.
+//! best make a template, so that a room's reflections and a kit's bleed count as evidence too. Not for the audio
+//! thread.
 
 use std::ops::Range;
 
 use crate::dsp::fft::{Fft, sine_window, zeros};
-use crate::dsp::grid::CHUNK;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::dsp::peak::{arg_max, at_lag};
+use crate::dsp::rate::CHUNK;
 use crate::dsp::vector::{dot, larger, peak};
 use crate::dsp::{Complex32, TINY};
 
@@ -86,7 +87,7 @@ impl Verifier {
     }
 
     /// Takes a chunk of the reference and of main as it is aligned.
-    pub fn hear(&mut self, chunk: Pair) {
+    pub fn process(&mut self, chunk: Pair) {
         // A long stretch needs only a sample of its frames.
         let is_used = self.frames % self.stretch_frames < 2 * LEAST_STRETCH_FRAMES;
         for (pending, samples) in self.pending.iter_mut().zip(chunk) {
@@ -217,7 +218,7 @@ mod tests {
 
     fn spans(reference: &[f32], main: &[f32]) -> Vec<(f64, bool)> {
         let mut verifier = Verifier::new(RATE, 20.0);
-        reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)).for_each(|(a, b)| verifier.hear([a, b]));
+        reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)).for_each(|(a, b)| verifier.process([a, b]));
         verifier.spans().iter().map(|span| (span.seconds.start.round(), span.holds)).collect()
     }
 

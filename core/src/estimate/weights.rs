@@ -1,15 +1,15 @@
-//! Written by `checks/fit_confidence.py`, from 2325 pairs. `confidence.rs` says what each cue is.
+//! Written by `checks/fit_confidence.py`, from 2325 pairs. `confidence.rs` says what each feature is.
 #![allow(clippy::approx_constant)]
 
-use super::confidence::{HiddenUnit, HitCues, Network, Odds, WaveformCues};
+use super::confidence::{HiddenUnit, HitFeatures, Network, Odds, WaveformFeatures};
 
-pub const WAVEFORM: WaveformCues = WaveformCues {
+pub const WAVEFORM: WaveformFeatures = WaveformFeatures {
     arrival: 0.259,
     rival: -1.506,
     rival_lobe: -0.995,
     strength: 0.0,
     phat: 0.0,
-    agreement: 0.34,
+    coherence: 0.34,
     onsets: 0.0,
     copy: 1.518,
     first: 2.104,
@@ -30,7 +30,7 @@ pub const WAVEFORM: WaveformCues = WaveformCues {
     envelope_margin: 3.536,
 };
 
-pub const HITS: HitCues = HitCues {
+pub const HITS: HitFeatures = HitFeatures {
     base: -3.883,
     hits: 0.0,
     support: 0.172,
@@ -39,7 +39,7 @@ pub const HITS: HitCues = HitCues {
     main_rise: 0.0,
     semblance: 0.916,
     lead: 0.289,
-    fullness: 3.608,
+    correlation: 3.608,
     share: 0.299,
 };
 

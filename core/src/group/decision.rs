@@ -1,20 +1,20 @@
 //! Puts one group to the sum, and says what has become of each member.
 
+use super::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
 use super::excerpt::Excerpt;
-use super::member::{Bond, Group, Member, Survey};
-use super::names::Kind;
+use super::member::{Bond, Context, Group, Member};
+use super::names::SourceKind;
 use super::owners::OF_KIT_LIKENESS;
-use super::placement::{Placement, Reason, Remark, Role, Wish};
 use super::sum::low_end::{Fader, LowEnd};
-use super::sum::overlap::{MOMENT_TICKS, Overlap};
-use super::sum::spectrum::{Input, SumSpectra};
+use super::sum::overlap::{MOMENT_HOPS, Overlap};
+use super::sum::spectrum::{MixInput, SumSpectra};
 use super::sum::{Channel, Freedom, Motive, Partners, Problem, Setting};
 use crate::dsp::ring::History;
 use crate::dsp::vector::correlation;
 use crate::dsp::{gain_from_db, parallel};
+use crate::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
 use crate::estimate::hits::Hits;
 use crate::estimate::hits::slack::FUSION_SECONDS;
-use crate::estimate::portrait::{Averager, LoudMoments, Portrait};
 use crate::learn::Alignment;
 
 /// Two rooms are a pair only if they hear the kit within this of each other.
@@ -43,14 +43,16 @@ const BYSTANDER_FADER_DB: f64 = -15.0;
 const COMPARED_HITS: usize = 12;
 
 /// Against its loudest moments. These are a mixer's usual first guess, and only the low end's balance depends on them.
-fn fader_db(survey: &Survey, member: &Member, group: &Group) -> f64 {
-    let track = &survey.tracks[member.track];
-    let is_alike = |other: &Member| survey.relations.between(member.track, other.track).likeness > OF_KIT_LIKENESS;
+fn fader_db(context: &Context, member: &Member, group: &Group) -> f64 {
+    let track = &context.tracks[member.track];
+    let is_alike = |other: &Member| context.relations.between(member.track, other.track).likeness > OF_KIT_LIKENESS;
     match member.role {
         Role::Room => ROOM_FADER_DB,
         _ if !group.is_kit => 0.0,
         Role::Overhead => OVERHEAD_FADER_DB,
-        Role::Reference if !survey.hint(member.track).is(Kind::is_close_drum) && track.treble_db < CYMBAL_TREBLE_DB => {
+        Role::Reference
+            if !context.hint(member.track).is(SourceKind::is_close_drum) && track.treble_db < CYMBAL_TREBLE_DB =>
+        {
             OVERHEAD_FADER_DB
         }
         _ if track.is_bright() => CYMBAL_FADER_DB,
@@ -71,7 +73,7 @@ fn freedom_of(member: &Member) -> Freedom {
 }
 
 /// For each member, the first of those that it is tried together with.
-fn sources_of(survey: &Survey, Group { members, bonds, .. }: &Group) -> Vec<usize> {
+fn sources_of(context: &Context, Group { members, bonds, .. }: &Group) -> Vec<usize> {
     let mut sources = Vec::from_iter(0..members.len());
     let mut join = |one: usize, other: usize| {
         let (kept, dropped) = (sources[one].min(sources[other]), sources[one].max(sources[other]));
@@ -84,12 +86,12 @@ fn sources_of(survey: &Survey, Group { members, bonds, .. }: &Group) -> Vec<usiz
         .for_each(|bond| join(bond.near, bond.far));
     let mut rooms = Vec::from_iter((0..members.len()).filter(|member| members[*member].role == Role::Room));
     while let Some(room) = rooms.pop() {
-        let between = |other: &usize| survey.relations.between(members[room].track, members[*other].track);
+        let between = |other: &usize| context.relations.between(members[room].track, members[*other].track);
         let is_alike = |other: &usize| {
             let [own, its] = [room, *other].map(|one| &members[one]);
             let apart_seconds =
                 own.attack.zip(its.attack).map_or(0.0, |(own, its)| own.delay_seconds - its.delay_seconds);
-            let [own_db, its_db] = [own, its].map(|one| survey.tracks[one.track].treble_db);
+            let [own_db, its_db] = [own, its].map(|one| context.tracks[one.track].treble_db);
             apart_seconds.abs() < PAIR_SECONDS && (own_db - its_db).abs() < PAIR_TREBLE_DB
         };
         let likest =
@@ -102,25 +104,25 @@ fn sources_of(survey: &Survey, Group { members, bonds, .. }: &Group) -> Vec<usiz
     sources
 }
 
-fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -> Partners {
-    let (grid, near, far) = (survey.excerpt.grid, &members[bond.near], &members[bond.far]);
+fn partners_of(context: &Context, members: &[Member], bond: &Bond, is_kit: bool) -> Partners {
+    let (rate, near, far) = (context.excerpt.rate, &members[bond.near], &members[bond.far]);
     let keeps_distance = [near, far].iter().any(|member| member.role == Role::Room);
-    let mut attack_samples = near.attack_samples(survey) - far.attack_samples(survey);
+    let mut attack_samples = near.attack_samples(context) - far.attack_samples(context);
     if is_kit && bond.is_one_source && !keeps_distance && bond.far != 0 && near.role == Role::Close {
         // Each attack was taken against the reference, and their errors add up.
-        let mut hits = Hits::new(grid);
+        let mut hits = Hits::new(rate);
         hits.restart(0, attack_samples as i64);
-        hits.hear_one_drum(
-            &survey.history(near.track, far.track),
+        hits.analyze_one_drum(
+            &context.history(near.track, far.track),
             &near.moments[..near.moments.len().min(COMPARED_HITS)],
         );
-        let is_near = |samples: &f64| grid.seconds((samples - attack_samples).abs()) < FUSION_SECONDS;
+        let is_near = |samples: &f64| rate.seconds((samples - attack_samples).abs()) < FUSION_SECONDS;
         attack_samples = hits.own_drum().map(|drum| drum.delay_samples).filter(is_near).unwrap_or(attack_samples);
     }
     let mono_of = if is_kit { Excerpt::for_sum } else { Excerpt::weighted_for_sum };
-    let [near_mono, far_mono] = [near, far].map(|member| mono_of(survey.excerpt, survey.tracks[member.track].index));
+    let [near_mono, far_mono] = [near, far].map(|member| mono_of(context.excerpt, context.tracks[member.track].index));
     let centre_samples = if keeps_distance { 0 } else { attack_samples as i64 };
-    let overlap = Overlap::of(grid, &near_mono, &far_mono, &near.moments, centre_samples);
+    let overlap = Overlap::of(rate, &near_mono, &far_mono, &near.moments, centre_samples);
     Partners {
         near: bond.near,
         far: bond.far,
@@ -132,9 +134,9 @@ fn partners_of(survey: &Survey, members: &[Member], bond: &Bond, is_kit: bool) -
 }
 
 /// The share of a member's moments at which it is no thinner with `far` than it was, by the rule of succession.
-fn share_not_thinner(survey: &Survey, pair: [&Member; 2], [own, its]: [Setting; 2]) -> f32 {
-    let [near, far] = pair.map(|member| survey.excerpt.for_sum(survey.tracks[member.track].index).samples);
-    let [mut here, mut there] = [(); 2].map(|()| vec![0.0; MOMENT_TICKS * survey.excerpt.grid.tick]);
+fn share_not_thinner(context: &Context, pair: [&Member; 2], [own, its]: [Setting; 2]) -> f32 {
+    let [near, far] = pair.map(|member| context.excerpt.for_sum(context.tracks[member.track].index).samples);
+    let [mut here, mut there] = [(); 2].map(|()| vec![0.0; MOMENT_HOPS * context.excerpt.rate.hop]);
     let holds = |moment: &&i64| {
         near.read(**moment, &mut here);
         let [before, after] = [0, own.delay_samples - its.delay_samples].map(|lag_samples| {
@@ -146,23 +148,23 @@ fn share_not_thinner(survey: &Survey, pair: [&Member; 2], [own, its]: [Setting; 
     (pair[0].moments.iter().filter(holds).count() + 1) as f32 / (pair[0].moments.len() + 2) as f32
 }
 
-fn portrait(survey: &Survey, history: &History, member: &Member, delay_seconds: f64) -> Option<Portrait> {
-    let grid = survey.excerpt.grid;
-    let mut averager = Averager::new(grid);
+fn averaged_hit(context: &Context, history: &History, member: &Member, delay_seconds: f64) -> Option<AveragedHit> {
+    let rate = context.excerpt.rate;
+    let mut averager = Averager::new(rate);
     averager.restart(delay_seconds);
     member.starts.iter().for_each(|start| _ = averager.add(history, *start));
-    let (mut moments, mut tick) = (LoudMoments::default(), vec![0.0; grid.tick]);
-    for position in (0..history.end()).step_by(grid.tick).take_while(|_| member.starts.is_empty()) {
-        history.main.read(position, &mut tick);
-        if let Some(start) = moments.hear_tick(grid, &tick, position + grid.tick as i64) {
+    let (mut moments, mut hop) = (LoudMoments::default(), vec![0.0; rate.hop]);
+    for position in (0..history.end()).step_by(rate.hop).take_while(|_| member.starts.is_empty()) {
+        history.main.read(position, &mut hop);
+        if let Some(start) = moments.process_hop(rate, &hop, position + rate.hop as i64) {
             averager.add(history, start);
         }
     }
-    averager.portrait()
+    averager.averaged_hit()
 }
 
 struct Decision<'a> {
-    survey: &'a Survey<'a>,
+    context: &'a Context<'a>,
     members: &'a [Member],
     problem: Problem,
     settings: Vec<Setting>,
@@ -172,20 +174,20 @@ struct Decision<'a> {
 impl Decision<'_> {
     /// What lines a member up. That of a room is for those who ask, and the sum has had no say in it.
     fn alignment(&self, place: usize) -> Option<Alignment> {
-        let (member, setting, grid) = (&self.members[place], self.settings[place], self.survey.excerpt.grid);
-        let found = Alignment::new(&member.attack?, grid.input_rate_hz());
+        let (member, setting, rate) = (&self.members[place], self.settings[place], self.context.excerpt.rate);
+        let found = Alignment::new(&member.attack?, rate.input_hz());
         if member.role == Role::Room {
             return Some(found);
         }
         let Channel { attack_samples, uncertainty_samples, freedom, motive, .. } = self.problem.channels[place];
-        let is_shifted = setting.delay_samples != 0 || freedom >= Freedom::AtAttack && motive != Motive::Fullness;
+        let is_shifted = setting.delay_samples != 0 || freedom >= Freedom::AtAttack && motive != Motive::Correlation;
         // The sum goes by whole samples, and a waveform's attack is known to a fraction.
         let is_at_attack = (setting.delay_samples as f64 - attack_samples).abs() <= uncertainty_samples.clamp(0.5, 1.0);
         let keeps_fraction = is_shifted && is_at_attack && !found.from_hits;
         let its_own = |pair: &&Partners| pair.near == place || pair.far == place;
         let pair = self.problem.partners.iter().find(its_own)?;
         let share = share_not_thinner(
-            self.survey,
+            self.context,
             [pair.near, pair.far].map(|one| &self.members[one]),
             [pair.near, pair.far].map(|one| self.settings[one]),
         );
@@ -193,7 +195,7 @@ impl Decision<'_> {
             delay_seconds: if keeps_fraction {
                 found.delay_seconds
             } else {
-                grid.seconds(setting.delay_samples as f64)
+                rate.seconds(setting.delay_samples as f64)
             },
             inverted: Some(setting.inverted),
             confidence: found.confidence.min(share),
@@ -210,7 +212,7 @@ impl Decision<'_> {
         let has_own_drum =
             !member.starts.is_empty() && member.attack.is_some_and(|attack| attack.delay_seconds < FUSION_SECONDS);
         member.role == Role::Close
-            && member.motive == Motive::Fullness
+            && member.motive == Motive::Correlation
             && !has_own_drum
             && settings[place] == Setting::AS_RECORDED
             && !is_full
@@ -222,29 +224,29 @@ impl Decision<'_> {
         Some(10.0 * ((1.0 + after?).max(LEAST_SUM) / (1.0 + before?).max(LEAST_SUM)).log10())
     }
 
-    fn placement(&self, place: usize) -> Placement {
-        let (survey, member, reference) = (self.survey, &self.members[place], self.members[0].track);
-        let own = Placement {
+    fn assignment(&self, place: usize) -> Assignment {
+        let (context, member, reference) = (self.context, &self.members[place], self.members[0].track);
+        let own = Assignment {
             role: member.role,
-            reference: Some(survey.tracks[reference].index),
-            ..Placement::alone(Reason::Unrelated)
+            reference: Some(context.tracks[reference].index),
+            ..Assignment::alone(Reason::Unrelated)
         };
         match member.role {
-            Role::Reference => return Placement { spectra: Some(Box::new(self.spectra)), ..own },
+            Role::Reference => return Assignment { spectra: Some(Box::new(self.spectra)), ..own },
             Role::None(_) => return own,
             _ => {}
         }
         let alignment = self.alignment(place);
         let stays = member.role != Role::Room && alignment.is_some_and(|one| one.changes_nothing());
-        let history = survey.history(member.track, reference);
-        let is_aligned_room = survey.wish(member.track) == Wish::AlignedRoom;
-        Placement {
+        let history = context.history(member.track, reference);
+        let is_aligned_room = context.role_override(member.track) == RoleOverride::AlignedRoom;
+        Assignment {
             alignment,
             inverts_in_place: self.settings[place].inverted
                 && (member.role == Role::Room || self.settings[place].delay_samples == 0),
-            portrait: member
+            averaged_hit: member
                 .attack
-                .and_then(|attack| portrait(survey, &history, member, attack.delay_seconds))
+                .and_then(|attack| averaged_hit(context, &history, member, attack.delay_seconds))
                 .map(Box::new),
             attack_seconds: member.attack.map(|attack| attack.delay_seconds),
             gain_db: self.gain_db(place).filter(|_| !self.spectra.has_lost() && !is_aligned_room),
@@ -255,45 +257,46 @@ impl Decision<'_> {
 }
 
 /// One for each member.
-pub fn decide(survey: &Survey, group: &Group) -> Vec<Placement> {
-    let (Group { members, bonds, is_kit }, rate_hz) = (group, survey.excerpt.grid.rate_hz);
+pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
+    let (Group { members, bonds, is_kit }, rate_hz) = (group, context.excerpt.rate.hz);
     let gain_of = |member: &Member| {
-        gain_from_db(fader_db(survey, member, group)) as f32 / survey.tracks[member.track].loud_size()
+        gain_from_db(fader_db(context, member, group)) as f32 / context.tracks[member.track].loud_size()
     };
     let channel = |(member, source): (&Member, usize)| Channel {
-        attack_samples: member.attack_samples(survey),
+        attack_samples: member.attack_samples(context),
         // Between overheads even a doubtful fraction of a millisecond moves the image.
         uncertainty_samples: member
             .attack
             .filter(|_| member.role != Role::Overhead)
             .map_or(0.0, |attack| attack.uncertainty_seconds * rate_hz),
         freedom: freedom_of(member),
-        motive: if member.role == Role::Room { Motive::Fullness } else { member.motive },
+        motive: if member.role == Role::Room { Motive::Correlation } else { member.motive },
         source,
     };
     let fader = |member: &Member| Fader {
-        bass: &survey.tracks[member.track].bass,
+        bass: &context.tracks[member.track].bass,
         gain: gain_of(member),
-        attack_samples: member.attack_samples(survey),
+        attack_samples: member.attack_samples(context),
     };
     let mut problem = Problem {
         rate_hz,
-        channels: members.iter().zip(sources_of(survey, group)).map(channel).collect(),
-        partners: parallel::map(bonds, |bond| partners_of(survey, members, bond, *is_kit)),
+        channels: members.iter().zip(sources_of(context, group)).map(channel).collect(),
+        partners: parallel::map(bonds, |bond| partners_of(context, members, bond, *is_kit)),
         low_end: is_kit.then(|| LowEnd::of(&Vec::from_iter(members.iter().map(fader)), rate_hz)),
     };
     let settings = problem.solve();
-    let input = |(member, setting): (&Member, &Setting)| Input {
-        track: survey.tracks[member.track].index,
+    let input = |(member, setting): (&Member, &Setting)| MixInput {
+        track: context.tracks[member.track].index,
         gain: gain_of(member),
         setting: *setting,
     };
-    let spectra = SumSpectra::of(survey.excerpt, &Vec::from_iter(members.iter().zip(&settings).map(input)));
-    let decision = Decision { survey, members, problem, settings, spectra };
+    let spectra = SumSpectra::of(context.excerpt, &Vec::from_iter(members.iter().zip(&settings).map(input)));
+    let decision = Decision { context, members, problem, settings, spectra };
     let takes_part = |place: usize| !decision.is_bystander(place);
-    let has_partner = (1..members.len()).any(takes_part) || survey.wish(members[0].track) == Wish::Reference;
+    let has_partner =
+        (1..members.len()).any(takes_part) || context.role_override(members[0].track) == RoleOverride::Reference;
     parallel::map(0..members.len(), |place| {
         let is_kept = if place == 0 { has_partner } else { takes_part(place) };
-        if is_kept { decision.placement(place) } else { Placement::alone(Reason::NoGain) }
+        if is_kept { decision.assignment(place) } else { Assignment::alone(Reason::NoGain) }
     })
 }

@@ -1,11 +1,11 @@
 //! Sorts the tracks of struck sources into kits, and says which of each kit's members are partners.
 
-use super::cues::ReferenceCues;
+use super::assignment::{Reason, Role, RoleOverride};
+use super::features::ReferenceFeatures;
 use super::kit::Kit;
-use super::member::{Bond, Group, Member, Survey};
-use super::names::Kind;
-use super::owners::{Applicant, Owners};
-use super::placement::{Reason, Role, Wish};
+use super::member::{Bond, Context, Group, Member};
+use super::names::SourceKind;
+use super::owners::{Owners, TrackCandidate};
 use super::reference;
 use super::weights;
 use crate::dsp::parallel;
@@ -14,7 +14,8 @@ use crate::dsp::parallel;
 const MOST_FAILURES: usize = 4;
 /// So many kits are offered the tracks that match nothing, such as a microphone inside the kick.
 const MOST_OPEN_KITS: usize = 2;
-/// A track whose level follows a drum's by this `Relation::likeness` hears mostly the kit. A singer in its room has less.
+/// A track whose level follows a drum's by this `Relation::likeness` hears mostly the kit. A singer in its room has
+/// less.
 const KIT_LIKENESS: f32 = 0.45;
 /// A track that is named as an overhead may be none if another is likelier by these log-odds.
 const OVERRULING_LOG_ODDS: f32 = 8.0;
@@ -30,39 +31,41 @@ const ONE_DRUM_LIKENESS: f32 = 0.82;
 pub struct Kits {
     pub groups: Vec<Group>,
     /// The tracks that were considered for a reference.
-    pub cues: Vec<(usize, ReferenceCues)>,
+    pub features: Vec<(usize, ReferenceFeatures)>,
     /// Those that are named as overheads and are not, and a drum's name on the track that is.
     pub misnamed: Vec<usize>,
 }
 
 /// Those of `pool` that hear mostly drums.
-fn drum_tracks(survey: &Survey, pool: &[usize]) -> Vec<usize> {
-    let may_be = Vec::from_iter(pool.iter().copied().filter(|track| !survey.hint(*track).is(Kind::is_instrument)));
-    let struck = Vec::from_iter(may_be.iter().copied().filter(|track| survey.tracks[*track].is_struck()));
+fn drum_tracks(context: &Context, pool: &[usize]) -> Vec<usize> {
+    let may_be =
+        Vec::from_iter(pool.iter().copied().filter(|track| !context.hint(*track).is(SourceKind::is_instrument)));
+    let struck = Vec::from_iter(may_be.iter().copied().filter(|track| context.tracks[*track].is_struck()));
     let hears_drums = |track: &usize| {
-        let is_expected = survey.wish(*track) != Wish::Auto || survey.hint(*track).is(Kind::is_of_kit);
+        let is_expected =
+            context.role_override(*track) != RoleOverride::Auto || context.hint(*track).is(SourceKind::is_of_kit);
         let follows = |drum: &usize| {
-            let relation = survey.relations.between(*track, *drum);
+            let relation = context.relations.between(*track, *drum);
             drum == track || relation.likeness > KIT_LIKENESS || is_expected && relation.is_related()
         };
-        struck.iter().any(follows) || survey.hint(*track).is(Kind::is_close_drum)
+        struck.iter().any(follows) || context.hint(*track).is(SourceKind::is_close_drum)
     };
     may_be.into_iter().filter(hears_drums).collect()
 }
 
-/// The tracks that are linked to a wished reference, or else the largest set of linked ones.
-fn next_set(survey: &Survey, pool: &[usize]) -> Option<Vec<usize>> {
-    let is_named = |track: usize| survey.hint(track).is(Kind::is_of_kit);
+/// The tracks that are linked to the user's reference, or else the largest set of linked ones.
+fn next_set(context: &Context, pool: &[usize]) -> Option<Vec<usize>> {
+    let is_named = |track: usize| context.hint(track).is(SourceKind::is_of_kit);
     let reached = |seed: usize| {
-        let mut set = survey.relations.reached_from(seed, pool);
+        let mut set = context.relations.reached_from(seed, pool);
         // A gated drum shares no waveform with any other. A second kit does, among its own.
-        let is_stray = |track: &usize| is_named(*track) && survey.relations.reached_from(*track, pool).len() <= 2;
+        let is_stray = |track: &usize| is_named(*track) && context.relations.reached_from(*track, pool).len() <= 2;
         if set.iter().any(|track| is_named(*track)) {
             set = pool.iter().copied().filter(|track| set.contains(track) || is_stray(track)).collect();
         }
         set
     };
-    if let Some(reference) = pool.iter().find(|track| survey.wish(**track) == Wish::Reference) {
+    if let Some(reference) = pool.iter().find(|track| context.role_override(**track) == RoleOverride::Reference) {
         return Some(reached(*reference));
     }
     let mut sets: Vec<Vec<usize>> = Vec::new();
@@ -76,13 +79,13 @@ fn next_set(survey: &Survey, pool: &[usize]) -> Option<Vec<usize>> {
 
 /// Each close microphone with each overhead, and with the others at its drum. A room or a second overhead with the
 /// reference.
-fn bonds_of(survey: &Survey, members: &[Member]) -> Vec<Bond> {
+fn bonds_of(context: &Context, members: &[Member]) -> Vec<Bond> {
     let with_role =
         |roles: &[Role]| Vec::from_iter((0..members.len()).filter(|one| roles.contains(&members[*one].role)));
     let (closes, overheads) = (with_role(&[Role::Close]), with_role(&[Role::Reference, Role::Overhead]));
     let hears_hits_of = |one: &Member, other: &Member| {
         let (track, later_samples) =
-            (&survey.tracks[one.track], (one.attack_samples(survey) - other.attack_samples(survey)) as i64);
+            (&context.tracks[one.track], (one.attack_samples(context) - other.attack_samples(context)) as i64);
         track.usual_level_db(&other.moments, later_samples) > track.usual_level_db(&one.moments, 0) - ONE_DRUM_DB
     };
     let mut bonds = Vec::new();
@@ -92,12 +95,14 @@ fn bonds_of(survey: &Survey, members: &[Member]) -> Vec<Bond> {
         bonds.extend(overheads.iter().map(|far| Bond { near, far: *far, weight: weight(*far), is_one_source: false }));
         let shares_drum = |far: &&usize| {
             let (one, other) = (&members[near], &members[**far]);
-            let (own, its) = (survey.hint(one.track), survey.hint(other.track));
+            let (own, its) = (context.hint(one.track), context.hint(other.track));
             let (hears, is_heard) = (hears_hits_of(one, other), hears_hits_of(other, one));
             match own.kind.zip(its.kind) {
                 Some(_) if own.has_source_of(its) => hears || is_heard,
                 Some((own, its)) if own != its => false,
-                _ => hears && is_heard && survey.relations.between(one.track, other.track).likeness > ONE_DRUM_LIKENESS,
+                _ => {
+                    hears && is_heard && context.relations.between(one.track, other.track).likeness > ONE_DRUM_LIKENESS
+                }
             }
         };
         let partners = closes.iter().filter(|far| **far > near).filter(shares_drum);
@@ -114,27 +119,28 @@ fn bonds_of(survey: &Survey, members: &[Member]) -> Vec<Bond> {
 
 impl Kits {
     /// Takes each kit's tracks out of `pool`.
-    pub fn among(survey: &Survey, pool: &mut Vec<usize>, goes_on: &(dyn Fn() -> bool + Sync)) -> Self {
-        let mut kits = Self { groups: Vec::new(), cues: Vec::new(), misnamed: Vec::new() };
-        let (mut drums, mut failures) = (drum_tracks(survey, pool), 0);
-        while let Some(set) = next_set(survey, &drums).filter(|_| failures < MOST_FAILURES && goes_on()) {
+    pub fn among(context: &Context, pool: &mut Vec<usize>, goes_on: &(dyn Fn() -> bool + Sync)) -> Self {
+        let mut kits = Self { groups: Vec::new(), features: Vec::new(), misnamed: Vec::new() };
+        let (mut drums, mut failures) = (drum_tracks(context, pool), 0);
+        while let Some(set) = next_set(context, &drums).filter(|_| failures < MOST_FAILURES && goes_on()) {
             let is_open = kits.groups.len() < MOST_OPEN_KITS;
             let Some(kit) =
-                Kit::of(survey.excerpt, survey.tracks, survey.relations, &set, if is_open { &drums } else { &set })
+                Kit::of(context.excerpt, context.tracks, context.relations, &set, if is_open { &drums } else { &set })
             else {
                 drums.retain(|track| !set.contains(track));
                 continue;
             };
-            let members = kits.members_of(survey, &kit, &set, if is_open { &drums } else { &set }, goes_on);
+            let members = kits.members_of(context, &kit, &set, if is_open { &drums } else { &set }, goes_on);
             drums.retain(|track| *track != members[0].track);
             if members[1..].iter().all(|member| matches!(member.role, Role::None(_))) {
                 failures += 1;
                 continue;
             }
-            // A track with no clear attack here may yet line up with another reference. So may a bass that hears the kit.
+            // A track with no clear attack here may yet line up with another reference. So may a bass that hears the
+            // kit.
             let is_at_kit = |track: usize| {
                 let mut others = members.iter().filter(|other| !matches!(other.role, Role::None(_)));
-                others.any(|other| survey.relations.between(track, other.track).likeness > KIT_LIKENESS)
+                others.any(|other| context.relations.between(track, other.track).likeness > KIT_LIKENESS)
             };
             let placed = members.iter().filter(|member| match member.role {
                 Role::None(Reason::Unclear) => false,
@@ -145,29 +151,31 @@ impl Kits {
                 drums.retain(|track| *track != member.track);
                 pool.retain(|track| *track != member.track);
             }
-            kits.groups.push(Group { bonds: bonds_of(survey, &members), members, is_kit: true });
+            kits.groups.push(Group { bonds: bonds_of(context, &members), members, is_kit: true });
         }
         kits
     }
 
-    fn choose_reference(&mut self, survey: &Survey, set: &[usize], cues: &[ReferenceCues]) -> usize {
-        let odds = |place: usize| cues[place].log_odds(&weights::REFERENCE);
+    fn choose_reference(&mut self, context: &Context, set: &[usize], features: &[ReferenceFeatures]) -> usize {
+        let odds = |place: usize| features[place].log_odds(&weights::REFERENCE);
         let likeliest = |counts: &dyn Fn(usize) -> bool| {
             (0..set.len()).filter(|place| counts(*place)).max_by(|a, b| odds(*a).total_cmp(&odds(*b)))
         };
-        let is_free = |place: usize| survey.wish(set[place]) == Wish::Auto;
+        let is_free = |place: usize| context.role_override(set[place]) == RoleOverride::Auto;
         let by_sound = likeliest(&is_free).or(likeliest(&|_| true)).unwrap_or(0);
-        let is_named = |place: usize| matches!(survey.hint(set[place]).kind, Some(Kind::Overhead | Kind::Main));
+        let is_named =
+            |place: usize| matches!(context.hint(set[place]).kind, Some(SourceKind::Overhead | SourceKind::Main));
         let is_false = |place: usize| {
-            is_named(place) && odds(place) < odds(by_sound) - OVERRULING_LOG_ODDS && cues[place].first > FIRST_SHARE
+            is_named(place) && odds(place) < odds(by_sound) - OVERRULING_LOG_ODDS && features[place].first > FIRST_SHARE
         };
         let false_overheads = Vec::from_iter((0..set.len()).filter(|place| is_false(*place)).map(|place| set[place]));
-        let unnamed = likeliest(&|place| is_free(place) && !survey.hint(set[place]).is(Kind::is_of_kit));
-        let chosen = likeliest(&|place| survey.wish(set[place]) == Wish::Reference)
+        let unnamed = likeliest(&|place| is_free(place) && !context.hint(set[place]).is(SourceKind::is_of_kit));
+        let chosen = likeliest(&|place| context.role_override(set[place]) == RoleOverride::Reference)
             .or(likeliest(&|place| is_free(place) && is_named(place) && !is_false(place)))
             .or(unnamed.filter(|place| odds(*place) > odds(by_sound) - OVERRULING_LOG_ODDS));
-        let is_swapped =
-            chosen.is_none() && !false_overheads.is_empty() && survey.hint(set[by_sound]).is(Kind::is_close_drum);
+        let is_swapped = chosen.is_none()
+            && !false_overheads.is_empty()
+            && context.hint(set[by_sound]).is(SourceKind::is_close_drum);
         self.misnamed.extend(false_overheads.into_iter().chain(is_swapped.then_some(set[by_sound])));
         chosen.unwrap_or(by_sound)
     }
@@ -175,34 +183,36 @@ impl Kits {
     /// The reference, then each of `offered` that the kit has a claim to.
     fn members_of(
         &mut self,
-        survey: &Survey,
+        context: &Context,
         kit: &Kit,
         set: &[usize],
         offered: &[usize],
         goes_on: &(dyn Fn() -> bool + Sync),
     ) -> Vec<Member> {
-        let cues = Vec::from_iter(
-            set.iter().map(|track| reference::cues_of(*track, set, survey.tracks, survey.relations, kit)),
+        let features = Vec::from_iter(
+            set.iter().map(|track| reference::features_of(*track, set, context.tracks, context.relations, kit)),
         );
-        let place = self.choose_reference(survey, set, &cues);
-        let (reference, best) = (set[place], cues[place]);
-        let applicant = |track: usize| {
-            let own = set.iter().position(|other| *other == track).map(|place| cues[place]);
-            Applicant {
+        let place = self.choose_reference(context, set, &features);
+        let (reference, best) = (set[place], features[place]);
+        let candidate = |track: usize| {
+            let own = set.iter().position(|other| *other == track).map(|place| features[place]);
+            TrackCandidate {
                 track,
                 is_linked: own.is_some(),
-                kind: survey.hint(track).kind.filter(|_| !self.misnamed.contains(&track)),
+                kind: context.hint(track).kind.filter(|_| !self.misnamed.contains(&track)),
                 shortfall: own
                     .map_or(f32::MAX, |own| best.log_odds(&weights::REFERENCE) - own.log_odds(&weights::REFERENCE)),
                 first: own.map_or(0.0, |own| own.first) - best.first,
             }
         };
-        let others =
-            offered.iter().copied().filter(|track| *track != reference && survey.wish(*track) != Wish::Reference);
-        let (applicants, owners) = (Vec::from_iter(others.map(applicant)), Owners { survey, kit, reference });
-        let placed = parallel::map(&applicants, |applicant| goes_on().then(|| owners.place(applicant)));
-        self.cues.extend(set.iter().copied().zip(cues));
+        let others = offered
+            .iter()
+            .copied()
+            .filter(|track| *track != reference && context.role_override(*track) != RoleOverride::Reference);
+        let (candidates, owners) = (Vec::from_iter(others.map(candidate)), Owners { context, kit, reference });
+        let placed = parallel::map(&candidates, |candidate| goes_on().then(|| owners.place(candidate)));
+        self.features.extend(set.iter().copied().zip(features));
         let claimed = placed.into_iter().flatten().filter(|member| member.role != Role::None(Reason::Unrelated));
-        std::iter::once(Member::reference(reference, survey)).chain(claimed).collect()
+        std::iter::once(Member::reference(reference, context)).chain(claimed).collect()
     }
 }

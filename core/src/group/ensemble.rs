@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::member::{Bond, Group, Member, Survey};
-use super::names::Kind;
-use super::placement::{Role, Wish};
+use super::assignment::{Role, RoleOverride};
+use super::member::{Bond, Context, Group, Member};
+use super::names::SourceKind;
 use super::sum::Motive;
 use super::sum::overlap::{Fold, Overlap};
 use super::{pair, reference};
@@ -38,18 +38,19 @@ impl Link {
     }
 }
 
-fn candidate_pairs(survey: &Survey, pool: &[usize]) -> BTreeSet<[usize; 2]> {
+fn candidate_pairs(context: &Context, pool: &[usize]) -> BTreeSet<[usize; 2]> {
     let mut pairs = BTreeSet::new();
     for track in pool.iter().copied() {
-        let relation = |other: &usize| survey.relations.between(track, *other);
+        let relation = |other: &usize| context.relations.between(track, *other);
         let mut others = Vec::from_iter(pool.iter().copied().filter(|other| *other != track));
-        others.sort_by(|a, b| relation(b).clarity.total_cmp(&relation(a).clarity));
+        others.sort_by(|a, b| relation(b).peak_to_rms.total_cmp(&relation(a).peak_to_rms));
         let related = others.iter().enumerate().filter(|(rank, other)| {
-            relation(other).is_related() && (*rank < CANDIDATES || survey.wish(**other) == Wish::Reference)
+            relation(other).is_related()
+                && (*rank < CANDIDATES || context.role_override(**other) == RoleOverride::Reference)
         });
         let mut chosen = Vec::from_iter(related.map(|(_, other)| *other));
         chosen.extend(
-            others.iter().filter(|other| survey.hint(track).has_source_of(survey.hint(**other))).take(CANDIDATES),
+            others.iter().filter(|other| context.hint(track).has_source_of(context.hint(**other))).take(CANDIDATES),
         );
         others.sort_by(|a, b| relation(b).likeness.total_cmp(&relation(a).likeness));
         chosen.extend(
@@ -60,26 +61,28 @@ fn candidate_pairs(survey: &Survey, pool: &[usize]) -> BTreeSet<[usize; 2]> {
     pairs
 }
 
-fn link_between(survey: &Survey, pair: [usize; 2]) -> Option<Link> {
-    let monos = pair.map(|track| survey.excerpt.for_sum(survey.tracks[track].index));
-    let relation = survey.relations.between(pair[0], pair[1]);
+fn link_between(context: &Context, pair: [usize; 2]) -> Option<Link> {
+    let monos = pair.map(|track| context.excerpt.for_sum(context.tracks[track].index));
+    let relation = context.relations.between(pair[0], pair[1]);
     let from_side = |side: usize| {
         let (near, far) = (pair[side], pair[1 - side]);
         let (moments, centre) =
-            (survey.tracks[near].loud_moments(), survey.relations.between(near, far).known_lag_samples());
-        let overlap = Overlap::of(survey.excerpt.grid, &monos[side], &monos[1 - side], &moments, centre);
+            (context.tracks[near].loud_moments(), context.relations.between(near, far).known_lag_samples());
+        let overlap = Overlap::of(context.excerpt.rate, &monos[side], &monos[1 - side], &moments, centre);
         let (correlation, lag_samples) =
             (overlap.held_out_correlation(), overlap.whitened_lag.unwrap_or(overlap.fullest_lag(Fold::All)));
         Link { near, far, correlation, lag_samples, is_one_source: correlation > ONE_SOURCE_CORRELATION }
     };
     let [first, second] = [0, 1].map(from_side);
     let link = if second.correlation > first.correlation { second } else { first };
-    let is_named = survey.hint(pair[0]).has_source_of(survey.hint(pair[1]));
-    let is_asked = pair.iter().any(|track| matches!(survey.wish(*track), Wish::Close | Wish::Room | Wish::AlignedRoom));
+    let is_named = context.hint(pair[0]).has_source_of(context.hint(pair[1]));
+    let is_asked = pair.iter().any(|track| {
+        matches!(context.role_override(*track), RoleOverride::Close | RoleOverride::Room | RoleOverride::AlignedRoom)
+    });
     let holds = link.is_one_source
         || (relation.is_related() || is_named) && link.correlation > AUDIBLE_CORRELATION
         || relation.is_related() && (relation.likeness > ONE_SOURCE_LIKENESS || is_asked);
-    let is_in_range = survey.excerpt.grid.seconds(link.lag_samples.abs() as f64) <= survey.range_seconds;
+    let is_in_range = context.excerpt.rate.seconds(link.lag_samples.abs() as f64) <= context.range_seconds;
     (holds && is_in_range).then_some(link)
 }
 
@@ -96,13 +99,13 @@ fn spanning_tree(root: usize, links: &[Link]) -> Vec<(usize, Link)> {
 }
 
 /// Of `track` against the link's other end.
-fn attack_over(survey: &Survey, track: usize, link: &Link) -> Estimate {
-    let (excerpt, parent) = (survey.excerpt, link.other_end(track).unwrap_or(track));
-    let measured = pair::measure(excerpt, survey.range_seconds, &survey.tracks[parent], &survey.tracks[track]);
+fn attack_over(context: &Context, track: usize, link: &Link) -> Estimate {
+    let (excerpt, parent) = (context.excerpt, link.other_end(track).unwrap_or(track));
+    let measured = pair::measure(excerpt, context.range_seconds, &context.tracks[parent], &context.tracks[track]);
     // With no polarity only the loudness has matched, which is good to a few milliseconds.
     measured.ok().filter(|estimate| estimate.inverted.is_some()).unwrap_or(Estimate {
         delay_seconds: excerpt
-            .grid
+            .rate
             .seconds(if track == link.near { link.lag_samples } else { -link.lag_samples } as f64),
         uncertainty_seconds: crate::estimate::hits::slack::AT_ATTACK_SECONDS,
         confidence: 1.0,
@@ -110,35 +113,37 @@ fn attack_over(survey: &Survey, track: usize, link: &Link) -> Estimate {
     })
 }
 
-fn group_of(survey: &Survey, set: &[usize], links: &[Link]) -> Group {
-    let grid = survey.excerpt.grid;
-    let free = Vec::from_iter(set.iter().copied().filter(|track| survey.wish(*track) == Wish::Auto));
-    let wished = set.iter().find(|track| survey.wish(**track) == Wish::Reference);
-    let named = free.iter().find(|track| matches!(survey.hint(**track).kind, Some(Kind::Main | Kind::Overhead)));
-    let root = wished.or(named).copied().or(reference::most_shared(grid, &free, survey.relations)).unwrap_or(set[0]);
+fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
+    let rate = context.excerpt.rate;
+    let free = Vec::from_iter(set.iter().copied().filter(|track| context.role_override(*track) == RoleOverride::Auto));
+    let overridden = set.iter().find(|track| context.role_override(**track) == RoleOverride::Reference);
+    let named =
+        free.iter().find(|track| matches!(context.hint(**track).kind, Some(SourceKind::Main | SourceKind::Overhead)));
+    let root =
+        overridden.or(named).copied().or(reference::most_shared(rate, &free, context.relations)).unwrap_or(set[0]);
     let tree = spanning_tree(root, links);
-    let attacks = parallel::map(&tree, |(track, link)| attack_over(survey, *track, link));
-    let mut members = vec![Member::reference(root, survey)];
+    let attacks = parallel::map(&tree, |(track, link)| attack_over(context, *track, link));
+    let mut members = vec![Member::reference(root, context)];
     for ((track, link), own) in tree.iter().zip(attacks) {
         let parent = members.iter().find(|member| link.other_end(*track) == Some(member.track));
         let base = parent.and_then(|parent| parent.attack).unwrap_or_default();
-        let (wish, hint) = (survey.wish(*track), survey.hint(*track));
+        let (role_override, hint) = (context.role_override(*track), context.hint(*track));
         let is_room =
-            hint.kind.map_or(reference::is_far(grid, survey.relations, *track, root), |kind| kind == Kind::Room);
+            hint.kind.map_or(reference::is_far(rate, context.relations, *track, root), |kind| kind == SourceKind::Room);
         members.push(Member {
-            role: if is_room { Role::Room } else { Role::Close }.wished(wish),
+            role: if is_room { Role::Room } else { Role::Close }.overridden(role_override),
             attack: Some(Estimate {
                 delay_seconds: base.delay_seconds + own.delay_seconds,
                 inverted: own.inverted.map(|inverted| inverted != (base.inverted == Some(true))),
                 confidence: own.confidence.min(base.confidence),
                 ..own
             }),
-            motive: match wish {
-                Wish::Close => Motive::Asked,
+            motive: match role_override {
+                RoleOverride::Close => Motive::Asked,
                 _ if link.is_one_source && own.inverted.is_some() => Motive::Attack,
-                _ => Motive::Fullness,
+                _ => Motive::Correlation,
             },
-            ..Member::reference(*track, survey)
+            ..Member::reference(*track, context)
         });
     }
     let place_of = |track: usize| members.iter().position(|member| member.track == track);
@@ -154,8 +159,8 @@ fn group_of(survey: &Survey, set: &[usize], links: &[Link]) -> Group {
 }
 
 /// The groups among `pool`.
-pub fn groups(survey: &Survey, pool: &[usize], goes_on: &(dyn Fn() -> bool + Sync)) -> Vec<Group> {
-    let tried = parallel::map(candidate_pairs(survey, pool), |pair| goes_on().then(|| link_between(survey, pair))?);
+pub fn groups(context: &Context, pool: &[usize], goes_on: &(dyn Fn() -> bool + Sync)) -> Vec<Group> {
+    let tried = parallel::map(candidate_pairs(context, pool), |pair| goes_on().then(|| link_between(context, pair))?);
     let mut links = Vec::from_iter(tried.into_iter().flatten());
     let mut groups = Vec::new();
     while let Some(first) = links.first().filter(|_| goes_on()) {
@@ -163,7 +168,7 @@ pub fn groups(survey: &Survey, pool: &[usize], goes_on: &(dyn Fn() -> bool + Syn
             Vec::from_iter(spanning_tree(first.near, &links).into_iter().map(|(track, _)| track).chain([first.near]));
         set.sort_unstable();
         let own = Vec::from_iter(links.extract_if(.., |link| set.contains(&link.near)));
-        groups.push(group_of(survey, &set, &own));
+        groups.push(group_of(context, &set, &own));
     }
     groups
 }

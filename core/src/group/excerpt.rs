@@ -2,11 +2,11 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::passage::{PASSAGE_SAMPLES, Part, Signature};
-use super::sum::overlap::Mono;
-use crate::dsp::grid::{CHUNK, Grid};
+use super::passage::{PASSAGE_SAMPLES, PassageAudio, Signature};
+use super::sum::overlap::SummedTrack;
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::phase_curve::PhaseCurve;
+use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::{correlation, dot, sum};
@@ -28,7 +28,7 @@ const CANCELLED_CORRELATION: f32 = -0.9;
 
 /// Which of a track's two signals is read.
 #[derive(Clone, Copy)]
-enum Signal {
+enum MidOrSide {
     Mid,
     Side,
 }
@@ -37,14 +37,14 @@ enum Signal {
 struct Passage {
     /// Passages with neighbouring numbers join without a cut.
     number: i64,
-    parts: Vec<Part>,
+    parts: Vec<PassageAudio>,
     /// How much of each track's loudest sound it holds.
     weights: Vec<f64>,
     signatures: Vec<Option<Signature>>,
 }
 
 impl Passage {
-    fn new(number: i64, parts: Vec<Part>) -> Self {
+    fn new(number: i64, parts: Vec<PassageAudio>) -> Self {
         let (weights, signatures) = parts.iter().map(|part| (part.weight(), part.signature())).unzip();
         Self { number, parts, weights, signatures }
     }
@@ -57,16 +57,16 @@ impl Passage {
 }
 
 pub struct Excerpt {
-    pub grid: Grid,
+    pub rate: AnalysisRate,
     tracks: usize,
     capacity: usize,
     passages: Vec<Passage>,
 }
 
 impl Excerpt {
-    /// For audio at the grid's own rate. It keeps `capacity` passages.
-    pub fn new(grid: Grid, tracks: usize, capacity: usize) -> Self {
-        Self { grid, tracks, capacity, passages: Vec::new() }
+    /// For audio at the analysis rate. It keeps `capacity` passages.
+    pub fn new(rate: AnalysisRate, tracks: usize, capacity: usize) -> Self {
+        Self { rate, tracks, capacity, passages: Vec::new() }
     }
 
     pub fn tracks(&self) -> usize {
@@ -74,7 +74,7 @@ impl Excerpt {
     }
 
     /// Takes the next passage, with a part for each track.
-    pub fn add(&mut self, number: i64, parts: Vec<Part>) {
+    pub fn add(&mut self, number: i64, parts: Vec<PassageAudio>) {
         let passage = Passage::new(number, parts);
         // A copy is no new evidence: it would crowd out the rest, and the check would try a choice on its own moments.
         if passage.weights.iter().any(|weight| *weight > 0.0) && !self.passages.iter().any(|kept| passage.repeats(kept))
@@ -86,7 +86,8 @@ impl Excerpt {
         }
     }
 
-    /// A passage costs each track the logarithm of what it loses, so a tom's only fill outweighs one more bar of groove.
+    /// A passage costs each track the logarithm of what it loses, so a tom's only fill outweighs one more bar of
+    /// groove.
     fn drop_least_needed(&mut self) {
         let total_of = |track: usize| self.passages.iter().map(|passage| passage.weights[track]).sum::<f64>();
         let totals: Vec<f64> = (0..self.tracks).map(total_of).collect();
@@ -103,11 +104,15 @@ impl Excerpt {
 
     /// With one track for each of `units`. The tracks of a unit become one stereo track, at equal levels.
     pub fn linked(&self, units: &[Vec<usize>]) -> Self {
-        let gains = Vec::from_iter((0..self.tracks).map(|track| 1.0 / (self.power(track, Signal::Mid) + TINY).sqrt()));
+        let gains =
+            Vec::from_iter((0..self.tracks).map(|track| 1.0 / (self.power(track, MidOrSide::Mid) + TINY).sqrt()));
         let passage = |passage: &Passage| {
             let part = |unit: &Vec<usize>| {
-                let join = |part: Part, other: &usize| {
-                    Part::joining([&part, &passage.parts[*other]], [1.0, (gains[*other] / gains[unit[0]]).min(1e3)])
+                let join = |part: PassageAudio, other: &usize| {
+                    PassageAudio::joining(
+                        [&part, &passage.parts[*other]],
+                        [1.0, (gains[*other] / gains[unit[0]]).min(1e3)],
+                    )
                 };
                 unit[1..].iter().fold(passage.parts[unit[0]].clone(), join)
             };
@@ -120,21 +125,21 @@ impl Excerpt {
         self.passages.len() * PASSAGE_SAMPLES
     }
 
-    fn cells(&self, passage: usize, track: usize, signal: Signal) -> &[Cell] {
+    fn cells(&self, passage: usize, track: usize, signal: MidOrSide) -> &[Cell] {
         let part = &self.passages[passage].parts[track];
         match signal {
-            Signal::Mid => &part.mid,
-            Signal::Side => &part.side,
+            MidOrSide::Mid => &part.mid,
+            MidOrSide::Side => &part.side,
         }
     }
 
-    fn power(&self, track: usize, signal: Signal) -> f32 {
+    fn power(&self, track: usize, signal: MidOrSide) -> f32 {
         (0..self.passages.len()).flat_map(|passage| self.cells(passage, track, signal)).map(|cell| cell.power).sum()
     }
 
     /// How its left and right correlate, if they are equally loud. It is 1 for a mono track.
     pub fn stereo_correlation(&self, track: usize) -> f32 {
-        let [mid, side] = [Signal::Mid, Signal::Side].map(|signal| self.power(track, signal));
+        let [mid, side] = [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.power(track, signal));
         1.0 - 2.0 * side / (mid + side + TINY)
     }
 
@@ -145,7 +150,7 @@ impl Excerpt {
     pub fn is_wide(&self, track: usize) -> bool {
         // A host may give a mono track a silent second channel, and mid and side are then the same.
         let passages = self.loudest(track, 1);
-        let [mid, side] = [Signal::Mid, Signal::Side].map(|signal| self.read(track, signal, &passages));
+        let [mid, side] = [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.read(track, signal, &passages));
         self.stereo_correlation(track) < WIDE_CORRELATION && correlation(&mid, &side).abs() < WIDE_CORRELATION
     }
 
@@ -191,7 +196,7 @@ impl Excerpt {
         /// A short kernel is enough for a correlation's three digits.
         const REACH: usize = 16;
         let (signal, other) = (Ring::holding(self.mono(track)), self.mono(other));
-        let samples = correction.delay_seconds * self.grid.rate_hz;
+        let samples = correction.delay_seconds * self.rate.hz;
         let mut moved = vec![0.0; other.len()];
         Interpolator::prepare(REACH);
         Interpolator::within(REACH).read(
@@ -214,9 +219,9 @@ impl Excerpt {
         let passages = self.loudest(track, PASSAGES);
         let (reference, main) = (self.mono_of(reference, &passages), self.mono_of(track, &passages));
         let chunks = reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK));
-        let (grid, delay_seconds) = (Grid::for_rate(self.grid.rate_hz), alignment.delay_seconds);
+        let (rate, delay_seconds) = (AnalysisRate::for_input(self.rate.hz), alignment.delay_seconds);
         fit_phase(
-            grid,
+            rate,
             0.0,
             |_| delay_seconds,
             alignment.is_inverted(),
@@ -230,11 +235,11 @@ impl Excerpt {
     }
 
     pub fn signal_of(&self, track: usize, passages: &[usize]) -> Vec<f32> {
-        self.read(track, if self.has_opposed_sides(track) { Signal::Side } else { Signal::Mid }, passages)
+        self.read(track, if self.has_opposed_sides(track) { MidOrSide::Side } else { MidOrSide::Mid }, passages)
     }
 
-    fn summed_signal(&self, track: usize) -> Signal {
-        if self.stereo_correlation(track) < CANCELLED_CORRELATION { Signal::Side } else { Signal::Mid }
+    fn summed_signal(&self, track: usize) -> MidOrSide {
+        if self.stereo_correlation(track) < CANCELLED_CORRELATION { MidOrSide::Side } else { MidOrSide::Mid }
     }
 
     /// All of one track, as it meets the others in a mix.
@@ -247,20 +252,20 @@ impl Excerpt {
     }
 
     fn share_in_sum(&self, track: usize) -> f32 {
-        let whole = self.power(track, Signal::Mid) + self.power(track, Signal::Side) + TINY;
+        let whole = self.power(track, MidOrSide::Mid) + self.power(track, MidOrSide::Side) + TINY;
         (self.power(track, self.summed_signal(track)) / whole).sqrt()
     }
 
-    pub fn for_sum(&self, track: usize) -> Mono {
-        Mono { samples: Ring::holding(self.mono(track)), share: self.share_in_sum(track) }
+    pub fn for_sum(&self, track: usize) -> SummedTrack {
+        SummedTrack { samples: Ring::holding(self.mono(track)), share: self.share_in_sum(track) }
     }
 
-    pub fn weighted_for_sum(&self, track: usize) -> Mono {
-        Mono::weighted(self.mono(track), self.share_in_sum(track), self.grid.rate_hz)
+    pub fn weighted_for_sum(&self, track: usize) -> SummedTrack {
+        SummedTrack::weighted(self.mono(track), self.share_in_sum(track), self.rate.hz)
     }
 
     /// With a fade at every cut: a cut is in all tracks at once, and would match at no delay.
-    fn read(&self, track: usize, which: Signal, indices: &[usize]) -> Vec<f32> {
+    fn read(&self, track: usize, which: MidOrSide, indices: &[usize]) -> Vec<f32> {
         let mut signal = Vec::with_capacity(indices.len() * PASSAGE_SAMPLES);
         let number_at = |place: usize| indices.get(place).map(|index| self.passages[*index].number);
         for (place, index) in indices.iter().enumerate() {
@@ -294,8 +299,8 @@ mod tests {
 
     #[test]
     fn a_rare_hit_outlasts_any_amount_of_groove() {
-        let part = |level: f32| Part::new(vec![Cell::pack(&[level; CELL]); 64], Vec::new());
-        let mut excerpt = Excerpt::new(Grid::for_rate(48_000.0), 2, 4);
+        let part = |level: f32| PassageAudio::new(vec![Cell::pack(&[level; CELL]); 64], Vec::new());
+        let mut excerpt = Excerpt::new(AnalysisRate::for_input(48_000.0), 2, 4);
         for number in 0..200 {
             let (snare, tom) = if number == 3 { (0.01, 0.1) } else { (0.5 + 0.001 * number as f32, 0.01) };
             excerpt.add(number, vec![part(snare), part(tom)]);

@@ -2,8 +2,8 @@
 
 use super::excerpt::Excerpt;
 use super::relations::Relations;
-use super::track::Track;
-use crate::dsp::grid::Grid;
+use super::track::TrackProfile;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::Ring;
 use crate::dsp::{TINY, median, parallel};
 use crate::estimate::hits::sources::{Reception, Source};
@@ -47,7 +47,7 @@ const USUAL_HITS: usize = 12;
 
 /// How one track hears one drum, against the track that the drum was found in.
 #[derive(Clone, Copy)]
-struct Hearing {
+struct DrumInTrack {
     /// `None` if its hits do not stand clear.
     later_ms: Option<f32>,
     level_db: f32,
@@ -60,21 +60,21 @@ pub struct Drum<'a> {
     /// The track in which it has the greatest share.
     pub found_in: usize,
     /// For every track; `None` for one that was not listened to.
-    hearings: Vec<Option<Hearing>>,
+    in_tracks: Vec<Option<DrumInTrack>>,
 }
 
 impl Drum<'_> {
     pub fn later_ms(&self, track: usize) -> Option<f32> {
-        self.hearings[track]?.later_ms
+        self.in_tracks[track]?.later_ms
     }
 
     pub fn level_db(&self, track: usize) -> f32 {
-        self.hearings[track].map_or(0.0, |hearing| hearing.level_db)
+        self.in_tracks[track].map_or(0.0, |in_track| in_track.level_db)
     }
 
     /// How sharply it rises in a track, in nepers of power.
     pub fn rise(&self, track: usize) -> f32 {
-        self.hearings[track].map_or(0.0, |hearing| hearing.rise)
+        self.in_tracks[track].map_or(0.0, |in_track| in_track.rise)
     }
 
     pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
@@ -87,7 +87,7 @@ impl Drum<'_> {
 }
 
 pub struct Kit<'a> {
-    grid: Grid,
+    rate: AnalysisRate,
     pub drums: Vec<Drum<'a>>,
     /// The tracks that were listened to.
     pub tracks: Vec<usize>,
@@ -96,12 +96,12 @@ pub struct Kit<'a> {
 }
 
 /// The share of the shorter list's hits that the other has too, at one offset near `offset_samples`.
-fn shared_hits(grid: Grid, starts: &[i64], others: &[i64], offset_samples: i64) -> f32 {
+fn shared_hits(rate: AnalysisRate, starts: &[i64], others: &[i64], offset_samples: i64) -> f32 {
     let gap = |start: &i64| others.iter().map(|other| start - other - offset_samples).min_by_key(|gap| gap.abs());
-    let furthest = grid.samples(FURTHEST_SECONDS) as i64;
+    let furthest = rate.samples(FURTHEST_SECONDS) as i64;
     let gaps: Vec<i64> = starts.iter().filter_map(gap).filter(|gap| gap.abs() < furthest).collect();
     let near =
-        |gap: &i64| gaps.iter().filter(|other| other.abs_diff(*gap) < grid.samples(SAME_HIT_SECONDS) as u64).count();
+        |gap: &i64| gaps.iter().filter(|other| other.abs_diff(*gap) < rate.samples(SAME_HIT_SECONDS) as u64).count();
     gaps.iter().map(near).max().unwrap_or(0) as f32 / starts.len().min(others.len()).max(1) as f32
 }
 
@@ -109,12 +109,12 @@ impl<'a> Kit<'a> {
     /// The drums of the tracks in `set`, as all in `pool` hear them. `None` if those are not of a struck source.
     pub fn of(
         excerpt: &Excerpt,
-        tracks: &'a [Track],
+        tracks: &'a [TrackProfile],
         relations: &Relations,
         set: &[usize],
         pool: &[usize],
     ) -> Option<Self> {
-        let grid = excerpt.grid;
+        let rate = excerpt.rate;
         let struck_share = |track: &usize| {
             let sources = tracks[*track].strikes.sources.iter();
             sources.filter(|source| source.starts.len() >= STRUCK_HITS).map(|source| source.share).sum::<f32>()
@@ -123,21 +123,21 @@ impl<'a> Kit<'a> {
         let hub = *set.iter().max_by(|a, b| relations.sharing(**a, set).total_cmp(&relations.sharing(**b, set)))?;
         let offset_of = |track: usize| {
             let relation = relations.between(track, hub);
-            let is_far = relation.is_related() && grid.seconds(relation.lag_samples.abs() as f64) > NEAR_SECONDS;
+            let is_far = relation.is_related() && rate.seconds(relation.lag_samples.abs() as f64) > NEAR_SECONDS;
             if is_far { relation.lag_samples } else { 0 }
         };
         let offsets = (0..tracks.len()).map(offset_of).collect();
-        let mut kit = Self { grid, drums: Vec::new(), tracks: pool.to_vec(), offsets };
+        let mut kit = Self { rate, drums: Vec::new(), tracks: pool.to_vec(), offsets };
         kit.find_drums(tracks, set);
-        kit.listen(excerpt, tracks);
+        kit.measure_drums(excerpt, tracks);
         Some(kit)
     }
 
-    fn find_drums(&mut self, tracks: &'a [Track], set: &[usize]) {
+    fn find_drums(&mut self, tracks: &'a [TrackProfile], set: &[usize]) {
         let sources_of = |track: &usize| {
             let found_in = *track;
             let sources = tracks[found_in].strikes.sources.iter();
-            sources.map(move |source| Drum { source, found_in, hearings: vec![None; tracks.len()] })
+            sources.map(move |source| Drum { source, found_in, in_tracks: vec![None; tracks.len()] })
         };
         let mut candidates: Vec<Drum> = set.iter().flat_map(sources_of).collect();
         candidates.sort_by(|a, b| b.source.share.total_cmp(&a.source.share));
@@ -148,20 +148,20 @@ impl<'a> Kit<'a> {
         }
     }
 
-    fn listen(&mut self, excerpt: &Excerpt, tracks: &[Track]) {
+    fn measure_drums(&mut self, excerpt: &Excerpt, tracks: &[TrackProfile]) {
         let receptions: Vec<Vec<Reception>> = parallel::map(&self.tracks, |track| {
             let signal = Ring::holding(excerpt.signal(tracks[*track].index));
             let offset = |drum: &Drum| self.offsets[*track] - self.offsets[drum.found_in];
-            self.drums.iter().map(|drum| drum.source.received_in(self.grid, &signal, offset(drum))).collect()
+            self.drums.iter().map(|drum| drum.source.received_in(self.rate, &signal, offset(drum))).collect()
         });
         for (number, drum) in self.drums.iter_mut().enumerate() {
             let Some(home) = self.tracks.iter().position(|track| *track == drum.found_in) else { continue };
             let home = &receptions[home][number];
             for (track, receptions) in self.tracks.iter().zip(&receptions) {
                 let reception = &receptions[number];
-                let later_samples = reception.samples_after(self.grid, home);
-                drum.hearings[*track] = Some(Hearing {
-                    later_ms: later_samples.map(|samples| 1e3 * self.grid.seconds(samples) as f32),
+                let later_samples = reception.samples_after(self.rate, home);
+                drum.in_tracks[*track] = Some(DrumInTrack {
+                    later_ms: later_samples.map(|samples| 1e3 * self.rate.seconds(samples) as f32),
                     level_db: reception.decibels_over(home),
                     crack_db: reception.crack_db(),
                     rise: reception.rise(),
@@ -173,7 +173,7 @@ impl<'a> Kit<'a> {
     /// The drum whose hits start at these times in `track`.
     pub fn drum_of(&self, track: usize, starts: &[i64]) -> Option<&Drum<'a>> {
         let shared = |drum: &Drum| {
-            shared_hits(self.grid, starts, &drum.source.starts, self.offsets[track] - self.offsets[drum.found_in])
+            shared_hits(self.rate, starts, &drum.source.starts, self.offsets[track] - self.offsets[drum.found_in])
         };
         let best = self.drums.iter().max_by(|a, b| shared(a).total_cmp(&shared(b)))?;
         (shared(best) > SAME_SHARE).then_some(best)
@@ -244,7 +244,7 @@ impl<'a> Kit<'a> {
     /// The snare, or else the strongest source, of those that both tracks hear clearly.
     pub fn snare(&self, track: usize, reference: usize) -> Option<&Drum<'a>> {
         let strength_db = |drum: &Drum| {
-            let crack_db = drum.hearings[reference].map_or(f32::MIN, |hearing| hearing.crack_db);
+            let crack_db = drum.in_tracks[reference].map_or(f32::MIN, |in_track| in_track.crack_db);
             crack_db
                 + drum.source.sustain_db
                 + DB_PER_DOUBLING * (drum.source.starts.len().min(USUAL_HITS) as f32).log2()

@@ -1,7 +1,7 @@
 //! Tracks that move as one are solved as one stereo track.
 
+use super::assignment::{Assignment, Remark, Role, RoleOverride};
 use super::names::Hint;
-use super::placement::{Placement, Remark, Role, Wish};
 use super::solver;
 use super::task::{Solution, Task};
 use crate::learn::Alignment;
@@ -9,7 +9,7 @@ use crate::learn::Alignment;
 /// Every track in one unit: those that the user has linked, the two sides of a named pair, or a track by itself.
 fn units_of(task: &Task) -> Vec<Vec<usize>> {
     let tracks = task.excerpt.tracks();
-    let is_free = |track: &usize| task.wishes[*track] != Wish::LeaveAlone && !task.excerpt.is_silent(*track);
+    let is_free = |track: &usize| task.overrides[*track] != RoleOverride::LeaveAlone && !task.excerpt.is_silent(*track);
     let other_sides = |track: usize| {
         Vec::from_iter(
             (0..tracks).filter(is_free).filter(|other| task.hints[track].is_other_side_of(&task.hints[*other])),
@@ -24,9 +24,13 @@ fn units_of(task: &Task) -> Vec<Vec<usize>> {
     for link in task.links.iter().cloned().chain((0..tracks).filter_map(named_pair)) {
         let mut joined =
             Vec::from_iter(units.extract_if(.., |unit| unit.iter().any(|track| link.contains(track))).flatten());
-        // The first leads: a wished reference, or else the same one in any order of the tracks.
+        // The first leads: the user's reference, or else the same one in any order of the tracks.
         joined.sort_by_cached_key(|track| {
-            (task.wishes[*track] != Wish::Reference, task.excerpt.is_silent(*track), task.excerpt.fingerprint(*track))
+            (
+                task.overrides[*track] != RoleOverride::Reference,
+                task.excerpt.is_silent(*track),
+                task.excerpt.fingerprint(*track),
+            )
         });
         units.push(joined);
     }
@@ -34,11 +38,11 @@ fn units_of(task: &Task) -> Vec<Vec<usize>> {
 }
 
 /// For a track that follows the first of its unit.
-fn following(leader: &Placement, hint: &Hint) -> Placement {
+fn following(leader: &Assignment, hint: &Hint) -> Assignment {
     if leader.role != Role::Reference {
         return leader.clone();
     }
-    Placement {
+    Assignment {
         role: if hint.is(|kind| !kind.is_of_kit() || kind.is_close_drum()) { Role::Close } else { Role::Overhead },
         alignment: Some(Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::NONE }),
         spectra: None,
@@ -48,25 +52,28 @@ fn following(leader: &Placement, hint: &Hint) -> Placement {
 
 pub fn solve(task: &Task) -> Solution {
     let units = units_of(task);
-    let wish_of = |unit: &Vec<usize>| {
-        unit.iter().map(|track| task.wishes[*track]).find(|wish| *wish != Wish::Auto).unwrap_or_default()
+    let override_of = |unit: &Vec<usize>| {
+        unit.iter()
+            .map(|track| task.overrides[*track])
+            .find(|role_override| *role_override != RoleOverride::Auto)
+            .unwrap_or_default()
     };
-    let wishes = Vec::from_iter(units.iter().map(wish_of));
+    let overrides = Vec::from_iter(units.iter().map(override_of));
     let hints = Vec::from_iter(units.iter().map(|unit| task.hints[unit[0]].clone()));
     let excerpt = task.excerpt.linked(&units);
-    let solved = solver::solve(&Task { excerpt: &excerpt, wishes: &wishes, hints: &hints, links: &[], ..*task });
+    let solved = solver::solve(&Task { excerpt: &excerpt, overrides: &overrides, hints: &hints, links: &[], ..*task });
     let unit_of = |track: usize| units.iter().position(|unit| unit.contains(&track)).unwrap_or_default();
-    let placement_of = |track: usize| {
-        let (unit, shared) = (&units[unit_of(track)], &solved.placements[unit_of(track)]);
-        let mut placement = if track == unit[0] { shared.clone() } else { following(shared, &task.hints[track]) };
-        placement.wish = wishes[unit_of(track)];
-        placement.reference = shared.reference.map(|reference| units[reference][0]);
-        placement.remarks.extend(unit.iter().find(|other| **other != track).map(|other| Remark::Linked(*other)));
-        placement
+    let assignment_of = |track: usize| {
+        let (unit, shared) = (&units[unit_of(track)], &solved.assignments[unit_of(track)]);
+        let mut assignment = if track == unit[0] { shared.clone() } else { following(shared, &task.hints[track]) };
+        assignment.role_override = overrides[unit_of(track)];
+        assignment.reference = shared.reference.map(|reference| units[reference][0]);
+        assignment.remarks.extend(unit.iter().find(|other| **other != track).map(|other| Remark::Linked(*other)));
+        assignment
     };
     let tracks = 0..task.excerpt.tracks();
     Solution {
-        placements: tracks.clone().map(placement_of).collect(),
-        cues: tracks.map(|track| solved.cues[unit_of(track)]).collect(),
+        assignments: tracks.clone().map(assignment_of).collect(),
+        features: tracks.map(|track| solved.features[unit_of(track)]).collect(),
     }
 }

@@ -1,29 +1,29 @@
 //! What is known of all tracks, and of each member of a group before the sum decides.
 
-use super::cues::OverheadCues;
+use super::assignment::{Role, RoleOverride};
 use super::excerpt::Excerpt;
+use super::features::OverheadFeatures;
 use super::names::Hint;
-use super::placement::{Role, Wish};
 use super::relations::Relations;
 use super::sum::Motive;
-use super::track::Track;
+use super::track::TrackProfile;
 use crate::dsp::ring::{History, Ring};
 use crate::estimate::verdict::Estimate;
 
 /// Everything here counts tracks as in `tracks`, which holds only those that are heard.
-pub struct Survey<'a> {
+pub struct Context<'a> {
     pub excerpt: &'a Excerpt,
-    pub tracks: &'a [Track],
+    pub tracks: &'a [TrackProfile],
     pub relations: &'a Relations,
     /// These two count as the excerpt does.
-    pub wishes: &'a [Wish],
+    pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
     pub range_seconds: f64,
 }
 
-impl Survey<'_> {
-    pub fn wish(&self, track: usize) -> Wish {
-        self.wishes[self.tracks[track].index]
+impl Context<'_> {
+    pub fn role_override(&self, track: usize) -> RoleOverride {
+        self.overrides[self.tracks[track].index]
     }
 
     pub fn hint(&self, track: usize) -> &Hint {
@@ -47,24 +47,24 @@ pub struct Member {
     /// Where its own source sounds in it.
     pub moments: Vec<i64>,
     pub motive: Motive,
-    pub cues: Option<OverheadCues>,
+    pub features: Option<OverheadFeatures>,
 }
 
 impl Member {
-    pub fn reference(track: usize, survey: &Survey) -> Self {
+    pub fn reference(track: usize, context: &Context) -> Self {
         Self {
             track,
             role: Role::Reference,
             attack: Some(Estimate { confidence: 1.0, ..Estimate::default() }),
             starts: Vec::new(),
-            moments: survey.tracks[track].loud_moments(),
-            motive: Motive::Fullness,
-            cues: None,
+            moments: context.tracks[track].loud_moments(),
+            motive: Motive::Correlation,
+            features: None,
         }
     }
 
-    pub fn attack_samples(&self, survey: &Survey) -> f64 {
-        self.attack.map_or(0.0, |attack| attack.delay_seconds * survey.excerpt.grid.rate_hz)
+    pub fn attack_samples(&self, context: &Context) -> f64 {
+        self.attack.map_or(0.0, |attack| attack.delay_seconds * context.excerpt.rate.hz)
     }
 }
 

@@ -1,12 +1,14 @@
 //! Many tracks in; a role and an `Alignment` for each out. It knows of no host and no files.
 //!
-//! An `Excerpt` keeps the most telling passages of a stream, and `solve` works on those. Neither is for the audio thread.
+//! An `Excerpt` keeps the most telling passages of a stream, and `solve` works on those. Neither is for the audio
+//! thread.
 
-pub mod cues;
+mod assignment;
 mod decision;
 mod drums;
 mod ensemble;
 pub mod excerpt;
+pub mod features;
 mod kit;
 mod links;
 mod member;
@@ -15,7 +17,6 @@ pub mod names;
 mod owners;
 mod pair;
 pub mod passage;
-mod placement;
 mod reference;
 mod relations;
 mod solver;
@@ -27,6 +28,6 @@ mod weights;
 #[cfg(test)]
 mod tests;
 
+pub use self::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
 pub use self::links::solve;
-pub use self::placement::{Placement, Reason, Remark, Role, Wish};
 pub use self::task::{MAX_RANGE_SECONDS, MAX_TRACKS, Task};

@@ -3,7 +3,7 @@
 /// What a track's name says that it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Kind {
+pub enum SourceKind {
     Kick,
     Snare,
     Tom,
@@ -22,27 +22,30 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Side {
+enum StereoSide {
     Left,
     Right,
 }
 
 /// In English, German, French and Spanish. Where a name has words of several kinds, the first kind here wins: "Piano
 /// Room" is the piano's, and "Snare Room" is a room.
-const KINDS: [(Kind, &str); 13] = [
-    (Kind::Mix, "mix mixdown bus buss submix master stem stems parallel crush"),
-    (Kind::Guitar, "guitar guitars gtr gtrs gt git gitarre guitare guitarra egt agt"),
-    (Kind::Keys, "piano pno keys key organ rhodes wurli wurlitzer synth klavier hammond leslie"),
-    (Kind::Voice, "vocal vocals vox voc voice bv bvs bgv gesang voix voz lav lavalier"),
-    (Kind::OtherInstrument, "sax saxophone trumpet tpt trombone tbn horn horns violin viola cello fiddle flute banjo"),
-    (Kind::Bass, "bass basse bajo"),
-    (Kind::Room, "room rooms rm amb ambi ambient ambience ambiance raum sala"),
-    (Kind::Overhead, "oh ohs ovh ovhd ohd over overs overhead overheads"),
-    (Kind::Kick, "kick kik kck bd bassdrum kickdrum subkick bombo gc"),
-    (Kind::Snare, "snare snr sn sd snaredrum caja cc"),
-    (Kind::Tom, "tom toms rack floor ft"),
-    (Kind::Cymbal, "hat hats hihat hihats hh ride crash china splash cymbal cymbals cym charleston"),
-    (Kind::Main, "boom decca main mains"),
+const KINDS: [(SourceKind, &str); 13] = [
+    (SourceKind::Mix, "mix mixdown bus buss submix master stem stems parallel crush"),
+    (SourceKind::Guitar, "guitar guitars gtr gtrs gt git gitarre guitare guitarra egt agt"),
+    (SourceKind::Keys, "piano pno keys key organ rhodes wurli wurlitzer synth klavier hammond leslie"),
+    (SourceKind::Voice, "vocal vocals vox voc voice bv bvs bgv gesang voix voz lav lavalier"),
+    (
+        SourceKind::OtherInstrument,
+        "sax saxophone trumpet tpt trombone tbn horn horns violin viola cello fiddle flute banjo",
+    ),
+    (SourceKind::Bass, "bass basse bajo"),
+    (SourceKind::Room, "room rooms rm amb ambi ambient ambience ambiance raum sala"),
+    (SourceKind::Overhead, "oh ohs ovh ovhd ohd over overs overhead overheads"),
+    (SourceKind::Kick, "kick kik kck bd bassdrum kickdrum subkick bombo gc"),
+    (SourceKind::Snare, "snare snr sn sd snaredrum caja cc"),
+    (SourceKind::Tom, "tom toms rack floor ft"),
+    (SourceKind::Cymbal, "hat hats hihat hihats hh ride crash china splash cymbal cymbals cym charleston"),
+    (SourceKind::Main, "boom decca main mains"),
 ];
 /// Words that tell one microphone of a source from another. A number after one of these counts the microphones.
 const MICROPHONE_WORDS: &str = "mic mics di amp cab direct in out inside outside top bottom bot btm up down under sub \
@@ -52,11 +55,11 @@ const OTHER_WORDS: &str = "l r left right drum drums head heads hi high mid lo l
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Hint {
-    pub kind: Option<Kind>,
+    pub kind: Option<SourceKind>,
     /// The words that are left without those of the microphone and the kind: the "2" of "Gtr2 DI".
     source: Vec<String>,
     /// Its side of a pair, and all its other words.
-    side: Option<(Side, Vec<String>)>,
+    side: Option<(StereoSide, Vec<String>)>,
 }
 
 fn is_in(words: &str, word: &str) -> bool {
@@ -100,7 +103,7 @@ impl Hint {
         let words = words_of(name);
         let has = |list: &str| words.iter().any(|word| is_in(list, word));
         let kind = match KINDS.iter().find(|(_, list)| has(list)).map(|(kind, _)| *kind) {
-            Some(Kind::Bass) if has("drum") => Some(Kind::Kick),
+            Some(SourceKind::Bass) if has("drum") => Some(SourceKind::Kick),
             kind => kind,
         };
         let is_of_source = |(index, word): &(usize, &String)| {
@@ -109,21 +112,21 @@ impl Hint {
         };
         let source = words.iter().enumerate().filter(is_of_source).map(|(_, word)| word.clone()).collect();
         // "Tom L" and "Tom R" are two drums, but a host that splits a stereo track writes "Toms.L".
-        let may_pair = !kind.is_some_and(Kind::is_close_drum) || name.contains('.');
+        let may_pair = !kind.is_some_and(SourceKind::is_close_drum) || name.contains('.');
         let side_at = words.iter().rposition(|word| is_in("l r left right", word));
         let side = side_at.filter(|_| may_pair && words.len() > 1).map(|at| {
-            let side = if words[at].starts_with('l') { Side::Left } else { Side::Right };
+            let side = if words[at].starts_with('l') { StereoSide::Left } else { StereoSide::Right };
             (side, [&words[..at], &words[at + 1..]].concat())
         });
         Self { kind, source, side }
     }
 
-    pub fn is(&self, test: impl FnOnce(Kind) -> bool) -> bool {
+    pub fn is(&self, test: impl FnOnce(SourceKind) -> bool) -> bool {
         self.kind.is_some_and(test)
     }
 
     pub fn has_source_of(&self, other: &Self) -> bool {
-        self.is(|kind| Some(kind) == other.kind && kind != Kind::Cymbal) && self.source == other.source
+        self.is(|kind| Some(kind) == other.kind && kind != SourceKind::Cymbal) && self.source == other.source
     }
 
     pub fn is_other_side_of(&self, other: &Self) -> bool {
@@ -132,7 +135,7 @@ impl Hint {
 }
 
 #[doc(hidden)]
-impl Kind {
+impl SourceKind {
     pub fn is_close_drum(self) -> bool {
         matches!(self, Self::Kick | Self::Snare | Self::Tom | Self::Cymbal)
     }
@@ -171,15 +174,15 @@ mod tests {
     #[test]
     fn the_usual_spellings_give_their_kind() {
         for (kind, names) in [
-            (Some(Kind::Kick), "02_KickOut|kickin|BD|Bass Drum|Kik.01|SubKick"),
-            (Some(Kind::Snare), "04_SnareDown|SN TOP|snrbtm|SD-2"),
-            (Some(Kind::Overhead), "03_Overheads|OH.L|OHR|Over Head Left|ovh 2"),
-            (Some(Kind::Tom), "Tom1|FloorTom|rack 2"),
-            (Some(Kind::Cymbal), "Hi-Hat|HH|Ride"),
-            (Some(Kind::Room), "DrumRoom|Amb L|Snare Room"),
-            (Some(Kind::Bass), "09_BassAmp|bassdi"),
-            (Some(Kind::Keys), "Piano Room"),
-            (Some(Kind::Mix), "Drum Bus|MixL"),
+            (Some(SourceKind::Kick), "02_KickOut|kickin|BD|Bass Drum|Kik.01|SubKick"),
+            (Some(SourceKind::Snare), "04_SnareDown|SN TOP|snrbtm|SD-2"),
+            (Some(SourceKind::Overhead), "03_Overheads|OH.L|OHR|Over Head Left|ovh 2"),
+            (Some(SourceKind::Tom), "Tom1|FloorTom|rack 2"),
+            (Some(SourceKind::Cymbal), "Hi-Hat|HH|Ride"),
+            (Some(SourceKind::Room), "DrumRoom|Amb L|Snare Room"),
+            (Some(SourceKind::Bass), "09_BassAmp|bassdi"),
+            (Some(SourceKind::Keys), "Piano Room"),
+            (Some(SourceKind::Mix), "Drum Bus|MixL"),
             (None, "Tommy|John|Audio 12|0123456789||ß.wav|Ohio"),
         ] {
             names.split('|').for_each(|name| assert_eq!(Hint::of(name).kind, kind, "{name}"));

@@ -1,15 +1,15 @@
 //! What each track of a kit is: which drum it stands at, when that is struck, and where its attack lies.
 
-use super::cues::OverheadCues;
+use super::assignment::{Reason, Role, RoleOverride};
+use super::features::OverheadFeatures;
 use super::kit::{Drum, Kit};
-use super::member::{Member, Survey};
-use super::names::Kind;
+use super::member::{Context, Member};
+use super::names::SourceKind;
 use super::pair::{self, UNLINKED_CONFIDENCE};
-use super::placement::{Reason, Role, Wish};
 use super::sum::Motive;
 use super::weights;
-use crate::dsp::grid::Grid;
 use crate::dsp::median;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::estimate::auto::estimate_of_drum;
 use crate::estimate::hits::Hits;
@@ -61,35 +61,35 @@ const MOST_SELECTIVITY_DB: f32 = 20.0;
 /// A kit whose reference has been chosen.
 #[derive(Clone, Copy)]
 pub struct Owners<'a> {
-    pub survey: &'a Survey<'a>,
+    pub context: &'a Context<'a>,
     pub kit: &'a Kit<'a>,
     pub reference: usize,
 }
 
 /// What is known of a track before it is measured.
-pub struct Applicant {
+pub struct TrackCandidate {
     pub track: usize,
     /// Whether a chain of relations leads to it from the reference.
     pub is_linked: bool,
     /// What its name says, unless the audio has overruled that.
-    pub kind: Option<Kind>,
-    /// These two are as in `OverheadCues`.
+    pub kind: Option<SourceKind>,
+    /// These two are as in `OverheadFeatures`.
     pub shortfall: f32,
     pub first: f32,
 }
 
-struct Answer {
+struct AttackReading {
     estimate: Estimate,
     starts: Vec<i64>,
 }
 
-impl Answer {
+impl AttackReading {
     fn is_sure(&self) -> bool {
         self.estimate.confidence >= SURE_CONFIDENCE
     }
 
-    fn of(grid: Grid, hits: &Hits) -> Option<Self> {
-        Some(Self { estimate: estimate_of_drum(grid, hits.own_drum()?), starts: hits.own_starts().to_vec() })
+    fn of(rate: AnalysisRate, hits: &Hits) -> Option<Self> {
+        Some(Self { estimate: estimate_of_drum(rate, hits.own_drum()?), starts: hits.own_starts().to_vec() })
     }
 }
 
@@ -103,24 +103,28 @@ struct Stroke {
 }
 
 /// A role, before the attack has been judged.
-struct Finding {
+struct RoleDraft {
     role: Role,
-    answer: Option<Answer>,
-    cues: Option<OverheadCues>,
+    answer: Option<AttackReading>,
+    features: Option<OverheadFeatures>,
 }
 
 impl Owners<'_> {
-    pub fn place(&self, applicant: &Applicant) -> Member {
-        let (Self { survey, reference, .. }, track) = (*self, applicant.track);
-        let (wish, own) = (survey.wish(track), &survey.tracks[track]);
-        let Finding { role, answer, cues } = if survey.relations.between(track, reference).is_copy() {
-            Finding { role: Role::Close.wished(wish), answer: self.by_waveform(track).ok(), cues: None }
+    pub fn place(&self, candidate: &TrackCandidate) -> Member {
+        let (Self { context, reference, .. }, track) = (*self, candidate.track);
+        let (role_override, own) = (context.role_override(track), &context.tracks[track]);
+        let RoleDraft { role, answer, features } = if context.relations.between(track, reference).is_copy() {
+            RoleDraft {
+                role: Role::Close.overridden(role_override),
+                answer: self.by_waveform(track).ok(),
+                features: None,
+            }
         } else {
-            self.find(applicant)
+            self.find(candidate)
         };
-        let is_expected = applicant.is_linked || wish != Wish::Auto;
+        let is_expected = candidate.is_linked || role_override != RoleOverride::Auto;
         let least_confidence = if is_expected { CONCEIVABLE_CONFIDENCE } else { UNLINKED_CONFIDENCE };
-        let is_in_range = |answer: &Answer| answer.estimate.delay_seconds.abs() <= survey.range_seconds;
+        let is_in_range = |answer: &AttackReading| answer.estimate.delay_seconds.abs() <= context.range_seconds;
         let answer = answer.filter(|answer| answer.estimate.confidence >= least_confidence && is_in_range(answer));
         let role = match role {
             Role::Room if is_expected => role,
@@ -132,26 +136,26 @@ impl Owners<'_> {
         let starts = answer.map_or(Vec::new(), |answer| answer.starts);
         let is_at_drum = role == Role::Close && !starts.is_empty();
         let is_likely = attack.is_some_and(|attack| attack.confidence >= LEAST_CONFIDENCE);
-        let is_alike = survey.relations.between(track, reference).likeness > OF_KIT_LIKENESS;
-        let is_overhead = role == Role::Overhead && (is_alike || applicant.kind == Some(Kind::Overhead));
+        let is_alike = context.relations.between(track, reference).likeness > OF_KIT_LIKENESS;
+        let is_overhead = role == Role::Overhead && (is_alike || candidate.kind == Some(SourceKind::Overhead));
         // A guitar in the drum room has a sure delay too, but only that of its bleed.
-        let is_copy = survey.relations.between(track, reference).is_copy();
-        let is_drum = is_at_drum || is_copy || own.is_struck() || own.is_bright() || applicant.kind.is_some();
-        let motive = match wish {
-            Wish::Close => Motive::Asked,
+        let is_copy = context.relations.between(track, reference).is_copy();
+        let is_drum = is_at_drum || is_copy || own.is_struck() || own.is_bright() || candidate.kind.is_some();
+        let motive = match role_override {
+            RoleOverride::Close => Motive::Asked,
             _ if is_likely && (role == Role::Close && is_drum || is_overhead) => Motive::Attack,
-            _ => Motive::Fullness,
+            _ => Motive::Correlation,
         };
         let moments = match role {
             Role::Close if is_at_drum => self.hits_like(track, &starts),
             Role::Overhead if starts.len() > 1 => starts.clone(),
             _ => own.loud_moments(),
         };
-        Member { track, role, attack, starts, moments, motive, cues }
+        Member { track, role, attack, starts, moments, motive, features }
     }
 
     fn stroke(&self, track: usize, onset: i64) -> Stroke {
-        let (tracks, offset) = (self.survey.tracks, self.kit.offset_samples(track, self.reference));
+        let (tracks, offset) = (self.context.tracks, self.kit.offset_samples(track, self.reference));
         let level_db = tracks[track].level_db(onset);
         Stroke { onset, level_db, balance_db: level_db - tracks[self.reference].level_db(onset - offset) }
     }
@@ -162,7 +166,7 @@ impl Owners<'_> {
         let Some((level_db, balance_db)) = usual(|one| one.level_db).zip(usual(|one| one.balance_db)) else {
             return Vec::new();
         };
-        let strokes = self.survey.tracks[track].strikes.onsets.iter().map(|onset| self.stroke(track, *onset));
+        let strokes = self.context.tracks[track].strikes.onsets.iter().map(|onset| self.stroke(track, *onset));
         strokes.filter(|stroke| holds(*stroke, Stroke { onset: 0, level_db, balance_db })).collect()
     }
 
@@ -193,73 +197,78 @@ impl Owners<'_> {
         Some(strokes.iter().map(|stroke| stroke.onset).collect())
     }
 
-    fn find(&self, applicant: &Applicant) -> Finding {
-        let (Self { survey, kit, reference }, track) = (*self, applicant.track);
-        let (grid, history) = (survey.excerpt.grid, survey.history(track, reference));
-        let (wish, kind) = (survey.wish(track), applicant.kind);
-        let mut hits = Hits::new(grid);
+    fn find(&self, candidate: &TrackCandidate) -> RoleDraft {
+        let (Self { context, kit, reference }, track) = (*self, candidate.track);
+        let (rate, history) = (context.excerpt.rate, context.history(track, reference));
+        let (role_override, kind) = (context.role_override(track), candidate.kind);
+        let mut hits = Hits::new(rate);
         hits.restart(0, kit.offset_samples(track, reference));
-        hits.hear_onsets(&history, &survey.tracks[track].strikes.onsets);
+        hits.analyze_onsets(&history, &context.tracks[track].strikes.onsets);
         let own = kit.drum_of(track, hits.own_starts());
-        let own_ms = hits.own_drum().map(|drum| 1e3 * grid.seconds(drum.delay_samples) as f32);
+        let own_ms = hits.own_drum().map(|drum| 1e3 * rate.seconds(drum.delay_samples) as f32);
         let selectivity_db = own.map_or(0.0, |drum| kit.selectivity_db(drum, track, reference));
-        let offset_ms = 1e3 * grid.seconds(kit.offset_samples(track, reference) as f64) as f32;
+        let offset_ms = 1e3 * rate.seconds(kit.offset_samples(track, reference) as f64) as f32;
         // Far out in a room no first break stands clear.
         let usual_ms = kit.ms_after(track, reference).or((offset_ms > 0.0).then_some(offset_ms));
         let is_distant = usual_ms.is_some_and(|ms| ms > ROOM_MS) && own_ms.is_none_or(|ms| ms > LATE_MS);
         let is_room = is_distant && selectivity_db < ROOM_SELECTIVITY_DB;
-        let cues = (!is_room).then(|| self.overhead_cues(kit, applicant, selectivity_db, usual_ms));
-        let odds = cues.map(|cues| cues.log_odds(&weights::OVERHEAD));
+        let features = (!is_room).then(|| self.overhead_features(kit, candidate, selectivity_db, usual_ms));
+        let odds = features.map(|features| features.log_odds(&weights::OVERHEAD));
         let is_overhead = |odds: f32| odds > 0.0 && kit.lies_under(track, reference);
         let role = match (kind, odds) {
-            (Some(Kind::Overhead), _) => Role::Overhead,
-            (Some(Kind::Room), _) => Role::Room,
+            (Some(SourceKind::Overhead), _) => Role::Overhead,
+            (Some(SourceKind::Room), _) => Role::Room,
             (Some(kind), _) if kind.is_close_drum() => Role::Close,
             (_, None) => Role::Room,
             (_, Some(odds)) if is_overhead(odds) => Role::Overhead,
             _ => Role::Close,
         };
-        let is_never_idle = matches!(kind, Some(Kind::Kick | Kind::Snare));
-        let role = match role.wished(wish) {
+        let is_never_idle = matches!(kind, Some(SourceKind::Kick | SourceKind::Snare));
+        let role = match role.overridden(role_override) {
             // The waveform could only tell of the bleed.
             Role::Close if let Some(answer) = self.rare_drum(track, &history, &hits) => {
-                return Finding { role: Role::Close, answer: Some(answer), cues };
+                return RoleDraft { role: Role::Close, answer: Some(answer), features };
             }
-            Role::Close if is_never_idle || self.pass_over_bleed(kit, track, &mut hits) || wish == Wish::Close => {
-                let answer = self.with_second_opinion(kit, applicant, Answer::of(grid, &hits));
-                return Finding { role: Role::Close, answer, cues };
+            Role::Close
+                if is_never_idle
+                    || self.pass_over_bleed(kit, track, &mut hits)
+                    || role_override == RoleOverride::Close =>
+            {
+                let answer = self.with_second_opinion(kit, candidate, AttackReading::of(rate, &hits));
+                return RoleDraft { role: Role::Close, answer, features };
             }
             Role::Close if kind.is_none() && odds.is_some_and(|odds| is_overhead(odds + NO_OWN_DRUM_LOG_ODDS)) => {
                 Role::Overhead
             }
-            Role::Close => return Finding { role: Role::None(Reason::NeverPlayed), answer: None, cues },
+            Role::Close => return RoleDraft { role: Role::None(Reason::NeverPlayed), answer: None, features },
             role => role,
         };
         let snare = kit.snare(track, reference).and_then(|snare| self.by_drum(snare, track, &history));
         let likely = snare.filter(|snare| snare.estimate.confidence >= LEAST_CONFIDENCE);
-        Finding { role, answer: likely.or_else(|| self.by_waveform(track).ok()), cues }
+        RoleDraft { role, answer: likely.or_else(|| self.by_waveform(track).ok()), features }
     }
 
     /// A drum whose few hits stand out from those that `hits` has settled on, or from the track's usual loud ones.
-    fn rare_drum(&self, track: usize, history: &History, hits: &Hits) -> Option<Answer> {
-        let (own, grid) = (&self.survey.tracks[track], self.survey.excerpt.grid);
+    fn rare_drum(&self, track: usize, history: &History, hits: &Hits) -> Option<AttackReading> {
+        let (own, rate) = (&self.context.tracks[track], self.context.excerpt.rate);
         let loudest = own.loudest_onsets(USUAL_HITS);
         let onsets = self.nearer_hits(track, hits.own_starts()).or_else(|| self.nearer_hits(track, &loudest))?;
         if self.is_nearer_another(track, &onsets) {
             return None;
         }
-        let mut nearer = Hits::new(grid);
+        let mut nearer = Hits::new(rate);
         nearer.restart(0, hits.centre_samples());
-        nearer.hear_one_drum(history, &onsets);
+        nearer.analyze_one_drum(history, &onsets);
         let is_anothers = |drum: &Drum| drum.found_in != track && self.kit.is_bleed(drum, track, self.reference);
-        Answer::of(grid, &nearer).filter(|answer| !self.kit.drum_of(track, &answer.starts).is_some_and(is_anothers))
+        AttackReading::of(rate, &nearer)
+            .filter(|answer| !self.kit.drum_of(track, &answer.starts).is_some_and(is_anothers))
     }
 
     /// Whether hits stand out far more in another track, as a tom's do that a cymbal's microphone hears. A kick that is
     /// struck with them has no such claim: they are its usual ones.
     fn is_nearer_another(&self, track: usize, hits: &[i64]) -> bool {
         let lead_db = |other: usize| {
-            let its = &self.survey.tracks[other];
+            let its = &self.context.tracks[other];
             // A gated tom has no other hits, and stands out from silence.
             let usual_db =
                 its.loudest_onsets(USUAL_HITS).get(USUAL_HITS / 2).map_or(SILENCE_DB, |onset| its.level_db(*onset));
@@ -267,7 +276,7 @@ impl Owners<'_> {
         };
         let own_db = lead_db(track);
         let is_rival = |other: &usize| {
-            let (its, later_samples) = (&self.survey.tracks[*other], self.kit.offset_samples(*other, track));
+            let (its, later_samples) = (&self.context.tracks[*other], self.kit.offset_samples(*other, track));
             let is_loud =
                 its.usual_level_db(hits, later_samples) > its.usual_level_db(&its.loudest_onsets(2), 0) - SOFTEST_DB;
             its.strikes.onsets.len() > 1 && is_loud && lead_db(*other) > own_db + OTHER_OWNER_DB
@@ -275,44 +284,44 @@ impl Owners<'_> {
         own_db > 0.0 && self.kit.tracks.iter().any(is_rival)
     }
 
-    fn overhead_cues(
+    fn overhead_features(
         &self,
         kit: &Kit,
-        applicant: &Applicant,
+        candidate: &TrackCandidate,
         selectivity_db: f32,
         usual_ms: Option<f32>,
-    ) -> OverheadCues {
-        let track = applicant.track;
-        OverheadCues {
+    ) -> OverheadFeatures {
+        let track = candidate.track;
+        OverheadFeatures {
             base: 1.0,
-            shortfall: applicant.shortfall.clamp(0.0, MOST_SHORTFALL),
-            first: applicant.first.max(0.0),
-            likeness: self.survey.relations.between(track, self.reference).correlation.max(0.01).ln(),
+            shortfall: candidate.shortfall.clamp(0.0, MOST_SHORTFALL),
+            first: candidate.first.max(0.0),
+            likeness: self.context.relations.between(track, self.reference).correlation.max(0.01).ln(),
             other_colour: 0.1
-                * (self.survey.tracks[track].brightness_db - self.survey.tracks[self.reference].brightness_db).abs(),
+                * (self.context.tracks[track].brightness_db - self.context.tracks[self.reference].brightness_db).abs(),
             other_balance: 0.1 * kit.spread_db(track, self.reference),
             dullness: 0.1
-                * (self.survey.tracks[self.reference].treble_db - self.survey.tracks[track].treble_db)
+                * (self.context.tracks[self.reference].treble_db - self.context.tracks[track].treble_db)
                     .clamp(0.0, MOST_DULLNESS_DB),
             selectivity: 0.1 * selectivity_db.clamp(0.0, MOST_SELECTIVITY_DB),
             nearness: -usual_ms.unwrap_or(-NEAREST_MS).clamp(-NEAREST_MS, 0.0),
-            beside_pair: f32::from(self.survey.tracks[self.reference].is_wide),
+            beside_pair: f32::from(self.context.tracks[self.reference].is_wide),
         }
     }
 
     /// Leaves `hits` on a drum that no other microphone owns. Returns false if there is none.
     fn pass_over_bleed(&self, kit: &Kit, track: usize, hits: &mut Hits) -> bool {
-        let grid = self.survey.excerpt.grid;
+        let rate = self.context.excerpt.rate;
         let drum_of = |hits: &Hits| kit.drum_of(track, hits.own_starts());
         let late_ms = |hits: &Hits| {
             let later_samples = hits.own_drum()?.delay_samples - kit.offset_samples(track, self.reference) as f64;
-            Some(1e3 * grid.seconds(later_samples) as f32)
+            Some(1e3 * rate.seconds(later_samples) as f32)
         };
         let is_bleed = |hits: &Hits| match drum_of(hits) {
             _ if self.is_nearer_another(track, hits.own_starts()) => true,
             Some(drum) if kit.is_bleed(drum, track, self.reference) => true,
             // A drum reaches its own microphone first, so a doubtful answer that comes after the overhead is another's.
-            _ => late_ms(hits) > Some(LATE_MS) && Answer::of(grid, hits).is_some_and(|answer| !answer.is_sure()),
+            _ => late_ms(hits) > Some(LATE_MS) && AttackReading::of(rate, hits).is_some_and(|answer| !answer.is_sure()),
         };
         if !is_bleed(hits) {
             return true;
@@ -325,17 +334,22 @@ impl Owners<'_> {
         })
     }
 
-    fn with_second_opinion(&self, kit: &Kit, applicant: &Applicant, answer: Option<Answer>) -> Option<Answer> {
-        let is_sure = answer.as_ref().is_some_and(Answer::is_sure);
-        if is_sure || !applicant.is_linked {
+    fn with_second_opinion(
+        &self,
+        kit: &Kit,
+        candidate: &TrackCandidate,
+        answer: Option<AttackReading>,
+    ) -> Option<AttackReading> {
+        let is_sure = answer.as_ref().is_some_and(AttackReading::is_sure);
+        if is_sure || !candidate.is_linked {
             return answer;
         }
         let offset_seconds =
-            self.survey.excerpt.grid.seconds(kit.offset_samples(applicant.track, self.reference) as f64);
-        let is_ahead = |answer: &Answer| answer.estimate.delay_seconds < offset_seconds;
-        match (self.by_waveform(applicant.track), answer) {
+            self.context.excerpt.rate.seconds(kit.offset_samples(candidate.track, self.reference) as f64);
+        let is_ahead = |answer: &AttackReading| answer.estimate.delay_seconds < offset_seconds;
+        match (self.by_waveform(candidate.track), answer) {
             (Ok(second), Some(first)) if crate::learn::is_same_arrival(&first.estimate, &second.estimate) => {
-                Some(Answer { starts: first.starts, ..second })
+                Some(AttackReading { starts: first.starts, ..second })
             }
             // The waveform follows what is loudest, but a drum reaches its own microphone before the overhead.
             (Ok(second), Some(first)) if is_ahead(&first) && !is_ahead(&second) => Some(first),
@@ -346,22 +360,22 @@ impl Owners<'_> {
     }
 
     /// Lines up one drum, whichever is loudest in the track.
-    fn by_drum(&self, drum: &Drum, track: usize, history: &History) -> Option<Answer> {
-        let grid = self.survey.excerpt.grid;
-        let samples = |ms: f32| (1e-3 * f64::from(ms) * grid.rate_hz) as i64;
-        let mut hits = Hits::new(grid);
+    fn by_drum(&self, drum: &Drum, track: usize, history: &History) -> Option<AttackReading> {
+        let rate = self.context.excerpt.rate;
+        let samples = |ms: f32| (1e-3 * f64::from(ms) * rate.hz) as i64;
+        let mut hits = Hits::new(rate);
         hits.restart(0, samples(drum.ms_after(track, self.reference)?));
-        hits.hear_onsets(history, &drum.source.onsets(grid, samples(drum.later_ms(track)?)));
-        Answer::of(grid, &hits)
+        hits.analyze_onsets(history, &drum.source.onsets(rate, samples(drum.later_ms(track)?)));
+        AttackReading::of(rate, &hits)
     }
 
-    fn by_waveform(&self, track: usize) -> Result<Answer, Refusal> {
+    fn by_waveform(&self, track: usize) -> Result<AttackReading, Refusal> {
         let estimate = pair::measure(
-            self.survey.excerpt,
-            self.survey.range_seconds,
-            &self.survey.tracks[self.reference],
-            &self.survey.tracks[track],
+            self.context.excerpt,
+            self.context.range_seconds,
+            &self.context.tracks[self.reference],
+            &self.context.tracks[track],
         )?;
-        Ok(Answer { estimate, starts: Vec::new() })
+        Ok(AttackReading { estimate, starts: Vec::new() })
     }
 }

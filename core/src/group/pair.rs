@@ -1,8 +1,8 @@
 //! Measures two tracks of an excerpt as any pair is measured.
 
 use super::excerpt::Excerpt;
-use super::track::Track;
-use crate::dsp::grid::{CHUNK, Grid};
+use super::track::TrackProfile;
+use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::estimate::auto::Auto;
 use crate::estimate::verdict::{Estimate, Verdict};
 use crate::learn::measurer::Measurer;
@@ -13,11 +13,11 @@ pub const UNLINKED_CONFIDENCE: f32 = 0.85;
 const PASSAGES: usize = 12;
 
 /// Over the passages in which `main` is loudest.
-pub fn measure(excerpt: &Excerpt, range_seconds: f64, reference: &Track, main: &Track) -> Verdict {
+pub fn measure(excerpt: &Excerpt, range_seconds: f64, reference: &TrackProfile, main: &TrackProfile) -> Verdict {
     let passages = excerpt.loudest(main.index, PASSAGES);
     let [reference, main] = [reference, main].map(|track| excerpt.signal_of(track.index, &passages));
-    let grid = Grid::for_rate(excerpt.grid.rate_hz);
-    let mut measurer = Measurer::new(grid, range_seconds, Box::new(Auto::of_attacks(grid, range_seconds)));
+    let rate = AnalysisRate::for_input(excerpt.rate.hz);
+    let mut measurer = Measurer::new(rate, range_seconds, Box::new(Auto::of_attacks(rate, range_seconds)));
     for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {
         measurer.process([reference, main]);
     }

@@ -12,7 +12,7 @@ pub const PASSAGE_SAMPLES: usize = PASSAGE_CELLS * CELL;
 
 /// `PASSAGE_CELLS` cells of each, or fewer if the rest is silent. Clones share them.
 #[derive(Clone, Default)]
-pub struct Part {
+pub struct PassageAudio {
     /// Half the sum of left and right.
     pub mid: Arc<[Cell]>,
     /// Half their difference.
@@ -51,7 +51,7 @@ fn unpacked(cells: &[Cell], cell: usize) -> [f32; CELL] {
     cells.get(cell).map_or([0.0; CELL], Cell::unpack)
 }
 
-impl Part {
+impl PassageAudio {
     pub fn new(mid: Vec<Cell>, side: Vec<Cell>) -> Self {
         Self { mid: mid.into(), side: if side.iter().all(Cell::is_silent) { Arc::default() } else { side.into() } }
     }

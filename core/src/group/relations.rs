@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 
 use super::excerpt::Excerpt;
 use super::pair::{self, UNLINKED_CONFIDENCE};
-use super::track::{LEVEL_SAMPLES, Track};
+use super::track::{LEVEL_SAMPLES, TrackProfile};
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::vector::{add_cross, correlation, dot};
 use crate::dsp::{TINY, parallel};
 use crate::estimate::verdict::Estimate;
 
-/// Unrelated tracks reach a clarity of 5, and players who keep time with each other 6.
-const RELATED_CLARITY: f32 = 7.0;
+/// Unrelated tracks reach a peak-to-RMS ratio of 5, and players who keep time with each other 6.
+const RELATED_PEAK_TO_RMS: f32 = 7.0;
 /// Above this correlation one is the other's copy, or nearly so.
 const COPY_CORRELATION: f32 = 0.6;
 /// The levels of two microphones on one source correlate by more than this.
@@ -25,7 +25,7 @@ pub struct Relation {
     pub lag_samples: i64,
     pub correlation: f32,
     /// That match, in standard deviations of those at other lags.
-    pub clarity: f32,
+    pub peak_to_rms: f32,
     /// Whether the lag is from a measurement of the pair, and not from that match.
     pub is_measured: bool,
     /// How the quick changes of their levels correlate: above 0.8 for two microphones at one source.
@@ -34,7 +34,7 @@ pub struct Relation {
 
 impl Relation {
     pub fn is_related(&self) -> bool {
-        self.clarity > RELATED_CLARITY || self.is_measured
+        self.peak_to_rms > RELATED_PEAK_TO_RMS || self.is_measured
     }
 
     /// Zero if they are not related.
@@ -57,14 +57,14 @@ struct Entry {
 pub struct Relations(Vec<Vec<Relation>>);
 
 impl Relations {
-    pub fn of(tracks: &[Track], range_samples: usize) -> Self {
-        let energy = |track: &Track| track.spectra.iter().flatten().map(|value| value.norm_sqr()).sum::<f32>();
+    pub fn of(tracks: &[TrackProfile], range_samples: usize) -> Self {
+        let energy = |track: &TrackProfile| track.spectra.iter().flatten().map(|value| value.norm_sqr()).sum::<f32>();
         let energies: Vec<f32> = tracks.iter().map(energy).collect();
         Self(parallel::map(tracks.iter().enumerate(), |(row, track)| {
             let bins = track.spectra[0].len();
             let mut fft = Fft::new(2 * (bins - 1));
-            let reach = (range_samples / track.outline_factor + 1).min(bins / 2) as i64;
-            let relation_to = |(other, other_energy): (&Track, &f32)| {
+            let reach = (range_samples / track.decimated_factor + 1).min(bins / 2) as i64;
+            let relation_to = |(other, other_energy): (&TrackProfile, &f32)| {
                 let mut cross = zeros(bins);
                 track
                     .spectra
@@ -76,9 +76,9 @@ impl Relations {
                 let height = at_lag(curve, lag).abs();
                 let mut relation = Relation {
                     likeness: 0.0,
-                    lag_samples: lag * track.outline_factor as i64,
+                    lag_samples: lag * track.decimated_factor as i64,
                     correlation: 0.5 * height / (energies[row].sqrt() * other_energy.sqrt() + TINY),
-                    clarity: height / (dot(curve, curve) / curve.len() as f32 + TINY).sqrt(),
+                    peak_to_rms: height / (dot(curve, curve) / curve.len() as f32 + TINY).sqrt(),
                     is_measured: false,
                 };
                 let cells = relation.known_lag_samples() / LEVEL_SAMPLES as i64;
@@ -97,7 +97,7 @@ impl Relations {
     pub fn link_strays(
         &mut self,
         excerpt: &Excerpt,
-        tracks: &[Track],
+        tracks: &[TrackProfile],
         range_seconds: f64,
         goes_on: &(dyn Fn() -> bool + Sync),
     ) {
@@ -118,7 +118,7 @@ impl Relations {
         for (entry, estimate) in entries.iter().zip(parallel::map(&entries, measure)) {
             if let Some(estimate) = estimate.filter(is_proof) {
                 let relation = &mut self.0[entry.row][entry.column];
-                relation.lag_samples = (estimate.delay_seconds * excerpt.grid.rate_hz).round() as i64;
+                relation.lag_samples = (estimate.delay_seconds * excerpt.rate.hz).round() as i64;
                 relation.is_measured = true;
             }
         }
@@ -131,7 +131,7 @@ impl Relations {
 
     /// How much a track shares with those in `set`.
     pub fn sharing(&self, track: usize, set: &[usize]) -> f32 {
-        set.iter().map(|other| (self.between(track, *other).clarity / RELATED_CLARITY).max(1.0).ln()).sum()
+        set.iter().map(|other| (self.between(track, *other).peak_to_rms / RELATED_PEAK_TO_RMS).max(1.0).ln()).sum()
     }
 
     /// `seed`, and those of `pool` that a chain of relations leads to from it.

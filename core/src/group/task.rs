@@ -1,9 +1,9 @@
 //! What the solver is given, and what it returns.
 
-use super::cues::RoleCues;
+use super::assignment::{Assignment, RoleOverride};
 use super::excerpt::Excerpt;
+use super::features::RoleFeatures;
 use super::names::Hint;
-use super::placement::{Placement, Wish};
 
 /// The cost grows with the square of the count.
 pub const MAX_TRACKS: usize = 128;
@@ -14,7 +14,7 @@ pub const MAX_RANGE_SECONDS: f64 = 0.25;
 pub struct Task<'a> {
     pub excerpt: &'a Excerpt,
     /// One of each for each track.
-    pub wishes: &'a [Wish],
+    pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
     /// The tracks of each move as one.
     pub links: &'a [Vec<usize>],
@@ -25,6 +25,6 @@ pub struct Task<'a> {
 
 /// One of each for each track.
 pub struct Solution {
-    pub placements: Vec<Placement>,
-    pub cues: Vec<RoleCues>,
+    pub assignments: Vec<Assignment>,
+    pub features: Vec<RoleFeatures>,
 }

@@ -4,18 +4,19 @@ use super::excerpt::Excerpt;
 use super::passage::PASSAGE_SAMPLES;
 use super::sum::low_end::Bass;
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::CHUNK;
+use crate::dsp::rate::CHUNK;
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{dot, peak, smooth, sum};
 use crate::dsp::{Complex32, TINY, median};
 use crate::estimate::hits::sources::{Strikes, strikes};
-use crate::estimate::waveform::excerpt::Outline;
+use crate::estimate::waveform::excerpt::DecimatedSignal;
 
 /// Levels are taken over this many samples, about 10 ms.
 pub const LEVEL_SAMPLES: usize = 512;
 /// Quieter than this share of a track's loudest (-50 dB), all moments count alike.
 const FLOOR_SHARE: f32 = 1e-5;
-/// The flux is what is left of the level once its mean over so many cells each way, a quarter of a second, is taken out.
+/// The flux is what is left of the level once its mean over so many cells each way, a quarter of a second, is taken
+/// out.
 const FLUX_REACH: usize = 24;
 /// A hit's level is taken over so many cells: its attack, wherever in 10 ms that falls.
 const HIT_CELLS: usize = 3;
@@ -40,14 +41,14 @@ const LOUD_SHARE: f32 = 0.06;
 /// A rise below this share of the steepest is no hit.
 const LEAST_RISE_SHARE: f32 = 0.1;
 
-pub struct Track {
+pub struct TrackProfile {
     /// Its index in the excerpt.
     pub index: usize,
     pub strikes: Strikes,
     /// The spectrum of the whitened waveform, for each passage.
     pub spectra: Vec<Vec<Complex32>>,
     /// Samples in one of that waveform's.
-    pub outline_factor: usize,
+    pub decimated_factor: usize,
     /// Its power in each `LEVEL_SAMPLES`.
     powers: Vec<f32>,
     floor_power: f32,
@@ -84,18 +85,18 @@ fn usual_fall_db(powers: &[f32]) -> f32 {
     10.0 * median(falls).unwrap_or(1.0).log10()
 }
 
-impl Track {
+impl TrackProfile {
     pub fn of(excerpt: &Excerpt, index: usize) -> Self {
         let signal = excerpt.signal(index);
-        let mut outline = Outline::new(excerpt.grid.rate_hz);
-        signal.chunks_exact(CHUNK).for_each(|chunk| outline.hear(chunk));
-        let mut fft = Fft::new(PASSAGE_SAMPLES / outline.factor);
+        let mut decimated = DecimatedSignal::new(excerpt.rate.hz);
+        signal.chunks_exact(CHUNK).for_each(|chunk| decimated.process(chunk));
+        let mut fft = Fft::new(PASSAGE_SAMPLES / decimated.factor);
         let spectrum_of = |samples: &[f32]| {
             let mut spectrum = zeros(fft.bins());
             fft.forward_padded(samples, &mut spectrum);
             spectrum
         };
-        let spectra = outline.samples.chunks_exact(PASSAGE_SAMPLES / outline.factor).map(spectrum_of).collect();
+        let spectra = decimated.samples.chunks_exact(PASSAGE_SAMPLES / decimated.factor).map(spectrum_of).collect();
 
         let cells = || signal.chunks_exact(LEVEL_SAMPLES);
         let powers: Vec<f32> = cells().map(|cell| dot(cell, cell)).collect();
@@ -117,15 +118,15 @@ impl Track {
             crest_db: sorted_db[sorted_db.len() / 100] - sorted_db[sorted_db.len() / 2],
             fall_db: usual_fall_db(&powers),
             is_wide: excerpt.is_wide(index),
-            bass: Bass::of(&excerpt.mono(index), excerpt.grid.rate_hz),
+            bass: Bass::of(&excerpt.mono(index), excerpt.rate.hz),
             spectra,
-            outline_factor: outline.factor,
+            decimated_factor: decimated.factor,
             contour_db: levels_db.iter().map(|db| db - mean_db).collect(),
             brightness_db: treble_levels_db.sum::<f32>() / powers.len() as f32,
             treble_db: 10.0
                 * (cells().map(treble).sum::<f32>().max(0.0) / (powers.iter().sum::<f32>() + TINY) + FLOOR_SHARE)
                     .log10(),
-            strikes: strikes(excerpt.grid, &Ring::holding(signal)),
+            strikes: strikes(excerpt.rate, &Ring::holding(signal)),
             powers,
             floor_power: FLOOR_SHARE * top,
         }

@@ -1,9 +1,9 @@
-//! Written by `checks/fit_roles.py`, from 280 takes. Each type says what its cues are.
+//! Written by `checks/fit_roles.py`, from 280 takes. Each type says what its features are.
 #![allow(clippy::approx_constant)]
 
-use super::cues::{OverheadCues, ReferenceCues};
+use super::features::{OverheadFeatures, ReferenceFeatures};
 
-pub const REFERENCE: ReferenceCues = ReferenceCues {
+pub const REFERENCE: ReferenceFeatures = ReferenceFeatures {
     brightness: 1.578,
     treble: 2.475,
     shared_brightness: 1.259,
@@ -16,7 +16,7 @@ pub const REFERENCE: ReferenceCues = ReferenceCues {
     crest: -0.755,
 };
 
-pub const OVERHEAD: OverheadCues = OverheadCues {
+pub const OVERHEAD: OverheadFeatures = OverheadFeatures {
     base: 6.995,
     shortfall: -0.887,
     first: -0.67,

@@ -38,7 +38,7 @@ struct Refinement {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-enum State {
+enum LearningState {
     #[default]
     Listening,
     Refining(Refinement),
@@ -60,7 +60,7 @@ pub enum Change {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Learning(State);
+pub struct Learning(LearningState);
 
 pub fn is_same_arrival(one: &Estimate, other: &Estimate) -> bool {
     let slack_seconds = if one.from_hits || other.from_hits { SAME_DRUM_SECONDS } else { SAME_ARRIVAL_SECONDS };
@@ -80,7 +80,7 @@ impl Refinement {
         !new.presence.is_bleed_beside(&self.latest.presence) && (!new.repeats || self.latest.repeats)
     }
 
-    fn hear(&mut self, new: &Estimate) -> Option<Change> {
+    fn update(&mut self, new: &Estimate) -> Option<Change> {
         if !is_same_arrival(&self.latest, new) {
             return (new.sure && self.yields_to(new)).then(|| {
                 *self = Self::new(*new, self.sound_seconds);
@@ -116,27 +116,27 @@ impl Refinement {
 
 impl Learning {
     /// For an answer that came from elsewhere: a saved state, or the user's choice.
-    pub const LOCKED: Self = Self(State::Locked);
+    pub const LOCKED: Self = Self(LearningState::Locked);
 
     pub fn stage(&self) -> Stage {
         match self.0 {
-            State::Listening => Stage::Listening,
-            State::Refining(_) => Stage::Refining,
-            State::Locked => Stage::Locked,
-            State::Following(_) => Stage::Following,
+            LearningState::Listening => Stage::Listening,
+            LearningState::Refining(_) => Stage::Refining,
+            LearningState::Locked => Stage::Locked,
+            LearningState::Following(_) => Stage::Following,
         }
     }
 
     /// Takes the estimator's present verdict.
-    pub fn hear(&mut self, verdict: &Verdict) -> Option<Change> {
+    pub fn update(&mut self, verdict: &Verdict) -> Option<Change> {
         match (&mut self.0, verdict) {
-            (State::Refining(refinement), Ok(new)) => refinement.hear(new),
-            (State::Refining(_), Err(Refusal::BeyondRange)) => {
-                self.0 = State::Listening;
+            (LearningState::Refining(refinement), Ok(new)) => refinement.update(new),
+            (LearningState::Refining(_), Err(Refusal::BeyondRange)) => {
+                self.0 = LearningState::Listening;
                 Some(Change::Withdraw)
             }
-            (State::Listening, Ok(new)) if new.sure => Some(self.begin(new)),
-            (State::Following(Some(old)), Ok(new)) if new.sure && old.is_bleed_beside(&new.presence) => {
+            (LearningState::Listening, Ok(new)) if new.sure => Some(self.begin(new)),
+            (LearningState::Following(Some(old)), Ok(new)) if new.sure && old.is_bleed_beside(&new.presence) => {
                 Some(self.begin(new))
             }
             _ => None,
@@ -144,13 +144,13 @@ impl Learning {
     }
 
     fn begin(&mut self, first: &Estimate) -> Change {
-        self.0 = State::Refining(Refinement::new(*first, 0.0));
+        self.0 = LearningState::Refining(Refinement::new(*first, 0.0));
         Change::Apply(*first)
     }
 
     /// Counts time in which both signals sounded. Returns whether Refining has had its minute.
     pub fn count_sound(&mut self, seconds: f64) -> bool {
-        let State::Refining(refinement) = &mut self.0 else { return false };
+        let LearningState::Refining(refinement) = &mut self.0 else { return false };
         refinement.sound_seconds += seconds;
         refinement.sound_seconds >= REFINING_SECONDS
     }
@@ -158,10 +158,10 @@ impl Learning {
     /// The best answer, if no more is to be heard than what gave `verdict`. There is then no time for a new answer to
     /// stand, so it need not be sure.
     pub fn final_answer(&self, verdict: &Verdict) -> Verdict {
-        let State::Refining(mut refinement) = self.0 else { return *verdict };
+        let LearningState::Refining(mut refinement) = self.0 else { return *verdict };
         match verdict {
             Err(Refusal::BeyondRange) => return *verdict,
-            Ok(new) => _ = refinement.hear(&Estimate { sure: true, ..*new }),
+            Ok(new) => _ = refinement.update(&Estimate { sure: true, ..*new }),
             Err(_) => {}
         }
         Ok(refinement.latest)
@@ -169,26 +169,28 @@ impl Learning {
 
     /// Ends Refining, with the estimator's last verdict.
     pub fn lock(&mut self, verdict: &Verdict) -> Option<Change> {
-        let State::Refining(mut refinement) = self.0 else { return None };
-        let Ok(answer) = self.final_answer(verdict) else { return self.hear(verdict) };
+        let LearningState::Refining(mut refinement) = self.0 else { return None };
+        let Ok(answer) = self.final_answer(verdict) else { return self.update(verdict) };
         refinement.latest = answer;
-        self.0 = State::Locked;
+        self.0 = LearningState::Locked;
         Some(refinement.review())
     }
 
     /// Call only while there is an answer to follow, or to stop following.
     pub fn set_following(&mut self, follows: bool) {
         match (&self.0, follows) {
-            (State::Refining(refinement), true) => self.0 = State::Following(Some(refinement.latest.presence)),
-            (State::Locked, true) => self.0 = State::Following(None),
-            (State::Following(_), false) => self.0 = State::Locked,
+            (LearningState::Refining(refinement), true) => {
+                self.0 = LearningState::Following(Some(refinement.latest.presence))
+            }
+            (LearningState::Locked, true) => self.0 = LearningState::Following(None),
+            (LearningState::Following(_), false) => self.0 = LearningState::Locked,
             _ => {}
         }
     }
 
     /// The answers so far were all off by this much.
     pub fn shift(&mut self, seconds: f64) {
-        if let State::Refining(refinement) = &mut self.0 {
+        if let LearningState::Refining(refinement) = &mut self.0 {
             refinement.applied.delay_seconds += seconds;
             refinement.latest.delay_seconds += seconds;
         }
@@ -212,8 +214,8 @@ mod tests {
 
     fn refining(first: Estimate) -> Learning {
         let mut learning = Learning::default();
-        assert_eq!(learning.hear(&Ok(Estimate { sure: false, ..first })), None);
-        assert_eq!(learning.hear(&Ok(first)), Some(Change::Apply(first)));
+        assert_eq!(learning.update(&Ok(Estimate { sure: false, ..first })), None);
+        assert_eq!(learning.update(&Ok(first)), Some(Change::Apply(first)));
         assert_eq!(learning.stage(), Stage::Refining);
         learning
     }
@@ -222,23 +224,23 @@ mod tests {
     fn a_closer_source_replaces_bleed_and_bleed_does_not_return() {
         let (bleed, own) = (answer(1.0, -30.0), answer(-3.0, -10.0));
         let mut learning = refining(bleed);
-        assert_eq!(learning.hear(&Ok(own)), Some(Change::Apply(own)));
-        assert_eq!(learning.hear(&Ok(bleed)), None);
+        assert_eq!(learning.update(&Ok(own)), Some(Change::Apply(own)));
+        assert_eq!(learning.update(&Ok(bleed)), None);
         assert_eq!(learning.lock(&Ok(bleed)), Some(Change::Confirm { confidence: 0.99 }));
-        assert_eq!((learning.hear(&Ok(answer(9.0, 0.0))), learning.stage()), (None, Stage::Locked));
+        assert_eq!((learning.update(&Ok(answer(9.0, 0.0))), learning.stage()), (None, Stage::Locked));
     }
 
     #[test]
     fn a_small_refinement_waits_for_a_review_or_the_lock() {
         let mut learning = refining(answer(1.0, 0.0));
-        assert_eq!(learning.hear(&Ok(answer(1.05, 0.0))), None);
+        assert_eq!(learning.update(&Ok(answer(1.05, 0.0))), None);
         assert_eq!(learning.lock(&Err(Refusal::NothingInCommon)), Some(Change::Apply(answer(1.05, 0.0))));
     }
 
     #[test]
     fn a_better_match_beyond_the_range_withdraws_the_answer() {
         let mut learning = refining(answer(1.0, 0.0));
-        assert_eq!(learning.hear(&Err(Refusal::BeyondRange)), Some(Change::Withdraw));
+        assert_eq!(learning.update(&Err(Refusal::BeyondRange)), Some(Change::Withdraw));
         assert_eq!((learning.lock(&Err(Refusal::BeyondRange)), learning.stage()), (None, Stage::Listening));
     }
 
@@ -246,7 +248,7 @@ mod tests {
     fn the_delay_heard_before_the_music_repeated_stands() {
         let mut learning = refining(answer(310.0, 0.0));
         let repeat = Estimate { repeats: true, ..answer(-190.0, 0.0) };
-        assert_eq!((learning.hear(&Ok(repeat)), learning.final_answer(&Ok(repeat))), (None, Ok(answer(310.0, 0.0))));
+        assert_eq!((learning.update(&Ok(repeat)), learning.final_answer(&Ok(repeat))), (None, Ok(answer(310.0, 0.0))));
     }
 
     #[test]

@@ -5,13 +5,13 @@ use std::ops::Range;
 use super::Moments;
 use crate::dsp::Complex32;
 use crate::dsp::fft::{Fft, sine_window, zeros};
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 
 /// Third-octaves from 25 Hz to 20 kHz: ten octaves.
 pub const THIRDS: usize = 30;
 /// A frame lasts about 170 ms, which just resolves the lowest band.
-const FRAME_TICKS: usize = 128;
+const FRAME_HOPS: usize = 128;
 /// A band this far below the whole signal (80 dB) holds only leakage.
 const EMPTY_SHARE: f64 = 1e-8;
 /// So does one below -130 dBFS.
@@ -60,7 +60,7 @@ pub struct BandMeter {
     sums: [Band; THIRDS],
     /// The frames' worth that the sums hold.
     frames: f64,
-    hop_seconds: f64,
+    stride_seconds: f64,
     spectra: [Vec<Complex32>; 2],
     window: Vec<f32>,
     fft: Fft,
@@ -70,16 +70,16 @@ pub struct BandMeter {
 }
 
 impl BandMeter {
-    pub fn new(grid: Grid) -> Self {
-        let size = FRAME_TICKS * grid.tick;
+    pub fn new(rate: AnalysisRate) -> Self {
+        let size = FRAME_HOPS * rate.hop;
         let edge = |third: usize| {
-            ((centre_hz(third) / 10f64.powf(0.05) * size as f64 / grid.rate_hz).round() as usize).min(size / 2)
+            ((centre_hz(third) / 10f64.powf(0.05) * size as f64 / rate.hz).round() as usize).min(size / 2)
         };
         Self {
             bins: std::array::from_fn(|third| edge(third)..edge(third + 1)),
             sums: Default::default(),
             frames: 0.0,
-            hop_seconds: grid.seconds(size as f64 / 2.0),
+            stride_seconds: rate.seconds(size as f64 / 2.0),
             spectra: [(); 2].map(|()| zeros(size / 2 + 1)),
             window: sine_window(size, 2).iter().map(|weight| 2.0 * weight / size as f32).collect(),
             fft: Fft::new(size),
@@ -92,7 +92,7 @@ impl BandMeter {
         (self.sums, self.frames, self.position, self.slice) = (Default::default(), 0.0, position, 0);
     }
 
-    /// Does a slice of work; call it every tick. An infinite time averages everything.
+    /// Does a slice of work; call it every hop. An infinite time averages everything.
     pub fn step(&mut self, history: &History, time_seconds: f64) {
         if self.position + self.window.len() as i64 > history.end() {
             return;
@@ -103,7 +103,7 @@ impl BandMeter {
             self.slice += 1;
             return;
         }
-        let keep = (-self.hop_seconds / time_seconds).exp();
+        let keep = (-self.stride_seconds / time_seconds).exp();
         for (sum, bins) in self.sums.iter_mut().zip(&self.bins) {
             let (mut cross, mut power) = (Complex32::ZERO, [crate::dsp::TINY; 2]);
             for (x, y) in self.spectra[0][bins.clone()].iter().zip(&self.spectra[1][bins.clone()]) {

@@ -1,11 +1,11 @@
-//! What a correction does to the sum of both tracks, at equal levels, for the source in a portrait. Not for the audio
-//! thread.
+//! What a correction does to the sum of both tracks, at equal levels, for the source in an averaged hit. Not for the
+//! audio thread.
 
 use crate::dsp::fft::{Fft, advancing_phasors, zeros};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::vector::dot;
 use crate::dsp::{Complex32, TINY, ease};
-use crate::estimate::portrait::{POINTS, Portrait, START_POINT};
+use crate::estimate::averaged_hit::{AveragedHit, POINTS, START_POINT};
 use crate::learn::Alignment;
 
 /// Bands are a sixth of an octave apart, from 40 Hz to 10 kHz, and twice as wide.
@@ -53,8 +53,8 @@ fn waveform(points: &[i16; POINTS]) -> Vec<f32> {
 }
 
 impl Benefit {
-    pub fn of(portrait: &Portrait, correction: &Alignment) -> Self {
-        let (reference, main) = (waveform(&portrait.reference), waveform(&portrait.main));
+    pub fn of(averaged_hit: &AveragedHit, correction: &Alignment) -> Self {
+        let (reference, main) = (waveform(&averaged_hit.reference), waveform(&averaged_hit.main));
         let mut fft = Fft::new(SIZE);
         let [reference_spectrum, main_spectrum] = [&reference, &main].map(|signal| {
             let mut spectrum = zeros(fft.bins());
@@ -62,11 +62,11 @@ impl Benefit {
             spectrum
         });
         let [reference_gain, main_gain] = [&reference, &main].map(|signal| 1.0 / (dot(signal, signal) + TINY).sqrt());
-        let point = |seconds: f64| ((START_POINT as f64 + seconds * portrait.rate_hz) as usize).min(POINTS);
+        let point = |seconds: f64| ((START_POINT as f64 + seconds * averaged_hit.rate_hz) as usize).min(POINTS);
         let shown = point(SHOWN_SECONDS.start)..point(SHOWN_SECONDS.end);
-        let bin_hz = portrait.rate_hz / SIZE as f64;
+        let bin_hz = averaged_hit.rate_hz / SIZE as f64;
         let mut sum_with = |correction: &Alignment| {
-            let earlier_points = (correction.delay_seconds - portrait.delay_seconds) * portrait.rate_hz;
+            let earlier_points = (correction.delay_seconds - averaged_hit.delay_seconds) * averaged_hit.rate_hz;
             let mut moved = zeros(fft.bins());
             advancing_phasors(earlier_points.clamp(-2.0 * POINTS as f64, 2.0 * POINTS as f64), SIZE, &mut moved);
             let sign = if correction.is_inverted() { -1.0 } else { 1.0 };
@@ -111,7 +111,7 @@ mod tests {
     fn lining_up_a_copy_gains_3_db_and_cancelling_it_loses_all() {
         let noise = signals::noise(POINTS, 1);
         let reference: [i16; POINTS] = std::array::from_fn(|point| (5e4 * noise[point]) as i16);
-        let portrait = Portrait {
+        let averaged_hit = AveragedHit {
             rate_hz: 24_000.0,
             delay_seconds: 0.004,
             hits: 1,
@@ -120,7 +120,7 @@ mod tests {
         };
         let gain_db = |inverted: bool| {
             let correction = Alignment { delay_seconds: 0.004, inverted: Some(inverted), ..Alignment::default() };
-            Benefit::of(&portrait, &correction).gain_db()
+            Benefit::of(&averaged_hit, &correction).gain_db()
         };
         assert!((gain_db(true) - 3.0).abs() < 0.3 && gain_db(false) < -35.0, "{} {}", gain_db(true), gain_db(false));
     }

@@ -2,7 +2,7 @@
 
 use super::Moments;
 use crate::dsp::SILENCE;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::dsp::vector::sum_two;
 
 /// A reading outlasts a silence this short, so that it does not flicker between notes.
@@ -47,7 +47,7 @@ pub struct Tracker {
     alpha: f32,
     inverse_alpha: f32,
     pushes_to_skip: i32,
-    heard_samples: usize,
+    analyzed_samples: usize,
     silent_samples: usize,
 }
 
@@ -65,7 +65,7 @@ impl Tracker {
             alpha: 1.0,
             inverse_alpha: 1.0,
             pushes_to_skip: 0,
-            heard_samples: 0,
+            analyzed_samples: 0,
             silent_samples: 0,
         }
     }
@@ -84,10 +84,10 @@ impl Tracker {
         self.delta_sum = 0.0;
         self.beta_sum = 0.0;
         self.pushes_to_skip = 0;
-        self.heard_samples = 0;
+        self.analyzed_samples = 0;
     }
 
-    /// Takes a tick or so of two signals without DC.
+    /// Takes a hop or so of two signals without DC.
     pub fn push(&mut self, pair: Pair) {
         let length = pair[0].len();
         if pair.iter().any(|signal| signal.iter().all(|sample| sample.abs() < SILENCE)) {
@@ -95,11 +95,11 @@ impl Tracker {
             if self.silent_samples as f64 > HOLD_SECONDS * self.rate_hz {
                 return self.clear();
             }
-            if self.heard_samples == 0 {
+            if self.analyzed_samples == 0 {
                 return;
             }
         } else {
-            self.heard_samples = self.heard_samples.saturating_add(length);
+            self.analyzed_samples = self.analyzed_samples.saturating_add(length);
             self.silent_samples = 0;
         }
         if std::mem::replace(&mut self.keep_samples, length) != length {
@@ -114,7 +114,8 @@ impl Tracker {
         let [delta, beta] = match self.formula {
             Formula::Exact => return self.moments.add(self.keep, &Moments::of(pair)),
             Formula::Recursive => {
-                // Beta is alpha x² + y² / alpha. Written as delta + (alpha x - y)² / alpha, it takes one sum and not two.
+                // Beta is alpha x² + y² / alpha. Written as delta + (alpha x - y)² / alpha, it takes one sum and not
+                // two.
                 let alpha = self.alpha;
                 let [cross, apart] = sum_two(x, y, |x, y| [x * y, (alpha * x - y) * (alpha * x - y)]);
                 [2.0 * cross, 2.0 * cross + self.inverse_alpha * apart]
@@ -163,7 +164,7 @@ impl Tracker {
     }
 
     pub fn settled_reading(&self) -> Option<f32> {
-        self.reading().filter(|_| self.heard_samples as f64 > SETTLE_SECONDS * self.rate_hz)
+        self.reading().filter(|_| self.analyzed_samples as f64 > SETTLE_SECONDS * self.rate_hz)
     }
 
     pub fn mono_loss_db(&self) -> Option<f32> {

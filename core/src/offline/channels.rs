@@ -16,17 +16,17 @@ struct Splitter<F> {
 }
 
 /// One channel. All are to be read at about the same pace: the source is read once, and the rest waits in memory.
-pub struct Channel<F> {
+pub struct SplitChannel<F> {
     splitter: Arc<Mutex<Splitter<F>>>,
     index: usize,
 }
 
-pub fn split<F: Frames>(source: F) -> Vec<Channel<F>> {
+pub fn split<F: Frames>(source: F) -> Vec<SplitChannel<F>> {
     let channels = source.channels();
     let splitter =
         Splitter { source, block: vec![0.0; BLOCK * channels], queues: vec![VecDeque::new(); channels], end: None };
     let splitter = Arc::new(Mutex::new(splitter));
-    (0..channels).map(|index| Channel { splitter: splitter.clone(), index }).collect()
+    (0..channels).map(|index| SplitChannel { splitter: splitter.clone(), index }).collect()
 }
 
 impl<F: Frames> Splitter<F> {
@@ -43,7 +43,7 @@ impl<F: Frames> Splitter<F> {
     }
 }
 
-impl<F: Frames> Frames for Channel<F> {
+impl<F: Frames> Frames for SplitChannel<F> {
     fn channels(&self) -> usize {
         1
     }

@@ -9,9 +9,9 @@ use super::options::Options;
 use super::pass::{Observer, Progress, Purpose, over_one, over_pair};
 use super::recording::Input;
 use super::warning::Warning;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::{Listener, Pair};
+use crate::dsp::front_end::{FrontEnd, Pair};
 use crate::dsp::phase_curve::PhaseCurve;
+use crate::dsp::rate::AnalysisRate;
 use crate::error::{Error, Result};
 use crate::estimate::analysis::Analysis;
 use crate::estimate::auto::Auto;
@@ -19,7 +19,7 @@ use crate::estimate::follow::Follower;
 use crate::estimate::follow::path::{Knot, Path};
 use crate::estimate::verdict::Steadiness;
 use crate::estimate::verdict::{Estimate, Refusal, Verdict};
-use crate::estimate::waveform::excerpt::{ExcerptFinder, Outline};
+use crate::estimate::waveform::excerpt::{DecimatedSignal, ExcerptFinder};
 use crate::estimate::waveform::locator::Locator;
 use crate::estimate::{Estimator, Method, history_seconds};
 use crate::learn::Change;
@@ -98,8 +98,8 @@ impl<'a> Comparison<'a> {
         self.observer.begin(purpose, self.tracks.iter().filter_map(|track| track.recording.seconds()).reduce(f64::max))
     }
 
-    pub fn grid(&self) -> Grid {
-        Grid::for_rate(self.rate_hz.into())
+    pub fn rate(&self) -> AnalysisRate {
+        AnalysisRate::for_input(self.rate_hz.into())
     }
 
     pub fn seconds(&self, frames: i64) -> f64 {
@@ -122,15 +122,15 @@ impl<'a> Comparison<'a> {
         over_pair([&mut reference, &mut main], self.rate_hz, &mut self.progress(purpose), on_chunk).map(drop)
     }
 
-    fn listener(&self) -> Listener {
-        Listener::new(self.grid(), history_seconds(self.range_seconds))
+    fn front_end(&self) -> FrontEnd {
+        FrontEnd::new(self.rate(), history_seconds(self.range_seconds))
     }
 
     /// The likeliest offset, and whether others fit as well.
     pub fn locate(&self) -> Result<(i64, bool)> {
-        let (mut locator, mut listener) =
-            (Locator::new(self.grid(), self.range_seconds), Listener::new(self.grid(), 0.01));
-        self.pass(Purpose::Locating, |chunk| listener.push(chunk, |tick, _| locator.hear_tick(tick)))?;
+        let (mut locator, mut front_end) =
+            (Locator::new(self.rate(), self.range_seconds), FrontEnd::new(self.rate(), 0.01));
+        self.pass(Purpose::Locating, |chunk| front_end.push(chunk, |hop, _| locator.process_hop(hop)))?;
         let (seconds, repeats) = locator.finish();
         Ok(((seconds * f64::from(self.rate_hz)) as i64, repeats))
     }
@@ -141,8 +141,8 @@ impl<'a> Comparison<'a> {
         let frames = lengths[shorter].min((EXCERPT_SECONDS * rate_hz) as u64);
         let start = (lengths[shorter] - frames) as i64 / 2;
         let mut source = StartingAt::new(self.tracks[shorter].mono(self.rate_hz)?, start);
-        let mut excerpt = Outline::new(rate_hz);
-        over_one(&mut Limited { source: &mut source, frames }, |chunk| excerpt.hear(chunk))?;
+        let mut excerpt = DecimatedSignal::new(rate_hz);
+        over_one(&mut Limited { source: &mut source, frames }, |chunk| excerpt.process(chunk))?;
 
         let reach = (self.range_seconds * rate_hz) as i64;
         let mut finder = ExcerptFinder::new(excerpt, rate_hz, start - reach..start + reach);
@@ -150,7 +150,7 @@ impl<'a> Comparison<'a> {
         let mut progress = self.progress(Purpose::Searching);
         let mut reached = Limited { source: &mut source, frames: (start + reach) as u64 + frames };
         over_one(&mut reached, |chunk| {
-            finder.hear(chunk);
+            finder.process(chunk);
             progress(chunk.len() as f64 / rate_hz);
         })?;
         let later_frames = finder.finish() - start;
@@ -163,63 +163,63 @@ impl<'a> Comparison<'a> {
         frame(seconds.start + answer.delay_seconds.min(0.0))..frame(seconds.end + answer.delay_seconds.max(0.0))
     }
 
-    pub fn listen_to(&self, options: &Options, frames: Range<u64>) -> Result<Answers> {
-        Ok(self.listen(options, &[frames])?.remove(0))
+    pub fn measure_span(&self, options: &Options, frames: Range<u64>) -> Result<Answers> {
+        Ok(self.measure_spans(options, &[frames])?.remove(0))
     }
 
     /// Hears the whole of both for a struck source near a delay.
-    pub fn hear_hits(&self, centre_seconds: f64) -> Result<Verdict> {
-        let (mut auto, mut listener) =
-            (Auto::of_hits_alone(self.grid(), self.range_seconds, centre_seconds), self.listener());
+    pub fn measure_hits(&self, centre_seconds: f64) -> Result<Verdict> {
+        let (mut auto, mut front_end) =
+            (Auto::of_hits_alone(self.rate(), self.range_seconds, centre_seconds), self.front_end());
         let mut presence = None;
         self.pass(Purpose::Measuring, |chunk| {
-            Analysis::Estimating(&mut auto).process(&mut listener, chunk, |_, _, _| {});
+            Analysis::Estimating(&mut auto).process(&mut front_end, chunk, |_, _, _| {});
             if let Ok(estimate) = auto.verdict() {
                 presence = Some(estimate.presence.louder(presence.unwrap_or(estimate.presence)));
             }
         })?;
-        auto.finish(&listener.history);
+        auto.finish(&front_end.history);
         Ok(auto.verdict().map(|estimate| Estimate { presence: presence.unwrap_or(estimate.presence), ..estimate }))
     }
 
     /// Hears each passage afresh, two at a time. They are in order and do not overlap.
-    pub fn listen(&self, options: &Options, passages: &[Range<u64>]) -> Result<Vec<Answers>> {
+    pub fn measure_spans(&self, options: &Options, passages: &[Range<u64>]) -> Result<Vec<Answers>> {
         let (earlier, later) = passages.split_at(passages.len() / 2);
         let progress = self.progress(Purpose::Measuring);
         if earlier.is_empty() {
-            return self.listen_in_turn(options, later, progress);
+            return self.measure_in_turn(options, later, progress);
         }
         std::thread::scope(|scope| {
-            let other_half = || self.listen_in_turn(options, earlier, Box::new(|_| {}));
+            let other_half = || self.measure_in_turn(options, earlier, Box::new(|_| {}));
             let other_half = std::thread::Builder::new()
                 .spawn_scoped(scope, other_half)
                 .map_err(|error| Error::Thread(error.kind()))?;
-            let later = self.listen_in_turn(options, later, progress);
+            let later = self.measure_in_turn(options, later, progress);
             let earlier = other_half.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             Ok(earlier?.into_iter().chain(later?).collect())
         })
     }
 
-    fn listen_in_turn(
+    fn measure_in_turn(
         &self,
         options: &Options,
         passages: &[Range<u64>],
         mut progress: Progress,
     ) -> Result<Vec<Answers>> {
         let (mut sources, mut position) = (self.sources()?, 0);
-        let hear = |frames: &Range<u64>| {
+        let process = |frames: &Range<u64>| {
             let gap_frames = frames.start - std::mem::replace(&mut position, frames.end);
             progress(self.seconds(gap_frames as i64));
             let [mut reference, mut main] = sources.each_mut().map(|source| {
                 source.advance(gap_frames);
                 Limited { source, frames: frames.end - frames.start }
             });
-            self.hear([&mut reference, &mut main], self.seconds(frames.start as i64), options, &mut progress)
+            self.measure_stream([&mut reference, &mut main], self.seconds(frames.start as i64), options, &mut progress)
         };
-        passages.iter().map(hear).collect()
+        passages.iter().map(process).collect()
     }
 
-    fn hear(
+    fn measure_stream(
         &self,
         sources: [&mut dyn Frames; 2],
         start_seconds: f64,
@@ -227,11 +227,11 @@ impl<'a> Comparison<'a> {
         progress: &mut Progress,
     ) -> Result<Answers> {
         let mut estimator: Box<dyn Estimator> = match options.method {
-            Method::Auto if !options.takes_fuller => Box::new(Auto::of_attacks(self.grid(), self.range_seconds)),
-            method => method.build(self.grid(), self.range_seconds),
+            Method::Auto if !options.takes_fuller => Box::new(Auto::of_attacks(self.rate(), self.range_seconds)),
+            method => method.build(self.rate(), self.range_seconds),
         };
         estimator.set_pilot_code(options.pilot_code);
-        let (mut measurer, mut earliest) = (Measurer::new(self.grid(), self.range_seconds, estimator), None);
+        let (mut measurer, mut earliest) = (Measurer::new(self.rate(), self.range_seconds, estimator), None);
         over_pair(sources, self.rate_hz, progress, |chunk| match measurer.process(chunk) {
             Some(Change::Apply(estimate)) => earliest = earliest.or(Some(estimate)),
             Some(Change::Withdraw) => earliest = None,
@@ -254,18 +254,18 @@ impl<'a> Comparison<'a> {
 
     /// Follows the delay from the start, where it is near `seed`. Returns its path and polarity.
     pub fn follow(&self, seed: &Estimate) -> Result<(Path, bool)> {
-        let (mut follower, mut listener) = (Follower::new(self.grid(), Path::unbounded()), self.listener());
-        let mut search = Method::Auto.build(self.grid(), self.range_seconds);
+        let (mut follower, mut front_end) = (Follower::new(self.rate(), Path::unbounded()), self.front_end());
+        let mut search = Method::Auto.build(self.rate(), self.range_seconds);
         follower.start(Knot::of_drift(seed, seed.at_seconds), seed.inverted == Some(true), self.range_seconds);
         let mut analysis = Analysis::Following { follower: &mut follower, search: search.as_mut() };
-        self.pass(Purpose::Following, |chunk| _ = analysis.process(&mut listener, chunk, |_, _, _| {}))?;
+        self.pass(Purpose::Following, |chunk| _ = analysis.process(&mut front_end, chunk, |_, _, _| {}))?;
         follower.path.redo_start();
         Ok((follower.path, follower.inverted))
     }
 
     /// The reference's time at which the analysis's clock starts.
     pub fn start_seconds(&self) -> f64 {
-        self.seconds(self.starts()[0]) - Listener::delay_seconds(self.grid())
+        self.seconds(self.starts()[0]) - FrontEnd::delay_seconds(self.rate())
     }
 
     /// The phase that `correction` leaves.
@@ -273,7 +273,7 @@ impl<'a> Comparison<'a> {
         let (start_seconds, mut outcome) = (self.start_seconds(), Ok(()));
         let delay_seconds =
             |seconds: f64| correction.delay_seconds_at(start_seconds + seconds) - self.seconds(self.offset);
-        let curve = fit_phase(self.grid(), self.range_seconds, delay_seconds, correction.inverted, |process| {
+        let curve = fit_phase(self.rate(), self.range_seconds, delay_seconds, correction.inverted, |process| {
             outcome = self.pass(Purpose::Phase, process)
         });
         outcome.map(|()| (curve != PhaseCurve::FLAT).then_some(curve))

@@ -9,7 +9,7 @@ use super::pass::Observer;
 use super::recording::Input;
 use super::search::{Found, find};
 use super::verify::{MeasuredSpan, Trial, inverted_leg, lost_spans, parts, try_shift};
-use super::vote::hear;
+use super::vote::measure_by_vote;
 use super::warning::Warning;
 use crate::correct::delay_map::DelayMap;
 use crate::error::Result;
@@ -87,7 +87,7 @@ pub struct Part {
 }
 
 /// An answer that has been tried on the audio.
-struct Plan {
+struct TriedAnswer {
     /// For the whole files, at the end of main.
     estimate: Estimate,
     shift: Correction,
@@ -105,7 +105,7 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
         Err(refusal) => Err(refusal),
     };
     let mut warnings = answers.warnings.clone();
-    if let Ok(Plan { estimate, shift, trial }) = &mut plan {
+    if let Ok(TriedAnswer { estimate, shift, trial }) = &mut plan {
         let is_unchecked = options.follow && parts.is_empty() && !estimate.from_hits && estimate.inverted.is_some();
         warnings.extend(is_unchecked.then_some(Warning::TooFaintToFollow));
         if options.phase {
@@ -114,7 +114,7 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
         }
         warnings.extend(inverted_leg(&found, shift)?);
     }
-    let answer = plan.map(|Plan { estimate, shift, trial }| {
+    let answer = plan.map(|TriedAnswer { estimate, shift, trial }| {
         let Estimate { delay_seconds, uncertainty_seconds, inverted, confidence, drift_ppm, repeats, .. } = estimate;
         let (correlation_after, correction) = (trial.correlation, shift);
         Answer {
@@ -151,7 +151,11 @@ fn best_repeat<'a>(mut found: Found<'a>, options: &Options) -> Result<Found<'a>>
     for seconds in rivals.into_iter().take(MOST_RIVALS) {
         let offset = first.offset + (seconds * f64::from(first.rate_hz)) as i64;
         let comparison = Comparison { offset, range_seconds: 0.5 * RIVAL_SECONDS, ..first };
-        let rival = Found { answers: hear(&comparison, &found.scan, options)?, comparison, scan: found.scan.clone() };
+        let rival = Found {
+            answers: measure_by_vote(&comparison, &found.scan, options)?,
+            comparison,
+            scan: found.scan.clone(),
+        };
         let left = unexplained(&rival)?;
         if left < RIVAL_ADVANTAGE * least && least > LEAST_UNEXPLAINED {
             (found, least) = (rival, left);
@@ -171,7 +175,7 @@ fn offset_seconds(found: &Found) -> f64 {
 }
 
 /// One delay throughout: that of the middle, if it drifts.
-fn plan_fixed(found: &Found, estimate: Estimate) -> Result<Plan> {
+fn plan_fixed(found: &Found, estimate: Estimate) -> Result<TriedAnswer> {
     // No drift is continued past the end of the reference, where nothing was heard.
     let shared_seconds = found.comparison.seconds(found.scan.frames[0] as i64 - found.comparison.starts()[0]);
     let end_seconds = end_seconds(found, &estimate).min(shared_seconds);
@@ -181,7 +185,7 @@ fn plan_fixed(found: &Found, estimate: Estimate) -> Result<Plan> {
     };
     let main_rate_hz = found.comparison.tracks[1].recording.rate_hz().into();
     let shift = Correction::from(Alignment::new(&at(end_seconds / 2.0), main_rate_hz));
-    Ok(Plan { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift })
+    Ok(TriedAnswer { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift })
 }
 
 /// `path` is on the comparison's clock.
@@ -190,7 +194,7 @@ fn moving_shift(found: &Found, path: Path, inverted: bool) -> Correction {
     Correction { delay: DelayMap::Path { path, start_seconds, base_seconds }, inverted, phase: None }
 }
 
-fn plan_with_parts(found: &Found, options: &Options, estimate: Estimate) -> Result<(Plan, Vec<MeasuredSpan>)> {
+fn plan_with_parts(found: &Found, options: &Options, estimate: Estimate) -> Result<(TriedAnswer, Vec<MeasuredSpan>)> {
     let mut plan = plan_fixed(found, estimate)?;
     if estimate.drift_ppm.unwrap_or(0.0) != 0.0 {
         let mut line = Path::unbounded();
@@ -212,7 +216,7 @@ fn plan_by_parts(
     options: &Options,
     first: Estimate,
     reported: &mut Vec<Part>,
-) -> Result<Result<Plan, Refusal>> {
+) -> Result<Result<TriedAnswer, Refusal>> {
     if options.method != Method::Auto {
         return plan_fixed(found, first).map(Ok);
     }
@@ -244,7 +248,7 @@ fn plan_by_parts(
 }
 
 /// A followed path, unless a fixed delay fits as well.
-fn plan_following(found: &Found, estimate: Estimate, reported: &mut Vec<Part>) -> Result<Plan> {
+fn plan_following(found: &Found, estimate: Estimate, reported: &mut Vec<Part>) -> Result<TriedAnswer> {
     let mut plan = plan_fixed(found, estimate)?;
     // A drum's microphones stand still, and its neighbours would only lead a follower off.
     if !estimate.from_hits || !lost_spans(&plan.trial.spans).is_empty() {
@@ -262,8 +266,11 @@ fn plan_following(found: &Found, estimate: Estimate, reported: &mut Vec<Part>) -
                 trial.correlation > plan.trial.correlation && trial.merit > FULLER_MERIT_SHARE * plan.trial.merit;
             if is_fuller || trial.merit > FOLLOW_ADVANTAGE * plan.trial.merit {
                 let delay_seconds = offset_seconds(found) + last_seconds;
-                plan =
-                    Plan { estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate }, shift, trial };
+                plan = TriedAnswer {
+                    estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate },
+                    shift,
+                    trial,
+                };
             }
         }
     }

@@ -6,7 +6,7 @@ use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
 use super::frames::{Frames, skip_by_reading, zip_channel};
 use crate::dsp::downmix::Downmix;
-use crate::dsp::grid::CHUNK;
+use crate::dsp::rate::CHUNK;
 use crate::error::{Error, Result};
 use crate::meter::Moments;
 
@@ -100,7 +100,7 @@ impl<'a> Mono<'a> {
     }
 
     /// Counts `frames` as given, and returns how many of them were real.
-    fn give(&mut self, frames: u64) -> u64 {
+    fn count_given(&mut self, frames: u64) -> u64 {
         let left = ((self.read_frames as f64 * self.ratio).round() as u64).saturating_sub(self.given_frames);
         self.given_frames += frames;
         frames.min(left)
@@ -153,7 +153,7 @@ impl Frames for Mono<'_> {
                 .for_each(|(sample, ready)| *sample = f64::from(*ready));
             (filled, self.used) = (filled + count, self.used + count);
         }
-        Ok(self.give(samples.len() as u64) as usize)
+        Ok(self.count_given(samples.len() as u64) as usize)
     }
 
     fn skip(&mut self, frames: u64) -> Result<u64> {
@@ -161,7 +161,7 @@ impl Frames for Mono<'_> {
             Some(unread) if self.resampler.is_none() => {
                 self.used = self.ready.len();
                 self.read_frames += self.reader.skip(unread)?;
-                Ok(self.give(frames))
+                Ok(self.count_given(frames))
             }
             _ => skip_by_reading(self, frames),
         }

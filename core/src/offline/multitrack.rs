@@ -9,15 +9,15 @@ use super::options::Options;
 use super::pass::{Observer, Purpose};
 use super::recording::{Input, Recording};
 use super::search::find;
-use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::parallel;
+use crate::dsp::rate::AnalysisRate;
 use crate::error::{Error, Result};
-use crate::group::cues::RoleCues;
 use crate::group::excerpt::Excerpt;
+use crate::group::features::RoleFeatures;
 use crate::group::names::Hint;
-use crate::group::passage::{PASSAGE_CELLS, Part};
-use crate::group::{MAX_RANGE_SECONDS, Placement, Reason, Role, Task, Wish, solve};
+use crate::group::passage::{PASSAGE_CELLS, PassageAudio};
+use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, solve};
 
 /// About 40 s of every track. It holds every fill of a song, and takes 3.7 MB for each channel.
 const PASSAGES: usize = 28;
@@ -40,7 +40,7 @@ pub struct Multitrack<'a> {
     pub stamps_seconds: Vec<Option<f64>>,
     /// In the order of the files. Each has a role override and a hint.
     pub lanes: &'a [Lane],
-    pub wishes: &'a [Wish],
+    pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
     /// The lanes of each move as one.
     pub links: &'a [Vec<usize>],
@@ -58,20 +58,20 @@ pub struct SolvedMultitrack {
     pub timeline: Timeline,
     pub excerpt: Excerpt,
     /// For each lane. A file may fail part of the way through.
-    pub placements: Vec<Placement>,
-    pub cues: Vec<RoleCues>,
+    pub assignments: Vec<Assignment>,
+    pub features: Vec<RoleFeatures>,
     pub errors: Vec<Option<Error>>,
 }
 
 impl SolvedMultitrack {
     /// How many groups and lone tracks there are beside the first, those aside that take no part.
     fn unrelated(&self) -> usize {
-        let stands_apart = |(lane, one): &(usize, &Placement)| {
+        let stands_apart = |(lane, one): &(usize, &Assignment)| {
             let is_excused = matches!(one.role, Role::None(Reason::Silent | Reason::Asked | Reason::Mix));
             !is_excused
                 && (one.reference.is_none_or(|reference| reference == *lane) || one.role == Role::None(Reason::Unclear))
         };
-        self.placements.iter().enumerate().filter(stands_apart).count().saturating_sub(1)
+        self.assignments.iter().enumerate().filter(stands_apart).count().saturating_sub(1)
     }
 }
 
@@ -88,20 +88,20 @@ pub fn solve_multitrack(multitrack: &Multitrack, range_seconds: f64) -> Result<S
     let by_sound = || if range_seconds > MAX_RANGE_SECONDS { located(multitrack, range_seconds) } else { Ok(None) };
     let guesses: [&dyn Fn() -> Result<Option<Timeline>>; 2] = [&by_stamps, &by_sound];
     let mut best: Option<SolvedMultitrack> = None;
-    let hear_better = |timeline: Timeline, best: Option<SolvedMultitrack>| {
-        let new = hear(multitrack, timeline, range_seconds)?;
+    let solve_better = |timeline: Timeline, best: Option<SolvedMultitrack>| {
+        let new = solve_on(multitrack, timeline, range_seconds)?;
         Result::Ok(best.filter(|best| best.unrelated() <= new.unrelated()).unwrap_or(new))
     };
     for guess in guesses {
         if best.as_ref().is_none_or(|best| best.unrelated() > 0)
             && let Some(timeline) = guess()?
         {
-            best = Some(hear_better(timeline, best)?);
+            best = Some(solve_better(timeline, best)?);
         }
     }
     match best {
         Some(best) if best.unrelated() == 0 => Ok(best),
-        best => hear_better(together, best),
+        best => solve_better(together, best),
     }
 }
 
@@ -162,7 +162,7 @@ struct Feed<'a> {
 }
 
 impl Feed<'_> {
-    fn next_part(&mut self) -> Part {
+    fn next_part(&mut self) -> PassageAudio {
         let (mut mid, mut side, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), Vec::new(), [[0.0; CELL]; 2]);
         let mut samples = [0.0; CELL];
         while let (Ok(channels), false) = (&mut self.channels, self.has_ended || mid.len() == PASSAGE_CELLS) {
@@ -186,7 +186,7 @@ impl Feed<'_> {
             }
         }
         self.has_ended |= self.channels.is_err();
-        Part::new(mid, side)
+        PassageAudio::new(mid, side)
     }
 }
 
@@ -206,11 +206,11 @@ fn feeds_of<'a>(multitrack: &Multitrack<'a>, file: usize, start_frames: i64, rat
     (0..lanes).map(feed).collect()
 }
 
-fn hear(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64) -> Result<SolvedMultitrack> {
+fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64) -> Result<SolvedMultitrack> {
     let mut rates: Vec<u32> = multitrack.lanes.iter().map(|lane| multitrack.files[lane.file].rate_hz()).collect();
     rates.sort_unstable();
-    let grid = Grid::for_rate(rates.get(rates.len() / 2).copied().unwrap_or(48_000).into());
-    let rate_hz = grid.rate_hz as u32;
+    let rate = AnalysisRate::for_input(rates.get(rates.len() / 2).copied().unwrap_or(48_000).into());
+    let rate_hz = rate.hz as u32;
     let mut feeds = Vec::new();
     for (file, start_seconds) in timeline.starts_seconds.iter_mut().enumerate() {
         let start_frames = (*start_seconds * f64::from(rate_hz)).round();
@@ -220,30 +220,32 @@ fn hear(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64) -> 
     let ends =
         multitrack.files.iter().zip(&timeline.starts_seconds).filter_map(|(file, start)| Some(start + file.seconds()?));
     let mut progress = multitrack.observer.begin(Purpose::Reading, ends.reduce(f64::max));
-    let mut excerpt = Excerpt::new(Grid { rate_hz: rate_hz.into(), ..grid }, feeds.len(), PASSAGES);
+    let mut excerpt = Excerpt::new(AnalysisRate { hz: rate_hz.into(), ..rate }, feeds.len(), PASSAGES);
     for number in 0.. {
         multitrack.check_interrupt()?;
         if feeds.iter().all(|feed| feed.has_ended) {
             break;
         }
         excerpt.add(number, parallel::map(&mut feeds, Feed::next_part));
-        progress(grid.seconds((PASSAGE_CELLS * CELL) as f64));
+        progress(rate.seconds((PASSAGE_CELLS * CELL) as f64));
     }
     drop(progress);
 
     let errors: Vec<_> = feeds.into_iter().map(|feed| feed.channels.err()).collect();
-    let wish_of = |(wish, error): (&Wish, &Option<_>)| if error.is_some() { Wish::LeaveAlone } else { *wish };
-    let wishes: Vec<Wish> = multitrack.wishes.iter().zip(&errors).map(wish_of).collect();
+    let override_of = |(role_override, error): (&RoleOverride, &Option<_>)| {
+        if error.is_some() { RoleOverride::LeaveAlone } else { *role_override }
+    };
+    let overrides: Vec<RoleOverride> = multitrack.overrides.iter().zip(&errors).map(override_of).collect();
     let spinner = Mutex::new(multitrack.observer.begin(Purpose::Aligning, None));
     let goes_on = || spinner.lock().map(|mut spinner| spinner(0.0)).is_ok() && multitrack.observer.goes_on();
     let solution = solve(&Task {
         excerpt: &excerpt,
-        wishes: &wishes,
+        overrides: &overrides,
         hints: &multitrack.hints,
         links: &multitrack.links,
         range_seconds,
         goes_on: &goes_on,
     });
     multitrack.check_interrupt()?;
-    Ok(SolvedMultitrack { timeline, excerpt, placements: solution.placements, cues: solution.cues, errors })
+    Ok(SolvedMultitrack { timeline, excerpt, assignments: solution.assignments, features: solution.features, errors })
 }

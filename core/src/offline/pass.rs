@@ -4,8 +4,8 @@ use super::ahead::Ahead;
 use super::frames::{BLOCK, Frames};
 use super::mono::CEILING;
 use crate::dsp::downmix::Cleaner;
-use crate::dsp::grid::{CHUNK, Chunk};
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
+use crate::dsp::rate::{CHUNK, Chunk};
 use crate::error::Result;
 
 /// What a pass is for.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::comparison::Comparison;
 use super::pass::{Purpose, over_pair};
-use crate::dsp::grid::CHUNK;
 use crate::dsp::peak::arg_max;
+use crate::dsp::rate::CHUNK;
 use crate::error::Result;
 use crate::estimate::history_seconds;
 use crate::estimate::presence::{CELL_SECONDS, Presence};
@@ -34,7 +34,7 @@ pub struct Scan {
 
 /// A part of a comparison to listen to.
 #[derive(Debug, PartialEq)]
-pub struct Passage {
+pub struct VotingPassage {
     pub frames: Range<u64>,
     pub presence: Presence,
 }
@@ -84,7 +84,7 @@ impl Scan {
     /// Passages spread over the time that both tracks sound, each around main's loudest moment in its section; none
     /// if that time is short enough to hear whole. `starts` are the frames at which the comparison takes up each
     /// track. With `from_start`, the first passage lies where the sound begins.
-    pub fn passages(&self, starts: [i64; 2], range_seconds: f64, from_start: bool) -> Vec<Passage> {
+    pub fn passages(&self, starts: [i64; 2], range_seconds: f64, from_start: bool) -> Vec<VotingPassage> {
         let cell_seconds = self.cell_frames as f64 / f64::from(self.rate_hz);
         let [reference, main] =
             [0, 1].map(|side| self.powers[side].get(starts[side].max(0) as usize / self.cell_frames..).unwrap_or(&[]));
@@ -106,7 +106,7 @@ impl Scan {
             let loudest = arg_max(shared[from..from + section].iter().copied());
             let start = from + if from_start && index == 0 { 0 } else { loudest.saturating_sub(length / 2).min(slack) };
             let cells = start..start + length;
-            (shared[from + loudest] > 0.0).then(|| Passage {
+            (shared[from + loudest] > 0.0).then(|| VotingPassage {
                 frames: (cells.start * self.cell_frames) as u64..(cells.end * self.cell_frames) as u64,
                 presence: Presence::of(&reference[cells.clone()], &shared[cells]),
             })

@@ -5,7 +5,7 @@ use super::options::Options;
 use super::pass::Observer;
 use super::recording::Input;
 use super::scan::Scan;
-use super::vote::hear;
+use super::vote::measure_by_vote;
 use super::warning::{Side, Warning};
 use crate::error::Result;
 use crate::estimate::Method;
@@ -67,11 +67,11 @@ fn find_in_time<'a>(tracks: [Input<'a>; 2], options: &Options, observer: &'a dyn
     let direct = Comparison { range_seconds: range_seconds.min(DIRECT_RANGE_SECONDS), ..whole };
     let direct = if options.method == Method::Auto { direct.with_lead_before_attack()? } else { direct };
     if range_seconds <= DIRECT_RANGE_SECONDS {
-        return Ok(Found { answers: hear(&direct, &scan, options)?, comparison: direct, scan });
+        return Ok(Found { answers: measure_by_vote(&direct, &scan, options)?, comparison: direct, scan });
     }
     let around = |offset: i64| Comparison { offset, range_seconds: NARROWED_RANGE_SECONDS, ..whole };
     let try_at = |comparison: Comparison<'a>| {
-        let mut answers = hear(&comparison, &scan, options)?;
+        let mut answers = measure_by_vote(&comparison, &scan, options)?;
         let total_seconds =
             answers.verdict.map(|estimate| comparison.seconds(comparison.offset) + estimate.delay_seconds);
         if total_seconds.is_ok_and(|seconds| seconds.abs() > range_seconds + 1.0) {

@@ -9,7 +9,7 @@ use super::pass::{Purpose, over_pair};
 use super::recording::Input;
 use super::search::Found;
 use super::warning::{Side, Warning};
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::error::Result;
 use crate::estimate::verdict::Estimate;
 use crate::estimate::verifier::{Span, Verifier};
@@ -44,12 +44,12 @@ fn try_shift_on(Found { comparison, scan, .. }: &Found, tracks: [Input; 2], shif
     let mut source = shift.applied_to(main.mono(rate_hz)?, rate_hz, scan.seconds(), COMPARING_REACH);
     let mut aligned = Limited { source: source.as_mut(), frames: scan.frames[0].max(scan.frames[1]) };
     let (mut moments, mut verifier) = (Moments::default(), Verifier::new(rate_hz.into(), scan.seconds()));
-    let hear = |chunk: Pair| {
+    let process = |chunk: Pair| {
         moments.add(1.0, &Moments::of(chunk));
-        verifier.hear(chunk);
+        verifier.process(chunk);
     };
     let mut progress = comparison.progress(Purpose::Comparing);
-    over_pair([&mut reference.mono(rate_hz)?, &mut aligned], rate_hz, &mut progress, hear)?;
+    over_pair([&mut reference.mono(rate_hz)?, &mut aligned], rate_hz, &mut progress, process)?;
     Ok(Trial { correlation: moments.correlation(), merit: verifier.merit(), spans: verifier.spans() })
 }
 
@@ -82,9 +82,9 @@ pub fn parts(found: &Found, options: &Options, answer: &Estimate, spans: &[Span]
         let mut estimate = Some(*answer);
         if !is_known && rank(span) < MOST_MEASURED_PARTS {
             let middle_seconds = span.seconds.start.midpoint(span.seconds.end);
-            let heard = span.seconds.start.max(middle_seconds - PART_SECONDS / 2.0)
+            let middle = span.seconds.start.max(middle_seconds - PART_SECONDS / 2.0)
                 ..span.seconds.end.min(middle_seconds + PART_SECONDS / 2.0);
-            let measured = comparison.listen_to(options, comparison.frames_of(heard, answer))?.verdict.ok();
+            let measured = comparison.measure_span(options, comparison.frames_of(middle, answer))?.verdict.ok();
             let is_notable = span.sounding_seconds > UNMATCHED_SHARE * all_seconds && !answer.from_hits;
             estimate = match measured {
                 Some(other) if other.sure && !is_bleed && !is_same_arrival(answer, &other) => Some(other),

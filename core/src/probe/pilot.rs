@@ -1,6 +1,6 @@
 //! The inaudible pilot of Alexiou and Eleftheriadis: a direct-sequence code on the 15th derivative of a Gaussian.
 
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 
 /// So many loops can be measured at once.
 pub const CODES: u8 = 8;
@@ -8,7 +8,7 @@ pub const CODES: u8 = 8;
 pub const DEFAULT_LEVEL_DB: f32 = -89.0;
 /// Below this rate the pulse, which peaks at 16 kHz, does not fit.
 pub const LEAST_RATE_HZ: f64 = 44_100.0;
-/// A chip, in samples of the analysis grid: a third of a millisecond.
+/// A chip, in samples of the analysis rate: a third of a millisecond.
 pub const CHIP: usize = 16;
 /// The code repeats after 2.7 s.
 const CHIPS: usize = 8192;
@@ -40,13 +40,13 @@ pub struct Pilot {
 
 impl Pilot {
     /// At the input's rate.
-    pub fn for_sending(grid: Grid) -> Self {
-        Self::new(CHIP * grid.decimation, grid.input_rate_hz())
+    pub fn for_sending(rate: AnalysisRate) -> Self {
+        Self::new(CHIP * rate.decimation, rate.input_hz())
     }
 
     /// As the analysis hears it.
-    pub fn for_matching(grid: Grid) -> Self {
-        Self::new(CHIP, grid.rate_hz)
+    pub fn for_matching(rate: AnalysisRate) -> Self {
+        Self::new(CHIP, rate.hz)
     }
 
     fn new(chip: usize, rate_hz: f64) -> Self {

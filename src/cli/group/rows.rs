@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use coincide_core::dsp::parallel;
 use coincide_core::group::sum::spectrum::SumSpectra;
-use coincide_core::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, Wish};
+use coincide_core::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, RoleOverride};
 use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::Benefit;
 use coincide_core::offline::comparison::Comparison;
@@ -94,12 +94,13 @@ impl Row {
 
 /// One for each lane.
 pub fn of(session: &Session, solved: &SolvedMultitrack, learns_phase: bool) -> Result<Vec<Row>> {
-    let members_of = |reference: usize| solved.placements.iter().filter(|one| one.reference == Some(reference)).count();
+    let members_of =
+        |reference: usize| solved.assignments.iter().filter(|one| one.reference == Some(reference)).count();
     let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
     references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), solved.excerpt.fingerprint(*lane)));
     let row = |lane: usize| {
         let mut row = row_of(session, solved, &references, lane, learns_phase)?;
-        add_remarks(&mut row, session, &solved.placements[lane].remarks);
+        add_remarks(&mut row, session, &solved.assignments[lane].remarks);
         Ok(row)
     };
     let mut rows = parallel::map(0..session.lanes.len(), row).into_iter().collect::<Result<Vec<Row>>>()?;
@@ -148,15 +149,15 @@ fn row_of(
     lane: usize,
     learns_phase: bool,
 ) -> Result<Row> {
-    let (track, placement) = (session.track(lane), &solved.placements[lane]);
+    let (track, assignment) = (session.track(lane), &solved.assignments[lane]);
     let channel = track.channel.map(|channel| channel + 1);
     if let Some(error) = &solved.errors[lane] {
         return Ok(Row { channel, ..Row::of_error(&track.path, &error.clone().into()) });
     }
     let mut row =
         Row::alone(&track.path, channel, Report { sample_rate: Some(track.format.rate_hz), ..Report::default() });
-    let group = references.iter().position(|reference| placement.reference == Some(*reference));
-    let group = match (placement.role, group) {
+    let group = references.iter().position(|reference| assignment.reference == Some(*reference));
+    let group = match (assignment.role, group) {
         (Role::None(reason), _) => Err(reason),
         (_, group) => group.ok_or(Reason::Unrelated),
     };
@@ -170,10 +171,10 @@ fn row_of(
     };
     row.report.status = "ok";
     row.group = Some(group + 1);
-    row.role = placement.role.key();
-    row.gain_db = placement.gain_db.filter(|_| !(session.aligns_rooms && placement.role == Role::Room));
-    row.spectra = placement.spectra.as_deref().copied();
-    if placement.role == Role::Reference {
+    row.role = assignment.role.key();
+    row.gain_db = assignment.gain_db.filter(|_| !(session.aligns_rooms && assignment.role == Role::Room));
+    row.spectra = assignment.spectra.as_deref().copied();
+    if assignment.role == Role::Reference {
         describe(&mut row, &Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::default() }, 0.0);
         return Ok(row);
     }
@@ -181,21 +182,22 @@ fn row_of(
     let reference = references[group];
     let start_of = |lane: usize| solved.timeline.starts_seconds[session.lanes[lane].file];
     let head_start_seconds = start_of(reference) - start_of(lane);
-    let wish = match placement.wish {
-        Wish::Auto if session.aligns_rooms && placement.role == Role::Room => Wish::AlignedRoom,
-        Wish::AlignedRoom => Wish::AlignedRoom,
-        _ => Wish::Auto,
+    let role_override = match assignment.role_override {
+        RoleOverride::Auto if session.aligns_rooms && assignment.role == Role::Room => RoleOverride::AlignedRoom,
+        RoleOverride::AlignedRoom => RoleOverride::AlignedRoom,
+        _ => RoleOverride::Auto,
     };
     let rate_hz = f64::from(track.format.rate_hz);
-    let mut correction = placement.correction(wish).unwrap_or_default();
-    let keeps_distance = placement.role == Role::Room && (wish != Wish::AlignedRoom || placement.alignment.is_none());
-    if let Some(found) = placement.alignment {
+    let mut correction = assignment.correction(role_override).unwrap_or_default();
+    let keeps_distance =
+        assignment.role == Role::Room && (role_override != RoleOverride::AlignedRoom || assignment.alignment.is_none());
+    if let Some(found) = assignment.alignment {
         describe(&mut row, &found, head_start_seconds);
-        row.acoustic_seconds = Some(placement.attack_seconds.unwrap_or(found.delay_seconds));
+        row.acoustic_seconds = Some(assignment.attack_seconds.unwrap_or(found.delay_seconds));
     }
     row.report.inverted = correction.inverted;
     row.report.reason = keeps_distance.then(|| {
-        if wish == Wish::AlignedRoom {
+        if role_override == RoleOverride::AlignedRoom {
             "No single delay stands out, so it keeps its distance"
         } else {
             "It keeps its distance"
@@ -206,7 +208,8 @@ fn row_of(
     row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction);
     let acoustic = correction;
 
-    // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its channels.
+    // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its
+    // channels.
     let stays = solved.timeline.is_stamped && (head_start_seconds > HARMLESS_CUT_SECONDS || channel.is_some());
     row.stamp_seconds = stamp_seconds(&if stays { track.clone() } else { session.track(reference) }.format);
     correction.delay_seconds += head_start_seconds;
@@ -223,10 +226,10 @@ fn row_of(
     if keeps_distance {
         correction.delay_seconds = (correction.delay_seconds * rate_hz).round() / rate_hz;
     }
-    row.benefit = placement
-        .portrait
+    row.benefit = assignment
+        .averaged_hit
         .as_ref()
-        .map(|portrait| Benefit::of(portrait, &Alignment { phase: correction.phase, ..acoustic }));
+        .map(|averaged_hit| Benefit::of(averaged_hit, &Alignment { phase: correction.phase, ..acoustic }));
     row.shift_samples = (-1e6 * correction.delay_seconds * rate_hz).round() / 1e6 + 0.0;
     row.correction =
         (row.shift_samples != 0.0 || correction.is_inverted() || correction.phase.is_some()).then_some(correction);

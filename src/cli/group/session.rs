@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use coincide_core::group::names::Hint;
-use coincide_core::group::{MAX_TRACKS, Wish};
+use coincide_core::group::{MAX_TRACKS, RoleOverride};
 use coincide_core::offline::multitrack::{Lane, Multitrack};
 use coincide_core::offline::recording::Recording;
 
@@ -29,7 +29,7 @@ pub struct Session {
     pub failures: Vec<Failure>,
     pub lanes: Vec<Lane>,
     /// One of each for each lane.
-    pub wishes: Vec<Wish>,
+    pub overrides: Vec<RoleOverride>,
     pub hints: Vec<Hint>,
     /// The lanes of each move as one.
     pub links: Vec<Vec<usize>>,
@@ -66,7 +66,7 @@ impl Session {
             files: Vec::new(),
             failures: Vec::new(),
             lanes: Vec::new(),
-            wishes: Vec::new(),
+            overrides: Vec::new(),
             hints: Vec::new(),
             links: Vec::new(),
             aligns_rooms: arguments.rooms == Rooms::Align,
@@ -77,16 +77,16 @@ impl Session {
                 check_count(session.lanes.len())?;
             }
         }
-        session.wishes = vec![Wish::Auto; session.lanes.len()];
+        session.overrides = vec![RoleOverride::Auto; session.lanes.len()];
         if let Some((path, channel)) = reference {
             let lane = session.lane_of(&path, channel)?;
-            session.wishes[lane] = Wish::Reference;
+            session.overrides[lane] = RoleOverride::Reference;
         }
-        for TrackRole { track, wish } in &arguments.role {
+        for TrackRole { track, role_override } in &arguments.role {
             let lane = session.lane_named(track)?;
-            let is_settled = ![Wish::Auto, *wish].contains(&session.wishes[lane]);
+            let is_settled = ![RoleOverride::Auto, *role_override].contains(&session.overrides[lane]);
             ensure!(!is_settled, UsageError(format!("{} is given two roles", shown(track))));
-            session.wishes[lane] = *wish;
+            session.overrides[lane] = *role_override;
         }
         for list in &arguments.link {
             session.link(list)?;
@@ -118,9 +118,11 @@ impl Session {
         let list = shown(Path::new(list));
         let is_one_track = lanes.iter().all(|lane| *lane == lanes[0]);
         ensure!(!is_one_track, UsageError(format!("--link {list} needs two tracks or more, parted by commas")));
-        let mut wishes = Vec::from_iter(lanes.iter().map(|lane| self.wishes[*lane]).filter(|wish| *wish != Wish::Auto));
-        wishes.dedup();
-        ensure!(wishes.len() < 2, UsageError(format!("the tracks of --link {list} are given different roles")));
+        let mut overrides = Vec::from_iter(
+            lanes.iter().map(|lane| self.overrides[*lane]).filter(|role_override| *role_override != RoleOverride::Auto),
+        );
+        overrides.dedup();
+        ensure!(overrides.len() < 2, UsageError(format!("the tracks of --link {list} are given different roles")));
         self.links.push(lanes);
         Ok(())
     }
@@ -180,10 +182,10 @@ impl Session {
     }
 
     pub fn multitrack(&self) -> Multitrack<'_> {
-        let Self { files, lanes, wishes, hints, links, .. } = self;
+        let Self { files, lanes, overrides, hints, links, .. } = self;
         let stamps_seconds = files.iter().map(|file| stamp_seconds(&file.format)).collect();
         let files = files.iter().map(|file| file as &dyn Recording).collect();
-        Multitrack { files, stamps_seconds, lanes, wishes, hints, links, observer: &Terminal }
+        Multitrack { files, stamps_seconds, lanes, overrides, hints, links, observer: &Terminal }
     }
 
     pub fn track(&self, lane: usize) -> Track {

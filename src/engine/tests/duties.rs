@@ -1,6 +1,6 @@
 //! What the engine owes a host and a user, whatever happens to it.
 
-use coincide_core::dsp::listener::Pair;
+use coincide_core::dsp::front_end::Pair;
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::dsp::ring::History;
 use coincide_core::estimate::verdict::{Candidate, Refusal, Verdict};
@@ -11,13 +11,13 @@ use super::*;
 use crate::engine::Command;
 use crate::engine::settings::Probe;
 
-/// Panics after so many ticks.
+/// Panics after so many hops.
 struct Faulty(usize);
 
 impl Estimator for Faulty {
     fn restart(&mut self, _range_seconds: f64, _history: &History) {}
 
-    fn hear_tick(&mut self, _tick: Pair, _history: &History) {
+    fn process_hop(&mut self, _hop: Pair, _history: &History) {
         self.0 = self.0.checked_sub(1).expect("a planted fault");
     }
 
@@ -101,7 +101,7 @@ fn every_change_of_the_lock_is_undone_and_redone_with_its_evidence() {
     let (mut engine, source) = (engine(settings(Align::Lock)), drum(RATE, 3.0, 4));
     play(&mut engine, &source, &delayed(&source, 100.0));
     let (measured, evidence) = (engine.lock().copied(), *engine.evidence().0);
-    assert!(evidence.portrait.is_some() && evidence.explanation.is_some());
+    assert!(evidence.averaged_hit.is_some() && evidence.explanation.is_some());
     engine.command(Command::Choose(Candidate { delay_seconds: 0.005, inverted: true, strength: 1.0 }));
     let chosen = engine.lock().copied();
     engine.command(Command::Relearn);

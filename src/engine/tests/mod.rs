@@ -5,7 +5,7 @@ mod locking;
 mod smoothness;
 
 use coincide_core::dsp::gain_from_db;
-use coincide_core::dsp::grid::Grid;
+use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::probe::pilot::{DEFAULT_LEVEL_DB, Pilot};
 use signals::{Signal, null_db};
 
@@ -51,6 +51,7 @@ pub fn locked_samples(engine: &Engine) -> f64 {
 
 /// At its default level.
 pub fn pilot(rate: f64, seconds: f64, code: u8) -> Signal {
-    let (pilot, gain) = (Pilot::for_sending(Grid::for_rate(rate)), gain_from_db(DEFAULT_LEVEL_DB.into()) as f32);
+    let (pilot, gain) =
+        (Pilot::for_sending(AnalysisRate::for_input(rate)), gain_from_db(DEFAULT_LEVEL_DB.into()) as f32);
     (0..(seconds * rate) as u64).map(|n| gain * pilot.sample(code, n)).collect()
 }

@@ -1,7 +1,7 @@
 //! Spectra of the two signals, with main read along a moving delay so that its frame lines up with the reference's.
 
 use crate::dsp::fft::{Fft, sine_window, zeros};
-use crate::dsp::grid::{CHUNK, Grid};
+use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::History;
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::peak;
@@ -11,7 +11,7 @@ use crate::dsp::{Complex32, SILENCE};
 const REACH: usize = 16;
 
 pub struct AlignedFrames {
-    grid: Grid,
+    rate: AnalysisRate,
     pub size: usize,
     /// Where the current frame starts in the reference.
     pub position: i64,
@@ -26,12 +26,12 @@ pub struct AlignedFrames {
 }
 
 impl AlignedFrames {
-    pub fn new(grid: Grid, ticks: usize) -> Self {
+    pub fn new(rate: AnalysisRate, hops: usize) -> Self {
         Interpolator::prepare(REACH);
-        let size = ticks * grid.tick;
+        let size = hops * rate.hop;
         let window = sine_window(size, 2).iter().map(|weight| weight / (size as f32).sqrt()).collect();
         let (main, spectra) = (vec![0.0; size], [(); 2].map(|()| zeros(size / 2 + 1)));
-        Self { grid, size, position: 0, filled: 0, piece: 32 * grid.tick, main, spectra, window, fft: Fft::new(size) }
+        Self { rate, size, position: 0, filled: 0, piece: 32 * rate.hop, main, spectra, window, fft: Fft::new(size) }
     }
 
     pub fn restart_at(&mut self, position: i64) {
@@ -39,7 +39,7 @@ impl AlignedFrames {
     }
 
     pub fn middle_seconds(&self) -> f64 {
-        self.grid.seconds(self.position as f64 + (self.size - 1) as f64 / 2.0)
+        self.rate.seconds(self.position as f64 + (self.size - 1) as f64 / 2.0)
     }
 
     /// Reads a slice of main, `delay_seconds(time)` late, if the history has it. Returns true once the frame is whole.
@@ -48,7 +48,7 @@ impl AlignedFrames {
             return true;
         }
         let (start, end) = (self.position + self.filled as i64, self.position + self.size as i64);
-        let delay = |position: i64| delay_seconds(self.grid.seconds(position as f64)) * self.grid.rate_hz;
+        let delay = |position: i64| delay_seconds(self.rate.seconds(position as f64)) * self.rate.hz;
         if end + delay(end).max(0.0) as i64 + REACH as i64 + 2 > history.end() {
             return false;
         }

@@ -1,25 +1,25 @@
 //! Follows a delay that moves: each frame is lined up by prediction, and what is left over corrects the prediction.
 
-mod channel;
 pub mod frames;
 mod motion;
 pub mod path;
+mod response;
 mod sighting;
 
-use self::channel::Channel;
 use self::frames::AlignedFrames;
 use self::motion::Motion;
 use self::path::{Knot, MAX_SLOPE, Path};
+use self::response::PathResponse;
 use self::sighting::sight;
 use super::estimator::Estimator;
 use super::verdict::Estimate;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
 use crate::dsp::peak::{Peak, climb};
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 
 /// A frame lasts about 43 ms.
-const FRAME_TICKS: usize = 32;
+const FRAME_HOPS: usize = 32;
 /// How far from the prediction a peak is still the same one.
 const GATE_SECONDS: f64 = 0.00015;
 /// Frames in a row that must agree on a new delay: about 0.15 s, longer than a reflection leads after a note.
@@ -64,10 +64,10 @@ struct Run {
 }
 
 pub struct Follower {
-    grid: Grid,
+    rate: AnalysisRate,
     range_seconds: f64,
     frames: AlignedFrames,
-    channel: Channel,
+    response: PathResponse,
     motion: Motion,
     pub path: Path,
     pub inverted: bool,
@@ -87,12 +87,12 @@ pub struct Follower {
 }
 
 impl Follower {
-    pub fn new(grid: Grid, path: Path) -> Self {
-        let frames = AlignedFrames::new(grid, FRAME_TICKS);
+    pub fn new(rate: AnalysisRate, path: Path) -> Self {
+        let frames = AlignedFrames::new(rate, FRAME_HOPS);
         Self {
-            grid,
+            rate,
             range_seconds: 0.0,
-            channel: Channel::new(frames.size),
+            response: PathResponse::new(frames.size),
             frames,
             motion: Motion::default(),
             path,
@@ -113,9 +113,9 @@ impl Follower {
     pub fn start(&mut self, knot: Knot, inverted: bool, range_seconds: f64) {
         (self.guide, self.home_seconds, self.inverted, self.range_seconds) =
             (knot, knot.delay_seconds, inverted, range_seconds);
-        self.frames.restart_at(self.grid.samples(knot.at_seconds) as i64);
+        self.frames.restart_at(self.rate.samples(knot.at_seconds) as i64);
         self.motion.start(knot.at_seconds, knot.delay_seconds, GATE_SECONDS, knot.slope);
-        self.channel.clear();
+        self.response.clear();
         self.path.clear();
         self.path.push(knot);
         (self.pending_seconds, self.usual_fit, self.run) = Default::default();
@@ -124,14 +124,14 @@ impl Follower {
 
     /// Whether the source is being heard, as opposed to held through silence or another source.
     pub fn is_tracking(&self) -> bool {
-        self.channel.frames > 0 && self.missed_frames < LOST_FRAMES
+        self.response.frames > 0 && self.missed_frames < LOST_FRAMES
     }
 
-    /// Takes the tick that `history` now ends with. `search` is run while the delay is lost; returns what it finds.
-    pub fn hear_tick(&mut self, tick: Pair, history: &History, search: &mut dyn Estimator) -> Option<Estimate> {
+    /// Takes the hop that `history` now ends with. `search` is run while the delay is lost; returns what it finds.
+    pub fn process_hop(&mut self, hop: Pair, history: &History, search: &mut dyn Estimator) -> Option<Estimate> {
         let mut answer = None;
         if self.searching {
-            search.hear_tick(tick, history);
+            search.process_hop(hop, history);
             if let Ok(found) = search.verdict()
                 && found.sure
             {
@@ -150,7 +150,7 @@ impl Follower {
         } else if self.frames.fill(history, |seconds| self.guide.predict(seconds)) {
             let seconds = self.frames.middle_seconds();
             if self.frames.transform(history) {
-                self.channel.compare(&self.frames.spectra, if self.inverted { -1.0 } else { 1.0 });
+                self.response.compare(&self.frames.spectra, if self.inverted { -1.0 } else { 1.0 });
                 self.pending_seconds = Some(seconds);
             }
         }
@@ -159,25 +159,25 @@ impl Follower {
 
     fn judge(&mut self, seconds: f64) {
         let (size, predicted) = (self.frames.size, self.guide.predict(seconds));
-        let run_lag = (self.run.frames > 0).then(|| ((self.run.last.1 - predicted) * self.grid.rate_hz).round() as i64);
-        let curve = self.frames.fft.inverse(&self.channel.matched);
-        let gate = self.grid.samples(GATE_SECONDS).max(2) as i64;
+        let run_lag = (self.run.frames > 0).then(|| ((self.run.last.1 - predicted) * self.rate.hz).round() as i64);
+        let curve = self.frames.fft.inverse(&self.response.matched);
+        let gate = self.rate.samples(GATE_SECONDS).max(2) as i64;
         let sighting = sight(curve, gate, run_lag);
-        let top = climb(&self.channel.matched, size, sighting.lag as f64, &mut self.channel.turns);
-        let delay_seconds = predicted + self.grid.seconds(top.lag);
-        let is_clear = top.clarity > sighting.least_clarity;
+        let top = climb(&self.response.matched, size, sighting.lag as f64, &mut self.response.turns);
+        let delay_seconds = predicted + self.rate.seconds(top.lag);
+        let is_clear = top.peak_to_rms > sighting.least_peak_to_rms;
         if sighting.is_expected && is_clear && self.trial_frames == 0 && top.fit > LEAST_FIT_SHARE * self.usual_fit {
             // A frame that was out of line is smeared, and errs by more than its scatter shows.
             let deviation = SCATTER_MARGIN * top.deviation + LEAST_DEVIATION + SMEAR_SHARE * top.lag.abs();
-            let knot = self.motion.measure(seconds, delay_seconds, self.grid.seconds(deviation));
+            let knot = self.motion.measure(seconds, delay_seconds, self.rate.seconds(deviation));
             self.path.push(knot);
             // Until the models have had time to differ, the agile one is the safe guide.
-            self.guide = if self.channel.frames < UNSETTLED_FRAMES && top.fit > CLEAR_FIT {
+            self.guide = if self.response.frames < UNSETTLED_FRAMES && top.fit > CLEAR_FIT {
                 self.motion.agile_knot()
             } else {
                 knot
             };
-            self.channel.learn(top.lag);
+            self.response.learn(top.lag);
             self.usual_fit += (top.fit - self.usual_fit) * FIT_PACE;
             (self.missed_frames, self.run.frames, self.searching) = (0, 0, false);
             return;
@@ -204,7 +204,7 @@ impl Follower {
         run.frames += 1;
         run.last = (seconds, delay_seconds);
         run.fit_sum += top.fit;
-        run.level_sum += self.channel.level_change();
+        run.level_sum += self.response.level_change();
         if run.frames < JUMP_FRAMES {
             return;
         }
@@ -212,17 +212,17 @@ impl Follower {
         let (fit, level_change) = (run.fit_sum / run.frames as f32, run.level_sum / run.frames as f32);
         // If it began on a neighbour's bleed, the closer source that it was started for may take over.
         let returns_home = level_change > 0.0 && (delay_seconds - self.home_seconds).abs() < GATE_SECONDS;
-        let unknown = self.channel.frames < JUMP_FRAMES;
+        let unknown = self.response.frames < JUMP_FRAMES;
         let same_source = level_change.abs() < JUMP_LEVEL_CHANGE && fit > JUMP_FIT_SHARE * self.usual_fit;
         if !(same_source || returns_home && fit > 0.0 || unknown && fit.abs() > CLEAR_FIT) {
             return;
         }
         if !same_source {
-            self.channel.clear();
+            self.response.clear();
             self.inverted ^= fit < 0.0;
         }
         let slope = ((run.last.1 - run.first.1) / (run.last.0 - run.first.0)).clamp(-MAX_SLOPE, MAX_SLOPE);
-        self.motion.start(seconds, delay_seconds, self.grid.seconds(top.deviation + 0.1), slope);
+        self.motion.start(seconds, delay_seconds, self.rate.seconds(top.deviation + 0.1), slope);
         self.guide = Knot { at_seconds: seconds, delay_seconds, slope, ..Knot::default() };
         // A start that was wrong from the first frames is no part of the path.
         if unknown && run.first.0 < FALSE_START_SECONDS {

@@ -44,7 +44,7 @@ struct Filter {
     merit: f64,
     misses: u8,
     /// For how long it has been fed since it last started. Pauses do not count.
-    heard_seconds: f64,
+    analyzed_seconds: f64,
 }
 
 impl Filter {
@@ -52,13 +52,13 @@ impl Filter {
         self.state = [position, if model.initial[0] > 0.0 { speed } else { 0.0 }, 0.0];
         self.covariance = [[variance, 0.0, 0.0], [0.0, model.initial[0], 0.0], [0.0, 0.0, model.initial[1]]];
         self.misses = 0;
-        self.heard_seconds = 0.0;
+        self.analyzed_seconds = 0.0;
     }
 
     fn advance(&mut self, model: &Model, dt: f64) {
         let step = |[x, v, a]: [f64; 3]| [x + dt * (v + 0.5 * dt * a), v + dt * a, a];
         self.state = step(self.state);
-        self.heard_seconds += dt.min(LONGEST_STEP_SECONDS);
+        self.analyzed_seconds += dt.min(LONGEST_STEP_SECONDS);
         let rows = self.covariance.map(step);
         self.covariance = std::array::from_fn(|column| step(rows.map(|row| row[column])));
         // Noise that enters at one derivative reaches the lower ones by integration.
@@ -137,7 +137,7 @@ impl Motion {
             slope: 1e-3 * speed,
             curvature: 1e-3 * acceleration,
             lasts_seconds: if best == DRIFT && 1e3 * speed.abs() < MAX_DRIFT_PPM {
-                self.filters[DRIFT].heard_seconds
+                self.filters[DRIFT].analyzed_seconds
             } else {
                 0.0
             },

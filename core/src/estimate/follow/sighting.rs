@@ -3,10 +3,10 @@
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::vector::peak;
 
-/// A peak counts from this clarity on where it is expected.
-const EXPECTED_CLARITY: f32 = 3.5;
+/// A peak counts from this peak-to-RMS ratio on where it is expected.
+const EXPECTED_PEAK_TO_RMS: f32 = 3.5;
 /// Anywhere else it needs this, since among many lags chance reaches higher.
-const UNEXPECTED_CLARITY: f32 = 5.0;
+const UNEXPECTED_PEAK_TO_RMS: f32 = 5.0;
 /// A peak that is looked for must reach this share of the frame's highest. Less, and something else is sounding.
 const LEAST_SHARE: f32 = 0.6;
 /// A rival to a new peak lies more than so many gates from it.
@@ -18,7 +18,7 @@ pub struct Sighting {
     /// From the predicted delay.
     pub lag: i64,
     pub is_expected: bool,
-    pub least_clarity: f32,
+    pub least_peak_to_rms: f32,
 }
 
 /// Looks within `gate` of the prediction, then of `run_lag`, where the last frames had a new delay, and then anywhere.
@@ -29,15 +29,15 @@ pub fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> Sighting {
         (at_lag(curve, lag) > LEAST_SHARE * top).then_some(lag)
     };
     if let Some(lag) = found_near(0) {
-        return Sighting { lag, is_expected: true, least_clarity: EXPECTED_CLARITY };
+        return Sighting { lag, is_expected: true, least_peak_to_rms: EXPECTED_PEAK_TO_RMS };
     }
     if let Some(lag) = run_lag.filter(|lag| lag.abs() <= reach).and_then(found_near) {
-        return Sighting { lag, is_expected: false, least_clarity: UNEXPECTED_CLARITY };
+        return Sighting { lag, is_expected: false, least_peak_to_rms: UNEXPECTED_PEAK_TO_RMS };
     }
     // A held note fits as well at its next cycle. Only a frame in which the note changes can place it.
     let size = |lag: i64| at_lag(curve, lag).abs();
     let lag = arg_max((-reach..=reach).map(size)) as i64 - reach;
     let rival = (-reach..=reach).filter(|other| (other - lag).abs() > RIVAL_GATES * gate).map(size).fold(0.0, f32::max);
-    let least_clarity = if rival < RIVAL_SHARE * size(lag) { UNEXPECTED_CLARITY } else { f32::INFINITY };
-    Sighting { lag, is_expected: false, least_clarity }
+    let least_peak_to_rms = if rival < RIVAL_SHARE * size(lag) { UNEXPECTED_PEAK_TO_RMS } else { f32::INFINITY };
+    Sighting { lag, is_expected: false, least_peak_to_rms }
 }

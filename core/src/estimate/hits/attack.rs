@@ -4,31 +4,31 @@ use multiversion::multiversion;
 
 use super::bands::{BANDS, BODY, BROAD, Bands, FilterBank, MIDDLE, TREBLE};
 use crate::dsp::TINY;
-use crate::dsp::grid::{Grid, MAX_TICK};
 use crate::dsp::peak::arg_max;
+use crate::dsp::rate::{AnalysisRate, MAX_HOP};
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{dot, larger};
 
 /// So much is read before the detected onset.
-const LEAD_TICKS: usize = 12;
+const LEAD_HOPS: usize = 12;
 /// So much is read in all.
-const TICKS: usize = 36;
-/// A hit's start lies within this many ticks from the detected onset on.
-const START_TICKS: usize = 8;
-/// Waveforms are compared over this many ticks, from one before the start.
-const SHAPE_TICKS: usize = 10;
+const HOPS: usize = 36;
+/// A hit's start lies within this many hops from the detected onset on.
+const START_HOPS: usize = 8;
+/// Waveforms are compared over this many hops, from one before the start.
+const SHAPE_HOPS: usize = 10;
 /// They are moved by up to this each way to fit.
-const SLIDE_TICKS: usize = 4;
-/// They are first compared at this many points in a tick: 6 kHz.
-const POINTS_PER_TICK: usize = 8;
+const SLIDE_HOPS: usize = 4;
+/// They are first compared at this many points in a hop: 6 kHz.
+const POINTS_PER_HOP: usize = 8;
 /// The points of a shape.
-const SHAPE_POINTS: usize = SHAPE_TICKS * POINTS_PER_TICK;
-/// The last digits of the timing come from this many ticks: later ones move with the drum's pitch.
-const EDGE_TICKS: usize = 3;
-/// Room for those ticks at any rate.
-const EDGE_SAMPLES: usize = EDGE_TICKS * MAX_TICK;
-/// The power that a hit adds is taken over this many ticks.
-const POWER_TICKS: usize = 15;
+const SHAPE_POINTS: usize = SHAPE_HOPS * POINTS_PER_HOP;
+/// The last digits of the timing come from this many hops: later ones move with the drum's pitch.
+const EDGE_HOPS: usize = 3;
+/// Room for those hops at any rate.
+const EDGE_SAMPLES: usize = EDGE_HOPS * MAX_HOP;
+/// The power that a hit adds is taken over this many hops.
+const POWER_HOPS: usize = 15;
 /// The start is where a band first reaches this share of its peak, or more where an earlier hit still rings.
 const START_SHARE: f32 = 0.2;
 /// A band whose peak is this many times what came before is clear enough to take the start from.
@@ -50,18 +50,18 @@ const LEAST_ADDED_SHARE: f32 = 0.1;
 #[derive(Clone)]
 pub struct Shape {
     /// The waveform at a low rate, and at unit size.
-    outline: [f32; SHAPE_POINTS],
+    decimated: [f32; SHAPE_POINTS],
     /// The start of it at the full rate, and at unit size.
     edge: [f32; EDGE_SAMPLES],
 }
 
 impl Shape {
     /// The shape of no hit.
-    pub const NONE: Self = Self { outline: [0.0; SHAPE_POINTS], edge: [0.0; EDGE_SAMPLES] };
+    pub const NONE: Self = Self { decimated: [0.0; SHAPE_POINTS], edge: [0.0; EDGE_SAMPLES] };
 
     /// Moves `share` of the way towards `other`.
     pub fn blend(&mut self, other: &Self, share: f32) {
-        for (own, other) in [(&mut self.outline[..], &other.outline[..]), (&mut self.edge[..], &other.edge[..])] {
+        for (own, other) in [(&mut self.decimated[..], &other.decimated[..]), (&mut self.edge[..], &other.edge[..])] {
             own.iter_mut().zip(other).for_each(|(own, other)| *own += share * (other - *own));
             normalize(own);
         }
@@ -81,7 +81,7 @@ pub struct Likeness {
 }
 
 pub struct Attack {
-    tick: usize,
+    hop: usize,
     bank: FilterBank,
     /// The position of the first sample that was read.
     origin: i64,
@@ -91,29 +91,29 @@ pub struct Attack {
     bands: Vec<Bands>,
     /// The waveform with its bass turned down, since the ring of the hit before lies there; and that at a low rate.
     waveform: Vec<f32>,
-    outline: [f32; TICKS * POINTS_PER_TICK],
+    decimated: [f32; HOPS * POINTS_PER_HOP],
     /// The power that the hit adds to each band.
     pub power: Bands,
 }
 
 impl Attack {
-    pub fn new(grid: Grid) -> Self {
-        let length = TICKS * grid.tick;
+    pub fn new(rate: AnalysisRate) -> Self {
+        let length = HOPS * rate.hop;
         Self {
-            tick: grid.tick,
-            bank: FilterBank::new(grid.rate_hz),
+            hop: rate.hop,
+            bank: FilterBank::new(rate.hz),
             origin: 0,
             start: 0,
             samples: vec![0.0; length],
             bands: vec![[0.0; BANDS]; length],
             waveform: vec![0.0; length],
-            outline: [0.0; TICKS * POINTS_PER_TICK],
+            decimated: [0.0; HOPS * POINTS_PER_HOP],
             power: [0.0; BANDS],
         }
     }
 
     pub fn read(&mut self, track: &Ring, onset: i64) {
-        self.origin = onset - (LEAD_TICKS * self.tick) as i64;
+        self.origin = onset - (LEAD_HOPS * self.hop) as i64;
         track.read(self.origin, &mut self.samples);
         analyse(self);
     }
@@ -133,31 +133,31 @@ impl Attack {
     }
 
     pub fn shape_from(&self, start: i64) -> Shape {
-        let from = (start - self.origin) as usize - self.tick;
-        let step = self.tick / POINTS_PER_TICK;
+        let from = (start - self.origin) as usize - self.hop;
+        let step = self.hop / POINTS_PER_HOP;
         let mut shape = Shape::NONE;
-        for (point, samples) in shape.outline.iter_mut().zip(self.waveform[from..].chunks(step)) {
+        for (point, samples) in shape.decimated.iter_mut().zip(self.waveform[from..].chunks(step)) {
             *point = samples.iter().sum();
         }
-        let length = EDGE_TICKS * self.tick;
+        let length = EDGE_HOPS * self.hop;
         shape.edge[..length].copy_from_slice(&self.waveform[from..from + length]);
-        normalize(&mut shape.outline);
+        normalize(&mut shape.decimated);
         normalize(&mut shape.edge);
         shape
     }
 
     pub fn likeness(&self, shape: &Shape) -> Likeness {
-        let step = self.tick / POINTS_PER_TICK;
-        let first = self.start / step - (1 + SLIDE_TICKS) * POINTS_PER_TICK;
-        let slid = &self.outline[first..][..SHAPE_POINTS + 2 * SLIDE_TICKS * POINTS_PER_TICK];
-        let (offset, correlation) = best_fit(slid, &shape.outline);
-        Likeness { correlation, start: self.origin + ((first + offset) * step + self.tick) as i64 }
+        let step = self.hop / POINTS_PER_HOP;
+        let first = self.start / step - (1 + SLIDE_HOPS) * POINTS_PER_HOP;
+        let slid = &self.decimated[first..][..SHAPE_POINTS + 2 * SLIDE_HOPS * POINTS_PER_HOP];
+        let (offset, correlation) = best_fit(slid, &shape.decimated);
+        Likeness { correlation, start: self.origin + ((first + offset) * step + self.hop) as i64 }
     }
 
     /// Moves a start that `likeness` gave to the sample at which the hit's edge fits best.
     pub fn retimed(&self, shape: &Shape, start: i64) -> i64 {
-        let (slack, length) = (self.tick / 2, EDGE_TICKS * self.tick);
-        let first = (start - self.origin) as usize - self.tick - slack;
+        let (slack, length) = (self.hop / 2, EDGE_HOPS * self.hop);
+        let first = (start - self.origin) as usize - self.hop - slack;
         let (offset, _) = best_fit(&self.waveform[first..][..length + 2 * slack], &shape.edge[..length]);
         start + offset as i64 - slack as i64
     }
@@ -178,11 +178,11 @@ fn best_fit(signal: &[f32], template: &[f32]) -> (usize, f32) {
 
 #[multiversion(targets("x86_64+avx2"))]
 fn analyse(attack: &mut Attack) {
-    let tick = attack.tick;
+    let hop = attack.hop;
     let mut bank = attack.bank;
-    let mut peaks = [[0.0f32; BANDS]; TICKS];
-    let mut powers = [[0.0f32; BANDS]; TICKS];
-    for (index, (samples, bands)) in attack.samples.chunks(tick).zip(attack.bands.chunks_mut(tick)).enumerate() {
+    let mut peaks = [[0.0f32; BANDS]; HOPS];
+    let mut powers = [[0.0f32; BANDS]; HOPS];
+    for (index, (samples, bands)) in attack.samples.chunks(hop).zip(attack.bands.chunks_mut(hop)).enumerate() {
         let (mut peak, mut power) = ([0.0; BANDS], [0.0; BANDS]);
         for (sample, bands) in samples.iter().zip(bands) {
             *bands = bank.process(*sample);
@@ -193,29 +193,28 @@ fn analyse(attack: &mut Attack) {
         peaks[index] = peak;
         powers[index] = power;
     }
-    let (before, after) = (2..LEAD_TICKS - 1, LEAD_TICKS..LEAD_TICKS + POWER_TICKS);
-    let mean =
-        |ticks: &[Bands], band: usize| ticks.iter().map(|tick| tick[band]).sum::<f32>() / (ticks.len() * tick) as f32;
+    let (before, after) = (2..LEAD_HOPS - 1, LEAD_HOPS..LEAD_HOPS + POWER_HOPS);
+    let mean = |hops: &[Bands], band: usize| hops.iter().map(|hop| hop[band]).sum::<f32>() / (hops.len() * hop) as f32;
     attack.power = std::array::from_fn(|band| {
         let power = mean(&powers[after.clone()], band);
         larger(power - mean(&powers[before.clone()], band), LEAST_ADDED_SHARE * power) + TINY
     });
 
-    let highest = |ticks: &[Bands], band: usize| ticks.iter().fold(TINY, |top, tick| larger(top, tick[band]));
-    let top = |band: usize| highest(&peaks[LEAD_TICKS..LEAD_TICKS + START_TICKS], band);
+    let highest = |hops: &[Bands], band: usize| hops.iter().fold(TINY, |top, hop| larger(top, hop[band]));
+    let top = |band: usize| highest(&peaks[LEAD_HOPS..LEAD_HOPS + START_HOPS], band);
     let noise = |band: usize| highest(&peaks[before.clone()], band);
     let candidates = if attack.is_bright() { [TREBLE; 3] } else { [BROAD, MIDDLE, TREBLE] };
     // The broadest band that stands clear of what rang before, or else the clearest.
     let band = candidates[arg_max(candidates.map(|band| (top(band) / noise(band)).min(CLEAR_RATIO)))];
     let threshold = (RING_MARGIN * noise(band)).clamp(START_SHARE * top(band), HIGHEST_START_SHARE * top(band));
-    let from = (LEAD_TICKS - 1) * tick;
-    let mut rising = attack.bands[from..(LEAD_TICKS + START_TICKS) * tick].iter();
+    let from = (LEAD_HOPS - 1) * hop;
+    let mut rising = attack.bands[from..(LEAD_HOPS + START_HOPS) * hop].iter();
     attack.start = from + rising.position(|bands| bands[band].abs() >= threshold).unwrap_or(0);
 
     for (sample, bands) in attack.waveform.iter_mut().zip(&attack.bands) {
         *sample = bands[BODY] + BASS_GAIN * bands[BROAD];
     }
-    for (point, samples) in attack.outline.iter_mut().zip(attack.waveform.chunks(tick / POINTS_PER_TICK)) {
+    for (point, samples) in attack.decimated.iter_mut().zip(attack.waveform.chunks(hop / POINTS_PER_HOP)) {
         *point = samples.iter().sum();
     }
 }

@@ -6,27 +6,27 @@
 use multiversion::multiversion;
 
 use super::bands::{BANDS, Bands};
-use super::stack::{FRAMES_PER_TICK, Stack};
+use super::stack::{FRAMES_PER_HOP, Stack};
 use crate::dsp::peak::arg_max;
 use crate::dsp::vector::{larger, peak, sum_lanes};
 use crate::dsp::{TINY, quick_ln};
 
 /// The noise is measured over this long.
-const NOISE_TICKS: usize = 5;
+const NOISE_HOPS: usize = 5;
 /// A break may come this long before the rough start.
-const EARLY_TICKS: usize = 3;
+const EARLY_HOPS: usize = 3;
 /// What a stack needs before the rough start.
-pub const TICKS_BEFORE: usize = NOISE_TICKS + EARLY_TICKS;
+pub const HOPS_BEFORE: usize = NOISE_HOPS + EARLY_HOPS;
 /// A hit peaks within this long after it.
-pub const TICKS_AFTER: usize = 11;
+pub const HOPS_AFTER: usize = 11;
 /// The frames of the noise.
-const NOISE_FRAMES: usize = NOISE_TICKS * FRAMES_PER_TICK;
+const NOISE_FRAMES: usize = NOISE_HOPS * FRAMES_PER_HOP;
 /// The frames around one start.
-const FRAMES: usize = (TICKS_BEFORE + TICKS_AFTER) * FRAMES_PER_TICK;
+const FRAMES: usize = (HOPS_BEFORE + HOPS_AFTER) * FRAMES_PER_HOP;
 /// The longest stack.
-pub const MAX_TICKS: usize = 72;
-/// The rough start is where the power of this many ticks rises most over what came before.
-const RISE_TICKS: usize = 4;
+pub const MAX_HOPS: usize = 72;
+/// The rough start is where the power of this many hops rises most over what came before.
+const RISE_HOPS: usize = 4;
 /// A rise counts from this share of the hit's power, so that the stir of a hit out of silence does not outdo the hit.
 const RISE_FLOOR: f32 = 0.005;
 
@@ -54,9 +54,9 @@ struct Breaks {
 
 /// A hit in one stack.
 #[derive(Clone, Copy, Default)]
-pub struct Arrival {
-    /// The tick at which it roughly starts.
-    pub tick: usize,
+pub struct StackArrival {
+    /// The hop at which it roughly starts.
+    pub hop: usize,
     /// The mean rise of the bands there, in nepers of power, and the highest anywhere else.
     pub rise: f32,
     pub rival_rise: f32,
@@ -72,12 +72,12 @@ fn mean(values: &[Bands]) -> Bands {
     values.iter().fold([TINY; BANDS], add).map(|total| total * (1.0 / values.len() as f32))
 }
 
-/// The mean over the bands of how much `powers` rises at `tick`.
+/// The mean over the bands of how much `powers` rises at `hop`.
 #[inline(always)]
-fn rise_at(powers: &[Bands], tick: usize) -> f32 {
-    let behind = mean(&powers[tick - TICKS_BEFORE..tick]);
-    let ahead = mean(&powers[tick..tick + RISE_TICKS]);
-    let floor = mean(&powers[tick..tick + TICKS_AFTER]).map(|power| RISE_FLOOR * power);
+fn rise_at(powers: &[Bands], hop: usize) -> f32 {
+    let behind = mean(&powers[hop - HOPS_BEFORE..hop]);
+    let ahead = mean(&powers[hop..hop + RISE_HOPS]);
+    let floor = mean(&powers[hop..hop + HOPS_AFTER]).map(|power| RISE_FLOOR * power);
     let rise = |band: usize| quick_ln(larger((ahead[band] + floor[band]) / (behind[band] + floor[band]), 1.0));
     sum_lanes(std::array::from_fn(rise)) / BANDS as f32
 }
@@ -101,35 +101,35 @@ fn breaks(envelope: &[Bands; FRAMES], first: usize) -> [Breaks; BANDS] {
 
 /// The hit that rises most in `stack`.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn arrival(stack: &Stack) -> Arrival {
-    let mut repeated = [[0.0f32; BANDS]; MAX_TICKS];
-    let mut whole = [[0.0f32; BANDS]; MAX_TICKS];
-    for frame in 0..stack.ticks() * FRAMES_PER_TICK {
+pub fn arrival(stack: &Stack) -> StackArrival {
+    let mut repeated = [[0.0f32; BANDS]; MAX_HOPS];
+    let mut whole = [[0.0f32; BANDS]; MAX_HOPS];
+    for frame in 0..stack.hops() * FRAMES_PER_HOP {
         let (sample, power) = (stack.sample(frame), stack.power(frame));
         for band in 0..BANDS {
-            repeated[frame / FRAMES_PER_TICK][band] += sample[band] * sample[band] / FRAMES_PER_TICK as f32;
-            whole[frame / FRAMES_PER_TICK][band] += power[band] / FRAMES_PER_TICK as f32;
+            repeated[frame / FRAMES_PER_HOP][band] += sample[band] * sample[band] / FRAMES_PER_HOP as f32;
+            whole[frame / FRAMES_PER_HOP][band] += power[band] / FRAMES_PER_HOP as f32;
         }
     }
-    let mut rises = [0.0; MAX_TICKS];
-    for (tick, rise) in rises.iter_mut().enumerate().take(stack.ticks() - TICKS_AFTER + 1).skip(TICKS_BEFORE) {
-        *rise = 0.5 * (rise_at(&repeated, tick) + rise_at(&whole, tick));
+    let mut rises = [0.0; MAX_HOPS];
+    for (hop, rise) in rises.iter_mut().enumerate().take(stack.hops() - HOPS_AFTER + 1).skip(HOPS_BEFORE) {
+        *rise = 0.5 * (rise_at(&repeated, hop) + rise_at(&whole, hop));
     }
-    let tick = arg_max(rises).max(TICKS_BEFORE);
-    let rival_rise = larger(peak(&rises[..tick - RISE_TICKS]), peak(&rises[tick + RISE_TICKS + 1..]));
+    let hop = arg_max(rises).max(HOPS_BEFORE);
+    let rival_rise = larger(peak(&rises[..hop - RISE_HOPS]), peak(&rises[hop + RISE_HOPS + 1..]));
 
-    let behind = mean(&whole[tick - TICKS_BEFORE..tick - 1]);
-    let [ahead, repeated] = [&whole, &repeated].map(|powers| mean(&powers[tick..tick + TICKS_AFTER]));
+    let behind = mean(&whole[hop - HOPS_BEFORE..hop - 1]);
+    let [ahead, repeated] = [&whole, &repeated].map(|powers| mean(&powers[hop..hop + HOPS_AFTER]));
     let power = std::array::from_fn(|band| larger(ahead[band] - behind[band], repeated[band]));
 
-    let first = (tick - TICKS_BEFORE) * FRAMES_PER_TICK;
+    let first = (hop - HOPS_BEFORE) * FRAMES_PER_HOP;
     let waveform: [Bands; FRAMES] = std::array::from_fn(|frame| stack.sample(first + frame));
     // The slow ring of earlier hits does not cancel, and is taken for the base line.
     let base = mean(&waveform[..NOISE_FRAMES]);
     let sizes = waveform.map(|sample| std::array::from_fn(|band| (sample[band] - base[band]).abs()));
     let levels = std::array::from_fn(|frame| stack.power(first + frame).map(f32::sqrt));
     let (of_waveform, of_power) = (breaks(&sizes, first), breaks(&levels, first));
-    Arrival { tick, rise: rises[tick], rival_rise, power, of_waveform, of_power }
+    StackArrival { hop, rise: rises[hop], rival_rise, power, of_waveform, of_power }
 }
 
 /// How much later a hit breaks in one stack than in another, in frames of those stacks.
@@ -167,7 +167,7 @@ impl Ballot {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-pub fn lag(main: &Arrival, reference: &Arrival) -> Lag {
+pub fn lag(main: &StackArrival, reference: &StackArrival) -> Lag {
     let mut ballot = Ballot { frames: [0.0; VOTES], weights: [0.0; VOTES] };
     let mut index = 0;
     let traces =
@@ -188,7 +188,7 @@ pub fn lag(main: &Arrival, reference: &Arrival) -> Lag {
     }
     let turnout = ballot.weights.iter().sum();
     if turnout == 0.0 {
-        return Lag { frames: (main.tick as f32 - reference.tick as f32) * FRAMES_PER_TICK as f32, ..Lag::default() };
+        return Lag { frames: (main.hop as f32 - reference.hop as f32) * FRAMES_PER_HOP as f32, ..Lag::default() };
     }
     let mode = ballot.frames[arg_max(ballot.frames.iter().map(|frames| ballot.near(*frames).0))];
     let (support, frames) = ballot.near(ballot.near(mode).1);

@@ -1,9 +1,9 @@
-//! Which family is the microphone's own drum, and which others are that drum too.
+//! Which cluster is the microphone's own drum, and which others are that drum too.
 //!
 //! A claim is counted in decibels, since its main part is the hit's level against the reference. The other weights
 //! are heuristic, and were set on the kits that `checks/derived_kits.py` makes.
 
-use super::family::Family;
+use super::cluster::OnsetCluster;
 use super::reading::Reading;
 
 /// The own drum is also loud in itself, and not only in the bass. This share of each level counts.
@@ -18,21 +18,21 @@ const SHARP_RISE: f32 = 2.5;
 const DB_PER_DULL_MAIN: f32 = 8.0;
 /// The same in the reference, which hears any drum less sharply.
 const DB_PER_DULL_REFERENCE: f32 = 4.0;
-/// A family needs this much support for its delay to count as part of the band.
+/// A cluster needs this much support for its delay to count as part of the band.
 const CREDIBLE_SUPPORT: f32 = 4.0;
-/// Two families are one drum, struck in two ways, only if their claims are within this.
+/// Two clusters are one drum, struck in two ways, only if their claims are within this.
 const KIN_DB: f32 = 6.0;
 /// Their delays must also be within this: a millisecond.
 const KIN_FRAMES: f32 = 6.0;
 /// What stops before the rest begins is a count-in, unless it is this much louder than the rest.
 const COUNT_IN_DB: f32 = 6.0;
-/// A family needs this many hits to count as part of the band. A count-in has fewer that match.
+/// A cluster needs this many hits to count as part of the band. A count-in has fewer that match.
 const BAND_HITS: usize = 4;
 
-/// A family, and what its stacks say.
+/// A cluster, and what its stacks say.
 #[derive(Clone, Copy)]
 pub struct Claimant<'a> {
-    pub family: &'a Family,
+    pub cluster: &'a OnsetCluster,
     pub reading: &'a Reading,
 }
 
@@ -43,13 +43,13 @@ impl Claimant<'_> {
         let lacking = |rise: f32| (SHARP_RISE - rise).max(0.0);
         reading.balance_db
             + LEVEL_SHARE * (reading.level_db + reading.upper_level_db)
-            + DB_PER_DOUBLING * (self.family.hits.min(USUAL_HITS) as f32).log2()
+            + DB_PER_DOUBLING * (self.cluster.hits.min(USUAL_HITS) as f32).log2()
             - DB_PER_DULL_MAIN * lacking(reading.main_rise)
             - DB_PER_DULL_REFERENCE * lacking(reading.reference_rise - reading.rival_rise)
     }
 
     fn is_credible(&self) -> bool {
-        self.family.hits >= BAND_HITS && self.reading.lag.support > CREDIBLE_SUPPORT
+        self.cluster.hits >= BAND_HITS && self.reading.lag.support > CREDIBLE_SUPPORT
     }
 
     fn frames_after(&self, other: &Self) -> f32 {
@@ -57,30 +57,30 @@ impl Claimant<'_> {
     }
 }
 
-pub struct Ownership<const FAMILIES: usize> {
+pub struct Ownership<const CLUSTERS: usize> {
     pub own: usize,
-    /// Whether each family is the own drum.
-    pub is_kin: [bool; FAMILIES],
-    /// By how much the own drum's claim leads that of any family with another delay, a single hit included.
+    /// Whether each cluster is the own drum.
+    pub is_kin: [bool; CLUSTERS],
+    /// By how much the own drum's claim leads that of any cluster with another delay, a single hit included.
     pub lead_db: f32,
 }
 
-/// `None` until some family has two hits: any one sound lines up with something.
-pub fn decide<const FAMILIES: usize>(claimants: &[Claimant; FAMILIES]) -> Option<Ownership<FAMILIES>> {
+/// `None` until some cluster has two hits: any one sound lines up with something.
+pub fn decide<const CLUSTERS: usize>(claimants: &[Claimant; CLUSTERS]) -> Option<Ownership<CLUSTERS>> {
     let credible = || claimants.iter().filter(|other| other.is_credible());
     let claims_db = claimants.map(|claimant| {
-        let follows = |other: &Claimant| other.family.first_start > claimant.family.last_start;
+        let follows = |other: &Claimant| other.cluster.first_start > claimant.cluster.last_start;
         let is_as_loud = |other: &Claimant| other.reading.level_db > claimant.reading.level_db - COUNT_IN_DB;
-        let others = || credible().filter(|other| !std::ptr::eq(other.family, claimant.family));
-        if claimant.family.hits == 0 || others().all(follows) && others().any(is_as_loud) {
+        let others = || credible().filter(|other| !std::ptr::eq(other.cluster, claimant.cluster));
+        if claimant.cluster.hits == 0 || others().all(follows) && others().any(is_as_loud) {
             return f32::MIN;
         }
         claimant.closeness_db()
     });
-    let repeats = |index: &usize| claimants[*index].family.hits > 1 && claims_db[*index] > f32::MIN;
-    let own = (0..FAMILIES).filter(repeats).max_by(|a, b| claims_db[*a].total_cmp(&claims_db[*b]))?;
+    let repeats = |index: &usize| claimants[*index].cluster.hits > 1 && claims_db[*index] > f32::MIN;
+    let own = (0..CLUSTERS).filter(repeats).max_by(|a, b| claims_db[*a].total_cmp(&claims_db[*b]))?;
     let agrees = |index: &usize| claimants[*index].frames_after(&claimants[own]).abs() < KIN_FRAMES;
-    let rival_db = (0..FAMILIES).filter(|index| !agrees(index)).map(|index| claims_db[index]).fold(f32::MIN, f32::max);
+    let rival_db = (0..CLUSTERS).filter(|index| !agrees(index)).map(|index| claims_db[index]).fold(f32::MIN, f32::max);
     Some(Ownership {
         own,
         is_kin: std::array::from_fn(|index| {

@@ -1,7 +1,7 @@
-//! What the stacks of one family say: its delay, how clear that is, and how close its drum is to the microphone.
+//! What the stacks of one cluster say: its delay, how clear that is, and how close its drum is to the microphone.
 
 use super::bands::{BANDS, BROAD, Bands, MIDDLE, TREBLE};
-use super::first_break::{Arrival, Lag, TICKS_AFTER, lag};
+use super::first_break::{HOPS_AFTER, Lag, StackArrival, lag};
 use super::stack::Stack;
 use crate::dsp::vector::peak;
 
@@ -27,7 +27,7 @@ fn decibels(power: f32) -> f32 {
 }
 
 /// A hit's level in main against the reference, over the bands that it fills in main.
-pub fn balance_db(main: &Arrival, reference: &Arrival) -> f32 {
+pub fn balance_db(main: &StackArrival, reference: &StackArrival) -> f32 {
     // A root keeps the bass, which holds most of any drum's power and bleeds the most, from deciding alone.
     let weights: Bands = main.power.map(|power| power.sqrt().sqrt());
     let weighted = |band: usize| weights[band] * (decibels(main.power[band]) - decibels(reference.power[band]));
@@ -35,13 +35,13 @@ pub fn balance_db(main: &Arrival, reference: &Arrival) -> f32 {
 }
 
 impl Reading {
-    pub fn new(main: &Arrival, reference: &Arrival, reference_stack: &Stack) -> Self {
+    pub fn new(main: &StackArrival, reference: &StackArrival, reference_stack: &Stack) -> Self {
         Self {
             lag: lag(main, reference),
             main_rise: main.rise,
             reference_rise: reference.rise,
             rival_rise: reference.rival_rise,
-            semblance: peak(&reference_stack.semblance(reference.tick..reference.tick + TICKS_AFTER)),
+            semblance: peak(&reference_stack.semblance(reference.hop..reference.hop + HOPS_AFTER)),
             balance_db: balance_db(main, reference),
             level_db: decibels(main.power[BROAD].max(main.power[TREBLE])),
             upper_level_db: decibels(main.power[MIDDLE].max(main.power[TREBLE])),

@@ -1,7 +1,8 @@
-//! The mean of one track over the times of a family's hits. Other sounds are never at quite the same offset, and cancel.
+//! The mean of one track over the times of a cluster's hits. Other sounds are never at quite the same offset, and
+//! cancel.
 //!
-//! Each band of each row counts by the inverse of its own power at that moment, so a row that a cymbal has spoilt counts
-//! for little there. Seismologists call this a diversity stack.
+//! Each band of each row counts by the inverse of its own power at that moment, so a row that a cymbal has spoilt
+//! counts for little there. Seismologists call this a diversity stack.
 
 use std::ops::Range;
 
@@ -9,15 +10,15 @@ use multiversion::multiversion;
 
 use super::bands::{BANDS, Bands, FilterBank};
 use crate::dsp::TINY;
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::larger;
 
-/// A stack keeps this many frames for each tick: 6 kHz. Rows are lined up to the sample, so aliases stack too.
-pub const FRAMES_PER_TICK: usize = 8;
+/// A stack keeps this many frames for each hop: 6 kHz. Rows are lined up to the sample, so aliases stack too.
+pub const FRAMES_PER_HOP: usize = 8;
 /// The filters settle for this long before a row begins.
-const WARM_UP_TICKS: usize = 3;
-/// What is left of a row's power after a tick. It bridges the zero crossings of the bass.
+const WARM_UP_HOPS: usize = 3;
+/// What is left of a row's power after a hop. It bridges the zero crossings of the bass.
 const HELD_SHARE: f32 = 0.85;
 /// Rows quieter than this share of the usual peak count alike, or one that is gated shut would take all the weight.
 const QUIET_SHARE: f32 = 0.003;
@@ -29,47 +30,47 @@ struct Frame {
 }
 
 /// One track around one hit.
-pub struct Row {
-    tick: usize,
+pub struct HitWindow {
+    hop: usize,
     bank: FilterBank,
     samples: Vec<f32>,
     frames: Vec<Frame>,
-    /// Each tick's mean power, held as it falls.
+    /// Each hop's mean power, held as it falls.
     held: Vec<Bands>,
 }
 
-impl Row {
-    pub fn new(grid: Grid, ticks: usize) -> Self {
+impl HitWindow {
+    pub fn new(rate: AnalysisRate, hops: usize) -> Self {
         Self {
-            tick: grid.tick,
-            bank: FilterBank::new(grid.rate_hz),
-            samples: vec![0.0; (WARM_UP_TICKS + ticks) * grid.tick],
-            frames: vec![Frame::default(); ticks * FRAMES_PER_TICK],
-            held: vec![[0.0; BANDS]; ticks],
+            hop: rate.hop,
+            bank: FilterBank::new(rate.hz),
+            samples: vec![0.0; (WARM_UP_HOPS + hops) * rate.hop],
+            frames: vec![Frame::default(); hops * FRAMES_PER_HOP],
+            held: vec![[0.0; BANDS]; hops],
         }
     }
 
     pub fn read(&mut self, track: &Ring, position: i64) {
-        track.read(position - (WARM_UP_TICKS * self.tick) as i64, &mut self.samples);
+        track.read(position - (WARM_UP_HOPS * self.hop) as i64, &mut self.samples);
         filter(self);
     }
 
-    /// The mean power of one band over these ticks.
-    pub fn power(&self, band: usize, ticks: Range<usize>) -> f32 {
-        let frames = &self.frames[ticks.start * FRAMES_PER_TICK..ticks.end * FRAMES_PER_TICK];
+    /// The mean power of one band over these hops.
+    pub fn power(&self, band: usize, hops: Range<usize>) -> f32 {
+        let frames = &self.frames[hops.start * FRAMES_PER_HOP..hops.end * FRAMES_PER_HOP];
         frames.iter().map(|frame| frame.power[band]).sum::<f32>() / frames.len() as f32 + TINY
     }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn filter(row: &mut Row) {
+fn filter(row: &mut HitWindow) {
     let mut bank = row.bank;
-    let (warm_up, samples) = row.samples.split_at(WARM_UP_TICKS * row.tick);
+    let (warm_up, samples) = row.samples.split_at(WARM_UP_HOPS * row.hop);
     warm_up.iter().for_each(|sample| _ = bank.process(*sample));
-    let step = row.tick / FRAMES_PER_TICK;
+    let step = row.hop / FRAMES_PER_HOP;
     let mut held = [0.0; BANDS];
-    let ticks = samples.chunks(row.tick).zip(row.frames.chunks_mut(FRAMES_PER_TICK));
-    for ((samples, frames), tick_held) in ticks.zip(&mut row.held) {
+    let hops = samples.chunks(row.hop).zip(row.frames.chunks_mut(FRAMES_PER_HOP));
+    for ((samples, frames), hop_held) in hops.zip(&mut row.held) {
         let mut total = [0.0; BANDS];
         for (samples, frame) in samples.chunks(step).zip(frames) {
             let (mut bands, mut power) = ([0.0; BANDS], [0.0; BANDS]);
@@ -81,15 +82,15 @@ fn filter(row: &mut Row) {
             total = std::array::from_fn(|band| total[band] + frame.power[band]);
         }
         bank.flush();
-        held = std::array::from_fn(|band| larger(HELD_SHARE * held[band], total[band] / FRAMES_PER_TICK as f32 + TINY));
-        *tick_held = held;
+        held = std::array::from_fn(|band| larger(HELD_SHARE * held[band], total[band] / FRAMES_PER_HOP as f32 + TINY));
+        *hop_held = held;
     }
 }
 
 pub struct Stack {
     /// Weighted sums.
     frames: Vec<Frame>,
-    /// For each tick: the summed weights, and the power that the summed samples would have if their signs were random.
+    /// For each hop: the summed weights, and the power that the summed samples would have if their signs were random.
     weights: Vec<Bands>,
     chance: Vec<Bands>,
     /// The mean of the rows' highest powers.
@@ -98,11 +99,11 @@ pub struct Stack {
 }
 
 impl Stack {
-    pub fn new(ticks: usize) -> Self {
+    pub fn new(hops: usize) -> Self {
         Self {
-            frames: vec![Frame::default(); ticks * FRAMES_PER_TICK],
-            weights: vec![[0.0; BANDS]; ticks],
-            chance: vec![[0.0; BANDS]; ticks],
+            frames: vec![Frame::default(); hops * FRAMES_PER_HOP],
+            weights: vec![[0.0; BANDS]; hops],
+            chance: vec![[0.0; BANDS]; hops],
             top: [0.0; BANDS],
             rows: 0,
         }
@@ -116,38 +117,38 @@ impl Stack {
         self.rows = 0;
     }
 
-    pub fn ticks(&self) -> usize {
+    pub fn hops(&self) -> usize {
         self.weights.len()
     }
 
-    /// `gain` is how hard this hit was struck, against the family's first.
-    pub fn add(&mut self, row: &Row, gain: f32) {
+    /// `gain` is how hard this hit was struck, against the cluster's first.
+    pub fn add(&mut self, row: &HitWindow, gain: f32) {
         accumulate(self, row, gain);
     }
 
     /// The mean waveform, in which only what repeats is left.
     #[inline(always)]
     pub fn sample(&self, frame: usize) -> Bands {
-        let weight = &self.weights[frame / FRAMES_PER_TICK];
+        let weight = &self.weights[frame / FRAMES_PER_HOP];
         std::array::from_fn(|band| self.frames[frame].sample[band] / weight[band])
     }
 
     /// The mean power, in which a noise is left too.
     #[inline(always)]
     pub fn power(&self, frame: usize) -> Bands {
-        let weight = &self.weights[frame / FRAMES_PER_TICK];
+        let weight = &self.weights[frame / FRAMES_PER_HOP];
         std::array::from_fn(|band| self.frames[frame].power[band] / weight[band])
     }
 
-    /// For each band, how many rows' worth of the waveform agree over these ticks. Chance gives 1.
-    pub fn semblance(&self, ticks: Range<usize>) -> Bands {
+    /// For each band, how many rows' worth of the waveform agree over these hops. Chance gives 1.
+    pub fn semblance(&self, hops: Range<usize>) -> Bands {
         let (mut summed, mut chance) = ([0.0; BANDS], [TINY; BANDS]);
-        for tick in ticks {
+        for hop in hops {
             for band in 0..BANDS {
-                let frames = &self.frames[tick * FRAMES_PER_TICK..][..FRAMES_PER_TICK];
+                let frames = &self.frames[hop * FRAMES_PER_HOP..][..FRAMES_PER_HOP];
                 summed[band] +=
-                    frames.iter().map(|frame| frame.sample[band].powi(2)).sum::<f32>() / self.weights[tick][band];
-                chance[band] += self.chance[tick][band] / self.weights[tick][band];
+                    frames.iter().map(|frame| frame.sample[band].powi(2)).sum::<f32>() / self.weights[hop][band];
+                chance[band] += self.chance[hop][band] / self.weights[hop][band];
             }
         }
         std::array::from_fn(|band| summed[band] / chance[band])
@@ -155,18 +156,18 @@ impl Stack {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn accumulate(stack: &mut Stack, row: &Row, gain: f32) {
+fn accumulate(stack: &mut Stack, row: &HitWindow, gain: f32) {
     stack.rows += 1;
     let (scale, share) = (1.0 / gain, 1.0 / stack.rows as f32);
     let top = row.held.iter().fold([0.0; BANDS], |top, held| std::array::from_fn(|band| larger(top[band], held[band])));
     stack.top = std::array::from_fn(|band| stack.top[band] + share * (top[band] * scale * scale - stack.top[band]));
     let floor = stack.top.map(|top| QUIET_SHARE * top + 1e-16);
-    let ticks = stack.frames.chunks_mut(FRAMES_PER_TICK).zip(row.frames.chunks(FRAMES_PER_TICK));
-    for (tick, (sums, frames)) in ticks.enumerate() {
-        let (now, next) = (row.held[tick], row.held[(tick + 1).min(row.held.len() - 1)]);
+    let hops = stack.frames.chunks_mut(FRAMES_PER_HOP).zip(row.frames.chunks(FRAMES_PER_HOP));
+    for (hop, (sums, frames)) in hops.enumerate() {
+        let (now, next) = (row.held[hop], row.held[(hop + 1).min(row.held.len() - 1)]);
         let weight: Bands =
             std::array::from_fn(|band| 1.0 / (larger(now[band], next[band]) * scale * scale + floor[band]));
-        let mut chance = stack.chance[tick];
+        let mut chance = stack.chance[hop];
         for (sum, frame) in sums.iter_mut().zip(frames) {
             for band in 0..BANDS {
                 let term = weight[band] * scale * frame.sample[band];
@@ -175,7 +176,7 @@ fn accumulate(stack: &mut Stack, row: &Row, gain: f32) {
                 chance[band] += term * term;
             }
         }
-        stack.chance[tick] = chance;
-        stack.weights[tick] = std::array::from_fn(|band| stack.weights[tick][band] + weight[band]);
+        stack.chance[hop] = chance;
+        stack.weights[hop] = std::array::from_fn(|band| stack.weights[hop][band] + weight[band]);
     }
 }

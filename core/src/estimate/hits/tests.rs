@@ -6,7 +6,7 @@ use crate::dsp::ring::Ring;
 const RATE: f64 = 48_000.0;
 
 fn own_drum(reference: &[f32], main: &[f32]) -> Option<OwnDrum> {
-    let mut hits = Hits::new(Grid::for_rate(RATE));
+    let mut hits = Hits::new(AnalysisRate::for_input(RATE));
     hits.restart(0, 0);
     hits.finish(&History { reference: Ring::holding(reference.to_vec()), main: Ring::holding(main.to_vec()) });
     hits.own_drum().copied()
@@ -58,14 +58,15 @@ fn one_hit_is_no_answer_and_another_take_is_no_likely_one() {
     let performance = Performance { pieces: &[Piece::Snare], ..Performance::new(RATE, 1.5, 6) };
     assert!(own_drum(&performance.track(&Microphone::OVERHEAD), &performance.track(&Microphone::SNARE)).is_none());
     let drum = own_drum(&drum(RATE, 10.0, 7), &drum(RATE, 10.0, 8));
-    assert!(drum.is_none_or(|drum| drum.cues.log_odds(&crate::estimate::weights::HITS) < 0.0), "{drum:?}");
+    assert!(drum.is_none_or(|drum| drum.features.log_odds(&crate::estimate::weights::HITS) < 0.0), "{drum:?}");
 }
 
 #[test]
 fn a_snares_treble_lasts_and_a_toms_does_not() {
     let performance = Performance { bleed: 0.0, ..Performance::new(RATE, 9.0, 9) };
     let [snare_db, tom_db] = [Microphone::SNARE, Microphone::HIGH_TOM].map(|microphone| {
-        sources::strikes(Grid::for_rate(RATE), &Ring::holding(performance.track(&microphone))).sources[0].sustain_db
+        sources::strikes(AnalysisRate::for_input(RATE), &Ring::holding(performance.track(&microphone))).sources[0]
+            .sustain_db
     });
     assert!(snare_db > tom_db + 10.0, "{snare_db} and {tom_db} dB");
 }

@@ -63,9 +63,9 @@ fn a_bright_neighbours_bleed_is_not_taken_for_a_dull_drums_first_arrival() {
         let found = AUTO.verdict(&with_noise(&overhead, 55.0, 5), &with_noise(&close, 55.0, 6)).unwrap();
         assert!((found.attack_seconds() * RATE + 200.0).abs() < 0.00025 * RATE, "{found:?}");
         // The room may make a place beside the attack fuller. That is then taken.
-        let fullness = |seconds: f64| crate::dsp::vector::correlation(&delayed(&close, -seconds * RATE), &overhead);
+        let correlation = |seconds: f64| crate::dsp::vector::correlation(&delayed(&close, -seconds * RATE), &overhead);
         let sign = if found.inverted == Some(true) { -1.0 } else { 1.0 };
-        assert!(sign * fullness(found.delay_seconds) >= fullness(found.attack_seconds()).abs(), "{found:?}");
+        assert!(sign * correlation(found.delay_seconds) >= correlation(found.attack_seconds()).abs(), "{found:?}");
     }
 }
 

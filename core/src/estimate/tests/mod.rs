@@ -5,7 +5,7 @@ mod published;
 use super::verdict::{Estimate, Verdict};
 use super::{Estimator, Method};
 use crate::dsp::downmix::Cleaner;
-use crate::dsp::grid::{CHUNK, Grid};
+use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::learn::measurer::Measurer;
 
 pub const RATE: f64 = 48_000.0;
@@ -24,10 +24,10 @@ impl Trial {
 
     /// The estimator at the end, and its first answer that would have been locked on.
     pub fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
-        let grid = Grid::for_rate(self.rate);
-        let (mut estimator, mut cleaner) = (self.method.build(grid, self.range), Cleaner::new(self.rate, 1e5));
+        let analysis_rate = AnalysisRate::for_input(self.rate);
+        let (mut estimator, mut cleaner) = (self.method.build(analysis_rate, self.range), Cleaner::new(self.rate, 1e5));
         estimator.set_pilot_code(self.code);
-        let (mut measurer, mut first_sure) = (Measurer::new(grid, self.range, estimator), None);
+        let (mut measurer, mut first_sure) = (Measurer::new(analysis_rate, self.range, estimator), None);
         for (reference, main) in reference.as_chunks::<CHUNK>().0.iter().zip(main.as_chunks().0) {
             let mut pair = [*reference, *main];
             cleaner.process(&mut pair);

@@ -3,7 +3,7 @@ use std::f64::consts::TAU;
 use signals::*;
 
 use super::{RATE, Trial};
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 use crate::estimate::Method;
 use crate::estimate::verdict::Refusal;
 use crate::probe::pilot::Pilot;
@@ -27,7 +27,7 @@ fn long_tones(delay: f64, length: usize) -> Signal {
 }
 
 pub fn pilot(rate: f64, seconds: f64, code: u8) -> Signal {
-    let pilot = Pilot::for_sending(Grid::for_rate(rate));
+    let pilot = Pilot::for_sending(AnalysisRate::for_input(rate));
     (0..(seconds * rate) as u64).map(|n| PILOT_GAIN * pilot.sample(code, n)).collect()
 }
 

@@ -1,18 +1,18 @@
-//! Weighs the views against one another: which arrival, then which lobe of it, then exactly where.
+//! Lets the weightings vote: which arrival, then which lobe of it, then exactly where.
 
 use std::ops::Range;
 
 use super::cross_spectra::CrossSpectra;
 use super::edge::first_arrival;
-use super::views::{Kind, Views};
+use super::weightings::{WeightingKind, Weightings};
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::Grid;
 use crate::dsp::peak::{Peak, arg_max, at_lag, climb, vertex};
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::vector::{larger, peak};
 use crate::dsp::{Complex32, TINY};
 
 struct Voter {
-    kind: Kind,
+    kind: WeightingKind,
     /// Its vote when it is sure, and the evidence at which it casts half of that.
     vote: f32,
     half_evidence: f32,
@@ -22,16 +22,16 @@ struct Voter {
 
 /// Main's own cells overrule the rest, but only on strong evidence: they are few, and often only the bass.
 const VOTERS: [Voter; 4] = [
-    Voter { kind: Kind::Phat, vote: 1.0, half_evidence: 30.0, deference: 0.9 },
-    Voter { kind: Kind::Own, vote: 30.0, half_evidence: 150.0, deference: 0.5 },
-    Voter { kind: Kind::Attacks, vote: 2.0, half_evidence: 30.0, deference: 0.9 },
-    Voter { kind: Kind::Copy, vote: 0.3, half_evidence: 60.0, deference: 0.9 },
+    Voter { kind: WeightingKind::Phat, vote: 1.0, half_evidence: 30.0, deference: 0.9 },
+    Voter { kind: WeightingKind::Own, vote: 30.0, half_evidence: 150.0, deference: 0.5 },
+    Voter { kind: WeightingKind::Attacks, vote: 2.0, half_evidence: 30.0, deference: 0.9 },
+    Voter { kind: WeightingKind::MaximumLikelihood, vote: 0.3, half_evidence: 60.0, deference: 0.9 },
 ];
 /// The onsets' vote, beside those of the `VOTERS`. They are sure of the arrival, but coarse.
 const ONSET_VOTE: f32 = 0.5;
 /// The onsets' contrast at which they count by half. Drums are far above it, held notes far below.
 const HALF_ONSET_CONTRAST: f32 = 15.0;
-/// Noise alone gives a view about this much evidence somewhere.
+/// Noise alone gives a weighting about this much evidence somewhere.
 const CHANCE_EVIDENCE: f32 = 15.0;
 /// At this evidence, the waveform's own choice of a lobe counts as much as the onsets'.
 const HALF_EXACT_EVIDENCE: f32 = 200.0;
@@ -41,8 +41,8 @@ const OVERSAMPLING: usize = 2;
 const LEAST_WIDTH_SECONDS: f64 = 0.00017;
 /// Above this fit, a delay alone explains what the signals share, and the most exact weighting is safe.
 const COPY_FIT: f32 = 0.9;
-/// Below this agreement of the frames, noise has spoilt the fit and not a room.
-const NOISY_AGREEMENT: f32 = 2.5;
+/// Below this phase coherence of the frames, noise has spoilt the fit and not a room.
+const NOISY_COHERENCE: f32 = 2.5;
 /// In such noise, this fit is enough for a copy.
 const NOISY_COPY_FIT: f32 = 0.75;
 /// A copy's lobes are compared up to this many half cycles each way.
@@ -50,7 +50,7 @@ const MOST_LOBE_STEPS: usize = 6;
 /// That is done if the other polarity's lobe reaches this share of the best.
 const ALIKE_LOBES: f32 = 0.8;
 /// Frames must agree this well for their impulse response to have a start.
-const REFLECTION_AGREEMENT: f32 = 1.3;
+const REFLECTION_COHERENCE: f32 = 1.3;
 /// An arrival that explains this much leaves no room for an earlier one.
 const WHOLE_FIT: f32 = 0.9;
 /// What the onsets' doubt at each of a lobe's two samples takes from its height, before that is cubed.
@@ -66,16 +66,16 @@ const SPLIT_OWN_SHARE: f32 = 0.5;
 /// Their best is only an image if all cells together fit it by under this share of the common arrival.
 const IMAGE_SHARE: f32 = 0.25;
 
-/// The evidence for an arrival in each of the views that vote.
+/// The evidence for an arrival in each of the weightings that vote.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct ByView {
+pub struct ByWeighting {
     pub phat: f32,
     pub own: f32,
     pub attacks: f32,
     pub copy: f32,
 }
 
-impl ByView {
+impl ByWeighting {
     pub fn best(&self) -> f32 {
         self.phat.max(self.own).max(self.attacks).max(self.copy)
     }
@@ -93,16 +93,16 @@ pub struct Arrival {
     pub width_seconds: f64,
     /// How much clear onsets agree with it, from 0 to 1.
     pub onsets: f32,
-    pub evidence: ByView,
+    pub evidence: ByWeighting,
     pub is_copy: bool,
     /// Whether it is at the clear start of the response.
     pub is_first: bool,
     /// The plain correlation that aligning to it would give.
-    pub fullness: f32,
+    pub correlation: f32,
 }
 
 pub struct ArrivalPicker {
-    grid: Grid,
+    rate: AnalysisRate,
     /// The joined evidence for each lag within a quarter frame.
     pub score: Vec<f32>,
     /// How firmly the onsets rule out each of those lags, from 0 to `percussive`.
@@ -120,11 +120,11 @@ pub struct ArrivalPicker {
 }
 
 impl ArrivalPicker {
-    pub fn new(grid: Grid, size: usize) -> Self {
+    pub fn new(rate: AnalysisRate, size: usize) -> Self {
         let ([score, doubt], [blend, turns]) =
             ([(); 2].map(|()| vec![0.0; size / 2]), [(); 2].map(|()| zeros(size / 2 + 1)));
         Self {
-            grid,
+            rate,
             score,
             doubt,
             percussive: 0.0,
@@ -138,7 +138,7 @@ impl ArrivalPicker {
         }
     }
 
-    pub fn score(&mut self, views: &Views, spectra: &CrossSpectra, onset_contrast: f32) {
+    pub fn score(&mut self, weightings: &Weightings, spectra: &CrossSpectra, onset_contrast: f32) {
         self.percussive = saturating(onset_contrast, HALF_ONSET_CONTRAST);
         spectra.onset_curve(&mut self.doubt);
         for (score, doubt) in self.score.iter_mut().zip(&mut self.doubt) {
@@ -146,10 +146,10 @@ impl ArrivalPicker {
             *doubt = self.percussive * (1.0 - *doubt);
         }
         for voter in &VOTERS {
-            let view = &views[voter.kind];
-            let vote = if voter.kind == Kind::Own && own_is_split(views) { 1.0 } else { voter.vote };
-            let scale = vote * saturating(view.strength, voter.half_evidence) / (view.strength + TINY);
-            for ((score, evidence), doubt) in self.score.iter_mut().zip(&view.evidence).zip(&self.doubt) {
+            let weighting = &weightings[voter.kind];
+            let vote = if voter.kind == WeightingKind::Own && own_is_split(weightings) { 1.0 } else { voter.vote };
+            let scale = vote * saturating(weighting.strength, voter.half_evidence) / (weighting.strength + TINY);
+            for ((score, evidence), doubt) in self.score.iter_mut().zip(&weighting.evidence).zip(&self.doubt) {
                 *score += scale * evidence * (1.0 - voter.deference * doubt);
             }
         }
@@ -157,14 +157,15 @@ impl ArrivalPicker {
     }
 
     /// Whether the best match leaves room for reflections. If it does not, `prefer_first` has nothing to find.
-    pub fn may_be_reflection(&self, views: &Views) -> bool {
-        views[Kind::Phat].agreement > REFLECTION_AGREEMENT && views[Kind::Phat].fit(self.best) < WHOLE_FIT
+    pub fn may_be_reflection(&self, weightings: &Weightings) -> bool {
+        weightings[WeightingKind::Phat].coherence > REFLECTION_COHERENCE
+            && weightings[WeightingKind::Phat].fit(self.best) < WHOLE_FIT
     }
 
-    /// Needs the views `Forward` and `Backward`.
-    pub fn prefer_first(&mut self, views: &Views) {
-        let millisecond = self.grid.samples(0.001);
-        let edge = first_arrival(views, self.best, millisecond);
+    /// Needs the weightings `Forward` and `Backward`.
+    pub fn prefer_first(&mut self, weightings: &Weightings) {
+        let millisecond = self.rate.samples(0.001);
+        let edge = first_arrival(weightings, self.best, millisecond);
         self.is_first = edge.is_some();
         if let Some(edge) = edge.filter(|edge| edge.abs_diff(self.best) > millisecond) {
             (self.best, self.at_edge) = (edge, true);
@@ -173,26 +174,26 @@ impl ArrivalPicker {
 
     /// The indices around `index` that belong to the same arrival.
     fn extent(&self, index: usize) -> Range<usize> {
-        let least = self.grid.samples(LEAST_WIDTH_SECONDS).max(1);
+        let least = self.rate.samples(LEAST_WIDTH_SECONDS).max(1);
         let high = |score: &&f32| !self.at_edge && **score > 0.5 * self.score[index];
         let before = self.score[..index].iter().rev().take_while(high).count();
         let after = self.score[index..].iter().take_while(high).count();
         index.saturating_sub(before.max(least))..self.score.len().min(index + after.max(least + 1))
     }
 
-    /// Joins the views' spectra for the best arrival, each by the slope of its log-likelihood against its fit.
-    pub fn blend(&mut self, views: &Views) {
+    /// Joins the weightings' spectra for the best arrival, each by the slope of its log-likelihood against its fit.
+    pub fn blend(&mut self, weightings: &Weightings) {
         let extent = self.extent(self.best);
         // The onsets are coarse, so they have no say where one delay explains a broad spectrum.
-        let phat = &views[Kind::Phat];
+        let phat = &weightings[WeightingKind::Phat];
         self.onsets_say = 1.0 - saturating(phat.evidence[self.best], HALF_EXACT_EVIDENCE) * phat.fit(self.best).powi(2);
         self.blend.fill(Complex32::ZERO);
         for voter in &VOTERS {
-            let view = &views[voter.kind];
-            let evidence = peak(&view.evidence[extent.clone()]);
-            let belief = saturating(evidence, CHANCE_EVIDENCE) * evidence / (view.strength + TINY);
-            let weight = belief * (evidence * (evidence + view.breadth)).sqrt();
-            self.blend.iter_mut().zip(&view.spectrum).for_each(|(sum, value)| *sum += value * weight);
+            let weighting = &weightings[voter.kind];
+            let evidence = peak(&weighting.evidence[extent.clone()]);
+            let belief = saturating(evidence, CHANCE_EVIDENCE) * evidence / (weighting.strength + TINY);
+            let weight = belief * (evidence * (evidence + weighting.breadth)).sqrt();
+            self.blend.iter_mut().zip(&weighting.spectrum).for_each(|(sum, value)| *sum += value * weight);
         }
         self.fft.inverse(&self.blend);
     }
@@ -220,7 +221,7 @@ impl ArrivalPicker {
     }
 
     /// Call after `blend`.
-    pub fn decide(&mut self, views: &Views, spectra: &CrossSpectra) -> Arrival {
+    pub fn decide(&mut self, weightings: &Weightings, spectra: &CrossSpectra) -> Arrival {
         let extent = self.extent(self.best);
         let (lag, height, other_height) = self.best_lobe(extent.clone());
         let mut blended = climb(&self.blend, 2 * self.score.len(), lag, &mut self.turns);
@@ -233,37 +234,38 @@ impl ArrivalPicker {
                 ..blended
             };
         }
-        let mut copy = self.climb_copy(views, blended.lag);
-        let agreement = views[Kind::Phat].agreement;
+        let mut copy = self.climb_copy(weightings, blended.lag);
+        let coherence = weightings[WeightingKind::Phat].coherence;
         let least_fit =
-            if agreement < NOISY_AGREEMENT && self.percussive < PERCUSSIVE { NOISY_COPY_FIT } else { COPY_FIT };
+            if coherence < NOISY_COHERENCE && self.percussive < PERCUSSIVE { NOISY_COPY_FIT } else { COPY_FIT };
         let is_copy = copy.fit * height.signum() > least_fit
             && (copy.lag - blended.lag).abs() < 1.0 + COPY_DEVIATIONS * blended.deviation;
         let rival_lobe = other_height / height.abs();
         if is_copy && rival_lobe > ALIKE_LOBES {
-            copy = self.best_copy_lobe(views, copy);
+            copy = self.best_copy_lobe(weightings, copy);
         }
-        let [phat, own, attacks, copy_evidence] = VOTERS.map(|voter| peak(&views[voter.kind].evidence[extent.clone()]));
+        let [phat, own, attacks, copy_evidence] =
+            VOTERS.map(|voter| peak(&weightings[voter.kind].evidence[extent.clone()]));
         let chosen = if is_copy { copy } else { blended };
         Arrival {
             peak: chosen,
-            fullness: spectra.correlation(chosen.lag, &mut self.turns) * chosen.fit.signum(),
+            correlation: spectra.correlation(chosen.lag, &mut self.turns) * chosen.fit.signum(),
             // Later arrivals are no rivals to a clear first one, however strong they are.
             rival: if self.is_first { self.rival().min(MOST_LATER_RIVAL) } else { self.rival() },
             rival_lobe: if is_copy { 0.0 } else { rival_lobe },
-            width_seconds: self.grid.seconds(extent.len() as f64 / 2.0),
+            width_seconds: self.rate.seconds(extent.len() as f64 / 2.0),
             onsets: self.percussive - self.doubt[self.best],
-            evidence: ByView { phat, own, attacks, copy: copy_evidence },
+            evidence: ByWeighting { phat, own, attacks, copy: copy_evidence },
             is_copy,
             is_first: self.is_first,
         }
     }
 
     /// In a narrow band the lobes differ by less than the grid can tell, so each is climbed.
-    fn best_copy_lobe(&mut self, views: &Views, mut best: Peak) -> Peak {
+    fn best_copy_lobe(&mut self, weightings: &Weightings, mut best: Peak) -> Peak {
         for direction in [-1.0, 1.0] {
             for _ in 0..MOST_LOBE_STEPS {
-                let next = self.climb_copy(views, best.lag + direction * best.half_cycle);
+                let next = self.climb_copy(weightings, best.lag + direction * best.half_cycle);
                 if next.fit.abs() <= best.fit.abs() {
                     break;
                 }
@@ -273,13 +275,13 @@ impl ArrivalPicker {
         best
     }
 
-    pub fn climb_copy(&mut self, views: &Views, lag: f64) -> Peak {
-        climb(&views[Kind::Copy].spectrum, 2 * self.score.len(), lag, &mut self.turns)
+    pub fn climb_copy(&mut self, weightings: &Weightings, lag: f64) -> Peak {
+        climb(&weightings[WeightingKind::MaximumLikelihood].spectrum, 2 * self.score.len(), lag, &mut self.turns)
     }
 
     fn rival(&self) -> f32 {
         let rise = |(dip, top): (f32, f32), score: &f32| (dip.min(*score), larger(top, score - dip));
-        let margin = self.grid.samples(2.0 * LEAST_WIDTH_SECONDS);
+        let margin = self.rate.samples(2.0 * LEAST_WIDTH_SECONDS);
         let before = self.score[..self.best.saturating_sub(margin)].iter().rev().fold((f32::MAX, 0.0), rise).1;
         let after = self.score.iter().skip(self.best + margin).fold((f32::MAX, 0.0), rise).1;
         before.max(after) / (self.score[self.best] + TINY)
@@ -287,7 +289,7 @@ impl ArrivalPicker {
 
     /// The best few arrivals: each one's lag, whether it is inverted, and its score against the best.
     pub fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
-        let (mut taken, apart) = ([usize::MAX; COUNT], self.grid.samples(0.0007));
+        let (mut taken, apart) = ([usize::MAX; COUNT], self.rate.samples(0.0007));
         std::array::from_fn(|rank| {
             let is_top = |index: &usize| {
                 self.score[*index] >= self.score[index - 1] && self.score[*index] > self.score[index + 1]
@@ -303,9 +305,10 @@ impl ArrivalPicker {
 
 /// A strong reflection in the reference makes notches, where main is louder with no source of its own. Those cells
 /// then fit the common arrival nearly as well as another, which is only its image.
-fn own_is_split(views: &Views) -> bool {
-    let [common, own] = [Kind::Phat, Kind::Own].map(|kind| arg_max(views[kind].evidence.iter().copied()));
-    let (own_view, phat_view) = (&views[Kind::Own], &views[Kind::Phat]);
+fn own_is_split(weightings: &Weightings) -> bool {
+    let [common, own] =
+        [WeightingKind::Phat, WeightingKind::Own].map(|kind| arg_max(weightings[kind].evidence.iter().copied()));
+    let (own_view, phat_view) = (&weightings[WeightingKind::Own], &weightings[WeightingKind::Phat]);
     own_view.fit(common) > SPLIT_OWN_SHARE * own_view.fit(own)
         && phat_view.fit(own) < IMAGE_SHARE * phat_view.fit(common)
 }

@@ -2,17 +2,17 @@
 
 use multiversion::multiversion;
 
+use super::bands::MEMORY_SECONDS;
+use super::bands::{BANDS, FRAMES_PER_HOP};
 use super::drift::Drift;
-use super::features::MEMORY_SECONDS;
-use super::features::{BANDS, FRAMES_PER_TICK};
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::dsp::vector::{larger, long_dot, peak, sum};
 use crate::dsp::{Complex32, SILENCE, TINY};
 
 /// A frame lasts about 85 ms: long enough to part a bass note's partials and to hold early reflections.
-const FRAME_TICKS: usize = 64;
+const FRAME_HOPS: usize = 64;
 /// Cells this far below the frame's strongest hold only rounding and the window's leakage.
 const EMPTY_SHARE: f32 = 1e-10;
 
@@ -34,18 +34,18 @@ const BLEED_RATIO: f32 = 0.3;
 /// What the front end has made of both signals, on the clock of their history.
 pub struct Traces {
     pub attacks: History,
-    /// `BANDS` values for each quarter tick.
+    /// `BANDS` values for each quarter hop.
     pub rises: History,
 }
 
 /// A weighted sum of cross-spectra, with the power that it would have if their phases were random.
 #[derive(Clone)]
-pub struct Tally {
+pub struct CrossSpectrum {
     pub sum: Vec<Complex32>,
     pub chance: Vec<f32>,
 }
 
-impl Tally {
+impl CrossSpectrum {
     fn new(bins: usize) -> Self {
         Self { sum: zeros(bins), chance: vec![0.0; bins] }
     }
@@ -67,13 +67,13 @@ impl Tally {
 
 /// The delay that frames are lined up at, which moves with the drift.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Line {
+pub struct LagLine {
     pub lag_samples: f64,
     pub at_sample: i64,
     pub slope: f64,
 }
 
-impl Line {
+impl LagLine {
     pub fn at(&self, sample: i64) -> f64 {
         self.lag_samples + self.slope * (sample - self.at_sample) as f64
     }
@@ -81,24 +81,24 @@ impl Line {
 
 pub struct CrossSpectra {
     pub size: usize,
-    pub line: Line,
+    pub line: LagLine,
     /// Where the next frame starts in the reference.
     pub position: i64,
     /// Frames with signal since the restart.
     pub frames: usize,
     /// GCC-PHAT: every cell alike, a little more where both signals have just grown.
-    pub phat: Tally,
+    pub phat: CrossSpectrum,
     /// The cells where main is loud against the reference: those of its own source.
-    pub own: Tally,
+    pub own: CrossSpectrum,
     /// The waveform of first arrivals.
-    pub attacks: Tally,
+    pub attacks: CrossSpectrum,
     /// The signals as they are.
-    pub plain: Tally,
+    pub plain: CrossSpectrum,
     /// The summed power of the reference and of main.
     pub power: [Vec<f32>; 2],
     /// The latest frame's cross-spectrum at unit size.
     phasors: Vec<Complex32>,
-    /// The correlation of the bands' rises, at every quarter tick within a quarter frame of the line.
+    /// The correlation of the bands' rises, at every quarter hop within a quarter frame of the line.
     rises: Vec<f32>,
     rise_frames: [Vec<f32>; 2],
     rise_step: usize,
@@ -121,28 +121,28 @@ pub struct CrossSpectra {
 }
 
 impl CrossSpectra {
-    pub fn new(grid: Grid) -> Self {
-        let size = FRAME_TICKS * grid.tick;
+    pub fn new(rate: AnalysisRate) -> Self {
+        let size = FRAME_HOPS * rate.hop;
         let bins = size / 2 + 1;
-        let rise_step = grid.tick / FRAMES_PER_TICK;
+        let rise_step = rate.hop / FRAMES_PER_HOP;
         let powers = || [(); 2].map(|()| vec![0.0; bins]);
         Self {
             size,
-            line: Line::default(),
+            line: LagLine::default(),
             position: 0,
             frames: 0,
-            phat: Tally::new(bins),
-            own: Tally::new(bins),
-            attacks: Tally::new(bins),
-            plain: Tally::new(bins),
+            phat: CrossSpectrum::new(bins),
+            own: CrossSpectrum::new(bins),
+            attacks: CrossSpectrum::new(bins),
+            plain: CrossSpectrum::new(bins),
             power: powers(),
             phasors: zeros(bins),
             rises: vec![0.0; size / 2 / rise_step + 1],
-            rise_frames: [1, 2].map(|hops| vec![0.0; hops * size / 2 / rise_step * BANDS]),
+            rise_frames: [1, 2].map(|strides| vec![0.0; strides * size / 2 / rise_step * BANDS]),
             rise_step,
             frame_weight: 0.0,
             slice: 0,
-            keep: (-grid.seconds(size as f64 / 2.0) / MEMORY_SECONDS).exp() as f32,
+            keep: (-rate.seconds(size as f64 / 2.0) / MEMORY_SECONDS).exp() as f32,
             recent_power: powers(),
             floor_power: powers(),
             frame_power: powers(),
@@ -156,10 +156,10 @@ impl CrossSpectra {
     }
 
     /// Starts again on `line`, from the oldest signal at or after `start`.
-    pub fn restart(&mut self, line: Line, start: i64) {
+    pub fn restart(&mut self, line: LagLine, start: i64) {
         (self.line, self.frames, self.slice) = (line, 0, 0);
         self.position = start + (-line.at(start)).max(0.0).ceil() as i64;
-        [&mut self.phat, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(Tally::clear);
+        [&mut self.phat, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(CrossSpectrum::clear);
         self.power.iter_mut().chain(&mut self.recent_power).for_each(|power| power.fill(0.0));
         self.floor_power.iter_mut().for_each(|power| power.fill(1e30));
         self.rises.fill(0.0);
@@ -187,13 +187,13 @@ impl CrossSpectra {
 
     /// Does a slice of the next frame. Returns false if the history does not hold one yet.
     pub fn step(&mut self, history: &History, traces: &Traces, drift: &mut Drift) -> bool {
-        let (hop, lag) = (self.size as i64 / 2, self.line.at(self.position + self.size as i64 / 2));
+        let (stride, lag) = (self.size as i64 / 2, self.line.at(self.position + self.size as i64 / 2));
         self.slice = match self.slice {
-            0 if self.position + 2 * hop + lag.max(0.0) as i64 + 1 > history.end() => return false,
+            0 if self.position + 2 * stride + lag.max(0.0) as i64 + 1 > history.end() => return false,
             0 => usize::from(self.transform(history, lag, SILENCE)),
             1 => {
                 accumulate_cells(self);
-                drift.add(&self.phasors, self.position + hop, lag);
+                drift.add(&self.phasors, self.position + stride, lag);
                 self.frames += 1;
                 2
             }
@@ -204,7 +204,7 @@ impl CrossSpectra {
             _ => {
                 let step = self.rise_step as i64;
                 let (inner, offset) =
-                    ((self.position + hop / 2) / step, (lag / step as f64).round() as i64 - hop / 2 / step);
+                    ((self.position + stride / 2) / step, (lag / step as f64).round() as i64 - stride / 2 / step);
                 traces.rises.reference.read(inner * BANDS as i64, &mut self.rise_frames[0]);
                 traces.rises.main.read((inner + offset) * BANDS as i64, &mut self.rise_frames[1]);
                 accumulate_attacks(self);
@@ -212,7 +212,7 @@ impl CrossSpectra {
             }
         };
         if self.slice == 0 {
-            self.position += hop;
+            self.position += stride;
         }
         true
     }

@@ -1,16 +1,16 @@
-//! Decides what kind of answer the waveform's evidence is, if any, and lists the cues to how far it can be trusted.
+//! Decides what kind of answer the waveform's evidence is, if any, and lists the features that say how far to trust it.
 //!
 //! The limits here only keep out what is no answer at all. They lie between what unrelated recordings, tones and hum
 //! reach at any moment of a stream, and what related ones reach by their end.
 
 use super::arrival::Arrival;
-use super::search::{Finding, Support};
-use crate::estimate::confidence::{WaveformCues, probability};
+use super::search::{CoarseResult, Support};
+use crate::estimate::confidence::{WaveformFeatures, probability};
 use crate::estimate::verdict::{LEAST_CONFIDENCE, Refusal};
 use crate::estimate::weights;
 
 /// Frames that agree this well across the spectrum come from one source; unrelated music reaches 1.5.
-const RELATED_AGREEMENT: f32 = 1.55;
+const RELATED_COHERENCE: f32 = 1.55;
 /// One arrival with this much evidence shows a common source too; unrelated music reaches 35.
 const RELATED_EVIDENCE: f32 = 50.0;
 /// With this much, less is asked of the coarse search.
@@ -73,8 +73,8 @@ const LOGARITHM_LIMITS: std::ops::Range<f32> = -2.0..3.0;
 const USUAL_WIDTH_SECONDS: f32 = 0.0002;
 
 #[derive(Clone, Copy, Default)]
-pub struct Evidence {
-    pub finding: Finding,
+pub struct WaveformEvidence {
+    pub coarse_result: CoarseResult,
     pub arrival: Arrival,
     /// The coarse evidence at the coarse choice, and at the arrival.
     pub coarse: Support,
@@ -83,11 +83,11 @@ pub struct Evidence {
     pub loudness_nearby: f32,
     pub loudness_elsewhere: f32,
     /// How well the frames' phases agree, whatever the path between the signals; chance gives 1.
-    pub agreement: f32,
-    /// Whether the copy view has its peak where the plain waveform has.
+    pub coherence: f32,
+    /// Whether the maximum-likelihood weighting has its peak where the plain waveform has.
     pub plain_is_confirmed: bool,
     /// For how long both signals have sounded, at this delay.
-    pub heard_seconds: f32,
+    pub analyzed_seconds: f32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,46 +100,47 @@ pub enum Basis {
 }
 
 /// Whether the coarse evidence could lead to any answer. If not, the fine stage is spared.
-pub fn is_promising(finding: &Finding, support: &Support) -> bool {
+pub fn is_promising(coarse_result: &CoarseResult, support: &Support) -> bool {
     let nearly = |value: f32, least: f32| value > PROMISING_SHARE * least;
-    let plain = nearly(finding.plain.correlation, PLAIN_CORRELATION) && nearly(finding.plain.margin, PLAIN_MARGIN);
+    let plain =
+        nearly(coarse_result.plain.correlation, PLAIN_CORRELATION) && nearly(coarse_result.plain.margin, PLAIN_MARGIN);
     nearly(support.loudness, TIMING_LOUDNESS) || nearly(support.wave_contrast, STRONG_CONTRAST) || plain
 }
 
 /// Whether the waveform matches at many lags. One loud reflection makes it match at two.
-pub fn is_held_note(finding: &Finding, support: &Support) -> bool {
-    finding.plain.periodicity() > HELD_NOTE_PERIODICITY && support.wave_background > HELD_NOTE_BACKGROUND
+pub fn is_held_note(coarse_result: &CoarseResult, support: &Support) -> bool {
+    coarse_result.plain.periodicity() > HELD_NOTE_PERIODICITY && support.wave_background > HELD_NOTE_BACKGROUND
 }
 
 /// Why signals that nothing ties to one delay have no answer.
-pub fn untimed(finding: &Finding, heard_seconds: f32) -> Refusal {
-    if heard_seconds < PATIENCE_SECONDS {
+pub fn untimed(coarse_result: &CoarseResult, analyzed_seconds: f32) -> Refusal {
+    if analyzed_seconds < PATIENCE_SECONDS {
         Refusal::Listening
-    } else if finding.plain.correlation > TONAL_BACKGROUND && finding.plain.margin < TONE_MARGIN {
+    } else if coarse_result.plain.correlation > TONAL_BACKGROUND && coarse_result.plain.margin < TONE_MARGIN {
         Refusal::SteadyTone
     } else {
         Refusal::NothingInCommon
     }
 }
 
-impl Evidence {
+impl WaveformEvidence {
     /// Whether the waveforms have a source in common. Hum is one.
     fn is_related(&self) -> bool {
-        self.agreement > RELATED_AGREEMENT || self.arrival.evidence.phat > RELATED_EVIDENCE
+        self.coherence > RELATED_COHERENCE || self.arrival.evidence.phat > RELATED_EVIDENCE
     }
 
     /// Whether something marks this delay and no other cycle.
     fn is_timed(&self) -> bool {
-        let Self { coarse, fine, finding, .. } = self;
+        let Self { coarse, fine, coarse_result, .. } = self;
         let is_strong = self.arrival.evidence.phat > STRONG_EVIDENCE;
-        let least_margin = TIMING_MARGIN * (TIMING_SECONDS / self.heard_seconds).sqrt().max(1.0);
-        let leads = coarse.loudness - self.loudness_nearby > least_margin || finding.repeats;
+        let least_margin = TIMING_MARGIN * (TIMING_SECONDS / self.analyzed_seconds).sqrt().max(1.0);
+        let leads = coarse.loudness - self.loudness_nearby > least_margin || coarse_result.repeats;
         let swells = coarse.loudness > TIMING_LOUDNESS && leads;
         let is_sharp = fine.wave_contrast > if is_strong { STRONG_CONTRAST } else { WEAK_CONTRAST };
         let has_onsets = fine.onsets > CLEAR_ONSETS.onsets
             && fine.onset_contrast > CLEAR_ONSETS.onset_contrast
             && coarse.loudness > CLEAR_ONSETS.loudness;
-        (is_strong || !finding.vague)
+        (is_strong || !coarse_result.vague)
             && (has_onsets || (swells || is_sharp) && fine.wave_background <= TONAL_BACKGROUND)
     }
 
@@ -149,71 +150,74 @@ impl Evidence {
         is_sharp && self.coarse.loudness > SOLE_LOUDNESS && self.arrival.rival < SOLE_RIVAL
     }
 
-    fn plain_cues(&self) -> Option<WaveformCues> {
-        let plain = self.finding.plain;
+    fn plain_features(&self) -> Option<WaveformFeatures> {
+        let plain = self.coarse_result.plain;
         // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has none.
         let in_steady_noise =
             self.loudness_elsewhere < STEADY_LOUDNESS || self.coarse.loudness - self.loudness_elsewhere > STEADY_LEAD;
-        let significance = plain.correlation * plain.margin * self.heard_seconds.sqrt() / PLAIN_SIGNIFICANCE;
+        let significance = plain.correlation * plain.margin * self.analyzed_seconds.sqrt() / PLAIN_SIGNIFICANCE;
         let leads = plain.correlation > PLAIN_CORRELATION && plain.margin > PLAIN_MARGIN && significance > 1.0;
-        let cues = WaveformCues {
+        let features = WaveformFeatures {
             plain: 1.0,
             plain_margin: significance.ln().min(LOGARITHM_LIMITS.end),
-            ..WaveformCues::default()
+            ..WaveformFeatures::default()
         };
-        (self.heard_seconds > WEAK_BASIS_SECONDS && leads && self.plain_is_confirmed && in_steady_noise).then_some(cues)
+        (self.analyzed_seconds > WEAK_BASIS_SECONDS && leads && self.plain_is_confirmed && in_steady_noise)
+            .then_some(features)
     }
 
-    fn envelope_cues(&self) -> Option<WaveformCues> {
-        let least = ENVELOPE_LOUDNESS * (ENVELOPE_SECONDS / self.heard_seconds).powf(0.25).max(1.0);
+    fn envelope_features(&self) -> Option<WaveformFeatures> {
+        let least = ENVELOPE_LOUDNESS * (ENVELOPE_SECONDS / self.analyzed_seconds).powf(0.25).max(1.0);
         let envelope_margin = self.coarse.loudness - self.loudness_elsewhere;
         let leads = self.coarse.loudness > least && envelope_margin > ENVELOPE_MARGIN;
-        let is_lost = !self.is_related() && self.finding.plain.correlation < LOST_CORRELATION;
+        let is_lost = !self.is_related() && self.coarse_result.plain.correlation < LOST_CORRELATION;
         let is_tonal = self.coarse.wave_background > TONAL_BACKGROUND;
-        let cues = WaveformCues { envelope: 1.0, envelope_margin, brevity: self.brevity(), ..WaveformCues::default() };
-        (self.heard_seconds > WEAK_BASIS_SECONDS && leads && !is_tonal && is_lost).then_some(cues)
+        let features =
+            WaveformFeatures { envelope: 1.0, envelope_margin, brevity: self.brevity(), ..WaveformFeatures::default() };
+        (self.analyzed_seconds > WEAK_BASIS_SECONDS && leads && !is_tonal && is_lost).then_some(features)
     }
 
     fn brevity(&self) -> f32 {
-        1.0 / (1.0 + self.heard_seconds)
+        1.0 / (1.0 + self.analyzed_seconds)
     }
 
-    fn arrival_cues(&self) -> Option<WaveformCues> {
+    fn arrival_features(&self) -> Option<WaveformFeatures> {
         let arrival = &self.arrival;
         let logarithm =
             |value: f32, usual: f32| (value / usual).ln().clamp(LOGARITHM_LIMITS.start, LOGARITHM_LIMITS.end);
-        (self.is_related() && self.is_timed()).then(|| WaveformCues {
+        (self.is_related() && self.is_timed()).then(|| WaveformFeatures {
             arrival: 1.0,
             rival: arrival.rival.min(1.0),
             rival_lobe: arrival.rival_lobe.min(1.0).powi(4),
             strength: logarithm(arrival.evidence.best(), RELATED_EVIDENCE),
             phat: logarithm(arrival.evidence.phat, RELATED_EVIDENCE),
-            agreement: logarithm(self.agreement, RELATED_AGREEMENT),
+            coherence: logarithm(self.coherence, RELATED_COHERENCE),
             onsets: arrival.onsets,
             copy: f32::from(arrival.is_copy),
             first: f32::from(arrival.is_first),
-            fuller: arrival.fullness.max(0.0),
-            thinner: arrival.fullness.min(0.0),
+            fuller: arrival.correlation.max(0.0),
+            thinner: arrival.correlation.min(0.0),
             contrast: logarithm(self.fine.wave_contrast, WEAK_CONTRAST),
             width: if arrival.is_copy { 0.0 } else { logarithm(arrival.width_seconds as f32, USUAL_WIDTH_SECONDS) },
             brevity: self.brevity(),
-            periodicity: self.finding.plain.periodicity(),
+            periodicity: self.coarse_result.plain.periodicity(),
             background: (self.fine.wave_background / TONAL_BACKGROUND).min(2.0),
             loudness: self.coarse.loudness,
             loudness_lead: self.coarse.loudness - self.loudness_nearby,
             fit: arrival.peak.fit.abs(),
             purity: -(1.0 - arrival.peak.fit.abs()).max(1e-4).log10(),
-            ..WaveformCues::default()
+            ..WaveformFeatures::default()
         })
     }
 
     /// An arrival is preferred unless it is unlikely.
-    pub fn decide(&self) -> Result<(Basis, WaveformCues), Refusal> {
-        let arrival = self.arrival_cues().map(|cues| (Basis::Arrival, cues));
-        let likely = arrival.filter(|(_, cues)| probability(cues.log_odds(&weights::WAVEFORM)) >= LEAST_CONFIDENCE);
-        let plain = self.plain_cues().map(|cues| (Basis::Plain, cues));
-        let envelope = self.envelope_cues().map(|cues| (Basis::Envelope, cues));
-        likely.or(plain).or(envelope).or(arrival).ok_or(match untimed(&self.finding, self.heard_seconds) {
+    pub fn decide(&self) -> Result<(Basis, WaveformFeatures), Refusal> {
+        let arrival = self.arrival_features().map(|features| (Basis::Arrival, features));
+        let likely =
+            arrival.filter(|(_, features)| probability(features.log_odds(&weights::WAVEFORM)) >= LEAST_CONFIDENCE);
+        let plain = self.plain_features().map(|features| (Basis::Plain, features));
+        let envelope = self.envelope_features().map(|features| (Basis::Envelope, features));
+        likely.or(plain).or(envelope).or(arrival).ok_or(match untimed(&self.coarse_result, self.analyzed_seconds) {
             Refusal::NothingInCommon if self.is_related() && self.coarse.loudness > TIMING_LOUDNESS => {
                 Refusal::Ambiguous
             }

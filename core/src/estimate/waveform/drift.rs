@@ -8,8 +8,8 @@ use crate::estimate::verdict::MAX_DRIFT_PPM;
 
 /// Frames in a stretch, about half a second. A longer one smears the treble.
 const STRETCH_FRAMES: usize = 12;
-/// A comparison below this clarity is noise.
-const LEAST_CLARITY: f32 = 4.5;
+/// A comparison below this peak-to-RMS ratio is noise.
+const LEAST_PEAK_TO_RMS: f32 = 4.5;
 /// So is one with another peak this share as high.
 const RIVAL_SHARE: f32 = 0.8;
 /// The slope must be this many standard errors from zero, since a false one would move a fixed delay.
@@ -78,7 +78,7 @@ impl Drift {
             let stands_out =
                 rivals.map(|lag| at_lag(curve, lag)).all(|rival| rival < RIVAL_SHARE * at_lag(curve, start));
             let top = climb(&self.previous, size, start as f64, &mut self.turns);
-            if stands_out && top.clarity > LEAST_CLARITY && top.fit > 0.0 {
+            if stands_out && top.peak_to_rms > LEAST_PEAK_TO_RMS && top.fit > 0.0 {
                 self.slopes[self.count % KEPT_SLOPES] = (top.lag + means[1] - before[1]) / span;
                 self.count += 1;
             }

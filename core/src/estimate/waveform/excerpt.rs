@@ -4,7 +4,7 @@
 use super::search::whiten;
 use crate::dsp::block_filter::BlockFilter;
 use crate::dsp::decimator::Decimator;
-use crate::dsp::grid::CHUNK;
+use crate::dsp::rate::CHUNK;
 use crate::dsp::whitener::Whitener;
 
 /// It works at about this rate.
@@ -13,7 +13,7 @@ const RATE_HZ: f64 = 5000.0;
 const WHITENING_SAMPLES: usize = 256;
 
 /// Makes the whitened waveform.
-pub struct Outline {
+pub struct DecimatedSignal {
     /// Input samples for each of its own.
     pub factor: usize,
     decimator: Decimator,
@@ -21,7 +21,7 @@ pub struct Outline {
     pub samples: Vec<f32>,
 }
 
-impl Outline {
+impl DecimatedSignal {
     pub fn new(rate_hz: f64) -> Self {
         let factor = ((rate_hz / RATE_HZ / 1.5).ceil() as usize).next_power_of_two().min(CHUNK);
         Self {
@@ -32,7 +32,7 @@ impl Outline {
         }
     }
 
-    pub fn hear(&mut self, chunk: &[f32]) {
+    pub fn process(&mut self, chunk: &[f32]) {
         let low = &mut [0.0; CHUNK][..CHUNK / self.factor];
         self.decimator.process(chunk, low);
         self.whitener.process(low, whiten);
@@ -41,7 +41,7 @@ impl Outline {
 }
 
 pub struct ExcerptFinder {
-    whole: Outline,
+    whole: DecimatedSignal,
     filter: BlockFilter,
     excerpt_samples: usize,
     filtered_samples: usize,
@@ -52,10 +52,10 @@ pub struct ExcerptFinder {
 }
 
 impl ExcerptFinder {
-    pub fn new(excerpt: Outline, rate_hz: f64, allowed: std::ops::Range<i64>) -> Self {
+    pub fn new(excerpt: DecimatedSignal, rate_hz: f64, allowed: std::ops::Range<i64>) -> Self {
         let taps: Vec<f32> = std::iter::once(0.0).chain(excerpt.samples.iter().rev().copied()).collect();
         Self {
-            whole: Outline::new(rate_hz),
+            whole: DecimatedSignal::new(rate_hz),
             filter: BlockFilter::new(&taps),
             excerpt_samples: excerpt.samples.len(),
             filtered_samples: 0,
@@ -65,8 +65,8 @@ impl ExcerptFinder {
         }
     }
 
-    pub fn hear(&mut self, chunk: &[f32]) {
-        self.whole.hear(chunk);
+    pub fn process(&mut self, chunk: &[f32]) {
+        self.whole.process(chunk);
         while self.whole.samples.len() >= self.filter.block_samples() {
             self.filter_block();
         }

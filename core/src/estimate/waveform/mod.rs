@@ -2,15 +2,15 @@
 //! fine stage there finds the arrival.
 
 mod arrival;
+mod bands;
 mod cross_spectra;
 mod decision;
 mod drift;
 mod edge;
 pub mod excerpt;
-mod features;
 pub mod locator;
 mod search;
-mod views;
+mod weightings;
 
 #[cfg(test)]
 mod tests;
@@ -18,25 +18,25 @@ mod tests;
 use std::ops::Range;
 
 use self::arrival::{Arrival, ArrivalPicker};
-use self::cross_spectra::{CrossSpectra, Line, Traces};
-use self::decision::{Basis, Evidence, is_held_note, is_promising, untimed};
+use self::bands::{BANDS, BandAnalyzer, FRAMES_PER_HOP, MEMORY_SECONDS};
+use self::cross_spectra::{CrossSpectra, LagLine, Traces};
+use self::decision::{Basis, WaveformEvidence, is_held_note, is_promising, untimed};
 use self::drift::Drift;
-use self::features::{BANDS, FRAMES_PER_TICK, Features, MEMORY_SECONDS};
-use self::search::{Finding, LEAST_REACH_SECONDS, Search};
-use self::views::{KINDS, Kind, Views};
-use super::confidence::WaveformCues;
-use super::estimator::Progress;
+use self::search::{CoarseResult, LEAST_REACH_SECONDS, Search};
+use self::weightings::{KINDS, WeightingKind, Weightings};
+use super::confidence::WaveformFeatures;
+use super::estimator::StepOutcome;
 use super::verdict::{Candidate, Estimate, Explanation, MatchCurve, Refusal};
 use crate::dsp::SILENCE;
-use crate::dsp::grid::Grid;
-use crate::dsp::listener::Pair;
+use crate::dsp::front_end::Pair;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::dsp::vector::peak;
 
 /// How much signal the fine stage can hear again when the coarse delay changes, at the longest lag.
 const REPLAY_SECONDS: f64 = 3.0;
-/// The values that a tick adds to the trace of rises.
-const RISES_PER_TICK: usize = FRAMES_PER_TICK * BANDS;
+/// The values that a hop adds to the trace of rises.
+const RISES_PER_HOP: usize = FRAMES_PER_HOP * BANDS;
 /// The fine stage may move to a coarse peak that lies this share of a frame away.
 const REFOCUS_SHARE: f64 = 0.08;
 /// That peak must be this many times as good, since a move costs the fine evidence.
@@ -82,19 +82,19 @@ pub fn history_seconds(range_seconds: f64) -> f64 {
 pub struct Match {
     /// With no confidence yet.
     pub estimate: Estimate,
-    pub cues: WaveformCues,
+    pub features: WaveformFeatures,
     is_perfect: bool,
 }
 
 /// The slices of one look at the evidence, in order.
 #[derive(Clone, Copy, PartialEq)]
-enum Stage {
+enum WaveformStep {
     Idle,
     /// Takes a block in, and does not look.
     Gather,
     Correlate,
     Choose,
-    View(usize),
+    Weighting(usize),
     Score,
     FirstArrival,
     Blend,
@@ -102,52 +102,52 @@ enum Stage {
 }
 
 pub struct Waveform {
-    grid: Grid,
+    rate: AnalysisRate,
     range_seconds: f64,
     /// Where in the history it began.
     origin: i64,
-    /// The ticks in which the reference, and main, had sound.
-    sounding_ticks: [usize; 2],
-    features: [Features; 2],
+    /// The hops in which the reference, and main, had sound.
+    sounding_hops: [usize; 2],
+    analyzers: [BandAnalyzer; 2],
     traces: Traces,
     search: Search,
     spectra: CrossSpectra,
     /// Whether the fine stage runs.
     focused: bool,
     drift: Drift,
-    views: Views,
+    weightings: Weightings,
     picker: ArrivalPicker,
-    stage: Stage,
+    stage: WaveformStep,
     /// The lag that the fine evidence was lined up on when it was last looked at.
     looked_at_samples: f64,
-    finding: Finding,
+    coarse_result: CoarseResult,
     skipped_looks: usize,
     sole_source: Option<Estimate>,
     result: Result<Match, Refusal>,
 }
 
 impl Waveform {
-    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
-        let (spectra, seconds) = (CrossSpectra::new(grid), history_seconds(max_range_seconds));
+    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+        let (spectra, seconds) = (CrossSpectra::new(rate), history_seconds(max_range_seconds));
         Self {
-            grid,
+            rate,
             range_seconds: max_range_seconds,
             origin: 0,
-            sounding_ticks: [0; 2],
-            features: [Features::new(grid), Features::new(grid)],
+            sounding_hops: [0; 2],
+            analyzers: [BandAnalyzer::new(rate), BandAnalyzer::new(rate)],
             traces: Traces {
-                attacks: History::new(grid.samples(seconds)),
-                rises: History::new(grid.ticks(seconds) * RISES_PER_TICK),
+                attacks: History::new(rate.samples(seconds)),
+                rises: History::new(rate.hops(seconds) * RISES_PER_HOP),
             },
-            search: Search::new(grid, max_range_seconds),
+            search: Search::new(rate, max_range_seconds),
             focused: false,
             drift: Drift::new(spectra.size),
-            views: Views::new(spectra.size),
-            picker: ArrivalPicker::new(grid, spectra.size),
+            weightings: Weightings::new(spectra.size),
+            picker: ArrivalPicker::new(rate, spectra.size),
             spectra,
-            stage: Stage::Idle,
+            stage: WaveformStep::Idle,
             looked_at_samples: 0.0,
-            finding: Finding::default(),
+            coarse_result: CoarseResult::default(),
             skipped_looks: 0,
             sole_source: None,
             result: Err(Refusal::Listening),
@@ -155,65 +155,65 @@ impl Waveform {
     }
 
     /// Does one slice.
-    fn step(&mut self, history: &History) -> Progress {
+    fn step(&mut self, history: &History) -> StepOutcome {
         // Frames come before a look at them, but not in the middle of one.
-        let takes_frames = self.focused && matches!(self.stage, Stage::Idle | Stage::View(0));
+        let takes_frames = self.focused && matches!(self.stage, WaveformStep::Idle | WaveformStep::Weighting(0));
         if takes_frames && (self.drift.step() || self.spectra.step(history, &self.traces, &mut self.drift)) {
-            return Progress::Worked;
+            return StepOutcome::Worked;
         }
-        let is_looking = self.stage != Stage::Gather;
+        let is_looking = self.stage != WaveformStep::Gather;
         self.stage = match self.stage {
-            Stage::Idle => return Progress::Idle,
-            Stage::Gather if self.search.step(false) => Stage::Gather,
-            Stage::Gather => Stage::Idle,
-            Stage::Correlate if self.search.step(true) => Stage::Correlate,
-            Stage::Correlate => {
+            WaveformStep::Idle => return StepOutcome::Idle,
+            WaveformStep::Gather if self.search.step(false) => WaveformStep::Gather,
+            WaveformStep::Gather => WaveformStep::Idle,
+            WaveformStep::Correlate if self.search.step(true) => WaveformStep::Correlate,
+            WaveformStep::Correlate => {
                 self.search.weigh();
-                Stage::Choose
+                WaveformStep::Choose
             }
-            Stage::Choose => {
-                self.finding = self.search.choose();
+            WaveformStep::Choose => {
+                self.coarse_result = self.search.choose();
                 self.aim(history);
-                if self.focused { Stage::View(0) } else { Stage::Idle }
+                if self.focused { WaveformStep::Weighting(0) } else { WaveformStep::Idle }
             }
-            Stage::View(index) => {
-                self.views.update(KINDS[index], &self.spectra);
+            WaveformStep::Weighting(index) => {
+                self.weightings.update(KINDS[index], &self.spectra);
                 match KINDS[index] {
-                    Kind::Copy => Stage::Score,
-                    Kind::Backward => Stage::FirstArrival,
-                    _ => Stage::View(index + 1),
+                    WeightingKind::MaximumLikelihood => WaveformStep::Score,
+                    WeightingKind::Backward => WaveformStep::FirstArrival,
+                    _ => WaveformStep::Weighting(index + 1),
                 }
             }
-            Stage::Score => {
-                let support = self.search.support(self.finding.chosen.lag_samples);
-                self.picker.score(&self.views, &self.spectra, support.onset_contrast);
+            WaveformStep::Score => {
+                let support = self.search.support(self.coarse_result.chosen.lag_samples);
+                self.picker.score(&self.weightings, &self.spectra, support.onset_contrast);
                 // A held note's response seems to start anew at every cycle.
-                if self.picker.may_be_reflection(&self.views) && !is_held_note(&self.finding, &support) {
-                    Stage::View(Kind::Forward as usize)
+                if self.picker.may_be_reflection(&self.weightings) && !is_held_note(&self.coarse_result, &support) {
+                    WaveformStep::Weighting(WeightingKind::Forward as usize)
                 } else {
-                    Stage::Blend
+                    WaveformStep::Blend
                 }
             }
-            Stage::FirstArrival => {
-                self.picker.prefer_first(&self.views);
-                Stage::Blend
+            WaveformStep::FirstArrival => {
+                self.picker.prefer_first(&self.weightings);
+                WaveformStep::Blend
             }
-            Stage::Blend => {
-                self.picker.blend(&self.views);
-                Stage::Decide
+            WaveformStep::Blend => {
+                self.picker.blend(&self.weightings);
+                WaveformStep::Decide
             }
-            Stage::Decide => {
+            WaveformStep::Decide => {
                 self.conclude(history);
-                Stage::Idle
+                WaveformStep::Idle
             }
         };
-        if is_looking && self.stage == Stage::Idle { Progress::Concluded } else { Progress::Worked }
+        if is_looking && self.stage == WaveformStep::Idle { StepOutcome::Concluded } else { StepOutcome::Worked }
     }
 
     /// The middle of the time that the coarse stage remembers.
     pub fn remembered_sample(&self) -> i64 {
         let now = self.traces.attacks.end();
-        now - ((now - self.origin) / 2).min(self.grid.samples(MEMORY_SECONDS / 2.0) as i64)
+        now - ((now - self.origin) / 2).min(self.rate.samples(MEMORY_SECONDS / 2.0) as i64)
     }
 
     /// The fine stage's lag as the coarse stage sees it, which differs from today's where the delay drifts.
@@ -222,9 +222,9 @@ impl Waveform {
     }
 
     /// For how long both signals have sounded at a lag. The coarse stage has heard more than the fine one.
-    fn heard_seconds(&self, lag_samples: f64) -> f32 {
-        let sounding = (self.sounding_ticks[0].min(self.sounding_ticks[1]) * self.grid.tick) as f64 - lag_samples.abs();
-        self.grid.seconds(sounding.max((self.spectra.frames * self.spectra.size / 2) as f64)).min(MEMORY_SECONDS) as f32
+    fn analyzed_seconds(&self, lag_samples: f64) -> f32 {
+        let sounding = (self.sounding_hops[0].min(self.sounding_hops[1]) * self.rate.hop) as f64 - lag_samples.abs();
+        self.rate.seconds(sounding.max((self.spectra.frames * self.spectra.size / 2) as f64)).min(MEMORY_SECONDS) as f32
     }
 
     /// From where the past can be heard again. The oldest samples would be overwritten before they were read.
@@ -233,7 +233,7 @@ impl Waveform {
         if oldest > self.origin { oldest + 2 * self.spectra.size as i64 } else { self.origin }
     }
 
-    fn refocus(&mut self, line: Line, history: &History) {
+    fn refocus(&mut self, line: LagLine, history: &History) {
         self.spectra.restart(line, self.replay_start(history));
         self.drift.interrupt();
         self.focused = true;
@@ -241,12 +241,12 @@ impl Waveform {
 
     /// Keeps the fine stage on the coarse choice, and on the drift.
     fn aim(&mut self, history: &History) {
-        let (chosen, centre, size) = (self.finding.chosen, self.centre(), self.spectra.size as f64);
+        let (chosen, centre, size) = (self.coarse_result.chosen, self.centre(), self.spectra.size as f64);
         let distance = (chosen.lag_samples - centre).abs();
         let here = (-2..=2)
-            .map(|ticks| self.search.score_at(centre + f64::from(ticks) * self.grid.tick as f64))
+            .map(|hops| self.search.score_at(centre + f64::from(hops) * self.rate.hop as f64))
             .fold(0.0, f32::max);
-        let nearer_repeat = self.finding.repeats && chosen.lag_samples.abs() < centre.abs() - size;
+        let nearer_repeat = self.coarse_result.repeats && chosen.lag_samples.abs() < centre.abs() - size;
         let moves = distance > REFOCUS_SHARE * size && (nearer_repeat || chosen.score > REFOCUS_ADVANTAGE * here);
         if moves && distance > size / 2.0 {
             self.drift.clear();
@@ -256,17 +256,17 @@ impl Waveform {
         // Evidence from before a drift was noticed is dropped if it would bias the answer by more than its uncertainty.
         let uncertainty_seconds = self.result.map_or(f64::MAX, |found| found.estimate.uncertainty_seconds);
         let tolerated_samples =
-            (uncertainty_seconds * self.grid.rate_hz).clamp(TOLERATED_SMEAR_SAMPLES.start, TOLERATED_SMEAR_SAMPLES.end);
-        if (moves || !self.focused) && !is_promising(&self.finding, &self.search.support(chosen.lag_samples)) {
+            (uncertainty_seconds * self.rate.hz).clamp(TOLERATED_SMEAR_SAMPLES.start, TOLERATED_SMEAR_SAMPLES.end);
+        if (moves || !self.focused) && !is_promising(&self.coarse_result, &self.search.support(chosen.lag_samples)) {
             (self.focused, self.spectra.frames) = (false, 0);
-            self.result = Err(untimed(&self.finding, self.heard_seconds(chosen.lag_samples)));
+            self.result = Err(untimed(&self.coarse_result, self.analyzed_seconds(chosen.lag_samples)));
         } else if moves || !self.focused {
-            self.refocus(Line { lag_samples: chosen.lag_samples.round(), at_sample, slope }, history);
+            self.refocus(LagLine { lag_samples: chosen.lag_samples.round(), at_sample, slope }, history);
         } else if (slope == 0.0) != (line.slope == 0.0) && smear_samples > tolerated_samples {
-            self.refocus(Line { lag_samples: centre, at_sample, slope }, history);
+            self.refocus(LagLine { lag_samples: centre, at_sample, slope }, history);
         } else {
             self.spectra.line =
-                Line { lag_samples: line.at(self.spectra.position), at_sample: self.spectra.position, slope };
+                LagLine { lag_samples: line.at(self.spectra.position), at_sample: self.spectra.position, slope };
         }
     }
 
@@ -274,10 +274,10 @@ impl Waveform {
         let (now, line) = (history.end(), self.spectra.line);
         self.looked_at_samples = line.at(now);
         if self.spectra.frames < LEAST_FRAMES {
-            self.result = Err(untimed(&self.finding, self.heard_seconds(self.centre())));
+            self.result = Err(untimed(&self.coarse_result, self.analyzed_seconds(self.centre())));
             return;
         }
-        let arrival = self.picker.decide(&self.views, &self.spectra);
+        let arrival = self.picker.decide(&self.weightings, &self.spectra);
         self.result = self.weigh(&arrival, now);
         // Frames that are out of line blur the last digits, and a clean copy has evidence to spare.
         let top = arrival.peak;
@@ -287,40 +287,40 @@ impl Waveform {
             && top.fit.abs() > CLEAN_FIT
         {
             let lag_samples = (line.at(now) + top.lag).round();
-            self.refocus(Line { lag_samples, at_sample: now, slope: line.slope }, history);
+            self.refocus(LagLine { lag_samples, at_sample: now, slope: line.slope }, history);
         }
     }
 
     fn weigh(&mut self, arrival: &Arrival, now: i64) -> Result<Match, Refusal> {
-        let (finding, centre, line) = (self.finding, self.centre(), self.spectra.line);
-        let plain_offset = finding.plain.lag_samples - centre;
+        let (coarse_result, centre, line) = (self.coarse_result, self.centre(), self.spectra.line);
+        let plain_offset = coarse_result.plain.lag_samples - centre;
         let plain = (plain_offset.abs() < self.spectra.size as f64 / 4.0)
-            .then(|| self.picker.climb_copy(&self.views, plain_offset));
-        let loudness = self.search.loudness_match(finding.chosen.lag_samples);
-        let evidence = Evidence {
-            finding,
+            .then(|| self.picker.climb_copy(&self.weightings, plain_offset));
+        let loudness = self.search.loudness_match(coarse_result.chosen.lag_samples);
+        let evidence = WaveformEvidence {
+            coarse_result,
             arrival: *arrival,
-            coarse: self.search.support(finding.chosen.lag_samples),
+            coarse: self.search.support(coarse_result.chosen.lag_samples),
             fine: self.search.support(centre + arrival.peak.lag),
             loudness_nearby: loudness.nearby,
             loudness_elsewhere: loudness.elsewhere,
-            agreement: self.views[Kind::Phat].agreement,
+            coherence: self.weightings[WeightingKind::Phat].coherence,
             plain_is_confirmed: arrival.evidence.copy > CONFIRMING_EVIDENCE
                 && plain.is_some_and(|top| {
                     top.fit.abs() > CONFIRMING_FIT && (top.lag - plain_offset).abs() < CONFIRMING_SAMPLES
                 }),
-            heard_seconds: self.heard_seconds(centre),
+            analyzed_seconds: self.analyzed_seconds(centre),
         };
         self.sole_source = evidence.has_sole_source().then(|| Estimate {
-            delay_seconds: self.grid.seconds(line.at(now) + arrival.peak.lag),
+            delay_seconds: self.rate.seconds(line.at(now) + arrival.peak.lag),
             uncertainty_seconds: arrival.width_seconds,
             inverted: Some(arrival.peak.fit < 0.0),
-            at_seconds: self.grid.seconds(now as f64),
+            at_seconds: self.rate.seconds(now as f64),
             ..Estimate::default()
         });
-        let (basis, cues) = evidence.decide()?;
+        let (basis, features) = evidence.decide()?;
         let top = plain.filter(|_| basis == Basis::Plain).unwrap_or(arrival.peak);
-        let scatter_seconds = self.grid.seconds(2.0 * top.deviation);
+        let scatter_seconds = self.rate.seconds(2.0 * top.deviation);
         let (offset, uncertainty_seconds) = match basis {
             Basis::Envelope if arrival.onsets > TIMED_ONSETS => {
                 (top.lag, arrival.width_seconds + ONSET_UNCERTAINTY_SECONDS)
@@ -336,69 +336,69 @@ impl Waveform {
             _ => (top.lag, scatter_seconds),
         };
         let estimate = Estimate {
-            delay_seconds: self.grid.seconds(line.at(now) + offset),
+            delay_seconds: self.rate.seconds(line.at(now) + offset),
             uncertainty_seconds,
             inverted: (basis != Basis::Envelope).then_some(top.fit < 0.0),
-            repeats: finding.repeats,
+            repeats: coarse_result.repeats,
             drift_ppm: self.drift.is_known().then_some(1e6 * line.slope),
-            at_seconds: self.grid.seconds(now as f64),
+            at_seconds: self.rate.seconds(now as f64),
             ..Estimate::default()
         };
         Ok(Match {
             estimate,
-            cues,
-            is_perfect: arrival.evidence.phat > PERFECT_EVIDENCE * self.views[Kind::Phat].breadth,
+            features,
+            is_perfect: arrival.evidence.phat > PERFECT_EVIDENCE * self.weightings[WeightingKind::Phat].breadth,
         })
     }
 
     pub fn restart(&mut self, range_seconds: f64, history: &History) {
         self.range_seconds = range_seconds;
         self.origin = history.end();
-        self.sounding_ticks = [0; 2];
-        self.features.iter_mut().for_each(Features::clear);
+        self.sounding_hops = [0; 2];
+        self.analyzers.iter_mut().for_each(BandAnalyzer::clear);
         self.traces.attacks.restart_at(self.origin);
-        self.traces.rises.restart_at(self.origin / self.grid.tick as i64 * RISES_PER_TICK as i64);
+        self.traces.rises.restart_at(self.origin / self.rate.hop as i64 * RISES_PER_HOP as i64);
         self.search.restart(range_seconds);
         self.drift.clear();
-        self.spectra.line = Line::default();
+        self.spectra.line = LagLine::default();
         self.spectra.frames = 0;
         self.focused = false;
-        self.finding = Finding::default();
+        self.coarse_result = CoarseResult::default();
         self.sole_source = None;
-        self.stage = Stage::Idle;
+        self.stage = WaveformStep::Idle;
         self.result = Err(Refusal::Listening);
     }
 
-    /// Takes the tick that `history` now ends with, and does a slice. `is_settled` lets it look less often.
-    pub fn hear_tick(&mut self, tick: Pair, history: &History, is_settled: bool) -> Progress {
+    /// Takes the hop that `history` now ends with, and does a slice. `is_settled` lets it look less often.
+    pub fn process_hop(&mut self, hop: Pair, history: &History, is_settled: bool) -> StepOutcome {
         let [reference, main] = [0, 1].map(|side| {
-            self.sounding_ticks[side] += usize::from(peak(tick[side]) > SILENCE);
-            let mut features = self.features[side].process(tick[side]);
+            self.sounding_hops[side] += usize::from(peak(hop[side]) > SILENCE);
+            let mut levels = self.analyzers[side].process(hop[side]);
             // A microphone's loudest hits are its own source, so the bleed or hiss before them counts for less.
-            let weighted = [&mut features.attacks[..], &mut features.onsets, features.rises.as_flattened_mut()];
-            weighted.into_iter().for_each(|values| values.iter_mut().for_each(|value| *value *= features.top));
-            features
+            let weighted = [&mut levels.attacks[..], &mut levels.onsets, levels.rises.as_flattened_mut()];
+            weighted.into_iter().for_each(|values| values.iter_mut().for_each(|value| *value *= levels.top));
+            levels
         });
-        self.traces.attacks.push(&reference.attacks[..self.grid.tick], &main.attacks[..self.grid.tick]);
+        self.traces.attacks.push(&reference.attacks[..self.rate.hop], &main.attacks[..self.rate.hop]);
         self.traces.rises.push(reference.rises.as_flattened(), main.rises.as_flattened());
-        if !self.search.push(tick, [&reference, &main]) {
+        if !self.search.push(hop, [&reference, &main]) {
             return self.step(history);
         }
         let is_hopeless = self.result.is_err_and(|refusal| refusal == Refusal::NothingInCommon)
-            && f64::from(self.heard_seconds(0.0)) >= MEMORY_SECONDS;
-        let may_skip = self.stage == Stage::Idle && (is_settled || is_hopeless);
+            && f64::from(self.analyzed_seconds(0.0)) >= MEMORY_SECONDS;
+        let may_skip = self.stage == WaveformStep::Idle && (is_settled || is_hopeless);
         self.skipped_looks = if may_skip { (self.skipped_looks + 1) % BLOCKS_PER_SETTLED_LOOK } else { 0 };
-        self.stage = if self.skipped_looks == 0 { Stage::Correlate } else { Stage::Gather };
-        Progress::Worked
+        self.stage = if self.skipped_looks == 0 { WaveformStep::Correlate } else { WaveformStep::Gather };
+        StepOutcome::Worked
     }
 
     pub fn finish(&mut self, history: &History) {
-        while self.step(history) != Progress::Idle {}
+        while self.step(history) != StepOutcome::Idle {}
         self.search.flush();
         // The first look may move the fine stage, and the second then has its frames.
         for _ in 0..2 {
-            self.stage = Stage::Correlate;
-            while self.step(history) != Progress::Idle {}
+            self.stage = WaveformStep::Correlate;
+            while self.step(history) != StepOutcome::Idle {}
         }
     }
 
@@ -413,7 +413,7 @@ impl Waveform {
 
     /// Why a match that is too unlikely is no answer.
     pub fn doubt(&self) -> Refusal {
-        match untimed(&self.finding, self.heard_seconds(self.centre())) {
+        match untimed(&self.coarse_result, self.analyzed_seconds(self.centre())) {
             Refusal::Listening => Refusal::Listening,
             _ => Refusal::Ambiguous,
         }
@@ -421,8 +421,8 @@ impl Waveform {
 
     /// Which signal has had no sound at all, if either.
     pub fn silence(&self) -> Option<Refusal> {
-        let has_waited = self.traces.attacks.end() - self.origin > self.grid.samples(SILENCE_SECONDS) as i64;
-        match self.sounding_ticks {
+        let has_waited = self.traces.attacks.end() - self.origin > self.rate.samples(SILENCE_SECONDS) as i64;
+        match self.sounding_hops {
             [0, _] if has_waited => Some(Refusal::NoReference),
             [_, 0] if has_waited => Some(Refusal::NoMain),
             _ => None,
@@ -431,34 +431,34 @@ impl Waveform {
 
     /// Until the whole range has been heard, that is true of a perfect match only.
     pub fn cannot_be_bettered(&self) -> bool {
-        let heard_seconds = self.grid.seconds((self.sounding_ticks[0] * self.grid.tick) as f64);
-        heard_seconds > self.range_seconds || self.result.is_ok_and(|found| found.is_perfect)
+        let analyzed_seconds = self.rate.seconds((self.sounding_hops[0] * self.rate.hop) as f64);
+        analyzed_seconds > self.range_seconds || self.result.is_ok_and(|found| found.is_perfect)
     }
 
     pub fn coarse_lag_samples(&self) -> f64 {
-        self.finding.chosen.lag_samples
+        self.coarse_result.chosen.lag_samples
     }
 
     pub fn explain(&mut self) -> Option<Explanation> {
-        if self.stage != Stage::Idle || self.spectra.frames < LEAST_FRAMES {
+        if self.stage != WaveformStep::Idle || self.spectra.frames < LEAST_FRAMES {
             return None;
         }
         let (coarse, fine, line) = (self.search.score(), &self.picker.score, self.looked_at_samples);
-        let shown = self.grid.ticks(self.range_seconds).max(16);
-        let reach_seconds = self.grid.seconds((shown * self.grid.tick) as f64);
-        let [from, to] = [-0.5, 0.5].map(|side| self.grid.seconds(line + side * fine.len() as f64));
+        let shown = self.rate.hops(self.range_seconds).max(16);
+        let reach_seconds = self.rate.seconds((shown * self.rate.hop) as f64);
+        let [from, to] = [-0.5, 0.5].map(|side| self.rate.seconds(line + side * fine.len() as f64));
         let near = self.picker.arrivals::<4>().map(|(lag, inverted, share)| (line + lag, inverted, share));
         let far = self
-            .finding
+            .coarse_result
             .peaks
             .iter()
-            .map(|peak| (peak.lag_samples, peak.inverted, peak.score / self.finding.peaks[0].score));
-        let far = far.filter(|(lag, ..)| !(from..to).contains(&self.grid.seconds(*lag)));
+            .map(|peak| (peak.lag_samples, peak.inverted, peak.score / self.coarse_result.peaks[0].score));
+        let far = far.filter(|(lag, ..)| !(from..to).contains(&self.rate.seconds(*lag)));
         let mut candidates = near
             .into_iter()
             .chain(far)
             .map(|(lag, inverted, share)| Candidate {
-                delay_seconds: self.grid.seconds(lag),
+                delay_seconds: self.rate.seconds(lag),
                 inverted,
                 strength: share.sqrt(),
             })

@@ -1,21 +1,21 @@
 //! The coarse stage: four cheap correlations over the whole range, and the lag that they favour.
 
-use super::features::MEMORY_SECONDS;
-use super::features::{BANDS, Bands, Tick};
+use super::bands::MEMORY_SECONDS;
+use super::bands::{BANDS, BandLevels, BandValues};
 use crate::dsp::correlator::Correlator;
 use crate::dsp::decimator::Decimator;
-use crate::dsp::grid::Grid;
 use crate::dsp::peak::{arg_max, interpolated};
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::vector::{dot, larger, peak, smooth, sum};
 use crate::dsp::whitener::Whitener;
 use crate::dsp::{Complex32, SILENCE, TINY, ease};
 
-/// Samples of the low waveform in a tick: a rate of 4 to 6 kHz.
-const WAVE_PER_TICK: usize = 8;
-/// Ticks in a sample of loudness.
-const LOUDNESS_TICKS: usize = 4;
-/// Ticks between two looks at the evidence, for all but very long ranges.
-const BLOCK_TICKS: usize = 128;
+/// Samples of the low waveform in a hop: a rate of 4 to 6 kHz.
+const WAVE_PER_HOP: usize = 8;
+/// Hops in a sample of loudness.
+const LOUDNESS_HOPS: usize = 4;
+/// Hops between two looks at the evidence, for all but very long ranges.
+const BLOCK_HOPS: usize = 128;
 /// It always looks this far. A beat that is late by more than the range also fits, less well, within it.
 pub const LEAST_REACH_SECONDS: f64 = 2.0;
 /// A delay is told from a cycle by what lies this near it.
@@ -27,15 +27,15 @@ const OUTSIDE_ADVANTAGE: f32 = 1.6;
 /// Among so many lags, chance gives the waveform nearly this contrast somewhere.
 const OUTSIDE_CONTRAST: f32 = 2.2;
 /// Peaks closer than this are one match. It is longer than a cycle of hum.
-const NEIGHBOURHOOD_TICKS: usize = 16;
+const NEIGHBOURHOOD_HOPS: usize = 16;
 /// Both signals start at once, and whitening would make a click of that.
-const FADE_IN_TICKS: usize = 64;
+const FADE_IN_HOPS: usize = 64;
 /// The best matches that are weighed against one another.
 const PEAKS: usize = 8;
 /// The background of a peak is judged from this many neighbourhoods.
 const BACKGROUND_TOPS: usize = 13;
 /// A whitening frame of about 85 ms.
-const WHITENING_TICKS: usize = 64;
+const WHITENING_HOPS: usize = 64;
 /// The plain waveform's tilt towards the treble, which roughly evens out the noise of rooms and tape.
 const TILT: f32 = 0.8;
 /// A lag is credited for the signal that it has missed down to this share. More would favour chance at long lags.
@@ -99,7 +99,7 @@ impl PlainMatch {
 
 /// The outcome of one look.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Finding {
+pub struct CoarseResult {
     pub chosen: CoarsePeak,
     pub repeats: bool,
     /// Set where nothing stands out, and the plain waveform's match was chosen.
@@ -110,48 +110,48 @@ pub struct Finding {
 }
 
 pub struct Search {
-    grid: Grid,
-    range_ticks: usize,
-    reach_ticks: usize,
-    ticks: usize,
+    rate: AnalysisRate,
+    range_hops: usize,
+    reach_hops: usize,
+    hops: usize,
     onsets: Correlator,
     loudness: Correlator,
     wave: Correlator,
     plain: Correlator,
     previous_low: [f32; 2],
-    loudness_sums: [Bands; 2],
+    loudness_sums: [BandValues; 2],
     decimators: [Decimator; 2],
     whiteners: [Whitener; 2],
-    /// One value for each tick of lag.
+    /// One value for each hop of lag.
     score: Vec<f32>,
     wave_power: Vec<f32>,
     scratch: Vec<f32>,
 }
 
-fn reach_ticks(grid: Grid, range_seconds: f64) -> usize {
-    grid.ticks(LEAST_REACH_SECONDS.max(range_seconds) + 0.04)
-        .max(BACKGROUND_TOPS * NEIGHBOURHOOD_TICKS)
-        .next_multiple_of(NEIGHBOURHOOD_TICKS)
+fn reach_hops(rate: AnalysisRate, range_seconds: f64) -> usize {
+    rate.hops(LEAST_REACH_SECONDS.max(range_seconds) + 0.04)
+        .max(BACKGROUND_TOPS * NEIGHBOURHOOD_HOPS)
+        .next_multiple_of(NEIGHBOURHOOD_HOPS)
 }
 
 impl Search {
-    pub fn new(grid: Grid, max_range_seconds: f64) -> Self {
-        let reach = reach_ticks(grid, max_range_seconds);
-        let block = BLOCK_TICKS.max((reach / 32).next_power_of_two());
-        let keep = (-grid.seconds((block * grid.tick) as f64) / MEMORY_SECONDS).exp() as f32;
+    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+        let reach = reach_hops(rate, max_range_seconds);
+        let block = BLOCK_HOPS.max((reach / 32).next_power_of_two());
+        let keep = (-rate.seconds((block * rate.hop) as f64) / MEMORY_SECONDS).exp() as f32;
         Self {
-            grid,
-            range_ticks: grid.ticks(max_range_seconds),
-            reach_ticks: reach,
-            ticks: 0,
+            rate,
+            range_hops: rate.hops(max_range_seconds),
+            reach_hops: reach,
+            hops: 0,
             onsets: Correlator::new(block, BANDS, reach, keep),
-            loudness: Correlator::new(block / LOUDNESS_TICKS, BANDS, reach / LOUDNESS_TICKS, keep),
-            wave: Correlator::new(block * WAVE_PER_TICK, 1, reach * WAVE_PER_TICK, keep),
-            plain: Correlator::new(block * WAVE_PER_TICK, 1, reach * WAVE_PER_TICK, keep),
+            loudness: Correlator::new(block / LOUDNESS_HOPS, BANDS, reach / LOUDNESS_HOPS, keep),
+            wave: Correlator::new(block * WAVE_PER_HOP, 1, reach * WAVE_PER_HOP, keep),
+            plain: Correlator::new(block * WAVE_PER_HOP, 1, reach * WAVE_PER_HOP, keep),
             previous_low: [0.0; 2],
             loudness_sums: [[0.0; BANDS]; 2],
-            decimators: [(); 2].map(|()| Decimator::new(grid.tick / WAVE_PER_TICK, 4)),
-            whiteners: [(); 2].map(|()| Whitener::new(WHITENING_TICKS * WAVE_PER_TICK)),
+            decimators: [(); 2].map(|()| Decimator::new(rate.hop / WAVE_PER_HOP, 4)),
+            whiteners: [(); 2].map(|()| Whitener::new(WHITENING_HOPS * WAVE_PER_HOP)),
             score: vec![0.0; 2 * reach],
             wave_power: vec![0.0; 2 * reach],
             scratch: vec![0.0; 2 * reach],
@@ -159,43 +159,43 @@ impl Search {
     }
 
     pub fn restart(&mut self, range_seconds: f64) {
-        self.range_ticks = self.grid.ticks(range_seconds);
-        self.reach_ticks = reach_ticks(self.grid, range_seconds);
-        self.onsets.restart(self.reach_ticks);
-        self.loudness.restart(self.reach_ticks / LOUDNESS_TICKS);
-        self.wave.restart(self.reach_ticks * WAVE_PER_TICK);
-        self.plain.restart((self.range_ticks + 1) * WAVE_PER_TICK);
+        self.range_hops = self.rate.hops(range_seconds);
+        self.reach_hops = reach_hops(self.rate, range_seconds);
+        self.onsets.restart(self.reach_hops);
+        self.loudness.restart(self.reach_hops / LOUDNESS_HOPS);
+        self.wave.restart(self.reach_hops * WAVE_PER_HOP);
+        self.plain.restart((self.range_hops + 1) * WAVE_PER_HOP);
         self.previous_low = [0.0; 2];
         self.decimators.iter_mut().for_each(Decimator::clear);
         self.whiteners.iter_mut().for_each(Whitener::clear);
         self.score.fill(0.0);
-        (self.ticks, self.loudness_sums) = (0, [[0.0; BANDS]; 2]);
+        (self.hops, self.loudness_sums) = (0, [[0.0; BANDS]; 2]);
     }
 
-    /// Takes a tick of the reference and of main. Returns whether a block is complete.
-    pub fn push(&mut self, samples: [&[f32]; 2], ticks: [&Tick; 2]) -> bool {
-        let [mut low, mut plain] = [[[0.0; WAVE_PER_TICK]; 2]; 2];
+    /// Takes a hop of the reference and of main. Returns whether a block is complete.
+    pub fn push(&mut self, samples: [&[f32]; 2], hops: [&BandLevels; 2]) -> bool {
+        let [mut low, mut plain] = [[[0.0; WAVE_PER_HOP]; 2]; 2];
         for side in 0..2 {
             self.decimators[side].process(samples[side], &mut low[side]);
-            if self.ticks < FADE_IN_TICKS {
+            if self.hops < FADE_IN_HOPS {
                 let gain =
-                    |n: usize| ease((self.ticks * WAVE_PER_TICK + n) as f32 / (FADE_IN_TICKS * WAVE_PER_TICK) as f32);
+                    |n: usize| ease((self.hops * WAVE_PER_HOP + n) as f32 / (FADE_IN_HOPS * WAVE_PER_HOP) as f32);
                 low[side].iter_mut().enumerate().for_each(|(n, sample)| *sample *= gain(n));
             }
             plain[side] = low[side].map(|now| now - TILT * std::mem::replace(&mut self.previous_low[side], now));
             self.whiteners[side].process(&mut low[side], whiten);
-            self.loudness_sums[side].iter_mut().zip(ticks[side].loudness).for_each(|(sum, value)| *sum += value);
+            self.loudness_sums[side].iter_mut().zip(hops[side].loudness).for_each(|(sum, value)| *sum += value);
         }
-        for n in 0..WAVE_PER_TICK {
+        for n in 0..WAVE_PER_HOP {
             self.wave.push(&[low[0][n]], &[low[1][n]]);
             self.plain.push(&[plain[0][n]], &[plain[1][n]]);
         }
-        self.ticks += 1;
-        if self.ticks.is_multiple_of(LOUDNESS_TICKS) {
+        self.hops += 1;
+        if self.hops.is_multiple_of(LOUDNESS_HOPS) {
             let [reference, main] = std::mem::take(&mut self.loudness_sums);
             self.loudness.push(&reference, &main);
         }
-        self.onsets.push(&ticks[0].onsets, &ticks[1].onsets)
+        self.onsets.push(&hops[0].onsets, &hops[1].onsets)
     }
 
     /// Ends the stream: the unfinished block counts too.
@@ -210,18 +210,18 @@ impl Search {
 
     /// Joins the onsets, the loudness and the whitened waveform: each counts by its power against its own mean.
     pub fn weigh(&mut self) {
-        let length = 2 * self.reach_ticks;
+        let length = 2 * self.reach_hops;
         let (scratch, score) = (&mut self.scratch[..length], &mut self.score[..length]);
-        let wave = self.wave.curve(self.reach_ticks * WAVE_PER_TICK).as_chunks::<WAVE_PER_TICK>().0;
+        let wave = self.wave.curve(self.reach_hops * WAVE_PER_HOP).as_chunks::<WAVE_PER_HOP>().0;
         scratch.iter_mut().zip(wave).for_each(|(power, values)| *power = dot(values, values));
         smooth::<1>(scratch, &mut self.wave_power[..length]);
-        smooth::<1>(self.onsets.curve(self.reach_ticks), scratch);
-        let loudness = self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS);
+        smooth::<1>(self.onsets.curve(self.reach_hops), scratch);
+        let loudness = self.loudness.curve(self.reach_hops / LOUDNESS_HOPS);
         let wave_scale = 2.0 * length as f32 / (sum(&self.wave_power[..length]) + TINY);
         let onset_scale = length as f32 / (dot(scratch, scratch) + TINY);
         let loudness_scale = loudness.len() as f32 / (dot(loudness, loudness) + TINY);
         for (index, score) in score.iter_mut().enumerate() {
-            let (cell, blend) = (index / LOUDNESS_TICKS, (index % LOUDNESS_TICKS) as f32 / LOUDNESS_TICKS as f32);
+            let (cell, blend) = (index / LOUDNESS_HOPS, (index % LOUDNESS_HOPS) as f32 / LOUDNESS_HOPS as f32);
             let level = loudness[cell] + blend * (loudness[(cell + 1).min(loudness.len() - 1)] - loudness[cell]);
             *score = self.wave_power[index] * wave_scale
                 + larger(scratch[index], 0.0).powi(2) * onset_scale
@@ -230,25 +230,25 @@ impl Search {
     }
 
     /// Picks from what `weigh` left.
-    pub fn choose(&mut self) -> Finding {
-        let length = 2 * self.reach_ticks;
+    pub fn choose(&mut self) -> CoarseResult {
+        let length = 2 * self.reach_hops;
         let left = &mut self.scratch[..length];
         left.copy_from_slice(&self.score[..length]);
         let mut indices = [0; PEAKS];
-        let inside = self.reach_ticks - self.range_ticks - 1..self.reach_ticks + self.range_ticks + 1;
+        let inside = self.reach_hops - self.range_hops - 1..self.reach_hops + self.range_hops + 1;
         for (rank, index) in indices.iter_mut().enumerate() {
             // However many better ones lie outside the range, the last one is from within it.
             let span = if rank == PEAKS - 1 { inside.clone() } else { 0..length };
             let stretch = span.start + arg_max(left[span.clone()].chunks(64).map(peak)) * 64;
             *index = stretch + arg_max(left[stretch..span.end].iter().copied().take(64));
-            left[index.saturating_sub(NEIGHBOURHOOD_TICKS)..length.min(*index + NEIGHBOURHOOD_TICKS)].fill(0.0);
+            left[index.saturating_sub(NEIGHBOURHOOD_HOPS)..length.min(*index + NEIGHBOURHOOD_HOPS)].fill(0.0);
         }
         let peaks = indices.map(|index| self.peak_near(index));
-        let range_samples = ((self.range_ticks + 1) * self.grid.tick) as f64;
-        let heard_samples = (self.ticks * self.grid.tick) as f64;
+        let range_samples = ((self.range_hops + 1) * self.rate.hop) as f64;
+        let analyzed_samples = (self.hops * self.rate.hop) as f64;
         // A longer lag has had less signal to match.
         let merit = |peak: &CoarsePeak| {
-            let overlap = (1.0 - peak.lag_samples.abs() / heard_samples).max(LEAST_OVERLAP) as f32;
+            let overlap = (1.0 - peak.lag_samples.abs() / analyzed_samples).max(LEAST_OVERLAP) as f32;
             let handicap = match peak.lag_samples.abs() > range_samples {
                 false => 1.0,
                 true if self.support(peak.lag_samples).wave_contrast > OUTSIDE_CONTRAST => OUTSIDE_ADVANTAGE,
@@ -260,7 +260,7 @@ impl Search {
         // Near the best one, a rival is a reflection or a cycle, and the better one stands.
         let equals = peaks.iter().filter(|peak| {
             merit(peak) > EQUAL_SHARE * merit(&best)
-                && self.grid.seconds((peak.lag_samples - best.lag_samples).abs()) > REPEAT_SECONDS
+                && self.rate.seconds((peak.lag_samples - best.lag_samples).abs()) > REPEAT_SECONDS
         });
         let chosen = equals.clone().fold(best, |a, b| if b.lag_samples.abs() < a.lag_samples.abs() { *b } else { a });
         let support = self.support(chosen.lag_samples);
@@ -270,11 +270,11 @@ impl Search {
         let plain = self.plain_match();
         let chosen =
             if vague { CoarsePeak { lag_samples: plain.lag_samples, score: f32::MAX, ..chosen } } else { chosen };
-        Finding { chosen, repeats: !vague && equals.count() > 0, vague, plain, peaks }
+        CoarseResult { chosen, repeats: !vague && equals.count() > 0, vague, plain, peaks }
     }
 
     fn plain_match(&self) -> PlainMatch {
-        let reach = (self.range_ticks + 1) * WAVE_PER_TICK;
+        let reach = (self.range_hops + 1) * WAVE_PER_HOP;
         let curve = self.plain.curve(reach);
         let threshold = CYCLE_SHARE * peak(curve);
         let (mut best, mut second) = ((0.0, TINY), 0.0);
@@ -290,29 +290,29 @@ impl Search {
                 }
             }
         }
-        let lag_samples = (best.0 - reach as f64) * (self.grid.tick / WAVE_PER_TICK) as f64;
+        let lag_samples = (best.0 - reach as f64) * (self.rate.hop / WAVE_PER_HOP) as f64;
         PlainMatch { lag_samples, correlation: best.1, margin: 1.0 - second / best.1 }
     }
 
-    /// The waveform's best match within a tick of `index`.
+    /// The waveform's best match within a hop of `index`.
     fn peak_near(&self, index: usize) -> CoarsePeak {
-        let wave = self.wave.curve(self.reach_ticks * WAVE_PER_TICK);
-        let from = index.saturating_sub(1) * WAVE_PER_TICK;
-        let best = from + arg_max(wave[from..].iter().take(3 * WAVE_PER_TICK).map(|value| value.abs()));
+        let wave = self.wave.curve(self.reach_hops * WAVE_PER_HOP);
+        let from = index.saturating_sub(1) * WAVE_PER_HOP;
+        let best = from + arg_max(wave[from..].iter().take(3 * WAVE_PER_HOP).map(|value| value.abs()));
         let around =
             [best.saturating_sub(1), best, (best + 1).min(wave.len() - 1)].map(|n| wave[n] * wave[best].signum());
         let place = best as f64 + interpolated(&around, 1) - 1.0;
-        let lag_samples = (place / WAVE_PER_TICK as f64 - self.reach_ticks as f64) * self.grid.tick as f64;
+        let lag_samples = (place / WAVE_PER_HOP as f64 - self.reach_hops as f64) * self.rate.hop as f64;
         CoarsePeak { lag_samples, score: self.score[index], inverted: wave[best] < 0.0 }
     }
 
     fn index(&self, lag_samples: f64) -> usize {
-        ((lag_samples / self.grid.tick as f64 + self.reach_ticks as f64).round() as usize).min(2 * self.reach_ticks - 1)
+        ((lag_samples / self.rate.hop as f64 + self.reach_hops as f64).round() as usize).min(2 * self.reach_hops - 1)
     }
 
-    /// The joined evidence, one value for each tick of lag, with zero lag in the middle.
+    /// The joined evidence, one value for each hop of lag, with zero lag in the middle.
     pub fn score(&self) -> &[f32] {
-        &self.score[..2 * self.reach_ticks]
+        &self.score[..2 * self.reach_hops]
     }
 
     pub fn score_at(&self, lag_samples: f64) -> f32 {
@@ -323,20 +323,20 @@ impl Search {
     pub fn loudness_match(&self, lag_samples: f64) -> LoudnessMatch {
         /// Cells this near the best belong to it.
         const OWN_CELLS: usize = 12;
-        let curve = self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS);
-        let from = (self.index(lag_samples) / LOUDNESS_TICKS).saturating_sub(2);
+        let curve = self.loudness.curve(self.reach_hops / LOUDNESS_HOPS);
+        let from = (self.index(lag_samples) / LOUDNESS_HOPS).saturating_sub(2);
         let best = from + arg_max(curve[from..].iter().copied().take(6));
         let highest_around = |centre: usize, cells: usize| {
             let others = (centre.saturating_sub(cells)..curve.len().min(centre + cells))
                 .filter(|cell| cell.abs_diff(best) >= OWN_CELLS);
             others.map(|cell| curve[cell]).fold(0.0, larger)
         };
-        let nearby = highest_around(best, self.grid.ticks(NEARBY_SECONDS) / LOUDNESS_TICKS);
-        let lag_ticks = interpolated(curve, best) * LOUDNESS_TICKS as f64 - self.reach_ticks as f64;
+        let nearby = highest_around(best, self.rate.hops(NEARBY_SECONDS) / LOUDNESS_HOPS);
+        let lag_hops = interpolated(curve, best) * LOUDNESS_HOPS as f64 - self.reach_hops as f64;
         LoudnessMatch {
-            lag_samples: lag_ticks * self.grid.tick as f64,
+            lag_samples: lag_hops * self.rate.hop as f64,
             nearby,
-            elsewhere: nearby.max(highest_around(curve.len() / 2, self.range_ticks / LOUDNESS_TICKS)),
+            elsewhere: nearby.max(highest_around(curve.len() / 2, self.range_hops / LOUDNESS_HOPS)),
         }
     }
 
@@ -344,12 +344,12 @@ impl Search {
         let index = self.index(lag_samples);
         let near =
             |curve: &[f32], index: usize| curve[index.saturating_sub(1)..].iter().copied().take(3).fold(0.0, larger);
-        let onsets = self.onsets.curve(self.reach_ticks);
+        let onsets = self.onsets.curve(self.reach_hops);
         let wave_power = &self.wave_power[..onsets.len()];
         let wave_background = background(wave_power, index);
         Support {
             onsets: near(onsets, index),
-            loudness: near(self.loudness.curve(self.reach_ticks / LOUDNESS_TICKS), (index + 2) / LOUDNESS_TICKS),
+            loudness: near(self.loudness.curve(self.reach_hops / LOUDNESS_HOPS), (index + 2) / LOUDNESS_HOPS),
             onset_contrast: near(onsets, index) / background(onsets, index),
             wave_contrast: (near(wave_power, index) / wave_background).sqrt(),
             wave_background: wave_background.sqrt(),
@@ -359,10 +359,10 @@ impl Search {
 
 /// The fifth highest of the tops of the neighbourhoods around `index`: above noise, and below a few reflections.
 fn background(curve: &[f32], index: usize) -> f32 {
-    let span = BACKGROUND_TOPS * NEIGHBOURHOOD_TICKS;
+    let span = BACKGROUND_TOPS * NEIGHBOURHOOD_HOPS;
     let from = index.saturating_sub(span / 2).min(curve.len() - span);
     let mut tops: [f32; BACKGROUND_TOPS] =
-        std::array::from_fn(|n| peak(&curve[from + n * NEIGHBOURHOOD_TICKS..][..NEIGHBOURHOOD_TICKS]));
+        std::array::from_fn(|n| peak(&curve[from + n * NEIGHBOURHOOD_HOPS..][..NEIGHBOURHOOD_HOPS]));
     *tops.select_nth_unstable_by(BACKGROUND_TOPS - 5, f32::total_cmp).1 + TINY
 }
 

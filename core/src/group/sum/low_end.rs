@@ -5,8 +5,8 @@
 use super::setting::Setting;
 use crate::dsp::decimator::Decimator;
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::CHUNK;
 use crate::dsp::peak::at_lag;
+use crate::dsp::rate::CHUNK;
 use crate::dsp::vector::add_cross;
 use crate::dsp::{Complex32, TINY};
 use crate::estimate::hits::slack::FUSION_SECONDS;

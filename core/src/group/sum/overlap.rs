@@ -4,24 +4,24 @@ use std::collections::BTreeSet;
 
 use crate::dsp::biquad::Biquad;
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::{CHUNK, Grid};
 use crate::dsp::peak::{arg_max, at_lag};
+use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{add_cross, dot};
 use crate::dsp::{Complex32, TINY, ease, median};
 use crate::group::passage::PASSAGE_SAMPLES;
 
 /// A moment lasts about 100 ms: a drum's attack and its body, or a few cycles of the lowest note.
-pub const MOMENT_TICKS: usize = 76;
+pub const MOMENT_HOPS: usize = 76;
 /// It starts this long before its hit, and fades in and out over as long.
-const LEAD_TICKS: usize = 6;
+const LEAD_HOPS: usize = 6;
 /// The transform's length: a moment, and the reach each way.
-const TRANSFORM_TICKS: usize = 128;
+const TRANSFORM_HOPS: usize = 128;
 /// About 35 ms.
-const REACH_TICKS: usize = (TRANSFORM_TICKS - MOMENT_TICKS) / 2;
+const REACH_HOPS: usize = (TRANSFORM_HOPS - MOMENT_HOPS) / 2;
 /// The whitened correlation is taken up to this. Above it, a DI and a loudspeaker share nothing.
 const WHITENED_TOP_HZ: f64 = 6000.0;
-/// Between these, `Mono::weighted` rises.
+/// Between these, `SummedTrack::weighted` rises.
 const WEIGHTED_HZ: [f64; 2] = [250.0, 2000.0];
 /// A whitened peak of this many times the median is no chance: among a few thousand lags, that reaches six.
 const CLEAR_PEAK: f32 = 9.0;
@@ -46,13 +46,13 @@ pub struct Overlap {
 }
 
 /// A track as the sum takes it.
-pub struct Mono {
+pub struct SummedTrack {
     pub samples: Ring,
     /// The size of `samples` against the whole track's. The sides of a stereo track partly cancel.
     pub share: f32,
 }
 
-impl Mono {
+impl SummedTrack {
     /// With the middle raised by 6 dB an octave, as the ear has it. On a held note the bass alone would choose a delay
     /// that combs all above it.
     pub fn weighted(mut samples: Vec<f32>, share: f32, rate_hz: f64) -> Self {
@@ -66,7 +66,8 @@ impl Mono {
     }
 }
 
-/// Whether each moment is in `Fold::Even`. Neighbours may be of one note, so whole passages go together if there are enough.
+/// Whether each moment is in `Fold::Even`. Neighbours may be of one note, so whole passages go together if there are
+/// enough.
 fn halves_of(moments: &[i64]) -> Vec<bool> {
     /// With fewer, a half could hold a single passage.
     const LEAST_PASSAGES: usize = 6;
@@ -80,9 +81,9 @@ fn halves_of(moments: &[i64]) -> Vec<bool> {
 
 impl Overlap {
     /// `moments` are positions in `near`. The curves reach 35 ms each way from `centre_samples`, by which it is later.
-    pub fn of(grid: Grid, near: &Mono, far: &Mono, moments: &[i64], centre_samples: i64) -> Self {
-        let [length, lead, reach] = [MOMENT_TICKS, LEAD_TICKS, REACH_TICKS].map(|ticks| ticks * grid.tick);
-        let mut fft = Fft::new(TRANSFORM_TICKS * grid.tick);
+    pub fn of(rate: AnalysisRate, near: &SummedTrack, far: &SummedTrack, moments: &[i64], centre_samples: i64) -> Self {
+        let [length, lead, reach] = [MOMENT_HOPS, LEAD_HOPS, REACH_HOPS].map(|hops| hops * rate.hop);
+        let mut fft = Fft::new(TRANSFORM_HOPS * rate.hop);
         let [mut own, mut other, mut even, mut odd] = [(); 4].map(|()| zeros(fft.bins()));
         let is_even = halves_of(moments);
         for (moment, is_even) in moments.iter().zip(&is_even) {
@@ -112,7 +113,7 @@ impl Overlap {
         };
         let (count, evens) = (moments.len(), is_even.iter().filter(|is_even| **is_even).count());
         let curves = [curve_of(&even, evens), curve_of(&odd, count - evens), curve_of(&all, count)];
-        let bins = ((WHITENED_TOP_HZ / grid.rate_hz * size as f64) as usize).min(all.len());
+        let bins = ((WHITENED_TOP_HZ / rate.hz * size as f64) as usize).min(all.len());
         let whitened = curve_of(&Vec::from_iter(all[..bins].iter().map(|value| value / (value.norm() + TINY))), 1);
         let top = arg_max(whitened.iter().map(|value| value.abs()));
         let is_clear = median(whitened.iter().map(|value| CLEAR_PEAK * value.abs())) < Some(whitened[top].abs());

@@ -17,7 +17,7 @@ pub enum Freedom {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Motive {
     /// It may hear its partners only as bleed, so the sum must be audibly fuller.
-    Fullness,
+    Correlation,
     /// It surely shares its own source with them, so a tighter attack is a gain too.
     Attack,
     /// The user has asked for it, so it moves unless that does harm.
@@ -40,8 +40,8 @@ pub struct Partners {
     pub near: usize,
     pub far: usize,
     pub weight: f32,
-    /// Whether it may not lose, and may justify leaving the attack. A drum cannot suit every overhead, so only its bonds
-    /// with the reference and with its other microphones are.
+    /// Whether it may not lose, and may justify leaving the attack. A drum cannot suit every overhead, so only its
+    /// bonds with the reference and with its other microphones are.
     pub is_binding: bool,
     pub overlap: Overlap,
     /// How much later that source's attack is in `near`.

@@ -6,14 +6,15 @@ use super::problem::{Motive, Partners, Problem};
 use super::setting::Setting;
 use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
 
-/// What any change costs a track that only fullness speaks for. A tenth, or 0.4 dB, is about the least that is heard,
-/// and the rest is a margin for the moments that were not.
+/// What any change costs a track whose only motive is a fuller sum. A tenth, or 0.4 dB, is about the least that is
+/// heard, and the rest is a margin for the moments that were not.
 const AUDIBLE_GAIN: f32 = 0.13;
 /// What it costs any other track. It only keeps chance from moving one.
 const LEAST_GAIN: f32 = 0.02;
 /// What some partner must gain from a step away from the attack.
 const LEAST_GAIN_BESIDE_ATTACK: f32 = 0.05;
-/// Within its uncertainty the attack's own place is still the likeliest, and a gain under this is no reason to leave it.
+/// Within its uncertainty the attack's own place is still the likeliest, and a gain under this is no reason to leave
+/// it.
 const PULL_PER_MS: f32 = 0.15;
 /// The most that it costs to leave an attack apart from its partners'.
 const BLURRED_ATTACK: f32 = 0.1;
@@ -100,13 +101,13 @@ impl Score<'_> {
                 slack::cost_of_leaving(off_samples / rate_hz, 1.0)
             }
             _ if setting.delay_samples != 0 => slack::cost_of_leaving(off_samples / rate_hz, correlation()),
-            Motive::Fullness => 0.0,
+            Motive::Correlation => 0.0,
             Motive::Attack => BLURRED_ATTACK * (LEAST_BLUR_SHARE + (beyond_seconds / BLURRED_SECONDS) as f32).min(1.0),
             Motive::Asked => IGNORED_REQUEST,
         };
         let change = match channel.motive {
             _ if setting == Setting::AS_RECORDED => 0.0,
-            Motive::Fullness => AUDIBLE_GAIN,
+            Motive::Correlation => AUDIBLE_GAIN,
             Motive::Attack | Motive::Asked => LEAST_GAIN,
         };
         let nearby_seconds = (off_samples - 0.5).max(0.0).min(channel.uncertainty_samples) / rate_hz;

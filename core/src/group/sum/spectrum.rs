@@ -25,7 +25,7 @@ pub fn band_edge_hz(edge: usize) -> f64 {
 }
 
 /// A track of the excerpt in the rough mix.
-pub struct Input {
+pub struct MixInput {
     pub track: usize,
     pub gain: f32,
     pub setting: Setting,
@@ -53,9 +53,9 @@ fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
 }
 
 impl SumSpectra {
-    pub fn of(excerpt: &Excerpt, inputs: &[Input]) -> Self {
+    pub fn of(excerpt: &Excerpt, inputs: &[MixInput]) -> Self {
         let [mut before, mut after] = [(); 2].map(|()| vec![0.0; excerpt.samples()]);
-        for Input { track, gain, setting } in inputs {
+        for MixInput { track, gain, setting } in inputs {
             let signal = excerpt.mono(*track);
             for (mix, Setting { delay_samples, inverted }) in
                 [(&mut before, Setting::AS_RECORDED), (&mut after, *setting)]
@@ -68,7 +68,7 @@ impl SumSpectra {
                     .for_each(|(sum, sample)| *sum += gain * sample);
             }
         }
-        let [before, after] = [before, after].map(|mix| bands_of(&mix, excerpt.grid.rate_hz));
+        let [before, after] = [before, after].map(|mix| bands_of(&mix, excerpt.rate.hz));
         Self { before, after }
     }
 

@@ -4,15 +4,15 @@ use signals::*;
 
 use super::excerpt::Excerpt;
 use super::names::Hint;
-use super::passage::{PASSAGE_SAMPLES, Part};
+use super::passage::{PASSAGE_SAMPLES, PassageAudio};
 use super::*;
-use crate::dsp::grid::Grid;
 use crate::dsp::packed::{CELL, Cell};
+use crate::dsp::rate::AnalysisRate;
 
 const RATE: f64 = 48_000.0;
 
 fn excerpt_of(tracks: &[Signal], passages: usize) -> Excerpt {
-    let mut excerpt = Excerpt::new(Grid::for_rate(RATE), tracks.len(), passages);
+    let mut excerpt = Excerpt::new(AnalysisRate::for_input(RATE), tracks.len(), passages);
     for (number, start) in (0..).zip((0..tracks[0].len()).step_by(PASSAGE_SAMPLES)) {
         let part = |track: &Signal| {
             track[start..track.len().min(start + PASSAGE_SAMPLES)]
@@ -22,22 +22,23 @@ fn excerpt_of(tracks: &[Signal], passages: usize) -> Excerpt {
                 .map(Cell::pack)
                 .collect()
         };
-        excerpt.add(number, tracks.iter().map(|track| Part::new(part(track), Vec::new())).collect());
+        excerpt.add(number, tracks.iter().map(|track| PassageAudio::new(part(track), Vec::new())).collect());
     }
     excerpt
 }
 
-fn solved(excerpt: &Excerpt, wishes: &[Wish]) -> Vec<Placement> {
-    let wishes = Vec::from_iter((0..excerpt.tracks()).map(|track| wishes.get(track).copied().unwrap_or_default()));
+fn solved(excerpt: &Excerpt, overrides: &[RoleOverride]) -> Vec<Assignment> {
+    let overrides =
+        Vec::from_iter((0..excerpt.tracks()).map(|track| overrides.get(track).copied().unwrap_or_default()));
     solve(&Task {
         excerpt,
-        wishes: &wishes,
-        hints: &vec![Hint::default(); wishes.len()],
+        overrides: &overrides,
+        hints: &vec![Hint::default(); overrides.len()],
         links: &[],
         range_seconds: 0.1,
         goes_on: &|| true,
     })
-    .placements
+    .assignments
 }
 
 fn tracks_of(performance: Performance) -> Vec<Signal> {
@@ -47,11 +48,11 @@ fn tracks_of(performance: Performance) -> Vec<Signal> {
 #[test]
 fn a_kit_gets_an_overhead_for_its_reference_and_each_track_its_role_in_any_order() {
     let mut tracks = tracks_of(Performance::new(RATE, 13.0, 1));
-    let placements = solved(&excerpt_of(&tracks, 20), &[]);
-    let reference = placements.iter().position(|placement| placement.role == Role::Reference).unwrap();
+    let assignments = solved(&excerpt_of(&tracks, 20), &[]);
+    let reference = assignments.iter().position(|assignment| assignment.role == Role::Reference).unwrap();
     assert!(reference < 2, "{}", Microphone::ALL[reference].name);
-    for (index, (microphone, placement)) in
-        Microphone::ALL.iter().zip(&placements).enumerate().filter(|(index, _)| *index != reference)
+    for (index, (microphone, assignment)) in
+        Microphone::ALL.iter().zip(&assignments).enumerate().filter(|(index, _)| *index != reference)
     {
         let role = if microphone.own.is_some() {
             Role::Close
@@ -60,21 +61,21 @@ fn a_kit_gets_an_overhead_for_its_reference_and_each_track_its_role_in_any_order
         } else {
             Role::Room
         };
-        let error_ms = placement
+        let error_ms = assignment
             .alignment
             .map(|found| 1e3 * (found.delay_seconds - microphone.delay_seconds(&Microphone::ALL[reference])));
         assert!(
-            placement.role == role && error_ms.is_some_and(|ms| ms.abs() < 0.5),
+            assignment.role == role && error_ms.is_some_and(|ms| ms.abs() < 0.5),
             "{}: {:?}, {error_ms:?}",
             microphone.name,
-            placement.role
+            assignment.role
         );
     }
-    assert_eq!(placements[8].correction(Wish::Auto).unwrap().delay_seconds, 0.0);
+    assert_eq!(assignments[8].correction(RoleOverride::Auto).unwrap().delay_seconds, 0.0);
     tracks.reverse();
     let reversed = solved(&excerpt_of(&tracks, 20), &[]);
     assert!(
-        placements
+        assignments
             .iter()
             .zip(reversed.iter().rev())
             .all(|(one, other)| (one.role, one.alignment) == (other.role, other.alignment))
@@ -85,9 +86,9 @@ fn a_kit_gets_an_overhead_for_its_reference_and_each_track_its_role_in_any_order
 fn duplicated_tracks_do_not_make_a_close_microphone_the_reference() {
     let mut tracks = tracks_of(Performance::new(RATE, 13.0, 1));
     tracks.extend(Vec::from_iter(tracks[2..].iter().map(|track| delayed(track, 400.5))));
-    let placements = solved(&excerpt_of(&tracks, 20), &[]);
-    assert!(placements[..2].iter().any(|placement| placement.role == Role::Reference));
-    assert_eq!(Vec::from_iter(placements[2..8].iter().map(|placement| placement.role)), [Role::Close; 6]);
+    let assignments = solved(&excerpt_of(&tracks, 20), &[]);
+    assert!(assignments[..2].iter().any(|assignment| assignment.role == Role::Reference));
+    assert_eq!(Vec::from_iter(assignments[2..8].iter().map(|assignment| assignment.role)), [Role::Close; 6]);
 }
 
 #[test]
@@ -96,8 +97,8 @@ fn the_bright_underside_of_a_snare_is_no_overhead() {
     let mut tracks = [Microphone::OVERHEAD, Microphone::OTHER_OVERHEAD, Microphone::SNARE, Microphone::SNARE_BOTTOM]
         .map(|microphone| performance.track(&microphone));
     tracks[3] = shaped(&tracks[3], |cycles| ((cycles * RATE / 1500.0).min(1.0), 0.0));
-    let placements = solved(&excerpt_of(&tracks, 20), &[]);
-    assert_eq!([placements[2].role, placements[3].role], [Role::Close; 2]);
+    let assignments = solved(&excerpt_of(&tracks, 20), &[]);
+    assert_eq!([assignments[2].role, assignments[3].role], [Role::Close; 2]);
 }
 
 /// One drum's hits as a microphone hears them: the shell is the same everywhere, and the wires are its own.
@@ -119,24 +120,24 @@ fn lone_snare(wires_seed: u64, player_seed: u64) -> Signal {
 fn two_microphones_on_one_drum_are_a_group_and_another_player_is_not_in_it() {
     let tracks = [lone_snare(3, 7), scaled(&delayed(&lone_snare(4, 7), 20.0), -1.0), lone_snare(5, 8)];
     let excerpt = excerpt_of(&tracks, 20);
-    let surveyed = Vec::from_iter((0..2).map(|track| track::Track::of(&excerpt, track)));
-    assert!(!relations::Relations::of(&surveyed, 4800).between(0, 1).is_related());
-    let placements = solved(&excerpt, &[]);
-    let reference = placements[0].reference.unwrap();
-    let (other, samples) = (&placements[1 - reference], [20.0, -20.0][reference]);
+    let profiles = Vec::from_iter((0..2).map(|track| track::TrackProfile::of(&excerpt, track)));
+    assert!(!relations::Relations::of(&profiles, 4800).between(0, 1).is_related());
+    let assignments = solved(&excerpt, &[]);
+    let reference = assignments[0].reference.unwrap();
+    let (other, samples) = (&assignments[1 - reference], [20.0, -20.0][reference]);
     let found = other.alignment.unwrap();
     assert_eq!((other.role, found.inverted), (Role::Close, Some(true)));
     assert!((found.delay_seconds * RATE - samples).abs() < 10.0, "{found:?}");
-    assert_eq!(placements[2].role, Role::None(Reason::Unrelated));
+    assert_eq!(assignments[2].role, Role::None(Reason::Unrelated));
 }
 
 #[test]
 fn of_two_overheads_alone_neither_is_a_close_microphone() {
     let microphones = [Microphone::OVERHEAD, Microphone::OTHER_OVERHEAD];
     let performance = Performance::new(RATE, 13.0, 4);
-    let placements = solved(&excerpt_of(&microphones.each_ref().map(|one| performance.track(one)), 20), &[]);
-    let reference = placements[0].reference.unwrap();
-    let other = &placements[1 - reference];
+    let assignments = solved(&excerpt_of(&microphones.each_ref().map(|one| performance.track(one)), 20), &[]);
+    let reference = assignments[0].reference.unwrap();
+    let other = &assignments[1 - reference];
     let error_seconds =
         other.alignment.unwrap().delay_seconds - microphones[1 - reference].delay_seconds(&microphones[reference]);
     assert!(other.role == Role::Overhead && error_seconds.abs() < 5e-4, "{:?}, {error_seconds}", other.role);
@@ -147,7 +148,9 @@ fn a_tom_that_never_plays_is_left_alone() {
     let performance =
         Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 10.0, 2) };
     let roles = Vec::from_iter(
-        solved(&excerpt_of(&tracks_of(performance), 20), &[Wish::Reference]).iter().map(|placement| placement.role),
+        solved(&excerpt_of(&tracks_of(performance), 20), &[RoleOverride::Reference])
+            .iter()
+            .map(|assignment| assignment.role),
     );
     assert_eq!(
         roles[2..8],
@@ -168,19 +171,19 @@ fn a_band_falls_into_groups_and_the_rest_is_left_alone_with_a_reason() {
     let amplifier = scaled(&delayed(&in_room(&guitar, RATE, 0.4, 5), 110.0), -1.0);
     let boom = delayed(&in_room(&voice, RATE, 0.5, 6), 250.0);
     let tracks = [guitar.clone(), amplifier, voice, boom, music(RATE, 8.0, 7), vec![0.0; guitar.len()], guitar];
-    let mut wishes = [Wish::Auto; 7];
-    wishes[6] = Wish::LeaveAlone;
-    let placements = solved(&excerpt_of(&tracks, 20), &wishes);
+    let mut overrides = [RoleOverride::Auto; 7];
+    overrides[6] = RoleOverride::LeaveAlone;
+    let assignments = solved(&excerpt_of(&tracks, 20), &overrides);
     assert_eq!(
-        Vec::from_iter(placements[..4].iter().map(|placement| placement.reference)),
+        Vec::from_iter(assignments[..4].iter().map(|assignment| assignment.reference)),
         [Some(0), Some(0), Some(2), Some(2)]
     );
     for (track, samples, inverted) in [(1, 110.0, true), (3, 250.0, false)] {
-        let found = placements[track].alignment.unwrap();
+        let found = assignments[track].alignment.unwrap();
         assert!((found.delay_seconds * RATE - samples).abs() < 1.0 && found.inverted == Some(inverted), "{found:?}");
     }
     let reasons = [Reason::Unrelated, Reason::Silent, Reason::Asked].map(Role::None);
-    assert_eq!(Vec::from_iter(placements[4..].iter().map(|placement| placement.role)), reasons);
+    assert_eq!(Vec::from_iter(assignments[4..].iter().map(|assignment| assignment.role)), reasons);
 }
 
 #[test]

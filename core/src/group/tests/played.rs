@@ -4,26 +4,26 @@ use signals::*;
 
 use super::{RATE, excerpt_of, solved, tracks_of};
 use crate::dsp::vector::correlation;
-use crate::group::names::{Hint, Kind};
+use crate::group::names::{Hint, SourceKind};
 use crate::group::passage::PASSAGE_SAMPLES;
-use crate::group::{Placement, Reason, Remark, Role, Task, Wish, solve};
+use crate::group::{Assignment, Reason, Remark, Role, RoleOverride, Task, solve};
 
-fn named(tracks: &[Signal], names: &[&str]) -> Vec<Placement> {
-    let (excerpt, wishes) = (excerpt_of(tracks, 20), vec![Wish::Auto; tracks.len()]);
+fn named(tracks: &[Signal], names: &[&str]) -> Vec<Assignment> {
+    let (excerpt, overrides) = (excerpt_of(tracks, 20), vec![RoleOverride::Auto; tracks.len()]);
     let hints = Vec::from_iter(names.iter().map(|name| Hint::of(name)));
     solve(&Task {
         excerpt: &excerpt,
-        wishes: &wishes,
+        overrides: &overrides,
         hints: &hints,
         links: &[],
         range_seconds: 0.1,
         goes_on: &|| true,
     })
-    .placements
+    .assignments
 }
 
-fn corrected(track: &Signal, placement: &Placement) -> Signal {
-    let correction = placement.correction(Wish::Auto).unwrap_or_default();
+fn corrected(track: &Signal, assignment: &Assignment) -> Signal {
+    let correction = assignment.correction(RoleOverride::Auto).unwrap_or_default();
     scaled(&delayed(track, -correction.delay_seconds * RATE), if correction.is_inverted() { -1.0 } else { 1.0 })
 }
 
@@ -40,17 +40,17 @@ fn two_microphones_on_a_drum_end_up_full_against_each_other_and_near_their_attac
     // Its body comes a quarter of a cycle later than its attack would have it.
     let body = shaped(&tracks[3], |cycles| (1.0 / (1.0 + (cycles * RATE / 700.0).powi(4)), 0.0));
     tracks[3] = summed(&summed(&tracks[3], &body, -1.0), &delayed(&body, 60.0), 1.0);
-    let placements = solved(&excerpt_of(&tracks, 20), &[]);
+    let assignments = solved(&excerpt_of(&tracks, 20), &[]);
     let at_attacks = [2, 3].map(|one| delayed(&tracks[one], -microphones[one].delay_seconds(&microphones[0]) * RATE));
-    let chosen = [2, 3].map(|one| corrected(&tracks[one], &placements[one]));
+    let chosen = [2, 3].map(|one| corrected(&tracks[one], &assignments[one]));
     let (plain, full) = (correlation(&at_attacks[0], &at_attacks[1]).abs(), correlation(&chosen[0], &chosen[1]));
     assert!(full > plain + 0.1, "{plain} to {full}");
     for one in [2, 3] {
         let off_seconds =
-            placements[one].alignment.unwrap().delay_seconds - microphones[one].delay_seconds(&microphones[0]);
+            assignments[one].alignment.unwrap().delay_seconds - microphones[one].delay_seconds(&microphones[0]);
         assert!(off_seconds.abs() < 0.0025, "{off_seconds}");
     }
-    assert!(!placements[0].spectra.as_ref().unwrap().has_lost());
+    assert!(!assignments[0].spectra.as_ref().unwrap().has_lost());
 }
 
 #[test]
@@ -68,9 +68,10 @@ fn a_tom_that_is_struck_twice_in_a_song_is_found() {
         twice.rotate_right(20 * RATE as usize);
         summed(&scaled(&groove.track(microphone), groove_gain), &twice, fill_gain)
     };
-    let placements = solved(&excerpt_of(&Vec::from_iter(microphones.iter().zip(balances).map(track)), 12), &[]);
-    assert_eq!([placements[3].role, placements[4].role], [Role::Close, Role::None(Reason::NeverPlayed)]);
-    let off_seconds = placements[3].attack_seconds.unwrap() - Microphone::HIGH_TOM.delay_seconds(&Microphone::OVERHEAD);
+    let assignments = solved(&excerpt_of(&Vec::from_iter(microphones.iter().zip(balances).map(track)), 12), &[]);
+    assert_eq!([assignments[3].role, assignments[4].role], [Role::Close, Role::None(Reason::NeverPlayed)]);
+    let off_seconds =
+        assignments[3].attack_seconds.unwrap() - Microphone::HIGH_TOM.delay_seconds(&Microphone::OVERHEAD);
     assert!(off_seconds.abs() < 5e-4, "{off_seconds}");
 }
 
@@ -81,10 +82,10 @@ fn a_bus_and_a_layered_sample_mislead_nothing() {
     let alone = solved(&excerpt_of(&tracks, 20), &[]);
     tracks.push(tracks[1..].iter().fold(tracks[0].clone(), |bus, track| summed(&bus, track, 1.0)));
     tracks.push(delayed(&Performance { pieces: &[Piece::Kick], ..performance }.track(&Microphone::KICK), 40.0));
-    let placements = solved(&excerpt_of(&tracks, 20), &[]);
-    assert_eq!([placements[9].role, placements[10].role], [Role::None(Reason::Mix), Role::Close]);
-    assert!(alone.iter().zip(&placements).all(|(one, other)| one.role == other.role));
-    assert!(correlation(&corrected(&tracks[2], &placements[2]), &corrected(&tracks[10], &placements[10])) > 0.9);
+    let assignments = solved(&excerpt_of(&tracks, 20), &[]);
+    assert_eq!([assignments[9].role, assignments[10].role], [Role::None(Reason::Mix), Role::Close]);
+    assert!(alone.iter().zip(&assignments).all(|(one, other)| one.role == other.role));
+    assert!(correlation(&corrected(&tracks[2], &assignments[2]), &corrected(&tracks[10], &assignments[10])) > 0.9);
 }
 
 #[test]
@@ -100,8 +101,8 @@ fn a_singer_in_the_drum_room_is_not_moved_for_the_bleed() {
     let mut tracks = tracks_of(Performance::new(RATE, 13.0, 2));
     let voice = babble(RATE, 13.0, 3);
     tracks.push(summed(&scaled(&voice, 0.5 / peak(&voice)), &delayed(&tracks[8], 90.0), 0.05));
-    let placements = solved(&excerpt_of(&tracks, 20), &[]);
-    assert_eq!(placements[9].role, Role::None(Reason::NoGain));
+    let assignments = solved(&excerpt_of(&tracks, 20), &[]);
+    assert_eq!(assignments[9].role, Role::None(Reason::NoGain));
 }
 
 #[test]
@@ -117,12 +118,14 @@ fn named_sides_move_as_one_and_a_room_pair_takes_one_polarity() {
         other_room,
     ];
     let tracks = microphones.map(|microphone| performance.track(&microphone));
-    let placements = named(&tracks, &["OH.L", "OH.R", "Kick", "Snare", "Room.L", "Room.R"]);
-    assert!(placements[..2].iter().all(|one| one.correction(Wish::Auto).is_none_or(|one| one.changes_nothing())));
-    assert!(placements[4].remarks.contains(&Remark::Linked(5)));
-    for placements in [placements, named(&tracks, &[""; 6])] {
-        assert_eq!([placements[4].role, placements[5].role], [Role::Room; 2]);
-        assert_eq!(placements[4].inverts_in_place, placements[5].inverts_in_place);
+    let assignments = named(&tracks, &["OH.L", "OH.R", "Kick", "Snare", "Room.L", "Room.R"]);
+    assert!(
+        assignments[..2].iter().all(|one| one.correction(RoleOverride::Auto).is_none_or(|one| one.changes_nothing()))
+    );
+    assert!(assignments[4].remarks.contains(&Remark::Linked(5)));
+    for assignments in [assignments, named(&tracks, &[""; 6])] {
+        assert_eq!([assignments[4].role, assignments[5].role], [Role::Room; 2]);
+        assert_eq!(assignments[4].inverts_in_place, assignments[5].inverts_in_place);
     }
 }
 
@@ -130,9 +133,9 @@ fn named_sides_move_as_one_and_a_room_pair_takes_one_polarity() {
 fn swapped_names_are_overruled_and_said_to_be() {
     let performance = Performance::new(RATE, 13.0, 1);
     let microphones = [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, Microphone::HIGH_TOM];
-    let placements =
+    let assignments =
         named(&microphones.map(|microphone| performance.track(&microphone)), &["Kick", "OH", "Snare", "Tom"]);
-    assert_eq!([placements[0].role, placements[1].role], [Role::Reference, Role::Close]);
-    assert!(placements[0].remarks.contains(&Remark::NameOverruled(Kind::Kick)));
-    assert!(placements[1].remarks.contains(&Remark::NameOverruled(Kind::Overhead)));
+    assert_eq!([assignments[0].role, assignments[1].role], [Role::Reference, Role::Close]);
+    assert!(assignments[0].remarks.contains(&Remark::NameOverruled(SourceKind::Kick)));
+    assert!(assignments[1].remarks.contains(&Remark::NameOverruled(SourceKind::Overhead)));
 }

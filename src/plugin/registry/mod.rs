@@ -1,9 +1,9 @@
 //! Where the instances of one process find one another.
 //!
-//! An audio thread only reads and sets its group's `Signal`, and hands its input to a `Recorder`. All else happens on
-//! the service thread, in `Groups`, which gives each member its lock as a loaded state would.
+//! An audio thread only reads and sets its group's `GroupFlags`, and hands its input to a `Recorder`. All else happens
+//! on the service thread, in `Groups`, which gives each member its lock as a loaded state would.
 
-mod gathering;
+mod group_state;
 pub mod groups;
 mod job;
 mod latency;
@@ -16,24 +16,24 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
-use coincide_core::group::{Placement, Remark};
+use coincide_core::group::{Assignment, Remark};
 use coincide_core::learn::Stage;
 
 use self::job::Request;
 use super::instance::Instance;
 use super::store::locked;
-use crate::engine::settings::Letter;
+use crate::engine::settings::GroupId;
 
 /// One stretch of listening.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Round {
+pub struct Pass {
     pub number: u32,
     pub is_listening: bool,
     /// Whether every member is to be placed anew, and not only those that have no place.
     pub is_for_all: bool,
 }
 
-impl Round {
+impl Pass {
     fn from_bits(bits: u64) -> Self {
         Self { number: (bits >> 2) as u32, is_listening: bits & 1 != 0, is_for_all: bits & 2 != 0 }
     }
@@ -54,38 +54,38 @@ pub enum Start {
 }
 
 /// What a group's audio threads share.
-pub struct Signal {
+pub struct GroupFlags {
     round: AtomicU64,
     /// Whether all members are to sound as they were, for a comparison.
     pub plays_before: AtomicBool,
 }
 
-impl Signal {
-    pub fn round(&self) -> Round {
-        Round::from_bits(self.round.load(SeqCst))
+impl GroupFlags {
+    pub fn round(&self) -> Pass {
+        Pass::from_bits(self.round.load(SeqCst))
     }
 
     pub fn start(&self, start: Start) {
         let next = |bits: u64| {
-            let round = Round::from_bits(bits);
+            let round = Pass::from_bits(bits);
             let is_under_way =
                 round.is_listening && (start == Start::Join || start == Start::Align && round.is_for_all);
             let next =
-                Round { number: round.number.wrapping_add(1), is_listening: true, is_for_all: start != Start::Join };
+                Pass { number: round.number.wrapping_add(1), is_listening: true, is_for_all: start != Start::Join };
             (!is_under_way).then_some(next.bits())
         };
         self.round.fetch_update(SeqCst, SeqCst, next).ok();
     }
 
     /// Does nothing if another round has begun meanwhile.
-    fn change(&self, from: Round, to: Round) {
+    fn change(&self, from: Pass, to: Pass) {
         self.round.compare_exchange(from.bits(), to.bits(), SeqCst, SeqCst).ok();
     }
 }
 
 /// What a group's editors are shown, and what they ask for.
 #[derive(Clone)]
-pub struct Board {
+pub struct GroupStatus {
     /// `None` before the first Align.
     pub stage: Option<Stage>,
     pub sound_seconds: f64,
@@ -104,7 +104,7 @@ pub struct Board {
     pub before_seen_at: Option<Instant>,
 }
 
-impl Board {
+impl GroupStatus {
     const EMPTY: Self = Self {
         stage: None,
         sound_seconds: 0.0,
@@ -119,32 +119,33 @@ impl Board {
     };
 
     /// There is one placement for each request.
-    fn take_in(&mut self, requests: &[Request], placements: &[Placement]) {
-        for (Request { number, .. }, placement) in
-            requests.iter().zip(placements).filter(|(request, _)| request.is_placed)
+    fn take_in(&mut self, requests: &[Request], assignments: &[Assignment]) {
+        for (Request { number, .. }, assignment) in
+            requests.iter().zip(assignments).filter(|(request, _)| request.is_placed)
         {
             self.warnings.retain(|(member, _)| member != number);
-            self.warnings
-                .extend(placement.remarks.iter().filter(|remark| remark.is_warning()).map(|remark| (*number, *remark)));
-            let spectra = placement.reference.and_then(|reference| placements[reference].spectra.as_ref());
+            self.warnings.extend(
+                assignment.remarks.iter().filter(|remark| remark.is_warning()).map(|remark| (*number, *remark)),
+            );
+            let spectra = assignment.reference.and_then(|reference| assignments[reference].spectra.as_ref());
             self.thinner.retain(|member| member != number);
             self.thinner.extend(spectra.is_some_and(|spectra| spectra.has_lost()).then_some(number));
         }
     }
 }
 
-pub struct Meeting {
+pub struct Registry {
     instances: Mutex<Vec<Arc<Instance>>>,
-    signals: [Signal; Letter::COUNT as usize],
-    boards: [Mutex<Board>; Letter::COUNT as usize],
+    signals: [GroupFlags; GroupId::COUNT as usize],
+    boards: [Mutex<GroupStatus>; GroupId::COUNT as usize],
 }
 
-impl Meeting {
+impl Registry {
     pub const fn new() -> Self {
         Self {
             instances: Mutex::new(Vec::new()),
-            signals: [const { Signal { round: AtomicU64::new(0), plays_before: AtomicBool::new(false) } }; _],
-            boards: [const { Mutex::new(Board::EMPTY) }; _],
+            signals: [const { GroupFlags { round: AtomicU64::new(0), plays_before: AtomicBool::new(false) } }; _],
+            boards: [const { Mutex::new(GroupStatus::EMPTY) }; _],
         }
     }
 
@@ -159,7 +160,7 @@ impl Meeting {
         if instances.is_empty() {
             self.signals.iter().for_each(|signal| signal.round.store(0, SeqCst));
             self.signals.iter().for_each(|signal| signal.plays_before.store(false, SeqCst));
-            self.boards.iter().for_each(|board| *locked(board) = Board::EMPTY);
+            self.boards.iter().for_each(|board| *locked(board) = GroupStatus::EMPTY);
         }
         instances.is_empty()
     }
@@ -169,11 +170,11 @@ impl Meeting {
         locked(&self.instances).clone()
     }
 
-    pub fn signal(&self, letter: Letter) -> &Signal {
-        &self.signals[usize::from(letter.0)]
+    pub fn signal(&self, group_id: GroupId) -> &GroupFlags {
+        &self.signals[usize::from(group_id.0)]
     }
 
-    pub fn board(&self, letter: Letter) -> MutexGuard<'_, Board> {
-        locked(&self.boards[usize::from(letter.0)])
+    pub fn board(&self, group_id: GroupId) -> MutexGuard<'_, GroupStatus> {
+        locked(&self.boards[usize::from(group_id.0)])
     }
 }

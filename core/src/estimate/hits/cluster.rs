@@ -1,17 +1,17 @@
-//! Sorts one track's hits into families that sound alike: each is one drum, struck in one way.
+//! Sorts one track's hits into clusters that sound alike: each is one drum, struck in one way.
 
 use super::attack::{Attack, Shape};
 use super::bands::{BANDS, Bands, MIDDLE};
 
 /// Hits whose waveforms correlate this well are of one drum. Less lets a tom pass for its neighbour.
 const LEAST_CORRELATION: f32 = 0.75;
-/// A hit this many times the family's power, or this many times less (10 dB), is another way of striking, or bleed.
+/// A hit this many times the cluster's power, or this many times less (10 dB), is another way of striking, or bleed.
 const POWER_SPREAD: f32 = 10.0;
 /// A cymbal's waveform does not repeat, so its hits are alike if their upper bands are within this, in decibels.
 const MAX_BRIGHT_DISTANCE_DB: f32 = 6.0;
 
 #[derive(Clone)]
-pub struct Family {
+pub struct OnsetCluster {
     pub hits: usize,
     /// The positions of its first and its latest hit.
     pub first_start: i64,
@@ -28,16 +28,16 @@ pub struct Family {
 /// Where a hit belongs.
 #[derive(Clone, Copy)]
 pub struct Membership {
-    pub family: usize,
-    /// The hit's start, in step with the family's other hits.
+    pub cluster: usize,
+    /// The hit's start, in step with the cluster's other hits.
     pub start: i64,
     by_waveform: bool,
 }
 
 impl Membership {
-    /// For the first hit of the family that will take this place.
-    pub fn founding(family: usize, attack: &Attack) -> Self {
-        Self { family, start: attack.start(), by_waveform: true }
+    /// For the first hit of the cluster that will take this place.
+    pub fn founding(cluster: usize, attack: &Attack) -> Self {
+        Self { cluster, start: attack.start(), by_waveform: true }
     }
 }
 
@@ -45,7 +45,7 @@ fn levels_db(attack: &Attack) -> Bands {
     attack.power.map(|power| 10.0 * power.log10())
 }
 
-impl Family {
+impl OnsetCluster {
     /// A free place.
     pub const EMPTY: Self = Self {
         hits: 0,
@@ -58,7 +58,7 @@ impl Family {
         levels_db: [0.0; BANDS],
     };
 
-    /// Returns how hard the hit was struck, against the family's first.
+    /// Returns how hard the hit was struck, against the cluster's first.
     pub fn add(&mut self, attack: &Attack, membership: Membership) -> f32 {
         if self.hits == 0 {
             self.first_start = membership.start;
@@ -83,23 +83,23 @@ impl Family {
     }
 }
 
-/// The family that a hit belongs to, if there is one.
-pub fn recognize(families: &[Family], attack: &Attack) -> Option<Membership> {
-    let living = || families.iter().enumerate().filter(|(_, family)| family.hits > 0);
+/// The cluster that a hit belongs to, if there is one.
+pub fn recognize(clusters: &[OnsetCluster], attack: &Attack) -> Option<Membership> {
+    let living = || clusters.iter().enumerate().filter(|(_, cluster)| cluster.hits > 0);
     let by_waveform = living()
-        .filter(|(_, family)| (1.0 / POWER_SPREAD..POWER_SPREAD).contains(&(attack.loudness() / family.loudness)))
-        .map(|(index, family)| (index, attack.likeness(&family.shape)))
+        .filter(|(_, cluster)| (1.0 / POWER_SPREAD..POWER_SPREAD).contains(&(attack.loudness() / cluster.loudness)))
+        .map(|(index, cluster)| (index, attack.likeness(&cluster.shape)))
         .filter(|(_, likeness)| likeness.correlation > LEAST_CORRELATION)
         .max_by(|(_, a), (_, b)| a.correlation.total_cmp(&b.correlation));
-    if let Some((family, likeness)) = by_waveform {
-        let start = attack.retimed(&families[family].shape, likeness.start);
-        return Some(Membership { family, start, by_waveform: true });
+    if let Some((cluster, likeness)) = by_waveform {
+        let start = attack.retimed(&clusters[cluster].shape, likeness.start);
+        return Some(Membership { cluster, start, by_waveform: true });
     }
     let levels_db = levels_db(attack);
     living()
-        .filter(|(_, family)| family.is_bright && attack.is_bright())
-        .map(|(index, family)| (index, family.bright_distance_db(&levels_db)))
+        .filter(|(_, cluster)| cluster.is_bright && attack.is_bright())
+        .map(|(index, cluster)| (index, cluster.bright_distance_db(&levels_db)))
         .filter(|(_, distance_db)| *distance_db < MAX_BRIGHT_DISTANCE_DB)
         .min_by(|(_, a), (_, b)| a.total_cmp(b))
-        .map(|(family, _)| Membership { family, start: attack.start(), by_waveform: false })
+        .map(|(cluster, _)| Membership { cluster, start: attack.start(), by_waveform: false })
 }

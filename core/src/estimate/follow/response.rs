@@ -23,7 +23,7 @@ const FAINT_SHARE: f32 = 0.03;
 /// How coherent a bin is believed to be at the start. Nearer 1, the first frames would be trusted too much.
 const PRIOR_COHERENCE: f32 = 0.7;
 
-pub struct Channel {
+pub struct PathResponse {
     /// The sum of the aligned frames' phasors, and of their sizes.
     phasor_sum: Vec<Complex32>,
     weight_sum: Vec<f32>,
@@ -41,7 +41,7 @@ pub struct Channel {
     pub frames: usize,
 }
 
-impl Channel {
+impl PathResponse {
     pub fn new(size: usize) -> Self {
         let bins = size / 2 + 1;
         let [weight_sum, level_sum, mean_size, weights, levels] = [(); 5].map(|()| vec![0.0; bins]);
@@ -80,13 +80,13 @@ impl Channel {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn compare(channel: &mut Channel, spectra: &[Vec<Complex32>; 2], sign: f32) {
-    let used = (USED_SHARE * channel.phasors.len() as f32) as usize;
+fn compare(response: &mut PathResponse, spectra: &[Vec<Complex32>; 2], sign: f32) {
+    let used = (USED_SHARE * response.phasors.len() as f32) as usize;
     let (reference, main) = (&spectra[0][..used], &spectra[1][..used]);
     let (phasors, matched, phasor_sum) =
-        (&mut channel.phasors[..used], &mut channel.matched[..used], &channel.phasor_sum[..used]);
-    let (weights, levels) = (&mut channel.weights[..used], &mut channel.levels[..used]);
-    let (weight_sum, mean_size) = (&channel.weight_sum[..used], &mut channel.mean_size[..used]);
+        (&mut response.phasors[..used], &mut response.matched[..used], &response.phasor_sum[..used]);
+    let (weights, levels) = (&mut response.weights[..used], &mut response.levels[..used]);
+    let (weight_sum, mean_size) = (&response.weight_sum[..used], &mut response.mean_size[..used]);
     for bin in 0..used {
         let sizes = [reference[bin], main[bin]].map(|value| (value.norm_sqr() + TINY).sqrt());
         weights[bin] = sizes[0] * sizes[1];
@@ -116,13 +116,13 @@ fn compare(channel: &mut Channel, spectra: &[Vec<Complex32>; 2], sign: f32) {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn learn(channel: &mut Channel) {
-    for ((sum, phasor), turn) in channel.phasor_sum.iter_mut().zip(&channel.phasors).zip(&channel.turns) {
+fn learn(response: &mut PathResponse) {
+    for ((sum, phasor), turn) in response.phasor_sum.iter_mut().zip(&response.phasors).zip(&response.turns) {
         *sum = *sum * KEEP + phasor * turn;
     }
-    let frame = channel.weights.iter().zip(&channel.levels);
+    let frame = response.weights.iter().zip(&response.levels);
     for ((weight_sum, level_sum), (weight, level)) in
-        channel.weight_sum.iter_mut().zip(&mut channel.level_sum).zip(frame)
+        response.weight_sum.iter_mut().zip(&mut response.level_sum).zip(frame)
     {
         *weight_sum = *weight_sum * KEEP + weight;
         *level_sum = *level_sum * KEEP + weight * level;

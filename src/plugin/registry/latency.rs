@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::member::Member;
+use super::member::MemberView;
 use crate::engine::latency::needed_samples;
 
 /// A need that keeps changing is a control that is being dragged. It is met once it has stood this long.
@@ -24,7 +24,7 @@ pub struct SharedLatency {
     changed_at: Option<Instant>,
 }
 
-fn need_of(member: &Member) -> Need {
+fn need_of(member: &MemberView) -> Need {
     let rate_hz = member.instance.parameters.rate_hz();
     let fitted = || (needed_samples(rate_hz, &member.settings, member.lock.as_ref()) - 1e-6).ceil().max(0.0) / rate_hz;
     Need { seconds: member.settings.look_ahead_seconds.unwrap_or_else(fitted), state_loads: member.state_loads }
@@ -33,7 +33,7 @@ fn need_of(member: &Member) -> Need {
 impl SharedLatency {
     /// `is_held` while the members listen: a host that takes the latency off their positions then shifts all alike.
     /// `is_due` makes it exact at once.
-    pub fn share(&mut self, members: &[Member], is_held: bool, is_due: bool) {
+    pub fn share(&mut self, members: &[MemberView], is_held: bool, is_due: bool) {
         let needs: HashMap<u64, Need> =
             members.iter().map(|member| (member.instance.number, need_of(member))).collect();
         let has_changed = |(number, need): (&u64, &Need)| {
@@ -43,7 +43,7 @@ impl SharedLatency {
             self.changed_at = Some(Instant::now());
         }
         self.needs = needs;
-        let most = |seconds: &dyn Fn(&Member) -> f64| members.iter().map(seconds).fold(0.0, f64::max);
+        let most = |seconds: &dyn Fn(&MemberView) -> f64| members.iter().map(seconds).fold(0.0, f64::max);
         let needed_seconds = self.needs.values().map(|need| need.seconds).fold(0.0, f64::max);
         let present_seconds = most(&|member| {
             member.settings.group_latency_seconds.max(member.settings.look_ahead_seconds.unwrap_or(0.0))

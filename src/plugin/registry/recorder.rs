@@ -6,15 +6,16 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use coincide_core::dsp::decimator::Decimator;
 use coincide_core::dsp::downmix::silence_faults;
-use coincide_core::dsp::grid::{CHUNK, Chunk, Grid};
-use coincide_core::dsp::listener::DECIMATOR_REACH;
+use coincide_core::dsp::front_end::DECIMATOR_REACH;
 use coincide_core::dsp::packed::{CELL, Cell};
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK, Chunk};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::engine::CEILING;
-use crate::engine::settings::Letter;
+use crate::engine::settings::GroupId;
 
-/// More than a minute in stereo, so that an export loses nothing however fast it runs. Memory is taken only as it is used.
+/// More than a minute in stereo, so that an export loses nothing however fast it runs. Memory is taken only as it is
+/// used.
 const QUEUED_NOTES: usize = 6000;
 /// The start of a stretch is dropped for this long: hosts fade it in, and the tracks' own plugins are still filling.
 const EDGE_SECONDS: f64 = 0.1;
@@ -23,7 +24,7 @@ const ROUNDING_SAMPLES: u64 = 2;
 
 /// Where a cell lies. Some hosts take a plugin's latency off its position, so only equal latencies can be compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Stamp {
+pub struct CellPosition {
     pub rate_hz: u32,
     pub latency_samples: u32,
     pub index: i64,
@@ -32,14 +33,14 @@ pub struct Stamp {
 /// Whom a note is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Address {
-    pub letter: Letter,
+    pub group_id: GroupId,
     pub round: u32,
 }
 
 pub enum Content {
     /// Half the sum of left and right.
     Sound {
-        stamp: Stamp,
+        stamp: CellPosition,
         cell: Cell,
     },
     /// Half their difference, for the `Sound` that follows. A mono track sends none.
@@ -47,14 +48,14 @@ pub enum Content {
     Stop,
 }
 
-pub struct Note {
+pub struct CaptureMessage {
     pub address: Address,
     pub content: Content,
 }
 
 /// The service thread's end.
-pub struct Seat {
-    pub notes: Mutex<Consumer<Note>>,
+pub struct CaptureQueue {
+    pub notes: Mutex<Consumer<CaptureMessage>>,
     /// Whether more notes are to be expected.
     pub is_playing: AtomicBool,
 }
@@ -88,13 +89,13 @@ impl Playhead {
 
 /// What depends on the sample rate.
 struct Front {
-    grid: Grid,
+    rate: AnalysisRate,
     /// For mid and side.
     decimators: [Decimator; 2],
 }
 
 pub struct Recorder {
-    notes: Producer<Note>,
+    notes: Producer<CaptureMessage>,
     front: Option<Front>,
     /// Cells count from this position on.
     settled_from: i64,
@@ -105,7 +106,7 @@ pub struct Recorder {
     cells: [[f32; CELL]; 2],
 }
 
-pub fn recorder() -> (Recorder, Seat) {
+pub fn recorder() -> (Recorder, CaptureQueue) {
     let (notes, consumer) = RingBuffer::new(QUEUED_NOTES);
     let recorder = Recorder {
         notes,
@@ -116,21 +117,21 @@ pub fn recorder() -> (Recorder, Seat) {
         chunks: [[0.0; CHUNK]; 2],
         cells: [[0.0; CELL]; 2],
     };
-    (recorder, Seat { notes: Mutex::new(consumer), is_playing: AtomicBool::new(false) })
+    (recorder, CaptureQueue { notes: Mutex::new(consumer), is_playing: AtomicBool::new(false) })
 }
 
 impl Recorder {
     /// It allocates.
     pub fn set_rate(&mut self, rate_hz: f64) {
-        let grid = Grid::for_rate(rate_hz);
-        let decimators = [(); 2].map(|()| Decimator::new(grid.decimation, DECIMATOR_REACH));
-        self.front = Some(Front { grid, decimators });
+        let rate = AnalysisRate::for_input(rate_hz);
+        let decimators = [(); 2].map(|()| Decimator::new(rate.decimation, DECIMATOR_REACH));
+        self.front = Some(Front { rate, decimators });
     }
 
     /// Call with every block. `address` is `None` unless the member's group listens.
     pub fn record(
         &mut self,
-        seat: &Seat,
+        capture_queue: &CaptureQueue,
         address: Option<Address>,
         stride: Option<Stride>,
         latency_samples: usize,
@@ -139,14 +140,14 @@ impl Recorder {
         let Some(front) = &self.front else { return };
         let before = std::mem::replace(&mut self.address, stride.and(address));
         if let (Some(address), None) = (before, stride) {
-            self.notes.push(Note { address, content: Content::Stop }).ok();
+            self.notes.push(CaptureMessage { address, content: Content::Stop }).ok();
         }
-        if before != self.address || self.address.is_some() && !seat.is_playing.load(SeqCst) {
-            seat.is_playing.store(self.address.is_some(), SeqCst);
+        if before != self.address || self.address.is_some() && !capture_queue.is_playing.load(SeqCst) {
+            capture_queue.is_playing.store(self.address.is_some(), SeqCst);
         }
         let Some(Stride { position, has_jumped }) = stride else { return };
         if std::mem::replace(&mut self.latency_samples, latency_samples) != latency_samples || has_jumped {
-            self.settled_from = position + (EDGE_SECONDS * front.grid.input_rate_hz()) as i64;
+            self.settled_from = position + (EDGE_SECONDS * front.rate.input_hz()) as i64;
         }
         if before.is_none() {
             self.settled_from = self.settled_from.max(position + CHUNK as i64);
@@ -174,24 +175,24 @@ impl Recorder {
     }
 
     fn end_chunk(&mut self, address: Address, position: i64) {
-        let Some(Front { grid, decimators }) = &mut self.front else { return };
+        let Some(Front { rate, decimators }) = &mut self.front else { return };
         silence_faults(self.chunks.as_flattened_mut(), CEILING);
         let [left, right] = &self.chunks;
-        let span = (CELL * grid.decimation) as i64;
+        let span = (CELL * rate.decimation) as i64;
         let (index, offset) = (position.div_euclid(span), position.rem_euclid(span));
         for ((decimator, cell), sign) in decimators.iter_mut().zip(&mut self.cells).zip([1.0, -1.0]) {
             let chunk: Chunk = std::array::from_fn(|n| 0.5 * (left[n] + sign * right[n]));
-            decimator.process(&chunk, &mut cell[offset as usize / grid.decimation..]);
+            decimator.process(&chunk, &mut cell[offset as usize / rate.decimation..]);
         }
         // The last place is kept for a stop.
         if offset + CHUNK as i64 == span && index * span >= self.settled_from && self.notes.slots() > 2 {
             let stamp =
-                Stamp { rate_hz: grid.input_rate_hz() as u32, latency_samples: self.latency_samples as u32, index };
+                CellPosition { rate_hz: rate.input_hz() as u32, latency_samples: self.latency_samples as u32, index };
             let [cell, side] = self.cells.each_ref().map(Cell::pack);
             if !side.is_silent() {
-                self.notes.push(Note { address, content: Content::Side(side) }).ok();
+                self.notes.push(CaptureMessage { address, content: Content::Side(side) }).ok();
             }
-            self.notes.push(Note { address, content: Content::Sound { stamp, cell } }).ok();
+            self.notes.push(CaptureMessage { address, content: Content::Sound { stamp, cell } }).ok();
         }
     }
 }

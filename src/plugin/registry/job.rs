@@ -6,12 +6,12 @@ use std::thread::JoinHandle;
 
 use coincide_core::group::excerpt::Excerpt;
 use coincide_core::group::names::Hint;
-use coincide_core::group::{Placement, Task, Wish, solve};
+use coincide_core::group::{Assignment, RoleOverride, Task, solve};
 
-use super::tape::{Tape, excerpt_of};
+use super::tape::{CaptureBuffer, excerpt_of};
 
 pub enum Material {
-    Tapes(Vec<Tape>),
+    Tapes(Vec<CaptureBuffer>),
     /// From an earlier pass.
     Excerpt(Arc<Excerpt>),
 }
@@ -20,56 +20,56 @@ pub enum Material {
 #[derive(Clone)]
 pub struct Request {
     pub number: u64,
-    pub wish: Wish,
+    pub role_override: RoleOverride,
     pub hint: Hint,
     pub learns_phase: bool,
     /// Whether it is to take the result. The others are only heard.
     pub is_placed: bool,
 }
 
-pub struct Outcome {
+pub struct SolverResult {
     pub excerpt: Arc<Excerpt>,
     /// One for each request.
-    pub placements: Vec<Placement>,
+    pub assignments: Vec<Assignment>,
 }
 
 /// Dropping it ends its thread.
-pub struct Job {
+pub struct SolverJob {
     pub requests: Vec<Request>,
     /// Whether it ends a pass, or only shows how far that has come.
     pub is_final: bool,
     goes_on: Arc<AtomicBool>,
-    thread: Option<JoinHandle<Option<Outcome>>>,
+    thread: Option<JoinHandle<Option<SolverResult>>>,
 }
 
-fn run(material: Material, requests: &[Request], range_seconds: f64, goes_on: &AtomicBool) -> Option<Outcome> {
+fn run(material: Material, requests: &[Request], range_seconds: f64, goes_on: &AtomicBool) -> Option<SolverResult> {
     let excerpt = match material {
         Material::Tapes(tapes) => Arc::new(excerpt_of(&tapes)?),
         Material::Excerpt(excerpt) => excerpt,
     };
-    let wishes = Vec::from_iter(requests.iter().map(|request| request.wish));
+    let overrides = Vec::from_iter(requests.iter().map(|request| request.role_override));
     let hints = Vec::from_iter(requests.iter().map(|request| request.hint.clone()));
     let goes_on = || goes_on.load(Ordering::Relaxed);
-    let mut placements = solve(&Task {
+    let mut assignments = solve(&Task {
         excerpt: &excerpt,
-        wishes: &wishes,
+        overrides: &overrides,
         hints: &hints,
         links: &[],
         range_seconds,
         goes_on: &goes_on,
     })
-    .placements;
-    for (track, (placement, request)) in placements.iter_mut().zip(requests).enumerate() {
-        if let (Some(alignment), Some(reference)) = (&mut placement.alignment, placement.reference) {
-            *alignment = alignment.with_whole_drum_delay(excerpt.grid.input_rate_hz());
+    .assignments;
+    for (track, (assignment, request)) in assignments.iter_mut().zip(requests).enumerate() {
+        if let (Some(alignment), Some(reference)) = (&mut assignment.alignment, assignment.reference) {
+            *alignment = alignment.with_whole_drum_delay(excerpt.rate.input_hz());
             let learns_phase = request.learns_phase && request.is_placed && goes_on();
             alignment.phase = learns_phase.then(|| excerpt.phase(track, reference, alignment));
         }
     }
-    Some(Outcome { excerpt, placements })
+    Some(SolverResult { excerpt, assignments })
 }
 
-impl Job {
+impl SolverJob {
     pub fn start(material: Material, requests: Vec<Request>, range_seconds: f64, is_final: bool) -> Self {
         let goes_on = Arc::new(AtomicBool::new(true));
         let (its_requests, its_flag) = (requests.clone(), goes_on.clone());
@@ -83,12 +83,12 @@ impl Job {
     }
 
     /// `None` if nothing was heard, or the solver has failed.
-    pub fn outcome(&mut self) -> Option<Outcome> {
+    pub fn outcome(&mut self) -> Option<SolverResult> {
         self.thread.take()?.join().ok()?
     }
 }
 
-impl Drop for Job {
+impl Drop for SolverJob {
     fn drop(&mut self) {
         self.goes_on.store(false, Ordering::Relaxed);
         self.outcome();

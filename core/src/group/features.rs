@@ -2,12 +2,13 @@
 
 use serde::Serialize;
 
-use crate::estimate::confidence::cues;
+use crate::estimate::confidence::features;
 
-cues!(
+features!(
     /// What marks an overhead among a kit's tracks.
-    ReferenceCues {
-        /// `Track::brightness_db` and `Track::treble_db`, in tens, as far as an overhead's go: it hears the cymbals.
+    ReferenceFeatures {
+        /// `TrackProfile::brightness_db` and `TrackProfile::treble_db`, in tens, as far as an overhead's go: it hears
+        /// the cymbals.
         brightness,
         treble,
         /// The same, as far as any other track's go. What an overhead hears, another microphone hears too.
@@ -23,19 +24,20 @@ cues!(
         distance,
         /// 1 for a stereo track that is not out in the room.
         wide,
-        /// `Track::crest_db`, in tens: between its own hits, a close microphone hears little.
+        /// `TrackProfile::crest_db`, in tens: between its own hits, a close microphone hears little.
         crest,
     }
 );
 
-cues!(
+features!(
     /// What marks another overhead, beside the reference.
-    OverheadCues {
+    OverheadFeatures {
         /// Always 1.
         base,
-        /// How far its `ReferenceCues` fall short of the reference's, in log-odds.
+        /// How far its `ReferenceFeatures` fall short of the reference's, in log-odds.
         shortfall,
-        /// By how much its `ReferenceCues::first` exceeds the reference's. With no close microphones, both are first.
+        /// By how much its `ReferenceFeatures::first` exceeds the reference's. With no close microphones, both are
+        /// first.
         first,
         /// The logarithm of its correlation with the reference.
         likeness,
@@ -46,16 +48,17 @@ cues!(
         dullness,
         /// By how much it favours its own drum, in tens of decibels.
         selectivity,
-        /// By how many milliseconds it hears the usual drum sooner. A microphone at an idle drum still stands among them.
+        /// By how many milliseconds it hears the usual drum sooner. A microphone at an idle drum still stands among
+        /// them.
         nearness,
         /// 1 if the reference is a stereo track, and so both overheads.
         beside_pair,
     }
 );
 
-/// The cues that a track's role was judged by.
+/// The features that a track's role was judged by.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct RoleCues {
-    pub reference: Option<ReferenceCues>,
-    pub overhead: Option<OverheadCues>,
+pub struct RoleFeatures {
+    pub reference: Option<ReferenceFeatures>,
+    pub overhead: Option<OverheadFeatures>,
 }

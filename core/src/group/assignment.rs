@@ -1,8 +1,8 @@
 //! What becomes of each track of a group.
 
-use super::names::Kind;
+use super::names::SourceKind;
 use super::sum::spectrum::SumSpectra;
-use crate::estimate::portrait::Portrait;
+use crate::estimate::averaged_hit::AveragedHit;
 use crate::estimate::verdict::Refusal;
 use crate::learn::Alignment;
 
@@ -38,7 +38,7 @@ pub enum Reason {
 
 /// What the user says that a track is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Wish {
+pub enum RoleOverride {
     #[default]
     Auto,
     Reference,
@@ -58,22 +58,22 @@ pub enum Remark {
     Linked(usize),
     OpposedSides,
     /// Its name says this, and the audio does not.
-    NameOverruled(Kind),
+    NameOverruled(SourceKind),
 }
 
 /// What became of one track.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Placement {
+pub struct Assignment {
     pub role: Role,
     /// Its own, or that of a track that it is linked with.
-    pub wish: Wish,
+    pub role_override: RoleOverride,
     /// The track that is its group's reference.
     pub reference: Option<usize>,
     /// What lines it up with the reference. A room has one too, for those who ask.
     pub alignment: Option<Alignment>,
     /// Whether it is fuller inverted if it keeps its distance.
     pub inverts_in_place: bool,
-    pub portrait: Option<Box<Portrait>>,
+    pub averaged_hit: Option<Box<AveragedHit>>,
     /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
     pub attack_seconds: Option<f64>,
     /// What its own source gains in the sum with its partners. `None` while its group as a whole has lost.
@@ -97,27 +97,32 @@ impl Role {
     }
 
     /// What a track with this role is treated as.
-    pub fn wished(self, wish: Wish) -> Self {
-        match wish {
-            Wish::Auto => self,
-            Wish::LeaveAlone => Self::None(Reason::Asked),
-            Wish::Reference => Self::Reference,
+    pub fn overridden(self, role_override: RoleOverride) -> Self {
+        match role_override {
+            RoleOverride::Auto => self,
+            RoleOverride::LeaveAlone => Self::None(Reason::Asked),
+            RoleOverride::Reference => Self::Reference,
             // The others are lined up with it.
             _ if self == Self::Reference => self,
-            Wish::Close => Self::Close,
-            Wish::Room | Wish::AlignedRoom => Self::Room,
+            RoleOverride::Close => Self::Close,
+            RoleOverride::Room | RoleOverride::AlignedRoom => Self::Room,
         }
     }
 
     /// What is taken out of a track with this role.
-    pub fn correction(self, wish: Wish, alignment: Option<&Alignment>, inverts_in_place: bool) -> Option<&Alignment> {
+    pub fn correction(
+        self,
+        role_override: RoleOverride,
+        alignment: Option<&Alignment>,
+        inverts_in_place: bool,
+    ) -> Option<&Alignment> {
         /// As recorded.
         const IN_PLACE: Alignment = Alignment { inverted: Some(false), ..Alignment::NONE };
         /// Only flipped.
         const INVERTED_IN_PLACE: Alignment = Alignment { inverted: Some(true), ..Alignment::NONE };
-        match (self.wished(wish), alignment) {
+        match (self.overridden(role_override), alignment) {
             (Self::Reference | Self::None(_), _) => None,
-            (Self::Room, Some(alignment)) if wish == Wish::AlignedRoom => Some(alignment),
+            (Self::Room, Some(alignment)) if role_override == RoleOverride::AlignedRoom => Some(alignment),
             (Self::Room, _) => Some(if inverts_in_place { &INVERTED_IN_PLACE } else { &IN_PLACE }),
             (Self::Close | Self::Overhead, _) => alignment,
         }
@@ -184,15 +189,15 @@ impl Remark {
     }
 }
 
-impl Placement {
+impl Assignment {
     pub(super) fn alone(reason: Reason) -> Self {
         Self {
             role: Role::None(reason),
-            wish: Wish::Auto,
+            role_override: RoleOverride::Auto,
             reference: None,
             alignment: None,
             inverts_in_place: false,
-            portrait: None,
+            averaged_hit: None,
             attack_seconds: None,
             gain_db: None,
             spectra: None,
@@ -200,7 +205,7 @@ impl Placement {
         }
     }
 
-    pub fn correction(&self, wish: Wish) -> Option<Alignment> {
-        self.role.correction(wish, self.alignment.as_ref(), self.inverts_in_place).copied()
+    pub fn correction(&self, role_override: RoleOverride) -> Option<Alignment> {
+        self.role.correction(role_override, self.alignment.as_ref(), self.inverts_in_place).copied()
     }
 }

@@ -1,28 +1,28 @@
-//! How well a family's hits correlate with the reference at each delay: how full the sum of the two would be.
+//! How well a cluster's hits correlate with the reference at each delay: how full the sum of the two would be.
 
 use crate::dsp::fft::{Fft, zeros};
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{add_cross, dot};
 use crate::dsp::{Complex32, TINY};
 
-/// A hit is correlated over this many ticks, about 80 ms, from just before its start.
-const HIT_TICKS: usize = 60;
+/// A hit is correlated over this many hops, about 80 ms, from just before its start.
+const HIT_HOPS: usize = 60;
 /// It starts this long before the hit.
-const LEAD_TICKS: usize = 2;
+const LEAD_HOPS: usize = 2;
 /// The transform's length: the hit, and the reach each way.
-const TRANSFORM_TICKS: usize = 128;
-/// The curve reaches this many ticks each way from the centre.
-pub const REACH_TICKS: usize = (TRANSFORM_TICKS - HIT_TICKS) / 2;
+const TRANSFORM_HOPS: usize = 128;
+/// The curve reaches this many hops each way from the centre.
+pub const REACH_HOPS: usize = (TRANSFORM_HOPS - HIT_HOPS) / 2;
 
 /// How far past a hit's start the reference is read.
-pub const NEEDED_TICKS: usize = HIT_TICKS + REACH_TICKS;
+pub const NEEDED_HOPS: usize = HIT_HOPS + REACH_HOPS;
 /// The middle of the reference's frame counts as holding at least this share of its energy.
 const LEAST_MIDDLE_SHARE: f32 = 0.2;
 
 /// Correlates one hit, in three slices.
 pub struct HitCorrelator {
-    tick: usize,
+    hop: usize,
     fft: Fft,
     main: Vec<Complex32>,
     reference: Vec<Complex32>,
@@ -31,15 +31,15 @@ pub struct HitCorrelator {
 }
 
 impl HitCorrelator {
-    pub fn new(grid: Grid) -> Self {
-        let fft = Fft::new(TRANSFORM_TICKS * grid.tick);
+    pub fn new(rate: AnalysisRate) -> Self {
+        let fft = Fft::new(TRANSFORM_HOPS * rate.hop);
         let bins = fft.bins();
-        Self { tick: grid.tick, fft, main: zeros(bins), reference: zeros(bins), cross: zeros(bins), scale: 0.0 }
+        Self { hop: rate.hop, fft, main: zeros(bins), reference: zeros(bins), cross: zeros(bins), scale: 0.0 }
     }
 
     /// A curve of zeros, for `add_to`.
-    pub fn empty_curve(grid: Grid) -> Vec<f32> {
-        vec![0.0; 2 * REACH_TICKS * grid.tick]
+    pub fn empty_curve(rate: AnalysisRate) -> Vec<f32> {
+        vec![0.0; 2 * REACH_HOPS * rate.hop]
     }
 
     fn read_hit(&mut self, track: &Ring, position: i64, length: usize) {
@@ -48,7 +48,7 @@ impl HitCorrelator {
     }
 
     pub fn transform_main(&mut self, main: &Ring, start: i64) {
-        self.read_hit(main, start - (LEAD_TICKS * self.tick) as i64, HIT_TICKS * self.tick);
+        self.read_hit(main, start - (LEAD_HOPS * self.hop) as i64, HIT_HOPS * self.hop);
         self.scale = 1.0 / (dot(&self.fft.time, &self.fft.time) + TINY).sqrt();
         self.fft.forward(&mut self.main);
     }
@@ -56,8 +56,8 @@ impl HitCorrelator {
     /// `start` is where the hit starts in the reference, if its delay is the centre's.
     pub fn transform_reference(&mut self, reference: &Ring, start: i64) {
         let size = self.fft.time.len();
-        self.read_hit(reference, start - ((LEAD_TICKS + REACH_TICKS) * self.tick) as i64, size);
-        let middle = &self.fft.time[REACH_TICKS * self.tick..][..HIT_TICKS * self.tick];
+        self.read_hit(reference, start - ((LEAD_HOPS + REACH_HOPS) * self.hop) as i64, size);
+        let middle = &self.fft.time[REACH_HOPS * self.hop..][..HIT_HOPS * self.hop];
         // The floor is for a hit that lies at the very end of the reach, with silence before it.
         let energy = dot(middle, middle).max(LEAST_MIDDLE_SHARE * dot(&self.fft.time, &self.fft.time));
         self.scale /= (energy + TINY).sqrt() * size as f32;

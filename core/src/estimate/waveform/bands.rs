@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use multiversion::multiversion;
 
-use crate::dsp::grid::{Grid, MAX_TICK};
+use crate::dsp::rate::{AnalysisRate, MAX_HOP};
 use crate::dsp::vector::{larger, sum_lanes};
 use crate::dsp::{SILENCE, TINY, flushed, quick_ln};
 
@@ -12,14 +12,14 @@ use crate::dsp::{SILENCE, TINY, flushed, quick_ln};
 pub const MEMORY_SECONDS: f64 = 20.0;
 /// As many as one register holds.
 pub const BANDS: usize = 8;
-pub type Bands = [f32; BANDS];
+pub type BandValues = [f32; BANDS];
 
 /// Below this, a band rises too slowly to time an attack.
 const LOWEST_BAND_HZ: f64 = 150.0;
 /// Above this, many microphones and codecs have nothing.
 const HIGHEST_BAND_HZ: f64 = 14_000.0;
-/// Peaks are taken in frames of a quarter tick, about 0.3 ms.
-pub const FRAMES_PER_TICK: usize = 4;
+/// Peaks are taken in frames of a quarter hop, about 0.3 ms.
+pub const FRAMES_PER_HOP: usize = 4;
 /// How fast a band's held peak falls, in nepers a second. Slower hides more reflections, and more notes.
 const RELEASE_PER_SECOND: f64 = 25.0;
 /// How fast the memory of the loudest sound falls. It must outlast the wait for a drum's next hit.
@@ -42,96 +42,96 @@ const SPACING_OFFSET_HZ: f64 = 400.0;
 /// 13 dB.
 const MOST_LOUDNESS_NEPERS: f32 = 1.5;
 
-/// What one tick of a signal holds.
-pub struct Tick {
+/// What one hop of a signal holds.
+pub struct BandLevels {
     /// The waveform of first arrivals: each band at an even level, let through only while its peak rises.
-    pub attacks: [f32; MAX_TICK],
+    pub attacks: [f32; MAX_HOP],
     /// How much each band's peak rose in each frame.
-    pub rises: [Bands; FRAMES_PER_TICK],
-    /// The same for the whole tick, against its recent mean.
-    pub onsets: Bands,
+    pub rises: [BandValues; FRAMES_PER_HOP],
+    /// The same for the whole hop, against its recent mean.
+    pub onsets: BandValues,
     /// Each band's level in nepers, against its recent mean.
-    pub loudness: Bands,
-    /// The loudest recent peak in any band, this tick's included.
+    pub loudness: BandValues,
+    /// The loudest recent peak in any band, this hop's included.
     pub top: f32,
 }
 
 #[derive(Clone, Default)]
-struct State {
+struct BandState {
     /// Two band-pass sections in series, with two values each.
-    sections: [[Bands; 2]; 2],
-    held: Bands,
-    top: Bands,
-    power: Bands,
-    mean_onset: Bands,
-    mean_loudness: Bands,
-    ticks: usize,
+    sections: [[BandValues; 2]; 2],
+    held: BandValues,
+    top: BandValues,
+    power: BandValues,
+    mean_onset: BandValues,
+    mean_loudness: BandValues,
+    hops: usize,
 }
 
 #[derive(Clone)]
-pub struct Features {
-    gain: Bands,
-    back: [Bands; 2],
+pub struct BandAnalyzer {
+    gain: BandValues,
+    back: [BandValues; 2],
     release: f32,
     top_release: f32,
-    tick_seconds: f32,
-    warm_up_ticks: usize,
-    state: State,
+    hop_seconds: f32,
+    warm_up_hops: usize,
+    state: BandState,
 }
 
-impl Features {
-    pub fn new(grid: Grid) -> Self {
-        let highest_hz = HIGHEST_BAND_HZ.min(0.38 * grid.rate_hz);
+impl BandAnalyzer {
+    pub fn new(rate: AnalysisRate) -> Self {
+        let highest_hz = HIGHEST_BAND_HZ.min(0.38 * rate.hz);
         let (mut gain, mut back) = ([0.0; BANDS], [[0.0; BANDS]; 2]);
         for band in 0..BANDS {
             // Spaced evenly above an offset, so that fewer bands go to the bass, where attacks are slow.
             let (low, high) = (LOWEST_BAND_HZ + SPACING_OFFSET_HZ, highest_hz + SPACING_OFFSET_HZ);
             let centre_hz = low * (high / low).powf(band as f64 / (BANDS - 1) as f64) - SPACING_OFFSET_HZ;
-            let (sin, cos) = (2.0 * PI * centre_hz / grid.rate_hz).sin_cos();
+            let (sin, cos) = (2.0 * PI * centre_hz / rate.hz).sin_cos();
             let width = sin / 2.0;
             gain[band] = (width / (1.0 + width)) as f32;
             back[0][band] = (-2.0 * cos / (1.0 + width)) as f32;
             back[1][band] = ((1.0 - width) / (1.0 + width)) as f32;
         }
-        let tick_seconds = grid.seconds(grid.tick as f64);
+        let hop_seconds = rate.seconds(rate.hop as f64);
         Self {
             gain,
             back,
-            release: (-RELEASE_PER_SECOND * tick_seconds / FRAMES_PER_TICK as f64).exp() as f32,
-            top_release: (-TOP_RELEASE_PER_SECOND * tick_seconds).exp() as f32,
-            tick_seconds: tick_seconds as f32,
-            warm_up_ticks: grid.ticks(WARM_UP_SECONDS),
-            state: State::default(),
+            release: (-RELEASE_PER_SECOND * hop_seconds / FRAMES_PER_HOP as f64).exp() as f32,
+            top_release: (-TOP_RELEASE_PER_SECOND * hop_seconds).exp() as f32,
+            hop_seconds: hop_seconds as f32,
+            warm_up_hops: rate.hops(WARM_UP_SECONDS),
+            state: BandState::default(),
         }
     }
 
     pub fn clear(&mut self) {
-        self.state = State::default();
+        self.state = BandState::default();
     }
 
-    pub fn process(&mut self, samples: &[f32]) -> Tick {
+    pub fn process(&mut self, samples: &[f32]) -> BandLevels {
         analyse(self, samples)
     }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
-    let Features { gain, back, release, top_release, tick_seconds, warm_up_ticks, .. } = *features;
-    let state = &mut features.state;
+fn analyse(analyzer: &mut BandAnalyzer, samples: &[f32]) -> BandLevels {
+    let BandAnalyzer { gain, back, release, top_release, hop_seconds, warm_up_hops, .. } = *analyzer;
+    let state = &mut analyzer.state;
     let top = state.top.into_iter().fold(0.0, larger);
-    let mut tick = Tick {
-        attacks: [0.0; MAX_TICK],
-        rises: [[0.0; BANDS]; FRAMES_PER_TICK],
+    let mut hop = BandLevels {
+        attacks: [0.0; MAX_HOP],
+        rises: [[0.0; BANDS]; FRAMES_PER_HOP],
         onsets: [0.0; BANDS],
         loudness: [0.0; BANDS],
         top: 0.0,
     };
-    let warm = if state.ticks < warm_up_ticks { 0.0 } else { 1.0 };
+    let warm = if state.hops < warm_up_hops { 0.0 } else { 1.0 };
     let least = EMPTY_FLOOR * top + 0.01 * SILENCE;
     let (mut sections, mut power) = (state.sections, [0.0; BANDS]);
-    let mut bands = [[0.0; BANDS]; MAX_TICK / FRAMES_PER_TICK];
-    let frame = samples.len() / FRAMES_PER_TICK;
-    for ((samples, attacks), rises) in samples.chunks(frame).zip(tick.attacks.chunks_mut(frame)).zip(&mut tick.rises) {
+    let mut bands = [[0.0; BANDS]; MAX_HOP / FRAMES_PER_HOP];
+    let frame = samples.len() / FRAMES_PER_HOP;
+    for ((samples, attacks), rises) in samples.chunks(frame).zip(hop.attacks.chunks_mut(frame)).zip(&mut hop.rises) {
         let mut held = state.held.map(|held| held * release);
         for (sample, output) in samples.iter().zip(&mut bands) {
             let mut signal = [*sample; BANDS];
@@ -155,7 +155,7 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
             let rise = warm * quick_ln(larger((held[band] + floor) / (state.held[band] + floor), 1.0));
             state.top[band] = larger(state.top[band], held[band]);
             rises[band] = rise;
-            tick.onsets[band] += rise;
+            hop.onsets[band] += rise;
             gates[band] = rise / (held[band] + least);
         }
         state.held = held;
@@ -166,23 +166,20 @@ fn analyse(features: &mut Features, samples: &[f32]) -> Tick {
     for (band, power) in power.into_iter().enumerate() {
         state.top[band] = flushed(state.top[band] * top_release);
         state.held[band] = flushed(state.held[band]);
-        state.mean_onset[band] +=
-            (tick.onsets[band] - state.mean_onset[band]) * tick_seconds / ONSET_MEAN_SECONDS as f32;
+        state.mean_onset[band] += (hop.onsets[band] - state.mean_onset[band]) * hop_seconds / ONSET_MEAN_SECONDS as f32;
         state.mean_onset[band] = flushed(state.mean_onset[band]);
-        tick.onsets[band] -= state.mean_onset[band];
+        hop.onsets[band] -= state.mean_onset[band];
         state.power[band] = 0.7 * state.power[band] + 0.3 * power / samples.len() as f32 + TINY;
         let floor = LOUDNESS_FLOOR * state.top[band] + least;
         let loudness = 0.5 * quick_ln(state.power[band] + floor * floor);
-        let pace = larger(
-            tick_seconds / LOUDNESS_MEAN_SECONDS as f32,
-            if state.ticks < 3 * warm_up_ticks { 1.0 } else { 0.0 },
-        );
+        let pace =
+            larger(hop_seconds / LOUDNESS_MEAN_SECONDS as f32, if state.hops < 3 * warm_up_hops { 1.0 } else { 0.0 });
         state.mean_loudness[band] += (loudness - state.mean_loudness[band]) * pace;
         // The jump out of digital silence would outweigh everything else.
-        tick.loudness[band] = (loudness - state.mean_loudness[band]).clamp(-MOST_LOUDNESS_NEPERS, MOST_LOUDNESS_NEPERS);
+        hop.loudness[band] = (loudness - state.mean_loudness[band]).clamp(-MOST_LOUDNESS_NEPERS, MOST_LOUDNESS_NEPERS);
     }
-    tick.top = state.top.into_iter().fold(0.0, larger);
+    hop.top = state.top.into_iter().fold(0.0, larger);
     state.sections = sections.map(|section| section.map(|values| values.map(flushed)));
-    state.ticks = state.ticks.saturating_add(1);
-    tick
+    state.hops = state.hops.saturating_add(1);
+    hop
 }

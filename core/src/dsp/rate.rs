@@ -6,40 +6,40 @@ pub type Chunk = [f32; CHUNK];
 /// The sample rates that everything is built for.
 pub const RATES_HZ: std::ops::RangeInclusive<f64> = 1000.0..=768_000.0;
 
-/// The most samples in a tick.
-pub const MAX_TICK: usize = 64;
+/// The most samples in a hop.
+pub const MAX_HOP: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Grid {
+pub struct AnalysisRate {
     /// The rate of analysis, at most 64 kHz.
-    pub rate_hz: f64,
+    pub hz: f64,
     /// Input samples for each analysed one.
     pub decimation: usize,
-    /// Analysed samples in a tick of 1.3 to 2 ms. Each tick does one bounded slice of work.
-    pub tick: usize,
+    /// Analysed samples in a hop of 1.3 to 2 ms. Each hop does one bounded slice of work.
+    pub hop: usize,
 }
 
-impl Grid {
-    pub fn for_rate(input_rate_hz: f64) -> Self {
+impl AnalysisRate {
+    pub fn for_input(input_rate_hz: f64) -> Self {
         let decimation = ((input_rate_hz / 64_000.0).ceil() as usize).next_power_of_two();
         let rate_hz = input_rate_hz / decimation as f64;
-        let tick = ((rate_hz / 800.0).ceil() as usize).next_power_of_two().clamp(16, MAX_TICK);
-        Self { rate_hz, decimation, tick }
+        let hop = ((rate_hz / 800.0).ceil() as usize).next_power_of_two().clamp(16, MAX_HOP);
+        Self { hz: rate_hz, decimation, hop }
     }
 
-    pub fn input_rate_hz(&self) -> f64 {
-        self.rate_hz * self.decimation as f64
+    pub fn input_hz(&self) -> f64 {
+        self.hz * self.decimation as f64
     }
 
     pub fn samples(&self, seconds: f64) -> usize {
-        (seconds * self.rate_hz).round() as usize
+        (seconds * self.hz).round() as usize
     }
 
-    pub fn ticks(&self, seconds: f64) -> usize {
-        self.samples(seconds).div_ceil(self.tick)
+    pub fn hops(&self, seconds: f64) -> usize {
+        self.samples(seconds).div_ceil(self.hop)
     }
 
     pub fn seconds(&self, samples: f64) -> f64 {
-        samples / self.rate_hz
+        samples / self.hz
     }
 }

@@ -1,6 +1,6 @@
 //! The mean of both tracks around the hits of main's own source: the evidence that is shown, and saved with a lock.
 
-use crate::dsp::grid::Grid;
+use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::dsp::vector::peak;
 use crate::dsp::{SILENCE, TINY};
@@ -17,12 +17,12 @@ const CLOSER_GAIN: f32 = 3.0;
 const LOUD_SHARE: f32 = 0.5;
 /// It must also be this many times the recent past.
 const LEAST_RISE: f32 = 1.2;
-/// What is left of the recent past after a tick.
+/// What is left of the recent past after a hop.
 const RECENT_SHARE: f32 = 0.98;
 
 /// Each track is scaled to its own peak.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Portrait {
+pub struct AveragedHit {
     /// Points in a second.
     pub rate_hz: f64,
     /// Main was read this much later than the reference.
@@ -32,9 +32,9 @@ pub struct Portrait {
     pub main: [i16; POINTS],
 }
 
-/// Makes a portrait. It allocates only when it is built.
+/// Makes an averaged hit. It allocates only when it is built.
 pub struct Averager {
-    grid: Grid,
+    rate: AnalysisRate,
     /// Samples in a point.
     step: usize,
     delay_samples: i64,
@@ -48,10 +48,10 @@ pub struct Averager {
 }
 
 impl Averager {
-    pub fn new(grid: Grid) -> Self {
-        let step = if grid.rate_hz > 32_000.0 { 2 } else { 1 };
+    pub fn new(rate: AnalysisRate) -> Self {
+        let step = if rate.hz > 32_000.0 { 2 } else { 1 };
         Self {
-            grid,
+            rate,
             step,
             delay_samples: 0,
             hits: 0,
@@ -64,7 +64,7 @@ impl Averager {
     }
 
     pub fn restart(&mut self, delay_seconds: f64) {
-        self.delay_samples = (delay_seconds * self.grid.rate_hz).round() as i64;
+        self.delay_samples = (delay_seconds * self.rate.hz).round() as i64;
         self.last_start = i64::MIN;
         self.empty();
     }
@@ -77,7 +77,7 @@ impl Averager {
     }
 
     pub fn delay_seconds(&self) -> f64 {
-        self.grid.seconds(self.delay_samples as f64)
+        self.rate.seconds(self.delay_samples as f64)
     }
 
     pub fn has_enough(&self) -> bool {
@@ -115,13 +115,13 @@ impl Averager {
         true
     }
 
-    pub fn portrait(&self) -> Option<Portrait> {
+    pub fn averaged_hit(&self) -> Option<AveragedHit> {
         let scaled = |sums: &[f32]| {
             let scale = f32::from(i16::MAX) / (peak(sums) + TINY);
             std::array::from_fn(|point| (scale * sums[point]) as i16)
         };
-        (self.hits > 0).then(|| Portrait {
-            rate_hz: self.grid.rate_hz / self.step as f64,
+        (self.hits > 0).then(|| AveragedHit {
+            rate_hz: self.rate.hz / self.step as f64,
             delay_seconds: self.delay_seconds(),
             hits: self.hits,
             reference: scaled(&self.reference),
@@ -146,15 +146,15 @@ pub struct LoudMoments {
 }
 
 impl LoudMoments {
-    /// Takes the tick of main that ends at `end`. Returns the latest moment.
-    pub fn hear_tick(&mut self, grid: Grid, tick: &[f32], end: i64) -> Option<i64> {
-        /// Longer than a portrait, and than most delays.
+    /// Takes the hop of main that ends at `end`. Returns the latest moment.
+    pub fn process_hop(&mut self, rate: AnalysisRate, hop: &[f32], end: i64) -> Option<i64> {
+        /// Longer than an averaged hit, and than most delays.
         const APART_SECONDS: f64 = 0.25;
-        let level = peak(tick);
+        let level = peak(hop);
         if end >= self.free_from && level > (LEAST_RISE * self.recent).max(LOUD_SHARE * self.loudest).max(SILENCE) {
-            let rise = tick.iter().position(|sample| sample.abs() > 0.5 * level).unwrap_or(0);
-            self.latest = Some(end - (tick.len() - rise) as i64);
-            self.free_from = end + grid.samples(APART_SECONDS) as i64;
+            let rise = hop.iter().position(|sample| sample.abs() > 0.5 * level).unwrap_or(0);
+            self.latest = Some(end - (hop.len() - rise) as i64);
+            self.free_from = end + rate.samples(APART_SECONDS) as i64;
         }
         self.recent = level.max(RECENT_SHARE * self.recent + TINY);
         self.loudest = self.loudest.max(level);
