@@ -18,6 +18,7 @@ HELD_OUT = "muldjord"
 TARGET = Path(os.environ["COINCIDE_TARGET"])
 BUNDLE = TARGET / "bundled/Coincide.vst3"
 COMMAND = TARGET / "release/coincide"
+FEATURE_PRINTER = TARGET / "release/examples/training_features"
 CORPUS = Path(__file__).resolve().parents[2] / "shared/corpus"
 
 

@@ -1,8 +1,8 @@
 """Fits the weights of Auto's confidence, and writes them to core/src/estimate/weights.rs.
 
-The command gives both methods' answers and features at several times in each training pair. Each method's own odds are
-fitted, which steer the search, and then the odds of both together, which are reported. The waveform's features depend a
-little on its own weights, so run it twice after a change.
+The core's example `training_features` gives both methods' answers and features at several times in each training
+pair. Each method's own odds are fitted, which steer the search, and then the odds of both together, which are reported.
+The waveform's features depend a little on the weights that the example was built with.
 
 It also prints how the network and plain regression do on the held-out kit.
 """
@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import regression
-from common import COMMAND
-from regression import Array, Features, Example, Network, Signs
+from common import FEATURE_PRINTER
+from regression import Array, Example, Features, Network, Signs
 from training_pairs import SETS, Pair, pairs_of
 
 SEEDS = (1, 2)
@@ -26,9 +26,8 @@ SEEDS = (1, 2)
 MORE_ODD_SEEDS = (3, 4)
 WEIGHTS = Path(__file__).resolve().parents[1] / "core/src/estimate/weights.rs"
 METHODS = ("waveform", "hits")
-# As in auto.rs.
-AGREEMENT_SECONDS = 0.0007
 # As in verdict.rs.
+SAME_ATTACK_SECONDS = 0.0007
 LEAST_CONFIDENCE = 0.6
 # What an answer from before the end of a pair counts. The plugin acts on those, and they are much alike.
 EARLY_WEIGHT = 0.15
@@ -78,16 +77,12 @@ class Look:
         """Hits are no measure for a copy's last digits, and that is no doubt about which drum they found."""
         if method == "waveform" or self.pair.fullness:
             return self.is_right(method)
-        return self.pair.is_near(self.proposals[method].delay_seconds * self.pair.rate_hz, AGREEMENT_SECONDS)
+        return self.pair.is_near(self.proposals[method].delay_seconds * self.pair.rate_hz, SAME_ATTACK_SECONDS)
 
 
 def looks_at(pair: Pair) -> list[Look]:
-    line = [str(COMMAND), "measure", pair.reference, pair.main, "--range", f"{pair.range_ms}ms"]
-    done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
-    if done.returncode not in (0, 3):
-        raise SystemExit(f"{line}: {done.stderr}")
-    # An empty line ends the first pass, which heard the whole pair.
-    rows = [json.loads(row) for row in done.stderr.split("\n\n")[0].splitlines() if row.startswith("{")]
+    line = [str(FEATURE_PRINTER), "pair", str(pair.range_ms / 1000), pair.reference, pair.main]
+    rows = json.loads(subprocess.check_output(line))
     if pair.span and min(map(abs, pair.span)) > pair.range_ms * pair.rate_hz / 1000:
         # Until the true delay has been heard nothing can tell, and the answer is withdrawn then.
         rows = rows[-1:]
@@ -164,7 +159,7 @@ def write(looks: list[Look], held_out: list[Look]) -> None:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
     fitted = [pair for seed in SEEDS for name in SETS for pair in pairs_of(name, seed)]
     fitted += [pair for seed in MORE_ODD_SEEDS for pair in pairs_of("odd_sources", seed)]
     write(all_looks(fitted), all_looks([pair for seed in SEEDS for pair in pairs_of("held_out", seed)]))

@@ -1,14 +1,12 @@
 """Fits the weights by which a group knows its overheads, and writes them to core/src/group/weights.rs.
 
 Each performance is heard whole, and with some microphones left out. In some no tom is struck, and in some
-a left and a right microphone are one stereo track. With --held-out it
-writes nothing, and prints how often weights from the other kits choose an overhead in each.
+a left and a right microphone are one stereo track. It also prints how often weights from the other kits choose an
+overhead in each.
 """
 
 import json
-import os
 import subprocess
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -22,8 +20,8 @@ from performances import RATE, Kit, Performance, perform
 import derived_kits
 import regression
 import simulated_kits
-from common import COMMAND, CORPUS
-from regression import Features, Example, Signs
+from common import CORPUS, FEATURE_PRINTER
+from regression import Example, Features, Signs
 from training_pairs import FOLDER
 
 WEIGHTS = Path(__file__).resolve().parents[1] / "core/src/group/weights.rs"
@@ -81,10 +79,9 @@ def take_of(kit: Kit, performance: Performance, share: float, rng: Rng) -> Take:
             higher_ms = rng.uniform(-0.5, 1) if mic in kit.overheads else 0
             tracks = [delayed(performance.tracks[side], round(higher_ms * RATE / 1000)) for side in sides]
             sf.write(Path(work) / f"{mic}.wav", np.stack([0.02 * x / rms(x) for x in tracks], 1), RATE, "FLOAT")
-        files = [f"{work}/{mic}.wav" for mic in kept]
-        line = [str(COMMAND), "group", *files, "--ignore-names", "--reference", f"{work}/{performance.reference}.wav"]
-        done = subprocess.run(line, env=os.environ | {"COINCIDE_CUES": "1"}, capture_output=True, text=True)
-    features = dict(zip(kept, json.loads(done.stderr.splitlines()[0]), strict=True))
+        kept.sort(key=lambda mic: mic != performance.reference)
+        printed = subprocess.check_output([str(FEATURE_PRINTER), "group", *(f"{work}/{mic}.wav" for mic in kept)])
+    features = dict(zip(kept, json.loads(printed), strict=True))
 
     def examples(kind: str) -> dict[str, Example]:
         return {mic: Example(its[kind], mic in kit.overheads) for mic, its in features.items() if its[kind]}
@@ -110,7 +107,9 @@ def with_shortfalls(take: Take, weights: Features) -> list[Example]:
     odds = {mic: regression.log_odds(example.features, weights) for mic, example in take.references.items()}
     shortfalls = {mic: odds[take.reference] - own for mic, own in odds.items() if take.reference in odds}
     return [
-        replace(one, features=one.features | {"shortfall": np.clip(shortfalls.get(mic, MOST_SHORTFALL), 0, MOST_SHORTFALL)})
+        replace(
+            one, features=one.features | {"shortfall": np.clip(shortfalls.get(mic, MOST_SHORTFALL), 0, MOST_SHORTFALL)}
+        )
         for mic, one in take.overheads.items()
     ]
 
@@ -139,5 +138,7 @@ def write(takes: list[Take]) -> None:
     )
 
 
-if __name__ == "__main__":
-    (print_held_out if "--held-out" in sys.argv else write)(all_takes())
+def main() -> None:
+    takes = all_takes()
+    print_held_out(takes)
+    write(takes)

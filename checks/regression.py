@@ -22,7 +22,7 @@ class Example:
 
 @dataclass
 class Signs:
-    """A weight is held to the sign that its cue is meant to have, so that no accident can reward bad evidence."""
+    """A weight is held to the sign that its feature is meant to have, so that no accident can reward bad evidence."""
 
     free: set[str]
     against: set[str]
@@ -119,7 +119,7 @@ def log_odds(features: Features, weights: Features) -> float:
 
 
 def constant(name: str, kind: str, weights: Features) -> str:
-    fields = "".join(f"    {cue}: {weight},\n" for cue, weight in weights.items())
+    fields = "".join(f"    {feature}: {weight},\n" for feature, weight in weights.items())
     return f"\npub const {name}: {kind} = {kind} {{\n{fields}}};\n"
 
 

@@ -197,7 +197,6 @@ def simulate(folder: Path, rng: Rng) -> None:
 
 
 def make(corpus: Path, count: int, seed: int) -> list[Path]:
-    add_patterns()
     folders = [corpus / "kits" / f"simulated_{seed}x{index}" for index in range(count)]
     missing = [index for index, folder in enumerate(folders) if not (folder / "kit.json").exists()]
     with ProcessPoolExecutor() as pool:

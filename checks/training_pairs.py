@@ -1,9 +1,11 @@
-"""The pairs that Auto's weights are fitted on, with their truths. Each set is written once, under the target folder.
+"""The pairs that Auto's weights are fitted on, with their truths. They are kept under the target folder.
 
 Nothing that comes from the kit `HELD_OUT` is fitted on, so that it can say how the weights do on a kit that is new.
 """
 
+import hashlib
 import json
+import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
@@ -22,7 +24,23 @@ import odd_pairs
 import simulated_kits
 from common import CORPUS, HELD_OUT, TARGET
 
-FOLDER = TARGET / "training"
+
+def fingerprint() -> str:
+    """Of all that the pairs are made from, so that none is kept past a change to it."""
+    own = ("common.py", "derived_kits.py", "odd_pairs.py", "simulated_kits.py", "training_pairs.py", "requirements.txt")
+    scripts = [Path(__file__).with_name(name) for name in own] + sorted(CORPUS.parent.glob("scoreboard/*.py"))
+    recordings = [f"{path.relative_to(CORPUS)} {path.stat().st_size}" for path in sorted(CORPUS.rglob("*.*"))]
+    return hashlib.sha256(b"".join(map(Path.read_bytes, scripts)) + "".join(recordings).encode()).hexdigest()[:16]
+
+
+FOLDER = TARGET / f"training-{fingerprint()}"
+
+
+def prepare() -> None:
+    """Call it before any pair is made."""
+    for stale in set(TARGET.glob("training-*")) - {FOLDER}:
+        shutil.rmtree(stale)
+    simulated_kits.add_patterns()
 
 
 @dataclass

@@ -7,19 +7,8 @@ use anyhow::{Result, ensure};
 use xtask::shell;
 
 /// All but the last are scripts in `checks/`.
-pub const NAMES: [&str; 11] = [
-    "hosts",
-    "real-hosts",
-    "scoreboard",
-    "cases",
-    "calibration",
-    "group_score",
-    "plugin_figures",
-    "jack",
-    "fit_confidence",
-    "fit_roles",
-    "windows",
-];
+pub const NAMES: [&str; 9] =
+    ["hosts", "real-hosts", "scoreboard", "cases", "calibration", "group_score", "plugin_figures", "jack", "windows"];
 
 pub fn shared() -> PathBuf {
     shell::root().join("../shared")
@@ -51,5 +40,7 @@ pub fn run(name: &str, arguments: &[PathBuf]) -> Result<()> {
         script.args(["-a", "-s", &format!("-screen 0 {size}x24 -noreset")]).arg(&python);
     }
     script.args(["-B", "-m", name]).args(arguments);
+    // With more threads, the order of a sum would differ from machine to machine.
+    script.env("OPENBLAS_NUM_THREADS", "1");
     shell::run(script.env("PYTHONPATH", imports).env("COINCIDE_TARGET", shell::target()))
 }

@@ -72,6 +72,8 @@ enum Task {
         #[arg(value_parser = checks::NAMES)]
         name: String,
     },
+    /// Fit every weight again, and write the two weights.rs (needs ../shared)
+    Fit,
     /// Feed damaged files of every form to the readers (needs ffmpeg)
     Mutate {
         #[arg(default_value_t = 100_000)]
@@ -172,6 +174,10 @@ fn run(task: Task) -> Result<()> {
                 build_standalone()?;
             }
             checks::run(&name, &[])
+        }
+        Task::Fit => {
+            shell::run(cargo().args(["build", "--release", "--package=coincide-core", "--example=training_features"]))?;
+            checks::run("fit", &[])
         }
         Task::OtherSystems => other_systems::type_check(),
         #[cfg(target_os = "linux")]

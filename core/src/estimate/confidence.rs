@@ -1,8 +1,7 @@
 //! From features to the chance of being right: a logistic regression for each method alone, and one with a small hidden
 //! layer for both together.
 //!
-//! `checks/fit_confidence.py` fits every weight, and writes `weights.rs`. After any change to a feature, run
-//! `cargo xtask check fit_confidence`.
+//! `cargo xtask fit` fits every weight, and writes `weights.rs`. Run it after any change to a feature.
 
 use serde::Serialize;
 
