@@ -4,11 +4,9 @@ use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::dsp::ring::History;
 use coincide_core::estimate::Estimator;
 use coincide_core::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
-use coincide_core::estimate::verdict::Explanation;
+use coincide_core::estimate::verdict::{Explanation, SAME_ATTACK_SECONDS};
 
-/// While the answer may still change, a move by this much is another source, and its averaged hit starts again.
-const OTHER_SOURCE_SECONDS: f64 = 0.0007;
-/// Once it is final, an averaged hit serves for any delay that it has room for.
+/// Once the answer is final, an averaged hit serves for any delay that it has room for.
 const ROOM_SECONDS: f64 = 0.01;
 /// The candidates are renewed this often while the answer may change.
 const EXPLAIN_SECONDS: f64 = 0.5;
@@ -84,7 +82,7 @@ impl EvidenceKeeper {
         subject: Subject,
         estimator: Option<&mut dyn Estimator>,
     ) {
-        let slack_seconds = if subject.is_final { ROOM_SECONDS } else { OTHER_SOURCE_SECONDS };
+        let slack_seconds = if subject.is_final { ROOM_SECONDS } else { SAME_ATTACK_SECONDS };
         let is_near = |seconds: f64| (seconds - subject.delay_seconds).abs() < slack_seconds;
         let serves = match self.is_averaging {
             true => is_near(self.averager.delay_seconds()),

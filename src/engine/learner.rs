@@ -9,7 +9,7 @@ use coincide_core::dsp::vector::peak;
 use coincide_core::estimate::analysis::Analysis;
 use coincide_core::estimate::follow::Follower;
 use coincide_core::estimate::follow::path::{Knot, Path};
-use coincide_core::estimate::verdict::{Estimate, Refusal, Verdict};
+use coincide_core::estimate::verdict::{Estimate, Refusal, SAME_ATTACK_SECONDS, Verdict};
 use coincide_core::estimate::{Estimator, history_seconds};
 use coincide_core::learn::phase_fitting::PhaseFitting;
 use coincide_core::learn::{Alignment, Change, Learning, Stage};
@@ -22,7 +22,7 @@ use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
 const FOLLOW_CONFIDENCE: f32 = 0.97;
 /// It starts this far back, so that it has soon heard enough to mend a start that is off.
 const FOLLOW_REPLAY_SECONDS: f64 = 0.2;
-const ABSORBED_SECONDS: f64 = 0.0007;
+
 /// Enough for the longest look-ahead.
 const PATH_KNOTS: usize = 256;
 
@@ -357,7 +357,9 @@ impl Learner {
             let step_seconds = (alignment.delay_seconds - new.delay_seconds).abs();
             // That holds for the next lobe too, but a flip on the spot is a switch, and hits flip to fill the sum.
             let is_next_lobe = step_seconds > self.rate.seconds(1.0) && !new.from_hits;
-            has_curve && step_seconds < ABSORBED_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
+            // A step to a fuller sum is what the curve does, so then the attack counts.
+            let apart_seconds = step_seconds.min((alignment.delay_seconds - new.attack_seconds()).abs());
+            has_curve && apart_seconds < SAME_ATTACK_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
         };
         match change {
             Change::Apply(new) if self.correction(settings).is_some_and(|alignment| absorbs(alignment, &new)) => {}

@@ -5,7 +5,10 @@ use super::confidence::{JointFeatures, Proposal, Proposals, probability};
 use super::estimator::{Estimator, StepOutcome};
 use super::hits::{Fuller, Hits, OwnDrum};
 use super::presence::PresenceMeter;
-use super::verdict::{Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
+use super::verdict::{
+    Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ATTACK_SECONDS, SAME_LOBE_SECONDS, Verdict,
+    is_same_arrival,
+};
 use super::waveform::{Match, Waveform};
 use super::weights;
 use crate::dsp::front_end::Pair;
@@ -26,9 +29,7 @@ const WAITS: [Wait; 3] = [
 ];
 /// Once an answer has stood this long the waveform is looked at less often, which halves the cost.
 const SETTLED_AFTER_SECONDS: f64 = 3.0;
-/// The two methods have the same arrival if they are this close: a drum's attack is about as long.
-const AGREEMENT_SECONDS: f64 = 0.0007;
-/// They have the same lobe if they are about this close.
+/// The width of the bell by which the two methods count as having one lobe.
 const LOBE_SECONDS: f64 = 0.0003;
 /// An answer this far past the range still counts as within it.
 const RANGE_SLACK_SECONDS: f64 = 0.0005;
@@ -44,7 +45,7 @@ const AUDIBLE_CORRELATION: f32 = 0.1;
 /// Hits that are this likely right show that the tracks have something in common.
 const CONCEIVABLE: f32 = 0.3;
 /// The width of the bell by which two answers count as one attack. The weights were fitted with it.
-const ATTACK_WIDTH_SECONDS: f64 = 1.5 * AGREEMENT_SECONDS;
+const ATTACK_WIDTH_SECONDS: f64 = 1.5 * SAME_ATTACK_SECONDS;
 
 /// An answer and its log-odds, by its own method alone.
 #[derive(Clone, Copy)]
@@ -152,8 +153,8 @@ impl Auto {
         JointFeatures {
             same_lobe: nearness(LOBE_SECONDS),
             same_attack: nearness(ATTACK_WIDTH_SECONDS),
-            crossed: f32::from(is_crossed && apart_seconds < AGREEMENT_SECONDS),
-            opposed: f32::from(apart_seconds >= AGREEMENT_SECONDS),
+            crossed: f32::from(is_crossed && apart_seconds < SAME_ATTACK_SECONDS),
+            opposed: f32::from(apart_seconds >= SAME_ATTACK_SECONDS),
             ..alone
         }
     }
@@ -205,15 +206,9 @@ impl Auto {
             estimate.at_seconds = self.rate.seconds(now as f64);
             estimate.presence = self.presence.recent();
             let is_same = |earlier: Estimate| {
-                let apart_seconds = (earlier.attack_seconds() - estimate.attack_seconds()).abs();
-                let allowed_seconds = if earlier.from_hits == estimate.from_hits {
-                    SAME_ARRIVAL_SECONDS + estimate.uncertainty_seconds
-                } else {
-                    AGREEMENT_SECONDS
-                };
                 let was_likely = WAITS.iter().any(|wait| earlier.confidence >= wait.confidence);
                 let same_polarity = earlier.inverted == estimate.inverted || earlier.from_hits || estimate.from_hits;
-                was_likely && same_polarity && apart_seconds < allowed_seconds
+                was_likely && same_polarity && is_same_arrival(&earlier, estimate)
             };
             if !self.verdict.is_ok_and(is_same) {
                 self.steady_since = now;
@@ -296,7 +291,7 @@ impl Estimator for Auto {
 
     fn own_starts(&self) -> &[i64] {
         let agrees = |(drum, answer): (&OwnDrum, Estimate)| {
-            (self.rate.seconds(drum.delay_samples) - answer.attack_seconds()).abs() < AGREEMENT_SECONDS
+            (self.rate.seconds(drum.delay_samples) - answer.attack_seconds()).abs() < SAME_ATTACK_SECONDS
         };
         if self.own_drum().zip(self.verdict.ok()).is_some_and(agrees) { self.hits.own_starts() } else { &[] }
     }
@@ -319,7 +314,7 @@ impl Estimator for Auto {
         let mut explanation = self.waveform.explain()?;
         if let Ok(Estimate { from_hits: true, delay_seconds, inverted, .. }) = self.verdict {
             let own = Candidate { delay_seconds, inverted: inverted == Some(true), strength: 1.0 };
-            let is_other = |other: &Candidate| (other.delay_seconds - delay_seconds).abs() > SAME_ARRIVAL_SECONDS;
+            let is_other = |other: &Candidate| (other.delay_seconds - delay_seconds).abs() > SAME_LOBE_SECONDS;
             let mut all = std::iter::once(own).chain(explanation.candidates.into_iter().flatten().filter(is_other));
             explanation.candidates = std::array::from_fn(|_| all.next());
         }

@@ -6,8 +6,10 @@ use crate::dsp::vector::peak;
 
 /// Below this, no answer is better than the answer.
 pub const LEAST_CONFIDENCE: f32 = 0.6;
-/// Answers this close, beyond their own uncertainty, are the same arrival.
-pub const SAME_ARRIVAL_SECONDS: f64 = 0.0002;
+/// Two answers from the waveform that are this close, beyond their uncertainty, are the same arrival.
+pub const SAME_LOBE_SECONDS: f64 = 0.0002;
+/// The same for a drum, whose attack is about this long. Wider would join it with a neighbour's bleed.
+pub const SAME_ATTACK_SECONDS: f64 = 0.0007;
 /// Clocks differ by less than this; anything faster is a movement or another source.
 pub const MAX_DRIFT_PPM: f64 = 1200.0;
 
@@ -161,6 +163,13 @@ pub struct Explanation {
     pub whole_range: MatchCurve,
     pub close_up: MatchCurve,
     pub candidates: Candidates,
+}
+
+/// The one rule for it. The drift of `earlier` is allowed for.
+pub fn is_same_arrival(earlier: &Estimate, later: &Estimate) -> bool {
+    let slack_seconds = if earlier.from_hits || later.from_hits { SAME_ATTACK_SECONDS } else { SAME_LOBE_SECONDS };
+    let expected_seconds = earlier.delay_seconds_at(later.at_seconds) - earlier.beside_attack_seconds;
+    (expected_seconds - later.attack_seconds()).abs() < slack_seconds + later.uncertainty_seconds
 }
 
 impl Estimate {

@@ -13,7 +13,7 @@ use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::estimate::auto::estimate_of_drum;
 use crate::estimate::hits::Hits;
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal, is_same_arrival};
 
 /// Hits this sure need no second opinion.
 const SURE_CONFIDENCE: f32 = 0.95;
@@ -348,7 +348,7 @@ impl Owners<'_> {
             self.context.excerpt.rate.seconds(kit.offset_samples(candidate.track, self.reference) as f64);
         let is_ahead = |answer: &AttackReading| answer.estimate.delay_seconds < offset_seconds;
         match (self.by_waveform(candidate.track), answer) {
-            (Ok(second), Some(first)) if crate::learn::is_same_arrival(&first.estimate, &second.estimate) => {
+            (Ok(second), Some(first)) if is_same_arrival(&first.estimate, &second.estimate) => {
                 Some(AttackReading { starts: first.starts, ..second })
             }
             // The waveform follows what is loudest, but a drum reaches its own microphone before the overhead.

@@ -1,7 +1,6 @@
 //! Joins the answers from several passages of a long recording into one.
 
-use super::is_same_arrival;
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal, is_same_arrival};
 
 /// Clocks wander, so a drift is trusted to this share of how far it has moved.
 const WANDER_SHARE: f64 = 0.05;

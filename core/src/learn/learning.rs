@@ -1,12 +1,10 @@
 //! The state machine: Listening, then Refining, then Locked; or Following.
 
 use crate::estimate::presence::Presence;
-use crate::estimate::verdict::{Estimate, Refusal, SAME_ARRIVAL_SECONDS, Verdict};
+use crate::estimate::verdict::{Estimate, Refusal, Verdict, is_same_arrival};
 
 /// Refining ends by itself after this much sound.
 const REFINING_SECONDS: f64 = 60.0;
-/// Answers for a drum that are this close are the same attack.
-const SAME_DRUM_SECONDS: f64 = 0.0007;
 /// A drum's correction is not moved by less than this: an eighth of a cycle at 2.5 kHz.
 const LEAST_DRUM_STEP_SECONDS: f64 = 0.00005;
 /// The same arrival is corrected again after this much sound, and then each time that the sound has doubled. More
@@ -61,13 +59,6 @@ pub enum Change {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Learning(LearningState);
-
-pub fn is_same_arrival(one: &Estimate, other: &Estimate) -> bool {
-    let slack_seconds = if one.from_hits || other.from_hits { SAME_DRUM_SECONDS } else { SAME_ARRIVAL_SECONDS };
-    let apart_seconds =
-        (one.delay_seconds_at(other.at_seconds) - one.beside_attack_seconds - other.attack_seconds()).abs();
-    apart_seconds < slack_seconds + other.uncertainty_seconds
-}
 
 impl Refinement {
     fn new(first: Estimate, sound_seconds: f64) -> Self {

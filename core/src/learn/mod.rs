@@ -5,7 +5,7 @@ mod learning;
 pub mod measurer;
 pub mod phase_fitting;
 
-pub use self::learning::{Change, Learning, Stage, is_same_arrival};
+pub use self::learning::{Change, Learning, Stage};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::estimate::verdict::Estimate;
 

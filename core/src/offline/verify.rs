@@ -11,9 +11,8 @@ use super::search::Found;
 use super::warning::{Side, Warning};
 use crate::dsp::front_end::Pair;
 use crate::error::Result;
-use crate::estimate::verdict::Estimate;
+use crate::estimate::verdict::{Estimate, is_same_arrival};
 use crate::estimate::verifier::{Span, Verifier};
-use crate::learn::is_same_arrival;
 use crate::meter::Moments;
 
 /// A short kernel is enough for a correlation's three digits.

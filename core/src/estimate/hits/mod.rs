@@ -26,6 +26,7 @@ use self::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS, fuller_place};
 use self::stack::{FRAMES_PER_HOP, HitWindow, Stack};
 use super::confidence::HitFeatures;
 use super::estimator::StepOutcome;
+use super::verdict::SAME_ATTACK_SECONDS;
 use crate::dsp::TINY;
 use crate::dsp::peak::{arg_max, vertex};
 use crate::dsp::rate::AnalysisRate;
@@ -53,8 +54,6 @@ const MOST_STACKED_OF_BLEED: usize = 8;
 const FORGETTING_DB_PER_SECOND: f32 = 0.5;
 /// A claim loses no more than this, so that a rare tom keeps its place.
 const MOST_FORGETTING_DB: f32 = 8.0;
-/// Where no first breaks agree, the delay is uncertain by this much more.
-const SPLIT_VOTE_SECONDS: f64 = 0.0007;
 /// While it has fallen behind, the onset detector reads this many hops in a slice.
 const CATCH_UP_HOPS: usize = 16;
 /// A delay within this share of the window leaves the stacks room for the hit's rise.
@@ -407,7 +406,8 @@ impl Hits {
             delay_samples: (self.centre_samples + middle as i64 - best as i64) as f64 - f64::from(fraction),
             inverted: sign < 0.0,
             fuller,
-            uncertainty_seconds: AT_ATTACK_SECONDS + SPLIT_VOTE_SECONDS * f64::from(1.0 - unanimity),
+            // Where no first breaks agree, it may lie anywhere in the attack.
+            uncertainty_seconds: AT_ATTACK_SECONDS + SAME_ATTACK_SECONDS * f64::from(1.0 - unanimity),
             features: HitFeatures {
                 base: 1.0,
                 hits: (hits.min(SURE_HITS) as f32).ln(),

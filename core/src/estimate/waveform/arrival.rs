@@ -10,6 +10,7 @@ use crate::dsp::peak::{Peak, arg_max, at_lag, climb, vertex};
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::vector::{larger, peak};
 use crate::dsp::{Complex32, TINY};
+use crate::estimate::verdict::SAME_ATTACK_SECONDS;
 
 struct Voter {
     kind: WeightingKind,
@@ -289,7 +290,7 @@ impl ArrivalPicker {
 
     /// The best few arrivals: each one's lag, whether it is inverted, and its score against the best.
     pub fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
-        let (mut taken, apart) = ([usize::MAX; COUNT], self.rate.samples(0.0007));
+        let (mut taken, apart) = ([usize::MAX; COUNT], self.rate.samples(SAME_ATTACK_SECONDS));
         std::array::from_fn(|rank| {
             let is_top = |index: &usize| {
                 self.score[*index] >= self.score[index - 1] && self.score[*index] > self.score[index + 1]
