@@ -7,6 +7,7 @@ use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::dsp::vector::peak;
 use coincide_core::estimate::analysis::Analysis;
+use coincide_core::estimate::auto::Auto;
 use coincide_core::estimate::follow::Follower;
 use coincide_core::estimate::follow::path::{Knot, Path};
 use coincide_core::estimate::verdict::{Estimate, Refusal, SAME_ATTACK_SECONDS, Verdict};
@@ -82,7 +83,10 @@ impl Learner {
             front_end: FrontEnd::new(rate, history_seconds(MAX_RANGE_SECONDS)),
             routing: None,
             analyzed_samples: 0,
-            estimators: Method::ALL.map(|method| method.build(rate, MAX_RANGE_SECONDS)),
+            estimators: Method::ALL.map(|method| match method {
+                Method::Auto => Box::new(Auto::real_time(rate, MAX_RANGE_SECONDS)),
+                _ => method.build(rate, MAX_RANGE_SECONDS),
+            }),
             follower: Follower::new(rate, Path::bounded(PATH_KNOTS)),
             activity: Activity::Idle,
             phase: PhaseFitting::new(rate),

@@ -1,5 +1,7 @@
 //! Makes the one clean signal that analysis hears from a track's two channels.
 
+use multiversion::multiversion;
+
 use super::biquad::Biquad;
 use super::flushed;
 use super::rate::{CHUNK, Chunk};
@@ -48,6 +50,7 @@ impl Cleaner {
     }
 }
 
+#[multiversion(targets("x86_64+avx2"))]
 pub fn silence_faults(samples: &mut [f32], ceiling: f32) {
     samples.iter_mut().for_each(|sample| *sample = if sample.abs() <= ceiling { flushed(*sample) } else { 0.0 });
 }
@@ -74,20 +77,25 @@ impl Downmix {
 
     /// Leaves the mix in `left`.
     pub fn process(&mut self, left: &mut Chunk, right: &mut Chunk) {
-        silence_faults(left, self.ceiling);
-        silence_faults(right, self.ceiling);
-        let was_silent = self.power == 0.0;
-        let keep = 1.0 - left.len() as f32 / self.averaged_samples;
-        self.cross = flushed(self.cross * keep + 2.0 * dot(left, right));
-        self.power = flushed(self.power * keep + dot(left, left) + dot(right, right));
-        // The gap between the thresholds keeps a wide stereo signal from flipping to and fro.
-        self.opposed = self.cross < self.power * if self.opposed { OPPOSED_UNTIL } else { OPPOSED_FROM };
-        let target = if self.opposed { -1.0 } else { 1.0 };
-        let from = if was_silent { target } else { self.right_gain };
-        let step = (target - from) / left.len() as f32;
-        for (n, (left, right)) in left.iter_mut().zip(right).enumerate() {
-            *left = 0.5 * (*left + (from + step * n as i32 as f32) * *right);
-        }
-        self.right_gain = target;
+        mix(self, left, right);
     }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn mix(downmix: &mut Downmix, left: &mut Chunk, right: &mut Chunk) {
+    silence_faults(left, downmix.ceiling);
+    silence_faults(right, downmix.ceiling);
+    let was_silent = downmix.power == 0.0;
+    let keep = 1.0 - left.len() as f32 / downmix.averaged_samples;
+    downmix.cross = flushed(downmix.cross * keep + 2.0 * dot(left, right));
+    downmix.power = flushed(downmix.power * keep + dot(left, left) + dot(right, right));
+    // The gap between the thresholds keeps a wide stereo signal from flipping to and fro.
+    downmix.opposed = downmix.cross < downmix.power * if downmix.opposed { OPPOSED_UNTIL } else { OPPOSED_FROM };
+    let target = if downmix.opposed { -1.0 } else { 1.0 };
+    let from = if was_silent { target } else { downmix.right_gain };
+    let step = (target - from) / left.len() as f32;
+    for (n, (left, right)) in left.iter_mut().zip(right).enumerate() {
+        *left = 0.5 * (*left + (from + step * n as i32 as f32) * *right);
+    }
+    downmix.right_gain = target;
 }

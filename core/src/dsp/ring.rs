@@ -38,9 +38,13 @@ impl Ring {
         (self.written - self.samples.len() as i64).max(self.first)
     }
 
+    fn index(&self, position: i64) -> usize {
+        position as usize % self.samples.len()
+    }
+
     pub fn push(&mut self, mut input: &[f32]) {
         while !input.is_empty() {
-            let at = self.written as usize % self.samples.len();
+            let at = self.index(self.written);
             let (now, later) = input.split_at(input.len().min(self.samples.len() - at));
             self.samples[at..at + now.len()].copy_from_slice(now);
             self.written += now.len() as i64;
@@ -51,11 +55,17 @@ impl Ring {
     /// Fills `output` from `position` on, with silence for whatever is not held.
     pub fn read(&self, position: i64, output: &mut [f32]) {
         let length = output.len() as i64;
+        if position >= self.start()
+            && position + length <= self.written
+            && let Some(samples) = self.samples[self.index(position)..].get(..output.len())
+        {
+            return output.copy_from_slice(samples);
+        }
         let from = (self.start() - position).clamp(0, length) as usize;
         let to = (self.written - position).clamp(from as i64, length) as usize;
         output[..from].fill(0.0);
         output[to..].fill(0.0);
-        let at = (position + from as i64) as usize % self.samples.len();
+        let at = self.index(position + from as i64);
         let (before_wrap, after_wrap) = output[from..to].split_at_mut((to - from).min(self.samples.len() - at));
         before_wrap.copy_from_slice(&self.samples[at..at + before_wrap.len()]);
         after_wrap.copy_from_slice(&self.samples[..after_wrap.len()]);

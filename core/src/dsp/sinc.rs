@@ -98,11 +98,20 @@ impl Interpolator {
         if fraction == 0.0 {
             return ring.read(whole, output);
         }
-        let (mut taps, mut input) = ([0.0; 2 * MAX_REACH], [0.0; CHUNK + 2 * MAX_REACH]);
+        match self.reach {
+            ..=MAX_MOVING_REACH => self.read_between::<{ CHUNK + 2 * MAX_MOVING_REACH }>(ring, whole, fraction, output),
+            ..=CHUNK => self.read_between::<{ 3 * CHUNK }>(ring, whole, fraction, output),
+            _ => self.read_between::<{ CHUNK + 2 * MAX_REACH }>(ring, whole, fraction, output),
+        }
+    }
+
+    /// `SPAN` holds a chunk and the kernel. Clearing room for the longest one would cost as much as a short one's work.
+    fn read_between<const SPAN: usize>(&self, ring: &Ring, whole: i64, fraction: f64, output: &mut [f32]) {
+        let (mut taps, mut input) = ([0.0; SPAN], [0.0; SPAN]);
         let taps = self.blend_kernel(fraction, &mut taps);
         for (batch, output) in output.chunks_mut(CHUNK).enumerate() {
             ring.read(whole + (batch * CHUNK) as i64 + 1 - self.reach as i64, &mut input[..CHUNK + taps.len()]);
-            output.copy_from_slice(&filter_batch(&input, taps)[..output.len()]);
+            output.copy_from_slice(&filter_chunk(&input, taps)[..output.len()]);
         }
     }
 
@@ -112,20 +121,36 @@ impl Interpolator {
         // A kernel for every sample would cost far more than a curve through a few fixed readings.
         let (travel, interpolator) = (shifts[1] - shifts[0], Self::within(self.reach.min(MAX_MOVING_REACH)));
         let count = (2 + TRAVEL_LIMITS.partition_point(|limit| *limit < travel.abs())).min(MAX_READINGS);
-        let reading = &mut [0.0; CHUNK][..output.len()];
-        output.fill(0.0);
-        for (index, weights) in reading_weights(count).iter().enumerate() {
-            let shift = shifts[0] + travel * index as f64 / (count - 1) as f64;
-            interpolator.read(ring, position + offset as i64, shift, reading);
-            for ((output, sample), weight) in output.iter_mut().zip(&*reading).zip(&weights[offset..]) {
-                *output += sample * weight;
-            }
-        }
+        let first = shifts[0].min(shifts[1]).floor();
+        let mut input = [0.0; CHUNK + 2 * MAX_MOVING_REACH + 4];
+        ring.read(position + first as i64 + 1 - interpolator.reach as i64, &mut input);
+        let chunk = blend_readings(interpolator, &input, shifts[0] - first, travel, reading_weights(count));
+        output.copy_from_slice(&chunk[offset..offset + output.len()]);
     }
 }
 
+/// The readings lie evenly from `shift` to `shift + travel`, which are not negative.
 #[multiversion(targets("x86_64+avx2"))]
-fn filter_batch(input: &[f32; CHUNK + 2 * MAX_REACH], taps: &[f32]) -> [f32; CHUNK] {
+fn blend_readings(interpolator: &Interpolator, input: &[f32], shift: f64, travel: f64, weights: &[Chunk]) -> Chunk {
+    let (mut output, mut taps) = ([0.0; CHUNK], [0.0; 2 * MAX_MOVING_REACH]);
+    for (index, own_weights) in weights.iter().enumerate() {
+        let shift = (shift + travel * index as f64 / (weights.len() - 1) as f64).max(0.0);
+        let taps = interpolator.blend_kernel(shift - f64::from(shift as i32), &mut taps);
+        let reading = convolved(input.get(shift as usize..).unwrap_or_default(), taps);
+        for n in 0..CHUNK {
+            output[n] += reading[n] * own_weights[n];
+        }
+    }
+    output
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn filter_chunk(input: &[f32], taps: &[f32]) -> Chunk {
+    convolved(input, taps)
+}
+
+#[inline(always)]
+fn convolved(input: &[f32], taps: &[f32]) -> Chunk {
     let mut output = [0.0; CHUNK];
     for (tap, window) in taps.iter().zip(input.array_windows::<CHUNK>()) {
         for n in 0..CHUNK {

@@ -9,7 +9,7 @@ use super::verdict::{
     Candidate, Estimate, Explanation, LEAST_CONFIDENCE, Refusal, SAME_ATTACK_SECONDS, SAME_LOBE_SECONDS, Verdict,
     is_same_arrival,
 };
-use super::waveform::{Match, Waveform};
+use super::waveform::{Effort, Match, Waveform};
 use super::weights;
 use crate::dsp::front_end::Pair;
 use crate::dsp::rate::AnalysisRate;
@@ -29,6 +29,8 @@ const WAITS: [Wait; 3] = [
 ];
 /// Once an answer has stood this long the waveform is looked at less often, which halves the cost.
 const SETTLED_AFTER_SECONDS: f64 = 3.0;
+/// From this confidence on, in the answer and in the hits alone, the waveform is unlikely to overturn a drum.
+const RESTING_CONFIDENCE: f32 = 0.95;
 /// The width of the bell by which the two methods count as having one lobe.
 const LOBE_SECONDS: f64 = 0.0003;
 /// An answer this far past the range still counts as within it.
@@ -87,7 +89,9 @@ pub struct Auto {
     presence: PresenceMeter,
     /// Since when the answer has been the same and likely.
     steady_since: i64,
-    is_settled: bool,
+    effort: Effort,
+    /// Whether the waveform may rest. A recording has the time to hear it out, and to find a slow drift by it.
+    may_rest: bool,
     verdict: Verdict,
 }
 
@@ -103,9 +107,15 @@ impl Auto {
             hits: Hits::new(rate),
             presence: PresenceMeter::new(rate),
             steady_since: 0,
-            is_settled: false,
+            effort: Effort::Full,
+            may_rest: false,
             verdict: Err(Refusal::Listening),
         }
+    }
+
+    /// For the audio thread, where time is short.
+    pub fn real_time(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+        Self { may_rest: true, ..Self::new(rate, max_range_seconds) }
     }
 
     /// For a measurement, and for a group, which lets the sum of all its tracks take the last step.
@@ -214,12 +224,20 @@ impl Auto {
                 self.steady_since = now;
             }
             let stood_seconds = self.rate.seconds((now - self.steady_since) as f64);
+            let is_drum_sure = estimate.confidence >= RESTING_CONFIDENCE
+                && self.contender_of_hits().is_some_and(|hits| {
+                    hits.estimate.confidence >= RESTING_CONFIDENCE && is_same_arrival(estimate, &hits.estimate)
+                });
             let has_stood = |wait: &Wait| estimate.confidence >= wait.confidence && stood_seconds >= wait.seconds;
             let is_unbeatable = !self.uses_waveform || self.waveform.cannot_be_bettered();
             estimate.sure = is_unbeatable && WAITS.iter().any(has_stood);
-            self.is_settled = estimate.sure && stood_seconds > SETTLED_AFTER_SECONDS;
+            self.effort = match estimate.sure && stood_seconds > SETTLED_AFTER_SECONDS {
+                true if self.may_rest && is_drum_sure => Effort::Resting,
+                true => Effort::Settled,
+                false => Effort::Full,
+            };
         } else {
-            self.is_settled = false;
+            self.effort = Effort::Full;
         }
         self.verdict = verdict;
         self.move_stacks(history);
@@ -250,7 +268,7 @@ impl Estimator for Auto {
         self.waveform.restart(range_seconds, history);
         self.hits.restart(history.end(), 0);
         self.presence.clear();
-        self.is_settled = false;
+        self.effort = Effort::Full;
         self.verdict = Err(Refusal::Listening);
     }
 
@@ -258,7 +276,7 @@ impl Estimator for Auto {
         self.presence.process_hop(hop);
         let mut progress = StepOutcome::Idle;
         if self.uses_waveform {
-            progress = self.waveform.process_hop(hop, history, self.is_settled);
+            progress = self.waveform.process_hop(hop, history, self.effort);
         }
         // One slice a hop, so that no block is long.
         if progress == StepOutcome::Idle {

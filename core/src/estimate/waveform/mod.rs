@@ -86,6 +86,16 @@ pub struct Match {
     is_perfect: bool,
 }
 
+/// How much work the answer so far still calls for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    Full,
+    /// It has stood for a while, so the evidence is looked at less often.
+    Settled,
+    /// The hits are sure of it. Only the coarse evidence is kept up, and the last result stands.
+    Resting,
+}
+
 /// The slices of one look at the evidence, in order.
 #[derive(Clone, Copy, PartialEq)]
 enum WaveformStep {
@@ -369,8 +379,8 @@ impl Waveform {
         self.result = Err(Refusal::Listening);
     }
 
-    /// Takes the hop that `history` now ends with, and does a slice. `is_settled` lets it look less often.
-    pub fn process_hop(&mut self, hop: Pair, history: &History, is_settled: bool) -> StepOutcome {
+    /// Takes the hop that `history` now ends with, and does a slice.
+    pub fn process_hop(&mut self, hop: Pair, history: &History, effort: Effort) -> StepOutcome {
         let [reference, main] = [0, 1].map(|side| {
             self.sounding_hops[side] += usize::from(peak(hop[side]) > SILENCE);
             let mut levels = self.analyzers[side].process(hop[side]);
@@ -382,13 +392,15 @@ impl Waveform {
         self.traces.attacks.push(&reference.attacks[..self.rate.hop], &main.attacks[..self.rate.hop]);
         self.traces.rises.push(reference.rises.as_flattened(), main.rises.as_flattened());
         if !self.search.push(hop, [&reference, &main]) {
-            return self.step(history);
+            let rests = effort == Effort::Resting && self.stage == WaveformStep::Idle;
+            return if rests { StepOutcome::Idle } else { self.step(history) };
         }
         let is_hopeless = self.result.is_err_and(|refusal| refusal == Refusal::NothingInCommon)
             && f64::from(self.analyzed_seconds(0.0)) >= MEMORY_SECONDS;
-        let may_skip = self.stage == WaveformStep::Idle && (is_settled || is_hopeless);
+        let may_skip = self.stage == WaveformStep::Idle && (effort != Effort::Full || is_hopeless);
         self.skipped_looks = if may_skip { (self.skipped_looks + 1) % BLOCKS_PER_SETTLED_LOOK } else { 0 };
-        self.stage = if self.skipped_looks == 0 { WaveformStep::Correlate } else { WaveformStep::Gather };
+        let looks = self.skipped_looks == 0 && !(may_skip && effort == Effort::Resting);
+        self.stage = if looks { WaveformStep::Correlate } else { WaveformStep::Gather };
         StepOutcome::Worked
     }
 

@@ -65,7 +65,7 @@ fn matched(reference: &[f32], main: &[f32]) -> Match {
         (Waveform::new(analysis_rate, 0.1), FrontEnd::new(analysis_rate, history_seconds(0.1)));
     waveform.restart(0.1, &front_end.history);
     for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {
-        front_end.push([reference, main], |hop, history| _ = waveform.process_hop(hop, history, false));
+        front_end.push([reference, main], |hop, history| _ = waveform.process_hop(hop, history, super::Effort::Full));
     }
     waveform.finish(&front_end.history);
     waveform.result().unwrap()
