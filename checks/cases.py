@@ -6,6 +6,7 @@ import sys
 from common import BUNDLE, COMMAND, CORPUS, require
 
 TARGETS = {"command": COMMAND, "groups": COMMAND, "files": COMMAND, "plugin": BUNDLE, "hosts": BUNDLE}
+TARGETS |= {"group_hosts": BUNDLE}
 
 if __name__ == "__main__":
     scripts = {CORPUS.parent / f"cases/{name}.py": target for name, target in TARGETS.items()}

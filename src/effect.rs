@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use coincide_core::dsp::flush_subnormals;
+use coincide_core::life::event::{self, Request, Ticket};
 use nice_plug::prelude::*;
 use nice_plug_egui::{EguiEditor, EguiEditorState, RepaintNotifier};
 
@@ -13,9 +14,10 @@ use crate::engine::settings::{Align, Settings};
 use crate::engine::{Command, Engine};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::{AudioEnd, EditorEnd, link};
-use crate::plugin::registry::Start;
-use crate::plugin::registry::recorder::{Address, Playhead, Recorder, recorder};
-use crate::plugin::service::{REGISTRY, Registration};
+use crate::plugin::playhead::Playhead;
+use crate::plugin::registry::flags::GroupFlags;
+use crate::plugin::registry::recorder::{Address, Recorder, recorder};
+use crate::plugin::service::Registration;
 use crate::plugin::store::LockPort;
 use crate::plugin::{host, state};
 
@@ -46,7 +48,7 @@ struct Controls {
     /// As of the last block.
     settings: Settings,
     relearn_was_on: bool,
-    state_loads: u64,
+    load_ticket: Ticket,
     had_lock: bool,
 }
 
@@ -64,7 +66,7 @@ impl Default for Coincide {
                 repaint: RepaintNotifier::new(),
                 settings: Settings::default(),
                 relearn_was_on: false,
-                state_loads: 0,
+                load_ticket: 0,
                 had_lock: false,
             },
             playhead: Playhead::default(),
@@ -106,15 +108,14 @@ impl Controls {
         let (relearn_is_on, mut is_loaded) = (parameters.relearn.value(), false);
         if let Some(port) = &mut self.lock_port {
             port.receive(&parameters.lock, |delivery| {
-                is_loaded = std::mem::replace(&mut self.state_loads, delivery.state_loads) != delivery.state_loads;
+                is_loaded = std::mem::replace(&mut self.load_ticket, delivery.load_ticket) != delivery.load_ticket;
                 engine.load_lock(delivery.lock, &delivery.evidence);
             });
         }
         if is_loaded {
             settings = self.instance.settings(settings.watched);
         }
-        let signal = settings.group.map(|group_id| REGISTRY.signal(group_id));
-        settings.bypass |= signal.is_some_and(|signal| signal.plays_before.load(Ordering::Relaxed));
+        settings.bypass |= settings.group.is_some_and(|id| GroupFlags::of(id).plays_before.load(Ordering::Relaxed));
         engine.set_settings(settings);
         let before = std::mem::replace(&mut self.settings, settings);
         self.repaint.request_repaint_with(before != settings);
@@ -125,14 +126,18 @@ impl Controls {
         );
         let pressed = (relearn_is_on && !relearn_was_on && !is_loaded).then_some(Command::Relearn);
         for command in pressed.into_iter().chain(std::iter::from_fn(|| self.link.next_command())) {
-            match (command, signal) {
-                (Command::Relearn, Some(signal)) => signal.start(Start::Relearn),
+            match (command, settings.group) {
+                (Command::Relearn, Some(group_id)) => self.instance.ask(group_id, Request::Relearn, self.load_ticket),
                 _ => engine.command(command),
             }
         }
-        match signal.filter(|_| settings.align != Align::Off) {
-            Some(signal) if before.align == Align::Off && !is_loaded => signal.start(Start::Align),
-            Some(signal) if engine.lock().is_none_or(|lock| !lock.applies_to(&settings)) => signal.start(Start::Join),
+        match settings.group.filter(|_| settings.align != Align::Off) {
+            Some(group_id) if before.align == Align::Off && !is_loaded => {
+                self.instance.ask(group_id, Request::Align, self.load_ticket)
+            }
+            Some(group_id) if engine.lock().is_none_or(|lock| !lock.applies_to(&settings)) => {
+                GroupFlags::of(group_id).keep_open()
+            }
             _ => {}
         }
     }
@@ -168,16 +173,17 @@ impl Coincide {
         engine.guarded(|engine| {
             controls.update(engine);
             let samples = track.first().map_or(0, |channel| channel.len());
-            let stride = playhead.advance(transport.pos_samples().filter(|_| transport.playing), samples);
+            let block = playhead.advance(transport.playing, transport.pos_samples(), samples);
             engine.set_playing(transport.playing);
-            if stride.is_some_and(|stride| stride.has_jumped) {
+            if block.is_some_and(|block| block.has_jumped) {
                 engine.jump();
             }
-            let address = controls.settings.group.and_then(|group_id| {
-                let round = REGISTRY.signal(group_id).round();
-                round.is_listening.then_some(Address { group_id, round: round.number })
-            });
-            recorder.record(&instance.capture_queue, address, stride, engine.latency_samples(), track);
+            let group = controls.settings.group;
+            let address =
+                group.and_then(|group_id| Some(Address { group_id, ticket: GroupFlags::of(group_id).listening()? }));
+            let plays = transport.playing && group.is_some();
+            instance.capture_queue.report(if plays { event::Transport::Playing } else { event::Transport::Stopped });
+            recorder.record(address, block, engine.latency_samples(), track);
         });
     }
 }
@@ -225,6 +231,7 @@ impl Plugin for Coincide {
         let (rate_hz, stereo) = (f64::from(config.sample_rate), layout.main_input_channels == NonZeroU32::new(2));
         let parameters = &self.instance.parameters;
         parameters.set_rate(config.sample_rate);
+        self.instance.api.get_or_init(|| context.plugin_api());
         self.instance.is_stereo.store(stereo, Ordering::Relaxed);
         if !self.instance.supports_rate() {
             // A refusal would make most hosts mute the track, or drop the plugin and its lock.
@@ -299,7 +306,7 @@ impl Plugin for Coincide {
     }
 
     fn stop_processing(&mut self) {
-        self.instance.capture_queue.is_playing.store(false, Ordering::SeqCst);
+        self.instance.capture_queue.report(event::Transport::Suspended);
     }
 }
 

@@ -54,6 +54,9 @@ pub mod meter;
 pub mod group;
 
 #[doc(hidden)]
+pub mod life;
+
+#[doc(hidden)]
 pub mod offline;
 
 mod audio;

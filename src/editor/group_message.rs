@@ -1,16 +1,24 @@
 //! Says in plain words what a group is doing, and what has become of each member.
 
+use coincide_core::group::MAX_TRACKS;
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Stage;
+use coincide_core::life::status::{LockNews, Obstacle};
 
 use super::message::{Message, Mood, message};
 use super::view::{GroupView, View};
 use crate::engine::settings::RoleOverride;
 use crate::plugin::registry::member::MemberView;
-use crate::plugin::registry::member::has_two_references;
+use crate::plugin::store::locked;
 
 pub fn role_of(member: &MemberView) -> Option<Role> {
     member.group_role().map(|place| place.role.overridden(member.settings.role_override))
+}
+
+/// A track's name comes from the host, and is drawn as one line of text.
+pub fn name_of(member: &MemberView, index: usize) -> String {
+    let name = locked(&member.instance.name).replace(char::is_control, " ");
+    if name.trim().is_empty() { format!("Member {}", index + 1) } else { name }
 }
 
 /// A few words for the table, and the whole sentence.
@@ -20,10 +28,16 @@ pub struct MemberState {
 }
 
 pub fn state_of(member: &MemberView, group: &GroupView) -> MemberState {
-    let is_waiting = group.board.waiting.contains(&member.instance.number);
+    let is_waiting = member.status.is_waiting;
     let is_measured = member.group_role().is_some_and(|place| place.is_measured);
     let (word, sentence) = match role_of(member) {
         _ if member.instance.has_failed() => ("Failed", "It has failed, and passes its audio on unchanged"),
+        _ if member.status.news == LockNews::Held => {
+            ("At the stop", "It has a new lock, which it takes when playback stops")
+        }
+        _ if member.status.news == LockNews::OtherRate => {
+            ("Other rate", "It runs at a sample rate that the others' cannot be compared with, so it was not heard")
+        }
         None if is_waiting => ("Listening", "It takes its lock from the next playback"),
         None => ("Not aligned", "Press Align, and play the song"),
         Some(Role::None(reason)) => {
@@ -39,13 +53,16 @@ pub fn state_of(member: &MemberView, group: &GroupView) -> MemberState {
             };
             (word, reason.text())
         }
-        Some(_) if group.board.stage == Some(Stage::Refining) => ("Refining", "The best answer so far is applied"),
+        Some(_) if group.status.stage == Some(Stage::Refining) => ("Refining", "The best answer so far is applied"),
+        Some(_) if member.status.news == LockNews::Kept => {
+            ("Kept", "The last playback had no answer for it, so its earlier lock plays on")
+        }
         Some(_) if is_waiting => ("Relearning", "It takes a new lock from the next playback"),
         Some(Role::Reference) => ("Locked", "This is the reference: it stays, and the others are lined up with it"),
         Some(Role::Room) if member.settings.role_override != RoleOverride::AlignedRoom || !is_measured => {
             ("Keeps distance", "A room keeps its distance. Set its Role to Aligned room to line it up")
         }
-        Some(_) if group.board.thinner.contains(&member.instance.number) => {
+        Some(_) if member.status.is_thinner => {
             ("Thinner", "The group's rough mix has lost, so no gain is shown: compare it with Before")
         }
         Some(_) if member.lock.is_some_and(|lock| lock.alignment.changes_nothing()) => {
@@ -57,41 +74,84 @@ pub fn state_of(member: &MemberView, group: &GroupView) -> MemberState {
 }
 
 /// What the user may have to mend in a member.
-pub fn warning_of(member: &MemberView, group: &GroupView) -> Option<String> {
-    let (_, remark) = group.board.warnings.iter().find(|(number, _)| *number == member.instance.number)?;
-    Some(remark.text(|_| String::new()))
+pub fn warning_of(member: &MemberView) -> Option<String> {
+    member.status.warning.map(|remark| remark.text(|_| String::new()))
+}
+
+fn obstacle_message(obstacle: Obstacle) -> Message {
+    let (headline, detail) = match obstacle {
+        Obstacle::NothingInCommon => (
+            "Nothing in common",
+            "No two members heard the same source. Play another part, or widen Range under Settings.",
+        ),
+        Obstacle::PositionJumps => (
+            "The position keeps jumping",
+            "A group goes by the host's position. Play without scrubbing; if you did, use the sidechain in this host.",
+        ),
+        Obstacle::PlayedAlone => (
+            "No other member played",
+            "A group must hear its tracks together. Play the song, and do not render or freeze them one by one.",
+        ),
+        Obstacle::AskerSilent => (
+            "The track that asked has not played",
+            "It may be another project's, so no lock was touched. Press Relearn in a track that plays.",
+        ),
+        Obstacle::TwoReferences => {
+            ("Two references", "More than one member has the Role Reference. Set all but one to Auto.")
+        }
+        Obstacle::TooManyMembers { count } => {
+            let detail =
+                format!("{count} members played, and a group takes {MAX_TRACKS}. Give some of them another letter.");
+            return message(Mood::Stuck, "Too many members", &detail);
+        }
+    };
+    message(Mood::Stuck, headline, detail)
+}
+
+/// Names the members whose locks have changed, or are about to, since the group was locked.
+fn changes(members: &[MemberView]) -> String {
+    let sentence = |(news, words): (LockNews, &str)| {
+        let having = members.iter().enumerate().filter(|(_, member)| member.status.news == news);
+        match &Vec::from_iter(having.map(|(index, member)| name_of(member, index)))[..] {
+            [] => String::new(),
+            names @ ([_] | [_, _]) => format!(" {words}: {}.", names.join(" and ")),
+            names => format!(" {words}: {} members.", names.len()),
+        }
+    };
+    [(LockNews::Held, "To change when playback stops"), (LockNews::Changed, "Changed at the last stop")]
+        .map(sentence)
+        .concat()
 }
 
 pub fn describe(view: &View, group: &GroupView) -> Message {
-    let GroupView { group_id, board, members } = group;
+    let GroupView { group_id, status, members, .. } = group;
     let own = members.iter().find(|member| member.instance.number == view.instance.number);
-    let (count, group_id) = (members.len(), group_id.name());
-    match board.stage {
-        _ if board.before_seen_at.is_some() => {
+    let (count, letter) = (members.len(), group_id.name());
+    let references = members.iter().filter(|member| member.settings.role_override == RoleOverride::Reference);
+    match status.stage {
+        _ if group.plays_before => {
             message(Mood::Waiting, "Before", "You hear the whole group as it was, with the same latency.")
         }
-        _ if has_two_references(members) => message(
-            Mood::Stuck,
-            "Two references",
-            "More than one member has the Role Reference. Set all but one to Auto.",
-        ),
+        _ if let Some(format) = group.other_format.filter(|_| status.stage != Some(Stage::Locked)) => {
+            let detail = format!(
+                "Some tracks have group {letter} in the {format} plugin, which cannot hear this one. Use one format on all."
+            );
+            message(Mood::Stuck, "Members of both formats", &detail)
+        }
+        _ if let Some(obstacle) = status.obstacle.filter(|_| count > 1 || status.has_other_projects) => {
+            obstacle_message(obstacle)
+        }
+        _ if references.count() > 1 && !status.has_other_projects => obstacle_message(Obstacle::TwoReferences),
         _ if count < 2 && own.is_none_or(|own| own.lock.is_none()) => {
             let detail = format!(
-                "Choose group {group_id} on the other tracks too. If you have, this host keeps plugins apart: turn its sandbox off, or use the sidechain."
+                "Choose group {letter} on the other tracks too. If you have, this host keeps plugins apart: turn its sandbox off, or use the sidechain."
             );
             message(Mood::Stuck, "Alone in this group", &detail)
         }
         None => message(
             Mood::Waiting,
             "Ready",
-            &format!(
-                "Group {group_id} has {count} members. Press Align, then play a part in which every track sounds."
-            ),
-        ),
-        Some(Stage::Listening) if board.found_nothing => message(
-            Mood::Stuck,
-            "Nothing in common",
-            "No two members heard the same source. Play another part, or widen Range under Settings.",
+            &format!("Group {letter} has {count} members. Press Align, then play a part in which every track sounds."),
         ),
         Some(Stage::Listening) if !view.snapshot.status.playing => message(
             Mood::Waiting,
@@ -101,7 +161,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         Some(Stage::Listening) => message(
             Mood::Waiting,
             "Listening",
-            &format!("{count} members have heard {:.0} s. Keep playing.", board.sound_seconds),
+            &format!("{count} members have heard {:.0} s. Keep playing.", status.sound_seconds),
         ),
         Some(Stage::Refining) => message(
             Mood::Good,
@@ -111,7 +171,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         Some(_) => {
             let Some(own) = own else { return message(Mood::Waiting, "Joining", "") };
             let state = state_of(own, group);
-            if let Some(warning) = warning_of(own, group) {
+            if let Some(warning) = warning_of(own) {
                 return message(Mood::Waiting, state.word, &format!("{}. {warning}.", state.sentence));
             }
             match role_of(own) {
@@ -125,7 +185,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
                     );
                     message(Mood::Waiting, "This track is left alone", &detail)
                 }
-                Some(_) => message(Mood::Good, "Locked", &format!("{}.", state.sentence)),
+                Some(_) => message(Mood::Good, "Locked", &format!("{}.{}", state.sentence, changes(members))),
             }
         }
     }

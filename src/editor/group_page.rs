@@ -1,20 +1,17 @@
 //! Every member of the group: its role, its figures, and its averaged hit against the reference's.
 
-use std::time::Instant;
-
 use coincide_core::group::{Role, RoleOverride};
+use coincide_core::life::event::Request;
 use coincide_core::units::distance_text;
 use egui::{Align as Side, Label, Layout, Rect, RichText, ScrollArea, Sense, Ui, UiBuilder, vec2};
 
 use super::benefit_plots::{Benefits, draw_waves};
-use super::group_message::{role_of, state_of, warning_of};
+use super::group_message::{name_of, role_of, state_of, warning_of};
 use super::plot::{area, split_across, split_down};
 use super::readout::confidence_text;
 use super::view::{GroupView, View, with_controls};
 use super::{controls, theme, widgets};
-use crate::plugin::registry::member::MemberView;
-use crate::plugin::service::REGISTRY;
-use crate::plugin::store::locked;
+use crate::plugin::registry::table::REGISTRY;
 
 /// The table's columns.
 const TITLES: [&str; 11] =
@@ -30,23 +27,23 @@ const INTRODUCTION: &str = "A group aligns many tracks at once, with no routing.
     3. Press Align in any of them, play a part in which every drum sounds, and stop.";
 
 /// For the whole group. They are laid out from the right.
-pub fn show_actions(ui: &mut Ui, group: &GroupView) {
+pub fn show_actions(ui: &mut Ui, view: &View, group: &GroupView) {
     if widgets::button(
         ui,
         "Undo",
-        group.board.can_undo,
-        "Gives every member the lock that it had before. Press again to redo.",
+        group.status.can_undo,
+        "Gives every member the lock that it had before, at the next stop. Press again to redo.",
     ) {
-        REGISTRY.board(group.group_id).asks_undo = true;
+        view.instance.ask_from_editor(group.group_id, Request::Undo);
     }
     ui.add_space(16.0);
-    let plays_before = group.board.before_seen_at.is_some();
+    let plays_before = group.plays_before;
     let tooltip = "Compare the whole group by ear. Before ends when this window closes, and is never saved.";
     let [after, before] = [("After", false), ("Before", true)]
         .map(|(text, is_before)| widgets::segment(ui, "Whole group", text, plays_before == is_before, tooltip));
-    let mut board = REGISTRY.board(group.group_id);
-    board.before_seen_at = (before || board.before_seen_at.is_some() && !after).then(Instant::now);
-    drop(board);
+    if before || plays_before {
+        REGISTRY.set_before(group.group_id, !after);
+    }
     let members = if group.members.len() == 1 { "member" } else { "members" };
     ui.add_space(12.0);
     ui.label(
@@ -95,12 +92,6 @@ fn cell(ui: &mut Ui, rect: Rect) -> Ui {
     ui.new_child(UiBuilder::new().max_rect(rect).layout(Layout::left_to_right(Side::Center)))
 }
 
-/// A track's name comes from the host, and is drawn as one line of text.
-fn name_of(member: &MemberView, index: usize) -> String {
-    let name = locked(&member.instance.name).replace(char::is_control, " ");
-    if name.trim().is_empty() { format!("Member {}", index + 1) } else { name }
-}
-
 fn role_text(role: Role) -> &'static str {
     match role {
         Role::Reference => "Reference",
@@ -118,7 +109,7 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
         cell(ui, rect).add(Label::new(RichText::new(text).color(theme::TEXT)).truncate())
     };
     let (own_state, own_name) = (state_of(member, group), name_of(member, index));
-    match warning_of(member, group) {
+    match warning_of(member) {
         Some(warning) => write(ui, name, &format!("{own_name} (!)")).on_hover_text(warning),
         None => write(ui, name, &own_name),
     };
@@ -130,7 +121,7 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
     }
     let tooltip = "Measures this member again in the next playback. The others stay as they are.";
     if widgets::segment(&mut cell(ui, relearn), &own_name, "Relearn", false, tooltip) {
-        REGISTRY.board(group.group_id).asks_relearn.push(member.instance.number);
+        member.instance.ask_from_editor(group.group_id, Request::RelearnOwn);
     }
     if matches!(own_role, Role::None(_)) {
         cell(ui, delay.union(gain)).add(Label::new(theme::quiet(own_state.sentence)).truncate());
@@ -147,7 +138,7 @@ fn show_member(ui: &mut Ui, cells: [Rect; 11], group: &GroupView, index: usize, 
         let benefit = benefits.of(member.instance.number, averaged_hit, &applied);
         // A room's polarity is chosen for the whole kit, and its averaged hit is of one drum.
         let is_lined_up = own_role != Role::Room || member.settings.role_override == RoleOverride::AlignedRoom;
-        if is_lined_up && !group.board.thinner.contains(&member.instance.number) {
+        if is_lined_up && !member.status.is_thinner {
             write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()))
                 .on_hover_text("What its source gains in the sum with the reference.");
         }

@@ -1,5 +1,6 @@
 //! The status, and the one button for the next step.
 
+use coincide_core::life::event::Request;
 use egui::{Align as Side, Button, Layout, RichText, Sense, Shape, Stroke, Ui, vec2};
 
 use super::message::Mood;
@@ -10,8 +11,6 @@ use super::{theme, widgets};
 use crate::engine::Command;
 use crate::engine::settings::Probe;
 use crate::plugin::params::{Align, Compare};
-use crate::plugin::registry::Start;
-use crate::plugin::service::REGISTRY;
 
 /// A headline, and two lines under it.
 pub const HEIGHT: f32 = 66.0;
@@ -72,11 +71,11 @@ fn badge(ui: &mut Ui, mood: Mood) {
 fn action(ui: &mut Ui, view: &View, pages: &mut Pages) {
     let (is_off, unit) = (view.parameters.align.value() == Align::Off, theme::unit(ui));
     let sends_tones = view.settings.probe == Probe::Tones && view.group.is_none();
-    let is_unaligned = view.group.map_or(is_off, |group| group.board.stage.is_none());
+    let is_unaligned = view.group.map_or(is_off, |group| group.status.stage.is_none());
     let (text, tooltip) = match view.group {
         _ if sends_tones => ("Send tones", "Sends a short burst of test tones, after a warning."),
         Some(_) if is_unaligned => ("Align", "Starts every member of the group."),
-        Some(_) => ("Relearn", "Every member of the group forgets its lock and listens again."),
+        Some(_) => ("Relearn", "Every member listens again. Its lock plays on until it has a new answer."),
         None if is_unaligned => ("Align", "Learns the delay and polarity once, takes them out, and holds them."),
         None => ("Relearn", "Forgets the lock and listens again."),
     };
@@ -92,7 +91,7 @@ fn action(ui: &mut Ui, view: &View, pages: &mut Pages) {
             pages.hardware.warns = true;
             return;
         }
-        Some(group) => REGISTRY.signal(group.group_id).start(Start::Relearn),
+        Some(group) => view.instance.ask_from_editor(group.group_id, Request::Relearn),
         None if is_off => {}
         None => view.link.send(Command::Relearn),
     }

@@ -99,7 +99,7 @@ impl Editor {
         if snapshot.meters.main_sounds && snapshot.meters.after.correlation.is_some() {
             self.last_readings = Some(snapshot.meters.after);
         }
-        let group = settings.group.map(GroupView::of);
+        let group = settings.group.map(|group_id| GroupView::of(group_id, &self.instance));
         if group.is_some() || ui.input(|input| input.pointer.any_released() || !input.keys_down.is_empty()) {
             ui.ctx().request_repaint_after(LOOK_INTERVAL);
         }

@@ -82,7 +82,7 @@ impl Pages {
             }
             ui.with_layout(Layout::right_to_left(Side::Center), |ui| match (page, view.group) {
                 (Page::Meters, _) => self.show_meter_options(ui, view),
-                (_, Some(group)) => group_page::show_actions(ui, group),
+                (_, Some(group)) => group_page::show_actions(ui, view, group),
                 (_, None) => show_undo(ui, view),
             });
         });
@@ -142,7 +142,8 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     let [hit, sum] = split_across(ui, top, [1.0, 1.0]);
     let [matches, side] = split_across(ui, bottom, [1.0, 1.0]);
     let [phase, delay] = split_across(ui, side, [1.0, 1.0]);
-    let is_thinner = view.group.is_some_and(|group| group.board.thinner.contains(&view.instance.number));
+    let is_thinner =
+        view.group.is_some_and(|group| group.status.of(view.instance.number).is_some_and(|own| own.is_thinner));
     readout::show(ui, tiles, view, readout::gain_tile(benefit.filter(|_| !is_thinner), is_preview));
     benefit_plots::show_hit(ui, hit, view, benefit);
     benefit_plots::show_sum(ui, sum, benefit);

@@ -1,7 +1,11 @@
 //! What a widget needs for one frame.
 
+use std::sync::atomic::Ordering;
+
 use coincide_core::learn::Alignment;
+use coincide_core::life::status::GroupStatus;
 use nice_plug::prelude::ParamSetter;
+use nice_plug::prelude::PluginApi;
 
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
@@ -10,9 +14,10 @@ use crate::engine::snapshot::{PairReadings, Snapshot};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::params::Parameters;
-use crate::plugin::registry::GroupStatus;
-use crate::plugin::registry::member::{MemberView, members_of};
-use crate::plugin::service::REGISTRY;
+use crate::plugin::registry::flags::GroupFlags;
+use crate::plugin::registry::formats::other_format;
+use crate::plugin::registry::member::MemberView;
+use crate::plugin::registry::table::REGISTRY;
 
 pub struct View<'a> {
     pub snapshot: &'a Snapshot,
@@ -28,14 +33,24 @@ pub struct View<'a> {
 
 pub struct GroupView {
     pub group_id: GroupId,
-    pub board: GroupStatus,
+    pub status: GroupStatus,
     pub members: Vec<MemberView>,
+    pub plays_before: bool,
+    /// The other format, if the host has members with this letter in it.
+    pub other_format: Option<PluginApi>,
 }
 
 impl GroupView {
-    pub fn of(group_id: GroupId) -> Self {
-        let board = REGISTRY.board(group_id).clone();
-        Self { group_id, board, members: members_of(group_id, &REGISTRY.instances()) }
+    pub fn of(group_id: GroupId, own: &Instance) -> Self {
+        let status = REGISTRY.life(group_id).status(own.number);
+        let member = |instance: &std::sync::Arc<Instance>| Some(MemberView::of(instance, *status.of(instance.number)?));
+        Self {
+            group_id,
+            members: REGISTRY.instances().iter().filter_map(member).collect(),
+            status,
+            plays_before: GroupFlags::of(group_id).plays_before.load(Ordering::Relaxed),
+            other_format: own.api.get().and_then(|api| other_format(*api, group_id)),
+        }
     }
 }
 

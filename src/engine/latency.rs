@@ -1,7 +1,8 @@
 //! The latency: what a correction needs, and when the host is asked for it. Each change may make a host restart us.
 
 use coincide_core::correct::filter_latency_samples;
-use coincide_core::dsp::rate::CHUNK;
+use coincide_core::dsp::packed::CELL;
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 
 use super::lock::Lock;
 use super::settings::Settings;
@@ -65,7 +66,10 @@ pub fn tail_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>, late
     let delay_seconds =
         lock.and_then(|lock| lock.correction(settings)).map_or(0.0, |alignment| alignment.delay_seconds);
     let later_samples = whole(shift_samples(rate_hz, settings, delay_seconds));
-    (settings.probe == super::settings::Probe::Off).then_some(2 * latency_samples + later_samples)
+    // A host that puts a member to sleep must first let it hand over the end of its sound, and a silent cell.
+    let capture_samples =
+        usize::from(settings.group.is_some()) * 2 * CELL * AnalysisRate::for_input(rate_hz).decimation;
+    (settings.probe == super::settings::Probe::Off).then_some(2 * latency_samples + later_samples + capture_samples)
 }
 
 /// Offset on the move.

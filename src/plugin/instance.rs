@@ -5,11 +5,18 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use coincide_core::dsp::rate::RATES_HZ;
+use coincide_core::life::event::{Request, Ticket};
+use crossbeam::queue::ArrayQueue;
+use nice_plug::prelude::PluginApi;
 
 use super::params::Parameters;
+use super::registry::flags::{GroupFlags, QueuedRequest, next_ticket};
 use super::registry::recorder::CaptureQueue;
 use crate::engine::latency::{settled_samples, tail_samples};
-use crate::engine::settings::Settings;
+use crate::engine::settings::{GroupId, Settings};
+
+/// More clicks than this between two looks of the service thread push the oldest out.
+const QUEUED_REQUESTS: usize = 8;
 
 static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
 
@@ -20,6 +27,10 @@ pub struct Instance {
     /// Its track's name, if the host tells it.
     pub name: Mutex<String>,
     pub capture_queue: CaptureQueue,
+    /// What it has asked of its group.
+    pub requests: ArrayQueue<QueuedRequest>,
+    /// Known from its first activation on.
+    pub api: OnceLock<PluginApi>,
     pub has_failed: AtomicBool,
     pub is_stereo: AtomicBool,
     /// The audio thread writes these, and they are foreseen when a state is loaded.
@@ -39,6 +50,8 @@ impl Instance {
             parameters: Arc::default(),
             name: Mutex::default(),
             capture_queue,
+            requests: ArrayQueue::new(QUEUED_REQUESTS),
+            api: OnceLock::new(),
             has_failed: AtomicBool::new(false),
             is_stereo: AtomicBool::new(true),
             latency_samples: AtomicU32::new(0),
@@ -52,6 +65,18 @@ impl Instance {
     /// As the engine will take them.
     pub fn settings(&self, watched: bool) -> Settings {
         self.parameters.settings(watched).for_track(self.is_stereo.load(Relaxed))
+    }
+
+    /// Any thread may ask. `load_ticket` is that of the latest loaded state that it has seen.
+    pub fn ask(&self, group_id: GroupId, request: Request, load_ticket: Ticket) {
+        let ticket = next_ticket();
+        self.requests.force_push(QueuedRequest { request, ticket, load_ticket });
+        GroupFlags::of(group_id).open(ticket);
+    }
+
+    /// Not for the audio thread.
+    pub fn ask_from_editor(&self, group_id: GroupId, request: Request) {
+        self.ask(group_id, request, self.parameters.lock.load_ticket());
     }
 
     pub fn supports_rate(&self) -> bool {

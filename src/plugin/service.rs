@@ -2,7 +2,7 @@
 //!
 //! It looks every few milliseconds, since an audio thread could not wake it without a lock.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -10,16 +10,17 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::instance::Instance;
-use super::registry::Registry;
-use super::registry::groups::Groups;
+use super::registry::driver::Driver;
+use super::registry::table::REGISTRY;
 use super::store::locked;
 
 /// Shorter would cost idle time, and longer would hold up a host that waits for its latency.
-const LOOK_INTERVAL: Duration = Duration::from_millis(15);
+const LOOK_INTERVAL: Duration = Duration::from_millis(30);
+/// While a group is solved, its user is waiting.
+const BUSY_LOOK_INTERVAL: Duration = Duration::from_millis(10);
 /// A host is called again this long after a change, in case its main thread never came round to the first call.
 const REMINDER: Duration = Duration::from_millis(1200);
 
-pub static REGISTRY: Registry = Registry::new();
 static THREAD: Mutex<Option<Thread>> = Mutex::new(None);
 
 struct Thread {
@@ -27,7 +28,7 @@ struct Thread {
     goes_on: Arc<AtomicBool>,
 }
 
-/// Keeps an instance in the meeting, and the thread alive.
+/// Keeps an instance in the registry, and the thread alive.
 pub struct Registration(Arc<Instance>);
 
 impl Registration {
@@ -96,19 +97,25 @@ impl Call {
 }
 
 fn serve(goes_on: &AtomicBool) {
-    let (mut groups, mut calls) = (Groups::new(&REGISTRY), HashMap::<u64, Call>::new());
+    // A thread that is ending may still be at work on the groups.
+    static SERVING: Mutex<()> = Mutex::new(());
+    let _serving = locked(&SERVING);
+    let (mut driver, mut calls) = (Driver::new(), BTreeMap::<u64, Call>::new());
     while goes_on.load(Ordering::SeqCst) {
+        let is_busy = catch_unwind(AssertUnwindSafe(|| driver.poll())).unwrap_or_else(|_| {
+            driver = Driver::new();
+            false
+        });
         let instances = REGISTRY.instances();
-        // The members keep their locks, and only what was heard is lost.
-        if catch_unwind(AssertUnwindSafe(|| groups.poll())).is_err() {
-            groups = Groups::new(&REGISTRY);
-        }
-        calls.retain(|number, _| instances.iter().any(|instance| instance.number == *number));
-        for instance in instances {
-            if calls.entry(instance.number).or_default().is_due(&instance) {
+        for instance in &instances {
+            if calls.entry(instance.number).or_default().is_due(instance) {
                 instance.call_host.get().into_iter().for_each(|call| call());
             }
         }
-        std::thread::park_timeout(LOOK_INTERVAL);
+        if calls.len() > instances.len() {
+            calls.retain(|number, _| instances.iter().any(|instance| instance.number == *number));
+        }
+        drop(instances);
+        std::thread::park_timeout(if is_busy { BUSY_LOOK_INTERVAL } else { LOOK_INTERVAL });
     }
 }

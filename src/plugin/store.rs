@@ -2,11 +2,13 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use coincide_core::life::event::Ticket;
 use crossbeam::queue::ArrayQueue;
 use nice_plug::params::persist::PersistentField;
 use serde_json::Value;
 use triple_buffer::{Input, Output, triple_buffer};
 
+use super::registry::flags::next_ticket;
 use super::state::{decode, decode_evidence, encode};
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
@@ -19,9 +21,10 @@ pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// What the audio thread is given, by the host or by a group.
 #[derive(Clone, Copy, Default)]
 pub struct Delivery {
-    /// Counts the deliveries, and those of them that were the host's.
+    /// Counts the deliveries.
     number: u64,
-    pub state_loads: u64,
+    /// That of the latest state that the host has loaded.
+    pub load_ticket: Ticket,
     pub lock: Option<Lock>,
     pub evidence: Evidence,
 }
@@ -85,20 +88,23 @@ impl LockStore {
         Some(output.read()).filter(|own| own.number == delivered.number).map_or(delivered.evidence, |own| own.value)
     }
 
-    pub fn state_loads(&self) -> u64 {
-        locked(&self.delivered).state_loads
+    pub fn load_ticket(&self) -> Ticket {
+        locked(&self.delivered).load_ticket
     }
 
-    /// Gives a member its lock.
-    pub fn put(&self, lock: Option<Lock>, evidence: Evidence) {
-        self.deliver(lock, evidence, 0);
-    }
-
-    fn deliver(&self, lock: Option<Lock>, evidence: Evidence, state_loads: u64) {
+    /// Gives a member its lock, unless a state has been loaded since that of `load_ticket`. Returns whether it did.
+    pub fn put(&self, load_ticket: Ticket, lock: Lock, evidence: Evidence) -> bool {
         let mut delivered = locked(&self.delivered);
-        **delivered =
-            Delivery { number: delivered.number + 1, state_loads: delivered.state_loads + state_loads, lock, evidence };
-        self.to_audio.force_push(**delivered);
+        let is_current = delivered.load_ticket == load_ticket;
+        if is_current {
+            self.deliver(&mut delivered, Some(lock), evidence);
+        }
+        is_current
+    }
+
+    fn deliver(&self, delivered: &mut Delivery, lock: Option<Lock>, evidence: Evidence) {
+        *delivered = Delivery { number: delivered.number + 1, lock, evidence, ..*delivered };
+        self.to_audio.force_push(*delivered);
     }
 
     /// There is only one.
@@ -109,7 +115,9 @@ impl LockStore {
 
 impl PersistentField<'_, Value> for LockStore {
     fn set(&self, value: Value) {
-        self.deliver(decode(&value), decode_evidence(&value), 1);
+        let mut delivered = locked(&self.delivered);
+        delivered.load_ticket = next_ticket();
+        self.deliver(&mut delivered, decode(&value), decode_evidence(&value));
     }
 
     fn map<F: Fn(&Value) -> R, R>(&self, read: F) -> R {

@@ -10,7 +10,7 @@ use signals::{Microphone, Performance, Signal, correlation, mixed, peak};
 use xtask::host::{Clap, Host};
 use xtask::{bundle, shell};
 
-use crate::wave;
+use xtask::wave;
 
 /// The file in mono, at `rate_hz` if that is given, and its rate.
 fn read(path: &Path, rate_hz: Option<NonZeroU32>) -> Result<(Signal, NonZeroU32)> {

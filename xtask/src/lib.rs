@@ -5,3 +5,4 @@ pub mod host;
 pub mod install;
 mod patches;
 pub mod shell;
+pub mod wave;

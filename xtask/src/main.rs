@@ -7,7 +7,6 @@ mod dist;
 mod other_systems;
 #[cfg(target_os = "linux")]
 mod picture;
-mod wave;
 #[cfg(target_os = "linux")]
 mod window;
 #[cfg(target_os = "linux")]

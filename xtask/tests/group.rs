@@ -199,7 +199,10 @@ fn a_host_that_stalls_or_never_reports_its_stop_changes_no_lock() {
     press_align(&mut members).unwrap();
     play(&mut members, 0..8 * SECOND).unwrap();
     // The first answer comes meanwhile, and needs a latency.
-    std::thread::sleep(Duration::from_secs(3));
+    assert!(
+        members[1].host.serve_until(|host| Ok(host.locked_seconds()?.is_some_and(|seconds| seconds > 0.0))).unwrap()
+    );
+    std::thread::sleep(Duration::from_millis(1500));
     for member in &mut members {
         assert_eq!(member.host.saved_field("group_latency").unwrap(), 0.0);
     }

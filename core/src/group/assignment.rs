@@ -190,7 +190,7 @@ impl Remark {
 }
 
 impl Assignment {
-    pub(super) fn alone(reason: Reason) -> Self {
+    pub(crate) fn alone(reason: Reason) -> Self {
         Self {
             role: Role::None(reason),
             role_override: RoleOverride::Auto,

@@ -14,6 +14,8 @@ use crate::dsp::{TINY, ease};
 use crate::learn::Alignment;
 use crate::learn::phase_fitting::fit_phase;
 
+/// A recording is solved on about 40 s of every track. That holds every fill of a song, in 3.7 MB for each channel.
+pub const PASSAGES: usize = 28;
 /// Losing all of a track's loud moments costs only as much as keeping this share of them, so that the cost is finite.
 const LEAST_KEPT_SHARE: f64 = 1e-3;
 /// A steady offset is taken out from this share of the power on. Less is the bass, cut off in the middle of a cycle.
@@ -215,8 +217,8 @@ impl Excerpt {
     /// The phase that is left between a track and its reference once it is aligned. Flat if none can be learned.
     pub fn phase(&self, track: usize, reference: usize, alignment: &Alignment) -> PhaseCurve {
         /// About as long as a pair takes over it.
-        const PASSAGES: usize = 8;
-        let passages = self.loudest(track, PASSAGES);
+        const FITTED_PASSAGES: usize = 8;
+        let passages = self.loudest(track, FITTED_PASSAGES);
         let (reference, main) = (self.mono_of(reference, &passages), self.mono_of(track, &passages));
         let chunks = reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK));
         let (rate, delay_seconds) = (AnalysisRate::for_input(self.rate.hz), alignment.delay_seconds);

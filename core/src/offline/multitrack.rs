@@ -13,14 +13,12 @@ use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::parallel;
 use crate::dsp::rate::AnalysisRate;
 use crate::error::{Error, Result};
-use crate::group::excerpt::Excerpt;
+use crate::group::excerpt::{Excerpt, PASSAGES};
 use crate::group::features::RoleFeatures;
 use crate::group::names::Hint;
 use crate::group::passage::{PASSAGE_CELLS, PassageAudio};
 use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, solve};
 
-/// About 40 s of every track. It holds every fill of a song, and takes 3.7 MB for each channel.
-const PASSAGES: usize = 28;
 /// In a wide range, so many files are tried as the one that the others are located by.
 const MOST_PIVOTS: usize = 3;
 /// A file that lies further off than this is moved first, so that two such files stay within the solver's range.

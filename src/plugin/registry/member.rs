@@ -1,10 +1,15 @@
-//! The instances that are in one group.
+//! An instance as a member of its group: for the editor, and in the state machine's terms.
 
 use std::sync::Arc;
 
+use coincide_core::life::event::{Setup, Ticket};
+use coincide_core::life::lock::MemberLock;
+use coincide_core::life::status::MemberStatus;
+
 use crate::engine::evidence::Evidence;
-use crate::engine::lock::{GroupRole, Lock};
-use crate::engine::settings::{GroupId, RoleOverride, Settings};
+use crate::engine::latency::needed_samples;
+use crate::engine::lock::{GroupRole, Lock, Origin};
+use crate::engine::settings::{Align, GroupId, Settings};
 use crate::plugin::instance::Instance;
 
 /// An instance in a group, as it is at one moment.
@@ -13,35 +18,49 @@ pub struct MemberView {
     pub settings: Settings,
     /// Its lock from this group.
     pub lock: Option<Lock>,
-    pub state_loads: u64,
+    pub status: MemberStatus,
 }
 
 impl MemberView {
+    pub fn of(instance: &Arc<Instance>, status: MemberStatus) -> Self {
+        let settings = instance.settings(false);
+        let lock = instance.parameters.lock.current().filter(|lock| lock.applies_to(&settings));
+        Self { instance: instance.clone(), settings, lock, status }
+    }
+
     pub fn group_role(&self) -> Option<GroupRole> {
         self.lock?.group_role()
     }
 
-    pub(super) fn set_lock(&mut self, lock: Option<Lock>, evidence: Evidence) {
-        if lock.is_some() || self.lock.is_some() {
-            self.lock = lock;
-            self.instance.parameters.lock.put(lock, evidence);
-            self.instance.mark_dirty();
+    pub fn setup(&self) -> Setup {
+        let (settings, rate_hz) = (&self.settings, self.instance.parameters.rate_hz());
+        let fitted = || (needed_samples(rate_hz, settings, self.lock.as_ref()) - 1e-6).ceil().max(0.0) / rate_hz;
+        Setup {
+            rate_hz,
+            role_override: settings.role_override,
+            aligns: settings.align != Align::Off,
+            phase: settings.phase,
+            range_seconds: settings.range_seconds,
+            latency_seconds: settings.group_latency_seconds,
+            needed_latency_seconds: settings.look_ahead_seconds.unwrap_or_else(fitted),
         }
+    }
+
+    pub fn member_lock(&self) -> Option<MemberLock> {
+        let GroupRole { role, is_measured, inverts_in_place, .. } = self.group_role()?;
+        let alignment = self.lock.filter(|_| is_measured).map(|lock| Box::new(lock.alignment));
+        let averaged_hit = self.instance.parameters.lock.evidence().averaged_hit.map(Arc::new);
+        Some(MemberLock { role, alignment, inverts_in_place, averaged_hit })
     }
 }
 
-pub fn members_of(group_id: GroupId, instances: &[Arc<Instance>]) -> Vec<MemberView> {
-    let member = |instance: &Arc<Instance>| {
-        let settings = Some(instance.settings(false)).filter(|settings| settings.group == Some(group_id))?;
-        let store = &instance.parameters.lock;
-        let lock = store.current().filter(|lock| lock.applies_to(&settings));
-        Some(MemberView { instance: instance.clone(), settings, lock, state_loads: store.state_loads() })
-    };
-    let is_member =
-        |instance: &&Arc<Instance>| instance.parameters.group_id() == Some(group_id) && instance.supports_rate();
-    instances.iter().filter(is_member).filter_map(member).collect()
-}
-
-pub fn has_two_references(members: &[MemberView]) -> bool {
-    members.iter().filter(|member| member.settings.role_override == RoleOverride::Reference).count() > 1
+/// Does nothing if the instance has loaded a state since the one with `load_ticket`.
+pub fn set_lock(instance: &Instance, group_id: GroupId, load_ticket: Ticket, lock: MemberLock) {
+    let MemberLock { role, alignment, inverts_in_place, averaged_hit } = lock;
+    let origin = Origin::Group(GroupRole { group_id, role, is_measured: alignment.is_some(), inverts_in_place });
+    let lock = Lock { origin, ..Lock::of(*alignment.unwrap_or_default()) };
+    let evidence = Evidence { averaged_hit: averaged_hit.as_deref().copied(), explanation: None };
+    if instance.parameters.lock.put(load_ticket, lock, evidence) {
+        instance.mark_dirty();
+    }
 }

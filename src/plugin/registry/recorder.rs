@@ -1,89 +1,110 @@
 //! A member's audio thread hands its input over here, stamped with the host's position. It never waits.
 
-use std::sync::Mutex;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
+use std::ops::RangeInclusive;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, Mutex};
 
 use coincide_core::dsp::decimator::Decimator;
 use coincide_core::dsp::downmix::silence_faults;
 use coincide_core::dsp::front_end::DECIMATOR_REACH;
 use coincide_core::dsp::packed::{CELL, Cell};
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK, Chunk};
+use coincide_core::life::capture::{CapturedCell, CellPosition, Sound};
+use coincide_core::life::event::{Ticket, Transport};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::engine::CEILING;
 use crate::engine::settings::GroupId;
+use crate::plugin::playhead::BlockPosition;
+use crate::plugin::store::locked;
 
-/// More than a minute in stereo, so that an export loses nothing however fast it runs. Memory is taken only as it is
-/// used.
-const QUEUED_NOTES: usize = 6000;
-/// The start of a stretch is dropped for this long: hosts fade it in, and the tracks' own plugins are still filling.
-const EDGE_SECONDS: f64 = 0.1;
-/// A position that is rounded from seconds or beats may be out by this much with no jump.
-const ROUNDING_SAMPLES: u64 = 2;
+/// The cells of the queue that playback in real time needs: a third of a second in stereo.
+const USUAL_CELLS: usize = 32;
+/// Those of a second queue, for a fast export: more than a pass in stereo. Its memory is taken only as it is used.
+const OVERFLOW_CELLS: usize = 6000;
+/// The states, by the two low bits of `CaptureQueue::transport`.
+const STATES: [Transport; 3] = [Transport::Stopped, Transport::Playing, Transport::Suspended];
 
-/// Where a cell lies. Some hosts take a plugin's latency off its position, so only equal latencies can be compared.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct CellPosition {
-    pub rate_hz: u32,
-    pub latency_samples: u32,
-    pub index: i64,
-}
-
-/// Whom a note is for.
+/// Whom a cell is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Address {
     pub group_id: GroupId,
-    pub round: u32,
+    pub ticket: Ticket,
 }
 
-pub enum Content {
-    /// Half the sum of left and right.
-    Sound {
-        stamp: CellPosition,
-        cell: Cell,
-    },
-    /// Half their difference, for the `Sound` that follows. A mono track sends none.
-    Side(Cell),
-    Stop,
+struct CaptureMessage {
+    address: Address,
+    position: CellPosition,
+    starts_run: bool,
+    /// A side comes just before its mid. A mono track sends none.
+    is_side: bool,
+    cell: Cell,
 }
 
-pub struct CaptureMessage {
-    pub address: Address,
-    pub content: Content,
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct TransportReport {
+    /// It wraps round.
+    pub played_blocks: u32,
+    pub state: Transport,
+}
+
+struct Receiver {
+    /// The usual queue, then the overflow.
+    queues: [Consumer<CaptureMessage>; 2],
+    side: Option<(CellPosition, Arc<Cell>)>,
 }
 
 /// The service thread's end.
 pub struct CaptureQueue {
-    pub notes: Mutex<Consumer<CaptureMessage>>,
-    /// Whether more notes are to be expected.
-    pub is_playing: AtomicBool,
+    receiver: Mutex<Receiver>,
+    transport: AtomicU32,
 }
 
-/// Follows the host's position from block to block.
-#[derive(Default)]
-pub struct Playhead {
-    /// Where the next block should start, while the transport runs.
-    expected: Option<i64>,
-}
+impl CaptureQueue {
+    pub fn transport(&self) -> TransportReport {
+        let bits = self.transport.load(Acquire);
+        TransportReport { played_blocks: bits >> 2, state: STATES[bits as usize & 3] }
+    }
 
-/// Where a block lies.
-#[derive(Clone, Copy)]
-pub struct Stride {
-    pub position: i64,
-    pub has_jumped: bool,
-}
+    /// For the thread that runs the blocks. Only a member that plays can be suspended.
+    pub fn report(&self, state: Transport) {
+        let before = self.transport();
+        if state == Transport::Playing || before.state != Transport::Stopped {
+            let index = STATES.iter().position(|one| *one == state).unwrap_or(0) as u32;
+            self.transport.store((before.played_blocks + u32::from(state == Transport::Playing)) << 2 | index, Release);
+        }
+    }
 
-impl Playhead {
-    /// `reported` is `None` unless the transport runs and has a position.
-    pub fn advance(&mut self, reported: Option<i64>, samples: usize) -> Option<Stride> {
-        let expected = self.expected.take();
-        // No time line is this long, and sums must not overflow.
-        let reported = reported.filter(|position| position.unsigned_abs() < 1 << 60)?;
-        let kept = expected.filter(|expected| expected.abs_diff(reported) <= ROUNDING_SAMPLES);
-        let position = kept.unwrap_or(reported);
-        self.expected = Some(position + samples as i64);
-        Some(Stride { position, has_jumped: kept.is_none() })
+    /// Drops what is for another group or an earlier ticket, and leaves what is for a later one.
+    pub fn drain(&self, group_id: GroupId, tickets: &RangeInclusive<Ticket>, mut take: impl FnMut(CapturedCell)) {
+        let Receiver { queues, side } = &mut *locked(&self.receiver);
+        // While the overflow holds anything, nothing enters the usual queue. So counted first, its cells are the later.
+        let counts = [usize::MAX, queues[1].slots()];
+        for (queue, count) in queues.iter_mut().zip(counts) {
+            for _ in 0..count {
+                let Ok(CaptureMessage { address, position, starts_run, is_side, cell }) = queue.peek() else { break };
+                if address.ticket > *tickets.end() && address.group_id == group_id {
+                    return;
+                }
+                let is_wanted = address.group_id == group_id && tickets.contains(&address.ticket);
+                match (!cell.is_silent() && is_wanted).then(|| Arc::new(*cell)) {
+                    cell if *is_side => *side = cell.map(|cell| (*position, cell)),
+                    mid if is_wanted => {
+                        let side =
+                            side.take().filter(|(its_position, _)| its_position == position).map(|(_, cell)| cell);
+                        take(CapturedCell { position: *position, starts_run: *starts_run, sound: Sound { mid, side } });
+                    }
+                    _ => {}
+                }
+                queue.pop().ok();
+            }
+        }
+    }
+
+    /// For an instance that is in no group.
+    pub fn clear(&self) {
+        self.drain(GroupId(GroupId::COUNT), &(0..=0), drop);
     }
 }
 
@@ -95,29 +116,31 @@ struct Front {
 }
 
 pub struct Recorder {
-    notes: Producer<CaptureMessage>,
+    /// The usual queue, then the overflow.
+    queues: [Producer<CaptureMessage>; 2],
     front: Option<Front>,
-    /// Cells count from this position on.
-    settled_from: i64,
     latency_samples: usize,
-    /// Who got the latest sound, and is owed word of the stop.
-    address: Option<Address>,
+    /// The group that got the last block, if any did.
+    group_id: Option<GroupId>,
+    /// Whether the next cell is the first since a gap.
+    starts_run: bool,
     chunks: [Chunk; 2],
     cells: [[f32; CELL]; 2],
 }
 
 pub fn recorder() -> (Recorder, CaptureQueue) {
-    let (notes, consumer) = RingBuffer::new(QUEUED_NOTES);
+    let [(usual, usual_end), (overflow, overflow_end)] = [USUAL_CELLS, OVERFLOW_CELLS].map(RingBuffer::new);
     let recorder = Recorder {
-        notes,
+        queues: [usual, overflow],
         front: None,
-        settled_from: 0,
         latency_samples: 0,
-        address: None,
+        group_id: None,
+        starts_run: true,
         chunks: [[0.0; CHUNK]; 2],
         cells: [[0.0; CELL]; 2],
     };
-    (recorder, CaptureQueue { notes: Mutex::new(consumer), is_playing: AtomicBool::new(false) })
+    let receiver = Mutex::new(Receiver { queues: [usual_end, overflow_end], side: None });
+    (recorder, CaptureQueue { receiver, transport: AtomicU32::new(0) })
 }
 
 impl Recorder {
@@ -131,30 +154,26 @@ impl Recorder {
     /// Call with every block. `address` is `None` unless the member's group listens.
     pub fn record(
         &mut self,
-        capture_queue: &CaptureQueue,
         address: Option<Address>,
-        stride: Option<Stride>,
+        block: Option<BlockPosition>,
         latency_samples: usize,
         track: &[&mut [f32]],
     ) {
-        let Some(front) = &self.front else { return };
-        let before = std::mem::replace(&mut self.address, stride.and(address));
-        if let (Some(address), None) = (before, stride) {
-            self.notes.push(CaptureMessage { address, content: Content::Stop }).ok();
+        let before = std::mem::replace(&mut self.group_id, block.and(address).map(|address| address.group_id));
+        let (Some(front), Some(address), Some(block), [left, ..], [.., right]) =
+            (&mut self.front, address, block, track, track)
+        else {
+            return;
+        };
+        let has_new_latency = std::mem::replace(&mut self.latency_samples, latency_samples) != latency_samples;
+        if block.has_jumped || has_new_latency || before != self.group_id {
+            // A member that wakes has its attack in this block, and was silent before it.
+            (self.starts_run, self.chunks, self.cells) = (true, [[0.0; CHUNK]; 2], [[0.0; CELL]; 2]);
+            front.decimators.iter_mut().for_each(Decimator::clear);
         }
-        if before != self.address || self.address.is_some() && !capture_queue.is_playing.load(SeqCst) {
-            capture_queue.is_playing.store(self.address.is_some(), SeqCst);
-        }
-        let Some(Stride { position, has_jumped }) = stride else { return };
-        if std::mem::replace(&mut self.latency_samples, latency_samples) != latency_samples || has_jumped {
-            self.settled_from = position + (EDGE_SECONDS * front.rate.input_hz()) as i64;
-        }
-        if before.is_none() {
-            self.settled_from = self.settled_from.max(position + CHUNK as i64);
-        }
-        if let (Some(address), [left, ..], [.., right]) = (address, track, track) {
-            self.gather(address, position, [left, right]);
-        }
+        // Less its decimator's delay, an oversampled member is in step with the others.
+        let delay_samples = Decimator::delay_samples(front.rate.decimation, DECIMATOR_REACH) as i64;
+        self.gather(address, block.samples - delay_samples, [left, right]);
     }
 
     /// Chunks and cells start at the same positions in every member, whatever the blocks are.
@@ -184,15 +203,16 @@ impl Recorder {
             let chunk: Chunk = std::array::from_fn(|n| 0.5 * (left[n] + sign * right[n]));
             decimator.process(&chunk, &mut cell[offset as usize / rate.decimation..]);
         }
-        // The last place is kept for a stop.
-        if offset + CHUNK as i64 == span && index * span >= self.settled_from && self.notes.slots() > 2 {
-            let stamp =
-                CellPosition { rate_hz: rate.input_hz() as u32, latency_samples: self.latency_samples as u32, index };
-            let [cell, side] = self.cells.each_ref().map(Cell::pack);
-            if !side.is_silent() {
-                self.notes.push(CaptureMessage { address, content: Content::Side(side) }).ok();
+        if offset + CHUNK as i64 == span {
+            let latency_samples = self.latency_samples.div_ceil(rate.decimation) as u32;
+            let position = CellPosition { rate_hz: rate.hz as u32, latency_samples, index };
+            let (starts_run, [mid, side]) =
+                (std::mem::take(&mut self.starts_run), self.cells.each_ref().map(Cell::pack));
+            for (is_side, cell) in [(true, side), (false, mid)].into_iter().skip(usize::from(side.is_silent())) {
+                let [usual, overflow] = &mut self.queues;
+                let queue = if usual.is_full() || overflow.slots() < OVERFLOW_CELLS { overflow } else { usual };
+                queue.push(CaptureMessage { address, position, starts_run, is_side, cell }).ok();
             }
-            self.notes.push(CaptureMessage { address, content: Content::Sound { stamp, cell } }).ok();
         }
     }
 }

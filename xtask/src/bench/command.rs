@@ -9,7 +9,7 @@ use signals::{delayed, music, with_noise};
 use xtask::shell;
 
 use super::{RATE_HZ, megabytes_text, status_megabytes};
-use crate::wave;
+use xtask::wave;
 
 /// Each time is the least of this many runs.
 const RUNS: usize = 3;

@@ -10,7 +10,7 @@ use xtask::shell;
 
 use super::command::time_command;
 use super::{RATE_HZ, megabytes_text};
-use crate::wave;
+use xtask::wave;
 
 const RUNS: usize = 3;
 

@@ -1,15 +1,15 @@
-//! What twelve members of a group cost, and how long after a stop their result is applied.
+//! What the members of a group cost, and how long after a stop their result is applied.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use signals::{Microphone, Performance, delayed};
 use xtask::host::group::{Member, play, stop};
 use xtask::host::{Clap, Host};
 
-use super::{RATE_HZ, processor_seconds};
+use super::{RATE_HZ, megabytes_text, processor_seconds, status_megabytes};
 
-const MEMBERS: usize = 12;
+const MEMBERS: usize = 16;
 const SECONDS: usize = 50;
 
 /// The processor time of all threads for playing everything in real time, as a share of one core.
@@ -17,7 +17,7 @@ fn percent_of_playing(members: &mut [Member<Clap>]) -> Result<f64> {
     let (began, used_seconds, step) = (Instant::now(), processor_seconds()?, RATE_HZ as usize / 10);
     for start in (0..SECONDS * RATE_HZ as usize).step_by(step) {
         play(members, start..start + step)?;
-        std::thread::sleep(std::time::Duration::from_secs_f64(start as f64 / RATE_HZ).saturating_sub(began.elapsed()));
+        std::thread::sleep(Duration::from_secs_f64(start as f64 / RATE_HZ).saturating_sub(began.elapsed()));
     }
     Ok(100.0 * (processor_seconds()? - used_seconds) / SECONDS as f64)
 }
@@ -31,12 +31,16 @@ pub fn run() -> Result<()> {
         (0..MEMBERS).map(|index| Member::<Clap>::new("A", RATE_HZ, track(index))).collect::<Result<Vec<_>>>()?;
     println!("\n| {MEMBERS} mono members for {SECONDS} s, all threads and the host | Share of a core |\n|---|---|");
     println!("| Before Align | {:.2} % |", percent_of_playing(&mut members)?);
+    let idle_megabytes = status_megabytes("self", "VmRSS:");
     members[0].host.set(&[("Align", "Lock")])?;
     println!("| Listening and refining | {:.2} % |", percent_of_playing(&mut members)?);
+    let added_megabytes =
+        status_megabytes("self", "VmRSS:").zip(idle_megabytes).map(|(now, idle)| (now - idle) / MEMBERS as f64);
     let stopped = Instant::now();
     stop(&mut members)?;
     let waited_seconds = stopped.elapsed().as_secs_f64();
     println!("| Locked | {:.2} % |", percent_of_playing(&mut members)?);
+    let saved = members[1].host.save()?;
     // The same locks, as those of pairs.
     for member in &mut members {
         let (mut state, mut saved) = (member.host.saved_json()?, member.host.saved_field("lock")?);
@@ -47,5 +51,26 @@ pub fn run() -> Result<()> {
     }
     println!("| Locked, in no group | {:.2} % |", percent_of_playing(&mut members)?);
     println!("\nThe result was applied {waited_seconds:.2} s after the stop.");
+    println!("A member that had listened for {SECONDS} s had added {}.", megabytes_text(added_megabytes));
+    drop(members);
+    service_cost(&saved)
+}
+
+/// While this thread sleeps, only the service thread runs.
+fn service_cost(state: &[u8]) -> Result<()> {
+    const LOCKED_MEMBERS: usize = 100;
+    const SLEEP: Duration = Duration::from_secs(10);
+    let start = |_| {
+        let mut member = Member::<Clap>::new("A", RATE_HZ, vec![0.0; 4096])?;
+        member.host.load(state)?;
+        Ok(member)
+    };
+    let mut members = (0..LOCKED_MEMBERS).map(start).collect::<Result<Vec<_>>>()?;
+    play(&mut members, 0..4096)?;
+    stop(&mut members)?;
+    let used_seconds = processor_seconds()?;
+    std::thread::sleep(SLEEP);
+    let percent = 100.0 * (processor_seconds()? - used_seconds) / SLEEP.as_secs_f64();
+    println!("{LOCKED_MEMBERS} locked members cost the service thread {percent:.2} % of a core.");
     Ok(())
 }

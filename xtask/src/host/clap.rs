@@ -127,6 +127,13 @@ impl Clap {
         Ok(())
     }
 
+    /// Adds a transport event to the next block: at its sample `offset`, the position is this.
+    pub fn tell_position(&mut self, offset: u32, position: i64) {
+        let mut event = transport_at(position as f64 / self.rate_hz);
+        event.header.set_time(offset);
+        self.events.push(&event);
+    }
+
     pub fn tail_changes(&self) -> usize {
         self.instance.access_shared_handler(|requests| requests.tail_changes.load(Ordering::SeqCst))
     }

@@ -148,6 +148,13 @@ impl Vst3 {
     }
 }
 
+impl Vst3 {
+    pub fn suspend(&mut self) {
+        // SAFETY: see the type.
+        unsafe { self.processor.setProcessing(0) };
+    }
+}
+
 impl Host for Vst3 {
     const STATE_HEADER_BYTES: usize = 0;
 

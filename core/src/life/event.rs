@@ -1,0 +1,86 @@
+//! What a group is told, and what it answers with.
+
+use super::capture::CapturedCell;
+use super::job::{Job, JobResult};
+use super::lock::{MemberId, MemberLock};
+use crate::group::RoleOverride;
+
+/// Puts loads and requests from different threads in order: a later one has a higher ticket.
+pub type Ticket = u64;
+
+/// The settings of one member that concern its group.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Setup {
+    pub rate_hz: f64,
+    pub role_override: RoleOverride,
+    /// Whether Align is on, so that it takes a lock if it has none.
+    pub aligns: bool,
+    pub phase: bool,
+    pub range_seconds: f64,
+    /// The latency that it shares with its group.
+    pub latency_seconds: f64,
+    /// The latency that its own correction takes, or its fixed look-ahead.
+    pub needed_latency_seconds: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Request {
+    /// Every member of its project is measured, unless that has just been asked.
+    Align,
+    /// The same, and what has been captured is dropped.
+    Relearn,
+    /// This member is measured, and the others stay.
+    RelearnOwn,
+    Undo,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Transport {
+    /// It has run a block of a playback.
+    Playing,
+    /// The host has said that it runs no more blocks for now. Playback may go on without it.
+    Suspended,
+    #[default]
+    Stopped,
+}
+
+pub enum MemberEvent {
+    /// It has come into the group, or has loaded a state. The ticket is that of its latest load.
+    Loaded {
+        setup: Setup,
+        lock: Option<MemberLock>,
+        ticket: Ticket,
+    },
+    Configured(Setup),
+    Asked(Request, Ticket),
+    Transport(Transport),
+    Captured(CapturedCell),
+    Left,
+}
+
+pub enum Event {
+    Member(MemberId, MemberEvent),
+    /// `None` if the solver has failed.
+    Solved {
+        job: u64,
+        result: Option<JobResult>,
+    },
+    /// All that the members had to tell has been told.
+    Tick,
+}
+
+pub enum Action {
+    /// No action takes a lock away.
+    SetLock {
+        member: MemberId,
+        lock: MemberLock,
+    },
+    SetLatency {
+        member: MemberId,
+        seconds: f64,
+    },
+    Solve(Job),
+    Cancel {
+        job: u64,
+    },
+}

@@ -1,0 +1,244 @@
+//! The members of a group that have played together, and what the user and the host tell them.
+//!
+//! No host says which project an instance is in. So each starts as a project by itself, and those that play at one time
+//! become one.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::event::{Action, MemberEvent, Request, Ticket, Transport};
+use super::job::JobTrack;
+use super::latency::LatencyReview;
+use super::lock::{MemberId, MemberLock};
+use super::member::{Claim, Member, Members, Standing};
+use super::status::{LockNews, Obstacle};
+use super::undo::UndoRecord;
+use crate::group::excerpt::Excerpt;
+
+/// A first answer is sought after this much sound.
+const FIRST_PREVIEW_SECONDS: f64 = 4.0;
+
+/// A request to measure every member. It stands until a pass has answered it.
+#[derive(Clone, Copy)]
+pub struct Aligning {
+    /// `None` if no member of this project pressed anything. Then it replaces no lock.
+    pub asker: Option<MemberId>,
+    /// A member that has loaded a state since is left as it is.
+    pub ticket: Ticket,
+    pub next_preview_seconds: f64,
+}
+
+impl Aligning {
+    pub fn new(asker: Option<MemberId>, ticket: Ticket) -> Self {
+        Self { asker, ticket, next_preview_seconds: FIRST_PREVIEW_SECONDS }
+    }
+
+    pub fn concerns(&self, member: &Member) -> bool {
+        match self.asker {
+            Some(_) => member.loaded_ticket <= self.ticket,
+            None => member.lock.is_none() || member.claim == Claim::Previewed,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum JobKind {
+    /// It shows how far a pass for all members has come.
+    Preview,
+    /// It ends that pass.
+    Final,
+    /// It places some members of a locked group, whose new locks wait for a stop.
+    Amendment,
+}
+
+pub struct RunningJob {
+    pub number: u64,
+    pub kind: JobKind,
+    pub tracks: Vec<JobTrack>,
+}
+
+/// The last pass that placed anyone. A change of Role or Phase is solved on it.
+pub struct LastPass {
+    pub excerpt: Arc<Excerpt>,
+    pub tracks: Vec<JobTrack>,
+}
+
+#[derive(Default)]
+pub struct Project {
+    pub members: Members,
+    pub has_played: bool,
+    /// `None` while the group is locked, or has never been asked.
+    pub aligning: Option<Aligning>,
+    pub job: Option<RunningJob>,
+    pub last_pass: Option<LastPass>,
+    pub obstacle: Option<Obstacle>,
+    pub undo: UndoRecord,
+    pub latency: LatencyReview,
+}
+
+impl Project {
+    pub fn has_locks(&self) -> bool {
+        self.members.values().any(|member| member.lock.is_some())
+    }
+
+    pub fn is_previewed(&self) -> bool {
+        self.members.values().any(|member| member.claim == Claim::Previewed)
+    }
+
+    pub fn sound_seconds(&self) -> f64 {
+        self.members.values().map(|member| member.capture.sound_seconds).fold(0.0, f64::max)
+    }
+
+    pub fn takes_result(&self, member: &Member) -> bool {
+        member.is_waiting() || self.aligning.is_some_and(|aligning| aligning.concerns(member))
+    }
+
+    pub fn can_undo(&self) -> bool {
+        self.aligning.is_some() || !self.undo.is_empty() || self.members.values().any(|member| member.held.is_some())
+    }
+
+    pub fn cancel_job(&mut self, actions: &mut Vec<Action>) {
+        actions.extend(self.job.take().map(|job| Action::Cancel { job: job.number }));
+    }
+
+    pub fn clear_captures(&mut self) {
+        self.members.values_mut().for_each(|member| member.capture = Default::default());
+        self.aligning = self.aligning.map(|old| Aligning::new(old.asker, old.ticket));
+    }
+
+    /// The only way in which the machine changes a lock.
+    pub fn set_lock(&mut self, id: MemberId, lock: MemberLock, actions: &mut Vec<Action>) {
+        if let Some(member) = self.members.get_mut(&id).filter(|member| member.lock.as_ref() != Some(&lock)) {
+            self.undo.keep(id, member.lock.as_ref());
+            member.lock = Some(lock.clone());
+            actions.push(Action::SetLock { member: id, lock });
+        }
+    }
+
+    /// The answers so far stay, as the locks.
+    pub fn end_aligning(&mut self) {
+        if self.is_previewed() {
+            self.latency = LatencyReview::Due;
+        }
+        self.aligning = None;
+        self.members.values_mut().for_each(|member| member.standing = Standing::Final);
+        self.members
+            .values_mut()
+            .filter(|member| member.claim == Claim::Previewed)
+            .for_each(|member| member.claim = Claim::None);
+    }
+
+    pub fn absorb(&mut self, mut other: Self, actions: &mut Vec<Action>) {
+        let rank =
+            |project: &Self| (project.aligning.map(|one| (one.asker.is_some(), one.ticket)), project.job.is_some());
+        if rank(&other) > rank(self) {
+            std::mem::swap(self, &mut other);
+        }
+        other.cancel_job(actions);
+        self.members.append(&mut other.members);
+        self.has_played |= other.has_played;
+        self.last_pass = self.last_pass.take().or(other.last_pass);
+        self.undo.absorb(other.undo);
+        if self.latency == LatencyReview::None {
+            self.latency = other.latency;
+        }
+    }
+
+    pub fn handle(&mut self, id: MemberId, event: MemberEvent, now: Duration, actions: &mut Vec<Action>) {
+        let member = self.members.entry(id).or_default();
+        match event {
+            MemberEvent::Loaded { setup, lock, ticket } => {
+                let Member { transport, active_at, capture, .. } = std::mem::take(member);
+                let lacks_phase = setup.phase && lock.as_ref().is_some_and(MemberLock::lacks_phase);
+                *member = Member {
+                    setup,
+                    solved_setup: setup,
+                    lock,
+                    loaded_ticket: ticket,
+                    transport,
+                    active_at,
+                    capture,
+                    ..Member::default()
+                };
+                if lacks_phase {
+                    member.wait_for_next_pass();
+                }
+                self.forget(id);
+                // A load sets Align before it sets the lock, so it may have passed for a press.
+                if self.aligning.is_some_and(|aligning| aligning.asker == Some(id) && aligning.ticket < ticket) {
+                    self.cancel_job(actions);
+                    self.end_aligning();
+                }
+                if matches!(self.latency, LatencyReview::Settling(_)) {
+                    self.latency = LatencyReview::None;
+                }
+            }
+            MemberEvent::Configured(setup) => {
+                let before = std::mem::replace(&mut member.setup, setup);
+                if (before.role_override, before.phase) != (setup.role_override, setup.phase) {
+                    member.configured_at = now;
+                }
+                if before.needed_latency_seconds != setup.needed_latency_seconds && self.latency != LatencyReview::Due {
+                    self.latency = LatencyReview::Settling(now);
+                }
+            }
+            MemberEvent::Transport(transport) => {
+                member.transport = transport;
+                if transport != Transport::Suspended {
+                    member.active_at = now;
+                }
+                self.has_played |= transport == Transport::Playing;
+            }
+            MemberEvent::Captured(cell) => member.capture.push(cell),
+            MemberEvent::Asked(Request::RelearnOwn, _) => {
+                member.wait_for_next_pass();
+                self.undo.begin_request();
+            }
+            MemberEvent::Asked(Request::Align, ticket) if self.aligning.is_some_and(|old| old.asker.is_some()) => {
+                self.aligning.iter_mut().for_each(|aligning| aligning.ticket = aligning.ticket.max(ticket));
+            }
+            MemberEvent::Asked(Request::Align | Request::Relearn, ticket) => self.begin_aligning(id, ticket, actions),
+            MemberEvent::Asked(Request::Undo, _) => self.undo(actions),
+            MemberEvent::Left => {
+                self.members.remove(&id);
+                self.forget(id);
+            }
+        }
+    }
+
+    /// Nothing from before a load or a leave may reach the member.
+    fn forget(&mut self, id: MemberId) {
+        self.undo.forget(id);
+        let tracks = self.job.iter_mut().flat_map(|job| &mut job.tracks);
+        tracks.filter(|track| track.member == id).for_each(|track| track.takes_result = false);
+        self.last_pass
+            .take_if(|pass| self.members.contains_key(&id) && pass.tracks.iter().any(|track| track.member == id));
+    }
+
+    /// Every lock plays on until it has a new answer.
+    fn begin_aligning(&mut self, asker: MemberId, ticket: Ticket, actions: &mut Vec<Action>) {
+        if self.aligning.is_none() {
+            self.undo.begin_request();
+        }
+        self.cancel_job(actions);
+        self.end_aligning();
+        self.aligning = Some(Aligning::new(Some(asker), ticket));
+        self.obstacle = None;
+        self.clear_captures();
+        self.members.values_mut().for_each(|member| (member.held, member.news) = (None, LockNews::None));
+    }
+
+    /// It takes back what has not happened yet, or else the last change. A second Undo brings that change back.
+    fn undo(&mut self, actions: &mut Vec<Action>) {
+        let has_held = self.members.values().any(|member| member.held.is_some());
+        let only_cancels = has_held || self.aligning.is_some() && !self.is_previewed();
+        self.cancel_job(actions);
+        self.end_aligning();
+        self.undo.begin_request();
+        (self.obstacle, self.last_pass) = (None, None);
+        for (id, member) in &mut self.members {
+            member.held = self.undo.earlier(*id).filter(|_| !only_cancels).cloned();
+            (member.claim, member.news, member.solved_setup) = (Claim::None, LockNews::None, member.setup);
+        }
+    }
+}

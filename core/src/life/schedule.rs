@@ -1,0 +1,240 @@
+//! When a pass ends, and what is solved.
+
+use std::time::Duration;
+
+use super::capture::CellPosition;
+use super::event::Action;
+use super::job::{Job, JobTrack, Material};
+use super::latency::{Activity, LatencyReview};
+use super::lock::MemberId;
+use super::member::{Claim, Member, SETTLING, is_playing};
+use super::project::{Aligning, JobKind, Project, RunningJob};
+use super::status::{LockNews, Obstacle};
+use crate::dsp::rate::AnalysisRate;
+use crate::group::excerpt::PASSAGES;
+use crate::group::{MAX_TRACKS, Role, RoleOverride};
+
+/// A playback with less sound than this is no pass.
+pub const LEAST_SOUND_SECONDS: f64 = 1.0;
+/// After the first, an answer is sought each time that the sound has grown by this factor. Sooner would cost more.
+const PREVIEW_GROWTH: f64 = 4.0;
+/// Such an answer rests on the most telling 5 s.
+const PREVIEW_PASSAGES: usize = 4;
+/// A waiting member is tried again only if it has been this many times louder, in power, than it was in vain.
+const NEW_SOUND: f32 = 2.0;
+
+/// Numbers the jobs, and gathers the actions.
+#[derive(Default)]
+pub struct Outbox {
+    pub actions: Vec<Action>,
+    jobs: u64,
+}
+
+fn job_track(id: MemberId, member: &Member, takes_result: bool) -> JobTrack {
+    // A reference that is not placed anew stays the reference.
+    let stays_reference = !takes_result && member.lock.as_ref().is_some_and(|lock| lock.role == Role::Reference);
+    let role_override = if stays_reference { RoleOverride::Reference } else { member.setup.role_override };
+    JobTrack {
+        member: id,
+        rate_hz: member.setup.rate_hz,
+        role_override,
+        learns_phase: member.setup.phase,
+        takes_result,
+        top_power: member.capture.top_power,
+    }
+}
+
+fn analysis_hz(member: &Member) -> u32 {
+    AnalysisRate::for_input(member.setup.rate_hz).hz as u32
+}
+
+impl Project {
+    pub fn tick(&mut self, now: Duration, outbox: &mut Outbox) {
+        let is_playing = is_playing(&self.members, now);
+        // What the members need is known only once they have their locks, and so at the next tick.
+        let activity = match is_playing {
+            _ if self.aligning.is_some() && (is_playing || self.job.is_some() || self.sound_seconds() > 0.0) => {
+                Activity::Aligning
+            }
+            true => Activity::Playing,
+            false => Activity::Stopped,
+        };
+        self.latency.share(&mut self.members, activity, now, &mut outbox.actions);
+        if !is_playing {
+            self.release_held_locks(&mut outbox.actions);
+        }
+        self.review_claims();
+        if self.job.as_ref().is_some_and(|job| job.kind != JobKind::Preview) {
+            return;
+        }
+        if !is_playing || self.is_pass_full(now) {
+            self.end_pass(outbox);
+        } else if self.job.is_none() {
+            self.preview(outbox);
+        }
+        if self.aligning.is_none() && self.job.is_none() {
+            self.apply_changed_settings(now, outbox);
+        }
+    }
+
+    fn release_held_locks(&mut self, actions: &mut Vec<Action>) {
+        let held = Vec::from_iter(self.members.iter_mut().filter_map(|(id, member)| {
+            let lock = member.held.take()?;
+            if member.lock.as_ref() != Some(&lock) {
+                member.news = LockNews::Changed;
+            }
+            Some((*id, lock))
+        }));
+        for (id, lock) in held {
+            self.set_lock(id, lock, actions);
+            self.latency = LatencyReview::Due;
+        }
+    }
+
+    fn review_claims(&mut self) {
+        let is_proven =
+            |member: &Member| matches!(member.claim, Claim::Invited { by } if self.members.contains_key(&by));
+        for id in Vec::from_iter(self.members.iter().filter(|(_, member)| is_proven(member)).map(|(id, _)| *id)) {
+            self.members.entry(id).and_modify(Member::wait_for_next_pass);
+        }
+        let is_locked =
+            |member: &Member| member.claim != Claim::Previewed && (member.lock.is_some() || member.held.is_some());
+        let has_locked_member = self.members.values().any(is_locked);
+        match self.aligning {
+            None if !has_locked_member && self.members.values().any(|member| member.setup.aligns) => {
+                self.aligning = Some(Aligning::new(None, u64::MAX))
+            }
+            // What looked like a new group was a newcomer to a locked one.
+            Some(Aligning { asker: None, .. }) if has_locked_member => self.end_aligning(),
+            _ => {}
+        }
+    }
+
+    /// Whether one member has heard enough, and every other that plays has come as far.
+    fn is_pass_full(&self, now: Duration) -> bool {
+        let full = self.members.values().filter(|member| member.capture.is_full());
+        let Some(CellPosition { index, .. }) = full.filter_map(|member| member.capture.latest()).min() else {
+            return false;
+        };
+        self.members.values().all(|member| {
+            let has_arrived = member.capture.latest().is_none_or(|latest| latest.index >= index);
+            has_arrived || member.capture.is_full() || !member.has_just_played(now)
+        })
+    }
+
+    fn preview(&mut self, outbox: &mut Outbox) {
+        let Some(aligning) = self.aligning else { return };
+        let sound_seconds = self.sound_seconds();
+        if sound_seconds >= aligning.next_preview_seconds {
+            self.aligning = Some(Aligning { next_preview_seconds: PREVIEW_GROWTH * sound_seconds, ..aligning });
+            self.solve_captured(JobKind::Preview, outbox);
+        }
+    }
+
+    fn end_pass(&mut self, outbox: &mut Outbox) {
+        if !self.is_previewed() && self.members.values().all(|member| member.capture.is_empty()) {
+            return;
+        }
+        let has_news = |member: &Member| match member.claim {
+            Claim::Waiting { tried_power } if member.lock.is_some() => {
+                member.capture.top_power > NEW_SOUND * tried_power
+            }
+            _ => member.is_waiting(),
+        };
+        if self.aligning.is_some() || self.members.values().any(has_news) {
+            if self.sound_seconds() >= LEAST_SOUND_SECONDS {
+                self.solve_captured(if self.aligning.is_some() { JobKind::Final } else { JobKind::Amendment }, outbox);
+            } else if self.members.values().any(|member| member.capture.stored_seconds > 2.0 * LEAST_SOUND_SECONDS) {
+                self.obstacle = Some(Obstacle::PositionJumps);
+            }
+        }
+        if self.is_previewed() && self.job.as_ref().is_none_or(|job| job.kind != JobKind::Final) {
+            self.cancel_job(&mut outbox.actions);
+            self.end_aligning();
+        }
+        self.clear_captures();
+    }
+
+    /// Starts a job on what has been captured, or says what stands in the way.
+    fn solve_captured(&mut self, kind: JobKind, outbox: &mut Outbox) {
+        let heard = || self.members.values().filter(|member| !member.capture.is_empty());
+        let usual_hz =
+            heard().map(analysis_hz).max_by_key(|hz| (heard().filter(|other| analysis_hz(other) == *hz).count(), *hz));
+        let is_comparable = |member: &Member| Some(analysis_hz(member)) == usual_hz;
+        let references = heard().filter(|member| member.setup.role_override == RoleOverride::Reference).count();
+        // A member that was not heard is told so only if it has no lock to keep.
+        let takes_part =
+            |member: &Member| is_comparable(member) && (!member.capture.is_empty() || member.lock.is_none());
+        let (tracks, buffers): (Vec<_>, Vec<_>) = self
+            .members
+            .iter()
+            .filter(|(_, member)| takes_part(member))
+            .map(|(id, member)| (job_track(*id, member, self.takes_result(member)), member.capture.clone()))
+            .unzip();
+        let obstacle = match tracks.len() {
+            count if count > MAX_TRACKS => Some(Obstacle::TooManyMembers { count }),
+            _ if heard().count() < 2 => Some(Obstacle::PlayedAlone),
+            _ => (references > 1).then_some(Obstacle::TwoReferences),
+        };
+        for member in self.members.values_mut().filter(|member| !is_comparable(member)) {
+            member.news = LockNews::OtherRate;
+        }
+        self.obstacle = obstacle;
+        if obstacle.is_none() {
+            let passages = if kind == JobKind::Preview { PREVIEW_PASSAGES } else { PASSAGES };
+            self.start_job(kind, Material::Captured { buffers, passages }, tracks, outbox);
+        }
+    }
+
+    fn start_job(&mut self, kind: JobKind, material: Material, tracks: Vec<JobTrack>, outbox: &mut Outbox) {
+        self.cancel_job(&mut outbox.actions);
+        for track in tracks.iter().filter(|track| track.takes_result) {
+            let Some(member) = self.members.get_mut(&track.member) else { continue };
+            member.solved_setup = member.setup;
+        }
+        outbox.jobs += 1;
+        let range_seconds = self.members.values().map(|member| member.setup.range_seconds).fold(0.0, f64::max);
+        self.job = Some(RunningJob { number: outbox.jobs, kind, tracks: tracks.clone() });
+        outbox.actions.push(Action::Solve(Job { number: outbox.jobs, material, tracks, range_seconds }));
+    }
+
+    /// A new reference moves everyone. A member that is told what it is, or turns Phase on, is measured again.
+    fn apply_changed_settings(&mut self, now: Duration, outbox: &mut Outbox) {
+        let (mut changed, mut has_new_reference) = (Vec::new(), false);
+        for (id, member) in self.members.iter_mut().filter(|(_, member)| now >= member.configured_at + SETTLING) {
+            let (setup, before) = (member.setup, std::mem::replace(&mut member.solved_setup, member.setup));
+            let Some(lock) = member.lock.as_ref().filter(|lock| lock.role != Role::Reference) else { continue };
+            let has_new_role = ![before.role_override, RoleOverride::LeaveAlone].contains(&setup.role_override);
+            member.is_new_reference |= has_new_role && setup.role_override == RoleOverride::Reference;
+            has_new_reference |= member.is_new_reference && self.has_played;
+            member.is_new_reference &= !self.has_played && setup.role_override == RoleOverride::Reference;
+            if has_new_role || setup.phase && !before.phase && lock.lacks_phase() {
+                changed.push(*id);
+            }
+        }
+        if has_new_reference {
+            changed = self.members.keys().copied().collect();
+        }
+        if changed.is_empty() {
+            return;
+        }
+        let references = self.members.values().filter(|member| member.setup.role_override == RoleOverride::Reference);
+        let has_one_reference = references.count() < 2;
+        self.undo.begin_request();
+        match &self.last_pass {
+            Some(pass)
+                if has_one_reference
+                    && changed.iter().all(|id| pass.tracks.iter().any(|track| track.member == *id)) =>
+            {
+                let track = |old: &JobTrack| match self.members.get(&old.member) {
+                    Some(member) => job_track(old.member, member, changed.contains(&old.member)),
+                    None => JobTrack { role_override: RoleOverride::LeaveAlone, takes_result: false, ..*old },
+                };
+                let (material, tracks) =
+                    (Material::Excerpt(pass.excerpt.clone()), pass.tracks.iter().map(track).collect());
+                self.start_job(JobKind::Amendment, material, tracks, outbox);
+            }
+            _ => changed.into_iter().for_each(|id| _ = self.members.entry(id).and_modify(Member::wait_for_next_pass)),
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! A stand-in for the hosts and the solver, on a clock of its own.
+
+use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use crate::dsp::packed::{CELL, Cell};
+use crate::dsp::rate::AnalysisRate;
+use crate::group::excerpt::Excerpt;
+use crate::group::{Assignment, Reason, Role, RoleOverride};
+use crate::learn::{Alignment, Stage};
+use crate::life::GroupLife;
+use crate::life::capture::{CapturedCell, CellPosition, Sound, common_positions};
+use crate::life::event::*;
+use crate::life::job::{Job, JobResult, Material};
+use crate::life::lock::{MemberId, MemberLock};
+
+/// A cell lasts a quarter of a second.
+pub const RATE: f64 = 4096.0;
+pub const CELL_TIME: Duration = Duration::from_millis(250);
+
+static CELLS: LazyLock<[Arc<Cell>; 4]> =
+    LazyLock::new(|| [0.1, 0.11, 0.12, 0.13].map(|level| Arc::new(Cell::pack(&[level; CELL]))));
+
+#[derive(Clone)]
+pub struct Track {
+    pub setup: Setup,
+    pub lock: Option<MemberLock>,
+    /// The cells in which it sounds.
+    pub sounds: Range<i64>,
+    next: Option<i64>,
+}
+
+#[derive(Default)]
+pub struct Desk {
+    pub life: GroupLife,
+    pub now: Duration,
+    pub tracks: BTreeMap<MemberId, Track>,
+    pub solver_time: Duration,
+    /// Every member that was given a lock, since this was last emptied.
+    pub changed: Vec<MemberId>,
+    pub jobs: Vec<(Job, Duration)>,
+    ticket: Ticket,
+}
+
+/// Its delays are a digest of all that was heard, so any difference in that shows.
+fn solved(job: &Job) -> JobResult {
+    let mut hasher = DefaultHasher::new();
+    let mut is_heard = vec![true; job.tracks.len()];
+    if let Material::Captured { buffers, .. } = &job.material {
+        let positions = common_positions(buffers);
+        for (buffer, is_heard) in buffers.iter().zip(&mut is_heard) {
+            let powers = positions.iter().filter_map(|at| Some((at, buffer.sound_at(*at)?.power())));
+            let heard =
+                powers.filter(|(_, power)| *power > 0.0).inspect(|(at, power)| (at, power.to_bits()).hash(&mut hasher));
+            *is_heard = heard.count() > 0;
+        }
+    }
+    let heard = || (0..job.tracks.len()).filter(|track| is_heard[*track]);
+    let reference =
+        heard().find(|track| job.tracks[*track].role_override == RoleOverride::Reference).or(heard().next());
+    let delay_seconds = (1 + hasher.finish() % 1_000_000) as f64 * 1e-8;
+    let assignment = |track: usize| match Assignment::alone(Reason::Silent) {
+        silent if !is_heard[track] => silent,
+        blank if reference == Some(track) => Assignment { role: Role::Reference, reference, ..blank },
+        blank => Assignment {
+            role: Role::Close,
+            reference,
+            alignment: Some(Alignment { delay_seconds, ..Alignment::NONE }),
+            ..blank
+        },
+    };
+    let excerpt = Arc::new(Excerpt::new(AnalysisRate::for_input(RATE), job.tracks.len(), 0));
+    JobResult { excerpt, assignments: (0..job.tracks.len()).map(assignment).collect() }
+}
+
+impl Desk {
+    pub fn with(members: &[MemberId]) -> Self {
+        let mut desk = Self { now: Duration::from_secs(1), ..Self::default() };
+        members.iter().for_each(|id| desk.load(*id, None));
+        desk
+    }
+
+    pub fn send(&mut self, event: Event) {
+        for action in self.life.handle(event, self.now) {
+            match action {
+                Action::SetLock { member, lock } => {
+                    let needed_seconds = lock.alignment.as_ref().map_or(0.0, |alignment| alignment.delay_seconds);
+                    self.tracks.get_mut(&member).unwrap().lock = Some(lock);
+                    self.changed.push(member);
+                    self.configure(member, |setup| setup.needed_latency_seconds = needed_seconds);
+                }
+                Action::SetLatency { member, seconds } => {
+                    self.tracks.get_mut(&member).unwrap().setup.latency_seconds = seconds
+                }
+                Action::Solve(job) => self.jobs.push((job, self.now + self.solver_time)),
+                Action::Cancel { job } => self.jobs.retain(|(running, _)| running.number != job),
+            }
+        }
+    }
+
+    pub fn tell(&mut self, id: MemberId, event: MemberEvent) {
+        self.send(Event::Member(id, event));
+    }
+
+    pub fn load(&mut self, id: MemberId, lock: Option<MemberLock>) {
+        let needed_latency_seconds =
+            lock.as_ref().and_then(|lock| lock.alignment.as_ref()).map_or(0.0, |one| one.delay_seconds);
+        let setup = Setup { rate_hz: RATE, needed_latency_seconds, ..Setup::default() };
+        self.ticket += 1;
+        self.tracks.insert(id, Track { setup, lock: lock.clone(), sounds: 0..i64::MAX, next: None });
+        self.tell(id, MemberEvent::Loaded { setup, lock, ticket: self.ticket });
+    }
+
+    pub fn leave(&mut self, id: MemberId) {
+        self.tell(id, MemberEvent::Left);
+        self.tracks.remove(&id);
+    }
+
+    pub fn configure(&mut self, id: MemberId, change: impl FnOnce(&mut Setup)) {
+        let setup = &mut self.tracks.get_mut(&id).unwrap().setup;
+        change(setup);
+        let setup = *setup;
+        self.tell(id, MemberEvent::Configured(setup));
+    }
+
+    pub fn ask(&mut self, id: MemberId, request: Request) {
+        self.ticket += 1;
+        self.tell(id, MemberEvent::Asked(request, self.ticket));
+    }
+
+    pub fn tick(&mut self, elapsed: Duration) {
+        self.now += elapsed;
+        while let Some(done) = self.jobs.iter().position(|(_, ready_at)| *ready_at <= self.now) {
+            let (job, _) = self.jobs.remove(done);
+            self.send(Event::Solved { job: job.number, result: Some(solved(&job)) });
+        }
+        self.send(Event::Tick);
+    }
+
+    /// The host runs one member for one cell.
+    pub fn run(&mut self, id: MemberId, index: i64) {
+        let track = self.tracks.get_mut(&id).unwrap();
+        let starts_run = track.next.replace(index + 1) != Some(index);
+        let mid = track.sounds.contains(&index).then(|| CELLS[(index as usize * 7 / 3 + id as usize) % 4].clone());
+        let position = CellPosition { rate_hz: track.setup.rate_hz as u32, latency_samples: 0, index };
+        self.tell(id, MemberEvent::Transport(Transport::Playing));
+        if self.life.is_listening() {
+            self.tell(
+                id,
+                MemberEvent::Captured(CapturedCell { position, starts_run, sound: Sound { mid, side: None } }),
+            );
+        }
+    }
+
+    pub fn play(&mut self, members: &[MemberId], cells: Range<i64>) {
+        for index in cells {
+            members.iter().for_each(|id| self.run(*id, index));
+            self.tick(CELL_TIME);
+        }
+    }
+
+    pub fn report(&mut self, members: &[MemberId], transport: Transport) {
+        for id in members {
+            self.tracks.get_mut(id).unwrap().next = None;
+            self.tell(*id, MemberEvent::Transport(transport));
+        }
+    }
+
+    pub fn rest(&mut self, seconds: u32) {
+        (0..2 * seconds).for_each(|_| self.tick(Duration::from_millis(500)));
+    }
+
+    pub fn stop(&mut self, members: &[MemberId]) {
+        self.report(members, Transport::Stopped);
+        self.rest(2 + self.solver_time.as_secs() as u32);
+    }
+
+    /// Align, ten seconds of playback, and a stop.
+    pub fn learn(&mut self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
+        self.ask(members[0], Request::Align);
+        self.play(members, 0..40);
+        self.stop(members);
+        self.locks(members)
+    }
+
+    pub fn locks(&self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
+        members.iter().map(|id| self.tracks[id].lock.clone()).collect()
+    }
+
+    pub fn is_placed(&self, id: MemberId) -> bool {
+        self.tracks[&id].lock.as_ref().is_some_and(MemberLock::is_placed)
+    }
+
+    pub fn is_locked(&self, members: &[MemberId]) -> bool {
+        members.iter().all(|id| self.is_placed(*id) && self.life.status(*id).stage == Some(Stage::Locked))
+    }
+}

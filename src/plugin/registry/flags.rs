@@ -1,0 +1,65 @@
+//! What a group's audio threads and editors share without a lock.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use coincide_core::life::event::{Request, Ticket};
+
+use crate::engine::settings::GroupId;
+
+static LAST_TICKET: AtomicU64 = AtomicU64::new(0);
+
+static FLAGS: [GroupFlags; GroupId::COUNT as usize] = [const {
+    GroupFlags { opened: AtomicU64::new(0), closed: AtomicU64::new(0), plays_before: AtomicBool::new(false) }
+}; _];
+
+pub fn next_ticket() -> Ticket {
+    LAST_TICKET.fetch_add(1, SeqCst) + 1
+}
+
+/// A request on its way to the service thread.
+pub struct QueuedRequest {
+    pub request: Request,
+    pub ticket: Ticket,
+    /// The latest load that the asker knew of. After another, the request may be only that load's doing.
+    pub load_ticket: Ticket,
+}
+
+/// The members capture while the two tickets differ. An audio thread can so start all of them at once, which a fast
+/// render needs, and the service thread cannot end a request that it has not seen.
+pub struct GroupFlags {
+    opened: AtomicU64,
+    closed: AtomicU64,
+    /// Whether all members are to sound as they were, for a comparison.
+    pub plays_before: AtomicBool,
+}
+
+impl GroupFlags {
+    pub fn of(group_id: GroupId) -> &'static Self {
+        &FLAGS[usize::from(group_id.0)]
+    }
+
+    pub fn opened(&self) -> Ticket {
+        self.opened.load(SeqCst)
+    }
+
+    /// The ticket to capture under, if the group listens.
+    pub fn listening(&self) -> Option<Ticket> {
+        Some(self.opened()).filter(|opened| *opened != self.closed.load(SeqCst))
+    }
+
+    pub fn open(&self, ticket: Ticket) {
+        self.opened.fetch_max(ticket, SeqCst);
+    }
+
+    pub fn keep_open(&self) {
+        if self.listening().is_none() {
+            self.open(next_ticket());
+        }
+    }
+
+    /// `opened` was read before the requests were.
+    pub fn close(&self, opened: Ticket) {
+        self.closed.store(opened, SeqCst);
+    }
+}
