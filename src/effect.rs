@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use coincide_core::dsp::flush_subnormals;
-use coincide_core::life::event::{self, Request, Ticket};
+use coincide_core::life::event::{self, Request};
 use nice_plug::prelude::*;
 use nice_plug_egui::{EguiEditor, EguiEditorState, RepaintNotifier};
 
@@ -14,7 +14,7 @@ use crate::engine::settings::{Align, Settings};
 use crate::engine::{Command, Engine};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::{AudioEnd, EditorEnd, link};
-use crate::plugin::playhead::Playhead;
+use crate::plugin::playhead::{Playhead, cursor};
 use crate::plugin::registry::flags::GroupFlags;
 use crate::plugin::registry::recorder::{Address, Recorder, recorder};
 use crate::plugin::service::Registration;
@@ -48,7 +48,7 @@ struct Controls {
     /// As of the last block.
     settings: Settings,
     relearn_was_on: bool,
-    load_ticket: Ticket,
+
     had_lock: bool,
 }
 
@@ -66,7 +66,7 @@ impl Default for Coincide {
                 repaint: RepaintNotifier::new(),
                 settings: Settings::default(),
                 relearn_was_on: false,
-                load_ticket: 0,
+
                 had_lock: false,
             },
             playhead: Playhead::default(),
@@ -105,17 +105,12 @@ impl Controls {
         let parameters = &self.instance.parameters;
         // A load sets the parameters before the lock, so in this order its Relearn never counts as pressed.
         let mut settings = self.instance.settings(self.window_state.is_open());
-        let (relearn_is_on, mut is_loaded) = (parameters.relearn.value(), false);
-        if let Some(port) = &mut self.lock_port {
-            port.receive(&parameters.lock, |delivery| {
-                is_loaded = std::mem::replace(&mut self.load_ticket, delivery.load_ticket) != delivery.load_ticket;
-                engine.load_lock(delivery.lock, &delivery.evidence);
-            });
-        }
+        let Some(port) = &mut self.lock_port else { return };
+        let (relearn_is_on, is_loaded) = (parameters.relearn.value(), port.receive(engine));
         if is_loaded {
             settings = self.instance.settings(settings.watched);
         }
-        settings.bypass |= settings.group.is_some_and(|id| GroupFlags::of(id).plays_before.load(Ordering::Relaxed));
+        settings = self.instance.audition.applied_to(settings);
         engine.set_settings(settings);
         let before = std::mem::replace(&mut self.settings, settings);
         self.repaint.request_repaint_with(before != settings);
@@ -125,15 +120,18 @@ impl Controls {
             if is_loaded { parameters.relearn.value() } else { relearn_is_on },
         );
         let pressed = (relearn_is_on && !relearn_was_on && !is_loaded).then_some(Command::Relearn);
+        if pressed.is_some() && settings.group.is_none() {
+            port.keep_for_undo(engine);
+        }
         for command in pressed.into_iter().chain(std::iter::from_fn(|| self.link.next_command())) {
             match (command, settings.group) {
-                (Command::Relearn, Some(group_id)) => self.instance.ask(group_id, Request::Relearn, self.load_ticket),
+                (Command::Relearn, Some(group_id)) => self.instance.ask(group_id, Request::Relearn, port.tickets.edit),
                 _ => engine.command(command),
             }
         }
         match settings.group.filter(|_| settings.align != Align::Off) {
             Some(group_id) if before.align == Align::Off && !is_loaded => {
-                self.instance.ask(group_id, Request::Align, self.load_ticket)
+                self.instance.ask(group_id, Request::Align, port.tickets.edit)
             }
             Some(group_id) if engine.lock().is_none_or(|lock| !lock.applies_to(&settings)) => {
                 GroupFlags::of(group_id).keep_open()
@@ -142,9 +140,9 @@ impl Controls {
         }
     }
 
-    fn publish(&mut self, engine: &Engine) {
+    fn publish(&mut self, engine: &mut Engine) {
         self.instance.set_timing(engine.latency_samples(), engine.tail_samples());
-        let is_new = self.lock_port.as_mut().is_some_and(|port| port.publish(engine.lock(), engine.evidence()));
+        let is_new = self.lock_port.as_mut().is_some_and(|port| port.publish(engine));
         // A followed delay changes all the time, and is found again from wherever it was saved.
         let had_lock = std::mem::replace(&mut self.had_lock, engine.lock().is_some());
         if is_new && !(had_lock && engine.is_following()) {
@@ -178,11 +176,18 @@ impl Coincide {
             if block.is_some_and(|block| block.has_jumped) {
                 engine.jump();
             }
+            if let Some(position) = block.map(|block| block.samples).or(cursor(transport.pos_samples())) {
+                engine.set_position(position);
+                instance.position_seconds.store(position as f64 / f64::from(transport.sample_rate));
+            }
             let group = controls.settings.group;
             let address =
                 group.and_then(|group_id| Some(Address { group_id, ticket: GroupFlags::of(group_id).listening()? }));
-            let plays = transport.playing && group.is_some();
-            instance.capture_queue.report(if plays { event::Transport::Playing } else { event::Transport::Stopped });
+            instance.capture_queue.report(if transport.playing {
+                event::Transport::Playing
+            } else {
+                event::Transport::Stopped
+            });
             recorder.record(address, block, engine.latency_samples(), track);
         });
     }
@@ -231,6 +236,7 @@ impl Plugin for Coincide {
         let (rate_hz, stereo) = (f64::from(config.sample_rate), layout.main_input_channels == NonZeroU32::new(2));
         let parameters = &self.instance.parameters;
         parameters.set_rate(config.sample_rate);
+        self.instance.audition.is_offline.store(config.process_mode == ProcessMode::Offline, Ordering::Relaxed);
         self.instance.api.get_or_init(|| context.plugin_api());
         self.instance.is_stereo.store(stereo, Ordering::Relaxed);
         if !self.instance.supports_rate() {
@@ -242,7 +248,7 @@ impl Plugin for Coincide {
             // One that has failed gets a fresh start.
             self.engine = None;
             let engine = self.engine.insert(Box::new(Engine::new(rate_hz, stereo, host::feeds_sidechain_late())));
-            engine.load_lock(parameters.lock.current(), &parameters.lock.evidence());
+            engine.load_takes(&parameters.lock.takes());
             self.controls.relearn_was_on = parameters.relearn.value();
             self.instance.has_failed.store(false, Ordering::Relaxed);
             self.recorder.set_rate(rate_hz);

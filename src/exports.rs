@@ -2,7 +2,9 @@
 //! without those the library could crash a host.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
+use nice_plug::context::gui::GuiContext;
 use nice_plug::host_queries::{HasHostQueries, HostQueries};
 use nice_plug::prelude::*;
 
@@ -25,6 +27,14 @@ impl HostQueries for Instance {
 
     fn state_loaded(&self) {
         self.foresee_timing();
+    }
+
+    fn keep_gui_context(&self, context: GuiContext) {
+        self.host.set(context).ok();
+    }
+
+    fn set_offline(&self, is_offline: bool) {
+        self.audition.is_offline.store(is_offline, Ordering::Relaxed);
     }
 
     fn host_can_restart(&self) -> bool {

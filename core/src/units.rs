@@ -17,3 +17,9 @@ pub fn time_text(seconds: f64) -> String {
     };
     format!("{} {unit}", (1e3 * value).round() / 1e3)
 }
+
+/// A place on a time line, as `1:05.3`.
+pub fn position_text(seconds: f64) -> String {
+    let tenths = (10.0 * seconds.max(0.0)).round() as u64;
+    format!("{}:{:02}.{}", tenths / 600, tenths / 10 % 60, tenths % 10)
+}

@@ -8,7 +8,7 @@ use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz, band_of};
 use egui::{Align2, Rect, Stroke, Ui};
 
-use super::plot::{Plot, card, key, split_down};
+use super::plot::{Plot, card, is_narrow, key, split_down};
 use super::theme;
 use super::view::View;
 use crate::engine::settings::Compare;
@@ -62,13 +62,14 @@ pub fn draw_waves(ui: &Ui, area: Rect, reference: &[f32], sum: &Sum) -> Plot {
 
 pub fn show_hit(ui: &Ui, rect: Rect, view: &View, benefit: Option<&Benefit>) {
     let title = match view.evidence.averaged_hit.as_ref().filter(|_| benefit.is_some()) {
+        _ if is_narrow(ui, rect) => "Its own sound".to_owned(),
         Some(averaged_hit) if averaged_hit.hits > 1 => format!("This track's own sound, mean of {}", averaged_hit.hits),
         _ => "This track's own sound".to_owned(),
     };
     let area = card(ui, rect, &title);
     let Some(benefit) = benefit else {
-        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note(if view.found().is_some() && view.group.is_some() {
-            "The Group page shows the other tracks against it"
+        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note(if view.group.is_some() {
+            "Select a track that is lined up"
         } else {
             NO_EVIDENCE
         });

@@ -1,11 +1,14 @@
 //! Every parameter: the everyday ones in a row, the others on their pages.
 
-use egui::{Rect, Ui, vec2};
+use std::sync::atomic::Ordering::Relaxed;
 
+use egui::{Label, Rect, RichText, Ui, vec2};
+
+use super::group_view::track_name;
 use super::plot::area;
 use super::theme;
 use super::view::View;
-use super::widgets::{choice, nudged_value, switch, value};
+use super::widgets::{choice, named, nudged_value, segment, set, switch, value};
 use crate::plugin::params::{Align, Probe};
 
 /// Of one row of controls.
@@ -18,6 +21,35 @@ pub fn row(ui: &mut Ui, controls: impl FnOnce(&mut Ui)) {
     });
 }
 
+fn show_edited_track(ui: &mut Ui, view: &View) {
+    let unit = theme::unit(ui);
+    ui.vertical(|ui| {
+        ui.set_width(140.0 * unit);
+        ui.label(theme::quiet("Editing")).on_hover_text("Click a row of the Group page to show and edit that track.");
+        ui.add(Label::new(RichText::new(track_name(view.instance)).size(17.0 * unit).color(theme::TRACK)).truncate());
+    });
+}
+
+/// It says Before whatever has made the track sound so.
+fn show_listen(ui: &mut Ui, view: &View) {
+    let (bypass, audition) = (&view.parameters.bypass, &view.instance.audition);
+    let tooltip = "Compare this track by ear. Before is the Bypass parameter: it keeps the latency, and fades.";
+    let plays_before = bypass.value() || audition.plays_before();
+    named(ui, view.setter, bypass, "Listen", tooltip, |ui| {
+        for (text, is_before) in [("Before", true), ("After", false)] {
+            if segment(ui, "Listen", text, plays_before == is_before, tooltip) && plays_before != is_before {
+                let members = view.group.iter().flat_map(|group| &group.members).filter(|_| audition.plays_before());
+                Vec::from_iter(members)
+                    .iter()
+                    .for_each(|member| member.instance.audition.plays_before.store(false, Relaxed));
+                if bypass.value() != is_before {
+                    set(view.setter, bypass, is_before);
+                }
+            }
+        }
+    });
+}
+
 pub fn show_everyday(ui: &mut Ui, view: &View) {
     let (setter, parameters) = (view.setter, view.parameters);
     row(ui, |ui| {
@@ -25,9 +57,11 @@ pub fn show_everyday(ui: &mut Ui, view: &View) {
             "The Align parameter. Off only measures. Lock learns once, then holds. Follow tracks a delay that moves.";
         let modes = [("Off", Align::Off), ("Lock", Align::Lock), ("Follow", Align::Follow)];
         // A member of a group always holds the lock that it is given.
-        ui.add_enabled_ui(view.group.is_none(), |ui| switch(ui, setter, &parameters.align, "Mode", tooltip, &modes));
-        let tooltip = "Compare this track by ear. Before is the Bypass parameter: it keeps the latency, and fades.";
-        switch(ui, setter, &parameters.bypass, "Listen", tooltip, &[("Before", true), ("After", false)]);
+        match view.group {
+            Some(_) => show_edited_track(ui, view),
+            None => switch(ui, setter, &parameters.align, "Mode", tooltip, &modes),
+        }
+        show_listen(ui, view);
         choice(ui, setter, &parameters.polarity, "Auto applies the polarity that was found.");
         let tooltip =
             "Also removes the phase difference that depends on frequency. It needs about 20 ms of look-ahead.";
@@ -40,12 +74,10 @@ pub fn show_everyday(ui: &mut Ui, view: &View) {
 
 pub fn show_membership(ui: &mut Ui, view: &View) {
     let (setter, parameters) = (view.setter, view.parameters);
-    row(ui, |ui| {
-        choice(ui, setter, &parameters.group, "Tracks with one letter are aligned together. They need no sidechain.");
-        let tooltip =
-            "What this track is. Auto finds that from the sound. A room keeps its distance; an aligned room does not.";
-        choice(ui, setter, &parameters.role, tooltip);
-    });
+    choice(ui, setter, &parameters.group, "Tracks with one letter are aligned together. They need no sidechain.");
+    let tooltip =
+        "What this track is. Auto finds that from the sound. A room keeps its distance; an aligned room does not.";
+    choice(ui, setter, &parameters.role, tooltip);
 }
 
 pub fn show_probe_levels(ui: &mut Ui, view: &View) {

@@ -1,36 +1,39 @@
 //! Says in plain words what a group is doing, and what has become of each member.
 
 use coincide_core::group::MAX_TRACKS;
+use coincide_core::group::lag_profile::Fit;
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Stage;
 use coincide_core::life::status::{LockNews, Obstacle};
+use coincide_core::units::position_text;
 
+use super::group_view::{GroupView, MemberRow};
 use super::message::{Message, Mood, message};
-use super::view::{GroupView, View};
+use super::view::View;
 use crate::engine::settings::RoleOverride;
-use crate::plugin::registry::member::MemberView;
-use crate::plugin::store::locked;
-
-pub fn role_of(member: &MemberView) -> Option<Role> {
-    member.group_role().map(|place| place.role.overridden(member.settings.role_override))
-}
-
-/// A track's name comes from the host, and is drawn as one line of text.
-pub fn name_of(member: &MemberView, index: usize) -> String {
-    let name = locked(&member.instance.name).replace(char::is_control, " ");
-    if name.trim().is_empty() { format!("Member {}", index + 1) } else { name }
-}
 
 /// A few words for the table, and the whole sentence.
 pub struct MemberState {
     pub word: &'static str,
-    pub sentence: &'static str,
+    pub sentence: String,
+    /// Whether its lock is wrong for what plays now.
+    pub needs_user: bool,
 }
 
-pub fn state_of(member: &MemberView, group: &GroupView) -> MemberState {
+pub fn state_of(member: &MemberRow, group: &GroupView) -> MemberState {
     let is_waiting = member.status.is_waiting;
     let is_measured = member.group_role().is_some_and(|place| place.is_measured);
-    let (word, sentence) = match role_of(member) {
+    let misfit = match member.fit {
+    _ if is_waiting || matches!(member.role(), Some(Role::None(_) | Role::Reference)) => None,
+    Fit::Moved { seconds } => Some(format!("Its delay has changed by {:+.2} ms. If a microphone was moved, start a new take where that happened", 1e3 * seconds)),
+    Fit::Unrelated => Some("It no longer hears what its reference hears. If it was copied from another track, press Relearn in its row".to_owned()),
+    Fit::Unknown | Fit::Holds => None,
+};
+    if let Some(sentence) = misfit {
+        return MemberState { word: "No longer fits", sentence, needs_user: true };
+    }
+    let (word, sentence) = match member.role() {
+        _ if member.settings.bypass => ("Bypassed", "It sounds as it was recorded"),
         _ if member.instance.has_failed() => ("Failed", "It has failed, and passes its audio on unchanged"),
         _ if member.status.news == LockNews::Held => {
             ("At the stop", "It has a new lock, which it takes when playback stops")
@@ -62,20 +65,31 @@ pub fn state_of(member: &MemberView, group: &GroupView) -> MemberState {
         Some(Role::Room) if member.settings.role_override != RoleOverride::AlignedRoom || !is_measured => {
             ("Keeps distance", "A room keeps its distance. Set its Role to Aligned room to line it up")
         }
+        Some(_) if member.lock().is_some_and(|lock| lock.is_chosen()) => {
+            ("Locked", "Your choice is applied, and saved with the project")
+        }
         Some(_) if member.status.is_thinner => {
             ("Thinner", "The group's rough mix has lost, so no gain is shown: compare it with Before")
         }
-        Some(_) if member.lock.is_some_and(|lock| lock.alignment.changes_nothing()) => {
+        Some(_) if member.lock().is_some_and(|lock| lock.alignment.changes_nothing()) => {
             ("As recorded", "No delay or polarity makes it fuller, so it stays")
         }
         Some(_) => ("Locked", "The correction is applied, and saved with the project"),
     };
-    MemberState { word, sentence }
+    MemberState { word, sentence: sentence.to_owned(), needs_user: false }
 }
 
 /// What the user may have to mend in a member.
-pub fn warning_of(member: &MemberView) -> Option<String> {
-    member.status.warning.map(|remark| remark.text(|_| String::new()))
+pub fn warning_of(member: &MemberRow) -> Option<String> {
+    let change = member.status.change.map(|change| {
+        format!(
+            "The delay of {} changes by {:+.2} ms near {}: start a new take there, and press Relearn",
+            member.name,
+            1e3 * change.by_seconds,
+            position_text(change.at_seconds)
+        )
+    });
+    change.or(member.status.warning.map(|remark| remark.text(|_| String::new())))
 }
 
 fn obstacle_message(obstacle: Obstacle) -> Message {
@@ -109,10 +123,10 @@ fn obstacle_message(obstacle: Obstacle) -> Message {
 }
 
 /// Names the members whose locks have changed, or are about to, since the group was locked.
-fn changes(members: &[MemberView]) -> String {
+fn changes(members: &[MemberRow]) -> String {
     let sentence = |(news, words): (LockNews, &str)| {
-        let having = members.iter().enumerate().filter(|(_, member)| member.status.news == news);
-        match &Vec::from_iter(having.map(|(index, member)| name_of(member, index)))[..] {
+        let having = members.iter().filter(|member| member.status.news == news);
+        match &Vec::from_iter(having.map(|member| member.name.as_str()))[..] {
             [] => String::new(),
             names @ ([_] | [_, _]) => format!(" {words}: {}.", names.join(" and ")),
             names => format!(" {words}: {} members.", names.len()),
@@ -123,15 +137,42 @@ fn changes(members: &[MemberView]) -> String {
         .concat()
 }
 
+/// `None` while every member sounds as it is saved.
+pub fn audition(group: &GroupView) -> Option<Message> {
+    let before = group.members.iter().filter(|member| member.instance.audition.plays_before()).count();
+    let soloed = Vec::from_iter(group.soloed().iter().map(|member| member.name.as_str())).join(" and ");
+    let (headline, heard) = match (soloed.is_empty(), before) {
+        (true, 0) => return None,
+        (true, _) => ("Before", format!("You hear {before} of {} tracks as they were recorded.", group.members.len())),
+        (false, 0) => ("Solo", format!("Of this group you hear only {soloed}.")),
+        (false, _) => ("Solo, and Before", format!("Of this group you hear only {soloed}.")),
+    };
+    Some(message(
+        Mood::Stuck,
+        headline,
+        &format!("{heard} This is not saved, and ends when the group's windows are closed."),
+    ))
+}
+
+/// Of the shown member if it has any, or else of the first that has.
+fn trouble(own: &MemberRow, group: &GroupView) -> Option<Message> {
+    std::iter::once(own).chain(&group.members).find_map(|member| {
+        let state = state_of(member, group);
+        match warning_of(member).filter(|_| member.status.change.is_some()) {
+            Some(warning) => Some(message(Mood::Stuck, "A delay changes in this take", &format!("{warning}."))),
+            None => state.needs_user.then(|| {
+                message(Mood::Stuck, "A lock no longer fits", &format!("{}: {}.", member.name, state.sentence))
+            }),
+        }
+    })
+}
+
 pub fn describe(view: &View, group: &GroupView) -> Message {
     let GroupView { group_id, status, members, .. } = group;
     let own = members.iter().find(|member| member.instance.number == view.instance.number);
     let (count, letter) = (members.len(), group_id.name());
     let references = members.iter().filter(|member| member.settings.role_override == RoleOverride::Reference);
     match status.stage {
-        _ if group.plays_before => {
-            message(Mood::Waiting, "Before", "You hear the whole group as it was, with the same latency.")
-        }
         _ if let Some(format) = group.other_format.filter(|_| status.stage != Some(Stage::Locked)) => {
             let detail = format!(
                 "Some tracks have group {letter} in the {format} plugin, which cannot hear this one. Use one format on all."
@@ -142,9 +183,9 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
             obstacle_message(obstacle)
         }
         _ if references.count() > 1 && !status.has_other_projects => obstacle_message(Obstacle::TwoReferences),
-        _ if count < 2 && own.is_none_or(|own| own.lock.is_none()) => {
+        _ if count < 2 && own.is_none_or(|own| own.lock().is_none()) => {
             let detail = format!(
-                "Choose group {letter} on the other tracks too. If you have, this host keeps plugins apart: turn its sandbox off, or use the sidechain."
+                "Put Coincide on the other tracks, and add them to group {letter}. If they are not listed, this host keeps plugins apart: turn its sandbox off, or use the sidechain."
             );
             message(Mood::Stuck, "Alone in this group", &detail)
         }
@@ -153,7 +194,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
             "Ready",
             &format!("Group {letter} has {count} members. Press Align, then play a part in which every track sounds."),
         ),
-        Some(Stage::Listening) if !view.snapshot.status.playing => message(
+        Some(Stage::Listening) if !status.is_playing => message(
             Mood::Waiting,
             "Waiting for playback",
             "Start the host's transport: a group goes by its position. Where there is none, use the sidechain.",
@@ -170,11 +211,14 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         ),
         Some(_) => {
             let Some(own) = own else { return message(Mood::Waiting, "Joining", "") };
+            if let Some(message) = trouble(own, group) {
+                return message;
+            }
             let state = state_of(own, group);
             if let Some(warning) = warning_of(own) {
                 return message(Mood::Waiting, state.word, &format!("{}. {warning}.", state.sentence));
             }
-            match role_of(own) {
+            match own.role() {
                 Some(Role::None(Reason::Asked | Reason::Undone | Reason::Mix)) | None => {
                     message(Mood::Waiting, state.word, &format!("{}.", state.sentence))
                 }

@@ -86,7 +86,7 @@ impl HardwarePage {
                 self.warns = false;
                 // Switching the probe on sends a burst by itself.
                 if view.settings.probe == settings::Probe::Tones {
-                    view.link.send(Command::Relearn);
+                    view.actions.command(view.link, Command::Relearn);
                 } else {
                     measure_with(view, Method::Tones, Probe::Tones);
                 }

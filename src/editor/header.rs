@@ -89,13 +89,9 @@ fn action(ui: &mut Ui, view: &View, pages: &mut Pages) {
         _ if sends_tones => {
             pages.chosen = Some(Page::Hardware);
             pages.hardware.warns = true;
-            return;
         }
-        Some(group) => view.instance.ask_from_editor(group.group_id, Request::Relearn),
-        None if is_off => {}
-        None => view.link.send(Command::Relearn),
-    }
-    if is_off {
-        widgets::set(view.setter, &view.parameters.align, Align::Lock);
+        Some(group) => view.actions.ask(view.instance, group.group_id, Request::Relearn),
+        None if is_off => widgets::set(view.setter, &view.parameters.align, Align::Lock),
+        None => view.actions.command(view.link, Command::Relearn),
     }
 }

@@ -3,7 +3,7 @@
 use coincide_core::estimate::verdict::{Candidate, Candidates, MatchCurve};
 use egui::{Layout, Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
-use super::plot::{Plot, area, card};
+use super::plot::{Plot, area, card, is_narrow};
 use super::view::View;
 use super::{theme, widgets};
 use crate::engine::Command;
@@ -17,7 +17,10 @@ const SAME_MS: f32 = 0.3;
 fn plot_of(ui: &Ui, area: Rect, curve: &MatchCurve) -> Plot {
     let plot = Plot::new(ui, area, 1e3 * curve.from_seconds as f32..=1e3 * curve.to_seconds as f32, 0.0..=1.18);
     let span_ms = 1e3 * (curve.to_seconds - curve.from_seconds);
-    let step_ms = [5.0, 10.0, 50.0, 1000.0].into_iter().find(|step| span_ms / step < 8.5).unwrap_or(1000.0);
+    let step_ms = [5.0, 10.0, 20.0, 50.0, 1000.0]
+        .into_iter()
+        .find(|step| span_ms / step < f64::from(area.width() / theme::unit(ui)) / 47.0)
+        .unwrap_or(1000.0);
     for step in (1e3 * curve.from_seconds / step_ms).ceil() as i32..=(1e3 * curve.to_seconds / step_ms).floor() as i32 {
         plot.rule_x(step as f32 * step_ms as f32, &format!("{} ms", f64::from(step) * step_ms));
     }
@@ -25,12 +28,19 @@ fn plot_of(ui: &Ui, area: Rect, curve: &MatchCurve) -> Plot {
 }
 
 pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
-    let (area, unit) = (card(ui, rect, "Match against delay; click a peak to choose it"), theme::unit(ui));
+    let (area, unit) = (
+        card(
+            ui,
+            rect,
+            if is_narrow(ui, rect) { "Match against delay" } else { "Match against delay; click a peak to choose it" },
+        ),
+        theme::unit(ui),
+    );
     // A lock's own candidates stay put, whatever is played later.
     let kept = view.evidence.explanation.as_ref().filter(|_| view.snapshot.status.lock.is_some());
-    let Some(explanation) = kept.or(view.snapshot.explanation.as_ref()).filter(|_| view.group.is_none()) else {
+    let Some(explanation) = kept.or(view.snapshot.explanation.as_ref().filter(|_| view.group.is_none())) else {
         let note = if view.group.is_some() {
-            "A group weighs all its tracks together"
+            "Select a track that is lined up"
         } else {
             "Shown once Auto has heard both tracks"
         };
@@ -87,7 +97,10 @@ fn handle(ui: &Ui, view: &View, plot: &Plot, index: usize, candidate: &Candidate
 }
 
 fn choose(view: &View, candidate: &Candidate) {
-    view.link.send(Command::Choose(*candidate));
+    if view.group.is_some() {
+        return view.actions.choose(view.instance, view.take, *candidate);
+    }
+    view.actions.command(view.link, Command::Choose(*candidate));
     if view.parameters.align.value() == Align::Off {
         widgets::set(view.setter, &view.parameters.align, Align::Lock);
     }

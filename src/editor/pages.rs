@@ -1,14 +1,16 @@
 //! The tabs, and how each page is laid out.
 
+use coincide_core::learn::Stage;
 use egui::{Align as Side, Layout, Rect, Ui};
 
 use super::benefit_plots::{self, Benefits};
 use super::hardware_page::HardwarePage;
+use super::member_table::Selection;
 use super::plot::{area, split_across, split_down};
 use super::view::{View, with_controls};
-use super::{controls, group_page, match_plot, readout, spectrum, stereo, theme, trails, widgets};
-use crate::engine::Command;
+use super::{controls, group_page, match_plot, readout, spectrum, stereo, take_strip, theme, trails, widgets};
 use crate::engine::settings::{Align, Compare, Probe};
+use crate::plugin::history::Direction;
 
 /// Of the row of tabs.
 const TABS_HEIGHT: f32 = 24.0;
@@ -28,6 +30,9 @@ pub struct Pages {
     /// `None` until the user picks one: then it goes by what the plugin is used for.
     pub chosen: Option<Page>,
     pub hardware: HardwarePage,
+    pub selection: Selection,
+    /// The lowest correlation is to be cleared.
+    pub clears_lowest: bool,
     /// How many more third-octaves than one a band has.
     band_widening: usize,
 }
@@ -52,9 +57,14 @@ fn usual_page(view: &View) -> Page {
 impl Pages {
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits) {
         let [tabs, body] = split_down(ui, rect, TABS_HEIGHT * theme::unit(ui));
-        match self.show_tabs(&mut area(ui, tabs), view) {
-            Page::Alignment => show_alignment(ui, body, view, benefits),
-            Page::Group => group_page::show(ui, body, view, benefits),
+        let [above, strip] = split_down(ui, body, body.height() - (take_strip::HEIGHT + theme::GAP) * theme::unit(ui));
+        let page = self.show_tabs(&mut area(ui, tabs), view);
+        if matches!(page, Page::Alignment | Page::Group) {
+            take_strip::show(ui, strip, view);
+        }
+        match page {
+            Page::Alignment => show_alignment(ui, above, view, benefits),
+            Page::Group => group_page::show(ui, above, view, &mut self.selection, benefits),
             Page::Meters => self.show_meters(ui, body, view),
             Page::Hardware => self.hardware.show(ui, body, view),
             Page::Settings => controls::show_rare(ui, body, view),
@@ -80,10 +90,12 @@ impl Pages {
                     self.chosen = Some(other);
                 }
             }
-            ui.with_layout(Layout::right_to_left(Side::Center), |ui| match (page, view.group) {
-                (Page::Meters, _) => self.show_meter_options(ui, view),
-                (_, Some(group)) => group_page::show_actions(ui, view, group),
-                (_, None) => show_undo(ui, view),
+            ui.with_layout(Layout::right_to_left(Side::Center), |ui| {
+                if page == Page::Meters {
+                    return self.show_meter_options(ui, view);
+                }
+                show_undo(ui, view);
+                view.group.inspect(|group| group_page::show_actions(ui, group));
             });
         });
         page
@@ -99,7 +111,7 @@ impl Pages {
         let lowest = view.snapshot.meters.lowest.map_or("none".to_owned(), |lowest| format!("{lowest:+.2}"));
         let tooltip = "The lowest correlation so far, dashed in the history. Click to clear it.";
         if widgets::button(ui, &format!("Lowest: {lowest}"), true, tooltip) {
-            view.link.send(Command::ClearLowest);
+            self.clears_lowest = true;
         }
     }
 
@@ -109,7 +121,7 @@ impl Pages {
         let [bar, rest] = split_down(ui, rest, stereo::BAR_HEIGHT * unit);
         let [left, scope] = split_across(ui, rest, [2.0, 1.0]);
         let [bands, history] = split_down(ui, left, 0.55 * left.height());
-        readout::show(ui, tiles, view, readout::correlation_tile(meters));
+        readout::show(ui, tiles, view, readout::correlation_tile(view));
         stereo::show_bar(ui, bar, meters);
         stereo::show_scope(ui, scope, meters);
         spectrum::show_bands(ui, bands, meters, 1 + self.band_widening);
@@ -118,12 +130,19 @@ impl Pages {
 }
 
 fn show_undo(ui: &mut Ui, view: &View) {
-    let status = &view.snapshot.status;
-    if widgets::button(ui, "Redo", status.can_redo, "Takes back the last Undo.") {
-        view.link.send(Command::Redo);
-    }
-    if widgets::button(ui, "Undo", status.can_undo, "Brings back the lock from before the last Relearn or choice.") {
-        view.link.send(Command::Undo);
+    let is_locked_and_playing =
+        view.group.is_some_and(|group| group.status.is_playing && group.status.stage == Some(Stage::Locked));
+    for (text, direction, tooltip) in [
+        ("Redo", Direction::Redo, "Takes back the last Undo."),
+        ("Undo", Direction::Undo, "Takes back the last edit, choice or alignment."),
+    ] {
+        let next = view.actions.next_is_alignment(direction);
+        let must_wait = is_locked_and_playing && next == Some(true);
+        let tooltip =
+            if must_wait { "Stop playback first: a locked group does not move while it plays." } else { tooltip };
+        if widgets::button(ui, text, next.is_some() && !must_wait, tooltip) {
+            view.actions.go(direction);
+        }
     }
 }
 

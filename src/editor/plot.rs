@@ -28,6 +28,11 @@ pub fn split_down(ui: &Ui, rect: Rect, height: f32) -> [Rect; 2] {
     [rect.with_max_y(rect.top() + height), rect.with_min_y(rect.top() + height + theme::GAP * theme::unit(ui))]
 }
 
+/// Whether a card has room only for a short title.
+pub fn is_narrow(ui: &Ui, card: Rect) -> bool {
+    card.width() < 360.0 * theme::unit(ui)
+}
+
 /// Draws a card, and returns the area inside it that leaves room for the axes' labels.
 pub fn card(ui: &Ui, rect: Rect, title: &str) -> Rect {
     let unit = theme::unit(ui);

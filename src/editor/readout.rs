@@ -9,7 +9,6 @@ use super::theme;
 use super::view::View;
 use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings::Compare;
-use crate::engine::snapshot::Meters;
 
 /// Of a tile with three lines.
 pub const HEIGHT: f32 = 74.0;
@@ -83,7 +82,7 @@ fn applied_tile(view: &View) -> Tile {
 fn confidence_tile(view: &View, found: Option<Lock>) -> Tile {
     let status = &view.snapshot.status;
     let value = match found {
-        Some(lock) if lock.origin == Origin::Chosen => "by ear".to_owned(),
+        Some(lock) if lock.is_chosen() => "by ear".to_owned(),
         Some(lock) => confidence_text(lock.alignment.confidence),
         None => "none".to_owned(),
     };
@@ -99,8 +98,15 @@ pub fn gain_tile(benefit: Option<&Benefit>, is_preview: bool) -> Tile {
     )
 }
 
-pub fn correlation_tile(meters: &Meters) -> Tile {
-    let title = if meters.left_right { "Correlation, left and right" } else { "Correlation, sidechain" };
+pub fn correlation_tile(view: &View) -> Tile {
+    let meters = &view.snapshot.meters;
+    let title = if meters.left_right {
+        "Correlation, left and right"
+    } else if view.group.is_some() {
+        "Correlation, reference"
+    } else {
+        "Correlation, sidechain"
+    };
     let value = meters.after.correlation.map_or("no signal".to_owned(), |after| format!("{after:+.2}"));
     let before =
         meters.before.correlation.map_or(String::new(), |before| format!("{before:+.2} before the correction"));

@@ -2,6 +2,7 @@
 
 use coincide_core::dsp::rate::RATES_HZ;
 use coincide_core::estimate::verdict::Refusal;
+use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
 use coincide_core::units::time_text;
 
@@ -30,6 +31,8 @@ pub fn describe(view: &View) -> Message {
     } else if view.instance.has_failed() {
         let detail = "The audio passes unchanged, at the same latency, and the lock is kept. Switch the plugin off and on to start again.";
         message(Mood::Stuck, "Coincide has failed", detail)
+    } else if let Some(message) = view.group.and_then(group_message::audition) {
+        message
     } else if settings.bypass {
         message(Mood::Waiting, "Bypassed", "You hear the track as it was, with the same latency.")
     } else if status.awaits_restart && status.needs_look_ahead_seconds.is_some() {
@@ -46,13 +49,25 @@ pub fn describe(view: &View) -> Message {
     } else if status.sending_tones {
         message(Mood::Waiting, "Sending tones", "They end by themselves within a few seconds.")
     } else {
-        locked(settings, snapshot).unwrap_or_else(|| unlocked(settings, snapshot))
+        misfit(settings, snapshot)
+            .or_else(|| locked(settings, snapshot))
+            .unwrap_or_else(|| unlocked(settings, snapshot))
     };
     if status.timing_assumed && settings.align != Align::Off && message.mood == Mood::Good {
         message.detail +=
             " Auto cannot tell this host's sidechain timing: if the track sounds late, set it to Late under Settings.";
     }
     message
+}
+
+/// A measurement goes on while the window is open, and may contradict the lock.
+fn misfit(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
+    let detail = match snapshot.status.lock.filter(|_| settings.align != Align::Off).and(Some(snapshot.status.fit))? {
+    Fit::Moved { seconds } => format!("The delay has changed by {:+.2} ms. If a microphone was moved, start a new take where that happened, or press Relearn.", 1e3 * seconds),
+    Fit::Unrelated => "This track and its sidechain now have nothing in common. If the plugin was copied from another track, press Relearn.".to_owned(),
+    Fit::Unknown | Fit::Holds => return None,
+};
+    Some(message(Mood::Stuck, "The lock no longer fits", &detail))
 }
 
 fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {

@@ -56,6 +56,11 @@ pub fn for_correlation(correlation: f32) -> Color32 {
     if correlation < 0.0 { WARNING } else { ACCENT }
 }
 
+/// Around the whole window, while it does not sound as it is saved.
+pub fn frame_as_auditioned(ui: &Ui) {
+    ui.painter().rect_stroke(ui.max_rect(), 0, Stroke::new(4.0, WARNING), egui::StrokeKind::Inside);
+}
+
 pub fn apply(context: &Context) {
     context.set_theme(Theme::Dark);
     context.all_styles_mut(|style| {

@@ -1,57 +1,37 @@
 //! What a widget needs for one frame.
 
-use std::sync::atomic::Ordering;
+use std::sync::Arc;
 
 use coincide_core::learn::Alignment;
-use coincide_core::life::status::GroupStatus;
 use nice_plug::prelude::ParamSetter;
-use nice_plug::prelude::PluginApi;
 
+use super::actions::Actions;
+use super::group_view::GroupView;
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
-use crate::engine::settings::{GroupId, Settings};
+use crate::engine::settings::Settings;
 use crate::engine::snapshot::{PairReadings, Snapshot};
+use crate::engine::takes::Takes;
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::params::Parameters;
-use crate::plugin::registry::flags::GroupFlags;
-use crate::plugin::registry::formats::other_format;
-use crate::plugin::registry::member::MemberView;
-use crate::plugin::registry::table::REGISTRY;
 
+/// All of it is of the instance that is shown: the member whose row is selected, or else the window's own.
 pub struct View<'a> {
     pub snapshot: &'a Snapshot,
+    pub takes: &'a Takes,
+    /// The one at the host's position.
+    pub take: usize,
     pub evidence: &'a Evidence,
     pub last_readings: Option<&'a PairReadings>,
     pub group: Option<&'a GroupView>,
     pub settings: Settings,
-    pub instance: &'a Instance,
+    pub instance: &'a Arc<Instance>,
     pub parameters: &'a Parameters,
     pub setter: &'a ParamSetter<'a>,
+    pub actions: &'a Actions,
+    /// To the window's own engine.
     pub link: &'a EditorEnd,
-}
-
-pub struct GroupView {
-    pub group_id: GroupId,
-    pub status: GroupStatus,
-    pub members: Vec<MemberView>,
-    pub plays_before: bool,
-    /// The other format, if the host has members with this letter in it.
-    pub other_format: Option<PluginApi>,
-}
-
-impl GroupView {
-    pub fn of(group_id: GroupId, own: &Instance) -> Self {
-        let status = REGISTRY.life(group_id).status(own.number);
-        let member = |instance: &std::sync::Arc<Instance>| Some(MemberView::of(instance, *status.of(instance.number)?));
-        Self {
-            group_id,
-            members: REGISTRY.instances().iter().filter_map(member).collect(),
-            status,
-            plays_before: GroupFlags::of(group_id).plays_before.load(Ordering::Relaxed),
-            other_format: own.api.get().and_then(|api| other_format(*api, group_id)),
-        }
-    }
 }
 
 impl View<'_> {

@@ -12,7 +12,7 @@ pub fn set<P: Param>(setter: &ParamSetter, parameter: &P, value: P::Plain) {
 }
 
 /// A name above a row of controls.
-fn named<P: Param>(
+pub fn named<P: Param>(
     ui: &mut Ui,
     setter: &ParamSetter,
     parameter: &P,
@@ -40,7 +40,7 @@ pub fn segment(ui: &mut Ui, group: &str, text: &str, selected: bool, tooltip: &s
 }
 
 pub fn button(ui: &mut Ui, text: &str, is_enabled: bool, tooltip: &str) -> bool {
-    ui.add_enabled(is_enabled, Button::new(text)).on_hover_text(tooltip).clicked()
+    ui.add_enabled(is_enabled, Button::new(text)).on_hover_text(tooltip).on_disabled_hover_text(tooltip).clicked()
 }
 
 pub fn switch<P: Param<Plain: Copy>>(

@@ -42,7 +42,7 @@ pub fn create(
         state,
         repaint,
         settings,
-        Window { editor: Editor::new(instance, link), host: None, known_size: None, painted: false },
+        Window { editor: Editor::new(instance, link), known_size: None, painted: false },
     )
 }
 
@@ -60,7 +60,7 @@ fn keys_in_use(ui: &Ui) -> KeyCapture {
 
 pub struct Window {
     editor: Editor,
-    host: Option<GuiContext>,
+
     /// The saved size as this window last saw it. If the saved one differs, a state has been loaded.
     known_size: Option<(u16, u16)>,
     painted: bool,
@@ -70,7 +70,8 @@ impl NiceEguiApp for Window {
     fn build(&mut self, context: Context, host: GuiContext, frame: &mut Frame) -> Result<(), HandlerError> {
         frame.set_key_capture(KeyCapture::IgnoreAll);
         theme::apply(&context);
-        (self.host, self.painted) = (Some(host), false);
+        self.editor.instance.host.set(host).ok();
+        self.painted = false;
         Ok(())
     }
 
@@ -86,12 +87,7 @@ impl NiceEguiApp for Window {
             ));
         }
         (self.known_size, self.painted) = (saved, true);
-        if let Some(host) = &self.host {
-            ResizableWindow::new("window")
-                .min_size(MIN_SIZE)
-                .max_size(MAX_SIZE)
-                .show(ui, |ui| self.editor.show(ui, &host.param_setter()));
-        }
+        ResizableWindow::new("window").min_size(MIN_SIZE).max_size(MAX_SIZE).show(ui, |ui| self.editor.show(ui));
         frame.set_key_capture(keys_in_use(ui));
     }
 

@@ -2,20 +2,16 @@
 
 use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::dsp::ring::History;
+use coincide_core::dsp::vector::peak;
 use coincide_core::estimate::Estimator;
-use coincide_core::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
-use coincide_core::estimate::verdict::{Explanation, SAME_ATTACK_SECONDS};
+use coincide_core::estimate::averaged_hit::{Averager, LoudMoments};
+use coincide_core::estimate::verdict::SAME_ATTACK_SECONDS;
+pub use coincide_core::life::lock::Evidence;
 
 /// Once the answer is final, an averaged hit serves for any delay that it has room for.
 const ROOM_SECONDS: f64 = 0.01;
 /// The candidates are renewed this often while the answer may change.
 const EXPLAIN_SECONDS: f64 = 0.5;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Evidence {
-    pub averaged_hit: Option<AveragedHit>,
-    pub explanation: Option<Explanation>,
-}
 
 /// The answer that evidence is gathered for.
 #[derive(Clone, Copy)]
@@ -93,6 +89,9 @@ impl EvidenceKeeper {
         if !serves {
             self.averager.restart(subject.delay_seconds);
             self.is_averaging = true;
+        }
+        if !subject.is_final {
+            self.evidence.peak = Some(peak(hop).max(self.evidence.peak.unwrap_or(0.0)));
         }
         if self.is_averaging {
             let moment = self.moments.process_hop(self.rate, hop, history.end());

@@ -101,6 +101,8 @@ pub struct Latency {
     /// What the audio has, and what the host is asked for.
     pub samples: usize,
     pub wanted_samples: usize,
+    /// What the most demanding take needs. All takes have one latency.
+    pub takes_samples: usize,
     fitted: Fitted,
     /// `None` until the first settings.
     offset_seconds: Option<f64>,
@@ -116,6 +118,7 @@ impl Latency {
             change,
             samples: 0,
             wanted_samples: 0,
+            takes_samples: 0,
             fitted: Fitted::Settled,
             offset_seconds: None,
             drag: None,
@@ -169,7 +172,7 @@ impl Latency {
     fn target_samples(&mut self, settings: &Settings, lock: Option<&Lock>, is_refining: bool) -> usize {
         let follows = lock.is_some_and(|lock| lock.is_followed(settings));
         let moves = (follows || is_refining) && settings.look_ahead_seconds.is_none() && settings.group.is_none();
-        let settled = settled_samples(self.rate_hz, settings, lock);
+        let settled = settled_samples(self.rate_hz, settings, lock).max(self.takes_samples);
         let may_keep =
             settings.look_ahead_seconds.is_none() && lock.is_some_and(|lock| lock.correction(settings).is_some());
         let moved = matches!(self.fitted, Fitted::Following | Fitted::Refining);
@@ -190,7 +193,11 @@ impl Latency {
         let headroom = self.rate_hz * if follows { FOLLOW_HEADROOM_SECONDS } else { REFINING_HEADROOM_SECONDS };
         // A followed path runs a little ahead of the lock, so the latency grows before it is used up.
         let margin = if follows { 0.1 * headroom } else { 0.0 };
-        if whole(needed + margin) <= self.wanted_samples { self.wanted_samples } else { whole(needed + headroom) }
+        if whole(needed + margin) <= self.wanted_samples {
+            self.wanted_samples
+        } else {
+            whole(needed + headroom).max(settled)
+        }
     }
 }
 

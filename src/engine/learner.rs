@@ -17,6 +17,7 @@ use coincide_core::learn::{Alignment, Change, Learning, Stage};
 
 use super::evidence::{EvidenceKeeper, Subject};
 use super::lock::{Lock, Origin};
+use super::lock_check::LockCheck;
 use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
 
 /// Follow starts from an answer this likely at once.
@@ -74,6 +75,7 @@ pub struct Learner {
     steps: u32,
     pub lock: Option<Lock>,
     pub keeper: EvidenceKeeper,
+    pub check: LockCheck,
 }
 
 impl Learner {
@@ -95,6 +97,7 @@ impl Learner {
             steps: 0,
             lock: None,
             keeper: EvidenceKeeper::new(rate),
+            check: LockCheck::default(),
         }
     }
 
@@ -122,6 +125,7 @@ impl Learner {
 
     /// The same, and what it has heard stays on show.
     pub fn replace_lock(&mut self, lock: Option<Lock>) {
+        self.check = LockCheck::default();
         self.lock = lock;
         self.learning = if lock.is_some() { Learning::LOCKED } else { Learning::default() };
         self.phase.stop();
@@ -257,6 +261,21 @@ impl Learner {
             if sounds && self.learning.count_sound(CHUNK as f64 / self.rate.input_hz()) {
                 self.end_refining(settings);
             }
+        } else {
+            self.check_lock(settings, chunk);
+        }
+    }
+
+    fn check_lock(&mut self, settings: &Settings, chunk: Pair) {
+        let [reference_peak, main_peak] = chunk.map(peak);
+        let is_measuring = matches!(self.activity, Activity::Estimating(EstimatorSetup { method: Method::Auto, .. }));
+        if is_measuring
+            && reference_peak.min(main_peak) > SILENCE
+            && self.check.count(CHUNK as f64 / self.rate.input_hz(), main_peak)
+            && let Some(lock) = self.lock_for(settings).copied().filter(|lock| lock.origin == Origin::Measured)
+        {
+            self.check.judge(self.verdict(), &lock.alignment, self.keeper.evidence().peak);
+            self.begin_activity();
         }
     }
 

@@ -2,6 +2,7 @@
 
 use coincide_core::group::Role;
 use coincide_core::learn::Alignment;
+use coincide_core::life::lock::Section;
 
 use super::settings::{Align, Compare, GroupId, Settings};
 
@@ -24,6 +25,7 @@ pub enum Origin {
 pub struct GroupRole {
     pub group_id: GroupId,
     pub role: Role,
+    pub section: Option<Section>,
     /// Whether the lock's alignment was measured. The reference has none, and a room may have none.
     pub is_measured: bool,
     /// Whether it is fuller inverted if it keeps its distance.
@@ -49,6 +51,12 @@ impl Lock {
 
     pub fn group_role(&self) -> Option<GroupRole> {
         if let Origin::Group(place) = self.origin { Some(place) } else { None }
+    }
+
+    /// Whether the user picked it by ear. A member's keeps its role, and has no confidence.
+    pub fn is_chosen(&self) -> bool {
+        self.origin == Origin::Chosen
+            || self.group_role().is_some_and(|place| place.is_measured) && self.alignment.confidence == 0.0
     }
 
     /// Whether it is for the pair, or the group, that the settings name.

@@ -1,19 +1,21 @@
 //! Joins estimation, probes, meters and correction: settings and audio in; audio and a snapshot out.
 
-mod display;
+pub mod display;
 pub mod evidence;
 mod failure;
 mod inputs;
 pub mod latency;
 mod learner;
+mod listening;
 pub mod lock;
+mod lock_check;
 
 mod plan;
 mod sender;
 pub mod settings;
 pub mod snapshot;
+pub mod takes;
 mod timing;
-mod undo;
 
 #[cfg(test)]
 pub mod tests;
@@ -30,22 +32,22 @@ pub use self::inputs::CEILING;
 use self::inputs::Inputs;
 use self::latency::{KERNEL_REACH, LatencyChange};
 use self::learner::Learner;
+use self::listening::Listening;
 use self::lock::{Lock, Origin};
 use self::plan::Plan;
 use self::sender::Sender;
 use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
 use self::snapshot::{Snapshot, Status};
+use self::takes::{Position, Takes};
 use self::timing::SidechainTiming;
-use self::undo::{Step, UndoHistory};
 
 /// What the user asks for that is no setting.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
-    /// Forgets the lock. With Probe at Tones, also sends them again.
+    /// Forgets the lock, and that of any other take that is played before the next stop. With Probe at Tones, also
+    /// sends them again.
     Relearn,
     Choose(Candidate),
-    Undo,
-    Redo,
     ClearLowest,
 }
 
@@ -77,7 +79,14 @@ pub struct Engine {
     sender: Sender,
     display: Display,
     explanation: Option<Explanation>,
-    undo_history: UndoHistory,
+    listening: Listening,
+    /// The learner has the latest lock and evidence of the present one.
+    takes: Takes,
+    take: usize,
+    /// A bit for each take that is to be learned again if it is played.
+    takes_to_relearn: u64,
+    /// `None` until the host has told one.
+    position: Option<Position>,
     health: Health,
     /// Samples of the current block that have been put out.
     done: usize,
@@ -107,7 +116,11 @@ impl Engine {
             sender: Sender::new(rate),
             display: Display::new(rate, CEILING),
             explanation: None,
-            undo_history: UndoHistory::new(),
+            listening: Listening::new(rate_hz),
+            takes: Takes::with_room(),
+            take: 0,
+            takes_to_relearn: 0,
+            position: None,
             health: Health::Sound,
             done: 0,
         }
@@ -125,6 +138,7 @@ impl Engine {
         self.learner.bridge_gap();
         self.correctors.iter_mut().for_each(Corrector::clear);
         self.sender.reset();
+        self.listening.set(self.settings.listen);
         self.display.clear();
         self.fit_latency();
     }
@@ -147,7 +161,10 @@ impl Engine {
             self.sender.disarm();
         }
         match (std::mem::replace(&mut self.playing, playing), playing) {
-            (true, false) => self.learner.end_refining(&self.settings),
+            (true, false) => {
+                self.learner.end_refining(&self.settings);
+                self.takes_to_relearn = 0;
+            }
             (false, true)
                 if self.learner.stage(&self.settings) == Stage::Listening && !self.settings.method.reads_probe() =>
             {
@@ -166,44 +183,75 @@ impl Engine {
         self.learner.lock.as_ref()
     }
 
-    /// The lock's evidence, and a number that changes whenever that does.
-    pub fn evidence(&self) -> (&Evidence, u32) {
-        (self.learner.keeper.evidence(), self.learner.keeper.revision())
+    /// Where the next block starts. While the transport stands, that is its cursor.
+    pub fn set_position(&mut self, input_samples: i64) {
+        let goes_on = |old: &Position| self.playing && old.input_samples == input_samples;
+        self.position =
+            self.position.filter(goes_on).or(Some(Position { input_samples, run_start_samples: input_samples }));
+    }
+
+    pub fn take_index(&self) -> usize {
+        self.take
+    }
+
+    pub fn takes(&mut self) -> &Takes {
+        let take = &mut self.takes[self.take];
+        (take.lock, take.evidence) = (self.learner.lock, *self.learner.keeper.evidence());
+        &self.takes
+    }
+
+    /// It changes whenever anything in the takes does, but for the present lock.
+    pub fn revision(&self) -> u32 {
+        self.learner.keeper.revision()
     }
 
     pub fn is_following(&self) -> bool {
         self.learner.stage(&self.settings) == Stage::Following
     }
 
-    fn present_step(&self) -> Option<Step> {
-        self.lock().map(|lock| Step { lock: *lock, evidence: *self.evidence().0 })
-    }
-
     fn forget_lock(&mut self) {
-        self.undo_history.record(self.present_step());
         self.learner.set_lock(None);
         self.learner.keeper.set(&Evidence::default());
+        self.takes_to_relearn &= !(1 << self.take);
     }
 
-    fn return_to(&mut self, step: Option<Step>) {
-        if let Some(Step { lock, evidence }) = &step {
-            self.learner.replace_lock(Some(*lock));
-            self.learner.keeper.set(evidence);
+    fn take_at_position(&self) -> usize {
+        let seconds = self.position.map(|position| position.sounding_seconds(self.rate_hz, self.plan.latency.samples));
+        seconds.map_or(0, |seconds| self.takes.index_at(seconds))
+    }
+
+    fn enter_take(&mut self, index: usize) {
+        self.take = index;
+        self.learner.set_lock(self.takes[index].lock);
+        self.learner.keeper.set(&self.takes[index].evidence);
+        self.explanation = None;
+    }
+
+    fn follow_position(&mut self) {
+        let index = self.take_at_position();
+        if index != self.take {
+            self.learner.end_refining(&self.settings);
+            self.takes();
+            self.enter_take(index);
+        }
+        if self.playing && self.takes_to_relearn >> index & 1 == 1 {
+            self.forget_lock();
         }
     }
 
-    /// Takes the lock of a group or of a loaded state, whose settings must never sound the tones.
-    pub fn load_lock(&mut self, lock: Option<Lock>, evidence: &Evidence) {
-        self.learner.set_lock(lock);
-        self.learner.keeper.set(evidence);
+    /// Takes the locks of a group or of a loaded state, whose settings must never sound the tones.
+    pub fn load_takes(&mut self, takes: &Takes) {
+        self.takes.copy_from(takes);
+        self.takes_to_relearn = 0;
+        self.enter_take(self.take_at_position());
         self.plan.latency.forget();
         self.sender.disarm();
-        self.explanation = None;
     }
 
     pub fn command(&mut self, command: Command) {
         match command {
             Command::Relearn => {
+                self.takes_to_relearn = u64::MAX;
                 self.forget_lock();
                 self.explanation = None;
                 self.display.meters.lowest = None;
@@ -214,16 +262,7 @@ impl Engine {
             Command::Choose(Candidate { delay_seconds, inverted, .. }) => {
                 let alignment = Alignment { delay_seconds, inverted: Some(inverted), ..Alignment::default() };
                 let lock = Lock { origin: Origin::Chosen, compare: self.settings.compare, ..Lock::of(alignment) };
-                self.undo_history.record(self.present_step());
                 self.learner.replace_lock(Some(lock));
-            }
-            Command::Undo => {
-                let step = self.undo_history.undo(self.present_step());
-                self.return_to(step);
-            }
-            Command::Redo => {
-                let step = self.undo_history.redo(self.present_step());
-                self.return_to(step);
             }
             Command::ClearLowest => self.display.meters.lowest = None,
         }
@@ -262,6 +301,10 @@ impl Engine {
             if self.settings.watched {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.output, self.filled);
             }
+            self.listening.process(track, block_span.clone());
+            if let Some(position) = self.position.as_mut().filter(|_| self.playing) {
+                position.input_samples += count as i64;
+            }
             self.done = block_span.end;
             self.filled = chunk_span.end % CHUNK;
             if self.filled == 0 && self.analysing {
@@ -279,6 +322,11 @@ impl Engine {
     fn fit_latency(&mut self) {
         let before = self.plan.latency.samples;
         let is_refining = self.learner.stage(&self.settings) == Stage::Refining;
+        if self.takes.len() > 1 {
+            self.takes[self.take].lock = self.learner.lock;
+        }
+        self.plan.latency.takes_samples =
+            if self.takes.len() > 1 { self.takes.settled_samples(self.rate_hz, &self.settings) } else { 0 };
         self.plan.latency.fit(&self.settings, self.learner.lock.as_ref(), is_refining);
         if before != self.plan.latency.samples {
             self.timing.latency_changed(before, self.plan.latency.samples);
@@ -302,6 +350,8 @@ impl Engine {
 
     fn begin_chunk(&mut self) {
         self.take_settings();
+        self.follow_position();
+        self.listening.aim(self.settings.listen);
         if self.sender.prepare(&self.settings) && self.settings.reads_own_probe() {
             self.forget_lock();
         }
@@ -380,6 +430,7 @@ impl Engine {
             phase_progress: self.learner.phase_progress(),
             verdict: self.learner.verdict(),
             tracking: self.learner.tracking(),
+            fit: self.learner.check.fit,
             latency_samples: self.plan.latency.samples,
             needs_look_ahead_seconds: self.plan.needs_look_ahead_seconds,
             timing_assumed: depends_on_timing && self.settings.sidechain_late.or(self.timing.known_late()).is_none(),
@@ -387,9 +438,8 @@ impl Engine {
             steadiness: self.learner.estimator().and_then(|estimator| estimator.steadiness()),
             stereo: self.inputs.stereo,
             playing: self.playing,
+            cursor_samples: self.position.filter(|_| !self.playing).map(|position| position.input_samples),
             awaits_restart: self.plan.latency.samples != self.plan.latency.wanted_samples,
-            can_undo: self.undo_history.can_undo(),
-            can_redo: self.undo_history.can_redo(),
         }
     }
 

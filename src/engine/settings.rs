@@ -5,6 +5,8 @@ pub use coincide_core::group::RoleOverride;
 pub use coincide_core::meter::tracker::Formula;
 use coincide_core::probe::{pilot, tones};
 
+pub use super::listening::Listen;
+
 /// The widest Range. Everything is allocated for it.
 pub const MAX_RANGE_SECONDS: f64 = 2.0;
 /// The most that Offset moves a track, each way.
@@ -72,6 +74,7 @@ pub struct Settings {
     pub role_override: RoleOverride,
     /// The one latency of all its members.
     pub group_latency_seconds: f64,
+    pub listen: Listen,
     /// Whether an editor is open.
     pub watched: bool,
 }
@@ -98,6 +101,7 @@ impl Default for Settings {
             group: None,
             role_override: RoleOverride::Auto,
             group_latency_seconds: 0.0,
+            listen: Listen::Normal,
             watched: false,
         }
     }

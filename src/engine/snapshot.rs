@@ -2,6 +2,7 @@
 
 use coincide_core::estimate::verdict::Steadiness;
 use coincide_core::estimate::verdict::{Explanation, Refusal, Verdict};
+use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
 use coincide_core::meter::bands::{Band, THIRDS};
 
@@ -26,6 +27,8 @@ pub struct Status {
     pub verdict: Verdict,
     /// Whether Follow hears its source; `None` if it is not following.
     pub tracking: Option<bool>,
+    /// Whether the lock suits what has lately played.
+    pub fit: Fit,
     pub latency_samples: usize,
     /// The look-ahead that the correction needs, where that is more than is set.
     pub needs_look_ahead_seconds: Option<f64>,
@@ -38,8 +41,8 @@ pub struct Status {
     pub playing: bool,
     /// Whether the host has been asked for a new latency, and has not yet restarted the plugin.
     pub awaits_restart: bool,
-    pub can_undo: bool,
-    pub can_redo: bool,
+    /// Where the host's cursor stands, while it does not play. A change repaints the takes.
+    pub cursor_samples: Option<i64>,
 }
 
 /// The latest values, oldest first; `None` where there was none.
@@ -106,6 +109,7 @@ impl Default for Snapshot {
             phase_progress: None,
             verdict: Err(Refusal::Listening),
             tracking: None,
+            fit: Fit::Unknown,
             latency_samples: 0,
             needs_look_ahead_seconds: None,
             timing_assumed: false,
@@ -114,8 +118,7 @@ impl Default for Snapshot {
             stereo: true,
             playing: false,
             awaits_restart: false,
-            can_undo: false,
-            can_redo: false,
+            cursor_samples: None,
         };
         Self { status, meters: Meters::default(), explanation: None }
     }

@@ -6,14 +6,18 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use coincide_core::dsp::rate::RATES_HZ;
 use coincide_core::life::event::{Request, Ticket};
+use crossbeam::atomic::AtomicCell;
 use crossbeam::queue::ArrayQueue;
-use nice_plug::prelude::PluginApi;
+use nice_plug::context::gui::GuiContext;
+use nice_plug::prelude::{ParamPtr, Params, PluginApi};
 
+use super::audition::Audition;
 use super::params::Parameters;
 use super::registry::flags::{GroupFlags, QueuedRequest, next_ticket};
 use super::registry::recorder::CaptureQueue;
-use crate::engine::latency::{settled_samples, tail_samples};
+use crate::engine::latency::tail_samples;
 use crate::engine::settings::{GroupId, Settings};
+use crate::engine::takes::{LEAD_SECONDS, Takes};
 
 /// More clicks than this between two looks of the service thread push the oldest out.
 const QUEUED_REQUESTS: usize = 8;
@@ -31,6 +35,13 @@ pub struct Instance {
     pub requests: ArrayQueue<QueuedRequest>,
     /// Known from its first activation on.
     pub api: OnceLock<PluginApi>,
+    /// The way to its host's parameters, for any instance's editor.
+    pub host: OnceLock<GuiContext>,
+    pub audition: Audition,
+    /// The host's position, or its cursor while it stands.
+    pub position_seconds: AtomicCell<f64>,
+    /// The last playback that it took part in, counted over the whole process. 0 before its first.
+    pub playback: AtomicU64,
     pub has_failed: AtomicBool,
     pub is_stereo: AtomicBool,
     /// The audio thread writes these, and they are foreseen when a state is loaded.
@@ -52,6 +63,10 @@ impl Instance {
             capture_queue,
             requests: ArrayQueue::new(QUEUED_REQUESTS),
             api: OnceLock::new(),
+            host: OnceLock::new(),
+            audition: Audition::default(),
+            position_seconds: AtomicCell::new(0.0),
+            playback: AtomicU64::new(0),
             has_failed: AtomicBool::new(false),
             is_stereo: AtomicBool::new(true),
             latency_samples: AtomicU32::new(0),
@@ -67,16 +82,57 @@ impl Instance {
         self.parameters.settings(watched).for_track(self.is_stereo.load(Relaxed))
     }
 
-    /// Any thread may ask. `load_ticket` is that of the latest loaded state that it has seen.
-    pub fn ask(&self, group_id: GroupId, request: Request, load_ticket: Ticket) {
+    /// Any thread may ask. `edit_ticket` is that of the latest load or edit that it has seen.
+    pub fn ask(&self, group_id: GroupId, request: Request, edit_ticket: Ticket) {
         let ticket = next_ticket();
-        self.requests.force_push(QueuedRequest { request, ticket, load_ticket });
+        self.requests.force_push(QueuedRequest { request, ticket, edit_ticket });
         GroupFlags::of(group_id).open(ticket);
     }
 
     /// Not for the audio thread.
     pub fn ask_from_editor(&self, group_id: GroupId, request: Request) {
-        self.ask(group_id, request, self.parameters.lock.load_ticket());
+        self.ask(group_id, request, self.parameters.lock.tickets().edit);
+    }
+
+    /// The take at the host's position.
+    pub fn take_index(&self, takes: &Takes) -> usize {
+        takes.index_at(self.position_seconds.load() + LEAD_SECONDS)
+    }
+
+    pub fn has_played(&self) -> bool {
+        self.playback.load(Relaxed) != 0
+    }
+
+    /// Whether nothing shows that the two are of different projects.
+    pub fn may_play_with(&self, other: &Self) -> bool {
+        let [own, its] = [self, other].map(|instance| instance.playback.load(Relaxed));
+        own == its || own == 0 || its == 0
+    }
+
+    /// Not for the audio thread.
+    pub fn edit_takes(&self, takes: Arc<Takes>) {
+        self.parameters.lock.edit(takes);
+        self.foresee_timing();
+        self.mark_dirty();
+    }
+
+    /// `None` if the parameter is not its own.
+    pub fn normalized_value(&self, parameter: ParamPtr) -> Option<f32> {
+        let is_own = self.parameters.param_map().iter().any(|(_, own, _)| *own == parameter);
+        // SAFETY: the pointer is into this instance's parameters, which are alive.
+        is_own.then(|| unsafe { parameter.unmodulated_normalized_value() })
+    }
+
+    /// As one whole gesture.
+    pub fn set_normalized_value(&self, parameter: ParamPtr, normalized: f32) {
+        if let Some(host) = self.host.get().filter(|_| self.normalized_value(parameter).is_some()) {
+            // SAFETY: as above.
+            unsafe {
+                host.raw_begin_set_parameter(parameter);
+                host.raw_set_parameter_normalized(parameter, normalized);
+                host.raw_end_set_parameter(parameter);
+            }
+        }
     }
 
     pub fn supports_rate(&self) -> bool {
@@ -99,10 +155,11 @@ impl Instance {
         if !self.supports_rate() {
             return;
         }
-        let (rate_hz, settings, lock) =
-            (self.parameters.rate_hz(), self.settings(false), self.parameters.lock.current());
-        let latency_samples = settled_samples(rate_hz, &settings, lock.as_ref());
-        self.set_timing(latency_samples, tail_samples(rate_hz, &settings, lock.as_ref(), latency_samples));
+        let (rate_hz, settings, takes) =
+            (self.parameters.rate_hz(), self.settings(false), self.parameters.lock.takes());
+        let latency_samples = takes.settled_samples(rate_hz, &settings);
+        let tails = takes.iter().map(|take| tail_samples(rate_hz, &settings, take.lock.as_ref(), latency_samples));
+        self.set_timing(latency_samples, tails.max().flatten());
     }
 
     pub fn latency_samples(&self) -> u32 {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use coincide_core::life::event::LinkId;
 use coincide_core::probe::pilot::CODES;
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::*;
@@ -150,6 +151,9 @@ pub struct Parameters {
     /// The group writes it. It is saved so that a member has it from its first sample on.
     #[persist = "group_latency"]
     pub group_latency_seconds: AtomicCell<f64>,
+    /// Members with the same one move as one.
+    #[persist = "link"]
+    pub link: AtomicCell<Option<LinkId>>,
     /// In points. The editor writes it when it is resized.
     #[persist = "editor_size"]
     pub editor_size: AtomicCell<Option<(u16, u16)>>,
@@ -198,6 +202,7 @@ impl Default for Parameters {
             role: EnumParam::new("Role", Role::Auto),
             lock: LockStore::default(),
             group_latency_seconds: AtomicCell::new(0.0),
+            link: AtomicCell::new(None),
             editor_size: AtomicCell::new(None),
             rate_hz,
         }
@@ -244,6 +249,7 @@ impl Parameters {
             group: self.group_id(),
             role_override: self.role.value().meaning(),
             group_latency_seconds: self.group_latency_seconds.load().clamp(0.0, MAX_RANGE_SECONDS + MAX_OFFSET_SECONDS),
+            listen: settings::Listen::Normal,
             watched,
         }
     }

@@ -16,14 +16,18 @@ struct LastBlock {
     end: i64,
 }
 
+/// The host's position, unless no time line is that long: sums must not overflow.
+pub fn cursor(reported: Option<i64>) -> Option<i64> {
+    reported.filter(|position| position.unsigned_abs() < 1 << 60)
+}
+
 #[derive(Default)]
 pub struct Playhead(Option<LastBlock>);
 
 impl Playhead {
     /// Where a host that plays gives no position, or one that stands still as Audacity's does, the samples are counted.
     pub fn advance(&mut self, is_playing: bool, reported: Option<i64>, samples: usize) -> Option<BlockPosition> {
-        // No time line is this long, and sums must not overflow.
-        let (last, reported) = (self.0.take(), reported.filter(|position| position.unsigned_abs() < 1 << 60));
+        let (last, reported) = (self.0.take(), cursor(reported));
         let goes_on = |last: &LastBlock| {
             reported == last.reported || reported.is_none_or(|position| position.abs_diff(last.end) <= ROUNDING_SAMPLES)
         };

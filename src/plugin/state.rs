@@ -1,23 +1,21 @@
-//! A lock and its evidence as they are saved.
+//! The takes and their locks as they are saved.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use coincide_core::dsp::phase_curve::PhaseCurve;
-use coincide_core::dsp::rate::RATES_HZ;
-use coincide_core::estimate::averaged_hit::{AveragedHit, POINTS};
-use coincide_core::estimate::verdict::{Candidate, Explanation, MatchCurve};
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Alignment;
+use coincide_core::life::lock::Section;
 use nice_plug::plugin::{ParamValue, PluginState};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::saved_evidence::{self, is_delay};
 use crate::engine::evidence::Evidence;
-use crate::engine::lock::{GroupRole, Lock, MAX_DELAY_SECONDS, Origin};
+use crate::engine::lock::{GroupRole, Lock, Origin};
 use crate::engine::settings::{Compare, GroupId};
+use crate::engine::takes::{Take, Takes};
 
 /// Later formats may add keys, but these keep their meaning, so an older plugin reads a newer lock.
-const FORMAT_VERSION: u32 = 2;
+const FORMAT_VERSION: u32 = 3;
 /// A phase curve winds no further than this.
 const MAX_RADIANS: f32 = 500.0;
 
@@ -49,37 +47,24 @@ struct SavedGroupRole {
     reason: Option<String>,
     is_measured: bool,
     inverts_in_place: bool,
-}
-
-/// The waveforms are 16-bit little-endian, in Base64.
-#[derive(Serialize, Deserialize)]
-struct SavedAveragedHit {
-    rate_hz: f64,
-    delay_seconds: f64,
-    hits: usize,
-    reference: String,
-    main: String,
-}
-
-/// The values are one byte each, in Base64.
-#[derive(Serialize, Deserialize)]
-struct SavedCurve {
-    from_seconds: f64,
-    to_seconds: f64,
-    values: String,
-}
-
-#[derive(Serialize, Deserialize)]
-struct SavedExplanation {
-    whole_range: SavedCurve,
-    close_up: SavedCurve,
-    candidates: Vec<Candidate>,
+    section: Option<u32>,
+    #[serde(default)]
+    is_kit: bool,
 }
 
 impl SavedGroupRole {
-    fn of(GroupRole { group_id, role, is_measured, inverts_in_place }: GroupRole) -> Self {
+    fn of(GroupRole { group_id, role, section, is_measured, inverts_in_place }: GroupRole) -> Self {
         let reason = if let Role::None(reason) = role { Some(reason.key().to_owned()) } else { None };
-        Self { letter: group_id.name(), role: role.key().to_owned(), reason, is_measured, inverts_in_place }
+        let (section, is_kit) = (section.map(|section| section.number), section.is_some_and(|section| section.is_kit));
+        Self {
+            letter: group_id.name(),
+            role: role.key().to_owned(),
+            reason,
+            is_measured,
+            inverts_in_place,
+            section,
+            is_kit,
+        }
     }
 
     fn group_role(&self) -> Option<GroupRole> {
@@ -89,78 +74,11 @@ impl SavedGroupRole {
         Some(GroupRole {
             group_id: (0..GroupId::COUNT).map(GroupId).find(|letter| letter.name() == self.letter)?,
             role: role.unwrap_or(Role::None(reason.unwrap_or(Reason::Unrelated))),
+            // In format 2, a group was one section.
+            section: self.section.or(role.map(|_| 0)).map(|number| Section { number, is_kit: self.is_kit }),
             is_measured: self.is_measured,
             inverts_in_place: self.inverts_in_place,
         })
-    }
-}
-
-fn is_delay(seconds: f64) -> bool {
-    seconds.abs() <= MAX_DELAY_SECONDS
-}
-
-impl SavedAveragedHit {
-    fn of(AveragedHit { rate_hz, delay_seconds, hits, reference, main }: &AveragedHit) -> Self {
-        let text = |points: &[i16; POINTS]| STANDARD.encode(points.map(i16::to_le_bytes).as_flattened());
-        Self {
-            rate_hz: *rate_hz,
-            delay_seconds: *delay_seconds,
-            hits: *hits,
-            reference: text(reference),
-            main: text(main),
-        }
-    }
-
-    fn averaged_hit(self) -> Option<AveragedHit> {
-        let points = |text: &str| {
-            let bytes = STANDARD.decode(text).ok()?;
-            Some(<[[u8; 2]; POINTS]>::try_from(bytes.as_chunks().0).ok()?.map(i16::from_le_bytes))
-        };
-        let Self { rate_hz, delay_seconds, hits, .. } = self;
-        let averaged_hit = AveragedHit {
-            rate_hz,
-            delay_seconds,
-            hits,
-            reference: points(&self.reference)?,
-            main: points(&self.main)?,
-        };
-        (RATES_HZ.contains(&rate_hz) && is_delay(delay_seconds)).then_some(averaged_hit)
-    }
-}
-
-impl SavedCurve {
-    fn of(MatchCurve { from_seconds, to_seconds, values }: &MatchCurve) -> Self {
-        let values = STANDARD.encode(values.map(|value| (255.0 * value).round() as u8));
-        Self { from_seconds: *from_seconds, to_seconds: *to_seconds, values }
-    }
-
-    fn curve(&self) -> Option<MatchCurve> {
-        let Self { from_seconds, to_seconds, .. } = *self;
-        let values =
-            Vec::from_iter(STANDARD.decode(&self.values).ok()?.into_iter().map(|byte| f32::from(byte) / 255.0));
-        let curve = MatchCurve { from_seconds, to_seconds, values: values.try_into().ok()? };
-        (is_delay(from_seconds) && is_delay(to_seconds) && to_seconds - from_seconds > 1e-4).then_some(curve)
-    }
-}
-
-impl SavedExplanation {
-    fn of(Explanation { whole_range, close_up, candidates }: &Explanation) -> Self {
-        let candidates = candidates.iter().flatten().copied().collect();
-        Self { whole_range: SavedCurve::of(whole_range), close_up: SavedCurve::of(close_up), candidates }
-    }
-
-    fn explanation(self) -> Option<Explanation> {
-        let (whole_range, close_up) = (self.whole_range.curve()?, self.close_up.curve()?);
-        let mut candidates = self.candidates.into_iter().filter(|candidate| is_delay(candidate.delay_seconds));
-        Some(Explanation { whole_range, close_up, candidates: std::array::from_fn(|_| candidates.next()) })
-    }
-}
-
-/// Evidence that makes no sense is dropped, and the lock stays.
-pub fn decode_evidence(value: &Value) -> Evidence {
-    Evidence {
-        averaged_hit: SavedAveragedHit::deserialize(&value["portrait"]).ok().and_then(SavedAveragedHit::averaged_hit),
-        explanation: SavedExplanation::deserialize(&value["explanation"]).ok().and_then(SavedExplanation::explanation),
     }
 }
 
@@ -168,8 +86,8 @@ pub fn decode_evidence(value: &Value) -> Evidence {
 const ORIGINS: [(Origin, &str); 3] =
     [(Origin::Measured, "measured"), (Origin::Chosen, "chosen"), (Origin::RoundTrip, "round_trip")];
 
-pub fn encode(lock: Option<&Lock>, evidence: &Evidence) -> Value {
-    let saved = lock.map(|lock @ Lock { alignment, origin, compare, probed_at_hz }| SavedLock {
+fn encode_take(Take { lock, evidence, .. }: &Take) -> Value {
+    let saved = lock.as_ref().map(|lock @ Lock { alignment, origin, compare, probed_at_hz }| SavedLock {
         delay_seconds: alignment.delay_seconds,
         uncertainty_seconds: alignment.uncertainty_seconds,
         inverted: alignment.inverted,
@@ -182,13 +100,34 @@ pub fn encode(lock: Option<&Lock>, evidence: &Evidence) -> Value {
         probed_at_hz: *probed_at_hz,
         group: lock.group_role().map(SavedGroupRole::of),
     });
-    let averaged_hit = lock.and(evidence.averaged_hit.as_ref()).map(SavedAveragedHit::of);
-    let explanation = lock.and(evidence.explanation.as_ref()).map(SavedExplanation::of);
-    json!({ "version": FORMAT_VERSION, "lock": saved, "portrait": averaged_hit, "explanation": explanation })
+    let mut value = saved_evidence::encode(&lock.map_or(Evidence::default(), |_| *evidence));
+    value["lock"] = json!(saved);
+    value
+}
+
+/// The first take stands where earlier formats have their only one.
+pub fn encode(takes: &Takes) -> Value {
+    let later = |take: &Take| {
+        let mut value = encode_take(take);
+        value["start_seconds"] = json!(take.start_seconds);
+        value
+    };
+    let mut value = encode_take(&takes[0]);
+    (value["version"], value["takes"]) = (json!(FORMAT_VERSION), takes[1..].iter().map(later).collect());
+    value
+}
+
+pub fn decode(value: &Value) -> Takes {
+    let mut takes = Takes::of(decode_lock(value), &saved_evidence::decode(value));
+    for later in value["takes"].as_array().into_iter().flatten() {
+        let start_seconds = later["start_seconds"].as_f64().unwrap_or(0.0);
+        takes.insert(Take { start_seconds, lock: decode_lock(later), evidence: saved_evidence::decode(later) });
+    }
+    takes
 }
 
 /// What makes no sense is dropped: a curve alone, or the whole lock.
-pub fn decode(value: &Value) -> Option<Lock> {
+fn decode_lock(value: &Value) -> Option<Lock> {
     let saved = SavedLock::deserialize(value.get("lock")?).ok().filter(|saved| is_delay(saved.delay_seconds))?;
     let phase = saved.phase_radians.filter(|points| points.iter().all(|radians| radians.abs() <= MAX_RADIANS));
     let alignment = Alignment {
@@ -219,6 +158,7 @@ pub fn repair(state: &mut PluginState) {
         state.params.entry(id.to_owned()).or_insert(ParamValue::String(choice.to_owned()));
     }
     state.fields.entry("group_latency".to_owned()).or_insert("0.0".to_owned());
+    state.fields.entry("link".to_owned()).or_insert("null".to_owned());
     // Choices are saved by their ids; a bare index could be out of range.
     state.params.retain(|id, value| match value {
         ParamValue::I32(_) => id == "pilot_code",
@@ -229,6 +169,11 @@ pub fn repair(state: &mut PluginState) {
 
 #[cfg(test)]
 mod tests {
+    use coincide_core::estimate::averaged_hit::AveragedHit;
+    use coincide_core::estimate::verdict::{Candidate, Explanation, MatchCurve};
+    use coincide_core::group::lag_profile::LagProfile;
+    use coincide_core::group::sum::spectrum::SumSpectra;
+
     use super::*;
 
     #[test]
@@ -237,6 +182,7 @@ mod tests {
         let place = GroupRole {
             group_id: GroupId(7),
             role: Role::None(Reason::NeverPlayed),
+            section: Some(Section { number: 77, is_kit: true }),
             is_measured: false,
             inverts_in_place: true,
         };
@@ -253,6 +199,9 @@ mod tests {
                 main: points.map(|point| -point),
             }),
             explanation: Some(Explanation { whole_range: curve, close_up: curve, candidates: [Some(candidate); _] }),
+            peak: Some(0.3),
+            lag_profile: Some(LagProfile { rate_hz: 48_000.0, centre_samples: -9, top_power: 0.1, values: [-100; _] }),
+            spectra: Some(SumSpectra { before: [0.3; _], after: [0.7; _] }),
         };
         for origin in [Origin::Measured, Origin::Chosen, Origin::RoundTrip, Origin::Group(place)] {
             let alignment = Alignment {
@@ -264,15 +213,17 @@ mod tests {
                 ..Alignment::default()
             };
             let lock = Lock { origin, probed_at_hz: Some(44_100.0), ..Lock::of(alignment) };
-            let saved = serde_json::from_str(&encode(Some(&lock), &evidence).to_string()).unwrap();
-            assert_eq!((decode(&saved), decode_evidence(&saved)), (Some(lock), evidence));
+            let mut takes = Takes::of(Some(lock), &evidence);
+            takes.insert(Take { start_seconds: 100.0 / 3.0, ..takes[0] });
+            takes.insert(Take { start_seconds: 7.0, ..Take::default() });
+            assert!(takes.len() == 3 && decode(&serde_json::from_str(&encode(&takes).to_string()).unwrap()) == takes);
         }
     }
 
     #[test]
     fn newer_locks_are_read_and_senseless_ones_dropped() {
         let newer = json!({"version": 9, "lock": {"delay_seconds": 0.5, "origin": "dreamt", "phase_radians": [1.0], "more": 1}});
-        assert_eq!(decode(&newer), Some(Lock::of(Alignment { delay_seconds: 0.5, ..Alignment::default() })));
-        assert_eq!(decode(&json!({"lock": {"delay_seconds": 1e9}})), None);
+        assert_eq!(decode_lock(&newer), Some(Lock::of(Alignment { delay_seconds: 0.5, ..Alignment::default() })));
+        assert_eq!(decode_lock(&json!({"lock": {"delay_seconds": 1e9}})), None);
     }
 }

@@ -1,173 +1,238 @@
-//! The lock and its evidence on their way to and from the audio thread.
+//! The takes, with their locks and evidence, on their way to and from the audio thread.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use coincide_core::life::event::Ticket;
-use crossbeam::queue::ArrayQueue;
 use nice_plug::params::persist::PersistentField;
 use serde_json::Value;
 use triple_buffer::{Input, Output, triple_buffer};
 
 use super::registry::flags::next_ticket;
-use super::state::{decode, decode_evidence, encode};
-use crate::engine::evidence::Evidence;
+use super::state::{decode, encode};
+use crate::engine::Engine;
 use crate::engine::lock::Lock;
+use crate::engine::takes::Takes;
 
 /// A panic elsewhere leaves nothing half done in what we guard, so the poison is of no concern.
 pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// What the audio thread is given, by the host or by a group.
+/// When the takes were last replaced from outside the group's own work.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Tickets {
+    /// By a state that the host loaded.
+    pub load: Ticket,
+    /// By that, or by the user in an editor.
+    pub edit: Ticket,
+}
+
+#[derive(Clone)]
+struct TakesMessage {
+    /// That of the delivery that it is, or that it has followed.
+    number: u64,
+    tickets: Tickets,
+    takes: Takes,
+}
+
+/// A followed lock changes in every block, and its takes are too large to send so often.
 #[derive(Clone, Copy, Default)]
-pub struct Delivery {
+struct LockMessage {
+    number: u64,
+    take: usize,
+    lock: Option<Lock>,
+}
+
+struct Shared {
     /// Counts the deliveries.
     number: u64,
-    /// That of the latest state that the host has loaded.
-    pub load_ticket: Ticket,
-    pub lock: Option<Lock>,
-    pub evidence: Evidence,
+    tickets: Tickets,
+    takes: Arc<Takes>,
+    deliveries: Input<TakesMessage>,
+    learned: Output<TakesMessage>,
+    learned_lock: Output<LockMessage>,
+    given_up: Output<TakesMessage>,
+    unclaimed: Option<LockPort>,
 }
 
-/// What the audio thread has, since the delivery with this number.
-#[derive(Clone, Copy, Default)]
-struct Since<T> {
-    number: u64,
-    value: T,
-}
-
-/// The mutexes are never taken by the audio thread.
-pub struct LockStore {
-    delivered: Mutex<Box<Delivery>>,
-    to_audio: ArrayQueue<Delivery>,
-    lock: Mutex<Output<Since<Option<Lock>>>>,
-    evidence: Mutex<Output<Since<Evidence>>>,
-    unclaimed: Mutex<Option<LockPort>>,
-}
+/// The audio thread never takes its mutex.
+pub struct LockStore(Mutex<Shared>);
 
 /// The audio thread's end.
 pub struct LockPort {
-    lock: Input<Since<Option<Lock>>>,
-    evidence: Input<Since<Evidence>>,
-    number: u64,
-    published_lock: Option<Lock>,
-    /// `None` right after a delivery.
-    published_revision: Option<u32>,
+    deliveries: Output<TakesMessage>,
+    learned: Input<TakesMessage>,
+    learned_lock: Input<LockMessage>,
+    given_up: Input<TakesMessage>,
+    published: LockMessage,
+    published_revision: u32,
+    pub tickets: Tickets,
+}
+
+fn send(input: &mut Input<TakesMessage>, number: u64, tickets: Tickets, takes: &Takes) {
+    let message = input.input_buffer_mut();
+    (message.number, message.tickets) = (number, tickets);
+    message.takes.copy_from(takes);
+    input.publish();
 }
 
 impl Default for LockStore {
     fn default() -> Self {
-        let (lock_input, lock) = triple_buffer(&Since::default());
-        let (evidence_input, evidence) = triple_buffer(&Since::default());
+        let blank = TakesMessage { number: 0, tickets: Tickets::default(), takes: Takes::with_room() };
+        let [deliveries, learned, given_up] = [(); 3].map(|()| triple_buffer(&blank));
+        let learned_lock = triple_buffer(&LockMessage::default());
         let port = LockPort {
-            lock: lock_input,
-            evidence: evidence_input,
-            number: 0,
-            published_lock: None,
-            published_revision: None,
+            deliveries: deliveries.1,
+            learned: learned.0,
+            learned_lock: learned_lock.0,
+            given_up: given_up.0,
+            published: LockMessage::default(),
+            published_revision: 0,
+            tickets: Tickets::default(),
         };
-        Self {
-            delivered: Mutex::default(),
-            to_audio: ArrayQueue::new(1),
-            lock: Mutex::new(lock),
-            evidence: Mutex::new(evidence),
-            unclaimed: Mutex::new(Some(port)),
+        Self(Mutex::new(Shared {
+            number: 0,
+            tickets: Tickets::default(),
+            takes: Arc::default(),
+            deliveries: deliveries.0,
+            learned: learned.1,
+            learned_lock: learned_lock.1,
+            given_up: given_up.1,
+            unclaimed: Some(port),
+        }))
+    }
+}
+
+impl Shared {
+    /// What the audio thread had before the latest delivery reached it does not count.
+    fn refresh(&mut self) {
+        if self.learned.update() | self.learned_lock.update() {
+            let (whole, latest) = (self.learned.peek_output_buffer(), self.learned_lock.peek_output_buffer());
+            let mut takes = if whole.number == self.number { &whole.takes } else { &*self.takes }.compact();
+            if let Some(take) = takes.get_mut(latest.take).filter(|_| latest.number == self.number) {
+                take.lock = latest.lock;
+            }
+            if takes != *self.takes {
+                self.takes = Arc::new(takes);
+            }
         }
+    }
+
+    fn deliver(&mut self, takes: Arc<Takes>) {
+        self.number += 1;
+        send(&mut self.deliveries, self.number, self.tickets, &takes);
+        self.takes = takes;
     }
 }
 
 impl LockStore {
-    /// The latest lock: the audio thread's, unless a delivery has not reached it yet.
-    pub fn current(&self) -> Option<Lock> {
-        let (delivered, mut output) = (locked(&self.delivered), locked(&self.lock));
-        Some(output.read()).filter(|own| own.number == delivered.number).map_or(delivered.lock, |own| own.value)
+    pub fn takes(&self) -> Arc<Takes> {
+        let mut shared = locked(&self.0);
+        shared.refresh();
+        shared.takes.clone()
     }
 
-    pub fn evidence(&self) -> Evidence {
-        let (delivered, mut output) = (locked(&self.delivered), locked(&self.evidence));
-        Some(output.read()).filter(|own| own.number == delivered.number).map_or(delivered.evidence, |own| own.value)
+    pub fn tickets(&self) -> Tickets {
+        locked(&self.0).tickets
     }
 
-    pub fn load_ticket(&self) -> Ticket {
-        locked(&self.delivered).load_ticket
-    }
-
-    /// Gives a member its lock, unless a state has been loaded since that of `load_ticket`. Returns whether it did.
-    pub fn put(&self, load_ticket: Ticket, lock: Lock, evidence: Evidence) -> bool {
-        let mut delivered = locked(&self.delivered);
-        let is_current = delivered.load_ticket == load_ticket;
-        if is_current {
-            self.deliver(&mut delivered, Some(lock), evidence);
+    /// For a group's own work. Does nothing, and returns false, if there has been a load or an edit since `tickets`.
+    pub fn amend(&self, tickets: Tickets, change: impl FnOnce(&mut Takes)) -> bool {
+        let mut shared = locked(&self.0);
+        if shared.tickets == tickets {
+            shared.refresh();
+            let mut takes = shared.takes.compact();
+            change(&mut takes);
+            shared.deliver(Arc::new(takes));
         }
-        is_current
+        shared.tickets == tickets
     }
 
-    fn deliver(&self, delivered: &mut Delivery, lock: Option<Lock>, evidence: Evidence) {
-        *delivered = Delivery { number: delivered.number + 1, lock, evidence, ..*delivered };
-        self.to_audio.force_push(*delivered);
+    pub fn edit(&self, takes: Arc<Takes>) {
+        let mut shared = locked(&self.0);
+        shared.tickets.edit = next_ticket();
+        shared.deliver(takes);
+    }
+
+    /// What the Relearn parameter has thrown away since the last call, so that it can be undone.
+    pub fn take_given_up(&self) -> Option<Takes> {
+        let shared = &mut *locked(&self.0);
+        let message = shared.given_up.update().then(|| shared.given_up.peek_output_buffer())?;
+        (message.tickets == shared.tickets).then(|| message.takes.compact())
     }
 
     /// There is only one.
     pub fn claim(&self) -> Option<LockPort> {
-        locked(&self.unclaimed).take()
+        locked(&self.0).unclaimed.take()
     }
 }
 
 impl PersistentField<'_, Value> for LockStore {
     fn set(&self, value: Value) {
-        let mut delivered = locked(&self.delivered);
-        delivered.load_ticket = next_ticket();
-        self.deliver(&mut delivered, decode(&value), decode_evidence(&value));
+        let (mut shared, ticket) = (locked(&self.0), next_ticket());
+        shared.tickets = Tickets { load: ticket, edit: ticket };
+        shared.deliver(Arc::new(decode(&value)));
     }
 
     fn map<F: Fn(&Value) -> R, R>(&self, read: F) -> R {
-        read(&encode(self.current().as_ref(), &self.evidence()))
+        read(&encode(&self.takes()))
     }
 }
 
 impl LockPort {
-    /// Calls `take` with what has been delivered since the last call, if anything has.
-    pub fn receive(&mut self, store: &LockStore, take: impl FnOnce(&Delivery)) {
-        // A delivery is large, and even an empty answer would be copied.
-        if !store.to_audio.is_empty()
-            && let Some(delivery) = store.to_audio.pop()
-        {
-            self.number = delivery.number;
-            self.published_lock = delivery.lock;
-            self.published_revision = None;
-            take(&delivery);
+    /// Gives the engine what has been delivered, if anything has. Returns whether that was a load or an edit.
+    pub fn receive(&mut self, engine: &mut Engine) -> bool {
+        if !self.deliveries.update() {
+            return false;
         }
+        let TakesMessage { number, tickets, takes } = self.deliveries.peek_output_buffer();
+        engine.load_takes(takes);
+        self.published = LockMessage { number: *number, take: engine.take_index(), lock: engine.lock().copied() };
+        self.published_revision = engine.revision();
+        std::mem::replace(&mut self.tickets, *tickets) != *tickets
     }
 
-    /// Returns whether the lock is a new one, and not one that was delivered.
-    pub fn publish(&mut self, lock: Option<&Lock>, (evidence, revision): (&Evidence, u32)) -> bool {
-        let is_new = self.published_lock.as_ref() != lock;
-        if is_new || self.published_revision.is_none() {
-            self.published_lock = lock.copied();
-            self.lock.write(Since { number: self.number, value: self.published_lock });
+    /// Returns whether the engine has a new lock, and not one that was delivered or that another take has had.
+    pub fn publish(&mut self, engine: &mut Engine) -> bool {
+        let is_same_take = self.published.take == engine.take_index();
+        let is_new = self.published.lock.as_ref() != engine.lock();
+        if std::mem::replace(&mut self.published_revision, engine.revision()) != engine.revision() {
+            send(&mut self.learned, self.published.number, self.tickets, engine.takes());
         }
-        if self.published_revision.replace(revision) != Some(revision) {
-            self.evidence.write(Since { number: self.number, value: *evidence });
+        if is_new || !is_same_take {
+            self.published = LockMessage { take: engine.take_index(), lock: engine.lock().copied(), ..self.published };
+            self.learned_lock.write(self.published);
         }
-        is_new
+        is_new && is_same_take
+    }
+
+    pub fn keep_for_undo(&mut self, engine: &mut Engine) {
+        send(&mut self.given_up, self.published.number, self.tickets, engine.takes());
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use coincide_core::estimate::verdict::Candidate;
+
     use super::*;
-    use coincide_core::learn::Alignment;
+    use crate::engine::Command;
 
     #[test]
     fn a_save_between_a_load_and_the_next_block_keeps_the_loaded_lock() {
-        let lock = |delay_seconds| Some(Lock::of(Alignment { delay_seconds, ..Alignment::default() }));
-        let (store, evidence, mut received) = (LockStore::default(), Evidence::default(), None);
+        let (store, mut engine) = (LockStore::default(), Engine::new(48_000.0, false, None));
         let mut port = store.claim().unwrap();
-        store.set(encode(lock(1.0).as_ref(), &evidence));
-        port.publish(lock(2.0).as_ref(), (&evidence, 0));
-        port.receive(&store, |delivery| received = delivery.lock);
-        assert_eq!((store.current(), received), (lock(1.0), lock(1.0)));
-        assert!(!port.publish(lock(1.0).as_ref(), (&evidence, 0)) && port.publish(lock(3.0).as_ref(), (&evidence, 0)));
-        assert_eq!(store.current(), lock(3.0));
+        let choose = |engine: &mut Engine, delay_seconds| {
+            engine.command(Command::Choose(Candidate { delay_seconds, inverted: false, strength: 1.0 }))
+        };
+        let stored_seconds = || store.takes()[0].lock.unwrap().alignment.delay_seconds;
+        choose(&mut engine, 1.0);
+        store.set(encode(engine.takes()));
+        choose(&mut engine, 2.0);
+        port.publish(&mut engine);
+        assert!(stored_seconds() == 1.0 && port.receive(&mut engine) && !port.publish(&mut engine));
+        assert_eq!(engine.lock(), store.takes()[0].lock.as_ref());
+        choose(&mut engine, 3.0);
+        assert!(port.publish(&mut engine) && stored_seconds() == 3.0);
     }
 }

@@ -3,7 +3,7 @@
 use super::names::SourceKind;
 use super::sum::spectrum::SumSpectra;
 use crate::estimate::averaged_hit::AveragedHit;
-use crate::estimate::verdict::Refusal;
+use crate::estimate::verdict::{Explanation, Refusal};
 use crate::learn::Alignment;
 
 /// What a group takes a track for.
@@ -74,6 +74,9 @@ pub struct Assignment {
     /// Whether it is fuller inverted if it keeps its distance.
     pub inverts_in_place: bool,
     pub averaged_hit: Option<Box<AveragedHit>>,
+    pub explanation: Option<Box<Explanation>>,
+    /// Whether its group is a drum kit.
+    pub is_of_kit: bool,
     /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
     pub attack_seconds: Option<f64>,
     /// What its own source gains in the sum with its partners. `None` while its group as a whole has lost.
@@ -190,7 +193,7 @@ impl Remark {
 }
 
 impl Assignment {
-    pub(crate) fn alone(reason: Reason) -> Self {
+    pub(super) fn alone(reason: Reason) -> Self {
         Self {
             role: Role::None(reason),
             role_override: RoleOverride::Auto,
@@ -198,6 +201,8 @@ impl Assignment {
             alignment: None,
             inverts_in_place: false,
             averaged_hit: None,
+            explanation: None,
+            is_of_kit: false,
             attack_seconds: None,
             gain_db: None,
             spectra: None,

@@ -229,6 +229,7 @@ impl Decision<'_> {
         let own = Assignment {
             role: member.role,
             reference: Some(context.tracks[reference].index),
+            is_of_kit: self.problem.low_end.is_some(),
             ..Assignment::alone(Reason::Unrelated)
         };
         match member.role {
@@ -247,6 +248,11 @@ impl Decision<'_> {
             averaged_hit: member
                 .attack
                 .and_then(|attack| averaged_hit(context, &history, member, attack.delay_seconds))
+                .map(Box::new),
+            explanation: self
+                .problem
+                .explain(place, &self.settings)
+                .filter(|_| member.role != Role::Room)
                 .map(Box::new),
             attack_seconds: member.attack.map(|attack| attack.delay_seconds),
             gain_db: self.gain_db(place).filter(|_| !self.spectra.has_lost() && !is_aligned_room),

@@ -10,6 +10,7 @@ mod ensemble;
 pub mod excerpt;
 pub mod features;
 mod kit;
+pub mod lag_profile;
 mod links;
 mod member;
 mod mixes;

@@ -33,6 +33,10 @@ impl CellPosition {
         Self { index: self.index + cells, ..self }
     }
 
+    pub fn seconds(self) -> f64 {
+        self.index as f64 * self.cell_seconds()
+    }
+
     fn cell_seconds(self) -> f64 {
         CELL as f64 / f64::from(self.rate_hz)
     }

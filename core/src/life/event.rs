@@ -8,6 +8,8 @@ use crate::group::RoleOverride;
 /// Puts loads and requests from different threads in order: a later one has a higher ticket.
 pub type Ticket = u64;
 
+pub type LinkId = std::num::NonZeroU32;
+
 /// The settings of one member that concern its group.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Setup {
@@ -16,6 +18,7 @@ pub struct Setup {
     /// Whether Align is on, so that it takes a lock if it has none.
     pub aligns: bool,
     pub phase: bool,
+    pub link: Option<LinkId>,
     pub range_seconds: f64,
     /// The latency that it shares with its group.
     pub latency_seconds: f64,
@@ -31,7 +34,6 @@ pub enum Request {
     Relearn,
     /// This member is measured, and the others stay.
     RelearnOwn,
-    Undo,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -47,6 +49,12 @@ pub enum Transport {
 pub enum MemberEvent {
     /// It has come into the group, or has loaded a state. The ticket is that of its latest load.
     Loaded {
+        setup: Setup,
+        lock: Option<MemberLock>,
+        ticket: Ticket,
+    },
+    /// The user has given it another lock, or an earlier one back. Its audio is what it was.
+    Edited {
         setup: Setup,
         lock: Option<MemberLock>,
         ticket: Ticket,

@@ -1,13 +1,17 @@
 //! One solving of a group. It takes up to a second, so whoever drives the machine runs it on another thread.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::capture::{CaptureBuffer, excerpt_of};
-use super::lock::MemberId;
+use super::event::LinkId;
+use super::lock::{Evidence, MemberId, MemberLock, Section};
+use crate::dsp::parallel;
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::Excerpt;
+use crate::group::lag_profile::{self, DelayChange};
 use crate::group::names::Hint;
-use crate::group::{Assignment, RoleOverride, Task, solve};
+use crate::group::{Assignment, Remark, RoleOverride, Task, solve};
 
 pub enum Material {
     /// One buffer for each track, of which so many passages are kept.
@@ -22,6 +26,8 @@ pub struct JobTrack {
     pub rate_hz: f64,
     pub role_override: RoleOverride,
     pub learns_phase: bool,
+    /// Members with the same one move as one.
+    pub link: Option<LinkId>,
     /// Whether it is to take the result. The others are only heard.
     pub takes_result: bool,
     /// Of the loudest cell that it has captured.
@@ -35,10 +41,56 @@ pub struct Job {
     pub range_seconds: f64,
 }
 
+/// What a job has made of one track.
+pub struct TrackOutcome {
+    pub lock: MemberLock,
+    /// The track that it is lined up with.
+    pub reference: Option<usize>,
+    pub warning: Option<Remark>,
+    pub change: Option<DelayChange>,
+}
+
 pub struct JobResult {
     pub excerpt: Arc<Excerpt>,
     /// One for each track.
-    pub assignments: Vec<Assignment>,
+    pub outcomes: Vec<TrackOutcome>,
+}
+
+fn links_of(tracks: &[JobTrack]) -> Vec<Vec<usize>> {
+    let with = |link| Vec::from_iter((0..tracks.len()).filter(|track| tracks[*track].link == Some(link)));
+    BTreeSet::from_iter(tracks.iter().filter_map(|track| track.link)).into_iter().map(with).collect()
+}
+
+fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &Assignment) -> TrackOutcome {
+    let Assignment { role, reference, inverts_in_place, is_of_kit, .. } = *assignment;
+    let mut alignment = assignment.alignment.map(|alignment| alignment.with_whole_drum_delay(track.rate_hz));
+    let mut evidence = Evidence {
+        averaged_hit: assignment.averaged_hit.as_deref().copied(),
+        explanation: assignment.explanation.as_deref().copied(),
+        peak: None,
+        lag_profile: None,
+        spectra: assignment.spectra.as_deref().copied(),
+    };
+    let mut change = None;
+    if let (Some(alignment), Some(reference), true) = (&mut alignment, reference, track.takes_result) {
+        alignment.phase = track.learns_phase.then(|| excerpt.phase(index, reference, alignment));
+        let (profile, its_change) = lag_profile::along(excerpt, index, reference, alignment.delay_seconds);
+        (evidence.lag_profile, change) = (Some(profile), its_change);
+    }
+    let section =
+        reference.map(|reference| Section { number: excerpt.fingerprint(reference) as u32, is_kit: is_of_kit });
+    TrackOutcome {
+        lock: MemberLock {
+            role,
+            section,
+            alignment: alignment.map(Box::new),
+            inverts_in_place,
+            evidence: Some(Arc::new(evidence)),
+        },
+        reference,
+        warning: assignment.remarks.iter().copied().find(|remark| remark.is_warning()),
+        change,
+    }
 }
 
 impl Job {
@@ -51,15 +103,13 @@ impl Job {
             Material::Excerpt(excerpt) => excerpt,
         };
         let overrides = &Vec::from_iter(tracks.iter().map(|track| track.role_override));
-        let mut assignments =
-            solve(&Task { excerpt: &excerpt, overrides, hints, links: &[], range_seconds, goes_on }).assignments;
-        for (index, (assignment, track)) in assignments.iter_mut().zip(&tracks).enumerate() {
-            if let (Some(alignment), Some(reference)) = (&mut assignment.alignment, assignment.reference) {
-                *alignment = alignment.with_whole_drum_delay(track.rate_hz);
-                let learns_phase = track.learns_phase && track.takes_result && goes_on();
-                alignment.phase = learns_phase.then(|| excerpt.phase(index, reference, alignment));
-            }
-        }
-        JobResult { excerpt, assignments }
+        let links = &links_of(&tracks);
+        let assignments =
+            solve(&Task { excerpt: &excerpt, overrides, hints, links, range_seconds, goes_on }).assignments;
+        let outcomes = parallel::map(0..tracks.len(), |index| {
+            let track = JobTrack { takes_result: tracks[index].takes_result && goes_on(), ..tracks[index] };
+            outcome_of(&excerpt, index, &track, &assignments[index])
+        });
+        JobResult { excerpt, outcomes }
     }
 }

@@ -8,6 +8,7 @@ use super::event::{Setup, Ticket, Transport};
 use super::lock::{MemberId, MemberLock};
 use super::status::LockNews;
 use crate::group::Remark;
+use crate::group::lag_profile::DelayChange;
 
 /// A member that has run no block for this long is not waited for, if the host has said anything of a stop.
 pub const QUIET: Duration = Duration::from_secs(1);
@@ -58,6 +59,7 @@ pub struct Member {
     pub capture: CaptureBuffer,
     pub news: LockNews,
     pub warning: Option<Remark>,
+    pub change: Option<DelayChange>,
     pub is_thinner: bool,
     /// It has been made the reference, and has not played since. All that play with it are then placed anew.
     pub is_new_reference: bool,

@@ -1,13 +1,13 @@
 //! What a job's result does to the locks.
 
 use super::event::Action;
-use super::job::{JobResult, JobTrack};
+use super::job::{JobResult, JobTrack, TrackOutcome};
 use super::latency::LatencyReview;
 use super::lock::MemberLock;
 use super::member::{Claim, Standing};
 use super::project::{JobKind, LastPass, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
-use crate::group::{Assignment, Reason, Role, RoleOverride};
+use crate::group::{Reason, Role, RoleOverride};
 
 impl Project {
     /// Returns whether that has answered a request to measure every member.
@@ -16,9 +16,8 @@ impl Project {
         if self.aligning.is_none() {
             kind = JobKind::Amendment;
         }
-        let is_grouped = |one: &Assignment| !matches!(one.role, Role::None(_) | Role::Reference);
-        let Some(JobResult { excerpt, assignments }) =
-            result.filter(|result| result.assignments.iter().any(is_grouped))
+        let is_grouped = |one: &TrackOutcome| !matches!(one.lock.role, Role::None(_) | Role::Reference);
+        let Some(JobResult { excerpt, outcomes }) = result.filter(|result| result.outcomes.iter().any(is_grouped))
         else {
             match kind {
                 JobKind::Final => {
@@ -37,18 +36,26 @@ impl Project {
                 .filter(|member| self.aligning.is_some_and(|aligning| aligning.concerns(member)));
             asked.for_each(|member| member.wait_for_next_pass());
         }
-        for (index, track) in tracks.iter().enumerate().filter(|(_, track)| track.takes_result) {
-            let reference = assignments[index].reference.map(|reference| (&tracks[reference], &assignments[reference]));
+        // A reference that stays keeps its section, and so do the members that are not placed anew.
+        let section_of = |track: &JobTrack| {
+            self.members.get(&track.member)?.lock.as_ref().filter(|lock| lock.role == Role::Reference)?.section
+        };
+        let sections = Vec::from_iter(tracks.iter().map(section_of));
+        let spectra = Vec::from_iter(outcomes.iter().map(|outcome| outcome.lock.evidence.as_ref()?.spectra));
+        for (track, mut outcome) in tracks.iter().zip(outcomes).filter(|(track, _)| track.takes_result) {
+            let reference = outcome.reference.map(|reference| &tracks[reference]);
             // If the group's reference was muted, the solver has taken another, which the others are not lined up with.
-            if reference.is_none_or(|(track, _)| track.takes_result || track.role_override == RoleOverride::Reference) {
-                let spectra = reference.and_then(|(_, assignment)| assignment.spectra.as_ref());
-                self.assign(
-                    track,
-                    &assignments[index],
-                    spectra.is_some_and(|spectra| spectra.has_lost()),
-                    kind,
-                    actions,
-                );
+            if reference.is_none_or(|track| track.takes_result || track.role_override == RoleOverride::Reference) {
+                if let Some((section, old)) =
+                    outcome.lock.section.as_mut().zip(outcome.reference.and_then(|reference| sections[reference]))
+                {
+                    section.number = old.number;
+                }
+                let is_thinner = outcome
+                    .reference
+                    .and_then(|reference| spectra[reference])
+                    .is_some_and(|spectra| spectra.has_lost());
+                self.assign(track, outcome, is_thinner, kind, actions);
             }
         }
         if kind != JobKind::Preview {
@@ -57,6 +64,7 @@ impl Project {
         if kind == JobKind::Final {
             self.end_aligning();
             self.latency = LatencyReview::Due;
+            self.has_ended_pass = true;
         }
         kind == JobKind::Final
     }
@@ -76,13 +84,13 @@ impl Project {
     fn assign(
         &mut self,
         track: &JobTrack,
-        assignment: &Assignment,
+        TrackOutcome { lock, warning, change, .. }: TrackOutcome,
         is_thinner: bool,
         kind: JobKind,
         actions: &mut Vec<Action>,
     ) {
         let Some(member) = self.members.get_mut(&track.member) else { return };
-        let lock = MemberLock::of(assignment);
+
         let is_settled = lock.is_placed() || track.role_override == RoleOverride::LeaveAlone;
         member.claim = match (kind, member.claim) {
             (JobKind::Preview, _) => Claim::Previewed,
@@ -111,7 +119,7 @@ impl Project {
             _ => {}
         }
         (member.news, member.is_thinner) = (LockNews::None, is_thinner);
-        member.warning = assignment.remarks.iter().copied().find(|remark| remark.is_warning());
+        (member.warning, member.change) = (warning, change);
         if kind == JobKind::Preview && matches!(member.standing, Standing::Final) {
             member.standing = Standing::Preview { earlier: member.lock.clone() };
         }

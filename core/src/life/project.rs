@@ -12,7 +12,6 @@ use super::latency::LatencyReview;
 use super::lock::{MemberId, MemberLock};
 use super::member::{Claim, Member, Members, Standing};
 use super::status::{LockNews, Obstacle};
-use super::undo::UndoRecord;
 use crate::group::excerpt::Excerpt;
 
 /// A first answer is sought after this much sound.
@@ -72,7 +71,12 @@ pub struct Project {
     pub job: Option<RunningJob>,
     pub last_pass: Option<LastPass>,
     pub obstacle: Option<Obstacle>,
-    pub undo: UndoRecord,
+    /// As of the last tick.
+    pub is_playing: bool,
+    /// Whether a pass has answered a request since playback last stopped.
+    pub has_ended_pass: bool,
+    /// Whether its members are listening in another take.
+    pub aligns_elsewhere: bool,
     pub latency: LatencyReview,
 }
 
@@ -93,10 +97,6 @@ impl Project {
         member.is_waiting() || self.aligning.is_some_and(|aligning| aligning.concerns(member))
     }
 
-    pub fn can_undo(&self) -> bool {
-        self.aligning.is_some() || !self.undo.is_empty() || self.members.values().any(|member| member.held.is_some())
-    }
-
     pub fn cancel_job(&mut self, actions: &mut Vec<Action>) {
         actions.extend(self.job.take().map(|job| Action::Cancel { job: job.number }));
     }
@@ -109,7 +109,6 @@ impl Project {
     /// The only way in which the machine changes a lock.
     pub fn set_lock(&mut self, id: MemberId, lock: MemberLock, actions: &mut Vec<Action>) {
         if let Some(member) = self.members.get_mut(&id).filter(|member| member.lock.as_ref() != Some(&lock)) {
-            self.undo.keep(id, member.lock.as_ref());
             member.lock = Some(lock.clone());
             actions.push(Action::SetLock { member: id, lock });
         }
@@ -138,7 +137,7 @@ impl Project {
         self.members.append(&mut other.members);
         self.has_played |= other.has_played;
         self.last_pass = self.last_pass.take().or(other.last_pass);
-        self.undo.absorb(other.undo);
+
         if self.latency == LatencyReview::None {
             self.latency = other.latency;
         }
@@ -146,8 +145,10 @@ impl Project {
 
     pub fn handle(&mut self, id: MemberId, event: MemberEvent, now: Duration, actions: &mut Vec<Action>) {
         let member = self.members.entry(id).or_default();
+        let (is_edit, needed_seconds) =
+            (matches!(event, MemberEvent::Edited { .. }), member.setup.needed_latency_seconds);
         match event {
-            MemberEvent::Loaded { setup, lock, ticket } => {
+            MemberEvent::Loaded { setup, lock, ticket } | MemberEvent::Edited { setup, lock, ticket } => {
                 let Member { transport, active_at, capture, .. } = std::mem::take(member);
                 let lacks_phase = setup.phase && lock.as_ref().is_some_and(MemberLock::lacks_phase);
                 *member = Member {
@@ -160,22 +161,27 @@ impl Project {
                     capture,
                     ..Member::default()
                 };
-                if lacks_phase {
+                if lacks_phase && !is_edit {
                     member.wait_for_next_pass();
                 }
-                self.forget(id);
+                self.withhold_result(id);
+                self.last_pass.take_if(|pass| !is_edit && pass.tracks.iter().any(|track| track.member == id));
                 // A load sets Align before it sets the lock, so it may have passed for a press.
                 if self.aligning.is_some_and(|aligning| aligning.asker == Some(id) && aligning.ticket < ticket) {
                     self.cancel_job(actions);
                     self.end_aligning();
                 }
-                if matches!(self.latency, LatencyReview::Settling(_)) {
-                    self.latency = LatencyReview::None;
-                }
+                self.latency = match self.latency {
+                    LatencyReview::Settling(_) if !is_edit => LatencyReview::None,
+                    LatencyReview::None if is_edit && needed_seconds != setup.needed_latency_seconds => {
+                        LatencyReview::Settling(now)
+                    }
+                    review => review,
+                };
             }
             MemberEvent::Configured(setup) => {
                 let before = std::mem::replace(&mut member.setup, setup);
-                if (before.role_override, before.phase) != (setup.role_override, setup.phase) {
+                if (before.role_override, before.phase, before.link) != (setup.role_override, setup.phase, setup.link) {
                     member.configured_at = now;
                 }
                 if before.needed_latency_seconds != setup.needed_latency_seconds && self.latency != LatencyReview::Due {
@@ -192,53 +198,32 @@ impl Project {
             MemberEvent::Captured(cell) => member.capture.push(cell),
             MemberEvent::Asked(Request::RelearnOwn, _) => {
                 member.wait_for_next_pass();
-                self.undo.begin_request();
             }
             MemberEvent::Asked(Request::Align, ticket) if self.aligning.is_some_and(|old| old.asker.is_some()) => {
                 self.aligning.iter_mut().for_each(|aligning| aligning.ticket = aligning.ticket.max(ticket));
             }
             MemberEvent::Asked(Request::Align | Request::Relearn, ticket) => self.begin_aligning(id, ticket, actions),
-            MemberEvent::Asked(Request::Undo, _) => self.undo(actions),
+
             MemberEvent::Left => {
                 self.members.remove(&id);
-                self.forget(id);
+                self.withhold_result(id);
             }
         }
     }
 
     /// Nothing from before a load or a leave may reach the member.
-    fn forget(&mut self, id: MemberId) {
-        self.undo.forget(id);
+    fn withhold_result(&mut self, id: MemberId) {
         let tracks = self.job.iter_mut().flat_map(|job| &mut job.tracks);
         tracks.filter(|track| track.member == id).for_each(|track| track.takes_result = false);
-        self.last_pass
-            .take_if(|pass| self.members.contains_key(&id) && pass.tracks.iter().any(|track| track.member == id));
     }
 
     /// Every lock plays on until it has a new answer.
     fn begin_aligning(&mut self, asker: MemberId, ticket: Ticket, actions: &mut Vec<Action>) {
-        if self.aligning.is_none() {
-            self.undo.begin_request();
-        }
         self.cancel_job(actions);
         self.end_aligning();
         self.aligning = Some(Aligning::new(Some(asker), ticket));
         self.obstacle = None;
         self.clear_captures();
         self.members.values_mut().for_each(|member| (member.held, member.news) = (None, LockNews::None));
-    }
-
-    /// It takes back what has not happened yet, or else the last change. A second Undo brings that change back.
-    fn undo(&mut self, actions: &mut Vec<Action>) {
-        let has_held = self.members.values().any(|member| member.held.is_some());
-        let only_cancels = has_held || self.aligning.is_some() && !self.is_previewed();
-        self.cancel_job(actions);
-        self.end_aligning();
-        self.undo.begin_request();
-        (self.obstacle, self.last_pass) = (None, None);
-        for (id, member) in &mut self.members {
-            member.held = self.undo.earlier(*id).filter(|_| !only_cancels).cloned();
-            (member.claim, member.news, member.solved_setup) = (Claim::None, LockNews::None, member.setup);
-        }
     }
 }

@@ -39,6 +39,7 @@ fn job_track(id: MemberId, member: &Member, takes_result: bool) -> JobTrack {
         rate_hz: member.setup.rate_hz,
         role_override,
         learns_phase: member.setup.phase,
+        link: member.setup.link,
         takes_result,
         top_power: member.capture.top_power,
     }
@@ -49,17 +50,23 @@ fn analysis_hz(member: &Member) -> u32 {
 }
 
 impl Project {
-    pub fn tick(&mut self, now: Duration, outbox: &mut Outbox) {
+    pub fn activity(&self, now: Duration) -> Activity {
         let is_playing = is_playing(&self.members, now);
-        // What the members need is known only once they have their locks, and so at the next tick.
-        let activity = match is_playing {
-            _ if self.aligning.is_some() && (is_playing || self.job.is_some() || self.sound_seconds() > 0.0) => {
-                Activity::Aligning
-            }
+        let aligns = self.aligning.is_some() && (is_playing || self.job.is_some() || self.sound_seconds() > 0.0);
+        match is_playing {
+            _ if aligns || self.aligns_elsewhere => Activity::Aligning,
             true => Activity::Playing,
             false => Activity::Stopped,
-        };
-        self.latency.share(&mut self.members, activity, now, &mut outbox.actions);
+        }
+    }
+
+    pub fn tick(&mut self, now: Duration, sets_latency: bool, outbox: &mut Outbox) {
+        let (is_playing, activity) = (is_playing(&self.members, now), self.activity(now));
+        self.is_playing = is_playing;
+        // What the members need is known only once they have their locks, and so at the next tick.
+        if sets_latency {
+            self.latency.share(&mut self.members, activity, now, &mut outbox.actions);
+        }
         if !is_playing {
             self.release_held_locks(&mut outbox.actions);
         }
@@ -198,7 +205,7 @@ impl Project {
         outbox.actions.push(Action::Solve(Job { number: outbox.jobs, material, tracks, range_seconds }));
     }
 
-    /// A new reference moves everyone. A member that is told what it is, or turns Phase on, is measured again.
+    /// A new reference moves everyone. A member with a new role or link, or that turns Phase on, is measured again.
     fn apply_changed_settings(&mut self, now: Duration, outbox: &mut Outbox) {
         let (mut changed, mut has_new_reference) = (Vec::new(), false);
         for (id, member) in self.members.iter_mut().filter(|(_, member)| now >= member.configured_at + SETTLING) {
@@ -208,7 +215,7 @@ impl Project {
             member.is_new_reference |= has_new_role && setup.role_override == RoleOverride::Reference;
             has_new_reference |= member.is_new_reference && self.has_played;
             member.is_new_reference &= !self.has_played && setup.role_override == RoleOverride::Reference;
-            if has_new_role || setup.phase && !before.phase && lock.lacks_phase() {
+            if has_new_role || setup.link != before.link || setup.phase && !before.phase && lock.lacks_phase() {
                 changed.push(*id);
             }
         }
@@ -220,7 +227,7 @@ impl Project {
         }
         let references = self.members.values().filter(|member| member.setup.role_override == RoleOverride::Reference);
         let has_one_reference = references.count() < 2;
-        self.undo.begin_request();
+
         match &self.last_pass {
             Some(pass)
                 if has_one_reference

@@ -2,6 +2,7 @@
 
 use super::lock::MemberId;
 use crate::group::Remark;
+use crate::group::lag_profile::DelayChange;
 use crate::learn::Stage;
 
 /// Why the last playback aligned nothing.
@@ -43,6 +44,8 @@ pub struct MemberStatus {
     pub news: LockNews,
     /// What the user may have to mend.
     pub warning: Option<Remark>,
+    /// Where its delay stepped within the last pass.
+    pub change: Option<DelayChange>,
     /// Whether its group as a whole came out thinner. No gain is shown then.
     pub is_thinner: bool,
 }
@@ -54,7 +57,8 @@ pub struct GroupStatus {
     pub stage: Option<Stage>,
     pub sound_seconds: f64,
     pub obstacle: Option<Obstacle>,
-    pub can_undo: bool,
+    /// Whether its project is playing.
+    pub is_playing: bool,
     /// Whether some instances with its letter have only ever played apart from it.
     pub has_other_projects: bool,
     /// Those that are known to be of another project are left out.

@@ -3,12 +3,11 @@
 use coincide_core::dsp::front_end::Pair;
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::dsp::ring::History;
-use coincide_core::estimate::verdict::{Candidate, Refusal, Verdict};
+use coincide_core::estimate::verdict::{Refusal, Verdict};
 use coincide_core::estimate::{Estimator, Method};
 use signals::*;
 
 use super::*;
-use crate::engine::Command;
 use crate::engine::settings::Probe;
 
 /// Panics after so many hops.
@@ -94,21 +93,6 @@ fn a_probe_that_is_set_by_a_start_a_jump_or_a_load_sounds_no_tones() {
         peak(&play(&mut engine, &silence, &silence))
     });
     assert!(peaks[..3] == [0.0; 3] && peaks[3] > 0.01, "{peaks:?}");
-}
-
-#[test]
-fn every_change_of_the_lock_is_undone_and_redone_with_its_evidence() {
-    let (mut engine, source) = (engine(settings(Align::Lock)), drum(RATE, 3.0, 4));
-    play(&mut engine, &source, &delayed(&source, 100.0));
-    let (measured, evidence) = (engine.lock().copied(), *engine.evidence().0);
-    assert!(evidence.averaged_hit.is_some() && evidence.explanation.is_some());
-    engine.command(Command::Choose(Candidate { delay_seconds: 0.005, inverted: true, strength: 1.0 }));
-    let chosen = engine.lock().copied();
-    engine.command(Command::Relearn);
-    for (command, lock) in [(Command::Undo, chosen), (Command::Undo, measured), (Command::Redo, chosen)] {
-        engine.command(command);
-        assert!(engine.lock() == lock.as_ref() && *engine.evidence().0 == evidence);
-    }
 }
 
 #[test]

@@ -3,6 +3,7 @@ mod duties;
 mod follow;
 mod locking;
 mod smoothness;
+mod takes;
 
 use coincide_core::dsp::gain_from_db;
 use coincide_core::dsp::rate::AnalysisRate;
@@ -24,6 +25,12 @@ pub fn engine_at(rate: f64, stereo: bool, settings: Settings) -> Engine {
     engine.set_settings(settings);
     engine.reset();
     engine
+}
+
+impl Engine {
+    pub fn load_lock(&mut self, lock: Option<super::Lock>, evidence: &super::Evidence) {
+        self.load_takes(&super::Takes::of(lock, evidence));
+    }
 }
 
 pub fn engine(settings: Settings) -> Engine {

@@ -1,7 +1,7 @@
 //! What a group's audio threads and editors share without a lock.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use coincide_core::life::event::{Request, Ticket};
 
@@ -9,9 +9,8 @@ use crate::engine::settings::GroupId;
 
 static LAST_TICKET: AtomicU64 = AtomicU64::new(0);
 
-static FLAGS: [GroupFlags; GroupId::COUNT as usize] = [const {
-    GroupFlags { opened: AtomicU64::new(0), closed: AtomicU64::new(0), plays_before: AtomicBool::new(false) }
-}; _];
+static FLAGS: [GroupFlags; GroupId::COUNT as usize] =
+    [const { GroupFlags { opened: AtomicU64::new(0), closed: AtomicU64::new(0) } }; _];
 
 pub fn next_ticket() -> Ticket {
     LAST_TICKET.fetch_add(1, SeqCst) + 1
@@ -21,8 +20,8 @@ pub fn next_ticket() -> Ticket {
 pub struct QueuedRequest {
     pub request: Request,
     pub ticket: Ticket,
-    /// The latest load that the asker knew of. After another, the request may be only that load's doing.
-    pub load_ticket: Ticket,
+    /// The latest load or edit that the asker knew of. After another, the request may be only its doing.
+    pub edit_ticket: Ticket,
 }
 
 /// The members capture while the two tickets differ. An audio thread can so start all of them at once, which a fast
@@ -30,8 +29,6 @@ pub struct QueuedRequest {
 pub struct GroupFlags {
     opened: AtomicU64,
     closed: AtomicU64,
-    /// Whether all members are to sound as they were, for a comparison.
-    pub plays_before: AtomicBool,
 }
 
 impl GroupFlags {

@@ -2,44 +2,68 @@
 
 use std::sync::Arc;
 
-use coincide_core::life::event::{Setup, Ticket};
-use coincide_core::life::lock::MemberLock;
-use coincide_core::life::status::MemberStatus;
+use coincide_core::group::Role;
+use coincide_core::life::event::Setup;
+use coincide_core::life::lock::{MemberLock, Section};
 
 use crate::engine::evidence::Evidence;
-use crate::engine::latency::needed_samples;
 use crate::engine::lock::{GroupRole, Lock, Origin};
 use crate::engine::settings::{Align, GroupId, Settings};
+use crate::engine::takes::Takes;
 use crate::plugin::instance::Instance;
+use crate::plugin::store::Tickets;
 
-/// An instance in a group, as it is at one moment.
+/// An instance in a group, as it is at one moment in one take.
 pub struct MemberView {
     pub instance: Arc<Instance>,
     pub settings: Settings,
-    /// Its lock from this group.
-    pub lock: Option<Lock>,
-    pub status: MemberStatus,
+    pub takes: Arc<Takes>,
+    pub take: usize,
 }
 
 impl MemberView {
-    pub fn of(instance: &Arc<Instance>, status: MemberStatus) -> Self {
-        let settings = instance.settings(false);
-        let lock = instance.parameters.lock.current().filter(|lock| lock.applies_to(&settings));
-        Self { instance: instance.clone(), settings, lock, status }
+    /// A take that it does not have counts as its last.
+    pub fn of(instance: &Arc<Instance>, take: usize) -> Self {
+        let takes = instance.parameters.lock.takes();
+        Self { instance: instance.clone(), settings: instance.settings(false), take: take.min(takes.len() - 1), takes }
+    }
+
+    pub fn at_position(instance: &Arc<Instance>) -> Self {
+        let view = Self::of(instance, 0);
+        Self { take: instance.take_index(&view.takes), ..view }
+    }
+
+    /// Its lock from this group.
+    pub fn lock(&self) -> Option<&Lock> {
+        self.takes[self.take].lock.as_ref().filter(|lock| lock.applies_to(&self.settings))
+    }
+
+    pub fn evidence(&self) -> &Evidence {
+        &self.takes[self.take].evidence
     }
 
     pub fn group_role(&self) -> Option<GroupRole> {
-        self.lock?.group_role()
+        self.lock()?.group_role()
+    }
+
+    pub fn section(&self) -> Option<Section> {
+        self.group_role()?.section
+    }
+
+    /// Whether `other` is lined up with it.
+    pub fn is_reference_of(&self, other: &Self) -> bool {
+        self.group_role().is_some_and(|place| place.role == Role::Reference) && self.section() == other.section()
     }
 
     pub fn setup(&self) -> Setup {
         let (settings, rate_hz) = (&self.settings, self.instance.parameters.rate_hz());
-        let fitted = || (needed_samples(rate_hz, settings, self.lock.as_ref()) - 1e-6).ceil().max(0.0) / rate_hz;
+        let fitted = || (self.takes.needed_samples(rate_hz, settings) - 1e-6).ceil().max(0.0) / rate_hz;
         Setup {
             rate_hz,
             role_override: settings.role_override,
             aligns: settings.align != Align::Off,
             phase: settings.phase,
+            link: self.instance.parameters.link.load(),
             range_seconds: settings.range_seconds,
             latency_seconds: settings.group_latency_seconds,
             needed_latency_seconds: settings.look_ahead_seconds.unwrap_or_else(fitted),
@@ -47,20 +71,23 @@ impl MemberView {
     }
 
     pub fn member_lock(&self) -> Option<MemberLock> {
-        let GroupRole { role, is_measured, inverts_in_place, .. } = self.group_role()?;
-        let alignment = self.lock.filter(|_| is_measured).map(|lock| Box::new(lock.alignment));
-        let averaged_hit = self.instance.parameters.lock.evidence().averaged_hit.map(Arc::new);
-        Some(MemberLock { role, alignment, inverts_in_place, averaged_hit })
+        let GroupRole { role, section, is_measured, inverts_in_place, .. } = self.group_role()?;
+        let alignment = self.lock().filter(|_| is_measured).map(|lock| Box::new(lock.alignment));
+        Some(MemberLock { role, section, alignment, inverts_in_place, evidence: Some(Arc::new(*self.evidence())) })
     }
 }
 
-/// Does nothing if the instance has loaded a state since the one with `load_ticket`.
-pub fn set_lock(instance: &Instance, group_id: GroupId, load_ticket: Ticket, lock: MemberLock) {
-    let MemberLock { role, alignment, inverts_in_place, averaged_hit } = lock;
-    let origin = Origin::Group(GroupRole { group_id, role, is_measured: alignment.is_some(), inverts_in_place });
-    let lock = Lock { origin, ..Lock::of(*alignment.unwrap_or_default()) };
-    let evidence = Evidence { averaged_hit: averaged_hit.as_deref().copied(), explanation: None };
-    if instance.parameters.lock.put(load_ticket, lock, evidence) {
+/// Does nothing if the instance has had a load or an edit since `tickets`.
+pub fn set_lock(instance: &Instance, group_id: GroupId, tickets: Tickets, take: usize, lock: MemberLock) {
+    let MemberLock { role, section, alignment, inverts_in_place, evidence } = lock;
+    let origin =
+        Origin::Group(GroupRole { group_id, role, section, is_measured: alignment.is_some(), inverts_in_place });
+    let change = |takes: &mut Takes| {
+        let Some(take) = takes.get_mut(take) else { return };
+        take.lock = Some(Lock { origin, ..Lock::of(*alignment.unwrap_or_default()) });
+        take.evidence = evidence.as_deref().copied().unwrap_or_default();
+    };
+    if instance.parameters.lock.amend(tickets, change) {
         instance.mark_dirty();
     }
 }

@@ -9,17 +9,19 @@ use coincide_core::life::job::{Job, JobResult};
 
 /// Dropping it ends its thread.
 pub struct SolverThread {
+    pub take: usize,
     pub job: u64,
     goes_on: Arc<AtomicBool>,
     thread: Option<JoinHandle<JobResult>>,
 }
 
 impl SolverThread {
-    pub fn start(job: Job, hints: Vec<Hint>) -> Self {
+    pub fn start(take: usize, job: Job, hints: Vec<Hint>) -> Self {
         let (number, goes_on) = (job.number, Arc::new(AtomicBool::new(true)));
         let its_flag = goes_on.clone();
         let work = move || job.run(&hints, &|| its_flag.load(Ordering::Relaxed));
         Self {
+            take,
             job: number,
             goes_on,
             thread: std::thread::Builder::new().name("coincide-solver".to_owned()).spawn(work).ok(),

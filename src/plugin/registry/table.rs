@@ -1,18 +1,30 @@
 //! The instances of this library, and their groups.
 
-use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use coincide_core::life::GroupLife;
+use coincide_core::life::monitor::Monitor;
+use coincide_core::life::takes::GroupTakes;
 
-use super::flags::GroupFlags;
 use crate::engine::settings::GroupId;
+use crate::plugin::audition::UNSEEN;
 use crate::plugin::instance::Instance;
 use crate::plugin::store::locked;
 
-/// Before ends when no editor has shown it for this long.
-const UNSEEN: Duration = Duration::from_secs(1);
+/// What a group's windows read.
+#[derive(Default)]
+pub struct GroupState {
+    pub takes: GroupTakes,
+    pub monitor: Monitor,
+    /// An open window keeps renewing it.
+    pub watched_at: Option<Instant>,
+}
+
+impl GroupState {
+    pub fn is_watched(&self) -> bool {
+        self.watched_at.is_some_and(|at| at.elapsed() < UNSEEN)
+    }
+}
 
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::default);
 
@@ -20,9 +32,7 @@ pub static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::default);
 #[derive(Default)]
 pub struct Registry {
     instances: Mutex<Vec<Arc<Instance>>>,
-    lives: [Mutex<GroupLife>; GroupId::COUNT as usize],
-    /// An open editor keeps renewing these while Before is chosen, so that it cannot stay on unseen.
-    before_seen_at: Mutex<[Option<Instant>; GroupId::COUNT as usize]>,
+    groups: [Mutex<GroupState>; GroupId::COUNT as usize],
 }
 
 impl Registry {
@@ -42,18 +52,7 @@ impl Registry {
         locked(&self.instances).clone()
     }
 
-    pub fn life(&self, group_id: GroupId) -> MutexGuard<'_, GroupLife> {
-        locked(&self.lives[usize::from(group_id.0)])
-    }
-
-    pub fn set_before(&self, group_id: GroupId, plays_before: bool) {
-        locked(&self.before_seen_at)[usize::from(group_id.0)] = plays_before.then(Instant::now);
-        GroupFlags::of(group_id).plays_before.store(plays_before, SeqCst);
-    }
-
-    pub fn end_unseen_before(&self, group_id: GroupId) {
-        if locked(&self.before_seen_at)[usize::from(group_id.0)].take_if(|at| at.elapsed() > UNSEEN).is_some() {
-            GroupFlags::of(group_id).plays_before.store(false, SeqCst);
-        }
+    pub fn group(&self, group_id: GroupId) -> MutexGuard<'_, GroupState> {
+        locked(&self.groups[usize::from(group_id.0)])
     }
 }

@@ -1,42 +1,19 @@
 //! Uses the real editor as an engineer would, and takes pictures of it.
 
+mod group;
+mod places;
 mod screen;
 
 use std::cmp::Ordering;
 
 use anyhow::{Result, ensure};
-use signals::{Microphone, Performance, Piece};
+use signals::{Microphone, Performance};
 use xtask::host::group::Member;
 use xtask::host::{Clap, Host};
 
-use self::screen::{Point, RATE_HZ, Screen};
+use self::places::*;
+use self::screen::{RATE_HZ, Screen};
 use crate::picture;
-
-const SMALLEST_SIZE: Point = [780.0, 620.0];
-const ALIGN: Point = [818.0, 36.0];
-const GROUP_PAGE: Point = [125.0, 100.0];
-const METERS_PAGE: Point = [190.0, 100.0];
-const HARDWARE_PAGE: Point = [260.0, 100.0];
-const SETTINGS_PAGE: Point = [330.0, 100.0];
-const ALIGNMENT_PAGE: Point = [50.0, 100.0];
-const UNDO: Point = [811.0, 100.0];
-const REDO: Point = [863.0, 100.0];
-const NEXT: Point = [417.0, 431.0];
-const PREVIOUS: Point = [358.0, 431.0];
-const SUM_PLOT: Point = [650.0, 300.0];
-const POLARITY_AUTO: Point = [314.0, 651.0];
-const POLARITY_NORMAL: Point = [374.0, 651.0];
-const PHASE_OFF: Point = [503.0, 651.0];
-const PHASE_ON: Point = [541.0, 651.0];
-const OFFSET: Point = [603.0, 651.0];
-const MEASURE_WITH_TONES: Point = [95.0, 204.0];
-const SOUND_THE_TONES: Point = [90.0, 268.0];
-const GROUP_BEFORE: Point = [741.0, 100.0];
-const GROUP_AFTER: Point = [796.0, 100.0];
-const GROUP_UNDO: Point = [862.0, 100.0];
-const RELEARN_KICK: Point = [839.0, 309.0];
-const GRIP: Point = [895.0, 675.0];
-const KICK: usize = 2;
 
 fn by_ear(screen: &mut Screen) -> Result<()> {
     let measured = screen.host().locked_seconds()?;
@@ -98,30 +75,6 @@ fn grip(screen: &mut Screen) -> Result<()> {
     screen.expect("the corner grip makes the window larger", |screen| Ok(screen.size()?.width > 910))
 }
 
-fn group_controls(screen: &mut Screen) -> Result<()> {
-    for (button, claim, is_untouched) in
-        [(GROUP_BEFORE, "Before plays another member as it was", true), (GROUP_AFTER, "After corrects it again", false)]
-    {
-        screen.click(button)?;
-        screen.expect(claim, |screen| {
-            let kick = &mut screen.members[KICK];
-            let (output, latency) = (kick.host.play(&[&kick.track[..24_000]], &[], 480)?, kick.host.latency()?);
-            Ok((output[0][20_000 + latency..][..100] == kick.track[20_000..][..100]) == is_untouched)
-        })?;
-    }
-    let locks = |screen: &mut Screen| screen.members.iter_mut().map(Member::lock).collect::<Result<Vec<_>>>();
-    let first = locks(screen)?;
-    screen.members[KICK].track = signals::delayed(&screen.members[KICK].track, 48.0);
-    screen.click(RELEARN_KICK)?;
-    screen.play(19.0)?;
-    screen.position = None;
-    screen.expect("Relearn in a row changes that member alone", |screen| {
-        Ok(locks(screen)?.iter().zip(&first).enumerate().all(|(index, (new, old))| (new != old) == (index == KICK)))
-    })?;
-    screen.click(GROUP_UNDO)?;
-    screen.expect("Undo gives every member its earlier lock", |screen| Ok(locks(screen)? == first))
-}
-
 fn pair() -> Result<()> {
     let performance = Performance::new(RATE_HZ, 20.0, 1);
     let [overhead, snare] =
@@ -156,34 +109,11 @@ fn pair() -> Result<()> {
     screen.picture("reopened-smallest")
 }
 
-fn group() -> Result<()> {
-    let pieces = &[Piece::Kick, Piece::Snare, Piece::HiHat, Piece::LowTom];
-    let performance = Performance { pieces, ..Performance::new(RATE_HZ, 20.0, 1) };
-    let member = |microphone: &Microphone| {
-        let mut member = Member::<Clap>::new("A", RATE_HZ, performance.track(microphone))?;
-        member.host.name_track(microphone.name)?;
-        Ok(member)
-    };
-    let mut screen = Screen::open(Microphone::ALL.iter().map(member).collect::<Result<_>>()?, Vec::new(), 2.0)?;
-    screen.picture("group-ready")?;
-    screen.click(ALIGN)?;
-    screen.play(19.0)?;
-    screen.position = None;
-    screen.expect("Align in one member locks the kick", |screen| {
-        Ok(screen.members[KICK].lock()?["group"]["role"] == "close")
-    })?;
-    screen.wait(2.0)?;
-    screen.picture("group")?;
-    group_controls(&mut screen)?;
-    screen.resize(SMALLEST_SIZE)?;
-    screen.picture("group-smallest")
-}
-
 pub fn run() -> Result<()> {
     if picture::ran_on_virtual_display()? {
         return Ok(());
     }
     pair()?;
     hardware()?;
-    group()
+    group::run()
 }

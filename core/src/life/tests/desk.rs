@@ -9,13 +9,13 @@ use std::time::Duration;
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::Excerpt;
-use crate::group::{Assignment, Reason, Role, RoleOverride};
+use crate::group::{Reason, Role, RoleOverride};
 use crate::learn::{Alignment, Stage};
-use crate::life::GroupLife;
 use crate::life::capture::{CapturedCell, CellPosition, Sound, common_positions};
 use crate::life::event::*;
-use crate::life::job::{Job, JobResult, Material};
+use crate::life::job::{Job, JobResult, Material, TrackOutcome};
 use crate::life::lock::{MemberId, MemberLock};
+use crate::life::machine::GroupLife;
 
 /// A cell lasts a quarter of a second.
 pub const RATE: f64 = 4096.0;
@@ -62,18 +62,20 @@ fn solved(job: &Job) -> JobResult {
     let reference =
         heard().find(|track| job.tracks[*track].role_override == RoleOverride::Reference).or(heard().next());
     let delay_seconds = (1 + hasher.finish() % 1_000_000) as f64 * 1e-8;
-    let assignment = |track: usize| match Assignment::alone(Reason::Silent) {
-        silent if !is_heard[track] => silent,
-        blank if reference == Some(track) => Assignment { role: Role::Reference, reference, ..blank },
-        blank => Assignment {
-            role: Role::Close,
-            reference,
-            alignment: Some(Alignment { delay_seconds, ..Alignment::NONE }),
-            ..blank
-        },
+    let outcome = |track: usize| {
+        let lock = match MemberLock::left_alone(Reason::Silent) {
+            silent if !is_heard[track] => silent,
+            blank if reference == Some(track) => MemberLock { role: Role::Reference, ..blank },
+            blank => MemberLock {
+                role: Role::Close,
+                alignment: Some(Box::new(Alignment { delay_seconds, ..Alignment::NONE })),
+                ..blank
+            },
+        };
+        TrackOutcome { lock, reference: reference.filter(|_| is_heard[track]), warning: None, change: None }
     };
     let excerpt = Arc::new(Excerpt::new(AnalysisRate::for_input(RATE), job.tracks.len(), 0));
-    JobResult { excerpt, assignments: (0..job.tracks.len()).map(assignment).collect() }
+    JobResult { excerpt, outcomes: (0..job.tracks.len()).map(outcome).collect() }
 }
 
 impl Desk {

@@ -1,5 +1,6 @@
 //! Random events from two projects. `COINCIDE_SEQUENCES` sets how many sequences are tried.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -9,6 +10,8 @@ use crate::group::{Role, RoleOverride};
 use crate::learn::{Alignment, Stage};
 use crate::life::event::{Request, Transport};
 use crate::life::lock::{MemberId, MemberLock};
+use crate::life::member::{Claim, Member, Standing};
+use crate::life::project::Project;
 
 const PLACES: u64 = 4;
 
@@ -31,8 +34,10 @@ fn saved_lock(id: MemberId) -> MemberLock {
 
 struct Studio {
     desk: Desk,
-    /// For each project: whether its user has asked for anything.
+    /// For each project: whether its user has asked for anything since it was last at rest.
     has_asked: [bool; 2],
+    /// The members whose lock is a loaded one, or has been at rest. Any other may be from a muted track's request.
+    owned: BTreeSet<MemberId>,
 }
 
 impl Studio {
@@ -46,7 +51,7 @@ impl Studio {
         self.desk.changed.clear();
         step(&mut self.desk);
         for id in self.desk.changed.iter().filter(|id| placed.contains(id)) {
-            assert!(self.has_asked[(id / PLACES) as usize], "{id} changed unasked");
+            assert!(self.has_asked[(id / PLACES) as usize] || !self.owned.contains(id), "{id} changed unasked");
             assert!(self.desk.is_placed(*id), "{id} lost its lock");
         }
     }
@@ -54,7 +59,7 @@ impl Studio {
     /// Whether it has a place that no preview gave it.
     fn is_settled(&self, id: MemberId) -> bool {
         let member = self.desk.life.projects.iter().find_map(|project| project.members.get(&id)).unwrap();
-        self.desk.is_placed(id) && matches!(member.standing, crate::life::member::Standing::Final)
+        self.desk.is_placed(id) && matches!(member.standing, Standing::Final)
     }
 
     fn play(&mut self, project: usize, random: &mut Rng) {
@@ -85,14 +90,48 @@ impl Studio {
         });
     }
 
+    fn load(&mut self, id: MemberId, is_saved: bool) {
+        self.desk.load(id, is_saved.then(|| saved_lock(id)));
+        if is_saved {
+            self.owned.insert(id)
+        } else {
+            self.owned.remove(&id)
+        };
+    }
+
+    /// Once all that a project has asked for is done, its locks are to stay again.
+    fn note_rest(&mut self, project: usize) {
+        let members = self.members(project);
+        let is_busy = |one: &Project| {
+            let is_pending = |member: &Member| {
+                member.claim != Claim::None
+                    || member.held.is_some()
+                    || member.is_new_reference
+                    || member.setup.role_override != member.solved_setup.role_override
+            };
+            one.aligning.is_some() || one.job.is_some() || one.members.values().any(is_pending)
+        };
+        if !self
+            .desk
+            .life
+            .projects
+            .iter()
+            .any(|one| members.iter().any(|id| one.members.contains_key(id)) && is_busy(one))
+        {
+            self.has_asked[project] = false;
+            self.owned.extend(members.into_iter().filter(|id| self.desk.is_placed(*id)));
+        }
+    }
+
     fn step(&mut self, random: &mut Rng) {
         let project = random.usize(..2);
+        self.note_rest(project);
         let id = project as u64 * PLACES + random.u64(..PLACES);
         let is_present = self.desk.tracks.contains_key(&id);
         match random.u8(..14) {
-            0 => self.desk.load(id, Some(saved_lock(id))),
+            0 => self.load(id, true),
             1 if is_present => self.desk.leave(id),
-            1 => self.desk.load(id, None),
+            1 => self.load(id, false),
             2..=4 if is_present => {
                 self.has_asked[project] = true;
                 self.desk.ask(id, random.choice([Request::Align, Request::Relearn, Request::RelearnOwn]).unwrap());
@@ -114,10 +153,10 @@ impl Studio {
 #[test]
 fn no_lock_is_lost_or_changed_unasked_and_every_pass_ends() {
     for_each_seed(|random| {
-        let mut studio = Studio { desk: Desk::with(&[]), has_asked: [false; 2] };
+        let mut studio = Studio { desk: Desk::with(&[]), has_asked: [false; 2], owned: BTreeSet::new() };
         for first in [0, PLACES] {
             let is_saved = random.bool();
-            (first..first + 3).for_each(|id| studio.desk.load(id, is_saved.then(|| saved_lock(id))));
+            (first..first + 3).for_each(|id| studio.load(id, is_saved));
         }
         (0..random.u8(4..20)).for_each(|_| studio.step(random));
         studio.checked(|desk| (0..8).for_each(|_| desk.tick(Duration::from_secs(7))));

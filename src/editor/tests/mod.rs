@@ -1,10 +1,13 @@
 //! The real editor on a real engine, with a stand-in for the host.
 
+mod group;
+
 use std::sync::Mutex;
 
 use egui::Key;
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
+use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
 use signals::*;
 
@@ -68,9 +71,10 @@ impl Studio {
         let (instance, host, (link, editor_end)) =
             (Arc::new(Instance::new(recorder().1)), Arc::<Recorder>::default(), link());
         let (parameters, lock_port) = (instance.parameters.clone(), instance.parameters.lock.claim().unwrap());
-        let (mut editor, its_host) = (Editor::new(instance.clone(), editor_end), host.clone());
+        instance.host.set(GuiContext::new(host.clone())).ok();
+        let mut editor = Editor::new(instance.clone(), editor_end);
         let builder = Harness::builder().with_size(DEFAULT_SIZE).with_step_dt(0.002).with_context_setup(theme::apply);
-        let harness = builder.build_ui(move |ui| editor.show(ui, &ParamSetter::new(&*its_host)));
+        let harness = builder.build_ui(move |ui| editor.show(ui));
         Self {
             harness,
             engine: engine_at(RATE, true, parameters.settings(true)),
@@ -83,6 +87,7 @@ impl Studio {
     }
 
     fn play(&mut self, left: &[f32], right: &[f32], sidechain: &[f32]) {
+        self.lock_port.receive(&mut self.engine);
         self.engine.set_settings(self.parameters.settings(true));
         std::iter::from_fn(|| self.link.next_command()).for_each(|command| self.engine.command(command));
         for start in (0..left.len()).step_by(1600) {
@@ -90,7 +95,7 @@ impl Studio {
                 .map(|signal| signal.iter().skip(start).take(1600).copied().collect::<Signal>());
             self.engine.process(&mut [&mut left, &mut right], &[&mut sidechain]);
             self.link.publish(&mut self.engine);
-            self.lock_port.publish(self.engine.lock(), self.engine.evidence());
+            self.lock_port.publish(&mut self.engine);
         }
         self.harness.run_steps(2);
     }
@@ -294,4 +299,52 @@ fn silence_gives_nothing_to_repaint() {
     studio.play(&[0.0; 96_000], &[0.0; 96_000], &[]);
     studio.engine.process(&mut [&mut [0.0; 48_000], &mut [0.0; 48_000]], &[]);
     assert!(!studio.link.publish(&mut studio.engine));
+}
+
+#[test]
+fn undo_takes_back_a_nudge_before_the_lock_and_forgets_a_comparison() {
+    let (mut studio, source) = (Studio::new(), drum(RATE, 3.0, 4));
+    let main = delayed(&source, 100.0);
+    studio.click("Align");
+    studio.play(&main, &main, &source);
+    let measured = studio.parameters.lock.takes();
+    assert!(measured[0].evidence.averaged_hit.is_some() && measured[0].evidence.explanation.is_some());
+    ["Relearn", "Offset: +", "Listen: Before", "Listen: After"].into_iter().for_each(|button| studio.click(button));
+    for (button, has_lock, is_nudged) in
+        [("Undo", false, false), ("Undo", true, false), ("Redo", false, false), ("Redo", false, true)]
+    {
+        studio.play(&[0.0; 64], &[0.0; 64], &[]);
+        studio.click(button);
+        studio.play(&[0.0; 64], &[0.0; 64], &[]);
+        assert_eq!(
+            (*studio.engine.takes() == *measured, studio.parameters.offset_ms.value() > 1e-3),
+            (has_lock, is_nudged)
+        );
+    }
+}
+
+#[test]
+fn a_pair_says_when_its_lock_no_longer_fits_and_takes_a_new_take() {
+    let (mut studio, source) = (Studio::new(), drum(RATE, 20.0, 4));
+    let [main, moved] = [-100.0, -155.0].map(|samples| delayed(&source, samples));
+    studio.click("Align");
+    studio.engine.set_playing(true);
+    studio.play(&main[..200_000], &main, &source);
+    studio.engine.set_playing(false);
+    studio.play(&main[..200_000], &main, &source);
+    studio.shows("The correction is applied");
+    studio.play(&moved, &moved, &source);
+    studio.shows("The lock no longer fits");
+    studio.instance.position_seconds.store(60.0);
+    studio.engine.set_position(60 * 48_000);
+    studio.harness.run_steps(2);
+    studio.click("New take");
+    studio.shows("Take 2, from 1:00.0: not aligned");
+    studio.play(&moved[..200_000], &moved, &source);
+    let delays = Vec::from_iter(
+        studio.parameters.lock.takes().iter().map(|take| (take.lock.unwrap().alignment.delay_seconds * RATE).round()),
+    );
+    assert_eq!(delays, [-100.0, -155.0]);
+    studio.click("Remove take");
+    assert_eq!(studio.parameters.lock.takes().len(), 1);
 }

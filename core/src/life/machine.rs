@@ -1,0 +1,136 @@
+//! Sorts one take's members into projects, and hands each event to its own.
+
+use std::time::Duration;
+
+use super::event::{Action, Event, MemberEvent, Transport};
+use super::lock::{MemberId, MemberLock};
+use super::member::{Claim, Member};
+use super::project::{Aligning, Project};
+use super::schedule::{LEAST_SOUND_SECONDS, Outbox};
+use super::status::{GroupStatus, LockNews, MemberStatus, Obstacle};
+use crate::group::Reason;
+use crate::learn::Stage;
+
+/// All instances of one process that have chosen one letter, in one take.
+#[derive(Default)]
+pub struct GroupLife {
+    pub(super) projects: Vec<Project>,
+    outbox: Outbox,
+    /// The first take's machine sets the one latency of all.
+    pub(super) is_later_take: bool,
+}
+
+impl GroupLife {
+    /// `now` counts from any fixed moment before the first event.
+    pub fn handle(&mut self, event: Event, now: Duration) -> Vec<Action> {
+        match event {
+            Event::Member(id, event) => self.handle_member(id, event, now),
+            Event::Solved { job, result } => {
+                let project =
+                    self.projects.iter_mut().find(|one| one.job.as_ref().is_some_and(|own| own.number == job));
+                let answered = project
+                    .and_then(|project| project.take_result(result, &mut self.outbox.actions).then_some(project));
+                if let Some(by) = answered.and_then(|project| project.members.keys().next().copied()) {
+                    let unplayed =
+                        self.projects.iter_mut().filter(|project| !project.has_played && !project.has_locks());
+                    unplayed
+                        .flat_map(|project| project.members.values_mut())
+                        .for_each(|member| member.claim = Claim::Invited { by });
+                }
+            }
+            Event::Tick => {
+                self.pass_on_unplayed_request();
+                self.projects.iter_mut().for_each(|project| project.tick(now, !self.is_later_take, &mut self.outbox));
+            }
+        }
+        std::mem::take(&mut self.outbox.actions)
+    }
+
+    fn project_of(&self, id: MemberId) -> Option<usize> {
+        self.projects.iter().position(|project| project.members.contains_key(&id))
+    }
+
+    fn handle_member(&mut self, id: MemberId, event: MemberEvent, now: Duration) {
+        let index = match (self.project_of(id), &event) {
+            (Some(index), _) => index,
+            (None, MemberEvent::Loaded { .. }) => {
+                self.projects.push(Project::default());
+                self.projects.len() - 1
+            }
+            (None, _) => return,
+        };
+        let plays = matches!(event, MemberEvent::Transport(Transport::Playing));
+        self.projects[index].handle(id, event, now, &mut self.outbox.actions);
+        if self.projects[index].members.is_empty() {
+            self.projects.swap_remove(index).cancel_job(&mut self.outbox.actions);
+        } else if plays && self.projects.len() > 1 {
+            let mut playing = self
+                .projects
+                .extract_if(.., |project| project.members.values().any(|member| member.has_just_played(now)));
+            let mut joined = playing.next().unwrap_or_default();
+            playing.for_each(|other| joined.absorb(other, &mut self.outbox.actions));
+            self.projects.push(joined);
+        }
+    }
+
+    /// Align may be pressed in a muted track, which never shows what project it is in. Its request goes to a project
+    /// that plays only if that has no lock to lose.
+    fn pass_on_unplayed_request(&mut self) {
+        let is_asking =
+            |project: &Project| !project.has_played && project.aligning.is_some_and(|one| one.asker.is_some());
+        let Some(asking) = self.projects.iter().position(is_asking) else { return };
+        let is_free = |project: &Project| project.aligning.is_none_or(|one| one.asker.is_none());
+        let Some(playing) =
+            self.projects.iter().position(|project| is_free(project) && project.sound_seconds() >= LEAST_SOUND_SECONDS)
+        else {
+            return;
+        };
+        let Ok([asking, playing]) = self.projects.get_disjoint_mut([asking, playing]) else { return };
+        if playing.has_locks() {
+            return asking.obstacle = Some(Obstacle::AskerSilent);
+        }
+        playing.aligning = asking.aligning.take().map(|aligning| Aligning { asker: None, ..aligning });
+        if let Some(id) = asking.members.keys().next().copied().filter(|_| !asking.has_locks()) {
+            asking.set_lock(id, MemberLock::left_alone(Reason::Silent), &mut self.outbox.actions);
+        }
+        asking.members.values_mut().for_each(Member::wait_for_next_pass);
+    }
+
+    /// Whether the members are to capture what they play.
+    pub fn is_listening(&self) -> bool {
+        self.projects
+            .iter()
+            .any(|project| project.aligning.is_some() || project.members.values().any(Member::is_waiting))
+    }
+
+    pub fn status(&self, id: MemberId) -> GroupStatus {
+        let Some(own) = self.project_of(id).map(|index| &self.projects[index]) else { return GroupStatus::default() };
+        let may_be_own = |project: &&Project| std::ptr::eq(*project, own) || !own.has_played || !project.has_played;
+        let projects = || self.projects.iter().filter(may_be_own);
+        // A newcomer's own wait is no state of the whole group.
+        let has_locks = projects().any(Project::has_locks);
+        let aligning = projects().find(|project| {
+            project.aligning.is_some_and(|one| one.asker.is_some() || !has_locks || project.is_previewed())
+        });
+        let member_status = |(id, member): (&MemberId, &Member)| MemberStatus {
+            id: *id,
+            is_waiting: member.is_waiting() || aligning.is_some_and(|project| project.takes_result(member)),
+            news: if member.held.is_some() { LockNews::Held } else { member.news },
+            warning: member.warning,
+            change: member.change,
+            is_thinner: member.is_thinner,
+        };
+        GroupStatus {
+            stage: match aligning {
+                Some(project) if project.is_previewed() => Some(Stage::Refining),
+                Some(_) => Some(Stage::Listening),
+                None => has_locks.then_some(Stage::Locked),
+            },
+            sound_seconds: own.sound_seconds(),
+            obstacle: aligning.unwrap_or(own).obstacle,
+            is_playing: own.is_playing,
+            has_other_projects: projects().count() < self.projects.len(),
+            members: projects().flat_map(|project| &project.members).map(member_status).collect(),
+        }
+    }
+}

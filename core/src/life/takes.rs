@@ -1,0 +1,78 @@
+//! Each take of a group is aligned by a machine of its own. They share one latency, and the end of a request.
+
+use std::time::Duration;
+
+use super::event::{Action, Event};
+use super::latency::{Activity, LatencyReview};
+use super::lock::MemberId;
+use super::machine::GroupLife;
+use super::project::Project;
+use super::schedule::LEAST_SOUND_SECONDS;
+use super::status::GroupStatus;
+
+/// Takes count from 0. Every member is in the first.
+#[derive(Default)]
+pub struct GroupTakes {
+    lives: Vec<GroupLife>,
+}
+
+fn shares_a_member(one: &Project, other: &Project) -> bool {
+    one.members.keys().any(|id| other.members.contains_key(id))
+}
+
+impl GroupTakes {
+    /// For any event but a tick.
+    pub fn handle(&mut self, take: usize, event: Event, now: Duration) -> Vec<Action> {
+        while self.lives.len() <= take {
+            let mut life = GroupLife::default();
+            life.is_later_take = !self.lives.is_empty();
+            self.lives.push(life);
+        }
+        self.lives[take].handle(event, now)
+    }
+
+    /// The actions of each take.
+    pub fn tick(&mut self, now: Duration) -> Vec<Vec<Action>> {
+        self.drop_unplayed_requests();
+        if let [first, later @ ..] = &mut self.lives[..] {
+            for project in &mut first.projects {
+                project.aligns_elsewhere = false;
+                for other in later.iter_mut().flat_map(|life| &mut life.projects) {
+                    if shares_a_member(other, project) {
+                        project.aligns_elsewhere |= other.activity(now) == Activity::Aligning;
+                        if std::mem::take(&mut other.latency) == LatencyReview::Due {
+                            project.latency = LatencyReview::Due;
+                        }
+                    }
+                }
+            }
+        }
+        self.lives.iter_mut().map(|life| life.handle(Event::Tick, now)).collect()
+    }
+
+    /// Align learns the takes that are played. Any other stays Locked, and so does not move in a later bounce.
+    fn drop_unplayed_requests(&mut self) {
+        let mut answered: Vec<MemberId> = Vec::new();
+        for project in self.lives.iter_mut().flat_map(|life| &mut life.projects) {
+            if !project.is_playing && std::mem::take(&mut project.has_ended_pass) {
+                answered.extend(project.members.keys());
+            }
+        }
+        let has_several = self.lives.len() > 1;
+        for project in self.lives.iter_mut().flat_map(|life| &mut life.projects).filter(|_| has_several) {
+            let is_unplayed = project.job.is_none() && project.sound_seconds() < LEAST_SOUND_SECONDS;
+            if is_unplayed && answered.iter().any(|id| project.members.contains_key(id)) && project.has_locks() {
+                project.end_aligning();
+            }
+        }
+    }
+
+    /// For each take, whether the members are to capture it.
+    pub fn listening(&self) -> Vec<bool> {
+        self.lives.iter().map(GroupLife::is_listening).collect()
+    }
+
+    pub fn status(&self, take: usize, id: MemberId) -> GroupStatus {
+        self.lives.get(take).map(|life| life.status(id)).unwrap_or_default()
+    }
+}

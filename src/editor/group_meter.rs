@@ -1,0 +1,87 @@
+//! Meters a member against its reference. No audio thread has both, so the window does it.
+
+use coincide_core::correct::{ChunkCorrection, Corrector, filter_latency_samples};
+use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
+use coincide_core::learn::Alignment;
+use coincide_core::life::capture::CellPosition;
+
+use super::group_view::{GroupView, MemberRow};
+use super::view::with_controls;
+use crate::engine::CEILING;
+use crate::engine::display::Display;
+use crate::engine::latency::KERNEL_REACH;
+use crate::engine::snapshot::Meters;
+use crate::plugin::registry::table::REGISTRY;
+
+/// A group's range and Offset together, and some more.
+const LONGEST_SECONDS: f64 = 0.4;
+
+struct Running {
+    rate_hz: f64,
+    display: Display,
+    /// For the reference and the member.
+    correctors: [Corrector; 2],
+}
+
+#[derive(Default)]
+pub struct GroupMeter {
+    /// The numbers of the member and its reference.
+    pair: [u64; 2],
+    last: Option<CellPosition>,
+    running: Option<Running>,
+}
+
+impl GroupMeter {
+    /// Takes what both have played since the last call. Returns whether there was any.
+    pub fn update(&mut self, group: &GroupView, member: &MemberRow, reference: &MemberRow) -> bool {
+        let pair = [member, reference].map(|one| one.instance.number);
+        if pair != self.pair {
+            *self = Self { pair, ..Self::default() };
+        }
+        let Some(stretch) = REGISTRY.group(group.group_id).monitor.stretch(pair[0], pair[1], self.last, 1) else {
+            return false;
+        };
+        let rate_hz = stretch.last.map_or(0.0, |last| f64::from(last.rate_hz));
+        self.last = stretch.last;
+        self.running.take_if(|running| running.rate_hz != rate_hz);
+        let Running { display, correctors, .. } = self.running.get_or_insert_with(|| Running {
+            rate_hz,
+            display: Display::new(AnalysisRate::for_input(rate_hz), CEILING),
+            correctors: [(); 2]
+                .map(|()| Corrector::new(rate_hz, (3.0 * LONGEST_SECONDS * rate_hz) as usize, KERNEL_REACH)),
+        });
+        let correction = member.lock().and_then(|lock| lock.correction(&member.settings));
+        let is_bypassed = member.instance.audition.applied_to(member.settings).bypass;
+        let applied = if is_bypassed { Alignment::NONE } else { with_controls(correction, &member.settings) };
+        let late_samples = applied.delay_seconds.clamp(-LONGEST_SECONDS, LONGEST_SECONDS) * rate_hz;
+        let latency_samples =
+            late_samples.max(0.0).ceil() + (KERNEL_REACH + filter_latency_samples(rate_hz, true)) as f64;
+        let plain = ChunkCorrection { delay_samples: latency_samples, ..ChunkCorrection::default() };
+        let corrected = ChunkCorrection {
+            delay_samples: latency_samples - late_samples,
+            inverted: applied.is_inverted(),
+            phase: applied.phase.as_ref(),
+            ..plain
+        };
+        for (reference, main) in stretch.reference.as_chunks::<CHUNK>().0.iter().zip(stretch.main.as_chunks().0) {
+            let mut after = [*reference, *main];
+            for ((corrector, correction), chunk) in correctors.iter_mut().zip([&plain, &corrected]).zip(&mut after) {
+                corrector.aim(correction);
+                corrector.process(chunk);
+            }
+            display.process(&member.settings, [*reference, *main], after, None);
+        }
+        display.refresh();
+        true
+    }
+
+    pub fn meters(&self) -> Meters {
+        let meters = self.running.as_ref().map_or(Meters::default(), |running| running.display.meters);
+        let sounds = meters.after.correlation.is_some();
+        Meters { main_sounds: sounds, sidechain_sounds: sounds, ..meters }
+    }
+
+    pub fn clear_lowest(&mut self) {
+        self.running.iter_mut().for_each(|running| running.display.meters.lowest = None);
+    }
+}
