@@ -17,18 +17,16 @@ import numpy as np
 import soundfile as sf
 from audio import delayed
 from performances import Kit, perform
-from scipy import fft, signal
 
 from common import COMMAND, CORPUS, RATE, Signal, require
-from real_hosts import systems, wine
+from real_hosts import one_window, systems, wine
 from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import Window, picture, wait_for
+from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
 from real_hosts.qtractor import Qtractor
 
 SECONDS = 16
 OPENINGS = 40
-# The plugin hears less than the command does, so their answers differ a little.
-TOLERANCE_SAMPLES = 10
 
 
 def kit_tracks(*microphones: str) -> list[Signal]:
@@ -36,16 +34,6 @@ def kit_tracks(*microphones: str) -> list[Signal]:
     tracks = perform(Kit(CORPUS / "kits/muldjord"), "ballad", np.random.default_rng(3), SECONDS).tracks
     first, *others = (0.2 * tracks[name] / np.abs(tracks[name]).max() for name in microphones)
     return [delayed(first, 0.007 * RATE), *others]
-
-
-def shifts_in(mix: Signal, tracks: list[Signal]) -> list[tuple[int, bool]]:
-    """How much later each track is in the mix, and whether it is inverted: the peaks of the filters that explain it."""
-    length = min(len(mix), len(tracks[0]))
-    *inputs, output = signal.stft(np.stack([x[:length] for x in [*tracks, mix]]), nperseg=16384)[2]
-    by_bin = np.stack(inputs, -1)
-    filters = fft.irfft(np.einsum("ftn,fn->tf", np.linalg.pinv(by_bin), output))
-    peaks = np.abs(filters).argmax(1)
-    return [(int(peak + 8192) % 16384 - 8192, bool(taps[peak] < 0)) for peak, taps in zip(peaks, filters, strict=True)]
 
 
 def judge(host: str, mix: Signal, tracks: list[Signal], home: Path, *verb: str) -> None:
@@ -146,6 +134,7 @@ def main(editor_test: str, *names: str) -> None:
         for version in (7, 8)
         for part in (ardour_sidechain, ardour_group, ardour_paints)
     }
+    parts |= {f"one_window_{version}": partial(one_window.run, version) for version in (7, 8)}
     parts |= {"qtractor": qtractor_group, "wine": partial(wine.click_the_editor, Path(editor_test))}
     systems.prepare()
     manager = subprocess.Popen(["openbox"], stderr=subprocess.DEVNULL)

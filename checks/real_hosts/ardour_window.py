@@ -136,7 +136,14 @@ class Ardour:
         keys("ctrl+s")
         wait_for("the session to be saved", lambda: Window.find("^s - Ardour"))
 
+    def set_block(self, samples: int) -> None:
+        """For the next opening."""
+        config = self.home / f".config/ardour{self.version}/config"
+        config.write_text(re.sub(r'buffer-size="\d+"', f'buffer-size="{samples}"', config.read_text()))
+
     def export(self) -> Signal:
+        shutil.rmtree(self.session / "export", ignore_errors=True)
+        (self.session / "export").mkdir()
         self.main_window().focus()
         keys("alt+e")
         Window.titled("^Export$").click(-62, -30)

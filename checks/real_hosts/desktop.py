@@ -19,6 +19,11 @@ PANEL_RGB = (0x1E, 0x22, 0x29)
 ALIGN_BUTTON = (818, 36)
 ROLE_REFERENCE = (365, 149)
 LETTER_A = (65, 149)
+GROUP_PAGE = (122, 100)
+ADD_ALL = (85, 301)
+UNDO = (811, 100)
+NEXT_CANDIDATE = (570, 431)
+NEW_TAKE = (745, 602)
 
 
 def xdotool(*words: str | float) -> str:
@@ -131,8 +136,16 @@ class Editor:
         self.click(*ALIGN_BUTTON)
 
     def join_group(self) -> None:
-        self.click(122, 100)
+        self.click(*GROUP_PAGE)
         self.click(*LETTER_A)
 
     def be_the_reference(self) -> None:
         self.click(*ROLE_REFERENCE)
+
+    def add_all(self) -> None:
+        self.click(*GROUP_PAGE)
+        self.click(*ADD_ALL)
+
+    def select_row(self, row: int) -> None:
+        """The rows of the sections count too."""
+        self.click(60, 210 + 28 * row)

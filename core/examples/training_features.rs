@@ -45,6 +45,7 @@ fn print_group(tracks: &[Audio]) -> Result {
         ),
         hints: &vec![Hint::default(); tracks.len()],
         links: &[],
+        phase: None,
         observer: &(),
     };
     Ok(serde_json::to_writer(std::io::stdout(), &solve_multitrack(&multitrack, 0.1)?.features)?)

@@ -98,6 +98,7 @@ pub fn solve_group(tracks: &[GroupTrack], range_seconds: f64) -> Result<Vec<Trac
         overrides: &Vec::from_iter(tracks.iter().map(|track| track.role_override)),
         hints: &Vec::from_iter(tracks.iter().map(|track| Hint::of(track.name))),
         links: &[],
+        phase: None,
         observer: &(),
     };
     let result = |(assignment, track): (Assignment, &GroupTrack)| {

@@ -70,6 +70,7 @@ pub use self::front_door::{CorrelationMeter, GroupTrack, TrackResult, apply, mea
 pub use self::{
     estimate::{Method, verdict::Refusal},
     group::{Reason, Remark, Role, RoleOverride, names::SourceKind},
+    learn::PhaseFilter,
     offline::correction::Correction,
     offline::measure::{Answer, Measurement, Part},
     offline::options::Options,

@@ -60,13 +60,15 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
     let align = || align_one(arguments, &reference, &main, Destination::check(&path, &inputs, arguments.force)?);
     let report = if is_folder { in_folder(output, align) } else { align() }?;
     let written = report.output.iter().map(|_| format!("\nwrote        {}", shown(&path))).collect::<String>();
-    print(&if search.json { serde_json::to_string(&report)? } else { report.text(arguments.phase) + &written })?;
+    print(&if search.json { serde_json::to_string(&report)? } else { report.text() + &written })?;
     Ok(report.outcome())
 }
 
 fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destination: Destination) -> Result<Report> {
     let (tracks, mut options) = ([reference, main], arguments.search.options());
-    (options.follow, options.phase, options.takes_fuller) = (arguments.follow, arguments.phase, true);
+    (options.follow, options.phase, options.takes_fuller) =
+        (arguments.follow, arguments.phase.filter().is_some(), true);
+    options.phase_filter = arguments.phase.filter().unwrap_or_default();
     let measurement = measure(tracks.map(Track::input), &options, &Terminal)?;
     let mut report = Report::of(&measurement, tracks, &options);
     report.file = Some(main.path.to_string_lossy().into_owned());

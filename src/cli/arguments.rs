@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use coincide_core::PhaseFilter;
 use coincide_core::estimate::Method;
 use coincide_core::group::RoleOverride;
 use coincide_core::meter::tracker::Formula;
@@ -107,9 +108,8 @@ pub struct AlignArguments {
     /// Follow a delay that drifts, sways or jumps
     #[arg(long)]
     pub follow: bool,
-    /// Also remove the phase difference that depends on frequency
-    #[arg(long)]
-    pub phase: bool,
+    #[command(flatten)]
+    pub phase: PhaseArguments,
     /// Replace an existing output. An input is never replaced
     #[arg(short, long)]
     pub force: bool,
@@ -143,9 +143,8 @@ pub struct GroupArguments {
     /// How far to search, each way: such as 100ms, 10s or 5min, or all
     #[arg(long, default_value = "100ms", value_parser = parse_range, allow_hyphen_values = true)]
     pub range: f64,
-    /// Also remove the phase difference that depends on frequency
-    #[arg(long)]
-    pub phase: bool,
+    #[command(flatten)]
+    pub phase: PhaseArguments,
     /// Write a page that shows each track before and after
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -158,6 +157,34 @@ pub struct GroupArguments {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum PhaseFilterName {
+    Auto,
+    AllPass,
+    Linear,
+}
+
+#[derive(Args)]
+pub struct PhaseArguments {
+    /// Also remove the phase difference that depends on frequency
+    #[arg(long)]
+    phase: bool,
+    /// How: all-pass has no pre-echo, and linear can do more. It implies --phase
+    #[arg(long, value_enum, ignore_case = true, value_name = "FILTER")]
+    phase_filter: Option<PhaseFilterName>,
+}
+
+impl PhaseArguments {
+    pub fn filter(&self) -> Option<PhaseFilter> {
+        match self.phase_filter {
+            None => self.phase.then_some(PhaseFilter::Auto),
+            Some(PhaseFilterName::Auto) => Some(PhaseFilter::Auto),
+            Some(PhaseFilterName::AllPass) => Some(PhaseFilter::AllPass),
+            Some(PhaseFilterName::Linear) => Some(PhaseFilter::Linear),
+        }
+    }
 }
 
 #[derive(Clone)]

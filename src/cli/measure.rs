@@ -28,7 +28,7 @@ pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
     }
     let [reference, main] = open_pair(reference, mains.first().map(|main| main.as_path()), &search.parts)?;
     let report = report_on(&reference, &main)?;
-    print(&if search.json { serde_json::to_string(&report)? } else { report.text(false) })?;
+    print(&if search.json { serde_json::to_string(&report)? } else { report.text() })?;
     Ok(report.outcome())
 }
 

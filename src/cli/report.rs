@@ -1,5 +1,6 @@
 //! A measurement as JSON and as text.
 
+use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::units::{distance_text, time_text};
 use coincide_core::{Answer, Measurement, Options, Part, Refusal, Side, Warning};
 use serde::Serialize;
@@ -7,9 +8,6 @@ use serde::Serialize;
 use super::console::{Outcome, warn};
 use super::track::Track;
 use crate::printable::{printable, shown};
-
-/// An aligned pair that correlates below this differs by more than a delay and a polarity.
-const THIN_CORRELATION: f32 = -0.1;
 
 /// The keys are fixed: scripts depend on them.
 #[derive(Clone, Default, Serialize)]
@@ -26,6 +24,8 @@ pub struct Report {
     pub drift_ppm: Option<f64>,
     pub correlation_before: Option<f32>,
     pub correlation_after: Option<f32>,
+    /// What `--phase` would add, where that is worth telling.
+    pub phase_gain_db: Option<f32>,
     pub sample_rate: Option<u32>,
     pub repeats: bool,
     pub jitter_samples: Option<f64>,
@@ -148,6 +148,7 @@ impl Report {
         self.confidence = answer.confidence;
         self.drift_ppm = answer.drift_ppm;
         self.repeats = answer.repeats;
+        self.phase_gain_db = answer.phase_gain_db.filter(|db| *db > WORTH_TELLING_DB);
         self.correlation_after = answer.correlation_after;
     }
 
@@ -173,8 +174,7 @@ impl Report {
         self.inverted.map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" })
     }
 
-    /// `phase_asked` leaves out the advice to ask for it.
-    pub fn text(&self, phase_asked: bool) -> String {
+    pub fn text(&self) -> String {
         let (Some(samples), Some(ms), Some(uncertainty)) =
             (self.delay_samples, self.delay_ms, self.uncertainty_samples)
         else {
@@ -209,9 +209,7 @@ impl Report {
             self.jumps
                 .filter(|jumps| *jumps > 0)
                 .map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
-            self.correlation_after
-                .filter(|after| *after < THIN_CORRELATION && !phase_asked)
-                .map(|_| "The attacks line up, yet the sum is thin. Try align --phase.".to_owned()),
+            self.phase_gain_db.map(|db| format!("align --phase would add {db:.1} dB to the sum.")),
             self.repeats
                 .then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
         ];

@@ -40,7 +40,9 @@ impl GuiContextInner for Remote {
         let parameters = &self.instance.parameters;
         locked(&self.actions.step).keep_parameter(&self.instance, parameter, None);
         // The group is solved again for these, and that is undone with them.
-        if parameters.group_id().is_some() && [parameters.role.as_ptr(), parameters.phase.as_ptr()].contains(&parameter)
+        if parameters.group_id().is_some()
+            && [parameters.role.as_ptr(), parameters.phase.as_ptr(), parameters.phase_filter.as_ptr()]
+                .contains(&parameter)
         {
             self.actions.keep_all_locks();
         }
@@ -95,7 +97,8 @@ impl Actions {
     }
 
     fn keep_all_locks(&self) {
-        self.peers.iter().for_each(|peer| locked(&self.step).keep_locks(peer));
+        let mut step = locked(&self.step);
+        self.peers.iter().for_each(|peer| step.keep_locks(peer));
     }
 
     /// What the Relearn parameter has thrown away.
@@ -150,8 +153,9 @@ impl Actions {
                     delay_seconds: candidate.delay_seconds,
                     inverted: Some(candidate.inverted),
                     confidence: 0.0,
-                    // The curve was for another delay, and with none the member would be measured again.
+                    // The filters were for another delay, and with none the member would be measured again.
                     phase: lock.alignment.phase.map(|_| PhaseCurve::FLAT),
+                    all_pass: lock.alignment.all_pass.map(|_| Default::default()),
                     ..lock.alignment
                 };
             });

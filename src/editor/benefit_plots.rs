@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use coincide_core::dsp::all_pass::AllPass;
 use coincide_core::estimate::averaged_hit::AveragedHit;
 use coincide_core::group::MAX_TRACKS;
 use coincide_core::learn::Alignment;
@@ -21,6 +22,7 @@ const NO_EVIDENCE: &str = "Shown once a delay is found and both tracks have play
 struct Known {
     averaged_hit: AveragedHit,
     correction: Alignment,
+    reference_filter: AllPass,
     benefit: Benefit,
 }
 
@@ -29,17 +31,27 @@ struct Known {
 pub struct Benefits(HashMap<u64, Known>);
 
 impl Benefits {
-    pub fn of(&mut self, number: u64, averaged_hit: &AveragedHit, correction: &Alignment) -> &Benefit {
+    pub fn of(
+        &mut self,
+        number: u64,
+        averaged_hit: &AveragedHit,
+        correction: &Alignment,
+        reference_filter: AllPass,
+    ) -> &Benefit {
         if self.0.len() > 2 * MAX_TRACKS {
             self.0.clear();
         }
         self.0.retain(|other, known| {
-            *other != number || known.averaged_hit == *averaged_hit && known.correction == *correction
+            *other != number
+                || known.averaged_hit == *averaged_hit
+                    && known.correction == *correction
+                    && known.reference_filter == reference_filter
         });
         let new = || Known {
             averaged_hit: *averaged_hit,
             correction: *correction,
-            benefit: Benefit::of(averaged_hit, correction),
+            reference_filter,
+            benefit: Benefit::of(averaged_hit, correction, &reference_filter),
         };
         &self.0.entry(number).or_insert_with(new).benefit
     }

@@ -63,8 +63,7 @@ pub fn show_everyday(ui: &mut Ui, view: &View) {
         }
         show_listen(ui, view);
         choice(ui, setter, &parameters.polarity, "Auto applies the polarity that was found.");
-        let tooltip =
-            "Also removes the phase difference that depends on frequency. It needs about 20 ms of look-ahead.";
+        let tooltip = "Also removes the phase difference that depends on frequency. The Phase page has more.";
         choice(ui, setter, &parameters.phase, tooltip);
         let tooltip = "Added to the correction; positive makes this track later. Type ms, samples, cm or in. \
             The wheel and the arrow keys move it by one sample.";

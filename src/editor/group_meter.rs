@@ -5,8 +5,8 @@ use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::learn::Alignment;
 use coincide_core::life::capture::CellPosition;
 
+use super::applied::with_controls;
 use super::group_view::{GroupView, MemberRow};
-use super::view::with_controls;
 use crate::engine::CEILING;
 use crate::engine::display::Display;
 use crate::engine::latency::KERNEL_REACH;
@@ -56,11 +56,16 @@ impl GroupMeter {
         let late_samples = applied.delay_seconds.clamp(-LONGEST_SECONDS, LONGEST_SECONDS) * rate_hz;
         let latency_samples =
             late_samples.max(0.0).ceil() + (KERNEL_REACH + filter_latency_samples(rate_hz, true)) as f64;
-        let plain = ChunkCorrection { delay_samples: latency_samples, ..ChunkCorrection::default() };
+        let plain = ChunkCorrection {
+            delay_samples: latency_samples,
+            all_pass: group.reference_filter(member),
+            ..ChunkCorrection::default()
+        };
         let corrected = ChunkCorrection {
             delay_samples: latency_samples - late_samples,
             inverted: applied.is_inverted(),
             phase: applied.phase.as_ref(),
+            all_pass: applied.sections(),
             ..plain
         };
         for (reference, main) in stretch.reference.as_chunks::<CHUNK>().0.iter().zip(stretch.main.as_chunks().0) {

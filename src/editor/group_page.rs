@@ -23,12 +23,9 @@ const INTRODUCTION: &str = "A group aligns many tracks at once, with no routing.
 pub fn show_actions(ui: &mut Ui, group: &GroupView) {
     ui.add_space(12.0);
     member_table::show_before_and_after(ui, "Whole group", &Vec::from_iter(&group.members));
-    let members = if group.members.len() == 1 { "member" } else { "members" };
+
     ui.add_space(8.0);
-    ui.label(
-        RichText::new(format!("Group {}: {} {members}", group.group_id.name(), group.members.len()))
-            .color(theme::QUIET),
-    );
+    ui.label(RichText::new(format!("{} in group {}", group.members.len(), group.group_id.name())).color(theme::QUIET));
 }
 
 fn show_link(ui: &mut Ui, view: &View, group: &GroupView) {
@@ -59,8 +56,11 @@ fn show_link(ui: &mut Ui, view: &View, group: &GroupView) {
 
 fn show_plots(ui: &mut Ui, rect: Rect, view: &View, group: &GroupView, benefits: &mut Benefits) {
     let [hit, matches, sum] = split_across(ui, rect, [1.0, 1.0, 1.0]);
-    let benefit =
-        view.evidence.averaged_hit.as_ref().map(|hit| benefits.of(view.instance.number, hit, &view.applied()));
+    let benefit = view
+        .evidence
+        .averaged_hit
+        .as_ref()
+        .map(|hit| benefits.of(view.instance.number, hit, &view.applied(), view.reference_filter()));
     benefit_plots::show_hit(ui, hit, view, benefit);
     match_plot::show(ui, matches, view);
     let reference = group.member(view.instance.number).and_then(|member| group.reference_of(member));

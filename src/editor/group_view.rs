@@ -4,11 +4,13 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Instant;
 
+use coincide_core::dsp::all_pass::AllPass;
 use coincide_core::group::Role;
 use coincide_core::group::lag_profile::Fit;
 use coincide_core::life::status::{GroupStatus, MemberStatus};
 use nice_plug::prelude::PluginApi;
 
+use super::applied::with_controls;
 use crate::engine::settings::{GroupId, Listen};
 use crate::plugin::instance::Instance;
 use crate::plugin::registry::formats::other_format;
@@ -79,6 +81,13 @@ impl GroupView {
 
     pub fn reference_of(&self, member: &MemberRow) -> Option<&MemberRow> {
         self.members.iter().find(|other| other.is_reference_of(member))
+    }
+
+    pub fn reference_filter(&self, member: &MemberRow) -> AllPass {
+        let filter = |its: &MemberRow| {
+            with_controls(its.lock().and_then(|lock| lock.correction(&its.settings)), &its.settings).sections()
+        };
+        self.reference_of(member).map(filter).unwrap_or_default()
     }
 
     /// Empty unless there is a solo.

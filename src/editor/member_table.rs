@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::group::names::{Hint, SourceKind};
 use coincide_core::group::{Role, RoleOverride};
 use coincide_core::life::event::Request;
@@ -15,7 +16,9 @@ use super::group_message::{state_of, warning_of};
 use super::group_view::{GroupView, MemberRow};
 use super::plot::split_across;
 use super::readout::confidence_text;
-use super::view::{View, with_controls};
+
+use super::applied::with_controls;
+use super::view::View;
 use super::{section_plot, theme, widgets};
 use crate::plugin::params::{self, Polarity};
 
@@ -99,7 +102,9 @@ pub fn show(ui: &mut Ui, view: &View, group: &GroupView, selection: &mut Selecti
     let size = vec2(ui.available_width(), ROW_HEIGHT * theme::unit(ui));
     for members in sections(group) {
         let row = ui.allocate_exact_size(size, Sense::hover()).0;
-        ui.push_id(members[0].section().map(|section| section.number), |ui| show_section(ui, row, group, &members));
+        ui.push_id(members[0].section().map(|section| section.number), |ui| {
+            show_section(ui, row, view, group, &members)
+        });
         for member in members {
             let ((row, response), number) = (ui.allocate_exact_size(size, Sense::click()), member.instance.number);
             response.widget_info(|| WidgetInfo::labeled(egui::Role::Button, true, format!("Select {}", member.name)));
@@ -126,13 +131,36 @@ pub fn show(ui: &mut Ui, view: &View, group: &GroupView, selection: &mut Selecti
     }
 }
 
-fn show_section(ui: &mut Ui, row: Rect, group: &GroupView, members: &[&MemberRow]) {
+fn show_section(ui: &mut Ui, row: Rect, view: &View, group: &GroupView, members: &[&MemberRow]) {
     let ui = &mut ui.new_child(UiBuilder::new().max_rect(row));
-    let [name, _, delay, _, _, gain, _, before, after, buttons] = columns(ui, row);
+    let [name, _, delay, _, _, gain, state, before, after, buttons] = columns(ui, row);
     let title = section_title(members[0].section(), members);
     ui.painter().hline(row.x_range(), row.top() + 1.0, egui::Stroke::new(1.0, theme::GRID));
     write(ui, name.union(delay), title, theme::ACCENT);
     let Some(reference) = group.reference_of(members[0]) else { return };
+    let is_on = members.iter().all(|member| member.settings.phase);
+    let gains_db =
+        members.iter().filter(|member| !member.settings.phase).filter_map(|member| member.evidence().phase_gain_db);
+    let text = gains_db
+        .reduce(f32::max)
+        .filter(|db| *db > WORTH_TELLING_DB)
+        .map_or("Phase".to_owned(), |db| format!("Phase {db:+.1} dB"));
+    if widgets::segment(
+        &mut cell(ui, state),
+        &reference.name,
+        &text,
+        is_on,
+        "Sets Phase for the whole section. The figure is the most that a track would gain.",
+    ) {
+        for member in members {
+            let remote = view.actions.remote(&member.instance);
+            widgets::set(
+                &ParamSetter::new(&remote),
+                &member.instance.parameters.phase,
+                if is_on { params::Phase::Off } else { params::Phase::On },
+            );
+        }
+    }
     if let Some(spectra) = &reference.evidence().spectra {
         write(ui, gain, &format!("{:+.1} dB", spectra.gain_db()), theme::QUIET)
             .on_hover_text("What its rough mix gains.");
@@ -156,10 +184,14 @@ fn role_text(role: Option<Role>) -> &'static str {
 
 fn show_buttons(ui: &mut Ui, view: &View, group: &GroupView, member: &MemberRow) {
     let (number, name) = (member.instance.number, &member.name);
-    let reference = group.reference_of(member).map(|reference| reference.instance.number).filter(|its| *its != number);
+    let is_picture = |other: &&MemberRow| {
+        other.is_reference_of(member) || other.section() == member.section() && other.role() == Some(Role::Overhead)
+    };
+    let picture = Vec::from_iter(group.members.iter().filter(is_picture).map(|other| other.instance.number));
     let soloed = Vec::from_iter(group.soloed().iter().map(|one| one.instance.number));
-    let with_reference =
-        reference.map(|reference| ("+Ref", vec![number, reference], "Hear only this track and its reference."));
+    let with_reference = (!picture.is_empty() && !picture.contains(&number)).then(|| {
+        ("+Ref", [&[number][..], &picture].concat(), "Hear only this track and its reference, or both overheads.")
+    });
     for (text, numbers, tooltip) in
         [("Solo", vec![number], "Mutes the group's other tracks.")].into_iter().chain(with_reference)
     {
@@ -223,7 +255,7 @@ fn show_member(ui: &mut Ui, row: Rect, view: &View, group: &GroupView, member: &
         ink,
     );
     if let Some(averaged_hit) = &member.evidence().averaged_hit {
-        let benefit = benefits.of(member.instance.number, averaged_hit, &applied);
+        let benefit = benefits.of(member.instance.number, averaged_hit, &applied, group.reference_filter(member));
         // A room's polarity is chosen for the whole kit, and its averaged hit is of one drum.
         if is_lined_up && !member.status.is_thinner && !own_state.needs_user {
             write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()), ink)

@@ -1,6 +1,7 @@
 //! Draws snapshots and sets parameters.
 
 mod actions;
+mod applied;
 mod benefit_plots;
 mod controls;
 mod group_message;
@@ -14,6 +15,7 @@ mod member_table;
 mod message;
 mod newcomers;
 mod pages;
+mod phase_page;
 mod plot;
 mod readout;
 mod section_plot;
@@ -36,20 +38,18 @@ use std::time::Duration;
 use egui::{Ui, Vec2, vec2};
 use nice_plug::prelude::ParamSetter;
 
-use self::benefit_plots::Benefits;
-use self::pages::{Page, Pages};
-use self::plot::{area, split_down};
-
 use self::actions::Actions;
+use self::benefit_plots::Benefits;
 use self::group_meter::GroupMeter;
 use self::group_view::GroupView;
+use self::pages::{Page, Pages};
+use self::plot::{area, split_down};
 use self::view::View;
 use crate::engine::Command;
-use crate::plugin::registry::member::MemberView;
-
 use crate::engine::snapshot::{Meters, PairReadings, Snapshot};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
+use crate::plugin::registry::member::MemberView;
 
 /// Every length in the editor is given for a window of this size, and grows with the window.
 const DEFAULT_SIZE: Vec2 = vec2(900.0, 680.0);

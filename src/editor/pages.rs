@@ -1,14 +1,19 @@
 //! The tabs, and how each page is laid out.
 
 use coincide_core::learn::Stage;
+use coincide_core::meter::benefit::Benefit;
 use egui::{Align as Side, Layout, Rect, Ui};
 
 use super::benefit_plots::{self, Benefits};
 use super::hardware_page::HardwarePage;
 use super::member_table::Selection;
 use super::plot::{area, split_across, split_down};
-use super::view::{View, with_controls};
-use super::{controls, group_page, match_plot, readout, spectrum, stereo, take_strip, theme, trails, widgets};
+
+use super::applied::with_controls;
+use super::view::View;
+use super::{
+    controls, group_page, match_plot, phase_page, readout, spectrum, stereo, take_strip, theme, trails, widgets,
+};
 use crate::engine::settings::{Align, Compare, Probe};
 use crate::plugin::history::Direction;
 
@@ -22,6 +27,7 @@ pub enum Page {
     Meters,
     Hardware,
     Settings,
+    Phase,
 }
 
 /// What the user has chosen to look at.
@@ -65,6 +71,7 @@ impl Pages {
         match page {
             Page::Alignment => show_alignment(ui, above, view, benefits),
             Page::Group => group_page::show(ui, above, view, &mut self.selection, benefits),
+            Page::Phase => phase_page::show(ui, body, view, benefit_of(view, benefits)),
             Page::Meters => self.show_meters(ui, body, view),
             Page::Hardware => self.hardware.show(ui, body, view),
             Page::Settings => controls::show_rare(ui, body, view),
@@ -85,6 +92,7 @@ impl Pages {
                 ("Meters", Page::Meters, "How well the two agree."),
                 ("Hardware", Page::Hardware, "Measure the round trip through outboard gear."),
                 ("Settings", Page::Settings, "Range, look-ahead, methods, probes and meter settings."),
+                ("Phase", Page::Phase, "The phase filter, Rotate, and the phase that is left."),
             ] {
                 if widgets::segment(ui, "Page", text, page == other, tooltip) {
                     self.chosen = Some(other);
@@ -146,16 +154,25 @@ fn show_undo(ui: &mut Ui, view: &View) {
     }
 }
 
-fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits) {
+/// Whether the plots show what Align would do.
+fn is_preview(view: &View) -> bool {
+    view.group.is_none() && (view.settings.align == Align::Off || view.snapshot.status.lock.is_none())
+}
+
+fn benefit_of<'a>(view: &View, benefits: &'a mut Benefits) -> Option<&'a Benefit> {
     let found = view.found();
-    let is_preview = view.group.is_none() && (view.settings.align == Align::Off || view.snapshot.status.lock.is_none());
-    let correction = if is_preview {
+    let correction = if is_preview(view) {
         with_controls(found.as_ref().map(|lock| &lock.alignment), &view.settings)
     } else {
         view.applied()
     };
     let averaged_hit = view.evidence.averaged_hit.as_ref().filter(|_| found.is_some());
-    let benefit = averaged_hit.map(|averaged_hit| benefits.of(view.instance.number, averaged_hit, &correction));
+    averaged_hit
+        .map(|averaged_hit| benefits.of(view.instance.number, averaged_hit, &correction, view.reference_filter()))
+}
+
+fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits) {
+    let benefit = benefit_of(view, benefits);
     let [tiles, rest] = split_down(ui, rect, readout::HEIGHT * theme::unit(ui));
     let [top, bottom] = split_down(ui, rest, 0.5 * rest.height());
     let [hit, sum] = split_across(ui, top, [1.0, 1.0]);
@@ -163,7 +180,7 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     let [phase, delay] = split_across(ui, side, [1.0, 1.0]);
     let is_thinner =
         view.group.is_some_and(|group| group.status.of(view.instance.number).is_some_and(|own| own.is_thinner));
-    readout::show(ui, tiles, view, readout::gain_tile(benefit.filter(|_| !is_thinner), is_preview));
+    readout::show(ui, tiles, view, readout::gain_tile(benefit.filter(|_| !is_thinner), is_preview(view)));
     benefit_plots::show_hit(ui, hit, view, benefit);
     benefit_plots::show_sum(ui, sum, benefit);
     match_plot::show(ui, matches, view);

@@ -72,7 +72,8 @@ fn applied_tile(view: &View) -> Tile {
     };
     let phase = match status.phase_progress {
         Some(share) => format!("  ·  learning the phase, {:.0} %", 100.0 * share),
-        None if applied.phase.is_some() => "  ·  phase corrected".to_owned(),
+        None if applied.phase.is_some() => "  ·  linear phase filter".to_owned(),
+        None if applied.has_filter() => "  ·  all-pass".to_owned(),
         None => String::new(),
     };
     let polarity = if applied.is_inverted() { "polarity flipped" } else { "polarity kept" };

@@ -1,6 +1,7 @@
 //! Says in plain words what the plugin is doing and, where it is stuck, what to do.
 
 use coincide_core::dsp::rate::RATES_HZ;
+use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::estimate::verdict::Refusal;
 use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
@@ -53,6 +54,10 @@ pub fn describe(view: &View) -> Message {
             .or_else(|| locked(settings, snapshot))
             .unwrap_or_else(|| unlocked(settings, snapshot))
     };
+    let gain_db = if view.group.is_some() { view.evidence.phase_gain_db } else { status.phase_gain_db };
+    if let Some(db) = gain_db.filter(|db| *db > WORTH_TELLING_DB && !settings.phase && message.mood == Mood::Good) {
+        message.detail += &format!(" Phase would add {db:.1} dB.");
+    }
     if status.timing_assumed && settings.align != Align::Off && message.mood == Mood::Good {
         message.detail +=
             " Auto cannot tell this host's sidechain timing: if the track sounds late, set it to Late under Settings.";

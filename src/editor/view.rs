@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use coincide_core::dsp::all_pass::AllPass;
 use coincide_core::learn::Alignment;
 use nice_plug::prelude::ParamSetter;
 
 use super::actions::Actions;
+use super::applied::with_controls;
 use super::group_view::GroupView;
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
@@ -42,6 +44,12 @@ impl View<'_> {
         status.lock.or(running.map(|estimate| Lock::of(Alignment::new(&estimate, status.rate_hz))))
     }
 
+    pub fn reference_filter(&self) -> AllPass {
+        self.group
+            .and_then(|group| Some(group.reference_filter(group.member(self.instance.number)?)))
+            .unwrap_or_default()
+    }
+
     /// All that is taken out of the track now.
     pub fn applied(&self) -> Alignment {
         let status = &self.snapshot.status;
@@ -50,16 +58,5 @@ impl View<'_> {
             Some(_) => Alignment { inverted: self.settings.invert, ..Alignment::NONE },
             None => with_controls(correction, &self.settings),
         }
-    }
-}
-
-/// A correction as Offset, Polarity and Phase leave it.
-pub fn with_controls(correction: Option<&Alignment>, settings: &Settings) -> Alignment {
-    let correction = correction.unwrap_or(&Alignment::NONE);
-    Alignment {
-        delay_seconds: correction.delay_seconds - settings.offset_seconds,
-        inverted: settings.invert.or(correction.inverted),
-        phase: correction.phase.filter(|_| settings.phase),
-        ..*correction
     }
 }

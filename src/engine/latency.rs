@@ -3,9 +3,10 @@
 use coincide_core::correct::filter_latency_samples;
 use coincide_core::dsp::packed::CELL;
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
+use coincide_core::learn::Alignment;
 
 use super::lock::Lock;
-use super::settings::Settings;
+use super::settings::{PhaseFilter, Probe, Rotation, Settings};
 
 /// The fractional delay reads this many samples ahead: flat to 22.8 kHz at 48 kHz, so that bright material nulls.
 pub const KERNEL_REACH: usize = 64;
@@ -15,6 +16,8 @@ const FOLLOW_HEADROOM_SECONDS: f64 = 0.005;
 const REFINING_HEADROOM_SECONDS: f64 = 0.001;
 /// After Refining, up to this much more than is needed is kept.
 const MOST_SPARE_SECONDS: f64 = 0.01;
+/// The lowest all-pass has died away by 100 dB after this.
+const RINGING_SECONDS: f64 = 0.15;
 /// Offset is being dragged until it has stood this long.
 const DRAG_SECONDS: f64 = 0.25;
 /// A drag that needs more latency waits for it at most this long.
@@ -40,11 +43,13 @@ fn whole(samples: f64) -> usize {
 
 /// The least with which the correction has its full quality.
 pub fn needed_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>) -> f64 {
-    let correction = lock.and_then(|lock| lock.correction(settings));
+    let correction = lock.and_then(|lock| lock.applied(settings));
     let shift = shift_samples(rate_hz, settings, correction.map_or(0.0, |alignment| alignment.delay_seconds));
     let interpolates = shift.fract() != 0.0 || lock.is_some_and(|lock| lock.is_followed(settings));
-    let least = filter_latency_samples(rate_hz, settings.phase && correction.is_some())
-        + usize::from(interpolates) * KERNEL_REACH;
+    let is_linear =
+        |applied: Alignment| applied.phase.is_some() || settings.phase_choice() == Some(PhaseFilter::Linear);
+    let least =
+        filter_latency_samples(rate_hz, correction.is_some_and(is_linear)) + usize::from(interpolates) * KERNEL_REACH;
     // A delay by hand is a plain delay: it takes a shorter kernel sooner than report a latency.
     if correction.is_none() && shift >= 0.0 { 0.0 } else { least as f64 - shift }
 }
@@ -63,13 +68,14 @@ pub fn settled_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>) -
 
 /// For how long there may be output after the input ends; `None` while a probe may sound.
 pub fn tail_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>, latency_samples: usize) -> Option<usize> {
-    let delay_seconds =
-        lock.and_then(|lock| lock.correction(settings)).map_or(0.0, |alignment| alignment.delay_seconds);
-    let later_samples = whole(shift_samples(rate_hz, settings, delay_seconds));
+    let applied = lock.and_then(|lock| lock.applied(settings)).unwrap_or_default();
+    let rings = settings.rotation != Rotation::Off || !applied.sections().is_empty();
+    let later_samples = whole(shift_samples(rate_hz, settings, applied.delay_seconds))
+        + whole(f64::from(rings) * RINGING_SECONDS * rate_hz);
     // A host that puts a member to sleep must first let it hand over the end of its sound, and a silent cell.
     let capture_samples =
         usize::from(settings.group.is_some()) * 2 * CELL * AnalysisRate::for_input(rate_hz).decimation;
-    (settings.probe == super::settings::Probe::Off).then_some(2 * latency_samples + later_samples + capture_samples)
+    (settings.probe == Probe::Off).then_some(2 * latency_samples + later_samples + capture_samples)
 }
 
 /// Offset on the move.
@@ -205,7 +211,6 @@ impl Latency {
 mod tests {
     use super::*;
     use crate::engine::settings::Align;
-    use coincide_core::learn::Alignment;
 
     #[test]
     fn the_end_of_refining_leaves_the_latency_as_it_was() {

@@ -3,7 +3,6 @@
 use coincide_core::correct::delay_map::DelayMap;
 use coincide_core::dsp::SILENCE;
 use coincide_core::dsp::front_end::{FrontEnd, Pair};
-use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::dsp::vector::peak;
 use coincide_core::estimate::analysis::Analysis;
@@ -68,6 +67,9 @@ pub struct Learner {
     follower: Follower,
     activity: Activity,
     phase: PhaseFitting,
+    only_advises: bool,
+    /// What Phase adds, or would add.
+    pub phase_gain_db: Option<f32>,
     learning: Learning,
     /// When the verdict that was last looked at was made.
     verdict_at_seconds: f64,
@@ -92,6 +94,8 @@ impl Learner {
             follower: Follower::new(rate, Path::bounded(PATH_KNOTS)),
             activity: Activity::Idle,
             phase: PhaseFitting::new(rate),
+            only_advises: false,
+            phase_gain_db: None,
             learning: Learning::default(),
             verdict_at_seconds: -1.0,
             steps: 0,
@@ -129,6 +133,7 @@ impl Learner {
         self.lock = lock;
         self.learning = if lock.is_some() { Learning::LOCKED } else { Learning::default() };
         self.phase.stop();
+        self.phase_gain_db = None;
         self.keeper.hold();
         self.stop_following();
     }
@@ -162,8 +167,20 @@ impl Learner {
     }
 
     fn learns_phase(&self, settings: &Settings) -> bool {
-        let is_unfinished = |alignment: &Alignment| alignment.phase.is_none() || self.phase.is_under_way();
+        let is_unfinished = |alignment: &Alignment| {
+            alignment.lacks(settings.phase_filter) || self.phase.is_under_way() && !self.only_advises
+        };
         settings.phase && settings.group.is_none() && self.correction(settings).is_some_and(is_unfinished)
+    }
+
+    /// With Phase off, an open editor finds out what it would add. That changes no lock.
+    fn advises_on_phase(&self, settings: &Settings) -> bool {
+        let is_unknown = self.phase_gain_db.is_none() || self.phase.is_under_way();
+        settings.watched
+            && !settings.phase
+            && settings.group.is_none()
+            && is_unknown
+            && self.correction(settings).is_some()
     }
 
     fn has_no_answer(&self, settings: &Settings) -> bool {
@@ -233,18 +250,21 @@ impl Learner {
             Activity::Estimating(_) => Analysis::Estimating(estimator),
             Activity::Following(_) => Analysis::Following { follower: &mut self.follower, search: estimator },
         };
-        let mut curve = None;
+        let (mut fit, is_struck) = (None, alignment.is_some_and(|one| one.from_hits));
         let found = analysis.process(&mut self.front_end, chunk, |analysis, [_, main], history| {
             if let Some(subject) = subject {
                 self.keeper.process_hop(main, history, subject, analysis.estimator());
             }
             let delay_at =
                 |seconds| analysis.path().and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds);
-            curve = curve.or(self.phase.process_hop(history, delay_at, inverted));
+            fit = fit.or(self.phase.process_hop(history, delay_at, inverted, is_struck));
         });
         if let Some(Lock { alignment, .. }) = &mut self.lock {
-            if curve.is_some() {
-                alignment.phase = curve;
+            if let Some(fit) = &fit {
+                self.phase_gain_db = Some(fit.gain_db);
+                if !self.only_advises {
+                    *alignment = alignment.with_fit(fit).with_whole_drum_delay(self.rate.input_hz());
+                }
             }
             if let (Activity::Following(_), Some(knot)) = (self.activity, self.follower.path.knots().back()) {
                 alignment.delay_seconds = knot.delay_seconds;
@@ -298,7 +318,11 @@ impl Learner {
         if std::mem::replace(&mut self.activity, activity) != activity {
             self.begin_activity();
         }
-        self.phase.set_wanted(self.learns_phase(settings), self.front_end.history.end());
+        if std::mem::replace(&mut self.only_advises, !settings.phase) != self.only_advises {
+            self.phase.stop();
+        }
+        self.phase
+            .set_wanted(self.learns_phase(settings) || self.advises_on_phase(settings), self.front_end.history.end());
     }
 
     fn begin_activity(&mut self) {
@@ -376,19 +400,20 @@ impl Learner {
     fn change(&mut self, settings: &Settings, change: Change) {
         // A phase curve has already taken out whatever a small step would, and would have to be learned again.
         let absorbs = |alignment: &Alignment, new: &Estimate| {
-            let has_curve = settings.phase && alignment.phase.is_some_and(|curve| curve != PhaseCurve::FLAT);
+            let has_filter = alignment.with_phase(settings.phase_choice()).has_filter();
             let step_seconds = (alignment.delay_seconds - new.delay_seconds).abs();
             // That holds for the next lobe too, but a flip on the spot is a switch, and hits flip to fill the sum.
             let is_next_lobe = step_seconds > self.rate.seconds(1.0) && !new.from_hits;
             // A step to a fuller sum is what the curve does, so then the attack counts.
             let apart_seconds = step_seconds.min((alignment.delay_seconds - new.attack_seconds()).abs());
-            has_curve && apart_seconds < SAME_ATTACK_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
+            has_filter && apart_seconds < SAME_ATTACK_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
         };
         match change {
             Change::Apply(new) if self.correction(settings).is_some_and(|alignment| absorbs(alignment, &new)) => {}
             Change::Apply(estimate) => {
                 self.lock = Some(self.lock_of(settings, &estimate));
                 self.steps = self.steps.wrapping_add(1);
+                self.phase_gain_db = None;
                 self.phase.stop();
                 self.stop_following();
             }
@@ -421,7 +446,7 @@ impl Learner {
 
     /// How far the learning of the phase has come, from 0 to 1.
     pub fn phase_progress(&self) -> Option<f32> {
-        self.phase.progress()
+        self.phase.progress().filter(|_| !self.only_advises)
     }
 
     /// Changes whenever the delay moves in one step.

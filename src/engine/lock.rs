@@ -79,6 +79,11 @@ impl Lock {
         }
     }
 
+    /// The same, with only the phase filter that is chosen.
+    pub fn applied(&self, settings: &Settings) -> Option<Alignment> {
+        self.correction(settings).map(|alignment| alignment.with_phase(settings.phase_choice()))
+    }
+
     /// A drum's microphones do not move, and a follower would only be led off by its neighbours.
     pub fn is_followed(&self, settings: &Settings) -> bool {
         let follows = settings.align == Align::Follow && !settings.method.reads_probe() && settings.group.is_none();

@@ -21,6 +21,7 @@ mod timing;
 pub mod tests;
 
 use coincide_core::correct::Corrector;
+use coincide_core::correct::rotator::{Rotation, Rotator};
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::estimate::verdict::{Candidate, Explanation};
 use coincide_core::learn::{Alignment, Stage};
@@ -76,6 +77,7 @@ pub struct Engine {
     timing: SidechainTiming,
     plan: Plan,
     correctors: Vec<Corrector>,
+    rotators: [Rotator; 2],
     sender: Sender,
     display: Display,
     explanation: Option<Explanation>,
@@ -113,6 +115,7 @@ impl Engine {
             correctors: (0..=usize::from(stereo))
                 .map(|_| Corrector::new(rate_hz, 2 * max_latency, KERNEL_REACH))
                 .collect(),
+            rotators: [(); 2].map(|()| Rotator::new(rate_hz)),
             sender: Sender::new(rate),
             display: Display::new(rate, CEILING),
             explanation: None,
@@ -137,6 +140,9 @@ impl Engine {
         self.take_settings();
         self.learner.bridge_gap();
         self.correctors.iter_mut().for_each(Corrector::clear);
+        for (channel, rotator) in self.rotators.iter_mut().enumerate() {
+            rotator.set(rotation(&self.settings, channel), self.settings.rotate_at_hz);
+        }
         self.sender.reset();
         self.listening.set(self.settings.listen);
         self.display.clear();
@@ -294,8 +300,9 @@ impl Engine {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.track, self.filled);
                 copy_stereo(sidechain, block_span.clone(), &mut self.inputs.sidechain, self.filled);
             }
-            for (channel, corrector) in track.iter_mut().zip(&mut self.correctors) {
+            for ((channel, corrector), rotator) in track.iter_mut().zip(&mut self.correctors).zip(&mut self.rotators) {
                 corrector.process(&mut channel[block_span.clone()]);
+                rotator.process(&mut channel[block_span.clone()]);
                 self.sender.add_to(&mut channel[block_span.clone()], self.filled);
             }
             if self.settings.watched {
@@ -365,6 +372,7 @@ impl Engine {
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             let is_reference = channel == 0 && self.settings.compare == Compare::LeftRight;
             corrector.aim(&if is_reference { self.plan.plain() } else { correction });
+            self.rotators[channel].aim(rotation(&self.settings, channel), self.settings.rotate_at_hz);
         }
         if std::mem::replace(&mut self.analysing, self.learner.needs_signal(&self.settings)) != self.analysing {
             self.inputs.clear();
@@ -428,6 +436,7 @@ impl Engine {
             lock: self.learner.lock_for(&self.settings).copied(),
             stage: self.learner.stage(&self.settings),
             phase_progress: self.learner.phase_progress(),
+            phase_gain_db: self.learner.phase_gain_db,
             verdict: self.learner.verdict(),
             tracking: self.learner.tracking(),
             fit: self.learner.check.fit,
@@ -455,6 +464,11 @@ impl Engine {
         }
         Snapshot { status: self.status(), meters: self.display.meters, explanation: self.explanation }
     }
+}
+
+fn rotation(settings: &Settings, channel: usize) -> Rotation {
+    let is_reference = channel == 0 && settings.compare == Compare::LeftRight;
+    if settings.bypass || is_reference { Rotation::Off } else { settings.rotation }
 }
 
 /// Copies a span of a bus's first two channels, or its only one twice, to `offset` in `stereo`.

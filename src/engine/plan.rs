@@ -35,13 +35,17 @@ impl Plan {
         behind_samples: usize,
     ) -> ChunkCorrection<'a> {
         let lock = learner.correction(settings);
-        let phase =
-            lock.and_then(|lock| lock.phase.as_ref()).filter(|curve| settings.phase && **curve != PhaseCurve::FLAT);
+        let applied = lock.map(|lock| lock.with_phase(settings.phase_choice())).unwrap_or_default();
+        let phase = lock
+            .and_then(|lock| lock.phase.as_ref())
+            .filter(|curve| applied.phase.is_some() && **curve != PhaseCurve::FLAT);
+        let more_seconds = lock.map_or(0.0, |lock| applied.delay_seconds - lock.delay_seconds);
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let filter_samples = filter_latency_samples(self.rate_hz, phase.is_some());
         let map = learner.delay_map(settings);
-        let delay_at =
-            |ahead: usize| map.seconds_at(((filter_samples + ahead) as f64 - behind_samples as f64) / self.rate_hz);
+        let delay_at = |ahead: usize| {
+            more_seconds + map.seconds_at(((filter_samples + ahead) as f64 - behind_samples as f64) / self.rate_hz)
+        };
         // While a drag waits for its latency, the track goes as far as it can.
         let waits = self.latency.is_dragged() && settings.look_ahead_seconds.is_none();
         let least = if waits { filter_samples as f64 } else { f64::MIN };
@@ -54,7 +58,7 @@ impl Plan {
             (short_samples > 0.0).then(|| (self.latency.samples as f64 + short_samples) / self.rate_hz);
         // Half a correction is still a comb filter, so one that does not fit is left out.
         let fits = (0.0..=self.max_delay_samples).contains(&delay_samples);
-        let learned_inverted = fits && lock.is_some_and(|lock| lock.is_inverted());
+        let learned_inverted = fits && applied.is_inverted();
         let inverted = settings.invert.unwrap_or(learned_inverted);
         match (settings.bypass, fits) {
             (true, _) => self.plain(),
@@ -64,6 +68,7 @@ impl Plan {
                 moving_to_samples,
                 inverted,
                 phase: phase.filter(|_| short_samples <= 0.0),
+                all_pass: applied.sections(),
             },
         }
     }

@@ -1,7 +1,9 @@
 //! What the user has asked for.
 
+pub use coincide_core::correct::rotator::Rotation;
 pub use coincide_core::estimate::Method;
 pub use coincide_core::group::RoleOverride;
+pub use coincide_core::learn::PhaseFilter;
 pub use coincide_core::meter::tracker::Formula;
 use coincide_core::probe::{pilot, tones};
 
@@ -60,6 +62,9 @@ pub struct Settings {
     /// Positive makes main later.
     pub offset_seconds: f64,
     pub phase: bool,
+    pub phase_filter: PhaseFilter,
+    pub rotation: Rotation,
+    pub rotate_at_hz: f64,
     pub probe: Probe,
     pub tones_level_db: f32,
     pub pilot_level_db: f32,
@@ -90,6 +95,9 @@ impl Default for Settings {
             invert: None,
             offset_seconds: 0.0,
             phase: false,
+            phase_filter: PhaseFilter::Auto,
+            rotation: Rotation::Off,
+            rotate_at_hz: 200.0,
             probe: Probe::Off,
             tones_level_db: tones::DEFAULT_LEVEL_DB,
             pilot_level_db: pilot::DEFAULT_LEVEL_DB,
@@ -111,6 +119,11 @@ impl Settings {
     /// A mono track has no left and right, and a member of a group moves as one.
     pub fn for_track(self, is_stereo: bool) -> Self {
         if is_stereo && self.group.is_none() { self } else { Self { compare: Compare::Sidechain, ..self } }
+    }
+
+    /// `None` while Phase is off.
+    pub fn phase_choice(&self) -> Option<PhaseFilter> {
+        self.phase.then_some(self.phase_filter)
     }
 
     /// Whether this instance reads the probe that it sends itself, back on its sidechain.

@@ -23,6 +23,8 @@ pub struct Status {
     pub stage: Stage,
     /// How far the learning of the phase has come, from 0 to 1.
     pub phase_progress: Option<f32>,
+    /// What Phase adds to a pair, or would add.
+    pub phase_gain_db: Option<f32>,
     /// The running measurement.
     pub verdict: Verdict,
     /// Whether Follow hears its source; `None` if it is not following.
@@ -107,6 +109,7 @@ impl Default for Snapshot {
             lock: None,
             stage: Stage::Listening,
             phase_progress: None,
+            phase_gain_db: None,
             verdict: Err(Refusal::Listening),
             tracking: None,
             fit: Fit::Unknown,

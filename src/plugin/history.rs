@@ -70,7 +70,12 @@ impl Step {
     }
 
     pub fn keep_locks(&mut self, instance: &Arc<Instance>) {
-        self.keep_takes(instance, instance.parameters.lock.takes());
+        let is_kept = |earlier: &Earlier| {
+            matches!(earlier.value, Value::Locks { .. }) && earlier.instance.as_ptr() == Arc::as_ptr(instance)
+        };
+        if !self.0.iter().any(is_kept) {
+            self.keep_takes(instance, instance.parameters.lock.takes());
+        }
     }
 
     /// Whether it would change the locks of several members.

@@ -67,6 +67,16 @@ choices!(Phase -> bool {
     Off "off" "Off" => false,
     On "on" "On" => true,
 });
+choices!(PhaseFilter -> settings::PhaseFilter {
+    Auto "auto" "Auto" => settings::PhaseFilter::Auto,
+    AllPass "all_pass" "All-pass" => settings::PhaseFilter::AllPass,
+    Linear "linear" "Linear" => settings::PhaseFilter::Linear,
+});
+choices!(Rotate -> settings::Rotation {
+    Off "off" "Off" => settings::Rotation::Off,
+    Quarter "90" "90°" => settings::Rotation::Quarter,
+    Half "180" "180°" => settings::Rotation::Half,
+});
 choices!(Probe -> settings::Probe {
     Off "off" "Off" => settings::Probe::Off,
     Tones "tones" "Tones" => settings::Probe::Tones,
@@ -145,6 +155,12 @@ pub struct Parameters {
     pub group: EnumParam<Group>,
     #[id = "role"]
     pub role: EnumParam<Role>,
+    #[id = "phase_filter"]
+    pub phase_filter: EnumParam<PhaseFilter>,
+    #[id = "rotate"]
+    pub rotate: EnumParam<Rotate>,
+    #[id = "rotate_at"]
+    pub rotate_at_hz: FloatParam,
 
     #[persist = "lock"]
     pub lock: LockStore,
@@ -200,6 +216,15 @@ impl Default for Parameters {
             bypass: BoolParam::new("Bypass", false).make_bypass(),
             group: EnumParam::new("Group", Group::Off),
             role: EnumParam::new("Role", Role::Auto),
+            phase_filter: EnumParam::new("Phase filter", PhaseFilter::Auto),
+            rotate: EnumParam::new("Rotate", Rotate::Off),
+            rotate_at_hz: FloatParam::new(
+                "Rotate at",
+                defaults.rotate_at_hz as f32,
+                FloatRange::Skewed { min: 20.0, max: 20_000.0, factor: 0.2 },
+            )
+            .with_value_to_string(Arc::new(text::frequency_text))
+            .with_string_to_value(Arc::new(text::frequency_hz)),
             lock: LockStore::default(),
             group_latency_seconds: AtomicCell::new(0.0),
             link: AtomicCell::new(None),
@@ -238,6 +263,9 @@ impl Parameters {
             invert: self.polarity.value().meaning(),
             offset_seconds: 1e-3 * f64::from(within_range(&self.offset_ms)),
             phase: self.phase.value().meaning(),
+            phase_filter: self.phase_filter.value().meaning(),
+            rotation: self.rotate.value().meaning(),
+            rotate_at_hz: within_range(&self.rotate_at_hz).into(),
             probe: self.probe.value().meaning(),
             tones_level_db: within_range(&self.tones_level_db),
             pilot_level_db: within_range(&self.pilot_level_db),

@@ -141,6 +141,7 @@ pub fn encode(evidence: &Evidence) -> Value {
         "portrait": evidence.averaged_hit.as_ref().map(SavedAveragedHit::of),
         "explanation": evidence.explanation.as_ref().map(SavedExplanation::of),
         "peak": evidence.peak,
+        "phase_gain_db": evidence.phase_gain_db,
         "lag_profile": evidence.lag_profile.map(SavedLagProfile::of),
         "spectra": evidence.spectra.map(|SumSpectra { before, after }| SavedSpectra { before, after }),
     })
@@ -153,6 +154,7 @@ pub fn decode(value: &Value) -> Evidence {
         averaged_hit: SavedAveragedHit::deserialize(&value["portrait"]).ok().and_then(SavedAveragedHit::averaged_hit),
         explanation: SavedExplanation::deserialize(&value["explanation"]).ok().and_then(SavedExplanation::explanation),
         peak: value["peak"].as_f64().map(|peak| peak as f32),
+        phase_gain_db: value["phase_gain_db"].as_f64().map(|db| db as f32),
         lag_profile: SavedLagProfile::deserialize(&value["lag_profile"]).ok().and_then(SavedLagProfile::lag_profile),
         spectra: SavedSpectra::deserialize(&value["spectra"])
             .ok()

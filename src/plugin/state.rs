@@ -1,6 +1,8 @@
 //! The takes and their locks as they are saved.
 
+use coincide_core::dsp::all_pass::{AllPass, AllPassSection};
 use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::estimate::all_pass::{AllPassFit, FITTED_SECTIONS};
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Alignment;
 use coincide_core::life::lock::Section;
@@ -38,6 +40,50 @@ struct SavedLock {
     from_hits: bool,
     probed_at_hz: Option<f64>,
     group: Option<SavedGroupRole>,
+    all_pass: Option<SavedAllPass>,
+}
+
+/// One of first order has no Q.
+#[derive(Serialize, Deserialize)]
+struct SavedSection {
+    hertz: f32,
+    q: Option<f32>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedAllPass {
+    sections: Vec<SavedSection>,
+    delay_seconds: f64,
+    flips: bool,
+    is_preferred: bool,
+}
+
+impl SavedAllPass {
+    fn of(AllPassFit { filter, delay_seconds, flips }: AllPassFit, is_preferred: bool) -> Self {
+        let saved = |section| match section {
+            AllPassSection::First { hertz } => SavedSection { hertz, q: None },
+            AllPassSection::Second { hertz, q } => SavedSection { hertz, q: Some(q) },
+        };
+        Self { sections: filter.sections().map(saved).collect(), delay_seconds, flips, is_preferred }
+    }
+
+    /// `None` if it could be unstable, or is no fit's.
+    fn fit(&self) -> Option<AllPassFit> {
+        let add = |filter: AllPass, SavedSection { hertz, q }: &SavedSection| {
+            let is_stable = (10.0..=30_000.0).contains(hertz) && q.is_none_or(|q| (0.1..=10.0).contains(&q));
+            is_stable.then(|| {
+                filter.with(
+                    q.map_or(AllPassSection::First { hertz: *hertz }, |q| AllPassSection::Second { hertz: *hertz, q }),
+                )
+            })
+        };
+        let filter = self.sections.iter().try_fold(AllPass::NONE, add)?;
+        (self.delay_seconds.abs() < 0.01 && self.sections.len() <= FITTED_SECTIONS).then_some(AllPassFit {
+            filter,
+            delay_seconds: self.delay_seconds,
+            flips: self.flips,
+        })
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -99,6 +145,7 @@ fn encode_take(Take { lock, evidence, .. }: &Take) -> Value {
         from_hits: alignment.from_hits,
         probed_at_hz: *probed_at_hz,
         group: lock.group_role().map(SavedGroupRole::of),
+        all_pass: alignment.all_pass.map(|fit| SavedAllPass::of(fit, alignment.prefers_all_pass)),
     });
     let mut value = saved_evidence::encode(&lock.map_or(Evidence::default(), |_| *evidence));
     value["lock"] = json!(saved);
@@ -138,6 +185,8 @@ fn decode_lock(value: &Value) -> Option<Lock> {
         repeats: saved.repeats,
         from_hits: saved.from_hits,
         phase: phase.and_then(|points| points.try_into().ok()).map(PhaseCurve),
+        all_pass: saved.all_pass.as_ref().and_then(SavedAllPass::fit),
+        prefers_all_pass: saved.all_pass.is_some_and(|all_pass| all_pass.is_preferred),
     };
     let named = ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin);
     Some(Lock {
@@ -153,8 +202,8 @@ pub fn repair(state: &mut PluginState) {
     if state.fields.get("lock").is_none_or(|text| serde_json::from_str::<Value>(text).is_err()) {
         state.fields.insert("lock".to_owned(), "null".to_owned());
     }
-    // A state from before there were groups is in none.
-    for (id, choice) in [("group", "off"), ("role", "auto")] {
+    // What an earlier format did not have is as it was then.
+    for (id, choice) in [("group", "off"), ("role", "auto"), ("phase_filter", "auto"), ("rotate", "off")] {
         state.params.entry(id.to_owned()).or_insert(ParamValue::String(choice.to_owned()));
     }
     state.fields.entry("group_latency".to_owned()).or_insert("0.0".to_owned());
@@ -200,6 +249,7 @@ mod tests {
             }),
             explanation: Some(Explanation { whole_range: curve, close_up: curve, candidates: [Some(candidate); _] }),
             peak: Some(0.3),
+            phase_gain_db: Some(1.1),
             lag_profile: Some(LagProfile { rate_hz: 48_000.0, centre_samples: -9, top_power: 0.1, values: [-100; _] }),
             spectra: Some(SumSpectra { before: [0.3; _], after: [0.7; _] }),
         };
@@ -210,6 +260,14 @@ mod tests {
                 confidence: 0.93,
                 from_hits: true,
                 phase,
+                all_pass: Some(AllPassFit {
+                    filter: AllPass::NONE
+                        .with(AllPassSection::First { hertz: 91.7 })
+                        .with(AllPassSection::Second { hertz: 300.0, q: 0.6 }),
+                    delay_seconds: 1e-3,
+                    flips: true,
+                }),
+                prefers_all_pass: true,
                 ..Alignment::default()
             };
             let lock = Lock { origin, probed_at_hz: Some(44_100.0), ..Lock::of(alignment) };

@@ -45,6 +45,17 @@ pub fn time_text(ms: f32) -> String {
     if ms < 999.5 { format!("{ms:.0} ms") } else { format!("{:.2} s", ms / 1e3) }
 }
 
+pub fn frequency_text(hertz: f32) -> String {
+    if hertz < 999.5 { format!("{hertz:.0} Hz") } else { format!("{:.2} kHz", hertz / 1e3) }
+}
+
+pub fn frequency_hz(typed: &str) -> Option<f32> {
+    let typed = typed.trim().to_lowercase().replace(',', ".");
+    let number = typed.trim_end_matches("hz").trim_end();
+    let (digits, factor) = number.strip_suffix('k').map_or((number, 1.0), |digits| (digits.trim_end(), 1e3));
+    digits.parse::<f32>().ok().map(|value| factor * value).filter(|hertz| hertz.is_finite())
+}
+
 pub fn level_db(text: &str) -> Option<f32> {
     split(text).filter(|(_, unit)| ["", "db", "dbfs"].contains(&unit.as_str())).map(|(number, _)| number)
 }

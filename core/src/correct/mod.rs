@@ -2,8 +2,10 @@
 
 mod convolver;
 pub mod delay_map;
+pub mod rotator;
 
 use self::convolver::Convolver;
+use crate::dsp::all_pass::{AllPass, AllPassFilter};
 use crate::dsp::ease;
 use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
 use crate::dsp::rate::{CHUNK, Chunk};
@@ -28,6 +30,7 @@ pub struct ChunkCorrection<'a> {
     pub moving_to_samples: Option<f64>,
     pub inverted: bool,
     pub phase: Option<&'a PhaseCurve>,
+    pub all_pass: AllPass,
 }
 
 /// The part of the delay that the phase filter needs, if there is one.
@@ -46,6 +49,8 @@ struct Voice {
     filtering: bool,
     loaded: Option<PhaseCurve>,
     convolver: Convolver,
+    all_pass: AllPass,
+    all_pass_filter: AllPassFilter,
 }
 
 impl Voice {
@@ -61,6 +66,7 @@ impl Voice {
         if self.filtering {
             self.convolver.process(output);
         }
+        self.all_pass_filter.process(output);
         if self.inverted {
             output.iter_mut().for_each(|sample| *sample = -*sample);
         }
@@ -91,6 +97,8 @@ impl Corrector {
             filtering: false,
             loaded: None,
             convolver: Convolver::new(rate_hz),
+            all_pass: AllPass::NONE,
+            all_pass_filter: AllPassFilter::new(&AllPass::NONE, rate_hz),
         };
         let fade_samples = (FADE_SECONDS * rate_hz) as i64;
         Self {
@@ -113,6 +121,7 @@ impl Corrector {
     pub fn aim(&mut self, correction: &ChunkCorrection) {
         self.chunk_start = self.ring.end();
         for voice in &mut self.voices {
+            voice.all_pass_filter.flush();
             voice.delay_samples = (voice.delay_samples + voice.slope * CHUNK as f64).max(0.0);
         }
         let filter_latency = filter_latency_samples(self.rate_hz, correction.phase.is_some()) as f64;
@@ -123,7 +132,8 @@ impl Corrector {
         let to = if (to - from).abs() > MOST_SLOPE * CHUNK as f64 { from } else { to };
         let (voice, fresh) = (&mut self.voices[0], self.chunk_start == 0);
         let error = voice.delay_samples - from;
-        let same_filter = voice.loaded.as_ref().filter(|_| voice.filtering) == correction.phase;
+        let same_filter = voice.loaded.as_ref().filter(|_| voice.filtering) == correction.phase
+            && voice.all_pass == correction.all_pass;
         let near = error.abs() <= if correction.moving_to_samples.is_some() { glide_limit } else { 0.0 };
         if !fresh && near && same_filter && voice.inverted == correction.inverted {
             let left = error * (1.0 - CHUNK as f64 / (GLIDE_SECONDS * self.rate_hz)).max(0.0);
@@ -142,6 +152,8 @@ impl Corrector {
         let voice = &mut self.voices[0];
         (voice.delay_samples, voice.slope) = (from, (to - from) / CHUNK as f64);
         (voice.inverted, voice.filtering) = (correction.inverted, correction.phase.is_some());
+        (voice.all_pass, voice.all_pass_filter) =
+            (correction.all_pass, AllPassFilter::new(&correction.all_pass, self.rate_hz));
         if let Some(curve) = correction.phase {
             if voice.loaded.as_ref() != Some(curve) {
                 voice.convolver.load(self.design.taps(curve));

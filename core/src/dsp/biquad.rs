@@ -15,6 +15,11 @@ impl Biquad {
         Self { forward: [forward[0], forward[1], 0.0], back: [-pole, 0.0], state: [0.0; 2] }
     }
 
+    /// Of second order, with these two coefficients behind the first.
+    pub fn all_pass(back: [f64; 2]) -> Self {
+        Self { forward: [back[1], back[0], 1.0], back, state: [0.0; 2] }
+    }
+
     pub fn high_pass(corner_hz: f64, rate_hz: f64) -> Self {
         let k = (PI * corner_hz / rate_hz).tan();
         Self::first_order([1.0 / (1.0 + k), -1.0 / (1.0 + k)], (1.0 - k) / (1.0 + k))
@@ -59,9 +64,9 @@ impl Biquad {
         output
     }
 
-    /// Call now and then: it ends a decay before that reaches the denormals.
+    /// Call now and then: it ends a decay before that reaches the denormals, and forgets an input that was no number.
     pub fn flush(&mut self) {
-        if self.state[0].abs() + self.state[1].abs() < 1e-15 {
+        if !(1e-15..1e30).contains(&(self.state[0].abs() + self.state[1].abs())) {
             self.clear();
         }
     }

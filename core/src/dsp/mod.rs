@@ -1,6 +1,7 @@
 //! Building blocks that know nothing of delays or hosts. All but `parallel` and `median` allocate in their
 //! constructors only.
 
+pub mod all_pass;
 pub mod biquad;
 pub mod block_filter;
 pub mod correlator;

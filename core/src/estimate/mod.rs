@@ -1,5 +1,6 @@
 //! Two signals in, a delay out: one module for each method.
 
+pub mod all_pass;
 pub mod analysis;
 pub mod auto;
 pub mod averaged_hit;

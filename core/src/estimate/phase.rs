@@ -2,6 +2,7 @@
 
 use std::f32::consts::{PI, TAU};
 
+use super::all_pass::{AllPassFit, AllPassFitter, CrossBands, sum_gain_db};
 use super::follow::frames::AlignedFrames;
 use crate::dsp::fft::zeros;
 use crate::dsp::phase_curve::{POINTS, PhaseCurve, PhaseDesign};
@@ -36,6 +37,30 @@ const CHANCE_MARGIN: f32 = 3.0;
 /// The slope of the lowest points, which are noisy, is continued to 0 Hz by at most this.
 const MOST_FIRST_STEP_RADIANS: f32 = 0.7;
 
+/// A user is told of a gain by Phase that is over this.
+pub const WORTH_TELLING_DB: f32 = 0.5;
+/// Auto takes the all-pass where the sum is within this of what the linear filter gives.
+pub const NEARLY_AS_FULL_DB: f32 = 0.2;
+/// It is the reference that needs the all-pass if that leaves under this share of what main's leaves.
+const REFERENCE_ADVANTAGE: f32 = 0.5;
+/// With an all-pass, a drum's delay may change by this. It may already lie beside its attack.
+const STRUCK_REACH_SECONDS: f64 = 0.001;
+/// That of any other source, by this.
+const HELD_REACH_SECONDS: f64 = 0.002;
+/// Frames overlap, so the halves take them in turns of this many.
+const FRAMES_IN_TURN: usize = 4;
+
+/// Both filters, for one pair.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PhaseFit {
+    pub curve: PhaseCurve,
+    pub all_pass: AllPassFit,
+    /// Auto's choice.
+    pub prefers_all_pass: bool,
+    /// What that adds to the sum.
+    pub gain_db: f32,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum FitStep {
     Accumulate,
@@ -44,6 +69,9 @@ enum FitStep {
     Smooth(usize),
     /// Sums what the curve gains: the next bin.
     Check(usize),
+    AllPass,
+    /// The same as if the reference could be filtered.
+    ReferenceAllPass,
 }
 
 pub struct PhaseLearner {
@@ -68,12 +96,19 @@ pub struct PhaseLearner {
     gain: f32,
     design: PhaseDesign,
     job: FitStep,
+    /// Each frame counts by main's power, so that its own source decides. Then the sum of those powers in each half.
+    cross_bands: CrossBands,
+    half_weights: [f32; 2],
+    band_of_bin: Vec<Option<usize>>,
+    /// For main, and for the reference.
+    fitters: Box<[AllPassFitter; 2]>,
 }
 
 impl PhaseLearner {
     pub fn new(rate: AnalysisRate) -> Self {
         let frames = AlignedFrames::new(rate, FRAME_HOPS);
         let (size, bins) = (frames.size, frames.size / 2 + 1);
+        AllPassFitter::prepare();
         Self {
             frames,
             frame_seconds: rate.seconds(size as f64 / 2.0),
@@ -91,12 +126,19 @@ impl PhaseLearner {
             draft: PhaseCurve::FLAT,
             gain: 0.0,
             design: PhaseDesign::new(rate.hz),
+            cross_bands: CrossBands::ZERO,
+            half_weights: [0.0; 2],
+            band_of_bin: (0..bins)
+                .map(|bin| CrossBands::band_of((bin as f64 * rate.hz / size as f64) as f32))
+                .collect(),
+            fitters: Box::new([(); 2].map(|()| AllPassFitter::new(&CrossBands::ZERO, 0.0..=0.0, false))),
             job: FitStep::Accumulate,
         }
     }
 
     pub fn restart_at(&mut self, position: i64) {
         self.frames.restart_at(position);
+        (self.cross_bands, self.half_weights) = (CrossBands::ZERO, [0.0; 2]);
         [&mut self.cross, &mut self.evened].into_iter().for_each(|sums| sums.fill(Complex32::ZERO));
         [&mut self.evened_size, &mut self.evened_chance].into_iter().for_each(|sums| sums.fill(0.0));
         (self.analyzed_frames, self.usual_likeness, self.transformed, self.job) = (0, 0.0, false, FitStep::Accumulate);
@@ -140,7 +182,14 @@ impl PhaseLearner {
             ease(2.0 * (likeness / self.usual_likeness.max(LEAST_USUAL_LIKENESS) - UNLIKE_SHARE))
         };
         self.usual_likeness += (likeness - self.usual_likeness) / self.analyzed_frames.clamp(1, 30) as f32;
+        let (half, [reference_power, main_power]) =
+            (self.analyzed_frames / FRAMES_IN_TURN % 2, [reference, main].map(|bins| power(bins)));
+        let own_weight = weight * (main_power / (reference_power + TINY)).sqrt();
+        self.half_weights[half] += weight * main_power;
         for (bin, (cross, size)) in self.cells.iter().copied().enumerate() {
+            if let Some(band) = self.band_of_bin[bin] {
+                self.cross_bands.0[half][band] += cross * own_weight;
+            }
             self.cross[bin] += cross * weight;
             self.evened[bin] += cross / size * weight;
             self.evened_size[bin] += size * weight;
@@ -149,8 +198,26 @@ impl PhaseLearner {
         self.analyzed_frames += 1;
     }
 
-    /// Does a slice of fitting a curve to what has been heard. The curve is flat if none makes the sum fuller.
-    pub fn fit(&mut self) -> Option<PhaseCurve> {
+    fn normalized_bands(&self) -> CrossBands {
+        CrossBands([0, 1].map(|half| self.cross_bands.0[half].map(|value| value / (self.half_weights[half] + TINY))))
+    }
+
+    fn conclude(&self, is_struck: bool) -> PhaseFit {
+        let (curve, cross, [own, its]) =
+            (if self.gain > 0.0 { self.draft } else { PhaseCurve::FLAT }, self.normalized_bands(), &*self.fitters);
+        let linear = cross
+            .map(|hertz, value| value * Complex32::cis(curve.at(PhaseCurve::place_of(hertz.into()))))
+            .correlation();
+        let reference_needs_it = 1.0 - its.correlation.max(linear) < REFERENCE_ADVANTAGE * (1.0 - own.correlation)
+            && its.correlation > own.correlation;
+        let prefers_all_pass =
+            !reference_needs_it && (is_struck || sum_gain_db(own.correlation, linear) < NEARLY_AS_FULL_DB);
+        let gain_db = sum_gain_db(cross.correlation(), if prefers_all_pass { own.correlation } else { linear });
+        PhaseFit { curve, all_pass: own.fit(), prefers_all_pass, gain_db }
+    }
+
+    /// Does a slice of fitting both filters to what has been heard. One that makes the sum no fuller changes nothing.
+    pub fn fit(&mut self, is_struck: bool) -> Option<PhaseFit> {
         let bins = self.cross.len();
         self.job = match self.job {
             FitStep::Accumulate => {
@@ -182,9 +249,18 @@ impl PhaseLearner {
                 FitStep::Check(first + SLICE)
             }
             FitStep::Check(_) => {
-                self.job = FitStep::Accumulate;
-                return Some(if self.gain > 0.0 { self.draft } else { PhaseCurve::FLAT });
+                let (cross, reach) =
+                    (self.normalized_bands(), if is_struck { STRUCK_REACH_SECONDS } else { HELD_REACH_SECONDS });
+                *self.fitters = [cross, cross.map(|_, value| value.conj())]
+                    .map(|cross| AllPassFitter::new(&cross, -reach..=reach, is_struck));
+                FitStep::AllPass
             }
+            FitStep::AllPass if self.fitters[0].work() => FitStep::ReferenceAllPass,
+            FitStep::ReferenceAllPass if self.fitters[1].work() => {
+                self.job = FitStep::Accumulate;
+                return Some(self.conclude(is_struck));
+            }
+            step => step,
         };
         None
     }

@@ -81,6 +81,8 @@ pub struct Assignment {
     pub attack_seconds: Option<f64>,
     /// What its own source gains in the sum with its partners. `None` while its group as a whole has lost.
     pub gain_db: Option<f32>,
+    /// What Phase would add to that, if it is off.
+    pub phase_gain_db: Option<f32>,
     /// Of its whole group, if it is the reference.
     pub spectra: Option<Box<SumSpectra>>,
     pub remarks: Vec<Remark>,
@@ -124,6 +126,8 @@ impl Role {
         /// Only flipped.
         const INVERTED_IN_PLACE: Alignment = Alignment { inverted: Some(true), ..Alignment::NONE };
         match (self.overridden(role_override), alignment) {
+            // The reference never moves, but may have the all-pass that its partner needs.
+            (Self::Reference, Some(alignment)) if self == Self::Reference => Some(alignment),
             (Self::Reference | Self::None(_), _) => None,
             (Self::Room, Some(alignment)) if role_override == RoleOverride::AlignedRoom => Some(alignment),
             (Self::Room, _) => Some(if inverts_in_place { &INVERTED_IN_PLACE } else { &IN_PLACE }),
@@ -205,6 +209,7 @@ impl Assignment {
             is_of_kit: false,
             attack_seconds: None,
             gain_db: None,
+            phase_gain_db: None,
             spectra: None,
             remarks: Vec::new(),
         }

@@ -5,6 +5,7 @@ use super::excerpt::Excerpt;
 use super::member::{Bond, Context, Group, Member};
 use super::names::SourceKind;
 use super::owners::OF_KIT_LIKENESS;
+use super::phase::{MemberPhase, phases};
 use super::sum::low_end::{Fader, LowEnd};
 use super::sum::overlap::{MOMENT_HOPS, Overlap};
 use super::sum::spectrum::{MixInput, SumSpectra};
@@ -12,6 +13,7 @@ use super::sum::{Channel, Freedom, Motive, Partners, Problem, Setting};
 use crate::dsp::ring::History;
 use crate::dsp::vector::correlation;
 use crate::dsp::{gain_from_db, parallel};
+use crate::estimate::all_pass::sum_gain_db;
 use crate::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
 use crate::estimate::hits::Hits;
 use crate::estimate::hits::slack::FUSION_SECONDS;
@@ -27,8 +29,6 @@ const PARTNER_CORRELATION: f32 = 0.2;
 const CYMBAL_TREBLE_DB: f32 = -4.0;
 /// A moment counts as thinner if its correlation has fallen by this, which is heard.
 const THINNER: f32 = 0.1;
-/// The least power that a sum is taken to have (-40 dB): one that cancelled altogether would give an endless gain.
-const LEAST_SUM: f32 = 1e-4;
 /// A room's level in the rough mix.
 const ROOM_FADER_DB: f64 = -9.0;
 /// An overhead's.
@@ -168,7 +168,9 @@ struct Decision<'a> {
     members: &'a [Member],
     problem: Problem,
     settings: Vec<Setting>,
-    spectra: SumSpectra,
+    alignments: Vec<Option<Alignment>>,
+    phases: Vec<MemberPhase>,
+    spectra: Option<SumSpectra>,
 }
 
 impl Decision<'_> {
@@ -221,7 +223,12 @@ impl Decision<'_> {
     fn gain_db(&self, place: usize) -> Option<f32> {
         let as_recorded = vec![Setting::AS_RECORDED; self.members.len()];
         let [before, after] = [&as_recorded, &self.settings].map(|settings| self.problem.correlation(place, settings));
-        Some(10.0 * ((1.0 + after?).max(LEAST_SUM) / (1.0 + before?).max(LEAST_SUM)).log10())
+        Some(sum_gain_db(before?, after?))
+    }
+
+    fn with_phase(&self, place: usize, alignment: Alignment) -> Alignment {
+        let MemberPhase { curve, all_pass, prefers_all_pass, .. } = self.phases[place];
+        Alignment { phase: curve, all_pass, prefers_all_pass, ..alignment }
     }
 
     fn assignment(&self, place: usize) -> Assignment {
@@ -230,15 +237,25 @@ impl Decision<'_> {
             role: member.role,
             reference: Some(context.tracks[reference].index),
             is_of_kit: self.problem.low_end.is_some(),
+            phase_gain_db: self.phases[place].possible_gain_db,
             ..Assignment::alone(Reason::Unrelated)
         };
         match member.role {
-            Role::Reference => return Assignment { spectra: Some(Box::new(self.spectra)), ..own },
+            Role::Reference => {
+                let alignment = Some(
+                    self.with_phase(place, Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::NONE }),
+                )
+                .filter(Alignment::has_filter);
+                return Assignment { spectra: self.spectra.map(Box::new), alignment, ..own };
+            }
             Role::None(_) => return own,
             _ => {}
         }
-        let alignment = self.alignment(place);
-        let stays = member.role != Role::Room && alignment.is_some_and(|one| one.changes_nothing());
+        let alignment = self.alignments[place].map(|alignment| self.with_phase(place, alignment));
+        let stays = member.role != Role::Room
+            && alignment.is_some_and(|one| {
+                one.with_phase(context.phases[context.tracks[member.track].index]).changes_nothing()
+            });
         let history = context.history(member.track, reference);
         let is_aligned_room = context.role_override(member.track) == RoleOverride::AlignedRoom;
         Assignment {
@@ -255,7 +272,10 @@ impl Decision<'_> {
                 .filter(|_| member.role != Role::Room)
                 .map(Box::new),
             attack_seconds: member.attack.map(|attack| attack.delay_seconds),
-            gain_db: self.gain_db(place).filter(|_| !self.spectra.has_lost() && !is_aligned_room),
+            gain_db: self
+                .gain_db(place)
+                .map(|db| db + self.phases[place].gain_db)
+                .filter(|_| self.spectra.is_some_and(|spectra| !spectra.has_lost()) && !is_aligned_room),
             remarks: Vec::from_iter(stays.then_some(Remark::AsRecorded)),
             ..own
         }
@@ -284,20 +304,34 @@ pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
         gain: gain_of(member),
         attack_samples: member.attack_samples(context),
     };
+    let faders = is_kit.then(|| Vec::from_iter(members.iter().map(fader)));
     let mut problem = Problem {
         rate_hz,
         channels: members.iter().zip(sources_of(context, group)).map(channel).collect(),
         partners: parallel::map(bonds, |bond| partners_of(context, members, bond, *is_kit)),
-        low_end: is_kit.then(|| LowEnd::of(&Vec::from_iter(members.iter().map(fader)), rate_hz)),
+        low_end: faders.as_ref().map(|faders| LowEnd::of(faders, rate_hz)),
     };
     let settings = problem.solve();
-    let input = |(member, setting): (&Member, &Setting)| MixInput {
-        track: context.tracks[member.track].index,
-        gain: gain_of(member),
-        setting: *setting,
+    let mut decision =
+        Decision { context, members, problem, settings, alignments: Vec::new(), phases: Vec::new(), spectra: None };
+    decision.alignments = parallel::map(0..members.len(), |place| {
+        let is_placed =
+            !matches!(members[place].role, Role::Reference | Role::None(_)) && !decision.is_bystander(place);
+        is_placed.then(|| decision.alignment(place))?
+    });
+    decision.phases =
+        phases(context, members, &decision.problem, &decision.settings, &decision.alignments, faders.as_deref());
+    let input = |(place, member): (usize, &Member)| {
+        let (track, Setting { delay_samples, inverted }) =
+            (context.tracks[member.track].index, decision.settings[place]);
+        let more = decision.with_phase(place, Alignment::NONE).with_phase(context.phases[track]);
+        let setting = Setting {
+            delay_samples: delay_samples + (more.delay_seconds * rate_hz).round() as i64,
+            inverted: inverted != more.is_inverted(),
+        };
+        MixInput { track, gain: gain_of(member), setting, all_pass: more.sections() }
     };
-    let spectra = SumSpectra::of(context.excerpt, &Vec::from_iter(members.iter().zip(&settings).map(input)));
-    let decision = Decision { context, members, problem, settings, spectra };
+    decision.spectra = Some(SumSpectra::of(context.excerpt, &Vec::from_iter(members.iter().enumerate().map(input))));
     let takes_part = |place: usize| !decision.is_bystander(place);
     let has_partner =
         (1..members.len()).any(takes_part) || context.role_override(members[0].track) == RoleOverride::Reference;

@@ -4,6 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::passage::{PASSAGE_SAMPLES, PassageAudio, Signature};
 use super::sum::overlap::SummedTrack;
+use crate::dsp::all_pass::{AllPass, AllPassFilter};
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::rate::{AnalysisRate, CHUNK};
@@ -200,10 +201,19 @@ impl Excerpt {
     }
 
     /// That of a track, with `correction` taken out, and another.
-    pub fn correlation(&self, track: usize, other: usize, correction: &Alignment) -> Option<f32> {
+    pub fn correlation(
+        &self,
+        track: usize,
+        other: usize,
+        correction: &Alignment,
+        other_filter: &AllPass,
+    ) -> Option<f32> {
         /// A short kernel is enough for a correlation's three digits.
         const REACH: usize = 16;
-        let (signal, other) = (Ring::holding(self.mono(track)), self.mono(other));
+        let mut signal = self.mono(track);
+        filter(&mut signal, &correction.sections(), self.rate.hz);
+        let (signal, mut other) = (Ring::holding(signal), self.mono(other));
+        filter(&mut other, other_filter, self.rate.hz);
         let samples = correction.delay_seconds * self.rate.hz;
         let mut moved = vec![0.0; other.len()];
         Interpolator::prepare(REACH);
@@ -233,8 +243,10 @@ impl Excerpt {
             0.0,
             |_| delay_seconds,
             alignment.is_inverted(),
+            alignment.from_hits,
             |process| chunks.for_each(|(reference, main)| process([reference, main])),
         )
+        .curve
     }
 
     /// All of one track, for finding its sources and their attacks. Opposed sides are turned to agree.
@@ -293,6 +305,14 @@ impl Excerpt {
             }
         }
         signal
+    }
+}
+
+pub fn filter(signal: &mut [f32], all_pass: &AllPass, rate_hz: f64) {
+    let mut filter = AllPassFilter::new(all_pass, rate_hz);
+    for cell in signal.chunks_mut(CELL) {
+        filter.flush();
+        filter.process(cell);
     }
 }
 

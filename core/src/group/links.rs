@@ -44,7 +44,7 @@ fn following(leader: &Assignment, hint: &Hint) -> Assignment {
     }
     Assignment {
         role: if hint.is(|kind| !kind.is_of_kit() || kind.is_close_drum()) { Role::Close } else { Role::Overhead },
-        alignment: Some(Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::NONE }),
+        alignment: Some(Alignment { inverted: Some(false), confidence: 1.0, ..leader.alignment.unwrap_or_default() }),
         spectra: None,
         ..leader.clone()
     }
@@ -60,8 +60,21 @@ pub fn solve(task: &Task) -> Solution {
     };
     let overrides = Vec::from_iter(units.iter().map(override_of));
     let hints = Vec::from_iter(units.iter().map(|unit| task.hints[unit[0]].clone()));
+    // Tracks that move as one keep their image only if all of them are filtered, or none.
+    let phases = Vec::from_iter(
+        units
+            .iter()
+            .map(|unit| task.phases[unit[0]].filter(|_| unit.iter().all(|track| task.phases[*track].is_some()))),
+    );
     let excerpt = task.excerpt.linked(&units);
-    let solved = solver::solve(&Task { excerpt: &excerpt, overrides: &overrides, hints: &hints, links: &[], ..*task });
+    let solved = solver::solve(&Task {
+        excerpt: &excerpt,
+        overrides: &overrides,
+        hints: &hints,
+        phases: &phases,
+        links: &[],
+        ..*task
+    });
     let unit_of = |track: usize| units.iter().position(|unit| unit.contains(&track)).unwrap_or_default();
     let assignment_of = |track: usize| {
         let (unit, shared) = (&units[unit_of(track)], &solved.assignments[unit_of(track)]);

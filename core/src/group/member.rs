@@ -9,15 +9,17 @@ use super::sum::Motive;
 use super::track::TrackProfile;
 use crate::dsp::ring::{History, Ring};
 use crate::estimate::verdict::Estimate;
+use crate::learn::PhaseFilter;
 
 /// Everything here counts tracks as in `tracks`, which holds only those that are heard.
 pub struct Context<'a> {
     pub excerpt: &'a Excerpt,
     pub tracks: &'a [TrackProfile],
     pub relations: &'a Relations,
-    /// These two count as the excerpt does.
+    /// These three count as the excerpt does.
     pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
+    pub phases: &'a [Option<PhaseFilter>],
     pub range_seconds: f64,
 }
 

@@ -18,6 +18,7 @@ pub mod names;
 mod owners;
 mod pair;
 pub mod passage;
+mod phase;
 mod reference;
 mod relations;
 mod solver;

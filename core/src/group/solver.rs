@@ -70,7 +70,15 @@ pub fn solve(task: &Task) -> Solution {
     let mut misnamed = Vec::from_iter((0..tracks.len()).filter(is_misnamed));
     let mut hints = task.hints.to_vec();
     misnamed.iter().for_each(|track| hints[tracks[*track].index] = Hint::default());
-    let context = Context { excerpt, tracks: &tracks, relations: &relations, overrides, hints: &hints, range_seconds };
+    let context = Context {
+        excerpt,
+        tracks: &tracks,
+        relations: &relations,
+        overrides,
+        hints: &hints,
+        phases: task.phases,
+        range_seconds,
+    };
 
     let mut pool = Vec::from_iter(0..tracks.len());
     let kits = Kits::among(&context, &mut pool, goes_on);

@@ -4,6 +4,7 @@ use super::assignment::{Assignment, RoleOverride};
 use super::excerpt::Excerpt;
 use super::features::RoleFeatures;
 use super::names::Hint;
+use crate::learn::PhaseFilter;
 
 /// The cost grows with the square of the count.
 pub const MAX_TRACKS: usize = 128;
@@ -16,6 +17,7 @@ pub struct Task<'a> {
     /// One of each for each track.
     pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
+    pub phases: &'a [Option<PhaseFilter>],
     /// The tracks of each move as one.
     pub links: &'a [Vec<usize>],
     pub range_seconds: f64,

@@ -1,11 +1,10 @@
 //! When the phase curve is fitted: several times while a track plays, or once for a stream that ends.
 
 use crate::dsp::front_end::{FrontEnd, Pair};
-use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
 use crate::estimate::history_seconds;
-use crate::estimate::phase::PhaseLearner;
+use crate::estimate::phase::{PhaseFit, PhaseLearner};
 
 /// The curve is fitted after this much sound, and for the last time after the last.
 const FIT_SECONDS: [f64; 3] = [1.5, 4.0, 8.0];
@@ -59,34 +58,40 @@ impl PhaseFitting {
         self.is_under_way().then_some(share.min(1.0) as f32)
     }
 
-    /// Does a slice. Returns a curve when it has a new one.
+    /// Does a slice. Returns a fit when it has a new one.
     pub fn process_hop(
         &mut self,
         history: &History,
         delay_seconds: impl Fn(f64) -> f64,
         inverted: bool,
-    ) -> Option<PhaseCurve> {
+        is_struck: bool,
+    ) -> Option<PhaseFit> {
         let FittingState::Running { fits } = self.state else { return None };
         if self.learner.analyzed_seconds() < FIT_SECONDS[fits] {
             self.learner.accumulate(history, delay_seconds, inverted);
             return None;
         }
-        let curve = self.learner.fit()?;
+        let fit = self.learner.fit(is_struck)?;
         self.state =
             if fits + 1 < FIT_SECONDS.len() { FittingState::Running { fits: fits + 1 } } else { FittingState::Off };
-        Some(curve)
+        Some(fit)
     }
 }
 
-/// The curve for all that `stream` gives to its argument, a chunk at a time. It is flat if none makes the sum fuller.
+/// For all that `stream` gives to its argument, a chunk at a time.
 pub fn fit_phase(
     rate: AnalysisRate,
     range_seconds: f64,
     delay_seconds: impl Fn(f64) -> f64 + Copy,
     inverted: bool,
+    is_struck: bool,
     stream: impl FnOnce(&mut dyn FnMut(Pair)),
-) -> PhaseCurve {
+) -> PhaseFit {
     let (mut learner, mut front_end) = (PhaseLearner::new(rate), FrontEnd::new(rate, history_seconds(range_seconds)));
     stream(&mut |chunk| front_end.push(chunk, |_, history| learner.accumulate(history, delay_seconds, inverted)));
-    std::iter::repeat_with(|| learner.fit()).flatten().next().unwrap_or(PhaseCurve::FLAT)
+    loop {
+        if let Some(fit) = learner.fit(is_struck) {
+            return fit;
+        }
+    }
 }

@@ -4,6 +4,7 @@ use super::capture::CapturedCell;
 use super::job::{Job, JobResult};
 use super::lock::{MemberId, MemberLock};
 use crate::group::RoleOverride;
+use crate::learn::PhaseFilter;
 
 /// Puts loads and requests from different threads in order: a later one has a higher ticket.
 pub type Ticket = u64;
@@ -17,7 +18,7 @@ pub struct Setup {
     pub role_override: RoleOverride,
     /// Whether Align is on, so that it takes a lock if it has none.
     pub aligns: bool,
-    pub phase: bool,
+    pub phase: Option<PhaseFilter>,
     pub link: Option<LinkId>,
     pub range_seconds: f64,
     /// The latency that it shares with its group.

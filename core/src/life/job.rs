@@ -12,6 +12,7 @@ use crate::group::excerpt::Excerpt;
 use crate::group::lag_profile::{self, DelayChange};
 use crate::group::names::Hint;
 use crate::group::{Assignment, Remark, RoleOverride, Task, solve};
+use crate::learn::PhaseFilter;
 
 pub enum Material {
     /// One buffer for each track, of which so many passages are kept.
@@ -25,7 +26,7 @@ pub struct JobTrack {
     pub member: MemberId,
     pub rate_hz: f64,
     pub role_override: RoleOverride,
-    pub learns_phase: bool,
+    pub phase: Option<PhaseFilter>,
     /// Members with the same one move as one.
     pub link: Option<LinkId>,
     /// Whether it is to take the result. The others are only heard.
@@ -63,17 +64,19 @@ fn links_of(tracks: &[JobTrack]) -> Vec<Vec<usize>> {
 
 fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &Assignment) -> TrackOutcome {
     let Assignment { role, reference, inverts_in_place, is_of_kit, .. } = *assignment;
-    let mut alignment = assignment.alignment.map(|alignment| alignment.with_whole_drum_delay(track.rate_hz));
+    let alignment = assignment.alignment.map(|alignment| alignment.with_whole_drum_delay(track.rate_hz));
     let mut evidence = Evidence {
         averaged_hit: assignment.averaged_hit.as_deref().copied(),
         explanation: assignment.explanation.as_deref().copied(),
         peak: None,
+        phase_gain_db: assignment.phase_gain_db,
         lag_profile: None,
         spectra: assignment.spectra.as_deref().copied(),
     };
     let mut change = None;
-    if let (Some(alignment), Some(reference), true) = (&mut alignment, reference, track.takes_result) {
-        alignment.phase = track.learns_phase.then(|| excerpt.phase(index, reference, alignment));
+    if let (Some(alignment), Some(reference), true) =
+        (&alignment, reference.filter(|reference| *reference != index), track.takes_result)
+    {
         let (profile, its_change) = lag_profile::along(excerpt, index, reference, alignment.delay_seconds);
         (evidence.lag_profile, change) = (Some(profile), its_change);
     }
@@ -103,9 +106,9 @@ impl Job {
             Material::Excerpt(excerpt) => excerpt,
         };
         let overrides = &Vec::from_iter(tracks.iter().map(|track| track.role_override));
-        let links = &links_of(&tracks);
+        let (links, phases) = (&links_of(&tracks), &Vec::from_iter(tracks.iter().map(|track| track.phase)));
         let assignments =
-            solve(&Task { excerpt: &excerpt, overrides, hints, links, range_seconds, goes_on }).assignments;
+            solve(&Task { excerpt: &excerpt, overrides, hints, phases, links, range_seconds, goes_on }).assignments;
         let outcomes = parallel::map(0..tracks.len(), |index| {
             let track = JobTrack { takes_result: tracks[index].takes_result && goes_on(), ..tracks[index] };
             outcome_of(&excerpt, index, &track, &assignments[index])

@@ -7,7 +7,7 @@ use crate::estimate::verdict::Explanation;
 use crate::group::lag_profile::LagProfile;
 use crate::group::sum::spectrum::SumSpectra;
 use crate::group::{Reason, Role};
-use crate::learn::Alignment;
+use crate::learn::{Alignment, PhaseFilter};
 
 /// It tells one instance from the others in its process, and is never saved.
 pub type MemberId = u64;
@@ -19,6 +19,8 @@ pub struct Evidence {
     pub explanation: Option<Explanation>,
     /// Of a pair's main while it was learned. Much less is only bleed.
     pub peak: Option<f32>,
+    /// What Phase would add to a member that was aligned without it.
+    pub phase_gain_db: Option<f32>,
     /// For telling that a member's lock no longer fits.
     pub lag_profile: Option<LagProfile>,
     /// Of its whole section, if it is the reference.
@@ -58,7 +60,8 @@ impl MemberLock {
         !matches!(self.role, Role::None(Reason::Silent | Reason::NeverPlayed | Reason::Unclear | Reason::Unrelated))
     }
 
-    pub fn lacks_phase(&self) -> bool {
-        self.alignment.as_ref().is_some_and(|alignment| alignment.phase.is_none())
+    pub fn lacks_phase(&self, filter: Option<PhaseFilter>) -> bool {
+        self.role != Role::Reference
+            && self.alignment.as_ref().zip(filter).is_some_and(|(alignment, filter)| alignment.lacks(filter))
     }
 }

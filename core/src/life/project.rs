@@ -150,7 +150,7 @@ impl Project {
         match event {
             MemberEvent::Loaded { setup, lock, ticket } | MemberEvent::Edited { setup, lock, ticket } => {
                 let Member { transport, active_at, capture, .. } = std::mem::take(member);
-                let lacks_phase = setup.phase && lock.as_ref().is_some_and(MemberLock::lacks_phase);
+                let lacks_phase = lock.as_ref().is_some_and(|lock| lock.lacks_phase(setup.phase));
                 *member = Member {
                     setup,
                     solved_setup: setup,

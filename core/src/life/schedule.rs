@@ -6,7 +6,7 @@ use super::capture::CellPosition;
 use super::event::Action;
 use super::job::{Job, JobTrack, Material};
 use super::latency::{Activity, LatencyReview};
-use super::lock::MemberId;
+use super::lock::{MemberId, MemberLock};
 use super::member::{Claim, Member, SETTLING, is_playing};
 use super::project::{Aligning, JobKind, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
@@ -38,7 +38,7 @@ fn job_track(id: MemberId, member: &Member, takes_result: bool) -> JobTrack {
         member: id,
         rate_hz: member.setup.rate_hz,
         role_override,
-        learns_phase: member.setup.phase,
+        phase: member.setup.phase,
         link: member.setup.link,
         takes_result,
         top_power: member.capture.top_power,
@@ -207,18 +207,34 @@ impl Project {
 
     /// A new reference moves everyone. A member with a new role or link, or that turns Phase on, is measured again.
     fn apply_changed_settings(&mut self, now: Duration, outbox: &mut Outbox) {
-        let (mut changed, mut has_new_reference) = (Vec::new(), false);
+        let (mut changed, mut sections, mut has_new_reference) = (Vec::new(), Vec::new(), false);
         for (id, member) in self.members.iter_mut().filter(|(_, member)| now >= member.configured_at + SETTLING) {
             let (setup, before) = (member.setup, std::mem::replace(&mut member.solved_setup, member.setup));
-            let Some(lock) = member.lock.as_ref().filter(|lock| lock.role != Role::Reference) else { continue };
+            let Some(lock) = &member.lock else { continue };
+            let has_all_pass =
+                |lock: &MemberLock| lock.alignment.as_ref().is_some_and(|alignment| !alignment.sections().is_empty());
+            // The partners of a reference were moved to suit its all-pass.
+            let parts_from_reference = lock.role == Role::Reference && has_all_pass(lock);
+            if setup.phase != before.phase && (lock.lacks_phase(setup.phase) || parts_from_reference) {
+                sections.push(lock.section);
+                changed.push(*id);
+            }
+            if lock.role == Role::Reference {
+                continue;
+            }
             let has_new_role = ![before.role_override, RoleOverride::LeaveAlone].contains(&setup.role_override);
             member.is_new_reference |= has_new_role && setup.role_override == RoleOverride::Reference;
             has_new_reference |= member.is_new_reference && self.has_played;
             member.is_new_reference &= !self.has_played && setup.role_override == RoleOverride::Reference;
-            if has_new_role || setup.link != before.link || setup.phase && !before.phase && lock.lacks_phase() {
+            if has_new_role || setup.link != before.link {
                 changed.push(*id);
             }
         }
+        // All-passes are fitted together, so every member of the section that has one is measured again.
+        let is_phased = |member: &Member| {
+            member.setup.phase.is_some() && member.lock.as_ref().is_some_and(|lock| sections.contains(&lock.section))
+        };
+        changed.extend(self.members.iter().filter(|(_, member)| is_phased(member)).map(|(id, _)| *id));
         if has_new_reference {
             changed = self.members.keys().copied().collect();
         }

@@ -1,6 +1,7 @@
 //! What a correction does to the sum of both tracks, at equal levels, for the source in an averaged hit. Not for the
 //! audio thread.
 
+use crate::dsp::all_pass::AllPass;
 use crate::dsp::fft::{Fft, advancing_phasors, zeros};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::vector::dot;
@@ -18,6 +19,8 @@ const BANDS_PER_OCTAVE: f64 = 6.0;
 const SIZE: usize = 4 * POINTS;
 /// A sum that cancels counts as this share of the two tracks' power (-40 dB).
 const LEAST_SHARE: f32 = 1e-4;
+/// A band with less than this share (-30 dB) of the strongest has no phase to show.
+const LEAST_CROSS_SHARE: f32 = 1e-3;
 /// The time that a picture shows, with the hit at 0.
 pub const SHOWN_SECONDS: std::ops::Range<f64> = -0.012..0.028;
 
@@ -37,6 +40,8 @@ pub struct Sum {
     /// The sum's power in each band, and in all, against the two tracks' own.
     pub bands_db: [f32; BANDS],
     pub total_db: f32,
+    /// How far main leads the reference in each band. `None` where they have next to nothing in common.
+    pub radians: [Option<f32>; BANDS],
 }
 
 #[derive(Clone, PartialEq)]
@@ -44,6 +49,8 @@ pub struct Benefit {
     pub reference: Vec<f32>,
     pub before: Sum,
     pub after: Sum,
+    /// With the delay and the polarity of `after`, and no filter.
+    pub unfiltered: Sum,
 }
 
 /// At most 1 in size, and faded at both ends.
@@ -53,7 +60,8 @@ fn waveform(points: &[i16; POINTS]) -> Vec<f32> {
 }
 
 impl Benefit {
-    pub fn of(averaged_hit: &AveragedHit, correction: &Alignment) -> Self {
+    /// `reference_filter` is what a group has put on the reference.
+    pub fn of(averaged_hit: &AveragedHit, correction: &Alignment, reference_filter: &AllPass) -> Self {
         let (reference, main) = (waveform(&averaged_hit.reference), waveform(&averaged_hit.main));
         let mut fft = Fft::new(SIZE);
         let [reference_spectrum, main_spectrum] = [&reference, &main].map(|signal| {
@@ -65,14 +73,18 @@ impl Benefit {
         let point = |seconds: f64| ((START_POINT as f64 + seconds * averaged_hit.rate_hz) as usize).min(POINTS);
         let shown = point(SHOWN_SECONDS.start)..point(SHOWN_SECONDS.end);
         let bin_hz = averaged_hit.rate_hz / SIZE as f64;
-        let mut sum_with = |correction: &Alignment| {
+        let mut sum_with = |correction: &Alignment, reference_filter: &AllPass| {
             let earlier_points = (correction.delay_seconds - averaged_hit.delay_seconds) * averaged_hit.rate_hz;
             let mut moved = zeros(fft.bins());
             advancing_phasors(earlier_points.clamp(-2.0 * POINTS as f64, 2.0 * POINTS as f64), SIZE, &mut moved);
             let sign = if correction.is_inverted() { -1.0 } else { 1.0 };
             for (bin, (value, main)) in moved.iter_mut().zip(&main_spectrum).enumerate() {
                 let radians = correction.phase.map_or(0.0, |curve| curve.at(PhaseCurve::place_of(bin as f64 * bin_hz)));
-                *value *= main * Complex32::from_polar(sign, radians);
+                let hertz = (bin as f64 * bin_hz) as f32;
+                *value *= main
+                    * Complex32::from_polar(sign, radians)
+                    * correction.sections().response(hertz)
+                    * reference_filter.response(hertz).conj();
             }
             let power = |(reference, main): (&Complex32, &Complex32)| {
                 (reference * reference_gain + main * main_gain).norm_sqr() / SIZE as f32
@@ -82,14 +94,21 @@ impl Benefit {
                 let bin = |band: f64| ((band_hz(band) / bin_hz) as usize).min(powers.len());
                 10.0 * (powers[bin(band as f64 - 1.0)..bin(band as f64 + 1.0)].iter().sum::<f32>() + 1e-9).log10()
             };
+            let cross: [Complex32; BANDS] = std::array::from_fn(|band| {
+                let bins = [-1.0, 1.0].map(|side| ((band_hz(band as f64 + side) / bin_hz) as usize).min(powers.len()));
+                (bins[0]..bins[1]).map(|bin| moved[bin] * reference_spectrum[bin].conj()).sum()
+            });
+            let least = LEAST_CROSS_SHARE * cross.iter().map(|value| value.norm()).fold(0.0, f32::max);
             Sum {
+                radians: cross.map(|value| (value.norm() > least).then(|| value.arg())),
                 main: fft.inverse(&moved)[shown.clone()].iter().map(|value| value / SIZE as f32).collect(),
                 bands_db: std::array::from_fn(band_db),
                 total_db: 10.0 * powers.iter().sum::<f32>().max(LEAST_SHARE).log10(),
             }
         };
-        let (before, after) = (sum_with(&Alignment::default()), sum_with(correction));
-        Self { reference: reference[shown].to_vec(), before, after }
+        let (before, after) = (sum_with(&Alignment::NONE, &AllPass::NONE), sum_with(correction, reference_filter));
+        let unfiltered = sum_with(&correction.with_phase(None), &AllPass::NONE);
+        Self { reference: reference[shown].to_vec(), before, after, unfiltered }
     }
 
     /// How much louder the source is in the sum for the correction.
@@ -120,7 +139,7 @@ mod tests {
         };
         let gain_db = |inverted: bool| {
             let correction = Alignment { delay_seconds: 0.004, inverted: Some(inverted), ..Alignment::default() };
-            Benefit::of(&averaged_hit, &correction).gain_db()
+            Benefit::of(&averaged_hit, &correction, &AllPass::NONE).gain_db()
         };
         assert!((gain_db(true) - 3.0).abs() < 0.3 && gain_db(false) < -35.0, "{} {}", gain_db(true), gain_db(false));
     }

@@ -9,14 +9,18 @@ use super::options::Options;
 use super::pass::{Observer, Progress, Purpose, over_one, over_pair};
 use super::recording::Input;
 use super::warning::Warning;
+use crate::correct::{ChunkCorrection, Corrector, filter_latency_samples};
 use crate::dsp::front_end::{FrontEnd, Pair};
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::rate::AnalysisRate;
+use crate::dsp::rate::CHUNK;
+use crate::dsp::sinc::MAX_REACH;
 use crate::error::{Error, Result};
 use crate::estimate::analysis::Analysis;
 use crate::estimate::auto::Auto;
 use crate::estimate::follow::Follower;
 use crate::estimate::follow::path::{Knot, Path};
+use crate::estimate::phase::PhaseFit;
 use crate::estimate::verdict::Steadiness;
 use crate::estimate::verdict::{Estimate, Refusal, Verdict};
 use crate::estimate::waveform::excerpt::{DecimatedSignal, ExcerptFinder};
@@ -268,14 +272,38 @@ impl<'a> Comparison<'a> {
         self.seconds(self.starts()[0]) - FrontEnd::delay_seconds(self.rate())
     }
 
-    /// The phase that `correction` leaves.
-    pub fn learn_phase(&self, correction: &Correction) -> Result<Option<PhaseCurve>> {
-        let (start_seconds, mut outcome) = (self.start_seconds(), Ok(()));
+    /// The phase that is left by `correction`, and by `curve` if there is one.
+    pub fn learn_phase(
+        &self,
+        correction: &Correction,
+        is_struck: bool,
+        curve: Option<&PhaseCurve>,
+    ) -> Result<PhaseFit> {
+        let (rate_hz, mut outcome) = (f64::from(self.rate_hz), Ok(()));
+        let latency_samples = filter_latency_samples(rate_hz, curve.is_some());
+        let start_seconds = self.start_seconds() - self.seconds(latency_samples as i64);
         let delay_seconds =
             |seconds: f64| correction.delay_seconds_at(start_seconds + seconds) - self.seconds(self.offset);
-        let curve = fit_phase(self.rate(), self.range_seconds, delay_seconds, correction.inverted, |process| {
-            outcome = self.pass(Purpose::Phase, process)
+        let mut correctors = [None, curve].map(|phase| {
+            (
+                Corrector::new(rate_hz, latency_samples, MAX_REACH),
+                ChunkCorrection { delay_samples: latency_samples as f64, phase, ..ChunkCorrection::default() },
+            )
         });
-        outcome.map(|()| (curve != PhaseCurve::FLAT).then_some(curve))
+        let fit =
+            fit_phase(self.rate(), self.range_seconds, delay_seconds, correction.inverted, is_struck, |process| {
+                outcome = self.pass(Purpose::Phase, |pair| {
+                    let mut chunks = [[0.0; CHUNK]; 2];
+                    for ((chunk, samples), (corrector, its_correction)) in
+                        chunks.iter_mut().zip(pair).zip(&mut correctors)
+                    {
+                        chunk[..samples.len()].copy_from_slice(samples);
+                        corrector.aim(its_correction);
+                        corrector.process(chunk);
+                    }
+                    process([&chunks[0], &chunks[1]]);
+                })
+            });
+        outcome.map(|()| fit)
     }
 }

@@ -5,6 +5,7 @@ use multiversion::multiversion;
 use super::frames::{Buffered, Frames, StartingAt, zip_channel};
 use crate::correct::delay_map::DelayMap;
 use crate::correct::{ChunkCorrection, Corrector, filter_latency_samples};
+use crate::dsp::all_pass::{AllPass, AllPassFilter};
 use crate::dsp::block_filter::BlockFilter;
 use crate::dsp::flushed;
 use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
@@ -16,25 +17,37 @@ use crate::learn::Alignment;
 /// A path strays this far at most from its knots.
 const STRAY_SECONDS: f64 = 0.05;
 
-/// What is to be taken out of a track: a delay, which may move, a polarity, and perhaps a phase curve.
+/// The all-pass works on so many at a time.
+const FILTERED_FRAMES: usize = 256;
+
+/// What is to be taken out of a track: a delay, which may move, a polarity, and perhaps a phase filter.
 #[derive(Clone, Debug)]
 pub struct Correction {
     pub(crate) delay: DelayMap,
     pub(crate) inverted: bool,
     pub(crate) phase: Option<PhaseCurve>,
+    pub(crate) all_pass: AllPass,
 }
 
 #[doc(hidden)]
 impl From<Alignment> for Correction {
     fn from(alignment: Alignment) -> Self {
-        Self { phase: alignment.phase, ..Self::constant(alignment.delay_seconds, alignment.is_inverted()) }
+        Self::constant(0.0, false).followed_by(&alignment)
     }
 }
 
 impl Correction {
     /// For a track that is `delay_seconds` late.
     pub fn constant(delay_seconds: f64, inverted: bool) -> Self {
-        Self { delay: DelayMap::Constant { seconds: delay_seconds }, inverted, phase: None }
+        Self { delay: DelayMap::Constant { seconds: delay_seconds }, inverted, phase: None, all_pass: AllPass::NONE }
+    }
+
+    /// It takes on the filter that `more` has, and adds its delay and its polarity.
+    pub(crate) fn followed_by(mut self, more: &Alignment) -> Self {
+        let (DelayMap::Constant { seconds } | DelayMap::Path { base_seconds: seconds, .. }) = &mut self.delay;
+        *seconds += more.delay_seconds;
+        let phase = more.phase.filter(|curve| *curve != PhaseCurve::FLAT);
+        Self { inverted: self.inverted != more.is_inverted(), phase, all_pass: more.sections(), ..self }
     }
 
     /// How late the track is at a time of the reference.
@@ -45,6 +58,10 @@ impl Correction {
     /// The delay, if it is all that is taken out and a whole number of samples.
     #[doc(hidden)]
     pub fn whole_samples(&self, rate_hz: u32) -> Option<i64> {
+        self.whole_shift(rate_hz).filter(|_| self.all_pass.is_empty())
+    }
+
+    fn whole_shift(&self, rate_hz: u32) -> Option<i64> {
         let samples = self.delay_seconds_at(0.0) * f64::from(rate_hz);
         let is_plain = !self.delay.moves() && self.phase.is_none();
         (is_plain && (samples - samples.round()).abs() < 1e-5).then_some(samples.round() as i64)
@@ -59,7 +76,22 @@ impl Correction {
         seconds: f64,
         reach: usize,
     ) -> Box<dyn Frames + 'a> {
-        if let Some(start) = self.whole_samples(rate_hz) {
+        if self.all_pass.is_empty() {
+            return self.shifted(source, rate_hz, seconds, reach);
+        }
+        let filters = vec![AllPassFilter::new(&self.all_pass, rate_hz.into()); source.channels()];
+        let filtered = AllPassed { source: StartingAt::new(source, 0), filters, lane: [0.0; FILTERED_FRAMES] };
+        self.shifted(Buffered::new(filtered, FILTERED_FRAMES), rate_hz, seconds, reach)
+    }
+
+    fn shifted<'a>(
+        &'a self,
+        source: impl Frames + 'a,
+        rate_hz: u32,
+        seconds: f64,
+        reach: usize,
+    ) -> Box<dyn Frames + 'a> {
+        if let Some(start) = self.whole_shift(rate_hz) {
             return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
@@ -132,6 +164,30 @@ fn put_channel(lane: &[f32], channel: usize, interleaved: &mut [f64]) {
     frames.zip(lane).for_each(|(frame, sample)| frame[channel] = (*sample).into());
 }
 
+/// It takes reads of `FILTERED_FRAMES` only, and has no end.
+struct AllPassed<F> {
+    source: StartingAt<F>,
+    filters: Vec<AllPassFilter>,
+    lane: [f32; FILTERED_FRAMES],
+}
+
+impl<F: Frames> Frames for AllPassed<F> {
+    fn channels(&self) -> usize {
+        self.filters.len()
+    }
+
+    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
+        self.source.read(samples)?;
+        for (channel, filter) in self.filters.iter_mut().enumerate() {
+            take_channel(samples, channel, &mut self.lane);
+            filter.flush();
+            filter.process(&mut self.lane);
+            put_channel(&self.lane, channel, samples);
+        }
+        Ok(FILTERED_FRAMES)
+    }
+}
+
 /// A fixed shift by a fraction of a sample, or with a phase curve.
 struct Filtered<F> {
     source: F,
@@ -189,8 +245,13 @@ impl<F: Frames> Frames for Corrected<'_, F> {
         let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
         let delay = |frame: i64| self.lead - self.shift.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
         let moving_to_samples = Some(delay(start + CHUNK as i64));
-        let correction =
-            ChunkCorrection { delay_samples: delay(start), moving_to_samples, inverted, phase: phase.as_ref() };
+        let correction = ChunkCorrection {
+            delay_samples: delay(start),
+            moving_to_samples,
+            inverted,
+            phase: phase.as_ref(),
+            all_pass: AllPass::NONE,
+        };
         self.source.read(chunk)?;
         for (channel, corrector) in self.correctors.iter_mut().enumerate() {
             let mut samples: Chunk = [0.0; CHUNK];

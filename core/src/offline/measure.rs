@@ -12,6 +12,7 @@ use super::verify::{MeasuredSpan, Trial, inverted_leg, lost_spans, parts, try_sh
 use super::vote::measure_by_vote;
 use super::warning::Warning;
 use crate::correct::delay_map::DelayMap;
+use crate::dsp::phase_curve::PhaseCurve;
 use crate::error::Result;
 use crate::estimate::Method;
 use crate::estimate::follow::path::{Knot, Path};
@@ -35,6 +36,11 @@ const LEAST_SHARE: f32 = 0.5;
 const STILL_SAMPLES: f64 = 0.1;
 /// A path that correlates better may fit a little worse once whitened, down to this share.
 const FULLER_MERIT_SHARE: f32 = 0.99;
+
+/// From this correlation on, no filter could add half a decibel to the sum.
+const FULL_CORRELATION: f32 = 0.79;
+/// Above this, what is left is the curve's own error, and is worth another pass.
+const NULLING_CORRELATION: f32 = 0.995;
 
 /// What was found between two recordings.
 #[derive(Clone, Debug)]
@@ -70,6 +76,8 @@ pub struct Answer {
     pub repeats: bool,
     /// Of the two once main is corrected.
     pub correlation_after: Option<f32>,
+    /// What [`Options::phase`] would add to the sum of the two, if it is off and they are not full already.
+    pub phase_gain_db: Option<f32>,
     /// For [`apply`](crate::apply).
     pub correction: Correction,
 }
@@ -104,13 +112,17 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
         Ok(estimate) => plan_by_parts(&found, options, estimate, &mut parts)?,
         Err(refusal) => Err(refusal),
     };
-    let mut warnings = answers.warnings.clone();
+    let (mut warnings, mut phase_gain_db) = (answers.warnings.clone(), None);
     if let Ok(TriedAnswer { estimate, shift, trial }) = &mut plan {
         let is_unchecked = options.follow && parts.is_empty() && !estimate.from_hits && estimate.inverted.is_some();
         warnings.extend(is_unchecked.then_some(Warning::TooFaintToFollow));
         if options.phase {
-            shift.phase = found.comparison.learn_phase(shift)?;
-            *trial = try_shift(&found, shift)?;
+            correct_phase(&found, options, estimate.from_hits, shift, trial)?;
+        } else if options.method == Method::Auto
+            && estimate.inverted.is_some()
+            && trial.correlation < Some(FULL_CORRELATION)
+        {
+            phase_gain_db = Some(found.comparison.learn_phase(shift, estimate.from_hits, None)?.gain_db);
         }
         warnings.extend(inverted_leg(&found, shift)?);
     }
@@ -125,6 +137,7 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
             drift_ppm,
             repeats,
             correlation_after,
+            phase_gain_db,
             correction,
         }
     });
@@ -135,6 +148,31 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
         warnings,
         steadiness: answers.steadiness,
     })
+}
+
+fn correct_phase(
+    found: &Found,
+    options: &Options,
+    is_struck: bool,
+    shift: &mut Correction,
+    trial: &mut Trial,
+) -> Result<()> {
+    let fit = found.comparison.learn_phase(shift, is_struck, None)?;
+    *shift = shift.clone().followed_by(&Alignment::NONE.with_fit(&fit).with_phase(Some(options.phase_filter)));
+    *trial = try_shift(found, shift)?;
+    // A frame blurs a phase that turns quickly, and measures a small remainder far better.
+    if let Some(first) = shift.phase.filter(|_| trial.correlation > Some(NULLING_CORRELATION)) {
+        let rest = found.comparison.learn_phase(shift, is_struck, Some(&first))?.curve;
+        let refined = Correction {
+            phase: Some(PhaseCurve(std::array::from_fn(|point| first.0[point] + rest.0[point]))),
+            ..shift.clone()
+        };
+        let its_trial = try_shift(found, &refined)?;
+        if its_trial.correlation >= trial.correlation {
+            (*shift, *trial) = (refined, its_trial);
+        }
+    }
+    Ok(())
 }
 
 /// A part that repeats may still have a start and an end, and only the true delay explains those too.
@@ -191,7 +229,7 @@ fn plan_fixed(found: &Found, estimate: Estimate) -> Result<TriedAnswer> {
 /// `path` is on the comparison's clock.
 fn moving_shift(found: &Found, path: Path, inverted: bool) -> Correction {
     let (start_seconds, base_seconds) = (found.comparison.start_seconds(), offset_seconds(found));
-    Correction { delay: DelayMap::Path { path, start_seconds, base_seconds }, inverted, phase: None }
+    Correction { delay: DelayMap::Path { path, start_seconds, base_seconds }, ..Correction::constant(0.0, inverted) }
 }
 
 fn plan_with_parts(found: &Found, options: &Options, estimate: Estimate) -> Result<(TriedAnswer, Vec<MeasuredSpan>)> {

@@ -18,6 +18,7 @@ use crate::group::features::RoleFeatures;
 use crate::group::names::Hint;
 use crate::group::passage::{PASSAGE_CELLS, PassageAudio};
 use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, solve};
+use crate::learn::PhaseFilter;
 
 /// In a wide range, so many files are tried as the one that the others are located by.
 const MOST_PIVOTS: usize = 3;
@@ -42,6 +43,7 @@ pub struct Multitrack<'a> {
     pub hints: &'a [Hint],
     /// The lanes of each move as one.
     pub links: &'a [Vec<usize>],
+    pub phase: Option<PhaseFilter>,
     pub observer: &'a dyn Observer,
 }
 
@@ -239,8 +241,9 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
     let solution = solve(&Task {
         excerpt: &excerpt,
         overrides: &overrides,
-        hints: &multitrack.hints,
-        links: &multitrack.links,
+        hints: multitrack.hints,
+        phases: &vec![multitrack.phase; overrides.len()],
+        links: multitrack.links,
         range_seconds,
         goes_on: &goes_on,
     });

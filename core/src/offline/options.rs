@@ -1,6 +1,7 @@
 //! What is to be measured, and how.
 
 use crate::estimate::Method;
+use crate::learn::PhaseFilter;
 
 /// The narrowest search: a few samples.
 pub const LEAST_RANGE_SECONDS: f64 = 1e-4;
@@ -21,6 +22,8 @@ pub struct Options {
     pub follow: bool,
     /// Whether the correction also removes the phase difference that depends on frequency.
     pub phase: bool,
+    /// How it does so.
+    pub phase_filter: PhaseFilter,
     /// Whether a drum may be put up to 2 ms beside its attack, where the sum of the two tracks is fuller.
     pub takes_fuller: bool,
 }
@@ -33,6 +36,7 @@ impl Default for Options {
             pilot_code: 1,
             follow: false,
             phase: false,
+            phase_filter: PhaseFilter::Auto,
             takes_fuller: false,
         }
     }

@@ -31,7 +31,7 @@ fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
         output::check(session, folder, arguments.force)?;
     }
     let solved = solve_multitrack(&session.multitrack(), arguments.range)?;
-    let mut rows = rows::of(session, &solved, arguments.phase)?;
+    let mut rows = rows::of(session, &solved);
     drop(solved);
     let is_grouped = rows.iter().any(|row| row.group.is_some());
     let mut outcome = if is_grouped { Outcome::Answer } else { Outcome::NoAnswer };

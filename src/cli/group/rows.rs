@@ -2,19 +2,17 @@
 
 use std::path::Path;
 
-use anyhow::Result;
 use coincide_core::dsp::parallel;
+use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::group::sum::spectrum::SumSpectra;
-use coincide_core::group::{MAX_RANGE_SECONDS, Reason, Remark, Role, RoleOverride};
+use coincide_core::group::{Reason, Remark, Role, RoleOverride};
 use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::Benefit;
-use coincide_core::offline::comparison::Comparison;
 use coincide_core::offline::multitrack::SolvedMultitrack;
 use coincide_core::units::distance_text;
 use serde::Serialize;
 
 use super::session::Session;
-use crate::cli::progress::Terminal;
 use crate::cli::report::Report;
 use crate::cli::rewrite::HARMLESS_CUT_SECONDS;
 use crate::files::timing::stamp_seconds;
@@ -93,19 +91,19 @@ impl Row {
 }
 
 /// One for each lane.
-pub fn of(session: &Session, solved: &SolvedMultitrack, learns_phase: bool) -> Result<Vec<Row>> {
+pub fn of(session: &Session, solved: &SolvedMultitrack) -> Vec<Row> {
     let members_of =
         |reference: usize| solved.assignments.iter().filter(|one| one.reference == Some(reference)).count();
     let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
     references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), solved.excerpt.fingerprint(*lane)));
     let row = |lane: usize| {
-        let mut row = row_of(session, solved, &references, lane, learns_phase)?;
+        let mut row = row_of(session, solved, &references, lane);
         add_remarks(&mut row, session, &solved.assignments[lane].remarks);
-        Ok(row)
+        row
     };
-    let mut rows = parallel::map(0..session.lanes.len(), row).into_iter().collect::<Result<Vec<Row>>>()?;
+    let mut rows = parallel::map(0..session.lanes.len(), row);
     keep_channels_together(session, &mut rows);
-    Ok(rows)
+    rows
 }
 
 /// A clock's offset belongs to the file, so a channel that matches no other file moves with those that do.
@@ -142,17 +140,11 @@ fn add_remarks(row: &mut Row, session: &Session, remarks: &[Remark]) {
     }
 }
 
-fn row_of(
-    session: &Session,
-    solved: &SolvedMultitrack,
-    references: &[usize],
-    lane: usize,
-    learns_phase: bool,
-) -> Result<Row> {
+fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], lane: usize) -> Row {
     let (track, assignment) = (session.track(lane), &solved.assignments[lane]);
     let channel = track.channel.map(|channel| channel + 1);
     if let Some(error) = &solved.errors[lane] {
-        return Ok(Row { channel, ..Row::of_error(&track.path, &error.clone().into()) });
+        return Row { channel, ..Row::of_error(&track.path, &error.clone().into()) };
     }
     let mut row =
         Row::alone(&track.path, channel, Report { sample_rate: Some(track.format.rate_hz), ..Report::default() });
@@ -166,7 +158,7 @@ fn row_of(
         Err(reason) => {
             row.report.status = reason.key();
             row.report.reason = Some(reason.text().to_owned());
-            return Ok(row);
+            return row;
         }
     };
     row.report.status = "ok";
@@ -174,9 +166,13 @@ fn row_of(
     row.role = assignment.role.key();
     row.gain_db = assignment.gain_db.filter(|_| !(session.aligns_rooms && assignment.role == Role::Room));
     row.spectra = assignment.spectra.as_deref().copied();
+    row.report.phase_gain_db = assignment.phase_gain_db.filter(|db| *db > WORTH_TELLING_DB);
     if assignment.role == Role::Reference {
         describe(&mut row, &Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::default() }, 0.0);
-        return Ok(row);
+        row.correction = assignment.alignment.map(|own| own.with_phase(session.phase)).filter(Alignment::has_filter);
+        row.stamp_seconds = stamp_seconds(&track.format);
+        row.report.reason = row.correction.map(|_| "It has the all-pass that its partner needs".to_owned());
+        return row;
     }
 
     let reference = references[group];
@@ -188,7 +184,11 @@ fn row_of(
         _ => RoleOverride::Auto,
     };
     let rate_hz = f64::from(track.format.rate_hz);
-    let mut correction = assignment.correction(role_override).unwrap_or_default();
+    let mut correction = assignment
+        .correction(role_override)
+        .unwrap_or_default()
+        .with_whole_drum_delay(rate_hz)
+        .with_phase(session.phase);
     let keeps_distance =
         assignment.role == Role::Room && (role_override != RoleOverride::AlignedRoom || assignment.alignment.is_none());
     if let Some(found) = assignment.alignment {
@@ -204,8 +204,11 @@ fn row_of(
         }
         .to_owned()
     });
-    row.report.correlation_before = solved.excerpt.correlation(lane, reference, &Alignment::default());
-    row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction);
+    row.report.correlation_before =
+        solved.excerpt.correlation(lane, reference, &Alignment::default(), &Default::default());
+    let reference_filter =
+        solved.assignments[reference].alignment.unwrap_or_default().with_phase(session.phase).sections();
+    row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction, &reference_filter);
     let acoustic = correction;
 
     // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its
@@ -213,12 +216,6 @@ fn row_of(
     let stays = solved.timeline.is_stamped && (head_start_seconds > HARMLESS_CUT_SECONDS || channel.is_some());
     row.stamp_seconds = stamp_seconds(&if stays { track.clone() } else { session.track(reference) }.format);
     correction.delay_seconds += head_start_seconds;
-    if learns_phase && !keeps_distance {
-        let reference = session.track(reference);
-        let mut comparison = Comparison::new([reference.input(), track.input()], MAX_RANGE_SECONDS, &Terminal);
-        comparison.offset = (head_start_seconds * rate_hz) as i64;
-        correction.phase = comparison.learn_phase(&correction.into())?;
-    }
     correction.delay_seconds -= if stays { head_start_seconds } else { 0.0 };
     let is_other_file = session.lanes[lane].file != session.lanes[reference].file;
     row.clock_seconds = is_other_file.then_some(if stays { 0.0 } else { head_start_seconds });
@@ -226,14 +223,12 @@ fn row_of(
     if keeps_distance {
         correction.delay_seconds = (correction.delay_seconds * rate_hz).round() / rate_hz;
     }
-    row.benefit = assignment
-        .averaged_hit
-        .as_ref()
-        .map(|averaged_hit| Benefit::of(averaged_hit, &Alignment { phase: correction.phase, ..acoustic }));
+    row.benefit =
+        assignment.averaged_hit.as_ref().map(|averaged_hit| Benefit::of(averaged_hit, &acoustic, &reference_filter));
     row.shift_samples = (-1e6 * correction.delay_seconds * rate_hz).round() / 1e6 + 0.0;
     row.correction =
-        (row.shift_samples != 0.0 || correction.is_inverted() || correction.phase.is_some()).then_some(correction);
-    Ok(row)
+        (row.shift_samples != 0.0 || correction.is_inverted() || correction.has_filter()).then_some(correction);
+    row
 }
 
 fn describe(row: &mut Row, found: &Alignment, head_start_seconds: f64) {
@@ -302,5 +297,7 @@ pub fn table(rows: &[Row]) -> String {
     let text_of = |line: &[String; HEADINGS.len()]| {
         Vec::from_iter(line.iter().enumerate().map(pad)).join("  ").trim_end().to_owned()
     };
-    Vec::from_iter(lines.iter().map(text_of).chain(in_order(rows).into_iter().filter_map(summary))).join("\n")
+    let advice = |row: &Row| Some(format!("--phase would add {:.1} dB to {}.", row.report.phase_gain_db?, row.name));
+    let notes = in_order(rows).into_iter().filter_map(summary).chain(in_order(rows).into_iter().filter_map(advice));
+    Vec::from_iter(lines.iter().map(text_of).chain(notes)).join("\n")
 }

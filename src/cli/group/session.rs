@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use coincide_core::PhaseFilter;
 use coincide_core::group::names::Hint;
 use coincide_core::group::{MAX_TRACKS, RoleOverride};
 use coincide_core::offline::multitrack::{Lane, Multitrack};
@@ -34,6 +35,7 @@ pub struct Session {
     /// The lanes of each move as one.
     pub links: Vec<Vec<usize>>,
     pub aligns_rooms: bool,
+    pub phase: Option<PhaseFilter>,
 }
 
 /// Reads `FILE` or `FILE:CHANNEL`. A name that exists is a file, whatever colons it has.
@@ -70,6 +72,7 @@ impl Session {
             hints: Vec::new(),
             links: Vec::new(),
             aligns_rooms: arguments.rooms == Rooms::Align,
+            phase: arguments.phase.filter(),
         };
         for path in named {
             if !session.paths.iter().any(|other| *other == path || is_same_file(other, &path)) {
@@ -185,7 +188,7 @@ impl Session {
         let Self { files, lanes, overrides, hints, links, .. } = self;
         let stamps_seconds = files.iter().map(|file| stamp_seconds(&file.format)).collect();
         let files = files.iter().map(|file| file as &dyn Recording).collect();
-        Multitrack { files, stamps_seconds, lanes, overrides, hints, links, observer: &Terminal }
+        Multitrack { files, stamps_seconds, lanes, overrides, hints, links, phase: self.phase, observer: &Terminal }
     }
 
     pub fn track(&self, lane: usize) -> Track {

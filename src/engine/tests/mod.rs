@@ -1,3 +1,4 @@
+mod all_pass;
 mod allocation;
 mod duties;
 mod follow;

@@ -1,6 +1,8 @@
 use std::f64::consts::TAU;
 
+use coincide_core::dsp::all_pass::{AllPass, AllPassSection};
 use coincide_core::dsp::phase_curve::PhaseCurve;
+use coincide_core::estimate::all_pass::AllPassFit;
 use coincide_core::learn::Alignment;
 use signals::*;
 
@@ -8,6 +10,7 @@ use super::*;
 use crate::engine::Command;
 use crate::engine::lock::Lock;
 use crate::engine::settings::{Compare, Method, Probe};
+use crate::engine::settings::{PhaseFilter, Rotation};
 
 /// The peak of what lies outside a sine's band, against the sine, away from the ends.
 fn click_db(output: &[f32]) -> f32 {
@@ -35,9 +38,14 @@ fn no_parameter_change_clicks() {
         delay_seconds: 0.00123,
         inverted: Some(true),
         phase: Some(curve),
+        all_pass: Some(AllPassFit {
+            filter: AllPass::NONE.with(AllPassSection::Second { hertz: 700.0, q: 1.0 }),
+            delay_seconds: 0.0004,
+            flips: true,
+        }),
         ..Alignment::default()
     });
-    let changes: [fn(&mut Settings); 12] = [
+    let changes: [fn(&mut Settings); 15] = [
         |s| s.align = Align::Off,
         |s| s.align = Align::Follow,
         |s| s.compare = Compare::LeftRight,
@@ -48,6 +56,9 @@ fn no_parameter_change_clicks() {
         |s| s.invert = Some(false),
         |s| s.offset_seconds = 0.0171,
         |s| s.phase = true,
+        |s| (s.phase, s.phase_filter) = (true, PhaseFilter::AllPass),
+        |s| (s.rotation, s.rotate_at_hz) = (Rotation::Quarter, 20_000.0),
+        |s| (s.rotation, s.rotate_at_hz) = (Rotation::Half, 900.0),
         |s| s.sidechain_late = Some(true),
         |s| s.bypass = true,
     ];

@@ -62,7 +62,7 @@ impl MemberView {
             rate_hz,
             role_override: settings.role_override,
             aligns: settings.align != Align::Off,
-            phase: settings.phase,
+            phase: settings.phase_choice(),
             link: self.instance.parameters.link.load(),
             range_seconds: settings.range_seconds,
             latency_seconds: settings.group_latency_seconds,

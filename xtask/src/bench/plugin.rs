@@ -33,12 +33,20 @@ pub fn time() -> Result<()> {
     let (unrelated, copy, moving) = (music(RATE_HZ, SECONDS, 2), delayed(&reference, 123.4), swaying(&reference));
     let performance = Performance::new(RATE_HZ, SECONDS, 1);
     let [overhead, snare] = [Microphone::OVERHEAD, Microphone::SNARE].map(|microphone| performance.track(&microphone));
+    let turned = [90.0, 300.0, 900.0]
+        .into_iter()
+        .fold(reference.clone(), |signal, hertz| signals::all_passed(&signal, RATE_HZ, hertz));
     let (lock, follow, long) = (("Align", "Lock"), ("Align", "Follow"), ("Range", "2 s"));
     type Mode<'a> = (&'a str, &'a [(&'a str, &'a str)], &'a [f32]);
-    let modes: [Mode; 13] = [
+    let modes: [Mode; 14] = [
         ("Off", &[], &copy),
         ("Locked", &[lock], &copy),
-        ("Locked, with Phase", &[lock, ("Phase", "On")], &signals::all_passed(&copy, RATE_HZ, 300.0)),
+        ("Locked, with All-pass", &[lock, ("Phase", "On"), ("Phase filter", "All-pass")], &copy),
+        (
+            "Locked, with Linear",
+            &[lock, ("Phase", "On"), ("Phase filter", "Linear")],
+            &signals::all_passed(&copy, RATE_HZ, 300.0),
+        ),
         ("Searching, 100 ms", &[lock], &unrelated),
         ("Searching, 2 s", &[lock, long], &unrelated),
         ("Searching, signals that match", &[lock, long], &copy),
@@ -52,7 +60,13 @@ pub fn time() -> Result<()> {
     ];
     println!("| Mode | Share of a core | 99.9th percentile of a block | Worst block |\n|---|---|---|---|");
     for (name, settings, main) in modes {
-        let reference = if name.ends_with("kit") { &overhead } else { &reference };
+        let reference = if name.ends_with("kit") {
+            &overhead
+        } else if name.ends_with("All-pass") {
+            &turned
+        } else {
+            &reference
+        };
         let mut least = vec![f64::MAX; reference.len() / BLOCK];
         for _ in 0..RUNS {
             let mut host = Clap::start("Stereo", RATE_HZ)?;

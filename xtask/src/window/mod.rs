@@ -45,6 +45,20 @@ fn by_ear(screen: &mut Screen) -> Result<()> {
     screen.click(PHASE_ON)?;
     screen.play(2.0)?;
     screen.picture("learning-phase")?;
+    screen.click(PHASE_PAGE)?;
+    screen.play(10.0)?;
+    for (button, name, text) in [
+        (FILTER_LINEAR, "Phase filter", "Linear"),
+        (FILTER_ALL_PASS, "Phase filter", "All-pass"),
+        (ROTATE_QUARTER, "Rotate", "90°"),
+    ] {
+        screen.click(button)?;
+        screen.expect_parameter(name, text)?;
+    }
+    screen.picture("phase")?;
+    screen.click(UNDO)?;
+    screen.expect_parameter("Rotate", "Off")?;
+    screen.click(ALIGNMENT_PAGE)?;
     screen.click(PHASE_OFF)
 }
 

@@ -19,7 +19,7 @@ const LOWEST_HZ: f64 = 40.0;
 /// The mix's power is kept for delays in steps of this many samples: 8 degrees at the top of the band.
 const STEP: usize = 4;
 /// An octave may lose this much. The user's faders differ from ours, and a loss of 1 dB is heard.
-const TOLERATED_LOSS_DB: f32 = 0.2;
+pub const TOLERATED_LOSS_DB: f32 = 0.2;
 /// What each further decibel costs, in correlation: about as much as a drum can gain.
 const COST_PER_DB: f32 = 0.4;
 /// What a decibel more in all octaves is worth. It settles what the partners leave open.
@@ -27,7 +27,7 @@ const WORTH_PER_DB: f32 = 0.02;
 /// A larger gain is worth no more, so that the low end cannot outweigh a partner.
 const MOST_GAIN_DB: f32 = 3.0;
 
-type Power = [f32; OCTAVES];
+pub type Power = [f32; OCTAVES];
 
 /// The bass of one track: the spectrum of each passage.
 pub struct Bass(Vec<Vec<Complex32>>);
@@ -59,6 +59,23 @@ pub struct Fader<'a> {
     pub bass: &'a Bass,
     pub gain: f32,
     pub attack_samples: f64,
+}
+
+/// The power in each octave of the rough mix, when `response` is what is done to each fader's track at a frequency.
+pub fn mix_power(faders: &[Fader], rate_hz: f64, response: impl Fn(usize, f32) -> Complex32) -> Power {
+    let mut mix = Vec::from_iter(faders[0].bass.0.iter().map(|passage| zeros(passage.len())));
+    for (index, fader) in faders.iter().enumerate() {
+        let bins = 0..mix.first().map_or(0, Vec::len);
+        let gains =
+            Vec::from_iter(bins.map(|bin| {
+                fader.gain * response(index, (bin as f64 * rate_hz / PASSAGE_SAMPLES as f64) as f32).conj()
+            }));
+        mix.iter_mut().zip(&fader.bass.0).for_each(|(sum, passage)| add_cross(sum, 1.0, passage, &gains));
+    }
+    std::array::from_fn(|octave| {
+        let [from, to] = [1, 2].map(|end| bin_of(LOWEST_HZ * f64::from(end << octave), rate_hz));
+        mix.iter().flat_map(|passage| passage.iter().take(to).skip(from)).map(Complex32::norm_sqr).sum()
+    })
 }
 
 pub struct LowEnd {

@@ -2,6 +2,7 @@
 //!
 //! A score is counted in correlation. Each pair of partners adds its own, and each track pays for what is done to it.
 
+pub mod all_pass;
 mod candidates;
 pub mod low_end;
 pub mod overlap;

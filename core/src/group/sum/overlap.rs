@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use crate::dsp::biquad::Biquad;
-use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::fft::{Fft, advancing_phasors, zeros};
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
 use crate::dsp::vector::{add_cross, dot};
 use crate::dsp::{Complex32, TINY, ease, median};
+use crate::estimate::all_pass::CrossBands;
 use crate::group::passage::PASSAGE_SAMPLES;
 
 /// A moment lasts about 100 ms: a drum's attack and its body, or a few cycles of the lowest note.
@@ -43,6 +44,8 @@ pub struct Overlap {
     curves: [Vec<f32>; 3],
     /// The lag at which the whitened waveforms match, if one stands out.
     pub whitened_lag: Option<i64>,
+    /// What the even and the odd curve are the transforms of, with the centre's delay taken out.
+    spectra: [Vec<Complex32>; 2],
 }
 
 /// A track as the sum takes it.
@@ -118,7 +121,22 @@ impl Overlap {
         let top = arg_max(whitened.iter().map(|value| value.abs()));
         let is_clear = median(whitened.iter().map(|value| CLEAR_PEAK * value.abs())) < Some(whitened[top].abs());
         let first_lag = centre_samples - reach as i64;
-        Self { first_lag, curves, whitened_lag: is_clear.then_some(first_lag + top as i64) }
+        // The other half of a real signal's bins is left out, so each counts twice.
+        let spectra = [(even, evens), (odd, count - evens)]
+            .map(|(cross, count)| cross.iter().map(|value| value * (2.0 / (size * count.max(1)) as f32)).collect());
+        Self { first_lag, curves, whitened_lag: is_clear.then_some(first_lag + top as i64), spectra }
+    }
+
+    /// Once `lag_samples` is taken out of the near track. Beyond the curve's reach they are empty.
+    pub fn bands_at(&self, lag_samples: i64, rate_hz: f64) -> CrossBands {
+        let (mut bands, bins, reach) = (CrossBands::ZERO, self.spectra[0].len(), self.curves[0].len() as i64 / 2);
+        let (size, mut turns, beside_samples) = (2 * (bins - 1), zeros(bins), lag_samples - self.first_lag - reach);
+        advancing_phasors(beside_samples as f64, size, &mut turns);
+        for (bin, turn) in turns.iter().enumerate().filter(|_| beside_samples.abs() <= reach) {
+            let Some(band) = CrossBands::band_of((bin as f64 * rate_hz / size as f64) as f32) else { break };
+            bands.0.iter_mut().zip(&self.spectra).for_each(|(half, spectrum)| half[band] += spectrum[bin] * turn);
+        }
+        bands
     }
 
     /// Once `lag_samples` is taken out of the near track. Beyond the curve's reach the two count as unrelated.

@@ -59,13 +59,18 @@ pub struct Problem {
 impl Problem {
     /// The mean correlation of a channel with its partners, on its own source. `None` if it has none.
     pub fn correlation(&self, channel: usize, settings: &[Setting]) -> Option<f32> {
-        let is_its_source = |pair: &&Partners| {
+        self.mean_for(channel, |index| self.partners[index].correlation(Fold::All, settings))
+    }
+
+    /// The same mean of any value, which is given by the pair's index.
+    pub fn mean_for(&self, channel: usize, value: impl Fn(usize) -> f32) -> Option<f32> {
+        let is_its_source = |(_, pair): &(usize, &Partners)| {
             let shares = self.channels[pair.near].source == self.channels[pair.far].source;
             pair.near == channel || pair.far == channel && shares
         };
-        let pairs = || self.partners.iter().filter(is_its_source);
-        let weights: f32 = pairs().map(|pair| pair.weight).sum();
-        let sum: f32 = pairs().map(|pair| pair.weight * pair.correlation(Fold::All, settings)).sum();
+        let pairs = || self.partners.iter().enumerate().filter(is_its_source);
+        let weights: f32 = pairs().map(|(_, pair)| pair.weight).sum();
+        let sum: f32 = pairs().map(|(index, pair)| pair.weight * value(index)).sum();
         (weights > 0.0).then(|| sum / weights)
     }
 }

@@ -8,7 +8,7 @@ use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
 
 /// What any change costs a track whose only motive is a fuller sum. A tenth, or 0.4 dB, is about the least that is
 /// heard, and the rest is a margin for the moments that were not.
-const AUDIBLE_GAIN: f32 = 0.13;
+pub const AUDIBLE_GAIN: f32 = 0.13;
 /// What it costs any other track. It only keeps chance from moving one.
 const LEAST_GAIN: f32 = 0.02;
 /// What some partner must gain from a step away from the attack.
@@ -25,7 +25,7 @@ const IGNORED_REQUEST: f32 = 0.4;
 /// Of two polarities that are as full, the recorded one stays.
 const FLIP: f32 = 0.005;
 /// A pair may lose this much for the sake of others.
-const TOLERATED_LOSS: f32 = 0.03;
+pub const TOLERATED_LOSS: f32 = 0.03;
 /// Any further loss counts this many times over, which no gain outweighs.
 const HARM_FACTOR: f32 = 30.0;
 /// More than any gain.

@@ -2,8 +2,9 @@
 
 use super::setting::Setting;
 use crate::dsp::TINY;
+use crate::dsp::all_pass::AllPass;
 use crate::dsp::fft::{Fft, sine_window, zeros};
-use crate::group::excerpt::Excerpt;
+use crate::group::excerpt::{Excerpt, filter};
 
 /// Bands are a third of an octave wide, from 40 Hz to 16 kHz.
 pub const BANDS: usize = 26;
@@ -29,6 +30,7 @@ pub struct MixInput {
     pub track: usize,
     pub gain: f32,
     pub setting: Setting,
+    pub all_pass: AllPass,
 }
 
 /// The power in each band.
@@ -55,11 +57,12 @@ fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
 impl SumSpectra {
     pub fn of(excerpt: &Excerpt, inputs: &[MixInput]) -> Self {
         let [mut before, mut after] = [(); 2].map(|()| vec![0.0; excerpt.samples()]);
-        for MixInput { track, gain, setting } in inputs {
-            let signal = excerpt.mono(*track);
-            for (mix, Setting { delay_samples, inverted }) in
-                [(&mut before, Setting::AS_RECORDED), (&mut after, *setting)]
+        for MixInput { track, gain, setting, all_pass } in inputs {
+            let mut signal = excerpt.mono(*track);
+            for (mix, Setting { delay_samples, inverted }, all_pass) in
+                [(&mut before, Setting::AS_RECORDED, &AllPass::NONE), (&mut after, *setting, all_pass)]
             {
+                filter(&mut signal, all_pass, excerpt.rate.hz);
                 let [earlier, later] = [delay_samples, -delay_samples].map(|samples| samples.max(0) as usize);
                 let gain = if inverted { -gain } else { *gain };
                 mix.iter_mut()

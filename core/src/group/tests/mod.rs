@@ -34,6 +34,7 @@ fn solved(excerpt: &Excerpt, overrides: &[RoleOverride]) -> Vec<Assignment> {
         excerpt,
         overrides: &overrides,
         hints: &vec![Hint::default(); overrides.len()],
+        phases: &vec![None; overrides.len()],
         links: &[],
         range_seconds: 0.1,
         goes_on: &|| true,

@@ -7,14 +7,20 @@ use crate::dsp::vector::correlation;
 use crate::group::names::{Hint, SourceKind};
 use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::{Assignment, Reason, Remark, Role, RoleOverride, Task, solve};
+use crate::learn::PhaseFilter;
 
 fn named(tracks: &[Signal], names: &[&str]) -> Vec<Assignment> {
+    with_phase(tracks, names, None)
+}
+
+fn with_phase(tracks: &[Signal], names: &[&str], phase: Option<PhaseFilter>) -> Vec<Assignment> {
     let (excerpt, overrides) = (excerpt_of(tracks, 20), vec![RoleOverride::Auto; tracks.len()]);
     let hints = Vec::from_iter(names.iter().map(|name| Hint::of(name)));
     solve(&Task {
         excerpt: &excerpt,
         overrides: &overrides,
         hints: &hints,
+        phases: &vec![phase; tracks.len()],
         links: &[],
         range_seconds: 0.1,
         goes_on: &|| true,
@@ -138,4 +144,31 @@ fn swapped_names_are_overruled_and_said_to_be() {
     assert_eq!([assignments[0].role, assignments[1].role], [Role::Reference, Role::Close]);
     assert!(assignments[0].remarks.contains(&Remark::NameOverruled(SourceKind::Kick)));
     assert!(assignments[1].remarks.contains(&Remark::NameOverruled(SourceKind::Overhead)));
+}
+
+#[test]
+fn an_all_pass_goes_on_the_partner_that_needs_it_and_never_on_the_overheads() {
+    let di = shaped(&music(RATE, 12.0, 3), |cycles| (1.0 / (1.0 + (cycles * RATE / 500.0).powi(2)), 0.0));
+    let tracks = [delayed(&all_passed(&di, RATE, 300.0), 60.0), di];
+    let [off, on] =
+        [None, Some(PhaseFilter::AllPass)].map(|phase| with_phase(&tracks, &["Bass Amp", "Bass DI"], phase));
+    let outputs = [0, 1].map(|track| {
+        let applied =
+            on[track].correction(RoleOverride::Auto).unwrap_or_default().with_phase(Some(PhaseFilter::AllPass));
+        crate::apply(crate::Audio::mono(&tracks[track], RATE as u32).unwrap(), &applied.into()).unwrap()
+    });
+    assert!(
+        correlation(&outputs[0][..500_000], &outputs[1][..500_000]) > 0.97
+            && !on[0].alignment.is_some_and(|amp| amp.has_filter())
+    );
+    assert!(
+        off.iter().any(|track| track.phase_gain_db > Some(0.5)) && on.iter().all(|track| track.phase_gain_db.is_none())
+    );
+
+    let performance = Performance::new(RATE, 14.0, 1);
+    let mut kit = [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE].map(|one| performance.track(&one));
+    kit[0] = all_passed(&kit[0], RATE, 200.0);
+    let kit = with_phase(&kit, &["OH", "Kick", "Snare"], Some(PhaseFilter::Auto));
+    assert!(!kit[0].alignment.is_some_and(|overhead| overhead.has_filter()));
+    assert!(kit[2].alignment.is_some_and(|snare| snare.prefers_all_pass && !snare.sections().is_empty()));
 }

@@ -1,0 +1,123 @@
+//! The last step of the sum: an all-pass for each track in turn, against all its partners as they then are.
+
+use std::f32::consts::TAU;
+
+use super::low_end::{Fader, Power, TOLERATED_LOSS_DB, mix_power};
+use super::problem::{Freedom, Motive, Partners, Problem};
+use super::score::{AUDIBLE_GAIN, TOLERATED_LOSS};
+use super::setting::Setting;
+use crate::dsp::Complex32;
+use crate::estimate::all_pass::{AllPassFit, AllPassFitter, CrossBands};
+use crate::estimate::hits::slack::FUSION_SECONDS;
+
+pub struct Phasing<'a> {
+    problem: &'a Problem,
+    settings: &'a [Setting],
+    /// For a kit.
+    faders: Option<&'a [Fader<'a>]>,
+    /// For each pair of partners, with the settings taken out.
+    bands: Vec<CrossBands>,
+}
+
+impl<'a> Phasing<'a> {
+    pub fn new(problem: &'a Problem, settings: &'a [Setting], faders: Option<&'a [Fader<'a>]>) -> Self {
+        let bands_of = |pair: &Partners| {
+            let (near, far) = (settings[pair.near], settings[pair.far]);
+            pair.overlap
+                .bands_at(near.delay_samples - far.delay_samples, problem.rate_hz)
+                .map(|_, value| value * near.sign() * far.sign())
+        };
+        Self { problem, settings, faders, bands: problem.partners.iter().map(bands_of).collect() }
+    }
+
+    /// Of each pair of partners, when `response` is what is done to each channel at a frequency.
+    pub fn correlations(&self, response: impl Fn(usize, f32) -> Complex32) -> Vec<f32> {
+        let correlation = |(pair, bands): (&Partners, &CrossBands)| {
+            bands
+                .map(|hertz, value| value * response(pair.near, hertz) * response(pair.far, hertz).conj())
+                .correlation()
+        };
+        self.problem.partners.iter().zip(&self.bands).map(correlation).collect()
+    }
+
+    fn correlations_with(&self, fits: &[AllPassFit]) -> Vec<f32> {
+        self.correlations(|channel, hertz| fits[channel].response(hertz))
+    }
+
+    fn low_end(&self, settings: &[Setting], fits: &[AllPassFit]) -> Option<Power> {
+        let response = |channel: usize, hertz: f32| {
+            let seconds = (settings[channel].delay_samples as f64 / self.problem.rate_hz) as f32;
+            fits[channel].response(hertz) * Complex32::from_polar(settings[channel].sign(), TAU * hertz * seconds)
+        };
+        self.faders.map(|faders| mix_power(faders, self.problem.rate_hz, response))
+    }
+
+    /// A channel against the weighted mean of its partners. `None` if it has none.
+    fn fitter(&self, channel: usize, fits: &[AllPassFit]) -> Option<AllPassFitter> {
+        let (mut sum, mut weights, mut reach) = (CrossBands::ZERO, 0.0, [-FUSION_SECONDS, FUSION_SECONDS]);
+        let pairs = self.problem.partners.iter().zip(&self.bands);
+        for (pair, bands) in pairs.filter(|(pair, _)| [pair.near, pair.far].contains(&channel)) {
+            let (is_near, other) = (pair.near == channel, pair.near + pair.far - channel);
+            let its = bands.map(|hertz, value| if is_near { value } else { value.conj() } * fits[other].response(hertz).conj() * pair.weight);
+            sum.0.as_flattened_mut().iter_mut().zip(its.0.as_flattened()).for_each(|(sum, value)| *sum += value);
+            weights += pair.weight;
+            // The attacks of partners that are lined up stay heard as one.
+            let lag_samples = (self.settings[pair.near].delay_samples - self.settings[pair.far].delay_samples) as f64;
+            let apart_seconds = (pair.attack_samples - lag_samples) / self.problem.rate_hz
+                * if is_near { 1.0 } else { -1.0 }
+                + fits[other].delay_seconds;
+            if pair.is_binding && self.problem.channels[other].freedom != Freedom::Polarity {
+                reach = [reach[0].max(apart_seconds - FUSION_SECONDS), reach[1].min(apart_seconds + FUSION_SECONDS)];
+            }
+        }
+        let reach = reach[0].min(0.0)..=reach[1].max(0.0);
+        (weights > 0.0)
+            .then(|| AllPassFitter::new(&sum.map(|_, value| value / weights), reach, self.faders.is_some()).finished())
+    }
+
+    /// One for each channel. `may_filter` says which may have sections.
+    pub fn solve(&self, may_filter: &[bool]) -> Vec<AllPassFit> {
+        let (count, mut fits) = (may_filter.len(), vec![AllPassFit::default(); may_filter.len()]);
+        let unfiltered = self.correlations_with(&fits);
+        let floors = self.low_end(&vec![Setting::AS_RECORDED; count], &fits).zip(self.low_end(self.settings, &fits));
+        let keeps_low_end = |fits: &[AllPassFit]| {
+            floors.zip(self.low_end(self.settings, fits)).is_none_or(|((as_recorded, aligned), power)| {
+                (0..power.len()).all(|octave| {
+                    10.0 * (power[octave] / as_recorded[octave].min(aligned[octave])).log10() > -TOLERATED_LOSS_DB
+                })
+            })
+        };
+        let worth = |fits: &[AllPassFit]| {
+            let pairs = self.problem.partners.iter().zip(self.correlations_with(fits)).zip(&unfiltered);
+            pairs
+                .map(|((pair, now), before)| {
+                    (!pair.is_binding || now > before - TOLERATED_LOSS).then_some(pair.weight * now)
+                })
+                .sum::<Option<f32>>()
+        };
+        // The best that a channel can add, with as many sections as do no harm.
+        let proposal = |channel: usize, fits: &[AllPassFit]| {
+            let is_moved = self.settings[channel] != Setting::AS_RECORDED;
+            let has_motive = is_moved || channel == 0 || self.problem.channels[channel].motive != Motive::Correlation;
+            let (present, least) = (worth(fits)?, if has_motive { 0.0 } else { AUDIBLE_GAIN });
+            self.fitter(channel, fits)?.fits.into_iter().rev().flatten().find_map(|fit| {
+                let mut tried = fits.to_vec();
+                tried[channel] = fit;
+                worth(&tried)
+                    .map(|worth| (fit, worth - present))
+                    .filter(|(_, gain)| *gain > least && keeps_low_end(&tried))
+            })
+        };
+        let channels = (0..count).filter(|channel| may_filter[*channel]);
+        let mut order = Vec::from_iter(channels.filter_map(|channel| Some((channel, proposal(channel, &fits)?.1))));
+        order.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        for (channel, _) in order {
+            fits[channel] = proposal(channel, &fits).map(|(fit, _)| fit).unwrap_or_default();
+        }
+        // The reference stays where it is, and the others move against it.
+        let AllPassFit { delay_seconds, flips, .. } = fits[0];
+        fits.iter_mut()
+            .for_each(|fit| (fit.delay_seconds, fit.flips) = (fit.delay_seconds - delay_seconds, fit.flips != flips));
+        fits
+    }
+}
