@@ -15,7 +15,7 @@ from real_hosts.desktop import NEW_TAKE, NEXT_CANDIDATE, UNDO, keys, picture
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
 
 # `restore_played.py` of the shared material makes it.
-SONG = TARGET / "played/heart"
+SONG = TARGET / "played/daisy"
 NAMES = ("overheads", "kick", "snare", "bass_di", "bass_amp")
 TAKE_SECONDS, GAP_SECONDS = 24, 8
 MOVED_SAMPLES = 55
@@ -33,7 +33,7 @@ def wanted_shifts(tracks: list[Signal], home: Path) -> list[tuple[float, bool]]:
     paths = [home / f"{number}.wav" for number in range(len(tracks))]
     for path, track in zip(paths, tracks, strict=True):
         sf.write(path, track, RATE, "FLOAT")
-    rows = json.loads(subprocess.check_output([COMMAND, "group", *paths, "--json"]))
+    rows = json.loads(subprocess.check_output([COMMAND, "group", *paths, "--reference", paths[0], "--json"]))
     return [(row["shift_samples"], bool(row["inverted"])) for row in rows]
 
 

@@ -9,7 +9,8 @@ use coincide_core::estimate::auto::Auto;
 use coincide_core::group::names::Hint;
 use coincide_core::learn::measurer::Measurer;
 use coincide_core::offline::comparison::Comparison;
-use coincide_core::offline::multitrack::{Lane, Multitrack, solve_multitrack};
+use coincide_core::offline::lanes::{Lane, Multitrack};
+use coincide_core::offline::multitrack::solve_multitrack;
 use coincide_core::offline::pass::Purpose;
 use coincide_core::offline::recording::{Input, Recording};
 use coincide_core::{Audio, RoleOverride};
@@ -46,6 +47,7 @@ fn print_group(tracks: &[Audio]) -> Result {
         hints: &vec![Hint::default(); tracks.len()],
         links: &[],
         phase: None,
+        follows: false,
         observer: &(),
     };
     Ok(serde_json::to_writer(std::io::stdout(), &solve_multitrack(&multitrack, 0.1)?.features)?)

@@ -10,8 +10,9 @@ use crate::group::{Assignment, MAX_RANGE_SECONDS, MAX_TRACKS, Remark, Role, Role
 use crate::meter::tracker::{Formula, Tracker};
 use crate::offline::correction::Correction;
 use crate::offline::frames::BLOCK;
+use crate::offline::lanes::{Lane, Multitrack};
 use crate::offline::measure::Measurement;
-use crate::offline::multitrack::{Lane, Multitrack, solve_multitrack};
+use crate::offline::multitrack::solve_multitrack;
 use crate::offline::options::{self, LEAST_RANGE_SECONDS, Options};
 use crate::offline::recording::{Input, Recording};
 use crate::offline::{self, CEILING};
@@ -99,6 +100,7 @@ pub fn solve_group(tracks: &[GroupTrack], range_seconds: f64) -> Result<Vec<Trac
         hints: &Vec::from_iter(tracks.iter().map(|track| Hint::of(track.name))),
         links: &[],
         phase: None,
+        follows: false,
         observer: &(),
     };
     let result = |(assignment, track): (Assignment, &GroupTrack)| {

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use coincide_core::Correction;
 use coincide_core::offline::measure::measure;
+use coincide_core::{Correction, Warning};
 
 use super::arguments::{AlignArguments, Length};
 use super::console::{Outcome, UsageError, print, warn};
@@ -15,6 +15,7 @@ use super::rewrite::{Moves, OutputLength, path_in, rewrite};
 use super::track::{Track, files_in, open_pair};
 use crate::files::destination::{Destination, is_same_file};
 use crate::files::kinds::Container;
+use crate::files::movie::{Movie, MovieKind, has_ffmpeg};
 use crate::files::timing::stamp_seconds;
 use crate::printable::shown;
 
@@ -42,7 +43,13 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
             let (main, path) = (search.parts.open_main(main)?, path_in(output, main));
             let is_taken = written.iter().any(|other| is_same_file(other, &path));
             ensure!(!is_taken, "cannot write {}: another MAIN has the same name", shown(&path));
-            let report = align_one(arguments, &reference, &main, Destination::check(&path, &inputs, arguments.force)?)?;
+            let report = align_one(
+                arguments,
+                &reference,
+                &main,
+                Destination::check(&path, &inputs, arguments.force)?,
+                arguments.length,
+            )?;
             written.extend(report.output.iter().map(|_| path.clone()));
             Ok(report)
         };
@@ -50,21 +57,67 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
     }
     let ends_as_folder = output.to_string_lossy().ends_with(std::path::is_separator);
     let is_folder = output.is_dir() || ends_as_folder || output.extension().is_none();
-    if !is_folder && Container::for_path(output).is_none() {
-        return Err(
-            UsageError(format!("OUT must end in .wav, .flac or .aiff, or be a folder: {}", shown(output))).into()
-        );
+    let movie_kind = MovieKind::for_path(output).filter(|_| !is_folder);
+    if !is_folder && movie_kind.is_none() && Container::for_path(output).is_none() {
+        return Err(UsageError(format!(
+            "OUT must end in .wav, .flac or .aiff, or in .mp4, .mov or .mkv, or be a folder: {}",
+            shown(output)
+        ))
+        .into());
     }
     let [reference, main] = open_pair(reference, files.first().map(PathBuf::as_path), &search.parts)?;
     let path = if is_folder { path_in(output, &main.path) } else { output.clone() };
-    let align = || align_one(arguments, &reference, &main, Destination::check(&path, &inputs, arguments.force)?);
+    let align = || {
+        let destination = Destination::check(&path, &inputs, arguments.force)?;
+        match movie_kind {
+            Some(kind) => align_into_movie(arguments, [&reference, &main], kind, &destination, &inputs),
+            None => align_one(arguments, &reference, &main, destination, arguments.length),
+        }
+    };
     let report = if is_folder { in_folder(output, align) } else { align() }?;
     let written = report.output.iter().map(|_| format!("\nwrote        {}", shown(&path))).collect::<String>();
     print(&if search.json { serde_json::to_string(&report)? } else { report.text() + &written })?;
     Ok(report.outcome())
 }
 
-fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destination: Destination) -> Result<Report> {
+/// The reference is the movie.
+fn align_into_movie(
+    arguments: &AlignArguments,
+    [reference, main]: [&Track; 2],
+    kind: MovieKind,
+    destination: &Destination,
+    inputs: &[PathBuf],
+) -> Result<Report> {
+    let length = arguments.length.or(Some(Length::Reference));
+    if !has_ffmpeg() {
+        let sound = destination.path.with_extension("wav");
+        let report =
+            align_one(arguments, reference, main, Destination::check(&sound, inputs, arguments.force)?, length)?;
+        let line = kind.command_text(&reference.path, &sound, &destination.path);
+        ensure!(
+            report.output.is_none(),
+            "the aligned sound is in {}, but a movie is written only through ffmpeg. This makes it: {line}",
+            shown(&sound)
+        );
+        return Ok(report);
+    }
+    let (movie, folder) = (Movie::open(&reference.path)?, destination.scratch_folder()?);
+    let sound = folder.path().join("sound.wav");
+    let mut report = align_one(arguments, reference, main, Destination::check(&sound, inputs, false)?, length)?;
+    if let Some(output) = &mut report.output {
+        movie.write_with(&sound, kind, destination)?;
+        *output = destination.path.to_string_lossy().into_owned();
+    }
+    Ok(report)
+}
+
+fn align_one(
+    arguments: &AlignArguments,
+    reference: &Track,
+    main: &Track,
+    destination: Destination,
+    length: Option<Length>,
+) -> Result<Report> {
     let (tracks, mut options) = ([reference, main], arguments.search.options());
     (options.follow, options.phase, options.takes_fuller) =
         (arguments.follow, arguments.phase.filter().is_some(), true);
@@ -73,14 +126,15 @@ fn align_one(arguments: &AlignArguments, reference: &Track, main: &Track, destin
     let mut report = Report::of(&measurement, tracks, &options);
     report.file = Some(main.path.to_string_lossy().into_owned());
     let drift_seconds = 1e-6 * report.drift_ppm.unwrap_or(0.0).abs() * main.seconds.unwrap_or(0.0);
-    if !arguments.follow && drift_seconds > NOTABLE_DRIFT_SECONDS {
+    let is_told = measurement.warnings.iter().any(|warning| matches!(warning, Warning::Drifts { .. }));
+    if !arguments.follow && !is_told && drift_seconds > NOTABLE_DRIFT_SECONDS {
         let (name, ms) = (shown(&main.path), 1e3 * drift_seconds);
         report
             .warnings
             .push(format!("{name} drifts by {ms:.1} ms and was aligned at its middle; --follow keeps it in step"));
     }
     if let Ok(answer) = measurement.answer {
-        let length = match arguments.length {
+        let length = match length {
             None => OutputLength::Enough,
             Some(Length::Main) => OutputLength::Own,
             Some(Length::Reference) => {

@@ -99,7 +99,7 @@ pub struct AlignArguments {
     /// The recordings to align, or folders of them
     #[arg(value_name = "MAIN")]
     pub mains: Vec<PathBuf>,
-    /// A .wav, .flac or .aiff file, or a folder
+    /// A .wav, .flac or .aiff file, or a folder. If REFERENCE is a movie, also an .mp4, .mov or .mkv with its picture
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
     /// Give the output this file's length. Otherwise it has MAIN's, or more if MAIN's would cut sound off
@@ -145,6 +145,9 @@ pub struct GroupArguments {
     pub range: f64,
     #[command(flatten)]
     pub phase: PhaseArguments,
+    /// Follow takes, clocks and movement
+    #[arg(long)]
+    pub follow: bool,
     /// Write a page that shows each track before and after
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,

@@ -1,6 +1,7 @@
 //! A measurement as JSON and as text.
 
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
+use coincide_core::offline::options::MAX_RANGE_SECONDS;
 use coincide_core::units::{distance_text, time_text};
 use coincide_core::{Answer, Measurement, Options, Part, Refusal, Side, Warning};
 use serde::Serialize;
@@ -57,13 +58,15 @@ impl PartReport {
         format!("from {:.1} to {:.1} s", self.from_seconds, self.to_seconds)
     }
 
-    fn warning(&self, name: &str, is_followed: bool) -> String {
+    fn warning(&self, name: &str, options: &Options) -> String {
+        let is_followed = options.follow;
         let when = self.when();
         match self.delay_ms {
             _ if is_followed => format!("{name} could not be followed {when}, and may be out of step there"),
             Some(ms) => format!(
                 "{name} has a delay of {ms:+.3} ms {when}, unlike the rest; align --follow tracks one that moves"
             ),
+            None if options.range_seconds >= MAX_RANGE_SECONDS => format!("{name} does not match {when}"),
             None => format!("{name} does not match {when}; if its delay changes there, widen --range"),
         }
     }
@@ -85,6 +88,9 @@ fn warning_text(warning: &Warning, tracks: [&Track; 2]) -> String {
             "one channel of {} is inverted: once aligned, the left correlates {left:+.2} and the right {right:+.2}; check its wiring",
             name(side)
         ),
+        Warning::Drifts { ppm } => {
+            format!("{} drifts by {ppm:+.1} ppm; align --follow keeps it in step", name(Side::Main))
+        }
         Warning::TooFaintToFollow => {
             format!("{} matches too faintly to be followed, and may be out of step", name(Side::Main))
         }
@@ -105,7 +111,7 @@ impl Report {
         };
         let parts = Vec::from_iter(measurement.parts.iter().map(part));
         let of_parts =
-            parts.iter().filter(|part| !part.holds).map(|part| part.warning(&shown(&tracks[1].path), options.follow));
+            parts.iter().filter(|part| !part.holds).map(|part| part.warning(&shown(&tracks[1].path), options));
         let mut report = Self {
             sample_rate: Some(rate_hz),
             correlation_before: measurement.correlation_before,
@@ -153,12 +159,16 @@ impl Report {
     }
 
     fn refuse(&mut self, refusal: Refusal, range_seconds: f64) {
+        self.status = refusal.key();
+        if refusal.depends_on_range() && range_seconds >= MAX_RANGE_SECONDS {
+            let advice = "They were searched as far as can be. Check that both tracks hear the same source.";
+            return self.reason = Some(format!("{}. {advice}", refusal.explanation().0));
+        }
         let control = match refusal {
             Refusal::DelayMoves => " Use align --follow.".to_owned(),
             _ if refusal.depends_on_range() => format!(" --range is {}.", time_text(range_seconds)),
             _ => String::new(),
         };
-        self.status = refusal.key();
         self.reason = Some(format!("{refusal}{control}"));
     }
 

@@ -11,13 +11,12 @@ use coincide_core::units::distance_text;
 use egui::{Align as Side, Color32, Label, Layout, Rect, Response, RichText, Sense, Ui, UiBuilder, WidgetInfo, vec2};
 use nice_plug::prelude::{Enum, ParamSetter};
 
+use super::applied::with_controls;
 use super::benefit_plots::{Benefits, draw_waves};
 use super::group_message::{state_of, warning_of};
 use super::group_view::{GroupView, MemberRow};
 use super::plot::split_across;
 use super::readout::confidence_text;
-
-use super::applied::with_controls;
 use super::view::View;
 use super::{section_plot, theme, widgets};
 use crate::plugin::params::{self, Polarity};

@@ -4,12 +4,11 @@ use coincide_core::learn::Stage;
 use coincide_core::meter::benefit::Benefit;
 use egui::{Align as Side, Layout, Rect, Ui};
 
+use super::applied::with_controls;
 use super::benefit_plots::{self, Benefits};
 use super::hardware_page::HardwarePage;
 use super::member_table::Selection;
 use super::plot::{area, split_across, split_down};
-
-use super::applied::with_controls;
 use super::view::View;
 use super::{
     controls, group_page, match_plot, phase_page, readout, spectrum, stereo, take_strip, theme, trails, widgets,

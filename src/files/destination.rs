@@ -36,6 +36,11 @@ impl Destination {
         check().with_context(|| format!("cannot write {}", shown(path)))
     }
 
+    /// Beside it, for files that are needed on the way. It is removed if it is dropped.
+    pub fn scratch_folder(&self) -> Result<tempfile::TempDir> {
+        Ok(tempfile::Builder::new().prefix(".coincide-").tempdir_in(folder_of(&self.path))?)
+    }
+
     /// It is removed if it is dropped.
     pub(super) fn temporary(&self) -> Result<NamedTempFile> {
         let mut builder = tempfile::Builder::new();

@@ -31,17 +31,52 @@ pub struct Ffmpeg {
     bytes: Vec<u8>,
 }
 
-fn command(path: &Path, kind: FileKind) -> Command {
-    let mut input = OsString::from("file:");
-    input.push(path);
+/// A name that ffmpeg cannot take for an option or a protocol.
+pub fn local(path: &Path) -> OsString {
+    let mut name = OsString::from("file:");
+    name.push(path);
+    name
+}
+
+/// The stamps stay the file's own. `options` are for the input.
+pub fn command_with(path: &Path, kind: FileKind, options: &[&str]) -> Command {
     let mut command = Command::new("ffmpeg");
-    command.args(["-nostdin", "-hide_banner", "-protocol_whitelist", "file", "-f", kind.demuxer, "-i"]).arg(input);
+    command
+        .args(["-nostdin", "-hide_banner", "-copyts"])
+        .args(options)
+        .args(["-protocol_whitelist", "file", "-f", kind.demuxer, "-i"])
+        .arg(local(path));
     command.stdin(Stdio::null());
     command
 }
 
+fn command(path: &Path, kind: FileKind) -> Command {
+    command_with(path, kind, &[])
+}
+
+/// When the picture's first frame is shown. `None` if there is no picture, or no ffmpeg.
+pub fn picture_start_seconds(path: &Path, kind: FileKind) -> Option<f64> {
+    /// Frames are stored out of order, by less than this.
+    const FRAMES: &str = "16";
+    let output = command(path, kind)
+        .args(["-map", "0:V:0", "-c", "copy", "-frames:v", FRAMES, "-f", "framecrc", "pipe:1"])
+        .output()
+        .ok()?;
+    earliest_stamp_seconds(&String::from_utf8_lossy(&output.stdout))
+}
+
+/// From lines of a stream's number, a packet's two stamps, and more. One that an edit list hides has a flag 4.
+fn earliest_stamp_seconds(listing: &str) -> Option<f64> {
+    let (numerator, denominator) = listing.lines().find_map(|line| line.strip_prefix("#tb 0: "))?.split_once('/')?;
+    let is_shown = |line: &&str| !line.starts_with('#') && !["F=0x4", "F=0x5"].iter().any(|flags| line.contains(flags));
+    let stamps = listing.lines().filter(is_shown).filter_map(|line| line.split(',').nth(2)?.trim().parse::<i64>().ok());
+    let seconds = stamps.filter(|stamp| *stamp != i64::MIN).min()? as f64 * numerator.parse::<f64>().ok()?
+        / denominator.trim().parse::<f64>().ok()?;
+    seconds.is_finite().then_some(seconds)
+}
+
 /// A name as it is typed in a shell.
-fn quoted(path: &Path) -> String {
+pub fn quoted(path: &Path) -> String {
     let name = shown(path);
     if cfg!(windows) { format!("\"{name}\"") } else { format!("'{}'", name.replace('\'', "'\\''")) }
 }

@@ -9,6 +9,7 @@ mod ffmpeg;
 mod headers;
 pub mod kinds;
 pub mod metadata;
+pub mod movie;
 mod mp4;
 mod opus;
 mod pcm;

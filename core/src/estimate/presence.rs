@@ -29,7 +29,12 @@ impl Presence {
     }
 
     pub fn is_bleed_beside(&self, other: &Self) -> bool {
-        self.level_db <= other.level_db - BLEED_DB && self.balance_db <= other.balance_db - BLEED_DB
+        self.is_behind(other, BLEED_DB)
+    }
+
+    /// Whether it is both so much quieter and so much weaker against the reference.
+    pub fn is_behind(&self, other: &Self, db: f32) -> bool {
+        self.level_db <= other.level_db - db && self.balance_db <= other.balance_db - db
     }
 
     pub fn louder(self, other: Self) -> Self {

@@ -57,6 +57,8 @@ pub enum Remark {
     /// It moves as one with this track.
     Linked(usize),
     OpposedSides,
+    /// It and its neighbour each stand at a source, and no delay suits both. Only a latency between them is taken out.
+    TwoSources,
     /// Its name says this, and the audio does not.
     NameOverruled(SourceKind),
 }
@@ -182,13 +184,16 @@ impl Reason {
 impl Remark {
     /// Whether the user may have something to mend.
     pub fn is_warning(self) -> bool {
-        matches!(self, Self::OpposedSides | Self::NameOverruled(_))
+        matches!(self, Self::OpposedSides | Self::TwoSources | Self::NameOverruled(_))
     }
 
     /// `name_of` gives another track's name.
     pub fn text(self, name_of: impl Fn(usize) -> String) -> String {
         match self {
             Self::AsRecorded => "No delay or polarity makes it fuller, so it stays".to_owned(),
+            Self::TwoSources => {
+                "No delay suits both its own source and its neighbour's, so only a latency is taken out".to_owned()
+            }
             Self::Linked(track) => format!("It moves as one with {}", name_of(track)),
             Self::OpposedSides => "Its left and right are opposed: invert one side, and align again".to_owned(),
             Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),

@@ -2,7 +2,7 @@
 
 use super::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
 use super::excerpt::Excerpt;
-use super::member::{Bond, Context, Group, Member};
+use super::member::{Bond, Context, Group, GroupKind, Member};
 use super::names::SourceKind;
 use super::owners::OF_KIT_LIKENESS;
 use super::phase::{MemberPhase, phases};
@@ -48,7 +48,7 @@ fn fader_db(context: &Context, member: &Member, group: &Group) -> f64 {
     let is_alike = |other: &Member| context.relations.between(member.track, other.track).likeness > OF_KIT_LIKENESS;
     match member.role {
         Role::Room => ROOM_FADER_DB,
-        _ if !group.is_kit => 0.0,
+        _ if group.kind != GroupKind::Kit => 0.0,
         Role::Overhead => OVERHEAD_FADER_DB,
         Role::Reference
             if !context.hint(member.track).is(SourceKind::is_close_drum) && track.treble_db < CYMBAL_TREBLE_DB =>
@@ -276,7 +276,11 @@ impl Decision<'_> {
                 .gain_db(place)
                 .map(|db| db + self.phases[place].gain_db)
                 .filter(|_| self.spectra.is_some_and(|spectra| !spectra.has_lost()) && !is_aligned_room),
-            remarks: Vec::from_iter(stays.then_some(Remark::AsRecorded)),
+            remarks: Vec::from_iter(if member.has_rival {
+                Some(Remark::TwoSources)
+            } else {
+                stays.then_some(Remark::AsRecorded)
+            }),
             ..own
         }
     }
@@ -284,7 +288,8 @@ impl Decision<'_> {
 
 /// One for each member.
 pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
-    let (Group { members, bonds, is_kit }, rate_hz) = (group, context.excerpt.rate.hz);
+    let (Group { members, bonds, kind }, rate_hz) = (group, context.excerpt.rate.hz);
+    let is_kit = *kind == GroupKind::Kit;
     let gain_of = |member: &Member| {
         gain_from_db(fader_db(context, member, group)) as f32 / context.tracks[member.track].loud_size()
     };
@@ -308,10 +313,17 @@ pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
     let mut problem = Problem {
         rate_hz,
         channels: members.iter().zip(sources_of(context, group)).map(channel).collect(),
-        partners: parallel::map(bonds, |bond| partners_of(context, members, bond, *is_kit)),
+        partners: parallel::map(bonds, |bond| partners_of(context, members, bond, is_kit)),
         low_end: faders.as_ref().map(|faders| LowEnd::of(faders, rate_hz)),
     };
-    let settings = problem.solve();
+    let at_attack = |member: &Member| match member.attack.filter(|_| member.role == Role::Close) {
+        Some(attack) => Setting {
+            delay_samples: member.attack_samples(context).round() as i64,
+            inverted: attack.inverted == Some(true),
+        },
+        None => Setting::AS_RECORDED,
+    };
+    let settings = if *kind == GroupKind::Scene { members.iter().map(at_attack).collect() } else { problem.solve() };
     let mut decision =
         Decision { context, members, problem, settings, alignments: Vec::new(), phases: Vec::new(), spectra: None };
     decision.alignments = parallel::map(0..members.len(), |place| {

@@ -3,7 +3,7 @@
 use super::assignment::{Reason, Role, RoleOverride};
 use super::features::ReferenceFeatures;
 use super::kit::Kit;
-use super::member::{Bond, Context, Group, Member};
+use super::member::{Bond, Context, Group, GroupKind, Member};
 use super::names::SourceKind;
 use super::owners::{Owners, TrackCandidate};
 use super::reference;
@@ -151,7 +151,7 @@ impl Kits {
                 drums.retain(|track| *track != member.track);
                 pool.retain(|track| *track != member.track);
             }
-            kits.groups.push(Group { bonds: bonds_of(context, &members), members, is_kit: true });
+            kits.groups.push(Group { bonds: bonds_of(context, &members), members, kind: GroupKind::Kit });
         }
         kits
     }

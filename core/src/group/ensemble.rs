@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::assignment::{Role, RoleOverride};
-use super::member::{Bond, Context, Group, Member};
+use super::member::{Bond, Context, Group, GroupKind, Member};
 use super::names::SourceKind;
+use super::scene::{Arrivals, evenest};
 use super::sum::Motive;
 use super::sum::overlap::{Fold, Overlap};
 use super::{pair, reference};
@@ -30,6 +31,8 @@ struct Link {
     /// Where their whitened waveforms match, or else where they are fullest: how much later `near` is.
     lag_samples: i64,
     is_one_source: bool,
+    /// Whether only the arrival of a source shows it: the sum is too faint, or the delay moves.
+    is_by_arrival: bool,
 }
 
 impl Link {
@@ -49,6 +52,7 @@ fn candidate_pairs(context: &Context, pool: &[usize]) -> BTreeSet<[usize; 2]> {
                 && (*rank < CANDIDATES || context.role_override(**other) == RoleOverride::Reference)
         });
         let mut chosen = Vec::from_iter(related.map(|(_, other)| *other));
+        chosen.extend(others.iter().filter(|other| is_anchor(context, **other)).take(CANDIDATES));
         chosen.extend(
             others.iter().filter(|other| context.hint(track).has_source_of(context.hint(**other))).take(CANDIDATES),
         );
@@ -71,7 +75,14 @@ fn link_between(context: &Context, pair: [usize; 2]) -> Option<Link> {
         let overlap = Overlap::of(context.excerpt.rate, &monos[side], &monos[1 - side], &moments, centre);
         let (correlation, lag_samples) =
             (overlap.held_out_correlation(), overlap.whitened_lag.unwrap_or(overlap.fullest_lag(Fold::All)));
-        Link { near, far, correlation, lag_samples, is_one_source: correlation > ONE_SOURCE_CORRELATION }
+        Link {
+            near,
+            far,
+            correlation,
+            lag_samples,
+            is_one_source: correlation > ONE_SOURCE_CORRELATION,
+            is_by_arrival: false,
+        }
     };
     let [first, second] = [0, 1].map(from_side);
     let link = if second.correlation > first.correlation { second } else { first };
@@ -84,6 +95,32 @@ fn link_between(context: &Context, pair: [usize; 2]) -> Option<Link> {
         || relation.is_related() && (relation.likeness > ONE_SOURCE_LIKENESS || is_asked);
     let is_in_range = context.excerpt.rate.seconds(link.lag_samples.abs() as f64) <= context.range_seconds;
     (holds && is_in_range).then_some(link)
+}
+
+/// Whether the user or its name says that the others are to meet it.
+fn is_anchor(context: &Context, track: usize) -> bool {
+    context.role_override(track) == RoleOverride::Reference || context.hint(track).kind == Some(SourceKind::Main)
+}
+
+/// A spot is a small part of the main pair's sound, and no one delay suits takes that lie end to end.
+fn link_by_arrival(context: &Context, pair: [usize; 2], has_plain_link: bool) -> Option<Link> {
+    let [near, far] = if is_anchor(context, pair[0]) { [pair[1], pair[0]] } else { pair };
+    if !is_anchor(context, far) && context.relations.between(near, far).likeness < ONE_SOURCE_LIKENESS {
+        return None;
+    }
+    let arrivals = Arrivals::of(context, near, far);
+    let own = arrivals
+        .own
+        .filter(|_| arrivals.moves || !has_plain_link && (arrivals.is_one_source || is_anchor(context, far)))?;
+    let lag_samples = (own.delay_seconds * context.excerpt.rate.hz) as i64;
+    Some(Link {
+        near,
+        far,
+        correlation: own.height.abs().min(AUDIBLE_CORRELATION),
+        lag_samples,
+        is_one_source: false,
+        is_by_arrival: true,
+    })
 }
 
 /// From `root`, each further track by its strongest link to those before it.
@@ -119,17 +156,54 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
     let overridden = set.iter().find(|track| context.role_override(**track) == RoleOverride::Reference);
     let named =
         free.iter().find(|track| matches!(context.hint(**track).kind, Some(SourceKind::Main | SourceKind::Overhead)));
-    let root =
-        overridden.or(named).copied().or(reference::most_shared(rate, &free, context.relations)).unwrap_or(set[0]);
-    let tree = spanning_tree(root, links);
-    let attacks = parallel::map(&tree, |(track, link)| attack_over(context, *track, link));
+    let (even, asked_root) = (evenest(context, set), overridden.or(named).copied());
+    // Where some microphones hear only their own source, one that hears them all is the boom.
+    let boom = even.iter().copied().find(|track| free.contains(track)).filter(|_| even.len() < set.len());
+    let root = asked_root.or(boom).or(reference::most_shared(rate, &free, context.relations)).unwrap_or(set[0]);
+    let hears_all = even.contains(&root) || named == Some(&root);
+    let mut tree = spanning_tree(root, links);
+    let may_be_scene =
+        even.len() < set.len() || is_anchor(context, root) || links.iter().any(|link| link.is_by_arrival);
+    let arrivals = parallel::map(&tree, |(track, link)| {
+        let to_root = (may_be_scene && hears_all)
+            .then(|| Arrivals::of(context, *track, root))
+            .filter(|arrivals| arrivals.own.is_some());
+        let parent = if to_root.is_some() { root } else { link.other_end(*track)? };
+        Some((parent, to_root.or(may_be_scene.then(|| Arrivals::of(context, *track, parent)))?))
+    });
+    let has_two_sources = arrivals.iter().flatten().any(|(_, arrivals)| arrivals.other.is_some());
+    let is_scene = has_two_sources || tree.iter().any(|(_, link)| link.is_by_arrival);
+    let mut links = links.to_vec();
+    if is_scene {
+        // Each member's only partner is the track that it is placed by.
+        for ((track, link), (parent, arrivals)) in
+            tree.iter_mut().zip(&arrivals).filter_map(|(entry, arrivals)| Some((entry, (*arrivals)?)))
+        {
+            if arrivals.own.is_some() {
+                *link = Link { near: *track, far: parent, is_one_source: false, ..*link };
+            }
+        }
+        links = tree.iter().map(|(_, link)| *link).collect();
+    }
+    let attacks = parallel::map(tree.iter().zip(&arrivals), |((track, link), arrivals)| {
+        let arrivals = arrivals.filter(|_| is_scene).map(|(_, arrivals)| arrivals);
+        let latency = arrivals.and_then(|arrivals| arrivals.latency()).filter(|_| !hears_all);
+        let attack = latency.or(arrivals.and_then(|arrivals| arrivals.own_attack()));
+        (
+            attack.unwrap_or_else(|| attack_over(context, *track, link)),
+            latency.is_some() && arrivals.is_some_and(|arrivals| arrivals.other.is_some()),
+        )
+    });
     let mut members = vec![Member::reference(root, context)];
-    for ((track, link), own) in tree.iter().zip(attacks) {
+    for ((track, link), (own, has_rival)) in tree.iter().zip(attacks) {
         let parent = members.iter().find(|member| link.other_end(*track) == Some(member.track));
         let base = parent.and_then(|parent| parent.attack).unwrap_or_default();
         let (role_override, hint) = (context.role_override(*track), context.hint(*track));
-        let is_room =
-            hint.kind.map_or(reference::is_far(rate, context.relations, *track, root), |kind| kind == SourceKind::Room);
+        // A track with a source of its own is no room, however late a radio has made it.
+        let is_out_in_the_room = even.contains(track)
+            && context.tracks[*track].is_wetter_than(&context.tracks[root])
+            && reference::is_far(rate, context.relations, *track, root);
+        let is_room = hint.kind.map_or(is_out_in_the_room, |kind| kind == SourceKind::Room);
         members.push(Member {
             role: if is_room { Role::Room } else { Role::Close }.overridden(role_override),
             attack: Some(Estimate {
@@ -140,9 +214,10 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
             }),
             motive: match role_override {
                 RoleOverride::Close => Motive::Asked,
-                _ if link.is_one_source && own.inverted.is_some() => Motive::Attack,
+                _ if is_scene || link.is_one_source && own.inverted.is_some() => Motive::Attack,
                 _ => Motive::Correlation,
             },
+            has_rival,
             ..Member::reference(*track, context)
         });
     }
@@ -155,12 +230,19 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
             is_one_source: link.is_one_source,
         })
     };
-    Group { bonds: links.iter().filter_map(bond).collect(), members, is_kit: false }
+    Group {
+        bonds: links.iter().filter_map(bond).collect(),
+        members,
+        kind: if is_scene { GroupKind::Scene } else { GroupKind::OneSource },
+    }
 }
 
 /// The groups among `pool`.
 pub fn groups(context: &Context, pool: &[usize], goes_on: &(dyn Fn() -> bool + Sync)) -> Vec<Group> {
-    let tried = parallel::map(candidate_pairs(context, pool), |pair| goes_on().then(|| link_between(context, pair))?);
+    let tried = parallel::map(candidate_pairs(context, pool), |pair| {
+        let plain = goes_on().then(|| link_between(context, pair))?;
+        link_by_arrival(context, pair, plain.is_some()).or(plain)
+    });
     let mut links = Vec::from_iter(tried.into_iter().flatten());
     let mut groups = Vec::new();
     while let Some(first) = links.first().filter(|_| goes_on()) {

@@ -50,6 +50,8 @@ pub struct Member {
     pub moments: Vec<i64>,
     pub motive: Motive,
     pub features: Option<OverheadFeatures>,
+    /// Whether it and its partner each stand at a source of their own.
+    pub has_rival: bool,
 }
 
 impl Member {
@@ -62,6 +64,7 @@ impl Member {
             moments: context.tracks[track].loud_moments(),
             motive: Motive::Correlation,
             features: None,
+            has_rival: false,
         }
     }
 
@@ -80,9 +83,18 @@ pub struct Bond {
     pub is_one_source: bool,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum GroupKind {
+    Kit,
+    /// The microphones on one instrument.
+    OneSource,
+    /// Each member is put at its attack.
+    Scene,
+}
+
 /// Its first member is the reference.
 pub struct Group {
     pub members: Vec<Member>,
     pub bonds: Vec<Bond>,
-    pub is_kit: bool,
+    pub kind: GroupKind,
 }

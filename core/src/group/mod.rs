@@ -21,6 +21,7 @@ pub mod passage;
 mod phase;
 mod reference;
 mod relations;
+mod scene;
 mod solver;
 pub mod sum;
 mod task;

@@ -151,7 +151,7 @@ impl Owners<'_> {
             Role::Overhead if starts.len() > 1 => starts.clone(),
             _ => own.loud_moments(),
         };
-        Member { track, role, attack, starts, moments, motive, features }
+        Member { has_rival: false, track, role, attack, starts, moments, motive, features }
     }
 
     fn stroke(&self, track: usize, onset: i64) -> Stroke {

@@ -68,6 +68,14 @@ impl PassageAudio {
         Self::new(combined(1.0), combined(-1.0))
     }
 
+    /// Its mid, for a whole passage.
+    pub fn mid_samples(&self) -> Vec<f32> {
+        let mut samples = Vec::with_capacity(PASSAGE_SAMPLES);
+        self.mid.iter().for_each(|cell| cell.append_to(&mut samples));
+        samples.resize(PASSAGE_SAMPLES, 0.0);
+        samples
+    }
+
     /// How much loud sound it holds. The square lets a drum's own hits outweigh any amount of bleed.
     pub fn weight(&self) -> f64 {
         self.mid.iter().chain(self.side.iter()).map(|cell| f64::from(cell.power).powi(2)).sum()

@@ -167,6 +167,17 @@ impl TrackProfile {
         (powers[2] + TINY).sqrt()
     }
 
+    /// Of each 100 ms, against its loudest.
+    pub fn moment_levels_db(&self) -> Vec<f32> {
+        let loud_power = 2.0 * self.loud_size().powi(2);
+        self.powers.chunks(MOMENT_CELLS).map(|cells| 10.0 * (sum(cells) / loud_power + FLOOR_SHARE).log10()).collect()
+    }
+
+    /// Reverberation fills the gaps between sounds, and so smooths the level.
+    pub fn is_wetter_than(&self, other: &Self) -> bool {
+        dot(&self.flux_db, &self.flux_db) < dot(&other.flux_db, &other.flux_db)
+    }
+
     /// Spread evenly over all that is loud.
     pub fn loud_moments(&self) -> Vec<i64> {
         let powers = Vec::from_iter(self.powers.chunks(MOMENT_CELLS).map(sum));

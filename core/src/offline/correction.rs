@@ -12,6 +12,7 @@ use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
 use crate::dsp::rate::{CHUNK, Chunk};
 use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::error::Result;
+use crate::estimate::follow::path::Path;
 use crate::learn::Alignment;
 
 /// A path strays this far at most from its knots.
@@ -40,6 +41,13 @@ impl Correction {
     /// For a track that is `delay_seconds` late.
     pub fn constant(delay_seconds: f64, inverted: bool) -> Self {
         Self { delay: DelayMap::Constant { seconds: delay_seconds }, inverted, phase: None, all_pass: AllPass::NONE }
+    }
+
+    /// `alignment`, and beside its delay what `path` says. The path's clock starts at `start_seconds`.
+    #[doc(hidden)]
+    pub fn along(alignment: &Alignment, path: Path, start_seconds: f64) -> Self {
+        Self { delay: DelayMap::Path { path, start_seconds, base_seconds: 0.0 }, ..Self::constant(0.0, false) }
+            .followed_by(alignment)
     }
 
     /// It takes on the filter that `more` has, and adds its delay and its polarity.

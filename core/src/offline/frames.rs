@@ -83,6 +83,11 @@ impl<F: Frames> StartingAt<F> {
     pub fn advance(&mut self, frames: u64) {
         self.start += frames as i64;
     }
+
+    /// The same, or if negative, gives so many frames of silence first.
+    pub fn slip(&mut self, frames: i64) {
+        self.start += frames;
+    }
 }
 
 impl<F: Frames> Frames for StartingAt<F> {

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use super::comparison::{Comparison, RIVAL_SECONDS};
 use super::correction::Correction;
+use super::course::{Offset, drift_ppm};
 use super::options::Options;
-use super::pass::Observer;
+use super::pass::{Observer, Purpose};
 use super::recording::Input;
 use super::search::{Found, find};
+use super::survey::Survey;
 use super::verify::{MeasuredSpan, Trial, inverted_leg, lost_spans, parts, try_shift};
 use super::vote::measure_by_vote;
 use super::warning::Warning;
@@ -19,6 +21,7 @@ use crate::estimate::follow::path::{Knot, Path};
 use crate::estimate::verdict::Steadiness;
 use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 use crate::estimate::verifier::Span;
+use crate::group::passage::PASSAGE_SAMPLES;
 use crate::learn::Alignment;
 
 /// A path must fit this much better than a fixed delay to be worth its flutter.
@@ -116,6 +119,15 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
     if let Ok(TriedAnswer { estimate, shift, trial }) = &mut plan {
         let is_unchecked = options.follow && parts.is_empty() && !estimate.from_hits && estimate.inverted.is_some();
         warnings.extend(is_unchecked.then_some(Warning::TooFaintToFollow));
+        if !options.follow
+            && estimate.drift_ppm.unwrap_or(0.0) == 0.0
+            && options.method == Method::Auto
+            && trial.spans.len() > 1
+            && let Some(ppm) = drift_among_parts(&found, estimate)?
+        {
+            estimate.drift_ppm = Some(ppm);
+            warnings.push(Warning::Drifts { ppm });
+        }
         if options.phase {
             correct_phase(&found, options, estimate.from_hits, shift, trial)?;
         } else if options.method == Method::Auto
@@ -148,6 +160,26 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
         warnings,
         steadiness: answers.steadiness,
     })
+}
+
+/// The estimator sees a drift only while one source stands still.
+fn drift_among_parts(found: &Found, estimate: &Estimate) -> Result<Option<f64>> {
+    let (comparison, mut number) = (&found.comparison, 0);
+    let (mut survey, mut passage) = (Survey::new(comparison.rate_hz.into()), [Vec::new(), Vec::new()]);
+    let offset = (estimate.delay_seconds * f64::from(comparison.rate_hz)) as i64;
+    Comparison { offset, lead: 0, ..*comparison }.pass(Purpose::Comparing, |pair| {
+        passage.iter_mut().zip(pair).for_each(|(samples, chunk)| samples.extend_from_slice(chunk));
+        if passage[0].len() == PASSAGE_SAMPLES {
+            survey.offer(number, 2, |side| passage[side].clone());
+            passage.iter_mut().for_each(Vec::clear);
+            number += 1;
+        }
+    })?;
+    let offsets = survey
+        .sightings(1, 0, 0.0)
+        .into_iter()
+        .map(|one| Offset { at_seconds: one.at_seconds, seconds: one.arrival.delay_seconds });
+    Ok(drift_ppm(&Vec::from_iter(offsets)))
 }
 
 fn correct_phase(

@@ -1,10 +1,14 @@
 //! Whole recordings behind a trait: scan, search, vote and verify. Nothing holds one in memory: each pass reads again.
 
 pub mod ahead;
+mod along;
 pub mod channels;
 pub mod comparison;
 pub mod correction;
+pub mod course;
+mod feed;
 pub mod frames;
+pub mod lanes;
 pub mod measure;
 mod mono;
 pub mod multitrack;
@@ -13,6 +17,9 @@ pub mod pass;
 pub mod recording;
 mod scan;
 mod search;
+mod survey;
+mod ties;
+pub mod timeline;
 mod verify;
 mod vote;
 pub mod warning;

@@ -1,6 +1,7 @@
 //! Looks for a first answer in every place that it may be: far off in time, or on one channel only.
 
 use super::comparison::{Answers, Comparison};
+use super::frames::Frames;
 use super::options::Options;
 use super::pass::Observer;
 use super::recording::Input;
@@ -9,6 +10,7 @@ use super::vote::measure_by_vote;
 use super::warning::{Side, Warning};
 use crate::error::Result;
 use crate::estimate::Method;
+use crate::estimate::ping;
 use crate::estimate::verdict::Refusal;
 
 /// A wider range is narrowed first: the estimator's cost grows with its range.
@@ -18,6 +20,9 @@ const NARROWED_RANGE_SECONDS: f64 = 3.0;
 /// Channels that correlate less than this may hold different things, such as time code and speech.
 const SEPARATE_CORRELATION: f32 = 0.1;
 
+/// A recording that may be one event is read whole, up to this length.
+const LONGEST_PING_SECONDS: f64 = 30.0;
+
 /// What was compared, and what came of it.
 pub struct Found<'a> {
     pub comparison: Comparison<'a>,
@@ -26,18 +31,16 @@ pub struct Found<'a> {
 }
 
 impl Found<'_> {
-    /// On the tracks' own clocks.
-    pub fn delay_seconds(&self) -> Option<f64> {
-        Some(self.comparison.seconds(self.comparison.offset) + self.answers.verdict.ok()?.delay_seconds)
-    }
-
     fn has_answer(&self) -> bool {
         self.answers.has_answer()
     }
 }
 
 pub fn find<'a>(tracks: [Input<'a>; 2], options: &Options, observer: &'a dyn Observer) -> Result<Found<'a>> {
-    let mixed = find_in_time(tracks, options, observer)?;
+    let mut mixed = find_in_time(tracks, options, observer)?;
+    if !mixed.has_answer() && options.method == Method::Auto && mixed.scan.seconds() <= LONGEST_PING_SECONDS {
+        measure_as_ping(&mut mixed, options)?;
+    }
     if mixed.has_answer() || mixed.answers.verdict == Err(Refusal::BeyondRange) {
         return Ok(mixed);
     }
@@ -54,6 +57,22 @@ pub fn find<'a>(tracks: [Input<'a>; 2], options: &Options, observer: &'a dyn Obs
         }
     }
     Ok(mixed)
+}
+
+fn measure_as_ping(found: &mut Found, options: &Options) -> Result<()> {
+    let (Comparison { tracks, rate_hz, .. }, frames) = (found.comparison, found.scan.frames);
+    let read = |side: usize| {
+        let mut samples = vec![0.0; frames[side] as usize];
+        tracks[side].mono(rate_hz)?.read(&mut samples)?;
+        Result::Ok(Vec::from_iter(samples.into_iter().map(|sample| sample as f32)))
+    };
+    if let Some(estimate) = ping::measure(&read(0)?, &read(1)?, rate_hz.into())
+        .filter(|one| one.delay_seconds.abs() <= options.range_seconds)
+    {
+        found.comparison = Comparison { offset: 0, lead: 0, ..found.comparison };
+        found.answers = Answers::of(Ok(estimate));
+    }
+    Ok(())
 }
 
 fn find_in_time<'a>(tracks: [Input<'a>; 2], options: &Options, observer: &'a dyn Observer) -> Result<Found<'a>> {

@@ -19,4 +19,6 @@ pub enum Warning {
     InvertedChannel { side: Side, left: f32, right: f32 },
     /// The tracks match too faintly to be followed, and may be out of step.
     TooFaintToFollow,
+    /// The two clocks differ by this, although the delay also changes from part to part.
+    Drifts { ppm: f64 },
 }

@@ -1,5 +1,6 @@
 //! `coincide group`.
 
+mod along;
 mod output;
 mod page;
 mod rows;

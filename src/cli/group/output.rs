@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
-use coincide_core::Correction;
 use coincide_core::dsp::parallel;
 use coincide_core::offline::pass::Progress;
 
@@ -58,16 +57,15 @@ fn write_file(
 ) -> Result<Written> {
     let mut advance = |seconds: f64| progress.lock().into_iter().for_each(|mut progress| progress(seconds));
     let [same_place, moved_place] = places(folder, file);
-    if rows.iter().all(|row| row.correction.is_none()) {
+    let mut corrections = Vec::from_iter(rows.iter().map(|row| row.whole_correction()));
+    if corrections.iter().all(Option::is_none) {
         Destination::check(&same_place, &session.paths, force)?.copy_from(&file.path)?;
         advance(file.seconds.unwrap_or(0.0));
         return Ok(Written { path: same_place, warnings: Vec::new() });
     }
-    let moves = match rows {
-        [Row { correction: Some(correction), stamp_seconds, .. }] => {
-            Moves::Whole { shift: Box::new(Correction::from(*correction)), stamp_seconds: *stamp_seconds }
-        }
-        _ => Moves::Channels(rows.iter().map(|row| row.correction.map(Correction::from)).collect()),
+    let moves = match corrections.pop_if(|_| rows.len() == 1).flatten() {
+        Some(correction) => Moves::Whole { shift: Box::new(correction), stamp_seconds: rows[0].stamp_seconds },
+        None => Moves::Channels(corrections),
     };
     let destination = Destination::check(&moved_place, &session.paths, force)?;
     let mut warnings = rewrite(file, &moves, OutputLength::Enough, destination, &mut advance)?;

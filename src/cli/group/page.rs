@@ -138,6 +138,35 @@ fn whole(spectra: &SumSpectra) -> Result<String> {
     Ok(levels + &changes)
 }
 
+/// What was measured along the recording, and what is taken out.
+fn delay_over_time(row: &Row) -> Result<String> {
+    const POINTS: usize = 400;
+    let Some(course) = row.course.as_ref().filter(|course| course.offsets.len() > 1) else { return Ok(String::new()) };
+    let (offsets, fixed_ms) = (&course.offsets, row.report.delay_ms.unwrap_or(0.0));
+    let span = offsets[0].at_seconds..offsets[offsets.len() - 1].at_seconds;
+    let times = || (0..POINTS).map(|point| span.start + (span.end - span.start) * point as f64 / (POINTS - 1) as f64);
+    let measured =
+        |seconds: f64| offsets[offsets.partition_point(|one| one.at_seconds < seconds).min(offsets.len() - 1)].seconds;
+    let applied = |seconds: f64| course.path.as_ref().and_then(|path| path.delay_seconds(seconds)).unwrap_or(0.0);
+    let [measured, applied] = [&measured as &dyn Fn(f64) -> f64, &applied]
+        .map(|offset| Vec::from_iter(times().map(|seconds| (1e3 * offset(seconds)) as f32)));
+    let [least, most] =
+        measured.iter().chain(&applied).fold([-0.5f32, 0.5], |[least, most], ms| [least.min(*ms), most.max(*ms)]);
+    figure(
+        &format!(
+            "Its delay against {fixed_ms:+.2} ms: {} and {}",
+            coloured("measured", BEFORE),
+            coloured("taken out", AFTER)
+        ),
+        Axis { span: span.clone(), marks: 5, label: |seconds| format!("{seconds} s") },
+        Axis { span: f64::from(1.1 * least)..f64::from(1.1 * most), marks: 4, label: |ms| format!("{ms:.1} ms") },
+        [
+            Curve { values: measured, style: BEFORE.stroke_width(1) },
+            Curve { values: applied, style: AFTER.stroke_width(2) },
+        ],
+    )
+}
+
 fn table_row(tag: &str, cells: &[impl AsRef<str>]) -> String {
     let cell = |(column, text): (usize, &str)| {
         let class = if RIGHT_ALIGNED.contains(&column) { " class=n" } else { "" };
@@ -167,16 +196,23 @@ pub fn html(rows: &[Row]) -> Result<String> {
             )?;
         }
     }
-    for (row, benefit) in rows.iter().filter_map(|row| Some((row, row.benefit.as_ref()?))) {
+    for row in rows
+        .iter()
+        .filter(|row| row.benefit.is_some() || row.course.as_ref().is_some_and(|course| course.offsets.len() > 1))
+    {
         let reference = rows.iter().find(|other| other.group == row.group).map_or("", |first| &first.name);
         let gain = row
             .gain_db
             .map_or(String::new(), |db| format!(" Its source changes by {db:+.1} dB in the sum with its partners."));
-        let figures = [
-            waveforms("Before", benefit, &benefit.before)?,
-            waveforms("After", benefit, &benefit.after)?,
-            spectra(benefit)?,
-        ];
+        let mut figures = Vec::new();
+        if let Some(benefit) = &row.benefit {
+            figures.extend([
+                waveforms("Before", benefit, &benefit.before)?,
+                waveforms("After", benefit, &benefit.after)?,
+                spectra(benefit)?,
+            ]);
+        }
+        figures.push(delay_over_time(row)?);
         writeln!(
             page,
             "<section><h2>{}</h2><p>Against {}.{gain}</p><div>{}</div></section>",

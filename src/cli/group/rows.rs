@@ -1,17 +1,21 @@
 //! What became of each track, as JSON and as a table.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
+use coincide_core::Correction;
 use coincide_core::dsp::parallel;
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::group::sum::spectrum::SumSpectra;
 use coincide_core::group::{Reason, Remark, Role, RoleOverride};
 use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::Benefit;
+use coincide_core::offline::course::Course;
 use coincide_core::offline::multitrack::SolvedMultitrack;
 use coincide_core::units::distance_text;
 use serde::Serialize;
 
+use super::along;
 use super::session::Session;
 use crate::cli::report::Report;
 use crate::cli::rewrite::HARMLESS_CUT_SECONDS;
@@ -50,6 +54,11 @@ pub struct Row {
     pub acoustic_seconds: Option<f64>,
     #[serde(skip)]
     pub benefit: Option<Benefit>,
+    #[serde(skip)]
+    pub course: Option<Course>,
+    /// Where its output starts on the group's time line.
+    #[serde(skip)]
+    origin_seconds: f64,
 }
 
 fn name_of(path: &Path, channel: Option<usize>) -> String {
@@ -73,11 +82,21 @@ impl Row {
             clock_seconds: None,
             acoustic_seconds: None,
             benefit: None,
+            course: None,
+            origin_seconds: 0.0,
         }
     }
 
     pub fn of_error(path: &Path, error: &anyhow::Error) -> Self {
         Self::alone(path, None, Report::of_error(error, false))
+    }
+
+    /// `None` for a track that stays as it is.
+    pub fn whole_correction(&self) -> Option<Correction> {
+        match self.course.as_ref().and_then(|course| course.path.clone()) {
+            Some(path) => Some(Correction::along(&self.correction.unwrap_or_default(), path, -self.origin_seconds)),
+            None => self.correction.map(Correction::from),
+        }
     }
 
     pub fn is_error(&self) -> bool {
@@ -103,6 +122,7 @@ pub fn of(session: &Session, solved: &SolvedMultitrack) -> Vec<Row> {
     };
     let mut rows = parallel::map(0..session.lanes.len(), row);
     keep_channels_together(session, &mut rows);
+    start_at_earliest_sound(session, &mut rows);
     rows
 }
 
@@ -120,6 +140,30 @@ fn keep_channels_together(session: &Session, rows: &mut [Row]) {
                 row.correction.get_or_insert_default().delay_seconds += clock_samples / rate_hz;
                 row.shift_samples -= clock_samples;
             }
+        }
+    }
+}
+
+/// Unless the user has named the reference, a group is made later until none of its sound lies before the start.
+fn start_at_earliest_sound(session: &Session, rows: &mut [Row]) {
+    for group in BTreeSet::from_iter(rows.iter().filter_map(|row| row.group)) {
+        let lanes = Vec::from_iter((0..rows.len()).filter(|lane| rows[*lane].group == Some(group)));
+        let lead_seconds =
+            lanes.iter().filter_map(|lane| rows[*lane].correction).map(|one| one.delay_seconds).fold(0.0, f64::max);
+        if lead_seconds <= HARMLESS_CUT_SECONDS
+            || lanes.iter().any(|lane| session.overrides[*lane] == RoleOverride::Reference)
+        {
+            continue;
+        }
+        let is_of_group =
+            |lane: &usize| lanes.iter().any(|other| session.lanes[*other].file == session.lanes[*lane].file);
+        for lane in (0..rows.len()).filter(is_of_group) {
+            let (row, rate_hz) = (&mut rows[lane], f64::from(session.files[session.lanes[lane].file].format.rate_hz));
+            let lead_samples = (lead_seconds * rate_hz).ceil();
+            row.correction.get_or_insert_default().delay_seconds -= lead_samples / rate_hz;
+            row.shift_samples += lead_samples;
+            row.origin_seconds -= lead_samples / rate_hz;
+            row.stamp_seconds = row.stamp_seconds.map(|seconds| seconds - lead_samples / rate_hz);
         }
     }
 }
@@ -177,7 +221,8 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
 
     let reference = references[group];
     let start_of = |lane: usize| solved.timeline.starts_seconds[session.lanes[lane].file];
-    let head_start_seconds = start_of(reference) - start_of(lane);
+    let drift_seconds = solved.timeline.fixed_drift_seconds(session.lanes[lane].file, session.lanes[reference].file);
+    let head_start_seconds = start_of(reference) - start_of(lane) + drift_seconds;
     let role_override = match assignment.role_override {
         RoleOverride::Auto if session.aligns_rooms && assignment.role == Role::Room => RoleOverride::AlignedRoom,
         RoleOverride::AlignedRoom => RoleOverride::AlignedRoom,
@@ -216,6 +261,11 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
     let stays = solved.timeline.is_stamped && (head_start_seconds > HARMLESS_CUT_SECONDS || channel.is_some());
     row.stamp_seconds = stamp_seconds(&if stays { track.clone() } else { session.track(reference) }.format);
     correction.delay_seconds += head_start_seconds;
+    row.origin_seconds = start_of(if stays { lane } else { reference });
+    row.course = solved.courses[lane].clone();
+    if let Some(course) = &row.course {
+        along::describe(&mut row.report, &row.name, course, start_of(reference));
+    }
     correction.delay_seconds -= if stays { head_start_seconds } else { 0.0 };
     let is_other_file = session.lanes[lane].file != session.lanes[reference].file;
     row.clock_seconds = is_other_file.then_some(if stays { 0.0 } else { head_start_seconds });

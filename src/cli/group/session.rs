@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use coincide_core::PhaseFilter;
 use coincide_core::group::names::Hint;
 use coincide_core::group::{MAX_TRACKS, RoleOverride};
-use coincide_core::offline::multitrack::{Lane, Multitrack};
+use coincide_core::offline::lanes::{Lane, Multitrack};
 use coincide_core::offline::recording::Recording;
 
 use crate::cli::arguments::{GroupArguments, Rooms, TrackRole};
@@ -36,6 +36,7 @@ pub struct Session {
     pub links: Vec<Vec<usize>>,
     pub aligns_rooms: bool,
     pub phase: Option<PhaseFilter>,
+    pub follows: bool,
 }
 
 /// Reads `FILE` or `FILE:CHANNEL`. A name that exists is a file, whatever colons it has.
@@ -73,6 +74,7 @@ impl Session {
             links: Vec::new(),
             aligns_rooms: arguments.rooms == Rooms::Align,
             phase: arguments.phase.filter(),
+            follows: arguments.follow,
         };
         for path in named {
             if !session.paths.iter().any(|other| *other == path || is_same_file(other, &path)) {
@@ -188,7 +190,17 @@ impl Session {
         let Self { files, lanes, overrides, hints, links, .. } = self;
         let stamps_seconds = files.iter().map(|file| stamp_seconds(&file.format)).collect();
         let files = files.iter().map(|file| file as &dyn Recording).collect();
-        Multitrack { files, stamps_seconds, lanes, overrides, hints, links, phase: self.phase, observer: &Terminal }
+        Multitrack {
+            files,
+            stamps_seconds,
+            lanes,
+            overrides,
+            hints,
+            links,
+            phase: self.phase,
+            follows: self.follows,
+            observer: &Terminal,
+        }
     }
 
     pub fn track(&self, lane: usize) -> Track {

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use coincide_core::group::names::Hint;
+use coincide_core::group::{Role, RoleOverride};
 use coincide_core::life::capture::CapturedCell;
 use coincide_core::life::event::{Action, Event, MemberEvent, Request, Setup, Ticket, Transport};
+use coincide_core::life::job::{Job, JobTrack};
 use coincide_core::life::lock::MemberId;
 use coincide_core::life::monitor::Monitor;
 use nice_plug::prelude::Param;
@@ -59,6 +61,25 @@ impl GroupDriver {
         !self.solvers.is_empty()
     }
 
+    /// A kit keeps one reference through all its takes, unless the user has named one.
+    fn keep_kit_reference(&self, take: usize, job: &mut Job) {
+        let is_reference = |track: &&mut JobTrack| {
+            let Some(told) = self.members.get(&track.member).filter(|_| track.role_override == RoleOverride::Auto)
+            else {
+                return false;
+            };
+            let mut roles = (0..told.takes.len())
+                .filter(|other| *other != take)
+                .filter_map(|other| MemberView::of(&told.instance, other).group_role());
+            roles.any(|place| place.role == Role::Reference && place.section.is_some_and(|section| section.is_kit))
+        };
+        if job.tracks.iter().all(|track| track.role_override != RoleOverride::Reference)
+            && let Some(track) = job.tracks.iter_mut().find(is_reference)
+        {
+            track.role_override = RoleOverride::Reference;
+        }
+    }
+
     fn act(&mut self, state: &mut GroupState, take: usize, action: Action) {
         match action {
             Action::SetLock { member, lock } => {
@@ -72,7 +93,8 @@ impl GroupDriver {
                 told.instance.parameters.group_latency_seconds.store(seconds);
                 told.instance.foresee_timing();
             }
-            Action::Solve(job) => {
+            Action::Solve(mut job) => {
+                self.keep_kit_reference(take, &mut job);
                 let hint_of = |member| self.members.get(&member).map(|told| Hint::of(&locked(&told.instance.name)));
                 let hints = job.tracks.iter().map(|track| hint_of(track.member).unwrap_or_default()).collect();
                 self.solvers.push(SolverThread::start(take, job, hints));

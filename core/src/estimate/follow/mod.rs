@@ -12,7 +12,9 @@ use self::path::{Knot, MAX_SLOPE, Path};
 use self::response::PathResponse;
 use self::sighting::sight;
 use super::estimator::Estimator;
+use super::presence::Presence;
 use super::verdict::Estimate;
+use crate::dsp::Complex32;
 use crate::dsp::front_end::Pair;
 use crate::dsp::peak::{Peak, climb};
 use crate::dsp::rate::AnalysisRate;
@@ -53,6 +55,15 @@ const LONGEST_GAP_SECONDS: f64 = 1.0;
 /// A jump that begins this early mends the start, and is no jump.
 const FALSE_START_SECONDS: f64 = 0.5;
 
+/// The level that a source is remembered at falls by this in each frame: 6 dB a minute.
+const FORGETTING_DB: f32 = 0.002;
+/// Walking changes a source's balance by less than this. More, and it is bleed or a closer source.
+const WALKING_DB: f32 = 10.0;
+/// A talker who has been silent this long may have walked out of the gate.
+const PAUSE_SECONDS: f64 = 0.3;
+/// A frame within this of that level tells how close the source is.
+const LOUD_DB: f32 = 6.0;
+
 /// Frames in a row that agree on a delay away from the prediction.
 #[derive(Clone, Copy, Default)]
 struct Run {
@@ -61,6 +72,8 @@ struct Run {
     last: (f64, f64),
     fit_sum: f32,
     level_sum: f32,
+    /// That of its loudest frame.
+    presence: Option<Presence>,
 }
 
 pub struct Follower {
@@ -84,6 +97,14 @@ pub struct Follower {
     missed_frames: usize,
     trial_frames: usize,
     searching: bool,
+    /// That of the source that it follows, at its loudest lately. `None` before the first measurement.
+    own: Option<Presence>,
+    /// Frames in a row that have held only bleed.
+    bleed_frames: usize,
+    /// Whether it has been held through another source since the last measurement.
+    was_held: bool,
+    /// The first frame since the last measurement in which that source sounded, and did not match.
+    lost_at_seconds: Option<f64>,
 }
 
 impl Follower {
@@ -106,6 +127,10 @@ impl Follower {
             missed_frames: 0,
             trial_frames: 0,
             searching: false,
+            own: None,
+            bleed_frames: 0,
+            was_held: false,
+            lost_at_seconds: None,
         }
     }
 
@@ -118,13 +143,21 @@ impl Follower {
         self.response.clear();
         self.path.clear();
         self.path.push(knot);
-        (self.pending_seconds, self.usual_fit, self.run) = Default::default();
+        (
+            self.pending_seconds,
+            self.usual_fit,
+            self.run,
+            self.own,
+            self.bleed_frames,
+            self.was_held,
+            self.lost_at_seconds,
+        ) = Default::default();
         (self.missed_frames, self.trial_frames, self.searching) = (0, 0, false);
     }
 
     /// Whether the source is being heard, as opposed to held through silence or another source.
     pub fn is_tracking(&self) -> bool {
-        self.response.frames > 0 && self.missed_frames < LOST_FRAMES
+        self.response.frames > 0 && self.missed_frames + self.bleed_frames < LOST_FRAMES
     }
 
     /// Takes the hop that `history` now ends with. `search` is run while the delay is lost; returns what it finds.
@@ -142,7 +175,17 @@ impl Follower {
             }
         }
         if let Some(seconds) = self.pending_seconds.take() {
-            self.judge(seconds);
+            let [reference, main] =
+                self.frames.spectra.each_ref().map(|bins| [bins.iter().map(Complex32::norm_sqr).sum()]);
+            let presence = Presence::of(&reference, &main);
+            self.own.iter_mut().for_each(|own| own.level_db -= FORGETTING_DB);
+            if self.own.is_some_and(|own| presence.is_behind(&own, WALKING_DB)) {
+                self.bleed_frames += 1;
+                self.was_held |= self.bleed_frames >= LOST_FRAMES;
+                return answer;
+            }
+            self.bleed_frames = 0;
+            self.judge(seconds, presence);
             if self.missed_frames % SEARCH_FRAMES == LOST_FRAMES {
                 search.restart(self.range_seconds, history);
                 self.searching = true;
@@ -157,7 +200,17 @@ impl Follower {
         answer
     }
 
-    fn judge(&mut self, seconds: f64) {
+    fn learn_presence(&mut self, now: Presence) {
+        let own = self.own.get_or_insert(now);
+        if now.level_db > own.level_db - LOUD_DB {
+            // A frame that is louder than all before says the most.
+            own.balance_db +=
+                (now.balance_db - own.balance_db) * if now.level_db > own.level_db { 0.5 } else { FIT_PACE };
+            own.level_db = own.level_db.max(now.level_db);
+        }
+    }
+
+    fn judge(&mut self, seconds: f64, presence: Presence) {
         let (size, predicted) = (self.frames.size, self.guide.predict(seconds));
         let run_lag = (self.run.frames > 0).then(|| ((self.run.last.1 - predicted) * self.rate.hz).round() as i64);
         let curve = self.frames.fft.inverse(&self.response.matched);
@@ -179,22 +232,27 @@ impl Follower {
             };
             self.response.learn(top.lag);
             self.usual_fit += (top.fit - self.usual_fit) * FIT_PACE;
-            (self.missed_frames, self.run.frames, self.searching) = (0, 0, false);
+            self.learn_presence(presence);
+            self.was_held = false;
+            (self.missed_frames, self.run.frames, self.searching, self.lost_at_seconds) = (0, 0, false, None);
             return;
         }
         self.missed_frames += 1;
+        self.lost_at_seconds.get_or_insert(seconds);
         if is_clear {
-            self.consider_jump(seconds, delay_seconds, &top);
+            self.consider_jump(seconds, delay_seconds, &top, presence);
         }
         if self.trial_frames > 0 {
             self.trial_frames -= 1;
             if let (0, Some(last)) = (self.trial_frames, self.path.knots().back()) {
                 self.guide = *last;
+                // What was found may have been right, and tried on the wrong frames. So the search starts again.
+                self.missed_frames = LOST_FRAMES;
             }
         }
     }
 
-    fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, top: &Peak) {
+    fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, top: &Peak, presence: Presence) {
         let run = &mut self.run;
         let elapsed = seconds - run.last.0;
         let continues = (delay_seconds - run.last.1).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);
@@ -204,6 +262,7 @@ impl Follower {
         run.frames += 1;
         run.last = (seconds, delay_seconds);
         run.fit_sum += top.fit;
+        run.presence = Some(run.presence.map_or(presence, |loudest| loudest.louder(presence)));
         run.level_sum += self.response.level_change();
         if run.frames < JUMP_FRAMES {
             return;
@@ -214,12 +273,22 @@ impl Follower {
         let returns_home = level_change > 0.0 && (delay_seconds - self.home_seconds).abs() < GATE_SECONDS;
         let unknown = self.response.frames < JUMP_FRAMES;
         let same_source = level_change.abs() < JUMP_LEVEL_CHANGE && fit > JUMP_FIT_SHARE * self.usual_fit;
-        if !(same_source || returns_home && fit > 0.0 || unknown && fit.abs() > CLEAR_FIT) {
+        let is_closer = self.own.zip(run.presence).is_some_and(|(own, new)| own.is_behind(&new, WALKING_DB));
+        let pause =
+            self.path.knots().back().map(|last| (run.first.0 - last.at_seconds, delay_seconds - last.delay_seconds));
+        let has_walked = pause.is_some_and(|(seconds, step_seconds)| {
+            seconds > PAUSE_SECONDS && step_seconds.abs() < 0.5 * MAX_SLOPE * seconds
+        }) && self.own.zip(run.presence).is_some_and(|(own, new)| {
+            new.level_db > own.level_db - WALKING_DB && (new.balance_db - own.balance_db).abs() < WALKING_DB
+        }) && self.was_held;
+        let same_source = same_source || has_walked && fit > LEAST_FIT_SHARE * self.usual_fit;
+        if !(same_source || (returns_home || is_closer) && fit > 0.0 || unknown && fit.abs() > CLEAR_FIT) {
             return;
         }
         if !same_source {
             self.response.clear();
             self.inverted ^= fit < 0.0;
+            self.own = run.presence;
         }
         let slope = ((run.last.1 - run.first.1) / (run.last.0 - run.first.0)).clamp(-MAX_SLOPE, MAX_SLOPE);
         self.motion.start(seconds, delay_seconds, self.rate.seconds(top.deviation + 0.1), slope);
@@ -228,7 +297,9 @@ impl Follower {
         if unknown && run.first.0 < FALSE_START_SECONDS {
             self.path.clear();
         }
-        self.path.push(Knot { at_seconds: run.first.0, delay_seconds: run.first.1, jump: true, ..self.guide });
+        // With hindsight, the jump was where the old delay first failed.
+        let at_seconds = self.lost_at_seconds.take().filter(|_| self.trial_frames > 0).unwrap_or(run.first.0);
+        self.path.push(Knot { at_seconds, delay_seconds: run.first.1, jump: true, ..self.guide });
         self.path.push(self.guide);
         self.jumps += 1;
         (self.missed_frames, self.trial_frames, self.searching) = (0, 0, false);

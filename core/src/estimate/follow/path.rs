@@ -65,6 +65,15 @@ impl Path {
         Self { knots: VecDeque::new(), capacity: usize::MAX }
     }
 
+    pub fn of_line(knot: Knot) -> Self {
+        Self { knots: [knot].into(), capacity: usize::MAX }
+    }
+
+    /// Adds to every delay.
+    pub fn shift(&mut self, seconds: f64) {
+        self.knots.iter_mut().for_each(|knot| knot.delay_seconds += seconds);
+    }
+
     pub fn clear(&mut self) {
         self.knots.clear();
     }

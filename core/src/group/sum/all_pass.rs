@@ -10,6 +10,10 @@ use crate::dsp::Complex32;
 use crate::estimate::all_pass::{AllPassFit, AllPassFitter, CrossBands};
 use crate::estimate::hits::slack::FUSION_SECONDS;
 
+/// How far behind its partner's attack the delay may put a drum. The filter makes the attack later
+/// still, so the whole of [`FUSION_SECONDS`] would be heard as a flam.
+const LATEST_DRUM_SECONDS: f64 = 0.001;
+
 pub struct Phasing<'a> {
     problem: &'a Problem,
     settings: &'a [Setting],
@@ -67,7 +71,8 @@ impl<'a> Phasing<'a> {
                 * if is_near { 1.0 } else { -1.0 }
                 + fits[other].delay_seconds;
             if pair.is_binding && self.problem.channels[other].freedom != Freedom::Polarity {
-                reach = [reach[0].max(apart_seconds - FUSION_SECONDS), reach[1].min(apart_seconds + FUSION_SECONDS)];
+                let late_seconds = if self.faders.is_some() { LATEST_DRUM_SECONDS } else { FUSION_SECONDS };
+                reach = [reach[0].max(apart_seconds - late_seconds), reach[1].min(apart_seconds + FUSION_SECONDS)];
             }
         }
         let reach = reach[0].min(0.0)..=reach[1].max(0.0);

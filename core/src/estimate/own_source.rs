@@ -1,0 +1,191 @@
+//! Where a track's own source arrives in another track. Not for the audio thread.
+//!
+//! A microphone's own source is in the cells of time and frequency in which it is louder, against the other track, than
+//! it is on the whole. So the whitened correlation is weighted by that, and bleed drops out of it.
+
+use crate::dsp::decimator::Decimator;
+use crate::dsp::fft::{Fft, sine_window, zeros};
+use crate::dsp::peak::{arg_max, at_lag, interpolated};
+use crate::dsp::rate::CHUNK;
+use crate::dsp::vector::{dot, peak};
+use crate::dsp::{Complex32, TINY, median};
+
+/// A frame lasts at least this long, and a curve reaches three eighths of it each way.
+const FRAME_SECONDS: f64 = 0.16;
+/// A curve has so many points for each sample.
+const OVERSAMPLING: usize = 4;
+/// The share of the bins that is used. A decimator leaves aliases above it.
+const USED_SHARE: f32 = 0.8;
+/// A peak further off than this is another, and not a side lobe or the smear of a movement.
+const RIVAL_SECONDS: f64 = 0.0012;
+/// An arrival whose rival has more than this share is no arrival.
+const MOST_RIVAL_SHARE: f32 = 0.55;
+/// Speech and most instruments are placed well enough from 5 kHz down.
+pub const ANALYSIS_HZ: f64 = 16_000.0;
+
+/// The power of two that brings a rate down to `most_hz`.
+pub fn decimation_to(most_hz: f64, rate_hz: f64) -> usize {
+    ((rate_hz / most_hz).ceil() as usize).next_power_of_two().min(CHUNK)
+}
+
+/// A stream at a lower rate.
+pub struct Reducer(Decimator);
+
+impl Reducer {
+    pub fn new(factor: usize) -> Self {
+        Self(Decimator::new(factor, 4))
+    }
+
+    /// Takes whole chunks.
+    pub fn process(&mut self, samples: &[f32]) -> Vec<f32> {
+        let (mut reduced, mut low) = (Vec::new(), [0.0; CHUNK]);
+        samples.chunks_exact(CHUNK).for_each(|chunk| reduced.extend_from_slice(self.0.process(chunk, &mut low)));
+        reduced
+    }
+}
+
+/// The weighted mean of some frames' whitened cross-spectra.
+#[derive(Clone)]
+pub struct WeightedCross {
+    sum: Vec<Complex32>,
+    weight: f32,
+}
+
+impl WeightedCross {
+    pub fn add(&mut self, other: &Self) {
+        self.sum.iter_mut().zip(&other.sum).for_each(|(sum, value)| *sum += value);
+        self.weight += other.weight;
+    }
+}
+
+/// Of one stretch of two tracks.
+#[derive(Clone)]
+pub struct Crosses {
+    /// For main's own source, and for what the reference hears better.
+    pub own: WeightedCross,
+    pub rest: WeightedCross,
+    /// That of main's loudest frame.
+    pub top_power: f32,
+}
+
+/// A whitened correlation, from -1 to 1, against how much later main is.
+pub struct LagCurve {
+    values: Vec<f32>,
+    first_seconds: f64,
+    step_seconds: f64,
+}
+
+/// A curve's highest peak.
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    pub delay_seconds: f64,
+    /// Negative for the other polarity.
+    pub height: f32,
+    /// Against the curve's median. Chance reaches about six.
+    pub clearness: f32,
+    /// The highest other peak, against it. A held note has one at each of its cycles.
+    pub rival_share: f32,
+}
+
+impl Arrival {
+    pub fn is_unrivalled(&self) -> bool {
+        self.rival_share < MOST_RIVAL_SHARE
+    }
+}
+
+impl LagCurve {
+    pub fn arrival(&self) -> Arrival {
+        let sizes = Vec::from_iter(self.values.iter().map(|value| value.abs()));
+        let top = arg_max(sizes.iter().copied());
+        let apart = (RIVAL_SECONDS / self.step_seconds) as usize;
+        let rival = peak(&sizes[..top.saturating_sub(apart)]).max(peak(&sizes[sizes.len().min(top + apart)..]));
+        Arrival {
+            rival_share: rival / (sizes[top] + TINY),
+            delay_seconds: self.first_seconds + self.step_seconds * interpolated(&sizes, top),
+            height: self.values[top],
+            clearness: sizes[top] / (median(sizes.iter().copied().step_by(OVERSAMPLING)).unwrap_or(0.0) + TINY),
+        }
+    }
+
+    /// The largest size within `slack_seconds` of a delay.
+    pub fn size_near(&self, delay_seconds: f64, slack_seconds: f64) -> f32 {
+        let point = |seconds: f64| {
+            (((seconds - self.first_seconds) / self.step_seconds).round() as usize).min(self.values.len())
+        };
+        peak(
+            &self.values
+                [point(delay_seconds - slack_seconds)..point(delay_seconds + slack_seconds + self.step_seconds)],
+        )
+    }
+}
+
+pub struct OwnSourceMatcher {
+    rate_hz: f64,
+    centre_samples: i64,
+    /// Main's power against the reference's, on the whole.
+    balance: f32,
+    window: Vec<f32>,
+    fft: Fft,
+    long_fft: Fft,
+}
+
+impl OwnSourceMatcher {
+    /// `powers` are the reference's and main's over all that will be matched. The curves lie around `centre_seconds`.
+    pub fn new(rate_hz: f64, centre_seconds: f64, powers: [f32; 2]) -> Self {
+        let size = ((FRAME_SECONDS * rate_hz) as usize).next_power_of_two();
+        let (fft, long_fft) = (Fft::new(size), Fft::new(OVERSAMPLING * size));
+        Self {
+            rate_hz,
+            centre_samples: (centre_seconds * rate_hz) as i64,
+            balance: powers[1] / (powers[0] + TINY),
+            window: sine_window(size, 1),
+            fft,
+            long_fft,
+        }
+    }
+
+    pub fn crosses(&mut self, reference: &[f32], main: &[f32]) -> Crosses {
+        let (size, bins) = (self.window.len(), (USED_SHARE * self.fft.bins() as f32) as usize);
+        let blank = WeightedCross { sum: zeros(bins), weight: 0.0 };
+        let (mut crosses, mut spectra) =
+            (Crosses { own: blank.clone(), rest: blank, top_power: 0.0 }, [(); 2].map(|()| zeros(self.fft.bins())));
+        let [reference, main] = [(reference, -self.centre_samples), (main, self.centre_samples)]
+            .map(|(samples, skipped)| samples.get(skipped.max(0) as usize..).unwrap_or_default());
+        for frames in reference.windows(size).zip(main.windows(size)).step_by(size / 2).map(<[_; 2]>::from) {
+            for (frame, spectrum) in frames.into_iter().zip(&mut spectra) {
+                self.fft.time.copy_from_slice(frame);
+                self.fft.forward_windowed(&self.window, spectrum);
+            }
+            let [reference_size, main_size] = frames.map(|frame| dot(frame, frame).sqrt());
+            if reference_size == 0.0 || main_size == 0.0 {
+                continue;
+            }
+            crosses.top_power = crosses.top_power.max(main_size * main_size);
+            for (bin, (reference, main)) in spectra[0].iter().zip(&spectra[1]).enumerate().take(bins) {
+                let (reference_power, main_power) = (reference.norm_sqr(), main.norm_sqr());
+                let share = main_power / (main_power + self.balance * reference_power + TINY);
+                let phasor = main * reference.conj() / (main_power.sqrt() * reference_power.sqrt() + TINY);
+                for (cross, weight) in [
+                    (&mut crosses.own, share * share * main_size),
+                    (&mut crosses.rest, (1.0 - share).powi(2) * reference_size),
+                ] {
+                    cross.sum[bin] += phasor * weight;
+                    cross.weight += weight;
+                }
+            }
+        }
+        crosses
+    }
+
+    pub fn curve(&mut self, cross: &WeightedCross) -> LagCurve {
+        let (reach, step_seconds) =
+            ((OVERSAMPLING * self.window.len() * 3 / 8) as i64, 1.0 / (OVERSAMPLING as f64 * self.rate_hz));
+        let circular = self.long_fft.inverse(&cross.sum);
+        let values = (-reach..=reach).map(|lag| 0.5 * at_lag(circular, lag) / (cross.weight + TINY)).collect();
+        LagCurve {
+            values,
+            first_seconds: self.centre_samples as f64 / self.rate_hz - reach as f64 * step_seconds,
+            step_seconds,
+        }
+    }
+}

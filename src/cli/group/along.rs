@@ -1,0 +1,44 @@
+//! What the check along the recording has found, in a track's report.
+
+use coincide_core::offline::course::{Course, CoursePart};
+
+use crate::cli::report::{PartReport, Report};
+
+/// A drift that adds up to more than this is worth a warning.
+const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;
+/// So many parts are named in a warning. The JSON has them all.
+const NAMED_PARTS: usize = 3;
+
+/// `start_seconds` is that of the reference, whose time the parts are given in.
+pub fn describe(report: &mut Report, name: &str, course: &Course, start_seconds: f64) {
+    let fixed_ms = report.delay_ms.unwrap_or(0.0);
+    let part = |part: &CoursePart| PartReport {
+        from_seconds: part.seconds.start - start_seconds,
+        to_seconds: part.seconds.end - start_seconds,
+        delay_ms: part.offset_seconds.map(|seconds| fixed_ms + 1e3 * seconds),
+        holds: part.holds,
+    };
+    (report.parts, report.drift_ppm) = (course.parts.iter().map(part).collect(), course.drift_ppm);
+    report.confidence = report.confidence.min(course.holding_share);
+    let failing = Vec::from_iter(report.parts.iter().filter(|part| !part.holds).map(PartReport::when));
+    if !failing.is_empty() {
+        let more = if failing.len() > NAMED_PARTS { ", and later" } else { "" };
+        let when = failing[..failing.len().min(NAMED_PARTS)].join(", ") + more;
+        report.warnings.push(match course.path {
+            Some(_) => format!("{name} could not be followed {when}, and may be out of step there"),
+            None => format!("{name} has another delay {when}, and is out of step there; --follow tracks it"),
+        });
+    }
+    let seconds = course
+        .offsets
+        .last()
+        .zip(course.offsets.first())
+        .map_or(f64::MAX, |(last, first)| last.at_seconds - first.at_seconds);
+    if let Some(ppm) =
+        course.drift_ppm.filter(|ppm| course.path.is_none() && 1e-6 * ppm.abs() * seconds > NOTABLE_DRIFT_SECONDS)
+    {
+        report.warnings.push(format!(
+            "{name} drifts by {ppm:+.1} ppm, and is in step at one moment only; --follow keeps it in step"
+        ));
+    }
+}
