@@ -8,12 +8,14 @@ use coincide_core::{Correction, Warning};
 
 use super::arguments::{AlignArguments, Length};
 use super::console::{Outcome, UsageError, print, warn};
-use super::measure::{is_batch, report_on_each};
+use super::measure::{is_batch, print_reports, report_on_each};
 use super::progress::{self, Terminal};
 use super::report::Report;
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
-use super::track::{Track, files_in, open_pair};
-use crate::files::destination::{Destination, is_same_file};
+
+use super::folders::{files_in, name_what_is_left_out};
+use super::track::{Track, open_pair};
+use crate::files::destination::{Batch, Destination, is_same_file, is_same_place};
 use crate::files::kinds::Container;
 use crate::files::movie::{Movie, MovieKind, has_ffmpeg};
 use crate::files::timing::stamp_seconds;
@@ -39,21 +41,27 @@ pub fn run(arguments: &AlignArguments) -> Result<Outcome> {
     let inputs = [&files[..], std::slice::from_ref(reference)].concat();
     if is_batch(mains) {
         let (reference, mut written) = (search.parts.open_reference(reference)?, Vec::<PathBuf>::new());
+        let batch = Batch::default();
+        name_what_is_left_out(mains, output);
         let align = |main: &Path| {
             let (main, path) = (search.parts.open_main(main)?, path_in(output, main));
-            let is_taken = written.iter().any(|other| is_same_file(other, &path));
+            let is_taken = written.iter().any(|other| is_same_place(other, &path));
             ensure!(!is_taken, "cannot write {}: another MAIN has the same name", shown(&path));
             let report = align_one(
                 arguments,
                 &reference,
                 &main,
-                Destination::check(&path, &inputs, arguments.force)?,
+                Destination::check(&path, &inputs, arguments.force)?.in_batch(&batch),
                 arguments.length,
             )?;
             written.extend(report.output.iter().map(|_| path.clone()));
             Ok(report)
         };
-        return in_folder(output, || report_on_each(&files, search.json, align));
+        let reports = in_folder(output, || {
+            let reports = report_on_each(&files, search.json, align);
+            batch.clone().place(output).map(|()| reports)
+        })?;
+        return print_reports(&reports, search.json);
     }
     let ends_as_folder = output.to_string_lossy().ends_with(std::path::is_separator);
     let is_folder = output.is_dir() || ends_as_folder || output.extension().is_none();

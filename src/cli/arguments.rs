@@ -134,6 +134,9 @@ pub struct GroupArguments {
     /// These tracks move as one. It may be given many times
     #[arg(long, value_name = "TRACK,TRACK…")]
     pub link: Vec<String>,
+    /// This file is one track, however many channels it has: surround, or B-format. It may be given many times
+    #[arg(long, value_name = "FILE")]
+    pub one_track: Vec<PathBuf>,
     /// Go by the audio alone, and not by the names of files and iXML tracks
     #[arg(long)]
     pub ignore_names: bool,

@@ -9,7 +9,9 @@ use super::arguments::MeasureArguments;
 use super::console::{Outcome, print, warn};
 use super::progress::Terminal;
 use super::report::{Report, table};
-use super::track::{Track, files_in, open_pair};
+
+use super::folders::files_in;
+use super::track::{Track, open_pair};
 use crate::interrupt;
 
 pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
@@ -22,9 +24,11 @@ pub fn run(arguments: &MeasureArguments) -> Result<Outcome> {
     };
     if is_batch(mains) {
         let reference = search.parts.open_reference(reference)?;
-        return report_on_each(&files_in(mains)?, search.json, |main| {
+        let reports = report_on_each(&files_in(mains)?, search.json, |main| {
             report_on(&reference, &search.parts.open_main(main)?)
         });
+        let outcome = print_reports(&reports, search.json)?;
+        return interrupt::check().map(|()| outcome);
     }
     let [reference, main] = open_pair(reference, mains.first().map(|main| main.as_path()), &search.parts)?;
     let report = report_on(&reference, &main)?;
@@ -36,14 +40,17 @@ pub fn is_batch(mains: &[PathBuf]) -> bool {
     mains.len() > 1 || mains.iter().any(|main| main.is_dir())
 }
 
-/// Prints one table, or one array. A file that fails does not stop the others.
-pub fn report_on_each(mains: &[PathBuf], json: bool, mut work: impl FnMut(&Path) -> Result<Report>) -> Result<Outcome> {
+/// A file that fails does not stop the others.
+pub fn report_on_each(mains: &[PathBuf], json: bool, mut work: impl FnMut(&Path) -> Result<Report>) -> Vec<Report> {
     let report_on = |main: &PathBuf| {
         let report = work(main).unwrap_or_else(|error| Report::of_error(&error, json));
         Report { file: Some(main.to_string_lossy().into_owned()), ..report }
     };
-    let reports: Vec<Report> = mains.iter().take_while(|_| interrupt::check().is_ok()).map(report_on).collect();
-    print(&if json { serde_json::to_string(&reports)? } else { table(&reports) })?;
-    interrupt::check()?;
+    mains.iter().take_while(|_| interrupt::check().is_ok()).map(report_on).collect()
+}
+
+/// As one table, or one array.
+pub fn print_reports(reports: &[Report], json: bool) -> Result<Outcome> {
+    print(&if json { serde_json::to_string(reports)? } else { table(reports) })?;
     Ok(reports.iter().map(Report::outcome).max().unwrap_or(Outcome::Answer))
 }

@@ -3,6 +3,7 @@
 mod align;
 mod arguments;
 mod console;
+mod folders;
 mod group;
 mod measure;
 mod meter;

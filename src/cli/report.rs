@@ -94,6 +94,11 @@ fn warning_text(warning: &Warning, tracks: [&Track; 2]) -> String {
         Warning::TooFaintToFollow => {
             format!("{} matches too faintly to be followed, and may be out of step", name(Side::Main))
         }
+        Warning::OtherReading { delay_seconds } => format!(
+            "the tones were already running when both files began, so a delay of {:+.2} samples ({:+.3} ms) fits as well. Record from before they start",
+            delay_seconds * f64::from(tracks[1].format.rate_hz),
+            1e3 * delay_seconds
+        ),
         other => format!("{other:?}"),
     }
 }
@@ -220,8 +225,7 @@ impl Report {
                 .filter(|jumps| *jumps > 0)
                 .map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
             self.phase_gain_db.map(|db| format!("align --phase would add {db:.1} dB to the sum.")),
-            self.repeats
-                .then(|| "The signal repeats, so other delays fit as well. This one is nearest zero.".to_owned()),
+            self.repeats.then(|| "The signal repeats, so other delays fit as well.".to_owned()),
         ];
         lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
     }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use coincide_core::Error;
 use coincide_core::offline::frames::Frames;
 use coincide_core::offline::recording::{Input, Recording};
@@ -13,10 +13,6 @@ use crate::files::Format;
 use crate::files::destination::is_same_file;
 use crate::files::reader::Reader;
 use crate::printable::shown;
-
-/// What is taken for audio in a folder. A file that is named by itself may end in anything.
-const EXTENSIONS: &str =
-    "wav wave bwf rf64 w64 aif aiff aifc caf flac mp3 ogg oga opus m4a aac mp4 mov mkv mka webm wv ac3 mxf mts";
 
 /// A file, or one channel of it, that has been found readable.
 #[derive(Clone)]
@@ -120,28 +116,4 @@ pub fn open_pair(first: &Path, second: Option<&Path>, parts: &PartArguments) -> 
     let left = parts.reference_channel.unwrap_or(other_than(parts.channel, 1));
     let right = parts.channel.unwrap_or(other_than(parts.reference_channel, 2));
     Ok([reference.clone().on_channel(Some(left))?, reference.on_channel(Some(right))?])
-}
-
-/// The paths, with each folder replaced by the audio files in it.
-pub fn files_in(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    let is_audio = |path: &PathBuf| {
-        let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        let is_known =
-            |extension| EXTENSIONS.split(' ').any(|known| std::ffi::OsStr::eq_ignore_ascii_case(extension, known));
-        !is_hidden && !path.is_dir() && path.extension().is_some_and(is_known)
-    };
-    let mut files = Vec::new();
-    for path in paths {
-        if !path.is_dir() {
-            files.push(path.clone());
-            continue;
-        }
-        let list = || path.read_dir()?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>();
-        let mut inside = list().with_context(|| format!("cannot read the folder {}", shown(path)))?;
-        inside.retain(is_audio);
-        ensure!(!inside.is_empty(), "the folder {} holds no audio files", shown(path));
-        inside.sort();
-        files.extend(inside);
-    }
-    Ok(files)
 }

@@ -111,7 +111,7 @@ fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
         _ => message(Mood::Good, "Locked", "The correction is applied, and saved with the project."),
     };
     if lock.alignment.repeats {
-        message.detail += " The music repeats, so other delays fit as well; this one is nearest zero.";
+        message.detail += " The signal repeats, so other delays fit as well.";
     }
     Some(message)
 }

@@ -6,14 +6,16 @@ use std::io::{Read, Seek, SeekFrom};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use coincide_core::offline::frames::Frames;
 use symphonia::core::audio::Channels;
-use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder, well_known as codecs};
+use symphonia::core::codecs::audio::{AudioCodecId, AudioCodecParameters, AudioDecoder, well_known as codecs};
 use symphonia::core::errors::Error;
 use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::packet::Packet;
 
 use super::opus::{self, Opus};
-use super::{Depth, check_channels, mp4};
+
+use super::packets::Packets;
+use super::{Depth, MAX_SECONDS, check_channels, mp4};
 
 /// Apple Lossless needs so much of its header, and the decoder refuses what writers put around that.
 const ALAC_HEADER_BYTES: usize = 24;
@@ -79,16 +81,16 @@ pub struct Decoder {
     pub channel_mask: Option<u32>,
     /// The length that the stream states.
     pub stated_frames: Option<u64>,
-    /// The time that the container gives the first packet.
-    pub first_seconds: Option<f64>,
+
     pub audio_tracks: usize,
     channels: usize,
     container: Box<dyn FormatReader>,
     codec: Codec,
     track: Track,
-    decoded_frames: u64,
-    packet: Vec<f64>,
-    used: usize,
+    /// Whether stamps place the packets. Elsewhere they only count them.
+    is_stamped: bool,
+    packets: Packets,
+    has_ended: bool,
 }
 
 /// `track` is counted from 0.
@@ -132,8 +134,8 @@ fn name_of(codec: &AudioCodecParameters) -> Option<&'static str> {
 }
 
 /// Mends what the container's reader has got wrong.
-fn mended(mut codec: AudioCodecParameters, movie_track: Option<mp4::AudioTrack>) -> AudioCodecParameters {
-    codec.codec = match movie_track.filter(|track| !track.is_little_endian).as_ref().map(|track| &track.codec) {
+fn mended(mut codec: AudioCodecParameters, movie_track: Option<&mp4::AudioTrack>) -> AudioCodecParameters {
+    codec.codec = match movie_track.filter(|track| !track.is_little_endian).map(|track| &track.codec) {
         Some(b"in24") => codecs::CODEC_ID_PCM_S24BE,
         Some(b"in32") => codecs::CODEC_ID_PCM_S32BE,
         Some(b"fl32") => codecs::CODEC_ID_PCM_F32BE,
@@ -156,7 +158,12 @@ fn is_early_end(error: &Error) -> bool {
 
 impl Decoder {
     /// `track` is counted from 0 among the audio tracks.
-    pub fn new(source: Box<dyn MediaSource>, track: usize, movie_track: Option<mp4::AudioTrack>) -> Result<Self> {
+    pub fn new(
+        source: Box<dyn MediaSource>,
+        track: usize,
+        movie_track: Option<&mp4::AudioTrack>,
+        is_stamped: bool,
+    ) -> Result<Self> {
         let stream = MediaSourceStream::new(source, Default::default());
         let probed =
             symphonia::default::get_probe().probe(&Default::default(), stream, Default::default(), Default::default());
@@ -185,33 +192,42 @@ impl Decoder {
             depth: depth_of(&parameters),
             channel_mask: None,
             stated_frames: track.num_frames,
-            first_seconds: None,
+
             audio_tracks,
             channels: 0,
             container,
             codec: codec.ok_or(Undecodable::Codec(name_of(&parameters)))?,
             track,
-            decoded_frames: 0,
-            packet: Vec::new(),
-            used: 0,
+            is_stamped,
+            packets: Packets::default(),
+            has_ended: false,
         };
         // Some codecs tell their rate and channels only with their first audio.
         let first = opened.next_packet()?.context("it holds no audio")?;
-        opened.first_seconds =
-            opened.track.time_base.and_then(|base| base.calc_time(first.pts)).map(|time| time.as_secs_f64());
         opened.decode_packet(&first).map_err(|_| Undecodable::Codec(name_of(&parameters)))?;
-        opened.fill_packet()?;
-        ensure!(!opened.packet.is_empty(), "it holds no audio");
+        opened.decode_ahead()?;
+        ensure!(!opened.packets.is_empty(), "it holds no audio");
         check_channels(opened.channels)?;
         Ok(opened)
     }
 
-    /// The encoder's delay, where it is ours to drop.
-    pub fn priming_frames(&self) -> u64 {
+    fn is(&self, id: AudioCodecId) -> bool {
+        matches!(&self.codec, Codec::General(decoder) if decoder.codec_params().codec == id)
+    }
+
+    /// The encoder's delay that is still to be dropped. `stated_seconds` is the container's word for it.
+    pub fn priming_seconds(&self, stated_seconds: f64) -> f64 {
         match &self.codec {
-            Codec::Opus(opus) => opus.priming_frames,
-            Codec::General(_) => 0,
+            Codec::Opus(opus) => opus.priming_frames as f64 / f64::from(opus::RATE_HZ),
+            // Its first packet gives no sound.
+            _ if self.is(codecs::CODEC_ID_VORBIS) => 0.0,
+            Codec::General(_) => stated_seconds,
         }
+    }
+
+    /// The delay in a CAF file's packet table. The decoder of MP3 drops it by itself.
+    pub fn table_priming_seconds(&self) -> f64 {
+        f64::from(self.track.delay.filter(|_| !self.is(codecs::CODEC_ID_MP3)).unwrap_or(0)) / f64::from(self.rate_hz)
     }
 
     pub fn has_tags(&mut self) -> bool {
@@ -246,14 +262,15 @@ impl Decoder {
     }
 
     fn failure(&self, error: anyhow::Error) -> anyhow::Error {
-        let seconds = self.decoded_frames as f64 / f64::from(self.rate_hz.max(1));
+        let seconds = self.packets.decoded_frames() as f64 / f64::from(self.rate_hz.max(1));
         anyhow!("it cannot be decoded past {seconds:.1} s, and may be damaged there (the decoder says: {error})")
     }
 
     fn decode_packet(&mut self, packet: &Packet) -> Result<()> {
+        let mut samples = Vec::new();
         let (rate_hz, channels) = match &mut self.codec {
             Codec::Opus(opus) => {
-                opus.decode(&packet.data, packet.trim_end.get() as usize, &mut self.packet)?;
+                opus.decode(&packet.data, packet.trim_end.get() as usize, &mut samples)?;
                 (opus::RATE_HZ, opus.channels)
             }
             Codec::General(decoder) => {
@@ -261,7 +278,7 @@ impl Decoder {
                 if let Channels::Positioned(positions) = audio.spec().channels() {
                     self.channel_mask = u32::try_from(positions.bits()).ok().filter(|mask| mask.count_ones() > 2);
                 }
-                audio.copy_to_vec_interleaved(&mut self.packet);
+                audio.copy_to_vec_interleaved(&mut samples);
                 (audio.spec().rate(), audio.spec().channels().count())
             }
         };
@@ -271,31 +288,34 @@ impl Decoder {
         );
         self.rate_hz = rate_hz;
         self.channels = channels;
-        self.decoded_frames += (self.packet.len() / channels.max(1)) as u64;
+        let stamp = self.track.time_base.filter(|_| self.is_stamped).and_then(|base| base.calc_time(packet.pts));
+        self.packets.push(samples, stamp.map(|time| time.as_secs_f64()), channels, rate_hz);
         Ok(())
     }
 
-    /// Leaves `packet` empty only at the end.
-    fn fill_packet(&mut self) -> Result<()> {
-        while self.packet.is_empty() {
-            let Some(packet) = self.next_packet()? else { break };
-            self.decode_packet(&packet).map_err(|error| self.failure(error))?;
+    fn decode_ahead(&mut self) -> Result<()> {
+        while !self.has_ended && self.packets.needs_more() {
+            match self.next_packet()? {
+                Some(packet) => self.decode_packet(&packet).map_err(|error| self.failure(error))?,
+                None => self.has_ended = true,
+            }
         }
+        let seconds = self.packets.moved_frames as f64 / f64::from(self.rate_hz.max(1));
+        ensure!(seconds <= MAX_SECONDS, "its time stamps leave gaps of {:.0} hours: it is damaged", seconds / 3600.0);
         Ok(())
     }
 
     fn check_length(&self) -> Result<()> {
-        let (stated, found) = (self.stated_frames.unwrap_or(0), self.decoded_frames);
-        let is = |id| matches!(&self.codec, Codec::General(decoder) if decoder.codec_params().codec == id);
+        let (stated, found) = (self.stated_frames.unwrap_or(0), self.packets.spanned_frames());
         let least = match self.depth {
             Depth::Lossy => stated / 4 * 3,
             // Some writers count its last packet as a whole one.
-            _ if is(codecs::CODEC_ID_ALAC) => stated.saturating_sub(ALAC_PACKET_FRAMES - 1),
+            _ if self.is(codecs::CODEC_ID_ALAC) => stated.saturating_sub(ALAC_PACKET_FRAMES - 1),
             _ => stated,
         };
         // An MP3 without a length header only has a guess, from its first frames.
         ensure!(
-            found >= least || is(codecs::CODEC_ID_MP3) && self.track.delay.is_none(),
+            found >= least || self.is(codecs::CODEC_ID_MP3) && self.track.delay.is_none(),
             "it is cut short or damaged: its header promises {stated} frames, and it holds {found}"
         );
         Ok(())
@@ -309,16 +329,9 @@ impl Frames for Decoder {
 
     fn read(&mut self, samples: &mut [f64]) -> Result<usize, coincide_core::Error> {
         let mut filled = 0;
-        while filled < samples.len() && !self.packet.is_empty() {
-            let count = (samples.len() - filled).min(self.packet.len() - self.used);
-            samples[filled..filled + count].copy_from_slice(&self.packet[self.used..self.used + count]);
-            filled += count;
-            self.used += count;
-            if self.used == self.packet.len() {
-                self.used = 0;
-                self.packet.clear();
-                self.fill_packet().map_err(coincide_core::Error::read)?;
-            }
+        while filled < samples.len() && !self.packets.is_empty() {
+            filled += self.packets.pop_into(&mut samples[filled..]);
+            self.decode_ahead().map_err(coincide_core::Error::read)?;
         }
         samples[filled..].fill(0.0);
         Ok(filled / self.channels)

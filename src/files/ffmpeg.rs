@@ -11,7 +11,10 @@ use coincide_core::offline::frames::Frames;
 
 use super::bytes::ByteOrder::Little;
 use super::check_channels;
-use super::kinds::FileKind;
+
+use super::edits;
+use super::kinds::{self, FileKind};
+use super::packets::STRAY_SECONDS;
 use super::pcm::{Packing, unpack};
 use crate::printable::shown;
 
@@ -20,11 +23,16 @@ const MOST_HEADER_CHUNKS: usize = 8;
 /// A longer chunk before the samples is a fault.
 const LONGEST_HEADER_CHUNK: u64 = 4096;
 
+/// A longer step in the stamps is where two recordings were joined.
+const LONGEST_GAP_SECONDS: &str = "300";
+
 pub struct Ffmpeg {
     pub rate_hz: u32,
     pub channel_mask: Option<u32>,
     pub audio_tracks: usize,
     pub has_tags: bool,
+    /// When its first sample is played, on the picture's time line.
+    pub start_seconds: f64,
     channels: usize,
     child: Child,
     output: BufReader<ChildStdout>,
@@ -38,11 +46,11 @@ pub fn local(path: &Path) -> OsString {
     name
 }
 
-/// The stamps stay the file's own. `options` are for the input.
+/// `options` are for the input.
 pub fn command_with(path: &Path, kind: FileKind, options: &[&str]) -> Command {
     let mut command = Command::new("ffmpeg");
     command
-        .args(["-nostdin", "-hide_banner", "-copyts"])
+        .args(["-nostdin", "-hide_banner"])
         .args(options)
         .args(["-protocol_whitelist", "file", "-f", kind.demuxer, "-i"])
         .arg(local(path));
@@ -50,8 +58,16 @@ pub fn command_with(path: &Path, kind: FileKind, options: &[&str]) -> Command {
     command
 }
 
+/// The stamps stay the file's own.
 fn command(path: &Path, kind: FileKind) -> Command {
-    command_with(path, kind, &[])
+    command_with(path, kind, &["-copyts"])
+}
+
+/// When the first sample is played, once the encoder's delay is dropped.
+fn sound_start_seconds(path: &Path, kind: FileKind, stream: &str) -> Option<f64> {
+    let output =
+        command(path, kind).args(["-map", stream, "-frames:a", "1", "-f", "framecrc", "pipe:1"]).output().ok()?;
+    earliest_stamp_seconds(&String::from_utf8_lossy(&output.stdout))
 }
 
 /// When the picture's first frame is shown. `None` if there is no picture, or no ffmpeg.
@@ -98,13 +114,37 @@ impl Ffmpeg {
         let undecodable = || format!("it is {what}, and ffmpeg finds no audio in it either: it may be damaged");
         ensure!(audio_tracks > 0, undecodable());
         super::decoder::check_track(track, audio_tracks)?;
-        let mut child = command(path, kind)
-            .args(["-xerror", "-map", &format!("0:a:{track}"), "-map_metadata", "-1"])
-            .args(["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"])
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()
-            .context("cannot run ffmpeg")?;
+        let stream = format!("0:a:{track}");
+        let has_picture = lines()
+            .any(|line| line.starts_with("Stream #") && line.contains(": Video: ") && !line.contains("attached pic"));
+        let origin_seconds =
+            has_picture
+                .then(|| picture_start_seconds(path, kind))
+                .flatten()
+                .or([kinds::MP4, kinds::MATROSKA].contains(&kind).then_some(0.0));
+        let start_seconds = origin_seconds
+            .and_then(|origin| Some(edits::start_seconds(sound_start_seconds(path, kind, &stream)?, origin)))
+            .unwrap_or(0.0);
+        let placing = format!("asetpts=PTS-STARTPTS,aresample=async=1:min_hard_comp={STRAY_SECONDS}");
+        let mut child = command_with(
+            path,
+            kind,
+            &["-dts_delta_threshold", LONGEST_GAP_SECONDS, "-dts_error_threshold", LONGEST_GAP_SECONDS],
+        )
+        .args([
+            "-xerror",
+            "-map",
+            &stream,
+            "-map_metadata",
+            "-1",
+            "-af",
+            if origin_seconds.is_some() { &placing } else { "anull" },
+        ])
+        .args(["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .context("cannot run ffmpeg")?;
         let output = BufReader::new(child.stdout.take().context("ffmpeg has no output")?);
         let has_tags =
             lines().any(|line| super::decoder::is_worthwhile_tag(line.split(':').next().unwrap_or_default().trim()));
@@ -113,6 +153,7 @@ impl Ffmpeg {
             channel_mask: None,
             audio_tracks,
             has_tags,
+            start_seconds,
             channels: 0,
             child,
             output,

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 
+use super::bytes::ByteOrder;
 use super::pcm::bytes_per_sample;
 use super::{Depth, Format};
 
@@ -43,6 +44,18 @@ pub fn wave(format: &Format, frames: u64) -> Vec<u8> {
         if is_long { (b"RF64", chunk(b"ds64", &sizes, false)) } else { (b"RIFF", chunk(b"JUNK", &[0; 28], false)) };
     [magic, &short(size)[..], b"WAVE", &first, &chunks, b"data", &short(if is_long { u64::MAX } else { data_size })]
         .concat()
+}
+
+/// The header in the parts that FLAC keeps of a WAV file: the first twelve bytes, each chunk, and the start of `data`.
+pub fn wave_parts(format: &Format, frames: u64) -> Vec<Vec<u8>> {
+    let header = wave(format, frames);
+    let (mut parts, mut rest) = (vec![header[..12].to_vec()], &header[12..]);
+    while let Some(size) = ByteOrder::Little.number(rest, 4, 4) {
+        let (part, after) = rest.split_at(rest.len().min(8 + size.next_multiple_of(2) as usize));
+        parts.push(part.to_vec());
+        rest = after;
+    }
+    parts
 }
 
 /// Its length does not depend on `frames` either. Floating point makes it AIFF-C.

@@ -23,7 +23,9 @@ const fn foreign(name: &'static str, demuxer: &'static str) -> FileKind {
 }
 
 /// With MOV and M4A.
-const MP4: FileKind = ours("MP4 or MOV", "mov");
+pub const MP4: FileKind = ours("MP4 or MOV", "mov");
+/// Apple's Core Audio Format.
+pub const CAF: FileKind = ours("CAF", "caf");
 /// With WebM.
 pub const MATROSKA: FileKind = ours("Matroska or WebM", "matroska");
 /// A camera's MTS, among others.
@@ -38,7 +40,7 @@ const SIGNATURES: &[(FileKind, &[Mark])] = &[
     (ours("WAV", "wav"), &[(8, b"WAVE")]),
     (ours("Wave64", "w64"), &[(0, b"riff")]),
     (ours("AIFF", "aiff"), &[(0, b"FORM"), (8, b"AIF")]),
-    (ours("CAF", "caf"), &[(0, b"caff")]),
+    (CAF, &[(0, b"caff")]),
     (ours("FLAC", "flac"), &[(0, b"fLaC")]),
     (ours("Ogg", "ogg"), &[(0, b"OggS")]),
     (MP4, &[(4, b"ftyp")]),

@@ -108,8 +108,8 @@ impl Metadata {
 /// Whether a chunk describes the samples or only pads, and so is made anew or not at all.
 pub fn is_made_anew(id: &[u8; 4]) -> bool {
     [
-        b"RIFF", b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"COMM",
-        b"SSND", b"FVER",
+        b"RIFF", b"RF64", b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl",
+        b"COMM", b"SSND", b"FVER",
     ]
     .contains(&id)
 }

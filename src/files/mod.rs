@@ -5,13 +5,16 @@ mod caf;
 mod chunks;
 mod decoder;
 pub mod destination;
+mod edits;
 mod ffmpeg;
 mod headers;
 pub mod kinds;
+mod matroska;
 pub mod metadata;
 pub mod movie;
 mod mp4;
 mod opus;
+mod packets;
 mod pcm;
 pub mod reader;
 mod tags;
@@ -25,6 +28,9 @@ mod mutation;
 use coincide_core::offline::frames::MAX_CHANNELS;
 
 use self::metadata::Metadata;
+
+/// A file that claims more is damaged, and would take hours to refuse.
+const MAX_SECONDS: f64 = 48.0 * 3600.0;
 
 /// How a file stores its samples.
 #[derive(Clone, Copy, Debug, PartialEq)]

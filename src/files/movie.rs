@@ -66,7 +66,7 @@ impl<'a> Movie<'a> {
             let mut child = command_with(
                 self.path,
                 self.kind,
-                &["-v", "quiet", "-y", "-itsoffset", &format!("{:.6}", -self.start_seconds)],
+                &["-v", "quiet", "-y", "-copyts", "-itsoffset", &format!("{:.6}", -self.start_seconds)],
             )
             .args(["-protocol_whitelist", "file", "-f", "wav", "-i"])
             .arg(local(sound))

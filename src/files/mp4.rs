@@ -4,20 +4,23 @@ use std::fs::File;
 use std::ops::Range;
 
 use super::bytes::{ByteOrder, bytes_at};
+use super::edits::{Edit, later_by};
 
 /// A damaged file is not walked for ever.
 const MAX_ATOMS: usize = 1024;
+/// More cuts than a film has.
+const MAX_EDITS: u64 = 1 << 16;
 /// The delay of an AAC encoder.
 const AAC_DELAY_FRAMES: f64 = 1024.0;
 /// A sample description is no longer than this.
 const DESCRIPTION_BYTES: u64 = 1024;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct AudioTrack {
-    /// For how long the movie runs before this track starts.
-    pub gap_seconds: f64,
-    /// How much of the track's start is cut off: the encoder's delay, or a trim.
-    pub priming_seconds: f64,
+    /// On the picture's time line. They cut off the encoder's delay too.
+    pub edits: Vec<Edit>,
+    /// Whether an edit plays at another speed.
+    pub changes_speed: bool,
     /// The id of its codec.
     pub codec: [u8; 4],
     /// Whether plain samples of more than 16 bits are little-endian. They are not unless an atom says so.
@@ -61,27 +64,58 @@ fn ticks_per_second(file: &File, header: &Range<u64>) -> Option<f64> {
         .map(|ticks| ticks as f64)
 }
 
+/// `None` if it has no list.
 fn read_edits(file: &File, movie: &Range<u64>, atom: &Range<u64>, track: &mut AudioTrack) -> Option<()> {
-    let edits = find(file, atom, &[b"edts", b"elst"])?;
-    let width = time_bytes(file, &edits)?;
-    let movie_hz = ticks_per_second(file, &find(file, movie, &[b"mvhd"])?)?;
-    let media_hz = ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?;
-    for edit in 0..number(file, edits.start + 4, 4)?.min(MAX_ATOMS as u64) {
-        let place = edits.start + 8 + edit * (2 * width + 4);
+    let (list, media) = (find(file, atom, &[b"edts", b"elst"])?, find(file, atom, &[b"mdia", b"mdhd"])?);
+    let (width, media_width) = (time_bytes(file, &list)?, time_bytes(file, &media)?);
+    let (movie_hz, media_hz) =
+        (ticks_per_second(file, &find(file, movie, &[b"mvhd"])?)?, ticks_per_second(file, &media)?);
+    let media_seconds = number(file, media.start + 8 + 2 * media_width, media_width)? as f64 / media_hz;
+    let mut edits = Vec::new();
+    for edit in 0..number(file, list.start + 4, 4)?.min((list.end - list.start) / (2 * width + 4)).min(MAX_EDITS) {
+        let place = list.start + 8 + edit * (2 * width + 4);
         let (duration, start) = (number(file, place, width)?, number(file, place + width, width)?);
         // An edit that starts at -1 is a gap.
-        if start >> (8 * width - 1) == 0 {
-            track.priming_seconds = start as f64 / media_hz;
-            break;
-        }
-        track.gap_seconds += duration as f64 / movie_hz;
+        let from_seconds = (start >> (8 * width - 1) == 0).then_some(start as f64 / media_hz);
+        track.changes_speed |= from_seconds.is_some() && ![0, 1 << 16].contains(&number(file, place + 2 * width, 4)?);
+        edits.push(Edit { from_seconds, seconds: duration as f64 / movie_hz });
+    }
+    edits.truncate(edits.iter().rposition(|edit| edit.from_seconds.is_some())? + 1);
+    // The movie's ticks are coarser than samples, and a movie in fragments does not know its length.
+    let last = edits.last_mut()?;
+    if last.seconds == 0.0 || last.from_seconds? + last.seconds + 1.0 / movie_hz >= media_seconds {
+        last.seconds = f64::INFINITY;
     }
     // A muxer that hides AAC's delay in the gap rounds what is left down to a tick. The sound itself began on one.
-    if track.codec == *b"mp4a" && track.gap_seconds > 0.0 && track.priming_seconds == 0.0 && movie_hz >= 1000.0 {
+    if let [Edit { from_seconds: None, seconds }, Edit { from_seconds: Some(0.0), .. }, ..] = &mut edits[..]
+        && track.codec == *b"mp4a"
+        && *seconds > 0.0
+        && movie_hz >= 1000.0
+    {
         let delay_seconds = AAC_DELAY_FRAMES / media_hz;
-        track.gap_seconds = ((track.gap_seconds + delay_seconds) * movie_hz - 1e-6).ceil() / movie_hz - delay_seconds;
+        *seconds = ((*seconds + delay_seconds) * movie_hz - 1e-6).ceil() / movie_hz - delay_seconds;
     }
+    track.edits = edits;
     Some(())
+}
+
+/// From the tag `iTunSMPB`, in which Apple's encoders give their delay, their padding and the true length.
+fn gapless_edit(file: &File, movie: &Range<u64>, atom: &Range<u64>) -> Option<Edit> {
+    let meta = find(file, movie, &[b"udta", b"meta"])?;
+    let text = |tag: &Range<u64>, name: &[u8; 4], skipped: u64| {
+        let place = find(file, tag, &[name])?;
+        let length = (place.end - place.start).checked_sub(skipped)?.min(DESCRIPTION_BYTES);
+        String::from_utf8(bytes_at(file, place.start + skipped, length).ok()?).ok()
+    };
+    let tags = atoms(file, find(file, &(meta.start + 4..meta.end), &[b"ilst"])?, b"----");
+    let words = text(tags.iter().find(|tag| text(tag, b"name", 4).as_deref() == Some("iTunSMPB"))?, b"data", 8)?;
+    let media_hz = ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?;
+    let seconds =
+        |word: usize| Some(u64::from_str_radix(words.split_whitespace().nth(word)?, 16).ok()? as f64 / media_hz);
+    Some(Edit {
+        from_seconds: Some(seconds(1)?),
+        seconds: seconds(3).filter(|seconds| *seconds > 0.0).unwrap_or(f64::INFINITY),
+    })
 }
 
 fn read_description(file: &File, atom: &Range<u64>, track: &mut AudioTrack) -> Option<()> {
@@ -95,15 +129,25 @@ fn read_description(file: &File, atom: &Range<u64>, track: &mut AudioTrack) -> O
 /// In the file's order.
 pub fn audio_tracks(file: &File, length: u64) -> Vec<AudioTrack> {
     let Some(movie) = find(file, &(0..length), &[b"moov"]) else { return Vec::new() };
-    let is_audio = |atom: &Range<u64>| {
-        let handler = find(file, atom, &[b"mdia", b"hdlr"]);
-        handler.and_then(|handler| number(file, handler.start + 8, 4)) == Some(u32::from_be_bytes(*b"soun").into())
+    let tracks_of = |kind: &[u8; 4]| {
+        let is_of_kind = |atom: &Range<u64>| {
+            let handler = find(file, atom, &[b"mdia", b"hdlr"]);
+            handler.and_then(|handler| number(file, handler.start + 8, 4)) == Some(u32::from_be_bytes(*kind).into())
+        };
+        Vec::from_iter(atoms(file, movie.clone(), b"trak").into_iter().filter(is_of_kind))
     };
-    let read = |atom: Range<u64>| {
-        let mut track = AudioTrack::default();
-        read_description(file, &atom, &mut track);
-        read_edits(file, &movie, &atom, &mut track);
+    let read = |atom: &Range<u64>| {
+        let mut track = AudioTrack { edits: vec![Edit::WHOLE], ..AudioTrack::default() };
+        read_description(file, atom, &mut track);
+        read_edits(file, &movie, atom, &mut track);
         track
     };
-    atoms(file, movie.clone(), b"trak").into_iter().filter(is_audio).map(read).collect()
+    let gaps = tracks_of(b"vide").first().map(read).into_iter().flat_map(|picture| picture.edits);
+    let picture_seconds: f64 = gaps.take_while(|edit| edit.from_seconds.is_none()).map(|edit| edit.seconds).sum();
+    let place = |atom: &Range<u64>| {
+        let track = read(atom);
+        let gapless = (track.edits == [Edit::WHOLE]).then(|| gapless_edit(file, &movie, atom)).flatten();
+        AudioTrack { edits: later_by(gapless.map_or(track.edits, |edit| vec![edit]), -picture_seconds), ..track }
+    };
+    tracks_of(b"soun").iter().map(place).collect()
 }

@@ -16,7 +16,7 @@ use super::writer::Writer;
 use super::{Depth, Format};
 
 const FRAMES: usize = 3000;
-const ENCODINGS: [&str; 17] = [
+const ENCODINGS: [&str; 21] = [
     "-rf64 always a.wav",
     "-c:a pcm_f64le b.wav",
     "-c:a adpcm_ms c.wav",
@@ -34,6 +34,10 @@ const ENCODINGS: [&str; 17] = [
     "a.webm",
     "-c:a pcm_mulaw c.caf",
     "-c:a pcm_u8 d.wav",
+    "-f lavfi -i color=s=16x16:d=0.1 -c:v mpeg4 -c:a aac -output_ts_offset 0.5 b.mkv",
+    "-f lavfi -i color=s=16x16:d=0.1 -c:v mpeg4 -c:a pcm_s16le -output_ts_offset 0.5 b.mov",
+    "-af asetpts=PTS+gte(N\\,1024)*2048 -c:a pcm_s16le c.mka",
+    "-use_editlist 0 -metadata comment=............................................................ c.m4a",
 ];
 
 thread_local! {
@@ -162,6 +166,19 @@ fn survive(forms: &[Vec<u8>], folder: &Path, samples_per_byte: impl Fn(&[u8]) ->
     assert!(read > count() / 4, "only {read} were read: too little was tried");
 }
 
+/// Puts `iTunSMPB` in the place of an MP4's comment of 60 dots, which is as long.
+fn with_gapless_tag(mut bytes: Vec<u8>) -> Vec<u8> {
+    let tag = [
+        &b"----\0\0\0\x14name\0\0\0\0iTunSMPB\0\0\0\x38data\0\0\0\x01\0\0\0\0"[..],
+        b" 00000000 00000400 00000000 000000000BB8",
+    ]
+    .concat();
+    if let Some(at) = bytes.windows(4).position(|name| name == b"\xa9cmt") {
+        bytes[at..at + tag.len()].copy_from_slice(&tag);
+    }
+    bytes
+}
+
 #[test]
 fn our_own_forms_survive_damage() {
     let folder = tempfile::tempdir().unwrap();
@@ -179,7 +196,7 @@ fn other_programs_forms_survive_damage() {
             Command::new("ffmpeg").current_dir(folder.path()).args(line.split(' ')).status().unwrap().success(),
             "{line}"
         );
-        std::fs::read(folder.path().join(encoding.rsplit(' ').next().unwrap())).unwrap()
+        with_gapless_tag(std::fs::read(folder.path().join(encoding.rsplit(' ').next().unwrap())).unwrap())
     };
     // A lossy codec pads its last packet, and a damaged one may claim to be longer.
     survive(&ENCODINGS.map(encode), folder.path(), |valid| (8 * 2 * FRAMES).div_ceil(valid.len()));

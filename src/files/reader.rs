@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use coincide_core::Error;
 use coincide_core::dsp::rate::RATES_HZ;
-use coincide_core::offline::frames::{Frames, StartingAt};
+use coincide_core::offline::frames::Frames;
 use symphonia::core::io::ReadOnlySource;
 
 use super::bytes::bytes_at;
@@ -19,16 +19,12 @@ use super::ffmpeg::Ffmpeg;
 use super::kinds::{self, FileKind};
 use super::metadata::Metadata;
 use super::pcm::{Encoding, PlainSamples};
-use super::{Depth, Format, caf, chunks, mp4, tags};
+
+use super::edits::{self, Edit, Edited, later_by};
+use super::{Depth, Format, MAX_SECONDS, caf, chunks, matroska, mp4, tags};
 use crate::interrupt;
 use crate::printable::shown;
 
-/// Matroska's times are whole milliseconds, and a muxer moves them by a packet or two. A later start is a real gap.
-const LEAST_GAP_SECONDS: f64 = 0.05;
-/// Other encoders' delays are whole blocks of this size.
-const PRIMING_BLOCK_FRAMES: f64 = 64.0;
-/// A file that claims more is damaged, and would take hours to refuse.
-const MAX_SECONDS: f64 = 48.0 * 3600.0;
 /// Frames skipped between two looks for Ctrl-C.
 const SKIP_FRAMES: u64 = 1 << 20;
 
@@ -73,25 +69,41 @@ struct Opening<'a> {
 }
 
 impl Opening<'_> {
-    /// `late_frames` of silence come before the samples; if negative, so many are dropped.
     fn reader(
         &self,
         format: Format,
         samples: impl Frames + 'static,
         stated_frames: Option<u64>,
-        late_frames: i64,
+        edits: &[Edit],
     ) -> Result<Reader> {
-        check_size(format.rate_hz.into(), stated_frames.unwrap_or(0).saturating_add(late_frames.unsigned_abs()))?;
+        let (rate_hz, is_whole) = (f64::from(format.rate_hz), edits == [Edit::WHOLE]);
+        let played = |frames: u64| (edits::played_seconds(edits, frames as f64 / rate_hz) * rate_hz).round() as u64;
+        let skipped = edits.iter().filter_map(|edit| edit.from_seconds).fold(0.0, f64::max) * rate_hz;
+        check_size(rate_hz, played(stated_frames.unwrap_or(0)).max(skipped as u64))?;
+        let samples: Box<dyn Frames> = if is_whole {
+            Box::new(samples)
+        } else {
+            let (path, track, movie_track) = (self.path.to_owned(), self.track, self.movie_track.clone());
+            // Only a movie's edits go back.
+            let reopen = move || {
+                let file = File::open(&path)?;
+                let whole = Untagged { length: file.metadata()?.len(), file };
+                Ok(Box::new(Decoder::new(Box::new(whole), track, movie_track.as_ref(), true)?) as Box<dyn Frames>)
+            };
+            Box::new(Edited::new(Box::new(samples), Box::new(reopen), edits, format.rate_hz)?)
+        };
         Ok(Reader {
             path: self.path.to_owned(),
             audio_tracks: 1,
-            is_exact: format.depth != Depth::Lossy && late_frames == 0,
-            stated_frames: stated_frames
-                .filter(|frames| *frames > 0)
-                .map(|frames| frames.saturating_add_signed(late_frames)),
-            samples: Box::new(StartingAt::new(samples, -late_frames)),
+            is_exact: format.depth != Depth::Lossy && is_whole && !self.is_stamped(),
+            stated_frames: stated_frames.filter(|frames| *frames > 0).map(played),
+            samples,
             format,
         })
+    }
+
+    fn is_stamped(&self) -> bool {
+        [Some(kinds::MP4), Some(kinds::MATROSKA)].contains(&self.kind)
     }
 
     fn plain(&self, layout: Layout, encoding: Encoding) -> Result<Reader> {
@@ -103,7 +115,7 @@ impl Opening<'_> {
             Format { rate_hz, channels, depth: encoding.depth(), metadata: layout.metadata },
             samples,
             Some(frames),
-            0,
+            &[Edit::WHOLE],
         )
     }
 
@@ -114,32 +126,40 @@ impl Opening<'_> {
         let mut file = self.file.try_clone()?;
         file.rewind()?;
         let mut decoder = match layout.map(|layout| layout.wave_stream(self.file.try_clone()?)).transpose()?.flatten() {
-            Some(stream) => Decoder::new(Box::new(ReadOnlySource::new(stream)), self.track, None)?,
-            None => Decoder::new(Box::new(Untagged { file, length }), self.track, self.movie_track)?,
+            Some(stream) => Decoder::new(Box::new(ReadOnlySource::new(stream)), self.track, None, false)?,
+            None => Decoder::new(
+                Box::new(Untagged { file, length }),
+                self.track,
+                self.movie_track.as_ref(),
+                self.is_stamped(),
+            )?,
         };
         if length < self.length || !is_flac && layout.is_none() && decoder.has_tags() {
             metadata.leave_out("tags");
         }
         metadata.channel_mask = metadata.channel_mask.or(decoder.channel_mask);
         let Decoder { rate_hz, depth, stated_frames, audio_tracks, .. } = decoder;
-        let (format, late_frames) =
-            (Format { rate_hz, channels: decoder.channels(), depth, metadata }, self.late_frames(&decoder));
-        Ok(Reader { audio_tracks, ..self.reader(format, decoder, stated_frames, late_frames)? })
+        let (format, edits) =
+            (Format { rate_hz, channels: decoder.channels(), depth, metadata }, self.edits(&decoder)?);
+        Ok(Reader { audio_tracks, ..self.reader(format, decoder, stated_frames, &edits)? })
     }
 
-    /// Where the first decoded frame lies on the file's own time line, which for a movie is the picture's.
-    fn late_frames(&self, decoder: &Decoder) -> i64 {
-        let (rate_hz, priming_frames) = (f64::from(decoder.rate_hz), decoder.priming_frames() as f64);
-        let first_seconds = decoder.first_seconds.filter(|_| self.kind == Some(kinds::MATROSKA)).unwrap_or(0.0);
-        let frames = match self.movie_track {
-            Some(track) if track.priming_seconds > 0.0 || track.gap_seconds > 0.0 => {
-                (track.gap_seconds - track.priming_seconds) * rate_hz
+    /// What is played of the decoded stream, on the file's own time line, which for a movie is the picture's.
+    fn edits(&self, decoder: &Decoder) -> Result<Vec<Edit>> {
+        let (late_seconds, stated_seconds) = match (&self.movie_track, self.kind) {
+            (Some(track), _) if track.edits != [Edit::WHOLE] || track.changes_speed => {
+                ensure!(!track.changes_speed, "its edits change the speed of its sound: export it anew");
+                return Ok(track.edits.clone());
             }
-            _ if first_seconds > LEAST_GAP_SECONDS => first_seconds * rate_hz,
-            _ if priming_frames > 0.0 => -priming_frames,
-            _ => (first_seconds.min(0.0) * rate_hz / PRIMING_BLOCK_FRAMES).round() * PRIMING_BLOCK_FRAMES,
+            (_, Some(kinds::MATROSKA)) => {
+                // A clone of the file would share the decoder's position.
+                let starts = matroska::starts(&File::open(self.path)?, self.track).unwrap_or_default();
+                (edits::start_seconds(starts.sound_seconds, starts.picture_seconds), starts.priming_seconds)
+            }
+            (_, Some(kinds::CAF)) => (0.0, decoder.table_priming_seconds()),
+            _ => (0.0, 0.0),
         };
-        frames.round().clamp(-1e15, 1e15) as i64
+        Ok(later_by(vec![Edit::WHOLE], late_seconds - decoder.priming_seconds(stated_seconds)))
     }
 
     fn through_ffmpeg(&self, kind: FileKind, what: &str, layout: Option<Layout>) -> Result<Reader> {
@@ -149,11 +169,9 @@ impl Opening<'_> {
         if ffmpeg.has_tags && metadata.chunks.is_empty() {
             metadata.leave_out("tags");
         }
-        // It drops the encoder's delay, but fills no gap.
-        let late_frames =
-            self.movie_track.map_or(0.0, |track| track.gap_seconds * f64::from(rate_hz)).round().min(1e15);
+        let edits = later_by(vec![Edit::WHOLE], ffmpeg.start_seconds);
         let format = Format { rate_hz, channels: ffmpeg.channels(), depth: Depth::Lossy, metadata };
-        Ok(Reader { audio_tracks, ..self.reader(format, ffmpeg, None, late_frames as i64)? })
+        Ok(Reader { audio_tracks, ..self.reader(format, ffmpeg, None, &edits)? })
     }
 
     fn open(&self) -> Result<Reader> {
@@ -186,7 +204,7 @@ impl Reader {
             ensure!(facts.len() > 0, "it is empty");
             let (file, length) = (File::open(path)?, facts.len());
             let kind = kinds::sniff(&bytes_at(&file, 0, kinds::SNIFFED_BYTES)?);
-            let movie_track = mp4::audio_tracks(&file, length).get(track).copied();
+            let movie_track = mp4::audio_tracks(&file, length).into_iter().nth(track);
             Opening { path, file, length, kind, track, movie_track }.open()
         })
     }

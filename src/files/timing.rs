@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use coincide_core::offline::timeline::DAY_SECONDS;
 use flac_codec::metadata::Block;
 
 use super::Format;
@@ -10,8 +11,7 @@ use super::metadata::{Metadata, MetadataChunk};
 
 /// Where `bext` holds its count of samples since midnight.
 const BEXT_STAMP: usize = 338;
-/// Time stamps count from midnight.
-const DAY_SECONDS: f64 = 86_400.0;
+
 /// The elements of iXML that hold the low and the high 32 bits of the stamp.
 const IXML_STAMPS: [[&str; 2]; 2] = [
     ["TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO", "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI"],

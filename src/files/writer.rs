@@ -1,16 +1,17 @@
 //! Writes WAV, FLAC or AIFF to a temporary file, which takes the output's name only once it is whole.
 
 use std::fs::File;
-use std::io::{BufWriter, Seek, Write};
+use std::io::{BufWriter, Seek, SeekFrom, Write};
 
 use anyhow::{Context, Result, ensure};
 use flac_codec::encode::{FlacSampleWriter, Options};
 use flac_codec::metadata::{Application, Block};
 use tempfile::NamedTempFile;
 
+use super::bytes::{ByteOrder, bytes_at};
 use super::destination::Destination;
 use super::kinds::Container;
-use super::metadata::{MetadataChunk, RIFF_APPLICATION};
+use super::metadata::RIFF_APPLICATION;
 use super::{Depth, Format, headers, pcm};
 use crate::interrupt;
 use crate::printable::shown;
@@ -145,7 +146,10 @@ impl Writer {
         self.write_header()?;
         match self.encoder {
             Encoder::Plain(mut file) => file.flush()?,
-            Encoder::Flac(encoder) => encoder.finalize()?,
+            Encoder::Flac(encoder) => {
+                encoder.finalize()?;
+                rewrite_wave_parts(self.temporary.as_file(), held_wave_parts(&self.format, self.frames))?;
+            }
         }
         self.destination.place(self.temporary)?;
         let over_db = 20.0 * self.peak.log10();
@@ -170,8 +174,32 @@ fn flac_encoder(file: File, format: &Format, bits: u32) -> Result<FlacSampleWrit
             _ => options,
         };
     }
-    for MetadataChunk { id, body } in &format.metadata.chunks {
-        options = options.application(Application { id: RIFF_APPLICATION, data: headers::chunk(id, body, false) });
+    for data in held_wave_parts(format, 0) {
+        options = options.application(Application { id: RIFF_APPLICATION, data });
     }
     Ok(FlacSampleWriter::new(file, options, format.rate_hz, bits, format.channels as u8, None)?)
+}
+
+/// The reference decoder restores chunks only from a whole header.
+fn held_wave_parts(format: &Format, frames: u64) -> Vec<Vec<u8>> {
+    if format.metadata.chunks.is_empty() { Vec::new() } else { headers::wave_parts(format, frames) }
+}
+
+/// Puts the true sizes in, once they are known. Each part keeps its length.
+fn rewrite_wave_parts(mut file: &File, parts: Vec<Vec<u8>>) -> Result<()> {
+    /// The type of a block that an application owns.
+    const APPLICATION: u8 = 2;
+    let (mut position, mut parts) = (b"fLaC".len() as u64, parts.iter().peekable());
+    while parts.peek().is_some() {
+        let header = bytes_at(file, position, 8)?;
+        let size = ByteOrder::Big.number(&header, 1, 3).context("its metadata is not whole")?;
+        if let Some(part) =
+            parts.next_if(|_| header[0] & 0x7f == APPLICATION && header[4..] == RIFF_APPLICATION.to_be_bytes())
+        {
+            file.seek(SeekFrom::Start(position + 8))?;
+            file.write_all(part)?;
+        }
+        position += 4 + size;
+    }
+    Ok(())
 }

@@ -1,11 +1,13 @@
 //! The `coincide` command, run as its users run it.
 
 mod files;
+mod folders;
 mod group;
 mod honesty;
 mod long;
 mod names;
 mod safety;
+mod stamps;
 mod time_line;
 mod workflows;
 

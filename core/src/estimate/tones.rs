@@ -128,6 +128,16 @@ impl ToneReader {
         }
     }
 
+    /// Whether the return was there sooner than a reading allows. The tones were then running before either signal
+    /// began, and a whole period more or less fits as well.
+    fn were_running(&self, delay_samples: f64) -> bool {
+        let [Some(sent), Some(returned)] = self.first_heard else { return false };
+        let waited = (returned as f64 - sent as f64) * WINDOW as f64;
+        sent <= 2
+            && delay_samples.rem_euclid(PERIOD as f64) - waited > 2.0 * WINDOW as f64
+            && delay_samples.abs() >= (PERIOD / STEPS[0]) as f64
+    }
+
     fn count(&mut self, (delay_samples, inverted): (f64, bool)) {
         let (count, mean, squares) =
             if self.run.0 == 0 { (1, delay_samples, 0.0) } else { (self.run.0 + 1, self.run.1, self.run.2) };
@@ -140,6 +150,7 @@ impl ToneReader {
             uncertainty_seconds: 2.0 * deviation / self.rate_hz,
             inverted: Some(inverted),
             confidence: 0.99,
+            repeats: self.were_running(new_mean),
             sure: count >= SURE_WINDOWS,
             at_seconds: self.position as f64 / self.rate_hz,
             ..Estimate::default()

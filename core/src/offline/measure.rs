@@ -23,6 +23,7 @@ use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
 use crate::estimate::verifier::Span;
 use crate::group::passage::PASSAGE_SAMPLES;
 use crate::learn::Alignment;
+use crate::probe::tones;
 
 /// A path must fit this much better than a fixed delay to be worth its flutter.
 const FOLLOW_ADVANTAGE: f32 = 1.0005;
@@ -137,6 +138,10 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
             phase_gain_db = Some(found.comparison.learn_phase(shift, estimate.from_hits, None)?.gain_db);
         }
         warnings.extend(inverted_leg(&found, shift)?);
+        if options.method == Method::Tones && estimate.repeats {
+            let period_seconds = found.comparison.seconds(tones::PERIOD as i64).copysign(estimate.delay_seconds);
+            warnings.push(Warning::OtherReading { delay_seconds: estimate.delay_seconds - period_seconds });
+        }
     }
     let answer = plan.map(|TriedAnswer { estimate, shift, trial }| {
         let Estimate { delay_seconds, uncertainty_seconds, inverted, confidence, drift_ppm, repeats, .. } = estimate;

@@ -8,6 +8,8 @@ use crate::error::Result;
 use crate::estimate::verdict::Estimate;
 use crate::group::{MAX_RANGE_SECONDS, RoleOverride};
 
+/// Time stamps count from midnight.
+pub const DAY_SECONDS: f64 = 86_400.0;
 /// In a wide range, so many files that match no other are tried as the one that the rest are located by.
 const MOST_FAILURES: usize = 3;
 /// A file that lies further off than this is moved first, so that two such files stay within the solver's range.
@@ -75,6 +77,14 @@ pub fn stamped(multitrack: &Multitrack) -> Option<Timeline> {
     let stamps = multitrack.stamps_seconds.iter().enumerate().filter_map(|(file, stamp)| Some((file, (*stamp)?)));
     let mut stamps: Vec<(usize, f64)> = stamps.collect();
     stamps.sort_by(|(_, a), (_, b)| a.total_cmp(b));
+    // Stamps start again at midnight, so the day is cut where nothing was recorded for longest.
+    let pause_before = |index: &usize| match index.checked_sub(1) {
+        Some(last) => stamps[*index].1 - stamps[last].1,
+        None => stamps[0].1 + DAY_SECONDS - stamps[stamps.len() - 1].1,
+    };
+    let first = (0..stamps.len()).max_by(|a, b| pause_before(a).total_cmp(&pause_before(b)))?;
+    stamps[..first].iter_mut().for_each(|(_, stamp)| *stamp += DAY_SECONDS);
+    stamps.rotate_left(first);
     let mut starts_seconds = vec![0.0; multitrack.files.len()];
     let (mut origin_seconds, mut end_seconds) = (0.0, f64::MIN);
     for (file, stamp) in stamps {

@@ -21,4 +21,6 @@ pub enum Warning {
     TooFaintToFollow,
     /// The two clocks differ by this, although the delay also changes from part to part.
     Drifts { ppm: f64 },
+    /// The tones were running before both recordings began, so this delay fits as well.
+    OtherReading { delay_seconds: f64 },
 }

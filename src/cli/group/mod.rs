@@ -14,6 +14,7 @@ use self::session::Session;
 use super::align::in_folder;
 use super::arguments::GroupArguments;
 use super::console::{Outcome, print, warn};
+use super::folders::name_what_is_left_out;
 use crate::files::destination::Destination;
 use crate::interrupt;
 
@@ -29,7 +30,8 @@ fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
     let page =
         arguments.report.as_ref().map(|path| Destination::check(path, &session.paths, arguments.force)).transpose()?;
     if let Some(folder) = &arguments.output {
-        output::check(session, folder, arguments.force)?;
+        output::check(session, folder, arguments.report.as_deref(), arguments.force)?;
+        name_what_is_left_out(&arguments.inputs, folder);
     }
     let solved = solve_multitrack(&session.multitrack(), arguments.range)?;
     let mut rows = rows::of(session, &solved);
@@ -37,9 +39,11 @@ fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
     let is_grouped = rows.iter().any(|row| row.group.is_some());
     let mut outcome = if is_grouped { Outcome::Answer } else { Outcome::NoAnswer };
     if let Some(folder) = arguments.output.as_ref().filter(|_| is_grouped) {
-        outcome = output::write(session, &mut rows, folder, arguments.force);
+        outcome = output::write(session, &mut rows, folder, arguments.force)?;
     }
-    interrupt::check()?;
+    if rows.iter().all(|row| row.report.output.is_none()) {
+        interrupt::check()?;
+    }
     rows.extend(session.failures.iter().map(|failure| Row::of_error(&failure.path, &failure.error)));
     for row in &rows {
         row.report.warnings.iter().for_each(|warning| warn(warning));

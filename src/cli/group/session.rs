@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use coincide_core::PhaseFilter;
 use coincide_core::group::names::Hint;
 use coincide_core::group::{MAX_TRACKS, RoleOverride};
@@ -10,9 +10,11 @@ use coincide_core::offline::lanes::{Lane, Multitrack};
 use coincide_core::offline::recording::Recording;
 
 use crate::cli::arguments::{GroupArguments, Rooms, TrackRole};
-use crate::cli::console::UsageError;
+use crate::cli::console::{UsageError, warn};
 use crate::cli::progress::Terminal;
-use crate::cli::track::{Choice, Track, files_in};
+
+use crate::cli::folders::files_in;
+use crate::cli::track::{Choice, Track};
 use crate::files::destination::is_same_file;
 use crate::files::timing::stamp_seconds;
 use crate::files::track_names::track_name;
@@ -77,10 +79,17 @@ impl Session {
             follows: arguments.follow,
         };
         for path in named {
-            if !session.paths.iter().any(|other| *other == path || is_same_file(other, &path)) {
-                session.add(path, arguments.track);
-                check_count(session.lanes.len())?;
+            match session.paths.iter().find(|other| **other == path || is_same_file(other, &path)) {
+                Some(other) if other.file_name() != path.file_name() => {
+                    warn(&format!("{} is another name for {}, and was left out", shown(&path), shown(other)))
+                }
+                Some(_) => {}
+                None => session.add(path, arguments),
             }
+            check_count(session.lanes.len())?;
+        }
+        if let Some(unknown) = arguments.one_track.iter().find(|name| session.input_named(name).is_none()) {
+            bail!(UsageError(format!("{} is not among the tracks", shown(unknown))));
         }
         session.overrides = vec![RoleOverride::Auto; session.lanes.len()];
         if let Some((path, channel)) = reference {
@@ -146,7 +155,12 @@ impl Session {
         self.lane_of(&path, channel)
     }
 
-    fn add(&mut self, path: PathBuf, audio_track: Option<u16>) {
+    fn add(&mut self, path: PathBuf, arguments: &GroupArguments) {
+        let audio_track = arguments.track;
+        let is_one_track = arguments
+            .one_track
+            .iter()
+            .any(|name| is_same_file(name, &path) || path.file_name() == Some(name.as_os_str()));
         let opened = Track::open(&path, Choice { channel: None, audio_track }, "--track");
         // The flag is for the movies among the files.
         match opened
@@ -154,7 +168,7 @@ impl Session {
         {
             Ok(track) => {
                 let (file, channels) = (self.files.len(), track.format.channels);
-                let count = if channels > 2 { channels } else { 1 };
+                let count = if channels > 2 && !is_one_track { channels } else { 1 };
                 self.lanes.extend((0..count).map(|channel| Lane { file, channel: (count > 1).then_some(channel) }));
                 self.files.push(track);
             }
