@@ -2,15 +2,23 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from common import BUNDLE, COMMAND, CORPUS, require
 
-TARGETS = {"command": COMMAND, "groups": COMMAND, "files": COMMAND, "plugin": BUNDLE, "hosts": BUNDLE}
-TARGETS |= {"group_hosts": BUNDLE}
+TARGETS = dict.fromkeys(("command", "groups", "files", "productions", "time_lines"), COMMAND)
+TARGETS |= dict.fromkeys(("plugin", "hosts", "group_hosts"), BUNDLE)
+
+
+def passes(name: str, target: Path) -> bool:
+    line = [sys.executable, "-B", str(CORPUS.parent / f"cases/{name}.py"), str(target)]
+    done = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=False)
+    print(f"{name}.py\n{done.stdout}", flush=True)
+    return done.returncode == 0
+
 
 if __name__ == "__main__":
-    scripts = {CORPUS.parent / f"cases/{name}.py": target for name, target in TARGETS.items()}
-    failed = [
-        script.name for script, target in scripts.items() if subprocess.call([sys.executable, "-B", script, target])
-    ]
+    with ThreadPoolExecutor(2) as pool:
+        failed = [name for name, ok in zip(TARGETS, pool.map(passes, TARGETS, TARGETS.values()), strict=True) if not ok]
     require(not failed, f"every case passes; these files have failures: {failed}" if failed else "every case passes")

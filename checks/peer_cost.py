@@ -38,6 +38,7 @@ def main() -> None:
     overhead, snare = kit.tracks[kit.reference], kit.tracks["snare_top"]
     modes = [
         ("Off: the host's own cost", "Off", "100 ms", reference, unrelated),
+        ("Meters run Always, window closed", "Off", "100 ms", reference, unrelated),
         ("Locked", "Lock", "100 ms", reference, delayed(reference, 123.4)),
         ("Listening and Refining on a kit", "Lock", "100 ms", overhead, snare),
         ("Listening to unrelated music, 100 ms", "Lock", "100 ms", reference, unrelated),
@@ -51,6 +52,7 @@ def main() -> None:
         host = Host(BUNDLE, RATE)
         for parameter, value in (("Align", align), ("Range", search_range), ("Look-ahead", "100 ms")):
             host.choose(parameter, value)
+        host.choose("Meters run", "Always" if name.startswith("Meters") else "With the editor")
         seconds = render_seconds(host, sidechain, track, relearns=name.startswith("Listening"))
         print(f"| {name} | {100 * seconds / SECONDS:.3f} % | 1/{peer_seconds / seconds:.1f} |", flush=True)
 

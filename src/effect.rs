@@ -249,6 +249,7 @@ impl Plugin for Coincide {
             self.engine = None;
             let engine = self.engine.insert(Box::new(Engine::new(rate_hz, stereo, host::feeds_sidechain_late())));
             engine.load_takes(&parameters.lock.takes());
+            engine.keep_song_in(self.instance.song.clone());
             self.controls.relearn_was_on = parameters.relearn.value();
             self.instance.has_failed.store(false, Ordering::Relaxed);
             self.recorder.set_rate(rate_hz);

@@ -65,14 +65,14 @@ class Ardour:
                 f"{libraries}/ardour-vst3-scanner",
                 self.home / ".vst3" / BUNDLE.name,
             ],
-            [f"ardour{self.version}-lua", script, self.session, str(len(tracks))],
+            [f"ardour{self.version}-lua", script, self.session, str(len(tracks)), str(tracks[0].ndim)],
         ):
             # Ardour 8's interpreter aborts as it exits, with no plugin loaded. The session has been saved by then.
             subprocess.run(self.system.line(*command), env=self.environment(), capture_output=True)
         # Ardour 8 numbers a track's first playlist, which `add_audio` looks for by the track's name.
         file = self.session / "s.ardour"
         file.write_text(re.sub(r'(<Playlist [^>]*name="track\d+)\.1"', r'\1"', file.read_text()))
-        add_audio(self.session, [track[:, None] for track in tracks], RATE)
+        add_audio(self.session, [track.reshape(len(track), -1) for track in tracks], RATE)
         tree, span = ElementTree.parse(file), {"start": "0", "end": str(len(tracks[0])), "flags": "IsSessionRange"}
         for locations in tree.iter("Locations"):
             ElementTree.SubElement(locations, "Location", span, id="999999", name="session", locked="0")

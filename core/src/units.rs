@@ -18,6 +18,11 @@ pub fn time_text(seconds: f64) -> String {
     format!("{} {unit}", (1e3 * value).round() / 1e3)
 }
 
+/// A band's name, as "63 Hz" or "2 kHz".
+pub fn band_text(hertz: f64) -> String {
+    if hertz < 1e3 { format!("{hertz} Hz") } else { format!("{} kHz", (hertz / 10.0).round() / 100.0) }
+}
+
 /// A place on a time line, as `1:05.3`.
 pub fn position_text(seconds: f64) -> String {
     let tenths = (10.0 * seconds.max(0.0)).round() as u64;

@@ -8,12 +8,11 @@ use coincide_core::{Correction, Warning};
 
 use super::arguments::{AlignArguments, Length};
 use super::console::{Outcome, UsageError, print, warn};
+use super::folders::{files_in, name_what_is_left_out};
 use super::measure::{is_batch, print_reports, report_on_each};
 use super::progress::{self, Terminal};
 use super::report::Report;
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
-
-use super::folders::{files_in, name_what_is_left_out};
 use super::track::{Track, open_pair};
 use crate::files::destination::{Batch, Destination, is_same_file, is_same_place};
 use crate::files::kinds::Container;

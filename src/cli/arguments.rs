@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use coincide_core::PhaseFilter;
 use coincide_core::estimate::Method;
 use coincide_core::group::RoleOverride;
+use coincide_core::meter::bands::BandWidth;
 use coincide_core::meter::tracker::Formula;
 use coincide_core::offline::options::{LEAST_RANGE_SECONDS, MAX_RANGE_SECONDS, Options};
 use coincide_core::probe::pilot::CODES;
@@ -16,7 +17,7 @@ use crate::files::kinds::Container;
 /// Finds the delay and polarity between two recordings, and takes them out.
 ///
 /// A positive delay means that MAIN is later than REFERENCE.
-/// Exit status: 0 an answer, 3 no answer, 2 wrong usage, 1 any other error.
+/// Exit status: 0 an answer, 3 no answer, 4 under --fail-below, 2 wrong usage, 1 any other error.
 #[derive(Parser)]
 #[command(name = "coincide", version, verbatim_doc_comment)]
 pub struct Arguments {
@@ -253,13 +254,13 @@ pub struct ProbeArguments {
 
 #[derive(Args)]
 pub struct MeterArguments {
-    /// Given alone, its left channel is compared with its right
+    /// Given alone, its left channel is compared with its right, pair by pair. Or a folder of such files
     pub file: PathBuf,
     /// The file to compare it with
     #[arg(value_name = "FILE")]
     pub second: Option<PathBuf>,
     #[arg(long, value_enum, ignore_case = true, default_value = "octave", help = "The width of the bands")]
-    pub bands: BandWidth,
+    pub bands: BandWidthName,
     /// The meter's time constant, for the lowest value: 10ms to 10s
     #[arg(long, default_value = "300ms", value_parser = parse_meter_time)]
     pub time: f64,
@@ -271,6 +272,18 @@ pub struct MeterArguments {
         help = "The meter's formula, for the lowest value"
     )]
     pub formula: FormulaName,
+    /// Meter only this pair of a wider file: 2 is channels 3 and 4
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=64), conflicts_with_all = ["second", "channel", "reference_channel"])]
+    pub pair: Option<u16>,
+    /// Exit with status 4 if a lowest value is under this
+    #[arg(long, value_name = "N", value_parser = parse_correlation, allow_hyphen_values = true)]
+    pub fail_below: Option<f64>,
+    /// Write a page with the plots
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    /// Replace an existing report. An input is never replaced
+    #[arg(short, long)]
+    pub force: bool,
     #[command(flatten)]
     pub parts: PartArguments,
     /// Print JSON
@@ -303,9 +316,20 @@ pub enum ProbeKind {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum BandWidth {
+pub enum BandWidthName {
     Octave,
     Third,
+    Sixth,
+}
+
+impl From<BandWidthName> for BandWidth {
+    fn from(name: BandWidthName) -> Self {
+        match name {
+            BandWidthName::Octave => Self::Octave,
+            BandWidthName::Third => Self::Third,
+            BandWidthName::Sixth => Self::Sixth,
+        }
+    }
 }
 
 impl From<FormulaName> for Formula {
@@ -360,6 +384,10 @@ fn parse_range(text: &str) -> Result<f64, String> {
 
 fn parse_meter_time(text: &str) -> Result<f64, String> {
     quantity(text, &TIME_UNITS, 0.01..=10.0, "a time with its unit from 10ms to 10s")
+}
+
+fn parse_correlation(text: &str) -> Result<f64, String> {
+    quantity(text, &[("", 1.0)], -1.0..=1.0, "a correlation from -1 to 1")
 }
 
 fn parse_seconds(text: &str) -> Result<f64, String> {

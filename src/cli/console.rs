@@ -11,6 +11,8 @@ use crate::printable::printable;
 pub enum Outcome {
     Answer,
     NoAnswer,
+    /// A correlation is under `--fail-below`.
+    Below,
     Failure,
 }
 

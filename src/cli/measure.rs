@@ -7,10 +7,9 @@ use coincide_core::offline::measure::measure;
 
 use super::arguments::MeasureArguments;
 use super::console::{Outcome, print, warn};
+use super::folders::files_in;
 use super::progress::Terminal;
 use super::report::{Report, table};
-
-use super::folders::files_in;
 use super::track::{Track, open_pair};
 use crate::interrupt;
 

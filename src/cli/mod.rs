@@ -5,6 +5,7 @@ mod arguments;
 mod console;
 mod folders;
 mod group;
+mod html;
 mod measure;
 mod meter;
 mod probe;
@@ -36,6 +37,7 @@ pub fn run_command_line() -> ExitCode {
     match run(&arguments.command) {
         Ok(Outcome::Answer) => ExitCode::SUCCESS,
         Ok(Outcome::NoAnswer) => ExitCode::from(3),
+        Ok(Outcome::Below) => ExitCode::from(4),
         Ok(Outcome::Failure) => ExitCode::FAILURE,
         Err(error) => {
             warn(&format!("{error:#}"));

@@ -124,5 +124,6 @@ pub fn show_rare(ui: &mut Ui, rect: Rect, view: &View) {
             "The trackers of Aarts, Irwan and Janssen. Exact suits every use.",
         );
         value(ui, setter, &parameters.meter_time_ms, 56.0, "The meters' time constant.");
+        choice(ui, setter, &parameters.meters_run, "Always also maps the song while the window is closed.");
     });
 }

@@ -10,6 +10,7 @@ use super::group_view::{GroupView, MemberRow};
 use crate::engine::CEILING;
 use crate::engine::display::Display;
 use crate::engine::latency::KERNEL_REACH;
+use crate::engine::settings::Settings;
 use crate::engine::snapshot::Meters;
 use crate::plugin::registry::table::REGISTRY;
 
@@ -68,13 +69,15 @@ impl GroupMeter {
             all_pass: applied.sections(),
             ..plain
         };
+        let settings = Settings { watched: true, ..member.settings };
         for (reference, main) in stretch.reference.as_chunks::<CHUNK>().0.iter().zip(stretch.main.as_chunks().0) {
             let mut after = [*reference, *main];
             for ((corrector, correction), chunk) in correctors.iter_mut().zip([&plain, &corrected]).zip(&mut after) {
                 corrector.aim(correction);
                 corrector.process(chunk);
             }
-            display.process(&member.settings, [*reference, *main], after, None);
+            display.process(&settings, after, None);
+            display.watch(&settings, [*reference, *main], None);
         }
         display.refresh();
         true
@@ -87,6 +90,6 @@ impl GroupMeter {
     }
 
     pub fn clear_lowest(&mut self) {
-        self.running.iter_mut().for_each(|running| running.display.meters.lowest = None);
+        self.running.iter_mut().for_each(|running| running.display.clear_lowest());
     }
 }

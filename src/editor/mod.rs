@@ -13,12 +13,14 @@ mod header;
 mod match_plot;
 mod member_table;
 mod message;
+mod meter_page;
 mod newcomers;
 mod pages;
 mod phase_page;
 mod plot;
 mod readout;
 mod section_plot;
+mod song_strip;
 mod spectrum;
 mod status_message;
 mod stereo;
@@ -35,7 +37,7 @@ mod tests;
 use std::sync::Arc;
 use std::time::Duration;
 
-use egui::{Ui, Vec2, vec2};
+use egui::Ui;
 use nice_plug::prelude::ParamSetter;
 
 use self::actions::Actions;
@@ -44,6 +46,7 @@ use self::group_meter::GroupMeter;
 use self::group_view::GroupView;
 use self::pages::{Page, Pages};
 use self::plot::{area, split_down};
+use self::theme::{DEFAULT_SIZE, LEAST_UNIT};
 use self::view::View;
 use crate::engine::Command;
 use crate::engine::snapshot::{Meters, PairReadings, Snapshot};
@@ -51,10 +54,11 @@ use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::registry::member::MemberView;
 
-/// Every length in the editor is given for a window of this size, and grows with the window.
-const DEFAULT_SIZE: Vec2 = vec2(900.0, 680.0);
 /// Around the window's contents.
 const MARGIN: f32 = 14.0;
+/// The same around the meter alone.
+const METER_MARGIN: f32 = 8.0;
+
 /// With no snapshot for this long, the host has stopped processing, and the meters would be stale.
 const STALE_SECONDS: f64 = 0.6;
 /// What other threads change is looked at this often: a group, and the answer to a click.
@@ -105,7 +109,7 @@ impl Editor {
         {
             is_fresh = self.group_meter.update(group, member, reference);
             snapshot.meters = self.group_meter.meters();
-            if is_fresh && self.pages.chosen == Some(Page::Meters) {
+            if is_fresh && (self.pages.chosen == Some(Page::Meters) || self.is_meter_alone(ui)) {
                 ui.ctx().request_repaint_after(METER_INTERVAL);
             }
         }
@@ -114,9 +118,9 @@ impl Editor {
         }
         let is_stale = !(0.0..STALE_SECONDS).contains(&(now - self.fresh_at_seconds));
         if is_stale {
-            let Meters { left_right, is_wide, correlation_trail, lowest, delay_trail_ms, .. } = snapshot.meters;
+            let Meters { before, after, scope, .. } = Meters::default();
             snapshot.meters =
-                Meters { left_right, is_wide, correlation_trail, lowest, delay_trail_ms, ..Meters::default() };
+                Meters { before, after, scope, main_sounds: false, sidechain_sounds: false, ..snapshot.meters };
         } else if snapshot.meters.main_sounds || snapshot.meters.sidechain_sounds {
             ui.ctx().request_repaint_after(Duration::from_secs_f64(STALE_SECONDS + 0.1));
         }
@@ -126,8 +130,16 @@ impl Editor {
         snapshot
     }
 
+    /// A host may also make the window too small for anything else.
+    fn is_meter_alone(&self, ui: &Ui) -> bool {
+        self.instance.parameters.meter_window.load().is_alone
+            || (ui.max_rect().size() / DEFAULT_SIZE).min_elem() < LEAST_UNIT
+    }
+
     fn show(&mut self, ui: &mut Ui) {
-        let unit = (ui.max_rect().size() / DEFAULT_SIZE).min_elem();
+        let (is_meter_alone, unit) = (self.is_meter_alone(ui), (ui.max_rect().size() / DEFAULT_SIZE).min_elem());
+        let unit = if is_meter_alone { unit.max(1.0) } else { unit };
+        self.instance.audition.renew();
         theme::scale(ui.style_mut(), unit);
         ui.ctx().all_styles_mut(|style| theme::scale(style, unit));
         let group = self.instance.parameters.group_id().map(|group_id| GroupView::watch(group_id, &self.instance));
@@ -163,18 +175,25 @@ impl Editor {
             parameters: &shown.instance.parameters,
             setter: &ParamSetter::new(&remote),
             actions: &actions,
+            own: &self.instance,
             link: &self.link,
         };
-        let [header, rest] = split_down(ui, ui.max_rect().shrink(MARGIN * unit), header::HEIGHT * unit);
-        let [pages, controls] = split_down(ui, rest, rest.height() - (controls::ROW_HEIGHT + theme::GAP) * unit);
-        header::show(&mut area(ui, header), &view, &mut self.pages);
-        self.pages.show(ui, pages, &view, &mut self.benefits);
-        controls::show_everyday(&mut area(ui, controls), &view);
-        if group.as_ref().is_some_and(GroupView::is_auditioned) {
+        if is_meter_alone {
+            self.pages.meter.show(ui, ui.max_rect().shrink(METER_MARGIN * unit), &view, true);
+        } else {
+            let [header, rest] = split_down(ui, ui.max_rect().shrink(MARGIN * unit), header::HEIGHT * unit);
+            let [pages, controls] = split_down(ui, rest, rest.height() - (controls::ROW_HEIGHT + theme::GAP) * unit);
+            header::show(&mut area(ui, header), &view, &mut self.pages);
+            self.pages.show(ui, pages, &view, &mut self.benefits);
+            controls::show_everyday(&mut area(ui, controls), &view);
+        }
+        if self.instance.audition.is_on() || group.as_ref().is_some_and(GroupView::is_auditioned) {
             theme::frame_as_auditioned(ui);
+            // It ends unless a frame renews it.
+            ui.ctx().request_repaint_after(LOOK_INTERVAL);
         }
         actions.commit();
-        if std::mem::take(&mut self.pages.clears_lowest) {
+        if std::mem::take(&mut self.pages.meter.clears_lowest) {
             self.link.send(Command::ClearLowest);
             self.group_meter.clear_lowest();
         }

@@ -8,10 +8,11 @@ use super::applied::with_controls;
 use super::benefit_plots::{self, Benefits};
 use super::hardware_page::HardwarePage;
 use super::member_table::Selection;
+use super::meter_page::MeterPage;
 use super::plot::{area, split_across, split_down};
 use super::view::View;
 use super::{
-    controls, group_page, match_plot, phase_page, readout, spectrum, stereo, take_strip, theme, trails, widgets,
+    controls, group_page, match_plot, meter_page, phase_page, readout, spectrum, take_strip, theme, trails, widgets,
 };
 use crate::engine::settings::{Align, Compare, Probe};
 use crate::plugin::history::Direction;
@@ -36,10 +37,7 @@ pub struct Pages {
     pub chosen: Option<Page>,
     pub hardware: HardwarePage,
     pub selection: Selection,
-    /// The lowest correlation is to be cleared.
-    pub clears_lowest: bool,
-    /// How many more third-octaves than one a band has.
-    band_widening: usize,
+    pub meter: MeterPage,
 }
 
 fn usual_page(view: &View) -> Page {
@@ -71,7 +69,7 @@ impl Pages {
             Page::Alignment => show_alignment(ui, above, view, benefits),
             Page::Group => group_page::show(ui, above, view, &mut self.selection, benefits),
             Page::Phase => phase_page::show(ui, body, view, benefit_of(view, benefits)),
-            Page::Meters => self.show_meters(ui, body, view),
+            Page::Meters => self.meter.show(ui, body, view, false),
             Page::Hardware => self.hardware.show(ui, body, view),
             Page::Settings => controls::show_rare(ui, body, view),
         }
@@ -98,41 +96,17 @@ impl Pages {
                 }
             }
             ui.with_layout(Layout::right_to_left(Side::Center), |ui| {
-                if page == Page::Meters {
-                    return self.show_meter_options(ui, view);
-                }
                 show_undo(ui, view);
-                view.group.inspect(|group| group_page::show_actions(ui, group));
+                match view.group {
+                    Some(group) if page != Page::Meters => group_page::show_actions(ui, group),
+                    _ => {
+                        meter_page::show_switch(ui, view, false);
+                        meter_page::show_heard(ui, view);
+                    }
+                }
             });
         });
         page
-    }
-
-    fn show_meter_options(&mut self, ui: &mut Ui, view: &View) {
-        for (widening, text) in ["Thirds", "Two thirds", "Octaves"].into_iter().enumerate() {
-            if widgets::segment(ui, "Bands", text, self.band_widening == widening, "The width of the bands.") {
-                self.band_widening = widening;
-            }
-        }
-        ui.add_space(16.0);
-        let lowest = view.snapshot.meters.lowest.map_or("none".to_owned(), |lowest| format!("{lowest:+.2}"));
-        let tooltip = "The lowest correlation so far, dashed in the history. Click to clear it.";
-        if widgets::button(ui, &format!("Lowest: {lowest}"), true, tooltip) {
-            self.clears_lowest = true;
-        }
-    }
-
-    fn show_meters(&self, ui: &mut Ui, rect: Rect, view: &View) {
-        let (meters, unit) = (&view.snapshot.meters, theme::unit(ui));
-        let [tiles, rest] = split_down(ui, rect, readout::HEIGHT * unit);
-        let [bar, rest] = split_down(ui, rest, stereo::BAR_HEIGHT * unit);
-        let [left, scope] = split_across(ui, rest, [2.0, 1.0]);
-        let [bands, history] = split_down(ui, left, 0.55 * left.height());
-        readout::show(ui, tiles, view, readout::correlation_tile(view));
-        stereo::show_bar(ui, bar, meters);
-        stereo::show_scope(ui, scope, meters);
-        spectrum::show_bands(ui, bands, meters, 1 + self.band_widening);
-        trails::show_correlation(ui, history, meters);
     }
 }
 

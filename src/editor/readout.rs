@@ -99,21 +99,6 @@ pub fn gain_tile(benefit: Option<&Benefit>, is_preview: bool) -> Tile {
     )
 }
 
-pub fn correlation_tile(view: &View) -> Tile {
-    let meters = &view.snapshot.meters;
-    let title = if meters.left_right {
-        "Correlation, left and right"
-    } else if view.group.is_some() {
-        "Correlation, reference"
-    } else {
-        "Correlation, sidechain"
-    };
-    let value = meters.after.correlation.map_or("no signal".to_owned(), |after| format!("{after:+.2}"));
-    let before =
-        meters.before.correlation.map_or(String::new(), |before| format!("{before:+.2} before the correction"));
-    Tile::new(title, &value, &before)
-}
-
 /// `last` is the page's own figure.
 pub fn show(ui: &mut Ui, rect: Rect, view: &View, last: Tile) {
     let found = view.found().filter(|lock| lock.group_role().is_none_or(|place| place.is_measured));

@@ -2,8 +2,9 @@
 
 use std::f32::consts::PI;
 
-use coincide_core::meter::bands::{Band, THIRDS};
-use egui::{Rect, Stroke, Ui, vec2};
+use coincide_core::meter::bands::{BandWidth, THIRDS};
+use coincide_core::units::band_text;
+use egui::{Rect, Sense, Stroke, Ui, vec2};
 
 use super::plot::{Plot, card};
 use super::theme;
@@ -51,33 +52,51 @@ pub fn show_phase(ui: &Ui, rect: Rect, agreement: Option<&PairReadings>) {
     }
 }
 
-/// `width` is in third-octaves.
-pub fn show_bands(ui: &Ui, rect: Rect, meters: &Meters, width: usize) {
-    let plot = over_frequency(
-        ui,
-        card(ui, rect, "Correlation by band; the ticks are before the correction"),
-        ["-1", "0", "+1"],
-    );
-    for (index, (after, before)) in meters.after.bands.chunks(width).zip(meters.before.bands.chunks(width)).enumerate()
-    {
+/// Returns the band that is held down.
+pub fn show_bands(ui: &Ui, rect: Rect, meters: &Meters, width: BandWidth, can_be_heard: bool) -> Option<usize> {
+    let title = if can_be_heard {
+        "By band, each with its lowest. Hold one to hear it"
+    } else {
+        "By band, each with its lowest"
+    };
+    let plot = over_frequency(ui, card(ui, rect, title), ["-1", "0", "+1"]);
+    let [after, before] = [&meters.after, &meters.before]
+        .map(|side| Vec::from_iter(width.join(&side.sixths).map(|band| band.correlation())));
+    let (lowest, thirds) = (&meters.band_lowest[width as usize], 0.5 * width.sixths() as f32);
+    let band_at = |third: f32| ((third / thirds) as usize).min(after.len() - 1);
+    let response = ui.interact(plot.area, ui.scope_id().with("bands"), Sense::drag());
+    let pointer = response.interact_pointer_pos().filter(|_| can_be_heard && response.is_pointer_button_down_on());
+    let held = pointer.map(|pointer| band_at(egui::remap_clamp(pointer.x, plot.area.x_range(), 0.0..=THIRDS as f32)));
+    for band in 0..after.len() {
         let edges = |y: f32| {
-            [(0, 1.0), (1, -1.0)].map(|(side, inset)| plot.at(((index + side) * width) as f32, y) + vec2(inset, 0.0))
+            [(0, 1.0), (1, -1.0)].map(|(side, inset)| plot.at((band + side) as f32 * thirds, y) + vec2(inset, 0.0))
         };
-        if let Some(correlation) = Band::joined(after).correlation() {
+        if held == Some(band) {
+            plot.painter.rect_filled(
+                Rect::from_two_pos(edges(-1.0)[0], edges(1.0)[1]),
+                1,
+                theme::TEXT.gamma_multiply(0.25),
+            );
+        }
+        if let Some(correlation) = after[band] {
             let colour = theme::for_correlation(correlation).gamma_multiply(0.75);
             plot.painter.rect_filled(Rect::from_two_pos(edges(0.0)[0], edges(correlation)[1]), 1, colour);
         }
-        if let Some(correlation) = Band::joined(before).correlation() {
-            plot.painter.line_segment(edges(correlation), Stroke::new(1.5, theme::TEXT));
+        for (value, colour) in
+            [(before[band].filter(|_| before[band] != after[band]), theme::REFERENCE), (lowest[band], theme::TEXT)]
+        {
+            value.inspect(|value| _ = plot.painter.line_segment(edges(*value), Stroke::new(1.5, colour)));
         }
     }
     plot.on_hover(ui, |at| {
-        let index = at.x as usize / width;
-        let [after, before] = [&meters.after, &meters.before]
-            .map(|side| Band::joined(side.bands.chunks(width).nth(index)?).correlation());
-        Some(format!("{:.0} Hz: {:+.2}, before {:+.2}", hertz_at((index as f32 + 0.5) * width as f32), after?, before?))
+        let (band, name) = (band_at(at.x), band_text(width.nominal_hz(band_at(at.x))));
+        Some(format!(
+            "{name}: {:+.2}, lowest {:+.2}, before the correction {:+.2}",
+            after[band]?, lowest[band]?, before[band]?
+        ))
     });
     if meters.after.correlation.is_none() {
         plot.note("no signal");
     }
+    held
 }

@@ -7,26 +7,21 @@ use super::theme;
 use crate::engine::snapshot::Meters;
 
 /// Of the correlation's bar, with its scale.
-pub const BAR_HEIGHT: f32 = 66.0;
+pub const BAR_HEIGHT: f32 = 40.0;
 
+/// The mark is the lowest value.
 pub fn show_bar(ui: &Ui, rect: Rect, meters: &Meters) {
-    let plot = Plot::new(ui, card(ui, rect, "Correlation"), -1.0..=1.0, 0.0..=1.0);
-    plot.painter.rect_filled(plot.area, 2, theme::BACKGROUND);
-    [(-1.0, "-1  cancels"), (-0.5, "-0.5"), (0.0, "0  unrelated"), (0.5, "+0.5"), (1.0, "+1  alike")]
+    let plot = Plot::new(ui, rect.with_max_y(rect.bottom() - 18.0 * theme::unit(ui)), -1.0..=1.0, 0.0..=1.0);
+    plot.painter.rect_filled(plot.area, 2, theme::CARD);
+    [(-1.0, "-1  cancels"), (-0.5, ""), (0.0, "0  unrelated"), (0.5, ""), (1.0, "+1  alike")]
         .into_iter()
         .for_each(|(x, text)| plot.rule_x(x, text));
-    let loss =
-        meters.after.mono_loss_db.map_or("no signal".to_owned(), |db| format!("summed to mono, it loses {db:.1} dB"));
-    plot.painter.text(
-        rect.right_top() + theme::unit(ui) * vec2(-12.0, 7.0),
-        Align2::RIGHT_TOP,
-        loss,
-        egui::TextStyle::Body.resolve(ui.style()),
-        theme::TEXT,
-    );
     if let Some(correlation) = meters.after.correlation {
         let bar = Rect::from_two_pos(plot.at(0.0, 0.0), plot.at(correlation, 1.0));
         plot.painter.rect_filled(bar, 2, theme::for_correlation(correlation));
+    }
+    if let Some(lowest) = meters.lowest {
+        plot.painter.vline(plot.at(lowest, 0.0).x, plot.area.y_range().expand(2.0), Stroke::new(2.5, theme::TEXT));
     }
 }
 

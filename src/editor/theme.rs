@@ -25,6 +25,10 @@ pub const TRACK: Color32 = Color32::from_rgb(0xf5, 0xc1, 0x6c);
 /// Between cards.
 pub const GAP: f32 = 8.0;
 
+/// Every length in the editor is given for a window of this size, and grows with the window.
+pub const DEFAULT_SIZE: egui::Vec2 = vec2(900.0, 680.0);
+/// Below this scale the editor's text could not be read.
+pub const LEAST_UNIT: f32 = 0.6;
 /// The size of plain text in the default window.
 const BODY_POINTS: f32 = 13.5;
 

@@ -32,7 +32,9 @@ pub struct View<'a> {
     pub parameters: &'a Parameters,
     pub setter: &'a ParamSetter<'a>,
     pub actions: &'a Actions,
-    /// To the window's own engine.
+    /// The instance that the window belongs to.
+    pub own: &'a Instance,
+    /// To its engine.
     pub link: &'a EditorEnd,
 }
 

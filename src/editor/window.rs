@@ -13,13 +13,18 @@ use nice_plug_egui::{
     EguiEditor, EguiEditorState, EguiNiceSettings, Frame, KeyCapture, NiceEguiApp, RepaintNotifier, create_egui_editor,
 };
 
-use super::{DEFAULT_SIZE, Editor, theme, widgets};
+use super::theme::DEFAULT_SIZE;
+use super::{Editor, theme, widgets};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
+use crate::plugin::params::{MeterWindow, Parameters};
 use crate::plugin::store::locked;
 
 /// Any smaller, and the text could not be read.
 const MIN_SIZE: Vec2 = vec2(780.0, 620.0);
+/// The meter alone: one bar and its lowest value, and what it opens with.
+const METER_MIN_SIZE: Vec2 = vec2(320.0, 120.0);
+const METER_SIZE: Vec2 = vec2(660.0, 420.0);
 /// A damaged state cannot ask for more.
 const MAX_SIZE: Vec2 = vec2(4000.0, 3000.0);
 /// How often the window looks for a request to repaint: about each frame of a screen.
@@ -35,14 +40,14 @@ pub fn create(
     instance: Arc<Instance>,
     link: EditorEnd,
 ) -> Option<EguiEditor<Window>> {
-    let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(MIN_SIZE.x, MIN_SIZE.y));
+    let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(METER_MIN_SIZE.x, METER_MIN_SIZE.y));
     let settings =
         EguiNiceSettings::new().with_tile("Coincide").with_resize_hint(hint).with_repaint_poll_interval(POLL_INTERVAL);
     create_egui_editor(
         state,
         repaint,
         settings,
-        Window { editor: Editor::new(instance, link), known_size: None, painted: false },
+        Window { editor: Editor::new(instance, link), known: None, painted: false },
     )
 }
 
@@ -58,11 +63,36 @@ fn keys_in_use(ui: &Ui) -> KeyCapture {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+struct SavedSize {
+    is_meter: bool,
+    points: Option<(u16, u16)>,
+}
+
+impl SavedSize {
+    fn of(parameters: &Parameters) -> Self {
+        let meter = parameters.meter_window.load();
+        Self {
+            is_meter: meter.is_alone,
+            points: if meter.is_alone { meter.size } else { parameters.editor_size.load() },
+        }
+    }
+
+    fn least(self) -> Vec2 {
+        if self.is_meter { METER_MIN_SIZE } else { MIN_SIZE }
+    }
+
+    fn size(self) -> Vec2 {
+        let usual = if self.is_meter { METER_SIZE } else { DEFAULT_SIZE };
+        self.points.map_or(usual, |(width, height)| vec2(width.into(), height.into())).clamp(self.least(), MAX_SIZE)
+    }
+}
+
 pub struct Window {
     editor: Editor,
 
-    /// The saved size as this window last saw it. If the saved one differs, a state has been loaded.
-    known_size: Option<(u16, u16)>,
+    /// As this window last saw it. If the saved one differs, a state has been loaded, or the view has been switched.
+    known: Option<SavedSize>,
     painted: bool,
 }
 
@@ -72,6 +102,7 @@ impl NiceEguiApp for Window {
         theme::apply(&context);
         self.editor.instance.host.set(host).ok();
         self.painted = false;
+        self.editor.instance.audition.end_if_unseen();
         Ok(())
     }
 
@@ -80,14 +111,12 @@ impl NiceEguiApp for Window {
         if !ui.ctx().text_edit_focused() {
             ui.input_mut(|input| input.consume_key(egui::Modifiers::NONE, egui::Key::Space));
         }
-        let saved = self.editor.instance.parameters.editor_size.load();
-        if let (true, Some((width, height))) = (saved != self.known_size, saved) {
-            ui.send_viewport_cmd(ViewportCommand::InnerSize(
-                vec2(width.into(), height.into()).clamp(MIN_SIZE, MAX_SIZE),
-            ));
+        let saved = SavedSize::of(&self.editor.instance.parameters);
+        if saved != self.known.unwrap_or(SavedSize { is_meter: false, points: None }) {
+            ui.send_viewport_cmd(ViewportCommand::InnerSize(saved.size()));
         }
-        (self.known_size, self.painted) = (saved, true);
-        ResizableWindow::new("window").min_size(MIN_SIZE).max_size(MAX_SIZE).show(ui, |ui| self.editor.show(ui));
+        (self.known, self.painted) = (Some(saved), true);
+        ResizableWindow::new("window").min_size(saved.least()).max_size(MAX_SIZE).show(ui, |ui| self.editor.show(ui));
         frame.set_key_capture(keys_in_use(ui));
     }
 
@@ -97,9 +126,13 @@ impl NiceEguiApp for Window {
 
     fn resized(&mut self, size: WindowSize) {
         // A window is sized as it opens, before the saved size has been applied.
-        if self.painted {
-            self.known_size = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
-            self.editor.instance.parameters.editor_size.store(self.known_size);
+        let Some(known) = self.known.as_mut().filter(|_| self.painted) else { return };
+        known.points = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
+        let parameters = &self.editor.instance.parameters;
+        if known.is_meter {
+            parameters.meter_window.store(MeterWindow { size: known.points, ..parameters.meter_window.load() });
+        } else {
+            parameters.editor_size.store(known.points);
         }
     }
 }

@@ -14,11 +14,14 @@ mod plan;
 mod sender;
 pub mod settings;
 pub mod snapshot;
+pub mod song_map;
 pub mod takes;
 mod timing;
 
 #[cfg(test)]
 pub mod tests;
+
+use std::sync::Arc;
 
 use coincide_core::correct::Corrector;
 use coincide_core::correct::rotator::{Rotation, Rotator};
@@ -27,7 +30,7 @@ use coincide_core::estimate::verdict::{Candidate, Explanation};
 use coincide_core::learn::{Alignment, Stage};
 use coincide_core::probe::tones;
 
-use self::display::Display;
+use self::display::{Display, SongTime};
 use self::evidence::Evidence;
 pub use self::inputs::CEILING;
 use self::inputs::Inputs;
@@ -39,6 +42,7 @@ use self::plan::Plan;
 use self::sender::Sender;
 use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
 use self::snapshot::{Snapshot, Status};
+use self::song_map::SongMap;
 use self::takes::{Position, Takes};
 use self::timing::SidechainTiming;
 
@@ -72,6 +76,8 @@ pub struct Engine {
     playing: bool,
     /// Whether the previous chunk was analysed.
     analysing: bool,
+    /// Whether it was gathered, for that or for the meters.
+    gathering: bool,
     inputs: Inputs,
     learner: Learner,
     timing: SidechainTiming,
@@ -108,6 +114,7 @@ impl Engine {
             filled: 0,
             playing: false,
             analysing: false,
+            gathering: false,
             inputs: Inputs::new(rate_hz, stereo, max_latency),
             learner: Learner::new(rate),
             timing: SidechainTiming::new(rate_hz, host_late),
@@ -119,7 +126,7 @@ impl Engine {
             sender: Sender::new(rate),
             display: Display::new(rate, CEILING),
             explanation: None,
-            listening: Listening::new(rate_hz),
+            listening: Listening::new(rate_hz, max_latency),
             takes: Takes::with_room(),
             take: 0,
             takes_to_relearn: 0,
@@ -127,6 +134,11 @@ impl Engine {
             health: Health::Sound,
             done: 0,
         }
+    }
+
+    /// Where the meters' readings along the time line go.
+    pub fn keep_song_in(&mut self, song: Arc<SongMap>) {
+        self.display.song = Some(song);
     }
 
     pub fn is_for(&self, rate_hz: f64, stereo: bool) -> bool {
@@ -260,7 +272,7 @@ impl Engine {
                 self.takes_to_relearn = u64::MAX;
                 self.forget_lock();
                 self.explanation = None;
-                self.display.meters.lowest = None;
+                self.display.clear_lowest();
                 if self.next_settings.probe == Probe::Tones {
                     self.sender.request_burst();
                 }
@@ -270,7 +282,7 @@ impl Engine {
                 let lock = Lock { origin: Origin::Chosen, compare: self.settings.compare, ..Lock::of(alignment) };
                 self.learner.replace_lock(Some(lock));
             }
-            Command::ClearLowest => self.display.meters.lowest = None,
+            Command::ClearLowest => self.display.clear_lowest(),
         }
     }
 
@@ -296,7 +308,7 @@ impl Engine {
             }
             let count = (length - self.done).min(CHUNK - self.filled);
             let (block_span, chunk_span) = (self.done..self.done + count, self.filled..self.filled + count);
-            if self.analysing {
+            if self.gathering {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.track, self.filled);
                 copy_stereo(sidechain, block_span.clone(), &mut self.inputs.sidechain, self.filled);
             }
@@ -305,16 +317,19 @@ impl Engine {
                 rotator.process(&mut channel[block_span.clone()]);
                 self.sender.add_to(&mut channel[block_span.clone()], self.filled);
             }
-            if self.settings.watched {
+            if self.settings.runs_meters() {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.output, self.filled);
             }
-            self.listening.process(track, block_span.clone());
+            if self.settings.watched || !self.listening.is_idle() {
+                self.listening.keep_sidechain(&self.inputs.sidechain, chunk_span.clone());
+            }
+            self.listening.process(track, block_span.clone(), self.plan.latency.samples - self.late_samples());
             if let Some(position) = self.position.as_mut().filter(|_| self.playing) {
                 position.input_samples += count as i64;
             }
             self.done = block_span.end;
             self.filled = chunk_span.end % CHUNK;
-            if self.filled == 0 && self.analysing {
+            if self.filled == 0 && self.gathering {
                 self.end_chunk();
             }
         }
@@ -349,7 +364,7 @@ impl Engine {
         if self.settings.sidechain_late != before.sidechain_late {
             self.learner.interrupt();
         }
-        if self.settings.watched && !before.watched {
+        if self.settings.watched && !before.watched || self.settings.runs_meters() && !before.runs_meters() {
             self.display.clear();
         }
         self.learner.apply_settings(&self.settings);
@@ -375,8 +390,11 @@ impl Engine {
             self.rotators[channel].aim(rotation(&self.settings, channel), self.settings.rotate_at_hz);
         }
         if std::mem::replace(&mut self.analysing, self.learner.needs_signal(&self.settings)) != self.analysing {
-            self.inputs.clear();
             self.learner.interrupt();
+        }
+        let gathers = self.analysing || self.settings.runs_meters() || !self.listening.is_idle();
+        if std::mem::replace(&mut self.gathering, gathers) != gathers {
+            self.inputs.clear();
         }
     }
 
@@ -387,6 +405,15 @@ impl Engine {
     fn end_chunk(&mut self) {
         let late_samples = self.late_samples();
         self.inputs.mix_down();
+        if self.analysing {
+            self.analyse(late_samples);
+        }
+        if self.settings.runs_meters() {
+            self.meter(late_samples);
+        }
+    }
+
+    fn analyse(&mut self, late_samples: usize) {
         let [reference, main] = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
         let (steps, delay_before) = (self.learner.steps(), self.locked_seconds());
         self.learner.process(&self.settings, [&reference, &main]);
@@ -404,9 +431,6 @@ impl Engine {
         if delay_before.is_none() && self.lock().is_some() {
             self.display.forget_lowest();
         }
-        if self.settings.watched {
-            self.meter(late_samples);
-        }
     }
 
     fn meter(&mut self, late_samples: usize) {
@@ -416,14 +440,16 @@ impl Engine {
             self.display.meters.left_right = left_right;
         }
         let [before, after] = self.inputs.metered(left_right, late_samples, self.plan.latency.samples);
-        let locked = self.locked_seconds();
-        let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
-        self.display.process(
-            &self.settings,
-            before,
-            after,
-            measured.filter(|_| self.learner.tracking().is_none()).or(locked),
-        );
+        let time = self.position.filter(|_| self.playing).map(|position| SongTime {
+            seconds: (position.input_samples - self.plan.latency.samples as i64) as f64 / self.rate_hz,
+            run_start_seconds: position.run_start_samples as f64 / self.rate_hz,
+        });
+        self.display.process(&self.settings, after, time);
+        if self.settings.watched {
+            let measured = self.learner.verdict().ok().map(|estimate| estimate.delay_seconds);
+            let delay_seconds = measured.filter(|_| self.learner.tracking().is_none()).or(self.locked_seconds());
+            self.display.watch(&self.settings, before, delay_seconds);
+        }
     }
 
     pub fn status(&mut self) -> Status {

@@ -71,6 +71,8 @@ pub struct Settings {
     pub pilot_code: u8,
     pub meter_seconds: f64,
     pub meter_formula: Formula,
+    /// Whether they run with the editor closed too.
+    pub meters_run_always: bool,
     /// Whether the host feeds the sidechain late by our own latency. `None` lets the engine decide.
     pub sidechain_late: Option<bool>,
     pub bypass: bool,
@@ -104,6 +106,7 @@ impl Default for Settings {
             pilot_code: 1,
             meter_seconds: 0.3,
             meter_formula: Formula::Exact,
+            meters_run_always: false,
             sidechain_late: None,
             bypass: false,
             group: None,
@@ -119,6 +122,10 @@ impl Settings {
     /// A mono track has no left and right, and a member of a group moves as one.
     pub fn for_track(self, is_stereo: bool) -> Self {
         if is_stereo && self.group.is_none() { self } else { Self { compare: Compare::Sidechain, ..self } }
+    }
+
+    pub fn runs_meters(&self) -> bool {
+        self.watched || self.meters_run_always
     }
 
     /// `None` while Phase is off.

@@ -4,7 +4,8 @@ use coincide_core::estimate::verdict::Steadiness;
 use coincide_core::estimate::verdict::{Explanation, Refusal, Verdict};
 use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
-use coincide_core::meter::bands::{Band, THIRDS};
+use coincide_core::meter::bands::{Band, BandWidth, SIXTHS, THIRDS};
+use coincide_core::meter::imbalance::Imbalance;
 
 use super::lock::Lock;
 
@@ -56,6 +57,7 @@ pub struct PairReadings {
     pub correlation: Option<f32>,
     pub mono_loss_db: Option<f32>,
     pub bands: [Band; THIRDS],
+    pub sixths: [Band; SIXTHS],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,6 +74,10 @@ pub struct Meters {
     /// The lowest correlation after the correction in each step, and the lowest since it was cleared.
     pub correlation_trail: Trail,
     pub lowest: Option<f32>,
+    /// The same for each band of each width.
+    pub band_lowest: [[Option<f32>; SIXTHS]; BandWidth::ALL.len()],
+    /// Of right against left, after the correction.
+    pub imbalance: Imbalance,
     pub delay_trail_ms: Trail,
     /// Recent pairs of samples after the correction, scaled to a peak of 1.
     pub scope: [[f32; 2]; SCOPE_POINTS],
@@ -86,7 +92,12 @@ pub struct Snapshot {
 
 impl Default for Meters {
     fn default() -> Self {
-        let agreement = PairReadings { correlation: None, mono_loss_db: None, bands: Default::default() };
+        let agreement = PairReadings {
+            correlation: None,
+            mono_loss_db: None,
+            bands: Default::default(),
+            sixths: [Band::default(); _],
+        };
         Self {
             left_right: false,
             is_wide: false,
@@ -96,6 +107,8 @@ impl Default for Meters {
             after: agreement,
             correlation_trail: [None; TRAIL_POINTS],
             lowest: None,
+            band_lowest: [[None; _]; _],
+            imbalance: Imbalance::default(),
             delay_trail_ms: [None; TRAIL_POINTS],
             scope: [[0.0; 2]; SCOPE_POINTS],
         }

@@ -13,7 +13,6 @@ use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::packet::Packet;
 
 use super::opus::{self, Opus};
-
 use super::packets::Packets;
 use super::{Depth, MAX_SECONDS, check_channels, mp4};
 

@@ -11,7 +11,6 @@ use coincide_core::offline::frames::Frames;
 
 use super::bytes::ByteOrder::Little;
 use super::check_channels;
-
 use super::edits;
 use super::kinds::{self, FileKind};
 use super::packets::STRAY_SECONDS;

@@ -15,12 +15,11 @@ use symphonia::core::io::ReadOnlySource;
 use super::bytes::bytes_at;
 use super::chunks::Layout;
 use super::decoder::{Decoder, Undecodable, Untagged, check_track};
+use super::edits::{self, Edit, Edited, later_by};
 use super::ffmpeg::Ffmpeg;
 use super::kinds::{self, FileKind};
 use super::metadata::Metadata;
 use super::pcm::{Encoding, PlainSamples};
-
-use super::edits::{self, Edit, Edited, later_by};
 use super::{Depth, Format, MAX_SECONDS, caf, chunks, matroska, mp4, tags};
 use crate::interrupt;
 use crate::printable::shown;

@@ -13,6 +13,8 @@ use crate::engine::settings::{Listen, Settings};
 /// What no window has shown for this long is no longer watched.
 pub const UNSEEN: Duration = Duration::from_secs(1);
 
+const _: () = assert!(AtomicCell::<Listen>::is_lock_free(), "the audio thread reads it");
+
 #[derive(Default)]
 pub struct Audition {
     /// Whether it sounds as it was recorded.
@@ -53,6 +55,9 @@ impl Audition {
         if self.is_offline.load(Relaxed) {
             return settings;
         }
-        Settings { bypass: settings.bypass || self.plays_before(), listen: self.listen.load(), ..settings }
+        // Only a solo is another window's doing.
+        let listen =
+            Some(self.listen.load()).filter(|listen| settings.watched || *listen == Listen::Muted).unwrap_or_default();
+        Settings { bypass: settings.bypass || self.plays_before(), listen, ..settings }
     }
 }

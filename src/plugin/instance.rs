@@ -17,6 +17,7 @@ use super::registry::flags::{GroupFlags, QueuedRequest, next_ticket};
 use super::registry::recorder::CaptureQueue;
 use crate::engine::latency::tail_samples;
 use crate::engine::settings::{GroupId, Settings};
+use crate::engine::song_map::SongMap;
 use crate::engine::takes::{LEAD_SECONDS, Takes};
 
 /// More clicks than this between two looks of the service thread push the oldest out.
@@ -38,6 +39,7 @@ pub struct Instance {
     /// The way to its host's parameters, for any instance's editor.
     pub host: OnceLock<GuiContext>,
     pub audition: Audition,
+    pub song: Arc<SongMap>,
     /// The host's position, or its cursor while it stands.
     pub position_seconds: AtomicCell<f64>,
     /// The last playback that it took part in, counted over the whole process. 0 before its first.
@@ -65,6 +67,7 @@ impl Instance {
             api: OnceLock::new(),
             host: OnceLock::new(),
             audition: Audition::default(),
+            song: Arc::default(),
             position_seconds: AtomicCell::new(0.0),
             playback: AtomicU64::new(0),
             has_failed: AtomicBool::new(false),

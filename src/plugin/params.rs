@@ -89,6 +89,10 @@ choices!(MeterFormula -> Formula {
     Relay "relay" "Relay" => Formula::Relay,
     Modulus "modulus" "Modulus" => Formula::Modulus,
 });
+choices!(MetersRun -> bool {
+    WithEditor "with_editor" "With the editor" => false,
+    Always "always" "Always" => true,
+});
 choices!(SidechainTiming -> Option<bool> {
     Auto "auto" "Auto" => None,
     Aligned "aligned" "Aligned" => Some(false),
@@ -113,6 +117,18 @@ choices!(Role -> RoleOverride {
     AlignedRoom "aligned_room" "Aligned room" => RoleOverride::AlignedRoom,
     LeaveAlone "leave_alone" "Leave alone" => RoleOverride::LeaveAlone,
 });
+
+/// What the user has chosen for the meter's view.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+pub struct MeterWindow {
+    /// Whether the window shows nothing else.
+    pub is_alone: bool,
+    /// In points, while it does.
+    pub size: Option<(u16, u16)>,
+    /// The sixths of an octave in a band.
+    pub band_sixths: u8,
+}
 
 #[derive(Params)]
 pub struct Parameters {
@@ -161,6 +177,8 @@ pub struct Parameters {
     pub rotate: EnumParam<Rotate>,
     #[id = "rotate_at"]
     pub rotate_at_hz: FloatParam,
+    #[id = "meters_run"]
+    pub meters_run: EnumParam<MetersRun>,
 
     #[persist = "lock"]
     pub lock: LockStore,
@@ -173,6 +191,8 @@ pub struct Parameters {
     /// In points. The editor writes it when it is resized.
     #[persist = "editor_size"]
     pub editor_size: AtomicCell<Option<(u16, u16)>>,
+    #[persist = "meter_window"]
+    pub meter_window: AtomicCell<MeterWindow>,
     /// Written on activation.
     rate_hz: Arc<AtomicF32>,
 }
@@ -225,10 +245,12 @@ impl Default for Parameters {
             )
             .with_value_to_string(Arc::new(text::frequency_text))
             .with_string_to_value(Arc::new(text::frequency_hz)),
+            meters_run: EnumParam::new("Meters run", MetersRun::WithEditor),
             lock: LockStore::default(),
             group_latency_seconds: AtomicCell::new(0.0),
             link: AtomicCell::new(None),
             editor_size: AtomicCell::new(None),
+            meter_window: AtomicCell::default(),
             rate_hz,
         }
     }
@@ -272,6 +294,7 @@ impl Parameters {
             pilot_code: self.pilot_code.value().clamp(1, CODES.into()) as u8,
             meter_seconds: 1e-3 * f64::from(within_range(&self.meter_time_ms)),
             meter_formula: self.meter_formula.value().meaning(),
+            meters_run_always: self.meters_run.value().meaning(),
             sidechain_late: self.sidechain_timing.value().meaning(),
             bypass: self.bypass.value(),
             group: self.group_id(),

@@ -5,6 +5,7 @@ mod folders;
 mod group;
 mod honesty;
 mod long;
+mod meter;
 mod names;
 mod safety;
 mod stamps;

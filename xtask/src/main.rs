@@ -56,7 +56,7 @@ enum Task {
     /// Measure the cost of the plugin and the command
     Bench {
         /// Only this part
-        #[arg(value_parser = ["plugin", "peer", "members", "editor", "command", "group"])]
+        #[arg(value_parser = ["plugin", "peer", "members", "editor", "command", "follow", "group"])]
         part: Option<String>,
     },
     /// Run hours of audio through the plugin
@@ -88,7 +88,10 @@ enum Task {
     OtherSystems,
     /// Use the real editor on a virtual display, and put pictures of it in target/window
     #[cfg(target_os = "linux")]
-    Window,
+    Window {
+        /// Only this part: pair, hardware, meter or group
+        part: Option<String>,
+    },
 }
 
 #[cfg(target_os = "linux")]
@@ -115,9 +118,13 @@ fn bench(part: Option<&str>) -> Result<()> {
     #[cfg(target_os = "linux")]
     if part == Some("editor") && !picture::ran_on_virtual_display()? {
         bench::plugin::with_editor()?;
+        bench::plugin::small_meter()?;
     }
     if wants("command") {
         bench::command::run()?;
+    }
+    if wants("follow") {
+        bench::group::follow()?;
     }
     if wants("group") { bench::group::run() } else { Ok(()) }
 }
@@ -180,7 +187,7 @@ fn run(task: Task) -> Result<()> {
         }
         Task::OtherSystems => other_systems::type_check(),
         #[cfg(target_os = "linux")]
-        Task::Window => bundle_release().and_then(|()| window::run()),
+        Task::Window { part } => bundle_release().and_then(|()| window::run(part.as_deref())),
     }
 }
 

@@ -41,6 +41,10 @@ fn the_parameters_have_their_fixed_names_values_and_defaults() {
         ("Bypass", "Off", "Off|On"),
         ("Group", "Off", "Off|A|B|C|D|E|F|G|H"),
         ("Role", "Auto", "Auto|Reference|Close|Room|Aligned room|Leave alone"),
+        ("Phase filter", "Auto", "Auto|All-pass|Linear"),
+        ("Rotate", "Off", "Off|90°|180°"),
+        ("Rotate at", "200 Hz", "20 Hz|20.00 kHz"),
+        ("Meters run", "With the editor", "With the editor|Always"),
     ];
     let parameters = host.parameters().unwrap();
     assert_eq!(parameters.len(), choices.len());
@@ -166,4 +170,15 @@ fn damaged_truncated_and_newer_states_leave_a_usable_plugin() {
     host.load(&locked_host(-300.5).0.save().unwrap()).unwrap();
     host.reactivate(RATE).unwrap();
     assert!(null_db(&source[1000..], &host.bounce(&[&main], &[]).unwrap()[1000..]) < -70.0);
+}
+
+#[test]
+fn a_state_of_format_3_opens_whole() {
+    let (text, mut host) = (include_str!("fixtures/state-3.json"), Clap::start("Mono", RATE).unwrap());
+    host.load(&framed(text)).unwrap();
+    let parse = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();
+    let [fixture, saved] = [parse(text.as_bytes()), parse(&host.save().unwrap()[8..])];
+    let [old, new] = [&fixture, &saved].map(|state| parse(state["fields"]["lock"].as_str().unwrap().as_bytes()));
+    assert!(old["takes"][0]["start_seconds"] == 20.0 && old == new);
+    assert!(fixture["params"].as_object().unwrap().iter().all(|(id, value)| saved["params"][id] == *value));
 }

@@ -20,6 +20,14 @@ impl Biquad {
         Self { forward: [back[1], back[0], 1.0], back, state: [0.0; 2] }
     }
 
+    /// Of second order, with a gain of 1 at its centre.
+    pub fn band_pass(centre_hz: f64, q: f64, rate_hz: f64) -> Self {
+        let k = (PI * centre_hz / rate_hz).tan();
+        let scale = 1.0 / (1.0 + k / q + k * k);
+        let back = [2.0 * (k * k - 1.0) * scale, (1.0 - k / q + k * k) * scale];
+        Self { forward: [1.0, 0.0, -1.0].map(|tap| tap * k / q * scale), back, state: [0.0; 2] }
+    }
+
     pub fn high_pass(corner_hz: f64, rate_hz: f64) -> Self {
         let k = (PI * corner_hz / rate_hz).tan();
         Self::first_order([1.0 / (1.0 + k), -1.0 / (1.0 + k)], (1.0 - k) / (1.0 + k))

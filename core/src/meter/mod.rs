@@ -2,7 +2,9 @@
 
 pub mod bands;
 pub mod benefit;
+pub mod imbalance;
 pub mod scope;
+pub mod song;
 pub mod tracker;
 
 /// The sums that a correlation coefficient and a mono sum are made of.

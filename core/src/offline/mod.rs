@@ -10,6 +10,7 @@ mod feed;
 pub mod frames;
 pub mod lanes;
 pub mod measure;
+pub mod metering;
 mod mono;
 pub mod multitrack;
 pub mod options;

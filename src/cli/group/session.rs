@@ -11,9 +11,8 @@ use coincide_core::offline::recording::Recording;
 
 use crate::cli::arguments::{GroupArguments, Rooms, TrackRole};
 use crate::cli::console::{UsageError, warn};
-use crate::cli::progress::Terminal;
-
 use crate::cli::folders::files_in;
+use crate::cli::progress::Terminal;
 use crate::cli::track::{Choice, Track};
 use crate::files::destination::is_same_file;
 use crate::files::timing::stamp_seconds;

@@ -4,7 +4,7 @@ mod group;
 
 use std::sync::Mutex;
 
-use egui::Key;
+use egui::{Key, vec2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 use nice_plug::context::gui::GuiContext;
@@ -299,6 +299,34 @@ fn silence_gives_nothing_to_repaint() {
     studio.play(&[0.0; 96_000], &[0.0; 96_000], &[]);
     studio.engine.process(&mut [&mut [0.0; 48_000], &mut [0.0; 48_000]], &[]);
     assert!(!studio.link.publish(&mut studio.engine));
+}
+
+#[test]
+fn the_meter_alone_fits_every_size_and_rests_in_silence() {
+    let (mut studio, source) = (Studio::new(), music(RATE, 4.0, 6));
+    studio.play(&source, &delayed(&source, 48.0), &[]);
+    studio.shows("Right is 1.000 ms late");
+    studio.click("Hear: Mono");
+    studio.click("Page: Settings");
+    studio.click("Hearing: Mono");
+    assert!(!studio.instance.audition.is_on());
+    studio.click("Meter only");
+    for size in [[320.0, 120.0], [320.0, 900.0], [1600.0, 120.0], [610.0, 250.0], [2000.0, 1500.0]] {
+        studio.harness.set_size(size.into());
+        studio.harness.run_steps(2);
+        for label in ["Editor", "Hear: Right"] {
+            let place = studio.harness.get_by_role_and_label(egui::Role::Button, label).rect();
+            assert!(
+                place.left() >= 0.0 && place.right() <= size[0] && place.bottom() <= size[1],
+                "{label} in {size:?}"
+            );
+        }
+    }
+    studio.play(&[0.0; 144_000], &[0.0; 144_000], &[]);
+    studio.harness.run_steps(500);
+    assert!(!studio.harness.ctx.has_requested_repaint());
+    studio.click("Editor");
+    studio.shows("Page: Meters");
 }
 
 #[test]

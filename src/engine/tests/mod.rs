@@ -3,6 +3,7 @@ mod allocation;
 mod duties;
 mod follow;
 mod locking;
+mod meters;
 mod smoothness;
 mod takes;
 

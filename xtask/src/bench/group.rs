@@ -24,6 +24,43 @@ fn sox_seconds(inputs: &Path, outputs: &Path) -> Option<f64> {
     Some(began.elapsed().as_secs_f64())
 }
 
+/// Eight recorders on a table, each with its own clock. Every other one loses a buffer each minute.
+pub fn follow() -> Result<()> {
+    const TRACKS: usize = 8;
+    const LOST_SAMPLES: usize = 480;
+    let folder = shell::target().join("bench");
+    let [inputs, outputs] = ["in", "out"].map(|name| folder.join(name));
+    let minutes_of_music = Vec::from_iter((1..=15).map(|seed| signals::music(RATE_HZ, 60.0, seed))).concat();
+    println!("\n| `group --follow`, {TRACKS} tracks | Seconds | Times real time | Memory |\n|---|---|---|---|");
+    for minutes in [15, 60] {
+        shell::remove(&folder)?;
+        std::fs::create_dir_all(&inputs)?;
+        for track in 0..TRACKS {
+            let sample = |n: usize| {
+                let lost = track % 2 * LOST_SAMPLES * (n / (60 * RATE_HZ as usize));
+                let place = n as f64 * (1.0 + 8e-6 * track as f64) + (lost + 100 * track) as f64;
+                let [before, after] =
+                    [0, 1].map(|next| minutes_of_music[(place as usize + next) % minutes_of_music.len()]);
+                before + place.fract() as f32 * (after - before)
+            };
+            wave::write(
+                &inputs.join(format!("{track}.wav")),
+                RATE_HZ as u32,
+                1,
+                (0..minutes * 60 * RATE_HZ as usize).map(sample),
+            )?;
+        }
+        let (seconds, megabytes) =
+            time_command(&["group".as_ref(), &inputs, "--follow".as_ref(), "-o".as_ref(), &outputs], 0)?;
+        println!(
+            "| {minutes} minutes | {seconds:.1} | {:.0} | {} |",
+            60.0 * minutes as f64 / seconds,
+            megabytes_text(megabytes)
+        );
+    }
+    shell::remove(&folder).map(drop)
+}
+
 pub fn run() -> Result<()> {
     let folder = shell::target().join("bench");
     let [inputs, outputs] = ["in", "out"].map(|name| folder.join(name));

@@ -38,8 +38,9 @@ pub fn time() -> Result<()> {
         .fold(reference.clone(), |signal, hertz| signals::all_passed(&signal, RATE_HZ, hertz));
     let (lock, follow, long) = (("Align", "Lock"), ("Align", "Follow"), ("Range", "2 s"));
     type Mode<'a> = (&'a str, &'a [(&'a str, &'a str)], &'a [f32]);
-    let modes: [Mode; 14] = [
+    let modes: [Mode; 15] = [
         ("Off", &[], &copy),
+        ("Meters run Always, window closed", &[("Meters run", "Always")], &copy),
         ("Locked", &[lock], &copy),
         ("Locked, with All-pass", &[lock, ("Phase", "On"), ("Phase filter", "All-pass")], &copy),
         (
@@ -121,6 +122,30 @@ pub fn with_editor() -> Result<()> {
         }
         println!("| {} | {:.3} % |", formula.unwrap_or("Editor closed"), 100.0 * least.iter().sum::<f64>() / SECONDS);
     }
+    Ok(())
+}
+
+/// What the smallest window costs, painting included. It needs a display.
+#[cfg(target_os = "linux")]
+pub fn small_meter() -> Result<()> {
+    const SAMPLES: usize = 480;
+    let (parent, mut host) = (xtask::host::parent::Parent::new(1.0)?, Clap::start("Stereo", RATE_HZ)?);
+    let state = r#"{"version":"0.1.0","params":{},"fields":{"meter_window":"{\"is_alone\":true,\"size\":[320,120]}"}}"#;
+    host.load(&[&(state.len() as u64).to_le_bytes(), state.as_bytes()].concat())?;
+    host.open_editor(&parent)?;
+    let mut share = |signal: &[f32]| {
+        let (began, before) = (Instant::now(), super::processor_seconds()?);
+        for block in signal.chunks(SAMPLES) {
+            host.play(&[block, &delayed(block, 1.0)], &[], SAMPLES)?;
+            std::thread::sleep(std::time::Duration::from_secs_f64(SAMPLES as f64 / RATE_HZ));
+        }
+        anyhow::Ok(100.0 * (super::processor_seconds()? - before) / began.elapsed().as_secs_f64())
+    };
+    let (sound, silence) = (music(RATE_HZ, 4.0, 1), vec![0.0; 4 * RATE_HZ as usize]);
+    let [_, playing, _, silent] = [share(&sound)?, share(&sound)?, share(&silence)?, share(&silence)?];
+    println!(
+        "\nThe smallest meter, host and painting included: {playing:.1} % of a core with music, {silent:.1} % in silence"
+    );
     Ok(())
 }
 

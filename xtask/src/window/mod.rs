@@ -1,6 +1,7 @@
 //! Uses the real editor as an engineer would, and takes pictures of it.
 
 mod group;
+mod meter;
 mod places;
 mod screen;
 
@@ -123,11 +124,16 @@ fn pair() -> Result<()> {
     screen.picture("reopened-smallest")
 }
 
-pub fn run() -> Result<()> {
+/// With no `part`, all of them.
+pub fn run(part: Option<&str>) -> Result<()> {
     if picture::ran_on_virtual_display()? {
         return Ok(());
     }
-    pair()?;
-    hardware()?;
-    group::run()
+    let parts: [(&str, &dyn Fn() -> Result<()>); 4] =
+        [("pair", &pair), ("hardware", &hardware), ("meter", &meter::run), ("group", &group::run)];
+    ensure!(
+        part.is_none_or(|part| parts.iter().any(|(name, _)| *name == part)),
+        "the parts are pair, hardware, meter and group"
+    );
+    parts.iter().filter(|(name, _)| part.is_none_or(|part| part == *name)).try_for_each(|(_, run)| run())
 }

@@ -49,3 +49,20 @@ pub const SECTION_BEFORE_X: f64 = 805.0;
 pub fn in_row(row: usize, x: f64) -> Point {
     [x, 210.0 + 28.0 * row as f64]
 }
+
+pub const METER_ONLY: Point = [738.0, 100.0];
+/// These are in the meter alone, at its first size.
+pub const METER_SIZE: Point = [660.0, 420.0];
+pub const TO_EDITOR: Point = [626.0, 20.0];
+pub const LOWEST: Point = [545.0, 20.0];
+pub const HEAR_MONO: Point = [32.0, 100.0];
+pub const HEAR_SIDES: Point = [82.0, 100.0];
+pub const HEAR_LEFT: Point = [127.0, 100.0];
+pub const HEAR_RIGHT: Point = [170.0, 100.0];
+pub const HEAR_SUM: Point = [218.0, 100.0];
+pub const HEAR_DIFFERENCE: Point = [280.0, 100.0];
+pub const SIXTHS: Point = [420.0, 100.0];
+pub const BAND_AT_4_KHZ: Point = [375.0, 200.0];
+pub const RUN_ALWAYS: Point = [235.0, 285.0];
+pub const ALIGN_LEFT_RIGHT: Point = [595.0, 132.0];
+pub const SMALLEST_METER: Point = [320.0, 120.0];

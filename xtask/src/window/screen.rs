@@ -25,14 +25,29 @@ pub struct Screen {
     pub sidechain: Signal,
     /// What is on its way round a hardware loop. If there is any, it is the sidechain.
     pub in_loop: Signal,
+    /// The right channel of the first, if it is stereo, and the last block that it has put out.
+    pub right: Signal,
+    pub output: Vec<Signal>,
     pub parent: Parent,
     /// `None` while the transport stands.
     pub position: Option<usize>,
 }
 
 impl Screen {
+    fn closed(members: Vec<Member<Clap>>, sidechain: Signal, scale: f64) -> Result<Self> {
+        let (parent, none) = (Parent::new(scale)?, Vec::new);
+        Ok(Self { members, sidechain, in_loop: none(), right: none(), output: Vec::new(), parent, position: None })
+    }
+
     pub fn open(members: Vec<Member<Clap>>, sidechain: Signal, scale: f64) -> Result<Self> {
-        let mut screen = Self { members, sidechain, in_loop: Vec::new(), parent: Parent::new(scale)?, position: None };
+        let mut screen = Self::closed(members, sidechain, scale)?;
+        screen.open_editor()?;
+        Ok(screen)
+    }
+
+    /// It plays from the start.
+    pub fn open_stereo(member: Member<Clap>, right: Signal, scale: f64) -> Result<Self> {
+        let mut screen = Self { right, position: Some(0), ..Self::closed(vec![member], Vec::new(), scale)? };
         screen.open_editor()?;
         Ok(screen)
     }
@@ -71,9 +86,12 @@ impl Screen {
             };
             member.host.conduct().position = Some(start as i64);
             let sidechain = Vec::from_iter(self.in_loop.get(..BLOCK).or(self.sidechain.get(start..start + BLOCK)));
-            let output = member.host.play(&[&member.track[start..start + BLOCK]], &sidechain, BLOCK)?;
+            let track = Vec::from_iter(
+                [&member.track, &self.right].into_iter().filter_map(|channel| channel.get(start..start + BLOCK)),
+            );
+            self.output = member.host.play(&track, &sidechain, BLOCK)?;
             if !self.in_loop.is_empty() {
-                self.in_loop = [&self.in_loop[BLOCK..], &output[0]].concat();
+                self.in_loop = [&self.in_loop[BLOCK..], &self.output[0]].concat();
             }
         }
         self.position = self.position.map(|start| (start + BLOCK) % self.members[0].track.len());
@@ -126,7 +144,8 @@ impl Screen {
     pub fn click(&mut self, point: Point) -> Result<()> {
         self.point_at(point)?;
         self.input("click 1")?;
-        self.point_at([3.0, 3.0])
+        shell::run(Command::new("xdotool").args(["mousemove", "3", "3"]))?;
+        self.wait(0.1)
     }
 
     pub fn picture(&mut self, name: &str) -> Result<()> {
