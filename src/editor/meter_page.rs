@@ -15,6 +15,8 @@ use crate::plugin::params::{Align, Compare, MeterWindow, Parameters};
 const ROW_HEIGHT: f32 = 24.0;
 /// A plot is left out unless it gets this height.
 const LEAST_PLOT_HEIGHT: f32 = 110.0;
+/// Under this width the ways of listening must move closer together.
+const NARROW: f32 = 420.0;
 /// From this width on a row has room for more, and plots stand side by side.
 const WIDE: f32 = 600.0;
 /// And from this one, three of them.
@@ -159,6 +161,7 @@ impl MeterPage {
         let has_plots = rest.height() >= LEAST_PLOT_HEIGHT * unit;
         area(ui, buttons).horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
+            ui.spacing_mut().button_padding.x *= if rect.width() < NARROW * unit { 0.7 } else { 1.0 };
             if is_own {
                 show_listening(ui, view);
             }

@@ -40,7 +40,7 @@ fn a_folder_is_aligned_past_a_bad_file_and_no_input_is_touched() {
     let folder = take();
     let before = folder.bytes("take/2.wav");
     folder.put("take/bad.wav", b"this is no audio");
-    let reports = folder.json("group take -o out", 0);
+    let reports = folder.json("group take -o out", 1);
     check_outputs(&reports, std::array::from_fn(|index| folder.signal(&format!("out/{index}.wav"))));
     assert!(reports[5]["reason"].as_str().unwrap().contains("bad.wav"), "{reports}");
     folder.complains("group take -o take --force", 1, &["one of the inputs"]);

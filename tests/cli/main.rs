@@ -7,6 +7,7 @@ mod honesty;
 mod long;
 mod meter;
 mod names;
+mod productions;
 mod safety;
 mod stamps;
 mod time_line;

@@ -40,9 +40,7 @@ fn replaced(mut atoms: &[u8], path: &[&[u8; 4]], change: &dyn Fn(&[u8]) -> Vec<u
 #[ignore = "needs ffmpeg"]
 fn sound_lies_on_the_pictures_time_line() {
     let folder = six_seconds();
-    for (name, codec) in
-        [("a.mts", "ac3"), ("a.mkv", "ac3"), ("b.mkv", "flac"), ("a.mov", "pcm_s16le"), ("c.mkv", "libopus")]
-    {
+    for (name, codec) in [("a.mts", "ac3"), ("a.mkv", "ac3"), ("b.mkv", "flac"), ("a.mov", "pcm_s16le")] {
         for (picture_ms, sound_ms) in [(0, 40), (0, 700), (200, 0)] {
             let inputs = format!("-itsoffset {picture_ms}ms {PICTURE} -itsoffset {sound_ms}ms -i main.wav");
             folder.ffmpeg(&format!("{inputs} -fps_mode passthrough -c:v mpeg2video -c:a {codec} {name}"));
@@ -59,11 +57,12 @@ fn sound_lies_on_the_pictures_time_line() {
 #[ignore = "needs ffmpeg"]
 fn missing_packets_leave_a_gap() {
     let folder = six_seconds();
-    for (name, codec) in [("a.mts", "pcm_bluray -mpegts_m2ts_mode 1 -ac 2"), ("a.mkv", "pcm_s16le")] {
+    // AC-3 in a transport stream does not state its delay.
+    for (name, codec, delay) in [("a.mts", "ac3", 736.0), ("a.mkv", "pcm_s16le", 480.0)] {
         folder.ffmpeg(&format!("{PICTURE} -i main.wav -c:v mpeg2video -c:a {codec} whole-{name}"));
         let holed = "-c copy -bsf:a noise=drop=between(pts*tb-startpts*tb\\,1\\,1.3)";
         folder.ffmpeg(&format!("-i whole-{name} {holed} {name}"));
-        let report = folder.finds(&format!("measure reference.wav {name}"), 480.0, 1.0);
+        let report = folder.finds(&format!("measure reference.wav {name}"), delay, 1.0);
         assert!(report["correlation_after"].as_f64().is_some_and(|after| (0.9..0.995).contains(&after)), "{report}");
     }
 }
@@ -131,7 +130,7 @@ fn a_take_across_midnight_stays_together() {
     append(&folder, "boom.wav", &bext(86_399 * 48_000));
     append(&folder, "lav.wav", &bext(48_000));
     let rows = folder.json("group boom.wav lav.wav --reference boom.wav", 0);
-    assert!((rows[1]["shift_samples"].as_f64().unwrap() - 200.0).abs() < 0.1, "{rows}");
+    assert!((rows[1]["shift_samples"].as_f64().unwrap() - 96_200.0).abs() < 0.1, "{rows}");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! An all-pass that is set by hand. Its integrators keep their meaning while the corner moves, so it can be automated.
 
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::f64::consts::LN_2;
 
 use crate::dsp::all_pass::{AllPassSection, warped};
 use crate::dsp::ease;
@@ -10,6 +11,8 @@ use crate::dsp::rate::CHUNK;
 const FADE_SECONDS: f64 = 0.02;
 /// The time constant of each of the two steps that the corner glides in.
 const GLIDE_SECONDS: f64 = 0.015;
+/// A quicker sweep is heard as a chirp.
+const MOST_OCTAVES_A_SECOND: f64 = 40.0;
 /// That of the section of second order.
 const Q: f32 = FRAC_1_SQRT_2;
 
@@ -89,7 +92,8 @@ impl Rotator {
             (self.from, self.to, self.fade_position) = (self.to, rotation, 0);
         }
         let share = (CHUNK as f64 / (GLIDE_SECONDS * self.rate_hz)).min(1.0);
-        self.corners[0] += share * (hertz.ln() - self.corners[0]);
+        let longest = MOST_OCTAVES_A_SECOND * LN_2 * CHUNK as f64 / self.rate_hz;
+        self.corners[0] += (share * (hertz.ln() - self.corners[0])).clamp(-longest, longest);
         self.corners[1] += share * (self.corners[0] - self.corners[1]);
         self.slope = (warped(self.corners[1].exp(), self.rate_hz) - self.gain) / CHUNK as f64;
         if !(1e-15..1e30).contains(&self.states.iter().map(|state| state.abs()).sum::<f64>()) {

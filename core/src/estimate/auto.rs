@@ -27,6 +27,8 @@ const WAITS: [Wait; 3] = [
     Wait { confidence: 0.95, seconds: 0.45 },
     Wait { confidence: 0.8, seconds: 1.2 },
 ];
+/// The most for an answer that the fit has not weighed: just enough to be applied.
+const BASS_CYCLE_CONFIDENCE: f32 = WAITS[2].confidence;
 /// Once an answer has stood this long the waveform is looked at less often, which halves the cost.
 const SETTLED_AFTER_SECONDS: f64 = 3.0;
 /// From this confidence on, in the answer and in the hits alone, the waveform is unlikely to overturn a drum.
@@ -183,7 +185,15 @@ impl Auto {
             hits.map(|one| with(one, if self.uses_waveform { odds.hits } else { one.log_odds })).map(with_polarity),
         ];
         let best = weighed.into_iter().flatten().max_by(|a, b| a.confidence.total_cmp(&b.confidence));
-        let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE) else {
+        // Where a filter has smeared the bass, hits and waveform mark different points of one cycle, and are no rivals.
+        let bass_cycle = || {
+            let estimate = self.waveform.result().ok()?.bass_cycle?;
+            Some(Estimate {
+                confidence: probability(waveform?.log_odds).clamp(LEAST_CONFIDENCE, BASS_CYCLE_CONFIDENCE),
+                ..estimate
+            })
+        };
+        let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE).or_else(bass_cycle) else {
             return Err(match self.waveform.result() {
                 Err(Refusal::NothingInCommon) if weighed[1].is_some_and(|hits| hits.confidence > CONCEIVABLE) => {
                     Refusal::Ambiguous

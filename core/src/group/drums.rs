@@ -42,8 +42,9 @@ fn drum_tracks(context: &Context, pool: &[usize]) -> Vec<usize> {
         Vec::from_iter(pool.iter().copied().filter(|track| !context.hint(*track).is(SourceKind::is_instrument)));
     let struck = Vec::from_iter(may_be.iter().copied().filter(|track| context.tracks[*track].is_struck()));
     let hears_drums = |track: &usize| {
-        let is_expected =
-            context.role_override(*track) != RoleOverride::Auto || context.hint(*track).is(SourceKind::is_of_kit);
+        let is_expected = context.role_override(*track) != RoleOverride::Auto
+            || context.hint(*track).is(SourceKind::is_of_kit)
+            || context.tracks[*track].is_gated();
         let follows = |drum: &usize| {
             let relation = context.relations.between(*track, *drum);
             drum == track || relation.likeness > KIT_LIKENESS || is_expected && relation.is_related()

@@ -22,8 +22,12 @@ const FLUX_REACH: usize = 24;
 const HIT_CELLS: usize = 3;
 /// A struck source's loudest hundredth lies this far above its usual level. A strummed guitar's does not.
 const STRUCK_CREST_DB: f32 = 11.0;
+/// No open microphone near a kit is this quiet between its hits.
+const GATED_CREST_DB: f32 = 40.0;
 /// Its usual hit falls by this. A plucked string, a horn or a voice holds its note.
 const STRUCK_FALL_DB: f32 = 7.0;
+/// And rises by this in 30 ms. A syllable dies away as quickly as a drum, but swells.
+const STRUCK_RISE_DB: f32 = 10.0;
 /// That fall is taken over 75 ms.
 const FALL_CELLS: usize = 7;
 /// Of its steepest rises, so many count as its hits for that.
@@ -58,7 +62,7 @@ pub struct TrackProfile {
     pub flux_db: Vec<f32>,
     /// How far its loudest moments lie above its usual one.
     pub crest_db: f32,
-    fall_db: f32,
+    usual_hit: HitShape,
     pub is_wide: bool,
     pub bass: Bass,
     /// How much treble its usual moment has, against its loudest. Cymbals raise it.
@@ -67,8 +71,14 @@ pub struct TrackProfile {
     pub treble_db: f32,
 }
 
-/// How far the level has fallen `FALL_CELLS` after a steep rise.
-fn usual_fall_db(powers: &[f32]) -> f32 {
+struct HitShape {
+    rise_db: f32,
+    /// `FALL_CELLS` later.
+    fall_db: f32,
+}
+
+/// Of the steepest rises.
+fn usual_hit(powers: &[f32]) -> HitShape {
     let powers = Vec::from_iter(powers.windows(HIT_CELLS).map(|cells| sum(cells) + TINY));
     let rise = |cell: &usize| powers[*cell] - powers[cell - HIT_CELLS];
     let mut cells = Vec::from_iter(HIT_CELLS..powers.len().saturating_sub(FALL_CELLS));
@@ -81,8 +91,11 @@ fn usual_fall_db(powers: &[f32]) -> f32 {
     }
     // In a short take, the weakest of these are no hits.
     let least_rise = hits.first().map_or(0.0, |first| LEAST_RISE_SHARE * rise(first));
-    let falls = hits.iter().filter(|hit| rise(hit) >= least_rise).map(|hit| powers[*hit] / powers[hit + FALL_CELLS]);
-    10.0 * median(falls).unwrap_or(1.0).log10()
+    hits.retain(|hit| rise(hit) >= least_rise);
+    let db_over = |other: fn(usize) -> usize| {
+        10.0 * median(hits.iter().map(|hit| powers[*hit] / powers[other(*hit)])).unwrap_or(1.0).log10()
+    };
+    HitShape { rise_db: db_over(|hit| hit - HIT_CELLS), fall_db: db_over(|hit| hit + FALL_CELLS) }
 }
 
 impl TrackProfile {
@@ -116,7 +129,7 @@ impl TrackProfile {
             index,
             flux_db,
             crest_db: sorted_db[sorted_db.len() / 100] - sorted_db[sorted_db.len() / 2],
-            fall_db: usual_fall_db(&powers),
+            usual_hit: usual_hit(&powers),
             is_wide: excerpt.is_wide(index),
             bass: Bass::of(&excerpt.mono(index), excerpt.rate.hz),
             spectra,
@@ -134,8 +147,17 @@ impl TrackProfile {
 
     /// Whether something is struck, again and again, near it.
     pub fn is_struck(&self) -> bool {
+        self.usual_hit.fall_db > STRUCK_FALL_DB && self.has_hits()
+    }
+
+    /// Whether it is silent but for some hits, which may ring on: an edited tom, or else a stab.
+    pub fn is_gated(&self) -> bool {
+        self.crest_db > GATED_CREST_DB && self.usual_hit.fall_db > 0.5 * STRUCK_FALL_DB && self.has_hits()
+    }
+
+    fn has_hits(&self) -> bool {
         self.crest_db > STRUCK_CREST_DB
-            && self.fall_db > STRUCK_FALL_DB
+            && self.usual_hit.rise_db > STRUCK_RISE_DB
             && self.strikes.sources.iter().map(|source| source.share).sum::<f32>() > STRUCK_SHARE
     }
 

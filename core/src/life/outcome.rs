@@ -38,7 +38,12 @@ impl Project {
         }
         // A reference that stays keeps its section, and so do the members that are not placed anew.
         let section_of = |track: &JobTrack| {
-            self.members.get(&track.member)?.lock.as_ref().filter(|lock| lock.role == Role::Reference)?.section
+            let member = self.members.get(&track.member)?;
+            let settled = match &member.standing {
+                Standing::Preview { earlier } => earlier,
+                Standing::Final => &member.lock,
+            };
+            settled.as_ref().filter(|lock| lock.role == Role::Reference)?.section
         };
         let sections = Vec::from_iter(tracks.iter().map(section_of));
         let spectra = Vec::from_iter(outcomes.iter().map(|outcome| outcome.lock.evidence.as_ref()?.spectra));

@@ -48,7 +48,9 @@ impl Imbalance {
             self.inverted.then(|| "inverted".to_owned()),
             self.level_db.map(|db| format!("{:.1} dB {}", db.abs(), if db > 0.0 { "louder" } else { "quieter" })),
         ];
-        Some(Vec::from_iter(parts.into_iter().flatten()).join(" and ")).filter(|text| !text.is_empty())
+        let mut parts = Vec::from_iter(parts.into_iter().flatten());
+        let last = parts.pop()?;
+        Some(if parts.is_empty() { last } else { format!("{} and {last}", parts.join(", ")) })
     }
 }
 

@@ -13,6 +13,8 @@ const LEAST_BAND_SHARE: f64 = 0.05;
 const CANCELLING: f32 = -0.2;
 /// The same for one octave, which strays further.
 const BAND_CANCELLING: f32 = -0.5;
+/// A moment that loses less than this in mono is not heard to, whatever one octave does.
+const LEAST_LOSS_DB: f32 = 1.0;
 /// What lies this far under the loudest cell is a tail or a fade, and is not listed.
 const LISTED_SPAN_DB: f32 = 40.0;
 /// Cancelling cells this close are one moment.
@@ -62,7 +64,8 @@ impl Cell {
     }
 
     pub fn cancels(&self) -> bool {
-        self.correlation < CANCELLING || self.octave_correlation < BAND_CANCELLING
+        self.mono_loss_db > LEAST_LOSS_DB
+            && (self.correlation < CANCELLING || self.octave_correlation < BAND_CANCELLING)
     }
 }
 

@@ -142,7 +142,11 @@ impl Along<'_> {
                 (course.parts, course.holding_share) = (Vec::new(), 1.0);
             }
             course.drift_ppm = (line.slope != 0.0).then_some(1e6 * line.slope);
-            if self.multitrack.follows && course.holding_share < 1.0 {
+            let strays = || {
+                assignments[member.lane].role == Role::Close
+                    && self.with_sighted(member, |sighted| sighted.strays_from(&line))
+            };
+            if self.multitrack.follows && (course.holding_share < 1.0 || strays()) {
                 moving.push((member, line));
             } else if self.multitrack.follows && line.slope != 0.0 {
                 course.path = Some(Path::of_line(line));

@@ -120,6 +120,12 @@ impl Sighted<'_> {
         )
     }
 
+    /// Whether the source moves about the line, if only within a lobe. A drum does not: its sightings scatter anyway.
+    pub fn strays_from(&self, line: &Knot) -> bool {
+        let strays = |one: &&Offset| (one.seconds - line.predict(one.at_seconds)).abs() > 2.0 * AGREEING_SECONDS;
+        !self.is_struck && self.offsets().iter().filter(strays).count() > 1
+    }
+
     /// `offset_at` is where the match is expected, against the fixed delay. `beside_seconds` of that are no error.
     pub fn course(&self, offset_at: impl Fn(f64) -> f64, beside_seconds: f64) -> Course {
         let mut offsets = self.offsets();

@@ -70,7 +70,8 @@ fn feeds_of<'a>(
     let track = multitrack.files[file];
     let lanes = multitrack.lanes.iter().filter(|lane| lane.file == file).count();
     let sources: Vec<Result<Box<dyn Frames>>> = match track.open() {
-        Ok(reader) if reader.channels() == 1 => vec![Ok(Box::new(reader))],
+        // A wide file that is one track is heard as its sum.
+        Ok(reader) if lanes == 1 && reader.channels() != 2 => vec![Ok(Box::new(reader))],
         Ok(reader) => split(reader).into_iter().map(|channel| Ok(Box::new(channel) as Box<dyn Frames>)).collect(),
         Err(error) => (0..lanes).map(|_| Err(error.clone())).collect(),
     };

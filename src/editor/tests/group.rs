@@ -141,7 +141,7 @@ fn one_window_runs_a_whole_band() {
 
     band.click("Page: Meters");
     band.play(0..14);
-    band.wait_for("before the correction");
+    band.wait_for("against the reference; summed to mono");
     band.click("Page: Group");
     assert!(!band.shows("No longer fits"));
     band.play(16..40);

@@ -115,7 +115,7 @@ fn phase_is_flat_never_thins_the_sum_and_leaves_incoherent_bands_alone() {
             correlation(&source, &play(&mut engine, &source, &main)[4800..])
         });
         assert!(phased > plain, "{phased} against {plain}");
-        let curve = lock.alignment.phase.unwrap();
+        let curve = lock.alignment.phase.unwrap_or_else(|| panic!("seed {seed}: {lock:?}"));
         assert!(curve.0[80..].iter().all(|radians| radians.cos() > 0.999), "{curve:?}");
         for rate in [44_100.0, 96_000.0] {
             let mut design = PhaseDesign::new(rate);

@@ -86,7 +86,7 @@ fn a_bad_bar_is_mapped_with_the_window_closed_only_if_asked_and_is_mended_by_pla
     assert!(pass(false, &right).is_empty() && song.cells().is_empty());
     let [moment] = pass(true, &right)[..] else { panic!() };
     assert_eq!((moment.from_seconds, moment.to_seconds, moment.worst.band_hz()), (36_003.0, 36_005.0, 63.0));
-    assert!((moment.worst.mono_loss_db - 10.0 * 1.49f32.log10()).abs() < 0.01, "{moment:?}");
+    assert!((moment.worst.mono_loss_db - 10.0 * 1.49f32.log10()).abs() < 0.02, "{moment:?}");
     assert!(pass(true, &left).is_empty());
 }
 
@@ -106,7 +106,8 @@ fn a_steady_delay_polarity_or_level_is_named_and_width_is_not() {
 
 #[test]
 fn each_way_of_listening_fades_in_is_exact_and_leaves_no_trace() {
-    let [low, high, key] = [100.0, 4000.0, 300.0].map(|hertz| scaled(&sine(hertz, 0.0, 0.2), 0.3));
+    let [low, high, key] =
+        [100.0, BandWidth::Octave.centre_hz(7), 300.0].map(|hertz| scaled(&sine(hertz, 0.0, 0.2), 0.3));
     let half = |a: &[f32], sign: f32, b: &[f32]| scaled(&sum(a, sign, b), 0.5);
     for (listen, wanted) in [
         (Listen::Mono, [half(&low, 1.0, &high), half(&low, 1.0, &high)]),

@@ -224,3 +224,45 @@ fn offers_a_reflection_as_another_candidate() {
     };
     assert!(has(100.0, false) && has(400.0, true), "{candidates:?}");
 }
+
+#[test]
+fn shared_buzz_never_gives_a_sure_answer_on_one_of_its_cycles() {
+    let buzz = Signal::from_iter((0..6 * 48_000).map(|n| (n % 800) as f32 / 800.0 - 0.5));
+    for (seed, gain, delay) in [(1, 0.7, 432.0), (2, 0.25, 144.0), (3, 0.25, 1440.0), (4, 0.1, -240.0)] {
+        let voice = babble(RATE, 6.0, seed);
+        let buzz = with_rms(&buzz, gain * rms(&voice));
+        let [reference, main] =
+            [0.0, delay].map(|samples| with_noise(&mixed(&delayed(&voice, samples), &buzz, 1.0), 60.0, samples as u64));
+        let first = AUTO.stream(&reference, &main).1;
+        assert!(
+            first.map_or(gain > 0.5, |one| (one.delay_seconds * RATE - delay).abs() < 1.0),
+            "seed {seed}: {first:?}"
+        );
+    }
+}
+
+#[test]
+fn a_bass_through_a_steep_low_pass_is_put_where_its_sum_is_full() {
+    for seed in 1..=3 {
+        let (mut random, mut bass) = (fastrand::Rng::with_seed(seed), Signal::new());
+        while bass.len() < 12 * 48_000 {
+            let (cycles, length) =
+                (41.2 * (f64::from(random.u8(..17)) / 12.0).exp2() / RATE, random.usize(12_000..30_000));
+            let partial = |n: usize, k: f64| {
+                (std::f64::consts::TAU * cycles * k * n as f64).sin() * (-1e-4 * k.sqrt() * n as f64).exp() / k
+            };
+            bass.extend((0..length).map(|n| 0.2 * (1..12).map(|k| partial(n, k.into())).sum::<f64>() as f32));
+        }
+        // Butterworth, of fourth order at 100 Hz.
+        let low = shaped(&bass, |cycles| {
+            let ratio = cycles * RATE / 100.0;
+            let radians: f64 = [0.765, 1.848].iter().map(|damping| -(damping * ratio).atan2(1.0 - ratio * ratio)).sum();
+            ((1.0 + ratio.powi(8)).sqrt().recip(), radians)
+        });
+        let main = with_noise(&delayed(&low, 240.0), 60.0, 1);
+        let found = AUTO.verdict(&with_noise(&bass, 60.0, 2), &main).unwrap();
+        let sign = if found.inverted == Some(true) { -1.0 } else { 1.0 };
+        let after = sign * correlation(&bass, &delayed(&main, -found.delay_seconds * RATE));
+        assert!((0.004..0.018).contains(&found.delay_seconds) && after > 0.3, "seed {seed}: {after}, {found:?}");
+    }
+}

@@ -83,6 +83,8 @@ pub struct Match {
     /// With no confidence yet.
     pub estimate: Estimate,
     pub features: WaveformFeatures,
+    /// The same on the cycle that sums fullest, where only bass is shared.
+    pub bass_cycle: Option<Estimate>,
     is_perfect: bool,
 }
 
@@ -354,8 +356,15 @@ impl Waveform {
             at_seconds: self.rate.seconds(now as f64),
             ..Estimate::default()
         };
+        let bass_cycle = evidence.has_fullest_bass_cycle(centre + offset, self.rate.hz).then(|| Estimate {
+            delay_seconds: self.rate.seconds(line.at(now) + plain_offset),
+            uncertainty_seconds: self.rate.seconds(coarse_result.plain.half_cycle_samples),
+            inverted: Some(coarse_result.plain.inverted),
+            ..estimate
+        });
         Ok(Match {
             estimate,
+            bass_cycle,
             features,
             is_perfect: arrival.evidence.phat > PERFECT_EVIDENCE * self.weightings[WeightingKind::Phat].breadth,
         })

@@ -88,6 +88,9 @@ pub struct PlainMatch {
     pub correlation: f32,
     /// How much lower the next best cycle is, as a share.
     pub margin: f32,
+    pub inverted: bool,
+    /// How far the lobes of the other sign lie.
+    pub half_cycle_samples: f64,
 }
 
 impl PlainMatch {
@@ -277,21 +280,28 @@ impl Search {
         let reach = (self.range_hops + 1) * WAVE_PER_HOP;
         let curve = self.plain.curve(reach);
         let threshold = CYCLE_SHARE * peak(curve);
-        let (mut best, mut second) = ((0.0, TINY), 0.0);
+        let (mut best, mut second, step_samples) =
+            (PlainMatch { correlation: TINY, ..PlainMatch::default() }, 0.0, (self.rate.hop / WAVE_PER_HOP) as f64);
         for (index, [before, at, after]) in curve.array_windows::<3>().enumerate() {
             if at.abs() > threshold && at.abs() >= before * at.signum() && at.abs() > after * at.signum() {
                 // A cosine through the three values: exact for one partial, where a parabola errs beyond the margin.
                 let radians = ((before + after) / (2.0 * at)).clamp(-0.99, 0.999_999).acos();
                 let slant = (after - before) / (2.0 * radians.sin() * at);
                 let height = at.abs() * slant.hypot(1.0);
-                second = larger(second, height.min(best.1));
-                if height > best.1 {
-                    best = ((index + 1) as f64 + f64::from(slant.atan() / radians), height);
+                second = larger(second, height.min(best.correlation));
+                if height > best.correlation {
+                    best = PlainMatch {
+                        lag_samples: ((index + 1) as f64 + f64::from(slant.atan() / radians) - reach as f64)
+                            * step_samples,
+                        correlation: height,
+                        margin: 0.0,
+                        inverted: *at < 0.0,
+                        half_cycle_samples: std::f64::consts::PI / f64::from(radians) * step_samples,
+                    };
                 }
             }
         }
-        let lag_samples = (best.0 - reach as f64) * (self.rate.hop / WAVE_PER_HOP) as f64;
-        PlainMatch { lag_samples, correlation: best.1, margin: 1.0 - second / best.1 }
+        PlainMatch { margin: 1.0 - second / best.correlation, ..best }
     }
 
     /// The waveform's best match within a hop of `index`.

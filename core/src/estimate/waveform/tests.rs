@@ -51,7 +51,7 @@ fn an_arrival_needs_both_a_common_source_and_a_time() {
 #[test]
 fn a_refusal_waits_and_then_names_a_tone() {
     let tone = CoarseResult {
-        plain: PlainMatch { correlation: 0.99, margin: 0.001, lag_samples: 0.0 },
+        plain: PlainMatch { correlation: 0.99, margin: 0.001, lag_samples: 0.0, ..PlainMatch::default() },
         ..CoarseResult::default()
     };
     assert_eq!([untimed(&tone, 1.0), untimed(&tone, 3.0)], [Refusal::Listening, Refusal::SteadyTone]);
