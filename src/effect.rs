@@ -236,6 +236,7 @@ impl Plugin for Coincide {
         let (rate_hz, stereo) = (f64::from(config.sample_rate), layout.main_input_channels == NonZeroU32::new(2));
         let parameters = &self.instance.parameters;
         parameters.set_rate(config.sample_rate);
+        window::prepare(&self.controls.window_state, parameters);
         self.instance.audition.is_offline.store(config.process_mode == ProcessMode::Offline, Ordering::Relaxed);
         self.instance.api.get_or_init(|| context.plugin_api());
         self.instance.is_stereo.store(stereo, Ordering::Relaxed);

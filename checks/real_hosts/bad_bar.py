@@ -12,7 +12,7 @@ from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import Editor, keys, picture
 
 SECONDS, BAD_SECONDS = 14, (9, 11)
-# Places in the whole editor, and then in the meter alone.
+# Places in the whole editor, and then in the meter alone at its first size.
 METERS_PAGE, METER_ONLY = (190, 100), (738, 100)
 RUN_ALWAYS, HEAR_MONO = (235, 285), (32, 100)
 # The strip's lower half: left, top, width and height. It spans 15 s.
@@ -28,6 +28,10 @@ def pixels(editor: Editor, left: int, top: int, width: int, height: int) -> np.n
     return np.frombuffer(subprocess.check_output(command), np.uint8).reshape(height, width, 3).astype(int)
 
 
+def is_framed(editor: Editor) -> bool:
+    return tuple(pixels(editor, 1, 60, 1, 1)[0, 0]) == WARNING_RGB
+
+
 def run(home: Path) -> None:
     left = 0.5 * recording("mix_folk_fishin", SECONDS)
     right = left.copy()
@@ -36,14 +40,24 @@ def run(home: Path) -> None:
     ardour.create([np.stack([left, right], 1)])
     with ardour.opened():
         editor = ardour.insert(0)
-        for place in METERS_PAGE, METER_ONLY, RUN_ALWAYS:
-            editor.click(*place)
+        editor.click(*METERS_PAGE)
+        editor.click(*METER_ONLY)
+        editor.window.close()
+        ardour.save()
+    # Only now can the window be smaller than the editor.
+    with ardour.opened():
+        ardour.select(0)
+        ardour.ask_for_editor()
+        editor = ardour.editor(0)
+        time.sleep(2)
+        picture("ardour7-meter")
+        editor.click(*RUN_ALWAYS)
         editor.window.close()
         ardour.main_window().focus()
         ardour.play(SECONDS)
+        keys("Home")
         ardour.ask_for_editor()
         editor = ardour.editor(0)
-        keys("Home")
         picture("ardour7-bad-bar")
         strip = pixels(editor, *BELOW_ZERO)
         columns = np.flatnonzero(((strip[..., 0] > 160) & (strip[..., 2] < 130)).any(0))
@@ -51,7 +65,11 @@ def run(home: Path) -> None:
         require(found == list(BAD_SECONDS), f"Ardour 7: the strip shows the bad bar at {found} s")
         editor.click(*HEAR_MONO)
         keys("space")
-        for name, seconds in ("good", 6), ("bad", 3.6):
+        for name, seconds in ("good", 6), ("bad", 3.2):
             time.sleep(seconds)
             picture(f"ardour7-mono-{name}")
-        require(tuple(pixels(editor, 1, 60, 1, 1)[0, 0]) == WARNING_RGB, "Ardour 7: the window shows that it plays mono")
+        require(is_framed(editor), "Ardour 7: the window shows that it plays mono")
+        editor.window.close()
+        time.sleep(3)
+        ardour.ask_for_editor()
+        require(not is_framed(ardour.editor(0)), "Ardour 7: mono ends with the window")

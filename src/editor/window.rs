@@ -15,6 +15,7 @@ use nice_plug_egui::{
 
 use super::theme::DEFAULT_SIZE;
 use super::{Editor, theme, widgets};
+use crate::plugin::host;
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::params::{MeterWindow, Parameters};
@@ -32,6 +33,14 @@ const POLL_INTERVAL: Duration = Duration::from_millis(17);
 
 pub fn state() -> Arc<EguiEditorState> {
     EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.x, DEFAULT_SIZE.y), 1.0)
+}
+
+/// Where a window cannot shrink, the meter opens at its smallest, and then grows to its saved size.
+pub fn prepare(state: &EguiEditorState, parameters: &Parameters) {
+    if parameters.meter_window.load().is_alone && !host::can_shrink_window() && !state.is_open() {
+        #[cfg(patched)]
+        state.set_size(LogicalSize::new(METER_MIN_SIZE.x, METER_MIN_SIZE.y));
+    }
 }
 
 pub fn create(
@@ -72,10 +81,15 @@ struct SavedSize {
 impl SavedSize {
     fn of(parameters: &Parameters) -> Self {
         let meter = parameters.meter_window.load();
-        Self {
-            is_meter: meter.is_alone,
-            points: if meter.is_alone { meter.size } else { parameters.editor_size.load() },
-        }
+        if meter.is_alone { Self { is_meter: true, points: meter.size } } else { Self::of_editor(parameters) }
+    }
+
+    fn of_editor(parameters: &Parameters) -> Self {
+        Self { is_meter: false, points: parameters.editor_size.load() }
+    }
+
+    fn rounded(self) -> (u16, u16) {
+        (self.size().x as u16, self.size().y as u16)
     }
 
     fn least(self) -> Vec2 {
@@ -97,10 +111,10 @@ pub struct Window {
 }
 
 impl NiceEguiApp for Window {
-    fn build(&mut self, context: Context, host: GuiContext, frame: &mut Frame) -> Result<(), HandlerError> {
+    fn build(&mut self, context: Context, gui: GuiContext, frame: &mut Frame) -> Result<(), HandlerError> {
         frame.set_key_capture(KeyCapture::IgnoreAll);
         theme::apply(&context);
-        self.editor.instance.host.set(host).ok();
+        self.editor.instance.host.set(gui).ok();
         self.painted = false;
         self.editor.instance.audition.end_if_unseen();
         Ok(())
@@ -126,8 +140,13 @@ impl NiceEguiApp for Window {
 
     fn resized(&mut self, size: WindowSize) {
         // A window is sized as it opens, before the saved size has been applied.
+        let points = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
         let Some(known) = self.known.as_mut().filter(|_| self.painted) else { return };
-        known.points = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
+        // A host that refuses to shrink answers with the editor's size, which is not the meter's.
+        if known.is_meter && points == Some(SavedSize::of_editor(&self.editor.instance.parameters).rounded()) {
+            return;
+        }
+        known.points = points;
         let parameters = &self.editor.instance.parameters;
         if known.is_meter {
             parameters.meter_window.store(MeterWindow { size: known.points, ..parameters.meter_window.load() });

@@ -9,7 +9,16 @@ static PROGRAM: LazyLock<String> = LazyLock::new(|| {
 
 /// Ardour and the programs built on it feed a sidechain late by the plugin's own latency. Of others we cannot say.
 pub fn feeds_sidechain_late() -> Option<bool> {
-    ["ardour", "mixbus", "livetrax"].iter().any(|host| PROGRAM.contains(host)).then_some(true)
+    is_ardour().then_some(true)
+}
+
+/// They also never let a window get smaller than it opened.
+pub fn can_shrink_window() -> bool {
+    !is_ardour()
+}
+
+fn is_ardour() -> bool {
+    ["ardour", "mixbus", "livetrax"].iter().any(|host| PROGRAM.contains(host))
 }
 
 /// Qtractor leaves a CLAP switched off after a restart. It reads the latency whenever playback starts.

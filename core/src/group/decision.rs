@@ -8,6 +8,7 @@ use super::owners::OF_KIT_LIKENESS;
 use super::phase::{MemberPhase, phases};
 use super::sum::low_end::{Fader, LowEnd};
 use super::sum::overlap::{MOMENT_HOPS, Overlap};
+use super::sum::score::AUDIBLE_GAIN;
 use super::sum::spectrum::{MixInput, SumSpectra};
 use super::sum::{Channel, Freedom, Motive, Partners, Problem, Setting};
 use crate::dsp::ring::History;
@@ -286,6 +287,25 @@ impl Decision<'_> {
     }
 }
 
+/// Each at its own source, unless only a fuller sum would speak for that, and the sum is not.
+fn placed_by_arrival(context: &Context, members: &[Member], problem: &Problem) -> Vec<Setting> {
+    let at_attack = |member: &Member| match member.attack.filter(|_| member.role == Role::Close) {
+        Some(attack) => Setting {
+            delay_samples: member.attack_samples(context).round() as i64,
+            inverted: attack.inverted == Some(true),
+        },
+        None => Setting::AS_RECORDED,
+    };
+    let (placed, as_recorded) =
+        (Vec::from_iter(members.iter().map(at_attack)), vec![Setting::AS_RECORDED; members.len()]);
+    let is_worth_it = |place: usize| {
+        members[place].motive != Motive::Correlation
+            || problem.correlation(place, &placed)
+                > problem.correlation(place, &as_recorded).map(|before| before + AUDIBLE_GAIN)
+    };
+    (0..members.len()).map(|place| if is_worth_it(place) { placed[place] } else { Setting::AS_RECORDED }).collect()
+}
+
 /// One for each member.
 pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
     let (Group { members, bonds, kind }, rate_hz) = (group, context.excerpt.rate.hz);
@@ -316,14 +336,8 @@ pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
         partners: parallel::map(bonds, |bond| partners_of(context, members, bond, is_kit)),
         low_end: faders.as_ref().map(|faders| LowEnd::of(faders, rate_hz)),
     };
-    let at_attack = |member: &Member| match member.attack.filter(|_| member.role == Role::Close) {
-        Some(attack) => Setting {
-            delay_samples: member.attack_samples(context).round() as i64,
-            inverted: attack.inverted == Some(true),
-        },
-        None => Setting::AS_RECORDED,
-    };
-    let settings = if *kind == GroupKind::Scene { members.iter().map(at_attack).collect() } else { problem.solve() };
+    let settings =
+        if *kind == GroupKind::Scene { placed_by_arrival(context, members, &problem) } else { problem.solve() };
     let mut decision =
         Decision { context, members, problem, settings, alignments: Vec::new(), phases: Vec::new(), spectra: None };
     decision.alignments = parallel::map(0..members.len(), |place| {

@@ -21,6 +21,8 @@ const AUDIBLE_CORRELATION: f32 = 0.15;
 const ONE_SOURCE_CORRELATION: f32 = 0.3;
 /// The same for `Relation::likeness`.
 const ONE_SOURCE_LIKENESS: f32 = 0.5;
+/// A source that arrives twice, this far apart, sounds hollow however little the sum loses.
+const ECHO_SECONDS: f64 = 0.005;
 
 /// Two tracks, of which `far` hears the source of `near`.
 #[derive(Clone, Copy)]
@@ -195,7 +197,12 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
         )
     });
     let mut members = vec![Member::reference(root, context)];
-    for ((track, link), (own, has_rival)) in tree.iter().zip(attacks) {
+    for (((track, link), (own, has_rival)), arrivals) in tree.iter().zip(attacks).zip(&arrivals) {
+        // Players side by side hear each other too. With no main pair named, a small move must be heard in the sum.
+        let is_placed = |(_, arrivals): (usize, Arrivals)| {
+            arrivals.own.is_some()
+                && (is_anchor(context, root) || has_rival || arrivals.moves || own.delay_seconds.abs() > ECHO_SECONDS)
+        };
         let parent = members.iter().find(|member| link.other_end(*track) == Some(member.track));
         let base = parent.and_then(|parent| parent.attack).unwrap_or_default();
         let (role_override, hint) = (context.role_override(*track), context.hint(*track));
@@ -214,7 +221,8 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
             }),
             motive: match role_override {
                 RoleOverride::Close => Motive::Asked,
-                _ if is_scene || link.is_one_source && own.inverted.is_some() => Motive::Attack,
+                _ if is_scene && arrivals.is_some_and(is_placed) => Motive::Attack,
+                _ if link.is_one_source && own.inverted.is_some() => Motive::Attack,
                 _ => Motive::Correlation,
             },
             has_rival,

@@ -35,7 +35,8 @@ pub fn phases(
 ) -> Vec<MemberPhase> {
     let (places, is_kit, reference) = (0..members.len(), faders.is_some(), members[0].track);
     let asked = Vec::from_iter(members.iter().map(|member| context.phases[context.tracks[member.track].index]));
-    let is_lined_up = |place: usize| alignments[place].is_some();
+    // No filter suits two sources either.
+    let is_lined_up = |place: usize| alignments[place].is_some() && !members[place].has_rival;
     // Overheads, a boom and a main pair are the picture that the rest is put into.
     let is_picture = is_kit
         || context.hint(reference).is(|kind| matches!(kind, SourceKind::Main | SourceKind::Overhead))
@@ -62,7 +63,11 @@ pub fn phases(
             && context.role_override(members[place].track) != RoleOverride::AlignedRoom;
         let [own, its] = [members[place].track, reference].map(|track| context.tracks[track].index);
         let alignment = alignments[place].filter(|_| is_wanted)?;
-        Some(if keeps_distance { PhaseCurve::FLAT } else { context.excerpt.phase(own, its, &alignment) })
+        Some(if keeps_distance || members[place].has_rival {
+            PhaseCurve::FLAT
+        } else {
+            context.excerpt.phase(own, its, &alignment)
+        })
     };
     let curves = Vec::from_iter(places.clone().map(curve_of));
     let linear = |place: usize, hertz: f32| {

@@ -7,7 +7,7 @@ mod candidates;
 pub mod low_end;
 pub mod overlap;
 mod problem;
-mod score;
+pub mod score;
 mod search;
 mod setting;
 pub mod spectrum;
