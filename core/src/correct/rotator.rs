@@ -91,9 +91,11 @@ impl Rotator {
         if rotation != self.to && self.fade_position >= self.fade_samples {
             (self.from, self.to, self.fade_position) = (self.to, rotation, 0);
         }
+        // A section that fades out keeps its corner, since a sweep on top of the fade is heard.
+        let wanted = if rotation == Rotation::Off { self.corners[0] } else { hertz.ln() };
         let share = (CHUNK as f64 / (GLIDE_SECONDS * self.rate_hz)).min(1.0);
         let longest = MOST_OCTAVES_A_SECOND * LN_2 * CHUNK as f64 / self.rate_hz;
-        self.corners[0] += (share * (hertz.ln() - self.corners[0])).clamp(-longest, longest);
+        self.corners[0] += (share * (wanted - self.corners[0])).clamp(-longest, longest);
         self.corners[1] += share * (self.corners[0] - self.corners[1]);
         self.slope = (warped(self.corners[1].exp(), self.rate_hz) - self.gain) / CHUNK as f64;
         if !(1e-15..1e30).contains(&self.states.iter().map(|state| state.abs()).sum::<f64>()) {
