@@ -411,10 +411,14 @@ impl Learner {
         match change {
             Change::Apply(new) if self.correction(settings).is_some_and(|alignment| absorbs(alignment, &new)) => {}
             Change::Apply(estimate) => {
-                self.lock = Some(self.lock_of(settings, &estimate));
+                let is_first = self.lock.replace(self.lock_of(settings, &estimate)).is_none();
                 self.steps = self.steps.wrapping_add(1);
                 self.phase_gain_db = None;
                 self.phase.stop();
+                // A later answer, or one that moves, may not hold for the past.
+                if is_first && settings.align == Align::Lock && self.learns_phase(settings) {
+                    self.phase.start_on_past(self.rate, &self.front_end.history);
+                }
                 self.stop_following();
             }
             Change::Confirm { confidence } => {

@@ -53,6 +53,12 @@ impl PhaseFitting {
         }
     }
 
+    /// Starts on what has just been heard, so that the first fit need not wait for more.
+    pub fn start_on_past(&mut self, rate: AnalysisRate, history: &History) {
+        self.stop();
+        self.set_wanted(true, (history.end() - rate.samples(FIT_SECONDS[0]) as i64).max(history.start()).max(0));
+    }
+
     pub fn progress(&self) -> Option<f32> {
         let share = self.learner.analyzed_seconds() / FIT_SECONDS[FIT_SECONDS.len() - 1];
         self.is_under_way().then_some(share.min(1.0) as f32)
