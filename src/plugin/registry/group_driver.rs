@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use coincide_core::group::names::Hint;
 use coincide_core::group::{Role, RoleOverride};
-use coincide_core::life::capture::CapturedCell;
 use coincide_core::life::event::{Action, Event, MemberEvent, Request, Setup, Ticket, Transport};
 use coincide_core::life::job::{Job, JobTrack};
 use coincide_core::life::lock::MemberId;
@@ -227,7 +226,7 @@ impl GroupDriver {
                 }
             }
         }
-        self.read_playback(state, instances, opened);
+        self.read_playback(state, opened);
         while let Some(done) = self.solvers.iter().position(SolverThread::is_done) {
             let mut solver = self.solvers.swap_remove(done);
             self.send(state, solver.take, Event::Solved { job: solver.job, result: solver.result() });
@@ -262,23 +261,21 @@ impl GroupDriver {
         }
     }
 
-    /// A stop is told last, so that all that played before it count as having played together, and have been heard.
-    fn read_playback(&mut self, state: &mut GroupState, instances: &[&Arc<Instance>], opened: Ticket) {
-        let (mut playing, mut endings) = (Vec::new(), Vec::new());
-        for (id, told) in &mut self.members {
-            let report = told.instance.capture_queue.transport();
-            let before = std::mem::replace(&mut told.transport, report);
-            playing.extend((report.played_blocks != before.played_blocks).then_some(*id));
-            endings.extend((report != before && report.state != Transport::Playing).then_some((*id, report.state)));
-        }
-        playing
-            .into_iter()
-            .for_each(|id| self.tell_every_take(state, id, || MemberEvent::Transport(Transport::Playing)));
+    /// Who plays is told first and a stop last, so that all that played before it count as having played together, and
+    /// have been heard.
+    fn read_playback(&mut self, state: &mut GroupState, opened: Ticket) {
         let (group_id, tickets) = (self.group_id, self.relearn_ticket..=opened);
+        let read = |(id, told): (&MemberId, &mut Told)| {
+            (*id, told.instance.capture_queue.read(group_id, &tickets, &mut told.transport))
+        };
+        let playbacks = Vec::from_iter(self.members.iter_mut().map(read));
+        for (id, _) in playbacks.iter().filter(|(_, playback)| playback.has_played) {
+            self.tell_every_take(state, *id, || MemberEvent::Transport(Transport::Playing));
+        }
+        let endings = Vec::from_iter(playbacks.iter().filter_map(|(id, playback)| Some((*id, playback.ending?))));
         let (listening, is_watched) = (state.takes.listening(), state.is_watched());
-        for instance in instances {
-            let id = instance.number;
-            instance.capture_queue.drain(group_id, &tickets, |cell: CapturedCell| {
+        for (id, playback) in playbacks {
+            for cell in playback.cells {
                 if is_watched {
                     state.monitor.push(id, &cell);
                 }
@@ -286,10 +283,10 @@ impl GroupDriver {
                 if listening.get(take) == Some(&true) {
                     self.send(state, take, Event::Member(id, MemberEvent::Captured(cell)));
                 }
-            });
+            }
         }
-        endings
-            .into_iter()
-            .for_each(|(id, transport)| self.tell_every_take(state, id, || MemberEvent::Transport(transport)));
+        for (id, transport) in endings {
+            self.tell_every_take(state, id, || MemberEvent::Transport(transport));
+        }
     }
 }

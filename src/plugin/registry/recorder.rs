@@ -49,6 +49,14 @@ pub struct TransportReport {
     pub state: Transport,
 }
 
+/// What a member has done since it was last read.
+pub struct Playback {
+    pub has_played: bool,
+    pub cells: Vec<CapturedCell>,
+    /// A stop or a suspension that came after all of them.
+    pub ending: Option<Transport>,
+}
+
 struct Receiver {
     /// The usual queue, then the overflow.
     queues: [Consumer<CaptureMessage>; 2],
@@ -76,8 +84,20 @@ impl CaptureQueue {
         }
     }
 
+    /// `known` is the report as of the last call. The audio thread runs on meanwhile, so the report is read twice: a
+    /// cell must not come before the news of its playback, nor a stop before the last cell.
+    pub fn read(&self, group_id: GroupId, tickets: &RangeInclusive<Ticket>, known: &mut TransportReport) -> Playback {
+        let (before, mut cells) = (self.transport(), Vec::new());
+        self.drain(group_id, tickets, |cell| cells.push(cell));
+        let after = self.transport();
+        let report = if after == before { after } else { TransportReport { state: Transport::Playing, ..after } };
+        let old = std::mem::replace(known, report);
+        let ending = Some(report.state).filter(|state| report != old && *state != Transport::Playing);
+        Playback { has_played: report.played_blocks != old.played_blocks, cells, ending }
+    }
+
     /// Drops what is for another group or an earlier ticket, and leaves what is for a later one.
-    pub fn drain(&self, group_id: GroupId, tickets: &RangeInclusive<Ticket>, mut take: impl FnMut(CapturedCell)) {
+    fn drain(&self, group_id: GroupId, tickets: &RangeInclusive<Ticket>, mut take: impl FnMut(CapturedCell)) {
         let Receiver { queues, side } = &mut *locked(&self.receiver);
         // While the overflow holds anything, nothing enters the usual queue. So counted first, its cells are the later.
         let counts = [usize::MAX, queues[1].slots()];
@@ -213,6 +233,40 @@ impl Recorder {
                 let queue = if usual.is_full() || overflow.slots() < OVERFLOW_CELLS { overflow } else { usual };
                 queue.push(CaptureMessage { address, position, starts_run, is_side, cell }).ok();
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_cell_is_read_before_its_playback_or_after_its_stop() {
+        const CELLS: usize = 400;
+        let address = Address { group_id: GroupId(0), ticket: 1 };
+        for _ in 0..40 {
+            let ((mut recorder, queue), mut known) = (recorder(), TransportReport::default());
+            recorder.set_rate(48_000.0);
+            std::thread::scope(|scope| {
+                scope.spawn(|| {
+                    for samples in (0..CELLS as i64).map(|cell| cell * CELL as i64) {
+                        queue.report(Transport::Playing);
+                        let block = BlockPosition { samples, has_jumped: false };
+                        recorder.record(Some(address), Some(block), 0, &[&mut [0.5; CELL]]);
+                    }
+                    queue.report(Transport::Stopped);
+                });
+                let (mut has_played, mut cells) = (false, 0);
+                loop {
+                    let playback = queue.read(address.group_id, &(1..=1), &mut known);
+                    (has_played, cells) = (has_played || playback.has_played, cells + playback.cells.len());
+                    assert!(has_played || cells == 0);
+                    if playback.ending.is_some() {
+                        break assert_eq!(cells, CELLS);
+                    }
+                }
+            });
         }
     }
 }
