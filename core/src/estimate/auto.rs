@@ -193,7 +193,9 @@ impl Auto {
                 ..estimate
             })
         };
-        let Some(best) = best.filter(|best| best.confidence >= LEAST_CONFIDENCE).or_else(bass_cycle) else {
+        let likely = best.filter(|best| best.confidence >= LEAST_CONFIDENCE);
+        let firm = likely.filter(|best| best.from_hits || best.confidence >= BASS_CYCLE_CONFIDENCE);
+        let Some(best) = firm.or_else(bass_cycle).or(likely) else {
             return Err(match self.waveform.result() {
                 Err(Refusal::NothingInCommon) if weighed[1].is_some_and(|hits| hits.confidence > CONCEIVABLE) => {
                     Refusal::Ambiguous

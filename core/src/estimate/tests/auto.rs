@@ -243,7 +243,7 @@ fn shared_buzz_never_gives_a_sure_answer_on_one_of_its_cycles() {
 
 #[test]
 fn a_bass_through_a_steep_low_pass_is_put_where_its_sum_is_full() {
-    for seed in 1..=3 {
+    for (seed, is_causal) in [(1, true), (2, true), (3, true), (1, false), (2, false)] {
         let (mut random, mut bass) = (fastrand::Rng::with_seed(seed), Signal::new());
         while bass.len() < 12 * 48_000 {
             let (cycles, length) =
@@ -253,11 +253,12 @@ fn a_bass_through_a_steep_low_pass_is_put_where_its_sum_is_full() {
             };
             bass.extend((0..length).map(|n| 0.2 * (1..12).map(|k| partial(n, k.into())).sum::<f64>() as f32));
         }
-        // Butterworth, of fourth order at 100 Hz.
+        // Butterworth, of fourth order at 100 Hz: once, or forwards and backwards.
         let low = shaped(&bass, |cycles| {
             let ratio = cycles * RATE / 100.0;
             let radians: f64 = [0.765, 1.848].iter().map(|damping| -(damping * ratio).atan2(1.0 - ratio * ratio)).sum();
-            ((1.0 + ratio.powi(8)).sqrt().recip(), radians)
+            let power = (1.0 + ratio.powi(8)).recip();
+            if is_causal { (power.sqrt(), radians) } else { (power, 0.0) }
         });
         let main = with_noise(&delayed(&low, 240.0), 60.0, 1);
         let found = AUTO.verdict(&with_noise(&bass, 60.0, 2), &main).unwrap();

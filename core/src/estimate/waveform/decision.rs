@@ -37,10 +37,6 @@ const PLAIN_MARGIN: f32 = 0.03;
 const PLAIN_SIGNIFICANCE: f32 = 0.015;
 /// A match whose half cycle is longer lies under 170 Hz.
 const BASS_HALF_CYCLE_SECONDS: f64 = 0.003;
-/// Its best cycle counts from this correlation on, where a sum is audibly fuller for it.
-const BASS_CORRELATION: f32 = 0.3;
-/// And if it leads the next by this share. Notes of several pitches agree on only one.
-const BASS_MARGIN: f32 = 0.2;
 /// The least that the loudness alone must match.
 const ENVELOPE_LOUDNESS: f32 = 0.42;
 /// The least by which it must lead every other delay.
@@ -183,15 +179,16 @@ impl WaveformEvidence {
         (self.analyzed_seconds > WEAK_BASIS_SECONDS && leads && !is_tonal && is_lost).then_some(features)
     }
 
-    /// Whether the tracks share only bass, whose notes say roughly where it lies, and one cycle there is plainly
-    /// fullest. A steep filter smears every start over a cycle, so no arrival is sharper than that.
+    /// Whether the tracks share only bass, and the best of all its cycles is the one that the notes' starts point to.
+    /// A steep filter smears every start over a cycle, so no arrival is sharper than that.
     pub fn has_fullest_bass_cycle(&self, arrival_samples: f64, rate_hz: f64) -> bool {
         let plain = self.coarse_result.plain;
         plain.half_cycle_samples > BASS_HALF_CYCLE_SECONDS * rate_hz
             && (plain.lag_samples - arrival_samples).abs() < 2.0 * plain.half_cycle_samples
-            && plain.correlation > BASS_CORRELATION
-            && plain.margin > BASS_MARGIN
-            && self.coarse.loudness - self.loudness_elsewhere > ENVELOPE_MARGIN
+            && plain.correlation > PLAIN_CORRELATION
+            && plain.margin > PLAIN_MARGIN
+            && self.is_related()
+            && self.coarse.loudness - self.loudness_elsewhere > TIMING_MARGIN
     }
 
     fn brevity(&self) -> f32 {
