@@ -1,4 +1,6 @@
 //! Band-limited reading between samples, with Kaiser-windowed sinc kernels.
+//!
+//! The filters take AVX-512 only where there is VBMI too: the processors before that lower their clock for it.
 
 use std::f64::consts::PI;
 use std::sync::OnceLock;
@@ -130,7 +132,7 @@ impl Interpolator {
 }
 
 /// The readings lie evenly from `shift` to `shift + travel`, which are not negative.
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
 fn blend_readings(interpolator: &Interpolator, input: &[f32], shift: f64, travel: f64, weights: &[Chunk]) -> Chunk {
     let (mut output, mut taps) = ([0.0; CHUNK], [0.0; 2 * MAX_MOVING_REACH]);
     for (index, own_weights) in weights.iter().enumerate() {
@@ -144,7 +146,7 @@ fn blend_readings(interpolator: &Interpolator, input: &[f32], shift: f64, travel
     output
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
 fn filter_chunk(input: &[f32], taps: &[f32]) -> Chunk {
     convolved(input, taps)
 }
