@@ -25,11 +25,16 @@ fn correlations(signals: &[Vec<f32>]) -> Vec<Vec<f32>> {
     (0..count).map(|one| (0..count).map(|other| lower[one.max(other)][one.min(other)]).collect()).collect()
 }
 
+/// The other tracks, less those that are its copies: a recorder's left and right mix would each pass for the other's.
+fn possible_parts(correlations: &[Vec<f32>], track: usize) -> impl Iterator<Item = usize> {
+    (0..correlations.len()).filter(move |other| correlations[track][*other].powi(2) < 1.0 - LEAST_FROM_OTHERS)
+}
+
 /// The share of a track's power that a sum of the others has. No gain may be negative, or each part would be explained
 /// as the mix less the rest.
 fn explained(correlations: &[Vec<f32>], track: usize) -> f32 {
     let mut gains = vec![0.0; correlations.len()];
-    for other in (0..SWEEPS).flat_map(|_| 0..correlations.len()).filter(|other| *other != track) {
+    for other in (0..SWEEPS).flat_map(|_| possible_parts(correlations, track)) {
         gains[other] = (gains[other] + correlations[track][other] - dot(&gains, &correlations[other])).max(0.0);
     }
     dot(&gains, &correlations[track])
@@ -48,8 +53,7 @@ pub fn among(excerpt: &Excerpt, tracks: &[usize]) -> Vec<usize> {
     }
     let treble = correlations(&signals);
     let has_parts = |correlations: &[Vec<f32>], track: usize| {
-        let others = (0..tracks.len()).filter(|other| *other != track);
-        let strongest = others.map(|other| correlations[track][other]).fold(0.0, f32::max);
+        let strongest = possible_parts(correlations, track).map(|other| correlations[track][other]).fold(0.0, f32::max);
         explained(correlations, track) > strongest.powi(2) + LEAST_FROM_OTHERS
     };
     let is_mix = |track: &usize| {

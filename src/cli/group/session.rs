@@ -77,13 +77,14 @@ impl Session {
             phase: arguments.phase.filter(),
             follows: arguments.follow,
         };
+        let is_alone = named.iter().all(|path| *path == named[0] || is_same_file(path, &named[0]));
         for path in named {
             match session.paths.iter().find(|other| **other == path || is_same_file(other, &path)) {
                 Some(other) if other.file_name() != path.file_name() => {
                     warn(&format!("{} is another name for {}, and was left out", shown(&path), shown(other)))
                 }
                 Some(_) => {}
-                None => session.add(path, arguments),
+                None => session.add(path, arguments, is_alone),
             }
             check_count(session.lanes.len())?;
         }
@@ -154,7 +155,8 @@ impl Session {
         self.lane_of(&path, channel)
     }
 
-    fn add(&mut self, path: PathBuf, arguments: &GroupArguments) {
+    /// Two channels are one stereo track, unless the file `is_alone`: then they are a recorder's two microphones.
+    fn add(&mut self, path: PathBuf, arguments: &GroupArguments, is_alone: bool) {
         let audio_track = arguments.track;
         let is_one_track = arguments
             .one_track
@@ -167,7 +169,7 @@ impl Session {
         {
             Ok(track) => {
                 let (file, channels) = (self.files.len(), track.format.channels);
-                let count = if channels > 2 && !is_one_track { channels } else { 1 };
+                let count = if (channels > 2 || is_alone) && !is_one_track { channels } else { 1 };
                 self.lanes.extend((0..count).map(|channel| Lane { file, channel: (count > 1).then_some(channel) }));
                 self.files.push(track);
             }
