@@ -1,6 +1,6 @@
 //! Checks every member of a group along the whole recording, and follows those whose delay does not hold.
 
-use super::course::{Course, Sighted};
+use super::course::{Course, Offset, Sighted};
 use super::feed::{Feed, feeds};
 use super::lanes::Multitrack;
 use super::pass::Purpose;
@@ -36,6 +36,23 @@ struct Following {
     front_end: FrontEnd,
     follower: Follower,
     search: Box<dyn Estimator>,
+    /// Where the survey has seen its source, against `fixed_seconds`.
+    offsets: Vec<Offset>,
+    fixed_seconds: f64,
+}
+
+impl Following {
+    /// Takes the passage of every lane whose middle is at `middle_seconds`.
+    fn process(&mut self, passages: &[Vec<f32>], middle_seconds: f64) {
+        let next = self.offsets.partition_point(|offset| offset.at_seconds <= middle_seconds);
+        self.follower.vouched_seconds =
+            [next.wrapping_sub(1), next].map(|index| Some(self.fixed_seconds + self.offsets.get(index)?.seconds));
+        let mut analysis = Analysis::Following { follower: &mut self.follower, search: self.search.as_mut() };
+        let [reference, main] = [self.reference, self.lane].map(|lane| passages[lane].chunks_exact(CHUNK));
+        for (reference, main) in reference.zip(main) {
+            analysis.process(&mut self.front_end, [reference, main], |_, _, _| {});
+        }
+    }
 }
 
 pub struct Along<'a> {
@@ -85,27 +102,35 @@ impl Along<'_> {
             follower.start(seed, is_inverted, range_seconds);
             let (front_end, search) =
                 (FrontEnd::new(rate, history_seconds(range_seconds)), Method::Auto.build(rate, range_seconds));
-            Following { lane: member.lane, reference: member.reference, front_end, follower, search }
+            // A drum's sightings are often of its neighbours.
+            let offsets =
+                self.with_sighted(member, |sighted| if sighted.is_struck { Vec::new() } else { sighted.offsets() });
+            let fixed_seconds = self.fixed_seconds(member);
+            Following {
+                lane: member.lane,
+                reference: member.reference,
+                front_end,
+                follower,
+                search,
+                offsets,
+                fixed_seconds,
+            }
         };
         let mut following = Vec::from_iter(members.iter().map(start));
         let mut lanes = Vec::from_iter(
             feeds(self.multitrack, self.timeline, self.rate_hz).into_iter().map(|feed| (feed, Reducer::new(factor))),
         );
         let mut progress = self.multitrack.observer.begin(Purpose::Following, Some(self.survey.seconds));
+        let passage_seconds = PASSAGE_SAMPLES as f64 / f64::from(self.rate_hz);
+        let mut middle_seconds = 0.5 * passage_seconds;
         while !lanes.iter().all(|(feed, _)| feed.has_ended) {
             self.multitrack.check_interrupt()?;
             let passages = parallel::map(&mut lanes, |(feed, reducer): &mut (Feed, Reducer)| {
                 reducer.process(&feed.next_part().mid_samples())
             });
-            parallel::map(&mut following, |Following { lane, reference, front_end, follower, search }| {
-                let mut analysis = Analysis::Following { follower, search: search.as_mut() };
-                for (reference, main) in
-                    passages[*reference].chunks_exact(CHUNK).zip(passages[*lane].chunks_exact(CHUNK))
-                {
-                    analysis.process(front_end, [reference, main], |_, _, _| {});
-                }
-            });
-            progress(PASSAGE_SAMPLES as f64 / f64::from(self.rate_hz));
+            parallel::map(&mut following, |one| one.process(&passages, middle_seconds));
+            middle_seconds += passage_seconds;
+            progress(passage_seconds);
         }
         following.iter_mut().for_each(|one| one.follower.path.redo_start());
         Ok(following.into_iter().map(|one| one.follower.path).collect())

@@ -87,7 +87,7 @@ pub struct Sighted<'a> {
 }
 
 impl Sighted<'_> {
-    fn offsets(&self) -> Vec<Offset> {
+    pub fn offsets(&self) -> Vec<Offset> {
         let offset = |one: &Sighting| Offset {
             at_seconds: one.at_seconds,
             seconds: one.arrival.delay_seconds - (self.fixed_seconds)(one.at_seconds),

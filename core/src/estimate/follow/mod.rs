@@ -13,7 +13,7 @@ use self::response::PathResponse;
 use self::sighting::sight;
 use super::estimator::Estimator;
 use super::presence::Presence;
-use super::verdict::Estimate;
+use super::verdict::{Estimate, SAME_LOBE_SECONDS};
 use crate::dsp::Complex32;
 use crate::dsp::front_end::Pair;
 use crate::dsp::peak::{Peak, climb};
@@ -86,6 +86,9 @@ pub struct Follower {
     pub inverted: bool,
     /// Counts the jumps, so that a caller can notice one.
     pub jumps: u32,
+    /// Delays at which the caller has seen the track's own source, just before and just after. A jump to one of them is
+    /// taken whatever the levels do, as they do when a boom is moved between takes.
+    pub vouched_seconds: [Option<f64>; 2],
     /// The delay that it was started at.
     home_seconds: f64,
     /// What frames are lined up by.
@@ -119,6 +122,7 @@ impl Follower {
             path,
             inverted: false,
             jumps: 0,
+            vouched_seconds: [None; 2],
             home_seconds: 0.0,
             guide: Knot::default(),
             pending_seconds: None,
@@ -282,13 +286,17 @@ impl Follower {
             new.level_db > own.level_db - WALKING_DB && (new.balance_db - own.balance_db).abs() < WALKING_DB
         }) && self.was_held;
         let same_source = same_source || has_walked && fit > LEAST_FIT_SHARE * self.usual_fit;
-        if !(same_source || (returns_home || is_closer) && fit > 0.0 || unknown && fit.abs() > CLEAR_FIT) {
+        let is_vouched =
+            self.vouched_seconds.iter().flatten().any(|one| (one - delay_seconds).abs() < SAME_LOBE_SECONDS);
+        if !(same_source || (returns_home || is_closer || is_vouched) && fit > 0.0 || unknown && fit.abs() > CLEAR_FIT)
+        {
             return;
         }
         if !same_source {
             self.response.clear();
             self.inverted ^= fit < 0.0;
             self.own = run.presence;
+            self.usual_fit = self.usual_fit.min(fit.abs());
         }
         let slope = ((run.last.1 - run.first.1) / (run.last.0 - run.first.0)).clamp(-MAX_SLOPE, MAX_SLOPE);
         self.motion.start(seconds, delay_seconds, self.rate.seconds(top.deviation + 0.1), slope);
