@@ -68,6 +68,47 @@ fn a_group_tells_of_takes_and_clocks_and_follows_them() {
 }
 
 #[test]
+fn a_recorders_two_mixes_are_left_and_its_two_channels_alone_are_two_tracks() {
+    let (folder, voices) = (Folder::new(), voices(18.0));
+    let boom = microphone(&voices, [(0.3, 200.0), (0.25, 330.0)], 1);
+    let first = microphone(&voices, [(1.0, 940.0), (0.12, 1140.0)], 2);
+    let second = microphone(&voices, [(0.12, 1140.0), (1.0, 940.0)], 3);
+    let mix = mixed(&mixed(&first, &second, 1.0), &boom, 3.0);
+    folder.write("take.wav", RATE, FLOAT, &[&mix, &mix, &boom, &first, &second]);
+    let rows = folder.json("group take.wav", 0);
+    assert!(rows[0]["status"] == "mix" && rows[1]["status"] == "mix" && rows[2]["role"] == "reference", "{rows}");
+    folder.write("two.wav", RATE, FLOAT, &[&boom, &first]);
+    let rows = folder.json("group two.wav --reference two.wav:1", 0);
+    assert!((shift(&rows[1]) + 740.0).abs() < 5.0, "{rows}");
+}
+
+#[test]
+fn a_boom_that_is_moved_between_takes_is_followed_though_its_level_changes() {
+    let (folder, voice) = (Folder::new(), babble(RATE, 40.0, 1));
+    let metres = |n: f64| [2.0, 3.4, 0.9, 2.2][(n / (10.0 * RATE)) as usize % 4];
+    let direct = delayed_by_curve(&voice, |n| 140.0 * metres(n));
+    let boom = Signal::from_iter(direct.iter().enumerate().map(|(n, sample)| sample / metres(n as f64) as f32));
+    folder.mono("a.wav", &with_noise(&boom, 40.0, 1));
+    folder.mono("b.wav", &with_noise(&voice, 40.0, 2));
+    let rows = folder.json("group a.wav b.wav --reference a.wav --follow -o out", 0);
+    assert_eq!(rows[1]["warnings"].as_array().unwrap().len(), 0, "{rows}");
+    assert_in_step(&boom, &folder.signal("out/b.wav"), 0.9);
+}
+
+#[test]
+fn tracks_that_share_only_buzz_are_no_group() {
+    let folder = Folder::new();
+    let buzz = Signal::from_iter((0..16 * SECOND).map(|n| (n % 800) as f32 / 800.0 - 0.5));
+    for gain in [0.1, 0.5] {
+        for (name, source, late) in [("a.wav", babble(RATE, 16.0, 1), 0.0), ("b.wav", babble(RATE, 16.0, 2), 144.0)] {
+            let buzz = with_rms(&delayed(&buzz, late), gain * rms(&source));
+            folder.mono(name, &with_noise(&mixed(&source, &buzz, 1.0), 50.0, late as u64));
+        }
+        folder.run("group a.wav b.wav --reference a.wav", 3);
+    }
+}
+
+#[test]
 fn follow_takes_jumps_of_up_to_100_ms() {
     let (folder, voice) = (Folder::new(), music(RATE, 30.0, 2));
     let lost = |n: f64| [0.0, 2100.0, 6900.0][(n / (10.0 * RATE)) as usize % 3];

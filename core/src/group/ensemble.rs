@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::assignment::{Role, RoleOverride};
+use super::assignment::{Reason, Role, RoleOverride};
 use super::member::{Bond, Context, Group, GroupKind, Member};
 use super::names::SourceKind;
-use super::scene::{Arrivals, evenest};
+use super::scene::{Arrivals, FAR_OFF_SECONDS, HUM_SHARE, evenest};
 use super::sum::Motive;
 use super::sum::overlap::{Fold, Overlap};
 use super::{pair, reference};
@@ -21,6 +21,8 @@ const AUDIBLE_CORRELATION: f32 = 0.15;
 const ONE_SOURCE_CORRELATION: f32 = 0.3;
 /// The same for `Relation::likeness`.
 const ONE_SOURCE_LIKENESS: f32 = 0.5;
+/// Under this, the levels say nothing of a source in common.
+const LEAST_LIKENESS: f32 = 0.25;
 /// A source that arrives twice, this far apart, sounds hollow however little the sum loses.
 const ECHO_SECONDS: f64 = 0.005;
 
@@ -59,9 +61,7 @@ fn candidate_pairs(context: &Context, pool: &[usize]) -> BTreeSet<[usize; 2]> {
             others.iter().filter(|other| context.hint(track).has_source_of(context.hint(**other))).take(CANDIDATES),
         );
         others.sort_by(|a, b| relation(b).likeness.total_cmp(&relation(a).likeness));
-        chosen.extend(
-            others.iter().take(CANDIDATES).filter(|other| relation(other).likeness > 0.5 * ONE_SOURCE_LIKENESS),
-        );
+        chosen.extend(others.iter().take(CANDIDATES).filter(|other| relation(other).likeness > LEAST_LIKENESS));
         pairs.extend(chosen.into_iter().map(|other| [track.min(other), track.max(other)]));
     }
     pairs
@@ -96,7 +96,13 @@ fn link_between(context: &Context, pair: [usize; 2]) -> Option<Link> {
         || (relation.is_related() || is_named) && link.correlation > AUDIBLE_CORRELATION
         || relation.is_related() && (relation.likeness > ONE_SOURCE_LIKENESS || is_asked);
     let is_in_range = context.excerpt.rate.seconds(link.lag_samples.abs() as f64) <= context.range_seconds;
-    (holds && is_in_range).then_some(link)
+    let is_hum = || {
+        let [near, far] = if link.near == pair[0] { [&monos[0], &monos[1]] } else { [&monos[1], &monos[0]] };
+        let (rate, moments) = (context.excerpt.rate, context.tracks[link.near].loud_moments());
+        let far_off = Overlap::of(rate, near, far, &moments, link.lag_samples + rate.samples(FAR_OFF_SECONDS) as i64);
+        relation.likeness < ONE_SOURCE_LIKENESS && far_off.held_out_correlation() > HUM_SHARE * link.correlation
+    };
+    (holds && is_in_range && (is_named || !is_hum())).then_some(link)
 }
 
 /// Whether the user or its name says that the others are to meet it.
@@ -156,13 +162,13 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
     let rate = context.excerpt.rate;
     let free = Vec::from_iter(set.iter().copied().filter(|track| context.role_override(*track) == RoleOverride::Auto));
     let overridden = set.iter().find(|track| context.role_override(**track) == RoleOverride::Reference);
-    let named =
-        free.iter().find(|track| matches!(context.hint(**track).kind, Some(SourceKind::Main | SourceKind::Overhead)));
+    let is_named = |track: usize| matches!(context.hint(track).kind, Some(SourceKind::Main | SourceKind::Overhead));
+    let named = free.iter().find(|track| is_named(**track));
     let (even, asked_root) = (evenest(context, set), overridden.or(named).copied());
     // Where some microphones hear only their own source, one that hears them all is the boom.
     let boom = even.iter().copied().find(|track| free.contains(track)).filter(|_| even.len() < set.len());
     let root = asked_root.or(boom).or(reference::most_shared(rate, &free, context.relations)).unwrap_or(set[0]);
-    let hears_all = even.contains(&root) || named == Some(&root);
+    let hears_all = even.contains(&root) || is_named(root);
     let mut tree = spanning_tree(root, links);
     let may_be_scene =
         even.len() < set.len() || is_anchor(context, root) || links.iter().any(|link| link.is_by_arrival);
@@ -211,6 +217,13 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
             && context.tracks[*track].is_wetter_than(&context.tracks[root])
             && reference::is_far(rate, context.relations, *track, root);
         let is_room = hint.kind.map_or(is_out_in_the_room, |kind| kind == SourceKind::Room);
+        // The delay to a neighbour is that of one source, and the neighbour's to the reference that of another.
+        let is_via_neighbour =
+            |(parent, arrivals): (usize, Arrivals)| hears_all && parent != root && arrivals.other.is_some();
+        if arrivals.is_some_and(is_via_neighbour) {
+            members.push(Member { role: Role::None(Reason::Unclear), ..Member::reference(*track, context) });
+            continue;
+        }
         members.push(Member {
             role: if is_room { Role::Room } else { Role::Close }.overridden(role_override),
             attack: Some(Estimate {

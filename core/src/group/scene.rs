@@ -6,15 +6,21 @@ use super::passage::PASSAGE_SAMPLES;
 use crate::dsp::median;
 use crate::dsp::vector::dot;
 use crate::estimate::hits::slack::AT_ATTACK_SECONDS;
-use crate::estimate::own_source::{ANALYSIS_HZ, Arrival, OwnSourceMatcher, Reducer, decimation_to};
+use crate::estimate::own_source::{ANALYSIS_HZ, Arrival, Crosses, OwnSourceMatcher, Reducer, decimation_to};
 use crate::estimate::verdict::{Estimate, SAME_LOBE_SECONDS};
 
 /// An arrival of this clearness over a whole excerpt is no chance.
 const CLEAR: f32 = 11.0;
 /// It is the track's own if it has this share of the height there that it has where the track hears only bleed.
 const OWN_SHARE: f32 = 0.5;
+/// No source matches itself so much later, and hum does. Much more would leave little of a passage to compare.
+pub const FAR_OFF_SECONDS: f64 = 0.4;
+/// A match is a cycle of hum if the best one there reaches this share of it.
+pub const HUM_SHARE: f32 = 0.6;
 /// Two arrivals are of two sources if each has under this share of its height at the other's delay.
 const OTHER_SOURCE_SHARE: f32 = 0.5;
+/// A passage with this share (-6 dB) of a track's highest power holds its own source. A lower one would let bleed in.
+const LOUD_SHARE: f32 = 0.25;
 /// Two tracks whose passages each match by this are of one source, though their delay may differ from one to the next.
 const PASSAGE_HEIGHT: f32 = 0.2;
 /// A delay that stands still has more than this share of that over the whole.
@@ -37,6 +43,15 @@ pub struct Arrivals {
     pub moves: bool,
 }
 
+fn sum_of(passages: &[Crosses]) -> Crosses {
+    let mut whole = passages[0].clone();
+    for passage in &passages[1..] {
+        whole.own.add(&passage.own);
+        whole.rest.add(&passage.rest);
+    }
+    whole
+}
+
 impl Arrivals {
     pub fn of(context: &Context, track: usize, other: usize) -> Self {
         let (rate, relation) = (context.excerpt.rate, context.relations.between(track, other));
@@ -44,14 +59,15 @@ impl Arrivals {
         let signals =
             [other, track].map(|one| Reducer::new(factor).process(&context.excerpt.signal(context.tracks[one].index)));
         let centre_seconds = rate.seconds(relation.known_lag_samples() as f64);
-        let mut matcher = OwnSourceMatcher::new(
-            rate.hz / factor as f64,
-            centre_seconds,
-            signals.each_ref().map(|signal| dot(signal, signal)),
-        );
-        let [references, mains] = signals.each_ref().map(|signal| signal.chunks(PASSAGE_SAMPLES / factor));
-        let mut passages =
-            Vec::from_iter(references.zip(mains).map(|(reference, main)| matcher.crosses(reference, main)));
+        let powers = signals.each_ref().map(|signal| dot(signal, signal));
+        let matched_around = |centre_seconds: f64| {
+            let mut matcher = OwnSourceMatcher::new(rate.hz / factor as f64, centre_seconds, powers);
+            let [references, mains] = signals.each_ref().map(|signal| signal.chunks(PASSAGE_SAMPLES / factor));
+            let passages =
+                Vec::from_iter(references.zip(mains).map(|(reference, main)| matcher.crosses(reference, main)));
+            (matcher, passages)
+        };
+        let (mut matcher, mut passages) = matched_around(centre_seconds);
         passages.sort_by(|a, b| b.top_power.total_cmp(&a.top_power));
         let louder_half = &passages[..passages.len().div_ceil(2)];
         let height = median(
@@ -60,19 +76,26 @@ impl Arrivals {
                 .map(|passage| matcher.curve(&passage.own).arrival())
                 .map(|one| f32::from(one.is_unrivalled()) * one.height.abs()),
         );
-        let mut whole = passages[0].clone();
-        for passage in &passages[1..] {
-            whole.own.add(&passage.own);
-            whole.rest.add(&passage.rest);
-        }
+        let whole = sum_of(&passages);
         let [own_curve, rest_curve] = [&whole.own, &whole.rest].map(|cross| matcher.curve(cross));
         let (own, rest) = (own_curve.arrival(), rest_curve.arrival());
         let [own_in_rest, rest_in_own] = [(&rest_curve, own), (&own_curve, rest)]
             .map(|(curve, arrival)| curve.size_near(arrival.delay_seconds, SAME_LOBE_SECONDS));
+        let is_hum = || {
+            let (mut matcher, passages) = matched_around(centre_seconds + FAR_OFF_SECONDS);
+            matcher.curve(&sum_of(&passages).own).arrival().height.abs() > HUM_SHARE * own.height.abs()
+        };
         let is_own = own.clearness > CLEAR
             && own.height.abs() > OWN_SHARE * own_in_rest
-            && own.delay_seconds.abs() <= context.range_seconds;
+            && own.delay_seconds.abs() <= context.range_seconds
+            && (height > Some(PASSAGE_HEIGHT) || !is_hum());
+        let is_at_rest = |passage: &&Crosses| {
+            (matcher.curve(&passage.own).arrival().delay_seconds - rest.delay_seconds).abs() < SAME_LOBE_SECONDS
+        };
+        let loud = passages.iter().take_while(|passage| passage.top_power > LOUD_SHARE * passages[0].top_power);
+        // Another's voice is faint in this track. Where it is as loud as ever, its own source has moved.
         let is_second = rest.clearness > CLEAR
+            && loud.filter(is_at_rest).count() < 2
             && rest_in_own < OTHER_SOURCE_SHARE * own.height.abs()
             && own_in_rest < OTHER_SOURCE_SHARE * rest.height.abs();
         let is_one_source = is_own && height > Some(PASSAGE_HEIGHT);
