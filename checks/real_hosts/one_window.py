@@ -11,7 +11,7 @@ from audio import load
 from common import COMMAND, RATE, TARGET, Signal, require
 from real_hosts import systems
 from real_hosts.ardour_window import Ardour
-from real_hosts.desktop import NEW_TAKE, NEXT_CANDIDATE, UNDO, keys, picture
+from real_hosts.desktop import NEW_TAKE, NEXT_CANDIDATE, PICTURES, UNDO, keys, picture
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
 
 # `restore_played.py` of the shared material makes it.
@@ -65,6 +65,7 @@ def run(version: int, home: Path) -> None:
         ardour.set_block(block)
         with ardour.opened():
             mixes.append(ardour.export())
+    sf.write(PICTURES / f"ardour{version}-takes.wav", np.stack(mixes, 1), RATE, "FLOAT")
     for number, tracks in enumerate((first, second)):
         found = shifts_in(mixes[0][number * (TAKE_SECONDS + GAP_SECONDS) * RATE :], tracks)
         wanted = wanted_shifts(tracks, home)
