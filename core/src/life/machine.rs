@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::event::{Action, Event, MemberEvent, Transport};
 use super::lock::{MemberId, MemberLock};
 use super::member::{Claim, Member};
-use super::project::{Aligning, Project};
+use super::project::{Aligning, Asker, Project};
 use super::schedule::{LEAST_SOUND_SECONDS, Outbox};
 use super::status::{GroupStatus, LockNews, MemberStatus, Obstacle};
 use crate::group::Reason;
@@ -77,9 +77,9 @@ impl GroupLife {
     /// that plays only if that has no lock to lose.
     fn pass_on_unplayed_request(&mut self) {
         let is_asking =
-            |project: &Project| !project.has_played && project.aligning.is_some_and(|one| one.asker.is_some());
+            |project: &Project| !project.has_played && project.aligning.is_some_and(|one| one.is_asked());
         let Some(asking) = self.projects.iter().position(is_asking) else { return };
-        let is_free = |project: &Project| project.aligning.is_none_or(|one| one.asker.is_none());
+        let is_free = |project: &Project| project.aligning.is_none_or(|one| !one.is_asked());
         let Some(playing) =
             self.projects.iter().position(|project| is_free(project) && project.sound_seconds() >= LEAST_SOUND_SECONDS)
         else {
@@ -89,8 +89,9 @@ impl GroupLife {
         if playing.has_locks() {
             return asking.obstacle = Some(Obstacle::AskerSilent);
         }
-        playing.aligning = asking.aligning.take().map(|aligning| Aligning { asker: None, ..aligning });
-        if let Some(id) = asking.members.keys().next().copied().filter(|_| !asking.has_locks()) {
+        let Some(aligning @ Aligning { asker: Asker::Member(id), .. }) = asking.aligning.take() else { return };
+        playing.aligning = Some(Aligning { asker: Asker::Unheard(id), ..aligning });
+        if !asking.has_locks() {
             asking.set_lock(id, MemberLock::left_alone(Reason::Silent), &mut self.outbox.actions);
         }
         asking.members.values_mut().for_each(Member::wait_for_next_pass);
@@ -110,7 +111,7 @@ impl GroupLife {
         // A newcomer's own wait is no state of the whole group.
         let has_locks = projects().any(Project::has_locks);
         let aligning = projects().find(|project| {
-            project.aligning.is_some_and(|one| one.asker.is_some() || !has_locks || project.is_previewed())
+            project.aligning.is_some_and(|one| one.is_asked() || !has_locks || project.is_previewed())
         });
         let member_status = |(id, member): (&MemberId, &Member)| MemberStatus {
             id: *id,

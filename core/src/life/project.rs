@@ -17,25 +17,38 @@ use crate::group::excerpt::Excerpt;
 /// A first answer is sought after this much sound.
 const FIRST_PREVIEW_SECONDS: f64 = 4.0;
 
+/// Who has pressed Align. Unless it is a member, the request replaces no lock.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Asker {
+    Member(MemberId),
+    /// It has not played yet, and so may be of another project.
+    Unheard(MemberId),
+    Nobody,
+}
+
 /// A request to measure every member. It stands until a pass has answered it.
 #[derive(Clone, Copy)]
 pub struct Aligning {
-    /// `None` if no member of this project pressed anything. Then it replaces no lock.
-    pub asker: Option<MemberId>,
+    pub asker: Asker,
     /// A member that has loaded a state since is left as it is.
     pub ticket: Ticket,
     pub next_preview_seconds: f64,
 }
 
 impl Aligning {
-    pub fn new(asker: Option<MemberId>, ticket: Ticket) -> Self {
+    pub fn new(asker: Asker, ticket: Ticket) -> Self {
         Self { asker, ticket, next_preview_seconds: FIRST_PREVIEW_SECONDS }
     }
 
+    pub fn is_asked(&self) -> bool {
+        matches!(self.asker, Asker::Member(_))
+    }
+
     pub fn concerns(&self, member: &Member) -> bool {
-        match self.asker {
-            Some(_) => member.loaded_ticket <= self.ticket,
-            None => member.lock.is_none() || member.claim == Claim::Previewed,
+        if self.is_asked() {
+            member.loaded_ticket <= self.ticket
+        } else {
+            member.lock.is_none() || member.claim == Claim::Previewed
         }
     }
 }
@@ -129,7 +142,7 @@ impl Project {
 
     pub fn absorb(&mut self, mut other: Self, actions: &mut Vec<Action>) {
         let rank =
-            |project: &Self| (project.aligning.map(|one| (one.asker.is_some(), one.ticket)), project.job.is_some());
+            |project: &Self| (project.aligning.map(|one| (one.is_asked(), one.ticket)), project.job.is_some());
         if rank(&other) > rank(self) {
             std::mem::swap(self, &mut other);
         }
@@ -167,7 +180,7 @@ impl Project {
                 self.withhold_result(id);
                 self.last_pass.take_if(|pass| !is_edit && pass.tracks.iter().any(|track| track.member == id));
                 // A load sets Align before it sets the lock, so it may have passed for a press.
-                if self.aligning.is_some_and(|aligning| aligning.asker == Some(id) && aligning.ticket < ticket) {
+                if self.aligning.is_some_and(|aligning| aligning.asker == Asker::Member(id) && aligning.ticket < ticket) {
                     self.cancel_job(actions);
                     self.end_aligning();
                 }
@@ -199,7 +212,7 @@ impl Project {
             MemberEvent::Asked(Request::RelearnOwn, _) => {
                 member.wait_for_next_pass();
             }
-            MemberEvent::Asked(Request::Align, ticket) if self.aligning.is_some_and(|old| old.asker.is_some()) => {
+            MemberEvent::Asked(Request::Align, ticket) if self.aligning.is_some_and(|old| old.is_asked()) => {
                 self.aligning.iter_mut().for_each(|aligning| aligning.ticket = aligning.ticket.max(ticket));
             }
             MemberEvent::Asked(Request::Align | Request::Relearn, ticket) => self.begin_aligning(id, ticket, actions),
@@ -221,7 +234,7 @@ impl Project {
     fn begin_aligning(&mut self, asker: MemberId, ticket: Ticket, actions: &mut Vec<Action>) {
         self.cancel_job(actions);
         self.end_aligning();
-        self.aligning = Some(Aligning::new(Some(asker), ticket));
+        self.aligning = Some(Aligning::new(Asker::Member(asker), ticket));
         self.obstacle = None;
         self.clear_captures();
         self.members.values_mut().for_each(|member| (member.held, member.news) = (None, LockNews::None));

@@ -8,7 +8,7 @@ use super::job::{Job, JobTrack, Material};
 use super::latency::{Activity, LatencyReview};
 use super::lock::{MemberId, MemberLock};
 use super::member::{Claim, Member, SETTLING, is_playing};
-use super::project::{Aligning, JobKind, Project, RunningJob};
+use super::project::{Aligning, Asker, JobKind, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::PASSAGES;
@@ -109,10 +109,16 @@ impl Project {
         let has_locked_member = self.members.values().any(is_locked);
         match self.aligning {
             None if !has_locked_member && self.members.values().any(|member| member.setup.aligns) => {
-                self.aligning = Some(Aligning::new(None, u64::MAX))
+                self.aligning = Some(Aligning::new(Asker::Nobody, u64::MAX))
+            }
+            // The track that asked was asleep at first, and has now shown that it is of this project.
+            Some(aligning @ Aligning { asker: Asker::Unheard(id), ticket, .. })
+                if self.members.get(&id).is_some_and(|member| member.loaded_ticket <= ticket) =>
+            {
+                self.aligning = Some(Aligning { asker: Asker::Member(id), ..aligning })
             }
             // What looked like a new group was a newcomer to a locked one.
-            Some(Aligning { asker: None, .. }) if has_locked_member => self.end_aligning(),
+            Some(aligning) if !aligning.is_asked() && has_locked_member => self.end_aligning(),
             _ => {}
         }
     }

@@ -23,6 +23,19 @@ fn one_play_and_a_stop_lock_a_group_with_one_latency() {
 }
 
 #[test]
+fn align_in_a_track_that_wakes_late_aligns_the_whole_pass() {
+    for wakes_at in [6, 24] {
+        let mut desk = Desk::with(FIRST);
+        desk.ask(3, Request::Align);
+        desk.play(&FIRST[..2], 0..wakes_at);
+        desk.play(FIRST, wakes_at..40);
+        assert_eq!(desk.life.status(1).stage, Some(crate::learn::Stage::Refining));
+        desk.stop(FIRST);
+        assert!(desk.is_locked(FIRST));
+    }
+}
+
+#[test]
 fn another_open_project_keeps_its_locks() {
     let mut desk = Desk::with(BOTH);
     desk.learn(FIRST);
