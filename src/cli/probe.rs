@@ -39,7 +39,7 @@ pub fn run(arguments: &ProbeArguments) -> Result<Outcome> {
     let level_db =
         arguments.level.unwrap_or(if is_pilot { pilot::DEFAULT_LEVEL_DB } else { tones::DEFAULT_LEVEL_DB }.into());
     let (gain, tones, pilot, mut fade) =
-        (gain_from_db(level_db), Tones::new(), Pilot::for_sending(rate), Fade::new(rate_hz));
+        (gain_from_db(level_db), Tones::default(), Pilot::for_sending(rate), Fade::new(rate_hz));
     let mut writer = Writer::create(destination, &format, false)?;
     let (mut block, mut progress) =
         (vec![0.0; BLOCK * channels], progress::bar("writing", Some(frames as f64 / rate_hz)));

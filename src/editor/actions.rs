@@ -5,13 +5,14 @@ use std::sync::{Arc, Mutex};
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::estimate::verdict::Candidate;
 use coincide_core::learn::Alignment;
-use coincide_core::life::event::{LinkId, Request};
+use coincide_core::life::event::Request;
+use coincide_core::life::lock::LinkId;
 use nice_plug::prelude::{Enum, GuiContextInner, Param, ParamPtr, PluginApi, PluginState};
 
 use crate::engine::Command;
 use crate::engine::settings::GroupId;
 use crate::engine::takes::{Take, Takes};
-use crate::plugin::history::{Direction, HISTORY, History, Step};
+use crate::plugin::history::{Direction, HISTORY, Step, UndoHistory};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::params::{Align, Group};
@@ -93,7 +94,7 @@ impl Actions {
     }
 
     pub fn go(&self, direction: Direction) {
-        History::go(&HISTORY, direction, &self.numbers());
+        UndoHistory::go(&HISTORY, direction, &self.numbers());
     }
 
     fn keep_all_locks(&self) {

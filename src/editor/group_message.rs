@@ -13,24 +13,31 @@ use super::view::View;
 use crate::engine::settings::RoleOverride;
 
 /// A few words for the table, and the whole sentence.
-pub struct MemberState {
+pub struct StateText {
     pub word: &'static str,
     pub sentence: String,
     /// Whether its lock is wrong for what plays now.
     pub needs_user: bool,
 }
 
-pub fn state_of(member: &MemberRow, group: &GroupView) -> MemberState {
+pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
     let is_waiting = member.status.is_waiting;
     let is_measured = member.group_role().is_some_and(|place| place.is_measured);
     let misfit = match member.fit {
-    _ if is_waiting || matches!(member.role(), Some(Role::None(_) | Role::Reference)) => None,
-    Fit::Moved { seconds } => Some(format!("Its delay has changed by {:+.2} ms. If a microphone was moved, start a new take where that happened", 1e3 * seconds)),
-    Fit::Unrelated => Some("It no longer hears what its reference hears. If it was copied from another track, press Relearn in its row".to_owned()),
-    Fit::Unknown | Fit::Holds => None,
-};
+        _ if is_waiting || matches!(member.role(), Some(Role::None(_) | Role::Reference)) => None,
+        Fit::Moved { seconds } => Some(format!(
+            "Its delay has changed by {:+.2} ms. If a microphone was moved, start a new take where that happened",
+            1e3 * seconds
+        )),
+        Fit::Unrelated => Some(
+            "It no longer hears what its reference hears. If it was copied from another track, press Relearn in its \
+             row"
+            .to_owned(),
+        ),
+        Fit::Unknown | Fit::Holds => None,
+    };
     if let Some(sentence) = misfit {
-        return MemberState { word: "No longer fits", sentence, needs_user: true };
+        return StateText { word: "No longer fits", sentence, needs_user: true };
     }
     let (word, sentence) = match member.role() {
         _ if member.settings.bypass => ("Bypassed", "It sounds as it was recorded"),
@@ -76,7 +83,7 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> MemberState {
         }
         Some(_) => ("Locked", "The correction is applied, and saved with the project"),
     };
-    MemberState { word, sentence: sentence.to_owned(), needs_user: false }
+    StateText { word, sentence: sentence.to_owned(), needs_user: false }
 }
 
 /// What the user may have to mend in a member.
@@ -120,6 +127,11 @@ fn obstacle_message(obstacle: Obstacle) -> Message {
         }
     };
     message(Mood::Stuck, headline, detail)
+}
+
+fn is_corrected(member: &MemberRow) -> bool {
+    let correction = member.lock().and_then(|lock| lock.correction(&member.settings));
+    correction.is_some_and(|alignment| !alignment.with_phase(member.settings.phase_choice()).changes_nothing())
 }
 
 /// Names the members whose locks have changed, or are about to, since the group was locked.
@@ -229,7 +241,12 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
                     );
                     message(Mood::Waiting, "This track is left alone", &detail)
                 }
-                Some(_) => message(Mood::Good, "Locked", &format!("{}.{}", state.sentence, changes(members))),
+                Some(_) => {
+                    let corrected = members.iter().filter(|member| is_corrected(member)).count();
+                    let own = format!("{}: {}", own.name, state.sentence);
+                    let detail = format!("Tracks corrected: {corrected} of {count}. {own}.{}", changes(members));
+                    message(Mood::Good, "Locked", &detail)
+                }
             }
         }
     }

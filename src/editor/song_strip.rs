@@ -1,6 +1,6 @@
 //! Where along the host's time line the song cancelled, and its worst moments.
 
-use coincide_core::meter::song::{BadMoment, CELL_SECONDS, Cell, worst_moments};
+use coincide_core::meter::song::{BadMoment, CELL_SECONDS, SongCell, worst_moments};
 use coincide_core::units::{band_text, position_text};
 use egui::{Align as Side, Label, Layout, Rect, RichText, ScrollArea, Stroke, Ui, vec2};
 
@@ -16,7 +16,7 @@ const SPAN_STEP_SECONDS: f64 = 15.0;
 #[derive(Default)]
 pub struct Song {
     revision: u32,
-    cells: Vec<Cell>,
+    cells: Vec<SongCell>,
     moments: Vec<BadMoment>,
 }
 
@@ -67,7 +67,7 @@ impl Song {
             plot.painter.rect_filled(span.expand2(vec2(1.0, 0.0)), 0, theme::WARNING.gamma_multiply(0.25));
         }
         // Each column of pixels shows the lowest of its cells.
-        let left = |cell: &Cell| plot.at(cell.start_seconds() as f32, 0.0).x.floor();
+        let left = |cell: &SongCell| plot.at(cell.start_seconds() as f32, 0.0).x.floor();
         for column in self.cells.chunk_by(|a, b| left(a) == left(b)) {
             let lowest = column.iter().map(|cell| cell.correlation).fold(1.0, f32::min);
             let end = plot.at((column[column.len() - 1].start_seconds() + CELL_SECONDS) as f32, lowest);

@@ -68,10 +68,16 @@ pub fn describe(view: &View) -> Message {
 /// A measurement goes on while the window is open, and may contradict the lock.
 fn misfit(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
     let detail = match snapshot.status.lock.filter(|_| settings.align != Align::Off).and(Some(snapshot.status.fit))? {
-    Fit::Moved { seconds } => format!("The delay has changed by {:+.2} ms. If a microphone was moved, start a new take where that happened, or press Relearn.", 1e3 * seconds),
-    Fit::Unrelated => "This track and its sidechain now have nothing in common. If the plugin was copied from another track, press Relearn.".to_owned(),
-    Fit::Unknown | Fit::Holds => return None,
-};
+        Fit::Moved { seconds } => format!(
+            "The delay has changed by {:+.2} ms. If a microphone was moved, start a new take where that happened, or \
+             press Relearn.",
+            1e3 * seconds
+        ),
+        Fit::Unrelated => "This track and its sidechain now have nothing in common. If the plugin was copied from \
+                           another track, press Relearn."
+            .to_owned(),
+        Fit::Unknown | Fit::Holds => return None,
+    };
     Some(message(Mood::Stuck, "The lock no longer fits", &detail))
 }
 

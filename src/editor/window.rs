@@ -23,8 +23,9 @@ use crate::plugin::store::locked;
 
 /// Any smaller, and the text could not be read.
 const MIN_SIZE: Vec2 = vec2(780.0, 620.0);
-/// The meter alone: one bar and its lowest value, and what it opens with.
+/// The meter alone: one bar and its lowest value.
 const METER_MIN_SIZE: Vec2 = vec2(320.0, 120.0);
+/// What the meter alone opens with.
 const METER_SIZE: Vec2 = vec2(660.0, 420.0);
 /// A damaged state cannot ask for more.
 const MAX_SIZE: Vec2 = vec2(4000.0, 3000.0);

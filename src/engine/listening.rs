@@ -11,8 +11,9 @@ use super::inputs::{CEILING, Stereo};
 
 /// As long as the corrector's.
 const FADE_SECONDS: f64 = 0.02;
-/// Three equal band-passes in a row are half as wide as each, and fall by 18 dB an octave.
+/// So many band-passes in a row fall by 18 dB an octave.
 const BAND_SECTIONS: usize = 3;
+/// Each is this much wider than the band, since together they are half as wide as one.
 const SECTION_WIDENING: f64 = 1.96;
 /// A band's centre stays under this share of the rate.
 const HIGHEST_CENTRE: f64 = 0.45;

@@ -41,7 +41,7 @@ impl Sender {
     pub fn new(rate: AnalysisRate) -> Self {
         let rate_hz = rate.input_hz();
         Self {
-            tones: Tones::new(),
+            tones: Tones::default(),
             pilot: Pilot::for_sending(rate),
             fades: [Fade::new(rate_hz), Fade::new(rate_hz)],
             levels: [0.0; 2],

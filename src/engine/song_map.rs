@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use coincide_core::meter::song::{Cell, PlayedCell};
+use coincide_core::meter::song::{PlayedCell, SongCell};
 
 /// Two hours and a quarter. A later cell takes the place of one that much earlier.
 const CELLS: usize = 1 << 15;
@@ -25,7 +25,7 @@ const FIELDS: [Field; 6] = [
     Field { bits: 12, least: -1.0, step: 0.0005 },
 ];
 
-fn packed(cell: Cell) -> u64 {
+fn packed(cell: SongCell) -> u64 {
     let lap = (cell.index / CELLS as i64) as f32;
     let values = [lap, cell.correlation, cell.mono_loss_db, cell.level_db, cell.octave.into(), cell.octave_correlation];
     FIELDS.iter().zip(values).rev().fold(0, |word, (field, value)| {
@@ -33,14 +33,14 @@ fn packed(cell: Cell) -> u64 {
     })
 }
 
-fn unpacked(place: usize, mut word: u64) -> Cell {
+fn unpacked(place: usize, mut word: u64) -> SongCell {
     let [lap, correlation, mono_loss_db, level_db, octave, octave_correlation] = FIELDS.map(|field| {
         let steps = word & ((1 << field.bits) - 1);
         word >>= field.bits;
         field.least + field.step * steps as f32
     });
     let index = lap as i64 * CELLS as i64 + place as i64;
-    Cell { index, correlation, mono_loss_db, level_db, octave: octave as u8, octave_correlation }
+    SongCell { index, correlation, mono_loss_db, level_db, octave: octave as u8, octave_correlation }
 }
 
 pub struct SongMap {
@@ -75,7 +75,7 @@ impl SongMap {
     }
 
     /// In order of time.
-    pub fn cells(&self) -> Vec<Cell> {
+    pub fn cells(&self) -> Vec<SongCell> {
         let words = self.words.iter().map(|word| word.load(Relaxed)).enumerate();
         let mut cells = Vec::from_iter(words.filter(|(_, word)| *word != 0).map(|(place, word)| unpacked(place, word)));
         cells.sort_by_key(|cell| cell.index);

@@ -52,7 +52,7 @@ pub fn played_seconds(edits: &[Edit], stream_seconds: f64) -> f64 {
     edits.iter().map(|edit| if edit.seconds.is_finite() { edit.seconds } else { rest(edit) }).sum()
 }
 
-struct Span {
+struct PlayedSpan {
     from: Option<u64>,
     frames: u64,
 }
@@ -64,13 +64,13 @@ pub struct Edited {
     reopen: Reopen,
     /// In the stream.
     position: u64,
-    spans: VecDeque<Span>,
+    spans: VecDeque<PlayedSpan>,
 }
 
 impl Edited {
     pub fn new(stream: Box<dyn Frames>, reopen: Reopen, edits: &[Edit], rate_hz: u32) -> Result<Self> {
         let frames_of = |seconds: f64| (seconds * f64::from(rate_hz)).round() as u64;
-        let span = |edit: &Edit| Span { from: edit.from_seconds.map(frames_of), frames: frames_of(edit.seconds) };
+        let span = |edit: &Edit| PlayedSpan { from: edit.from_seconds.map(frames_of), frames: frames_of(edit.seconds) };
         let spans = VecDeque::from_iter(edits.iter().map(span));
         let played = || spans.iter().filter_map(|span| Some(span.from?..span.from?.saturating_add(span.frames)));
         let steps_back = played().zip(played().skip(1)).filter(|(one, next)| next.start < one.end).count();
@@ -91,7 +91,7 @@ impl Frames for Edited {
         let (channels, mut filled) = (self.channels(), 0);
         samples.fill(0.0);
         while filled < samples.len() / channels
-            && let Some(Span { from, frames }) = self.spans.pop_front()
+            && let Some(PlayedSpan { from, frames }) = self.spans.pop_front()
         {
             let count = frames.min((samples.len() / channels - filled) as u64);
             if let Some(from) = from {
@@ -109,8 +109,10 @@ impl Frames for Edited {
             }
             filled += count as usize;
             if count < frames {
-                self.spans
-                    .push_front(Span { from: from.map(|from| from.saturating_add(count)), frames: frames - count });
+                self.spans.push_front(PlayedSpan {
+                    from: from.map(|from| from.saturating_add(count)),
+                    frames: frames - count,
+                });
             }
         }
         Ok(filled)

@@ -35,7 +35,7 @@ pub struct Starts {
 }
 
 #[derive(Default)]
-struct Track {
+struct TrackEntry {
     number: u64,
     kind: u64,
     delay_seconds: f64,
@@ -62,8 +62,9 @@ impl Varint {
 
 /// `track` is counted from 0 among the audio tracks.
 pub fn starts(file: &File, track: usize) -> Option<Starts> {
-    let (mut tracks, mut position, mut tick_seconds, mut cluster_ticks) = (Vec::<Track>::new(), 0u64, 1e-3, 0.0);
-    let nth = |tracks: &[Track], kind: u64, n: usize| (0..tracks.len()).filter(|at| tracks[*at].kind == kind).nth(n);
+    let (mut tracks, mut position, mut tick_seconds, mut cluster_ticks) = (Vec::<TrackEntry>::new(), 0u64, 1e-3, 0.0);
+    let nth =
+        |tracks: &[TrackEntry], kind: u64, n: usize| (0..tracks.len()).filter(|at| tracks[*at].kind == kind).nth(n);
     for _ in 0..MAX_ELEMENTS {
         let bytes = bytes_at(file, position, 32).ok()?;
         let Some(id) = Varint::at(&bytes, 0) else { break };
@@ -72,7 +73,7 @@ pub fn starts(file: &File, track: usize) -> Option<Starts> {
         let number = Big.number(&bytes, body, size.min(8) as usize).unwrap_or(0);
         position += body as u64 + if PARENTS.contains(&id) || id == TRACK_ENTRY { 0 } else { size };
         match (id, tracks.last_mut()) {
-            (TRACK_ENTRY, _) => tracks.push(Track::default()),
+            (TRACK_ENTRY, _) => tracks.push(TrackEntry::default()),
             (TIMESTAMP_SCALE, _) => tick_seconds = 1e-9 * number as f64,
             (TIMESTAMP, _) => cluster_ticks = number as f64,
             (TRACK_NUMBER, Some(last)) => last.number = number,

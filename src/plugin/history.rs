@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, LazyLock, Mutex, Weak};
 
-use coincide_core::life::event::{LinkId, Ticket};
+use coincide_core::life::event::Ticket;
+use coincide_core::life::lock::LinkId;
 use nice_plug::prelude::{Param, ParamPtr};
 
 use super::instance::Instance;
@@ -13,7 +14,7 @@ use crate::engine::takes::Takes;
 const STEPS: usize = 100;
 
 /// No audio thread takes it.
-pub static HISTORY: LazyLock<Mutex<History>> = LazyLock::new(Mutex::default);
+pub static HISTORY: LazyLock<Mutex<UndoHistory>> = LazyLock::new(Mutex::default);
 
 enum Value {
     /// The pointer is into the instance's own parameters.
@@ -41,7 +42,8 @@ impl Earlier {
     }
 
     fn has_other_locks(&self) -> bool {
-        matches!((&self.value, self.instance()), (Value::Locks { takes, .. }, Some(instance)) if *takes != instance.parameters.lock.takes())
+        let Value::Locks { takes, .. } = &self.value else { return false };
+        self.instance().is_some_and(|instance| *takes != instance.parameters.lock.takes())
     }
 }
 
@@ -133,12 +135,12 @@ pub enum Direction {
 
 /// `peers` are the numbers of the instances that one window runs. It sees only the steps that concern them.
 #[derive(Default)]
-pub struct History {
+pub struct UndoHistory {
     done: Vec<Step>,
     undone: Vec<Step>,
 }
 
-impl History {
+impl UndoHistory {
     fn steps(&mut self, direction: Direction) -> &mut Vec<Step> {
         if direction == Direction::Undo { &mut self.done } else { &mut self.undone }
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use coincide_core::life::event::LinkId;
+use coincide_core::life::lock::LinkId;
 use coincide_core::probe::pilot::CODES;
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::*;

@@ -108,7 +108,7 @@ impl Shared {
     fn refresh(&mut self) {
         if self.learned.update() | self.learned_lock.update() {
             let (whole, latest) = (self.learned.peek_output_buffer(), self.learned_lock.peek_output_buffer());
-            let mut takes = if whole.number == self.number { &whole.takes } else { &*self.takes }.compact();
+            let mut takes = if whole.number == self.number { whole.takes.compact() } else { self.takes.compact() };
             if let Some(take) = takes.get_mut(latest.take).filter(|_| latest.number == self.number) {
                 take.lock = latest.lock;
             }

@@ -36,8 +36,8 @@ pub struct LongFft {
     scratch: Vec<Complex32>,
 }
 
-impl LongFft {
-    pub fn new() -> Self {
+impl Default for LongFft {
+    fn default() -> Self {
         let mut planner = FftPlanner::new();
         let mut plans = |size| [planner.plan_fft_forward(size), planner.plan_fft_inverse(size)];
         let (down_columns, along_rows) = (plans(ROWS), plans(COLUMNS));
@@ -52,7 +52,9 @@ impl LongFft {
             scratch: zeros(scratch.unwrap_or(0)),
         }
     }
+}
 
+impl LongFft {
     /// Does slice `step` of `STEPS`, in place.
     pub fn forward(&mut self, data: &mut [Complex32], step: usize) {
         self.slice(data, step, false);

@@ -102,7 +102,7 @@ impl Interpolator {
         }
         match self.reach {
             ..=MAX_MOVING_REACH => self.read_between::<{ CHUNK + 2 * MAX_MOVING_REACH }>(ring, whole, fraction, output),
-            ..=CHUNK => self.read_between::<{ 3 * CHUNK }>(ring, whole, fraction, output),
+            reach if reach <= CHUNK => self.read_between::<{ 3 * CHUNK }>(ring, whole, fraction, output),
             _ => self.read_between::<{ CHUNK + 2 * MAX_REACH }>(ring, whole, fraction, output),
         }
     }

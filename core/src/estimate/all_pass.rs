@@ -129,7 +129,7 @@ struct Best {
 }
 
 #[derive(Clone, Copy)]
-enum Step {
+enum FitterStep {
     /// What the sections so far give.
     Baseline,
     Scan(usize),
@@ -142,7 +142,7 @@ pub struct AllPassFitter {
     cross: CrossBands,
     steps: RangeInclusive<usize>,
     is_struck: bool,
-    step: Step,
+    step: FitterStep,
     /// For the two halves, and for all moments.
     best: [Best; 3],
     baseline: [Best; 3],
@@ -190,7 +190,7 @@ impl AllPassFitter {
             cross: *cross,
             steps: step(*reach_seconds.start())..=step(*reach_seconds.end()),
             is_struck,
-            step: Step::Baseline,
+            step: FitterStep::Baseline,
             best: Default::default(),
             baseline: Default::default(),
             fits: Default::default(),
@@ -244,29 +244,29 @@ impl AllPassFitter {
     pub fn work(&mut self) -> bool {
         let kept = self.fit().filter;
         self.step = match self.step {
-            Step::Baseline => {
+            FitterStep::Baseline => {
                 self.best = Default::default();
                 self.try_filter(kept);
                 self.baseline = self.best;
-                Step::Scan(0)
+                FitterStep::Scan(0)
             }
-            Step::Scan(TRIALS) if self.has_earned_its_place() => Step::Polish(0),
-            Step::Scan(TRIALS) | Step::Done => Step::Done,
-            Step::Scan(trial) => {
+            FitterStep::Scan(TRIALS) if self.has_earned_its_place() => FitterStep::Polish(0),
+            FitterStep::Scan(TRIALS) | FitterStep::Done => FitterStep::Done,
+            FitterStep::Scan(trial) => {
                 self.try_filter(kept.with(trial_section(trial)));
-                Step::Scan(trial + 1)
+                FitterStep::Scan(trial + 1)
             }
-            Step::Polish(trial) if trial < 4 * FITTED_SECTIONS * POLISH_OCTAVES.len() => {
+            FitterStep::Polish(trial) if trial < 4 * FITTED_SECTIONS * POLISH_OCTAVES.len() => {
                 polished(self.best[2].fit.filter, trial).into_iter().for_each(|filter| self.try_filter(filter));
-                Step::Polish(trial + 1)
+                FitterStep::Polish(trial + 1)
             }
-            Step::Polish(_) => {
+            FitterStep::Polish(_) => {
                 let count = kept.sections().count();
                 (self.fits[count], self.correlation) = (Some(self.best[2].fit), self.best[2].correlation);
-                if count + 1 < FITTED_SECTIONS { Step::Baseline } else { Step::Done }
+                if count + 1 < FITTED_SECTIONS { FitterStep::Baseline } else { FitterStep::Done }
             }
         };
-        matches!(self.step, Step::Done)
+        matches!(self.step, FitterStep::Done)
     }
 
     pub fn finished(mut self) -> Self {

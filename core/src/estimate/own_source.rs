@@ -77,7 +77,7 @@ pub struct LagCurve {
 
 /// A curve's highest peak.
 #[derive(Clone, Copy, Debug)]
-pub struct Arrival {
+pub struct OwnArrival {
     pub delay_seconds: f64,
     /// Negative for the other polarity.
     pub height: f32,
@@ -87,19 +87,19 @@ pub struct Arrival {
     pub rival_share: f32,
 }
 
-impl Arrival {
+impl OwnArrival {
     pub fn is_unrivalled(&self) -> bool {
         self.rival_share < MOST_RIVAL_SHARE
     }
 }
 
 impl LagCurve {
-    pub fn arrival(&self) -> Arrival {
+    pub fn arrival(&self) -> OwnArrival {
         let sizes = Vec::from_iter(self.values.iter().map(|value| value.abs()));
         let top = arg_max(sizes.iter().copied());
         let apart = (RIVAL_SECONDS / self.step_seconds) as usize;
         let rival = peak(&sizes[..top.saturating_sub(apart)]).max(peak(&sizes[sizes.len().min(top + apart)..]));
-        Arrival {
+        OwnArrival {
             rival_share: rival / (sizes[top] + TINY),
             delay_seconds: self.first_seconds + self.step_seconds * interpolated(&sizes, top),
             height: self.values[top],

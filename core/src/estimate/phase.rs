@@ -74,6 +74,16 @@ enum FitStep {
     ReferenceAllPass,
 }
 
+/// What the curve leaves over around one of its points.
+#[derive(Clone, Copy, Default)]
+struct Residue {
+    left_over: Complex32,
+    /// The size that it would have if all frames agreed.
+    size: f32,
+    /// Its power by chance.
+    chance: f32,
+}
+
 pub struct PhaseLearner {
     frames: AlignedFrames,
     frame_seconds: f64,
@@ -89,8 +99,7 @@ pub struct PhaseLearner {
     evened_size: Vec<f32>,
     evened_chance: Vec<f32>,
     places: Vec<f32>,
-    /// For each point: what is left over, the size that it would have if all agreed, and its power by chance.
-    bands: [(Complex32, f32, f32); POINTS],
+    bands: [Residue; POINTS],
     trust: [f32; POINTS],
     draft: PhaseCurve,
     gain: f32,
@@ -270,11 +279,9 @@ impl PhaseLearner {
         let place = self.places[bin];
         let (below, left_over) = (place as usize, self.evened[bin] * Complex32::cis(self.draft.at(place)));
         for (band, share) in self.bands[below..].iter_mut().zip([1.0 - place.fract(), place.fract()]) {
-            *band = (
-                band.0 + left_over * share,
-                band.1 + self.evened_size[bin] * share,
-                band.2 + self.evened_chance[bin] * share,
-            );
+            band.left_over += left_over * share;
+            band.size += self.evened_size[bin] * share;
+            band.chance += self.evened_chance[bin] * share;
         }
     }
 
@@ -282,7 +289,7 @@ impl PhaseLearner {
     fn refine(&mut self, afresh: bool) {
         let bands = std::mem::replace(&mut self.bands, [Default::default(); POINTS]);
         let curve = &mut self.draft.0;
-        for (point, (left_over, size, chance)) in bands.into_iter().enumerate().skip(1) {
+        for (point, Residue { left_over, size, chance }) in bands.into_iter().enumerate().skip(1) {
             if afresh {
                 let coherence = (left_over.norm_sqr() - CHANCE_MARGIN * chance).max(0.0).sqrt() / (size + TINY);
                 self.trust[point] = ease((coherence - COHERENCE[0]) / (COHERENCE[1] - COHERENCE[0]));

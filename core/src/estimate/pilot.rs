@@ -104,7 +104,7 @@ impl PilotReader {
             work: zeros(PERIOD),
             code_spectrum: zeros(PERIOD),
             code_ready: false,
-            fft: LongFft::new(),
+            fft: LongFft::default(),
             kernels: std::array::from_fn(|phase| {
                 std::array::from_fn(|tap| windowed_sinc(tap as f64 - 15.0 - phase as f64 / 8.0, 16.0, 4.0) as f32)
             }),

@@ -24,12 +24,12 @@ const REACH_SECONDS: f64 = 0.001;
 /// Two microphones on two cabinets correlate by more than this.
 const LEAST_CORRELATION: f32 = 0.4;
 
-struct Event {
+struct Ping {
     onset: i64,
     samples: Vec<f32>,
 }
 
-impl Event {
+impl Ping {
     fn of(signal: &[f32], rate_hz: f64) -> Option<Self> {
         let (least, samples_of) = (ONSET_SHARE * peak(signal), |seconds: f64| (seconds * rate_hz) as usize);
         let onset = signal.iter().position(|sample| sample.abs() > least)?;
@@ -45,7 +45,7 @@ impl Event {
 
 /// `None` unless each is one event, and the two are alike.
 pub fn measure(reference: &[f32], main: &[f32], rate_hz: f64) -> Option<Estimate> {
-    let events = [Event::of(reference, rate_hz)?, Event::of(main, rate_hz)?];
+    let events = [Ping::of(reference, rate_hz)?, Ping::of(main, rate_hz)?];
     let size = ((4.0 * EVENT_SECONDS * rate_hz) as usize).next_power_of_two();
     let mut fft = Fft::new(size);
     let spectra = events.each_ref().map(|event| {

@@ -49,7 +49,7 @@ pub struct ToneReader {
 
 impl ToneReader {
     pub fn new(rate: AnalysisRate) -> Self {
-        let tones = Tones::new();
+        let tones = Tones::default();
         let kernel = |step: usize| -> [Chunk; 2] {
             [
                 std::array::from_fn(|n| tones.sin_cos(step, n as u64).0),

@@ -40,7 +40,7 @@ struct Stretch {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Fit {
+enum StretchMatch {
     Holds,
     Moved,
     Unmatched,
@@ -130,23 +130,27 @@ impl Verifier {
     /// match too faintly to tell.
     pub fn spans(&mut self) -> Vec<Span> {
         let fits = self.fits();
-        let count = |range: &Range<usize>, fit: Fit| fits[range.clone()].iter().filter(|one| **one == fit).count();
-        let holding = count(&(0..fits.len()), Fit::Holds);
+        let count =
+            |range: &Range<usize>, fit: StretchMatch| fits[range.clone()].iter().filter(|one| **one == fit).count();
+        let holding = count(&(0..fits.len()), StretchMatch::Holds);
         let mut doubts: Vec<Range<usize>> = Vec::new();
         let mut start = 0;
-        for run in fits.split(|fit| *fit == Fit::Holds) {
+        for run in fits.split(|fit| *fit == StretchMatch::Holds) {
             let range = start..start + run.len();
             start = range.end + 1;
             // Where only half of the stretches match, a run of misses is likely by chance.
-            let others = holding + count(&(0..fits.len()), Fit::Unmatched) - count(&range, Fit::Unmatched);
+            let others =
+                holding + count(&(0..fits.len()), StretchMatch::Unmatched) - count(&range, StretchMatch::Unmatched);
             let least_unmatched = LEAST_UNMATCHED * others / holding.max(1);
-            if count(&range, Fit::Moved) >= LEAST_MOVED || count(&range, Fit::Unmatched) >= least_unmatched {
+            if count(&range, StretchMatch::Moved) >= LEAST_MOVED
+                || count(&range, StretchMatch::Unmatched) >= least_unmatched
+            {
                 doubts.push(range);
             }
         }
         let span = |range: Range<usize>, holds: bool| Span {
             seconds: range.start as f64 * self.stretch_seconds..range.end as f64 * self.stretch_seconds,
-            sounding_seconds: (range.len() - count(&range, Fit::Silent)) as f64 * self.stretch_seconds,
+            sounding_seconds: (range.len() - count(&range, StretchMatch::Silent)) as f64 * self.stretch_seconds,
             holds,
         };
         let (mut spans, mut from) = (Vec::new(), 0);
@@ -159,7 +163,7 @@ impl Verifier {
         spans
     }
 
-    fn fits(&mut self) -> Vec<Fit> {
+    fn fits(&mut self) -> Vec<StretchMatch> {
         let floors = [0, 1].map(|side| {
             let mut powers: Vec<f32> = self.stretches.iter().map(|stretch| stretch.powers[side]).collect();
             powers.sort_by(|a, b| b.total_cmp(a));
@@ -169,17 +173,21 @@ impl Verifier {
         let matches: Vec<f32> = self.stretches.iter().map(|stretch| plain_match(&stretch.phasors).abs()).collect();
         let seeds = (matches.len() / 10).max(2).min(matches.len());
         let first = arg_max(matches.windows(seeds.max(1)).map(|run| run.iter().sum()));
-        let mut fits: Vec<Fit> = (0..matches.len())
-            .map(|index| if (first..first + seeds).contains(&index) { Fit::Holds } else { Fit::Silent })
+        let mut fits: Vec<StretchMatch> = (0..matches.len())
+            .map(
+                |index| {
+                    if (first..first + seeds).contains(&index) { StretchMatch::Holds } else { StretchMatch::Silent }
+                },
+            )
             .collect();
         // The second round has all that the first found to hold for its template.
         for _ in 0..2 {
             let mut template = zeros(FRAME / 2 + 1);
-            for (stretch, _) in self.stretches.iter().zip(&fits).filter(|(_, fit)| **fit == Fit::Holds) {
+            for (stretch, _) in self.stretches.iter().zip(&fits).filter(|(_, fit)| **fit == StretchMatch::Holds) {
                 template.iter_mut().zip(&stretch.phasors).for_each(|(sum, value)| *sum += value);
             }
             for (stretch, fit) in self.stretches.iter().zip(&mut fits) {
-                let own_share = f32::from(*fit == Fit::Holds);
+                let own_share = f32::from(*fit == StretchMatch::Holds);
                 let cross: Vec<Complex32> = stretch
                     .phasors
                     .iter()
@@ -191,10 +199,10 @@ impl Verifier {
                 let here = (-1..=1).map(|lag| at_lag(curve, lag)).fold(0.0, larger) / chance;
                 let anywhere = peak(curve) / chance;
                 *fit = match sounds(stretch) {
-                    _ if here > MATCH && here > HERE_SHARE * anywhere => Fit::Holds,
-                    true if anywhere > MATCH_ANYWHERE => Fit::Moved,
-                    true => Fit::Unmatched,
-                    false => Fit::Silent,
+                    _ if here > MATCH && here > HERE_SHARE * anywhere => StretchMatch::Holds,
+                    true if anywhere > MATCH_ANYWHERE => StretchMatch::Moved,
+                    true => StretchMatch::Unmatched,
+                    false => StretchMatch::Silent,
                 };
             }
         }

@@ -6,7 +6,7 @@ use super::passage::PASSAGE_SAMPLES;
 use crate::dsp::median;
 use crate::dsp::vector::dot;
 use crate::estimate::hits::slack::AT_ATTACK_SECONDS;
-use crate::estimate::own_source::{ANALYSIS_HZ, Arrival, Crosses, OwnSourceMatcher, Reducer, decimation_to};
+use crate::estimate::own_source::{ANALYSIS_HZ, Crosses, OwnArrival, OwnSourceMatcher, Reducer, decimation_to};
 use crate::estimate::verdict::{Estimate, SAME_LOBE_SECONDS};
 
 /// An arrival of this clearness over a whole excerpt is no chance.
@@ -34,9 +34,9 @@ const SOUNDING_DB: f32 = -15.0;
 #[derive(Clone, Copy)]
 pub struct Arrivals {
     /// That of its own source, if that is clear.
-    pub own: Option<Arrival>,
+    pub own: Option<OwnArrival>,
     /// That of a second source, which the other track hears better.
-    pub other: Option<Arrival>,
+    pub other: Option<OwnArrival>,
     /// Whether they match closely in every passage by itself.
     pub is_one_source: bool,
     /// Whether they do so at different delays.

@@ -2,14 +2,12 @@
 
 use super::capture::CapturedCell;
 use super::job::{Job, JobResult};
-use super::lock::{MemberId, MemberLock};
+use super::lock::{LinkId, MemberId, MemberLock};
 use crate::group::RoleOverride;
 use crate::learn::PhaseFilter;
 
 /// Puts loads and requests from different threads in order: a later one has a higher ticket.
 pub type Ticket = u64;
-
-pub type LinkId = std::num::NonZeroU32;
 
 /// The settings of one member that concern its group.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::capture::{CaptureBuffer, excerpt_of};
-use super::event::LinkId;
-use super::lock::{Evidence, MemberId, MemberLock, Section};
+use super::lock::{Evidence, LinkId, MemberId, MemberLock, Section};
 use crate::dsp::parallel;
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::Excerpt;

@@ -12,6 +12,9 @@ use crate::learn::{Alignment, PhaseFilter};
 /// It tells one instance from the others in its process, and is never saved.
 pub type MemberId = u64;
 
+/// Members with the same one move as one.
+pub type LinkId = std::num::NonZeroU32;
+
 /// What a lock rests on. It is kept for the editor, and saved.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Evidence {

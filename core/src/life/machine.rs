@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::event::{Action, Event, MemberEvent, Transport};
 use super::lock::{MemberId, MemberLock};
-use super::member::{Claim, Member};
+use super::member::{Claim, MemberState};
 use super::project::{Aligning, Asker, Project};
 use super::schedule::{LEAST_SOUND_SECONDS, Outbox};
 use super::status::{GroupStatus, LockNews, MemberStatus, Obstacle};
@@ -76,8 +76,7 @@ impl GroupLife {
     /// Align may be pressed in a muted track, which never shows what project it is in. Its request goes to a project
     /// that plays only if that has no lock to lose.
     fn pass_on_unplayed_request(&mut self) {
-        let is_asking =
-            |project: &Project| !project.has_played && project.aligning.is_some_and(|one| one.is_asked());
+        let is_asking = |project: &Project| !project.has_played && project.aligning.is_some_and(|one| one.is_asked());
         let Some(asking) = self.projects.iter().position(is_asking) else { return };
         let is_free = |project: &Project| project.aligning.is_none_or(|one| !one.is_asked());
         let Some(playing) =
@@ -94,14 +93,14 @@ impl GroupLife {
         if !asking.has_locks() {
             asking.set_lock(id, MemberLock::left_alone(Reason::Silent), &mut self.outbox.actions);
         }
-        asking.members.values_mut().for_each(Member::wait_for_next_pass);
+        asking.members.values_mut().for_each(MemberState::wait_for_next_pass);
     }
 
     /// Whether the members are to capture what they play.
     pub fn is_listening(&self) -> bool {
         self.projects
             .iter()
-            .any(|project| project.aligning.is_some() || project.members.values().any(Member::is_waiting))
+            .any(|project| project.aligning.is_some() || project.members.values().any(MemberState::is_waiting))
     }
 
     pub fn status(&self, id: MemberId) -> GroupStatus {
@@ -110,10 +109,9 @@ impl GroupLife {
         let projects = || self.projects.iter().filter(may_be_own);
         // A newcomer's own wait is no state of the whole group.
         let has_locks = projects().any(Project::has_locks);
-        let aligning = projects().find(|project| {
-            project.aligning.is_some_and(|one| one.is_asked() || !has_locks || project.is_previewed())
-        });
-        let member_status = |(id, member): (&MemberId, &Member)| MemberStatus {
+        let aligning = projects()
+            .find(|project| project.aligning.is_some_and(|one| one.is_asked() || !has_locks || project.is_previewed()));
+        let member_status = |(id, member): (&MemberId, &MemberState)| MemberStatus {
             id: *id,
             is_waiting: member.is_waiting() || aligning.is_some_and(|project| project.takes_result(member)),
             news: if member.held.is_some() { LockNews::Held } else { member.news },

@@ -17,7 +17,7 @@ pub const LONGEST_STALL: Duration = Duration::from_secs(8);
 /// A setting that keeps changing is being dragged, or loaded. It is acted on once it has stood this long.
 pub const SETTLING: Duration = Duration::from_millis(300);
 
-pub type Members = BTreeMap<MemberId, Member>;
+pub type Members = BTreeMap<MemberId, MemberState>;
 
 /// What a member expects of the passes to come.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,7 +42,7 @@ pub enum Standing {
 }
 
 #[derive(Default)]
-pub struct Member {
+pub struct MemberState {
     pub setup: Setup,
     /// What its lock was found with.
     pub solved_setup: Setup,
@@ -65,7 +65,7 @@ pub struct Member {
     pub is_new_reference: bool,
 }
 
-impl Member {
+impl MemberState {
     /// Whether it wants a lock for itself, whatever the others do.
     pub fn is_waiting(&self) -> bool {
         matches!(self.claim, Claim::Waiting { .. }) || self.setup.aligns && self.lock.is_none() && self.held.is_none()

@@ -35,7 +35,7 @@ impl Recent {
 
 /// A member and its reference over the same time, in mono.
 #[derive(Default)]
-pub struct Stretch {
+pub struct RecentPair {
     pub reference: Vec<f32>,
     pub main: Vec<f32>,
     pub last: Option<CellPosition>,
@@ -67,12 +67,12 @@ impl Monitor {
         reference: MemberId,
         after: Option<CellPosition>,
         least_cells: usize,
-    ) -> Option<Stretch> {
+    ) -> Option<RecentPair> {
         let (own, its) = (self.members.get(&id)?, self.members.get(&reference)?);
         let after = after.filter(|after| own.at(*after).is_some());
         let new = own.cells.iter().filter(|(position, _)| after < Some(*position));
         let common = Vec::from_iter(new.filter_map(|(position, sound)| Some((*position, its.at(*position)?, sound))));
-        let mut stretch = Stretch::default();
+        let mut stretch = RecentPair::default();
         for (position, reference, main) in common.iter().filter(|_| common.len() >= least_cells) {
             for (samples, sound) in [(&mut stretch.reference, reference), (&mut stretch.main, main)] {
                 samples.extend(sound.mid.as_ref().map_or([0.0; CELL], |cell| cell.unpack()));
@@ -94,7 +94,7 @@ impl Monitor {
             };
         }
         let checked = recent.checked;
-        let Some(Stretch { reference, main, last }) = self.stretch(id, reference, checked, CHECKED_CELLS) else {
+        let Some(RecentPair { reference, main, last }) = self.stretch(id, reference, checked, CHECKED_CELLS) else {
             return;
         };
         let sum = LagSum::total(&LagSum::of_parts(&reference, &main, profile.centre_samples, main.len()));

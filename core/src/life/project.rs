@@ -10,7 +10,7 @@ use super::event::{Action, MemberEvent, Request, Ticket, Transport};
 use super::job::JobTrack;
 use super::latency::LatencyReview;
 use super::lock::{MemberId, MemberLock};
-use super::member::{Claim, Member, Members, Standing};
+use super::member::{Claim, MemberState, Members, Standing};
 use super::status::{LockNews, Obstacle};
 use crate::group::excerpt::Excerpt;
 
@@ -44,7 +44,7 @@ impl Aligning {
         matches!(self.asker, Asker::Member(_))
     }
 
-    pub fn concerns(&self, member: &Member) -> bool {
+    pub fn concerns(&self, member: &MemberState) -> bool {
         if self.is_asked() {
             member.loaded_ticket <= self.ticket
         } else {
@@ -106,7 +106,7 @@ impl Project {
         self.members.values().map(|member| member.capture.sound_seconds).fold(0.0, f64::max)
     }
 
-    pub fn takes_result(&self, member: &Member) -> bool {
+    pub fn takes_result(&self, member: &MemberState) -> bool {
         member.is_waiting() || self.aligning.is_some_and(|aligning| aligning.concerns(member))
     }
 
@@ -141,8 +141,7 @@ impl Project {
     }
 
     pub fn absorb(&mut self, mut other: Self, actions: &mut Vec<Action>) {
-        let rank =
-            |project: &Self| (project.aligning.map(|one| (one.is_asked(), one.ticket)), project.job.is_some());
+        let rank = |project: &Self| (project.aligning.map(|one| (one.is_asked(), one.ticket)), project.job.is_some());
         if rank(&other) > rank(self) {
             std::mem::swap(self, &mut other);
         }
@@ -162,9 +161,9 @@ impl Project {
             (matches!(event, MemberEvent::Edited { .. }), member.setup.needed_latency_seconds);
         match event {
             MemberEvent::Loaded { setup, lock, ticket } | MemberEvent::Edited { setup, lock, ticket } => {
-                let Member { transport, active_at, capture, .. } = std::mem::take(member);
+                let MemberState { transport, active_at, capture, .. } = std::mem::take(member);
                 let lacks_phase = lock.as_ref().is_some_and(|lock| lock.lacks_phase(setup.phase));
-                *member = Member {
+                *member = MemberState {
                     setup,
                     solved_setup: setup,
                     lock,
@@ -172,7 +171,7 @@ impl Project {
                     transport,
                     active_at,
                     capture,
-                    ..Member::default()
+                    ..MemberState::default()
                 };
                 if lacks_phase && !is_edit {
                     member.wait_for_next_pass();
@@ -180,7 +179,8 @@ impl Project {
                 self.withhold_result(id);
                 self.last_pass.take_if(|pass| !is_edit && pass.tracks.iter().any(|track| track.member == id));
                 // A load sets Align before it sets the lock, so it may have passed for a press.
-                if self.aligning.is_some_and(|aligning| aligning.asker == Asker::Member(id) && aligning.ticket < ticket) {
+                if self.aligning.is_some_and(|aligning| aligning.asker == Asker::Member(id) && aligning.ticket < ticket)
+                {
                     self.cancel_job(actions);
                     self.end_aligning();
                 }

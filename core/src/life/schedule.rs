@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::capture::CellPosition;
 use super::event::Action;
 use super::job::{Job, JobTrack, Material};
-use super::latency::{Activity, LatencyReview};
+use super::latency::{LatencyReview, ProjectActivity};
 use super::lock::{MemberId, MemberLock};
-use super::member::{Claim, Member, SETTLING, is_playing};
+use super::member::{Claim, MemberState, SETTLING, is_playing};
 use super::project::{Aligning, Asker, JobKind, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
 use crate::dsp::rate::AnalysisRate;
@@ -30,7 +30,7 @@ pub struct Outbox {
     jobs: u64,
 }
 
-fn job_track(id: MemberId, member: &Member, takes_result: bool) -> JobTrack {
+fn job_track(id: MemberId, member: &MemberState, takes_result: bool) -> JobTrack {
     // A reference that is not placed anew stays the reference.
     let stays_reference = !takes_result && member.lock.as_ref().is_some_and(|lock| lock.role == Role::Reference);
     let role_override = if stays_reference { RoleOverride::Reference } else { member.setup.role_override };
@@ -45,18 +45,18 @@ fn job_track(id: MemberId, member: &Member, takes_result: bool) -> JobTrack {
     }
 }
 
-fn analysis_hz(member: &Member) -> u32 {
+fn analysis_hz(member: &MemberState) -> u32 {
     AnalysisRate::for_input(member.setup.rate_hz).hz as u32
 }
 
 impl Project {
-    pub fn activity(&self, now: Duration) -> Activity {
+    pub fn activity(&self, now: Duration) -> ProjectActivity {
         let is_playing = is_playing(&self.members, now);
         let aligns = self.aligning.is_some() && (is_playing || self.job.is_some() || self.sound_seconds() > 0.0);
         match is_playing {
-            _ if aligns || self.aligns_elsewhere => Activity::Aligning,
-            true => Activity::Playing,
-            false => Activity::Stopped,
+            _ if aligns || self.aligns_elsewhere => ProjectActivity::Aligning,
+            true => ProjectActivity::Playing,
+            false => ProjectActivity::Stopped,
         }
     }
 
@@ -100,12 +100,12 @@ impl Project {
 
     fn review_claims(&mut self) {
         let is_proven =
-            |member: &Member| matches!(member.claim, Claim::Invited { by } if self.members.contains_key(&by));
+            |member: &MemberState| matches!(member.claim, Claim::Invited { by } if self.members.contains_key(&by));
         for id in Vec::from_iter(self.members.iter().filter(|(_, member)| is_proven(member)).map(|(id, _)| *id)) {
-            self.members.entry(id).and_modify(Member::wait_for_next_pass);
+            self.members.entry(id).and_modify(MemberState::wait_for_next_pass);
         }
         let is_locked =
-            |member: &Member| member.claim != Claim::Previewed && (member.lock.is_some() || member.held.is_some());
+            |member: &MemberState| member.claim != Claim::Previewed && (member.lock.is_some() || member.held.is_some());
         let has_locked_member = self.members.values().any(is_locked);
         match self.aligning {
             None if !has_locked_member && self.members.values().any(|member| member.setup.aligns) => {
@@ -148,7 +148,7 @@ impl Project {
         if !self.is_previewed() && self.members.values().all(|member| member.capture.is_empty()) {
             return;
         }
-        let has_news = |member: &Member| match member.claim {
+        let has_news = |member: &MemberState| match member.claim {
             Claim::Waiting { tried_power } if member.lock.is_some() => {
                 member.capture.top_power > NEW_SOUND * tried_power
             }
@@ -173,11 +173,11 @@ impl Project {
         let heard = || self.members.values().filter(|member| !member.capture.is_empty());
         let usual_hz =
             heard().map(analysis_hz).max_by_key(|hz| (heard().filter(|other| analysis_hz(other) == *hz).count(), *hz));
-        let is_comparable = |member: &Member| Some(analysis_hz(member)) == usual_hz;
+        let is_comparable = |member: &MemberState| Some(analysis_hz(member)) == usual_hz;
         let references = heard().filter(|member| member.setup.role_override == RoleOverride::Reference).count();
         // A member that was not heard is told so only if it has no lock to keep.
         let takes_part =
-            |member: &Member| is_comparable(member) && (!member.capture.is_empty() || member.lock.is_none());
+            |member: &MemberState| is_comparable(member) && (!member.capture.is_empty() || member.lock.is_none());
         let (tracks, buffers): (Vec<_>, Vec<_>) = self
             .members
             .iter()
@@ -237,7 +237,7 @@ impl Project {
             }
         }
         // All-passes are fitted together, so every member of the section that has one is measured again.
-        let is_phased = |member: &Member| {
+        let is_phased = |member: &MemberState| {
             member.setup.phase.is_some() && member.lock.as_ref().is_some_and(|lock| sections.contains(&lock.section))
         };
         changed.extend(self.members.iter().filter(|(_, member)| is_phased(member)).map(|(id, _)| *id));
@@ -263,7 +263,9 @@ impl Project {
                     (Material::Excerpt(pass.excerpt.clone()), pass.tracks.iter().map(track).collect());
                 self.start_job(JobKind::Amendment, material, tracks, outbox);
             }
-            _ => changed.into_iter().for_each(|id| _ = self.members.entry(id).and_modify(Member::wait_for_next_pass)),
+            _ => changed
+                .into_iter()
+                .for_each(|id| _ = self.members.entry(id).and_modify(MemberState::wait_for_next_pass)),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::event::{Action, Event};
-use super::latency::{Activity, LatencyReview};
+use super::latency::{LatencyReview, ProjectActivity};
 use super::lock::MemberId;
 use super::machine::GroupLife;
 use super::project::Project;
@@ -39,7 +39,7 @@ impl GroupTakes {
                 project.aligns_elsewhere = false;
                 for other in later.iter_mut().flat_map(|life| &mut life.projects) {
                     if shares_a_member(other, project) {
-                        project.aligns_elsewhere |= other.activity(now) == Activity::Aligning;
+                        project.aligns_elsewhere |= other.activity(now) == ProjectActivity::Aligning;
                         if std::mem::take(&mut other.latency) == LatencyReview::Due {
                             project.latency = LatencyReview::Due;
                         }

@@ -108,7 +108,7 @@ pub fn frame_samples(rate: AnalysisRate) -> usize {
 }
 
 #[derive(Clone, Copy)]
-pub struct Frame<'a> {
+pub struct MeterFrame<'a> {
     pub bands: &'a [Band; SIXTHS],
     pub spectra: &'a [Vec<Complex32>; 2],
     /// On the history's clock.
@@ -184,8 +184,8 @@ impl BandMeter {
     }
 
     /// The newest frame alone, until the next step.
-    pub fn frame(&self) -> Frame<'_> {
-        Frame {
+    pub fn frame(&self) -> MeterFrame<'_> {
+        MeterFrame {
             bands: &self.latest,
             spectra: &self.spectra,
             centre_samples: self.position,

@@ -1,6 +1,6 @@
 //! Whether left and right carry one sound with a steady delay, polarity or level between them.
 
-use super::bands::{Frame, frame_samples};
+use super::bands::{MeterFrame, frame_samples};
 use crate::dsp::Complex32;
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::peak::{arg_max, at_lag, climb};
@@ -19,6 +19,7 @@ const WHITENING_FLOOR: f32 = 1e-3;
 const NO_DELAY_SHARE: f32 = 0.95;
 /// A delay is named only if none further than `LOBE_SECONDS` from it explains this share as much.
 const RIVAL_SHARE: f32 = 0.8;
+/// Nearer than this, another peak is a side lobe of the same delay.
 const LOBE_SECONDS: f64 = 0.001;
 /// A smaller difference in level is not heard.
 const LEAST_LEVEL_DB: f32 = 1.0;
@@ -76,7 +77,7 @@ impl ImbalanceMeter {
     }
 
     /// An infinite time averages everything.
-    pub fn push(&mut self, frame: Frame, time_seconds: f64) {
+    pub fn push(&mut self, frame: MeterFrame, time_seconds: f64) {
         let keep = if self.seconds > 0.0 { (-frame.stride_seconds / time_seconds).exp() as f32 } else { 0.0 };
         add_cross(&mut self.cross, keep, &frame.spectra[1], &frame.spectra[0]);
         for (powers, spectrum) in self.powers.iter_mut().zip(frame.spectra) {

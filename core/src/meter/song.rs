@@ -1,7 +1,7 @@
 //! Where along a song the two sides cancel: a reading for each quarter of a second, and the worst moments.
 
 use super::Moments;
-use super::bands::{Band, BandWidth, Frame, SIXTHS};
+use super::bands::{Band, BandWidth, MeterFrame, SIXTHS};
 
 /// About a beat's half: short enough to find a bar, and three frames of the bands.
 pub const CELL_SECONDS: f64 = 0.25;
@@ -23,7 +23,7 @@ const JOINED_CELLS: i64 = 3;
 const MOST_MOMENTS: usize = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Cell {
+pub struct SongCell {
     /// Counted from the time line's zero.
     pub index: i64,
     pub correlation: f32,
@@ -34,7 +34,7 @@ pub struct Cell {
     pub octave_correlation: f32,
 }
 
-impl Cell {
+impl SongCell {
     fn of(index: i64, sixths: &[Band; SIXTHS], frames: usize) -> Option<Self> {
         let (whole, power) = (Band::joined(sixths).moments, |moments: &Moments| moments.power[0] + moments.power[1]);
         let level_db = 10.0 * (whole.power[0].min(whole.power[1]) / frames as f64).log10() as f32;
@@ -73,7 +73,7 @@ impl Cell {
 #[derive(Clone, Copy)]
 pub struct PlayedCell {
     pub index: i64,
-    pub cell: Option<Cell>,
+    pub cell: Option<SongCell>,
 }
 
 pub struct CellMeter {
@@ -90,7 +90,7 @@ impl Default for CellMeter {
 
 impl CellMeter {
     /// `seconds` is the time of the frame's centre.
-    pub fn push(&mut self, frame: Frame, seconds: f64) -> Option<PlayedCell> {
+    pub fn push(&mut self, frame: MeterFrame, seconds: f64) -> Option<PlayedCell> {
         let index = (seconds / CELL_SECONDS).floor() as i64;
         let played = if index == self.index { None } else { self.finish() };
         self.sums.iter_mut().zip(frame.bands).for_each(|(sum, band)| sum.moments.add(1.0, &band.moments));
@@ -104,7 +104,7 @@ impl CellMeter {
 
     pub fn finish(&mut self) -> Option<PlayedCell> {
         let Self { index, sums, frames } = std::mem::take(self);
-        (frames > 0).then(|| PlayedCell { index, cell: Cell::of(index, &sums, frames) })
+        (frames > 0).then(|| PlayedCell { index, cell: SongCell::of(index, &sums, frames) })
     }
 }
 
@@ -113,14 +113,14 @@ impl CellMeter {
 pub struct BadMoment {
     pub from_seconds: f64,
     pub to_seconds: f64,
-    pub worst: Cell,
+    pub worst: SongCell,
 }
 
 /// Those that lose most in mono come first. The cells are in order.
-pub fn worst_moments(cells: &[Cell]) -> Vec<BadMoment> {
+pub fn worst_moments(cells: &[SongCell]) -> Vec<BadMoment> {
     let least_db = cells.iter().map(|cell| cell.level_db).fold(f32::MIN, f32::max) - LISTED_SPAN_DB;
     let cancelling = Vec::from_iter(cells.iter().filter(|cell| cell.cancels() && cell.level_db > least_db));
-    let moment = |run: &[&Cell]| {
+    let moment = |run: &[&SongCell]| {
         Some(BadMoment {
             from_seconds: run.first()?.start_seconds(),
             to_seconds: run.last()?.start_seconds() + CELL_SECONDS,

@@ -4,7 +4,7 @@ use super::channels::split;
 use super::frames::{Frames, StartingAt};
 use super::lanes::Multitrack;
 use super::mono::Mono;
-use super::timeline::{Drift, Timeline};
+use super::timeline::{FileClock, Timeline};
 use crate::dsp::packed::{CELL, Cell};
 use crate::error::{Error, Result};
 use crate::group::passage::{PASSAGE_CELLS, PASSAGE_SAMPLES, PassageAudio};
@@ -14,7 +14,7 @@ pub struct Feed<'a> {
     /// One channel, or left and right.
     channels: Result<Vec<StartingAt<Mono<'a>>>>,
     pub has_ended: bool,
-    drift: Drift,
+    drift: FileClock,
     /// How many frames have been passed over for that so far.
     slipped_frames: i64,
 }
@@ -64,7 +64,7 @@ fn feeds_of<'a>(
     multitrack: &Multitrack<'a>,
     file: usize,
     start_frames: i64,
-    drift: Drift,
+    drift: FileClock,
     rate_hz: u32,
 ) -> Vec<Feed<'a>> {
     let track = multitrack.files[file];

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::meter::Moments;
 use crate::meter::bands::{Band, BandMeter, SIXTHS};
 use crate::meter::imbalance::{Imbalance, ImbalanceMeter};
-use crate::meter::song::{Cell, CellMeter};
+use crate::meter::song::{CellMeter, SongCell};
 use crate::meter::tracker::{Formula, Tracker};
 
 /// More than a frame of the bands, and the time that it takes to work on it.
@@ -27,7 +27,7 @@ pub struct Metering {
     pub whole: Option<Moments>,
     pub lowest: Option<Lowest>,
     pub sixths: [Band; SIXTHS],
-    pub cells: Vec<Cell>,
+    pub cells: Vec<SongCell>,
     pub imbalance: Imbalance,
 }
 

@@ -2,7 +2,7 @@
 
 use crate::dsp::parallel;
 use crate::dsp::vector::dot;
-use crate::estimate::own_source::{Arrival, Crosses, LagCurve, OwnSourceMatcher, Reducer, decimation_to};
+use crate::estimate::own_source::{Crosses, LagCurve, OwnArrival, OwnSourceMatcher, Reducer, decimation_to};
 use crate::group::passage::PASSAGE_SAMPLES;
 
 /// It shows a change of 0.1 ms, in 32 kB for each track and passage.
@@ -19,7 +19,7 @@ const CLEAR: f32 = 9.0;
 /// A track's own source in one passage.
 pub struct Sighting {
     pub at_seconds: f64,
-    pub arrival: Arrival,
+    pub arrival: OwnArrival,
     pub curve: LagCurve,
 }
 

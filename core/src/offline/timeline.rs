@@ -19,13 +19,13 @@ const NEW_SECONDS: f64 = 3.0;
 
 /// How a file's clock runs against the time line's.
 #[derive(Clone, Copy, Default)]
-pub struct Drift {
+pub struct FileClock {
     pub slope: f64,
     /// The time at which the file's start is exact.
     pub middle_seconds: f64,
 }
 
-impl Drift {
+impl FileClock {
     /// How much later the file is then.
     pub fn seconds_at(self, seconds: f64) -> f64 {
         self.slope * (seconds - self.middle_seconds)
@@ -44,7 +44,7 @@ pub struct Tie {
 pub struct Timeline {
     /// One of each for each file.
     pub starts_seconds: Vec<f64>,
-    pub drifts: Vec<Drift>,
+    pub drifts: Vec<FileClock>,
     pub is_stamped: bool,
     /// Each `other` is the first file, or has had its own tie before.
     pub ties: Vec<Tie>,
@@ -54,7 +54,7 @@ impl Timeline {
     pub fn together(files: usize) -> Self {
         Self {
             starts_seconds: vec![0.0; files],
-            drifts: vec![Drift::default(); files],
+            drifts: vec![FileClock::default(); files],
             is_stamped: false,
             ties: Vec::new(),
         }
@@ -159,7 +159,7 @@ pub fn located(multitrack: &Multitrack, range_seconds: f64) -> Result<Option<Tim
                     - drift.seconds_at(middle_seconds)
                     - if is_far { estimate.delay_seconds } else { 0.0 };
                 timeline.drifts[file] =
-                    Drift { slope: drift.slope + 1e-6 * estimate.drift_ppm.unwrap_or(0.0), middle_seconds };
+                    FileClock { slope: drift.slope + 1e-6 * estimate.drift_ppm.unwrap_or(0.0), middle_seconds };
                 timeline.ties.extend(is_far.then_some(Tie { file, other: pivot, estimate }));
                 pivots.push(file);
             }

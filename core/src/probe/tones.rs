@@ -20,11 +20,13 @@ pub struct Tones {
     sines: &'static [f32],
 }
 
-impl Tones {
-    pub fn new() -> Self {
+impl Default for Tones {
+    fn default() -> Self {
         Self { sines: &SINES }
     }
+}
 
+impl Tones {
     /// The sine and cosine of the tone with `step` at sample `position`.
     #[inline]
     pub fn sin_cos(&self, step: usize, position: u64) -> (f32, f32) {

@@ -68,6 +68,7 @@ fn whole(spectra: &SumSpectra) -> Result<String> {
 
 /// What was measured along the recording, and what is taken out.
 fn delay_over_time(row: &Row) -> Result<String> {
+    /// About one for each pixel of the plot.
     const POINTS: usize = 400;
     let Some(course) = row.course.as_ref().filter(|course| course.offsets.len() > 1) else { return Ok(String::new()) };
     let (offsets, fixed_ms) = (&course.offsets, row.report.delay_ms.unwrap_or(0.0));

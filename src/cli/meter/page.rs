@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use anyhow::Result;
-use coincide_core::meter::song::{CELL_SECONDS, Cell};
+use coincide_core::meter::song::{CELL_SECONDS, SongCell};
 use plotters::style::Color;
 
 use super::report::{FileReport, PairReport};
@@ -18,7 +18,7 @@ const MOST_LOSS_DB: f64 = 24.0;
 fn plots(pair: &PairReport) -> Result<String> {
     let (Some(last), [lowest, .., highest]) = (pair.cells.last(), &pair.bands[..]) else { return Ok(String::new()) };
     let count = (last.index as usize + 1).max(2);
-    let along = |value: fn(&Cell) -> f32, worse: fn(f32, f32) -> f32| {
+    let along = |value: fn(&SongCell) -> f32, worse: fn(f32, f32) -> f32| {
         let mut values = vec![f32::NAN; count.min(MOST_POINTS)];
         for cell in &pair.cells {
             let point = cell.index as usize * values.len() / count;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use coincide_core::meter::bands::BandWidth;
-use coincide_core::meter::song::{BadMoment, Cell, worst_moments};
+use coincide_core::meter::song::{BadMoment, SongCell, worst_moments};
 use coincide_core::offline::metering::Metering;
 use coincide_core::units::{band_text, position_text};
 use serde::{Serialize, Serializer};
@@ -30,7 +30,7 @@ pub struct PairReport {
     #[serde(skip)]
     pub cure: Option<String>,
     #[serde(skip)]
-    pub cells: Vec<Cell>,
+    pub cells: Vec<SongCell>,
 }
 
 #[derive(Serialize)]
@@ -54,7 +54,7 @@ pub struct MomentReport {
 
 impl MomentReport {
     fn of(BadMoment { from_seconds, to_seconds, worst }: BadMoment) -> Self {
-        let Cell { correlation, mono_loss_db, octave_correlation: band_correlation, .. } = worst;
+        let SongCell { correlation, mono_loss_db, octave_correlation: band_correlation, .. } = worst;
         Self { from_seconds, to_seconds, correlation, band_hz: worst.band_hz(), band_correlation, mono_loss_db }
     }
 

@@ -64,12 +64,19 @@ const PAUSE_SECONDS: f64 = 0.3;
 /// A frame within this of that level tells how close the source is.
 const LOUD_DB: f32 = 6.0;
 
+/// One frame's delay.
+#[derive(Clone, Copy, Default)]
+struct FrameDelay {
+    at_seconds: f64,
+    seconds: f64,
+}
+
 /// Frames in a row that agree on a delay away from the prediction.
 #[derive(Clone, Copy, Default)]
 struct Run {
     frames: usize,
-    first: (f64, f64),
-    last: (f64, f64),
+    first: FrameDelay,
+    last: FrameDelay,
     fit_sum: f32,
     level_sum: f32,
     /// That of its loudest frame.
@@ -216,7 +223,8 @@ impl Follower {
 
     fn judge(&mut self, seconds: f64, presence: Presence) {
         let (size, predicted) = (self.frames.size, self.guide.predict(seconds));
-        let run_lag = (self.run.frames > 0).then(|| ((self.run.last.1 - predicted) * self.rate.hz).round() as i64);
+        let run_lag =
+            (self.run.frames > 0).then(|| ((self.run.last.seconds - predicted) * self.rate.hz).round() as i64);
         let curve = self.frames.fft.inverse(&self.response.matched);
         let gate = self.rate.samples(GATE_SECONDS).max(2) as i64;
         let sighting = sight(curve, gate, run_lag);
@@ -258,13 +266,14 @@ impl Follower {
 
     fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, top: &Peak, presence: Presence) {
         let run = &mut self.run;
-        let elapsed = seconds - run.last.0;
-        let continues = (delay_seconds - run.last.1).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);
+        let elapsed = seconds - run.last.at_seconds;
+        let continues =
+            (delay_seconds - run.last.seconds).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);
         if run.frames == 0 || !continues || elapsed > LONGEST_GAP_SECONDS {
-            *run = Run { first: (seconds, delay_seconds), ..Run::default() };
+            *run = Run { first: FrameDelay { at_seconds: seconds, seconds: delay_seconds }, ..Run::default() };
         }
         run.frames += 1;
-        run.last = (seconds, delay_seconds);
+        run.last = FrameDelay { at_seconds: seconds, seconds: delay_seconds };
         run.fit_sum += top.fit;
         run.presence = Some(run.presence.map_or(presence, |loudest| loudest.louder(presence)));
         run.level_sum += self.response.level_change();
@@ -278,8 +287,11 @@ impl Follower {
         let unknown = self.response.frames < JUMP_FRAMES;
         let same_source = level_change.abs() < JUMP_LEVEL_CHANGE && fit > JUMP_FIT_SHARE * self.usual_fit;
         let is_closer = self.own.zip(run.presence).is_some_and(|(own, new)| own.is_behind(&new, WALKING_DB));
-        let pause =
-            self.path.knots().back().map(|last| (run.first.0 - last.at_seconds, delay_seconds - last.delay_seconds));
+        let pause = self
+            .path
+            .knots()
+            .back()
+            .map(|last| (run.first.at_seconds - last.at_seconds, delay_seconds - last.delay_seconds));
         let has_walked = pause.is_some_and(|(seconds, step_seconds)| {
             seconds > PAUSE_SECONDS && step_seconds.abs() < 0.5 * MAX_SLOPE * seconds
         }) && self.own.zip(run.presence).is_some_and(|(own, new)| {
@@ -298,16 +310,17 @@ impl Follower {
             self.own = run.presence;
             self.usual_fit = self.usual_fit.min(fit.abs());
         }
-        let slope = ((run.last.1 - run.first.1) / (run.last.0 - run.first.0)).clamp(-MAX_SLOPE, MAX_SLOPE);
+        let slope = ((run.last.seconds - run.first.seconds) / (run.last.at_seconds - run.first.at_seconds))
+            .clamp(-MAX_SLOPE, MAX_SLOPE);
         self.motion.start(seconds, delay_seconds, self.rate.seconds(top.deviation + 0.1), slope);
         self.guide = Knot { at_seconds: seconds, delay_seconds, slope, ..Knot::default() };
         // A start that was wrong from the first frames is no part of the path.
-        if unknown && run.first.0 < FALSE_START_SECONDS {
+        if unknown && run.first.at_seconds < FALSE_START_SECONDS {
             self.path.clear();
         }
         // With hindsight, the jump was where the old delay first failed.
-        let at_seconds = self.lost_at_seconds.take().filter(|_| self.trial_frames > 0).unwrap_or(run.first.0);
-        self.path.push(Knot { at_seconds, delay_seconds: run.first.1, jump: true, ..self.guide });
+        let at_seconds = self.lost_at_seconds.take().filter(|_| self.trial_frames > 0).unwrap_or(run.first.at_seconds);
+        self.path.push(Knot { at_seconds, delay_seconds: run.first.seconds, jump: true, ..self.guide });
         self.path.push(self.guide);
         self.jumps += 1;
         (self.missed_frames, self.trial_frames, self.searching) = (0, 0, false);

@@ -14,7 +14,7 @@ const RIVAL_GATES: i64 = 6;
 /// A new peak counts only if no rival reaches this share of it.
 const RIVAL_SHARE: f32 = 0.45;
 
-pub struct Sighting {
+pub struct FramePeak {
     /// From the predicted delay.
     pub lag: i64,
     pub is_expected: bool,
@@ -22,22 +22,22 @@ pub struct Sighting {
 }
 
 /// Looks within `gate` of the prediction, then of `run_lag`, where the last frames had a new delay, and then anywhere.
-pub fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> Sighting {
+pub fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> FramePeak {
     let (reach, top) = (curve.len() as i64 / 3, peak(curve));
     let found_near = |centre: i64| {
         let lag = centre - gate + arg_max((centre - gate..=centre + gate).map(|lag| at_lag(curve, lag))) as i64;
         (at_lag(curve, lag) > LEAST_SHARE * top).then_some(lag)
     };
     if let Some(lag) = found_near(0) {
-        return Sighting { lag, is_expected: true, least_peak_to_rms: EXPECTED_PEAK_TO_RMS };
+        return FramePeak { lag, is_expected: true, least_peak_to_rms: EXPECTED_PEAK_TO_RMS };
     }
     if let Some(lag) = run_lag.filter(|lag| lag.abs() <= reach).and_then(found_near) {
-        return Sighting { lag, is_expected: false, least_peak_to_rms: UNEXPECTED_PEAK_TO_RMS };
+        return FramePeak { lag, is_expected: false, least_peak_to_rms: UNEXPECTED_PEAK_TO_RMS };
     }
     // A held note fits as well at its next cycle. Only a frame in which the note changes can place it.
     let size = |lag: i64| at_lag(curve, lag).abs();
     let lag = arg_max((-reach..=reach).map(size)) as i64 - reach;
     let rival = (-reach..=reach).filter(|other| (other - lag).abs() > RIVAL_GATES * gate).map(size).fold(0.0, f32::max);
     let least_peak_to_rms = if rival < RIVAL_SHARE * size(lag) { UNEXPECTED_PEAK_TO_RMS } else { f32::INFINITY };
-    Sighting { lag, is_expected: false, least_peak_to_rms }
+    FramePeak { lag, is_expected: false, least_peak_to_rms }
 }

@@ -62,7 +62,10 @@ impl<'a> Phasing<'a> {
         let pairs = self.problem.partners.iter().zip(&self.bands);
         for (pair, bands) in pairs.filter(|(pair, _)| [pair.near, pair.far].contains(&channel)) {
             let (is_near, other) = (pair.near == channel, pair.near + pair.far - channel);
-            let its = bands.map(|hertz, value| if is_near { value } else { value.conj() } * fits[other].response(hertz).conj() * pair.weight);
+            let its = bands.map(|hertz, value| {
+                let seen_from_here = if is_near { value } else { value.conj() };
+                seen_from_here * fits[other].response(hertz).conj() * pair.weight
+            });
             sum.0.as_flattened_mut().iter_mut().zip(its.0.as_flattened()).for_each(|(sum, value)| *sum += value);
             weights += pair.weight;
             // The attacks of partners that are lined up stay heard as one.

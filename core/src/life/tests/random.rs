@@ -10,7 +10,7 @@ use crate::group::{Role, RoleOverride};
 use crate::learn::{Alignment, Stage};
 use crate::life::event::{Request, Transport};
 use crate::life::lock::{MemberId, MemberLock};
-use crate::life::member::{Claim, Member, Standing};
+use crate::life::member::{Claim, MemberState, Standing};
 use crate::life::project::Project;
 
 const PLACES: u64 = 4;
@@ -103,7 +103,7 @@ impl Studio {
     fn note_rest(&mut self, project: usize) {
         let members = self.members(project);
         let is_busy = |one: &Project| {
-            let is_pending = |member: &Member| {
+            let is_pending = |member: &MemberState| {
                 member.claim != Claim::None
                     || member.held.is_some()
                     || member.is_new_reference
