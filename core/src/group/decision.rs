@@ -24,6 +24,9 @@ use crate::learn::Alignment;
 const PAIR_SECONDS: f64 = 0.006;
 /// Their treble must also differ by less than this.
 const PAIR_TREBLE_DB: f32 = 8.0;
+/// Unless both are named as rooms, their levels must also have this `Relation::likeness`. Real pairs reach 0.85, and a
+/// singer and a percussionist in the drum room 0.6.
+const PAIR_LIKENESS: f32 = 0.7;
 /// A track that stays as it is belongs to its group if it has this correlation with its partners.
 const PARTNER_CORRELATION: f32 = 0.2;
 /// No overhead has more of its power in the treble. A kit with none may have its hi-hat for a reference.
@@ -93,7 +96,10 @@ fn sources_of(context: &Context, Group { members, bonds, .. }: &Group) -> Vec<us
             let apart_seconds =
                 own.attack.zip(its.attack).map_or(0.0, |(own, its)| own.delay_seconds - its.delay_seconds);
             let [own_db, its_db] = [own, its].map(|one| context.tracks[one.track].treble_db);
-            apart_seconds.abs() < PAIR_SECONDS && (own_db - its_db).abs() < PAIR_TREBLE_DB
+            let are_named = [own, its].iter().all(|one| context.hint(one.track).kind == Some(SourceKind::Room));
+            (are_named || between(other).likeness > PAIR_LIKENESS)
+                && apart_seconds.abs() < PAIR_SECONDS
+                && (own_db - its_db).abs() < PAIR_TREBLE_DB
         };
         let likest =
             rooms.iter().copied().filter(is_alike).max_by(|a, b| between(a).likeness.total_cmp(&between(b).likeness));

@@ -202,12 +202,15 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
             latency.is_some() && arrivals.is_some_and(|arrivals| arrivals.other.is_some()),
         )
     });
+    // Only a track that hears several others' sources can be told from one more player.
+    let may_be_main = set.len() > 2 && !context.hint(root).is(SourceKind::is_instrument);
     let mut members = vec![Member::reference(root, context)];
     for (((track, link), (own, has_rival)), arrivals) in tree.iter().zip(attacks).zip(&arrivals) {
         // Players side by side hear each other too. With no main pair named, a small move must be heard in the sum.
-        let is_placed = |(_, arrivals): (usize, Arrivals)| {
-            arrivals.own.is_some()
-                && (is_anchor(context, root) || has_rival || arrivals.moves || own.delay_seconds.abs() > ECHO_SECONDS)
+        let is_placed = |(parent, arrivals): (usize, Arrivals)| {
+            let is_plain = parent == root && arrivals.own.is_some_and(|own| own.is_unrivalled());
+            let is_echo = may_be_main && is_plain && own.delay_seconds.abs() > ECHO_SECONDS;
+            arrivals.own.is_some() && (is_anchor(context, root) || has_rival || arrivals.moves || is_echo)
         };
         let parent = members.iter().find(|member| link.other_end(*track) == Some(member.track));
         let base = parent.and_then(|parent| parent.attack).unwrap_or_default();

@@ -36,7 +36,8 @@ const KINDS: [(SourceKind, &str); 13] = [
     (SourceKind::Voice, "vocal vocals vox voc voice bv bvs bgv gesang voix voz lav lavalier"),
     (
         SourceKind::OtherInstrument,
-        "sax saxophone trumpet tpt trombone tbn horn horns violin viola cello fiddle flute banjo",
+        "sax saxophone trumpet tpt trombone tbn horn horns tuba violin viola cello fiddle flute clarinet oboe bassoon \
+         banjo mandolin ukulele uke dobro harp harmonica accordion",
     ),
     (SourceKind::Bass, "bass basse bajo"),
     (SourceKind::Room, "room rooms rm amb ambi ambient ambience ambiance raum sala"),

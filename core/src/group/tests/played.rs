@@ -112,6 +112,20 @@ fn a_singer_in_the_drum_room_is_not_moved_for_the_bleed() {
 }
 
 #[test]
+fn two_players_who_hear_each_other_faintly_are_not_moved() {
+    let phrasing = babble(RATE, 13.0, 1);
+    let [first, second] = [2, 3].map(|seed| {
+        let notes = noise(phrasing.len(), seed);
+        let played = notes.chunks(480).zip(phrasing.chunks(480)).flat_map(|(notes, level)| scaled(notes, rms(level)));
+        Signal::from_iter(played)
+    });
+    let tracks = [[&first, &second], [&second, &first]].map(|[own, other]| summed(own, &delayed(other, 600.0), 0.1));
+    for assignment in named(&tracks, &["", ""]) {
+        assert!(assignment.correction(RoleOverride::Auto).is_none_or(|one| one.changes_nothing()));
+    }
+}
+
+#[test]
 fn named_sides_move_as_one_and_a_room_pair_takes_one_polarity() {
     let performance = Performance::new(RATE, 13.0, 3);
     let other_room = Microphone { place: [-0.9, 4.4, 1.5], ..Microphone::ROOM };
