@@ -42,6 +42,12 @@ mod x11 {
             Ok(self.display.configure_window(self.window, &size)?.check()?)
         }
 
+        /// Ardour closes a window by hiding it, with the editor still in it.
+        pub fn set_shown(&self, is_shown: bool) -> Result<()> {
+            let request = if is_shown { ConnectionExt::map_window } else { ConnectionExt::unmap_window };
+            Ok(request(&self.display, self.window)?.check()?)
+        }
+
         /// From now on the editor's own requests to be resized go nowhere, as in Ardour's GTK socket.
         pub fn swallow_resizes(&self) -> Result<()> {
             let events = ChangeWindowAttributesAux::new().event_mask(EventMask::SUBSTRUCTURE_REDIRECT);

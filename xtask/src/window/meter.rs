@@ -72,6 +72,12 @@ pub fn run() -> Result<()> {
     screen.expect_parameter("Meters run", "Always")?;
     screen.click(LOWEST)?;
     listen(&mut screen)?;
+    screen.parent.set_shown(false)?;
+    expect_heard(&mut screen, "mono ends when the host hides the window", [1.0, 0.0, 0.0])?;
+    screen.parent.set_shown(true)?;
+    screen.expect("the window paints again", |screen| screen.parent.is_painted())?;
+    screen.click(HEAR_MONO)?;
+    expect_heard(&mut screen, "mono is heard again", [0.5, 0.5, 0.0])?;
     screen.host().close_editor();
     expect_heard(&mut screen, "mono ends with the window", [1.0, 0.0, 0.0])?;
     screen.open_editor()?;
