@@ -141,6 +141,11 @@ class Ardour:
         config = self.home / f".config/ardour{self.version}/config"
         config.write_text(re.sub(r'buffer-size="\d+"', f'buffer-size="{samples}"', config.read_text()))
 
+    def silence(self, track: int) -> None:
+        """For the next opening. Its plugin still runs."""
+        for file in self.session.glob(f"interchange/s/audiofiles/track{track}-*.wav"):
+            sf.write(file, 0 * sf.read(file)[0], RATE, "FLOAT")
+
     def export(self) -> Signal:
         shutil.rmtree(self.session / "export", ignore_errors=True)
         (self.session / "export").mkdir()

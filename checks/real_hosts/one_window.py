@@ -11,12 +11,13 @@ from audio import load
 from common import COMMAND, RATE, TARGET, Signal, require
 from real_hosts import systems
 from real_hosts.ardour_window import Ardour
-from real_hosts.desktop import NEW_TAKE, NEXT_CANDIDATE, PICTURES, UNDO, keys, picture
+from real_hosts.desktop import NEW_TAKE, NEXT_CANDIDATE, UNDO, keys, picture
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
 
 # `restore_played.py` of the shared material makes it.
 SONG = TARGET / "played/daisy"
 NAMES = ("overheads", "kick", "snare", "bass_di", "bass_amp")
+COMPARED = ("snare", "bass_amp")
 TAKE_SECONDS, GAP_SECONDS = 24, 8
 MOVED_SAMPLES = 55
 
@@ -60,17 +61,21 @@ def run(version: int, home: Path) -> None:
         editor.window.close()
         keys("Home")
         ardour.save()
+    with ardour.opened():
+        mix = ardour.export()
+    for number, tracks in enumerate((first, second)):
+        found = shifts_in(mix[number * (TAKE_SECONDS + GAP_SECONDS) * RATE :], tracks)
+        wanted = wanted_shifts(tracks, home)
+        pairs = zip(found, wanted, strict=True)
+        agrees = all(abs(own[0] - its[0]) <= TOLERANCE_SAMPLES and own[1] == its[1] for own, its in pairs)
+        require(agrees, f"Ardour {version}, take {number + 1}: the tracks moved by {found}; the command says {wanted}")
+    # Ardour adds its tracks up in any order, which rounds a sum of more than two differently each time.
+    for number in (number for number, name in enumerate(NAMES) if name not in COMPARED):
+        ardour.silence(number)
     mixes = []
     for block in 1024, 256:
         ardour.set_block(block)
         with ardour.opened():
             mixes.append(ardour.export())
-    sf.write(PICTURES / f"ardour{version}-takes.wav", np.stack(mixes, 1), RATE, "FLOAT")
-    for number, tracks in enumerate((first, second)):
-        found = shifts_in(mixes[0][number * (TAKE_SECONDS + GAP_SECONDS) * RATE :], tracks)
-        wanted = wanted_shifts(tracks, home)
-        pairs = zip(found, wanted, strict=True)
-        agrees = all(abs(own[0] - its[0]) <= TOLERANCE_SAMPLES and own[1] == its[1] for own, its in pairs)
-        require(agrees, f"Ardour {version}, take {number + 1}: the tracks moved by {found}; the command says {wanted}")
     apart = np.abs(mixes[0] - mixes[1]).max()
-    require(apart == 0, f"Ardour {version}: exports in blocks of 1024 and 256 differ by {apart}")
+    require(apart == 0 and mixes[0].any(), f"Ardour {version}: exports in blocks of 1024 and 256 differ by {apart}")
