@@ -7,8 +7,18 @@ use anyhow::{Result, ensure};
 use xtask::shell;
 
 /// All but the last are scripts in `checks/`.
-pub const NAMES: [&str; 9] =
-    ["hosts", "real-hosts", "scoreboard", "cases", "calibration", "group_score", "plugin_figures", "jack", "windows"];
+pub const NAMES: [&str; 10] = [
+    "hosts",
+    "real-hosts",
+    "scoreboard",
+    "played_songs",
+    "cases",
+    "calibration",
+    "group_score",
+    "plugin_figures",
+    "jack",
+    "windows",
+];
 
 pub fn shared() -> PathBuf {
     shell::root().join("../shared")
