@@ -77,6 +77,20 @@ fn sharpened(best: Estimate, waveform: &Estimate) -> Estimate {
     if sharpens { Estimate { delay_seconds: waveform.delay_seconds, ..best } } else { best }
 }
 
+/// Two answers on neighbouring lobes of one attack split their odds, though the attack is likely. The hits have the
+/// lobe whose sum is fuller. It is given with the least confidence, and so is never locked.
+fn shared_attack([waveform, hits]: [Option<Estimate>; 2]) -> Option<Estimate> {
+    let (waveform, hits) = waveform.zip(hits)?;
+    let apart_seconds = (waveform.delay_seconds - hits.delay_seconds).abs();
+    let are_neighbours =
+        apart_seconds < SAME_ATTACK_SECONDS && waveform.inverted.zip(hits.inverted).is_some_and(|(a, b)| a != b);
+    (are_neighbours && waveform.confidence + hits.confidence >= LEAST_CONFIDENCE).then_some(Estimate {
+        confidence: LEAST_CONFIDENCE,
+        uncertainty_seconds: hits.uncertainty_seconds.max(apart_seconds),
+        ..hits
+    })
+}
+
 pub struct Auto {
     rate: AnalysisRate,
     range_seconds: f64,
@@ -195,7 +209,7 @@ impl Auto {
         };
         let likely = best.filter(|best| best.confidence >= LEAST_CONFIDENCE);
         let firm = likely.filter(|best| best.from_hits || best.confidence >= BASS_CYCLE_CONFIDENCE);
-        let Some(best) = firm.or_else(bass_cycle).or(likely) else {
+        let Some(best) = firm.or_else(bass_cycle).or(likely).or_else(|| shared_attack(weighed)) else {
             return Err(match self.waveform.result() {
                 Err(Refusal::NothingInCommon) if weighed[1].is_some_and(|hits| hits.confidence > CONCEIVABLE) => {
                     Refusal::Ambiguous
@@ -349,5 +363,22 @@ impl Estimator for Auto {
             explanation.candidates = std::array::from_fn(|_| all.next());
         }
         Some(explanation)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn neighbouring_lobes_add_their_odds_and_other_attacks_do_not() {
+        let answer = |delay_seconds, inverted, confidence| {
+            Some(Estimate { delay_seconds, inverted: Some(inverted), confidence, ..Estimate::default() })
+        };
+        let shared = shared_attack([answer(0.0072, true, 0.4), answer(0.0077, false, 0.3)]).unwrap();
+        assert!(shared.delay_seconds == 0.0077 && shared.uncertainty_seconds > 4e-4 && shared.confidence < 0.8);
+        for hits in [answer(0.0085, false, 0.3), answer(0.0077, false, 0.1), answer(0.0073, true, 0.3), None] {
+            assert_eq!(shared_attack([answer(0.0072, true, 0.4), hits]), None);
+        }
     }
 }
