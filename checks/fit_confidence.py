@@ -140,7 +140,9 @@ def write(looks: list[Look], held_out: list[Look]) -> None:
     def listed(weights: Array) -> str:
         return str([round(float(weight), 3) + 0.0 for weight in weights])
 
-    joint = fit_together(looks, HIDDEN_UNITS)
+    # Partly shared pairs make it trust real microphones, but also a held note in a room, so half is without them.
+    others = [look for look in looks if look.pair.family != "partly_shared"]
+    joint = regression.mean_of([fit_together(some, HIDDEN_UNITS) for some in (looks, others)])
     print_held_out("network", joint, held_out)
     print_held_out("regression", fit_together(looks, 0), held_out)
     units = "".join(

@@ -127,6 +127,17 @@ def louder_reflection(corpus: Corpus, index: int, rng: Rng) -> OddPair:
     return OddPair(wet, source, -delay_samples, 4, False)
 
 
+def partly_shared(corpus: Corpus, index: int, rng: Rng) -> OddPair:
+    """A pickup against a microphone in a room, which hears it through a filter and hears another player above that."""
+    source, other = (np.concatenate([made_source(corpus, index + n, rng) for _ in range(3)]) for n in (0, 1))
+    delay_samples, corner_hz = rng.uniform(-0.02, 0.02) * RATE, rng.uniform(1500, 6000)
+    pole = np.exp(-2 * np.pi * rng.uniform(150, 900) / RATE)
+    wet = through_room(signal.lfilter([-pole, 1], [1, -pole], source), rng.uniform(0.3, 1.2), rng)
+    low, high = filtered(wet, 4, corner_hz, "lowpass", RATE), filtered(other, 8, corner_hz, "highpass", RATE)
+    main = delayed(low, delay_samples) + np.resize(high, len(low)) * rms(low) / rms(high) * gain(rng.uniform(-20, 0))
+    return OddPair(with_noise(source, 70, rng), with_noise(main, 60, rng), delay_samples, 0.0005 * RATE, None)
+
+
 def flam(corpus: Corpus, index: int, rng: Rng) -> OddPair:
     """Each microphone hears other wires. In the far one, a neighbour strikes just before the first hit."""
     starts, delay_seconds = some_starts(rng), rng.uniform(0.002, 0.012)
@@ -167,4 +178,6 @@ MAKERS = [
     strangers,
     narrow_band,
     plain_copy,
+    partly_shared,
+    partly_shared,
 ]
