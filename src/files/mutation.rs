@@ -1,5 +1,5 @@
 //! Valid files of every form that we parse ourselves, damaged from a seed. None may cause a panic or a hang, or give
-//! audio that the file does not hold. `cargo xtask mutate` runs many more, under a cap on memory.
+//! audio that the file does not hold. `cargo xtask mutate` runs many more.
 
 use std::cell::Cell;
 use std::path::Path;
