@@ -10,7 +10,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::instance::Instance;
-use super::registry::driver::Driver;
+use super::registry::driver::{Driver, Workload};
 use super::registry::table::REGISTRY;
 use super::store::locked;
 
@@ -18,6 +18,10 @@ use super::store::locked;
 const LOOK_INTERVAL: Duration = Duration::from_millis(30);
 /// While a group is solved, its user is waiting.
 const BUSY_LOOK_INTERVAL: Duration = Duration::from_millis(10);
+/// Each look costs the time of fetching every instance into the cache, so at rest it waits this long for each.
+const REST_PER_INSTANCE: Duration = Duration::from_micros(1500);
+/// A member's usual queue holds twice this.
+const LONGEST_REST: Duration = Duration::from_millis(160);
 /// A host is called again this long after a change, in case its main thread never came round to the first call.
 const REMINDER: Duration = Duration::from_millis(1200);
 
@@ -102,9 +106,9 @@ fn serve(goes_on: &AtomicBool) {
     let _serving = locked(&SERVING);
     let (mut driver, mut calls) = (Driver::new(), BTreeMap::<u64, Call>::new());
     while goes_on.load(Ordering::SeqCst) {
-        let is_busy = catch_unwind(AssertUnwindSafe(|| driver.poll())).unwrap_or_else(|_| {
+        let workload = catch_unwind(AssertUnwindSafe(|| driver.poll())).unwrap_or_else(|_| {
             driver = Driver::new();
-            false
+            Workload::Listening
         });
         let instances = REGISTRY.instances();
         for instance in &instances {
@@ -115,7 +119,12 @@ fn serve(goes_on: &AtomicBool) {
         if calls.len() > instances.len() {
             calls.retain(|number, _| instances.iter().any(|instance| instance.number == *number));
         }
+        let interval = match workload {
+            Workload::Resting => (REST_PER_INSTANCE * instances.len() as u32).clamp(LOOK_INTERVAL, LONGEST_REST),
+            Workload::Listening => LOOK_INTERVAL,
+            Workload::Solving => BUSY_LOOK_INTERVAL,
+        };
         drop(instances);
-        std::thread::park_timeout(if is_busy { BUSY_LOOK_INTERVAL } else { LOOK_INTERVAL });
+        std::thread::park_timeout(interval);
     }
 }

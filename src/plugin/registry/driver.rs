@@ -16,6 +16,15 @@ const SETTINGS_INTERVAL: Duration = Duration::from_millis(150);
 /// After this long with no instance playing, another playback begins.
 const PLAYBACK_GAP: Duration = Duration::from_secs(1);
 
+/// What the busiest group is doing.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Workload {
+    /// No member captures.
+    Resting,
+    Listening,
+    Solving,
+}
+
 pub struct Driver {
     groups: Vec<GroupDriver>,
     began: Instant,
@@ -55,8 +64,7 @@ impl Driver {
         }
     }
 
-    /// Returns whether any group has work under way.
-    pub fn poll(&mut self) -> bool {
+    pub fn poll(&mut self) -> Workload {
         let opened = Vec::from_iter(self.groups.iter().map(|group| GroupFlags::of(group.group_id).opened()));
         let (mut instances, now) = (REGISTRY.instances(), self.began.elapsed());
         instances.sort_by_key(|instance| instance.number);
@@ -77,6 +85,12 @@ impl Driver {
         for ((group, instances), opened) in self.groups.iter_mut().zip(sorted).zip(opened) {
             group.poll(&mut REGISTRY.group(group.group_id), &instances, opened, reads_settings, now);
         }
-        self.groups.iter().any(GroupDriver::is_solving)
+        if self.groups.iter().any(GroupDriver::is_solving) {
+            Workload::Solving
+        } else if self.groups.iter().any(|group| GroupFlags::of(group.group_id).listening().is_some()) {
+            Workload::Listening
+        } else {
+            Workload::Resting
+        }
     }
 }
