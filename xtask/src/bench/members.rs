@@ -22,6 +22,25 @@ fn percent_of_playing(members: &mut [Member<Clap>]) -> Result<f64> {
     Ok(100.0 * (processor_seconds()? - used_seconds) / SECONDS as f64)
 }
 
+/// The memory that the process holds.
+struct Memory {
+    megabytes: f64,
+    /// Once the allocator has given back what is free in it.
+    trimmed_megabytes: f64,
+}
+
+impl Memory {
+    fn now() -> Option<Self> {
+        let megabytes = status_megabytes("self", "VmRSS:")?;
+        #[cfg(target_env = "gnu")]
+        // SAFETY: it takes no pointer, and may be called at any time.
+        unsafe {
+            libc::malloc_trim(0)
+        };
+        Some(Self { megabytes, trimmed_megabytes: status_megabytes("self", "VmRSS:")? })
+    }
+}
+
 pub fn run() -> Result<()> {
     let performance = Performance::new(RATE_HZ, SECONDS as f64, 1);
     let tracks = Microphone::ALL.map(|microphone| performance.track(&microphone));
@@ -31,11 +50,14 @@ pub fn run() -> Result<()> {
         (0..MEMBERS).map(|index| Member::<Clap>::new("A", RATE_HZ, track(index))).collect::<Result<Vec<_>>>()?;
     println!("\n| {MEMBERS} mono members for {SECONDS} s, all threads and the host | Share of a core |\n|---|---|");
     println!("| Before Align | {:.2} % |", percent_of_playing(&mut members)?);
-    let idle_megabytes = status_megabytes("self", "VmRSS:");
+    let idle = Memory::now();
     members[0].host.set(&[("Align", "Lock")])?;
     println!("| Listening and refining | {:.2} % |", percent_of_playing(&mut members)?);
-    let added_megabytes =
-        status_megabytes("self", "VmRSS:").zip(idle_megabytes).map(|(now, idle)| (now - idle) / MEMBERS as f64);
+    let listening = Memory::now();
+    let added_text = |value: fn(&Memory) -> f64| {
+        let both = listening.as_ref().zip(idle.as_ref());
+        megabytes_text(both.map(|(listening, idle)| (value(listening) - idle.trimmed_megabytes) / MEMBERS as f64))
+    };
     let stopped = Instant::now();
     stop(&mut members)?;
     let waited_seconds = stopped.elapsed().as_secs_f64();
@@ -51,7 +73,11 @@ pub fn run() -> Result<()> {
     }
     println!("| Locked, in no group | {:.2} % |", percent_of_playing(&mut members)?);
     println!("\nThe result was applied {waited_seconds:.2} s after the stop.");
-    println!("A member that had listened for {SECONDS} s had added {}.", megabytes_text(added_megabytes));
+    println!(
+        "A member that had listened for {SECONDS} s held {}, or {} with what the solver had freed.",
+        added_text(|memory| memory.trimmed_megabytes),
+        added_text(|memory| memory.megabytes)
+    );
     drop(members);
     service_cost(&saved)
 }

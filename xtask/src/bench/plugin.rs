@@ -132,20 +132,23 @@ pub fn small_meter() -> Result<()> {
     let (parent, mut host) = (xtask::host::parent::Parent::new(1.0)?, Clap::start("Stereo", RATE_HZ)?);
     let state = r#"{"version":"0.1.0","params":{},"fields":{"meter_window":"{\"is_alone\":true,\"size\":[320,120]}"}}"#;
     host.load(&[&(state.len() as u64).to_le_bytes(), state.as_bytes()].concat())?;
-    host.open_editor(&parent)?;
-    let mut share = |signal: &[f32]| {
+    let share = |host: &mut Clap, signal: &[f32]| {
+        let right = delayed(signal, 1.0);
         let (began, before) = (Instant::now(), super::processor_seconds()?);
-        for block in signal.chunks(SAMPLES) {
-            host.play(&[block, &delayed(block, 1.0)], &[], SAMPLES)?;
+        for (left, right) in signal.chunks(SAMPLES).zip(right.chunks(SAMPLES)) {
+            host.play(&[left, right], &[], SAMPLES)?;
             std::thread::sleep(std::time::Duration::from_secs_f64(SAMPLES as f64 / RATE_HZ));
         }
         anyhow::Ok(100.0 * (super::processor_seconds()? - before) / began.elapsed().as_secs_f64())
     };
     let (sound, silence) = (music(RATE_HZ, 4.0, 1), vec![0.0; 4 * RATE_HZ as usize]);
-    let [_, playing, _, silent] = [share(&sound)?, share(&sound)?, share(&silence)?, share(&silence)?];
-    println!(
-        "\nThe smallest meter, host and painting included: {playing:.1} % of a core with music, {silent:.1} % in silence"
-    );
+    println!("\n| The smallest meter, host and painting included | Share of a core |\n|---|---|");
+    println!("| Closed | {:.1} % |", share(&mut host, &silence)?);
+    host.open_editor(&parent)?;
+    for (name, signal) in [("With music", &sound), ("In silence", &silence)] {
+        share(&mut host, signal)?;
+        println!("| {name} | {:.1} % |", share(&mut host, signal)?);
+    }
     Ok(())
 }
 
