@@ -107,6 +107,8 @@ pub struct Follower {
     missed_frames: usize,
     trial_frames: usize,
     searching: bool,
+    /// The last delay that this search has had tried.
+    tried_seconds: Option<f64>,
     /// That of the source that it follows, at its loudest lately. `None` before the first measurement.
     own: Option<Presence>,
     /// Frames in a row that have held only bleed.
@@ -138,6 +140,7 @@ impl Follower {
             missed_frames: 0,
             trial_frames: 0,
             searching: false,
+            tried_seconds: None,
             own: None,
             bleed_frames: 0,
             was_held: false,
@@ -176,13 +179,18 @@ impl Follower {
         let mut answer = None;
         if self.searching {
             search.process_hop(hop, history);
-            if let Ok(found) = search.verdict()
-                && found.sure
+            // The trial is the test, so an answer need not be sure for it. A talker may have stopped by the time it is.
+            let is_new = |found: &Estimate| {
+                self.tried_seconds.is_none_or(|tried| (tried - found.delay_seconds).abs() > SAME_LOBE_SECONDS)
+            };
+            if let Some(found) =
+                search.verdict().ok().filter(|found| self.trial_frames == 0 && (found.sure || is_new(found)))
             {
                 self.guide = Knot { delay_seconds: found.delay_seconds, ..Knot::default() };
-                answer = Some(found);
+                self.tried_seconds = Some(found.delay_seconds);
+                answer = found.sure.then_some(found);
                 self.frames.restart_at(self.frames.position);
-                (self.trial_frames, self.searching, self.pending_seconds) = (TRIAL_FRAMES, false, None);
+                (self.trial_frames, self.searching, self.pending_seconds) = (TRIAL_FRAMES, !found.sure, None);
             }
         }
         if let Some(seconds) = self.pending_seconds.take() {
@@ -199,7 +207,7 @@ impl Follower {
             self.judge(seconds, presence);
             if self.missed_frames % SEARCH_FRAMES == LOST_FRAMES {
                 search.restart(self.range_seconds, history);
-                self.searching = true;
+                (self.searching, self.tried_seconds) = (true, None);
             }
         } else if self.frames.fill(history, |seconds| self.guide.predict(seconds)) {
             let seconds = self.frames.middle_seconds();
@@ -259,7 +267,9 @@ impl Follower {
             if let (0, Some(last)) = (self.trial_frames, self.path.knots().back()) {
                 self.guide = *last;
                 // What was found may have been right, and tried on the wrong frames. So the search starts again.
-                self.missed_frames = LOST_FRAMES;
+                if !self.searching {
+                    self.missed_frames = LOST_FRAMES;
+                }
             }
         }
     }
