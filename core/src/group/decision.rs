@@ -326,14 +326,18 @@ pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
             .attack
             .filter(|_| member.role != Role::Overhead)
             .map_or(0.0, |attack| attack.uncertainty_seconds * rate_hz),
-        freedom: freedom_of(member),
+        start: context.kept_setting(member.track).unwrap_or_default(),
+        freedom: if context.kept_setting(member.track).is_some() { Freedom::Fixed } else { freedom_of(member) },
         motive: if member.role == Role::Room { Motive::Correlation } else { member.motive },
         source,
     };
     let fader = |member: &Member| Fader {
         bass: &context.tracks[member.track].bass,
         gain: gain_of(member),
-        attack_samples: member.attack_samples(context),
+        furthest_samples: member
+            .attack_samples(context)
+            .abs()
+            .max(context.kept_setting(member.track).unwrap_or_default().delay_samples.abs() as f64),
     };
     let faders = is_kit.then(|| Vec::from_iter(members.iter().map(fader)));
     let mut problem = Problem {

@@ -72,6 +72,7 @@ pub fn solve(task: &Task) -> Solution {
         overrides: &overrides,
         hints: &hints,
         phases: &phases,
+        kept: &Vec::from_iter(units.iter().map(|unit| unit.iter().find_map(|track| task.kept[*track]))),
         links: &[],
         ..*task
     });

@@ -5,7 +5,8 @@ use super::excerpt::Excerpt;
 use super::features::OverheadFeatures;
 use super::names::Hint;
 use super::relations::Relations;
-use super::sum::Motive;
+use super::sum::{Motive, Setting};
+use super::task::KeptCorrection;
 use super::track::TrackProfile;
 use crate::dsp::ring::{History, Ring};
 use crate::estimate::verdict::Estimate;
@@ -16,10 +17,11 @@ pub struct Context<'a> {
     pub excerpt: &'a Excerpt,
     pub tracks: &'a [TrackProfile],
     pub relations: &'a Relations,
-    /// These three count as the excerpt does.
+    /// These four count as the excerpt does.
     pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
     pub phases: &'a [Option<PhaseFilter>],
+    pub kept: &'a [Option<KeptCorrection>],
     pub range_seconds: f64,
 }
 
@@ -30,6 +32,12 @@ impl Context<'_> {
 
     pub fn hint(&self, track: usize) -> &Hint {
         &self.hints[self.tracks[track].index]
+    }
+
+    /// `None` for a track that is placed anew.
+    pub fn kept_setting(&self, track: usize) -> Option<Setting> {
+        let KeptCorrection { delay_seconds, inverted } = self.kept[self.tracks[track].index]?;
+        Some(Setting { delay_samples: (delay_seconds * self.excerpt.rate.hz).round() as i64, inverted })
     }
 
     pub fn history(&self, track: usize, reference: usize) -> History {

@@ -33,4 +33,4 @@ mod tests;
 
 pub use self::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
 pub use self::links::solve;
-pub use self::task::{MAX_RANGE_SECONDS, MAX_TRACKS, Task};
+pub use self::task::{KeptCorrection, MAX_RANGE_SECONDS, MAX_TRACKS, Task};

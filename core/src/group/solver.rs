@@ -77,6 +77,7 @@ pub fn solve(task: &Task) -> Solution {
         overrides,
         hints: &hints,
         phases: task.phases,
+        kept: task.kept,
         range_seconds,
     };
 

@@ -11,6 +11,13 @@ pub const MAX_TRACKS: usize = 128;
 /// A passage is too short to hold a longer delay.
 pub const MAX_RANGE_SECONDS: f64 = 0.25;
 
+/// What is taken out of a track that keeps its lock. The others are placed to suit it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct KeptCorrection {
+    pub delay_seconds: f64,
+    pub inverted: bool,
+}
+
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
     pub excerpt: &'a Excerpt,
@@ -18,6 +25,7 @@ pub struct Task<'a> {
     pub overrides: &'a [RoleOverride],
     pub hints: &'a [Hint],
     pub phases: &'a [Option<PhaseFilter>],
+    pub kept: &'a [Option<KeptCorrection>],
     /// The tracks of each move as one.
     pub links: &'a [Vec<usize>],
     pub range_seconds: f64,

@@ -10,7 +10,7 @@ use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::Excerpt;
 use crate::group::lag_profile::{self, DelayChange};
 use crate::group::names::Hint;
-use crate::group::{Assignment, Remark, RoleOverride, Task, solve};
+use crate::group::{Assignment, KeptCorrection, Remark, RoleOverride, Task, solve};
 use crate::learn::PhaseFilter;
 
 pub enum Material {
@@ -30,6 +30,8 @@ pub struct JobTrack {
     pub link: Option<LinkId>,
     /// Whether it is to take the result. The others are only heard.
     pub takes_result: bool,
+    /// What one of those others goes on playing with.
+    pub kept: Option<KeptCorrection>,
     /// Of the loudest cell that it has captured.
     pub top_power: f32,
 }
@@ -106,8 +108,10 @@ impl Job {
         };
         let overrides = &Vec::from_iter(tracks.iter().map(|track| track.role_override));
         let (links, phases) = (&links_of(&tracks), &Vec::from_iter(tracks.iter().map(|track| track.phase)));
+        let kept = &Vec::from_iter(tracks.iter().map(|track| track.kept));
         let assignments =
-            solve(&Task { excerpt: &excerpt, overrides, hints, phases, links, range_seconds, goes_on }).assignments;
+            solve(&Task { excerpt: &excerpt, overrides, hints, phases, kept, links, range_seconds, goes_on })
+                .assignments;
         let outcomes = parallel::map(0..tracks.len(), |index| {
             let track = JobTrack { takes_result: tracks[index].takes_result && goes_on(), ..tracks[index] };
             outcome_of(&excerpt, index, &track, &assignments[index])

@@ -12,7 +12,7 @@ use super::project::{Aligning, Asker, JobKind, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::PASSAGES;
-use crate::group::{MAX_TRACKS, Role, RoleOverride};
+use crate::group::{KeptCorrection, MAX_TRACKS, Role, RoleOverride};
 
 /// A playback with less sound than this is no pass.
 pub const LEAST_SOUND_SECONDS: f64 = 1.0;
@@ -34,6 +34,13 @@ fn job_track(id: MemberId, member: &MemberState, takes_result: bool) -> JobTrack
     // A reference that is not placed anew stays the reference.
     let stays_reference = !takes_result && member.lock.as_ref().is_some_and(|lock| lock.role == Role::Reference);
     let role_override = if stays_reference { RoleOverride::Reference } else { member.setup.role_override };
+    let kept = |lock: &MemberLock| {
+        let correction = lock.role.correction(role_override, lock.alignment.as_deref(), lock.inverts_in_place);
+        correction.map_or(KeptCorrection::default(), |one| KeptCorrection {
+            delay_seconds: one.delay_seconds,
+            inverted: one.is_inverted(),
+        })
+    };
     JobTrack {
         member: id,
         rate_hz: member.setup.rate_hz,
@@ -41,6 +48,7 @@ fn job_track(id: MemberId, member: &MemberState, takes_result: bool) -> JobTrack
         phase: member.setup.phase,
         link: member.setup.link,
         takes_result,
+        kept: member.held.as_ref().or(member.lock.as_ref()).filter(|_| !takes_result).map(kept),
         top_power: member.capture.top_power,
     }
 }

@@ -101,6 +101,7 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
         overrides: &overrides,
         hints: multitrack.hints,
         phases: &vec![multitrack.phase; overrides.len()],
+        kept: &vec![None; overrides.len()],
         links: multitrack.links,
         range_seconds,
         goes_on: &goes_on,

@@ -58,7 +58,8 @@ impl Bass {
 pub struct Fader<'a> {
     pub bass: &'a Bass,
     pub gain: f32,
-    pub attack_samples: f64,
+    /// How far it may be moved, the step beside its attack aside.
+    pub furthest_samples: f64,
 }
 
 /// The power in each octave of the rough mix, when `response` is what is done to each fader's track at a frequency.
@@ -91,7 +92,7 @@ impl LowEnd {
         let mut between = |one: &Fader, other: &Fader| {
             let mut cross = zeros(one.bass.0.first().map_or(0, Vec::len));
             one.bass.0.iter().zip(&other.bass.0).for_each(|(one, other)| add_cross(&mut cross, 1.0, one, other));
-            let furthest = one.attack_samples.abs() + other.attack_samples.abs() + 2.0 * FUSION_SECONDS * rate_hz;
+            let furthest = one.furthest_samples + other.furthest_samples + 2.0 * FUSION_SECONDS * rate_hz;
             let reach = (furthest as usize / STEP + 2) as i64;
             let gain = one.gain * other.gain * if std::ptr::eq(one, other) { 1.0 } else { 2.0 };
             let mut powers = vec![[0.0; OCTAVES]; 2 * reach as usize + 1];

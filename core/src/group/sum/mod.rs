@@ -30,7 +30,7 @@ impl Problem {
         let score_on = |fold| Score { problem: self, fold, low_end: None };
         let trials = [[Fold::Even, Fold::Odd], [Fold::Odd, Fold::Even]]
             .map(|[chosen_on, tried_on]| (search::best(&score_on(chosen_on)), score_on(chosen_on), score_on(tried_on)));
-        let as_recorded = vec![Setting::AS_RECORDED; self.channels.len()];
+        let start = self.start();
         let mut lowered = Vec::new();
         for members in search::sources(self) {
             let freedom = members.iter().map(|member| self.channels[*member].freedom).max().unwrap_or(Freedom::Fixed);
@@ -43,7 +43,7 @@ impl Problem {
             let at_attack = |chosen: &[Setting], chooser: &Score| search::at_attack(chooser, &members, chosen);
             if freedom == Freedom::NearAttack && gain_over(&at_attack) <= 0.0 {
                 lowered.push((members, Freedom::AtAttack));
-            } else if freedom >= Freedom::AtAttack && gain_over(&|_, _| as_recorded.clone()) < 0.0 {
+            } else if freedom >= Freedom::AtAttack && gain_over(&|_, _| start.clone()) < 0.0 {
                 lowered.push((members, Freedom::Fixed));
             }
         }

@@ -29,6 +29,8 @@ pub struct Channel {
     /// How much later than the reference it hears its source, and how well that is known.
     pub attack_samples: f64,
     pub uncertainty_samples: f64,
+    /// What it has while it is `Freedom::Fixed`: as recorded, or the lock that it keeps.
+    pub start: Setting,
     pub freedom: Freedom,
     pub motive: Motive,
     /// Channels with the same number are tried together: the microphones of one source, or a pair of rooms.
@@ -57,6 +59,10 @@ pub struct Problem {
 }
 
 impl Problem {
+    pub fn start(&self) -> Vec<Setting> {
+        self.channels.iter().map(|channel| channel.start).collect()
+    }
+
     /// The mean correlation of a channel with its partners, on its own source. `None` if it has none.
     pub fn correlation(&self, channel: usize, settings: &[Setting]) -> Option<f32> {
         self.mean_for(channel, |index| self.partners[index].correlation(Fold::All, settings))

@@ -26,7 +26,7 @@ fn candidates(problem: &Problem, channel: usize, at_most: Freedom, step: usize) 
         Vec::from_iter((0..=steps).flat_map(|n| [-n, n]).skip(1).map(|n| attack + n * step as i64))
     };
     let delays = match channel.freedom.min(at_most) {
-        Freedom::Fixed => return vec![Setting::AS_RECORDED],
+        Freedom::Fixed => return vec![channel.start],
         Freedom::Polarity => Vec::new(),
         Freedom::AtAttack => around(AT_ATTACK_SECONDS),
         Freedom::NearAttack => around(FUSION_SECONDS),
@@ -125,10 +125,9 @@ pub fn best(score: &Score) -> Vec<Setting> {
         }
         settings
     };
-    let as_recorded = vec![Setting::AS_RECORDED; problem.channels.len()];
-    let mut at_attacks = as_recorded.clone();
+    let mut at_attacks = problem.start();
     start_at_attacks(score, &sources.concat(), &mut at_attacks);
-    let [first, second] = [as_recorded, at_attacks].map(settled);
+    let [first, second] = [problem.start(), at_attacks].map(settled);
     let [mut best, other] = if score.whole(&second) > score.whole(&first) { [second, first] } else { [first, second] };
     // One start may suit one source, and the other the next.
     for members in &sources {

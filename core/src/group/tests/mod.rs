@@ -35,6 +35,7 @@ fn solved(excerpt: &Excerpt, overrides: &[RoleOverride]) -> Vec<Assignment> {
         overrides: &overrides,
         hints: &vec![Hint::default(); overrides.len()],
         phases: &vec![None; overrides.len()],
+        kept: &vec![None; overrides.len()],
         links: &[],
         range_seconds: 0.1,
         goes_on: &|| true,

@@ -6,7 +6,7 @@ use super::{RATE, excerpt_of, solved, tracks_of};
 use crate::dsp::vector::correlation;
 use crate::group::names::{Hint, SourceKind};
 use crate::group::passage::PASSAGE_SAMPLES;
-use crate::group::{Assignment, Reason, Remark, Role, RoleOverride, Task, solve};
+use crate::group::{Assignment, KeptCorrection, Reason, Remark, Role, RoleOverride, Task, solve};
 use crate::learn::PhaseFilter;
 
 fn named(tracks: &[Signal], names: &[&str]) -> Vec<Assignment> {
@@ -14,6 +14,15 @@ fn named(tracks: &[Signal], names: &[&str]) -> Vec<Assignment> {
 }
 
 fn with_phase(tracks: &[Signal], names: &[&str], phase: Option<PhaseFilter>) -> Vec<Assignment> {
+    keeping(tracks, names, phase, &vec![None; tracks.len()])
+}
+
+fn keeping(
+    tracks: &[Signal],
+    names: &[&str],
+    phase: Option<PhaseFilter>,
+    kept: &[Option<KeptCorrection>],
+) -> Vec<Assignment> {
     let (excerpt, overrides) = (excerpt_of(tracks, 20), vec![RoleOverride::Auto; tracks.len()]);
     let hints = Vec::from_iter(names.iter().map(|name| Hint::of(name)));
     solve(&Task {
@@ -21,6 +30,7 @@ fn with_phase(tracks: &[Signal], names: &[&str], phase: Option<PhaseFilter>) -> 
         overrides: &overrides,
         hints: &hints,
         phases: &vec![phase; tracks.len()],
+        kept,
         links: &[],
         range_seconds: 0.1,
         goes_on: &|| true,
@@ -57,6 +67,23 @@ fn two_microphones_on_a_drum_end_up_full_against_each_other_and_near_their_attac
         assert!(off_seconds.abs() < 0.0025, "{off_seconds}");
     }
     assert!(!assignments[0].spectra.as_ref().unwrap().has_lost());
+}
+
+#[test]
+fn a_microphone_that_is_placed_later_suits_the_lock_that_its_partner_keeps() {
+    let performance = Performance::new(RATE, 13.0, 1);
+    let [overhead, inside] = [Microphone::OVERHEAD, Microphone::KICK].map(|microphone| performance.track(&microphone));
+    let tracks = [scaled(&overhead, -1.0), with_noise(&delayed(&inside, 12.0), 40.0, 1), inside];
+    let names = ["OH", "Kick Out", "Kick In"];
+    assert!(named(&tracks, &names)[1..].iter().all(|one| one.alignment.unwrap().is_inverted()));
+    let at_attack_seconds = Microphone::KICK.delay_seconds(&Microphone::OVERHEAD);
+    for (delay_seconds, inverted) in [(0.0, false), (at_attack_seconds, true), (0.02, false)] {
+        let kept = [None, None, Some(KeptCorrection { delay_seconds, inverted })];
+        let outside = keeping(&tracks, &names, None, &kept)[1].alignment.unwrap();
+        let is_with_it = outside.is_inverted() == inverted && (outside.delay_seconds - delay_seconds).abs() < 0.001;
+        // One that is kept far from its attack is out of reach, and must only not break the search.
+        assert!(is_with_it || delay_seconds > 0.01, "{delay_seconds}: {outside:?}");
+    }
 }
 
 #[test]
