@@ -6,7 +6,7 @@
 import argparse
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -44,12 +44,12 @@ def score_variants(program: Path, songs: list[Path], seeds: list[int], is_named:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=Path, default=COMMAND)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[3, 4])
     parser.add_argument("--only", default="", help="only the rows whose names contain this")
     options = parser.parse_args()
     require(SONGS.is_dir(), f"the songs are in {SONGS}")
     program, songs = options.program.resolve(), sorted(SONGS.iterdir())
-    rows = {
+    rows: dict[str, Callable[[], Score]] = {
         "whole, named": lambda: played.run(program, songs, named=True),
         "whole, numbered": lambda: played.run(program, songs),
         "whole, named, Phase": lambda: played.run(program, songs, named=True, phase=True),

@@ -78,4 +78,6 @@ def run(version: int, home: Path) -> None:
         with ardour.opened():
             mixes.append(ardour.export())
     apart = np.abs(mixes[0] - mixes[1]).max()
-    require(apart == 0 and mixes[0].any(), f"Ardour {version}: exports in blocks of 1024 and 256 differ by {apart}")
+    require(
+        apart == 0 and bool(mixes[0].any()), f"Ardour {version}: exports in blocks of 1024 and 256 differ by {apart}"
+    )
