@@ -148,7 +148,7 @@ fn the_recorders_sound_goes_under_the_untouched_picture() {
     let (folder, sound) = (Folder::new(), music(RATE, 8.0, 4));
     folder.mono("recorder.wav", &sound);
     folder.mono("camera.wav", &with_noise(&sound[SECOND..6 * SECOND], 20.0, 1));
-    folder.ffmpeg("-f lavfi -i testsrc=s=64x64:r=25:d=5 -i camera.wav -c:v mpeg4 camera.mp4");
+    folder.ffmpeg("-f lavfi -i testsrc=s=64x64:r=25:d=5 -i camera.wav -ac 1 -c:v mpeg4 camera.mp4");
     folder.run("align camera.mp4 recorder.wav -o out.mov", 0);
     folder.finds("measure recorder.wav out.mov", -48_000.0, 0.5);
     ["camera.mp4", "out.mov"]
