@@ -47,6 +47,8 @@ def bounced_null_db(reference: Signal, main: Signal, settings: list[str]) -> flo
         null = null_db(reference[:, 0], output)
         if null_db(reference[:, 0], output[SLIP_SAMPLES:]) < null:
             raise SidechainSlipped(f"The export is about {SLIP_SAMPLES} samples late")
+        if null_db(reference[SLIP_SAMPLES:, 0], output) < null:
+            raise SidechainSlipped(f"The export is about {SLIP_SAMPLES} samples early")
         return null
 
     return retried(attempt)
