@@ -1,28 +1,54 @@
-//! Real transforms that own their scratch space.
+//! Real transforms that own their scratch space. Each is a complex one of half the size, whose real parts are the even
+//! samples. The step between the two spectra is ours: unless it is vectorized, it costs more than the transform.
 
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use multiversion::multiversion;
+use rustfft::FftPlanner;
 
 use super::Complex32;
 
 pub struct Fft {
-    /// The input of `forward`, which spoils it, and the output of `inverse`.
+    /// The input of `forward`, and the output of `inverse`.
     pub time: Vec<f32>,
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
+    forward: Arc<dyn rustfft::Fft<f32>>,
+    inverse: Arc<dyn rustfft::Fft<f32>>,
+    /// For each bin, the weight of the half-size spectrum against its mirror image.
+    twiddles: Vec<Complex32>,
     padded: Vec<Complex32>,
+    half: Vec<Complex32>,
     scratch: Vec<Complex32>,
+}
+
+/// From the half-size spectrum to the real signal's with a `direction` of 1, and back with -1.
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
+fn blend_with_mirror(input: &[Complex32], twiddles: &[Complex32], direction: f32, gain: f32, output: &mut [Complex32]) {
+    for (((output, value), mirrored), twiddle) in output.iter_mut().zip(input).zip(input.iter().rev()).zip(twiddles) {
+        let twiddle = Complex32::new(twiddle.re, direction * twiddle.im);
+        *output = (mirrored.conj() + twiddle * (value - mirrored.conj())) * gain;
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn pair_windowed(signal: &[f32], window: &[f32], pairs: &mut [Complex32]) {
+    for ((pair, samples), weights) in pairs.iter_mut().zip(signal.as_chunks::<2>().0).zip(window.as_chunks::<2>().0) {
+        *pair = Complex32::new(samples[0] * weights[0], samples[1] * weights[1]);
+    }
 }
 
 impl Fft {
     /// `size` is even.
     pub fn new(size: usize) -> Self {
-        let mut planner = RealFftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
-        let scratch = zeros(forward.get_scratch_len().max(inverse.get_scratch_len()));
-        Self { time: vec![0.0; size], forward, inverse, padded: zeros(size / 2 + 1), scratch }
+        let (mut planner, bins) = (FftPlanner::new(), size / 2 + 1);
+        let (forward, inverse) = (planner.plan_fft_forward(size / 2), planner.plan_fft_inverse(size / 2));
+        let scratch = zeros(forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len()));
+        let twiddle = |bin: usize| {
+            let (sin, cos) = (TAU * bin as f64 / size as f64).sin_cos();
+            Complex32::new((0.5 - 0.5 * sin) as f32, (-0.5 * cos) as f32)
+        };
+        let twiddles = (0..bins).map(twiddle).collect();
+        Self { time: vec![0.0; size], forward, inverse, twiddles, padded: zeros(bins), half: zeros(bins), scratch }
     }
 
     pub fn bins(&self) -> usize {
@@ -30,13 +56,22 @@ impl Fft {
     }
 
     pub fn forward(&mut self, spectrum: &mut [Complex32]) {
-        let result = self.forward.process_with_scratch(&mut self.time, spectrum, &mut self.scratch);
-        debug_assert!(result.is_ok());
+        for (value, [even, odd]) in self.half.iter_mut().zip(self.time.as_chunks().0) {
+            *value = Complex32::new(*even, *odd);
+        }
+        self.transform_half(spectrum);
+    }
+
+    fn transform_half(&mut self, spectrum: &mut [Complex32]) {
+        let last = self.half.len() - 1;
+        self.forward.process_with_scratch(&mut self.half[..last], &mut self.scratch);
+        self.half[last] = self.half[0];
+        blend_with_mirror(&self.half, &self.twiddles, 1.0, 1.0, spectrum);
     }
 
     pub fn forward_windowed(&mut self, window: &[f32], spectrum: &mut [Complex32]) {
-        self.time.iter_mut().zip(window).for_each(|(sample, weight)| *sample *= weight);
-        self.forward(spectrum);
+        pair_windowed(&self.time, window, &mut self.half);
+        self.transform_half(spectrum);
     }
 
     /// Transforms `signal` followed by zeros.
@@ -52,8 +87,11 @@ impl Fft {
         self.padded[..spectrum.len()].copy_from_slice(spectrum);
         self.padded[spectrum.len()..].fill(Complex32::ZERO);
         (self.padded[0].im, self.padded[last].im) = (0.0, 0.0);
-        let result = self.inverse.process_with_scratch(&mut self.padded, &mut self.time, &mut self.scratch);
-        debug_assert!(result.is_ok());
+        blend_with_mirror(&self.padded, &self.twiddles, -1.0, 2.0, &mut self.half[..last]);
+        self.inverse.process_with_scratch(&mut self.half[..last], &mut self.scratch);
+        for (samples, value) in self.time.as_chunks_mut().0.iter_mut().zip(&self.half) {
+            *samples = [value.re, value.im];
+        }
         &self.time
     }
 }
@@ -75,7 +113,33 @@ pub fn advancing_phasors(lag: f64, size: usize, turns: &mut [Complex32]) {
     while filled < turns.len() {
         let (sin, cos) = (TAU * lag * filled as f64 / size as f64).sin_cos();
         let (known, rest) = turns.split_at_mut(filled);
-        rest.iter_mut().zip(known).for_each(|(next, known)| *next = *known * Complex32::new(cos as f32, sin as f32));
+        turn_into(known, Complex32::new(cos as f32, sin as f32), rest);
         filled *= 2;
+    }
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
+fn turn_into(input: &[Complex32], turn: Complex32, output: &mut [Complex32]) {
+    output.iter_mut().zip(input).for_each(|(output, value)| *output = value * turn);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equals_the_definition_and_comes_back() {
+        for size in [2, 6, 64, 250, 1024] {
+            let (signal, mut fft) = (signals::noise(size, 1), Fft::new(size));
+            let mut spectrum = zeros(fft.bins());
+            fft.forward_padded(&signal, &mut spectrum);
+            for (bin, value) in spectrum.iter().enumerate() {
+                let turn = |n: usize| Complex32::cis((-TAU * (bin * n % size) as f64 / size as f64) as f32);
+                let direct: Complex32 = signal.iter().enumerate().map(|(n, sample)| sample * turn(n)).sum();
+                assert!((value - direct).norm() < 1e-4, "bin {bin} of {size}");
+            }
+            let back = fft.inverse(&spectrum);
+            assert!(back.iter().zip(&signal).all(|(back, sample)| (back / size as f32 - sample).abs() < 1e-6));
+        }
     }
 }

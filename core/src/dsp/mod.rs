@@ -20,13 +20,16 @@ pub mod sinc;
 pub mod vector;
 pub mod whitener;
 
-pub use realfft::num_complex::Complex32;
+pub use rustfft::num_complex::Complex32;
 
 /// Keeps a division by a power finite in digital silence, far below any real signal.
 pub const TINY: f32 = 1e-30;
 
 /// Peaks below this (-120 dBFS) count as no signal.
 pub const SILENCE: f32 = 1e-6;
+
+/// The square of anything less is near the denormals.
+const FLUSHED_BELOW: f32 = 1e-15;
 
 pub fn gain_from_db(decibels: f64) -> f64 {
     10f64.powf(decibels / 20.0)
@@ -41,7 +44,13 @@ pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
 /// Zero for a value on its way to the denormals, which are slow.
 #[inline(always)]
 pub fn flushed(value: f32) -> f32 {
-    if value.abs() < 1e-15 { 0.0 } else { value }
+    if value.abs() < FLUSHED_BELOW { 0.0 } else { value }
+}
+
+/// `a * b + c`. One instruction does it with `is_fused`, which is very slow on a processor without that instruction.
+#[inline(always)]
+pub fn mul_add(is_fused: bool, a: f32, b: f32, c: f32) -> f32 {
+    if is_fused { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// Rises smoothly from 0 to 1 as `progress` does, with no corner at either end.

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use multiversion::multiversion;
-use realfft::num_complex::Complex64;
+use rustfft::num_complex::Complex64;
 
 use super::estimator::Estimator;
 use super::verdict::{Estimate, Refusal, Verdict};
