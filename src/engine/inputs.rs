@@ -1,10 +1,9 @@
 //! Gathers the host's audio into chunks, and makes of them the pairs that are analysed and metered.
 
-use coincide_core::dsp::SILENCE;
 use coincide_core::dsp::downmix::{Cleaner, Downmix};
 use coincide_core::dsp::rate::{CHUNK, Chunk};
 use coincide_core::dsp::ring::Ring;
-use coincide_core::dsp::vector::peak;
+use coincide_core::dsp::vector::has_sound;
 
 use super::settings::{Compare, Settings};
 
@@ -63,13 +62,15 @@ impl Inputs {
     /// Call once a chunk is complete, before asking for its pairs.
     pub fn mix_down(&mut self) {
         let [left, right] = &self.track;
-        self.is_wide = self.is_wide || left != right && peak(left).min(peak(right)) > SILENCE;
+        // With no early exit, it vectorizes.
+        let differ = || left.iter().zip(right).fold(false, |differ, (left, right)| differ | (left != right));
+        self.is_wide = self.is_wide || differ() && has_sound(left) && has_sound(right);
         for (bus, [mut left, mut right]) in [self.sidechain, self.track].into_iter().enumerate() {
             self.downmixes[bus].process(&mut left, &mut right);
             self.mono[bus] = left;
             self.past[bus].push(&left);
             self.silent_samples[bus] =
-                if peak(&left) > SILENCE { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
+                if has_sound(&left) { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
         }
     }
 

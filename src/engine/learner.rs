@@ -1,10 +1,9 @@
 //! Runs whichever estimator the settings call for, and keeps the lock in step with what `Learning` makes of it.
 
 use coincide_core::correct::delay_map::DelayMap;
-use coincide_core::dsp::SILENCE;
 use coincide_core::dsp::front_end::{FrontEnd, Pair};
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
-use coincide_core::dsp::vector::peak;
+use coincide_core::dsp::vector::{has_sound, peak};
 use coincide_core::estimate::analysis::Analysis;
 use coincide_core::estimate::auto::Auto;
 use coincide_core::estimate::follow::Follower;
@@ -257,7 +256,9 @@ impl Learner {
             }
             let delay_at =
                 |seconds| analysis.path().and_then(|path| path.delay_seconds(seconds)).unwrap_or(delay_seconds);
-            fit = fit.or(self.phase.process_hop(history, delay_at, inverted, is_struck));
+            if let Some(new) = self.phase.process_hop(history, delay_at, inverted, is_struck) {
+                fit.get_or_insert(new);
+            }
         });
         if let Some(Lock { alignment, .. }) = &mut self.lock {
             if let Some(fit) = &fit {
@@ -277,7 +278,7 @@ impl Learner {
             self.change(settings, change);
         } else if self.wants_answer(settings) {
             self.consider_verdict(settings);
-            let sounds = chunk.iter().all(|samples| peak(samples) > SILENCE);
+            let sounds = chunk.into_iter().all(has_sound);
             if sounds && self.learning.count_sound(CHUNK as f64 / self.rate.input_hz()) {
                 self.end_refining(settings);
             }
@@ -287,11 +288,10 @@ impl Learner {
     }
 
     fn check_lock(&mut self, settings: &Settings, chunk: Pair) {
-        let [reference_peak, main_peak] = chunk.map(peak);
         let is_measuring = matches!(self.activity, Activity::Estimating(EstimatorSetup { method: Method::Auto, .. }));
         if is_measuring
-            && reference_peak.min(main_peak) > SILENCE
-            && self.check.count(CHUNK as f64 / self.rate.input_hz(), main_peak)
+            && chunk.into_iter().all(has_sound)
+            && self.check.count(CHUNK as f64 / self.rate.input_hz(), peak(chunk[1]))
             && let Some(lock) = self.lock_for(settings).copied().filter(|lock| lock.origin == Origin::Measured)
         {
             self.check.judge(self.verdict(), &lock.alignment, self.keeper.evidence().peak);

@@ -1,11 +1,13 @@
 //! Makes the one clean signal that analysis hears from a track's two channels.
 
+use std::hint::black_box;
+
 use multiversion::multiversion;
 
 use super::biquad::Biquad;
-use super::flushed;
 use super::rate::{CHUNK, Chunk};
 use super::vector::dot;
+use super::{FLUSHED_BELOW, flushed};
 
 /// Removes DC and rumble. Both signals pass the same filter, so it moves no delay.
 const DC_CORNER_HZ: f64 = 5.0;
@@ -52,7 +54,12 @@ impl Cleaner {
 
 #[multiversion(targets("x86_64+avx2"))]
 pub fn silence_faults(samples: &mut [f32], ceiling: f32) {
-    samples.iter_mut().for_each(|sample| *sample = if sample.abs() <= ceiling { flushed(*sample) } else { 0.0 });
+    // If it knew that a good sample stays as it is, the compiler would store under a mask, which AMD does slowly.
+    let all_bits = black_box(u32::MAX);
+    for sample in samples {
+        let kept_bits = if (FLUSHED_BELOW..=ceiling).contains(&sample.abs()) { all_bits } else { 0 };
+        *sample = f32::from_bits(sample.to_bits() & kept_bits);
+    }
 }
 
 /// Sums left and right, and turns right over where the two would cancel.

@@ -1,5 +1,19 @@
 //! The recent past of one signal, addressed by the count of samples since it was cleared.
 
+use super::rate::CHUNK;
+
+/// 64 bytes.
+const CACHE_LINE_SAMPLES: usize = 16;
+
+/// A long ring has left the cache by the time it comes round, and a write that misses holds up all later ones.
+fn prefetch(_sample: &f32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch changes no memory.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(std::ptr::from_ref(_sample).cast());
+    }
+}
+
 pub struct Ring {
     samples: Vec<f32>,
     first: i64,
@@ -49,18 +63,33 @@ impl Ring {
             self.samples[at..at + now.len()].copy_from_slice(now);
             self.written += now.len() as i64;
             input = later;
+            self.samples[at + now.len()..].iter().take(2 * CHUNK).step_by(CACHE_LINE_SAMPLES).for_each(prefetch);
         }
+    }
+
+    /// Gives `work` what `read` would, with no copy unless it has to make one. `length` is at most `MOST`.
+    #[inline]
+    pub fn with<const MOST: usize, T>(&self, position: i64, length: usize, work: impl FnOnce(&[f32]) -> T) -> T {
+        if let Some(samples) = self.view(position, length) {
+            return work(samples);
+        }
+        let copy = &mut [0.0; MOST][..length];
+        self.read(position, copy);
+        work(copy)
+    }
+
+    /// Samples from `position` on, if it holds them all in one piece.
+    fn view(&self, position: i64, length: usize) -> Option<&[f32]> {
+        let is_held = position >= self.start() && position + length as i64 <= self.written;
+        is_held.then(|| self.samples[self.index(position)..].get(..length))?
     }
 
     /// Fills `output` from `position` on, with silence for whatever is not held.
     pub fn read(&self, position: i64, output: &mut [f32]) {
-        let length = output.len() as i64;
-        if position >= self.start()
-            && position + length <= self.written
-            && let Some(samples) = self.samples[self.index(position)..].get(..output.len())
-        {
+        if let Some(samples) = self.view(position, output.len()) {
             return output.copy_from_slice(samples);
         }
+        let length = output.len() as i64;
         let from = (self.start() - position).clamp(0, length) as usize;
         let to = (self.written - position).clamp(from as i64, length) as usize;
         output[..from].fill(0.0);
@@ -115,6 +144,9 @@ mod tests {
         let mut output = [9.0; 7];
         ring.read(0, &mut output);
         assert_eq!(output, [0.0, 0.0, 3.0, 4.0, 5.0, 6.0, 0.0]);
+        for (position, length) in (0..7).flat_map(|position| (0..=7 - position).map(move |length| (position, length))) {
+            assert_eq!(ring.with::<7, _>(position as i64, length, <[f32]>::to_vec), output[position..][..length]);
+        }
         ring.clear();
         ring.read(-3, &mut output);
         assert_eq!(output, [0.0; 7]);

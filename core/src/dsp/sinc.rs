@@ -6,7 +6,9 @@ use std::f64::consts::PI;
 use std::sync::OnceLock;
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
+use super::mul_add;
 use super::rate::{CHUNK, Chunk};
 use super::ring::Ring;
 
@@ -20,8 +22,12 @@ const TRAVEL_LIMITS: [f64; 7] = [0.01, 0.08, 0.23, 0.44, 0.7, 1.0, 1.3];
 const MAX_READINGS: usize = TRAVEL_LIMITS.len() + 1;
 /// A moving delay is read several times over, so it takes a shorter kernel.
 const MAX_MOVING_REACH: usize = 32;
+/// A chunk, the longest such kernel, and room for the movement.
+const MOVING_SPAN: usize = CHUNK + 2 * MAX_MOVING_REACH + 4;
 /// Fractions in a table. Interpolating between them errs by less than -100 dB.
 const PHASES: usize = 512;
+/// The numbers in the widest register.
+const LANES: usize = 16;
 
 /// Kernels that reach 1, 2, 4, ... `MAX_REACH` samples, shared by all instances.
 static KERNELS: [OnceLock<Interpolator>; 9] = [const { OnceLock::new() }; 9];
@@ -100,20 +106,22 @@ impl Interpolator {
         if fraction == 0.0 {
             return ring.read(whole, output);
         }
-        match self.reach {
-            ..=MAX_MOVING_REACH => self.read_between::<{ CHUNK + 2 * MAX_MOVING_REACH }>(ring, whole, fraction, output),
-            reach if reach <= CHUNK => self.read_between::<{ 3 * CHUNK }>(ring, whole, fraction, output),
-            _ => self.read_between::<{ CHUNK + 2 * MAX_REACH }>(ring, whole, fraction, output),
+        // Clearing room for the longest kernel would cost as much as a short one's work.
+        if self.reach <= CHUNK {
+            self.read_between::<{ 2 * CHUNK }>(ring, whole, fraction, output);
+        } else {
+            self.read_between::<{ 2 * MAX_REACH }>(ring, whole, fraction, output);
         }
     }
 
-    /// `SPAN` holds a chunk and the kernel. Clearing room for the longest one would cost as much as a short one's work.
-    fn read_between<const SPAN: usize>(&self, ring: &Ring, whole: i64, fraction: f64, output: &mut [f32]) {
-        let (mut taps, mut input) = ([0.0; SPAN], [0.0; SPAN]);
+    fn read_between<const MOST_TAPS: usize>(&self, ring: &Ring, whole: i64, fraction: f64, output: &mut [f32]) {
+        let mut taps = [0.0; MOST_TAPS];
         let taps = self.blend_kernel(fraction, &mut taps);
         for (batch, output) in output.chunks_mut(CHUNK).enumerate() {
-            ring.read(whole + (batch * CHUNK) as i64 + 1 - self.reach as i64, &mut input[..CHUNK + taps.len()]);
-            output.copy_from_slice(&filter_chunk(&input, taps)[..output.len()]);
+            let first = whole + (batch * CHUNK) as i64 + 1 - self.reach as i64;
+            let filter = |input: &[f32]| filter_chunk(input, taps);
+            let chunk = ring.with::<{ CHUNK + 2 * MAX_REACH }, _>(first, CHUNK + taps.len(), filter);
+            output.copy_from_slice(&chunk[..output.len()]);
         }
     }
 
@@ -124,21 +132,23 @@ impl Interpolator {
         let (travel, interpolator) = (shifts[1] - shifts[0], Self::within(self.reach.min(MAX_MOVING_REACH)));
         let count = (2 + TRAVEL_LIMITS.partition_point(|limit| *limit < travel.abs())).min(MAX_READINGS);
         let first = shifts[0].min(shifts[1]).floor();
-        let mut input = [0.0; CHUNK + 2 * MAX_MOVING_REACH + 4];
-        ring.read(position + first as i64 + 1 - interpolator.reach as i64, &mut input);
-        let chunk = blend_readings(interpolator, &input, shifts[0] - first, travel, reading_weights(count));
+        let start = position + first as i64 + 1 - interpolator.reach as i64;
+        let blend =
+            |input: &[f32]| blend_readings(interpolator, input, shifts[0] - first, travel, reading_weights(count));
+        let chunk = ring.with::<MOVING_SPAN, _>(start, MOVING_SPAN, blend);
         output.copy_from_slice(&chunk[offset..offset + output.len()]);
     }
 }
 
 /// The readings lie evenly from `shift` to `shift + travel`, which are not negative.
-#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2+fma"))]
 fn blend_readings(interpolator: &Interpolator, input: &[f32], shift: f64, travel: f64, weights: &[Chunk]) -> Chunk {
     let (mut output, mut taps) = ([0.0; CHUNK], [0.0; 2 * MAX_MOVING_REACH]);
     for (index, own_weights) in weights.iter().enumerate() {
         let shift = (shift + travel * index as f64 / (weights.len() - 1) as f64).max(0.0);
         let taps = interpolator.blend_kernel(shift - f64::from(shift as i32), &mut taps);
-        let reading = convolved(input.get(shift as usize..).unwrap_or_default(), taps);
+        let input = input.get(shift as i32 as usize..).unwrap_or_default();
+        let reading = convolved(input, taps, target_cfg_f!(target_feature = "fma"));
         for n in 0..CHUNK {
             output[n] += reading[n] * own_weights[n];
         }
@@ -146,17 +156,35 @@ fn blend_readings(interpolator: &Interpolator, input: &[f32], shift: f64, travel
     output
 }
 
+/// It is not fused, so that a fixed delay gives the same bits on every processor.
 #[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
 fn filter_chunk(input: &[f32], taps: &[f32]) -> Chunk {
-    convolved(input, taps)
+    convolved(input, taps, false)
 }
 
 #[inline(always)]
-fn convolved(input: &[f32], taps: &[f32]) -> Chunk {
+fn convolved(input: &[f32], taps: &[f32], is_fused: bool) -> Chunk {
+    if taps.len().is_multiple_of(4 * LANES) {
+        convolved_in::<4, LANES>(input, taps, is_fused)
+    } else if taps.len().is_multiple_of(2 * LANES) {
+        convolved_in::<2, LANES>(input, taps, is_fused)
+    } else {
+        convolved_in::<1, 1>(input, taps, is_fused)
+    }
+}
+
+/// Takes `COUNT` taps at once, which lie `APART`. Taps a register apart share their loads, which are the slow part.
+#[inline(always)]
+fn convolved_in<const COUNT: usize, const APART: usize>(input: &[f32], taps: &[f32], is_fused: bool) -> Chunk {
     let mut output = [0.0; CHUNK];
-    for (tap, window) in taps.iter().zip(input.array_windows::<CHUNK>()) {
-        for n in 0..CHUNK {
-            output[n] += tap * window[n];
+    for (index, taps) in taps.chunks_exact(COUNT * APART).enumerate() {
+        let windows = input[index * COUNT * APART..].windows(CHUNK + (COUNT - 1) * APART);
+        for (first, window) in (0..APART).zip(windows) {
+            for offset in (0..COUNT).map(|number| number * APART) {
+                for n in 0..CHUNK {
+                    output[n] = mul_add(is_fused, taps[first + offset], window[offset + n], output[n]);
+                }
+            }
         }
     }
     output

@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use multiversion::multiversion;
 
-use super::{Complex32, TINY};
+use super::{Complex32, SILENCE, TINY};
 
 /// The numbers in one AVX2 register.
 const LANES: usize = 8;
@@ -56,12 +56,14 @@ pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
     dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt() + TINY)
 }
 
-/// `dot` for long slices, whose length is a multiple of 32: four sums at once hide each one's latency.
+/// `dot` for long slices, whose length is a multiple of `LONG_LANES`.
 #[inline(always)]
 pub fn long_dot(a: &[f32], b: &[f32]) -> f32 {
-    let mut sums = [0.0; 4 * LANES];
-    for (a, b) in a.as_chunks::<{ 4 * LANES }>().0.iter().zip(b.as_chunks::<{ 4 * LANES }>().0) {
-        for lane in 0..4 * LANES {
+    /// Four of the widest registers: four sums at once hide each one's latency.
+    const LONG_LANES: usize = 64;
+    let mut sums = [0.0; LONG_LANES];
+    for (a, b) in a.as_chunks::<LONG_LANES>().0.iter().zip(b.as_chunks::<LONG_LANES>().0) {
+        for lane in 0..LONG_LANES {
             sums[lane] += a[lane] * b[lane];
         }
     }
@@ -86,12 +88,40 @@ pub fn peak(a: &[f32]) -> f32 {
     f32::from_bits(a.iter().fold(0, |top, x| top.max(x.abs().to_bits())))
 }
 
+/// Whether its peak is above `SILENCE`. In sound, the first few samples tell.
+#[inline]
+pub fn has_sound(samples: &[f32]) -> bool {
+    samples.chunks(LANES).any(|run| peak(run) > SILENCE)
+}
+
+/// `peak` for long slices, with the widest registers.
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
+pub fn long_peak(a: &[f32]) -> f32 {
+    peak(a)
+}
+
+/// The summed power of a spectrum.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn total_power(spectrum: &[Complex32]) -> f32 {
+    let (runs, rest) = spectrum.as_chunks::<LANES>();
+    let add =
+        |sums: [f32; LANES], run: &[Complex32; LANES]| std::array::from_fn(|lane| sums[lane] + run[lane].norm_sqr());
+    sum_lanes(black_box(runs.iter().fold([0.0; LANES], add))) + rest.iter().map(Complex32::norm_sqr).sum::<f32>()
+}
+
 /// `sum = keep * sum + a * conj(b)`.
 #[multiversion(targets("x86_64+avx2"))]
 pub fn add_cross(sum: &mut [Complex32], keep: f32, a: &[Complex32], b: &[Complex32]) {
-    for ((sum, a), b) in sum.iter_mut().zip(a).zip(b) {
-        *sum = *sum * keep + a * b.conj();
+    let add = |sum: Complex32, a: Complex32, b: Complex32| sum * keep + a * b.conj();
+    let length = sum.len().min(a.len()).min(b.len());
+    let [(a_runs, a_rest), (b_runs, b_rest)] = [a, b].map(|values| values[..length].as_chunks::<LANES>());
+    let (runs, rest) = sum[..length].as_chunks_mut::<LANES>();
+    for ((sum, a), b) in runs.iter_mut().zip(a_runs).zip(b_runs) {
+        // Left to itself, the compiler parts the real and the imaginary numbers, which takes as long as the work.
+        black_box(());
+        *sum = std::array::from_fn(|n| add(sum[n], a[n], b[n]));
     }
+    rest.iter_mut().zip(a_rest).zip(b_rest).for_each(|((sum, a), b)| *sum = add(*sum, *a, *b));
 }
 
 /// A moving average over `2 * REACH + 1` values, which repeats its first and last at the ends.

@@ -2,7 +2,7 @@
 
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
-use crate::dsp::vector::peak;
+use crate::dsp::vector::{long_peak, peak};
 use crate::dsp::{SILENCE, TINY};
 
 /// About 85 ms, up to 12 kHz.
@@ -100,7 +100,7 @@ impl Averager {
         }
         self.last_start = start;
         history.main.read(from, &mut self.samples);
-        let level = peak(&self.samples);
+        let level = long_peak(&self.samples);
         if level > CLOSER_GAIN * self.top {
             self.empty();
         }

@@ -1,11 +1,11 @@
 //! Spectra of the two signals, with main read along a moving delay so that its frame lines up with the reference's.
 
+use crate::dsp::Complex32;
 use crate::dsp::fft::{Fft, sine_window, zeros};
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::History;
 use crate::dsp::sinc::Interpolator;
-use crate::dsp::vector::peak;
-use crate::dsp::{Complex32, SILENCE};
+use crate::dsp::vector::has_sound;
 
 /// Measuring needs a shorter kernel than listening does.
 const REACH: usize = 16;
@@ -74,7 +74,7 @@ impl AlignedFrames {
     pub fn transform(&mut self, history: &History) -> bool {
         history.reference.read(self.position, &mut self.fft.time);
         self.restart_at(self.position + self.size as i64 / 2);
-        if peak(&self.fft.time) < SILENCE || peak(&self.main) < SILENCE {
+        if !has_sound(&self.fft.time) || !has_sound(&self.main) {
             return false;
         }
         self.fft.forward_windowed(&self.window, &mut self.spectra[0]);

@@ -14,11 +14,11 @@ use self::sighting::sight;
 use super::estimator::Estimator;
 use super::presence::Presence;
 use super::verdict::{Estimate, SAME_LOBE_SECONDS};
-use crate::dsp::Complex32;
 use crate::dsp::front_end::Pair;
 use crate::dsp::peak::{Peak, climb};
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
+use crate::dsp::vector::total_power;
 
 /// A frame lasts about 43 ms.
 const FRAME_HOPS: usize = 32;
@@ -194,8 +194,7 @@ impl Follower {
             }
         }
         if let Some(seconds) = self.pending_seconds.take() {
-            let [reference, main] =
-                self.frames.spectra.each_ref().map(|bins| [bins.iter().map(Complex32::norm_sqr).sum()]);
+            let [reference, main] = self.frames.spectra.each_ref().map(|bins| [total_power(bins)]);
             let presence = Presence::of(&reference, &main);
             self.own.iter_mut().for_each(|own| own.level_db -= FORGETTING_DB);
             if self.own.is_some_and(|own| presence.is_behind(&own, WALKING_DB)) {

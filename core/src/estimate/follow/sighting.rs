@@ -1,7 +1,7 @@
 //! Which peak of one frame's correlation is taken for the delay.
 
 use crate::dsp::peak::{arg_max, at_lag};
-use crate::dsp::vector::peak;
+use crate::dsp::vector::long_peak;
 
 /// A peak counts from this peak-to-RMS ratio on where it is expected.
 const EXPECTED_PEAK_TO_RMS: f32 = 3.5;
@@ -23,7 +23,7 @@ pub struct FramePeak {
 
 /// Looks within `gate` of the prediction, then of `run_lag`, where the last frames had a new delay, and then anywhere.
 pub fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> FramePeak {
-    let (reach, top) = (curve.len() as i64 / 3, peak(curve));
+    let (reach, top) = (curve.len() as i64 / 3, long_peak(curve));
     let found_near = |centre: i64| {
         let lag = centre - gate + arg_max((centre - gate..=centre + gate).map(|lag| at_lag(curve, lag))) as i64;
         (at_lag(curve, lag) > LEAST_SHARE * top).then_some(lag)

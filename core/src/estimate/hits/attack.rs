@@ -1,6 +1,7 @@
 //! The first milliseconds of one hit in its own track: when exactly it starts, how loud it is, and what it is like.
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 use super::bands::{BANDS, BODY, BROAD, Bands, FilterBank, MIDDLE, TREBLE};
 use crate::dsp::TINY;
@@ -176,7 +177,7 @@ fn best_fit(signal: &[f32], template: &[f32]) -> (usize, f32) {
     best
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+fma"))]
 fn analyse(attack: &mut Attack) {
     let hop = attack.hop;
     let mut bank = attack.bank;
@@ -185,7 +186,7 @@ fn analyse(attack: &mut Attack) {
     for (index, (samples, bands)) in attack.samples.chunks(hop).zip(attack.bands.chunks_mut(hop)).enumerate() {
         let (mut peak, mut power) = ([0.0; BANDS], [0.0; BANDS]);
         for (sample, bands) in samples.iter().zip(bands) {
-            *bands = bank.process(*sample);
+            *bands = bank.process(*sample, target_cfg_f!(target_feature = "fma"));
             peak = std::array::from_fn(|band| larger(peak[band], bands[band].abs()));
             power = std::array::from_fn(|band| power[band] + bands[band] * bands[band]);
         }

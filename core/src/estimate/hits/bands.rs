@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use crate::dsp::flushed;
+use crate::dsp::{flushed, mul_add};
 
 /// As many as one register holds.
 pub const BANDS: usize = 8;
@@ -57,14 +57,14 @@ impl Sections {
     }
 
     #[inline(always)]
-    fn process(&mut self, input: Bands) -> Bands {
+    fn process(&mut self, input: Bands, is_fused: bool) -> Bands {
         let mut output = [0.0; BANDS];
         for band in 0..BANDS {
             let scaled = self.gain[band] * input[band];
             output[band] = scaled + self.state[0][band];
-            self.state[0][band] =
-                (self.middle[band] * scaled + self.state[1][band]) - self.back[0][band] * output[band];
-            self.state[1][band] = scaled - self.back[1][band] * output[band];
+            let forward = mul_add(is_fused, self.middle[band], scaled, self.state[1][band]);
+            self.state[0][band] = mul_add(is_fused, -self.back[0][band], output[band], forward);
+            self.state[1][band] = mul_add(is_fused, -self.back[1][band], output[band], scaled);
         }
         output
     }
@@ -85,8 +85,8 @@ impl FilterBank {
     }
 
     #[inline(always)]
-    pub fn process(&mut self, sample: f32) -> Bands {
-        self.low_pass.process(self.high_pass.process([sample; BANDS]))
+    pub fn process(&mut self, sample: f32, is_fused: bool) -> Bands {
+        self.low_pass.process(self.high_pass.process([sample; BANDS], is_fused), is_fused)
     }
 
     /// Call now and then: it ends a decay before that reaches the denormals.

@@ -1,6 +1,7 @@
 //! Finds the moments at which something is struck in one track.
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 use super::bands::{BANDS, Bands, FilterBank};
 use crate::dsp::rate::{AnalysisRate, MAX_HOP};
@@ -80,11 +81,9 @@ impl OnsetDetector {
 
     /// Reads the next hop. Returns the position of a hit, good to a few milliseconds, about 50 ms after it.
     pub fn advance(&mut self, track: &Ring) -> Option<i64> {
-        let samples = &mut [0.0; MAX_HOP][..self.hop];
-        track.read(self.position, samples);
+        let strength = track.with::<MAX_HOP, _>(self.position, self.hop, |samples| rise(self, samples));
         self.position += self.hop as i64;
         self.analyzed_hops = self.analyzed_hops.saturating_add(1);
-        let strength = rise(self, samples);
         let position = self.position - (MASKING_HOPS * self.hop) as i64;
         // The start of the stream is a cut, not an attack.
         if self.analyzed_hops >= KEPT_HOPS && strength > self.candidate.map_or(0.0, |best| best.strength) {
@@ -101,12 +100,12 @@ fn highest(hops: &[Bands]) -> Bands {
 }
 
 /// Takes a hop, and returns the summed rise of the bands `MASKING_HOPS` ago: zero unless one of them rose enough.
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+fma"))]
 fn rise(detector: &mut OnsetDetector, samples: &[f32]) -> f32 {
     let mut bank = detector.bank;
     let mut peak = [0.0; BANDS];
     for sample in samples {
-        let bands = bank.process(*sample);
+        let bands = bank.process(*sample, target_cfg_f!(target_feature = "fma"));
         peak = std::array::from_fn(|band| larger(peak[band], bands[band].abs()));
     }
     bank.flush();

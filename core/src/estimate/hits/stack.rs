@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 use super::bands::{BANDS, Bands, FilterBank};
 use crate::dsp::TINY;
@@ -62,11 +63,11 @@ impl HitWindow {
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+fma"))]
 fn filter(row: &mut HitWindow) {
-    let mut bank = row.bank;
+    let (mut bank, is_fused) = (row.bank, target_cfg_f!(target_feature = "fma"));
     let (warm_up, samples) = row.samples.split_at(WARM_UP_HOPS * row.hop);
-    warm_up.iter().for_each(|sample| _ = bank.process(*sample));
+    warm_up.iter().for_each(|sample| _ = bank.process(*sample, is_fused));
     let step = row.hop / FRAMES_PER_HOP;
     let mut held = [0.0; BANDS];
     let hops = samples.chunks(row.hop).zip(row.frames.chunks_mut(FRAMES_PER_HOP));
@@ -75,7 +76,7 @@ fn filter(row: &mut HitWindow) {
         for (samples, frame) in samples.chunks(step).zip(frames) {
             let (mut bands, mut power) = ([0.0; BANDS], [0.0; BANDS]);
             for sample in samples {
-                bands = bank.process(*sample);
+                bands = bank.process(*sample, is_fused);
                 power = std::array::from_fn(|band| power[band] + bands[band] * bands[band]);
             }
             *frame = Frame { sample: bands, power: power.map(|power| power * (1.0 / step as f32)) };

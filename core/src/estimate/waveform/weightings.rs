@@ -112,16 +112,23 @@ impl Weightings {
         self.analytic[..bins].copy_from_slice(&weighting.spectrum);
         self.analytic[bins..].fill(Complex32::ZERO);
         self.inverse.process_with_scratch(&mut self.analytic, &mut self.scratch);
-        let lags = self.analytic[size - size / 4..].iter().chain(&self.analytic[..size / 4]);
-        // With phases that scatter as a wrapped normal does, a fit of f is worth f² / (1 - f²) for each bin.
-        for (evidence, fit) in weighting.evidence.iter_mut().zip(lags) {
-            *evidence = weighting.breadth * fit.norm_sqr() / (FIT_CEILING - fit.norm_sqr());
-        }
-        weighting.strength = peak(&weighting.evidence);
+        let (earlier, later) = weighting.evidence.split_at_mut(size / 4);
+        let strengths = [(&self.analytic[size - size / 4..], earlier), (&self.analytic[..size / 4], later)]
+            .map(|(fits, evidence)| evidence_of(fits, weighting.breadth, evidence));
+        weighting.strength = peak(&strengths);
     }
 }
 
+/// With phases that scatter as a wrapped normal does, a fit of f is worth f² / (1 - f²) for each bin. Returns the highest.
 #[multiversion(targets("x86_64+avx2"))]
+fn evidence_of(fits: &[Complex32], breadth: f32, evidence: &mut [f32]) -> f32 {
+    for (evidence, fit) in evidence.iter_mut().zip(fits) {
+        *evidence = breadth * fit.norm_sqr() / (FIT_CEILING - fit.norm_sqr());
+    }
+    peak(evidence)
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
 fn weigh(
     kind: WeightingKind,
     spectra: &CrossSpectra,
