@@ -59,15 +59,21 @@ impl Correlator {
         self.curve[..(2 * self.reach + 2) * self.block].fill(0.0);
     }
 
-    /// Takes one value for each lane. Returns whether that completed a block, which `step` must then work in.
+    /// What comes next does not follow on from the last block, and is not set against it.
+    pub fn interrupt(&mut self) {
+        self.blocks = 0;
+    }
+
+    /// Takes a run for each lane, whose length divides a block. Returns whether that completed one, which `step` must
+    /// then work in.
     #[inline]
-    pub fn push(&mut self, reference: &[f32], main: &[f32]) -> bool {
-        for (incoming, values) in self.incoming.iter_mut().zip([reference, main]) {
-            for (lane, value) in values.iter().enumerate() {
-                incoming[lane * self.block + self.filled] = *value;
+    pub fn push<const RUN: usize>(&mut self, reference: &[[f32; RUN]], main: &[[f32; RUN]]) -> bool {
+        for (incoming, runs) in self.incoming.iter_mut().zip([reference, main]) {
+            for (lane, run) in runs.iter().enumerate() {
+                incoming[lane * self.block + self.filled..][..RUN].copy_from_slice(run);
             }
         }
-        self.filled += 1;
+        self.filled += RUN;
         let complete = self.filled == self.block;
         if complete {
             self.close_block();
@@ -155,7 +161,7 @@ mod tests {
         let mut correlator = Correlator::new(16, 1, 100, 1.0);
         correlator.restart(40);
         for (reference, main) in reference.iter().zip(&main) {
-            correlator.push(&[*reference], &[*main]);
+            correlator.push(&[[*reference]], &[[*main]]);
             while correlator.step(true) {}
         }
         let scale = (dot(&reference, &reference) * dot(&main, &main)).sqrt();
@@ -164,5 +170,23 @@ mod tests {
             let (late, early) = if lag < 0 { (&reference, &main) } else { (&main, &reference) };
             assert!((value - dot(&late[shift..], &early[..160 - shift]) / scale).abs() < 1e-5, "lag {lag}");
         }
+    }
+
+    #[test]
+    fn nothing_is_matched_across_an_interruption() {
+        let (sound, silence) = (noise(16, 1), [0.0; 16]);
+        let top_with = |interrupts: bool| {
+            let mut correlator = Correlator::new(16, 1, 100, 1.0);
+            correlator.restart(40);
+            for [reference, main] in [[&sound[..], &silence], [&silence, &sound]] {
+                correlator.push::<16>(reference.as_chunks().0, main.as_chunks().0);
+                while correlator.step(true) {}
+                if interrupts {
+                    correlator.interrupt();
+                }
+            }
+            signals::peak(correlator.curve(40))
+        };
+        assert!(top_with(false) > 0.99 && top_with(true) < 1e-6);
     }
 }

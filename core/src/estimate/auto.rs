@@ -58,6 +58,11 @@ struct Contender {
     log_odds: f32,
 }
 
+/// Whether it becomes sure if it stands.
+fn is_likely(estimate: &Estimate) -> bool {
+    WAITS.iter().any(|wait| estimate.confidence >= wait.confidence)
+}
+
 /// With the confidence that the hits alone give it.
 pub fn estimate_of_drum(rate: AnalysisRate, drum: &OwnDrum) -> Estimate {
     Estimate {
@@ -106,7 +111,7 @@ pub struct Auto {
     /// Since when the answer has been the same and likely.
     steady_since: i64,
     effort: Effort,
-    /// Whether the waveform may rest. A recording has the time to hear it out, and to find a slow drift by it.
+    /// Whether the waveform may wait or rest. A recording has the time to hear it out, and to find a slow drift by it.
     may_rest: bool,
     verdict: Verdict,
 }
@@ -235,6 +240,10 @@ impl Auto {
         if self.is_in_range(best.delay_seconds_at(middle_seconds)) { Ok(best) } else { Err(Refusal::BeyondRange) }
     }
 
+    fn usual_effort(&self) -> Effort {
+        if self.may_rest { Effort::Patient } else { Effort::Full }
+    }
+
     fn conclude(&mut self, history: &History) {
         let now = history.end();
         let mut verdict = self.choose();
@@ -242,9 +251,8 @@ impl Auto {
             estimate.at_seconds = self.rate.seconds(now as f64);
             estimate.presence = self.presence.recent();
             let is_same = |earlier: Estimate| {
-                let was_likely = WAITS.iter().any(|wait| earlier.confidence >= wait.confidence);
                 let same_polarity = earlier.inverted == estimate.inverted || earlier.from_hits || estimate.from_hits;
-                was_likely && same_polarity && is_same_arrival(&earlier, estimate)
+                is_likely(&earlier) && same_polarity && is_same_arrival(&earlier, estimate)
             };
             if !self.verdict.is_ok_and(is_same) {
                 self.steady_since = now;
@@ -260,10 +268,12 @@ impl Auto {
             self.effort = match estimate.sure && stood_seconds > SETTLED_AFTER_SECONDS {
                 true if self.may_rest && is_drum_sure => Effort::Resting,
                 true => Effort::Settled,
-                false => Effort::Full,
+                // The waveform's own answer can stand only against new looks.
+                false if !estimate.sure && !estimate.from_hits && is_likely(estimate) => Effort::Full,
+                false => self.usual_effort(),
             };
         } else {
-            self.effort = Effort::Full;
+            self.effort = self.usual_effort();
         }
         self.verdict = verdict;
         self.move_stacks(history);
@@ -272,9 +282,12 @@ impl Auto {
     /// The stacks span a few metres of air. A drum that is further off in time is found by the waveform first.
     fn move_stacks(&mut self, history: &History) {
         let own_odds = self.contender_of_hits().map_or(f32::MIN, |hits| hits.log_odds);
-        let target_samples = match self.contender_of_waveform() {
-            Some(waveform) if waveform.log_odds > own_odds.max(0.0) => waveform.estimate.delay_seconds * self.rate.hz,
-            _ if own_odds < 0.0 && self.hits.hit_count() >= FRUITLESS_HITS => self.waveform.coarse_lag_samples(),
+        let is_fruitless = own_odds < 0.0 && self.hits.hit_count() >= FRUITLESS_HITS;
+        let target_samples = match (self.contender_of_waveform(), self.waveform.coarse_lag_samples()) {
+            (Some(waveform), _) if waveform.log_odds > own_odds.max(0.0) => {
+                waveform.estimate.delay_seconds * self.rate.hz
+            }
+            (_, Some(lag_samples)) if is_fruitless => lag_samples,
             _ => self.hits.centre_samples() as f64,
         };
         let moves = self.is_in_range(self.rate.seconds(target_samples)) && !self.hits.covers(target_samples);

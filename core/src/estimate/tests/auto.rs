@@ -191,11 +191,25 @@ fn refuses_unrelated_sources_with_or_without_hum_in_common() {
 
 #[test]
 fn a_match_is_noticed_after_a_long_time_with_nothing_in_common() {
-    let (rate, trial) = (16_000.0, Trial { rate: 16_000.0, ..AUTO });
+    let rate = 16_000.0;
     let source = music(rate, 40.0, 1);
     let main = [&music(rate, 30.0, 2)[..], &delayed(&source, 123.0)[480_000..]].concat();
-    let first = trial.stream(&source, &main).1.unwrap();
-    assert!((first.delay_seconds * rate - 123.0).abs() < 0.5 && first.at_seconds < 35.0, "{first:?}");
+    for is_real_time in [false, true] {
+        let first = Trial { rate, is_real_time, ..AUTO }.stream(&source, &main).1.unwrap();
+        assert!((first.delay_seconds * rate - 123.0).abs() < 0.5 && first.at_seconds < 35.0, "{first:?}");
+    }
+}
+
+#[test]
+fn in_real_time_the_waveform_wakes_when_a_sure_drums_stacks_are_emptied() {
+    let rate = 16_000.0;
+    let (performance, trial) = (Performance::new(rate, 12.0, 1), Trial { rate, is_real_time: true, ..AUTO });
+    let [overhead, snare] = [Microphone::OVERHEAD, Microphone::SNARE].map(|one| performance.track(&one));
+    let drum = trial.verdict(&overhead, &snare).unwrap();
+    let error_seconds = drum.attack_seconds() - Microphone::SNARE.delay_seconds(&Microphone::OVERHEAD);
+    assert!(error_seconds.abs() < 5e-4 && drum.confidence > 0.95, "{drum:?}");
+    let voice = babble(rate, 130.0, 2);
+    trial.finds(&[overhead, voice.clone()].concat(), &[snare, delayed(&voice, 900.0)].concat(), 900.0, 0.5);
 }
 
 #[test]

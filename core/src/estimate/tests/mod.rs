@@ -2,6 +2,7 @@ mod auto;
 mod probes;
 mod published;
 
+use super::auto::Auto;
 use super::verdict::{Estimate, Verdict};
 use super::{Estimator, Method};
 use crate::dsp::downmix::Cleaner;
@@ -17,15 +18,22 @@ pub struct Trial {
     pub rate: f64,
     pub range: f64,
     pub code: u8,
+    /// Auto as the plugin runs it.
+    pub is_real_time: bool,
 }
 
 impl Trial {
-    pub const AUTO: Self = Self { method: Method::Auto, rate: RATE, range: 0.1, code: 1 };
+    pub const AUTO: Self = Self { method: Method::Auto, rate: RATE, range: 0.1, code: 1, is_real_time: false };
 
     /// The estimator at the end, and its first answer that would have been locked on.
     pub fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
         let analysis_rate = AnalysisRate::for_input(self.rate);
-        let (mut estimator, mut cleaner) = (self.method.build(analysis_rate, self.range), Cleaner::new(self.rate, 1e5));
+        let mut estimator = if self.is_real_time {
+            Box::new(Auto::real_time(analysis_rate, self.range))
+        } else {
+            self.method.build(analysis_rate, self.range)
+        };
+        let mut cleaner = Cleaner::new(self.rate, 1e5);
         estimator.set_pilot_code(self.code);
         let (mut measurer, mut first_sure) = (Measurer::new(analysis_rate, self.range, estimator), None);
         for (reference, main) in reference.as_chunks::<CHUNK>().0.iter().zip(main.as_chunks().0) {

@@ -2,14 +2,13 @@
 
 use multiversion::multiversion;
 
-use super::bands::MEMORY_SECONDS;
-use super::bands::{BANDS, FRAMES_PER_HOP};
+use super::bands::{BANDS, FRAMES_PER_HOP, MEMORY_SECONDS};
 use super::drift::Drift;
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
-use crate::dsp::vector::{larger, long_dot, peak, sum};
-use crate::dsp::{Complex32, SILENCE, TINY};
+use crate::dsp::vector::{has_sound, larger, long_dot, peak, sum};
+use crate::dsp::{Complex32, TINY};
 
 /// A frame lasts about 85 ms: long enough to part a bass note's partials and to hold early reflections.
 const FRAME_HOPS: usize = 64;
@@ -157,12 +156,17 @@ impl CrossSpectra {
 
     /// Starts again on `line`, from the oldest signal at or after `start`.
     pub fn restart(&mut self, line: LagLine, start: i64) {
-        (self.line, self.frames, self.slice) = (line, 0, 0);
-        self.position = start + (-line.at(start)).max(0.0).ceil() as i64;
+        (self.line, self.frames) = (line, 0);
+        self.resume_at(start);
         [&mut self.phat, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(CrossSpectrum::clear);
         self.power.iter_mut().chain(&mut self.recent_power).for_each(|power| power.fill(0.0));
         self.floor_power.iter_mut().for_each(|power| power.fill(1e30));
         self.rises.fill(0.0);
+    }
+
+    /// The next frame is the first that lies at or after `start` in both signals.
+    pub fn resume_at(&mut self, start: i64) {
+        (self.position, self.slice) = (start + (-self.line.at(start)).max(0.0).ceil() as i64, 0);
     }
 
     /// The rises' correlation at each of `curve`'s lags, with the line in the middle, scaled from 0 to 1.
@@ -190,7 +194,7 @@ impl CrossSpectra {
         let (stride, lag) = (self.size as i64 / 2, self.line.at(self.position + self.size as i64 / 2));
         self.slice = match self.slice {
             0 if self.position + 2 * stride + lag.max(0.0) as i64 + 1 > history.end() => return false,
-            0 => usize::from(self.transform(history, lag, SILENCE)),
+            0 => usize::from(self.transform(history, lag, true)),
             1 => {
                 accumulate_cells(self);
                 drift.add(&self.phasors, self.position + stride, lag);
@@ -198,7 +202,7 @@ impl CrossSpectra {
                 2
             }
             2 => {
-                self.transform(&traces.attacks, lag, 0.0);
+                self.transform(&traces.attacks, lag, false);
                 3
             }
             _ => {
@@ -217,12 +221,12 @@ impl CrossSpectra {
         true
     }
 
-    /// Returns false if either frame is below `least_peak`.
-    fn transform(&mut self, signals: &History, lag: f64, least_peak: f32) -> bool {
+    /// With `needs_sound`, it gives up and returns false if either frame is silent.
+    fn transform(&mut self, signals: &History, lag: f64, needs_sound: bool) -> bool {
         let frames = [(&signals.reference, self.position), (&signals.main, self.position + lag.round() as i64)];
         for ((ring, start), spectrum) in frames.into_iter().zip(&mut self.frame) {
             ring.read(start, &mut self.fft.time);
-            if peak(&self.fft.time) < least_peak {
+            if needs_sound && !has_sound(&self.fft.time) {
                 return false;
             }
             self.fft.forward_windowed(&self.window, spectrum);
@@ -235,7 +239,7 @@ impl CrossSpectra {
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
 fn accumulate_cells(spectra: &mut CrossSpectra) {
     let bins = spectra.cross.len();
     let [reference, main] = spectra.frame.each_ref().map(|spectrum| &spectrum[..bins]);
@@ -295,7 +299,7 @@ fn accumulate_cells(spectra: &mut CrossSpectra) {
     spectra.frame_weight = 1.0 / (1.0 + shortfall.min(100.0).powi(2));
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
 fn accumulate_attacks(spectra: &mut CrossSpectra) {
     let [reference, main] = &spectra.frame;
     for ((cross, main), reference) in spectra.cross.iter_mut().zip(main).zip(reference) {

@@ -31,7 +31,7 @@ const SHORTFALL: [f32; 2] = [0.15, 0.06];
 pub struct Locator {
     rate: AnalysisRate,
     reach: usize,
-    analyzers: [BandAnalyzer; 2],
+    analyzer: BandAnalyzer,
     sums: [BandValues; 2],
     /// One value for each hop.
     onsets: [Vec<f32>; 2],
@@ -46,7 +46,7 @@ impl Locator {
         Self {
             rate,
             reach,
-            analyzers: [BandAnalyzer::new(rate), BandAnalyzer::new(rate)],
+            analyzer: BandAnalyzer::new(rate),
             sums: [[0.0; BANDS]; 2],
             onsets: [Vec::new(), Vec::new()],
             kept_hops: rate.hops(range_seconds + SPARE_SECONDS),
@@ -56,17 +56,17 @@ impl Locator {
     }
 
     pub fn process_hop(&mut self, hop: Pair) {
-        for (side, samples) in hop.into_iter().enumerate() {
-            let levels = self.analyzers[side].process(samples);
-            self.sums[side].iter_mut().zip(levels.loudness).for_each(|(sum, value)| *sum += value);
+        let levels = self.analyzer.process(hop);
+        for side in 0..2 {
+            self.sums[side].iter_mut().zip(levels.loudness[side]).for_each(|(sum, value)| *sum += value);
             if self.hops < self.kept_hops {
-                self.onsets[side].push(levels.onsets.iter().sum());
+                self.onsets[side].push(levels.onsets[side].iter().sum());
             }
         }
         self.hops += 1;
         if self.hops.is_multiple_of(HOPS) {
             let [reference, main] = std::mem::take(&mut self.sums);
-            self.correlator.push(&reference, &main);
+            self.correlator.push::<1>(reference.as_chunks().0, main.as_chunks().0);
             while self.correlator.step(false) {}
         }
     }

@@ -27,11 +27,10 @@ use self::weightings::{KINDS, WeightingKind, Weightings};
 use super::confidence::WaveformFeatures;
 use super::estimator::StepOutcome;
 use super::verdict::{Candidate, Estimate, Explanation, MatchCurve, Refusal};
-use crate::dsp::SILENCE;
 use crate::dsp::front_end::Pair;
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
-use crate::dsp::vector::peak;
+use crate::dsp::vector::has_sound;
 
 /// How much signal the fine stage can hear again when the coarse delay changes, at the longest lag.
 const REPLAY_SECONDS: f64 = 3.0;
@@ -45,6 +44,9 @@ const REFOCUS_ADVANTAGE: f32 = 1.15;
 const LEAST_FRAMES: usize = 6;
 /// A settled answer, or a whole memory with nothing in common, is looked at again only every few blocks.
 const BLOCKS_PER_SETTLED_LOOK: usize = 6;
+/// With patience, each such stretch of sound puts one more block between two looks. An answer is then late by under a
+/// tenth of the time that it took.
+const SECONDS_PER_SKIPPED_LOOK: f32 = 2.0;
 /// Evidence this many times the count of bins that carry it is that of a perfect match.
 const PERFECT_EVIDENCE: f32 = 3.0;
 /// The bias that old evidence may have is the answer's uncertainty, kept to this range.
@@ -92,9 +94,11 @@ pub struct Match {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Effort {
     Full,
+    /// No answer is about to be sure, so the more has been heard, the less often the evidence is looked at.
+    Patient,
     /// It has stood for a while, so the evidence is looked at less often.
     Settled,
-    /// The hits are sure of it. Only the coarse evidence is kept up, and the last result stands.
+    /// The hits are sure of it. The signals are passed over, and the last result stands.
     Resting,
 }
 
@@ -120,7 +124,7 @@ pub struct Waveform {
     origin: i64,
     /// The hops in which the reference, and main, had sound.
     sounding_hops: [usize; 2],
-    analyzers: [BandAnalyzer; 2],
+    analyzer: BandAnalyzer,
     traces: Traces,
     search: Search,
     spectra: CrossSpectra,
@@ -134,6 +138,8 @@ pub struct Waveform {
     looked_at_samples: f64,
     coarse_result: CoarseResult,
     skipped_looks: usize,
+    /// Whether it takes no more signal. That begins with the end of a block.
+    is_resting: bool,
     sole_source: Option<Estimate>,
     result: Result<Match, Refusal>,
 }
@@ -146,7 +152,7 @@ impl Waveform {
             range_seconds: max_range_seconds,
             origin: 0,
             sounding_hops: [0; 2],
-            analyzers: [BandAnalyzer::new(rate), BandAnalyzer::new(rate)],
+            analyzer: BandAnalyzer::new(rate),
             traces: Traces {
                 attacks: History::new(rate.samples(seconds)),
                 rises: History::new(rate.hops(seconds) * RISES_PER_HOP),
@@ -161,6 +167,7 @@ impl Waveform {
             looked_at_samples: 0.0,
             coarse_result: CoarseResult::default(),
             skipped_looks: 0,
+            is_resting: false,
             sole_source: None,
             result: Err(Refusal::Listening),
         }
@@ -374,9 +381,9 @@ impl Waveform {
         self.range_seconds = range_seconds;
         self.origin = history.end();
         self.sounding_hops = [0; 2];
-        self.analyzers.iter_mut().for_each(BandAnalyzer::clear);
-        self.traces.attacks.restart_at(self.origin);
-        self.traces.rises.restart_at(self.origin / self.rate.hop as i64 * RISES_PER_HOP as i64);
+        self.analyzer.clear();
+        self.restart_traces_at(self.origin);
+        self.is_resting = false;
         self.search.restart(range_seconds);
         self.drift.clear();
         self.spectra.line = LagLine::default();
@@ -388,29 +395,59 @@ impl Waveform {
         self.result = Err(Refusal::Listening);
     }
 
+    fn restart_traces_at(&mut self, position: i64) {
+        self.traces.attacks.restart_at(position);
+        self.traces.rises.restart_at(position / self.rate.hop as i64 * RISES_PER_HOP as i64);
+    }
+
+    /// Goes on from `position`, with the evidence from before the rest.
+    fn wake_at(&mut self, position: i64) {
+        self.is_resting = false;
+        self.analyzer.interrupt();
+        self.search.interrupt();
+        self.drift.interrupt();
+        self.spectra.resume_at(position);
+        self.restart_traces_at(position);
+    }
+
+    fn blocks_per_look(&self, effort: Effort) -> usize {
+        let analyzed_seconds = self.analyzed_seconds(0.0);
+        let is_hopeless = self.result.is_err_and(|refusal| refusal == Refusal::NothingInCommon)
+            && f64::from(analyzed_seconds) >= MEMORY_SECONDS;
+        match effort {
+            _ if self.stage != WaveformStep::Idle => 1,
+            Effort::Full if !is_hopeless => 1,
+            Effort::Patient => BLOCKS_PER_SETTLED_LOOK.min(1 + (analyzed_seconds / SECONDS_PER_SKIPPED_LOOK) as usize),
+            _ => BLOCKS_PER_SETTLED_LOOK,
+        }
+    }
+
     /// Takes the hop that `history` now ends with, and does a slice.
     pub fn process_hop(&mut self, hop: Pair, history: &History, effort: Effort) -> StepOutcome {
-        let [reference, main] = [0, 1].map(|side| {
-            self.sounding_hops[side] += usize::from(peak(hop[side]) > SILENCE);
-            let mut levels = self.analyzers[side].process(hop[side]);
-            // A microphone's loudest hits are its own source, so the bleed or hiss before them counts for less.
-            let weighted = [&mut levels.attacks[..], &mut levels.onsets, levels.rises.as_flattened_mut()];
-            weighted.into_iter().for_each(|values| values.iter_mut().for_each(|value| *value *= levels.top));
-            levels
-        });
-        self.traces.attacks.push(&reference.attacks[..self.rate.hop], &main.attacks[..self.rate.hop]);
-        self.traces.rises.push(reference.rises.as_flattened(), main.rises.as_flattened());
-        if !self.search.push(hop, [&reference, &main]) {
-            let rests = effort == Effort::Resting && self.stage == WaveformStep::Idle;
-            return if rests { StepOutcome::Idle } else { self.step(history) };
+        if self.is_resting {
+            if self.stage != WaveformStep::Idle {
+                return self.step(history);
+            } else if effort == Effort::Resting {
+                return StepOutcome::Idle;
+            }
+            self.wake_at(history.end() - self.rate.hop as i64);
         }
-        let is_hopeless = self.result.is_err_and(|refusal| refusal == Refusal::NothingInCommon)
-            && f64::from(self.analyzed_seconds(0.0)) >= MEMORY_SECONDS;
-        let may_skip = self.stage == WaveformStep::Idle && (effort != Effort::Full || is_hopeless);
-        self.skipped_looks = if may_skip { (self.skipped_looks + 1) % BLOCKS_PER_SETTLED_LOOK } else { 0 };
-        let looks = self.skipped_looks == 0 && !(may_skip && effort == Effort::Resting);
+        for (hops, samples) in self.sounding_hops.iter_mut().zip(hop) {
+            *hops += usize::from(has_sound(samples));
+        }
+        let levels = self.analyzer.process(hop);
+        levels.weigh_by_top();
+        self.traces.attacks.push(&levels.attacks[0][..self.rate.hop], &levels.attacks[1][..self.rate.hop]);
+        self.traces.rises.push(levels.rises[0].as_flattened(), levels.rises[1].as_flattened());
+        if !self.search.push(hop, levels) {
+            return self.step(history);
+        }
+        self.is_resting = effort == Effort::Resting && self.stage == WaveformStep::Idle;
+        let looks = !self.is_resting && self.skipped_looks + 1 >= self.blocks_per_look(effort);
+        self.skipped_looks = if looks { 0 } else { self.skipped_looks + 1 };
         self.stage = if looks { WaveformStep::Correlate } else { WaveformStep::Gather };
-        StepOutcome::Worked
+        // With no look, the hits' answer must still be told that time has passed.
+        if !looks && effort == Effort::Patient { StepOutcome::Concluded } else { StepOutcome::Worked }
     }
 
     pub fn finish(&mut self, history: &History) {
@@ -456,8 +493,9 @@ impl Waveform {
         analyzed_seconds > self.range_seconds || self.result.is_ok_and(|found| found.is_perfect)
     }
 
-    pub fn coarse_lag_samples(&self) -> f64 {
-        self.coarse_result.chosen.lag_samples
+    /// `None` while no lag stands out.
+    pub fn coarse_lag_samples(&self) -> Option<f64> {
+        (!self.coarse_result.vague).then_some(self.coarse_result.chosen.lag_samples)
     }
 
     pub fn explain(&mut self) -> Option<Explanation> {

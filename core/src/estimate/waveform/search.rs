@@ -1,12 +1,13 @@
 //! The coarse stage: four cheap correlations over the whole range, and the lag that they favour.
 
-use super::bands::MEMORY_SECONDS;
-use super::bands::{BANDS, BandLevels, BandValues};
+use multiversion::multiversion;
+
+use super::bands::{BANDS, BandLevels, BandValues, MEMORY_SECONDS};
 use crate::dsp::correlator::Correlator;
 use crate::dsp::decimator::Decimator;
 use crate::dsp::peak::{arg_max, interpolated};
 use crate::dsp::rate::AnalysisRate;
-use crate::dsp::vector::{dot, larger, peak, smooth, sum};
+use crate::dsp::vector::{dot, larger, long_peak, peak, smooth, sum};
 use crate::dsp::whitener::Whitener;
 use crate::dsp::{Complex32, SILENCE, TINY, ease};
 
@@ -117,6 +118,8 @@ pub struct Search {
     range_hops: usize,
     reach_hops: usize,
     hops: usize,
+    /// Those since the last gap.
+    unbroken_hops: usize,
     onsets: Correlator,
     loudness: Correlator,
     wave: Correlator,
@@ -147,6 +150,7 @@ impl Search {
             range_hops: rate.hops(max_range_seconds),
             reach_hops: reach,
             hops: 0,
+            unbroken_hops: 0,
             onsets: Correlator::new(block, BANDS, reach, keep),
             loudness: Correlator::new(block / LOUDNESS_HOPS, BANDS, reach / LOUDNESS_HOPS, keep),
             wave: Correlator::new(block * WAVE_PER_HOP, 1, reach * WAVE_PER_HOP, keep),
@@ -168,42 +172,52 @@ impl Search {
         self.loudness.restart(self.reach_hops / LOUDNESS_HOPS);
         self.wave.restart(self.reach_hops * WAVE_PER_HOP);
         self.plain.restart((self.range_hops + 1) * WAVE_PER_HOP);
-        self.previous_low = [0.0; 2];
-        self.decimators.iter_mut().for_each(Decimator::clear);
-        self.whiteners.iter_mut().for_each(Whitener::clear);
         self.score.fill(0.0);
         (self.hops, self.loudness_sums) = (0, [[0.0; BANDS]; 2]);
+        self.interrupt();
+    }
+
+    /// Keeps the evidence over a gap in the signals. Call it between two blocks, when `step` has no more to do.
+    pub fn interrupt(&mut self) {
+        self.correlators().into_iter().for_each(Correlator::interrupt);
+        self.decimators.iter_mut().for_each(Decimator::clear);
+        self.whiteners.iter_mut().for_each(Whitener::clear);
+        (self.previous_low, self.unbroken_hops) = ([0.0; 2], 0);
+    }
+
+    fn correlators(&mut self) -> [&mut Correlator; 4] {
+        [&mut self.onsets, &mut self.loudness, &mut self.wave, &mut self.plain]
     }
 
     /// Takes a hop of the reference and of main. Returns whether a block is complete.
-    pub fn push(&mut self, samples: [&[f32]; 2], hops: [&BandLevels; 2]) -> bool {
+    pub fn push(&mut self, samples: [&[f32]; 2], levels: &BandLevels) -> bool {
         let [mut low, mut plain] = [[[0.0; WAVE_PER_HOP]; 2]; 2];
         for side in 0..2 {
             self.decimators[side].process(samples[side], &mut low[side]);
-            if self.hops < FADE_IN_HOPS {
-                let gain =
-                    |n: usize| ease((self.hops * WAVE_PER_HOP + n) as f32 / (FADE_IN_HOPS * WAVE_PER_HOP) as f32);
+            if self.unbroken_hops < FADE_IN_HOPS {
+                let gain = |n: usize| {
+                    ease((self.unbroken_hops * WAVE_PER_HOP + n) as f32 / (FADE_IN_HOPS * WAVE_PER_HOP) as f32)
+                };
                 low[side].iter_mut().enumerate().for_each(|(n, sample)| *sample *= gain(n));
             }
             plain[side] = low[side].map(|now| now - TILT * std::mem::replace(&mut self.previous_low[side], now));
             self.whiteners[side].process(&mut low[side], whiten);
-            self.loudness_sums[side].iter_mut().zip(hops[side].loudness).for_each(|(sum, value)| *sum += value);
+            self.loudness_sums[side].iter_mut().zip(levels.loudness[side]).for_each(|(sum, value)| *sum += value);
         }
-        for n in 0..WAVE_PER_HOP {
-            self.wave.push(&[low[0][n]], &[low[1][n]]);
-            self.plain.push(&[plain[0][n]], &[plain[1][n]]);
-        }
+        self.wave.push(&[low[0]], &[low[1]]);
+        self.plain.push(&[plain[0]], &[plain[1]]);
         self.hops += 1;
+        self.unbroken_hops += 1;
         if self.hops.is_multiple_of(LOUDNESS_HOPS) {
             let [reference, main] = std::mem::take(&mut self.loudness_sums);
-            self.loudness.push(&reference, &main);
+            self.loudness.push::<1>(reference.as_chunks().0, main.as_chunks().0);
         }
-        self.onsets.push(&hops[0].onsets, &hops[1].onsets)
+        self.onsets.push::<1>(levels.onsets[0].as_chunks().0, levels.onsets[1].as_chunks().0)
     }
 
     /// Ends the stream: the unfinished block counts too.
     pub fn flush(&mut self) {
-        [&mut self.onsets, &mut self.loudness, &mut self.wave, &mut self.plain].into_iter().for_each(Correlator::flush);
+        self.correlators().into_iter().for_each(Correlator::flush);
     }
 
     /// Does a slice of the correlations. Returns false once they are up to date. `draw` renews their curves.
@@ -279,7 +293,7 @@ impl Search {
     fn plain_match(&self) -> PlainMatch {
         let reach = (self.range_hops + 1) * WAVE_PER_HOP;
         let curve = self.plain.curve(reach);
-        let threshold = CYCLE_SHARE * peak(curve);
+        let threshold = CYCLE_SHARE * long_peak(curve);
         let (mut best, mut second, step_samples) =
             (PlainMatch { correlation: TINY, ..PlainMatch::default() }, 0.0, (self.rate.hop / WAVE_PER_HOP) as f64);
         for (index, [before, at, after]) in curve.array_windows::<3>().enumerate() {
@@ -377,8 +391,11 @@ fn background(curve: &[f32], index: usize) -> f32 {
 }
 
 /// Gives every cell the same size, but leaves the empty ones and the decimator's aliases quiet.
+#[multiversion(targets("x86_64+avx2"))]
 pub fn whiten(spectrum: &mut [Complex32]) {
-    let floor = 1e-7 * spectrum.iter().map(Complex32::norm_sqr).fold(0.0, larger) + SILENCE * SILENCE;
+    // Powers order as their bits do, and integer maxima vectorize.
+    let top_power = f32::from_bits(spectrum.iter().fold(0, |top, value| top.max(value.norm_sqr().to_bits())));
+    let floor = 1e-7 * top_power + SILENCE * SILENCE;
     let kept = spectrum.len() * 7 / 8;
     spectrum[kept..].fill(Complex32::ZERO);
     spectrum[0] = Complex32::ZERO;

@@ -5,7 +5,7 @@ use signals::*;
 use super::arrival::{Arrival, ByWeighting};
 use super::decision::{Basis, WaveformEvidence, is_promising, untimed};
 use super::search::{CoarseResult, PlainMatch, Support};
-use super::{Match, Waveform};
+use super::{Effort, Match, Waveform};
 use crate::dsp::front_end::FrontEnd;
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::estimate::history_seconds;
@@ -65,7 +65,7 @@ fn matched(reference: &[f32], main: &[f32]) -> Match {
         (Waveform::new(analysis_rate, 0.1), FrontEnd::new(analysis_rate, history_seconds(0.1)));
     waveform.restart(0.1, &front_end.history);
     for (reference, main) in reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK)) {
-        front_end.push([reference, main], |hop, history| _ = waveform.process_hop(hop, history, super::Effort::Full));
+        front_end.push([reference, main], |hop, history| _ = waveform.process_hop(hop, history, Effort::Full));
     }
     waveform.finish(&front_end.history);
     waveform.result().unwrap()
@@ -89,4 +89,29 @@ fn a_louder_reflection_is_passed_over_for_the_first_arrival() {
             && found.estimate.inverted == Some(false)
             && found.estimate.delay_seconds.abs() < 1e-4
     );
+}
+
+#[test]
+fn a_rest_passes_over_the_signals_and_keeps_the_evidence() {
+    let (rate, source) = (AnalysisRate::for_input(RATE), noise(9 * 48_000, 5));
+    let [near, far] = [200.0, 3000.0].map(|samples| delayed(&source, samples));
+    let (mut waveform, mut front_end) = (Waveform::new(rate, 0.1), FrontEnd::new(rate, history_seconds(0.1)));
+    waveform.restart(0.1, &front_end.history);
+    let mut start = 0;
+    // The other delay is played for longest, but only during the rest.
+    for (main, seconds, effort) in [
+        (&near, 2.0, Effort::Full),
+        (&near, 1.0, Effort::Resting),
+        (&far, 5.0, Effort::Resting),
+        (&near, 1.0, Effort::Full),
+    ] {
+        let end = start + (seconds * RATE) as usize;
+        for (reference, main) in source[start..end].chunks(CHUNK).zip(main[start..end].chunks(CHUNK)) {
+            front_end.push([reference, main], |hop, history| _ = waveform.process_hop(hop, history, effort));
+        }
+        let found = waveform.result().unwrap().estimate;
+        assert!((found.delay_seconds * RATE - 200.0).abs() < 0.01, "{found:?}");
+        assert_eq!(found.at_seconds * RATE > end as f64 - 0.5 * RATE, effort == Effort::Full);
+        start = end;
+    }
 }
