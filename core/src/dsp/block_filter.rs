@@ -11,6 +11,7 @@ use super::fft::zeros;
 /// A transform is at least this many times as long as the filter, so that little of it goes to the overlap.
 const SIZE_IN_TAPS: usize = 6;
 
+#[derive(Clone)]
 pub struct BlockFilter {
     response: Vec<Complex32>,
     /// The samples that the next outputs still need, then room for a block.

@@ -215,7 +215,7 @@ impl<'a> Comparison<'a> {
             let gap_frames = frames.start - std::mem::replace(&mut position, frames.end);
             progress(self.seconds(gap_frames as i64));
             let [mut reference, mut main] = sources.each_mut().map(|source| {
-                source.advance(gap_frames);
+                source.slip(gap_frames as i64);
                 Limited { source, frames: frames.end - frames.start }
             });
             self.measure_stream([&mut reference, &mut main], self.seconds(frames.start as i64), options, &mut progress)

@@ -1,15 +1,13 @@
 //! A source moved onto the reference's time line, with the plugin's own kernels and corrector.
 
-use multiversion::multiversion;
-
-use super::frames::{Buffered, Frames, StartingAt, zip_channel};
+use super::filtered::Filtered;
+use super::frames::{Frames, StartingAt};
 use crate::correct::delay_map::DelayMap;
 use crate::correct::{ChunkCorrection, Corrector, filter_latency_samples};
 use crate::dsp::all_pass::{AllPass, AllPassFilter};
 use crate::dsp::block_filter::BlockFilter;
-use crate::dsp::flushed;
 use crate::dsp::phase_curve::{PhaseCurve, PhaseDesign};
-use crate::dsp::rate::{CHUNK, Chunk};
+use crate::dsp::rate::CHUNK;
 use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::error::Result;
 use crate::estimate::follow::path::Path;
@@ -19,7 +17,7 @@ use crate::learn::Alignment;
 const STRAY_SECONDS: f64 = 0.05;
 
 /// The all-pass works on so many at a time.
-const FILTERED_FRAMES: usize = 256;
+const ALL_PASS_FRAMES: usize = 256;
 
 /// What is to be taken out of a track: a delay, which may move, a polarity, and perhaps a phase filter.
 #[derive(Clone, Debug)]
@@ -87,9 +85,14 @@ impl Correction {
         if self.all_pass.is_empty() {
             return self.shifted(source, rate_hz, seconds, reach);
         }
-        let filters = vec![AllPassFilter::new(&self.all_pass, rate_hz.into()); source.channels()];
-        let filtered = AllPassed { source: StartingAt::new(source, 0), filters, lane: [0.0; FILTERED_FRAMES] };
-        self.shifted(Buffered::new(filtered, FILTERED_FRAMES), rate_hz, seconds, reach)
+        let all_pass = || {
+            let mut filter = AllPassFilter::new(&self.all_pass, rate_hz.into());
+            move |block: &mut [f32]| {
+                filter.flush();
+                filter.process(block);
+            }
+        };
+        self.shifted(Filtered::new(source, ALL_PASS_FRAMES, all_pass), rate_hz, seconds, reach)
     }
 
     fn shifted<'a>(
@@ -105,7 +108,13 @@ impl Correction {
         let rate_hz = f64::from(rate_hz);
         let DelayMap::Path { path, start_seconds, .. } = &self.delay else {
             let (start, taps) = self.fixed_filter(rate_hz, reach);
-            return Box::new(Filtered::from_frame(source, start, &taps));
+            let fresh = BlockFilter::new(&taps);
+            let filtered = Filtered::new(StartingAt::new(source, start), fresh.block_samples(), || {
+                let mut filter = fresh.clone();
+                move |block: &mut [f32]| filter.process(block)
+            });
+            // Its first frame is made of the source's frames from `start` on, one for each tap.
+            return Box::new(StartingAt::new(filtered, taps.len() as i64 - 1));
         };
         let times = path.knots().iter().map(|knot| knot.at_seconds + start_seconds);
         let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
@@ -115,15 +124,30 @@ impl Correction {
         let filters = filter_latency_samples(rate_hz, true) + MAX_REACH;
         let lead = ((most + STRAY_SECONDS) * rate_hz).ceil() as i64 + filters as i64;
         let capacity = ((most - least + 2.0 * STRAY_SECONDS) * rate_hz) as usize + 4 * filters;
-        let corrected = Corrected {
-            shift: self,
-            rate_hz,
-            lead: lead as f64,
-            position: -(capacity as i64),
-            correctors: (0..source.channels()).map(|_| Corrector::new(rate_hz, capacity, reach)).collect(),
-            source: StartingAt::new(source, lead - capacity as i64),
+        let corrector = || {
+            let (mut corrector, mut frame) = (Corrector::new(rate_hz, capacity, reach), -(capacity as i64));
+            move |chunk: &mut [f32]| {
+                corrector.aim(&self.for_chunk(frame, lead, rate_hz));
+                corrector.process(chunk);
+                frame += CHUNK as i64;
+            }
         };
-        Box::new(StartingAt::new(Buffered::new(corrected, CHUNK), capacity as i64))
+        let corrected = Filtered::new(StartingAt::new(source, lead - capacity as i64), CHUNK, corrector);
+        Box::new(StartingAt::new(corrected, capacity as i64))
+    }
+
+    /// For the chunk at the reference's `frame`, of a source that is read `lead` frames ahead.
+    fn for_chunk(&self, frame: i64, lead: i64, rate_hz: f64) -> ChunkCorrection<'_> {
+        // The delay is applied ahead of the phase filter, and so that much sooner.
+        let start = frame + filter_latency_samples(rate_hz, self.phase.is_some()) as i64;
+        let delay = |frame: i64| lead as f64 - self.delay_seconds_at(frame as f64 / rate_hz) * rate_hz;
+        ChunkCorrection {
+            delay_samples: delay(start),
+            moving_to_samples: Some(delay(start + CHUNK as i64)),
+            inverted: self.inverted,
+            phase: self.phase.as_ref(),
+            all_pass: AllPass::NONE,
+        }
     }
 
     /// The fraction, the polarity and the phase as one filter, and the first frame that it reads for time 0.
@@ -156,119 +180,5 @@ impl<F: Frames> Frames for Inverting<F> {
             samples.iter_mut().for_each(|sample| *sample = -*sample);
         }
         Ok(frames)
-    }
-}
-
-/// One bad sample would spread over the filters' length, and a denormal one would slow them: both become silence.
-#[multiversion(targets("x86_64+avx2"))]
-fn take_channel(interleaved: &[f64], channel: usize, lane: &mut [f32]) {
-    zip_channel(lane, interleaved, channel, |value, sample| {
-        *value = if sample.abs() < 1e30 { flushed(sample) } else { 0.0 }
-    });
-}
-
-fn put_channel(lane: &[f32], channel: usize, interleaved: &mut [f64]) {
-    let frames = interleaved.chunks_exact_mut(interleaved.len() / lane.len());
-    frames.zip(lane).for_each(|(frame, sample)| frame[channel] = (*sample).into());
-}
-
-/// It takes reads of `FILTERED_FRAMES` only, and has no end.
-struct AllPassed<F> {
-    source: StartingAt<F>,
-    filters: Vec<AllPassFilter>,
-    lane: [f32; FILTERED_FRAMES],
-}
-
-impl<F: Frames> Frames for AllPassed<F> {
-    fn channels(&self) -> usize {
-        self.filters.len()
-    }
-
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        self.source.read(samples)?;
-        for (channel, filter) in self.filters.iter_mut().enumerate() {
-            take_channel(samples, channel, &mut self.lane);
-            filter.flush();
-            filter.process(&mut self.lane);
-            put_channel(&self.lane, channel, samples);
-        }
-        Ok(FILTERED_FRAMES)
-    }
-}
-
-/// A fixed shift by a fraction of a sample, or with a phase curve.
-struct Filtered<F> {
-    source: F,
-    filters: Vec<BlockFilter>,
-    lane: Vec<f32>,
-}
-
-impl<F: Frames> Filtered<StartingAt<F>> {
-    /// Its first frame is made of the source's frames from `start` on, one for each tap.
-    fn from_frame(source: F, start: i64, taps: &[f32]) -> impl Frames + use<F> {
-        let filters: Vec<_> = (0..source.channels()).map(|_| BlockFilter::new(taps)).collect();
-        let (source, frames) = (StartingAt::new(source, start), filters[0].block_samples());
-        StartingAt::new(Buffered::new(Self { source, filters, lane: vec![0.0; frames] }, frames), taps.len() as i64 - 1)
-    }
-}
-
-/// It takes reads of one block only.
-impl<F: Frames> Frames for Filtered<F> {
-    fn channels(&self) -> usize {
-        self.filters.len()
-    }
-
-    fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        self.source.read(samples)?;
-        for (channel, filter) in self.filters.iter_mut().enumerate() {
-            take_channel(samples, channel, &mut self.lane);
-            filter.process(&mut self.lane);
-            put_channel(&self.lane, channel, samples);
-        }
-        Ok(self.lane.len())
-    }
-}
-
-/// A shift that moves.
-struct Corrected<'a, F> {
-    source: F,
-    shift: &'a Correction,
-    rate_hz: f64,
-    /// How far ahead the source is read, in frames.
-    lead: f64,
-    /// The reference's frame that the next chunk starts at.
-    position: i64,
-    correctors: Vec<Corrector>,
-}
-
-/// It takes reads of one chunk only.
-impl<F: Frames> Frames for Corrected<'_, F> {
-    fn channels(&self) -> usize {
-        self.correctors.len()
-    }
-
-    fn read(&mut self, chunk: &mut [f64]) -> Result<usize> {
-        let (inverted, phase) = (self.shift.inverted, &self.shift.phase);
-        // The delay is applied ahead of the phase filter, and so that much sooner.
-        let start = self.position + filter_latency_samples(self.rate_hz, phase.is_some()) as i64;
-        let delay = |frame: i64| self.lead - self.shift.delay_seconds_at(frame as f64 / self.rate_hz) * self.rate_hz;
-        let moving_to_samples = Some(delay(start + CHUNK as i64));
-        let correction = ChunkCorrection {
-            delay_samples: delay(start),
-            moving_to_samples,
-            inverted,
-            phase: phase.as_ref(),
-            all_pass: AllPass::NONE,
-        };
-        self.source.read(chunk)?;
-        for (channel, corrector) in self.correctors.iter_mut().enumerate() {
-            let mut samples: Chunk = [0.0; CHUNK];
-            take_channel(chunk, channel, &mut samples);
-            corrector.aim(&correction);
-            corrector.process(&mut samples);
-            put_channel(&samples, channel, chunk);
-        }
-        self.position += CHUNK as i64;
-        Ok(CHUNK)
     }
 }

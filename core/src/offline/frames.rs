@@ -79,14 +79,19 @@ impl<F: Frames> StartingAt<F> {
         Self { source, start }
     }
 
-    /// Drops `frames` more at the next read.
-    pub fn advance(&mut self, frames: u64) {
-        self.start += frames as i64;
-    }
-
-    /// The same, or if negative, gives so many frames of silence first.
+    /// Drops `frames` more at the next read, or if negative, gives so many frames of silence first.
     pub fn slip(&mut self, frames: i64) {
         self.start += frames;
+    }
+
+    /// Drops what is due. Returns how many of the next `frames` are silence.
+    fn take_silence(&mut self, frames: u64) -> Result<u64> {
+        if self.start > 0 {
+            self.source.skip(std::mem::take(&mut self.start) as u64)?;
+        }
+        let silent = frames.min(self.start.unsigned_abs());
+        self.start += silent as i64;
+        Ok(silent)
     }
 }
 
@@ -96,22 +101,14 @@ impl<F: Frames> Frames for StartingAt<F> {
     }
 
     fn read(&mut self, samples: &mut [f64]) -> Result<usize> {
-        if self.start > 0 {
-            self.source.skip(std::mem::take(&mut self.start) as u64)?;
-        }
         let channels = self.channels();
-        let silent = (samples.len() / channels).min(self.start.unsigned_abs() as usize);
-        self.start += silent as i64;
+        let silent = self.take_silence((samples.len() / channels) as u64)? as usize;
         samples[..silent * channels].fill(0.0);
         Ok(silent + self.source.read(&mut samples[silent * channels..])?)
     }
 
     fn skip(&mut self, frames: u64) -> Result<u64> {
-        if self.start > 0 {
-            self.source.skip(std::mem::take(&mut self.start) as u64)?;
-        }
-        let silent = frames.min(self.start.unsigned_abs());
-        self.start += silent as i64;
+        let silent = self.take_silence(frames)?;
         Ok(silent + self.source.skip(frames - silent)?)
     }
 }
@@ -133,39 +130,5 @@ impl Frames for Limited<'_> {
         rest.fill(0.0);
         self.frames -= frames;
         self.source.read(wanted)
-    }
-}
-
-/// Gives reads of any length from a source that has no end, and is read in blocks of one length.
-pub struct Buffered<F> {
-    source: F,
-    block: Vec<f64>,
-    used: usize,
-}
-
-impl<F: Frames> Buffered<F> {
-    pub fn new(source: F, block_frames: usize) -> Self {
-        let block = vec![0.0; block_frames * source.channels()];
-        Self { source, used: block.len(), block }
-    }
-}
-
-impl<F: Frames> Frames for Buffered<F> {
-    fn channels(&self) -> usize {
-        self.source.channels()
-    }
-
-    fn read(&mut self, mut samples: &mut [f64]) -> Result<usize> {
-        let frames = samples.len() / self.channels();
-        while !samples.is_empty() {
-            if self.used == self.block.len() {
-                self.source.read(&mut self.block)?;
-                self.used = 0;
-            }
-            let (now, later) = samples.split_at_mut(samples.len().min(self.block.len() - self.used));
-            now.copy_from_slice(&self.block[self.used..][..now.len()]);
-            (self.used, samples) = (self.used + now.len(), later);
-        }
-        Ok(frames)
     }
 }

@@ -7,6 +7,7 @@ pub mod comparison;
 pub mod correction;
 pub mod course;
 mod feed;
+mod filtered;
 pub mod frames;
 pub mod lanes;
 pub mod measure;
