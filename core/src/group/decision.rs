@@ -293,23 +293,21 @@ impl Decision<'_> {
     }
 }
 
-/// Each at its own source, unless only a fuller sum would speak for that, and the sum is not.
-fn placed_by_arrival(context: &Context, members: &[Member], problem: &Problem) -> Vec<Setting> {
-    let at_attack = |member: &Member| match member.attack.filter(|_| member.role == Role::Close) {
-        Some(attack) => Setting {
-            delay_samples: member.attack_samples(context).round() as i64,
-            inverted: attack.inverted == Some(true),
-        },
-        None => Setting::AS_RECORDED,
+/// Each that keeps no lock is put at its own source, unless only a fuller sum would speak for that, and the sum is not.
+fn placed_by_arrival(members: &[Member], problem: &Problem) -> Vec<Setting> {
+    let at_attack = |(member, channel): (&Member, &Channel)| match member.attack {
+        Some(attack) if channel.freedom == Freedom::NearAttack => {
+            Setting { delay_samples: channel.attack_samples.round() as i64, inverted: attack.inverted == Some(true) }
+        }
+        _ => channel.start,
     };
-    let (placed, as_recorded) =
-        (Vec::from_iter(members.iter().map(at_attack)), vec![Setting::AS_RECORDED; members.len()]);
+    let (placed, start) = (Vec::from_iter(members.iter().zip(&problem.channels).map(at_attack)), problem.start());
     let is_worth_it = |place: usize| {
         members[place].motive != Motive::Correlation
             || problem.correlation(place, &placed)
-                > problem.correlation(place, &as_recorded).map(|before| before + AUDIBLE_GAIN)
+                > problem.correlation(place, &start).map(|before| before + AUDIBLE_GAIN)
     };
-    (0..members.len()).map(|place| if is_worth_it(place) { placed[place] } else { Setting::AS_RECORDED }).collect()
+    (0..members.len()).map(|place| if is_worth_it(place) { placed[place] } else { start[place] }).collect()
 }
 
 /// One for each member.
@@ -346,8 +344,7 @@ pub fn decide(context: &Context, group: &Group) -> Vec<Assignment> {
         partners: parallel::map(bonds, |bond| partners_of(context, members, bond, is_kit)),
         low_end: faders.as_ref().map(|faders| LowEnd::of(faders, rate_hz)),
     };
-    let settings =
-        if *kind == GroupKind::Scene { placed_by_arrival(context, members, &problem) } else { problem.solve() };
+    let settings = if *kind == GroupKind::Scene { placed_by_arrival(members, &problem) } else { problem.solve() };
     let mut decision =
         Decision { context, members, problem, settings, alignments: Vec::new(), phases: Vec::new(), spectra: None };
     decision.alignments = parallel::map(0..members.len(), |place| {

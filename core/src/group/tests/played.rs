@@ -87,6 +87,29 @@ fn a_microphone_that_is_placed_later_suits_the_lock_that_its_partner_keeps() {
 }
 
 #[test]
+fn in_a_scene_a_kept_lock_is_not_put_back_at_its_attack() {
+    let [first, second] = [0, 1].map(|turn| {
+        let voice = babble(RATE, 24.0, 1 + turn as u64).into_iter().enumerate();
+        Signal::from_iter(voice.map(|(n, sample)| sample * f32::from(n / (3 * RATE as usize) % 2 == turn)))
+    });
+    let heard = |own: &Signal, other: &Signal, [own_delay, other_delay]: [f64; 2], gain, seed| {
+        let both = summed(&delayed(own, own_delay), &delayed(other, other_delay), gain);
+        with_noise(&in_room(&both, RATE, 0.2, seed), 50.0, seed)
+    };
+    let tracks = [
+        heard(&first, &second, [200.0, 330.0], 0.8, 1),
+        heard(&first, &second, [940.0, 1140.0], 0.12, 2),
+        heard(&second, &first, [940.0, 1140.0], 0.12, 3),
+    ];
+    let kept = [None, Some(KeptCorrection { delay_seconds: 700.0 / RATE, inverted: false }), None];
+    let assignments = keeping(&tracks, &["Boom", "", ""], None, &kept);
+    for (track, samples) in [(1, 700.0), (2, 610.0)] {
+        let found = assignments[track].alignment.unwrap();
+        assert!((found.delay_seconds * RATE - samples).abs() < 2.0, "{track}: {found:?}");
+    }
+}
+
+#[test]
 fn a_tom_that_is_struck_twice_in_a_song_is_found() {
     let groove = Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 40.0, 6) };
     let fill = Performance { pieces: &[Piece::HighTom], ..groove };
