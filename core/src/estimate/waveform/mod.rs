@@ -1,6 +1,7 @@
 //! The delay from cross-spectra: for copies, rooms and sustained sound. A coarse search finds where to look, and a
 //! fine stage there finds the arrival.
 
+mod answer;
 mod arrival;
 mod bands;
 mod cross_spectra;
@@ -8,6 +9,7 @@ mod decision;
 mod drift;
 mod edge;
 pub mod excerpt;
+mod explanation;
 pub mod locator;
 mod search;
 mod weightings;
@@ -17,16 +19,16 @@ mod tests;
 
 use std::ops::Range;
 
-use self::arrival::{Arrival, ArrivalPicker};
+use self::arrival::ArrivalPicker;
 use self::bands::{BANDS, BandAnalyzer, FRAMES_PER_HOP, MEMORY_SECONDS};
 use self::cross_spectra::{CrossSpectra, LagLine, Traces};
-use self::decision::{Basis, WaveformEvidence, is_held_note, is_promising, untimed};
+use self::decision::{is_held_note, is_promising, untimed};
 use self::drift::Drift;
 use self::search::{CoarseResult, LEAST_REACH_SECONDS, Search};
 use self::weightings::{KINDS, WeightingKind, Weightings};
 use super::confidence::WaveformFeatures;
 use super::estimator::StepOutcome;
-use super::verdict::{Candidate, Estimate, Explanation, MatchCurve, Refusal};
+use super::verdict::{Estimate, Refusal};
 use crate::dsp::front_end::Pair;
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
@@ -47,32 +49,14 @@ const BLOCKS_PER_SETTLED_LOOK: usize = 6;
 /// With patience, each such stretch of sound puts one more block between two looks. An answer is then late by under a
 /// tenth of the time that it took.
 const SECONDS_PER_SKIPPED_LOOK: f32 = 2.0;
-/// Evidence this many times the count of bins that carry it is that of a perfect match.
-const PERFECT_EVIDENCE: f32 = 3.0;
 /// The bias that old evidence may have is the answer's uncertainty, kept to this range.
 const TOLERATED_SMEAR_SAMPLES: Range<f64> = 0.02..0.5;
 /// A copy that is placed this exactly is worth lining the frames up on.
 const CLEAN_DEVIATION_SAMPLES: f64 = 0.02;
 /// It must also fit this well, or it could not spare the evidence so far.
 const CLEAN_FIT: f32 = 0.98;
-/// The plain waveform's match is confirmed only with more evidence than noise gives.
-const CONFIRMING_EVIDENCE: f32 = 15.0;
-/// The peak that confirms it fits this well.
-const CONFIRMING_FIT: f32 = 0.8;
-/// That peak lies this near it: the plain waveform's own resolution.
-const CONFIRMING_SAMPLES: f64 = 3.0;
-/// Where the waveform is lost, onsets that agree this well place the delay better than the loudness does.
-const TIMED_ONSETS: f32 = 0.6;
-/// They do so to within this, beyond the arrival's width.
-const ONSET_UNCERTAINTY_SECONDS: f64 = 0.0005;
-/// The loudness places a delay to within this at best. It is heuristic, for matches from 0.42 to 1.
-const LOUDNESS_UNCERTAINTY_SECONDS: f64 = 0.002;
-/// What a match of 0 would add to that.
-const UNLIKE_UNCERTAINTY_SECONDS: f64 = 0.006;
 /// A signal is called silent after this long.
 const SILENCE_SECONDS: f64 = 0.1;
-/// A weaker candidate is not worth offering.
-const LEAST_STRENGTH: f32 = 0.05;
 
 /// How much of the past it needs at a range.
 pub fn history_seconds(range_seconds: f64) -> f64 {
@@ -310,73 +294,6 @@ impl Waveform {
         }
     }
 
-    fn weigh(&mut self, arrival: &Arrival, now: i64) -> Result<Match, Refusal> {
-        let (coarse_result, centre, line) = (self.coarse_result, self.centre(), self.spectra.line);
-        let plain_offset = coarse_result.plain.lag_samples - centre;
-        let plain = (plain_offset.abs() < self.spectra.size as f64 / 4.0)
-            .then(|| self.picker.climb_copy(&self.weightings, plain_offset));
-        let loudness = self.search.loudness_match(coarse_result.chosen.lag_samples);
-        let evidence = WaveformEvidence {
-            coarse_result,
-            arrival: *arrival,
-            coarse: self.search.support(coarse_result.chosen.lag_samples),
-            fine: self.search.support(centre + arrival.peak.lag),
-            loudness_nearby: loudness.nearby,
-            loudness_elsewhere: loudness.elsewhere,
-            coherence: self.weightings[WeightingKind::Phat].coherence,
-            plain_is_confirmed: arrival.evidence.copy > CONFIRMING_EVIDENCE
-                && plain.is_some_and(|top| {
-                    top.fit.abs() > CONFIRMING_FIT && (top.lag - plain_offset).abs() < CONFIRMING_SAMPLES
-                }),
-            analyzed_seconds: self.analyzed_seconds(centre),
-        };
-        self.sole_source = evidence.has_sole_source().then(|| Estimate {
-            delay_seconds: self.rate.seconds(line.at(now) + arrival.peak.lag),
-            uncertainty_seconds: arrival.width_seconds,
-            inverted: Some(arrival.peak.fit < 0.0),
-            at_seconds: self.rate.seconds(now as f64),
-            ..Estimate::default()
-        });
-        let (basis, features) = evidence.decide()?;
-        let top = plain.filter(|_| basis == Basis::Plain).unwrap_or(arrival.peak);
-        let scatter_seconds = self.rate.seconds(2.0 * top.deviation);
-        let (offset, uncertainty_seconds) = match basis {
-            Basis::Envelope if arrival.onsets > TIMED_ONSETS => {
-                (top.lag, arrival.width_seconds + ONSET_UNCERTAINTY_SECONDS)
-            }
-            Basis::Envelope => (
-                loudness.lag_samples - centre,
-                LOUDNESS_UNCERTAINTY_SECONDS + UNLIKE_UNCERTAINTY_SECONDS * f64::from(1.0 - evidence.coarse.loudness),
-            ),
-            // In a room the scatter understates the doubt: the arrival itself has a width.
-            Basis::Arrival if !arrival.is_copy => {
-                (top.lag, scatter_seconds + arrival.width_seconds * f64::from(1.0 - top.fit.abs()))
-            }
-            _ => (top.lag, scatter_seconds),
-        };
-        let estimate = Estimate {
-            delay_seconds: self.rate.seconds(line.at(now) + offset),
-            uncertainty_seconds,
-            inverted: (basis != Basis::Envelope).then_some(top.fit < 0.0),
-            repeats: coarse_result.repeats,
-            drift_ppm: self.drift.is_known().then_some(1e6 * line.slope),
-            at_seconds: self.rate.seconds(now as f64),
-            ..Estimate::default()
-        };
-        let bass_cycle = evidence.has_fullest_bass_cycle(centre + offset, self.rate.hz).then(|| Estimate {
-            delay_seconds: self.rate.seconds(line.at(now) + plain_offset),
-            uncertainty_seconds: self.rate.seconds(coarse_result.plain.half_cycle_samples),
-            inverted: Some(coarse_result.plain.inverted),
-            ..estimate
-        });
-        Ok(Match {
-            estimate,
-            bass_cycle,
-            features,
-            is_perfect: arrival.evidence.phat > PERFECT_EVIDENCE * self.weightings[WeightingKind::Phat].breadth,
-        })
-    }
-
     pub fn restart(&mut self, range_seconds: f64, history: &History) {
         self.range_seconds = range_seconds;
         self.origin = history.end();
@@ -496,42 +413,5 @@ impl Waveform {
     /// `None` while no lag stands out.
     pub fn coarse_lag_samples(&self) -> Option<f64> {
         (!self.coarse_result.vague).then_some(self.coarse_result.chosen.lag_samples)
-    }
-
-    pub fn explain(&mut self) -> Option<Explanation> {
-        if self.stage != WaveformStep::Idle || self.spectra.frames < LEAST_FRAMES {
-            return None;
-        }
-        let (coarse, fine, line) = (self.search.score(), &self.picker.score, self.looked_at_samples);
-        let shown = self.rate.hops(self.range_seconds).max(16);
-        let reach_seconds = self.rate.seconds((shown * self.rate.hop) as f64);
-        let [from, to] = [-0.5, 0.5].map(|side| self.rate.seconds(line + side * fine.len() as f64));
-        let near = self.picker.arrivals::<4>().map(|(lag, inverted, share)| (line + lag, inverted, share));
-        let far = self
-            .coarse_result
-            .peaks
-            .iter()
-            .map(|peak| (peak.lag_samples, peak.inverted, peak.score / self.coarse_result.peaks[0].score));
-        let far = far.filter(|(lag, ..)| !(from..to).contains(&self.rate.seconds(*lag)));
-        let mut candidates = near
-            .into_iter()
-            .chain(far)
-            .map(|(lag, inverted, share)| Candidate {
-                delay_seconds: self.rate.seconds(lag),
-                inverted,
-                strength: share.sqrt(),
-            })
-            .filter(|candidate| {
-                candidate.strength > LEAST_STRENGTH && candidate.delay_seconds.abs() <= self.range_seconds
-            });
-        Some(Explanation {
-            whole_range: MatchCurve::new(
-                -reach_seconds,
-                reach_seconds,
-                &coarse[coarse.len() / 2 - shown..][..2 * shown],
-            ),
-            close_up: MatchCurve::new(from, to, fine),
-            candidates: std::array::from_fn(|_| candidates.next()),
-        })
     }
 }
