@@ -100,9 +100,10 @@ fn link_between(context: &Context, pair: [usize; 2]) -> Option<Link> {
         let [near, far] = if link.near == pair[0] { [&monos[0], &monos[1]] } else { [&monos[1], &monos[0]] };
         let (rate, moments) = (context.excerpt.rate, context.tracks[link.near].loud_moments());
         let far_off = Overlap::of(rate, near, far, &moments, link.lag_samples + rate.samples(FAR_OFF_SECONDS) as i64);
-        relation.likeness < ONE_SOURCE_LIKENESS && far_off.held_out_correlation() > HUM_SHARE * link.correlation
+        far_off.held_out_correlation() > HUM_SHARE * link.correlation
     };
-    (holds && is_in_range && (is_named || !is_hum())).then_some(link)
+    let is_vouched = is_named || relation.likeness >= ONE_SOURCE_LIKENESS;
+    (holds && is_in_range && (is_vouched || !is_hum())).then_some(link)
 }
 
 /// Whether the user or its name says that the others are to meet it.
@@ -177,7 +178,7 @@ fn group_of(context: &Context, set: &[usize], links: &[Link]) -> Group {
             .then(|| Arrivals::of(context, *track, root))
             .filter(|arrivals| arrivals.own.is_some());
         let parent = if to_root.is_some() { root } else { link.other_end(*track)? };
-        Some((parent, to_root.or(may_be_scene.then(|| Arrivals::of(context, *track, parent)))?))
+        Some((parent, to_root.or_else(|| may_be_scene.then(|| Arrivals::of(context, *track, parent)))?))
     });
     let has_two_sources = arrivals.iter().flatten().any(|(_, arrivals)| arrivals.other.is_some());
     let is_scene = has_two_sources || tree.iter().any(|(_, link)| link.is_by_arrival);
