@@ -11,7 +11,7 @@ use super::console::{Outcome, UsageError, print, warn};
 use super::folders::{files_in, name_what_is_left_out};
 use super::measure::{is_batch, print_reports, report_on_each};
 use super::progress::{self, Terminal};
-use super::report::Report;
+use super::report::{NOTABLE_DRIFT_SECONDS, Report};
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
 use super::track::{Track, open_pair};
 use crate::files::destination::{Batch, Destination, is_same_file, is_same_place};
@@ -19,9 +19,6 @@ use crate::files::kinds::Container;
 use crate::files::movie::{Movie, MovieKind, has_ffmpeg};
 use crate::files::timing::stamp_seconds;
 use crate::printable::shown;
-
-/// A drift that adds up to more than this over the file is worth a warning.
-const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;
 
 /// Does `work` with a folder that exists. One that had to be made is removed again if it stays empty.
 pub fn in_folder<T>(folder: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {

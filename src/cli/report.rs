@@ -10,6 +10,9 @@ use super::console::{Outcome, warn};
 use super::track::Track;
 use crate::printable::{printable, shown};
 
+/// A drift that adds up to more than this over a file is worth a warning.
+pub const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;
+
 /// The keys are fixed: scripts depend on them.
 #[derive(Clone, Default, Serialize)]
 pub struct Report {

@@ -62,10 +62,9 @@ fn command(path: &Path, kind: FileKind) -> Command {
     command_with(path, kind, &["-copyts"])
 }
 
-/// When the first sample is played, once the encoder's delay is dropped.
-fn sound_start_seconds(path: &Path, kind: FileKind, stream: &str) -> Option<f64> {
-    let output =
-        command(path, kind).args(["-map", stream, "-frames:a", "1", "-f", "framecrc", "pipe:1"]).output().ok()?;
+/// When the first of the frames that `choice` selects is played. An encoder's delay is dropped first.
+fn start_seconds(path: &Path, kind: FileKind, choice: &[&str]) -> Option<f64> {
+    let output = command(path, kind).args(choice).args(["-f", "framecrc", "pipe:1"]).output().ok()?;
     earliest_stamp_seconds(&String::from_utf8_lossy(&output.stdout))
 }
 
@@ -73,11 +72,7 @@ fn sound_start_seconds(path: &Path, kind: FileKind, stream: &str) -> Option<f64>
 pub fn picture_start_seconds(path: &Path, kind: FileKind) -> Option<f64> {
     /// Frames are stored out of order, by less than this.
     const FRAMES: &str = "16";
-    let output = command(path, kind)
-        .args(["-map", "0:V:0", "-c", "copy", "-frames:v", FRAMES, "-f", "framecrc", "pipe:1"])
-        .output()
-        .ok()?;
-    earliest_stamp_seconds(&String::from_utf8_lossy(&output.stdout))
+    start_seconds(path, kind, &["-map", "0:V:0", "-c", "copy", "-frames:v", FRAMES])
 }
 
 /// From lines of a stream's number, a packet's two stamps, and more. One that an edit list hides has a flag 4.
@@ -121,9 +116,9 @@ impl Ffmpeg {
                 .then(|| picture_start_seconds(path, kind))
                 .flatten()
                 .or([kinds::MP4, kinds::MATROSKA].contains(&kind).then_some(0.0));
-        let start_seconds = origin_seconds
-            .and_then(|origin| Some(edits::start_seconds(sound_start_seconds(path, kind, &stream)?, origin)))
-            .unwrap_or(0.0);
+        let sound_seconds = || start_seconds(path, kind, &["-map", &stream, "-frames:a", "1"]);
+        let start_seconds =
+            origin_seconds.and_then(|origin| Some(edits::start_seconds(sound_seconds()?, origin))).unwrap_or(0.0);
         let placing = format!("asetpts=PTS-STARTPTS,aresample=async=1:min_hard_comp={STRAY_SECONDS}");
         let mut child = command_with(
             path,

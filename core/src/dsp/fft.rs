@@ -69,6 +69,12 @@ impl Fft {
         blend_with_mirror(&self.half, &self.twiddles, 1.0, 1.0, spectrum);
     }
 
+    pub fn forward_frame(&mut self, frame: &[f32], window: &[f32], spectrum: &mut [Complex32]) {
+        pair_windowed(frame, window, &mut self.half);
+        self.transform_half(spectrum);
+    }
+
+    /// The same for the frame in `time`.
     pub fn forward_windowed(&mut self, window: &[f32], spectrum: &mut [Complex32]) {
         pair_windowed(&self.time, window, &mut self.half);
         self.transform_half(spectrum);

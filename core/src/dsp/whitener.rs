@@ -43,9 +43,8 @@ impl Whitener {
             return;
         }
         self.filled = 0;
-        self.fft.time.copy_from_slice(&self.input);
+        self.fft.forward_frame(&self.input, &self.window, &mut self.spectrum);
         self.input.copy_within(hop.., 0);
-        self.fft.forward_windowed(&self.window, &mut self.spectrum);
         weigh(&mut self.spectrum);
         self.output.copy_within(hop.., 0);
         self.output[hop..].fill(0.0);

@@ -72,8 +72,7 @@ struct Spectra {
 impl Spectra {
     /// The magnitudes of a Hamming-windowed frame, less their mean, at unit length.
     fn density(&mut self, frame: &[f32]) -> &[f32] {
-        self.fft.time.copy_from_slice(frame);
-        self.fft.forward_windowed(&self.window, &mut self.spectrum);
+        self.fft.forward_frame(frame, &self.window, &mut self.spectrum);
         self.density.iter_mut().zip(&self.spectrum).for_each(|(size, value)| *size = value.norm_sqr().sqrt());
         let mean = sum(&self.density) / self.density.len() as f32;
         self.density.iter_mut().for_each(|size| *size -= mean);

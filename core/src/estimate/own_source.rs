@@ -153,8 +153,7 @@ impl OwnSourceMatcher {
             .map(|(samples, skipped)| samples.get(skipped.max(0) as usize..).unwrap_or_default());
         for frames in reference.windows(size).zip(main.windows(size)).step_by(size / 2).map(<[_; 2]>::from) {
             for (frame, spectrum) in frames.into_iter().zip(&mut spectra) {
-                self.fft.time.copy_from_slice(frame);
-                self.fft.forward_windowed(&self.window, spectrum);
+                self.fft.forward_frame(frame, &self.window, spectrum);
             }
             let [reference_size, main_size] = frames.map(|frame| dot(frame, frame).sqrt());
             if reference_size == 0.0 || main_size == 0.0 {

@@ -112,8 +112,7 @@ impl Verifier {
         let Some(stretch) = self.stretches.last_mut() else { return };
         for ((pending, spectrum), power) in self.pending.iter().zip(&mut self.spectra).zip(&mut stretch.powers) {
             *power += dot(pending, pending);
-            self.fft.time.copy_from_slice(pending);
-            self.fft.forward_windowed(&self.window, spectrum);
+            self.fft.forward_frame(pending, &self.window, spectrum);
         }
         let [reference, main] = &self.spectra;
         for ((sum, reference), main) in stretch.phasors.iter_mut().zip(reference).zip(main).skip(1) {

@@ -83,8 +83,7 @@ impl LagSum {
                 let Some((reference, main)) = frames.filter(|(reference, _)| peak(reference) > 0.0) else { continue };
                 let power = dot(main, main) / FRAME as f32;
                 for (frame, spectrum) in [(main, &mut own), (reference, &mut other)] {
-                    fft.time.copy_from_slice(frame);
-                    fft.forward_windowed(&window, spectrum);
+                    fft.forward_frame(frame, &window, spectrum);
                 }
                 for (cross, (own, other)) in cross.iter_mut().zip(own.iter().zip(&other)) {
                     let product = own * other.conj();

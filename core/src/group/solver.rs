@@ -3,6 +3,7 @@
 
 use super::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
 use super::drums::Kits;
+use super::excerpt::Excerpt;
 use super::features::RoleFeatures;
 use super::member::Context;
 use super::names::{Hint, SourceKind};
@@ -32,6 +33,13 @@ fn contradicts(kind: SourceKind, track: usize, tracks: &[TrackProfile], relation
     }
 }
 
+/// The tracks with no reason to be left out. Their order is the sound's own, so that of the files breaks no tie.
+fn heard(excerpt: &Excerpt, reasons: &[Option<Reason>]) -> Vec<usize> {
+    let mut heard = Vec::from_iter((0..reasons.len()).filter(|index| reasons[*index].is_none()));
+    heard.sort_by_cached_key(|index| excerpt.fingerprint(*index));
+    heard
+}
+
 /// Why each track takes no part, if it does not.
 fn exclusions(Task { excerpt, overrides, hints, .. }: &Task) -> Vec<Option<Reason>> {
     let is_free = |index: usize| overrides[index] == RoleOverride::Auto;
@@ -41,9 +49,7 @@ fn exclusions(Task { excerpt, overrides, hints, .. }: &Task) -> Vec<Option<Reaso
         _ => (is_free(index) && hints[index].kind == Some(SourceKind::Mix)).then_some(Reason::Mix),
     };
     let mut reasons = Vec::from_iter((0..excerpt.tracks()).map(reason_of));
-    let mut heard = Vec::from_iter((0..reasons.len()).filter(|index| reasons[*index].is_none()));
-    heard.sort_by_cached_key(|index| excerpt.fingerprint(*index));
-    for index in mixes::among(excerpt, &heard).into_iter().filter(|index| is_free(*index)) {
+    for index in mixes::among(excerpt, &heard(excerpt, &reasons)).into_iter().filter(|index| is_free(*index)) {
         reasons[index] = Some(Reason::Mix);
     }
     reasons
@@ -55,10 +61,7 @@ pub fn solve(task: &Task) -> Solution {
     let mut assignments =
         Vec::from_iter(reasons.iter().map(|reason| Assignment::alone(reason.unwrap_or(Reason::Unrelated))));
     let mut features = vec![RoleFeatures::default(); excerpt.tracks()];
-    let mut heard = Vec::from_iter((0..reasons.len()).filter(|index| reasons[*index].is_none()));
-    // From here on the order is the sound's own, so no tie is broken by the order of the files.
-    heard.sort_by_cached_key(|index| excerpt.fingerprint(*index));
-    let profiles = parallel::map(heard, |index| goes_on().then(|| TrackProfile::of(excerpt, index)));
+    let profiles = parallel::map(heard(excerpt, &reasons), |index| goes_on().then(|| TrackProfile::of(excerpt, index)));
     let tracks = Vec::from_iter(profiles.into_iter().flatten());
     let range_seconds = task.range_seconds.min(MAX_RANGE_SECONDS);
     let mut relations = Relations::of(&tracks, excerpt.rate.samples(range_seconds));

@@ -2,10 +2,8 @@
 
 use coincide_core::offline::course::{Course, CoursePart};
 
-use crate::cli::report::{PartReport, Report};
+use crate::cli::report::{NOTABLE_DRIFT_SECONDS, PartReport, Report};
 
-/// A drift that adds up to more than this is worth a warning.
-const NOTABLE_DRIFT_SECONDS: f64 = 0.0001;
 /// So many parts are named in a warning. The JSON has them all.
 const NAMED_PARTS: usize = 3;
 

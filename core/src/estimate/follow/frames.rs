@@ -78,8 +78,7 @@ impl AlignedFrames {
             return false;
         }
         self.fft.forward_windowed(&self.window, &mut self.spectra[0]);
-        self.fft.time.copy_from_slice(&self.main);
-        self.fft.forward_windowed(&self.window, &mut self.spectra[1]);
+        self.fft.forward_frame(&self.main, &self.window, &mut self.spectra[1]);
         true
     }
 }

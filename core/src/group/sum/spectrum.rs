@@ -45,8 +45,7 @@ fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
     let (mut spectrum, mut bands) = (zeros(fft.bins()), [0.0; BANDS]);
     let bin = |edge: usize| ((band_edge_hz(edge) / rate_hz * FRAME as f64).round() as usize).min(FRAME / 2);
     for frame in mix.windows(FRAME).step_by(FRAME / 2) {
-        fft.time.copy_from_slice(frame);
-        fft.forward_windowed(&window, &mut spectrum);
+        fft.forward_frame(frame, &window, &mut spectrum);
         for (band, power) in bands.iter_mut().enumerate() {
             *power += spectrum[bin(band)..bin(band + 1)].iter().map(|value| value.norm_sqr()).sum::<f32>();
         }
