@@ -2,20 +2,46 @@
 //! samples. The step between the two spectra is ours: unless it is vectorized, it costs more than the transform.
 
 use std::f64::consts::{PI, TAU};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use multiversion::multiversion;
 use rustfft::FftPlanner;
 
 use super::Complex32;
 
-pub struct Fft {
-    /// The input of `forward`, and the output of `inverse`.
-    pub time: Vec<f32>,
+/// Powers of two below 2 to this power are planned once: a plan costs as much as dozens of transforms. All of them
+/// together hold under 1 MB.
+const SHARED_PLANS: usize = 16;
+
+/// What all transforms of one size have in common.
+struct Plan {
     forward: Arc<dyn rustfft::Fft<f32>>,
     inverse: Arc<dyn rustfft::Fft<f32>>,
     /// For each bin, the weight of the half-size spectrum against its mirror image.
     twiddles: Vec<Complex32>,
+}
+
+impl Plan {
+    fn of(size: usize) -> Arc<Self> {
+        static PLANS: [OnceLock<Arc<Plan>>; SHARED_PLANS] = [const { OnceLock::new() }; SHARED_PLANS];
+        let twiddle = |bin: usize| {
+            let (sin, cos) = (TAU * bin as f64 / size as f64).sin_cos();
+            Complex32::new((0.5 - 0.5 * sin) as f32, (-0.5 * cos) as f32)
+        };
+        let new = || {
+            let mut planner = FftPlanner::new();
+            let (forward, inverse) = (planner.plan_fft_forward(size / 2), planner.plan_fft_inverse(size / 2));
+            Arc::new(Self { forward, inverse, twiddles: (0..=size / 2).map(twiddle).collect() })
+        };
+        let shared = PLANS.get(size.trailing_zeros() as usize).filter(|_| size.is_power_of_two());
+        shared.map_or_else(new, |plan| plan.get_or_init(new).clone())
+    }
+}
+
+pub struct Fft {
+    /// The input of `forward`, and the output of `inverse`.
+    pub time: Vec<f32>,
+    plan: Arc<Plan>,
     padded: Vec<Complex32>,
     half: Vec<Complex32>,
     scratch: Vec<Complex32>,
@@ -40,15 +66,9 @@ fn pair_windowed(signal: &[f32], window: &[f32], pairs: &mut [Complex32]) {
 impl Fft {
     /// `size` is even.
     pub fn new(size: usize) -> Self {
-        let (mut planner, bins) = (FftPlanner::new(), size / 2 + 1);
-        let (forward, inverse) = (planner.plan_fft_forward(size / 2), planner.plan_fft_inverse(size / 2));
-        let scratch = zeros(forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len()));
-        let twiddle = |bin: usize| {
-            let (sin, cos) = (TAU * bin as f64 / size as f64).sin_cos();
-            Complex32::new((0.5 - 0.5 * sin) as f32, (-0.5 * cos) as f32)
-        };
-        let twiddles = (0..bins).map(twiddle).collect();
-        Self { time: vec![0.0; size], forward, inverse, twiddles, padded: zeros(bins), half: zeros(bins), scratch }
+        let (plan, bins) = (Plan::of(size), size / 2 + 1);
+        let scratch = zeros(plan.forward.get_inplace_scratch_len().max(plan.inverse.get_inplace_scratch_len()));
+        Self { time: vec![0.0; size], plan, padded: zeros(bins), half: zeros(bins), scratch }
     }
 
     pub fn bins(&self) -> usize {
@@ -64,9 +84,9 @@ impl Fft {
 
     fn transform_half(&mut self, spectrum: &mut [Complex32]) {
         let last = self.half.len() - 1;
-        self.forward.process_with_scratch(&mut self.half[..last], &mut self.scratch);
+        self.plan.forward.process_with_scratch(&mut self.half[..last], &mut self.scratch);
         self.half[last] = self.half[0];
-        blend_with_mirror(&self.half, &self.twiddles, 1.0, 1.0, spectrum);
+        blend_with_mirror(&self.half, &self.plan.twiddles, 1.0, 1.0, spectrum);
     }
 
     pub fn forward_frame(&mut self, frame: &[f32], window: &[f32], spectrum: &mut [Complex32]) {
@@ -93,8 +113,8 @@ impl Fft {
         self.padded[..spectrum.len()].copy_from_slice(spectrum);
         self.padded[spectrum.len()..].fill(Complex32::ZERO);
         (self.padded[0].im, self.padded[last].im) = (0.0, 0.0);
-        blend_with_mirror(&self.padded, &self.twiddles, -1.0, 2.0, &mut self.half[..last]);
-        self.inverse.process_with_scratch(&mut self.half[..last], &mut self.scratch);
+        blend_with_mirror(&self.padded, &self.plan.twiddles, -1.0, 2.0, &mut self.half[..last]);
+        self.plan.inverse.process_with_scratch(&mut self.half[..last], &mut self.scratch);
         for (samples, value) in self.time.as_chunks_mut().0.iter_mut().zip(&self.half) {
             *samples = [value.re, value.im];
         }

@@ -1,6 +1,8 @@
 //! Where a track's loud moments match its reference. A microphone that is moved shifts this profile, and another source
 //! loses it.
 
+use std::sync::LazyLock;
+
 use super::excerpt::Excerpt;
 use super::passage::PASSAGE_SAMPLES;
 use crate::dsp::fft::{Fft, sine_window, zeros};
@@ -72,7 +74,8 @@ impl LagSum {
 
     /// One for each `length` samples of the two signals.
     pub fn of_parts(reference: &[f32], main: &[f32], centre_samples: i64, length: usize) -> Vec<Self> {
-        let (mut fft, mut short_fft, window) = (Fft::new(FRAME), Fft::new(FRAME / STEP), sine_window(FRAME, 1));
+        static WINDOW: LazyLock<Vec<f32>> = LazyLock::new(|| sine_window(FRAME, 1));
+        let (mut fft, mut short_fft) = (Fft::new(FRAME), Fft::new(FRAME / STEP));
         let [mut own, mut other] = [(); 2].map(|()| zeros(fft.bins()));
         let mut part = |first: usize| {
             let (mut cross, mut sum) = (zeros(BINS), Self::EMPTY);
@@ -83,7 +86,7 @@ impl LagSum {
                 let Some((reference, main)) = frames.filter(|(reference, _)| peak(reference) > 0.0) else { continue };
                 let power = dot(main, main) / FRAME as f32;
                 for (frame, spectrum) in [(main, &mut own), (reference, &mut other)] {
-                    fft.forward_frame(frame, &window, spectrum);
+                    fft.forward_frame(frame, &WINDOW, spectrum);
                 }
                 for (cross, (own, other)) in cross.iter_mut().zip(own.iter().zip(&other)) {
                     let product = own * other.conj();
