@@ -17,7 +17,7 @@ use crate::dsp::{gain_from_db, parallel};
 use crate::estimate::all_pass::sum_gain_db;
 use crate::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
 use crate::estimate::hits::Hits;
-use crate::estimate::hits::slack::FUSION_SECONDS;
+use crate::estimate::hits::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS};
 use crate::learn::Alignment;
 
 /// Two rooms are a pair only if they hear the kit within this of each other.
@@ -135,6 +135,7 @@ fn partners_of(context: &Context, members: &[Member], bond: &Bond, is_kit: bool)
         far: bond.far,
         weight: bond.weight,
         is_binding: bond.is_one_source || bond.far == 0 || !is_kit,
+        at_attack: overlap.sizes_around(attack_samples, AT_ATTACK_SECONDS * rate.hz),
         overlap,
         attack_samples,
     }

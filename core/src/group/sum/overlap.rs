@@ -7,7 +7,7 @@ use crate::dsp::fft::{Fft, advancing_phasors, zeros};
 use crate::dsp::peak::{arg_max, at_lag};
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
-use crate::dsp::vector::{add_cross, dot};
+use crate::dsp::vector::{add_cross, dot, peak};
 use crate::dsp::{Complex32, TINY, ease, median};
 use crate::estimate::all_pass::CrossBands;
 use crate::group::passage::PASSAGE_SAMPLES;
@@ -142,6 +142,12 @@ impl Overlap {
     /// Once `lag_samples` is taken out of the near track. Beyond the curve's reach the two count as unrelated.
     pub fn at(&self, fold: Fold, lag_samples: i64) -> f32 {
         self.curves[fold as usize].get((lag_samples - self.first_lag) as usize).copied().unwrap_or(0.0)
+    }
+
+    /// For each `Fold`, the largest correlation in either polarity at a lag, or `slack_samples` beside it.
+    pub fn sizes_around(&self, lag_samples: f64, slack_samples: f64) -> [f32; 3] {
+        let lags = [-1.0, 0.0, 1.0].map(|side| (lag_samples + side * slack_samples) as i64);
+        [Fold::Even, Fold::Odd, Fold::All].map(|fold| peak(&lags.map(|lag| self.at(fold, lag))))
     }
 
     /// The lag at which they correlate most, in either polarity.

@@ -48,6 +48,8 @@ pub struct Partners {
     pub overlap: Overlap,
     /// How much later that source's attack is in `near`.
     pub attack_samples: f64,
+    /// The size of their correlation there, by `Fold`.
+    pub at_attack: [f32; 3],
 }
 
 pub struct Problem {

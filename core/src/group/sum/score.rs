@@ -65,19 +65,13 @@ impl Score<'_> {
         };
         let best = |channel: usize| {
             let correlation = |pair: &&Partners| pair.correlation(self.fold, settings);
-            let gain = |pair: &&Partners| correlation(pair) - self.at_attack(pair);
+            let gain = |pair: &&Partners| correlation(pair) - pair.at_attack[self.fold as usize];
             // Leaving for the sake of another overhead alone is as bad as leaving for nothing.
             let has_gained = binding(channel).any(|pair| gain(pair) > LEAST_GAIN_BESIDE_ATTACK);
             if has_gained { binding(channel).map(correlation).fold(0.0, f32::max) } else { 0.0 }
         };
         let costs = channels.iter().map(|channel| self.cost(*channel, settings[*channel], || best(*channel)));
         partners.iter().map(|pair| self.of_pair(pair, settings)).sum::<f32>() - costs.sum::<f32>()
-    }
-
-    fn at_attack(&self, pair: &Partners) -> f32 {
-        let slack_samples = AT_ATTACK_SECONDS * self.problem.rate_hz;
-        let at = |side: f64| pair.overlap.at(self.fold, (pair.attack_samples + side * slack_samples) as i64).abs();
-        [-1.0, 0.0, 1.0].map(at).into_iter().fold(0.0, f32::max)
     }
 
     fn of_pair(&self, pair: &Partners, settings: &[Setting]) -> f32 {
