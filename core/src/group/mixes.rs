@@ -1,5 +1,7 @@
 //! Finds a bus or a mix among the tracks. It matches all of them at no delay, and would pass for the best reference.
 
+use multiversion::multiversion;
+
 use super::excerpt::Excerpt;
 use crate::dsp::TINY;
 use crate::dsp::vector::dot;
@@ -14,15 +16,24 @@ const LEAST_FROM_OTHERS: f32 = 0.1;
 /// Rounds of coordinate descent on the gains.
 const SWEEPS: usize = 30;
 
-/// The correlation of every pair of signals at no delay.
+/// The correlation of every pair of signals at no delay. They are equally long.
+#[multiversion(targets("x86_64+avx2"))]
 fn correlations(signals: &[Vec<f32>]) -> Vec<Vec<f32>> {
-    let sizes = Vec::from_iter(signals.iter().map(|signal| dot(signal, signal).sqrt() + TINY));
-    let row = |one: usize| {
-        Vec::from_iter((0..=one).map(|other| dot(&signals[one], &signals[other]) / sizes[one] / sizes[other]))
-    };
-    let lower = Vec::from_iter((0..signals.len()).map(row));
-    let count = signals.len();
-    (0..count).map(|one| (0..count).map(|other| lower[one.max(other)][one.min(other)]).collect()).collect()
+    /// So much of every signal stays in the cache while all pairs are taken.
+    const BLOCK: usize = 2048;
+    let (count, length) = (signals.len(), signals[0].len());
+    let mut sums = vec![vec![0.0; count]; count];
+    for block in (0..length).step_by(BLOCK).map(|start| start..length.min(start + BLOCK)) {
+        for (one, row) in sums.iter_mut().enumerate() {
+            for (sum, other) in row.iter_mut().zip(&signals[..=one]) {
+                *sum += dot(&signals[one][block.clone()], &other[block.clone()]);
+            }
+        }
+    }
+    let size = |one: usize| f32::sqrt(sums[one][one]) + TINY;
+    let between =
+        |one: usize, other: usize| sums[one.max(other)][one.min(other)] / size(one.max(other)) / size(one.min(other));
+    (0..count).map(|one| (0..count).map(|other| between(one, other)).collect()).collect()
 }
 
 /// The other tracks, less those that are its copies: a recorder's left and right mix would each pass for the other's.
