@@ -34,11 +34,17 @@ impl Cell {
         self.scale * f32::from(i16::MAX)
     }
 
+    #[inline(always)]
+    pub fn mean(&self) -> f32 {
+        self.values.iter().map(|value| i32::from(*value)).sum::<i32>() as f32 * self.scale / CELL as f32
+    }
+
     pub fn sample(&self, index: usize) -> f32 {
         f32::from(self.values[index]) * self.scale
     }
 
     /// With no copy between, which `unpack` costs.
+    #[inline(always)]
     pub fn append_to(&self, samples: &mut Vec<f32>) {
         samples.extend(self.values.iter().map(|value| f32::from(*value) * self.scale));
     }

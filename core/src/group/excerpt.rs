@@ -2,7 +2,9 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::passage::{PASSAGE_SAMPLES, PassageAudio, Signature};
+use multiversion::multiversion;
+
+use super::passage::{PASSAGE_CELLS, PASSAGE_SAMPLES, PassageAudio, Signature};
 use super::sum::overlap::SummedTrack;
 use crate::dsp::all_pass::{AllPass, AllPassFilter};
 use crate::dsp::packed::{CELL, Cell};
@@ -10,7 +12,7 @@ use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
 use crate::dsp::sinc::Interpolator;
-use crate::dsp::vector::{correlation, dot, sum};
+use crate::dsp::vector::{correlation, dot};
 use crate::dsp::{TINY, ease};
 use crate::learn::Alignment;
 use crate::learn::phase_fitting::fit_phase;
@@ -158,9 +160,12 @@ impl Excerpt {
 
     pub fn is_wide(&self, track: usize) -> bool {
         // A host may give a mono track a silent second channel, and mid and side are then the same.
-        let passages = self.loudest(track, 1);
-        let [mid, side] = [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.read(track, signal, &passages));
-        self.stereo_correlation(track) < WIDE_CORRELATION && correlation(&mid, &side).abs() < WIDE_CORRELATION
+        let mid_with_side = || {
+            let passages = self.loudest(track, 1);
+            let [mid, side] = [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.read(track, signal, &passages));
+            correlation(&mid, &side)
+        };
+        self.stereo_correlation(track) < WIDE_CORRELATION && mid_with_side().abs() < WIDE_CORRELATION
     }
 
     pub fn is_silent(&self, track: usize) -> bool {
@@ -290,13 +295,8 @@ impl Excerpt {
         let number_at = |place: usize| indices.get(place).map(|index| self.passages[*index].number);
         for (place, index) in indices.iter().enumerate() {
             let number = self.passages[*index].number;
-            self.cells(*index, track, which).iter().for_each(|cell| cell.append_to(&mut signal));
-            signal.resize((place + 1) * PASSAGE_SAMPLES, 0.0);
+            append_passage(self.cells(*index, track, which), &mut signal);
             let samples = &mut signal[place * PASSAGE_SAMPLES..];
-            let offset = sum(samples) / PASSAGE_SAMPLES as f32;
-            if offset.powi(2) > OFFSET_SHARE * dot(samples, samples) / PASSAGE_SAMPLES as f32 {
-                samples.iter_mut().for_each(|sample| *sample -= offset);
-            }
             if number_at(place.wrapping_sub(1)) != Some(number - 1) {
                 fade(samples.iter_mut());
             }
@@ -305,6 +305,22 @@ impl Excerpt {
             }
         }
         signal
+    }
+}
+
+/// Without any steady offset.
+#[multiversion(targets("x86_64+avx2"))]
+fn append_passage(cells: &[Cell], signal: &mut Vec<f32>) {
+    let start = signal.len();
+    let (mut offset, mut power) = (0.0, 0.0);
+    for cell in cells {
+        cell.append_to(signal);
+        offset += cell.mean() / PASSAGE_CELLS as f32;
+        power += cell.power / PASSAGE_CELLS as f32;
+    }
+    signal.resize(start + PASSAGE_SAMPLES, 0.0);
+    if offset * offset > OFFSET_SHARE * power {
+        signal[start..].iter_mut().for_each(|sample| *sample -= offset);
     }
 }
 
@@ -326,8 +342,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_steady_offset_is_taken_out_and_a_slight_one_is_not() {
+        for (offset, left_over) in [(0.25, 0.0), (0.01, 0.01)] {
+            let cell = Cell::pack(&std::array::from_fn(|n| offset + if n % 2 == 0 { 0.5 } else { -0.5 }));
+            let mut signal = Vec::new();
+            append_passage(&[cell; PASSAGE_CELLS], &mut signal);
+            assert!((0.5 * (signal[0] + signal[1]) - left_over).abs() < 1e-4, "{offset}");
+        }
+    }
+
+    #[test]
     fn a_rare_hit_outlasts_any_amount_of_groove() {
-        let part = |level: f32| PassageAudio::new(vec![Cell::pack(&[level; CELL]); 64], Vec::new());
+        let part = |level: f32| PassageAudio::new([Cell::pack(&[level; CELL]); 64].into(), Default::default());
         let mut excerpt = Excerpt::new(AnalysisRate::for_input(48_000.0), 2, 4);
         for number in 0..200 {
             let (snare, tom) = if number == 3 { (0.01, 0.1) } else { (0.5 + 0.001 * number as f32, 0.01) };

@@ -52,8 +52,8 @@ fn unpacked(cells: &[Cell], cell: usize) -> [f32; CELL] {
 }
 
 impl PassageAudio {
-    pub fn new(mid: Vec<Cell>, side: Vec<Cell>) -> Self {
-        Self { mid: mid.into(), side: if side.iter().all(Cell::is_silent) { Arc::default() } else { side.into() } }
+    pub fn new(mid: Arc<[Cell]>, side: Arc<[Cell]>) -> Self {
+        Self { mid, side: if side.iter().all(Cell::is_silent) { Arc::default() } else { side } }
     }
 
     /// As one stereo track, with `left` on its left and `right` on its right, each with a gain.

@@ -181,11 +181,15 @@ pub fn excerpt_of(buffers: &[CaptureBuffer], rate: AnalysisRate, capacity: usize
     let mut excerpt = Excerpt::new(rate, buffers.len(), capacity);
     for first in BTreeSet::from_iter(positions.iter().map(|one| one.later_by(-one.index.rem_euclid(cells)))) {
         let audio_of = |buffer: &CaptureBuffer| {
+            let sound_at = |cell: i64| buffer.sound_at(*positions.get(&first.later_by(cell))?);
+            let sounds = Vec::from_iter((0..cells).map(sound_at));
             let channel = |pick: fn(&Sound) -> Option<&Cell>| {
-                let cell_at = |position| Some(faded(pick(buffer.sound_at(*positions.get(&position)?)?)?, position));
-                (0..cells).map(|cell| cell_at(first.later_by(cell)).unwrap_or(Cell::SILENT)).collect()
+                let cell_at = |cell: usize| Some(faded(pick(sounds[cell]?)?, first.later_by(cell as i64)));
+                (0..PASSAGE_CELLS).map(|cell| cell_at(cell).unwrap_or(Cell::SILENT)).collect()
             };
-            PassageAudio::new(channel(|sound| sound.mid.as_deref()), channel(|sound| sound.side.as_deref()))
+            let is_stereo = sounds.iter().flatten().any(|sound| sound.side.is_some());
+            let side = if is_stereo { channel(|sound| sound.side.as_deref()) } else { Arc::default() };
+            PassageAudio::new(channel(|sound| sound.mid.as_deref()), side)
         };
         excerpt.add(first.index / cells, buffers.iter().map(audio_of).collect());
     }

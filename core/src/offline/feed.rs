@@ -56,7 +56,7 @@ impl Feed<'_> {
             }
         }
         self.has_ended |= self.channels.is_err();
-        PassageAudio::new(mid, side)
+        PassageAudio::new(mid.into(), side.into())
     }
 }
 

@@ -22,7 +22,7 @@ fn excerpt_of(tracks: &[Signal], passages: usize) -> Excerpt {
                 .map(Cell::pack)
                 .collect()
         };
-        excerpt.add(number, tracks.iter().map(|track| PassageAudio::new(part(track), Vec::new())).collect());
+        excerpt.add(number, tracks.iter().map(|track| PassageAudio::new(part(track), Default::default())).collect());
     }
     excerpt
 }
