@@ -144,6 +144,9 @@ pub struct Recorder {
     group_id: Option<GroupId>,
     /// Whether the next cell is the first since a gap.
     starts_run: bool,
+    /// 1 or 2. Of the arrays below, a mono track uses only the first.
+    channels: usize,
+    /// Left and right, then mid and side.
     chunks: [Chunk; 2],
     cells: [[f32; CELL]; 2],
 }
@@ -156,6 +159,7 @@ pub fn recorder() -> (Recorder, CaptureQueue) {
         latency_samples: 0,
         group_id: None,
         starts_run: true,
+        channels: 0,
         chunks: [[0.0; CHUNK]; 2],
         cells: [[0.0; CELL]; 2],
     };
@@ -180,25 +184,24 @@ impl Recorder {
         track: &[&mut [f32]],
     ) {
         let before = std::mem::replace(&mut self.group_id, block.and(address).map(|address| address.group_id));
-        let (Some(front), Some(address), Some(block), [left, ..], [.., right]) =
-            (&mut self.front, address, block, track, track)
-        else {
+        let (Some(front), Some(address), Some(block), [_, ..]) = (&mut self.front, address, block, track) else {
             return;
         };
+        let has_new_layout = std::mem::replace(&mut self.channels, track.len().min(2)) != self.channels;
         let has_new_latency = std::mem::replace(&mut self.latency_samples, latency_samples) != latency_samples;
-        if block.has_jumped || has_new_latency || before != self.group_id {
+        if block.has_jumped || has_new_latency || has_new_layout || before != self.group_id {
             // A member that wakes has its attack in this block, and was silent before it.
             (self.starts_run, self.chunks, self.cells) = (true, [[0.0; CHUNK]; 2], [[0.0; CELL]; 2]);
             front.decimators.iter_mut().for_each(Decimator::clear);
         }
         // Less its decimator's delay, an oversampled member is in step with the others.
         let delay_samples = Decimator::delay_samples(front.rate.decimation, DECIMATOR_REACH) as i64;
-        self.gather(address, block.samples - delay_samples, [left, right]);
+        self.gather(address, block.samples - delay_samples, &track[..self.channels]);
     }
 
     /// Chunks and cells start at the same positions in every member, whatever the blocks are.
-    fn gather(&mut self, address: Address, start: i64, channels: [&[f32]; 2]) {
-        let (length, mut done) = (channels[0].len().min(channels[1].len()), 0);
+    fn gather(&mut self, address: Address, start: i64, channels: &[&mut [f32]]) {
+        let (length, mut done) = (channels.iter().map(|channel| channel.len()).min().unwrap_or(0), 0);
         while done < length {
             let position = start + done as i64;
             let filled = position.rem_euclid(CHUNK as i64) as usize;
@@ -215,23 +218,32 @@ impl Recorder {
 
     fn end_chunk(&mut self, address: Address, position: i64) {
         let Some(Front { rate, decimators }) = &mut self.front else { return };
-        silence_faults(self.chunks.as_flattened_mut(), CEILING);
-        let [left, right] = &self.chunks;
+        let chunks = &mut self.chunks[..self.channels];
+        silence_faults(chunks.as_flattened_mut(), CEILING);
+        if let [left, right] = chunks {
+            for (left, right) in left.iter_mut().zip(right) {
+                (*left, *right) = (0.5 * (*left + *right), 0.5 * (*left - *right));
+            }
+        }
         let span = (CELL * rate.decimation) as i64;
         let (index, offset) = (position.div_euclid(span), position.rem_euclid(span));
-        for ((decimator, cell), sign) in decimators.iter_mut().zip(&mut self.cells).zip([1.0, -1.0]) {
-            let chunk: Chunk = std::array::from_fn(|n| 0.5 * (left[n] + sign * right[n]));
-            decimator.process(&chunk, &mut cell[offset as usize / rate.decimation..]);
+        for ((decimator, cell), chunk) in decimators.iter_mut().zip(&mut self.cells).zip(chunks) {
+            decimator.process(chunk, &mut cell[offset as usize / rate.decimation..]);
         }
         if offset + CHUNK as i64 == span {
             let latency_samples = self.latency_samples.div_ceil(rate.decimation) as u32;
             let position = CellPosition { rate_hz: rate.hz as u32, latency_samples, index };
-            let (starts_run, [mid, side]) =
-                (std::mem::take(&mut self.starts_run), self.cells.each_ref().map(Cell::pack));
-            for (is_side, cell) in [(true, side), (false, mid)].into_iter().skip(usize::from(side.is_silent())) {
-                let [usual, overflow] = &mut self.queues;
-                let queue = if usual.is_full() || overflow.slots() < OVERFLOW_CELLS { overflow } else { usual };
-                queue.push(CaptureMessage { address, position, starts_run, is_side, cell }).ok();
+            self.send_cells(address, position);
+        }
+    }
+
+    fn send_cells(&mut self, address: Address, position: CellPosition) {
+        let (starts_run, [usual, overflow]) = (std::mem::take(&mut self.starts_run), &mut self.queues);
+        for (samples, is_side) in self.cells[..self.channels].iter().zip([false, true]).rev() {
+            let message = CaptureMessage { address, position, starts_run, is_side, cell: Cell::pack(samples) };
+            if !(is_side && message.cell.is_silent()) {
+                let is_behind = usual.is_full() || overflow.slots() < OVERFLOW_CELLS;
+                if is_behind { overflow.push(message) } else { usual.push(message) }.ok();
             }
         }
     }
@@ -240,6 +252,26 @@ impl Recorder {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_track_arrives_as_mid_and_side_when_its_layout_changes() {
+        let (address, (mut recorder, queue)) = (Address { group_id: GroupId(0), ticket: 1 }, recorder());
+        recorder.set_rate(48_000.0);
+        let layouts = [vec![[0.5; CELL], [0.25; CELL]], vec![[0.5; CELL]], vec![[0.5; CELL]; 2]];
+        for (cell, mut channels) in layouts.into_iter().enumerate() {
+            let block = BlockPosition { samples: (cell * CELL) as i64, has_jumped: false };
+            recorder.record(
+                Some(address),
+                Some(block),
+                0,
+                &Vec::from_iter(channels.iter_mut().map(|one| &mut one[..])),
+            );
+        }
+        let cells = queue.read(address.group_id, &(1..=1), &mut TransportReport::default()).cells;
+        let eighths = |cell: Option<Arc<Cell>>| cell.map(|cell| (8.0 * cell.sample(CELL - 1)).round());
+        let levels = Vec::from_iter(cells.into_iter().map(|cell| [cell.sound.mid, cell.sound.side].map(eighths)));
+        assert_eq!(levels, [[Some(3.0), Some(1.0)], [Some(4.0), None], [Some(4.0), None]]);
+    }
 
     #[test]
     fn no_cell_is_read_before_its_playback_or_after_its_stop() {
