@@ -46,8 +46,8 @@ const MOST_LOUDNESS_NEPERS: f32 = 1.5;
 /// How far a band's power moves towards each hop's. More would leave the ripple of the bass in it.
 const POWER_PACE: f32 = 0.3;
 
-/// The reference's bands, then main's, so that both go through the same instructions.
-type Lanes = [f32; 2 * BANDS];
+/// Every band has the same zeros, two at 0 Hz and two at half the rate. They are applied once, ahead of the poles.
+const ZEROS: usize = 4;
 
 /// What one hop of each signal holds.
 pub struct BandLevels {
@@ -63,44 +63,71 @@ pub struct BandLevels {
     pub top: [f32; 2],
 }
 
-#[derive(Clone, Default)]
+/// For each of two sections in series, its last output and the one before.
+#[derive(Clone, Copy, Default)]
+struct Poles([[BandValues; 2]; 2]);
+
+impl Poles {
+    #[inline(always)]
+    fn process(&mut self, back: &[BandValues; 2], sample: f32, is_fused: bool) -> BandValues {
+        let mut signal = [sample; BANDS];
+        for [last, before] in &mut self.0 {
+            for band in 0..BANDS {
+                let input = mul_add(is_fused, back[1][band], before[band], signal[band]);
+                signal[band] = mul_add(is_fused, back[0][band], last[band], input);
+            }
+            (*last, *before) = (signal, *last);
+        }
+        signal
+    }
+
+    #[inline(always)]
+    fn flush(&mut self) {
+        self.0.as_flattened_mut().as_flattened_mut().iter_mut().for_each(|value| *value = flushed(*value));
+    }
+}
+
+/// Of one signal.
+#[derive(Clone, Copy, Default)]
 struct BandState {
-    /// Two band-pass sections in series, with two values each.
-    sections: [[Lanes; 2]; 2],
-    held: Lanes,
-    top: Lanes,
-    power: Lanes,
-    mean_onset: Lanes,
-    mean_loudness: Lanes,
-    hops: usize,
+    /// The end of the last hop.
+    recent: [f32; ZEROS],
+    poles: Poles,
+    held: BandValues,
+    top: BandValues,
+    power: BandValues,
+    mean_onset: BandValues,
+    mean_loudness: BandValues,
 }
 
 pub struct BandAnalyzer {
-    gain: Lanes,
-    back: [Lanes; 2],
+    /// Of both sections. It is applied to each frame's results, and not to each sample.
+    gain: BandValues,
+    back: [BandValues; 2],
     release: f32,
     top_release: f32,
     hop_seconds: f32,
     warm_up_hops: usize,
-    state: BandState,
-    /// The bands of each sample of a frame.
-    frame: [Lanes; MAX_HOP / FRAMES_PER_HOP],
+    hops: usize,
+    states: [BandState; 2],
+    /// The bands of each sample of a hop, before `gain`.
+    bands: [BandValues; MAX_HOP],
     levels: BandLevels,
 }
 
 impl BandAnalyzer {
     pub fn new(rate: AnalysisRate) -> Self {
         let highest_hz = HIGHEST_BAND_HZ.min(0.38 * rate.hz);
-        let (mut gain, mut back) = (Lanes::default(), [Lanes::default(); 2]);
-        for lane in 0..2 * BANDS {
+        let (mut gain, mut back) = (BandValues::default(), [BandValues::default(); 2]);
+        for band in 0..BANDS {
             // Spaced evenly above an offset, so that fewer bands go to the bass, where attacks are slow.
             let (low, high) = (LOWEST_BAND_HZ + SPACING_OFFSET_HZ, highest_hz + SPACING_OFFSET_HZ);
-            let centre_hz = low * (high / low).powf((lane % BANDS) as f64 / (BANDS - 1) as f64) - SPACING_OFFSET_HZ;
+            let centre_hz = low * (high / low).powf(band as f64 / (BANDS - 1) as f64) - SPACING_OFFSET_HZ;
             let (sin, cos) = (2.0 * PI * centre_hz / rate.hz).sin_cos();
             let width = sin / 2.0;
-            gain[lane] = (width / (1.0 + width)) as f32;
-            back[0][lane] = (-2.0 * cos / (1.0 + width)) as f32;
-            back[1][lane] = ((1.0 - width) / (1.0 + width)) as f32;
+            gain[band] = (width / (1.0 + width)).powi(2) as f32;
+            back[0][band] = (2.0 * cos / (1.0 + width)) as f32;
+            back[1][band] = ((width - 1.0) / (1.0 + width)) as f32;
         }
         let hop_seconds = rate.seconds(rate.hop as f64);
         let (rises, onsets, loudness, top) = Default::default();
@@ -111,115 +138,109 @@ impl BandAnalyzer {
             top_release: (-TOP_RELEASE_PER_SECOND * hop_seconds).exp() as f32,
             hop_seconds: hop_seconds as f32,
             warm_up_hops: rate.hops(WARM_UP_SECONDS),
-            state: BandState::default(),
-            frame: Default::default(),
+            hops: 0,
+            states: Default::default(),
+            bands: [[0.0; BANDS]; MAX_HOP],
             levels: BandLevels { attacks: [[0.0; MAX_HOP]; 2], rises, onsets, loudness, top },
         }
     }
 
     pub fn clear(&mut self) {
-        self.state = BandState::default();
+        (self.hops, self.states) = Default::default();
     }
 
     /// The signals go on after a gap, and their levels are remembered.
     pub fn interrupt(&mut self) {
-        self.state = BandState { top: self.state.top, ..BandState::default() };
+        (self.hops, self.states) = (0, self.states.map(|state| BandState { top: state.top, ..BandState::default() }));
     }
 
     pub fn process(&mut self, hop: Pair) -> &mut BandLevels {
-        analyze(self, hop);
+        hop.into_iter().enumerate().for_each(|(side, samples)| analyze(self, side, samples));
+        self.hops = self.hops.saturating_add(1);
         &mut self.levels
     }
+}
 
-    /// Fills `frame`, and adds to `power`. Returns each band's held peak.
+impl BandState {
     #[inline(always)]
-    fn filter(&mut self, [reference, main]: Pair, power: &mut Lanes, is_fused: bool) -> Lanes {
-        let (gain, back, mut sections) = (self.gain, self.back, self.state.sections);
-        let mut held = self.state.held.map(|held| flushed(held * self.release));
-        for ((reference, main), output) in reference.iter().zip(main).zip(&mut self.frame) {
-            let mut signal = spread([*reference, *main]);
-            for [first, second] in &mut sections {
-                for lane in 0..2 * BANDS {
-                    let input = gain[lane] * signal[lane];
-                    signal[lane] = input + first[lane];
-                    first[lane] = mul_add(is_fused, -back[0][lane], signal[lane], second[lane]);
-                    second[lane] = mul_add(is_fused, -back[1][lane], signal[lane], -input);
-                }
-            }
-            for lane in 0..2 * BANDS {
-                held[lane] = larger(held[lane], signal[lane].abs());
-                power[lane] = mul_add(is_fused, signal[lane], signal[lane], power[lane]);
-            }
-            *output = signal;
+    fn through_zeros(&mut self, hop: &[f32]) -> [f32; MAX_HOP] {
+        let (mut samples, mut output) = ([0.0; ZEROS + MAX_HOP], [0.0; MAX_HOP]);
+        samples[..ZEROS].copy_from_slice(&self.recent);
+        samples[ZEROS..][..hop.len()].copy_from_slice(hop);
+        self.recent.copy_from_slice(&hop[hop.len() - ZEROS..]);
+        for n in 0..MAX_HOP {
+            output[n] = (samples[n + 4] - samples[n + 2]) - (samples[n + 2] - samples[n]);
         }
-        for (kept, lanes) in self.state.sections.as_flattened_mut().iter_mut().zip(sections.as_flattened()) {
-            *kept = std::array::from_fn(|lane| flushed(lanes[lane]));
-        }
-        held
+        output
     }
 }
 
-/// One value for all bands of each signal.
+/// Short steps over all bands are vectorized, where one long loop over them is not.
 #[inline(always)]
-fn spread(values: [f32; 2]) -> Lanes {
-    std::array::from_fn(|lane| values[lane / BANDS])
+fn per_band(value: impl Fn(usize) -> f32) -> BandValues {
+    let mut values = BandValues::default();
+    for (band, slot) in values.iter_mut().enumerate() {
+        *slot = value(band);
+    }
+    values
 }
 
-#[inline(always)]
-fn of_side(lanes: &Lanes, side: usize) -> BandValues {
-    lanes.as_chunks().0[side]
-}
-
-#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2+fma"))]
-fn analyze(analyzer: &mut BandAnalyzer, hop: Pair) {
-    let BandAnalyzer { top_release, hop_seconds, warm_up_hops, .. } = *analyzer;
-    let tops = |state: &BandState| [peak(&of_side(&state.top, 0)), peak(&of_side(&state.top, 1))];
-    let least = spread(tops(&analyzer.state).map(|top| EMPTY_FLOOR * top + 0.01 * SILENCE));
-    let warm = if analyzer.state.hops < warm_up_hops { 0.0 } else { 1.0 };
-    let (mut power, mut onsets, length) = (Lanes::default(), Lanes::default(), hop[0].len() / FRAMES_PER_HOP);
-    analyzer.levels.attacks = [[0.0; MAX_HOP]; 2];
-    for frame in 0..FRAMES_PER_HOP {
-        let samples = hop.map(|samples| &samples[frame * length..][..length]);
-        let held = analyzer.filter(samples, &mut power, target_cfg_f!(target_feature = "fma"));
-        let BandAnalyzer { state, levels, frame: outputs, .. } = analyzer;
-        let (mut rises, mut gates) = (Lanes::default(), Lanes::default());
-        for lane in 0..2 * BANDS {
-            let floor = BAND_FLOOR * state.top[lane] + least[lane];
-            rises[lane] = warm * quick_ln(larger((held[lane] + floor) / (state.held[lane] + floor), 1.0));
-            state.top[lane] = larger(state.top[lane], held[lane]);
-            onsets[lane] += rises[lane];
-            gates[lane] = rises[lane] / (held[lane] + least[lane]);
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn analyze(analyzer: &mut BandAnalyzer, side: usize, hop: &[f32]) {
+    let BandAnalyzer { gain, back, release, top_release, hop_seconds, warm_up_hops, hops, .. } = *analyzer;
+    let (state, levels, is_fused) =
+        (&mut analyzer.states[side], &mut analyzer.levels, target_cfg_f!(target_feature = "fma"));
+    let (least, warm) = (EMPTY_FLOOR * peak(&state.top) + 0.01 * SILENCE, f32::from(hops >= warm_up_hops));
+    let (input, length) = (state.through_zeros(hop), hop.len() / FRAMES_PER_HOP);
+    let (mut poles, mut energy, mut peaks) = (state.poles, [0.0; BANDS], [[0.0; BANDS]; FRAMES_PER_HOP]);
+    for (frame, frame_peaks) in peaks.iter_mut().enumerate() {
+        let mut peaks = [0.0; BANDS];
+        for (sample, bands) in input[frame * length..][..length].iter().zip(&mut analyzer.bands[frame * length..]) {
+            let output = poles.process(&back, *sample, is_fused);
+            peaks = per_band(|band| larger(peaks[band], output[band].abs()));
+            energy = per_band(|band| mul_add(is_fused, output[band], output[band], energy[band]));
+            *bands = output;
         }
-        state.held = held;
-        for side in 0..2 {
-            levels.rises[side][frame] = of_side(&rises, side);
-            // In most frames nothing rises.
-            if peak(&levels.rises[side][frame]) > 0.0 {
-                let gates = of_side(&gates, side);
-                for (attack, bands) in levels.attacks[side][frame * length..][..length].iter_mut().zip(&*outputs) {
-                    *attack = sum_lanes(std::array::from_fn(|band| of_side(bands, side)[band] * gates[band]));
-                }
+        poles.flush();
+        *frame_peaks = peaks;
+    }
+
+    let (mut held, mut top, mut onsets, mut gates) = (state.held, state.top, [0.0; BANDS], peaks);
+    for (frame, peaks) in peaks.iter().enumerate() {
+        let (before, floor) = (held, per_band(|band| BAND_FLOOR * top[band] + least));
+        held = per_band(|band| larger(flushed(before[band] * release), gain[band] * peaks[band]));
+        top = per_band(|band| larger(top[band], held[band]));
+        let ratio = per_band(|band| larger((held[band] + floor[band]) / (before[band] + floor[band]), 1.0));
+        let rises = per_band(|band| warm * quick_ln(ratio[band]));
+        onsets = per_band(|band| onsets[band] + rises[band]);
+        (levels.rises[side][frame], gates[frame]) =
+            (rises, per_band(|band| gain[band] * rises[band] / (held[band] + least)));
+    }
+
+    let top = per_band(|band| flushed(top[band] * top_release));
+    let (onset_pace, power_pace) = (hop_seconds / ONSET_MEAN_SECONDS as f32, POWER_PACE / hop.len() as f32);
+    let pace = if hops < 3 * warm_up_hops { 1.0 } else { hop_seconds / LOUDNESS_MEAN_SECONDS as f32 };
+    let BandState { power, mean_onset, mean_loudness, recent, .. } = *state;
+    let power =
+        per_band(|band| (1.0 - POWER_PACE) * power[band] + power_pace * gain[band].powi(2) * energy[band] + TINY);
+    let loudness = per_band(|band| 0.5 * quick_ln(power[band] + (LOUDNESS_FLOOR * top[band] + least).powi(2)));
+    let mean_onset = per_band(|band| flushed(mean_onset[band] + (onsets[band] - mean_onset[band]) * onset_pace));
+    let mean_loudness = per_band(|band| mean_loudness[band] + (loudness[band] - mean_loudness[band]) * pace);
+    *state = BandState { recent, poles, held, top, power, mean_onset, mean_loudness };
+    (levels.top[side], levels.onsets[side]) = (peak(&top), per_band(|band| onsets[band] - mean_onset[band]));
+    // The jump out of digital silence would outweigh everything else.
+    levels.loudness[side] =
+        per_band(|band| (loudness[band] - mean_loudness[band]).clamp(-MOST_LOUDNESS_NEPERS, MOST_LOUDNESS_NEPERS));
+
+    levels.attacks[side] = [0.0; MAX_HOP];
+    for (frame, gates) in gates.iter().enumerate() {
+        // In most frames nothing rises.
+        if peak(gates) > 0.0 {
+            for n in frame * length..MAX_HOP.min((frame + 1) * length) {
+                levels.attacks[side][n] = sum_lanes(per_band(|band| analyzer.bands[n][band] * gates[band]));
             }
         }
     }
-    let BandAnalyzer { state, levels, .. } = analyzer;
-    let pace = if state.hops < 3 * warm_up_hops { 1.0 } else { hop_seconds / LOUDNESS_MEAN_SECONDS as f32 };
-    for lane in 0..2 * BANDS {
-        state.top[lane] = flushed(state.top[lane] * top_release);
-        state.mean_onset[lane] += (onsets[lane] - state.mean_onset[lane]) * hop_seconds / ONSET_MEAN_SECONDS as f32;
-        state.mean_onset[lane] = flushed(state.mean_onset[lane]);
-        levels.onsets.as_flattened_mut()[lane] = onsets[lane] - state.mean_onset[lane];
-        state.power[lane] =
-            (1.0 - POWER_PACE) * state.power[lane] + POWER_PACE * power[lane] / hop[0].len() as f32 + TINY;
-        let floor = LOUDNESS_FLOOR * state.top[lane] + least[lane];
-        let loudness = 0.5 * quick_ln(state.power[lane] + floor * floor);
-        state.mean_loudness[lane] += (loudness - state.mean_loudness[lane]) * pace;
-        // The jump out of digital silence would outweigh everything else.
-        levels.loudness.as_flattened_mut()[lane] =
-            (loudness - state.mean_loudness[lane]).clamp(-MOST_LOUDNESS_NEPERS, MOST_LOUDNESS_NEPERS);
-    }
-    levels.top = tops(state);
-    state.hops = state.hops.saturating_add(1);
 }
 
 impl BandLevels {
