@@ -1,13 +1,14 @@
-//! Inner loops. Sums have a fixed order, so every instruction set gives the same bits.
+//! Inner loops. Sums have a fixed order, so instruction sets differ only where one fuses a multiplication.
 
 use std::hint::black_box;
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
-use super::{Complex32, SILENCE, TINY};
+use super::{Complex32, SILENCE, TINY, mul_add};
 
 /// The numbers in one AVX2 register.
-const LANES: usize = 8;
+pub const LANES: usize = 8;
 
 /// The sum of `term` over two slices in step.
 #[inline(always)]
@@ -56,20 +57,6 @@ pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
     dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt() + TINY)
 }
 
-/// `dot` for long slices, whose length is a multiple of `LONG_LANES`.
-#[inline(always)]
-pub fn long_dot(a: &[f32], b: &[f32]) -> f32 {
-    /// Four of the widest registers: four sums at once hide each one's latency.
-    const LONG_LANES: usize = 64;
-    let mut sums = [0.0; LONG_LANES];
-    for (a, b) in a.as_chunks::<LONG_LANES>().0.iter().zip(b.as_chunks::<LONG_LANES>().0) {
-        for lane in 0..LONG_LANES {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    sum(&black_box(sums))
-}
-
 #[inline(always)]
 pub fn sum(a: &[f32]) -> f32 {
     sum_pairs(a, a, |a, _| a)
@@ -110,9 +97,15 @@ pub fn total_power(spectrum: &[Complex32]) -> f32 {
 }
 
 /// `sum = keep * sum + a * conj(b)`.
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+fma"))]
 pub fn add_cross(sum: &mut [Complex32], keep: f32, a: &[Complex32], b: &[Complex32]) {
-    let add = |sum: Complex32, a: Complex32, b: Complex32| sum * keep + a * b.conj();
+    let is_fused = target_cfg_f!(target_feature = "fma");
+    let add = |sum: Complex32, a: Complex32, b: Complex32| {
+        let part = |sum: f32, own: f32, swapped: f32| {
+            mul_add(is_fused, swapped, b.im, mul_add(is_fused, own, b.re, sum * keep))
+        };
+        Complex32::new(part(sum.re, a.re, a.im), part(sum.im, a.im, -a.re))
+    };
     let length = sum.len().min(a.len()).min(b.len());
     let [(a_runs, a_rest), (b_runs, b_rest)] = [a, b].map(|values| values[..length].as_chunks::<LANES>());
     let (runs, rest) = sum[..length].as_chunks_mut::<LANES>();

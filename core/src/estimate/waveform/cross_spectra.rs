@@ -1,14 +1,17 @@
 //! The fine stage's evidence: cross-spectra of the two signals, lined up at the coarse delay.
 
+use std::hint::black_box;
+
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 
 use super::bands::{BANDS, FRAMES_PER_HOP, MEMORY_SECONDS};
 use super::drift::Drift;
 use crate::dsp::fft::{Fft, advancing_phasors, sine_window, zeros};
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::ring::History;
-use crate::dsp::vector::{has_sound, larger, long_dot, peak, sum};
-use crate::dsp::{Complex32, TINY};
+use crate::dsp::vector::{has_sound, larger, peak, sum, sum_lanes};
+use crate::dsp::{Complex32, TINY, mul_add};
 
 /// A frame lasts about 85 ms: long enough to part a bass note's partials and to hold early reflections.
 const FRAME_HOPS: usize = 64;
@@ -29,6 +32,8 @@ const LEAKAGE_SHARE: f32 = 1e-6;
 const OWN_RATIO: f32 = 3.0;
 /// A frame is bleed where that falls below this share.
 const BLEED_RATIO: f32 = 0.3;
+/// The rises are correlated at so many lags at once, each in a register.
+const LAGS_AT_ONCE: usize = 8;
 
 /// What the front end has made of both signals, on the clock of their history.
 pub struct Traces {
@@ -100,6 +105,7 @@ pub struct CrossSpectra {
     /// The correlation of the bands' rises, at every quarter hop within a quarter frame of the line.
     rises: Vec<f32>,
     rise_frames: [Vec<f32>; 2],
+    rising_frames: Vec<usize>,
     rise_step: usize,
     /// The weight of the frame's attacks: less where main hears only bleed.
     frame_weight: f32,
@@ -124,6 +130,7 @@ impl CrossSpectra {
         let size = FRAME_HOPS * rate.hop;
         let bins = size / 2 + 1;
         let rise_step = rate.hop / FRAMES_PER_HOP;
+        let rise_frames = size / 2 / rise_step;
         let powers = || [(); 2].map(|()| vec![0.0; bins]);
         Self {
             size,
@@ -136,8 +143,9 @@ impl CrossSpectra {
             plain: CrossSpectrum::new(bins),
             power: powers(),
             phasors: zeros(bins),
-            rises: vec![0.0; size / 2 / rise_step + 1],
-            rise_frames: [1, 2].map(|strides| vec![0.0; strides * size / 2 / rise_step * BANDS]),
+            rises: vec![0.0; rise_frames + 1],
+            rise_frames: [rise_frames, 2 * rise_frames + LAGS_AT_ONCE].map(|frames| vec![0.0; frames * BANDS]),
+            rising_frames: Vec::with_capacity(rise_frames),
             rise_step,
             frame_weight: 0.0,
             slice: 0,
@@ -307,8 +315,25 @@ fn accumulate_attacks(spectra: &mut CrossSpectra) {
     }
     spectra.weights.fill(spectra.frame_weight);
     spectra.attacks.add(spectra.keep, &spectra.cross, &spectra.weights, 0.0);
-    let [reference, main] = &spectra.rise_frames;
-    for (total, main) in spectra.rises.iter_mut().zip(main.windows(reference.len()).step_by(BANDS)) {
-        *total = *total * spectra.keep + spectra.frame_weight * long_dot(reference, main) + TINY;
+    correlate_rises(spectra);
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn correlate_rises(spectra: &mut CrossSpectra) {
+    let [reference, main] = spectra.rise_frames.each_ref().map(|frames| frames.as_chunks::<BANDS>().0);
+    // In most frames nothing rises.
+    spectra.rising_frames.clear();
+    spectra.rising_frames.extend((0..reference.len()).filter(|frame| reference[*frame] != [0.0; BANDS]));
+    for (first_lag, totals) in (0..).step_by(LAGS_AT_ONCE).zip(spectra.rises.chunks_mut(LAGS_AT_ONCE)) {
+        let mut sums = [[0.0; BANDS]; LAGS_AT_ONCE];
+        for frame in &spectra.rising_frames {
+            let (own, is_fused) = (reference[*frame], target_cfg_f!(target_feature = "fma"));
+            for (sums, other) in sums.iter_mut().zip(&main[frame + first_lag..][..LAGS_AT_ONCE]) {
+                *sums = std::array::from_fn(|band| mul_add(is_fused, own[band], other[band], sums[band]));
+            }
+        }
+        for (total, sums) in totals.iter_mut().zip(black_box(sums)) {
+            *total = *total * spectra.keep + spectra.frame_weight * sum_lanes(sums) + TINY;
+        }
     }
 }
