@@ -1,6 +1,7 @@
 //! Gathers the host's audio into chunks, and makes of them the pairs that are analysed and metered.
 
 use coincide_core::dsp::downmix::{Cleaner, Downmix};
+use coincide_core::dsp::front_end::Pair;
 use coincide_core::dsp::rate::{CHUNK, Chunk};
 use coincide_core::dsp::ring::Ring;
 use coincide_core::dsp::vector::has_sound;
@@ -28,6 +29,7 @@ pub struct Inputs {
     /// For the sidechain, the track and the output.
     downmixes: [Downmix; 3],
     cleaner: Cleaner,
+    cleaned: [Chunk; 2],
     /// The sidechain and the track in mono, now and in the past.
     mono: [Chunk; 2],
     past: [Ring; 2],
@@ -46,6 +48,7 @@ impl Inputs {
             output: silence,
             downmixes: [(); 3].map(|()| Downmix::new(rate_hz, CEILING)),
             cleaner: Cleaner::new(rate_hz, CEILING),
+            cleaned: silence,
             mono: silence,
             past: [(); 2].map(|()| Ring::new(max_latency_samples + CHUNK)),
             silent_samples: [usize::MAX; 2],
@@ -59,18 +62,21 @@ impl Inputs {
         self.silent_samples = [usize::MAX; 2];
     }
 
-    /// Call once a chunk is complete, before asking for its pairs.
-    pub fn mix_down(&mut self) {
+    /// Call once a chunk is complete, before asking for its pairs. Only the meters and a late sidechain need the past.
+    pub fn mix_down(&mut self, keeps_past: bool) {
         let [left, right] = &self.track;
         // With no early exit, it vectorizes.
         let differ = || left.iter().zip(right).fold(false, |differ, (left, right)| differ | (left != right));
         self.is_wide = self.is_wide || differ() && has_sound(left) && has_sound(right);
-        for (bus, [mut left, mut right]) in [self.sidechain, self.track].into_iter().enumerate() {
-            self.downmixes[bus].process(&mut left, &mut right);
-            self.mono[bus] = left;
-            self.past[bus].push(&left);
-            self.silent_samples[bus] =
-                if has_sound(&left) { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
+        for (bus, channels) in [&self.sidechain, &self.track].into_iter().enumerate() {
+            let (mono, past) = (&mut self.mono[bus], &mut self.past[bus]);
+            self.downmixes[bus].process(channels.each_ref(), mono);
+            if keeps_past {
+                past.push(mono)
+            } else {
+                past.clear()
+            }
+            self.silent_samples[bus] = if has_sound(mono) { 0 } else { self.silent_samples[bus].saturating_add(CHUNK) };
         }
     }
 
@@ -87,16 +93,20 @@ impl Inputs {
 
     /// The reference and main, on one time line although the sidechain comes `late_samples` late.
     fn compared(&self, left_right: bool, late_samples: usize) -> [Chunk; 2] {
-        if left_right { self.track } else { [self.mono[0], self.delayed(1, late_samples)] }
+        match late_samples {
+            _ if left_right => self.track,
+            0 => self.mono,
+            _ => [self.mono[0], self.delayed(1, late_samples)],
+        }
     }
 
     /// The pair to estimate from. `probe` is what this instance has just sent.
-    pub fn analysed(&mut self, settings: &Settings, late_samples: usize, probe: &Chunk) -> [Chunk; 2] {
+    pub fn analysed(&mut self, settings: &Settings, late_samples: usize, probe: &Chunk) -> Pair<'_> {
         let left_right = settings.compare == Compare::LeftRight;
-        let mut pair =
+        self.cleaned =
             if settings.reads_own_probe() { [*probe, self.mono[0]] } else { self.compared(left_right, late_samples) };
-        self.cleaner.process(&mut pair);
-        pair
+        self.cleaner.process(&mut self.cleaned);
+        self.cleaned.each_ref().map(Chunk::as_slice)
     }
 
     /// With no sidechain, the meters show a stereo track's left against its right.
@@ -110,8 +120,8 @@ impl Inputs {
         if left_right {
             return [self.track, self.output];
         }
-        let [mut left, mut right] = self.output;
-        self.downmixes[2].process(&mut left, &mut right);
-        [self.compared(false, late_samples), [self.delayed(0, latency_samples - late_samples), left]]
+        let mut output = [0.0; CHUNK];
+        self.downmixes[2].process(self.output.each_ref(), &mut output);
+        [self.compared(false, late_samples), [self.delayed(0, latency_samples - late_samples), output]]
     }
 }

@@ -404,7 +404,7 @@ impl Engine {
 
     fn end_chunk(&mut self) {
         let late_samples = self.late_samples();
-        self.inputs.mix_down();
+        self.inputs.mix_down(self.settings.runs_meters() || self.timing.is_late(self.settings.sidechain_late));
         if self.analysing {
             self.analyse(late_samples);
         }
@@ -414,9 +414,8 @@ impl Engine {
     }
 
     fn analyse(&mut self, late_samples: usize) {
-        let [reference, main] = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
         let (steps, delay_before) = (self.learner.steps(), self.locked_seconds());
-        self.learner.process(&self.settings, [&reference, &main]);
+        self.learner.process(&self.settings, self.inputs.analysed(&self.settings, late_samples, &self.sender.signal));
         if steps != self.learner.steps()
             && let Some((before, after)) = delay_before.zip(self.locked_seconds())
             && let Some(amendment) = self.timing.explain_jump(after - before, self.settings.sidechain_late)

@@ -28,11 +28,6 @@ impl Biquad {
         Self { forward: [1.0, 0.0, -1.0].map(|tap| tap * k / q * scale), back, state: [0.0; 2] }
     }
 
-    pub fn high_pass(corner_hz: f64, rate_hz: f64) -> Self {
-        let k = (PI * corner_hz / rate_hz).tan();
-        Self::first_order([1.0 / (1.0 + k), -1.0 / (1.0 + k)], (1.0 - k) / (1.0 + k))
-    }
-
     /// The sections of a Butterworth low-pass of order `2 * SECTIONS - 1`.
     pub fn odd_butterworth<const SECTIONS: usize>(corner_hz: f64, rate_hz: f64) -> [Self; SECTIONS] {
         let k = (PI * corner_hz / rate_hz).tan();
@@ -45,11 +40,6 @@ impl Biquad {
             let back = [2.0 * (k * k - 1.0) * scale, (1.0 - damping * k + k * k) * scale];
             Self { forward: [1.0, 2.0, 1.0].map(|tap| tap * k * k * scale), back, state: [0.0; 2] }
         })
-    }
-
-    /// Takes the state that a high-pass has after a long time at `level`, so that DC makes no step.
-    pub fn settle_high_pass(&mut self, level: f64) {
-        self.state = [-self.forward[0] * level, 0.0];
     }
 
     pub fn clear(&mut self) {

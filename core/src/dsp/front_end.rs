@@ -38,17 +38,18 @@ impl FrontEnd {
 
     /// Takes a chunk of each signal, and calls `on_hop` for every hop that it completes.
     pub fn push(&mut self, chunk: Pair, mut on_hop: impl FnMut(Pair, &History)) {
-        for ((decimator, pending), chunk) in self.decimators.iter_mut().zip(&mut self.pending).zip(chunk) {
-            decimator.process(chunk, &mut pending[self.filled..]);
-        }
-        self.filled += CHUNK / self.rate.decimation;
-        // One of a chunk and a hop divides the other, so nothing is left over.
-        if self.filled >= self.rate.hop {
-            for start in (0..self.filled).step_by(self.rate.hop) {
-                let hop = self.pending.each_ref().map(|pending| &pending[start..start + self.rate.hop]);
-                self.history.push(hop[0], hop[1]);
-                on_hop(hop, &self.history);
+        let mut analysed = chunk;
+        if self.rate.decimation > 1 {
+            for ((decimator, pending), chunk) in self.decimators.iter_mut().zip(&mut self.pending).zip(chunk) {
+                decimator.process(chunk, &mut pending[self.filled..]);
             }
+            self.filled += CHUNK / self.rate.decimation;
+            analysed = self.pending.each_ref().map(|pending| &pending[..self.filled]);
+        }
+        // One of a chunk and a hop divides the other, so nothing is left over.
+        for (reference, main) in analysed[0].chunks_exact(self.rate.hop).zip(analysed[1].chunks_exact(self.rate.hop)) {
+            self.history.push(reference, main);
+            on_hop([reference, main], &self.history);
             self.filled = 0;
         }
     }

@@ -34,6 +34,7 @@ impl Whitener {
     }
 
     /// Works in place on `samples`, whose length divides half a frame. `weigh` scales each frame's bins.
+    #[inline(always)]
     pub fn process(&mut self, samples: &mut [f32], weigh: impl FnOnce(&mut [Complex32])) {
         let hop = self.input.len() / 2;
         self.input[hop + self.filled..][..samples.len()].copy_from_slice(samples);

@@ -92,8 +92,8 @@ impl<'a> Mono<'a> {
                 self.stereo.add(1.0, &moments);
             }
         }
-        for (left, right) in left.as_chunks_mut().0.iter_mut().zip(right.as_chunks_mut().0) {
-            self.downmix.process(left, right);
+        for (left, right) in left.as_chunks_mut().0.iter_mut().zip(right.as_chunks().0) {
+            self.downmix.process([&left.clone(), right], left);
         }
         self.mixed.extend_from_slice(left);
         Ok(())
