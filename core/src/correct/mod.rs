@@ -35,7 +35,7 @@ pub struct ChunkCorrection<'a> {
 
 /// The part of the delay that the phase filter needs, if there is one.
 pub fn filter_latency_samples(rate_hz: f64, phase: bool) -> usize {
-    usize::from(phase) * Convolver::latency_samples(rate_hz)
+    if phase { Convolver::latency_samples(rate_hz) } else { 0 }
 }
 
 /// One way of reading the delay line. Two of them sound during a fade.

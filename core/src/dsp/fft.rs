@@ -2,12 +2,14 @@
 //! samples. The step between the two spectra is ours: unless it is vectorized, it costs more than the transform.
 
 use std::f64::consts::{PI, TAU};
+use std::hint::black_box;
 use std::sync::{Arc, OnceLock};
 
 use multiversion::multiversion;
+use multiversion::target::target_cfg_f;
 use rustfft::FftPlanner;
 
-use super::Complex32;
+use super::{Complex32, mul_add};
 
 /// Powers of two below 2 to this power are planned once: a plan costs as much as dozens of transforms. All of them
 /// together hold under 1 MB.
@@ -48,11 +50,30 @@ pub struct Fft {
 }
 
 /// From the half-size spectrum to the real signal's with a `direction` of 1, and back with -1.
-#[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+fma"))]
 fn blend_with_mirror(input: &[Complex32], twiddles: &[Complex32], direction: f32, gain: f32, output: &mut [Complex32]) {
-    for (((output, value), mirrored), twiddle) in output.iter_mut().zip(input).zip(input.iter().rev()).zip(twiddles) {
-        let twiddle = Complex32::new(twiddle.re, direction * twiddle.im);
-        *output = (mirrored.conj() + twiddle * (value - mirrored.conj())) * gain;
+    /// As many as one register holds.
+    const RUN: usize = 4;
+    let is_fused = target_cfg_f!(target_feature = "fma");
+    let blend = |value: Complex32, mirrored: Complex32, twiddle: Complex32| {
+        let mirrored = Complex32::new(mirrored.re * gain, mirrored.im * -gain);
+        let apart = value * gain - mirrored;
+        let swapped = Complex32::new(apart.im * -direction, apart.re * direction);
+        let part = |mirrored: f32, apart: f32, swapped: f32| {
+            mul_add(is_fused, twiddle.im, swapped, mul_add(is_fused, twiddle.re, apart, mirrored))
+        };
+        Complex32::new(part(mirrored.re, apart.re, swapped.re), part(mirrored.im, apart.im, swapped.im))
+    };
+    let length = output.len().min(input.len());
+    let (runs, rest) = output[..length].as_chunks_mut::<RUN>();
+    let inputs = input.as_chunks::<RUN>().0.iter().zip(input.as_rchunks::<RUN>().1.iter().rev());
+    for ((output, (values, mirrored)), twiddles) in runs.iter_mut().zip(inputs).zip(twiddles.as_chunks::<RUN>().0) {
+        // Left to itself, the compiler parts the real and the imaginary numbers, which takes as long as the work.
+        black_box(());
+        *output = std::array::from_fn(|n| blend(values[n], mirrored[RUN - 1 - n], twiddles[n]));
+    }
+    for (output, bin) in rest.iter_mut().zip(runs.len() * RUN..) {
+        *output = blend(input[bin], input[input.len() - 1 - bin], twiddles[bin]);
     }
 }
 
@@ -110,10 +131,16 @@ impl Fft {
     /// Not normalized. A short spectrum is padded, which interpolates the result.
     pub fn inverse(&mut self, spectrum: &[Complex32]) -> &[f32] {
         let last = self.padded.len() - 1;
-        self.padded[..spectrum.len()].copy_from_slice(spectrum);
-        self.padded[spectrum.len()..].fill(Complex32::ZERO);
-        (self.padded[0].im, self.padded[last].im) = (0.0, 0.0);
-        blend_with_mirror(&self.padded, &self.plan.twiddles, -1.0, 2.0, &mut self.half[..last]);
+        let spectrum = if spectrum.len() > last {
+            spectrum
+        } else {
+            self.padded[..spectrum.len()].copy_from_slice(spectrum);
+            self.padded[spectrum.len()..].fill(Complex32::ZERO);
+            &self.padded
+        };
+        blend_with_mirror(spectrum, &self.plan.twiddles, -1.0, 2.0, &mut self.half[..last]);
+        // The first bin and the last are real.
+        self.half[0] = Complex32::new(spectrum[0].re + spectrum[last].re, spectrum[0].re - spectrum[last].re);
         self.plan.inverse.process_with_scratch(&mut self.half[..last], &mut self.scratch);
         for (samples, value) in self.time.as_chunks_mut().0.iter_mut().zip(&self.half) {
             *samples = [value.re, value.im];
