@@ -60,6 +60,19 @@ fn wrap(arguments: &[String], is_universal: bool) -> Result<()> {
     outcome
 }
 
+/// Whether both bundles hold the release build as it is now. It can tell only on Linux.
+fn is_release_bundled() -> bool {
+    let Ok(library) = std::fs::read(shell::target().join("release/libcoincide.so")) else { return false };
+    let copies = ["Coincide.clap", &format!("Coincide.vst3/Contents/{}-linux/Coincide.so", std::env::consts::ARCH)];
+    copies.iter().all(|copy| std::fs::read(bundled(copy)).is_ok_and(|bytes| bytes == library))
+}
+
+/// Tasks run side by side, so they take turns here, and none replaces a bundle that another may be loading.
 pub fn bundle_release() -> Result<()> {
-    bundle(&["--release".to_owned()])
+    std::fs::create_dir_all(shell::target())?;
+    let turn = std::fs::File::create(shell::target().join("bundling.lock"))?;
+    turn.lock()?;
+    let arguments = ["--release".to_owned()];
+    build(&arguments)?;
+    if is_release_bundled() { Ok(()) } else { wrap(&arguments, false) }
 }
