@@ -292,12 +292,15 @@ impl ArrivalPicker {
     pub fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
         let (mut taken, apart) = ([usize::MAX; COUNT], self.rate.samples(SAME_ATTACK_SECONDS));
         std::array::from_fn(|rank| {
-            let is_top = |index: &usize| {
-                self.score[*index] >= self.score[index - 1] && self.score[*index] > self.score[index + 1]
-            };
-            let is_free = |index: &usize| taken.iter().all(|other| other.abs_diff(*index) > apart);
-            let tops = (1..self.score.len() - 1).filter(is_top).filter(is_free);
-            taken[rank] = tops.max_by(|a, b| self.score[*a].total_cmp(&self.score[*b])).unwrap_or(0);
+            let is_free = |index: usize| taken.iter().all(|other| other.abs_diff(index) > apart);
+            let (mut best, mut best_score) = (0, f32::MIN);
+            for (index, [before, at, after]) in (1..).zip(self.score.array_windows()) {
+                // The first test is the one that nearly always fails.
+                if *at >= best_score && at >= before && at > after && is_free(index) {
+                    (best, best_score) = (index, *at);
+                }
+            }
+            taken[rank] = best;
             let (lag, height, _) = self.best_lobe(taken[rank].saturating_sub(apart / 4)..taken[rank] + apart / 4 + 1);
             (lag, height < 0.0, self.score[taken[rank]] / (self.score[taken[0]] + TINY))
         })

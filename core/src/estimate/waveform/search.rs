@@ -47,6 +47,8 @@ const REPEAT_SECONDS: f64 = 0.1;
 const VAGUE: Support = Support { wave_contrast: 1.7, onset_contrast: 3.0, loudness: 0.3, ..Support::NONE };
 /// A cycle below this share of the best cannot be its rival, and is not worth placing.
 const CYCLE_SHARE: f32 = 0.6;
+/// A curve is first searched by the peaks of so many values, which vectorizes.
+const STRETCH: usize = 64;
 
 /// How the coarse evidence looks around one lag.
 #[derive(Clone, Copy, Debug, Default)]
@@ -256,8 +258,8 @@ impl Search {
         for (rank, index) in indices.iter_mut().enumerate() {
             // However many better ones lie outside the range, the last one is from within it.
             let span = if rank == PEAKS - 1 { inside.clone() } else { 0..length };
-            let stretch = span.start + arg_max(left[span.clone()].chunks(64).map(peak)) * 64;
-            *index = stretch + arg_max(left[stretch..span.end].iter().copied().take(64));
+            let stretch = span.start + arg_max(left[span.clone()].chunks(STRETCH).map(peak)) * STRETCH;
+            *index = stretch + arg_max(left[stretch..span.end].iter().copied().take(STRETCH));
             left[index.saturating_sub(NEIGHBOURHOOD_HOPS)..length.min(*index + NEIGHBOURHOOD_HOPS)].fill(0.0);
         }
         let peaks = indices.map(|index| self.peak_near(index));
@@ -296,7 +298,11 @@ impl Search {
         let threshold = CYCLE_SHARE * long_peak(curve);
         let (mut best, mut second, step_samples) =
             (PlainMatch { correlation: TINY, ..PlainMatch::default() }, 0.0, (self.rate.hop / WAVE_PER_HOP) as f64);
-        for (index, [before, at, after]) in curve.array_windows::<3>().enumerate() {
+        // Few stretches hold anything above the threshold.
+        let stretches =
+            curve[1..curve.len() - 1].chunks(STRETCH).enumerate().filter(|(_, values)| peak(values) > threshold);
+        for index in stretches.flat_map(|(stretch, values)| (stretch * STRETCH..).take(values.len())) {
+            let [before, at, after] = [curve[index], curve[index + 1], curve[index + 2]];
             if at.abs() > threshold && at.abs() >= before * at.signum() && at.abs() > after * at.signum() {
                 // A cosine through the three values: exact for one partial, where a parabola errs beyond the margin.
                 let radians = ((before + after) / (2.0 * at)).clamp(-0.99, 0.999_999).acos();
@@ -309,7 +315,7 @@ impl Search {
                             * step_samples,
                         correlation: height,
                         margin: 0.0,
-                        inverted: *at < 0.0,
+                        inverted: at < 0.0,
                         half_cycle_samples: std::f64::consts::PI / f64::from(radians) * step_samples,
                     };
                 }
