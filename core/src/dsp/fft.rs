@@ -77,6 +77,14 @@ fn blend_with_mirror(input: &[Complex32], twiddles: &[Complex32], direction: f32
     }
 }
 
+fn pair_padded(signal: &[f32], pairs: &mut [Complex32]) {
+    let (whole, odd_one) = signal.as_chunks::<2>();
+    let (filled, padding) = pairs.split_at_mut(whole.len());
+    filled.iter_mut().zip(whole).for_each(|(pair, [even, odd])| *pair = Complex32::new(*even, *odd));
+    padding.fill(Complex32::ZERO);
+    padding[0].re = odd_one.first().copied().unwrap_or(0.0);
+}
+
 #[multiversion(targets("x86_64+avx2"))]
 fn pair_windowed(signal: &[f32], window: &[f32], pairs: &mut [Complex32]) {
     for ((pair, samples), weights) in pairs.iter_mut().zip(signal.as_chunks::<2>().0).zip(window.as_chunks::<2>().0) {
@@ -97,9 +105,7 @@ impl Fft {
     }
 
     pub fn forward(&mut self, spectrum: &mut [Complex32]) {
-        for (value, [even, odd]) in self.half.iter_mut().zip(self.time.as_chunks().0) {
-            *value = Complex32::new(*even, *odd);
-        }
+        pair_padded(&self.time, &mut self.half);
         self.transform_half(spectrum);
     }
 
@@ -123,9 +129,8 @@ impl Fft {
 
     /// Transforms `signal` followed by zeros.
     pub fn forward_padded(&mut self, signal: &[f32], spectrum: &mut [Complex32]) {
-        self.time[..signal.len()].copy_from_slice(signal);
-        self.time[signal.len()..].fill(0.0);
-        self.forward(spectrum);
+        pair_padded(signal, &mut self.half);
+        self.transform_half(spectrum);
     }
 
     /// Not normalized. A short spectrum is padded, which interpolates the result.
@@ -191,6 +196,9 @@ mod tests {
                 let direct: Complex32 = signal.iter().enumerate().map(|(n, sample)| sample * turn(n)).sum();
                 assert!((value - direct).norm() < 1e-4, "bin {bin} of {size}");
             }
+            let mut padded = spectrum.clone();
+            fft.forward_padded(&signal[..size - 1], &mut padded);
+            assert!((spectrum[0] - padded[0] - signal[size - 1]).norm() < 1e-4, "an odd length, of {size}");
             let back = fft.inverse(&spectrum);
             assert!(back.iter().zip(&signal).all(|(back, sample)| (back / size as f32 - sample).abs() < 1e-6));
         }

@@ -18,18 +18,20 @@ pub struct Ring {
     samples: Vec<f32>,
     first: i64,
     written: i64,
+    /// Where the next sample goes.
+    next: usize,
 }
 
 impl Ring {
     pub fn new(capacity: usize) -> Self {
-        Self { samples: vec![0.0; capacity], first: 0, written: 0 }
+        Self { samples: vec![0.0; capacity], first: 0, written: 0, next: 0 }
     }
 
     /// Holds all of a signal that has ended.
     pub fn holding(mut samples: Vec<f32>) -> Self {
         let written = samples.len() as i64;
         samples.resize(samples.len().max(1), 0.0);
-        Self { samples, first: 0, written }
+        Self { samples, first: 0, written, next: 0 }
     }
 
     /// Takes no time: what has not been written since reads as silence.
@@ -52,18 +54,21 @@ impl Ring {
         (self.written - self.samples.len() as i64).max(self.first)
     }
 
+    /// Of a position that is held. Any other gets the nearest one's.
     fn index(&self, position: i64) -> usize {
-        position as usize % self.samples.len()
+        let age = (self.written - position).clamp(0, self.samples.len() as i64) as usize;
+        if age > self.next { self.next + self.samples.len() - age } else { self.next - age }
     }
 
     pub fn push(&mut self, mut input: &[f32]) {
         while !input.is_empty() {
-            let at = self.index(self.written);
-            let (now, later) = input.split_at(input.len().min(self.samples.len() - at));
-            self.samples[at..at + now.len()].copy_from_slice(now);
+            let (now, later) = input.split_at(input.len().min(self.samples.len() - self.next));
+            let end = self.next + now.len();
+            self.samples[self.next..end].copy_from_slice(now);
             self.written += now.len() as i64;
-            input = later;
-            self.samples[at + now.len()..].iter().take(2 * CHUNK).step_by(CACHE_LINE_SAMPLES).for_each(prefetch);
+            (self.next, input) = (if end == self.samples.len() { 0 } else { end }, later);
+            let soon = self.samples.get(end + CHUNK..end + CHUNK + now.len().min(2 * CHUNK)).unwrap_or_default();
+            soon.iter().step_by(CACHE_LINE_SAMPLES).for_each(prefetch);
         }
     }
 

@@ -42,8 +42,9 @@ pub struct OnsetDetector {
     bank: FilterBank,
     /// The next sample to read.
     position: i64,
-    /// Each band's peak in the latest hops, oldest first.
-    peaks: [Bands; KEPT_HOPS],
+    /// Each band's peak in the latest hops, twice over, so that they lie in order from `oldest` on.
+    peaks: [Bands; 2 * KEPT_HOPS],
+    oldest: usize,
     analyzed_hops: usize,
     top: f32,
     /// The strongest rise that may still be bettered.
@@ -59,7 +60,8 @@ impl OnsetDetector {
             fresh_bank: bank,
             bank,
             position: 0,
-            peaks: [[0.0; BANDS]; KEPT_HOPS],
+            peaks: [[0.0; BANDS]; 2 * KEPT_HOPS],
+            oldest: 0,
             analyzed_hops: 0,
             top: 0.0,
             candidate: None,
@@ -110,11 +112,11 @@ fn rise(detector: &mut OnsetDetector, samples: &[f32]) -> f32 {
     }
     bank.flush();
     detector.bank = bank;
-    detector.peaks.copy_within(1.., 0);
-    detector.peaks[KEPT_HOPS - 1] = peak;
+    (detector.peaks[detector.oldest], detector.peaks[detector.oldest + KEPT_HOPS]) = (peak, peak);
+    detector.oldest = (detector.oldest + 1) % KEPT_HOPS;
     detector.top = flushed(peak.into_iter().fold(detector.top * detector.top_release, larger));
 
-    let (past, future) = detector.peaks.split_at(BEHIND_HOPS);
+    let (past, future) = detector.peaks[detector.oldest..][..KEPT_HOPS].split_at(BEHIND_HOPS);
     let (behind, ahead, masker) = (highest(past), highest(&future[..AHEAD_HOPS]), highest(future));
     let rises: Bands = std::array::from_fn(|band| {
         let floor = MASKED_SHARE * masker[band] + NOISE_SHARE * detector.top + SILENCE;
