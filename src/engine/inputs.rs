@@ -103,11 +103,8 @@ impl Inputs {
     /// The pair to estimate from. `probe` is what this instance has just sent.
     pub fn analysed(&mut self, settings: &Settings, late_samples: usize, probe: &Chunk) -> Pair<'_> {
         let left_right = settings.compare == Compare::LeftRight;
-        match (settings.reads_own_probe(), left_right || late_samples > 0) {
-            (true, _) => self.cleaned = [*probe, self.mono[0]],
-            (false, true) => self.cleaned = self.compared(left_right, late_samples),
-            (false, false) => self.cleaned = self.mono,
-        }
+        self.cleaned =
+            if settings.reads_own_probe() { [*probe, self.mono[0]] } else { self.compared(left_right, late_samples) };
         self.cleaner.process(&mut self.cleaned);
         self.cleaned.each_ref().map(Chunk::as_slice)
     }
