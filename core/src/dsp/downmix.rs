@@ -8,7 +8,7 @@ use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
 
 use super::rate::{CHUNK, Chunk};
-use super::vector::sum_two;
+use super::vector::{LANES, sum_two};
 use super::{FLUSHED_BELOW, flushed, mul_add};
 
 /// Removes DC and rumble. Both signals pass the same filter, so it moves no delay.
@@ -20,18 +20,15 @@ const OPPOSED_FROM: f32 = -0.8;
 /// It is turned back once they correlate above this.
 const OPPOSED_UNTIL: f32 = -0.2;
 
-/// The DC filter takes a register's worth of samples in one step.
-const RUN: usize = 8;
-
 /// Replaces what cannot be audio with silence, and removes DC: a first-order high-pass, as each signal less its running
-/// mean.
+/// mean. It takes a run of `LANES` samples in one step.
 pub struct Cleaner {
     ceiling: f32,
     gain: f32,
     /// What is left of the mean after each sample of a run.
-    kept: [f32; RUN],
+    kept: [f32; LANES],
     /// What each sample of a run adds to the mean, from then on.
-    added: [[f32; RUN]; RUN],
+    added: [[f32; LANES]; LANES],
     /// `None` until the first samples give them, so that DC makes no step.
     means: Option<[f64; 2]>,
 }
@@ -64,13 +61,13 @@ fn remove_mean(cleaner: &Cleaner, mean: f64, chunk: &mut Chunk) -> f64 {
     let (start, is_fused) = (mean as f32, target_cfg_f!(target_feature = "fma"));
     let mut change = (mean - f64::from(start)) as f32;
     chunk.iter_mut().for_each(|sample| *sample -= start);
-    for run in chunk.as_chunks_mut::<RUN>().0 {
-        let mut changes = [0.0; RUN];
+    for run in chunk.as_chunks_mut::<LANES>().0 {
+        let mut changes = [0.0; LANES];
         for (sample, added) in run.iter().zip(&cleaner.added) {
             changes = from_fn(|n| mul_add(is_fused, *sample, added[n], changes[n]));
         }
         changes = from_fn(|n| mul_add(is_fused, change, cleaner.kept[n], changes[n]));
-        (*run, change) = (from_fn(|n| cleaner.gain * (run[n] - changes[n])), changes[RUN - 1]);
+        (*run, change) = (from_fn(|n| cleaner.gain * (run[n] - changes[n])), changes[LANES - 1]);
     }
     if flushed(start + change) == 0.0 { 0.0 } else { f64::from(start) + f64::from(change) }
 }
