@@ -1,7 +1,11 @@
 """What the checks share: where things are, and signals to test with."""
 
+import io
 import os
 import subprocess
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +47,22 @@ def require(holds: bool, claim: str) -> None:
     print(f"{'ok    ' if holds else 'FAILED'} {claim}", flush=True)
     if not holds:
         raise SystemExit(1)
+
+
+@dataclass
+class Outcome:
+    printed: str
+    has_passed: bool
+
+
+def outcome_of(part: Callable[[], None]) -> Outcome:
+    """The parts of a check run side by side, so each keeps its lines together."""
+    with redirect_stdout(io.StringIO()) as printed:
+        try:
+            part()
+        except SystemExit as failure:
+            return Outcome(f"{printed.getvalue()}It ended with {failure}\n", False)
+    return Outcome(printed.getvalue(), True)
 
 
 def debian_file(package: str, ending: str) -> str:

@@ -1,20 +1,16 @@
 """Runs the scoreboards on their default seed, and fails if a score has fallen."""
 
-import io
 import subprocess
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stdout
-from dataclasses import dataclass
 from functools import partial
 
 import kits
 from scenes import FAMILIES, Corpus
 from score import measure_with, run
 
-from common import COMMAND, CORPUS, require
+from common import COMMAND, CORPUS, outcome_of, require
 from group_score import score_idle_toms
 
 # Today's scores, less a few for rounding that differs between processors. Raise these with the scores.
@@ -52,22 +48,6 @@ def nulls() -> None:
     done = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=False)
     print(done.stdout, end="")
     require(done.returncode == 0, "every null meets its goal")
-
-
-@dataclass
-class Outcome:
-    printed: str
-    has_passed: bool
-
-
-def outcome_of(part: Callable[[], None]) -> Outcome:
-    """The parts run side by side, so each keeps its lines together."""
-    with redirect_stdout(io.StringIO()) as printed:
-        try:
-            part()
-        except SystemExit as failure:
-            return Outcome(f"{printed.getvalue()}{part.__name__} ended with {failure}\n", False)
-    return Outcome(printed.getvalue(), True)
 
 
 if __name__ == "__main__":
