@@ -1,8 +1,8 @@
 """Fits the weights by which a group knows its overheads, and writes them to core/src/group/weights.rs.
 
-Each performance is heard whole, and with some microphones left out. In some no tom is struck, and in some
-a left and a right microphone are one stereo track. It also prints how often weights from the other kits choose an
-overhead in each.
+Each performance is heard whole, and with some microphones left out. In some no tom is struck, in some a left and a
+right microphone are one stereo track, and in some the drums are aligned already. It also prints how often weights from
+the other kits choose an overhead in each.
 """
 
 import json
@@ -28,23 +28,24 @@ WEIGHTS = Path(__file__).resolve().parents[1] / "core/src/group/weights.rs"
 SEED = 1
 SECONDS = 16
 STEREO_SHARE = 0.5
-REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "first", "distance", "crest"})
+ALIGNED_SHARE = 0.3
+MISSED_SHARE = 0.05
+REFERENCE_SIGNS = Signs(free=set(), against={"lone_treble", "unevenness", "nearness", "distance", "crest"})
 OVERHEAD_SIGNS = Signs(
     free={"base"},
     against={
         "shortfall",
-        "first",
         "other_colour",
         "other_balance",
         "dullness",
-        "selectivity",
+        "ownership",
         "nearness",
         "beside_pair",
     },
 )
 REFERENCE_RIDGE = 0.15
 OVERHEAD_RIDGE = 0.3
-# As in owners.rs.
+# As in overheads.rs.
 MOST_SHORTFALL = 12.0
 
 
@@ -61,13 +62,15 @@ def takes_of(folder: Path, index: int) -> list[Take]:
     if rng.random() < 1 / 3:
         derived_kits.rest_toms(kit)
     performance = perform(kit, str(rng.choice(kit.styles)), rng, SECONDS)
-    return [take_of(kit, performance, share, rng) for share in (1.0, rng.uniform(0.5, 0.8))]
+    if rng.random() < ALIGNED_SHARE:
+        for mic, truth in performance.truths.items():
+            performance.tracks[mic] = delayed(performance.tracks[mic], -round(np.mean(truth.span())))
+    share = rng.uniform(0.5, 0.8)
+    some = [mic for mic in performance.tracks if mic == performance.reference or rng.random() < share]
+    return [take_of(kit, performance, kept, rng) for kept in (list(performance.tracks), some) if len(kept) > 1]
 
 
-def take_of(kit: Kit, performance: Performance, share: float, rng: Rng) -> Take:
-    """With about `share` of the microphones."""
-    kept = [mic for mic in performance.tracks if mic == performance.reference or rng.random() < share]
-    kept = kept if len(kept) > 1 else list(performance.tracks)
+def take_of(kit: Kit, performance: Performance, kept: list[str], rng: Rng) -> Take:
     channels = {mic: [mic] for mic in kept}
     for pair in (["oh_l", "oh_r"], ["room_l", "room_r"]):
         if set(pair) <= set(kept) and rng.random() < STEREO_SHARE:
@@ -98,8 +101,11 @@ def all_takes() -> list[Take]:
 
 
 def fit_reference(takes: list[Take]) -> Features:
+    """The contests leave the base open. It is set so that few kits are taken to have no overhead."""
     contests = [list(take.references.values()) for take in takes if take.reference in take.references]
-    return regression.choice(contests, REFERENCE_SIGNS, REFERENCE_RIDGE)
+    weights = regression.choice(contests, REFERENCE_SIGNS, REFERENCE_RIDGE) | {"base": 0.0}
+    best = [max(regression.log_odds(one.features, weights) for one in contest if one.holds) for contest in contests]
+    return weights | {"base": round(-float(np.quantile(best, MISSED_SHARE)), 3)}
 
 
 def with_shortfalls(take: Take, weights: Features) -> list[Example]:
@@ -116,6 +122,8 @@ def with_shortfalls(take: Take, weights: Features) -> list[Example]:
 
 def fit_overhead(takes: list[Take], reference_weights: Features) -> Features:
     examples = [example for take in takes for example in with_shortfalls(take, reference_weights)]
+    # An overhead that is missed and has no cymbal to be lined up for is left alone, which is the greater loss.
+    examples = [replace(one, weight=2) if one.holds and one.features["ownership"] < 0 else one for one in examples]
     return regression.logistic(examples, OVERHEAD_SIGNS, OVERHEAD_RIDGE)
 
 

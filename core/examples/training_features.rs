@@ -46,6 +46,7 @@ fn print_group(tracks: &[Audio]) -> Result {
         ),
         hints: &vec![Hint::default(); tracks.len()],
         links: &[],
+        sections: &[],
         phase: None,
         follows: false,
         observer: &(),

@@ -64,12 +64,12 @@ mod front_door;
 
 pub use self::audio::Audio;
 pub use self::error::Error;
-pub use self::front_door::{CorrelationMeter, GroupTrack, TrackResult, apply, measure, solve_group};
+pub use self::front_door::{CorrelationMeter, GroupOptions, GroupTrack, TrackResult, apply, measure, solve_group};
 
 #[doc(inline)]
 pub use self::{
     estimate::{Method, verdict::Refusal},
-    group::{Reason, Remark, Role, RoleOverride, names::SourceKind},
+    group::{Reason, Remark, Role, RoleOverride, StereoSide, names::SourceKind},
     learn::PhaseFilter,
     offline::correction::Correction,
     offline::measure::{Answer, Measurement, Part},

@@ -78,6 +78,14 @@ pub fn delayed_by_curve(signal: &[f32], samples: impl Fn(f64) -> f64) -> Signal 
     (0..signal.len()).map(read).collect()
 }
 
+/// To a lower rate.
+pub fn resampled(signal: &[f32], from_hz: f64, to_hz: f64) -> Signal {
+    let limited = shaped(signal, |cycles| (f64::from(cycles * from_hz < 0.47 * to_hz), 0.0));
+    let mut output = delayed_by_curve(&limited, |n| n - n * from_hz / to_hz);
+    output.truncate((signal.len() as f64 * to_hz / from_hz) as usize);
+    output
+}
+
 /// A second-order all-pass, which no delay undoes.
 pub fn all_passed(signal: &[f32], rate_hz: f64, hertz: f64) -> Signal {
     shaped(signal, |cycles| {

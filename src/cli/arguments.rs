@@ -135,6 +135,9 @@ pub struct GroupArguments {
     /// These tracks move as one. It may be given many times
     #[arg(long, value_name = "TRACK,TRACK…")]
     pub link: Vec<String>,
+    /// These tracks are one section, and no other track joins it. It may be given many times
+    #[arg(long, value_name = "TRACK,TRACK…")]
+    pub section: Vec<String>,
     /// This file is one track, however many channels it has: surround, or B-format. It may be given many times
     #[arg(long, value_name = "FILE")]
     pub one_track: Vec<PathBuf>,

@@ -75,9 +75,6 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
         Some(_) if member.lock().is_some_and(|lock| lock.is_chosen()) => {
             ("Locked", "Your choice is applied, and saved with the project")
         }
-        Some(_) if member.status.is_thinner => {
-            ("Thinner", "The group's rough mix has lost, so no gain is shown: compare it with Before")
-        }
         Some(_) if member.lock().is_some_and(|lock| lock.alignment.changes_nothing()) => {
             ("As recorded", "No delay or polarity makes it fuller, so it stays")
         }
@@ -117,9 +114,6 @@ fn obstacle_message(obstacle: Obstacle) -> Message {
             "The track that asked has not played",
             "It may be another project's, so no lock was touched. Press Relearn in a track that plays.",
         ),
-        Obstacle::TwoReferences => {
-            ("Two references", "More than one member has the Role Reference. Set all but one to Auto.")
-        }
         Obstacle::TooManyMembers { count } => {
             let detail =
                 format!("{count} members played, and a group takes {MAX_TRACKS}. Give some of them another letter.");
@@ -183,7 +177,6 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
     let GroupView { group_id, status, members, .. } = group;
     let own = members.iter().find(|member| member.instance.number == view.instance.number);
     let (count, letter) = (members.len(), group_id.name());
-    let references = members.iter().filter(|member| member.settings.role_override == RoleOverride::Reference);
     match status.stage {
         _ if let Some(format) = group.other_format.filter(|_| status.stage != Some(Stage::Locked)) => {
             let detail = format!(
@@ -194,7 +187,6 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         _ if let Some(obstacle) = status.obstacle.filter(|_| count > 1 || status.has_other_projects) => {
             obstacle_message(obstacle)
         }
-        _ if references.count() > 1 && !status.has_other_projects => obstacle_message(Obstacle::TwoReferences),
         _ if count < 2 && own.is_none_or(|own| own.lock().is_none()) => {
             let detail = format!(
                 "Put Coincide on the other tracks, and add them to group {letter}. If they are not listed, this host keeps plugins apart: turn its sandbox off, or use the sidechain."

@@ -48,7 +48,7 @@ pub fn sections(group: &GroupView) -> Vec<Vec<&MemberRow>> {
 }
 
 fn section_title(section: Option<Section>, members: &[&MemberRow]) -> &'static str {
-    let title = |member: &&MemberRow| match Hint::of(&member.name).kind? {
+    let title = |member: &&MemberRow| match Hint::of(&member.name).instrument? {
         SourceKind::Bass => Some("Bass"),
         SourceKind::Guitar => Some("Guitar"),
         SourceKind::Keys => Some("Keys"),
@@ -256,7 +256,7 @@ fn show_member(ui: &mut Ui, row: Rect, view: &View, group: &GroupView, member: &
     if let Some(averaged_hit) = &member.evidence().averaged_hit {
         let benefit = benefits.of(member.instance.number, averaged_hit, &applied, group.reference_filter(member));
         // A room's polarity is chosen for the whole kit, and its averaged hit is of one drum.
-        if is_lined_up && !member.status.is_thinner && !own_state.needs_user {
+        if is_lined_up && !own_state.needs_user {
             write(ui, gain, &format!("{:+.1} dB", benefit.gain_db()), ink)
                 .on_hover_text("What its source gains in the sum with the reference.");
         }

@@ -151,9 +151,7 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     let [hit, sum] = split_across(ui, top, [1.0, 1.0]);
     let [matches, side] = split_across(ui, bottom, [1.0, 1.0]);
     let [phase, delay] = split_across(ui, side, [1.0, 1.0]);
-    let is_thinner =
-        view.group.is_some_and(|group| group.status.of(view.instance.number).is_some_and(|own| own.is_thinner));
-    readout::show(ui, tiles, view, readout::gain_tile(benefit.filter(|_| !is_thinner), is_preview(view)));
+    readout::show(ui, tiles, view, readout::gain_tile(benefit, is_preview(view)));
     benefit_plots::show_hit(ui, hit, view, benefit);
     benefit_plots::show_sum(ui, sum, benefit);
     match_plot::show(ui, matches, view);

@@ -43,6 +43,15 @@ impl Cell {
         f32::from(self.values[index]) * self.scale
     }
 
+    /// Fills `samples` with its own from `first` on.
+    #[inline(always)]
+    pub fn read(&self, first: usize, samples: &mut [f32]) {
+        samples
+            .iter_mut()
+            .zip(&self.values[first..])
+            .for_each(|(sample, value)| *sample = f32::from(*value) * self.scale);
+    }
+
     /// With no copy between, which `unpack` costs.
     #[inline(always)]
     pub fn append_to(&self, samples: &mut Vec<f32>) {

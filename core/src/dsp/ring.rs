@@ -14,6 +14,18 @@ fn prefetch(_sample: &f32) {
     }
 }
 
+/// A signal that can be read from any position.
+pub trait Samples {
+    /// Fills `output` from `position` on, with silence for whatever is not held.
+    fn read(&self, position: i64, output: &mut [f32]);
+}
+
+impl Samples for Ring {
+    fn read(&self, position: i64, output: &mut [f32]) {
+        Ring::read(self, position, output);
+    }
+}
+
 pub struct Ring {
     samples: Vec<f32>,
     first: i64,

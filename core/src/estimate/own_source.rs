@@ -3,11 +3,13 @@
 //! A microphone's own source is in the cells of time and frequency in which it is louder, against the other track, than
 //! it is on the whole. So the whitened correlation is weighted by that, and bleed drops out of it.
 
+use multiversion::multiversion;
+
 use crate::dsp::decimator::Decimator;
 use crate::dsp::fft::{Fft, sine_window, zeros};
-use crate::dsp::peak::{arg_max, at_lag, interpolated};
+use crate::dsp::peak::{arg_max, at_lag, climb, interpolated};
 use crate::dsp::rate::CHUNK;
-use crate::dsp::vector::{dot, peak};
+use crate::dsp::vector::{dot, peak, sum_two};
 use crate::dsp::{Complex32, TINY, median};
 
 /// A frame lasts at least this long, and a curve reaches three eighths of it each way.
@@ -52,6 +54,11 @@ pub struct WeightedCross {
 }
 
 impl WeightedCross {
+    /// How much sound it holds.
+    pub fn weight(&self) -> f32 {
+        self.weight
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.sum.iter_mut().zip(&other.sum).for_each(|(sum, value)| *sum += value);
         self.weight += other.weight;
@@ -107,16 +114,38 @@ impl LagCurve {
         }
     }
 
+    /// The largest size further than `apart_seconds` from a delay.
+    pub fn size_beyond(&self, delay_seconds: f64, apart_seconds: f64) -> f32 {
+        let [before, after] = [-1.0, 1.0].map(|side| self.point(delay_seconds + side * apart_seconds));
+        peak(&self.values[..before]).max(peak(&self.values[after..]))
+    }
+
+    fn point(&self, seconds: f64) -> usize {
+        (((seconds - self.first_seconds) / self.step_seconds).round() as usize).min(self.values.len())
+    }
+
     /// The largest size within `slack_seconds` of a delay.
     pub fn size_near(&self, delay_seconds: f64, slack_seconds: f64) -> f32 {
-        let point = |seconds: f64| {
-            (((seconds - self.first_seconds) / self.step_seconds).round() as usize).min(self.values.len())
-        };
-        peak(
-            &self.values
-                [point(delay_seconds - slack_seconds)..point(delay_seconds + slack_seconds + self.step_seconds)],
-        )
+        let [from, to] = [-slack_seconds, slack_seconds + self.step_seconds].map(|by| self.point(delay_seconds + by));
+        peak(&self.values[from..to])
     }
+}
+
+/// `sizes` are those of the two frames, and `shares` is scratch for each bin.
+#[multiversion(targets("x86_64+avx2"))]
+fn add_frame(crosses: &mut Crosses, spectra: [&[Complex32]; 2], sizes: [f32; 2], balance: f32, shares: &mut [f32]) {
+    let ([reference_size, main_size], Crosses { own, rest, .. }) = (sizes, crosses);
+    let cells = spectra[0].iter().zip(spectra[1]).zip(shares.iter_mut());
+    for (((reference, main), share), (own, rest)) in cells.zip(own.sum.iter_mut().zip(&mut rest.sum)) {
+        let (reference_power, main_power) = (reference.norm_sqr(), main.norm_sqr());
+        *share = main_power / (main_power + balance * reference_power + TINY);
+        let phasor = main * reference.conj() * (1.0 / (main_power.sqrt() * reference_power.sqrt() + TINY));
+        *own += phasor * (*share * *share * main_size);
+        *rest += phasor * ((1.0 - *share) * (1.0 - *share) * reference_size);
+    }
+    let [own_weight, rest_weight] = sum_two(shares, shares, |share, _| [share * share, (1.0 - share) * (1.0 - share)]);
+    own.weight += main_size * own_weight;
+    rest.weight += reference_size * rest_weight;
 }
 
 pub struct OwnSourceMatcher {
@@ -144,36 +173,53 @@ impl OwnSourceMatcher {
         }
     }
 
-    pub fn crosses(&mut self, reference: &[f32], main: &[f32]) -> Crosses {
-        let (size, bins) = (self.window.len(), (USED_SHARE * self.fft.bins() as f32) as usize);
+    /// Samples in a frame, and the bins of its spectrum that are used.
+    pub fn frame(&self) -> (usize, usize) {
+        (self.window.len(), (USED_SHARE * self.fft.bins() as f32) as usize)
+    }
+
+    /// The delay that the frames are lined up at.
+    pub fn centre_seconds(&self) -> f64 {
+        self.centre_samples as f64 / self.rate_hz
+    }
+
+    /// `on_frame` sees the spectra of each frame in which both tracks have signal: the reference's, then main's.
+    pub fn crosses(&mut self, reference: &[f32], main: &[f32], mut on_frame: impl FnMut([&[Complex32]; 2])) -> Crosses {
+        let (size, bins) = self.frame();
         let blank = WeightedCross { sum: zeros(bins), weight: 0.0 };
         let (mut crosses, mut spectra) =
             (Crosses { own: blank.clone(), rest: blank, top_power: 0.0 }, [(); 2].map(|()| zeros(self.fft.bins())));
+        let mut shares = vec![0.0; bins];
         let [reference, main] = [(reference, -self.centre_samples), (main, self.centre_samples)]
             .map(|(samples, skipped)| samples.get(skipped.max(0) as usize..).unwrap_or_default());
         for frames in reference.windows(size).zip(main.windows(size)).step_by(size / 2).map(<[_; 2]>::from) {
-            for (frame, spectrum) in frames.into_iter().zip(&mut spectra) {
-                self.fft.forward_frame(frame, &self.window, spectrum);
-            }
             let [reference_size, main_size] = frames.map(|frame| dot(frame, frame).sqrt());
             if reference_size == 0.0 || main_size == 0.0 {
                 continue;
             }
-            crosses.top_power = crosses.top_power.max(main_size * main_size);
-            for (bin, (reference, main)) in spectra[0].iter().zip(&spectra[1]).enumerate().take(bins) {
-                let (reference_power, main_power) = (reference.norm_sqr(), main.norm_sqr());
-                let share = main_power / (main_power + self.balance * reference_power + TINY);
-                let phasor = main * reference.conj() / (main_power.sqrt() * reference_power.sqrt() + TINY);
-                for (cross, weight) in [
-                    (&mut crosses.own, share * share * main_size),
-                    (&mut crosses.rest, (1.0 - share).powi(2) * reference_size),
-                ] {
-                    cross.sum[bin] += phasor * weight;
-                    cross.weight += weight;
-                }
+            for (frame, spectrum) in frames.into_iter().zip(&mut spectra) {
+                self.fft.forward_frame(frame, &self.window, spectrum);
             }
+            crosses.top_power = crosses.top_power.max(main_size * main_size);
+            let spectra = spectra.each_ref().map(|spectrum| &spectrum[..bins]);
+            add_frame(&mut crosses, spectra, [reference_size, main_size], self.balance, &mut shares);
+            on_frame(spectra);
         }
         crosses
+    }
+
+    /// For a source that both tracks stand at.
+    pub fn joint(&self, Crosses { own, rest, .. }: &Crosses) -> WeightedCross {
+        let scale = self.balance.sqrt();
+        let sum = own.sum.iter().zip(&rest.sum).map(|(own, rest)| own + rest * scale).collect();
+        WeightedCross { sum, weight: own.weight + scale * rest.weight }
+    }
+
+    /// The peak next to `delay_seconds`, by the slope of the phase.
+    pub fn refined_seconds(&self, cross: &WeightedCross, delay_seconds: f64) -> f64 {
+        let lag = (delay_seconds - self.centre_seconds()) * self.rate_hz;
+        let peak = climb(&cross.sum, self.window.len(), lag, &mut zeros(cross.sum.len()));
+        self.centre_seconds() + peak.lag / self.rate_hz
     }
 
     pub fn curve(&mut self, cross: &WeightedCross) -> LagCurve {

@@ -48,6 +48,13 @@ pub enum RoleOverride {
     LeaveAlone,
 }
 
+/// One channel of a stereo track.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StereoSide {
+    Left,
+    Right,
+}
+
 /// What the user should know of a track, beside its role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -57,6 +64,8 @@ pub enum Remark {
     /// It moves as one with this track.
     Linked(usize),
     OpposedSides,
+    /// It is a pair of overheads, and the drums reach this side inverted.
+    InvertedSide(StereoSide),
     /// It and its neighbour each stand at a source, and no delay suits both. Only a latency between them is taken out.
     TwoSources,
     /// Its name says this, and the audio does not.
@@ -81,7 +90,7 @@ pub struct Assignment {
     pub is_of_kit: bool,
     /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
     pub attack_seconds: Option<f64>,
-    /// What its own source gains in the sum with its partners. `None` while its group as a whole has lost.
+    /// What its own source gains in the sum with its partners.
     pub gain_db: Option<f32>,
     /// What Phase would add to that, if it is off.
     pub phase_gain_db: Option<f32>,
@@ -180,14 +189,13 @@ impl Reason {
     }
 }
 
-#[doc(hidden)]
 impl Remark {
     /// Whether the user may have something to mend.
     pub fn is_warning(self) -> bool {
-        matches!(self, Self::OpposedSides | Self::TwoSources | Self::NameOverruled(_))
+        matches!(self, Self::OpposedSides | Self::InvertedSide(_) | Self::TwoSources | Self::NameOverruled(_))
     }
 
-    /// `name_of` gives another track's name.
+    /// In English, as the command says it. `name_of` gives another track's name.
     pub fn text(self, name_of: impl Fn(usize) -> String) -> String {
         match self {
             Self::AsRecorded => "No delay or polarity makes it fuller, so it stays".to_owned(),
@@ -196,6 +204,12 @@ impl Remark {
             }
             Self::Linked(track) => format!("It moves as one with {}", name_of(track)),
             Self::OpposedSides => "Its left and right are opposed: invert one side, and align again".to_owned(),
+            Self::InvertedSide(side) => {
+                let side = if side == StereoSide::Left { "left" } else { "right" };
+                format!(
+                    "Its sides are opposed, and the drums reach the {side} one inverted: invert it, and align again"
+                )
+            }
             Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),
         }
     }

@@ -2,18 +2,17 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use multiversion::multiversion;
-
-use super::passage::{PASSAGE_CELLS, PASSAGE_SAMPLES, PassageAudio, Signature};
-use super::sum::overlap::SummedTrack;
+use super::passage::{PASSAGE_SAMPLES, PassageAudio, Signature};
+use super::signal::Signal;
+use crate::dsp::TINY;
 use crate::dsp::all_pass::{AllPass, AllPassFilter};
 use crate::dsp::packed::{CELL, Cell};
+use crate::dsp::peak::arg_max;
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::{correlation, dot};
-use crate::dsp::{TINY, ease};
 use crate::learn::Alignment;
 use crate::learn::phase_fitting::fit_phase;
 
@@ -21,8 +20,6 @@ use crate::learn::phase_fitting::fit_phase;
 pub const PASSAGES: usize = 28;
 /// Losing all of a track's loud moments costs only as much as keeping this share of them, so that the cost is finite.
 const LEAST_KEPT_SHARE: f64 = 1e-3;
-/// A steady offset is taken out from this share of the power on. Less is the bass, cut off in the middle of a cycle.
-const OFFSET_SHARE: f32 = 0.01;
 
 /// Sides that correlate below this are opposed. A spaced pair lies around zero.
 const OPPOSED_CORRELATION: f32 = -0.25;
@@ -109,21 +106,43 @@ impl Excerpt {
 
     /// With one track for each of `units`. The tracks of a unit become one stereo track, at equal levels.
     pub fn linked(&self, units: &[Vec<usize>]) -> Self {
-        let gains =
-            Vec::from_iter((0..self.tracks).map(|track| 1.0 / (self.power(track, MidOrSide::Mid) + TINY).sqrt()));
-        let passage = |passage: &Passage| {
-            let part = |unit: &Vec<usize>| {
-                let join = |part: PassageAudio, other: &usize| {
-                    PassageAudio::joining(
-                        [&part, &passage.parts[*other]],
-                        [1.0, (gains[*other] / gains[unit[0]]).min(1e3)],
-                    )
-                };
-                unit[1..].iter().fold(passage.parts[unit[0]].clone(), join)
+        let gain = |track: usize| 1.0 / (self.power(track, MidOrSide::Mid) + TINY).sqrt();
+        let gains = Vec::from_iter((0..self.tracks).map(gain));
+        let part = |parts: &[PassageAudio], unit: &Vec<usize>| {
+            let join = |part: PassageAudio, other: &usize| {
+                PassageAudio::joining([&part, &parts[*other]], [1.0, (gains[*other] / gains[unit[0]]).min(1e3)])
             };
-            Passage::new(passage.number, units.iter().map(part).collect())
+            unit[1..].iter().fold(parts[unit[0]].clone(), join)
+        };
+        let passage = |passage: &Passage| {
+            let parts = Vec::from_iter(units.iter().map(|unit| part(&passage.parts, unit)));
+            let weights = parts.iter().map(PassageAudio::weight).collect();
+            Passage { number: passage.number, parts, weights, signatures: Vec::new() }
         };
         Self { tracks: units.len(), passages: self.passages.iter().map(passage).collect(), ..*self }
+    }
+
+    /// With only the passages whose indices pass `keeps`.
+    pub fn keeping(&self, keeps: impl Fn(usize) -> bool) -> Self {
+        Self {
+            passages: self
+                .all()
+                .into_iter()
+                .filter(|index| keeps(*index))
+                .map(|index| self.passages[index].clone())
+                .collect(),
+            ..*self
+        }
+    }
+
+    /// Counted through all the passages.
+    pub fn loudest_cell(&self, track: usize) -> usize {
+        arg_max(self.passages.iter().flat_map(|passage| passage.parts[track].mid.iter().map(|cell| cell.power)))
+    }
+
+    /// Each passage's parts.
+    pub fn passages(&self) -> impl Iterator<Item = &[PassageAudio]> {
+        self.passages.iter().map(|passage| &passage.parts[..])
     }
 
     pub fn samples(&self) -> usize {
@@ -162,7 +181,8 @@ impl Excerpt {
         // A host may give a mono track a silent second channel, and mid and side are then the same.
         let mid_with_side = || {
             let passages = self.loudest(track, 1);
-            let [mid, side] = [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.read(track, signal, &passages));
+            let [mid, side] =
+                [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.read(track, signal, &passages).to_vec());
             correlation(&mid, &side)
         };
         self.stereo_correlation(track) < WIDE_CORRELATION && mid_with_side().abs() < WIDE_CORRELATION
@@ -187,7 +207,7 @@ impl Excerpt {
         self.best(count, |passage| passage.weights[track])
     }
 
-    /// The same for the passages in which the most tracks are loud.
+    /// The indices of the `count` passages in which the most tracks are loud, in order.
     pub fn busiest(&self, count: usize) -> Vec<usize> {
         // Whole numbers sum to the same in any order of the tracks.
         self.best(count, |passage| passage.weights.iter().map(|weight| (10.0 * (weight + 1e-30).ln()).round()).sum())
@@ -215,9 +235,9 @@ impl Excerpt {
     ) -> Option<f32> {
         /// A short kernel is enough for a correlation's three digits.
         const REACH: usize = 16;
-        let mut signal = self.mono(track);
+        let mut signal = self.mono(track).to_vec();
         filter(&mut signal, &correction.sections(), self.rate.hz);
-        let (signal, mut other) = (Ring::holding(signal), self.mono(other));
+        let (signal, mut other) = (Ring::holding(signal), self.mono(other).to_vec());
         filter(&mut other, other_filter, self.rate.hz);
         let samples = correction.delay_seconds * self.rate.hz;
         let mut moved = vec![0.0; other.len()];
@@ -240,7 +260,7 @@ impl Excerpt {
         /// About as long as a pair takes over it.
         const FITTED_PASSAGES: usize = 8;
         let passages = self.loudest(track, FITTED_PASSAGES);
-        let (reference, main) = (self.mono_of(reference, &passages), self.mono_of(track, &passages));
+        let [reference, main] = [reference, track].map(|one| self.mono_of(one, &passages).to_vec());
         let chunks = reference.chunks_exact(CHUNK).zip(main.chunks_exact(CHUNK));
         let (rate, delay_seconds) = (AnalysisRate::for_input(self.rate.hz), alignment.delay_seconds);
         fit_phase(
@@ -255,12 +275,13 @@ impl Excerpt {
     }
 
     /// All of one track, for finding its sources and their attacks. Opposed sides are turned to agree.
-    pub fn signal(&self, track: usize) -> Vec<f32> {
-        self.signal_of(track, &self.all())
+    pub fn signal(&self, track: usize) -> Signal<'_> {
+        self.read(track, if self.has_opposed_sides(track) { MidOrSide::Side } else { MidOrSide::Mid }, &self.all())
     }
 
-    pub fn signal_of(&self, track: usize, passages: &[usize]) -> Vec<f32> {
-        self.read(track, if self.has_opposed_sides(track) { MidOrSide::Side } else { MidOrSide::Mid }, passages)
+    /// Half the sum of a track's left and right, and half their difference.
+    pub fn mid_and_side(&self, track: usize) -> [Signal<'_>; 2] {
+        [MidOrSide::Mid, MidOrSide::Side].map(|which| self.read(track, which, &self.all()))
     }
 
     fn summed_signal(&self, track: usize) -> MidOrSide {
@@ -268,59 +289,27 @@ impl Excerpt {
     }
 
     /// All of one track, as it meets the others in a mix.
-    pub fn mono(&self, track: usize) -> Vec<f32> {
+    pub fn mono(&self, track: usize) -> Signal<'_> {
         self.mono_of(track, &self.all())
     }
 
-    pub fn mono_of(&self, track: usize, passages: &[usize]) -> Vec<f32> {
+    pub fn mono_of(&self, track: usize, passages: &[usize]) -> Signal<'_> {
         self.read(track, self.summed_signal(track), passages)
     }
 
-    fn share_in_sum(&self, track: usize) -> f32 {
+    /// The size of `mono` against the whole track's. The sides of a stereo track partly cancel.
+    pub fn share_in_sum(&self, track: usize) -> f32 {
         let whole = self.power(track, MidOrSide::Mid) + self.power(track, MidOrSide::Side) + TINY;
         (self.power(track, self.summed_signal(track)) / whole).sqrt()
     }
 
-    pub fn for_sum(&self, track: usize) -> SummedTrack {
-        SummedTrack { samples: Ring::holding(self.mono(track)), share: self.share_in_sum(track) }
+    /// The size of half the difference of its sides, against the whole track's.
+    pub fn share_of_side(&self, track: usize) -> f32 {
+        (0.5 - 0.5 * self.stereo_correlation(track)).sqrt()
     }
 
-    pub fn weighted_for_sum(&self, track: usize) -> SummedTrack {
-        SummedTrack::weighted(self.mono(track), self.share_in_sum(track), self.rate.hz)
-    }
-
-    /// With a fade at every cut: a cut is in all tracks at once, and would match at no delay.
-    fn read(&self, track: usize, which: MidOrSide, indices: &[usize]) -> Vec<f32> {
-        let mut signal = Vec::with_capacity(indices.len() * PASSAGE_SAMPLES);
-        let number_at = |place: usize| indices.get(place).map(|index| self.passages[*index].number);
-        for (place, index) in indices.iter().enumerate() {
-            let number = self.passages[*index].number;
-            append_passage(self.cells(*index, track, which), &mut signal);
-            let samples = &mut signal[place * PASSAGE_SAMPLES..];
-            if number_at(place.wrapping_sub(1)) != Some(number - 1) {
-                fade(samples.iter_mut());
-            }
-            if number_at(place + 1) != Some(number + 1) {
-                fade(samples.iter_mut().rev());
-            }
-        }
-        signal
-    }
-}
-
-/// Without any steady offset.
-#[multiversion(targets("x86_64+avx2"))]
-fn append_passage(cells: &[Cell], signal: &mut Vec<f32>) {
-    let start = signal.len();
-    let (mut offset, mut power) = (0.0, 0.0);
-    for cell in cells {
-        cell.append_to(signal);
-        offset += cell.mean() / PASSAGE_CELLS as f32;
-        power += cell.power / PASSAGE_CELLS as f32;
-    }
-    signal.resize(start + PASSAGE_SAMPLES, 0.0);
-    if offset * offset > OFFSET_SHARE * power {
-        signal[start..].iter_mut().for_each(|sample| *sample -= offset);
+    fn read(&self, track: usize, which: MidOrSide, indices: &[usize]) -> Signal<'_> {
+        Signal::joining(indices.iter().map(|index| (self.passages[*index].number, self.cells(*index, track, which))))
     }
 }
 
@@ -332,24 +321,9 @@ pub fn filter(signal: &mut [f32], all_pass: &AllPass, rate_hz: f64) {
     }
 }
 
-/// Fades in over the first cell of `samples`.
-pub fn fade<'a>(samples: impl Iterator<Item = &'a mut f32>) {
-    samples.take(CELL).enumerate().for_each(|(index, sample)| *sample *= ease(index as f32 / CELL as f32));
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_steady_offset_is_taken_out_and_a_slight_one_is_not() {
-        for (offset, left_over) in [(0.25, 0.0), (0.01, 0.01)] {
-            let cell = Cell::pack(&std::array::from_fn(|n| offset + if n % 2 == 0 { 0.5 } else { -0.5 }));
-            let mut signal = Vec::new();
-            append_passage(&[cell; PASSAGE_CELLS], &mut signal);
-            assert!((0.5 * (signal[0] + signal[1]) - left_over).abs() < 1e-4, "{offset}");
-        }
-    }
 
     #[test]
     fn a_rare_hit_outlasts_any_amount_of_groove() {

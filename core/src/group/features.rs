@@ -1,4 +1,7 @@
-//! What a role is judged by. `cargo xtask fit` fits the weights.
+//! What an overhead is known by. `cargo xtask fit` fits the weights.
+//!
+//! No feature depends on a track's level or polarity, and the fit also sees kits that are aligned already. So a second
+//! run finds the same overheads.
 
 use serde::Serialize;
 
@@ -7,6 +10,8 @@ use crate::estimate::confidence::features;
 features!(
     /// What marks an overhead among a kit's tracks.
     ReferenceFeatures {
+        /// Always 1. With its weight, 19 in 20 overheads have odds above even.
+        base,
         /// `TrackProfile::brightness_db` and `TrackProfile::treble_db`, in tens, as far as an overhead's go: it hears
         /// the cymbals.
         brightness,
@@ -18,11 +23,13 @@ features!(
         lone_treble,
         /// How sharply the drums rise in it. In a room they are blurred.
         sharpness,
-        /// The share of the drums that it is the first to hear.
-        first,
-        /// How much later than `ROOM_MS` after the first it hears the usual drum, from 0 to 1.
+        /// How far the usual drum lies under its loudest, in tens of decibels. A close microphone hears one drum.
+        unevenness,
+        /// 1 if it is the first to hear the usual drum, and 0 from 3 ms later on.
+        nearness,
+        /// How much later still it hears that drum, in steps of 3 ms.
         distance,
-        /// 1 for a stereo track that is not out in the room.
+        /// 1 for a stereo track.
         wide,
         /// `TrackProfile::crest_db`, in tens: between its own hits, a close microphone hears little.
         crest,
@@ -36,18 +43,17 @@ features!(
         base,
         /// How far its `ReferenceFeatures` fall short of the reference's, in log-odds.
         shortfall,
-        /// By how much its `ReferenceFeatures::first` exceeds the reference's. With no close microphones, both are
-        /// first.
-        first,
-        /// The logarithm of its correlation with the reference.
+        /// The logarithm of its whitened waveform's correlation with the reference's.
         likeness,
+        /// `Relation::level_correlation`.
+        level_likeness,
         /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
         other_colour,
         other_balance,
         /// By how much less treble it has, in tens of decibels.
         dullness,
-        /// By how much it favours its own drum, in tens of decibels.
-        selectivity,
+        /// The log-odds that it stands at a drum.
+        ownership,
         /// By how many milliseconds it hears the usual drum sooner. A microphone at an idle drum still stands among
         /// them.
         nearness,

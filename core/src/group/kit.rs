@@ -1,255 +1,409 @@
-//! The drums of a set of tracks: when and how loudly each track hears each of them.
+//! Fills the table for what is struck: each kit's overheads and rooms, and each other track's own drum.
 
-use super::excerpt::Excerpt;
-use super::relations::Relations;
-use super::track::TrackProfile;
-use crate::dsp::rate::AnalysisRate;
-use crate::dsp::ring::Ring;
-use crate::dsp::{TINY, median, parallel};
-use crate::estimate::hits::sources::{Reception, Source};
+use super::arrivals;
+use super::assignment::{Reason, Role, RoleOverride};
+use super::context::Context;
+use super::names::{NAME_LOG_ODDS, SourceKind};
+use super::overheads::LoudestDrums;
+use super::owners::{self, Claim, SURE_NEARNESS_DB};
+use super::relations::reached_from;
+use super::sources::{self, Source};
+use super::table::{Arrival, Entry, Table};
+use super::track::BRIGHT_TREBLE_DB;
+use super::weights;
+use crate::dsp::parallel;
+use crate::estimate::hits::reception::Hit;
 
-/// The limit keeps the cost in step with the count of tracks.
-const MOST_DRUMS: usize = 14;
-/// Two lists of hits are one drum's if this share of them lie at one offset.
-const SAME_SHARE: f32 = 0.6;
-/// They lie at one offset to within this.
-const SAME_HIT_SECONDS: f64 = 0.0006;
-/// That offset is at most this: 7 m of air.
-const FURTHEST_SECONDS: f64 = 0.02;
-/// A track that lies nearer in time than this is taken to be in the same room, and is not moved before it is stacked.
+/// A drum's loudest hundredth lies this far above its track's usual level. A strummed guitar's does not.
+const STRUCK_CREST_DB: f32 = 11.0;
+/// Its usual hit rises by this in 30 ms. A syllable dies away as quickly as a drum, but swells.
+const STRUCK_RISE_DB: f32 = 10.0;
+/// And it falls by this in 75 ms. A plucked string, a horn or a voice holds its note.
+const STRUCK_FALL_DB: f32 = 7.0;
+/// A tom rings on, but falls by this.
+const RINGING_FALL_DB: f32 = 3.5;
+/// No open microphone near a kit is this far under its hits between them.
+const GATED_CREST_DB: f32 = 30.0;
+/// A track whose level correlates with a drum's by this hears mostly the kit. A singer in its room has less.
+const KIT_CORRELATION: f32 = 0.45;
+/// In log-odds, for a whole unit of that correlation. Each decibel of a hit's shape counts one.
+const ODDS_PER_CORRELATION: f32 = 20.0;
+/// Overheads hear the drums within this of their own microphones: 2.2 m further off. What is later is a room.
+const HIGHEST_OVERHEAD_MS: f32 = 6.5;
+/// A track with a lower crest stands at no drum, however dull it is. In five songs the overheads had 13 to 15 dB, and
+/// the kicks and snares 20 or more.
+const OVERHEAD_CREST_DB: f32 = 17.0;
+/// No overhead has more of its power in the treble. A hi-hat's microphone has up to all.
+const CYMBAL_TREBLE_DB: f32 = -3.0;
+/// A track that hears its likeliest drum within this of the overheads has been aligned for it, and is no room.
+const ALIGNED_MS: f32 = 0.5;
+/// A room hears the drums this much later than the overheads, or 85 cm further off.
+const ROOM_MS: f32 = 2.5;
+/// Sound takes at most this long from a drum to the snare and back, whatever the track's own delay: 1.7 m each way.
+const ACROSS_KIT_MS: f32 = 10.0;
+/// A track that lies nearer in time than this is in the same room, and is not moved before it is stacked.
 const NEAR_SECONDS: f64 = 0.01;
-/// The tracks are of a struck source if this share of some track's power lies in its drums.
-const STRUCK_SHARE: f32 = 0.4;
-/// A drum counts for that from this many hits on.
-const STRUCK_HITS: usize = 4;
-/// Two drums are different ones if their balance differs by this in two tracks.
-const OTHER_DRUM_DB: f32 = 12.0;
-/// Among this few tracks, one that differs is enough.
-const FEW_TRACKS: usize = 4;
-/// Further apart than this, one of two tracks does not hear a drum at all.
-const WIDEST_SPREAD_DB: f32 = 25.0;
-/// A microphone belongs to a drum if it favours it by this over every other.
-const SELECTIVE_DB: f32 = 9.0;
-/// It does not belong to one that it favours by less than this.
-const LEAST_FAVOUR_DB: f32 = 3.0;
-/// Another microphone owns a drum if it favours it by this much more.
-const OWNER_DB: f32 = 6.0;
-/// First breaks are out by about this much.
-const TIMING_SLACK_MS: f32 = 0.3;
-/// An overhead hangs further than this, 35 cm, above a close microphone.
-const OVERHEAD_MS: f32 = 1.0;
-/// What has less than this share of any track's power is a ring or a rattle, or two drums at once, and no rival.
-const LEAST_SHARE: f32 = 0.1;
-/// In the choice of the snare, each doubling of the hits counts this much.
-const DB_PER_DOUBLING: f32 = 3.0;
-/// More hits than this count no more, or the hi-hat would win.
-const USUAL_HITS: usize = 12;
+/// A track that shows no other tie to a kit must have its arrival in three folds of four.
+const PROVEN_CONFIDENCE: f32 = 0.65;
+/// Hum can link any number of tracks, so the search ends after so many sets of them.
+const MOST_KITS: usize = 6;
+/// Each microphone at a drum is a partner of so many others there. More would cost the square of their count.
+const MOST_PARTNERS: usize = 2;
 
-/// How one track hears one drum, against the track that the drum was found in.
-#[derive(Clone, Copy)]
-struct DrumInTrack {
-    /// `None` if its hits do not stand clear.
-    later_ms: Option<f32>,
-    level_db: f32,
-    crack_db: f32,
-    rise: f32,
+/// That a track is at something struck, by its own sound.
+fn struck_log_odds(context: &Context, track: usize) -> f32 {
+    let own = &context.tracks[track];
+    (own.crest_db - STRUCK_CREST_DB)
+        .min(own.usual_hit.rise_db - STRUCK_RISE_DB)
+        .min(own.usual_hit.fall_db - STRUCK_FALL_DB)
 }
 
-pub struct Drum<'a> {
-    pub source: &'a Source,
-    /// The track in which it has the greatest share.
-    pub found_in: usize,
-    /// For every track; `None` for one that was not listened to.
-    in_tracks: Vec<Option<DrumInTrack>>,
+/// Whether a track with no bleed may be a tom or a cymbal. Only the overheads can tell it from a voice or a shaker.
+fn may_be_edited_drum(context: &Context, track: usize) -> bool {
+    let own = &context.tracks[track];
+    let by_sound = (own.crest_db - GATED_CREST_DB)
+        .max(own.usual_hit.rise_db - GATED_CREST_DB)
+        .min(own.usual_hit.fall_db - RINGING_FALL_DB)
+        .max(own.treble_db - BRIGHT_TREBLE_DB);
+    by_sound.min(0.5 * NAME_LOG_ODDS) + context.hint(track).log_odds(SourceKind::is_of_kit) > 0.0
 }
 
-impl Drum<'_> {
-    pub fn later_ms(&self, track: usize) -> Option<f32> {
-        self.in_tracks[track]?.later_ms
-    }
-
-    pub fn level_db(&self, track: usize) -> f32 {
-        self.in_tracks[track].map_or(0.0, |in_track| in_track.level_db)
-    }
-
-    /// How sharply it rises in a track, in nepers of power.
-    pub fn rise(&self, track: usize) -> f32 {
-        self.in_tracks[track].map_or(0.0, |in_track| in_track.rise)
-    }
-
-    pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
-        Some(self.later_ms(track)? - self.later_ms(other)?)
-    }
-
-    pub fn decibels_over(&self, track: usize, other: usize) -> f32 {
-        self.level_db(track) - self.level_db(other)
-    }
-}
-
-pub struct Kit<'a> {
-    rate: AnalysisRate,
-    pub drums: Vec<Drum<'a>>,
-    /// The tracks that were listened to.
-    pub tracks: Vec<usize>,
-    /// Roughly how late each track is, where it is far off.
-    offsets: Vec<i64>,
-}
-
-/// The share of the shorter list's hits that the other has too, at one offset near `offset_samples`.
-fn shared_hits(rate: AnalysisRate, starts: &[i64], others: &[i64], offset_samples: i64) -> f32 {
-    let gap = |start: &i64| others.iter().map(|other| start - other - offset_samples).min_by_key(|gap| gap.abs());
-    let furthest = rate.samples(FURTHEST_SECONDS) as i64;
-    let gaps: Vec<i64> = starts.iter().filter_map(gap).filter(|gap| gap.abs() < furthest).collect();
-    let near =
-        |gap: &i64| gaps.iter().filter(|other| other.abs_diff(*gap) < rate.samples(SAME_HIT_SECONDS) as u64).count();
-    gaps.iter().map(near).max().unwrap_or(0) as f32 / starts.len().min(others.len()).max(1) as f32
-}
-
-impl<'a> Kit<'a> {
-    /// The drums of the tracks in `set`, as all in `pool` hear them. `None` if those are not of a struck source.
-    pub fn of(
-        excerpt: &Excerpt,
-        tracks: &'a [TrackProfile],
-        relations: &Relations,
-        set: &[usize],
-        pool: &[usize],
-    ) -> Option<Self> {
-        let rate = excerpt.rate;
-        let struck_share = |track: &usize| {
-            let sources = tracks[*track].strikes.sources.iter();
-            sources.filter(|source| source.starts.len() >= STRUCK_HITS).map(|source| source.share).sum::<f32>()
+/// The tracks that hear mostly drums. A copy of an earlier one is no other microphone, and only follows it.
+/// Then those that may be drums all the same.
+fn drum_tracks(context: &Context) -> (Vec<usize>, Vec<usize>) {
+    let (tracks, relations) = (0..context.tracks.len(), context.relations);
+    let named = |track: usize| match context.hint(track) {
+        hint if hint.is(|kind| matches!(kind, SourceKind::Room | SourceKind::Main)) && hint.instrument.is_none() => 0.0,
+        hint if hint.instrument.is_some_and(SourceKind::is_instrument) => hint.log_odds(|_| false),
+        hint => hint.log_odds(SourceKind::is_of_kit),
+    };
+    let struck = Vec::from_iter(tracks.clone().filter(|track| struck_log_odds(context, *track) + named(*track) > 0.0));
+    let hears_drums = |track: &usize| {
+        let follows = |drum: &usize| {
+            let relation = relations.between(*track, *drum);
+            let is_expected = context.role_override(*track) != RoleOverride::Auto
+                || context.hint(*track).is(SourceKind::is_of_kit) && named(*track) >= 0.0;
+            ODDS_PER_CORRELATION * (relation.level_correlation - KIT_CORRELATION) + named(*track) > 0.0
+                || is_expected && relation.is_related()
         };
-        set.iter().find(|track| struck_share(track) > STRUCK_SHARE)?;
-        let hub = *set.iter().max_by(|a, b| relations.sharing(**a, set).total_cmp(&relations.sharing(**b, set)))?;
-        let offset_of = |track: usize| {
-            let relation = relations.between(track, hub);
-            let is_far = relation.is_related() && rate.seconds(relation.lag_samples.abs() as f64) > NEAR_SECONDS;
-            if is_far { relation.lag_samples } else { 0 }
+        struck.contains(track) || struck.iter().any(follows)
+    };
+    let rank = |track: usize| context.role_override(track) != RoleOverride::Reference;
+    let is_copy = |track: &usize| {
+        let is_original = |other: usize| {
+            let relation = relations.between(*track, other);
+            relation.is_copy() && (rank(other), 0, other) < (rank(*track), relation.lag_samples(), *track)
         };
-        let offsets = (0..tracks.len()).map(offset_of).collect();
-        let mut kit = Self { rate, drums: Vec::new(), tracks: pool.to_vec(), offsets };
-        kit.find_drums(tracks, set);
-        kit.measure_drums(excerpt, tracks);
-        Some(kit)
+        tracks.clone().any(is_original)
+    };
+    let (drums, others): (Vec<usize>, Vec<usize>) =
+        tracks.clone().filter(|track| !is_copy(track)).partition(hears_drums);
+    (drums, others.into_iter().filter(|track| may_be_edited_drum(context, *track)).collect())
+}
+
+/// The tracks that share sound with the user's reference, or else the largest set that share any.
+fn next_set(context: &Context, pool: &[usize]) -> Option<Vec<usize>> {
+    let are_neighbours = |one: usize, other: usize| {
+        let relation = context.relations.between(one, other);
+        relation.is_related() || relation.level_correlation > KIT_CORRELATION
+    };
+    let (mut left, mut sets) = (pool.to_vec(), Vec::new());
+    while let Some(seed) = left.first().copied() {
+        let set = reached_from(seed, &left, are_neighbours);
+        left.retain(|track| !set.contains(track));
+        sets.push(set);
+    }
+    let is_asked = |track: &usize| context.role_override(*track) == RoleOverride::Reference;
+    let largest = sets.into_iter().max_by_key(|set| (set.iter().any(is_asked), set.len()))?;
+    // Gated drums may share too little with their overheads to show it here.
+    Some(if largest.len() > 1 || largest.iter().any(is_asked) { largest } else { pool.to_vec() })
+}
+
+/// Roughly how late each track is, where it is far off from the one that shares the most with `set`.
+fn rough_offsets(context: &Context, set: &[usize]) -> Vec<i64> {
+    let sharing = |track: usize| {
+        set.iter().map(|other| context.relations.between(track, *other).peak_to_rms.ln_1p()).sum::<f32>()
+    };
+    let hub = set.iter().copied().max_by(|a, b| sharing(*a).total_cmp(&sharing(*b))).unwrap_or_default();
+    let lags = (0..context.tracks.len()).map(|track| context.relations.between(track, hub).lag_samples());
+    lags.map(|lag| if lag.abs() as f64 > context.samples(NEAR_SECONDS) { lag } else { 0 }).collect()
+}
+
+fn overhead_name_log_odds(context: &Context, track: usize) -> f32 {
+    context.hint(track).log_odds(|kind| matches!(kind, SourceKind::Overhead | SourceKind::Main))
+}
+
+/// How late a track may hear the drums, and be over them.
+fn highest_ms(context: &Context, track: usize) -> f32 {
+    HIGHEST_OVERHEAD_MS + overhead_name_log_odds(context, track).max(0.0)
+}
+
+struct Kit<'a> {
+    context: &'a Context<'a>,
+    number: usize,
+    offsets: &'a [i64],
+    loudest: LoudestDrums<'a>,
+}
+
+impl Kit<'_> {
+    /// The user's reference, or the likeliest overhead if it is likely. It hears all the drums, and early.
+    fn overhead_among(&self, set: &[usize], too_late: &[usize], table: &mut Table) -> Option<usize> {
+        let (context, with_role) =
+            (self.context, |role| move |track: &usize| self.context.role_override(*track) == role);
+        let named = |track: usize| overhead_name_log_odds(context, track);
+        set.iter()
+            .for_each(|track| table.rows[*track].features.reference = Some(self.loudest.reference_features(*track)));
+        let by_sound =
+            |track: usize| table.rows[track].features.reference.map_or(0.0, |own| own.log_odds(&weights::REFERENCE));
+        let is_early = |track: &usize| {
+            self.loudest.later_ms(*track, None).unwrap_or(HIGHEST_OVERHEAD_MS) < highest_ms(context, *track)
+        };
+        let candidates = set
+            .iter()
+            .copied()
+            .filter(with_role(RoleOverride::Auto))
+            .filter(is_early)
+            .filter(|track| !too_late.contains(track));
+        // One swap explains two wrong names, so each counts half.
+        let odds = |track: usize| by_sound(track) + struck_log_odds(context, track).min(0.0) + 0.5 * named(track);
+        let best = candidates.max_by(|a, b| odds(*a).total_cmp(&odds(*b)));
+        // Two names may have been swapped, so any that says so speaks for there being an overhead.
+        let is_likely = |track: &usize| {
+            let own = &context.tracks[*track];
+            let owns_none =
+                by_sound(*track).max(OVERHEAD_CREST_DB - own.crest_db).min(CYMBAL_TREBLE_DB - own.treble_db);
+            owns_none.min(NAME_LOG_ODDS)
+                + set
+                    .iter()
+                    .map(|other| named(*other))
+                    .filter(|odds| *odds > 0.0)
+                    .fold(named(*track).min(0.0), f32::max)
+                > 0.0
+        };
+        set.iter().copied().find(with_role(RoleOverride::Reference)).or(best.filter(is_likely))
     }
 
-    fn find_drums(&mut self, tracks: &'a [TrackProfile], set: &[usize]) {
-        let sources_of = |track: &usize| {
-            let found_in = *track;
-            let sources = tracks[found_in].strikes.sources.iter();
-            sources.map(move |source| Drum { source, found_in, in_tracks: vec![None; tracks.len()] })
-        };
-        let mut candidates: Vec<Drum> = set.iter().flat_map(sources_of).collect();
-        candidates.sort_by(|a, b| b.source.share.total_cmp(&a.source.share));
-        for candidate in candidates {
-            if self.drums.len() < MOST_DRUMS && self.drum_of(candidate.found_in, &candidate.source.starts).is_none() {
-                self.drums.push(candidate);
-            }
-        }
+    /// From a track to `other`, by the first breaks of its hits.
+    fn arrival(&self, track: usize, hits: &[Hit], other: usize) -> Option<Arrival> {
+        arrivals::by_first_breaks(self.context, hits, [track, other], [0, self.offsets[other] - self.offsets[track]])
     }
 
-    fn measure_drums(&mut self, excerpt: &Excerpt, tracks: &[TrackProfile]) {
-        let receptions: Vec<Vec<Reception>> = parallel::map(&self.tracks, |track| {
-            let signal = Ring::holding(excerpt.signal(tracks[*track].index));
-            let offset = |drum: &Drum| self.offsets[*track] - self.offsets[drum.found_in];
-            self.drums.iter().map(|drum| drum.source.received_in(self.rate, &signal, offset(drum))).collect()
+    /// From the first of two microphones at a drum to the second. Wires also buzz with other drums, so it is taken over
+    /// the hits that both have, as the duller one has them.
+    fn between(&self, claim: &Claim, other: &Claim) -> Option<Arrival> {
+        let is_nearer = self.context.tracks[claim.track].treble_db < self.context.tracks[other.track].treble_db;
+        let [near, far] = if is_nearer { [claim, other] } else { [other, claim] };
+        let offset_samples = self.offsets[near.track] - self.offsets[far.track];
+        let is_shared = |start: &i64| sources::is_among(self.context, start - offset_samples, &far.source.moments);
+        let shared = Vec::from_iter(near.source.moments.iter().copied().filter(is_shared));
+        let hits = sources::hits_at(self.context, near.track, &shared);
+        let arrival = self.arrival(near.track, &hits, far.track)?;
+        Some(if is_nearer { arrival } else { arrival.reversed() })
+    }
+
+    /// The likeliest drum of each of `tracks` that has any hits.
+    fn claims(&self, set: &[usize], tracks: &[usize], overhead: Option<usize>) -> Vec<Claim> {
+        let context = self.context;
+        let proposals = parallel::map(tracks.iter().copied().filter(|_| (context.goes_on)()), |track| {
+            let others = set.iter().copied().filter(|other| *other != track);
+            let witnesses = overhead.map_or_else(|| others.collect(), |overhead| vec![overhead]);
+            let claim = |source: Source| {
+                let arrival = overhead.and_then(|overhead| self.arrival(track, &source.hits, overhead));
+                // Players who keep time agree in some folds by chance.
+                let is_proven =
+                    |arrival: &Arrival| set.contains(&track) || arrival.agreement.confidence() > PROVEN_CONFIDENCE;
+                Claim { track, source, arrival: arrival.filter(is_proven) }
+            };
+            Vec::from_iter(sources::proposed_by(context, track, &witnesses, self.offsets).into_iter().map(claim))
         });
-        for (number, drum) in self.drums.iter_mut().enumerate() {
-            let Some(home) = self.tracks.iter().position(|track| *track == drum.found_in) else { continue };
-            let home = &receptions[home][number];
-            for (track, receptions) in self.tracks.iter().zip(&receptions) {
-                let reception = &receptions[number];
-                let later_samples = reception.samples_after(self.rate, home);
-                drum.in_tracks[*track] = Some(DrumInTrack {
-                    later_ms: later_samples.map(|samples| 1e3 * self.rate.seconds(samples) as f32),
-                    level_db: reception.decibels_over(home),
-                    crack_db: reception.crack_db(),
-                    rise: reception.rise(),
-                });
-            }
-        }
-    }
-
-    /// The drum whose hits start at these times in `track`.
-    pub fn drum_of(&self, track: usize, starts: &[i64]) -> Option<&Drum<'a>> {
-        let shared = |drum: &Drum| {
-            shared_hits(self.rate, starts, &drum.source.starts, self.offsets[track] - self.offsets[drum.found_in])
-        };
-        let best = self.drums.iter().max_by(|a, b| shared(a).total_cmp(&shared(b)))?;
-        (shared(best) > SAME_SHARE).then_some(best)
-    }
-
-    /// Over the drums, each by its share of the track that it was found in.
-    pub fn mean(&self, value: impl Fn(&Drum) -> f32) -> f32 {
-        let shares: f32 = self.drums.iter().map(|drum| drum.source.share).sum();
-        self.drums.iter().map(|drum| drum.source.share * value(drum)).sum::<f32>() / (shares + TINY)
-    }
-
-    /// Roughly how much later one track is than another, if it is far off.
-    pub fn offset_samples(&self, track: usize, other: usize) -> i64 {
-        self.offsets[track] - self.offsets[other]
-    }
-
-    /// How much later a track hears the usual drum than another does.
-    pub fn ms_after(&self, track: usize, other: usize) -> Option<f32> {
-        median(self.drums.iter().filter_map(|drum| drum.ms_after(track, other)))
-    }
-
-    /// Whether a track and the reference can hang over a kit: the drums come to them from different sides, or some
-    /// microphone stands well below. Otherwise both are at one source, such as a guitar or a snare.
-    pub fn lies_under(&self, track: usize, reference: usize) -> bool {
-        let drums = self.drums.iter().filter(|drum| drum.source.share > LEAST_SHARE);
-        let lags_ms: Vec<f32> = drums.filter_map(|drum| drum.ms_after(track, reference)).collect();
-        let is_spread = lags_ms.iter().any(|one| lags_ms.iter().any(|other| one - other > 2.0 * TIMING_SLACK_MS));
-        let is_below = |other: &usize| self.ms_after(reference, *other).is_some_and(|ms| ms > OVERHEAD_MS);
-        is_spread || self.tracks.iter().any(is_below)
-    }
-
-    /// How much the balance of two tracks differs from drum to drum.
-    pub fn spread_db(&self, track: usize, other: usize) -> f32 {
-        let balances = || self.drums.iter().map(|drum| drum.decibels_over(track, other));
-        let usual_db = median(balances()).unwrap_or(0.0);
-        balances().map(|db| (db - usual_db).abs().min(WIDEST_SPREAD_DB)).sum::<f32>() / self.drums.len().max(1) as f32
-    }
-
-    fn others_than<'b>(&'b self, drum: &'b Drum, reference: usize) -> impl Iterator<Item = &'b Drum<'a>> {
-        self.drums.iter().filter(move |other| {
-            let change_db =
-                |track: &usize| drum.decibels_over(*track, reference) - other.decibels_over(*track, reference);
-            // One track alone may differ because a gate was open.
-            let differing = self.tracks.iter().filter(|track| change_db(track).abs() > OTHER_DRUM_DB).count();
-            other.source.share > LEAST_SHARE && differing > usize::from(self.tracks.len() > FEW_TRACKS)
+        parallel::map(owners::likeliest(context, self.offsets, &proposals), |claim| {
+            let is_blurred = claim.arrival.is_none()
+                && set.contains(&claim.track)
+                && claim.is_common(context)
+                && claim.log_odds(context, self.offsets, &[]) > 0.0;
+            let blurred = overhead
+                .filter(|_| is_blurred)
+                .and_then(|overhead| arrivals::of_blurred_drum(context, [claim.track, overhead]));
+            Claim { arrival: claim.arrival.or(blurred), ..claim }
         })
     }
 
-    /// By how much a track favours a drum over every other, against the reference. Zero if there is no other.
-    pub fn selectivity_db(&self, drum: &Drum, track: usize, reference: usize) -> f32 {
-        let others = self.others_than(drum, reference).map(|other| other.decibels_over(track, reference));
-        others.reduce(f32::max).map_or(0.0, |rival_db| drum.decibels_over(track, reference) - rival_db)
+    /// How much later than the overheads a track hears the middle of the kit.
+    fn kit_later_ms(&self, track: usize, overhead: Option<usize>) -> Option<f32> {
+        let snare_ms = overhead.and_then(|overhead| self.loudest.snare(overhead)?.later_ms(track, overhead));
+        snare_ms.or_else(|| self.loudest.later_ms(track, overhead))
     }
 
-    /// Whether a drum is only bleed in `track`: another microphone stands at it, or this one does not.
-    pub fn is_bleed(&self, drum: &Drum, track: usize, reference: usize) -> bool {
-        let own_db = self.selectivity_db(drum, track, reference);
-        let is_owner = |owner: &usize| self.selectivity_db(drum, *owner, reference) > own_db.max(0.0) + OWNER_DB;
-        // Overheads hear a cymbal about as well as its own microphone does, but no drum.
-        let is_unfavoured =
-            own_db < LEAST_FAVOUR_DB && !drum.source.is_bright && self.others_than(drum, reference).count() > 1;
-        let is_as_early =
-            |other: &usize| *other != track && drum.ms_after(*other, track).is_some_and(|ms| ms < TIMING_SLACK_MS);
-        is_unfavoured && self.tracks.iter().any(is_as_early)
-            || own_db < SELECTIVE_DB && self.tracks.iter().any(is_owner)
+    /// A player in the drum room hears the kit too, and reaches the overheads. But the notes are held, and played far off.
+    fn is_at_drum(&self, claim: &Claim, overhead: Option<usize>) -> bool {
+        let (context, own) = (self.context, &self.context.tracks[claim.track]);
+        let fall_db = own.shape_of(&claim.source.starts()).fall_db.max(own.usual_hit.fall_db);
+        let is_struck =
+            (fall_db - RINGING_FALL_DB).min(own.crest_db - STRUCK_CREST_DB).max(own.treble_db - BRIGHT_TREBLE_DB);
+        let there_and_back_ms = claim.arrival.zip(self.kit_later_ms(claim.track, overhead));
+        let is_near = there_and_back_ms
+            .map_or(f32::MAX, |(own, kit_ms)| ACROSS_KIT_MS - context.milliseconds(own.later_samples) - kit_ms);
+        is_struck.min(is_near) + context.hint(claim.track).log_odds(SourceKind::is_of_kit) > 0.0
+            || context.role_override(claim.track) == RoleOverride::Close
     }
 
-    /// The snare, or else the strongest source, of those that both tracks hear clearly.
-    pub fn snare(&self, track: usize, reference: usize) -> Option<&Drum<'a>> {
-        let strength_db = |drum: &Drum| {
-            let crack_db = drum.in_tracks[reference].map_or(f32::MIN, |in_track| in_track.crack_db);
-            crack_db
-                + drum.source.sustain_db
-                + DB_PER_DOUBLING * (drum.source.starts.len().min(USUAL_HITS) as f32).log2()
+    /// The role of a track that stands at no drum, if it is one.
+    fn distant_role(&self, track: usize, overhead: Option<usize>, claims: &[Claim], table: &mut Table) -> Option<Role> {
+        let claim = claims.iter().find(|claim| claim.track == track);
+        let (hint, nearness_db) =
+            (self.context.hint(track), claim.map_or(0.0, |claim| claim.nearness_db(self.context)));
+        let least_ms = if overhead.is_some() { ROOM_MS } else { HIGHEST_OVERHEAD_MS };
+        let own_ms = claim
+            .and_then(|claim| claim.arrival)
+            .map_or(f32::MAX, |own| self.context.milliseconds(own.later_samples).abs() - ALIGNED_MS);
+        // Far out in a room no first break stands clear.
+        let late_ms = self.kit_later_ms(track, overhead).map_or(1.0, |usual_ms| (usual_ms - least_ms).min(own_ms));
+        let room_odds = late_ms.max(-0.5 * NAME_LOG_ODDS).min(SURE_NEARNESS_DB - nearness_db);
+        let owner_odds = claim.map_or(f32::MIN, |claim| claim.log_odds(self.context, self.offsets, claims));
+        let features = overhead.map(|overhead| self.loudest.overhead_features(track, overhead, owner_odds));
+        if room_odds + hint.log_odds(|kind| kind == SourceKind::Room) > 0.0 {
+            return Some(Role::Room);
+        }
+        table.rows[track].features.overhead = features;
+        let odds = features?.log_odds(&weights::OVERHEAD) + hint.log_odds(|kind| kind == SourceKind::Overhead);
+        (odds > 0.0).then_some(Role::Overhead)
+    }
+
+    /// The drums' own arrivals have the last word on whether a track hears them early.
+    fn overhead_and_claims(&self, set: &[usize], tracks: &[usize], table: &mut Table) -> (Option<usize>, Vec<Claim>) {
+        let (context, mut too_late) = (self.context, Vec::new());
+        loop {
+            let overhead = self.overhead_among(set, &too_late, table);
+            let claims = self.claims(
+                set,
+                &Vec::from_iter(tracks.iter().copied().filter(|track| Some(*track) != overhead)),
+                overhead,
+            );
+            let drums = claims.iter().filter(|claim| claim.nearness_db(context) > SURE_NEARNESS_DB);
+            let later_ms =
+                drums.filter_map(|claim| Some(context.milliseconds(claim.arrival?.later_samples))).reduce(f32::min);
+            let is_late = |track: &usize| {
+                context.role_override(*track) == RoleOverride::Auto && later_ms > Some(highest_ms(context, *track))
+            };
+            let Some(late) = overhead.filter(is_late) else { return (overhead, claims) };
+            too_late.push(late);
+        }
+    }
+
+    /// `tracks` are all that may be of this kit, and `set` those that surely share sound.
+    fn fill(&self, set: &[usize], tracks: &[usize], table: &mut Table) {
+        let context = self.context;
+        let tracks = Vec::from_iter(
+            tracks.iter().copied().filter(|track| context.role_override(*track) != RoleOverride::Reference),
+        );
+        let (overhead, mut claims) = self.overhead_and_claims(set, &tracks, table);
+        let (tracks, mut distant) =
+            (Vec::from_iter(tracks.into_iter().filter(|track| Some(*track) != overhead)), Vec::new());
+        for track in tracks.iter().copied().filter(|track| set.contains(track)) {
+            let found = self.distant_role(track, overhead, &claims, table);
+            let role = found.unwrap_or(Role::Close).overridden(context.role_override(track));
+            distant.extend((role != Role::Close).then_some((track, role)));
+        }
+        let is_close = |track: usize| Role::Close.overridden(context.role_override(track)) == Role::Close;
+        claims.retain(|claim| is_close(claim.track) && distant.iter().all(|(track, _)| *track != claim.track));
+
+        let mut owners: Vec<&Claim> = Vec::new();
+        for claim in &claims {
+            let (track, arrival, odds) = (claim.track, claim.arrival, claim.log_odds(context, self.offsets, &claims));
+            let is_at_kit =
+                set.iter().any(|other| context.relations.between(track, *other).level_correlation > KIT_CORRELATION);
+            if odds <= 0.0 && context.role_override(track) != RoleOverride::Close {
+                if is_at_kit {
+                    (table.rows[track].role, table.rows[track].kit) =
+                        (Role::None(Reason::NeverPlayed), Some(self.number));
+                }
+                continue;
+            }
+            let is_heard = |other: &Claim| overhead.is_none() || arrival.or(other.arrival).is_some();
+            let partners =
+                owners.iter().filter(|other| is_heard(other) && claim.shares_drum(other, context, self.offsets));
+            let entry_of = |other: &&Claim| {
+                let arrival = self.between(claim, other);
+                (other.track, Entry { arrival, is_one_source: true, ..Entry::default() })
+            };
+            let mut entries = Vec::from_iter(partners.take(MOST_PARTNERS).map(entry_of));
+            entries.extend(
+                overhead
+                    .filter(|_| arrival.is_some())
+                    .map(|overhead| (overhead, Entry { arrival, ..Entry::default() })),
+            );
+            if !self.is_at_drum(claim, overhead) || entries.is_empty() && !is_at_kit {
+                continue;
+            }
+            let is_unclear = entries.is_empty() && overhead.is_some();
+            let row = &mut table.rows[track];
+            (row.role, row.kit) =
+                (if is_unclear { Role::None(Reason::Unclear) } else { Role::Close }, Some(self.number));
+            row.moments = claim.source.moments.clone();
+            for (other, entry) in entries {
+                table.rows[other].role = if Some(other) == overhead { Role::Reference } else { Role::Close };
+                table.rows[other].kit = Some(self.number);
+                table.entries.insert([track, other], entry);
+            }
+            owners.push(claim);
+        }
+        // With no overhead, a room is set against the drum that it hears best.
+        let heard_best = |track: usize| {
+            let matching = |claim: &Claim| context.relations.between(track, claim.track).correlation;
+            owners.iter().max_by(|a, b| matching(a).total_cmp(&matching(b))).map(|claim| claim.track)
         };
-        let heard = self.drums.iter().filter(|drum| drum.ms_after(track, reference).is_some());
-        heard.max_by(|a, b| b.source.is_bright.cmp(&a.source.is_bright).then(strength_db(a).total_cmp(&strength_db(b))))
+        for (track, role) in distant {
+            overhead
+                .or_else(|| heard_best(track))
+                .into_iter()
+                .for_each(|partner| self.add_distant(track, role, partner, table));
+        }
+    }
+
+    /// A second overhead or a room meets its partner on the snare.
+    fn add_distant(&self, track: usize, role: Role, partner: usize, table: &mut Table) {
+        let (context, snare) = (self.context, self.loudest.snare(partner));
+        let arrival = snare.and_then(|snare| {
+            let offsets = [track, partner].map(|one| self.offsets[one] - self.offsets[snare.home]);
+            let heard = self.loudest.hits_in(snare, partner);
+            let hits = Vec::from_iter(
+                self.loudest
+                    .hits_in(snare, track)
+                    .into_iter()
+                    .filter(|hit| heard.iter().any(|one| one.start == hit.start)),
+            );
+            arrivals::by_first_breaks(context, &hits, [track, partner], offsets)
+        });
+        let arrival = arrival.or_else(|| arrivals::of_blurred_drum(context, [partner, track]).map(Arrival::reversed));
+        let row = &mut table.rows[track];
+        (row.role, row.kit) = (
+            if arrival.is_none() && role != Role::Room { Role::None(Reason::Unclear) } else { role },
+            Some(self.number),
+        );
+        row.moments = match snare.filter(|_| role == Role::Overhead) {
+            Some(snare) => {
+                snare.hits.iter().map(|hit| hit.start + self.offsets[track] - self.offsets[snare.home]).collect()
+            }
+            None => context.tracks[track].loud_moments(),
+        };
+        table.entries.insert([track, partner], Entry { arrival, ..Entry::default() });
+        if table.rows[partner].kit.is_none() {
+            (table.rows[partner].role, table.rows[partner].kit) = (Role::Reference, Some(self.number));
+        }
+    }
+}
+
+pub fn fill(context: &Context, table: &mut Table) {
+    let (mut pool, mut edited) = drum_tracks(context);
+    for number in 0..MOST_KITS {
+        let Some(set) = next_set(context, &pool).filter(|_| pool.len() + edited.len() > 1 && (context.goes_on)())
+        else {
+            return;
+        };
+        let offsets = &rough_offsets(context, &set);
+        let kit = Kit { context, number, offsets, loudest: LoudestDrums::of(context, &set, &set, offsets) };
+        kit.fill(&set, &[&pool[..], &edited].concat(), table);
+        edited.retain(|track| table.rows[*track].kit.is_none());
+        pool.retain(|track| table.rows[*track].kit.is_none() && !set.contains(track));
     }
 }

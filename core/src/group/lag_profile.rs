@@ -171,7 +171,8 @@ pub fn along(
     delay_seconds: f64,
 ) -> (LagProfile, Option<DelayChange>) {
     let (rate_hz, centre_samples) = (excerpt.rate.hz, (delay_seconds * excerpt.rate.hz).round() as i64);
-    let parts = LagSum::of_parts(&excerpt.signal(reference), &excerpt.signal(track), centre_samples, PASSAGE_SAMPLES);
+    let [reference, main] = [reference, track].map(|one| excerpt.signal(one).to_vec());
+    let parts = LagSum::of_parts(&reference, &main, centre_samples, PASSAGE_SAMPLES);
     let halves = |split: usize| [&parts[..split], &parts[split..]].map(LagSum::total);
     let explained = |split: &usize| halves(*split).iter().map(LagSum::explained).sum::<f64>();
     let splits = LEAST_PASSAGES..(parts.len() + 1).saturating_sub(LEAST_PASSAGES);

@@ -1,93 +1,96 @@
-//! Tracks that move as one are solved as one stereo track.
+//! Which tracks move as one: those that the user has linked, the sides of a stereo pair, and a mid-side layout.
 
-use super::assignment::{Assignment, Remark, Role, RoleOverride};
+use super::assignment::{Assignment, Role, RoleOverride};
+use super::excerpt::Excerpt;
 use super::names::Hint;
-use super::solver;
-use super::task::{Solution, Task};
+use super::relations::Relation;
+use super::task::Task;
+use super::track::Outline;
+use crate::dsp::parallel;
+use crate::dsp::vector::correlation;
 use crate::learn::Alignment;
 
-/// Every track in one unit: those that the user has linked, the two sides of a named pair, or a track by itself.
-fn units_of(task: &Task) -> Vec<Vec<usize>> {
-    let tracks = task.excerpt.tracks();
-    let is_free = |track: &usize| task.overrides[*track] != RoleOverride::LeaveAlone && !task.excerpt.is_silent(*track);
-    let other_sides = |track: usize| {
-        Vec::from_iter(
-            (0..tracks).filter(is_free).filter(|other| task.hints[track].is_other_side_of(&task.hints[*other])),
-        )
+/// The levels of a pair's two sides correlate by more than this. Those of two talkers' microphones do not.
+const PAIR_CORRELATION: f32 = 0.5;
+/// A track and its inverted copy correlate below this, sample for sample. No two microphones do.
+const MIRRORED_CORRELATION: f32 = -0.999;
+
+/// Tracks that move as one.
+pub struct Unit {
+    /// The first leads: the user's reference, or else the same one in any order of the tracks.
+    pub tracks: Vec<usize>,
+    /// Those that are heard for it, as one stereo track. A side microphone hears no direct sound, and is not.
+    pub heard: Vec<usize>,
+}
+
+/// Each pair of a track and its inverted copy, as a side microphone is put on two faders.
+fn mirrored_pairs(excerpt: &Excerpt, tracks: &[usize]) -> Vec<[usize; 2]> {
+    let is_mirrored = |one: usize, other: usize| {
+        let loudest = excerpt.loudest(one, 1);
+        let [own, its] = [one, other].map(|track| excerpt.mono_of(track, &loudest).to_vec());
+        correlation(&own, &its) < MIRRORED_CORRELATION
     };
+    // Copies are loudest at the same time, which spares comparing all pairs.
+    let loudest = Vec::from_iter(tracks.iter().map(|track| excerpt.loudest_cell(*track)));
+    let pairs = (0..tracks.len()).flat_map(|one| (0..one).map(move |other| [one, other]));
+    let candidates =
+        pairs.filter(|[one, other]| loudest[*one] == loudest[*other]).map(|pair| pair.map(|place| tracks[place]));
+    candidates.filter(|[one, other]| is_mirrored(*one, *other)).collect()
+}
+
+/// `tracks` are those that take part, in the order of their sound. Each is in one unit.
+pub fn units_of(task: &Task, tracks: &[usize]) -> Vec<Unit> {
+    let (excerpt, hint) = (task.excerpt, |track: usize| &task.setups[track].hint);
+    let outline = |track: usize| Outline::of(&excerpt.signal(track).to_vec(), excerpt.rate.hz);
+    let range_samples = excerpt.rate.samples(task.range_seconds);
+    let named_with =
+        |track: usize| Vec::from_iter(tracks.iter().copied().filter(|other| hint(track).pairs_with(hint(*other))));
     // Where several tracks have one name, nothing says which two belong together.
-    let named_pair = |track: usize| match other_sides(track)[..] {
-        [other] if other_sides(other) == [track] => Some(vec![track, other]),
+    let named_pair = |track: usize| match named_with(track)[..] {
+        [other] if track < other && named_with(other) == [track] => Some([track, other]),
         _ => None,
     };
-    let mut units = Vec::from_iter((0..tracks).map(|track| vec![track]));
-    for link in task.links.iter().cloned().chain((0..tracks).filter_map(named_pair)) {
-        let mut joined =
+    let named = parallel::map(tracks.iter().copied().filter_map(named_pair), |[one, other]| {
+        let relation = Relation::of(&outline(one), &outline(other), range_samples);
+        (relation.is_related() && relation.level_correlation > PAIR_CORRELATION).then(|| vec![one, other])
+    });
+    let mirrored = mirrored_pairs(excerpt, tracks);
+    let mid_side = mirrored.iter().filter_map(|sides| {
+        let (side, others) =
+            (outline(sides[0]), tracks.iter().filter(|track| !mirrored.as_flattened().contains(track)));
+        let relations = parallel::map(others, |track| (*track, Relation::of(&side, &outline(*track), range_samples)));
+        let related = relations.into_iter().filter(|(_, relation)| relation.is_related());
+        let (mid, _) = related.max_by(|(_, a), (_, b)| a.level_correlation.total_cmp(&b.level_correlation))?;
+        Some(vec![mid, sides[0], sides[1]])
+    });
+
+    let mut units = Vec::from_iter(tracks.iter().map(|track| vec![*track]));
+    for link in task.links.iter().cloned().chain(named.into_iter().flatten()).chain(mid_side) {
+        let joined =
             Vec::from_iter(units.extract_if(.., |unit| unit.iter().any(|track| link.contains(track))).flatten());
-        // The first leads: the user's reference, or else the same one in any order of the tracks.
-        joined.sort_by_cached_key(|track| {
-            (
-                task.overrides[*track] != RoleOverride::Reference,
-                task.excerpt.is_silent(*track),
-                task.excerpt.fingerprint(*track),
-            )
-        });
-        units.push(joined);
+        units.extend(Some(joined).filter(|joined| !joined.is_empty()));
     }
-    units
+    let is_side = |track: &usize| mirrored.as_flattened().contains(track) || hint(*track).is_side_microphone();
+    let unit = |mut own: Vec<usize>| {
+        let place = |track: &usize| tracks.iter().position(|other| other == track);
+        own.sort_by_key(|track| {
+            (task.setups[*track].role_override != RoleOverride::Reference, is_side(track), place(track))
+        });
+        let heard = own.iter().copied().filter(|track| !is_side(track) || own.iter().all(is_side)).collect();
+        Unit { tracks: own, heard }
+    };
+    units.into_iter().map(unit).collect()
 }
 
 /// For a track that follows the first of its unit.
-fn following(leader: &Assignment, hint: &Hint) -> Assignment {
+pub fn following(leader: &Assignment, hint: &Hint) -> Assignment {
     if leader.role != Role::Reference {
         return leader.clone();
     }
     Assignment {
-        role: if hint.is(|kind| !kind.is_of_kit() || kind.is_close_drum()) { Role::Close } else { Role::Overhead },
+        role: if leader.is_of_kit && !hint.is(|kind| kind.is_close_drum()) { Role::Overhead } else { Role::Close },
         alignment: Some(Alignment { inverted: Some(false), confidence: 1.0, ..leader.alignment.unwrap_or_default() }),
         spectra: None,
         ..leader.clone()
-    }
-}
-
-pub fn solve(task: &Task) -> Solution {
-    let units = units_of(task);
-    let override_of = |unit: &Vec<usize>| {
-        unit.iter()
-            .map(|track| task.overrides[*track])
-            .find(|role_override| *role_override != RoleOverride::Auto)
-            .unwrap_or_default()
-    };
-    let overrides = Vec::from_iter(units.iter().map(override_of));
-    let hints = Vec::from_iter(units.iter().map(|unit| task.hints[unit[0]].clone()));
-    // Tracks that move as one keep their image only if all of them are filtered, or none.
-    let phases = Vec::from_iter(
-        units
-            .iter()
-            .map(|unit| task.phases[unit[0]].filter(|_| unit.iter().all(|track| task.phases[*track].is_some()))),
-    );
-    let excerpt = task.excerpt.linked(&units);
-    let solved = solver::solve(&Task {
-        excerpt: &excerpt,
-        overrides: &overrides,
-        hints: &hints,
-        phases: &phases,
-        kept: &Vec::from_iter(units.iter().map(|unit| unit.iter().find_map(|track| task.kept[*track]))),
-        links: &[],
-        ..*task
-    });
-    let unit_of = |track: usize| units.iter().position(|unit| unit.contains(&track)).unwrap_or_default();
-    let assignment_of = |track: usize| {
-        let (unit, shared) = (&units[unit_of(track)], &solved.assignments[unit_of(track)]);
-        let mut assignment = if track == unit[0] { shared.clone() } else { following(shared, &task.hints[track]) };
-        assignment.role_override = overrides[unit_of(track)];
-        assignment.reference = shared.reference.map(|reference| units[reference][0]);
-        assignment.remarks.extend(unit.iter().find(|other| **other != track).map(|other| Remark::Linked(*other)));
-        assignment
-    };
-    let tracks = 0..task.excerpt.tracks();
-    Solution {
-        assignments: tracks.clone().map(assignment_of).collect(),
-        features: tracks.map(|track| solved.features[unit_of(track)]).collect(),
     }
 }

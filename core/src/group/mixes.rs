@@ -11,6 +11,8 @@ const PASSAGES: usize = 3;
 /// A mix has this share of its treble's power from other tracks, sample for sample. Air leaves under half, even once
 /// the tracks are aligned, and a hard limiter takes about a fifth.
 const LEAST_EXPLAINED: f32 = 0.7;
+/// A track that is named as a mix may be crushed harder than that.
+const LEAST_EXPLAINED_IF_NAMED: f32 = 0.3;
 /// Its other parts explain this much more than its strongest alone. Less, and it is one track's copy.
 const LEAST_FROM_OTHERS: f32 = 0.1;
 /// Rounds of coordinate descent on the gains.
@@ -51,13 +53,13 @@ fn explained(correlations: &[Vec<f32>], track: usize) -> f32 {
     dot(&gains, &correlations[track])
 }
 
-/// Those of `tracks` that are sums of others.
-pub fn among(excerpt: &Excerpt, tracks: &[usize]) -> Vec<usize> {
+/// Those of `tracks` that are sums of others. One that `is_named` as a mix may also be a single track's copy.
+pub fn among(excerpt: &Excerpt, tracks: &[usize], is_named: impl Fn(usize) -> bool) -> Vec<usize> {
     if tracks.len() < 3 {
         return Vec::new();
     }
     let passages = excerpt.busiest(PASSAGES);
-    let mut signals = Vec::from_iter(tracks.iter().map(|track| excerpt.mono_of(*track, &passages)));
+    let mut signals = Vec::from_iter(tracks.iter().map(|track| excerpt.mono_of(*track, &passages).to_vec()));
     let plain = correlations(&signals);
     for signal in &mut signals {
         *signal = signal.windows(2).map(|pair| pair[1] - pair[0]).collect();
@@ -68,7 +70,12 @@ pub fn among(excerpt: &Excerpt, tracks: &[usize]) -> Vec<usize> {
         explained(correlations, track) > strongest.powi(2) + LEAST_FROM_OTHERS
     };
     let is_mix = |track: &usize| {
-        explained(&treble, *track) > LEAST_EXPLAINED && (has_parts(&plain, *track) || has_parts(&treble, *track))
+        let is_copy = |other: usize| !is_named(tracks[other]) && treble[*track][other].powi(2) > LEAST_EXPLAINED;
+        let is_sum = has_parts(&plain, *track) || has_parts(&treble, *track);
+        match is_named(tracks[*track]) {
+            true => explained(&treble, *track) > LEAST_EXPLAINED_IF_NAMED && is_sum || (0..tracks.len()).any(is_copy),
+            false => explained(&treble, *track) > LEAST_EXPLAINED && is_sum,
+        }
     };
     (0..tracks.len()).filter(is_mix).map(|track| tracks[track]).collect()
 }

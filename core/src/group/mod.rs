@@ -1,29 +1,33 @@
 //! Many tracks in; a role and an `Alignment` for each out. It knows of no host and no files.
 //!
 //! An `Excerpt` keeps the most telling passages of a stream, and `solve` works on those. Neither is for the audio
-//! thread.
+//! thread. `solver` has the steps in order, and `table` what they share.
 
+mod arrivals;
 mod assignment;
-mod decision;
-mod drums;
-mod ensemble;
+mod context;
 pub mod excerpt;
 pub mod features;
 mod kit;
 pub mod lag_profile;
 mod links;
-mod member;
 mod mixes;
 pub mod names;
+mod overheads;
 mod owners;
-mod pair;
+mod partners;
 pub mod passage;
 mod phase;
-mod reference;
+mod placement;
 mod relations;
-mod scene;
+pub mod signal;
+mod slate;
 mod solver;
+mod sources;
+mod stereo;
 pub mod sum;
+mod sustained;
+mod table;
 mod task;
 mod track;
 mod weights;
@@ -31,6 +35,6 @@ mod weights;
 #[cfg(test)]
 mod tests;
 
-pub use self::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
-pub use self::links::solve;
-pub use self::task::{KeptCorrection, MAX_RANGE_SECONDS, MAX_TRACKS, Task};
+pub use self::assignment::{Assignment, Reason, Remark, Role, RoleOverride, StereoSide};
+pub use self::solver::solve;
+pub use self::task::{KeptCorrection, MAX_RANGE_SECONDS, MAX_TRACKS, Task, TrackSetup};

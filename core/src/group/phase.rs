@@ -1,8 +1,8 @@
 //! Which phase filter each member of a group gets, and what one would add where none is asked for.
 
 use super::assignment::{Role, RoleOverride};
-use super::member::{Context, Member};
-use super::names::SourceKind;
+use super::context::Context;
+use super::partners::{Member, PairKind, Stage};
 use super::sum::all_pass::Phasing;
 use super::sum::low_end::Fader;
 use super::sum::{Problem, Setting};
@@ -24,33 +24,38 @@ pub struct MemberPhase {
     pub possible_gain_db: Option<f32>,
 }
 
+impl MemberPhase {
+    /// With each filter that was asked for learned, and doing nothing.
+    pub fn flat(self) -> Self {
+        let (curve, all_pass) = (self.curve.map(|_| PhaseCurve::FLAT), self.all_pass.map(|_| AllPassFit::default()));
+        Self { curve, all_pass, gain_db: 0.0, possible_gain_db: None, ..self }
+    }
+}
+
 /// `alignments` has one for each member that is lined up with the reference. `faders` are those of a kit.
 pub fn phases(
     context: &Context,
-    members: &[Member],
+    Stage { members, pairs, .. }: &Stage,
     problem: &Problem,
     settings: &[Setting],
     alignments: &[Option<Alignment>],
     faders: Option<&[Fader]>,
 ) -> Vec<MemberPhase> {
-    let (places, is_kit, reference) = (0..members.len(), faders.is_some(), members[0].track);
-    let asked = Vec::from_iter(members.iter().map(|member| context.phases[context.tracks[member.track].index]));
+    let (places, is_kit) = (0..members.len(), faders.is_some());
+    let asked = Vec::from_iter(members.iter().map(|member| context.setups[member.track].phase));
     // No filter suits two sources either.
-    let is_lined_up = |place: usize| alignments[place].is_some() && !members[place].has_rival;
-    // Overheads, a boom and a main pair are the picture that the rest is put into.
-    let is_picture = is_kit
-        || context.hint(reference).is(|kind| matches!(kind, SourceKind::Main | SourceKind::Overhead))
-        || members.len() > 3;
+    let is_lined_up =
+        |place: usize| alignments[place].is_some() && !members[place].has_rival && members[place].role == Role::Close;
     let may_filter = |wants: &dyn Fn(usize) -> bool| {
-        let all_follow = places
-            .clone()
-            .all(|place| wants(place) && (place == 0 || is_lined_up(place) && members[place].role == Role::Close));
         let may = |place: usize| {
-            if place == 0 {
-                !is_picture && all_follow
-            } else {
-                wants(place) && is_lined_up(place) && members[place].role == Role::Close
-            }
+            let Member { track, role, .. } = members[place];
+            let others = || places.clone().filter(|other| *other != place && members[*other].reference == track);
+            // Overheads, a boom and a main pair are what the rest is put into, and are never filtered.
+            let hears_all = pairs
+                .iter()
+                .any(|pair| pair.far == track && matches!(pair.kind, PairKind::ToReference | PairKind::Room));
+            let all_follow = others().count() < 3 && others().all(|other| wants(other) && is_lined_up(other));
+            wants(place) && (is_lined_up(place) || role == Role::Reference && !hears_all && all_follow)
         };
         Vec::from_iter(places.clone().map(may))
     };
@@ -61,12 +66,12 @@ pub fn phases(
         let is_wanted = asked[place] == Some(PhaseFilter::Linear) || asked[place] == Some(PhaseFilter::Auto) && !is_kit;
         let keeps_distance = members[place].role == Role::Room
             && context.role_override(members[place].track) != RoleOverride::AlignedRoom;
-        let [own, its] = [members[place].track, reference].map(|track| context.tracks[track].index);
+        let Member { track, reference, .. } = members[place];
         let alignment = alignments[place].filter(|_| is_wanted)?;
         Some(if keeps_distance || members[place].has_rival {
             PhaseCurve::FLAT
         } else {
-            context.excerpt.phase(own, its, &alignment)
+            context.excerpt.phase(track, reference, &alignment)
         })
     };
     let curves = Vec::from_iter(places.clone().map(curve_of));

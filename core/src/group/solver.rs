@@ -1,116 +1,164 @@
-//! The steps in order: profile the tracks, weigh their names, find the kits and the other groups, and let the sum
-//! decide.
+//! The steps in order. What is no evidence is set aside, and linked tracks become one. Two detectors then fill the
+//! table, the table gives the partners, and the sum and its check place them.
 
 use super::assignment::{Assignment, Reason, Remark, Role, RoleOverride};
-use super::drums::Kits;
+use super::context::Context;
 use super::excerpt::Excerpt;
 use super::features::RoleFeatures;
-use super::member::Context;
-use super::names::{Hint, SourceKind};
+use super::links::{self, Unit};
+use super::names::SourceKind;
 use super::relations::Relations;
-use super::task::{MAX_RANGE_SECONDS, Solution, Task};
+use super::table::Table;
+use super::task::{MAX_RANGE_SECONDS, Solution, Task, TrackSetup};
 use super::track::TrackProfile;
-use super::{decision, ensemble, mixes};
+use super::{kit, mixes, partners, placement, slate, sustained};
 use crate::dsp::parallel;
+use crate::learn::Alignment;
 
-/// No kick has more of its power in the treble than this.
-const BRIGHTEST_KICK_DB: f32 = -9.0;
-/// No overhead, cymbal or snare has less.
-const DULLEST_DB: f32 = -28.0;
-/// A track whose level follows a drum's by this `Relation::likeness` stands at the kit, whatever it is named.
-const DRUM_LIKENESS: f32 = 0.85;
-
-/// Whether a track plainly does not sound as its name says.
-fn contradicts(kind: SourceKind, track: usize, tracks: &[TrackProfile], relations: &Relations, hints: &[Hint]) -> bool {
-    let follows = |other: usize| {
-        let is_drum = tracks[other].is_struck() && hints[tracks[other].index].is(SourceKind::is_of_kit);
-        is_drum && relations.between(track, other).likeness > DRUM_LIKENESS
+/// What its name says, if a kit has found that it is something else.
+fn overruled_name(context: &Context, table: &Table, track: usize) -> Option<SourceKind> {
+    let (row, kind) = (&table.rows[track], context.hint(track).kind?);
+    let is_overruled = match row.role {
+        Role::Close => kind == SourceKind::Overhead || kind.is_instrument(),
+        Role::Reference | Role::Overhead => kind.is_close_drum() || kind.is_instrument(),
+        _ => false,
     };
-    match kind {
-        SourceKind::Kick => tracks[track].treble_db > BRIGHTEST_KICK_DB,
-        SourceKind::Snare | SourceKind::Cymbal | SourceKind::Overhead => tracks[track].treble_db < DULLEST_DB,
-        _ => kind.is_instrument() && (0..tracks.len()).any(follows),
+    (is_overruled && row.kit.is_some() && context.role_override(track) == RoleOverride::Auto).then_some(kind)
+}
+
+/// The one method. The task has neither links nor sections.
+fn solve_tracks(task: &Task, is_one_section: bool) -> Solution {
+    let (Task { excerpt, setups, goes_on, .. }, all) = (*task, 0..task.setups.len());
+    let mut assignments = vec![Assignment::alone(Reason::Unrelated); all.len()];
+    let profiles = parallel::map(all.clone(), |track| goes_on().then(|| TrackProfile::of(excerpt, track)));
+    let Some(tracks) = &profiles.into_iter().collect::<Option<Vec<_>>>() else {
+        return Solution { assignments, features: vec![RoleFeatures::default(); all.len()] };
+    };
+    let (outlines, range_seconds) = (Vec::from_iter(tracks.iter().map(|track| &track.outline)), task.range_seconds);
+    let relations = &Relations::of(&outlines, excerpt.rate.samples(range_seconds));
+    let context = &Context { excerpt, tracks, setups, relations, range_seconds, is_one_section, goes_on };
+    let mut table = Table::new(tracks.len());
+    kit::fill(context, &mut table);
+    sustained::fill(context, &mut table);
+
+    for (assignment, row) in assignments.iter_mut().zip(&table.rows) {
+        assignment.role = if matches!(row.role, Role::None(_)) { row.role } else { Role::None(Reason::NoGain) };
+    }
+    for stage in partners::stages(context, &table).iter().take_while(|_| goes_on()) {
+        let placed = stage.members.iter().zip(placement::place(context, &table, stage));
+        placed.for_each(|(member, assignment)| assignments[member.track] = assignment);
+    }
+    for (track, assignment) in assignments.iter_mut().enumerate() {
+        if context.role_override(track) == RoleOverride::Reference && matches!(assignment.role, Role::None(_)) {
+            (assignment.role, assignment.reference) = (Role::Reference, Some(track));
+        }
+        let is_related = all.clone().any(|other| other != track && relations.between(track, other).is_related());
+        if assignment.role == Role::None(Reason::NoGain) && !is_related {
+            assignment.role = Role::None(Reason::Unrelated);
+        }
+        let is_named = assignment.remarks.iter().any(|remark| matches!(remark, Remark::InvertedSide(_)));
+        assignment.remarks.extend((excerpt.has_opposed_sides(track) && !is_named).then_some(Remark::OpposedSides));
+        assignment.remarks.extend(overruled_name(context, &table, track).map(Remark::NameOverruled));
+    }
+    Solution { assignments, features: table.rows.iter().map(|row| row.features).collect() }
+}
+
+/// Makes one section of what the user has said is one. What no partner has moved stays as it was recorded.
+fn merge_sections(assignments: &mut [Assignment]) {
+    let members = |reference: &usize| assignments.iter().filter(|one| one.reference == Some(*reference)).count();
+    let first = (0..assignments.len()).rev().max_by_key(members).unwrap_or_default();
+    for (track, one) in assignments.iter_mut().enumerate().filter(|(_, one)| one.reference != Some(first)) {
+        if track == first {
+            one.role = Role::Reference;
+        } else if matches!(one.role, Role::Reference | Role::None(_)) {
+            let unmoved = Alignment { inverted: Some(false), ..Alignment::NONE };
+            (one.role, one.alignment, one.spectra) = (Role::Close, one.alignment.or(Some(unmoved)), None);
+            one.remarks.push(Remark::AsRecorded);
+        }
+        one.reference = Some(first);
     }
 }
 
-/// The tracks with no reason to be left out. Their order is the sound's own, so that of the files breaks no tie.
-fn heard(excerpt: &Excerpt, reasons: &[Option<Reason>]) -> Vec<usize> {
-    let mut heard = Vec::from_iter((0..reasons.len()).filter(|index| reasons[*index].is_none()));
-    heard.sort_by_cached_key(|index| excerpt.fingerprint(*index));
-    heard
+fn setup_of(task: &Task, Unit { tracks, .. }: &Unit) -> TrackSetup {
+    let setups = || tracks.iter().map(|track| &task.setups[*track]);
+    let leader = &task.setups[tracks[0]];
+    TrackSetup {
+        role_override: setups().map(|one| one.role_override).find(|one| *one != RoleOverride::Auto).unwrap_or_default(),
+        hint: leader.hint.clone(),
+        // Tracks that move as one keep their image only if all of them are filtered, or none.
+        phase: leader.phase.filter(|_| setups().all(|one| one.phase.is_some())),
+        kept: setups().find_map(|one| one.kept),
+    }
 }
 
 /// Why each track takes no part, if it does not.
-fn exclusions(Task { excerpt, overrides, hints, .. }: &Task) -> Vec<Option<Reason>> {
-    let is_free = |index: usize| overrides[index] == RoleOverride::Auto;
-    let reason_of = |index: usize| match overrides[index] {
-        RoleOverride::LeaveAlone => Some(Reason::Asked),
-        _ if excerpt.is_silent(index) => Some(Reason::Silent),
-        _ => (is_free(index) && hints[index].kind == Some(SourceKind::Mix)).then_some(Reason::Mix),
+fn exclusions(Task { excerpt, setups, links, .. }: &Task) -> Vec<Option<Reason>> {
+    let is_asked = |track: &usize| setups[*track].role_override == RoleOverride::LeaveAlone;
+    let reason_of = |track: usize| match links
+        .iter()
+        .filter(|link| link.contains(&track))
+        .flatten()
+        .chain([&track])
+        .any(is_asked)
+    {
+        true => Some(Reason::Asked),
+        false => excerpt.is_silent(track).then_some(Reason::Silent),
     };
     let mut reasons = Vec::from_iter((0..excerpt.tracks()).map(reason_of));
-    for index in mixes::among(excerpt, &heard(excerpt, &reasons)).into_iter().filter(|index| is_free(*index)) {
-        reasons[index] = Some(Reason::Mix);
-    }
+    let found = mixes::among(excerpt, &taking_part(excerpt, &reasons), |track| {
+        setups[track].hint.kind == Some(SourceKind::Mix)
+    });
+    found
+        .into_iter()
+        .filter(|track| setups[*track].role_override == RoleOverride::Auto)
+        .for_each(|track| reasons[track] = Some(Reason::Mix));
     reasons
 }
 
-/// The task has no links.
+/// The tracks with no reason to be left out. Their order is the sound's own, so that of the files breaks no tie.
+fn taking_part(excerpt: &Excerpt, reasons: &[Option<Reason>]) -> Vec<usize> {
+    let mut tracks = Vec::from_iter((0..reasons.len()).filter(|track| reasons[*track].is_none()));
+    tracks.sort_by_cached_key(|track| excerpt.fingerprint(*track));
+    tracks
+}
+
 pub fn solve(task: &Task) -> Solution {
-    let (Task { excerpt, overrides, goes_on, .. }, reasons) = (*task, exclusions(task));
-    let mut assignments =
-        Vec::from_iter(reasons.iter().map(|reason| Assignment::alone(reason.unwrap_or(Reason::Unrelated))));
-    let mut features = vec![RoleFeatures::default(); excerpt.tracks()];
-    let profiles = parallel::map(heard(excerpt, &reasons), |index| goes_on().then(|| TrackProfile::of(excerpt, index)));
-    let tracks = Vec::from_iter(profiles.into_iter().flatten());
-    let range_seconds = task.range_seconds.min(MAX_RANGE_SECONDS);
-    let mut relations = Relations::of(&tracks, excerpt.rate.samples(range_seconds));
-    relations.link_strays(excerpt, &tracks, range_seconds, goes_on);
-
-    let is_misnamed = |track: &usize| {
-        task.hints[tracks[*track].index].is(|kind| contradicts(kind, *track, &tracks, &relations, task.hints))
+    let excerpt = &slate::removed_from(task.excerpt);
+    let task = &Task { excerpt, range_seconds: task.range_seconds.min(MAX_RANGE_SECONDS), ..*task };
+    let reasons = exclusions(task);
+    let alone = |(reason, setup): (&Option<Reason>, &TrackSetup)| Assignment {
+        role_override: setup.role_override,
+        ..Assignment::alone(reason.unwrap_or(Reason::Unrelated))
     };
-    let mut misnamed = Vec::from_iter((0..tracks.len()).filter(is_misnamed));
-    let mut hints = task.hints.to_vec();
-    misnamed.iter().for_each(|track| hints[tracks[*track].index] = Hint::default());
-    let context = Context {
-        excerpt,
-        tracks: &tracks,
-        relations: &relations,
-        overrides,
-        hints: &hints,
-        phases: task.phases,
-        kept: task.kept,
-        range_seconds,
-    };
-
-    let mut pool = Vec::from_iter(0..tracks.len());
-    let kits = Kits::among(&context, &mut pool, goes_on);
-    misnamed.extend(&kits.misnamed);
-    for (track, own) in kits.features.iter().rev() {
-        features[tracks[*track].index].reference = Some(*own);
-    }
-    for track in &pool {
-        let hears_another = (0..tracks.len()).any(|other| relations.between(*track, other).is_related());
-        assignments[tracks[*track].index].role =
-            Role::None(if hears_another { Reason::NoGain } else { Reason::Unrelated });
-    }
-    for group in kits.groups.iter().chain(&ensemble::groups(&context, &pool, goes_on)).take_while(|_| goes_on()) {
-        for (member, assignment) in group.members.iter().zip(decision::decide(&context, group)) {
-            let index = tracks[member.track].index;
-            features[index].overhead = features[index].overhead.or(member.features);
-            assignments[index] = assignment;
+    let mut assignments = Vec::from_iter(reasons.iter().zip(task.setups).map(alone));
+    let mut features = vec![RoleFeatures::default(); reasons.len()];
+    let mut units = links::units_of(task, &taking_part(excerpt, &reasons));
+    let section_of =
+        |unit: &Unit| task.sections.iter().position(|section| unit.tracks.iter().any(|track| section.contains(track)));
+    units.sort_by_key(section_of);
+    for units in units.chunk_by(|a, b| section_of(a) == section_of(b)) {
+        let (is_one_section, setups) =
+            (section_of(&units[0]).is_some(), Vec::from_iter(units.iter().map(|unit| setup_of(task, unit))));
+        let excerpt = &excerpt.linked(&Vec::from_iter(units.iter().map(|unit| unit.heard.clone())));
+        let mut solved =
+            solve_tracks(&Task { excerpt, setups: &setups, links: &[], sections: &[], ..*task }, is_one_section);
+        if is_one_section {
+            merge_sections(&mut solved.assignments);
         }
-    }
-    for (track, TrackProfile { index, .. }) in tracks.iter().enumerate() {
-        let assignment = &mut assignments[*index];
-        if overrides[*index] == RoleOverride::Reference && matches!(assignment.role, Role::None(_)) {
-            (assignment.role, assignment.reference) = (Role::Reference, Some(*index));
+        for (place, Unit { tracks, .. }) in units.iter().enumerate() {
+            let shared = &solved.assignments[place];
+            for track in tracks.iter().copied() {
+                let mut own = if track == tracks[0] {
+                    shared.clone()
+                } else {
+                    links::following(shared, &task.setups[track].hint)
+                };
+                own.role_override = setups[place].role_override;
+                own.reference = shared.reference.map(|reference| units[reference].tracks[0]);
+                own.remarks.extend(tracks.iter().find(|other| **other != track).map(|other| Remark::Linked(*other)));
+                (assignments[track], features[track]) = (own, solved.features[place]);
+            }
         }
-        assignment.remarks.extend(excerpt.has_opposed_sides(*index).then_some(Remark::OpposedSides));
-        assignment
-            .remarks
-            .extend(task.hints[*index].kind.filter(|_| misnamed.contains(&track)).map(Remark::NameOverruled));
     }
     Solution { assignments, features }
 }

@@ -6,7 +6,7 @@ use super::features::RoleFeatures;
 use super::names::Hint;
 use crate::learn::PhaseFilter;
 
-/// The cost grows with the square of the count.
+/// Every track is compared with every other.
 pub const MAX_TRACKS: usize = 128;
 /// A passage is too short to hold a longer delay.
 pub const MAX_RANGE_SECONDS: f64 = 0.25;
@@ -18,16 +18,24 @@ pub struct KeptCorrection {
     pub inverted: bool,
 }
 
+/// What is known of a track beside its audio.
+#[derive(Clone, Debug, Default)]
+pub struct TrackSetup {
+    pub role_override: RoleOverride,
+    pub hint: Hint,
+    pub phase: Option<PhaseFilter>,
+    pub kept: Option<KeptCorrection>,
+}
+
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
     pub excerpt: &'a Excerpt,
-    /// One of each for each track.
-    pub overrides: &'a [RoleOverride],
-    pub hints: &'a [Hint],
-    pub phases: &'a [Option<PhaseFilter>],
-    pub kept: &'a [Option<KeptCorrection>],
+    /// One for each track.
+    pub setups: &'a [TrackSetup],
     /// The tracks of each move as one.
     pub links: &'a [Vec<usize>],
+    /// The tracks of each are one section, which no other joins.
+    pub sections: &'a [Vec<usize>],
     pub range_seconds: f64,
     /// Called now and then, from any thread. Once it returns false the work ends soon, and its result means nothing.
     pub goes_on: &'a (dyn Fn() -> bool + Sync),

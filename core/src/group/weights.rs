@@ -1,30 +1,32 @@
-//! Written by `checks/fit_roles.py`, from 280 takes. Each type says what its features are.
+//! Written by `checks/fit_roles.py`, from 278 takes. Each type says what its features are.
 #![allow(clippy::approx_constant)]
 
 use super::features::{OverheadFeatures, ReferenceFeatures};
 
 pub const REFERENCE: ReferenceFeatures = ReferenceFeatures {
-    brightness: 1.572,
-    treble: 2.484,
-    shared_brightness: 1.248,
-    shared_treble: 2.389,
-    lone_treble: -1.965,
-    sharpness: 2.581,
-    first: -2.142,
-    distance: -2.422,
-    wide: 4.727,
-    crest: -0.76,
+    base: 10.104,
+    brightness: 0.94,
+    treble: 2.948,
+    shared_brightness: 1.1,
+    shared_treble: 1.167,
+    lone_treble: -1.875,
+    sharpness: 2.417,
+    unevenness: -1.034,
+    nearness: -2.254,
+    distance: -3.465,
+    wide: 3.333,
+    crest: -1.15,
 };
 
 pub const OVERHEAD: OverheadFeatures = OverheadFeatures {
-    base: 6.984,
-    shortfall: -0.887,
-    first: -0.652,
-    likeness: 1.82,
-    other_colour: -0.683,
-    other_balance: -0.829,
-    dullness: -1.588,
-    selectivity: -0.462,
-    nearness: -1.411,
-    beside_pair: -0.996,
+    base: 4.23,
+    shortfall: -0.631,
+    likeness: 1.556,
+    level_likeness: 3.035,
+    other_colour: -2.371,
+    other_balance: -0.562,
+    dullness: -2.129,
+    ownership: -0.19,
+    nearness: -1.301,
+    beside_pair: -2.074,
 };

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::rate::AnalysisRate;
-use crate::group::excerpt::{Excerpt, fade};
+use crate::group::excerpt::Excerpt;
 use crate::group::passage::{PASSAGE_CELLS, PassageAudio};
+use crate::group::signal::fade;
 
 /// A pass ends by itself after this much sound, which takes 4.9 MB for each channel.
 pub const PASS_SECONDS: f64 = 50.0;

@@ -10,7 +10,7 @@ use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::Excerpt;
 use crate::group::lag_profile::{self, DelayChange};
 use crate::group::names::Hint;
-use crate::group::{Assignment, KeptCorrection, Remark, RoleOverride, Task, solve};
+use crate::group::{Assignment, KeptCorrection, Remark, RoleOverride, Task, TrackSetup, solve};
 use crate::learn::PhaseFilter;
 
 pub enum Material {
@@ -106,12 +106,15 @@ impl Job {
             Material::Captured { buffers, passages } => Arc::new(excerpt_of(&buffers, rate, passages)),
             Material::Excerpt(excerpt) => excerpt,
         };
-        let overrides = &Vec::from_iter(tracks.iter().map(|track| track.role_override));
-        let (links, phases) = (&links_of(&tracks), &Vec::from_iter(tracks.iter().map(|track| track.phase)));
-        let kept = &Vec::from_iter(tracks.iter().map(|track| track.kept));
+        let setup = |(track, hint): (&JobTrack, &Hint)| TrackSetup {
+            role_override: track.role_override,
+            hint: hint.clone(),
+            phase: track.phase,
+            kept: track.kept,
+        };
+        let (setups, links) = (&Vec::from_iter(tracks.iter().zip(hints).map(setup)), &links_of(&tracks));
         let assignments =
-            solve(&Task { excerpt: &excerpt, overrides, hints, phases, kept, links, range_seconds, goes_on })
-                .assignments;
+            solve(&Task { excerpt: &excerpt, setups, links, sections: &[], range_seconds, goes_on }).assignments;
         let outcomes = parallel::map(0..tracks.len(), |index| {
             let track = JobTrack { takes_result: tracks[index].takes_result && goes_on(), ..tracks[index] };
             outcome_of(&excerpt, index, &track, &assignments[index])

@@ -117,7 +117,6 @@ impl GroupLife {
             news: if member.held.is_some() { LockNews::Held } else { member.news },
             warning: member.warning,
             change: member.change,
-            is_thinner: member.is_thinner,
         };
         GroupStatus {
             stage: match aligning {

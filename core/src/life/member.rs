@@ -60,7 +60,6 @@ pub struct MemberState {
     pub news: LockNews,
     pub warning: Option<Remark>,
     pub change: Option<DelayChange>,
-    pub is_thinner: bool,
     /// It has been made the reference, and has not played since. All that play with it are then placed anew.
     pub is_new_reference: bool,
 }

@@ -46,7 +46,6 @@ impl Project {
             settled.as_ref().filter(|lock| lock.role == Role::Reference)?.section
         };
         let sections = Vec::from_iter(tracks.iter().map(section_of));
-        let spectra = Vec::from_iter(outcomes.iter().map(|outcome| outcome.lock.evidence.as_ref()?.spectra));
         for (track, mut outcome) in tracks.iter().zip(outcomes).filter(|(track, _)| track.takes_result) {
             let reference = outcome.reference.map(|reference| &tracks[reference]);
             // If the group's reference was muted, the solver has taken another, which the others are not lined up with.
@@ -56,11 +55,7 @@ impl Project {
                 {
                     section.number = old.number;
                 }
-                let is_thinner = outcome
-                    .reference
-                    .and_then(|reference| spectra[reference])
-                    .is_some_and(|spectra| spectra.has_lost());
-                self.assign(track, outcome, is_thinner, kind, actions);
+                self.assign(track, outcome, kind, actions);
             }
         }
         if kind != JobKind::Preview {
@@ -90,7 +85,6 @@ impl Project {
         &mut self,
         track: &JobTrack,
         TrackOutcome { lock, warning, change, .. }: TrackOutcome,
-        is_thinner: bool,
         kind: JobKind,
         actions: &mut Vec<Action>,
     ) {
@@ -123,7 +117,7 @@ impl Project {
             Some(old) if kind == JobKind::Amendment && !is_settled && !old.is_placed() => return,
             _ => {}
         }
-        (member.news, member.is_thinner) = (LockNews::None, is_thinner);
+        member.news = LockNews::None;
         (member.warning, member.change) = (warning, change);
         if kind == JobKind::Preview && matches!(member.standing, Standing::Final) {
             member.standing = Standing::Preview { earlier: member.lock.clone() };

@@ -182,7 +182,6 @@ impl Project {
         let usual_hz =
             heard().map(analysis_hz).max_by_key(|hz| (heard().filter(|other| analysis_hz(other) == *hz).count(), *hz));
         let is_comparable = |member: &MemberState| Some(analysis_hz(member)) == usual_hz;
-        let references = heard().filter(|member| member.setup.role_override == RoleOverride::Reference).count();
         // A member that was not heard is told so only if it has no lock to keep.
         let takes_part =
             |member: &MemberState| is_comparable(member) && (!member.capture.is_empty() || member.lock.is_none());
@@ -194,8 +193,7 @@ impl Project {
             .unzip();
         let obstacle = match tracks.len() {
             count if count > MAX_TRACKS => Some(Obstacle::TooManyMembers { count }),
-            _ if heard().count() < 2 => Some(Obstacle::PlayedAlone),
-            _ => (references > 1).then_some(Obstacle::TwoReferences),
+            _ => (heard().count() < 2).then_some(Obstacle::PlayedAlone),
         };
         for member in self.members.values_mut().filter(|member| !is_comparable(member)) {
             member.news = LockNews::OtherRate;
@@ -255,14 +253,8 @@ impl Project {
         if changed.is_empty() {
             return;
         }
-        let references = self.members.values().filter(|member| member.setup.role_override == RoleOverride::Reference);
-        let has_one_reference = references.count() < 2;
-
         match &self.last_pass {
-            Some(pass)
-                if has_one_reference
-                    && changed.iter().all(|id| pass.tracks.iter().any(|track| track.member == *id)) =>
-            {
+            Some(pass) if changed.iter().all(|id| pass.tracks.iter().any(|track| track.member == *id)) => {
                 let track = |old: &JobTrack| match self.members.get(&old.member) {
                     Some(member) => job_track(old.member, member, changed.contains(&old.member)),
                     None => JobTrack { role_override: RoleOverride::LeaveAlone, takes_result: false, ..*old },

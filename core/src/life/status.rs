@@ -15,7 +15,6 @@ pub enum Obstacle {
     PlayedAlone,
     /// The member that asked did not play, so the request may have been another project's.
     AskerSilent,
-    TwoReferences,
     TooManyMembers {
         count: usize,
     },
@@ -46,8 +45,6 @@ pub struct MemberStatus {
     pub warning: Option<Remark>,
     /// Where its delay stepped within the last pass.
     pub change: Option<DelayChange>,
-    /// Whether its group as a whole came out thinner. No gain is shown then.
-    pub is_thinner: bool,
 }
 
 /// The group as one member sees it.

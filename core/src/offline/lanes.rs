@@ -25,6 +25,8 @@ pub struct Multitrack<'a> {
     pub hints: &'a [Hint],
     /// The lanes of each move as one.
     pub links: &'a [Vec<usize>],
+    /// The lanes of each are one section, which no other joins.
+    pub sections: &'a [Vec<usize>],
     pub phase: Option<PhaseFilter>,
     /// Whether takes, clocks and movement are followed.
     pub follows: bool,

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::group::excerpt::{Excerpt, PASSAGES};
 use crate::group::features::RoleFeatures;
 use crate::group::passage::PASSAGE_SAMPLES;
-use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, solve};
+use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, TrackSetup, solve};
 
 pub struct SolvedMultitrack {
     pub timeline: Timeline,
@@ -39,30 +39,34 @@ impl SolvedMultitrack {
         };
         self.assignments.iter().enumerate().filter(stands_apart).count().saturating_sub(1)
     }
+
+    /// The file that this one has been lined up with from start to end, if it holds no reference of its own.
+    fn leader_of(&self, multitrack: &Multitrack, file: usize) -> Option<usize> {
+        let is_in_step = |lane: &usize| {
+            let holds = |course: &Course| course.drift_ppm.is_none() && course.parts.iter().all(|part| part.holds);
+            self.assignments[*lane].alignment.is_some() && self.courses[*lane].as_ref().is_none_or(holds)
+        };
+        let leads = multitrack.lanes_of(file).any(|lane| self.assignments[lane].role == Role::Reference);
+        let follower = multitrack.lanes_of(file).find(is_in_step).filter(|_| !leads)?;
+        Some(multitrack.lanes[self.assignments[follower].reference?].file)
+    }
 }
 
-/// Time stamps are only the first guess: they may be a recorder's that was never set.
+/// Time stamps are only the first guess: they may be a recorder's that was never set. A wide search costs more than a
+/// whole solve, so it comes last, and only for files that have found no partner nearby.
 pub fn solve_multitrack(multitrack: &Multitrack, range_seconds: f64) -> Result<SolvedMultitrack> {
-    let together = Timeline::together(multitrack.files.len());
-    let by_stamps = || Ok(stamped(multitrack));
-    let by_sound = || if range_seconds > MAX_RANGE_SECONDS { located(multitrack, range_seconds) } else { Ok(None) };
-    let guesses: [&dyn Fn() -> Result<Option<Timeline>>; 2] = [&by_stamps, &by_sound];
-    let mut best: Option<SolvedMultitrack> = None;
-    let solve_better = |timeline: Timeline, best: Option<SolvedMultitrack>| {
-        let new = solve_on(multitrack, timeline, range_seconds)?;
-        Result::Ok(best.filter(|best| best.unrelated() <= new.unrelated()).unwrap_or(new))
+    let solved_on = |timeline: Timeline| solve_on(multitrack, timeline, range_seconds);
+    let mut by_stamps = stamped(multitrack).map(solved_on).transpose()?;
+    if let Some(solved) = by_stamps.take_if(|solved| solved.unrelated() == 0) {
+        return Ok(solved);
+    }
+    let together = solved_on(Timeline::together(multitrack.files.len()))?;
+    let leaders = Vec::from_iter((0..multitrack.files.len()).map(|file| together.leader_of(multitrack, file)));
+    let by_sound = if range_seconds > MAX_RANGE_SECONDS { located(multitrack, &leaders, range_seconds)? } else { None };
+    let better = |later: SolvedMultitrack, earlier: SolvedMultitrack| {
+        if later.unrelated() < earlier.unrelated() { later } else { earlier }
     };
-    for guess in guesses {
-        if best.as_ref().is_none_or(|best| best.unrelated() > 0)
-            && let Some(timeline) = guess()?
-        {
-            best = Some(solve_better(timeline, best)?);
-        }
-    }
-    match best {
-        Some(best) if best.unrelated() == 0 => Ok(best),
-        best => solve_better(together, best),
-    }
+    Ok(by_sound.map(solved_on).transpose()?.into_iter().chain(by_stamps).fold(together, better))
 }
 
 fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64) -> Result<SolvedMultitrack> {
@@ -90,19 +94,19 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
     drop(progress);
 
     let errors: Vec<_> = feeds.into_iter().map(Feed::error).collect();
-    let override_of = |(role_override, error): (&RoleOverride, &Option<_>)| {
-        if error.is_some() { RoleOverride::LeaveAlone } else { *role_override }
+    let setup = |lane: usize| TrackSetup {
+        role_override: if errors[lane].is_some() { RoleOverride::LeaveAlone } else { multitrack.overrides[lane] },
+        hint: multitrack.hints[lane].clone(),
+        phase: multitrack.phase,
+        kept: None,
     };
-    let overrides: Vec<RoleOverride> = multitrack.overrides.iter().zip(&errors).map(override_of).collect();
     let spinner = Mutex::new(multitrack.observer.begin(Purpose::Aligning, None));
     let goes_on = || spinner.lock().map(|mut spinner| spinner(0.0)).is_ok() && multitrack.observer.goes_on();
     let mut solution = solve(&Task {
         excerpt: &excerpt,
-        overrides: &overrides,
-        hints: multitrack.hints,
-        phases: &vec![multitrack.phase; overrides.len()],
-        kept: &vec![None; overrides.len()],
+        setups: &Vec::from_iter((0..errors.len()).map(setup)),
         links: multitrack.links,
+        sections: multitrack.sections,
         range_seconds,
         goes_on: &goes_on,
     });

@@ -63,7 +63,7 @@ impl Survey {
         let powers = [reference, track].map(|one| shared().map(|(_, tracks)| dot(&tracks[one], &tracks[one])).sum());
         let mut matcher = OwnSourceMatcher::new(self.rate_hz / self.factor as f64, delay_seconds, powers);
         let crosses = Vec::from_iter(
-            shared().map(|(number, tracks)| (*number, matcher.crosses(&tracks[reference], &tracks[track]))),
+            shared().map(|(number, tracks)| (*number, matcher.crosses(&tracks[reference], &tracks[track], |_| {}))),
         );
         let mut tops = Vec::from_iter(crosses.iter().map(|(_, crosses)| crosses.top_power));
         tops.sort_by(|a, b| b.total_cmp(a));

@@ -129,13 +129,13 @@ fn compare(multitrack: &Multitrack, file: usize, other: usize, range_seconds: f6
 }
 
 /// `None` unless some file lies further off than a group can search, or drifts. Each file that has been located may
-/// locate others, since a clip may overlap only its neighbours.
-pub fn located(multitrack: &Multitrack, range_seconds: f64) -> Result<Option<Timeline>> {
+/// locate others, since a clip may overlap only its neighbours. A file with one of `leaders` goes where that does.
+pub fn located(multitrack: &Multitrack, leaders: &[Option<usize>], range_seconds: f64) -> Result<Option<Timeline>> {
     let (files, mut timeline) = (&multitrack.files, Timeline::together(multitrack.files.len()));
     let seconds_of = |file: usize| files[file].seconds().unwrap_or(0.0);
     let is_reference =
         |file: usize| multitrack.lanes_of(file).any(|lane| multitrack.overrides[lane] == RoleOverride::Reference);
-    let mut left = Vec::from_iter(0..files.len());
+    let mut left = Vec::from_iter((0..files.len()).filter(|file| leaders[*file].is_none()));
     // A file with many channels is a recorder's own, and the others are located by it.
     left.sort_by_key(|file| (is_reference(*file), files[*file].channels() > 2, (1e3 * seconds_of(*file)) as u64));
     for _ in 0..MOST_FAILURES {
@@ -164,6 +164,10 @@ pub fn located(multitrack: &Multitrack, range_seconds: f64) -> Result<Option<Tim
                 pivots.push(file);
             }
         }
+    }
+    for (file, leader) in leaders.iter().enumerate().filter_map(|(file, leader)| Some((file, (*leader)?))) {
+        (timeline.starts_seconds[file], timeline.drifts[file]) =
+            (timeline.starts_seconds[leader], timeline.drifts[leader]);
     }
     let earliest_seconds = timeline.starts_seconds.iter().copied().fold(0.0, f64::min);
     timeline.starts_seconds.iter_mut().for_each(|start| *start -= earliest_seconds);

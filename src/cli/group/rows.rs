@@ -321,10 +321,8 @@ impl Row {
 pub fn summary(row: &Row) -> Option<String> {
     let (group, spectra) = row.group.zip(row.spectra)?;
     let [lowest, low, upper] = spectra.low_octaves_db();
-    let loss =
-        if spectra.has_lost() { " The whole has lost, so no gains are shown: listen before you keep it." } else { "" };
     Some(format!(
-        "Group {group} in a rough mix: {:+.1} dB; in the octaves from 40, 80 and 160 Hz, {lowest:+.1}, {low:+.1} and {upper:+.1} dB.{loss}",
+        "Group {group} in a rough mix: {:+.1} dB; in the octaves from 40, 80 and 160 Hz, {lowest:+.1}, {low:+.1} and {upper:+.1} dB.",
         spectra.gain_db()
     ))
 }

@@ -1,5 +1,6 @@
 //! The files of a recording, and the tracks in them.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
@@ -35,6 +36,8 @@ pub struct Session {
     pub hints: Vec<Hint>,
     /// The lanes of each move as one.
     pub links: Vec<Vec<usize>>,
+    /// The lanes of each are one section, which no other joins.
+    pub sections: Vec<Vec<usize>>,
     pub aligns_rooms: bool,
     pub phase: Option<PhaseFilter>,
     pub follows: bool,
@@ -73,6 +76,7 @@ impl Session {
             overrides: Vec::new(),
             hints: Vec::new(),
             links: Vec::new(),
+            sections: Vec::new(),
             aligns_rooms: arguments.rooms == Rooms::Align,
             phase: arguments.phase.filter(),
             follows: arguments.follow,
@@ -105,21 +109,24 @@ impl Session {
         for list in &arguments.link {
             session.link(list)?;
         }
-        let hint_of = |lane: &Lane| if arguments.ignore_names { Hint::default() } else { session.hint_of(*lane) };
-        session.hints = session.lanes.iter().map(hint_of).collect();
+        for list in &arguments.section {
+            session.add_section(list)?;
+        }
+        let name_of = |lane: &Lane| if arguments.ignore_names { String::new() } else { session.name_of(*lane) };
+        session.hints = Hint::of_all(&Vec::from_iter(session.lanes.iter().map(name_of)));
         Ok(session)
     }
 
     /// A recorder's name for the track comes first: its files are named after the take.
-    fn hint_of(&self, Lane { file, channel }: Lane) -> Hint {
+    fn name_of(&self, Lane { file, channel }: Lane) -> String {
         let Track { path, format, .. } = &self.files[file];
-        let recorded = track_name(format, channel.unwrap_or(0)).map(|name| Hint::of(&name));
-        let stem = path.file_stem().filter(|_| channel.is_none());
-        let by_file = stem.map(|stem| Hint::of(&stem.to_string_lossy()));
-        recorded.filter(|hint| hint.kind.is_some() || by_file.is_none()).or(by_file).unwrap_or_default()
+        let by_file = path.file_stem().filter(|_| channel.is_none()).map(|stem| stem.to_string_lossy().into_owned());
+        let recorded = track_name(format, channel.unwrap_or(0));
+        recorded.filter(|name| Hint::of(name).kind.is_some() || by_file.is_none()).or(by_file).unwrap_or_default()
     }
 
-    fn link(&mut self, list: &str) -> Result<()> {
+    /// The two tracks or more that are given to `flag`, parted by commas.
+    fn lanes_listed(&mut self, flag: &str, list: &str) -> Result<Vec<usize>> {
         let (mut lanes, mut rest) = (Vec::new(), Some(list));
         while let Some(text) = rest {
             // A name may hold commas, so the first part that names a track is taken.
@@ -131,7 +138,28 @@ impl Session {
         }
         let list = shown(Path::new(list));
         let is_one_track = lanes.iter().all(|lane| *lane == lanes[0]);
-        ensure!(!is_one_track, UsageError(format!("--link {list} needs two tracks or more, parted by commas")));
+        ensure!(!is_one_track, UsageError(format!("{flag} {list} needs two tracks or more, parted by commas")));
+        Ok(lanes)
+    }
+
+    /// After the links, since tracks that move as one cannot be in two sections.
+    fn add_section(&mut self, list: &str) -> Result<()> {
+        let mut lanes = self.lanes_listed("--section", list)?;
+        let list = shown(Path::new(list));
+        lanes.extend(Vec::from_iter(
+            self.links.iter().filter(|link| link.iter().any(|lane| lanes.contains(lane))).flatten(),
+        ));
+        let is_taken = self.sections.iter().flatten().any(|lane| lanes.contains(lane));
+        ensure!(!is_taken, UsageError(format!("a track of --section {list} is in another section already")));
+        let references =
+            BTreeSet::from_iter(lanes.iter().filter(|lane| self.overrides[**lane] == RoleOverride::Reference));
+        ensure!(references.len() < 2, UsageError(format!("--section {list} is given two references")));
+        self.sections.push(lanes);
+        Ok(())
+    }
+
+    fn link(&mut self, list: &str) -> Result<()> {
+        let (lanes, list) = (self.lanes_listed("--link", list)?, shown(Path::new(list)));
         let mut overrides = Vec::from_iter(
             lanes.iter().map(|lane| self.overrides[*lane]).filter(|role_override| *role_override != RoleOverride::Auto),
         );
@@ -202,7 +230,7 @@ impl Session {
     }
 
     pub fn multitrack(&self) -> Multitrack<'_> {
-        let Self { files, lanes, overrides, hints, links, .. } = self;
+        let Self { files, lanes, overrides, hints, links, sections, .. } = self;
         let stamps_seconds = files.iter().map(|file| stamp_seconds(&file.format)).collect();
         let files = files.iter().map(|file| file as &dyn Recording).collect();
         Multitrack {
@@ -212,6 +240,7 @@ impl Session {
             overrides,
             hints,
             links,
+            sections,
             phase: self.phase,
             follows: self.follows,
             observer: &Terminal,

@@ -94,8 +94,9 @@ impl GroupDriver {
             }
             Action::Solve(mut job) => {
                 self.keep_kit_reference(take, &mut job);
-                let hint_of = |member| self.members.get(&member).map(|told| Hint::of(&locked(&told.instance.name)));
-                let hints = job.tracks.iter().map(|track| hint_of(track.member).unwrap_or_default()).collect();
+                let name_of = |member| self.members.get(&member).map(|told| locked(&told.instance.name).clone());
+                let names = Vec::from_iter(job.tracks.iter().map(|track| name_of(track.member).unwrap_or_default()));
+                let hints = Hint::of_all(&names);
                 self.solvers.push(SolverThread::start(take, job, hints));
             }
             Action::Cancel { job } => self.solvers.retain(|solver| (solver.take, solver.job) != (take, job)),

@@ -66,8 +66,10 @@ pub fn run() -> Result<()> {
     let [inputs, outputs] = ["in", "out"].map(|name| folder.join(name));
     let performance = Performance::new(RATE_HZ, 60.0, 1);
     let minute = Microphone::ALL.map(|microphone| performance.track(&microphone));
-    println!("\n| `group`, mono 24-bit tracks | Minutes | Seconds | Against `sox` | Memory |\n|---|---|---|---|---|");
-    for (tracks, minutes) in [(12, 5), (12, 50), (48, 5)] {
+    println!(
+        "\n| `group`, mono 24-bit tracks | Minutes | Range | Seconds | Against `sox` | Memory |\n|---|---|---|---|---|---|"
+    );
+    for (tracks, minutes, range) in [(12, 5, "0.1"), (12, 5, "all"), (12, 50, "0.1"), (32, 1, "0.1"), (128, 1, "0.1")] {
         shell::remove(&folder)?;
         [&inputs, &outputs].into_iter().try_for_each(std::fs::create_dir_all)?;
         for index in 0..tracks {
@@ -78,13 +80,24 @@ pub fn run() -> Result<()> {
         }
         let (mut seconds, mut sox, mut megabytes) = (f64::MAX, None::<f64>, None);
         for _ in 0..RUNS {
-            let run = time_command(&["group".as_ref(), &inputs, "--force".as_ref(), "-o".as_ref(), &outputs], 0)?;
+            let run = time_command(
+                &[
+                    "group".as_ref(),
+                    &inputs,
+                    "--range".as_ref(),
+                    range.as_ref(),
+                    "--force".as_ref(),
+                    "-o".as_ref(),
+                    &outputs,
+                ],
+                0,
+            )?;
             seconds = seconds.min(run.0);
             megabytes = run.1.into_iter().chain(megabytes).reduce(f64::max);
             sox = sox_seconds(&inputs, &outputs).into_iter().chain(sox).reduce(f64::min);
         }
         let ratio = sox.map_or("no sox here".to_owned(), |sox| format!("{:.2} times", seconds / sox));
-        println!("| {tracks} | {minutes} | {seconds:.2} | {ratio} | {} |", megabytes_text(megabytes));
+        println!("| {tracks} | {minutes} | {range} | {seconds:.2} | {ratio} | {} |", megabytes_text(megabytes));
     }
     shell::remove(&folder).map(drop)
 }

@@ -5,7 +5,7 @@
 
 use multiversion::multiversion;
 
-use super::bands::{BANDS, Bands};
+use super::bands::{BANDS, BODY, Bands};
 use super::stack::{FRAMES_PER_HOP, Stack};
 use crate::dsp::peak::arg_max;
 use crate::dsp::vector::{larger, peak, sum_lanes};
@@ -50,6 +50,14 @@ struct Breaks {
     /// The highest value before the hit, as a share of its peak.
     noise: f32,
     frames: [f32; THRESHOLDS.len()],
+}
+
+impl Breaks {
+    /// A threshold counts in full from twice the noise, and not at all within it.
+    #[inline(always)]
+    fn clearance(&self, other: &Self, share: f32) -> f32 {
+        (share / larger(self.noise, other.noise) - 1.0).clamp(0.0, 1.0)
+    }
 }
 
 /// A hit in one stack.
@@ -132,6 +140,36 @@ pub fn arrival(stack: &Stack) -> StackArrival {
     StackArrival { hop, rise: rises[hop], rival_rise, power, of_waveform, of_power }
 }
 
+/// For each band and threshold, whether the waveform first swings up (1) or down (-1).
+pub type FirstMotion = [[f32; THRESHOLDS.len()]; BANDS];
+
+impl StackArrival {
+    /// `stack` is the one that it was found in.
+    pub fn first_motion(&self, stack: &Stack) -> FirstMotion {
+        let first = (self.hop - HOPS_BEFORE) * FRAMES_PER_HOP;
+        let base = mean(&std::array::from_fn::<_, NOISE_FRAMES, _>(|frame| stack.sample(first + frame)));
+        let sign_at = |band: usize, frame: f32| (stack.sample(frame.ceil() as usize)[band] - base[band]).signum();
+        std::array::from_fn(|band| self.of_waveform[band].frames.map(|frame| sign_at(band, frame)))
+    }
+}
+
+/// How far the first motions agree, from -1 to 1, over the breaks that lie `frames` apart. The treble's have no sign
+/// that two microphones share.
+pub fn polarity(main: (&StackArrival, &FirstMotion), reference: (&StackArrival, &FirstMotion), frames: f32) -> f32 {
+    let (mut agreeing, mut turnout) = (0.0, 1.0);
+    for (band, level) in (0..=BODY).flat_map(|band| (0..THRESHOLDS.len()).map(move |level| (band, level))) {
+        let [here, there] = [main.0, reference.0].map(|arrival| &arrival.of_waveform[band]);
+        let is_near = (here.frames[level] - there.frames[level] - frames).abs() < VOTE_WIDTH_FRAMES;
+        let weight = BAND_WEIGHTS[band]
+            * THRESHOLD_WEIGHTS[level]
+            * here.clearance(there, THRESHOLDS[level])
+            * f32::from(is_near);
+        agreeing += weight * main.1[band][level] * reference.1[band][level];
+        turnout += weight;
+    }
+    agreeing / turnout
+}
+
 /// How much later a hit breaks in one stack than in another, in frames of those stacks.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lag {
@@ -175,10 +213,8 @@ pub fn lag(main: &StackArrival, reference: &StackArrival) -> Lag {
     for (here, there, trace_weight) in traces {
         for band in 0..BANDS {
             let filled = main.power[band] / (main.power[band] + EMPTY_SHARE * peak(&main.power));
-            let noise = larger(here[band].noise, there[band].noise);
             for (level, share) in THRESHOLDS.into_iter().enumerate() {
-                // A threshold counts in full from twice the noise, and not at all within it.
-                let clearance = (share / noise - 1.0).clamp(0.0, 1.0);
+                let clearance = here[band].clearance(&there[band], share);
                 ballot.frames[index] = here[band].frames[level] - there[band].frames[level];
                 ballot.weights[index] =
                     trace_weight * BAND_WEIGHTS[band] * THRESHOLD_WEIGHTS[level] * filled * clearance;

@@ -4,16 +4,17 @@
 //! track against the times of its hits. This module does both for a pair, in slices.
 
 mod attack;
-mod bands;
+pub mod bands;
 mod cluster;
 mod correlation;
 mod first_break;
 mod onsets;
 mod ownership;
 mod reading;
+pub mod reception;
 pub mod slack;
-pub mod sources;
 mod stack;
+pub mod strikes;
 
 use self::attack::Attack;
 use self::cluster::{Membership, OnsetCluster, recognize};
@@ -138,8 +139,6 @@ pub struct Hits {
     hit_count: usize,
     /// Whether the stream has ended, so that a hit cannot wait for the rest of itself.
     has_ended: bool,
-    /// Whether all hits are known to be of one drum, however unlike they are.
-    is_one_drum: bool,
     ownership: Option<Ownership<CLUSTERS>>,
     own_drum: Option<OwnDrum>,
 }
@@ -168,7 +167,6 @@ impl Hits {
             stage: HitStep::Detect,
             hit_count: 0,
             has_ended: false,
-            is_one_drum: false,
             ownership: None,
             own_drum: None,
         }
@@ -182,7 +180,6 @@ impl Hits {
         self.stage = HitStep::Detect;
         self.hit_count = 0;
         self.has_ended = false;
-        self.is_one_drum = false;
         self.ownership = None;
         self.own_drum = None;
     }
@@ -279,29 +276,6 @@ impl Hits {
         self.own_drum = self.ownership.as_ref().map(|ownership| self.join(ownership));
     }
 
-    /// For a history that holds all of both tracks, when main's onsets are known.
-    pub fn analyze_onsets(&mut self, history: &History, onsets: &[i64]) {
-        self.has_ended = true;
-        for onset in onsets {
-            self.stage = HitStep::Read { onset: *onset };
-            while !matches!(self.stage, HitStep::Detect) && self.step(history) != StepOutcome::Idle {}
-        }
-    }
-
-    /// The same for onsets that are all of one drum. In a fill each hit falls into the ring of another, and no two
-    /// match.
-    pub fn analyze_one_drum(&mut self, history: &History, onsets: &[i64]) {
-        self.is_one_drum = true;
-        self.analyze_onsets(history, onsets);
-    }
-
-    /// Another microphone has the better claim to the own drum, so the next best cluster takes its place.
-    pub fn disown(&mut self) {
-        let Some(ownership) = self.ownership.take() else { return };
-        self.clusters[ownership.own] = OnsetCluster::EMPTY;
-        self.conclude();
-    }
-
     /// Where in main the own drum's stacked hits start, in order: those of its commonest way of being struck.
     pub fn own_starts(&self) -> &[i64] {
         let own = self.ownership.as_ref().map(|ownership| &self.stacks[ownership.own]);
@@ -331,10 +305,7 @@ impl Hits {
 
     /// Gives the attack to its cluster. Returns it as a hit if it is worth stacking.
     fn recognize(&mut self) -> Option<Hit> {
-        let only = self.clusters.iter().position(|cluster| self.is_one_drum && cluster.hits > 0);
-        let membership = recognize(&self.clusters, &self.attack)
-            .or(only.map(|cluster| Membership::founding(cluster, &self.attack)))
-            .unwrap_or_else(|| self.found_cluster());
+        let membership = recognize(&self.clusters, &self.attack).unwrap_or_else(|| self.found_cluster());
         let Membership { cluster, start, .. } = membership;
         let claimants = self.claimants();
         let is_bleed = self.ownership.as_ref().is_some_and(|ownership| {

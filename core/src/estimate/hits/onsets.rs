@@ -81,6 +81,11 @@ impl OnsetDetector {
         self.position + self.hop as i64 <= track.end()
     }
 
+    /// Each band's peak in the hop that was read last.
+    pub fn latest_peaks(&self) -> Bands {
+        self.peaks[self.oldest + KEPT_HOPS - 1]
+    }
+
     /// Reads the next hop. Returns the position of a hit, good to a few milliseconds, about 50 ms after it.
     pub fn advance(&mut self, track: &Ring) -> Option<i64> {
         let strength = track.with::<MAX_HOP, _>(self.position, self.hop, |samples| rise(self, samples));

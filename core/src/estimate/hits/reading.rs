@@ -27,7 +27,7 @@ fn decibels(power: f32) -> f32 {
 }
 
 /// A hit's level in main against the reference, over the bands that it fills in main.
-pub fn balance_db(main: &StackArrival, reference: &StackArrival) -> f32 {
+fn balance_db(main: &StackArrival, reference: &StackArrival) -> f32 {
     // A root keeps the bass, which holds most of any drum's power and bleeds the most, from deciding alone.
     let weights: Bands = main.power.map(|power| power.sqrt().sqrt());
     let weighted = |band: usize| weights[band] * (decibels(main.power[band]) - decibels(reference.power[band]));

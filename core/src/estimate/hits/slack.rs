@@ -1,4 +1,4 @@
-//! How far a track may lie from its attack for the sake of a fuller sum. Pairs and groups go by the same rule.
+//! How far a track may lie from its attack for the sake of a fuller sum.
 
 use std::ops::Range;
 
@@ -18,10 +18,13 @@ const LEAST_CORRELATION: f32 = 0.22;
 const SHORTFALL_FACTOR: f32 = 2.0;
 
 /// In correlation, for a place `off_seconds` from the attack at which the track has this much.
-pub fn cost_of_leaving(off_seconds: f64, correlation: f32) -> f32 {
-    AUDIBLE_GAIN
-        + GAIN_PER_MS * 1e3 * off_seconds as f32
-        + SHORTFALL_FACTOR * (LEAST_CORRELATION - correlation).max(0.0)
+fn cost_of_leaving(off_seconds: f64, correlation: f32) -> f32 {
+    AUDIBLE_GAIN + GAIN_PER_MS * 1e3 * off_seconds as f32 + cost_of_chance(correlation)
+}
+
+/// In correlation, for a place beside the attack at which a hit has only this much.
+pub fn cost_of_chance(correlation: f32) -> f32 {
+    SHORTFALL_FACTOR * (LEAST_CORRELATION - correlation).max(0.0)
 }
 
 /// The one of `places` that is worth leaving `at_attack` for. `correlation` gives that of the even hits (0) or the odd

@@ -12,7 +12,7 @@ use multiversion::target::target_cfg_f;
 use super::bands::{BANDS, Bands, FilterBank};
 use crate::dsp::TINY;
 use crate::dsp::rate::AnalysisRate;
-use crate::dsp::ring::Ring;
+use crate::dsp::ring::Samples;
 use crate::dsp::vector::larger;
 
 /// A stack keeps this many frames for each hop: 6 kHz. Rows are lined up to the sample, so aliases stack too.
@@ -51,15 +51,9 @@ impl HitWindow {
         }
     }
 
-    pub fn read(&mut self, track: &Ring, position: i64) {
+    pub fn read(&mut self, track: &impl Samples, position: i64) {
         track.read(position - (WARM_UP_HOPS * self.hop) as i64, &mut self.samples);
         filter(self);
-    }
-
-    /// The mean power of one band over these hops.
-    pub fn power(&self, band: usize, hops: Range<usize>) -> f32 {
-        let frames = &self.frames[hops.start * FRAMES_PER_HOP..hops.end * FRAMES_PER_HOP];
-        frames.iter().map(|frame| frame.power[band]).sum::<f32>() / frames.len() as f32 + TINY
     }
 }
 

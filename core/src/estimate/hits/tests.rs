@@ -60,13 +60,3 @@ fn one_hit_is_no_answer_and_another_take_is_no_likely_one() {
     let drum = own_drum(&drum(RATE, 10.0, 7), &drum(RATE, 10.0, 8));
     assert!(drum.is_none_or(|drum| drum.features.log_odds(&crate::estimate::weights::HITS) < 0.0), "{drum:?}");
 }
-
-#[test]
-fn a_snares_treble_lasts_and_a_toms_does_not() {
-    let performance = Performance { bleed: 0.0, ..Performance::new(RATE, 9.0, 9) };
-    let [snare_db, tom_db] = [Microphone::SNARE, Microphone::HIGH_TOM].map(|microphone| {
-        sources::strikes(AnalysisRate::for_input(RATE), &Ring::holding(performance.track(&microphone))).sources[0]
-            .sustain_db
-    });
-    assert!(snare_db > tom_db + 10.0, "{snare_db} and {tom_db} dB");
-}

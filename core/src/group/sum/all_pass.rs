@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use super::low_end::{Fader, Power, TOLERATED_LOSS_DB, mix_power};
-use super::problem::{Freedom, Motive, Partners, Problem};
+use super::problem::{Channel, Partners, Problem};
 use super::score::{AUDIBLE_GAIN, TOLERATED_LOSS};
 use super::setting::Setting;
 use crate::dsp::Complex32;
@@ -26,10 +26,8 @@ pub struct Phasing<'a> {
 impl<'a> Phasing<'a> {
     pub fn new(problem: &'a Problem, settings: &'a [Setting], faders: Option<&'a [Fader<'a>]>) -> Self {
         let bands_of = |pair: &Partners| {
-            let (near, far) = (settings[pair.near], settings[pair.far]);
-            pair.overlap
-                .bands_at(near.delay_samples - far.delay_samples, problem.rate_hz)
-                .map(|_, value| value * near.sign() * far.sign())
+            let between = pair.between(settings);
+            pair.overlap.bands_at(between.delay_samples, problem.rate_hz).map(|_, value| value * between.sign())
         };
         Self { problem, settings, faders, bands: problem.partners.iter().map(bands_of).collect() }
     }
@@ -69,11 +67,10 @@ impl<'a> Phasing<'a> {
             sum.0.as_flattened_mut().iter_mut().zip(its.0.as_flattened()).for_each(|(sum, value)| *sum += value);
             weights += pair.weight;
             // The attacks of partners that are lined up stay heard as one.
-            let lag_samples = (self.settings[pair.near].delay_samples - self.settings[pair.far].delay_samples) as f64;
-            let apart_seconds = (pair.attack_samples - lag_samples) / self.problem.rate_hz
-                * if is_near { 1.0 } else { -1.0 }
-                + fits[other].delay_seconds;
-            if pair.is_binding && self.problem.channels[other].freedom != Freedom::Polarity {
+            if let Some(attack_samples) = pair.attack_samples.filter(|_| pair.is_binding) {
+                let apart_samples = attack_samples - pair.between(self.settings).delay_samples as f64;
+                let apart_seconds =
+                    apart_samples / self.problem.rate_hz * if is_near { 1.0 } else { -1.0 } + fits[other].delay_seconds;
                 let late_seconds = if self.faders.is_some() { LATEST_DRUM_SECONDS } else { FUSION_SECONDS };
                 reach = [reach[0].max(apart_seconds - late_seconds), reach[1].min(apart_seconds + FUSION_SECONDS)];
             }
@@ -106,7 +103,8 @@ impl<'a> Phasing<'a> {
         // The best that a channel can add, with as many sections as do no harm.
         let proposal = |channel: usize, fits: &[AllPassFit]| {
             let is_moved = self.settings[channel] != Setting::AS_RECORDED;
-            let has_motive = is_moved || channel == 0 || self.problem.channels[channel].motive != Motive::Correlation;
+            let has_motive =
+                is_moved || self.problem.first_pair_of(channel).is_some_and(|pair| pair.attack_samples.is_some());
             let (present, least) = (worth(fits)?, if has_motive { 0.0 } else { AUDIBLE_GAIN });
             self.fitter(channel, fits)?.fits.into_iter().rev().flatten().find_map(|fit| {
                 let mut tried = fits.to_vec();
@@ -122,10 +120,11 @@ impl<'a> Phasing<'a> {
         for (channel, _) in order {
             fits[channel] = proposal(channel, &fits).map(|(fit, _)| fit).unwrap_or_default();
         }
-        // The reference stays where it is, and the others move against it.
-        let AllPassFit { delay_seconds, flips, .. } = fits[0];
-        fits.iter_mut()
-            .for_each(|fit| (fit.delay_seconds, fit.flips) = (fit.delay_seconds - delay_seconds, fit.flips != flips));
-        fits
+        // A reference stays where it is, and the others move against it.
+        let against_reference = |(fit, channel): (&AllPassFit, &Channel)| {
+            let AllPassFit { delay_seconds, flips, .. } = fits[channel.reference];
+            AllPassFit { delay_seconds: fit.delay_seconds - delay_seconds, flips: fit.flips != flips, ..*fit }
+        };
+        fits.iter().zip(&self.problem.channels).map(against_reference).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! The delays that a track could have taken, for the user to try by ear.
 
-use super::overlap::Fold;
+use super::folds::Folds;
 use super::problem::Problem;
 use super::setting::Setting;
 use crate::dsp::TINY;
@@ -17,11 +17,10 @@ const APART_SECONDS: f64 = 0.0004;
 impl Problem {
     /// A channel's correlation with its first partner against its own delay, while the others keep their `settings`.
     pub fn explain(&self, channel: usize, settings: &[Setting]) -> Option<Explanation> {
-        let own = self.partners.iter().find(|pair| pair.near == channel);
-        let pair = own.or(self.partners.iter().find(|pair| pair.far == channel))?;
-        let (other, direction) = if own.is_some() { (settings[pair.far], 1) } else { (settings[pair.near], -1) };
+        let pair = self.first_pair_of(channel)?;
+        let (other, direction) = if pair.near == channel { (settings[pair.far], 1) } else { (settings[pair.near], -1) };
         let at = |delay_samples: i64| {
-            other.sign() * pair.overlap.at(Fold::All, direction * (delay_samples - other.delay_samples))
+            other.sign() * pair.overlap.at(Folds::All, direction * (delay_samples - other.delay_samples))
         };
         let (attack_samples, seconds) =
             (self.channels[channel].attack_samples as i64, |samples: i64| samples as f64 / self.rate_hz);

@@ -2,14 +2,15 @@
 //!
 //! Each drum can be full against the overheads while all the bleed together cancels in the bass.
 
+use super::problem::MOST_FOR_BLEED_SECONDS;
 use super::setting::Setting;
 use crate::dsp::decimator::Decimator;
 use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::peak::at_lag;
 use crate::dsp::rate::CHUNK;
+use crate::dsp::ring::Samples;
 use crate::dsp::vector::add_cross;
 use crate::dsp::{Complex32, TINY};
-use crate::estimate::hits::slack::FUSION_SECONDS;
 use crate::group::passage::PASSAGE_SAMPLES;
 
 /// Above these, bleed adds up the same at any delay.
@@ -37,20 +38,21 @@ fn bin_of(hertz: f64, rate_hz: f64) -> usize {
 }
 
 impl Bass {
-    pub fn of(signal: &[f32], rate_hz: f64) -> Self {
+    pub fn of(signal: &impl Samples, length: usize, rate_hz: f64) -> Self {
         let top_hz = LOWEST_HZ * f64::from(1 << OCTAVES);
         let factor = ((rate_hz / (6.0 * top_hz)) as usize).next_power_of_two().min(CHUNK);
         let (mut decimator, mut fft) = (Decimator::new(factor, 2), Fft::new(PASSAGE_SAMPLES / factor));
-        let spectrum_of = |passage: &[f32]| {
+        let mut passage = vec![0.0; PASSAGE_SAMPLES];
+        let spectrum_of = |start: usize| {
+            signal.read(start as i64, &mut passage);
             for (chunk, low) in passage.chunks_exact(CHUNK).zip(fft.time.chunks_exact_mut(CHUNK / factor)) {
                 decimator.process(chunk, low);
             }
             let mut spectrum = zeros(fft.bins());
             fft.forward(&mut spectrum);
-            spectrum.truncate(bin_of(top_hz, rate_hz));
-            spectrum
+            spectrum[..spectrum.len().min(bin_of(top_hz, rate_hz))].to_vec()
         };
-        Self(signal.chunks_exact(PASSAGE_SAMPLES).map(spectrum_of).collect())
+        Self((0..length).step_by(PASSAGE_SAMPLES).map(spectrum_of).collect())
     }
 }
 
@@ -92,7 +94,7 @@ impl LowEnd {
         let mut between = |one: &Fader, other: &Fader| {
             let mut cross = zeros(one.bass.0.first().map_or(0, Vec::len));
             one.bass.0.iter().zip(&other.bass.0).for_each(|(one, other)| add_cross(&mut cross, 1.0, one, other));
-            let furthest = one.furthest_samples + other.furthest_samples + 2.0 * FUSION_SECONDS * rate_hz;
+            let furthest = one.furthest_samples + other.furthest_samples + 2.0 * MOST_FOR_BLEED_SECONDS * rate_hz;
             let reach = (furthest as usize / STEP + 2) as i64;
             let gain = one.gain * other.gain * if std::ptr::eq(one, other) { 1.0 } else { 2.0 };
             let mut powers = vec![[0.0; OCTAVES]; 2 * reach as usize + 1];

@@ -1,9 +1,10 @@
-//! The sum decides: all delays and polarities of a group together, checked on moments that they were not chosen on.
+//! The sum decides: all delays and polarities of a stage together, checked on folds that they were not chosen on.
 //!
 //! A score is counted in correlation. Each pair of partners adds its own, and each track pays for what is done to it.
 
 pub mod all_pass;
 mod candidates;
+mod folds;
 pub mod low_end;
 pub mod overlap;
 mod problem;
@@ -12,46 +13,63 @@ mod search;
 mod setting;
 pub mod spectrum;
 
-use self::overlap::Fold;
-pub use self::problem::{Channel, Freedom, Motive, Partners, Problem};
+pub use self::folds::{Agreement, FOLDS, Folds, folds_of};
+pub use self::problem::{Channel, Freedom, MOST_FOR_BLEED_SECONDS, Partners, Problem};
 use self::score::Score;
+pub use self::search::sources;
 pub use self::setting::Setting;
+use crate::dsp::parallel;
+use crate::estimate::verdict::SAME_ATTACK_SECONDS;
+
+/// A fold is thinner if its correlation has fallen by this, which is heard.
+pub const THINNER: f32 = 0.1;
+
+/// One of each for each channel.
+pub struct Choice {
+    pub settings: Vec<Setting>,
+    /// The folds without which the choice is the same, and in which it is no thinner.
+    pub agreements: Vec<Agreement>,
+}
 
 impl Problem {
-    /// One setting for each channel.
-    pub fn solve(&mut self) -> Vec<Setting> {
-        while self.withdraw_what_does_not_hold() {}
-        search::best(&Score { problem: self, fold: Fold::All, low_end: self.low_end.as_ref() })
+    /// A source that loses on the folds that it was not chosen on stays as it is.
+    pub fn solve(&mut self) -> Choice {
+        loop {
+            let trials = parallel::map(0..FOLDS, |fold| search::best(&self.score(Folds::Without(fold))));
+            let failing =
+                Vec::from_iter(sources(self).into_iter().filter(|source| self.held_out_gain(source, &trials) < 0.0));
+            if failing.is_empty() {
+                let settings = search::best(&Score { low_end: self.low_end.as_ref(), ..self.score(Folds::All) });
+                let agreement = |channel: usize| self.agreement(channel, &settings, &trials);
+                return Choice { agreements: (0..settings.len()).map(agreement).collect(), settings };
+            }
+            failing.concat().into_iter().for_each(|channel| self.channels[channel].freedom = Freedom::Fixed);
+        }
     }
 
-    /// Chooses on half of the moments and tries that on the other half, both ways round. A source that gains nothing
-    /// there loses a step of its freedom. Returns whether any did.
-    fn withdraw_what_does_not_hold(&mut self) -> bool {
-        let score_on = |fold| Score { problem: self, fold, low_end: None };
-        let trials = [[Fold::Even, Fold::Odd], [Fold::Odd, Fold::Even]]
-            .map(|[chosen_on, tried_on]| (search::best(&score_on(chosen_on)), score_on(chosen_on), score_on(tried_on)));
-        let start = self.start();
-        let mut lowered = Vec::new();
-        for members in search::sources(self) {
-            let freedom = members.iter().map(|member| self.channels[*member].freedom).max().unwrap_or(Freedom::Fixed);
-            let gain_over = |baseline: &dyn Fn(&[Setting], &Score) -> Vec<Setting>| -> f32 {
-                let gain = |(chosen, chooser, judge): &(Vec<Setting>, Score, Score)| {
-                    judge.around(&members, chosen) - judge.around(&members, &baseline(chosen, chooser))
-                };
-                trials.iter().map(gain).sum()
-            };
-            let at_attack = |chosen: &[Setting], chooser: &Score| search::at_attack(chooser, &members, chosen);
-            if freedom == Freedom::NearAttack && gain_over(&at_attack) <= 0.0 {
-                lowered.push((members, Freedom::AtAttack));
-            } else if freedom >= Freedom::AtAttack && gain_over(&|_, _| start.clone()) < 0.0 {
-                lowered.push((members, Freedom::Fixed));
-            }
-        }
-        for (members, freedom) in &lowered {
-            for member in members {
-                self.channels[*member].freedom = self.channels[*member].freedom.min(*freedom);
-            }
-        }
-        !lowered.is_empty()
+    fn score(&self, folds: Folds) -> Score<'_> {
+        Score { problem: self, folds, low_end: None }
+    }
+
+    /// `trials` has what was chosen without each fold.
+    fn held_out_gain(&self, source: &[usize], trials: &[Vec<Setting>]) -> f32 {
+        let gain = |(fold, chosen): (usize, &Vec<Setting>)| {
+            let (judge, mut unmoved) = (self.score(Folds::Only(fold)), chosen.clone());
+            source.iter().for_each(|channel| unmoved[*channel] = self.channels[*channel].start);
+            judge.around(source, chosen) - judge.around(source, &unmoved)
+        };
+        trials.iter().enumerate().map(gain).sum()
+    }
+
+    fn agreement(&self, channel: usize, settings: &[Setting], trials: &[Vec<Setting>]) -> Agreement {
+        let Some(pair) = self.first_pair_of(channel) else { return Agreement::NONE };
+        let holds = |fold: usize| {
+            let (tried, chosen) = (trials[fold][channel], settings[channel]);
+            let apart_seconds = tried.delay_samples.abs_diff(chosen.delay_samples) as f64 / self.rate_hz;
+            let is_thinner =
+                pair.correlation(Folds::Only(fold), settings) < pair.overlap.at(Folds::Only(fold), 0) - THINNER;
+            tried.inverted == chosen.inverted && apart_seconds < SAME_ATTACK_SECONDS && !is_thinner
+        };
+        Agreement::of((0..FOLDS).filter(|fold| pair.overlap.has(Folds::Only(*fold))).map(holds))
     }
 }

@@ -1,40 +1,54 @@
-//! The tracks of a group, and which of them are partners.
+//! The tracks of a stage, and which of them are partners.
 
+use super::folds::Folds;
 use super::low_end::LowEnd;
-use super::overlap::{Fold, Overlap};
+use super::overlap::Overlap;
 use super::setting::Setting;
 
-/// What may be done to a track. Each allows all that those before it do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// A track with a source of its own moves no further than this for another's bleed. More would be heard as timing.
+pub const MOST_FOR_BLEED_SECONDS: f64 = 0.003;
+
+/// What may be done to a track, beside leaving it as recorded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Freedom {
     Fixed,
     Polarity,
+    /// Up to `MOST_FOR_BLEED_SECONDS` each way.
+    ForBleed,
+    /// A little each way, for a source of its own that has no one delay: a piano's spaced microphones.
+    ForSpread,
+    /// At the very sample of its attack, with the polarity that it has there.
+    AtArrival,
     AtAttack,
     NearAttack,
 }
 
-/// What a track must gain to be moved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Motive {
-    /// It may hear its partners only as bleed, so the sum must be audibly fuller.
-    Correlation,
-    /// It surely shares its own source with them, so a tighter attack is a gain too.
-    Attack,
-    /// The user has asked for it, so it moves unless that does harm.
-    Asked,
+impl Freedom {
+    /// Otherwise it shares only bleed, and only an audibly fuller sum is a reason to change it.
+    pub fn has_own_source(self) -> bool {
+        self.has_attack() || self == Self::ForSpread
+    }
+
+    pub fn has_attack(self) -> bool {
+        matches!(self, Self::AtArrival | Self::AtAttack | Self::NearAttack)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Channel {
-    /// How much later than the reference it hears its source, and how well that is known.
+    /// How much later than its reference it hears its source.
     pub attack_samples: f64,
-    pub uncertainty_samples: f64,
+    /// How far the true attack may lie from that, beyond what any may.
+    pub doubt_seconds: f64,
+    /// Whether that attack is inverted, if it shows.
+    pub attack_inverted: Option<bool>,
     /// What it has while it is `Freedom::Fixed`: as recorded, or the lock that it keeps.
     pub start: Setting,
     pub freedom: Freedom,
-    pub motive: Motive,
     /// Channels with the same number are tried together: the microphones of one source, or a pair of rooms.
     pub source: usize,
+    /// The channel of its section that stays.
+    pub reference: usize,
 }
 
 /// Two channels that share the source of the first.
@@ -42,14 +56,16 @@ pub struct Partners {
     pub near: usize,
     pub far: usize,
     pub weight: f32,
-    /// Whether it may not lose, and may justify leaving the attack. A drum cannot suit every overhead, so only its
-    /// bonds with the reference and with its other microphones are.
+    /// Whether it may not lose, and may justify leaving the attack. A drum cannot suit every overhead, so its pairs
+    /// with those beside the reference are not.
     pub is_binding: bool,
+    /// What it may lose for the sake of the attack, or of other pairs.
+    pub tolerated_loss: f32,
+    /// Whether it is of the audio that comes out. Only such pairs are reported.
+    pub is_output: bool,
     pub overlap: Overlap,
-    /// How much later that source's attack is in `near`.
-    pub attack_samples: f64,
-    /// The size of their correlation there, by `Fold`.
-    pub at_attack: [f32; 3],
+    /// How much later that source's attack is in `near`. `None` for a room and for bleed, which are not to meet.
+    pub attack_samples: Option<f64>,
 }
 
 pub struct Problem {
@@ -65,16 +81,22 @@ impl Problem {
         self.channels.iter().map(|channel| channel.start).collect()
     }
 
-    /// The mean correlation of a channel with its partners, on its own source. `None` if it has none.
-    pub fn correlation(&self, channel: usize, settings: &[Setting]) -> Option<f32> {
-        self.mean_for(channel, |index| self.partners[index].correlation(Fold::All, settings))
+    /// The one for its own source, if it has any.
+    pub fn first_pair_of(&self, channel: usize) -> Option<&Partners> {
+        let own = self.partners.iter().find(|pair| pair.near == channel);
+        own.or_else(|| self.partners.iter().find(|pair| pair.far == channel))
     }
 
-    /// The same mean of any value, which is given by the pair's index.
+    /// The mean correlation of a channel with its partners, on its own source. `None` if it has none.
+    pub fn correlation(&self, channel: usize, settings: &[Setting]) -> Option<f32> {
+        self.mean_for(channel, |index| self.partners[index].correlation(Folds::All, settings))
+    }
+
+    /// The mean of any value over those pairs, which are given by their indices.
     pub fn mean_for(&self, channel: usize, value: impl Fn(usize) -> f32) -> Option<f32> {
         let is_its_source = |(_, pair): &(usize, &Partners)| {
             let shares = self.channels[pair.near].source == self.channels[pair.far].source;
-            pair.near == channel || pair.far == channel && shares
+            pair.is_output && (pair.near == channel || pair.far == channel && shares)
         };
         let pairs = || self.partners.iter().enumerate().filter(is_its_source);
         let weights: f32 = pairs().map(|(_, pair)| pair.weight).sum();
@@ -84,8 +106,14 @@ impl Problem {
 }
 
 impl Partners {
-    pub fn correlation(&self, fold: Fold, settings: &[Setting]) -> f32 {
+    /// What is taken out of the near channel against the far one.
+    pub fn between(&self, settings: &[Setting]) -> Setting {
         let (near, far) = (settings[self.near], settings[self.far]);
-        near.sign() * far.sign() * self.overlap.at(fold, near.delay_samples - far.delay_samples)
+        Setting { delay_samples: near.delay_samples - far.delay_samples, inverted: near.inverted != far.inverted }
+    }
+
+    pub fn correlation(&self, folds: Folds, settings: &[Setting]) -> f32 {
+        let between = self.between(settings);
+        between.sign() * self.overlap.at(folds, between.delay_samples)
     }
 }

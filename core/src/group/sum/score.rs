@@ -1,41 +1,35 @@
 //! What a choice of settings is worth, in correlation.
+//!
+//! Nothing in it but the price of a change and the bar on losses depends on where a track was recorded. So what one
+//! run has chosen is the best in a second run too, and costs nothing there.
 
+use super::folds::Folds;
 use super::low_end::LowEnd;
-use super::overlap::Fold;
-use super::problem::{Motive, Partners, Problem};
+use super::problem::{Partners, Problem};
 use super::setting::Setting;
 use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
 
 /// What any change costs a track whose only motive is a fuller sum. A tenth, or 0.4 dB, is about the least that is
 /// heard, and the rest is a margin for the moments that were not.
 pub const AUDIBLE_GAIN: f32 = 0.13;
-/// What it costs any other track. It only keeps chance from moving one.
-const LEAST_GAIN: f32 = 0.02;
-/// What some partner must gain from a step away from the attack.
-const LEAST_GAIN_BESIDE_ATTACK: f32 = 0.05;
-/// Within its uncertainty the attack's own place is still the likeliest, and a gain under this is no reason to leave
-/// it.
-const PULL_PER_MS: f32 = 0.15;
-/// The most that it costs to leave an attack apart from its partners'.
-const BLURRED_ATTACK: f32 = 0.1;
-/// That cost grows in full over this distance.
-const BLURRED_SECONDS: f64 = 0.001;
-/// It outweighs the correlation that chance gives a track in the wrong place, and not that of a partner.
-const IGNORED_REQUEST: f32 = 0.4;
-/// Of two polarities that are as full, the recorded one stays.
-const FLIP: f32 = 0.005;
+/// What it costs any other track. It keeps chance from moving one.
+const LEAST_GAIN: f32 = 0.03;
+/// What each millisecond beside the attack costs, early and late. A close microphone that comes first leads the attack,
+/// and one that comes after is heard as its echo. There is no step in it, so that a broad peak has one best place.
+const EARLY_PER_MS: f32 = 0.04;
+const LATE_PER_MS: f32 = 0.13;
+/// Of two polarities that are as full, that of the attack is taken, or else the recorded one.
+const FLIP: f32 = 0.03;
 /// A pair may lose this much for the sake of others.
-pub const TOLERATED_LOSS: f32 = 0.03;
+pub const TOLERATED_LOSS: f32 = 0.05;
 /// Any further loss counts this many times over, which no gain outweighs.
 const HARM_FACTOR: f32 = 30.0;
 /// More than any gain.
 const FLAM: f32 = 10.0;
-/// An attack that is only just apart costs this share of `BLURRED_ATTACK`.
-const LEAST_BLUR_SHARE: f32 = 0.3;
 
 pub struct Score<'a> {
     pub problem: &'a Problem,
-    pub fold: Fold,
+    pub folds: Folds,
     pub low_end: Option<&'a LowEnd>,
 }
 
@@ -51,62 +45,54 @@ impl Score<'_> {
     }
 
     pub fn partners_of(&self, channels: &[usize]) -> Vec<&Partners> {
-        self.problem
-            .partners
-            .iter()
-            .filter(|pair| channels.contains(&pair.near) || channels.contains(&pair.far))
-            .collect()
+        let is_theirs = |pair: &&Partners| channels.contains(&pair.near) || channels.contains(&pair.far);
+        self.problem.partners.iter().filter(is_theirs).filter(|pair| pair.overlap.has(self.folds)).collect()
     }
 
     /// `partners` are those of `channels`.
     pub fn of_terms(&self, partners: &[&Partners], channels: &[usize], settings: &[Setting]) -> f32 {
-        let binding = |channel: usize| {
-            partners.iter().filter(move |pair| pair.is_binding && (pair.near == channel || pair.far == channel))
+        let cost = |channel: &usize| {
+            let binding = partners.iter().filter(|pair| pair.is_binding && [pair.near, pair.far].contains(channel));
+            let best = binding.map(|pair| pair.correlation(self.folds, settings)).reduce(f32::max);
+            best.map_or(0.0, |correlation| self.cost(*channel, settings[*channel], correlation))
         };
-        let best = |channel: usize| {
-            let correlation = |pair: &&Partners| pair.correlation(self.fold, settings);
-            let gain = |pair: &&Partners| correlation(pair) - pair.at_attack[self.fold as usize];
-            // Leaving for the sake of another overhead alone is as bad as leaving for nothing.
-            let has_gained = binding(channel).any(|pair| gain(pair) > LEAST_GAIN_BESIDE_ATTACK);
-            if has_gained { binding(channel).map(correlation).fold(0.0, f32::max) } else { 0.0 }
-        };
-        let costs = channels.iter().map(|channel| self.cost(*channel, settings[*channel], || best(*channel)));
-        partners.iter().map(|pair| self.of_pair(pair, settings)).sum::<f32>() - costs.sum::<f32>()
+        partners.iter().map(|pair| self.of_pair(pair, settings)).sum::<f32>() - channels.iter().map(cost).sum::<f32>()
     }
 
     fn of_pair(&self, pair: &Partners, settings: &[Setting]) -> f32 {
-        let (before, after) = (pair.overlap.at(self.fold, 0), pair.correlation(self.fold, settings));
-        let lag_samples = (settings[pair.near].delay_samples - settings[pair.far].delay_samples) as f64;
-        let allowed_samples = (FUSION_SECONDS * self.problem.rate_hz).max(pair.attack_samples.abs());
-        let is_flam = (lag_samples - pair.attack_samples).abs() > allowed_samples + 0.5;
-        let harm = f32::from(pair.is_binding) * (before - TOLERATED_LOSS - after).max(0.0);
-        pair.weight * (after - HARM_FACTOR * harm) - FLAM * f32::from(is_flam)
+        let (before, after) = (pair.overlap.at(self.folds, 0), pair.correlation(self.folds, settings));
+        // A single fold judges a choice, and its own scatter would pass for harm.
+        if matches!(self.folds, Folds::Only(_)) {
+            return pair.weight * after;
+        }
+        let between = pair.between(settings);
+        let is_flam = pair.attack_samples.is_some_and(|attack_samples| {
+            let allowed_samples = (FUSION_SECONDS * self.problem.rate_hz).max(attack_samples.abs());
+            (between.delay_samples as f64 - attack_samples).abs() > allowed_samples + 0.5
+        });
+        let error = pair.overlap.error_against(self.folds, between, Setting::AS_RECORDED);
+        let harm = f32::from(pair.is_binding) * (before - after + error - pair.tolerated_loss).max(0.0);
+        // Of settings that the folds cannot tell apart, the one nearest the attack wins.
+        let doubt = pair.attack_samples.map_or(error, |_| pair.overlap.error_against_attack(self.folds, between));
+        pair.weight * (after - doubt - HARM_FACTOR * harm) - FLAM * f32::from(is_flam)
     }
 
-    fn cost(&self, channel: usize, setting: Setting, correlation: impl FnOnce() -> f32) -> f32 {
-        let (channel, rate_hz) = (&self.problem.channels[channel], self.problem.rate_hz);
-        let off_samples = (setting.delay_samples as f64 - channel.attack_samples).abs();
-        let beyond_seconds = (off_samples - channel.uncertainty_samples.max(0.5)) / rate_hz;
-        let timing = match channel.motive {
-            _ if beyond_seconds <= 0.0 => 0.0,
-            _ if setting.delay_samples != 0 && off_samples <= AT_ATTACK_SECONDS * rate_hz + 0.5 => LEAST_GAIN,
-            // Only a kit has hits whose cycles chance could mistake. A held note is judged by the check alone.
-            _ if setting.delay_samples != 0 && self.problem.low_end.is_none() => {
-                slack::cost_of_leaving(off_samples / rate_hz, 1.0)
-            }
-            _ if setting.delay_samples != 0 => slack::cost_of_leaving(off_samples / rate_hz, correlation()),
-            Motive::Correlation => 0.0,
-            Motive::Attack => BLURRED_ATTACK * (LEAST_BLUR_SHARE + (beyond_seconds / BLURRED_SECONDS) as f32).min(1.0),
-            Motive::Asked => IGNORED_REQUEST,
-        };
-        let change = match channel.motive {
-            _ if setting == Setting::AS_RECORDED => 0.0,
-            Motive::Correlation => AUDIBLE_GAIN,
-            Motive::Attack | Motive::Asked => LEAST_GAIN,
-        };
-        let nearby_seconds = (off_samples - 0.5).max(0.0).min(channel.uncertainty_samples) / rate_hz;
+    /// `correlation` is the best that the channel has with a partner.
+    fn cost(&self, channel: usize, setting: Setting, correlation: f32) -> f32 {
+        let channel = &self.problem.channels[channel];
+        let has_attack = channel.freedom.has_attack();
+        let early_samples = setting.delay_samples as f64 - if has_attack { channel.attack_samples } else { 0.0 };
+        let off_seconds = (early_samples.abs() - 0.5).max(0.0) / self.problem.rate_hz;
         let pull =
-            PULL_PER_MS * 1e3 * nearby_seconds as f32 * f32::from(setting.delay_samples != 0 && beyond_seconds <= 0.0);
-        timing + pull + change + FLIP * f32::from(setting.inverted)
+            1e3 * off_seconds as f32 * if has_attack && early_samples < 0.0 { LATE_PER_MS } else { EARLY_PER_MS };
+        // Only a kit has hits whose cycles chance could mistake. A held note is judged by its folds alone.
+        let is_hit = has_attack && self.problem.low_end.is_some();
+        let beside = (off_seconds / AT_ATTACK_SECONDS - 1.0).clamp(0.0, 1.0) as f32;
+        let chance = f32::from(is_hit) * beside * slack::cost_of_chance(correlation);
+        let change = f32::from(setting != Setting::AS_RECORDED)
+            * if channel.freedom.has_own_source() { LEAST_GAIN } else { AUDIBLE_GAIN };
+        // Half a cycle further on, the attack's polarity says nothing.
+        let is_flipped = setting.inverted != (channel.attack_inverted == Some(true));
+        pull + chance + change + FLIP * if has_attack { beside.max(f32::from(is_flipped)) } else { 0.0 }
     }
 }

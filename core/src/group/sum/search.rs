@@ -1,6 +1,6 @@
 //! Finds the settings with the best score: one source at a time, with two of its microphones moved at once.
 
-use super::problem::{Freedom, Problem};
+use super::problem::{Freedom, MOST_FOR_BLEED_SECONDS, Problem};
 use super::score::Score;
 use super::setting::Setting;
 use crate::estimate::hits::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS};
@@ -9,28 +9,37 @@ use crate::estimate::hits::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS};
 const MOST_ROUNDS: usize = 4;
 /// Two channels are searched together in steps of this, a twelfth of a cycle at 500 Hz. Each is then refined alone.
 const COARSE_STEP_SECONDS: f64 = 0.00016;
+/// The attacks of a source with no one delay are not known, and a move of this much parts none of them audibly.
+const MOST_FOR_SPREAD_SECONDS: f64 = 0.001;
 
 /// The channels of each source that are not fixed.
 pub fn sources(problem: &Problem) -> Vec<Vec<usize>> {
     let mut free =
-        Vec::from_iter((0..problem.channels.len()).filter(|one| problem.channels[*one].freedom > Freedom::Fixed));
+        Vec::from_iter((0..problem.channels.len()).filter(|one| problem.channels[*one].freedom != Freedom::Fixed));
     free.sort_by_key(|one| problem.channels[*one].source);
     free.chunk_by(|a, b| problem.channels[*a].source == problem.channels[*b].source).map(<[usize]>::to_vec).collect()
 }
 
-fn candidates(problem: &Problem, channel: usize, at_most: Freedom, step: usize) -> Vec<Setting> {
+fn candidates(problem: &Problem, channel: usize, step: usize) -> Vec<Setting> {
     let channel = &problem.channels[channel];
-    let around = |seconds: f64| {
-        let (attack, steps) = (channel.attack_samples.round() as i64, (seconds * problem.rate_hz) as i64 / step as i64);
-        // Outwards from the attack, since of two that are as good the first is taken.
-        Vec::from_iter((0..=steps).flat_map(|n| [-n, n]).skip(1).map(|n| attack + n * step as i64))
-    };
-    let delays = match channel.freedom.min(at_most) {
+    let attack = channel.attack_samples.round() as i64;
+    let (centre, seconds) = match channel.freedom {
         Freedom::Fixed => return vec![channel.start],
-        Freedom::Polarity => Vec::new(),
-        Freedom::AtAttack => around(AT_ATTACK_SECONDS),
-        Freedom::NearAttack => around(FUSION_SECONDS),
+        Freedom::AtArrival => {
+            return vec![
+                Setting::AS_RECORDED,
+                Setting { delay_samples: attack, inverted: channel.attack_inverted == Some(true) },
+            ];
+        }
+        Freedom::Polarity => (0, 0.0),
+        Freedom::ForBleed => (0, MOST_FOR_BLEED_SECONDS),
+        Freedom::ForSpread => (0, MOST_FOR_SPREAD_SECONDS),
+        Freedom::AtAttack => (attack, AT_ATTACK_SECONDS),
+        Freedom::NearAttack => (attack, FUSION_SECONDS - channel.doubt_seconds),
     };
+    let steps = (seconds * problem.rate_hz) as i64 / step as i64;
+    // Outwards from the attack, since of two that are as good the first is taken.
+    let delays = (0..=steps).flat_map(|n| [-n, n]).skip(1).map(|n| centre + n * step as i64);
     let both = |delay_samples| [false, true].map(|inverted| Setting { delay_samples, inverted });
     std::iter::once(0).chain(delays).flat_map(both).collect()
 }
@@ -65,22 +74,22 @@ fn improve<const N: usize>(
     best.0 != present
 }
 
-fn improve_source(score: &Score, members: &[usize], at_most: Freedom, settings: &mut [Setting]) -> bool {
+fn improve_source(score: &Score, members: &[usize], settings: &mut [Setting]) -> bool {
     let (problem, mut has_changed) = (score.problem, false);
     if let [one, other] = *members
         && members.iter().all(|member| problem.channels[*member].freedom == Freedom::Polarity)
     {
-        let alike = candidates(problem, one, at_most, 1).into_iter().map(|setting| [setting; 2]);
+        let alike = candidates(problem, one, 1).into_iter().map(|setting| [setting; 2]);
         return improve(score, [one, other], alike, settings);
     }
     let step = (COARSE_STEP_SECONDS * problem.rate_hz).ceil() as usize;
     for pair in members.windows(2) {
-        let [firsts, seconds] = [0, 1].map(|side| candidates(problem, pair[side], at_most, step));
+        let [firsts, seconds] = [0, 1].map(|side| candidates(problem, pair[side], step));
         let options = firsts.iter().flat_map(|first| seconds.iter().map(|second| [*first, *second]));
         has_changed |= improve(score, [pair[0], pair[1]], options, settings);
     }
     for member in members {
-        let options = candidates(problem, *member, at_most, 1).into_iter().map(|setting| [setting]);
+        let options = candidates(problem, *member, 1).into_iter().map(|setting| [setting]);
         has_changed |= improve(score, [*member], options, settings);
     }
     has_changed
@@ -90,7 +99,7 @@ fn improve_source(score: &Score, members: &[usize], at_most: Freedom, settings: 
 fn start_at_attacks(score: &Score, members: &[usize], settings: &mut [Setting]) {
     let problem = score.problem;
     let mut waiting =
-        Vec::from_iter(members.iter().copied().filter(|member| problem.channels[*member].freedom >= Freedom::AtAttack));
+        Vec::from_iter(members.iter().copied().filter(|member| problem.channels[*member].freedom.has_attack()));
     while !waiting.is_empty() {
         let member = waiting.remove(0);
         settings[member] =
@@ -99,17 +108,12 @@ fn start_at_attacks(score: &Score, members: &[usize], settings: &mut [Setting]) 
             .partners_of(&[member])
             .into_iter()
             .filter(|pair| !waiting.contains(&pair.near) && !waiting.contains(&pair.far));
-        let agreement: f32 = placed.map(|pair| pair.weight * pair.correlation(score.fold, settings)).sum();
-        settings[member].inverted = agreement < 0.0;
+        let agreement: f32 = placed.map(|pair| pair.weight * pair.correlation(score.folds, settings)).sum();
+        settings[member].inverted = match problem.channels[member].freedom {
+            Freedom::AtArrival => problem.channels[member].attack_inverted == Some(true),
+            _ => agreement < 0.0,
+        };
     }
-}
-
-/// `settings`, with the best for one source's `members` that keeps each at its attack, or as recorded.
-pub fn at_attack(score: &Score, members: &[usize], settings: &[Setting]) -> Vec<Setting> {
-    let mut settings = settings.to_vec();
-    start_at_attacks(score, members, &mut settings);
-    improve_source(score, members, Freedom::AtAttack, &mut settings);
-    settings
 }
 
 /// From two starts, since three microphones on one source cannot leave either of them two at a time.
@@ -117,8 +121,7 @@ pub fn best(score: &Score) -> Vec<Setting> {
     let (problem, sources) = (score.problem, sources(score.problem));
     let settled = |mut settings: Vec<Setting>| {
         for _ in 0..MOST_ROUNDS {
-            let changes =
-                sources.iter().filter(|members| improve_source(score, members, Freedom::NearAttack, &mut settings));
+            let changes = sources.iter().filter(|members| improve_source(score, members, &mut settings));
             if changes.count() == 0 {
                 break;
             }

@@ -16,7 +16,7 @@ const BANDS_PER_OCTAVE: usize = 3;
 const FRAME: usize = 8192;
 /// The whole has lost if its level has fallen by this. Less is chance.
 const LOST_DB: f32 = 0.2;
-/// Or if one of its three lowest octaves has fallen by this, which is heard.
+/// Or if its low end has fallen by this, which is heard.
 const LOST_LOW_END_DB: f32 = 1.0;
 /// An octave with less of the power than this holds only rumble, as below a guitar's range.
 const HEARD_SHARE: f32 = 0.02;
@@ -57,7 +57,7 @@ impl SumSpectra {
     pub fn of(excerpt: &Excerpt, inputs: &[MixInput]) -> Self {
         let [mut before, mut after] = [(); 2].map(|()| vec![0.0; excerpt.samples()]);
         for MixInput { track, gain, setting, all_pass } in inputs {
-            let mut signal = excerpt.mono(*track);
+            let mut signal = excerpt.mono(*track).to_vec();
             for (mix, Setting { delay_samples, inverted }, all_pass) in
                 [(&mut before, Setting::AS_RECORDED, &AllPass::NONE), (&mut after, *setting, all_pass)]
             {
@@ -89,9 +89,15 @@ impl SumSpectra {
         [0, 1, 2].map(|octave| self.gain_db_over(BANDS_PER_OCTAVE * octave..BANDS_PER_OCTAVE * (octave + 1)))
     }
 
-    pub fn has_lost(&self) -> bool {
-        let least_power = HEARD_SHARE * self.before.iter().sum::<f32>();
-        let is_lost = |(db, bands): (&f32, &[f32])| *db < -LOST_LOW_END_DB && bands.iter().sum::<f32>() > least_power;
-        self.gain_db() < -LOST_DB || self.low_octaves_db().iter().zip(self.before.chunks(BANDS_PER_OCTAVE)).any(is_lost)
+    /// Each low octave of a kit is another drum's. One instrument's low end is judged as a whole, since a DI and its
+    /// amplifier differ by up to a turn across it.
+    pub fn has_lost(&self, is_kit: bool) -> bool {
+        let (least_power, low_bands) = (HEARD_SHARE * self.before.iter().sum::<f32>(), 3 * BANDS_PER_OCTAVE);
+        let width = if is_kit { BANDS_PER_OCTAVE } else { low_bands };
+        let is_lost = |first: usize| {
+            self.gain_db_over(first..first + width) < -LOST_LOW_END_DB
+                && self.before[first..][..width].iter().sum::<f32>() > least_power
+        };
+        self.gain_db() < -LOST_DB || (0..low_bands).step_by(width).any(is_lost)
     }
 }

@@ -1,9 +1,9 @@
 mod played;
+mod steady;
 
 use signals::*;
 
 use super::excerpt::Excerpt;
-use super::names::Hint;
 use super::passage::{PASSAGE_SAMPLES, PassageAudio};
 use super::*;
 use crate::dsp::packed::{CELL, Cell};
@@ -27,20 +27,16 @@ fn excerpt_of(tracks: &[Signal], passages: usize) -> Excerpt {
     excerpt
 }
 
+fn solved_with(excerpt: &Excerpt, setups: &[TrackSetup]) -> Vec<Assignment> {
+    solve(&Task { excerpt, setups, links: &[], sections: &[], range_seconds: 0.1, goes_on: &|| true }).assignments
+}
+
 fn solved(excerpt: &Excerpt, overrides: &[RoleOverride]) -> Vec<Assignment> {
-    let overrides =
-        Vec::from_iter((0..excerpt.tracks()).map(|track| overrides.get(track).copied().unwrap_or_default()));
-    solve(&Task {
-        excerpt,
-        overrides: &overrides,
-        hints: &vec![Hint::default(); overrides.len()],
-        phases: &vec![None; overrides.len()],
-        kept: &vec![None; overrides.len()],
-        links: &[],
-        range_seconds: 0.1,
-        goes_on: &|| true,
-    })
-    .assignments
+    let setup = |track: usize| TrackSetup {
+        role_override: overrides.get(track).copied().unwrap_or_default(),
+        ..TrackSetup::default()
+    };
+    solved_with(excerpt, &Vec::from_iter((0..excerpt.tracks()).map(setup)))
 }
 
 fn tracks_of(performance: Performance) -> Vec<Signal> {
@@ -123,7 +119,8 @@ fn two_microphones_on_one_drum_are_a_group_and_another_player_is_not_in_it() {
     let tracks = [lone_snare(3, 7), scaled(&delayed(&lone_snare(4, 7), 20.0), -1.0), lone_snare(5, 8)];
     let excerpt = excerpt_of(&tracks, 20);
     let profiles = Vec::from_iter((0..2).map(|track| track::TrackProfile::of(&excerpt, track)));
-    assert!(!relations::Relations::of(&profiles, 4800).between(0, 1).is_related());
+    let outlines = Vec::from_iter(profiles.iter().map(|profile| &profile.outline));
+    assert!(!relations::Relations::of(&outlines, 4800).between(0, 1).is_related());
     let assignments = solved(&excerpt, &[]);
     let reference = assignments[0].reference.unwrap();
     let (other, samples) = (&assignments[1 - reference], [20.0, -20.0][reference]);
@@ -141,7 +138,7 @@ fn of_two_overheads_alone_neither_is_a_close_microphone() {
     let reference = assignments[0].reference.unwrap();
     let other = &assignments[1 - reference];
     let error_seconds =
-        other.alignment.unwrap().delay_seconds - microphones[1 - reference].delay_seconds(&microphones[reference]);
+        other.attack_seconds.unwrap() - microphones[1 - reference].delay_seconds(&microphones[reference]);
     assert!(other.role == Role::Overhead && error_seconds.abs() < 5e-4, "{:?}, {error_seconds}", other.role);
 }
 
@@ -192,6 +189,6 @@ fn a_band_falls_into_groups_and_the_rest_is_left_alone_with_a_reason() {
 fn an_excerpt_stays_small_and_keeps_a_tracks_only_sound() {
     let (busy, mut rare) = (noise(40 * PASSAGE_SAMPLES, 8), scaled(&noise(40 * PASSAGE_SAMPLES, 9), 0.01));
     rare[23 * PASSAGE_SAMPLES + 500..][..2000].iter_mut().for_each(|sample| *sample *= 100.0);
-    let kept = excerpt_of(&[busy, rare.clone()], 3).signal(1);
+    let kept = excerpt_of(&[busy, rare.clone()], 3).signal(1).to_vec();
     assert!(kept.len() <= 3 * PASSAGE_SAMPLES && peak(&kept) > 0.99 * peak(&rare));
 }

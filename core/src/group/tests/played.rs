@@ -2,11 +2,11 @@
 
 use signals::*;
 
-use super::{RATE, excerpt_of, solved, tracks_of};
+use super::{RATE, excerpt_of, solved, solved_with, tracks_of};
 use crate::dsp::vector::correlation;
 use crate::group::names::{Hint, SourceKind};
 use crate::group::passage::PASSAGE_SAMPLES;
-use crate::group::{Assignment, KeptCorrection, Reason, Remark, Role, RoleOverride, Task, solve};
+use crate::group::{Assignment, KeptCorrection, Reason, Remark, Role, RoleOverride, TrackSetup};
 use crate::learn::PhaseFilter;
 
 fn named(tracks: &[Signal], names: &[&str]) -> Vec<Assignment> {
@@ -23,19 +23,13 @@ fn keeping(
     phase: Option<PhaseFilter>,
     kept: &[Option<KeptCorrection>],
 ) -> Vec<Assignment> {
-    let (excerpt, overrides) = (excerpt_of(tracks, 20), vec![RoleOverride::Auto; tracks.len()]);
-    let hints = Vec::from_iter(names.iter().map(|name| Hint::of(name)));
-    solve(&Task {
-        excerpt: &excerpt,
-        overrides: &overrides,
-        hints: &hints,
-        phases: &vec![phase; tracks.len()],
-        kept,
-        links: &[],
-        range_seconds: 0.1,
-        goes_on: &|| true,
-    })
-    .assignments
+    let setup = |(hint, kept): (Hint, &Option<KeptCorrection>)| TrackSetup {
+        hint,
+        phase,
+        kept: *kept,
+        ..TrackSetup::default()
+    };
+    solved_with(&excerpt_of(tracks, 20), &Vec::from_iter(Hint::of_all(names).into_iter().zip(kept).map(setup)))
 }
 
 fn corrected(track: &Signal, assignment: &Assignment) -> Signal {
@@ -66,7 +60,7 @@ fn two_microphones_on_a_drum_end_up_full_against_each_other_and_near_their_attac
             assignments[one].alignment.unwrap().delay_seconds - microphones[one].delay_seconds(&microphones[0]);
         assert!(off_seconds.abs() < 0.0025, "{off_seconds}");
     }
-    assert!(!assignments[0].spectra.as_ref().unwrap().has_lost());
+    assert!(!assignments[0].spectra.as_ref().unwrap().has_lost(true));
 }
 
 #[test]
@@ -148,7 +142,7 @@ fn a_bus_and_a_layered_sample_mislead_nothing() {
 fn a_copied_loop_does_not_crowd_out_the_rest() {
     let played = noise(3 * PASSAGE_SAMPLES, 1);
     let track = [scaled(&noise(PASSAGE_SAMPLES, 2), 2.0).repeat(30), played.clone()].concat();
-    let kept = excerpt_of(&[track], 4).signal(0);
+    let kept = excerpt_of(&[track], 4).signal(0).to_vec();
     assert!(correlation(&kept[PASSAGE_SAMPLES..], &played) > 0.99);
 }
 
@@ -212,7 +206,7 @@ fn swapped_names_are_overruled_and_said_to_be() {
 
 #[test]
 fn an_all_pass_goes_on_the_partner_that_needs_it_and_never_on_the_overheads() {
-    let di = shaped(&music(RATE, 12.0, 3), |cycles| (1.0 / (1.0 + (cycles * RATE / 500.0).powi(2)), 0.0));
+    let di = shaped(&music(RATE, 12.0, 3), |cycles| (1.0 / (1.0 + (cycles * RATE / 1500.0).powi(2)), 0.0));
     let tracks = [delayed(&all_passed(&di, RATE, 300.0), 60.0), di];
     let [off, on] =
         [None, Some(PhaseFilter::AllPass)].map(|phase| with_phase(&tracks, &["Bass Amp", "Bass DI"], phase));

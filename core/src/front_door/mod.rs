@@ -1,18 +1,17 @@
 //! The four calls that are promised.
 
+mod group;
+
+pub use self::group::{GroupOptions, GroupTrack, TrackResult, solve_group};
 use crate::audio::Audio;
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::rate::{CHUNK, Chunk, RATES_HZ};
 use crate::dsp::sinc::MAX_REACH;
 use crate::error::{Error, Result, check_range};
-use crate::group::names::Hint;
-use crate::group::{Assignment, MAX_RANGE_SECONDS, MAX_TRACKS, Remark, Role, RoleOverride};
 use crate::meter::tracker::{Formula, Tracker};
 use crate::offline::correction::Correction;
 use crate::offline::frames::BLOCK;
-use crate::offline::lanes::{Lane, Multitrack};
 use crate::offline::measure::Measurement;
-use crate::offline::multitrack::solve_multitrack;
 use crate::offline::options::{self, LEAST_RANGE_SECONDS, Options};
 use crate::offline::recording::{Input, Recording};
 use crate::offline::{self, CEILING};
@@ -40,77 +39,6 @@ pub fn apply(audio: Audio, correction: &Correction) -> Result<Vec<f32>> {
         part.iter_mut().zip(&block).for_each(|(sample, wide)| *sample = *wide as f32);
     }
     Ok(output)
-}
-
-/// One track of a group, in mono or stereo.
-#[derive(Clone, Copy, Debug)]
-pub struct GroupTrack<'a> {
-    /// Its samples.
-    pub audio: Audio<'a>,
-    /// A name such as "Kick In" or "OH.L" is a hint to what it is. It may be empty.
-    pub name: &'a str,
-    /// What the user says that it is.
-    pub role_override: RoleOverride,
-}
-
-/// What has become of one track of a group.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct TrackResult {
-    /// What it was taken for, or why it is left alone.
-    pub role: Role,
-    /// The index of the track that it is lined up with.
-    pub reference: Option<usize>,
-    /// For [`apply`]. `None` if it stays as it is.
-    pub correction: Option<Correction>,
-    /// What its own source gains in the sum with its partners.
-    pub gain_db: Option<f32>,
-    /// What else a user should know.
-    pub remarks: Vec<Remark>,
-}
-
-/// Finds which tracks share a source, and the delays and polarities that make their sum fullest.
-///
-/// The tracks start together. It fails for more than 128, for one with more than two channels, or for a range over
-/// 0.25 s.
-///
-/// ```
-/// use coincide_core::{Audio, GroupTrack, Role, RoleOverride, solve_group};
-/// # let pickup = signals::music(48_000.0, 6.0, 1);
-/// # let microphone = signals::delayed(&pickup, 96.0);
-///
-/// let tracks = [
-///     GroupTrack { audio: Audio::mono(&pickup, 48_000)?, name: "Bass DI", role_override: RoleOverride::Reference },
-///     GroupTrack { audio: Audio::mono(&microphone, 48_000)?, name: "Bass Amp", role_override: RoleOverride::Auto },
-/// ];
-/// let amplifier = &solve_group(&tracks, 0.1)?[1];
-/// assert_eq!((amplifier.role, amplifier.reference), (Role::Close, Some(0)));
-/// assert!((amplifier.correction.as_ref().unwrap().delay_seconds_at(0.0) - 0.002).abs() < 1e-6);
-/// # Ok::<(), coincide_core::Error>(())
-/// ```
-pub fn solve_group(tracks: &[GroupTrack], range_seconds: f64) -> Result<Vec<TrackResult>> {
-    check_range("the range", range_seconds, LEAST_RANGE_SECONDS..=MAX_RANGE_SECONDS)?;
-    check_range("the count of tracks", tracks.len() as f64, 1.0..=MAX_TRACKS as f64)?;
-    tracks.iter().try_for_each(|track| check_range("a track's channels", track.audio.channels() as f64, 1.0..=2.0))?;
-    let multitrack = Multitrack {
-        files: tracks.iter().map(|track| &track.audio as &dyn Recording).collect(),
-        stamps_seconds: vec![None; tracks.len()],
-        lanes: &Vec::from_iter((0..tracks.len()).map(|file| Lane { file, channel: None })),
-        overrides: &Vec::from_iter(tracks.iter().map(|track| track.role_override)),
-        hints: &Vec::from_iter(tracks.iter().map(|track| Hint::of(track.name))),
-        links: &[],
-        phase: None,
-        follows: false,
-        observer: &(),
-    };
-    let result = |(assignment, track): (Assignment, &GroupTrack)| {
-        let alignment =
-            assignment.correction(assignment.role_override).filter(|alignment| !alignment.changes_nothing());
-        let correction = alignment.map(|one| one.with_whole_drum_delay(track.audio.rate_hz().into()).into());
-        let Assignment { role, reference, gain_db, remarks, .. } = assignment;
-        TrackResult { role, reference, correction, gain_db, remarks }
-    };
-    Ok(solve_multitrack(&multitrack, range_seconds)?.assignments.into_iter().zip(tracks).map(result).collect())
 }
 
 /// Tracks the correlation of two signals as they play. It never allocates, so it may run on an audio thread.

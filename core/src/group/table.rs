@@ -1,0 +1,75 @@
+//! The one table: what each track is, when its source sounds, and how that source arrives in other tracks.
+
+use std::collections::BTreeMap;
+
+use super::assignment::{Reason, Role};
+use super::features::RoleFeatures;
+use super::sum::Agreement;
+
+/// How one track's source reaches another track.
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    /// How much later the other track hears it.
+    pub later_samples: f64,
+    pub uncertainty_seconds: f64,
+    /// That of the first motion, or of the whitened match. A cymbal has none.
+    pub inverted: Option<bool>,
+    /// How far it stands out, from 0 to 1. A cymbal's first breaks recur, and barely do.
+    pub clarity: f32,
+    /// The folds in which it has this lag.
+    pub agreement: Agreement,
+}
+
+impl Arrival {
+    /// The same source, from the other track to the first.
+    pub fn reversed(self) -> Self {
+        Self { later_samples: -self.later_samples, ..self }
+    }
+}
+
+/// What two tracks have in common, seen from the first.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Entry {
+    /// Of the first one's source, if that has one lag in the second.
+    pub arrival: Option<Arrival>,
+    /// Whether both stand at that source.
+    pub is_one_source: bool,
+    /// Whether each is loud while the other is not, as talkers are.
+    pub take_turns: bool,
+    /// The coherent part of the track that has less of it. Hits give none.
+    pub share: f32,
+}
+
+#[derive(Clone)]
+pub struct Row {
+    /// `Role::Close` owns a source. `Role::Reference` owns none, and hears all early: overheads, a boom, a main pair.
+    pub role: Role,
+    /// The number of the kit that it stands at, over or across the room from.
+    pub kit: Option<usize>,
+    /// Where its source sounds in it, in order. The source of a second overhead is the snare.
+    pub moments: Vec<i64>,
+    pub features: RoleFeatures,
+}
+
+pub struct Table {
+    /// One for each track.
+    pub rows: Vec<Row>,
+    /// By the track whose source it is, and then the one that hears it.
+    pub entries: BTreeMap<[usize; 2], Entry>,
+}
+
+impl Table {
+    pub fn new(tracks: usize) -> Self {
+        let row = Row {
+            role: Role::None(Reason::Unrelated),
+            kit: None,
+            moments: Vec::new(),
+            features: RoleFeatures::default(),
+        };
+        Self { rows: vec![row; tracks], entries: BTreeMap::new() }
+    }
+
+    pub fn arrival(&self, owner: usize, other: usize) -> Option<Arrival> {
+        self.entries.get(&[owner, other])?.arrival
+    }
+}
