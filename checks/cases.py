@@ -3,16 +3,26 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from common import BUNDLE, COMMAND, CORPUS, require
 
 TARGETS = dict.fromkeys(("command", "groups", "files", "productions", "time_lines"), COMMAND)
 TARGETS |= dict.fromkeys(("plugin", "hosts", "group_hosts"), BUNDLE)
+# Of these files, only the situations of a group.
+GROUP_CASES = {
+    "whole_songs": """a_title_with_an_instrument_in_it a_title_with_a_room_in_it tracks_exported_as_stems
+        two_toms_with_numbered_names two_lavaliers_named_left_and_right an_overhead_that_ends_early
+        a_kit_with_a_room_and_no_overheads a_slate_on_every_track""",
+    "studio": """side_microphone_is_moved side_copy_is_flipped_back overheads_with_one_side_inverted
+        doubled_guitars_taken_for_a_pair""",
+}
+RUNS = [[name, str(target)] for name, target in TARGETS.items()]
+RUNS += [[name, str(COMMAND), *cases.split(), "--seed", seed] for name, cases in GROUP_CASES.items() for seed in "123"]
 
 
-def passes(name: str, target: Path) -> bool:
-    line = [sys.executable, "-B", str(CORPUS.parent / f"cases/{name}.py"), str(target)]
+def passes(run: list[str]) -> bool:
+    name, *arguments = run
+    line = [sys.executable, "-B", str(CORPUS.parent / f"cases/{name}.py"), *arguments]
     done = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=False)
     print(f"{name}.py\n{done.stdout}", flush=True)
     return done.returncode == 0
@@ -20,5 +30,5 @@ def passes(name: str, target: Path) -> bool:
 
 if __name__ == "__main__":
     with ThreadPoolExecutor(2) as pool:
-        failed = [name for name, ok in zip(TARGETS, pool.map(passes, TARGETS, TARGETS.values()), strict=True) if not ok]
+        failed = [run[0] for run, ok in zip(RUNS, pool.map(passes, RUNS), strict=True) if not ok]
     require(not failed, f"every case passes; these files have failures: {failed}" if failed else "every case passes")

@@ -29,7 +29,7 @@ def judge(name: str, score: Score, most_faults: int, least_share: float) -> None
     print(f"{name}: {score}")
     require(score.counts["bad player"] == 0, f"{name}: no player is moved")
     require(score.faults() <= most_faults, f"{name}: {score.faults()} faults, of at most {most_faults}")
-    require(round(score.share_of_best()) >= least_share, f"{name}: at least {least_share} % of the way")
+    require(score.share_of_best() >= least_share, f"{name}: at least {least_share} % of the way")
 
 
 def whole(name: str, target: Path, is_named: bool, has_phase: bool, most_faults: int, least_share: float) -> None:

@@ -150,3 +150,26 @@ fn a_recorders_unrelated_channel_moves_with_its_others() {
     let reports = folder.json("group a.wav b.wav --range 3s --reference a.wav", 0);
     assert!((1..4).all(|row| (reports[row]["shift_samples"].as_f64().unwrap() - 48_000.0).abs() < 480.0), "{reports}");
 }
+
+#[test]
+fn a_section_keeps_to_itself_and_each_may_have_its_reference() {
+    let (folder, source) = (Folder::new(), music(RATE, 8.0, 1));
+    for (name, samples) in [("a.wav", 0), ("b.wav", 50), ("c.wav", 120), ("d.wav", 300)] {
+        folder.mono(name, &with_noise(&delayed(&source, samples.into()), 40.0, samples as u64));
+    }
+    let shifts = |flags: &str| {
+        let reports = folder.json(&format!("group a.wav b.wav c.wav d.wav {flags}"), 0);
+        [0, 1, 2, 3].map(|track| reports[track]["shift_samples"].as_f64().unwrap().round())
+    };
+    assert_eq!(shifts(""), [0.0, -50.0, -120.0, -300.0]);
+    assert_eq!(shifts("--section c.wav,d.wav"), [0.0, -50.0, 0.0, -180.0]);
+    assert_eq!(shifts("--section c.wav,d.wav --role b.wav=reference --role d.wav=reference"), [50.0, 0.0, 180.0, 0.0]);
+    let all = "group a.wav b.wav c.wav";
+    folder.complains(&format!("{all} --section a.wav"), 2, &["two tracks"]);
+    folder.complains(&format!("{all} --section a.wav,b.wav --section b.wav,c.wav"), 2, &["another section"]);
+    folder.complains(
+        &format!("{all} --section a.wav,b.wav --role a.wav=reference --role b.wav=reference"),
+        2,
+        &["two references"],
+    );
+}

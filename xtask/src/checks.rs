@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use xtask::shell;
 
 /// All but the last are scripts in `checks/`.
-pub const NAMES: [&str; 10] = [
+pub const NAMES: [&str; 11] = [
     "hosts",
     "real-hosts",
     "scoreboard",
@@ -15,6 +15,7 @@ pub const NAMES: [&str; 10] = [
     "cases",
     "calibration",
     "group_score",
+    "gated_kits",
     "plugin_figures",
     "jack",
     "windows",

@@ -246,3 +246,15 @@ fn a_state_of_the_second_format_opens_whole() {
             && null_db(&expected[..13 * SECOND], &host.bounce(&[&track(3)], &[]).unwrap()) < -50.0
     );
 }
+
+#[test]
+fn each_section_may_have_its_own_reference() {
+    let pickup = music(RATE, 14.0, 1);
+    let mut members = kit::<Clap>("H");
+    members.extend([member("H", delayed(&pickup, 96.0), true), member("H", pickup, false)]);
+    align(&mut members).unwrap();
+    let locks = locks(&mut members);
+    (1..KIT.len()).for_each(|index| assert_placed(&locks[index], index));
+    assert_eq!([&locks[0]["group"]["role"], &locks[5]["group"]["role"]], ["reference"; 2]);
+    assert!((locks[6]["delay_seconds"].as_f64().unwrap() * RATE + 96.0).abs() < 0.5, "{}", locks[6]);
+}

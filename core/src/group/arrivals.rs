@@ -93,6 +93,8 @@ pub struct WaveformMatch {
     pub joint: Option<Arrival>,
     /// Whether no other lag comes near that one. A piano's spaced microphones have one for each string.
     pub has_one_lag: bool,
+    /// Whether both sources arrive, and about as clearly.
+    pub are_as_clear: bool,
     /// The coherent part of the track that has less of it.
     pub share: f32,
 }
@@ -220,6 +222,9 @@ pub fn by_waveform(context: &Context, tracks: [usize; 2], signals: [&[f32]; 2]) 
         arrivals: [own(first, second), own(second, first).map(Arrival::reversed)],
         joint: clearer.map(|clearer| clearer.arrival),
         has_one_lag: clearer.is_some_and(|clearer| clearer.peak.is_unrivalled()),
+        are_as_clear: first
+            .zip(second)
+            .is_some_and(|(a, b)| (OWN_SHARE..1.0 / OWN_SHARE).contains(&(a.peak.height / b.peak.height).abs())),
         share: coherence.share(),
     }
 }

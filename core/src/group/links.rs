@@ -10,7 +10,7 @@ use crate::dsp::parallel;
 use crate::dsp::vector::correlation;
 use crate::learn::Alignment;
 
-/// The levels of a pair's two sides correlate by more than this. Those of two talkers' microphones do not.
+/// The levels of a pair's two sides correlate by more than this. Those of two players' microphones do not.
 const PAIR_CORRELATION: f32 = 0.5;
 /// A track and its inverted copy correlate below this, sample for sample. No two microphones do.
 const MIRRORED_CORRELATION: f32 = -0.999;
@@ -51,8 +51,11 @@ pub fn units_of(task: &Task, tracks: &[usize]) -> Vec<Unit> {
         _ => None,
     };
     let named = parallel::map(tracks.iter().copied().filter_map(named_pair), |[one, other]| {
-        let relation = Relation::of(&outline(one), &outline(other), range_samples);
-        (relation.is_related() && relation.level_correlation > PAIR_CORRELATION).then(|| vec![one, other])
+        let [own, its] = [one, other].map(outline);
+        let relation = Relation::of(&own, &its, range_samples);
+        let is_pair =
+            relation.is_related() && relation.level_correlation > PAIR_CORRELATION && !own.takes_turns_with(&its);
+        is_pair.then(|| vec![one, other])
     });
     let mirrored = mirrored_pairs(excerpt, tracks);
     let mid_side = mirrored.iter().filter_map(|sides| {

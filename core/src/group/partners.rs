@@ -9,6 +9,7 @@ use super::assignment::{Role, RoleOverride};
 use super::context::Context;
 use super::sum::{Agreement, Freedom, MOST_FOR_BLEED_SECONDS};
 use super::table::{Arrival, Entry, Table};
+use crate::estimate::verdict::SAME_ATTACK_SECONDS;
 
 /// Two tracks whose levels correlate by this may be at one source that has no one delay, such as a piano.
 const ALIKE_LEVELS: f32 = 0.6;
@@ -87,14 +88,14 @@ fn pairs_of(context: &Context, table: &Table) -> Vec<Pair> {
             [Role::Close | Role::Overhead, Role::Reference] if arrival.is_some() => add(PairKind::ToReference, arrival),
             [Role::Close, _] if is_one_source && is_first => add(PairKind::OneSource, arrival),
             [Role::Close, Role::Close] if !is_one_source => {
-                let voices = arrival.zip(table.arrival(far, near)).filter(|(own, its)| {
-                    (own.later_samples + its.later_samples)
-                        > context.samples(crate::estimate::verdict::SAME_ATTACK_SECONDS)
-                });
-                voices
-                    .filter(|_| is_first && take_turns)
-                    .into_iter()
-                    .for_each(|(own, its)| add(PairKind::Latency, Some(latency(own, its))));
+                let are_two = |(own, its): &(Arrival, Arrival)| {
+                    own.later_samples + its.later_samples > context.samples(SAME_ATTACK_SECONDS)
+                };
+                if let Some((own, its)) = arrival.zip(table.arrival(far, near)).filter(are_two).filter(|_| take_turns) {
+                    // What suits one voice would part the other, so they are no partners for bleed.
+                    is_first.then(|| add(PairKind::Latency, Some(latency(own, its))));
+                    continue;
+                }
                 let is_near =
                     arrival.is_some_and(|own| own.later_samples.abs() < context.samples(MOST_FOR_BLEED_SECONDS));
                 let is_alike = context.relations.between(near, far).level_correlation > ALIKE_LEVELS

@@ -2,178 +2,22 @@
 
 use super::assignment::{Assignment, Reason, Remark, Role, RoleOverride, StereoSide};
 use super::context::Context;
-use super::partners::{Member, Pair, PairKind, Stage};
+use super::partners::{Member, Stage};
 use super::phase::{MemberPhase, phases};
-use super::sum::low_end::{Fader, LowEnd};
-use super::sum::overlap::{Overlap, SummedTrack};
+use super::staging::{Staged, attack_samples, staged};
+use super::sum::low_end::Fader;
 use super::sum::spectrum::{MixInput, SumSpectra};
-use super::sum::{self, Channel, Choice, Freedom, Partners, Problem, Setting};
+use super::sum::{self, Choice, Freedom, Problem, Setting};
 use super::table::Table;
-use super::track::spread;
+use crate::dsp::parallel;
 use crate::dsp::ring::{History, Ring, Samples};
-use crate::dsp::{gain_from_db, parallel};
 use crate::estimate::all_pass::sum_gain_db;
 use crate::estimate::averaged_hit::{AveragedHit, Averager, LoudMoments};
-use crate::estimate::hits::slack::AT_ATTACK_SECONDS;
 use crate::estimate::verdict::Estimate;
 use crate::learn::Alignment;
 
-/// Two rooms whose levels correlate by this are a pair. Real pairs reach 0.85, and a singer and a percussionist in the
-/// drum room 0.6.
-const ROOM_PAIR_CORRELATION: f32 = 0.7;
 /// A track that stays as it is belongs to its section if it has this correlation with its partners.
 const PARTNER_CORRELATION: f32 = 0.2;
-/// A drum is lined up with the reference. Against that, its sum with another overhead counts this much.
-const OTHER_OVERHEAD_WEIGHT: f32 = 0.25;
-/// The sum is judged on so many of a drum's hits.
-const MOST_HITS: usize = 64;
-
-/// In the rough mix, against its loudest moments. These are a mixer's usual first guess, and only the low end's balance
-/// depends on them.
-fn fader_gain(context: &Context, table: &Table, stage: &Stage, member: &Member) -> f32 {
-    let track = &context.tracks[member.track];
-    let level_db = match table.rows[member.track].role {
-        Role::Room => -9.0,
-        _ if !stage.is_kit => 0.0,
-        Role::Overhead | Role::Reference => -3.0,
-        _ if track.is_bright() => -10.0,
-        _ => -1.5,
-    };
-    gain_from_db(level_db) as f32 / track.loud_size
-}
-
-/// How a pair's correlation is taken.
-#[derive(Clone, Copy, PartialEq)]
-enum Hearing {
-    Plain,
-    /// With the middle raised. On a held note the bass alone would choose a delay that combs all above it.
-    Weighted,
-    /// With the far track's right side inverted.
-    Rewired,
-}
-
-fn attack_samples(member: &Member) -> f64 {
-    member.attack.map_or(0.0, |attack| -attack.later_samples)
-}
-
-impl Stage {
-    fn place_of(&self, track: usize) -> usize {
-        self.members.iter().position(|member| member.track == track).unwrap_or_default()
-    }
-
-    /// For each member, the first of those that it is tried together with.
-    fn sources(&self, context: &Context) -> Vec<usize> {
-        let mut joined = Vec::from_iter(
-            self.pairs
-                .iter()
-                .filter(|pair| matches!(pair.kind, PairKind::OneSource | PairKind::Spread))
-                .map(|pair| [pair.near, pair.far]),
-        );
-        let mut rooms = Vec::from_iter(self.members.iter().filter(|one| one.role == Role::Room).map(|one| one.track));
-        while let Some(room) = rooms.pop() {
-            let likeness = |other: usize| context.relations.between(room, other).level_correlation;
-            let likest = rooms.iter().copied().max_by(|a, b| likeness(*a).total_cmp(&likeness(*b)));
-            if let Some(other) = likest.filter(|other| likeness(*other) > ROOM_PAIR_CORRELATION) {
-                rooms.retain(|one| *one != other);
-                joined.push([room, other]);
-            }
-        }
-        let mut sources = Vec::from_iter(0..self.members.len());
-        for pair in joined {
-            let [one, other] = pair.map(|track| sources[self.place_of(track)]);
-            sources.iter_mut().filter(|source| **source == one.max(other)).for_each(|source| *source = one.min(other));
-        }
-        sources
-    }
-
-    fn partners(&self, context: &Context, table: &Table, pair: &Pair, hearing: Hearing) -> Partners {
-        let ([near, far], row) = ([pair.near, pair.far].map(|track| self.place_of(track)), &table.rows[pair.near]);
-        let by_reference = attack_samples(&self.members[near]) - attack_samples(&self.members[far]);
-        let attack_samples = (!matches!(pair.kind, PairKind::Room | PairKind::Spread | PairKind::Bleed))
-            .then(|| pair.arrival.map_or(by_reference, |arrival| -arrival.later_samples));
-        let [near_track, mut far_track] = [pair.near, pair.far].map(|track| SummedTrack {
-            samples: context.excerpt.mono(track),
-            share: context.excerpt.share_in_sum(track),
-            is_weighted: hearing == Hearing::Weighted,
-        });
-        if hearing == Hearing::Rewired {
-            let [_, side] = context.excerpt.mid_and_side(pair.far);
-            (far_track.samples, far_track.share) = (side, context.excerpt.share_of_side(pair.far));
-        }
-        let moments = if row.role == Role::Close && row.kit.is_some() {
-            spread(&row.moments, MOST_HITS)
-        } else {
-            row.moments.clone()
-        };
-        let centre_samples = attack_samples.unwrap_or(0.0).round() as i64;
-        let count = |role: Role| self.members.iter().filter(|member| member.role == role).count() as f32;
-        let overheads = 1.0 + OTHER_OVERHEAD_WEIGHT * count(Role::Overhead);
-        Partners {
-            near,
-            far,
-            weight: match pair.kind {
-                // It is a partner of every drum, and the snare must outweigh them all to stay in the middle.
-                _ if row.role == Role::Overhead => 1.0 + OTHER_OVERHEAD_WEIGHT * count(Role::Close),
-                PairKind::ToReference => 1.0 / overheads,
-                PairKind::ToOverhead => OTHER_OVERHEAD_WEIGHT / overheads,
-                _ => 1.0,
-            },
-            is_binding: pair.kind != PairKind::ToOverhead,
-            // Against a reference at its own source, a track has no other pair to give way to.
-            tolerated_loss: if pair.kind == PairKind::OneSource
-                && [pair.near, pair.far].contains(&self.members[near].reference)
-            {
-                0.0
-            } else {
-                sum::score::TOLERATED_LOSS
-            },
-            is_output: hearing == Hearing::Plain,
-            overlap: Overlap::of(context.excerpt.rate, &near_track, &far_track, &moments, centre_samples),
-            attack_samples,
-        }
-    }
-
-    /// Adds the drums' pairs with miswired overheads as they will be once mended, and returns the side to invert: the
-    /// one that leaves most hits the polarity of their first motion. What comes out until then may still not lose.
-    fn add_rewired(&self, context: &Context, table: &Table, problem: &mut Problem) -> Option<StereoSide> {
-        let is_miswired = |index: &usize| {
-            let Pair { far, kind, .. } = self.pairs[*index];
-            self.is_kit && kind == PairKind::ToReference && context.tracks[far].has_inverted_side
-        };
-        let miswired = Vec::from_iter((0..self.pairs.len()).filter(is_miswired));
-        // So far the right side has been taken as the inverted one.
-        let mut rewired =
-            parallel::map(&miswired, |index| self.partners(context, table, &self.pairs[*index], Hearing::Rewired));
-        let hits = |pair: &Partners| table.rows[self.members[pair.near].track].moments.len().min(MOST_HITS) as f32;
-        let vote = |pair: &Partners| {
-            problem.channels[pair.near]
-                .attack_inverted
-                .map_or(0.0, |inverted| if inverted { -hits(pair) } else { hits(pair) })
-        };
-        let is_left = rewired.iter().map(vote).sum::<f32>() < 0.0;
-        // Where one side is much the louder, the drums must agree with that one for now, miswired or not.
-        let at_attack = |pair: &Partners| pair.overlap.at(sum::Folds::All, pair.attack_samples.unwrap_or(0.0) as i64);
-        let loss = |is_left: bool| -> f32 {
-            let of_drum = |(index, mended): (&usize, &Partners)| {
-                let (output, sign) =
-                    (&problem.partners[*index], if is_left { -1.0 } else { 1.0 } * at_attack(mended).signum());
-                hits(mended)
-                    * (output.overlap.at(sum::Folds::All, 0) - sign * at_attack(output) - sum::THINNER).max(0.0)
-            };
-            miswired.iter().zip(&rewired).map(of_drum).sum()
-        };
-        if is_left != (loss(!is_left) < loss(is_left)) {
-            rewired.iter_mut().for_each(|pair| pair.overlap.invert());
-            problem
-                .channels
-                .iter_mut()
-                .for_each(|one| one.attack_inverted = one.attack_inverted.map(|inverted| !inverted));
-        }
-        miswired.iter().for_each(|index| problem.partners[*index].tolerated_loss = 0.0);
-        problem.partners.append(&mut rewired);
-        (!miswired.is_empty()).then_some(if is_left { StereoSide::Left } else { StereoSide::Right })
-    }
-}
 
 struct Placement<'a> {
     context: &'a Context<'a>,
@@ -390,40 +234,12 @@ impl Placement<'_> {
 
 /// One for each member.
 pub fn place(context: &Context, table: &Table, stage: &Stage) -> Vec<Assignment> {
-    let (members, rate_hz) = (&stage.members, context.excerpt.rate.hz);
-    let channel = |(member, source): (&Member, usize)| {
-        let kept = context.kept_setting(member.track);
-        Channel {
-            attack_samples: attack_samples(member),
-            doubt_seconds: member
-                .attack
-                .map_or(0.0, |attack| (attack.uncertainty_seconds - AT_ATTACK_SECONDS).max(0.0)),
-            attack_inverted: member.attack.and_then(|attack| attack.inverted),
-            start: kept.unwrap_or_default(),
-            freedom: if kept.is_some() { Freedom::Fixed } else { member.freedom },
-            source,
-            reference: stage.place_of(member.reference),
-        }
-    };
-    let channels = Vec::from_iter(members.iter().zip(stage.sources(context)).map(channel));
-    let fader = |(member, channel): (&Member, &Channel)| Fader {
-        bass: &context.tracks[member.track].bass,
-        gain: fader_gain(context, table, stage, member),
-        furthest_samples: channel.attack_samples.abs().max(channel.start.delay_samples.abs() as f64),
-    };
-    let faders = &Vec::from_iter(members.iter().zip(&channels).map(fader));
-    let hearings: &[Hearing] = if stage.is_kit { &[Hearing::Plain] } else { &[Hearing::Plain, Hearing::Weighted] };
-    let pairs = hearings.iter().flat_map(|hearing| stage.pairs.iter().map(move |pair| (pair, *hearing)));
-    let mut partners = parallel::map(pairs, |(pair, hearing)| stage.partners(context, table, pair, hearing));
-    partners.iter_mut().for_each(|pair| pair.weight /= hearings.len() as f32);
-    let mut problem =
-        Problem { rate_hz, channels, partners, low_end: stage.is_kit.then(|| LowEnd::of(faders, rate_hz)) };
-    let inverted_side = stage.add_rewired(context, table, &mut problem);
+    let Staged { mut problem, ref faders, inverted_side } = staged(context, table, stage);
     let choice = problem.solve();
     let mut placement = Placement { context, table, stage, faders, problem, choice, phases: Vec::new(), inverted_side };
     placement.fit_phases();
     let of_section =
         |member: &Member| (member.role == Role::Reference).then(|| placement.withdraw_what_loses(member.track));
-    let spectra = Vec::from_iter(members.iter().map(of_section));
+    let spectra = Vec::from_iter(stage.members.iter().map(of_section));
     parallel::map(spectra.into_iter().enumerate(), |(place, spectra)| placement.assignment(place, spectra))
 }

@@ -9,7 +9,6 @@ use super::names::{NAME_LOG_ODDS, SourceKind};
 use super::relations::Relation;
 use super::table::{Arrival, Entry, Table};
 use crate::dsp::parallel;
-use crate::dsp::vector::{correlation, sum};
 use crate::estimate::verdict::SAME_ATTACK_SECONDS;
 
 /// Each track is measured against so many of the others that match it best, and as many whose level goes most like its
@@ -96,12 +95,7 @@ fn is_one_source(context: &Context, [one, other]: [usize; 2], found: &WaveformMa
 
 /// Among players who sound at once, what dominates a track against one neighbour may be a third player's bleed.
 fn take_turns(context: &Context, one: usize, other: usize) -> bool {
-    let [own, its] = [one, other].map(|track| {
-        let sizes = Vec::from_iter(context.tracks[track].moment_powers().iter().map(|power| power.sqrt()));
-        let mean = sum(&sizes) / sizes.len() as f32;
-        Vec::from_iter(sizes.iter().map(|size| size - mean))
-    });
-    correlation(&own, &its) < 0.0
+    context.tracks[one].outline.takes_turns_with(&context.tracks[other].outline)
 }
 
 /// A boom that has no name: it hears two talkers who take turns, each early and better than they hear each other.
@@ -125,8 +119,10 @@ fn room_of(context: &Context, matches: &Matches, track: usize) -> Option<usize> 
     let is_room = |(other, found): &(usize, &WaveformMatch)| {
         let later_ms = |arrival: Arrival| context.milliseconds(arrival.later_samples);
         let heard_ms = found.arrivals[1].map(later_ms).or(found.joint.map(|joint| -later_ms(joint)));
+        // A reflection arrives later than the source, and is fainter. Another player arrives earlier, or as clearly.
         let has_own_source = found.arrivals[0].zip(heard_ms).is_some_and(|(own, heard_ms)| {
-            (later_ms(own) + heard_ms).abs() > 1e3 * SAME_ATTACK_SECONDS as f32 && later_ms(own) > -0.5 * heard_ms
+            let sooner_ms = later_ms(own) + heard_ms;
+            sooner_ms > 1e3 * SAME_ATTACK_SECONDS as f32 && (found.are_as_clear || sooner_ms > 0.5 * heard_ms)
         });
         let sounds_distant = context.relations.between(track, *other).level_correlation > ROOM_CORRELATION
             && context.tracks[track].is_wetter_than(&context.tracks[*other])

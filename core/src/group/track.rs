@@ -34,6 +34,8 @@ pub const BRIGHT_TREBLE_DB: f32 = -7.0;
 const MOST_MOMENTS: usize = 96;
 /// Each lasts about 100 ms.
 const MOMENT_CELLS: usize = 10;
+/// Turns are told over about a second. Within that, bleed makes any two levels go alike.
+const TURN_CELLS: usize = 96;
 /// A moment is loud if it has this share (-12 dB) of the power of the loudest.
 const LOUD_SHARE: f32 = 0.06;
 
@@ -75,6 +77,16 @@ impl Outline {
         smooth::<FLUX_REACH>(&levels_db, &mut flux_db);
         flux_db.iter_mut().zip(&levels_db).for_each(|(flux, level)| *flux = level - *flux);
         Self { spectra, whitened_size, decimated_factor: decimated.factor, powers, flux_db }
+    }
+
+    /// Whether one is loud while the other is not, as two talkers' microphones are.
+    pub fn takes_turns_with(&self, other: &Self) -> bool {
+        let [own, its] = [self, other].map(|track| {
+            let powers = Vec::from_iter(track.powers.chunks(TURN_CELLS).map(sum));
+            let mean = sum(&powers) / powers.len() as f32;
+            Vec::from_iter(powers.iter().map(|power| power / (mean + TINY) - 1.0))
+        });
+        dot(&own, &its) < 0.0
     }
 }
 
@@ -183,11 +195,6 @@ impl<'a> TrackProfile<'a> {
         shape_at(&self.outline.powers, &cells)
     }
 
-    /// Its power in each 100 ms.
-    pub fn moment_powers(&self) -> Vec<f32> {
-        self.outline.powers.chunks(MOMENT_CELLS).map(sum).collect()
-    }
-
     /// Reverberation fills the gaps between sounds, and so smooths the level.
     pub fn is_wetter_than(&self, other: &Self) -> bool {
         let [own, its] = [self, other].map(|track| dot(&track.outline.flux_db, &track.outline.flux_db));
@@ -196,7 +203,7 @@ impl<'a> TrackProfile<'a> {
 
     /// Spread evenly over all that is loud.
     pub fn loud_moments(&self) -> Vec<i64> {
-        let powers = self.moment_powers();
+        let powers = Vec::from_iter(self.outline.powers.chunks(MOMENT_CELLS).map(sum));
         let least = LOUD_SHARE * peak(&powers);
         let loud = (0..powers.len()).filter(|moment| powers[*moment] > least);
         spread(&Vec::from_iter(loud.map(|moment| (moment * MOMENT_CELLS * LEVEL_SAMPLES) as i64)), MOST_MOMENTS)

@@ -18,6 +18,9 @@ use crate::group::features::RoleFeatures;
 use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, TrackSetup, solve};
 
+/// The solver counts in cells of samples, so slower tracks are raised to this. Their syllables would pass for hits.
+const LEAST_RATE_HZ: u32 = 44_100;
+
 pub struct SolvedMultitrack {
     pub timeline: Timeline,
     pub excerpt: Excerpt,
@@ -72,7 +75,8 @@ pub fn solve_multitrack(multitrack: &Multitrack, range_seconds: f64) -> Result<S
 fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64) -> Result<SolvedMultitrack> {
     let mut rates: Vec<u32> = multitrack.lanes.iter().map(|lane| multitrack.files[lane.file].rate_hz()).collect();
     rates.sort_unstable();
-    let rate = AnalysisRate::for_input(rates.get(rates.len() / 2).copied().unwrap_or(48_000).into());
+    let usual_hz = rates.get(rates.len() / 2).copied().unwrap_or(LEAST_RATE_HZ);
+    let rate = AnalysisRate::for_input((usual_hz * LEAST_RATE_HZ.div_ceil(usual_hz)).into());
     let rate_hz = rate.hz as u32;
     timeline.starts_seconds.iter_mut().for_each(|start| *start = (*start * rate.hz).round() / rate.hz);
     let (mut feeds, mut survey) = (feeds(multitrack, &timeline, rate_hz), Survey::new(rate_hz.into()));

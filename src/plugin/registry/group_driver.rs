@@ -60,20 +60,26 @@ impl GroupDriver {
         !self.solvers.is_empty()
     }
 
-    /// A kit keeps one reference through all its takes, unless the user has named one.
+    /// A kit keeps one reference through all its takes, unless the user has named one for it.
     fn keep_kit_reference(&self, take: usize, job: &mut Job) {
-        let is_reference = |track: &&mut JobTrack| {
-            let Some(told) = self.members.get(&track.member).filter(|_| track.role_override == RoleOverride::Auto)
-            else {
-                return false;
-            };
-            let mut roles = (0..told.takes.len())
-                .filter(|other| *other != take)
-                .filter_map(|other| MemberView::of(&told.instance, other).group_role());
-            roles.any(|place| place.role == Role::Reference && place.section.is_some_and(|section| section.is_kit))
+        let places_of = |track: &JobTrack| {
+            let told = self.members.get(&track.member);
+            let takes = told.into_iter().flat_map(|told| (0..told.takes.len()).map(move |other| (told, other)));
+            Vec::from_iter(takes.filter(|(_, other)| *other != take).filter_map(|(told, other)| {
+                let place = MemberView::of(&told.instance, other).group_role()?;
+                Some((place.role, place.section?.is_kit))
+            }))
         };
-        if job.tracks.iter().all(|track| track.role_override != RoleOverride::Reference)
-            && let Some(track) = job.tracks.iter_mut().find(is_reference)
+        let is_named_for_kit = |track: &JobTrack| {
+            let places = places_of(track);
+            track.role_override == RoleOverride::Reference
+                && (places.is_empty() || places.iter().any(|(_, is_kit)| *is_kit))
+        };
+        let was_reference = |track: &&mut JobTrack| {
+            track.role_override == RoleOverride::Auto && places_of(track).contains(&(Role::Reference, true))
+        };
+        if !job.tracks.iter().any(is_named_for_kit)
+            && let Some(track) = job.tracks.iter_mut().find(was_reference)
         {
             track.role_override = RoleOverride::Reference;
         }

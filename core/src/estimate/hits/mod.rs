@@ -8,6 +8,7 @@ pub mod bands;
 mod cluster;
 mod correlation;
 mod first_break;
+pub mod folded;
 mod onsets;
 mod ownership;
 mod reading;
@@ -16,14 +17,17 @@ pub mod slack;
 mod stack;
 pub mod strikes;
 
+use std::ops::Range;
+
 use self::attack::Attack;
 use self::cluster::{Membership, OnsetCluster, recognize};
 use self::correlation::{HitCorrelator, NEEDED_HOPS, REACH_HOPS};
 use self::first_break::{HOPS_AFTER, HOPS_BEFORE, StackArrival, arrival};
+use self::folded::{FOLDS, FoldedCorrelation};
 use self::onsets::OnsetDetector;
 use self::ownership::{Claimant, Ownership};
 use self::reading::Reading;
-use self::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS, fuller_place};
+use self::slack::{AT_ATTACK_SECONDS, FUSION_SECONDS, THINNER, fuller_place};
 use self::stack::{FRAMES_PER_HOP, HitWindow, Stack};
 use super::confidence::HitFeatures;
 use super::estimator::StepOutcome;
@@ -75,8 +79,7 @@ struct ClusterStacks {
     starts: [i64; MOST_STACKED],
     main: Stack,
     reference: Stack,
-    /// The summed correlations of the stacked hits: the even ones, and the odd ones.
-    correlation: [Vec<f32>; 2],
+    correlation: FoldedCorrelation,
     reading: Reading,
 }
 
@@ -111,6 +114,8 @@ pub struct OwnDrum {
     pub delay_samples: f64,
     pub inverted: bool,
     pub uncertainty_seconds: f64,
+    /// Of the folds, those in which no other delay or polarity at the attack is audibly fuller.
+    pub agreeing_share: f32,
     pub features: HitFeatures,
     pub fuller: Option<Fuller>,
 }
@@ -150,7 +155,7 @@ impl Hits {
             starts: [0; MOST_STACKED],
             main: Stack::new(MAIN_HOPS),
             reference: Stack::new(REFERENCE_HOPS),
-            correlation: [(); 2].map(|()| HitCorrelator::empty_curve(rate)),
+            correlation: FoldedCorrelation::new(rate),
             reading: Reading::default(),
         };
         Self {
@@ -248,7 +253,7 @@ impl Hits {
             }
             HitStep::Correlate(hit) => {
                 let own_stacks = &mut self.stacks[hit.cluster];
-                self.correlator.add_to(&mut own_stacks.correlation[own_stacks.stacked % 2]);
+                self.correlator.add_to(own_stacks.correlation.next_curve());
                 own_stacks.starts[own_stacks.stacked] = hit.start;
                 own_stacks.stacked += 1;
                 HitStep::FindInReference(hit)
@@ -329,7 +334,7 @@ impl Hits {
         own_stacks.stacked = 0;
         own_stacks.main.clear();
         own_stacks.reference.clear();
-        own_stacks.correlation.iter_mut().for_each(|curve| curve.fill(0.0));
+        own_stacks.correlation.clear();
         Membership::founding(index, &self.attack)
     }
 
@@ -348,17 +353,22 @@ impl Hits {
         let middle = REACH_HOPS * self.rate.hop;
         let slack = self.rate.samples(AT_ATTACK_SECONDS).max(1);
         let nearest = ((middle as f32 - offset_samples).round() as usize).clamp(slack + 1, 2 * middle - slack - 2);
-        let correlation = |index: usize| {
-            kin().map(|one| one.correlation[0][index] + one.correlation[1][index]).sum::<f32>() / hits as f32
+        let mean_in = |folds: Range<usize>, index: usize| {
+            let each = || kin().flat_map(|one| folds.clone().map(|fold| (&one.correlation, fold)));
+            let count: usize = each().map(|(folded, fold)| folded.hits(fold)).sum();
+            each().map(|(folded, fold)| folded.sum(fold, index)).sum::<f32>() / count.max(1) as f32
         };
+        let correlation = |index: usize| mean_in(0..FOLDS, index);
         let best = nearest - slack + arg_max((nearest - slack..=nearest + slack).map(|index| correlation(index).abs()));
         let sign = correlation(best).signum();
         let (fraction, top) =
             vertex(sign * correlation(best - 1), sign * correlation(best), sign * correlation(best + 1));
-        let half = |fold: usize, index: usize| {
-            let count: usize = kin().map(|one| (one.stacked + 1 - fold) / 2).sum();
-            kin().map(|one| one.correlation[fold][index]).sum::<f32>() / count.max(1) as f32
+        let tried = (0..FOLDS).filter(|fold| kin().any(|one| one.correlation.hits(*fold) > 0)).count();
+        let holds = |fold: &usize| {
+            let at = |index: usize| mean_in(*fold..fold + 1, index);
+            (nearest - slack..=nearest + slack).all(|index| at(index).abs() - sign * at(best) < THINNER)
         };
+        let half = |half: usize, index: usize| mean_in(half * tried / 2..(half + 1) * tried / 2, index);
         let reach = self.rate.samples(FUSION_SECONDS);
         let places = nearest.saturating_sub(reach)..(nearest + reach).min(2 * middle);
         let off_seconds = |index: usize| self.rate.seconds(index.abs_diff(nearest) as f64);
@@ -376,6 +386,7 @@ impl Hits {
         OwnDrum {
             delay_samples: (self.centre_samples + middle as i64 - best as i64) as f64 - f64::from(fraction),
             inverted: sign < 0.0,
+            agreeing_share: (0..tried).filter(holds).count() as f32 / tried.max(1) as f32,
             fuller,
             // Where no first breaks agree, it may lie anywhere in the attack.
             uncertainty_seconds: AT_ATTACK_SECONDS + SAME_ATTACK_SECONDS * f64::from(1.0 - unanimity),

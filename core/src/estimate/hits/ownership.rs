@@ -5,6 +5,7 @@
 
 use super::cluster::OnsetCluster;
 use super::reading::Reading;
+use crate::dsp::TINY;
 
 /// The own drum is also loud in itself, and not only in the bass. This share of each level counts.
 const LEVEL_SHARE: f32 = 0.15;
@@ -22,8 +23,13 @@ const DB_PER_DULL_REFERENCE: f32 = 4.0;
 const CREDIBLE_SUPPORT: f32 = 4.0;
 /// Two clusters are one drum, struck in two ways, only if their claims are within this.
 const KIN_DB: f32 = 6.0;
-/// Their delays must also be within this: a millisecond.
-const KIN_FRAMES: f32 = 6.0;
+/// They must also have one colour, and one delay: to within this (0.4 ms), and more where their first breaks disagree.
+/// With heavy bleed, a tom's microphone has nearly as good a claim on the kick and the snare.
+const KIN_FRAMES: f32 = 2.5;
+const FRAMES_PER_DISSENT: f32 = 4.0;
+const KIN_COLOUR_DB: f32 = 3.0;
+/// A cluster whose delay is further off than this, a millisecond, is a rival.
+const RIVAL_FRAMES: f32 = 6.0;
 /// What stops before the rest begins is a count-in, unless it is this much louder than the rest.
 const COUNT_IN_DB: f32 = 6.0;
 /// A cluster needs this many hits to count as part of the band. A count-in has fewer that match.
@@ -50,6 +56,14 @@ impl Claimant<'_> {
 
     fn is_credible(&self) -> bool {
         self.cluster.hits >= BAND_HITS && self.reading.lag.support > CREDIBLE_SUPPORT
+    }
+
+    fn is_like(&self, other: &Self) -> bool {
+        let [own_db, its_db] = [self, other].map(|one| one.reading.level_db - one.reading.upper_level_db);
+        let dissent: f32 =
+            [self, other].map(|one| 1.0 - one.reading.lag.support / (one.reading.lag.turnout + TINY)).iter().sum();
+        self.frames_after(other).abs() < (KIN_FRAMES + FRAMES_PER_DISSENT * dissent).min(RIVAL_FRAMES)
+            && (own_db - its_db).abs() < KIN_COLOUR_DB
     }
 
     fn frames_after(&self, other: &Self) -> f32 {
@@ -79,12 +93,12 @@ pub fn decide<const CLUSTERS: usize>(claimants: &[Claimant; CLUSTERS]) -> Option
     });
     let repeats = |index: &usize| claimants[*index].cluster.hits > 1 && claims_db[*index] > f32::MIN;
     let own = (0..CLUSTERS).filter(repeats).max_by(|a, b| claims_db[*a].total_cmp(&claims_db[*b]))?;
-    let agrees = |index: &usize| claimants[*index].frames_after(&claimants[own]).abs() < KIN_FRAMES;
+    let agrees = |index: &usize| claimants[*index].frames_after(&claimants[own]).abs() < RIVAL_FRAMES;
     let rival_db = (0..CLUSTERS).filter(|index| !agrees(index)).map(|index| claims_db[index]).fold(f32::MIN, f32::max);
     Some(Ownership {
         own,
         is_kin: std::array::from_fn(|index| {
-            repeats(&index) && agrees(&index) && claims_db[index] > claims_db[own] - KIN_DB
+            repeats(&index) && claimants[index].is_like(&claimants[own]) && claims_db[index] > claims_db[own] - KIN_DB
         }),
         lead_db: claims_db[own] - rival_db,
     })

@@ -8,6 +8,8 @@ use crate::dsp::peak::arg_max;
 pub const AT_ATTACK_SECONDS: f64 = 0.0002;
 /// Attacks this close are heard as one.
 pub const FUSION_SECONDS: f64 = 0.002;
+/// A sum is audibly thinner once its correlation has fallen by this.
+pub const THINNER: f32 = 0.1;
 /// Leaving the attack must add this much correlation. With the next, a millisecond asks for about 0.25 dB.
 const AUDIBLE_GAIN: f32 = 0.05;
 /// And this much more for each millisecond, so that of two cycles that are as full the nearer is taken.
@@ -27,7 +29,7 @@ pub fn cost_of_chance(correlation: f32) -> f32 {
     SHORTFALL_FACTOR * (LEAST_CORRELATION - correlation).max(0.0)
 }
 
-/// The one of `places` that is worth leaving `at_attack` for. `correlation` gives that of the even hits (0) or the odd
+/// The one of `places` that is worth leaving `at_attack` for. `correlation` gives that of the earlier hits (0) or the later
 /// ones (1) at a place: what is chosen on either half must gain on the other.
 pub fn fuller_place(
     places: Range<usize>,
@@ -44,7 +46,7 @@ pub fn fuller_place(
         let held = correlation(chosen_on, place).signum() * correlation(tried_on, place);
         worth(place, held) - correlation(tried_on, at_attack).abs()
     };
-    (gain(0) + gain(1) > 0.0).then(|| best_by(&|place| 0.5 * (correlation(0, place) + correlation(1, place))))
+    (gain(0).min(gain(1)) > 0.0).then(|| best_by(&|place| 0.5 * (correlation(0, place) + correlation(1, place))))
 }
 
 #[cfg(test)]

@@ -60,3 +60,12 @@ fn one_hit_is_no_answer_and_another_take_is_no_likely_one() {
     let drum = own_drum(&drum(RATE, 10.0, 7), &drum(RATE, 10.0, 8));
     assert!(drum.is_none_or(|drum| drum.features.log_odds(&crate::estimate::weights::HITS) < 0.0), "{drum:?}");
 }
+
+#[test]
+fn a_polarity_that_only_some_of_the_song_has_is_not_agreed_on() {
+    let performance = Performance::new(RATE, 24.0, 9);
+    let [overhead, snare] = [Microphone::OVERHEAD, Microphone::SNARE].map(|one| performance.track(&one));
+    assert_eq!(own_drum(&overhead, &snare).unwrap().agreeing_share, 1.0);
+    let rewired = [&scaled(&overhead[..7 * RATE as usize], -1.0), &overhead[7 * RATE as usize..]].concat();
+    assert!(own_drum(&rewired, &snare).unwrap().agreeing_share < 0.8);
+}

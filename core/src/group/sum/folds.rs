@@ -1,8 +1,7 @@
 //! A fold is a contiguous part of the time in which a source sounds. Alternate hits or notes are none: what two players
 //! do together carries over from one to the next.
 
-/// Fewer would say little, and more would leave a rare tom none.
-pub const FOLDS: usize = 4;
+pub use crate::estimate::hits::folded::FOLDS;
 
 /// `items` are in the order of time. With fewer than `FOLDS` of them, some folds are empty.
 pub fn folds_of<T>(items: &[T]) -> [&[T]; FOLDS] {

@@ -19,10 +19,8 @@ use self::score::Score;
 pub use self::search::sources;
 pub use self::setting::Setting;
 use crate::dsp::parallel;
+use crate::estimate::hits::slack::THINNER;
 use crate::estimate::verdict::SAME_ATTACK_SECONDS;
-
-/// A fold is thinner if its correlation has fallen by this, which is heard.
-pub const THINNER: f32 = 0.1;
 
 /// One of each for each channel.
 pub struct Choice {

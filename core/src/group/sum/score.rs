@@ -85,10 +85,10 @@ impl Score<'_> {
         let off_seconds = (early_samples.abs() - 0.5).max(0.0) / self.problem.rate_hz;
         let pull =
             1e3 * off_seconds as f32 * if has_attack && early_samples < 0.0 { LATE_PER_MS } else { EARLY_PER_MS };
-        // Only a kit has hits whose cycles chance could mistake. A held note is judged by its folds alone.
-        let is_hit = has_attack && self.problem.low_end.is_some();
-        let beside = (off_seconds / AT_ATTACK_SECONDS - 1.0).clamp(0.0, 1.0) as f32;
-        let chance = f32::from(is_hit) * beside * slack::cost_of_chance(correlation);
+        let beside = f32::from(has_attack) * (off_seconds / AT_ATTACK_SECONDS - 1.0).clamp(0.0, 1.0) as f32;
+        // Only a kit has hits whose cycles chance could mistake. Any other source is judged by its folds.
+        let is_kit = self.problem.low_end.is_some();
+        let chance = f32::from(is_kit) * beside * slack::cost_of_chance(correlation);
         let change = f32::from(setting != Setting::AS_RECORDED)
             * if channel.freedom.has_own_source() { LEAST_GAIN } else { AUDIBLE_GAIN };
         // Half a cycle further on, the attack's polarity says nothing.

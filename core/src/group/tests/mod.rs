@@ -1,3 +1,4 @@
+mod layouts;
 mod played;
 mod steady;
 
