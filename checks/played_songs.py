@@ -22,6 +22,8 @@ from common import BUNDLE, COMMAND, RATE, TARGET, outcome_of, require
 SONGS = TARGET / "played"
 LEFT_OUT_SHARE = 0.25
 FLIPPED_SHARE = 0.5
+# The judge cannot read a track with fewer hits and nothing else.
+LEAST_GATED_HITS = 5
 RATES_HZ = (44100, 48000, 96000)
 
 
@@ -64,7 +66,7 @@ def variants(song: Path, seed: int) -> Iterator[tuple[str, Tracks, int]]:
         kept = [track for track in band if track in needed or rng.random() > LEFT_OUT_SHARE]
         tracks = {track: band[track] * (-1 if rng.random() < FLIPPED_SHARE else 1) for track in kept}
         for tom in (track for track in kept if track.startswith("tom") and rate_hz == RATES_HZ[-1]):
-            tracks = gated(tracks, tom)
+            tracks = gated(tracks, tom) if len(played.own_hits(tracks, tom)) >= LEAST_GATED_HITS else tracks
         yield f"{song.name} at {rate_hz} Hz", tracks, rate_hz
 
 

@@ -161,7 +161,7 @@ fn a_section_keeps_to_itself_and_each_may_have_its_reference() {
         let reports = folder.json(&format!("group a.wav b.wav c.wav d.wav {flags}"), 0);
         [0, 1, 2, 3].map(|track| reports[track]["shift_samples"].as_f64().unwrap().round())
     };
-    assert_eq!(shifts(""), [0.0, -50.0, -120.0, -300.0]);
+    assert_eq!(shifts("--rooms keep"), [0.0, -50.0, -120.0, -300.0]);
     assert_eq!(shifts("--section c.wav,d.wav"), [0.0, -50.0, 0.0, -180.0]);
     assert_eq!(shifts("--section c.wav,d.wav --role b.wav=reference --role d.wav=reference"), [50.0, 0.0, 180.0, 0.0]);
     let all = "group a.wav b.wav c.wav";

@@ -199,15 +199,25 @@ impl Auto {
         // Where only the loudness matches, the sum is as full either way.
         let is_lost = waveform_features.envelope > 0.0 && hit_features.correlation < AUDIBLE_CORRELATION;
         let with_polarity = |one: Estimate| Estimate { inverted: one.inverted.filter(|_| !is_lost), ..one };
+        // However likely the fit finds a drum, it is no surer than its folds agree.
+        let agreeing_share = self.own_drum().map_or(1.0, |drum| drum.agreeing_share);
+        let with_folds = |one: Estimate| Estimate { confidence: one.confidence.min(agreeing_share), ..one };
         let weighed = [
             waveform.map(|one| with(one, odds.waveform)),
-            hits.map(|one| with(one, if self.uses_waveform { odds.hits } else { one.log_odds })).map(with_polarity),
+            hits.map(|one| with(one, if self.uses_waveform { odds.hits } else { one.log_odds }))
+                .map(with_polarity)
+                .map(with_folds),
         ];
         let best = weighed.into_iter().flatten().max_by(|a, b| a.confidence.total_cmp(&b.confidence));
-        // The waveform is that of all that bleeds in, so within one attack the hits have the place if they are likelier.
-        let is_likelier = |hits: &Contender| waveform.is_some_and(|waveform| hits.log_odds > waveform.log_odds);
+        // Where most of main is bleed, so is its waveform. Within one attack, likelier hits then have the place.
+        let is_likelier = |hits: &Contender| {
+            hit_features.share < 0.5 && waveform.is_some_and(|waveform| hits.log_odds > waveform.log_odds)
+        };
         let own_place = |best: Estimate| match weighed[1].filter(|_| hits.as_ref().is_some_and(is_likelier)) {
-            Some(own) if (own.delay_seconds - best.delay_seconds).abs() < SAME_ATTACK_SECONDS => {
+            Some(own)
+                if (own.uncertainty_seconds..SAME_ATTACK_SECONDS)
+                    .contains(&(own.delay_seconds - best.delay_seconds).abs()) =>
+            {
                 Estimate { confidence: best.confidence, ..own }
             }
             _ => best,
@@ -244,12 +254,6 @@ impl Auto {
             }
             None => weighed[0].map_or(best, |waveform| sharpened(best, &waveform)),
         };
-        // However likely the fit finds a drum, it is no surer than its folds agree.
-        let agreeing_share = self.own_drum().filter(|_| best.from_hits).map_or(1.0, |drum| drum.agreeing_share);
-        let best = Estimate { confidence: best.confidence.min(agreeing_share), ..best };
-        if best.confidence < LEAST_CONFIDENCE {
-            return Err(Refusal::Ambiguous);
-        }
         // A drift may carry the delay out of the range, so the one in the middle of what was heard counts.
         let middle_seconds = self.rate.seconds(self.waveform.remembered_sample() as f64);
         if self.is_in_range(best.delay_seconds_at(middle_seconds)) { Ok(best) } else { Err(Refusal::BeyondRange) }

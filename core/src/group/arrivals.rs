@@ -169,7 +169,7 @@ fn recurring(context: &Context, matcher: &mut OwnSourceMatcher, passages: &[&Wei
         later_samples: context.samples(matcher.refined_seconds(&whole, peak.delay_seconds)),
         uncertainty_seconds: 0.25 * AT_ATTACK_SECONDS,
         inverted: Some(peak.height < 0.0),
-        clarity: 1.0,
+        clarity: (peak.height.abs() / PASSAGE_HEIGHT).min(1.0),
         agreement,
     };
     holds.then_some(Recurring { arrival, peak, contrast })

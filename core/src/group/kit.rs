@@ -36,6 +36,11 @@ const MOST_KITS: usize = 6;
 /// Each microphone at a drum is a partner of so many others there. More would cost the square of their count.
 const MOST_PARTNERS: usize = 2;
 
+/// The log-odds that a track is an overhead, by the fitted weights.
+fn by_sound(table: &Table, track: usize) -> f32 {
+    table.rows[track].features.reference.map_or(0.0, |own| own.log_odds(&weights::REFERENCE))
+}
+
 fn overhead_name_log_odds(context: &Context, track: usize) -> f32 {
     context.hint(track).log_odds(|kind| matches!(kind, SourceKind::Overhead | SourceKind::Main))
 }
@@ -60,8 +65,7 @@ impl Kit<'_> {
         let named = |track: usize| overhead_name_log_odds(context, track);
         set.iter()
             .for_each(|track| table.rows[*track].features.reference = Some(self.loudest.reference_features(*track)));
-        let by_sound =
-            |track: usize| table.rows[track].features.reference.map_or(0.0, |own| own.log_odds(&weights::REFERENCE));
+        let by_sound = |track: usize| by_sound(table, track);
         let is_early = |track: &usize| {
             self.loudest.later_ms(*track, None).unwrap_or(HIGHEST_OVERHEAD_MS) < highest_ms(context, *track)
         };
@@ -172,7 +176,10 @@ impl Kit<'_> {
             return Some(Role::Room);
         }
         table.rows[track].features.overhead = features;
-        let odds = features?.log_odds(&weights::OVERHEAD) + hint.log_odds(|kind| kind == SourceKind::Overhead);
+        // What is as late as a room is no overhead, however it sounds: it may be a player's, and is not ours to move.
+        let early_ms = self.kit_later_ms(track, overhead).map_or(f32::MAX, |usual_ms| ROOM_MS - usual_ms);
+        let odds =
+            features?.log_odds(&weights::OVERHEAD).min(early_ms) + hint.log_odds(|kind| kind == SourceKind::Overhead);
         (odds > 0.0).then_some(Role::Overhead)
     }
 
@@ -192,8 +199,8 @@ impl Kit<'_> {
             let is_late = |track: &usize| {
                 context.role_override(*track) == RoleOverride::Auto && later_ms > Some(highest_ms(context, *track))
             };
-            let Some(late) = overhead.filter(is_late) else { return (overhead, claims) };
-            too_late.push(late);
+            let Some(track) = overhead.filter(is_late) else { return (overhead, claims) };
+            too_late.push(track);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use super::names::SourceKind;
-use super::sources::{OWN_FAVOUR_DB, Source, coinciding_shares};
+use super::sources::{Source, coinciding_shares};
 use super::table::Arrival;
 use crate::dsp::median;
 use crate::estimate::verdict::SAME_ATTACK_SECONDS;
@@ -27,6 +27,8 @@ const SAME_DRUM_SHARE: f32 = 0.5;
 const RISE_SHARE: f32 = 0.5;
 /// Only a gate makes a steeper rise.
 const STEEPEST_RISE_DB: f32 = 30.0;
+/// A microphone at a drum favours it by this or more, if any other drum plays.
+const OWN_FAVOUR_DB: f32 = 10.0;
 /// A microphone at a drum has more nearness than this.
 const LEAST_NEARNESS_DB: f32 = 10.0;
 /// One with this much stands at its drum, whichever other does too, and however late it is.
@@ -74,7 +76,7 @@ impl Claim {
     /// each, and a proposal with another arrival is of another drum.
     fn with_kin(&self, proposals: &[Self], context: &Context) -> Self {
         let is_other = |other: &&Self| {
-            let arrivals = self.arrival.zip(other.arrival).filter(|(own, its)| own.clarity.min(its.clarity) == 1.0);
+            let arrivals = self.arrival.zip(other.arrival).filter(|(own, its)| own.is_clear() && its.is_clear());
             arrivals.is_some_and(|(own, its)| {
                 (own.later_samples - its.later_samples).abs() > context.samples(SAME_ATTACK_SECONDS)
             })
@@ -128,7 +130,9 @@ impl Claim {
         };
         let by_nearness = ODDS_PER_DB * (self.nearness_db(context) - SURE_NEARNESS_DB);
         let by_level = ODDS_PER_CORRELATION * (self.level_correlation(rival, context) - ONE_DRUM_CORRELATION)
-            + ODDS_PER_DB * (self.source.favour_db - OWN_FAVOUR_DB).min(0.0);
+            + f32::from(rival.source.favour_db > OWN_FAVOUR_DB)
+                * ODDS_PER_DB
+                * (self.source.favour_db - OWN_FAVOUR_DB).min(0.0);
         by_nearness.max(by_level) + context.hint(self.track).one_source_log_odds(context.hint(rival.track))
     }
 }

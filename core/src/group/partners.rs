@@ -89,7 +89,9 @@ fn pairs_of(context: &Context, table: &Table) -> Vec<Pair> {
             [Role::Close, _] if is_one_source && is_first => add(PairKind::OneSource, arrival),
             [Role::Close, Role::Close] if !is_one_source => {
                 let are_two = |(own, its): &(Arrival, Arrival)| {
-                    own.later_samples + its.later_samples > context.samples(SAME_ATTACK_SECONDS)
+                    own.is_clear()
+                        && its.is_clear()
+                        && own.later_samples + its.later_samples > context.samples(SAME_ATTACK_SECONDS)
                 };
                 if let Some((own, its)) = arrival.zip(table.arrival(far, near)).filter(are_two).filter(|_| take_turns) {
                     // What suits one voice would part the other, so they are no partners for bleed.

@@ -236,6 +236,8 @@ impl Placement<'_> {
 pub fn place(context: &Context, table: &Table, stage: &Stage) -> Vec<Assignment> {
     let Staged { mut problem, ref faders, inverted_side } = staged(context, table, stage);
     let choice = problem.solve();
+    // A filter is for the overheads as they are wired now. It is learned again once they are mended.
+    problem.partners.retain(|pair| pair.is_output || inverted_side.is_none());
     let mut placement = Placement { context, table, stage, faders, problem, choice, phases: Vec::new(), inverted_side };
     placement.fit_phases();
     let of_section =

@@ -22,9 +22,11 @@ fn has_slate(parts: &[PassageAudio]) -> bool {
     (0..PASSAGE_CELLS).step_by(2).filter(is_slate).count() >= LEAST_CELLS / 2
 }
 
-/// Without the passages that hold a slate. If most do, the tracks are copies, and all are kept.
+/// Without the passages that hold a slate, and those beside them, which may hold its ends. If most do, the tracks are copies, and all are kept.
 pub fn removed_from(excerpt: &Excerpt) -> Excerpt {
     let slates = Vec::from_iter(excerpt.passages().map(has_slate));
     let are_copies = 2 * slates.iter().filter(|has_slate| **has_slate).count() >= slates.len();
-    excerpt.keeping(|passage| are_copies || !slates[passage])
+    excerpt.keeping(|passage| {
+        are_copies || !slates.iter().take(passage + 2).skip(passage.saturating_sub(1)).any(|has_slate| *has_slate)
+    })
 }

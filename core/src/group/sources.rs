@@ -19,8 +19,6 @@ const MOST_PROPOSED: usize = 4;
 const LEVEL_SPREAD_DB: f32 = 8.0;
 /// They dominate at most this much less. Striking harder does not change a balance.
 const SAME_BALANCE_DB: f32 = 3.5;
-/// A microphone at a drum favours it by this or more. Where no other drum plays, that is all that is known.
-pub const OWN_FAVOUR_DB: f32 = 10.0;
 /// Starts that lie this close are of one moment.
 const SAME_MOMENT_SECONDS: f64 = 0.025;
 /// A snare's wires start at any time within this.
@@ -131,6 +129,9 @@ pub fn proposed_by(context: &Context, track: usize, witnesses: &[usize], offsets
     let source_of = |seed: Vec<usize>| {
         let usual = [0, 1].map(|mark| median(seed.iter().map(|stroke| marks[*stroke][mark])).unwrap_or(0.0));
         let favour_db = |rest: &[usize]| {
+            if rest.is_empty() && unheard.is_empty() {
+                return 0.0;
+            }
             let rest_db = balances_db(rest.iter().map(|stroke| &strokes[*stroke]).chain(&unheard));
             median(seed.iter().map(|stroke| strokes[*stroke].dominance_db(&rest_db))).unwrap_or(0.0)
         };
@@ -140,7 +141,7 @@ pub fn proposed_by(context: &Context, track: usize, witnesses: &[usize], offsets
         Source {
             hits: hits_at(context, track, &Vec::from_iter(seed.iter().map(|stroke| strokes[*stroke].start))),
             moments: all.iter().map(|stroke| strokes[*stroke].start).collect(),
-            favour_db: if rest.is_empty() && unheard.is_empty() { OWN_FAVOUR_DB } else { favour_db(&rest) },
+            favour_db: favour_db(&rest),
             claim_db: claim_db(usual) + DB_PER_DOUBLING * (seed.len().min(USUAL_HITS) as f32).log2(),
         }
     };

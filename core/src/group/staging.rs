@@ -16,7 +16,7 @@ use crate::estimate::hits::slack::{AT_ATTACK_SECONDS, THINNER};
 const ROOM_PAIR_CORRELATION: f32 = 0.7;
 /// A drum is lined up with the reference. Against that, its sum with another overhead counts this much.
 const OTHER_OVERHEAD_WEIGHT: f32 = 0.25;
-/// Away from a kit, the sum with its middle raised counts this much, and the plain one the rest.
+/// Leaving the attack of a held note combs its treble. So there the sum with its middle raised counts this much.
 const WEIGHTED_SHARE: f32 = 0.75;
 /// The sum is judged on so many of a drum's hits.
 const MOST_HITS: usize = 64;
@@ -198,14 +198,15 @@ pub fn staged<'a>(context: &'a Context, table: &Table, stage: &Stage) -> Staged<
         furthest_samples: channel.attack_samples.abs().max(channel.start.delay_samples.abs() as f64),
     };
     let faders = Vec::from_iter(members.iter().zip(&channels).map(fader));
-    let hearings: &[(Hearing, f32)] = if stage.is_kit {
-        &[(Hearing::Plain, 1.0)]
-    } else {
-        &[(Hearing::Plain, 1.0 - WEIGHTED_SHARE), (Hearing::Weighted, WEIGHTED_SHARE)]
-    };
+    let hearings: &[Hearing] = if stage.is_kit { &[Hearing::Plain] } else { &[Hearing::Plain, Hearing::Weighted] };
     let pairs = hearings.iter().flat_map(|hearing| stage.pairs.iter().map(move |pair| (pair, *hearing)));
-    let partners = parallel::map(pairs, |(pair, (hearing, share))| {
+    let partners = parallel::map(pairs, |(pair, hearing)| {
         let partners = stage.partners(context, table, pair, hearing);
+        let share = match (partners.attack_samples.filter(|_| !stage.is_kit), hearing) {
+            (None, _) => 1.0 / hearings.len() as f32,
+            (_, Hearing::Weighted) => WEIGHTED_SHARE,
+            _ => 1.0 - WEIGHTED_SHARE,
+        };
         Partners { weight: share * partners.weight, ..partners }
     });
     let mut problem =

@@ -98,9 +98,9 @@ fn take_turns(context: &Context, one: usize, other: usize) -> bool {
     context.tracks[one].outline.takes_turns_with(&context.tracks[other].outline)
 }
 
-/// A boom that has no name: it hears two talkers who take turns, each early and better than they hear each other.
+/// A boom that has no name: it hears two talkers who take turns, each early, clearly, and better than they hear each other.
 fn boom_share(context: &Context, matches: &Matches, track: usize) -> Option<f32> {
-    let is_near = |arrival: &Arrival| context.milliseconds(arrival.later_samples) < ROOM_MS;
+    let is_near = |arrival: &Arrival| arrival.is_clear() && context.milliseconds(arrival.later_samples) < ROOM_MS;
     let heard =
         Vec::from_iter(matches.heard_by(track).filter(|(_, arrival, share)| *share > HEARD_SHARE && is_near(arrival)));
     let are_talkers = |(one, _, own_share): &(usize, Arrival, f32), (other, _, its_share): &(usize, Arrival, f32)| {

@@ -21,6 +21,11 @@ pub struct Arrival {
 }
 
 impl Arrival {
+    /// Whether it shows by itself. A faint one may be a third source's bleed.
+    pub fn is_clear(&self) -> bool {
+        self.clarity == 1.0
+    }
+
     /// The same source, from the other track to the first.
     pub fn reversed(self) -> Self {
         Self { later_samples: -self.later_samples, ..self }

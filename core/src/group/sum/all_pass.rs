@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use super::low_end::{Fader, Power, TOLERATED_LOSS_DB, mix_power};
 use super::problem::{Channel, Partners, Problem};
-use super::score::{AUDIBLE_GAIN, TOLERATED_LOSS};
+use super::score::AUDIBLE_GAIN;
 use super::setting::Setting;
 use crate::dsp::Complex32;
 use crate::estimate::all_pass::{AllPassFit, AllPassFitter, CrossBands};
@@ -96,7 +96,7 @@ impl<'a> Phasing<'a> {
             let pairs = self.problem.partners.iter().zip(self.correlations_with(fits)).zip(&unfiltered);
             pairs
                 .map(|((pair, now), before)| {
-                    (!pair.is_binding || now > before - TOLERATED_LOSS).then_some(pair.weight * now)
+                    (!pair.is_binding || now >= before - pair.tolerated_loss).then_some(pair.weight * now)
                 })
                 .sum::<Option<f32>>()
         };

@@ -80,7 +80,8 @@ fn two_takes_named_left_and_right_each_meet_their_own_partner() {
 fn with_no_overheads_a_drums_microphones_meet_and_the_drums_stay() {
     let [kick, top, bottom, room] =
         kit(2, [Microphone::KICK, Microphone::SNARE, Microphone::SNARE_BOTTOM, Microphone::ROOM]);
-    let results = solved(&[("", &[&kick]), ("", &[&top]), ("", &[&bottom]), ("", &[&room])]);
+    let results =
+        solved(&[("Kick", &[&kick]), ("Snare Top", &[&top]), ("Snare Bottom", &[&bottom]), ("Far", &[&room])]);
     let [kick, top, bottom, room] = [0, 1, 2, 3].map(|track| taken_out(&results[track]));
     assert!(
         [kick.0, room.0] == [0.0; 2] && top.0.abs().max(bottom.0.abs()) < 1.0 && top.1 != bottom.1,
