@@ -69,7 +69,9 @@ pub fn run() -> Result<()> {
     println!(
         "\n| `group`, mono 24-bit tracks | Minutes | Range | Seconds | Against `sox` | Memory |\n|---|---|---|---|---|---|"
     );
-    for (tracks, minutes, range) in [(12, 5, "0.1"), (12, 5, "all"), (12, 50, "0.1"), (32, 1, "0.1"), (128, 1, "0.1")] {
+    for (tracks, minutes, range) in
+        [(12, 5, "100ms"), (12, 5, "all"), (12, 50, "100ms"), (32, 1, "100ms"), (128, 1, "100ms")]
+    {
         shell::remove(&folder)?;
         [&inputs, &outputs].into_iter().try_for_each(std::fs::create_dir_all)?;
         for index in 0..tracks {
