@@ -123,7 +123,7 @@ impl Kit<'_> {
                 // Players who keep time agree in some folds by chance.
                 let is_proven =
                     |arrival: &Arrival| set.contains(&track) || arrival.agreement.confidence() > PROVEN_CONFIDENCE;
-                Claim { track, source, arrival: arrival.filter(is_proven) }
+                Claim { track, source, arrival: arrival.filter(is_proven), runner_up: None }
             };
             Vec::from_iter(sources::proposed_by(context, track, &witnesses, self.offsets).into_iter().map(claim))
         });

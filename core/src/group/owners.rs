@@ -46,6 +46,8 @@ pub struct Claim {
     pub source: Source,
     /// In the overhead, by its first breaks.
     pub arrival: Option<Arrival>,
+    /// Of the drums with another arrival, the one that the track favours most.
+    pub runner_up: Option<Source>,
 }
 
 impl Claim {
@@ -92,7 +94,12 @@ impl Claim {
             Vec::from_iter(proposals.iter().filter(is_other).flat_map(|other| other.source.starts())),
         );
         moments.retain(|start| own.contains(start) || !others.contains(start));
-        Self { source: Source { moments, favour_db, ..self.source.clone() }, ..*self }
+        let runner_up = proposals
+            .iter()
+            .filter(is_other)
+            .map(|other| &other.source)
+            .max_by(|a, b| a.favour_db.total_cmp(&b.favour_db));
+        Self { source: Source { moments, favour_db, ..self.source.clone() }, runner_up: runner_up.cloned(), ..*self }
     }
 
     fn rise_db(&self, context: &Context) -> f32 {
@@ -128,11 +135,17 @@ impl Claim {
         let Some(rival) = self.rival(context, offsets, claims) else {
             return ODDS_PER_DB * (self.named_nearness_db(context) - LEAST_NEARNESS_DB);
         };
-        let by_nearness = ODDS_PER_DB * (self.nearness_db(context) - SURE_NEARNESS_DB);
+        // An idle tom favours the kick and the snare alike, over the cymbals. Only its lead over another drum counts.
+        let is_other_drum = |other: &&Source| {
+            let offset_samples = offsets[self.track] - offsets[rival.track];
+            coinciding_shares(context, &other.starts(), &rival.source.moments, offset_samples)[1] < SAME_DRUM_SHARE
+        };
+        let shared_db = self.runner_up.as_ref().filter(is_other_drum).map_or(0.0, |other| other.favour_db.max(0.0));
+        let by_nearness = ODDS_PER_DB * (self.nearness_db(context) - shared_db - SURE_NEARNESS_DB);
         let by_level = ODDS_PER_CORRELATION * (self.level_correlation(rival, context) - ONE_DRUM_CORRELATION)
             + f32::from(rival.source.favour_db > OWN_FAVOUR_DB)
                 * ODDS_PER_DB
-                * (self.source.favour_db - OWN_FAVOUR_DB).min(0.0);
+                * (self.source.favour_db - shared_db - OWN_FAVOUR_DB).min(0.0);
         by_nearness.max(by_level) + context.hint(self.track).one_source_log_odds(context.hint(rival.track))
     }
 }
