@@ -192,6 +192,12 @@ impl Excerpt {
         self.passages.iter().all(|passage| passage.weights[track] == 0.0)
     }
 
+    /// The share of its power that its loudest cell has. Neither a fader nor a file's format changes it.
+    pub fn peak_share(&self, track: usize) -> f32 {
+        let powers = self.passages.iter().flat_map(|passage| passage.parts[track].mid.iter().map(|cell| cell.power));
+        powers.fold(0.0, f32::max) / (self.power(track, MidOrSide::Mid) + TINY)
+    }
+
     /// Tells tracks apart by their sound alone.
     pub fn fingerprint(&self, track: usize) -> u64 {
         let mut hasher = DefaultHasher::new();

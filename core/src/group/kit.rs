@@ -149,8 +149,9 @@ impl Kit<'_> {
     fn is_at_drum(&self, claim: &Claim, overhead: Option<usize>) -> bool {
         let (context, own) = (self.context, &self.context.tracks[claim.track]);
         let fall_db = own.shape_of(&claim.source.starts()).fall_db.max(own.usual_hit.fall_db);
-        let is_struck =
-            (fall_db - RINGING_FALL_DB).min(own.crest_db - STRUCK_CREST_DB).max(own.treble_db - BRIGHT_TREBLE_DB);
+        let is_struck = (fall_db - RINGING_FALL_DB)
+            .min(if own.is_edited { f32::MAX } else { own.crest_db - STRUCK_CREST_DB })
+            .max(own.treble_db - BRIGHT_TREBLE_DB);
         let there_and_back_ms = claim.arrival.zip(self.kit_later_ms(claim.track, overhead));
         let is_near = there_and_back_ms
             .map_or(f32::MAX, |(own, kit_ms)| ACROSS_KIT_MS - context.milliseconds(own.later_samples) - kit_ms);

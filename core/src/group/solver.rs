@@ -118,7 +118,7 @@ fn exclusions(Task { excerpt, setups, links, .. }: &Task) -> Vec<Option<Reason>>
 /// The tracks with no reason to be left out. Their order is the sound's own, so that of the files breaks no tie.
 fn taking_part(excerpt: &Excerpt, reasons: &[Option<Reason>]) -> Vec<usize> {
     let mut tracks = Vec::from_iter((0..reasons.len()).filter(|track| reasons[*track].is_none()));
-    tracks.sort_by_cached_key(|track| excerpt.fingerprint(*track));
+    tracks.sort_by_cached_key(|track| (excerpt.peak_share(*track).to_bits(), excerpt.fingerprint(*track)));
     tracks
 }
 

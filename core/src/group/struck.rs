@@ -34,7 +34,7 @@ pub fn struck_log_odds(context: &Context, track: usize) -> f32 {
 /// Whether a track with no bleed may be a tom or a cymbal. Only the overheads can tell it from a voice or a shaker.
 fn may_be_edited_drum(context: &Context, track: usize) -> bool {
     let own = &context.tracks[track];
-    let by_sound = (own.crest_db - GATED_CREST_DB)
+    let by_sound = if own.is_edited { f32::MAX } else { own.crest_db - GATED_CREST_DB }
         .max(own.usual_hit.rise_db - GATED_CREST_DB)
         .min(own.usual_hit.fall_db - RINGING_FALL_DB)
         .max(own.treble_db - BRIGHT_TREBLE_DB);

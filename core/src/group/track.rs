@@ -109,6 +109,8 @@ pub struct TrackProfile<'a> {
     /// How far its loudest hundredth lies above its usual level.
     pub crest_db: f32,
     pub usual_hit: HitShape,
+    /// Whether it is digital silence most of the time. Its crest is then that of the little that is left.
+    pub is_edited: bool,
     pub is_wide: bool,
     pub bass: Bass,
     /// How much treble its usual moment has, against its loudest. Cymbals raise it.
@@ -172,6 +174,7 @@ impl<'a> TrackProfile<'a> {
         let db_at = |rank: usize| level_db(sorted.get(rank).copied().unwrap_or(0.0), top_power);
         Self {
             crest_db: db_at(sorted.len() / 100) - db_at(sorted.len() / 2),
+            is_edited: 2 * sorted.len() < powers.len(),
             usual_hit: shape_at(powers, &steepest_rises(powers)),
             is_wide: excerpt.is_wide(track),
             bass: Bass::of(&excerpt.mono(track), excerpt.samples(), excerpt.rate.hz),
