@@ -86,11 +86,13 @@ impl<'a> Phasing<'a> {
         let unfiltered = self.correlations_with(&fits);
         let floors = self.low_end(&vec![Setting::AS_RECORDED; count], &fits).zip(self.low_end(self.settings, &fits));
         let keeps_low_end = |fits: &[AllPassFit]| {
-            floors.zip(self.low_end(self.settings, fits)).is_none_or(|((as_recorded, aligned), power)| {
-                (0..power.len()).all(|octave| {
-                    10.0 * (power[octave] / as_recorded[octave].min(aligned[octave])).log10() > -TOLERATED_LOSS_DB
-                })
-            })
+            floors.zip(self.low_end(self.settings, &self.against_references(fits))).is_none_or(
+                |((as_recorded, aligned), power)| {
+                    (0..power.len()).all(|octave| {
+                        10.0 * (power[octave] / as_recorded[octave].min(aligned[octave])).log10() > -TOLERATED_LOSS_DB
+                    })
+                },
+            )
         };
         let worth = |fits: &[AllPassFit]| {
             let pairs = self.problem.partners.iter().zip(self.correlations_with(fits)).zip(&unfiltered);
@@ -120,7 +122,11 @@ impl<'a> Phasing<'a> {
         for (channel, _) in order {
             fits[channel] = proposal(channel, &fits).map(|(fit, _)| fit).unwrap_or_default();
         }
-        // A reference stays where it is, and the others move against it.
+        self.against_references(&fits)
+    }
+
+    /// A reference stays where it is, and the others move against it.
+    fn against_references(&self, fits: &[AllPassFit]) -> Vec<AllPassFit> {
         let against_reference = |(fit, channel): (&AllPassFit, &Channel)| {
             let AllPassFit { delay_seconds, flips, .. } = fits[channel.reference];
             AllPassFit { delay_seconds: fit.delay_seconds - delay_seconds, flips: fit.flips != flips, ..*fit }
