@@ -35,6 +35,11 @@ pub fn gain_from_db(decibels: f64) -> f64 {
     10f64.powf(decibels / 20.0)
 }
 
+/// Finite for silence too.
+pub fn decibels(power: f32) -> f32 {
+    10.0 * (power + TINY).log10()
+}
+
 pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     let mut values = Vec::from_iter(values);
     values.sort_by(f32::total_cmp);

@@ -8,7 +8,7 @@ use super::sources::{coinciding_shares, hits_at};
 use super::track::spread;
 use super::weights;
 use crate::dsp::vector::peak;
-use crate::dsp::{TINY, median, parallel};
+use crate::dsp::{decibels, median, parallel};
 use crate::estimate::hits::bands::{Bands, MIDDLE, TREBLE};
 use crate::estimate::hits::reception::{Hit, Reception};
 use crate::estimate::hits::strikes::Cluster;
@@ -63,10 +63,6 @@ pub struct LoudestDrums<'a> {
     set: &'a [usize],
     offsets: &'a [i64],
     drums: Vec<Drum>,
-}
-
-fn decibels(power: f32) -> f32 {
-    10.0 * (power + TINY).log10()
 }
 
 impl<'a> LoudestDrums<'a> {

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use crate::dsp::vector::peak;
-use crate::dsp::{TINY, median};
+use crate::dsp::{TINY, decibels, median};
 use crate::estimate::hits::bands::{BANDS, Bands};
 use crate::estimate::hits::reception::Hit;
 use crate::estimate::verdict::SAME_ATTACK_SECONDS;
@@ -30,10 +30,6 @@ struct Stroke {
     start: i64,
     own: Bands,
     witnessed: Bands,
-}
-
-fn decibels(power: f32) -> f32 {
-    10.0 * (power + TINY).log10()
 }
 
 /// What some strokes add to each band, in the track against its witnesses.
