@@ -40,6 +40,8 @@ fn candidates(problem: &Problem, channel: usize, step: usize) -> Vec<Setting> {
     let steps = (seconds * problem.rate_hz) as i64 / step as i64;
     // Outwards from the attack, since of two that are as good the first is taken.
     let delays = (0..=steps).flat_map(|n| [-n, n]).skip(1).map(|n| centre + n * step as i64);
+    // The reach ends where a doubtful attack puts it, so each run could take one more step as small as that doubt.
+    let delays = delays.filter(|delay| delay.abs() as f64 > channel.doubt_seconds * problem.rate_hz);
     let both = |delay_samples| [false, true].map(|inverted| Setting { delay_samples, inverted });
     std::iter::once(0).chain(delays).flat_map(both).collect()
 }
