@@ -144,17 +144,13 @@ impl Stage {
                 .map_or(0.0, |inverted| if inverted { -hits(pair) } else { hits(pair) })
         };
         let is_left = rewired.iter().map(vote).sum::<f32>() < 0.0;
-        // Where one side is much the louder, the drums must agree with that one for now, miswired or not.
+        // Where one side is much the louder, the drums must agree with that one for now, miswired or not. Once they
+        // do, their votes are for it too, so a second run takes the same side.
         let at_attack = |pair: &Partners| pair.overlap.at(sum::Folds::All, pair.attack_samples.unwrap_or(0.0) as i64);
-        let loss = |is_left: bool| -> f32 {
-            let of_drum = |(index, mended): (&usize, &Partners)| {
-                let (output, sign) =
-                    (&problem.partners[*index], if is_left { -1.0 } else { 1.0 } * at_attack(mended).signum());
-                hits(mended) * (output.overlap.at(sum::Folds::All, 0) - sign * at_attack(output) - THINNER).max(0.0)
-            };
-            miswired.iter().zip(&rewired).map(of_drum).sum()
+        let for_right = |(index, mended): (&usize, &Partners)| {
+            hits(mended) * at_attack(mended).signum() * at_attack(&problem.partners[*index]) + THINNER * vote(mended)
         };
-        if is_left != (loss(!is_left) < loss(is_left)) {
+        if miswired.iter().zip(&rewired).map(for_right).sum::<f32>() < 0.0 {
             rewired.iter_mut().for_each(|pair| pair.overlap.invert());
             problem
                 .channels
