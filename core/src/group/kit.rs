@@ -152,9 +152,10 @@ impl Kit<'_> {
         let is_struck = (fall_db - RINGING_FALL_DB)
             .min(if own.is_edited { f32::MAX } else { own.crest_db - STRUCK_CREST_DB })
             .max(own.treble_db - BRIGHT_TREBLE_DB);
-        let there_and_back_ms = claim.arrival.zip(self.kit_later_ms(claim.track, overhead));
-        let is_near = there_and_back_ms
-            .map_or(f32::MAX, |(own, kit_ms)| ACROSS_KIT_MS - context.milliseconds(own.later_samples) - kit_ms);
+        // Only the kit's bleed can show that a long way to the overheads is a converter's latency, and no distance.
+        let back_ms = overhead.and_then(|overhead| self.loudest.bleed_later_ms(claim.track, overhead)).unwrap_or(0.0);
+        let is_near =
+            claim.arrival.map_or(f32::MAX, |own| ACROSS_KIT_MS - context.milliseconds(own.later_samples) - back_ms);
         is_struck.min(is_near) + context.hint(claim.track).log_odds(SourceKind::is_of_kit) > 0.0
             || context.role_override(claim.track) == RoleOverride::Close
     }

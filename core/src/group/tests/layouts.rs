@@ -130,3 +130,29 @@ fn speech_at_a_low_rate_is_no_drum() {
     let (ms, inverted) = taken_out(&results[1]);
     assert!(results[1].role == Role::Close && (ms - 37.0 / 16.0).abs() < 0.01 && !inverted, "{ms} ms");
 }
+
+#[test]
+fn a_player_across_the_room_is_not_taken_back_to_the_overheads() {
+    let [overhead, kick, snare] = kit(5, [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE]);
+    let percussion = drum(RATE, 13.0, 6);
+    let overhead = mixed(&overhead, &delayed(&percussion, 0.016 * RATE), 0.3 * peak(&overhead) / peak(&percussion));
+    let results = solved(&[("", &[&overhead]), ("", &[&kick]), ("", &[&snare]), ("", &[&percussion])]);
+    assert_meets_overhead(&results[2], &Microphone::SNARE);
+    assert_eq!(taken_out(&results[3]).0, 0.0);
+}
+
+#[test]
+fn under_miswired_overheads_a_second_run_moves_nothing() {
+    let beside = Microphone { place: [-0.35, 0.15, 1.87], ..Microphone::OVERHEAD };
+    let [left, right, kick, snare] = kit(1, [Microphone::OVERHEAD, beside, Microphone::KICK, Microphone::SNARE]);
+    for right_gain in [-0.6, -1.0, -1.6] {
+        let right = scaled(&right, right_gain);
+        let with = |[kick, snare]: &[Signal; 2]| solved(&[("", &[&left, &right]), ("", &[kick]), ("", &[snare])]);
+        let first = with(&[kick.clone(), snare.clone()]);
+        let aligned = [(&kick, &first[1]), (&snare, &first[2])].map(|(track, result)| {
+            let (ms, inverted) = taken_out(result);
+            scaled(&delayed(track, -1e-3 * ms * RATE), if inverted { -1.0 } else { 1.0 })
+        });
+        assert_eq!(Vec::from_iter(with(&aligned).iter().map(taken_out)), [(0.0, false); 3], "at {right_gain}");
+    }
+}
