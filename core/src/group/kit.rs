@@ -5,7 +5,7 @@ use super::assignment::{Reason, Role, RoleOverride};
 use super::context::Context;
 use super::names::{NAME_LOG_ODDS, SourceKind};
 use super::overheads::LoudestDrums;
-use super::owners::{self, Claim, SURE_NEARNESS_DB};
+use super::owners::{self, Claim, ONE_DRUM_CORRELATION, SURE_NEARNESS_DB};
 use super::sources::{self, Source};
 use super::struck::{
     KIT_CORRELATION, RINGING_FALL_DB, STRUCK_CREST_DB, drum_tracks, next_set, rough_offsets, struck_log_odds,
@@ -21,14 +21,21 @@ const HIGHEST_OVERHEAD_MS: f32 = 6.5;
 /// A track with a lower crest stands at no drum, however dull it is. In five songs the overheads had 13 to 15 dB, and
 /// the kicks and snares 20 or more.
 const OVERHEAD_CREST_DB: f32 = 17.0;
-/// No overhead has more of its power in the treble. A hi-hat's microphone has up to all.
+/// A track has the cymbals by as much as its treble lies above this, and above every other track's. On two kits, the drums'
+/// own microphones had under -14 dB, and the overheads -9 or more.
+const DRUM_TREBLE_DB: f32 = -13.0;
+/// With more of its power in the treble than this, a track is at a hi-hat.
 const CYMBAL_TREBLE_DB: f32 = -3.0;
+/// Unless it alone has the cymbals, by this: few kits have a microphone at the hi-hat and none above.
+const ALONE_DB: f32 = 10.0;
 /// A track that hears its likeliest drum within this of the overheads has been aligned for it, and is no room.
 const ALIGNED_MS: f32 = 0.5;
 /// A room hears the drums this much later than the overheads, or 85 cm further off.
 const ROOM_MS: f32 = 2.5;
 /// Sound takes at most this long from a drum to the snare and back, whatever the track's own delay: 1.7 m each way.
 const ACROSS_KIT_MS: f32 = 10.0;
+/// It takes no less than no time, but for the error of two first breaks.
+const LEAST_ACROSS_MS: f32 = -1.5;
 /// A track that shows no other tie to a kit must have its arrival in three folds of four.
 const PROVEN_CONFIDENCE: f32 = 0.65;
 /// Hum can link any number of tracks, so the search ends after so many sets of them.
@@ -81,8 +88,16 @@ impl Kit<'_> {
         // Two names may have been swapped, so any that says so speaks for there being an overhead.
         let is_likely = |track: &usize| {
             let own = &context.tracks[*track];
-            let owns_none =
-                by_sound(*track).max(OVERHEAD_CREST_DB - own.crest_db).min(CYMBAL_TREBLE_DB - own.treble_db);
+            // The underside of a snare is bright too, but its level is the top's.
+            let treble_db = |other: &usize| match context.relations.between(*track, *other).level_correlation {
+                ONE_DRUM_CORRELATION.. => own.treble_db,
+                _ => context.tracks[*other].treble_db,
+            };
+            let others = set.iter().filter(|other| *other != track);
+            let cymbals_db = (own.treble_db - others.map(treble_db).fold(DRUM_TREBLE_DB, f32::max)).max(0.0);
+            let owns_none = (by_sound(*track) + cymbals_db)
+                .max(OVERHEAD_CREST_DB - own.crest_db)
+                .min((CYMBAL_TREBLE_DB - own.treble_db).max(cymbals_db - ALONE_DB));
             owns_none.min(NAME_LOG_ODDS)
                 + set
                     .iter()
@@ -115,6 +130,12 @@ impl Kit<'_> {
     /// The likeliest drum of each of `tracks` that has any hits.
     fn claims(&self, set: &[usize], tracks: &[usize], overhead: Option<usize>) -> Vec<Claim> {
         let context = self.context;
+        // Against the overheads, a microphone hears its own drum sooner than any other. What breaks later in it is of
+        // a cymbal that was struck with the drum.
+        let is_possible = |track: usize, arrival: &Arrival| {
+            let back_ms = overhead.and_then(|overhead| self.loudest.bleed_later_ms(track, overhead));
+            back_ms.is_none_or(|ms| context.milliseconds(arrival.later_samples) + ms > LEAST_ACROSS_MS)
+        };
         let proposals = parallel::map(tracks.iter().copied().filter(|_| (context.goes_on)()), |track| {
             let others = set.iter().copied().filter(|other| *other != track);
             let witnesses = overhead.map_or_else(|| others.collect(), |overhead| vec![overhead]);
@@ -123,18 +144,24 @@ impl Kit<'_> {
                 // Players who keep time agree in some folds by chance.
                 let is_proven =
                     |arrival: &Arrival| set.contains(&track) || arrival.agreement.confidence() > PROVEN_CONFIDENCE;
-                Claim { track, source, arrival: arrival.filter(is_proven), runner_up: None }
+                Claim {
+                    track,
+                    source,
+                    arrival: arrival.filter(is_proven).filter(|one| is_possible(track, one)),
+                    runner_up: None,
+                }
             };
             Vec::from_iter(sources::proposed_by(context, track, &witnesses, self.offsets).into_iter().map(claim))
         });
         parallel::map(owners::likeliest(context, self.offsets, &proposals), |claim| {
             let is_blurred = claim.arrival.is_none()
                 && set.contains(&claim.track)
-                && claim.is_common(context)
+                && (claim.is_common(context) || claim.source.favour_db > SURE_NEARNESS_DB)
                 && claim.log_odds(context, self.offsets, &[]) > 0.0;
             let blurred = overhead
                 .filter(|_| is_blurred)
-                .and_then(|overhead| arrivals::of_blurred_drum(context, [claim.track, overhead]));
+                .and_then(|overhead| arrivals::of_blurred_drum(context, [claim.track, overhead]))
+                .filter(|arrival| is_possible(claim.track, arrival));
             Claim { arrival: claim.arrival.or(blurred), ..claim }
         })
     }

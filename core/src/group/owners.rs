@@ -34,7 +34,7 @@ const LEAST_NEARNESS_DB: f32 = 10.0;
 /// One with this much stands at its drum, whichever other does too, and however late it is.
 pub const SURE_NEARNESS_DB: f32 = 28.0;
 /// The levels of two microphones at one drum correlate by more than this.
-const ONE_DRUM_CORRELATION: f32 = 0.88;
+pub const ONE_DRUM_CORRELATION: f32 = 0.88;
 /// In log-odds, for each decibel of nearness and for a whole unit of that correlation.
 const ODDS_PER_DB: f32 = 0.7;
 const ODDS_PER_CORRELATION: f32 = 30.0;
