@@ -15,7 +15,7 @@ use crate::engine::{Command, Engine};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::{AudioEnd, EditorEnd, link};
 use crate::plugin::playhead::{Playhead, cursor};
-use crate::plugin::registry::flags::GroupFlags;
+use crate::plugin::registry::flags::{Control, GroupFlags};
 use crate::plugin::registry::recorder::{Address, Recorder, recorder};
 use crate::plugin::service::Registration;
 use crate::plugin::store::LockPort;
@@ -48,7 +48,6 @@ struct Controls {
     /// As of the last block.
     settings: Settings,
     relearn_was_on: bool,
-
     had_lock: bool,
 }
 
@@ -66,7 +65,6 @@ impl Default for Coincide {
                 repaint: RepaintNotifier::new(),
                 settings: Settings::default(),
                 relearn_was_on: false,
-
                 had_lock: false,
             },
             playhead: Playhead::default(),
@@ -125,13 +123,15 @@ impl Controls {
         }
         for command in pressed.into_iter().chain(std::iter::from_fn(|| self.link.next_command())) {
             match (command, settings.group) {
-                (Command::Relearn, Some(group_id)) => self.instance.ask(group_id, Request::Relearn, port.tickets.edit),
+                (Command::Relearn, Some(group_id)) => {
+                    self.instance.ask(group_id, Request::Relearn, Control::Parameter, port.tickets.edit)
+                }
                 _ => engine.command(command),
             }
         }
         match settings.group.filter(|_| settings.align != Align::Off) {
             Some(group_id) if before.align == Align::Off && !is_loaded => {
-                self.instance.ask(group_id, Request::Align, port.tickets.edit)
+                self.instance.ask(group_id, Request::Align, Control::Parameter, port.tickets.edit)
             }
             Some(group_id) if engine.lock().is_none_or(|lock| !lock.applies_to(&settings)) => {
                 GroupFlags::of(group_id).keep_open()

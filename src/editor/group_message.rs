@@ -4,7 +4,7 @@ use coincide_core::group::MAX_TRACKS;
 use coincide_core::group::lag_profile::Fit;
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Stage;
-use coincide_core::life::status::{LockNews, Obstacle};
+use coincide_core::life::status::{LockNews, Obstacle, OfferKind};
 use coincide_core::units::position_text;
 
 use super::group_view::{GroupView, MemberRow};
@@ -33,6 +33,10 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
             "It no longer hears what its reference hears. If it was copied from another track, press Relearn in its \
              row"
             .to_owned(),
+        ),
+        Fit::Flipped => Some(
+            "Its polarity, or its reference's, has been switched ahead of Coincide. Switch it back, or press Relearn"
+                .to_owned(),
         ),
         Fit::Unknown | Fit::Holds => None,
     };
@@ -65,7 +69,7 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
         }
         Some(_) if group.status.stage == Some(Stage::Refining) => ("Refining", "The best answer so far is applied"),
         Some(_) if member.status.news == LockNews::Kept => {
-            ("Kept", "The last playback had no answer for it, so its earlier lock plays on")
+            ("Kept", "Its own source was not heard in the last playback, so its earlier lock plays on")
         }
         Some(_) if is_waiting => ("Relearning", "It takes a new lock from the next playback"),
         Some(Role::Reference) => ("Locked", "This is the reference: it stays, and the others are lined up with it"),
@@ -128,19 +132,29 @@ fn is_corrected(member: &MemberRow) -> bool {
     correction.is_some_and(|alignment| !alignment.with_phase(member.settings.phase_choice()).changes_nothing())
 }
 
-/// Names the members whose locks have changed, or are about to, since the group was locked.
+/// Names the members whose new locks wait for the stop.
 fn changes(members: &[MemberRow]) -> String {
-    let sentence = |(news, words): (LockNews, &str)| {
-        let having = members.iter().filter(|member| member.status.news == news);
-        match &Vec::from_iter(having.map(|member| member.name.as_str()))[..] {
-            [] => String::new(),
-            names @ ([_] | [_, _]) => format!(" {words}: {}.", names.join(" and ")),
-            names => format!(" {words}: {} members.", names.len()),
-        }
+    let held = members.iter().filter(|member| member.status.news == LockNews::Held);
+    match &Vec::from_iter(held.map(|member| member.name.as_str()))[..] {
+        [] => String::new(),
+        names @ ([_] | [_, _]) => format!(" To change when playback stops: {}.", names.join(" and ")),
+        names => format!(" To change when playback stops: {} members.", names.len()),
+    }
+}
+
+/// The members that have been offered an answer for their own source.
+pub fn offered(group: &GroupView) -> impl Iterator<Item = &MemberRow> {
+    group.members.iter().filter(|member| member.status.offer.as_ref().is_some_and(|one| one.kind != OfferKind::Faint))
+}
+
+fn offers(group: &GroupView) -> Option<Message> {
+    let members = Vec::from_iter(offered(group));
+    let news = match (&members[1.min(members.len())..], members.first()?.status.offer.as_ref()?.kind) {
+        ([], OfferKind::FirstHeard) => format!("{} has now played", members[0].name),
+        ([], _) => format!("{} has now been heard better", members[0].name),
+        (others, _) => format!("{} and {} more have new answers", members[0].name, others.len()),
     };
-    [(LockNews::Held, "To change when playback stops"), (LockNews::Changed, "Changed at the last stop")]
-        .map(sentence)
-        .concat()
+    Some(message(Mood::Waiting, "Locked, with an offer", &format!("{news}. Nothing changes until you press Apply.")))
 }
 
 /// `None` while every member sounds as it is saved.
@@ -196,7 +210,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         None => message(
             Mood::Waiting,
             "Ready",
-            &format!("Group {letter} has {count} members. Press Align, then play a part in which every track sounds."),
+            &format!("Group {letter} has {count} members. Press Align, then play the song."),
         ),
         Some(Stage::Listening) if !status.is_playing => message(
             Mood::Waiting,
@@ -215,7 +229,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
         ),
         Some(_) => {
             let Some(own) = own else { return message(Mood::Waiting, "Joining", "") };
-            if let Some(message) = trouble(own, group) {
+            if let Some(message) = offers(group).or_else(|| trouble(own, group)) {
                 return message;
             }
             let state = state_of(own, group);
@@ -228,7 +242,7 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
                 }
                 Some(Role::None(_)) => {
                     let detail = format!(
-                        "{}. Play a part in which it sounds: it then takes its lock, and the others stay.",
+                        "{}. Play a part in which it sounds: it is then offered a lock, and the others stay.",
                         state.sentence
                     );
                     message(Mood::Waiting, "This track is left alone", &detail)

@@ -65,7 +65,7 @@ impl GroupView {
         state.watched_at = Some(Instant::now());
         let (first, status) = (state.takes.status(0, own.number), state.takes.status(take, own.number));
         let row = |instance: &Arc<Instance>| {
-            let its_status = *status.of(instance.number).or(first.of(instance.number))?;
+            let its_status = status.of(instance.number).or(first.of(instance.number))?.clone();
             let view = MemberView::of(instance, take);
             let fit = view.evidence().lag_profile.as_ref().map(|profile| state.monitor.fit(instance.number, profile));
             instance.audition.renew();

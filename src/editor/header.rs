@@ -7,7 +7,7 @@ use super::message::Mood;
 use super::pages::{Page, Pages};
 use super::status_message::describe;
 use super::view::View;
-use super::{theme, widgets};
+use super::{group_message, theme, widgets};
 use crate::engine::Command;
 use crate::engine::settings::Probe;
 use crate::plugin::params::{Align, Compare};
@@ -19,6 +19,12 @@ pub fn show(ui: &mut Ui, view: &View, pages: &mut Pages) {
     let (message, unit) = (describe(view), theme::unit(ui));
     ui.with_layout(Layout::right_to_left(Side::Min), |ui| {
         action(ui, view, pages);
+        if let Some(group) = view.group.filter(|group| group_message::offered(group).next().is_some())
+            && widgets::button(ui, "Apply", true, "Puts every offered lock in place. Undo takes that back.")
+        {
+            group_message::offered(group)
+                .for_each(|one| view.actions.ask(&one.instance, group.group_id, Request::Apply));
+        }
         if message.lacks_sidechain {
             offer_other_ways(ui, view, pages);
         }

@@ -199,6 +199,12 @@ fn show_buttons(ui: &mut Ui, view: &View, group: &GroupView, member: &MemberRow)
             group.solo(if is_chosen { &[] } else { &numbers });
         }
     }
+    if member.status.offer.is_some() {
+        if widgets::segment(ui, name, "Apply", false, "Takes the answer from the last playback.") {
+            view.actions.ask(&member.instance, group.group_id, Request::Apply);
+        }
+        return;
+    }
     let tooltip = "Measures this member again in the next playback. The others stay as they are.";
     if member.role().is_some_and(|role| role != Role::Reference)
         && widgets::segment(ui, name, "Relearn", false, tooltip)

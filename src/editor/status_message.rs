@@ -73,9 +73,16 @@ fn misfit(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
              press Relearn.",
             1e3 * seconds
         ),
-        Fit::Unrelated => "This track and its sidechain now have nothing in common. If the plugin was copied from \
+        Fit::Flipped => {
+            "The polarity of this track or its sidechain has been switched ahead of Coincide. Switch it back, \
+                         or press Relearn."
+                .to_owned()
+        }
+        Fit::Unrelated => {
+            "This track no longer matches its sidechain near the locked delay. If the plugin was copied from \
                            another track, press Relearn."
-            .to_owned(),
+                .to_owned()
+        }
         Fit::Unknown | Fit::Holds => return None,
     };
     Some(message(Mood::Stuck, "The lock no longer fits", &detail))
@@ -94,6 +101,11 @@ fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
             message(Mood::Good, "Round trip measured", "The reading is saved. This instance leaves the audio as it is.")
         }
         (_, Align::Off, _) => message(Mood::Waiting, "Measured, not applied", "Press Align to apply the saved delay."),
+        _ if snapshot.status.stage == Stage::Listening => message(
+            Mood::Waiting,
+            "Listening",
+            "The earlier lock plays on until this track's own source has been heard.",
+        ),
         (_, Align::Follow, _) if lock.alignment.from_hits => {
             message(Mood::Good, "Holding", "This is a drum, and its microphones stand still. Its delay is kept.")
         }

@@ -13,10 +13,11 @@ use coincide_core::estimate::{Estimator, history_seconds};
 use coincide_core::learn::phase_fitting::PhaseFitting;
 use coincide_core::learn::{Alignment, Change, Learning, Stage};
 
-use super::evidence::{EvidenceKeeper, Subject};
+use super::entrance::Entrance;
+use super::evidence::{Evidence, EvidenceKeeper, Subject};
 use super::lock::{Lock, Origin};
-use super::lock_check::LockCheck;
 use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
+use super::stand_in::StandIn;
 
 /// Follow starts from an answer this likely at once.
 const FOLLOW_CONFIDENCE: f32 = 0.97;
@@ -65,6 +66,7 @@ pub struct Learner {
     estimators: [Box<dyn Estimator>; Method::ALL.len()],
     follower: Follower,
     activity: Activity,
+    entrance: Entrance,
     phase: PhaseFitting,
     only_advises: bool,
     /// What Phase adds, or would add.
@@ -74,9 +76,11 @@ pub struct Learner {
     verdict_at_seconds: f64,
     /// Counts the times that the delay has moved in one step.
     steps: u32,
+    /// The one that sounds.
     pub lock: Option<Lock>,
+    /// While that is only played until there is a new one.
+    stand_in: Option<StandIn>,
     pub keeper: EvidenceKeeper,
-    pub check: LockCheck,
 }
 
 impl Learner {
@@ -92,6 +96,7 @@ impl Learner {
             }),
             follower: Follower::new(rate, Path::bounded(PATH_KNOTS)),
             activity: Activity::Idle,
+            entrance: Entrance::default(),
             phase: PhaseFitting::new(rate),
             only_advises: false,
             phase_gain_db: None,
@@ -99,8 +104,8 @@ impl Learner {
             verdict_at_seconds: -1.0,
             steps: 0,
             lock: None,
+            stand_in: None,
             keeper: EvidenceKeeper::new(rate),
-            check: LockCheck::default(),
         }
     }
 
@@ -126,10 +131,24 @@ impl Learner {
         self.interrupt();
     }
 
-    /// The same, and what it has heard stays on show.
+    /// Listens for a new lock, while the present one plays on.
+    pub fn relearn_behind(&mut self, stand_in: StandIn) {
+        self.set_lock(self.lock);
+        (self.stand_in, self.learning) = (self.lock.and(Some(stand_in)), Learning::default());
+    }
+
+    pub fn has_stand_in(&self) -> bool {
+        self.stand_in.is_some()
+    }
+
+    /// The lock of the present take itself.
+    pub fn own_lock(&self) -> Option<&Lock> {
+        self.lock.as_ref().filter(|_| !self.stand_in.is_some_and(|stand_in| stand_in.is_inherited))
+    }
+
+    /// Takes a lock that is final, and what it has heard stays on show.
     pub fn replace_lock(&mut self, lock: Option<Lock>) {
-        self.check = LockCheck::default();
-        self.lock = lock;
+        (self.lock, self.stand_in) = (lock, None);
         self.learning = if lock.is_some() { Learning::LOCKED } else { Learning::default() };
         self.phase.stop();
         self.phase_gain_db = None;
@@ -162,14 +181,15 @@ impl Learner {
     }
 
     fn follows(&self, settings: &Settings) -> bool {
-        self.lock.as_ref().is_some_and(|lock| lock.is_followed(settings))
+        !self.has_stand_in() && self.lock.as_ref().is_some_and(|lock| lock.is_followed(settings))
     }
 
     fn learns_phase(&self, settings: &Settings) -> bool {
         let is_unfinished = |alignment: &Alignment| {
             alignment.lacks(settings.phase_filter) || self.phase.is_under_way() && !self.only_advises
         };
-        settings.phase && settings.group.is_none() && self.correction(settings).is_some_and(is_unfinished)
+        let is_own = settings.group.is_none() && !self.has_stand_in();
+        settings.phase && is_own && self.correction(settings).is_some_and(is_unfinished)
     }
 
     /// With Phase off, an open editor finds out what it would add. That changes no lock.
@@ -183,7 +203,8 @@ impl Learner {
     }
 
     fn has_no_answer(&self, settings: &Settings) -> bool {
-        self.lock_for(settings).is_none_or(|lock| lock.origin == Origin::RoundTrip && !settings.method.reads_probe())
+        let is_other_reading = |lock: &Lock| lock.origin == Origin::RoundTrip && !settings.method.reads_probe();
+        self.has_stand_in() || self.lock_for(settings).is_none_or(is_other_reading)
     }
 
     /// Whether a new answer would become the lock.
@@ -217,8 +238,13 @@ impl Learner {
         self.learning.set_following(self.follows(settings));
     }
 
-    /// Playback has stopped, or Refining has had its minute.
+    /// Playback has stopped or left the take, or Refining has had its minute with no transport.
     pub fn end_refining(&mut self, settings: &Settings) {
+        if self.stand_in.is_some_and(|stand_in| stand_in.becomes_final()) {
+            let evidence = *self.keeper.evidence();
+            self.replace_lock(self.lock);
+            self.keeper.set(&evidence);
+        }
         if let Some(change) = self.learning.lock(&self.verdict()) {
             self.change(settings, change);
             self.keeper.hold();
@@ -227,19 +253,26 @@ impl Learner {
 
     /// What evidence is gathered for: the lock, or with an editor open, the answer that would become one.
     fn subject(&self, settings: &Settings) -> Option<Subject> {
-        let is_final = self.learning.stage() == Stage::Locked;
+        let subject = |delay_seconds, stage, is_checked| Some(Subject { delay_seconds, stage, is_checked });
         match self.lock_for(settings) {
-            _ if settings.group.is_some() || settings.reads_own_probe() => None,
-            Some(lock) => Some(Subject { delay_seconds: lock.alignment.delay_seconds, is_final }),
-            None if self.lock.is_some() || !settings.watched => None,
-            None => {
-                self.verdict().ok().map(|estimate| Subject { delay_seconds: estimate.delay_seconds, is_final: false })
+            _ if settings.group.is_some() || settings.reads_own_probe() || self.has_stand_in() => None,
+            Some(lock) => {
+                let is_checked = settings.method == Method::Auto && lock.probed_at_hz.is_none();
+                subject(lock.alignment.delay_seconds, self.learning.stage(), is_checked)
             }
+            None if self.lock.is_some() || !settings.watched => None,
+            None => subject(self.verdict().ok()?.delay_seconds, Stage::Listening, false),
         }
     }
 
-    pub fn process(&mut self, settings: &Settings, chunk: Pair) {
+    /// `is_playing` if the host's transport runs, and so will stop.
+    pub fn process(&mut self, settings: &Settings, chunk: Pair, is_playing: bool) {
         self.prepare(settings);
+        let (seconds, sounds) = (CHUNK as f64 / self.rate.input_hz(), chunk.into_iter().all(has_sound));
+        let is_learning = settings.method == Method::Auto && self.wants_answer(settings);
+        if is_learning && sounds && self.entrance.is_in(peak(chunk[1]), seconds) {
+            self.begin_activity();
+        }
         let subject = self.subject(settings);
         let estimator = self.estimators[settings.method as usize].as_mut();
         let alignment = self.lock.as_ref().map(|lock| &lock.alignment);
@@ -277,25 +310,13 @@ impl Learner {
         if let Some(change) = found.and_then(|found| self.learning.update(&Ok(found))) {
             self.change(settings, change);
         } else if self.wants_answer(settings) {
-            self.consider_verdict(settings);
-            let sounds = chunk.into_iter().all(has_sound);
-            if sounds && self.learning.count_sound(CHUNK as f64 / self.rate.input_hz()) {
+            self.stand_in.iter_mut().for_each(|stand_in| stand_in.hear(peak(chunk[1]), seconds));
+            if self.stand_in.is_none_or(|stand_in| stand_in.has_heard_source()) {
+                self.consider_verdict(settings);
+            }
+            if sounds && self.learning.count_sound(seconds) && !is_playing {
                 self.end_refining(settings);
             }
-        } else {
-            self.check_lock(settings, chunk);
-        }
-    }
-
-    fn check_lock(&mut self, settings: &Settings, chunk: Pair) {
-        let is_measuring = matches!(self.activity, Activity::Estimating(EstimatorSetup { method: Method::Auto, .. }));
-        if is_measuring
-            && chunk.into_iter().all(has_sound)
-            && self.check.count(CHUNK as f64 / self.rate.input_hz(), peak(chunk[1]))
-            && let Some(lock) = self.lock_for(settings).copied().filter(|lock| lock.origin == Origin::Measured)
-        {
-            self.check.judge(self.verdict(), &lock.alignment, self.keeper.evidence().peak);
-            self.begin_activity();
         }
     }
 
@@ -326,6 +347,7 @@ impl Learner {
     }
 
     fn begin_activity(&mut self) {
+        self.entrance = Entrance::default();
         match (self.activity, &self.lock) {
             (Activity::Estimating(EstimatorSetup { method, range_seconds, pilot_code }), _) => {
                 self.estimators[method as usize].set_pilot_code(pilot_code);
@@ -382,7 +404,7 @@ impl Learner {
             let tolerance_seconds = 2.0 * (old.uncertainty_seconds + estimate.uncertainty_seconds) + 1e-7;
             (old.delay_seconds - estimate.delay_seconds).abs() < tolerance_seconds && !old.is_flipped_by(estimate)
         };
-        if settings.reads_own_probe() || !self.correction(settings).is_some_and(stands) {
+        if settings.reads_own_probe() || self.has_stand_in() || !self.correction(settings).is_some_and(stands) {
             self.replace_lock(Some(self.lock_of(settings, estimate)));
         }
     }
@@ -408,6 +430,10 @@ impl Learner {
             let apart_seconds = step_seconds.min((alignment.delay_seconds - new.attack_seconds()).abs());
             has_filter && apart_seconds < SAME_ATTACK_SECONDS && (is_next_lobe || !alignment.is_flipped_by(new))
         };
+        if self.stand_in.take().is_some() {
+            self.lock = None;
+            self.keeper.set(&Evidence::default());
+        }
         match change {
             Change::Apply(new) if self.correction(settings).is_some_and(|alignment| absorbs(alignment, &new)) => {}
             Change::Apply(estimate) => {

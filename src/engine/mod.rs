@@ -1,6 +1,7 @@
 //! Joins estimation, probes, meters and correction: settings and audio in; audio and a snapshot out.
 
 pub mod display;
+mod entrance;
 pub mod evidence;
 mod failure;
 mod inputs;
@@ -8,13 +9,13 @@ pub mod latency;
 mod learner;
 mod listening;
 pub mod lock;
-mod lock_check;
-
 mod plan;
+mod profiler;
 mod sender;
 pub mod settings;
 pub mod snapshot;
 pub mod song_map;
+mod stand_in;
 pub mod takes;
 mod timing;
 
@@ -43,14 +44,15 @@ use self::sender::Sender;
 use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
 use self::snapshot::{Snapshot, Status};
 use self::song_map::SongMap;
+use self::stand_in::StandIn;
 use self::takes::{Position, Takes};
 use self::timing::SidechainTiming;
 
 /// What the user asks for that is no setting.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
-    /// Forgets the lock, and that of any other take that is played before the next stop. With Probe at Tones, also
-    /// sends them again.
+    /// Forgets the lock. Of several takes, each that is played before the next stop keeps its lock until it has a new
+    /// one. With Probe at Tones, also sends them again.
     Relearn,
     Choose(Candidate),
     ClearLowest,
@@ -198,7 +200,7 @@ impl Engine {
     }
 
     pub fn lock(&self) -> Option<&Lock> {
-        self.learner.lock.as_ref()
+        self.learner.own_lock()
     }
 
     /// Where the next block starts. While the transport stands, that is its cursor.
@@ -213,8 +215,9 @@ impl Engine {
     }
 
     pub fn takes(&mut self) -> &Takes {
-        let take = &mut self.takes[self.take];
-        (take.lock, take.evidence) = (self.learner.lock, *self.learner.keeper.evidence());
+        let (take, lock) = (&mut self.takes[self.take], self.learner.own_lock().copied());
+        take.lock = lock;
+        take.evidence = if lock == self.learner.lock { *self.learner.keeper.evidence() } else { Evidence::default() };
         &self.takes
     }
 
@@ -239,10 +242,13 @@ impl Engine {
     }
 
     fn enter_take(&mut self, index: usize) {
-        self.take = index;
-        self.learner.set_lock(self.takes[index].lock);
-        self.learner.keeper.set(&self.takes[index].evidence);
-        self.explanation = None;
+        let owner = self.takes[..=index].iter().rposition(|take| take.lock.is_some()).unwrap_or(index);
+        self.learner.set_lock(self.takes[owner].lock);
+        self.learner.keeper.set(&self.takes[owner].evidence);
+        if owner != index {
+            self.learner.relearn_behind(StandIn::until_own_source(&self.takes[owner].evidence, true));
+        }
+        (self.take, self.explanation) = (index, None);
     }
 
     fn follow_position(&mut self) {
@@ -253,7 +259,10 @@ impl Engine {
             self.enter_take(index);
         }
         if self.playing && self.takes_to_relearn >> index & 1 == 1 {
-            self.forget_lock();
+            self.takes_to_relearn &= !(1 << index);
+            if !self.learner.has_stand_in() {
+                self.learner.relearn_behind(StandIn::until_own_source(self.learner.keeper.evidence(), false));
+            }
         }
     }
 
@@ -270,7 +279,12 @@ impl Engine {
         match command {
             Command::Relearn => {
                 self.takes_to_relearn = u64::MAX;
-                self.forget_lock();
+                // The cursor may only have come to rest in this take.
+                if self.takes.len() > 1 && self.lock().is_some() {
+                    self.learner.relearn_behind(StandIn::UNTIL_ANY_ANSWER);
+                } else if self.takes.len() == 1 {
+                    self.forget_lock();
+                }
                 self.explanation = None;
                 self.display.clear_lowest();
                 if self.next_settings.probe == Probe::Tones {
@@ -297,7 +311,7 @@ impl Engine {
 
     /// For how long there may be output after the input ends; `None` while a probe may sound.
     pub fn tail_samples(&self) -> Option<usize> {
-        latency::tail_samples(self.rate_hz, &self.next_settings, self.lock(), self.plan.latency.samples)
+        latency::tail_samples(self.rate_hz, &self.next_settings, self.learner.lock.as_ref(), self.plan.latency.samples)
     }
 
     /// Works in place on `track`, from `self.done` to `length`.
@@ -345,7 +359,7 @@ impl Engine {
         let before = self.plan.latency.samples;
         let is_refining = self.learner.stage(&self.settings) == Stage::Refining;
         if self.takes.len() > 1 {
-            self.takes[self.take].lock = self.learner.lock;
+            self.takes[self.take].lock = self.learner.own_lock().copied();
         }
         self.plan.latency.takes_samples =
             if self.takes.len() > 1 { self.takes.settled_samples(self.rate_hz, &self.settings) } else { 0 };
@@ -415,7 +429,8 @@ impl Engine {
 
     fn analyse(&mut self, late_samples: usize) {
         let (steps, delay_before) = (self.learner.steps(), self.locked_seconds());
-        self.learner.process(&self.settings, self.inputs.analysed(&self.settings, late_samples, &self.sender.signal));
+        let chunk = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
+        self.learner.process(&self.settings, chunk, self.playing);
         if steps != self.learner.steps()
             && let Some((before, after)) = delay_before.zip(self.locked_seconds())
             && let Some(amendment) = self.timing.explain_jump(after - before, self.settings.sidechain_late)
@@ -427,7 +442,7 @@ impl Engine {
             self.sender.end_burst();
         }
         // The lowest value from before a lock says nothing of the track as it now sounds.
-        if delay_before.is_none() && self.lock().is_some() {
+        if delay_before.is_none() && self.locked_seconds().is_some() {
             self.display.forget_lowest();
         }
     }
@@ -464,7 +479,7 @@ impl Engine {
             phase_gain_db: self.learner.phase_gain_db,
             verdict: self.learner.verdict(),
             tracking: self.learner.tracking(),
-            fit: self.learner.check.fit,
+            fit: self.learner.keeper.fit(),
             latency_samples: self.plan.latency.samples,
             needs_look_ahead_seconds: self.plan.needs_look_ahead_seconds,
             timing_assumed: depends_on_timing && self.settings.sidechain_late.or(self.timing.known_late()).is_none(),

@@ -13,7 +13,7 @@ use nice_plug::prelude::{ParamPtr, Params, PluginApi};
 
 use super::audition::Audition;
 use super::params::Parameters;
-use super::registry::flags::{GroupFlags, QueuedRequest, next_ticket};
+use super::registry::flags::{Control, GroupFlags, QueuedRequest, next_ticket};
 use super::registry::recorder::CaptureQueue;
 use crate::engine::latency::tail_samples;
 use crate::engine::settings::{GroupId, Settings};
@@ -86,15 +86,15 @@ impl Instance {
     }
 
     /// Any thread may ask. `edit_ticket` is that of the latest load or edit that it has seen.
-    pub fn ask(&self, group_id: GroupId, request: Request, edit_ticket: Ticket) {
+    pub fn ask(&self, group_id: GroupId, request: Request, control: Control, edit_ticket: Ticket) {
         let ticket = next_ticket();
-        self.requests.force_push(QueuedRequest { request, ticket, edit_ticket });
+        self.requests.force_push(QueuedRequest { request, control, ticket, edit_ticket });
         GroupFlags::of(group_id).open(ticket);
     }
 
     /// Not for the audio thread.
     pub fn ask_from_editor(&self, group_id: GroupId, request: Request) {
-        self.ask(group_id, request, self.parameters.lock.tickets().edit);
+        self.ask(group_id, request, Control::Window, self.parameters.lock.tickets().edit);
     }
 
     /// The take at the host's position.

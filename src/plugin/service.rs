@@ -20,7 +20,7 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(30);
 const BUSY_LOOK_INTERVAL: Duration = Duration::from_millis(10);
 /// Each look costs the time of fetching every instance into the cache, so at rest it waits this long for each.
 const REST_PER_INSTANCE: Duration = Duration::from_micros(1500);
-/// A member's usual queue holds twice this.
+/// A member's first queue holds twice this.
 const LONGEST_REST: Duration = Duration::from_millis(160);
 /// A host is called again this long after a change, in case its main thread never came round to the first call.
 const REMINDER: Duration = Duration::from_millis(1200);

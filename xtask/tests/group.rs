@@ -88,28 +88,6 @@ fn a_kit_in_vst3() {
 }
 
 #[test]
-fn a_drum_that_has_not_played_takes_its_lock_later_and_moves_no_other() {
-    let no_toms = Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 14.0, 2) };
-    let mut members = kit::<Clap>("C");
-    for (index, member) in members.iter_mut().enumerate() {
-        // Each track is made with the same peak, and bleed alone is much quieter than that.
-        let track = scaled(&no_toms.track(&KIT[index]), if index == 4 { 0.1 } else { 1.0 });
-        member.track.extend(delayed(&track, if index == 1 { KICK_LATE_SAMPLES } else { 0.0 }));
-    }
-    members[2].host.set(&[("Align", "Lock")]).unwrap();
-    members[2].stand().unwrap();
-    play(&mut members, LENGTH..2 * LENGTH).unwrap();
-    stop(&mut members).unwrap();
-    let first = locks(&mut members);
-    assert_eq!(first[4]["group"]["role"], "none", "{}", first[4]);
-    play(&mut members, 0..LENGTH).unwrap();
-    stand_until(&mut members, |members| Ok(members[4].lock()?["group"]["role"] != "none")).unwrap();
-    let second = locks(&mut members);
-    assert_placed(&second[4], 4);
-    assert_eq!(first[..4], second[..4]);
-}
-
-#[test]
 fn loops_seeks_and_a_muted_member_do_no_harm() {
     let mut members = kit::<Clap>("D");
     let mut muted = member::<Clap>("D", track(2), false);

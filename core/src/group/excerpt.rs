@@ -58,6 +58,8 @@ impl Passage {
     }
 }
 
+/// Clones share their audio.
+#[derive(Clone)]
 pub struct Excerpt {
     pub rate: AnalysisRate,
     tracks: usize,
@@ -75,17 +77,38 @@ impl Excerpt {
         self.tracks
     }
 
-    /// Takes the next passage, with a part for each track.
+    /// Takes a passage, with a part for each track. Of two with one number, as in a loop, the fuller stays.
     pub fn add(&mut self, number: i64, parts: Vec<PassageAudio>) {
-        let passage = Passage::new(number, parts);
-        // A copy is no new evidence: it would crowd out the rest, and the check would try a choice on its own moments.
-        if passage.weights.iter().any(|weight| *weight > 0.0) && !self.passages.iter().any(|kept| passage.repeats(kept))
-        {
-            self.passages.push(passage);
+        let (passage, place) =
+            (Passage::new(number, parts), self.passages.partition_point(|kept| kept.number < number));
+        let is_fuller = |kept: &Passage| passage.weights.iter().sum::<f64>() > kept.weights.iter().sum();
+        match self.passages.get(place).filter(|kept| kept.number == number).map(is_fuller) {
+            Some(true) => self.passages[place] = passage,
+            Some(false) => {}
+            None if passage.weights.iter().all(|weight| *weight == 0.0) => {}
+            // A copy is no new evidence: it would crowd out the rest, and the check would try a choice on its own moments.
+            None if self.passages.iter().any(|kept| passage.repeats(kept)) => {}
+            None => self.passages.insert(place, passage),
         }
-        if self.passages.len() > self.capacity {
-            self.drop_least_needed();
-        }
+        self.shorten_to(self.capacity);
+    }
+
+    pub fn shorten_to(&mut self, passages: usize) {
+        (passages..self.passages.len()).for_each(|_| self.drop_least_needed());
+    }
+
+    /// With these of its tracks, in this order. `None` is a silent one.
+    pub fn with_tracks(&self, tracks: &[Option<usize>]) -> Self {
+        let passage = |old: &Passage| Passage {
+            number: old.number,
+            parts: tracks
+                .iter()
+                .map(|one| one.map_or_else(PassageAudio::silent, |one| old.parts[one].clone()))
+                .collect(),
+            weights: tracks.iter().map(|one| one.map_or(0.0, |one| old.weights[one])).collect(),
+            signatures: tracks.iter().map(|one| one.and_then(|one| old.signatures[one])).collect(),
+        };
+        Self { tracks: tracks.len(), passages: self.passages.iter().map(passage).collect(), ..*self }
     }
 
     /// A passage costs each track the logarithm of what it loses, so a tom's only fill outweighs one more bar of
@@ -133,6 +156,17 @@ impl Excerpt {
                 .collect(),
             ..*self
         }
+    }
+
+    /// Without the passages in which every track is 20 dB under its peak, as behind an intro. They hold only bleed, and
+    /// would pass for each track's usual sound. If only a few are louder, those are clicks or a clapper, and all stay.
+    pub fn without_rests(&self) -> Self {
+        const LEAST_SHARE: f32 = 0.1;
+        const LEAST_PASSAGES: usize = 4;
+        let least = Vec::from_iter((0..self.tracks).map(|track| LEAST_SHARE * self.peak(track)));
+        let loud =
+            self.keeping(|one| self.passages[one].parts.iter().zip(&least).any(|(part, least)| part.peak() > *least));
+        if loud.passages.len() < LEAST_PASSAGES { self.clone() } else { loud }
     }
 
     /// Counted through all the passages.
@@ -190,6 +224,10 @@ impl Excerpt {
 
     pub fn is_silent(&self, track: usize) -> bool {
         self.passages.iter().all(|passage| passage.weights[track] == 0.0)
+    }
+
+    pub fn peak(&self, track: usize) -> f32 {
+        self.passages.iter().map(|passage| passage.parts[track].peak()).fold(0.0, f32::max)
     }
 
     /// The share of its power that its loudest cell has. Neither a fader nor a file's format changes it.

@@ -1,23 +1,21 @@
 //! Where a track's loud moments match its reference. A microphone that is moved shifts this profile, and another source
 //! loses it.
 
-use std::sync::LazyLock;
-
 use super::excerpt::Excerpt;
 use super::passage::PASSAGE_SAMPLES;
 use crate::dsp::fft::{Fft, sine_window, zeros};
 use crate::dsp::peak::{arg_max, at_lag, interpolated};
 use crate::dsp::vector::{dot, peak};
-use crate::dsp::{TINY, median};
+use crate::dsp::{Complex32, TINY};
 
 /// About 21 ms each way.
 pub const POINTS: usize = 512;
 /// Samples in a point.
 const STEP: usize = 4;
 /// About 170 ms.
-const FRAME: usize = 8192;
+pub const FRAME: usize = 8192;
 /// Frames overlap by a quarter, so that no hit falls between two.
-const HOP: usize = 6144;
+pub const FRAME_STEP: usize = 6144;
 /// Up to about 4 kHz, so that a peak is wider than a point.
 const BINS: usize = FRAME / 12;
 /// Two profiles that correlate by this much are of one arrival. Chance reaches a quarter.
@@ -28,8 +26,6 @@ const FITTING_SHARE: f32 = 0.6;
 const LEAST_MOVE_POINTS: f64 = 3.0;
 /// Its own source is within this share (-7 dB) of its loudest. Anything quieter may be bleed, which has another delay.
 const OWN_SOURCE_SHARE: f32 = 0.2;
-/// Below this share (-30 dB) it may be only noise.
-const SOUNDING_SHARE: f32 = 1e-3;
 /// A peak of this many times the median is a match.
 const CLEAR_PEAK: f32 = 12.0;
 /// One under this is none: chance reaches about five.
@@ -54,6 +50,8 @@ pub enum Fit {
     #[default]
     Unknown,
     Holds,
+    /// Its polarity, or its reference's, has been switched ahead of the plugin.
+    Flipped,
     /// Positive where the track has become later.
     Moved {
         seconds: f64,
@@ -69,35 +67,84 @@ pub struct LagSum {
     top_power: f32,
 }
 
+/// Adds frames up to a `LagSum`. It allocates only when it is made.
+pub struct LagMeter {
+    window: Vec<f32>,
+    fft: Fft,
+    short_fft: Fft,
+    /// Of the reference's frame and of main's.
+    spectra: [Vec<Complex32>; 2],
+    cross: Vec<Complex32>,
+    weight: f32,
+    top_power: f32,
+    frames: usize,
+}
+
+impl Default for LagMeter {
+    fn default() -> Self {
+        Self {
+            window: sine_window(FRAME, 1),
+            fft: Fft::new(FRAME),
+            short_fft: Fft::new(FRAME / STEP),
+            spectra: [(); 2].map(|()| zeros(FRAME / 2 + 1)),
+            cross: zeros(BINS),
+            weight: 0.0,
+            top_power: 0.0,
+            frames: 0,
+        }
+    }
+}
+
+impl LagMeter {
+    pub fn clear(&mut self) {
+        self.cross.fill(Complex32::ZERO);
+        (self.weight, self.top_power, self.frames) = (0.0, 0.0, 0);
+    }
+
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    /// A frame counts only if the reference has signal.
+    pub fn add(&mut self, reference: &[f32], main: &[f32]) {
+        if peak(reference) == 0.0 {
+            return;
+        }
+        for (frame, spectrum) in [reference, main].into_iter().zip(&mut self.spectra) {
+            self.fft.forward_frame(frame, &self.window, spectrum);
+        }
+        let (power, [others, owns]) = (dot(main, main) / FRAME as f32, &self.spectra);
+        for (cross, (own, other)) in self.cross.iter_mut().zip(owns.iter().zip(others)) {
+            let product = own * other.conj();
+            *cross += product * (power / (product.norm_sqr().sqrt() + TINY));
+        }
+        (self.weight, self.top_power, self.frames) = (self.weight + power, self.top_power.max(power), self.frames + 1);
+    }
+
+    pub fn sum(&mut self) -> LagSum {
+        let circular = self.short_fft.inverse(&self.cross);
+        let curve = std::array::from_fn(|point| at_lag(circular, point as i64 - POINTS as i64 / 2));
+        LagSum { curve, weight: self.weight, top_power: self.top_power }
+    }
+}
+
 impl LagSum {
     const EMPTY: Self = Self { curve: [0.0; POINTS], weight: 0.0, top_power: 0.0 };
 
     /// One for each `length` samples of the two signals.
     pub fn of_parts(reference: &[f32], main: &[f32], centre_samples: i64, length: usize) -> Vec<Self> {
-        static WINDOW: LazyLock<Vec<f32>> = LazyLock::new(|| sine_window(FRAME, 1));
-        let (mut fft, mut short_fft) = (Fft::new(FRAME), Fft::new(FRAME / STEP));
-        let [mut own, mut other] = [(); 2].map(|()| zeros(fft.bins()));
-        let mut part = |first: usize| {
-            let (mut cross, mut sum) = (zeros(BINS), Self::EMPTY);
-            for start in (first..first + length).step_by(HOP) {
-                let frames = usize::try_from(start as i64 + centre_samples).ok().and_then(|its_start| {
-                    reference.get(start..start + FRAME).zip(main.get(its_start..its_start + FRAME))
-                });
-                let Some((reference, main)) = frames.filter(|(reference, _)| peak(reference) > 0.0) else { continue };
-                let power = dot(main, main) / FRAME as f32;
-                for (frame, spectrum) in [(main, &mut own), (reference, &mut other)] {
-                    fft.forward_frame(frame, &WINDOW, spectrum);
-                }
-                for (cross, (own, other)) in cross.iter_mut().zip(own.iter().zip(&other)) {
-                    let product = own * other.conj();
-                    *cross += product * (power / (product.norm_sqr().sqrt() + TINY));
-                }
-                (sum.weight, sum.top_power) = (sum.weight + power, sum.top_power.max(power));
-            }
-            let circular = short_fft.inverse(&cross);
-            Self { curve: std::array::from_fn(|point| at_lag(circular, point as i64 - POINTS as i64 / 2)), ..sum }
+        let mut meter = LagMeter::default();
+        let frames_at = |start: usize| {
+            let its_start = usize::try_from(start as i64 + centre_samples).ok()?;
+            reference.get(start..start + FRAME).zip(main.get(its_start..its_start + FRAME))
         };
-        (0..reference.len()).step_by(length.max(1)).map(&mut part).collect()
+        let part = |first: usize| {
+            meter.clear();
+            let frames = (first..first + length).step_by(FRAME_STEP).filter_map(frames_at);
+            frames.for_each(|(reference, main)| meter.add(reference, main));
+            meter.sum()
+        };
+        (0..reference.len()).step_by(length.max(1)).map(part).collect()
     }
 
     pub fn total(parts: &[Self]) -> Self {
@@ -126,31 +173,40 @@ impl LagSum {
 
 impl LagProfile {
     fn peak_to_median(&self) -> f32 {
-        f32::from(i8::MAX) / median(self.values.map(|value| f32::from(value).abs())).unwrap_or(0.0).max(0.5)
+        let mut sizes = self.values.map(i8::unsigned_abs);
+        f32::from(i8::MAX) / f32::from(*sizes.select_nth_unstable(POINTS / 2).1).max(0.5)
+    }
+
+    /// Whether a frame of the track with this mean power holds its own source.
+    pub fn is_own_level(&self, power: f32) -> bool {
+        power > OWN_SOURCE_SHARE * self.top_power
+    }
+
+    /// Whether a delay lies well within it.
+    pub fn covers(&self, delay_seconds: f64) -> bool {
+        (delay_seconds * self.rate_hz - self.centre_samples as f64).abs() < (POINTS * STEP / 4) as f64
     }
 
     /// `later` has the same rate and centre.
     pub fn fit_of(&self, later: &Self) -> Fit {
         let [own, its] = [self, later].map(|profile| profile.values.map(f32::from));
         let (size, reach) = ((dot(&own, &own) * dot(&its, &its)).sqrt() + TINY, POINTS / 2);
-        let likeness_at = |shift: usize| {
+        let correlations: [f32; POINTS + 1] = std::array::from_fn(|shift| {
             let [own_start, its_start] = [reach.saturating_sub(shift), shift.saturating_sub(reach)];
             dot(&own[own_start..POINTS - its_start], &its[its_start..POINTS - own_start]) / size
-        };
-        let likeness = Vec::from_iter((0..=2 * reach).map(likeness_at));
-        let best = arg_max(likeness.iter().copied());
-        let moved_points = interpolated(&likeness, best) - reach as f64;
-        let is_in_place = moved_points.abs() < LEAST_MOVE_POINTS || likeness[reach] > FITTING_SHARE * likeness[best];
-        let level = later.top_power / (self.top_power + TINY);
-        match likeness[best] > ALIKE {
-            true if is_in_place => Fit::Holds,
-            true if level > OWN_SOURCE_SHARE => Fit::Moved { seconds: moved_points * STEP as f64 / self.rate_hz },
-            false
-                if level > SOUNDING_SHARE && self.peak_to_median() > CLEAR_PEAK && later.peak_to_median() < NO_PEAK =>
-            {
-                Fit::Unrelated
-            }
-            _ => Fit::Unknown,
+        });
+        let sizes = correlations.map(f32::abs);
+        let best = arg_max(sizes);
+        let moved_points = interpolated(&sizes, best) - reach as f64;
+        let is_near = moved_points.abs() < LEAST_MOVE_POINTS;
+        let in_place = correlations[if is_near { best } else { reach }];
+        match sizes[best] > ALIKE {
+            true if in_place > FITTING_SHARE * sizes[best] => Fit::Holds,
+            _ if !self.is_own_level(later.top_power) => Fit::Unknown,
+            true if is_near => Fit::Flipped,
+            true => Fit::Moved { seconds: moved_points * STEP as f64 / self.rate_hz },
+            false if self.peak_to_median() > CLEAR_PEAK && later.peak_to_median() < NO_PEAK => Fit::Unrelated,
+            false => Fit::Unknown,
         }
     }
 }
@@ -186,30 +242,4 @@ pub fn along(
         }
     });
     (LagSum::total(&parts).profile(rate_hz, centre_samples), change)
-}
-
-#[cfg(test)]
-mod tests {
-    use signals::*;
-
-    use super::*;
-
-    const RATE: f64 = 48_000.0;
-
-    fn profile(reference: &[f32], main: &[f32]) -> LagProfile {
-        LagSum::total(&LagSum::of_parts(reference, main, -150, reference.len())).profile(RATE, -150)
-    }
-
-    #[test]
-    fn another_song_fits_and_a_move_or_another_source_does_not() {
-        let [first, second] = [1, 2].map(|seed| Performance::new(RATE, 6.0, seed));
-        let locked = profile(&first.track(&Microphone::OVERHEAD), &first.track(&Microphone::SNARE));
-        let (overhead, snare) = (second.track(&Microphone::OVERHEAD), second.track(&Microphone::SNARE));
-        let fit = |main: &[f32]| locked.fit_of(&profile(&overhead, main));
-        assert_eq!(
-            [&snare, &music(RATE, 6.0, 3), &scaled(&noise(snare.len(), 4), 1e-3)].map(|main| fit(main)),
-            [Fit::Holds, Fit::Unrelated, Fit::Unknown]
-        );
-        assert!(matches!(fit(&delayed(&snare, 55.2)), Fit::Moved { seconds } if (seconds - 0.00115).abs() < 5e-5));
-    }
 }

@@ -8,6 +8,7 @@ mod assignment;
 mod context;
 pub mod excerpt;
 pub mod features;
+pub mod fit_check;
 mod kit;
 pub mod lag_profile;
 mod links;

@@ -1,6 +1,6 @@
 //! One track's part of a passage, as mid and side.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::peak::arg_max;
@@ -56,6 +56,12 @@ impl PassageAudio {
         Self { mid, side: if side.iter().all(Cell::is_silent) { Arc::default() } else { side } }
     }
 
+    /// It is as long as any other, and takes no memory of its own.
+    pub fn silent() -> Self {
+        static CELLS: LazyLock<Arc<[Cell]>> = LazyLock::new(|| vec![Cell::SILENT; PASSAGE_CELLS].into());
+        Self { mid: CELLS.clone(), side: Arc::default() }
+    }
+
     /// As one stereo track, with `left` on its left and `right` on its right, each with a gain.
     pub fn joining([left, right]: [&Self; 2], [left_gain, right_gain]: [f32; 2]) -> Self {
         let combined = |sign: f32| {
@@ -74,6 +80,11 @@ impl PassageAudio {
         self.mid.iter().for_each(|cell| cell.append_to(&mut samples));
         samples.resize(PASSAGE_SAMPLES, 0.0);
         samples
+    }
+
+    /// The size of its largest sample, in mid or side.
+    pub fn peak(&self) -> f32 {
+        self.mid.iter().chain(self.side.iter()).map(Cell::peak).fold(0.0, f32::max)
     }
 
     /// How much loud sound it holds. The square lets a drum's own hits outweigh any amount of bleed.

@@ -123,7 +123,7 @@ fn taking_part(excerpt: &Excerpt, reasons: &[Option<Reason>]) -> Vec<usize> {
 }
 
 pub fn solve(task: &Task) -> Solution {
-    let excerpt = &slate::removed_from(task.excerpt);
+    let excerpt = &slate::removed_from(task.excerpt).without_rests();
     let task = &Task { excerpt, range_seconds: task.range_seconds.min(MAX_RANGE_SECONDS), ..*task };
     let reasons = exclusions(task);
     let alone = |(reason, setup): (&Option<Reason>, &TrackSetup)| Assignment {

@@ -3,7 +3,7 @@
 use crate::estimate::presence::Presence;
 use crate::estimate::verdict::{Estimate, Refusal, Verdict, is_same_arrival};
 
-/// Refining ends by itself after this much sound.
+/// With no transport there is no stop, and Refining ends after this much sound.
 const REFINING_SECONDS: f64 = 60.0;
 /// A drum's correction is not moved by less than this: an eighth of a cycle at 2.5 kHz.
 const LEAST_DRUM_STEP_SECONDS: f64 = 0.00005;

@@ -33,6 +33,8 @@ pub enum Request {
     Relearn,
     /// This member is measured, and the others stay.
     RelearnOwn,
+    /// This member takes what it has been offered.
+    Apply,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

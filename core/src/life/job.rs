@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::capture::{CaptureBuffer, excerpt_of};
 use super::lock::{Evidence, LinkId, MemberId, MemberLock, Section};
+use super::pass::Pass;
 use crate::dsp::parallel;
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::Excerpt;
@@ -14,10 +14,20 @@ use crate::group::{Assignment, KeptCorrection, Remark, RoleOverride, Task, Track
 use crate::learn::PhaseFilter;
 
 pub enum Material {
-    /// One buffer for each track, of which so many passages are kept.
-    Captured { buffers: Vec<CaptureBuffer>, passages: usize },
+    /// So many of its passages are solved on.
+    Captured { pass: Pass, passages: usize },
     /// From an earlier pass.
     Excerpt(Arc<Excerpt>),
+}
+
+/// What becomes of a track's result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mandate {
+    /// Nothing. The others are placed to suit its lock.
+    Listen,
+    Offer,
+    /// The user has asked for it.
+    Apply,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -28,12 +38,9 @@ pub struct JobTrack {
     pub phase: Option<PhaseFilter>,
     /// Members with the same one move as one.
     pub link: Option<LinkId>,
-    /// Whether it is to take the result. The others are only heard.
-    pub takes_result: bool,
-    /// What one of those others goes on playing with.
+    pub mandate: Mandate,
+    /// What it goes on playing with, if it only listens.
     pub kept: Option<KeptCorrection>,
-    /// Of the loudest cell that it has captured.
-    pub top_power: f32,
 }
 
 pub struct Job {
@@ -69,14 +76,14 @@ fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &As
     let mut evidence = Evidence {
         averaged_hit: assignment.averaged_hit.as_deref().copied(),
         explanation: assignment.explanation.as_deref().copied(),
-        peak: None,
+        peak: Some(excerpt.peak(index)),
         phase_gain_db: assignment.phase_gain_db,
         lag_profile: None,
         spectra: assignment.spectra.as_deref().copied(),
     };
     let mut change = None;
     if let (Some(alignment), Some(reference), true) =
-        (&alignment, reference.filter(|reference| *reference != index), track.takes_result)
+        (&alignment, reference.filter(|reference| *reference != index), track.mandate != Mandate::Listen)
     {
         let (profile, its_change) = lag_profile::along(excerpt, index, reference, alignment.delay_seconds);
         (evidence.lag_profile, change) = (Some(profile), its_change);
@@ -98,14 +105,23 @@ fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &As
 }
 
 impl Job {
+    pub fn excerpt(&self) -> Arc<Excerpt> {
+        let rate = AnalysisRate::for_input(self.tracks.iter().map(|track| track.rate_hz).fold(f64::MAX, f64::min));
+        match &self.material {
+            Material::Captured { pass, passages } => {
+                let members = Vec::from_iter(self.tracks.iter().map(|track| track.member));
+                let mut excerpt = pass.clone().into_excerpt(rate, &members);
+                excerpt.shorten_to(*passages);
+                Arc::new(excerpt)
+            }
+            Material::Excerpt(excerpt) => excerpt.clone(),
+        }
+    }
+
     /// There is a hint for each track. Once `goes_on` returns false it ends soon, and its result means nothing.
     pub fn run(self, hints: &[Hint], goes_on: &(dyn Fn() -> bool + Sync)) -> JobResult {
-        let Self { material, tracks, range_seconds, .. } = self;
-        let rate = AnalysisRate::for_input(tracks.iter().map(|track| track.rate_hz).fold(f64::MAX, f64::min));
-        let excerpt = match material {
-            Material::Captured { buffers, passages } => Arc::new(excerpt_of(&buffers, rate, passages)),
-            Material::Excerpt(excerpt) => excerpt,
-        };
+        let (excerpt, Self { material, tracks, range_seconds, .. }) = (self.excerpt(), self);
+        drop(material);
         let setup = |(track, hint): (&JobTrack, &Hint)| TrackSetup {
             role_override: track.role_override,
             hint: hint.clone(),
@@ -116,7 +132,7 @@ impl Job {
         let assignments =
             solve(&Task { excerpt: &excerpt, setups, links, sections: &[], range_seconds, goes_on }).assignments;
         let outcomes = parallel::map(0..tracks.len(), |index| {
-            let track = JobTrack { takes_result: tracks[index].takes_result && goes_on(), ..tracks[index] };
+            let track = if goes_on() { tracks[index] } else { JobTrack { mandate: Mandate::Listen, ..tracks[index] } };
             outcome_of(&excerpt, index, &track, &assignments[index])
         });
         JobResult { excerpt, outcomes }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::event::{Action, Event, MemberEvent, Transport};
+use super::job::Mandate;
 use super::lock::{MemberId, MemberLock};
-use super::member::{Claim, MemberState};
+use super::member::MemberState;
 use super::project::{Aligning, Asker, Project};
 use super::schedule::{LEAST_SOUND_SECONDS, Outbox};
 use super::status::{GroupStatus, LockNews, MemberStatus, Obstacle};
@@ -28,14 +29,8 @@ impl GroupLife {
             Event::Solved { job, result } => {
                 let project =
                     self.projects.iter_mut().find(|one| one.job.as_ref().is_some_and(|own| own.number == job));
-                let answered = project
-                    .and_then(|project| project.take_result(result, &mut self.outbox.actions).then_some(project));
-                if let Some(by) = answered.and_then(|project| project.members.keys().next().copied()) {
-                    let unplayed =
-                        self.projects.iter_mut().filter(|project| !project.has_played && !project.has_locks());
-                    unplayed
-                        .flat_map(|project| project.members.values_mut())
-                        .for_each(|member| member.claim = Claim::Invited { by });
+                if let Some(project) = project {
+                    project.take_result(result, &mut self.outbox.actions);
                 }
             }
             Event::Tick => {
@@ -59,6 +54,10 @@ impl GroupLife {
             }
             (None, _) => return,
         };
+        // An open window has the members capture too, and in that a locked project may find a better answer.
+        if matches!(event, MemberEvent::Captured(_)) && !self.projects[index].has_locks() && !self.is_listening() {
+            return;
+        }
         let plays = matches!(event, MemberEvent::Transport(Transport::Playing));
         self.projects[index].handle(id, event, now, &mut self.outbox.actions);
         if self.projects[index].members.is_empty() {
@@ -79,8 +78,10 @@ impl GroupLife {
         let is_asking = |project: &Project| !project.has_played && project.aligning.is_some_and(|one| one.is_asked());
         let Some(asking) = self.projects.iter().position(is_asking) else { return };
         let is_free = |project: &Project| project.aligning.is_none_or(|one| !one.is_asked());
-        let Some(playing) =
-            self.projects.iter().position(|project| is_free(project) && project.sound_seconds() >= LEAST_SOUND_SECONDS)
+        let Some(playing) = self
+            .projects
+            .iter()
+            .position(|project| is_free(project) && project.pass.sound_seconds() >= LEAST_SOUND_SECONDS)
         else {
             return;
         };
@@ -93,14 +94,11 @@ impl GroupLife {
         if !asking.has_locks() {
             asking.set_lock(id, MemberLock::left_alone(Reason::Silent), &mut self.outbox.actions);
         }
-        asking.members.values_mut().for_each(MemberState::wait_for_next_pass);
     }
 
     /// Whether the members are to capture what they play.
     pub fn is_listening(&self) -> bool {
-        self.projects
-            .iter()
-            .any(|project| project.aligning.is_some() || project.members.values().any(MemberState::is_waiting))
+        self.projects.iter().any(Project::is_listening)
     }
 
     pub fn status(&self, id: MemberId) -> GroupStatus {
@@ -111,9 +109,14 @@ impl GroupLife {
         let has_locks = projects().any(Project::has_locks);
         let aligning = projects()
             .find(|project| project.aligning.is_some_and(|one| one.is_asked() || !has_locks || project.is_previewed()));
+        let is_solved_for = |id: MemberId| {
+            let mut tracks = projects().filter_map(|project| project.job.as_ref()).flat_map(|job| &job.tracks);
+            tracks.any(|track| track.member == id && track.mandate == Mandate::Apply)
+        };
         let member_status = |(id, member): (&MemberId, &MemberState)| MemberStatus {
             id: *id,
-            is_waiting: member.is_waiting() || aligning.is_some_and(|project| project.takes_result(member)),
+            is_waiting: aligning.unwrap_or(own).is_asked(member) || is_solved_for(*id),
+            offer: member.offer.clone(),
             news: if member.held.is_some() { LockNews::Held } else { member.news },
             warning: member.warning,
             change: member.change,
@@ -124,7 +127,7 @@ impl GroupLife {
                 Some(_) => Some(Stage::Listening),
                 None => has_locks.then_some(Stage::Locked),
             },
-            sound_seconds: own.sound_seconds(),
+            sound_seconds: own.pass.sound_seconds(),
             obstacle: aligning.unwrap_or(own).obstacle,
             is_playing: own.is_playing,
             has_other_projects: projects().count() < self.projects.len(),

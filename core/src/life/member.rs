@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::capture::CaptureBuffer;
 use super::event::{Setup, Ticket, Transport};
 use super::lock::{MemberId, MemberLock};
-use super::status::LockNews;
+use super::status::{LockNews, Offer};
 use crate::group::Remark;
 use crate::group::lag_profile::DelayChange;
 
@@ -24,10 +23,10 @@ pub type Members = BTreeMap<MemberId, MemberState>;
 pub enum Claim {
     #[default]
     None,
-    /// It had never played when this member's project was aligned. If it proves to be of that project, it waits.
-    Invited { by: MemberId },
-    /// It takes a lock from the next pass in which it is louder than it has been in vain.
-    Waiting { tried_power: f32 },
+    /// Its own source has yet to be heard. The group listens for that, and offers the answer.
+    Open,
+    /// The user has asked for a new lock. It takes one from the next pass in which it plays, and from no later one.
+    Asked,
     /// It has a first answer from a pass that is under way.
     Previewed,
 }
@@ -50,13 +49,17 @@ pub struct MemberState {
     pub loaded_ticket: Ticket,
     pub lock: Option<MemberLock>,
     pub standing: Standing,
-    /// The lock that it takes at the next stop.
+    /// Its place in the takes before this one. That stands where this take tells nothing of it.
+    pub inherited: Option<MemberLock>,
+    /// The lock that the user has asked for, and that it takes at the next stop.
     pub held: Option<MemberLock>,
+    pub offer: Option<Offer>,
     pub claim: Claim,
+    /// Its peak in the loudest pass that it has been solved on. Only a louder one can tell more.
+    pub tried_peak: f32,
     pub transport: Transport,
     /// When it last played, or reported a stop.
     pub active_at: Duration,
-    pub capture: CaptureBuffer,
     pub news: LockNews,
     pub warning: Option<Remark>,
     pub change: Option<DelayChange>,
@@ -65,13 +68,31 @@ pub struct MemberState {
 }
 
 impl MemberState {
-    /// Whether it wants a lock for itself, whatever the others do.
-    pub fn is_waiting(&self) -> bool {
-        matches!(self.claim, Claim::Waiting { .. }) || self.setup.aligns && self.lock.is_none() && self.held.is_none()
+    /// With a lock that it has loaded, or that the user has given it.
+    pub fn with_lock(setup: Setup, lock: Option<MemberLock>, loaded_ticket: Ticket) -> Self {
+        let (claim, tried_peak) = match &lock {
+            None => (Claim::None, 0.0),
+            Some(lock) if lock.lacks_phase(setup.phase) => (Claim::Open, 0.0),
+            Some(lock) if !lock.is_answer() => (Claim::Open, lock.peak().unwrap_or(0.0)),
+            Some(lock) => (Claim::None, lock.peak().unwrap_or(f32::MAX)),
+        };
+        Self { setup, solved_setup: setup, lock, loaded_ticket, claim, tried_peak, ..Self::default() }
     }
 
-    pub fn wait_for_next_pass(&mut self) {
-        self.claim = Claim::Waiting { tried_power: 0.0 };
+    /// The lock that a new answer would have to better: no preview's, and an inherited place before none.
+    pub fn settled_lock(&self) -> Option<&MemberLock> {
+        let own = match &self.standing {
+            Standing::Preview { earlier } => earlier.as_ref(),
+            Standing::Final => self.held.as_ref().or(self.lock.as_ref()),
+        };
+        own.filter(|own| own.is_answer()).or(self.inherited.as_ref()).or(own)
+    }
+
+    /// Whether it would sound with `lock` as it does now.
+    pub fn sounds_as(&self, lock: &MemberLock) -> bool {
+        let sounding = self.lock.as_ref().or(self.inherited.as_ref());
+        let sound_of = |lock: &MemberLock| lock.sound(self.setup.role_override, self.setup.phase);
+        sounding.and_then(sound_of) == sound_of(lock)
     }
 
     pub fn has_just_played(&self, now: Duration) -> bool {

@@ -1,7 +1,7 @@
 //! The life of a group in a host, as a state machine: an event and the time in, actions out.
 //!
-//! A lock is replaced only on request, and only by a new answer for a member that was heard. Once a group is locked, a
-//! change waits for a stop.
+//! A lock is replaced only on request, and only by an answer for the member's own source. What a locked group hears later
+//! becomes an offer.
 
 pub mod capture;
 pub mod event;
@@ -11,7 +11,9 @@ pub mod lock;
 pub mod machine;
 mod member;
 pub mod monitor;
+mod open_passage;
 mod outcome;
+pub mod pass;
 mod project;
 mod schedule;
 pub mod status;

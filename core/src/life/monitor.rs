@@ -6,11 +6,12 @@ use std::collections::{BTreeMap, VecDeque};
 use super::capture::{CapturedCell, CellPosition, Sound};
 use super::lock::MemberId;
 use crate::dsp::packed::CELL;
-use crate::group::lag_profile::{Fit, LagProfile, LagSum};
+use crate::group::fit_check::FitCheck;
+use crate::group::lag_profile::{FRAME, FRAME_STEP, Fit, LagProfile};
 
-/// A lock is tried on about 4 s at a time.
-const CHECKED_CELLS: usize = 192;
-/// A little more is kept, for a host that runs some tracks ahead of others.
+/// A lock's check takes about 2 s at a time.
+const CHECKED_CELLS: usize = 96;
+/// More is kept, for a host that runs some tracks ahead of others.
 const KEPT_CELLS: usize = 256;
 
 #[derive(Default)]
@@ -20,9 +21,7 @@ struct Recent {
     /// The last cell that has been tried, and the profile that it was tried against.
     checked: Option<CellPosition>,
     profile: Option<LagProfile>,
-    last_fit: Fit,
-    /// What two tries in a row have found.
-    fit: Fit,
+    check: Option<FitCheck>,
 }
 
 impl Recent {
@@ -97,16 +96,14 @@ impl Monitor {
         let Some(RecentPair { reference, main, last }) = self.stretch(id, reference, checked, CHECKED_CELLS) else {
             return;
         };
-        let sum = LagSum::total(&LagSum::of_parts(&reference, &main, profile.centre_samples, main.len()));
-        let is_same_rate = last.is_some_and(|last| last.rate_hz == profile.rate_hz as u32);
-        let fit = profile.fit_of(&sum.profile(profile.rate_hz, profile.centre_samples));
         let recent = self.members.entry(id).or_default();
         recent.checked = last;
-        if is_same_rate && fit != Fit::Unknown {
-            let before = std::mem::replace(&mut recent.last_fit, fit);
-            if fit == Fit::Holds || std::mem::discriminant(&before) == std::mem::discriminant(&fit) {
-                recent.fit = fit;
-            }
+        let [reference, main] = [(&reference, -1), (&main, 1)]
+            .map(|(samples, sign)| samples.get((sign * profile.centre_samples).max(0) as usize..).unwrap_or_default());
+        if last.is_some_and(|last| last.rate_hz == profile.rate_hz as u32) {
+            let (check, frames) =
+                (recent.check.get_or_insert_default(), reference.windows(FRAME).zip(main.windows(FRAME)));
+            frames.step_by(FRAME_STEP).for_each(|(reference, main)| check.add(profile, reference, main));
         }
     }
 
@@ -115,6 +112,7 @@ impl Monitor {
         self.members
             .get(&id)
             .filter(|recent| recent.profile.as_ref() == Some(profile))
-            .map_or(Fit::Unknown, |recent| recent.fit)
+            .and_then(|recent| recent.check.as_ref())
+            .map_or(Fit::Unknown, |check| check.fit)
     }
 }

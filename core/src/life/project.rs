@@ -7,15 +7,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::event::{Action, MemberEvent, Request, Ticket, Transport};
-use super::job::JobTrack;
+use super::job::{JobTrack, Mandate};
 use super::latency::LatencyReview;
 use super::lock::{MemberId, MemberLock};
 use super::member::{Claim, MemberState, Members, Standing};
+use super::pass::Pass;
 use super::status::{LockNews, Obstacle};
+use crate::group::Role;
 use crate::group::excerpt::Excerpt;
 
 /// A first answer is sought after this much sound.
-const FIRST_PREVIEW_SECONDS: f64 = 4.0;
+pub const FIRST_PREVIEW_SECONDS: f64 = 4.0;
 
 /// Who has pressed Align. Unless it is a member, the request replaces no lock.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,11 +35,13 @@ pub struct Aligning {
     /// A member that has loaded a state since is left as it is.
     pub ticket: Ticket,
     pub next_preview_seconds: f64,
+    /// The members' summed peaks at the last preview.
+    pub previewed_peaks: f32,
 }
 
 impl Aligning {
     pub fn new(asker: Asker, ticket: Ticket) -> Self {
-        Self { asker, ticket, next_preview_seconds: FIRST_PREVIEW_SECONDS }
+        Self { asker, ticket, next_preview_seconds: FIRST_PREVIEW_SECONDS, previewed_peaks: f32::MAX }
     }
 
     pub fn is_asked(&self) -> bool {
@@ -59,8 +63,10 @@ pub enum JobKind {
     Preview,
     /// It ends that pass.
     Final,
-    /// It places some members of a locked group, whose new locks wait for a stop.
+    /// It is of a later pass, for some members of a locked group.
     Amendment,
+    /// It solves the last pass again, with settings that the user has changed.
+    Revision,
 }
 
 pub struct RunningJob {
@@ -78,6 +84,7 @@ pub struct LastPass {
 #[derive(Default)]
 pub struct Project {
     pub members: Members,
+    pub pass: Pass,
     pub has_played: bool,
     /// `None` while the group is locked, or has never been asked.
     pub aligning: Option<Aligning>,
@@ -102,20 +109,26 @@ impl Project {
         self.members.values().any(|member| member.claim == Claim::Previewed)
     }
 
-    pub fn sound_seconds(&self) -> f64 {
-        self.members.values().map(|member| member.capture.sound_seconds).fold(0.0, f64::max)
+    /// Whether its members are to capture what they play.
+    pub fn is_listening(&self) -> bool {
+        let has_locks = self.has_locks();
+        let seeks =
+            |one: &MemberState| one.claim != Claim::None || one.lock.is_none() && (one.setup.aligns || has_locks);
+        self.aligning.is_some() || self.members.values().any(seeks)
     }
 
-    pub fn takes_result(&self, member: &MemberState) -> bool {
-        member.is_waiting() || self.aligning.is_some_and(|aligning| aligning.concerns(member))
+    /// Whether it takes a lock from this pass with no further word from the user.
+    pub fn is_asked(&self, member: &MemberState) -> bool {
+        matches!(member.claim, Claim::Asked | Claim::Previewed)
+            || self.aligning.is_some_and(|aligning| aligning.concerns(member))
     }
 
     pub fn cancel_job(&mut self, actions: &mut Vec<Action>) {
         actions.extend(self.job.take().map(|job| Action::Cancel { job: job.number }));
     }
 
-    pub fn clear_captures(&mut self) {
-        self.members.values_mut().for_each(|member| member.capture = Default::default());
+    pub fn clear_pass(&mut self) {
+        self.pass = Pass::default();
         self.aligning = self.aligning.map(|old| Aligning::new(old.asker, old.ticket));
     }
 
@@ -148,6 +161,9 @@ impl Project {
         other.cancel_job(actions);
         self.members.append(&mut other.members);
         self.has_played |= other.has_played;
+        if self.pass.is_empty() || other.pass.sound_seconds() > self.pass.sound_seconds() {
+            self.pass = other.pass;
+        }
         self.last_pass = self.last_pass.take().or(other.last_pass);
 
         if self.latency == LatencyReview::None {
@@ -161,21 +177,8 @@ impl Project {
             (matches!(event, MemberEvent::Edited { .. }), member.setup.needed_latency_seconds);
         match event {
             MemberEvent::Loaded { setup, lock, ticket } | MemberEvent::Edited { setup, lock, ticket } => {
-                let MemberState { transport, active_at, capture, .. } = std::mem::take(member);
-                let lacks_phase = lock.as_ref().is_some_and(|lock| lock.lacks_phase(setup.phase));
-                *member = MemberState {
-                    setup,
-                    solved_setup: setup,
-                    lock,
-                    loaded_ticket: ticket,
-                    transport,
-                    active_at,
-                    capture,
-                    ..MemberState::default()
-                };
-                if lacks_phase && !is_edit {
-                    member.wait_for_next_pass();
-                }
+                let (transport, active_at) = (member.transport, member.active_at);
+                *member = MemberState { transport, active_at, ..MemberState::with_lock(setup, lock, ticket) };
                 self.withhold_result(id);
                 self.last_pass.take_if(|pass| !is_edit && pass.tracks.iter().any(|track| track.member == id));
                 // A load sets Align before it sets the lock, so it may have passed for a press.
@@ -208,17 +211,17 @@ impl Project {
                 }
                 self.has_played |= transport == Transport::Playing;
             }
-            MemberEvent::Captured(cell) => member.capture.push(cell),
-            MemberEvent::Asked(Request::RelearnOwn, _) => {
-                member.wait_for_next_pass();
-            }
+            MemberEvent::Captured(cell) => self.pass.push(id, cell),
+            MemberEvent::Asked(Request::RelearnOwn, _) if member.claim == Claim::Previewed => {}
+            MemberEvent::Asked(Request::RelearnOwn, _) => (member.claim, member.offer) = (Claim::Asked, None),
+            MemberEvent::Asked(Request::Apply, _) => self.apply_offer(id, actions),
             MemberEvent::Asked(Request::Align, ticket) if self.aligning.is_some_and(|old| old.is_asked()) => {
                 self.aligning.iter_mut().for_each(|aligning| aligning.ticket = aligning.ticket.max(ticket));
             }
             MemberEvent::Asked(Request::Align | Request::Relearn, ticket) => self.begin_aligning(id, ticket, actions),
-
             MemberEvent::Left => {
                 self.members.remove(&id);
+                self.pass.remove(id);
                 self.withhold_result(id);
             }
         }
@@ -227,7 +230,24 @@ impl Project {
     /// Nothing from before a load or a leave may reach the member.
     fn withhold_result(&mut self, id: MemberId) {
         let tracks = self.job.iter_mut().flat_map(|job| &mut job.tracks);
-        tracks.filter(|track| track.member == id).for_each(|track| track.takes_result = false);
+        tracks.filter(|track| track.member == id).for_each(|track| track.mandate = Mandate::Listen);
+    }
+
+    /// With the offers of those that move as one with it, and of its reference.
+    fn apply_offer(&mut self, id: MemberId, actions: &mut Vec<Action>) {
+        let Some(own) = self.members.get(&id).and_then(|member| member.offer.clone()) else { return };
+        for id in Vec::from_iter(self.members.keys().copied()) {
+            let Some(member) = self.members.get_mut(&id) else { continue };
+            let goes_along = |lock: &MemberLock| {
+                let is_tied = lock.role == Role::Reference || lock.alignment == own.lock.alignment;
+                lock.section == own.lock.section && is_tied
+            };
+            if let Some(offer) = member.offer.take_if(|offer| goes_along(&offer.lock)) {
+                (member.claim, member.news) = (Claim::None, LockNews::None);
+                self.set_lock(id, offer.lock, actions);
+                self.latency = LatencyReview::Due;
+            }
+        }
     }
 
     /// Every lock plays on until it has a new answer.
@@ -236,7 +256,7 @@ impl Project {
         self.end_aligning();
         self.aligning = Some(Aligning::new(Asker::Member(asker), ticket));
         self.obstacle = None;
-        self.clear_captures();
-        self.members.values_mut().for_each(|member| (member.held, member.news) = (None, LockNews::None));
+        self.clear_pass();
+        self.members.values_mut().for_each(|one| (one.held, one.offer, one.news) = (None, None, LockNews::None));
     }
 }

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use super::capture::CellPosition;
 use super::event::Action;
-use super::job::{Job, JobTrack, Material};
+use super::job::{Job, JobTrack, Mandate, Material};
 use super::latency::{LatencyReview, ProjectActivity};
-use super::lock::{MemberId, MemberLock};
+use super::lock::{MemberId, MemberLock, OWN_SOURCE_SHARE};
 use super::member::{Claim, MemberState, SETTLING, is_playing};
-use super::project::{Aligning, Asker, JobKind, Project, RunningJob};
+use super::project::{Aligning, Asker, FIRST_PREVIEW_SECONDS, JobKind, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::PASSAGES;
@@ -20,8 +19,8 @@ pub const LEAST_SOUND_SECONDS: f64 = 1.0;
 const PREVIEW_GROWTH: f64 = 4.0;
 /// Such an answer rests on the most telling 5 s.
 const PREVIEW_PASSAGES: usize = 4;
-/// A waiting member is tried again only if it has been this many times louder, in power, than it was in vain.
-const NEW_SOUND: f32 = 2.0;
+/// A member with no answer is solved again once its peak has grown by this factor, 3 dB.
+const LOUDER: f32 = 1.4;
 
 /// Numbers the jobs, and gathers the actions.
 #[derive(Default)]
@@ -30,7 +29,8 @@ pub struct Outbox {
     jobs: u64,
 }
 
-fn job_track(id: MemberId, member: &MemberState, takes_result: bool) -> JobTrack {
+fn job_track(id: MemberId, member: &MemberState, mandate: Mandate) -> JobTrack {
+    let takes_result = mandate != Mandate::Listen;
     // A reference that is not placed anew stays the reference.
     let stays_reference = !takes_result && member.lock.as_ref().is_some_and(|lock| lock.role == Role::Reference);
     let role_override = if stays_reference { RoleOverride::Reference } else { member.setup.role_override };
@@ -47,9 +47,8 @@ fn job_track(id: MemberId, member: &MemberState, takes_result: bool) -> JobTrack
         role_override,
         phase: member.setup.phase,
         link: member.setup.link,
-        takes_result,
+        mandate,
         kept: member.held.as_ref().or(member.lock.as_ref()).filter(|_| !takes_result).map(kept),
-        top_power: member.capture.top_power,
     }
 }
 
@@ -60,7 +59,7 @@ fn analysis_hz(member: &MemberState) -> u32 {
 impl Project {
     pub fn activity(&self, now: Duration) -> ProjectActivity {
         let is_playing = is_playing(&self.members, now);
-        let aligns = self.aligning.is_some() && (is_playing || self.job.is_some() || self.sound_seconds() > 0.0);
+        let aligns = self.aligning.is_some() && (is_playing || self.job.is_some() || self.pass.sound_seconds() > 0.0);
         match is_playing {
             _ if aligns || self.aligns_elsewhere => ProjectActivity::Aligning,
             true => ProjectActivity::Playing,
@@ -78,11 +77,12 @@ impl Project {
         if !is_playing {
             self.release_held_locks(&mut outbox.actions);
         }
-        self.review_claims();
+        self.review_request();
+        self.pass.tick();
         if self.job.as_ref().is_some_and(|job| job.kind != JobKind::Preview) {
             return;
         }
-        if !is_playing || self.is_pass_full(now) {
+        if !is_playing {
             self.end_pass(outbox);
         } else if self.job.is_none() {
             self.preview(outbox);
@@ -93,25 +93,14 @@ impl Project {
     }
 
     fn release_held_locks(&mut self, actions: &mut Vec<Action>) {
-        let held = Vec::from_iter(self.members.iter_mut().filter_map(|(id, member)| {
-            let lock = member.held.take()?;
-            if member.lock.as_ref() != Some(&lock) {
-                member.news = LockNews::Changed;
-            }
-            Some((*id, lock))
-        }));
+        let held = Vec::from_iter(self.members.iter_mut().filter_map(|(id, member)| Some((*id, member.held.take()?))));
         for (id, lock) in held {
             self.set_lock(id, lock, actions);
             self.latency = LatencyReview::Due;
         }
     }
 
-    fn review_claims(&mut self) {
-        let is_proven =
-            |member: &MemberState| matches!(member.claim, Claim::Invited { by } if self.members.contains_key(&by));
-        for id in Vec::from_iter(self.members.iter().filter(|(_, member)| is_proven(member)).map(|(id, _)| *id)) {
-            self.members.entry(id).and_modify(MemberState::wait_for_next_pass);
-        }
+    fn review_request(&mut self) {
         let is_locked =
             |member: &MemberState| member.claim != Claim::Previewed && (member.lock.is_some() || member.held.is_some());
         let has_locked_member = self.members.values().any(is_locked);
@@ -131,41 +120,51 @@ impl Project {
         }
     }
 
-    /// Whether one member has heard enough, and every other that plays has come as far.
-    fn is_pass_full(&self, now: Duration) -> bool {
-        let full = self.members.values().filter(|member| member.capture.is_full());
-        let Some(CellPosition { index, .. }) = full.filter_map(|member| member.capture.latest()).min() else {
-            return false;
-        };
-        self.members.values().all(|member| {
-            let has_arrived = member.capture.latest().is_none_or(|latest| latest.index >= index);
-            has_arrived || member.capture.is_full() || !member.has_just_played(now)
-        })
-    }
-
     fn preview(&mut self, outbox: &mut Outbox) {
-        let Some(aligning) = self.aligning else { return };
-        let sound_seconds = self.sound_seconds();
+        let Some(aligning) = &mut self.aligning else { return };
+        let (sound_seconds, peaks) = (self.pass.sound_seconds(), self.pass.summed_peaks());
+        // The band has come in, and the last answer was of an intro's bleed.
+        if OWN_SOURCE_SHARE * peaks > aligning.previewed_peaks {
+            (aligning.next_preview_seconds, aligning.previewed_peaks) =
+                (sound_seconds + FIRST_PREVIEW_SECONDS, f32::MAX);
+        }
         if sound_seconds >= aligning.next_preview_seconds {
-            self.aligning = Some(Aligning { next_preview_seconds: PREVIEW_GROWTH * sound_seconds, ..aligning });
+            (aligning.next_preview_seconds, aligning.previewed_peaks) = (PREVIEW_GROWTH * sound_seconds, peaks);
             self.solve_captured(JobKind::Preview, outbox);
         }
     }
 
+    /// Whether this pass may tell more of a member than any before it. A reference has nothing to learn.
+    fn has_news(&self, id: MemberId, member: &MemberState) -> bool {
+        let peak = self.pass.peak(id);
+        match &member.lock {
+            Some(lock) if lock.role == Role::Reference => false,
+            Some(_) if member.claim != Claim::Open => OWN_SOURCE_SHARE * peak > member.tried_peak,
+            _ => peak > LOUDER * member.tried_peak && self.has_locks(),
+        }
+    }
+
+    fn mandate(&self, id: MemberId, member: &MemberState, kind: JobKind) -> Mandate {
+        // A member with no place may be the partner of the one that is new.
+        let is_free = member.lock.as_ref().is_none_or(|lock| !lock.is_placed());
+        match () {
+            () if self.is_asked(member) => Mandate::Apply,
+            () if kind != JobKind::Preview && (is_free || self.has_news(id, member)) => Mandate::Offer,
+            () => Mandate::Listen,
+        }
+    }
+
     fn end_pass(&mut self, outbox: &mut Outbox) {
-        if !self.is_previewed() && self.members.values().all(|member| member.capture.is_empty()) {
+        if !self.is_previewed() && self.pass.is_empty() {
             return;
         }
-        let has_news = |member: &MemberState| match member.claim {
-            Claim::Waiting { tried_power } if member.lock.is_some() => {
-                member.capture.top_power > NEW_SOUND * tried_power
-            }
-            _ => member.is_waiting(),
+        let is_wanted = |(id, member): (&MemberId, &MemberState)| {
+            self.pass.has_heard(*id) && (member.claim == Claim::Asked || self.has_news(*id, member))
         };
-        if self.aligning.is_some() || self.members.values().any(has_news) {
-            if self.sound_seconds() >= LEAST_SOUND_SECONDS {
+        if self.aligning.is_some() || self.members.iter().any(is_wanted) {
+            if self.pass.sound_seconds() >= LEAST_SOUND_SECONDS {
                 self.solve_captured(if self.aligning.is_some() { JobKind::Final } else { JobKind::Amendment }, outbox);
-            } else if self.members.values().any(|member| member.capture.stored_seconds > 2.0 * LEAST_SOUND_SECONDS) {
+            } else if self.pass.scrubbed_seconds() > 2.0 * LEAST_SOUND_SECONDS {
                 self.obstacle = Some(Obstacle::PositionJumps);
             }
         }
@@ -173,24 +172,22 @@ impl Project {
             self.cancel_job(&mut outbox.actions);
             self.end_aligning();
         }
-        self.clear_captures();
+        self.clear_pass();
     }
 
     /// Starts a job on what has been captured, or says what stands in the way.
     fn solve_captured(&mut self, kind: JobKind, outbox: &mut Outbox) {
-        let heard = || self.members.values().filter(|member| !member.capture.is_empty());
+        let heard = || self.members.iter().filter(|(id, _)| self.pass.has_heard(**id)).map(|(_, member)| member);
         let usual_hz =
             heard().map(analysis_hz).max_by_key(|hz| (heard().filter(|other| analysis_hz(other) == *hz).count(), *hz));
         let is_comparable = |member: &MemberState| Some(analysis_hz(member)) == usual_hz;
         // A member that was not heard is told so only if it has no lock to keep.
-        let takes_part =
-            |member: &MemberState| is_comparable(member) && (!member.capture.is_empty() || member.lock.is_none());
-        let (tracks, buffers): (Vec<_>, Vec<_>) = self
-            .members
-            .iter()
-            .filter(|(_, member)| takes_part(member))
-            .map(|(id, member)| (job_track(*id, member, self.takes_result(member)), member.capture.clone()))
-            .unzip();
+        let takes_part = |(id, member): &(&MemberId, &MemberState)| {
+            is_comparable(member) && (self.pass.has_heard(**id) || member.lock.is_none())
+        };
+        let track_of =
+            |(id, member): (&MemberId, &MemberState)| job_track(*id, member, self.mandate(*id, member, kind));
+        let tracks = Vec::from_iter(self.members.iter().filter(takes_part).map(track_of));
         let obstacle = match tracks.len() {
             count if count > MAX_TRACKS => Some(Obstacle::TooManyMembers { count }),
             _ => (heard().count() < 2).then_some(Obstacle::PlayedAlone),
@@ -201,15 +198,24 @@ impl Project {
         self.obstacle = obstacle;
         if obstacle.is_none() {
             let passages = if kind == JobKind::Preview { PREVIEW_PASSAGES } else { PASSAGES };
-            self.start_job(kind, Material::Captured { buffers, passages }, tracks, outbox);
+            self.start_job(kind, Material::Captured { pass: self.pass.clone(), passages }, tracks, outbox);
         }
     }
 
     fn start_job(&mut self, kind: JobKind, material: Material, tracks: Vec<JobTrack>, outbox: &mut Outbox) {
         self.cancel_job(&mut outbox.actions);
-        for track in tracks.iter().filter(|track| track.takes_result) {
+        for track in tracks.iter().filter(|track| track.mandate != Mandate::Listen) {
             let Some(member) = self.members.get_mut(&track.member) else { continue };
-            member.solved_setup = member.setup;
+            if track.mandate == Mandate::Apply {
+                member.solved_setup = member.setup;
+            }
+            // Whatever comes of it, the same sound is not solved again at every stop.
+            if kind == JobKind::Amendment {
+                member.tried_peak = member.tried_peak.max(self.pass.peak(track.member));
+            }
+            if member.claim == Claim::Asked && kind != JobKind::Preview {
+                member.claim = Claim::Open;
+            }
         }
         outbox.jobs += 1;
         let range_seconds = self.members.values().map(|member| member.setup.range_seconds).fold(0.0, f64::max);
@@ -234,7 +240,11 @@ impl Project {
             if lock.role == Role::Reference {
                 continue;
             }
-            let has_new_role = ![before.role_override, RoleOverride::LeaveAlone].contains(&setup.role_override);
+            // To confirm the role that it has been given tells nothing new.
+            let is_confirmed = lock.is_placed()
+                && [before, setup].iter().all(|one| lock.role.overridden(one.role_override) == lock.role);
+            let has_new_role =
+                ![before.role_override, RoleOverride::LeaveAlone].contains(&setup.role_override) && !is_confirmed;
             member.is_new_reference |= has_new_role && setup.role_override == RoleOverride::Reference;
             has_new_reference |= member.is_new_reference && self.has_played;
             member.is_new_reference &= !self.has_played && setup.role_override == RoleOverride::Reference;
@@ -256,16 +266,17 @@ impl Project {
         match &self.last_pass {
             Some(pass) if changed.iter().all(|id| pass.tracks.iter().any(|track| track.member == *id)) => {
                 let track = |old: &JobTrack| match self.members.get(&old.member) {
-                    Some(member) => job_track(old.member, member, changed.contains(&old.member)),
-                    None => JobTrack { role_override: RoleOverride::LeaveAlone, takes_result: false, ..*old },
+                    Some(member) if changed.contains(&old.member) => job_track(old.member, member, Mandate::Apply),
+                    Some(member) => job_track(old.member, member, Mandate::Listen),
+                    None => JobTrack { role_override: RoleOverride::LeaveAlone, mandate: Mandate::Listen, ..*old },
                 };
                 let (material, tracks) =
                     (Material::Excerpt(pass.excerpt.clone()), pass.tracks.iter().map(track).collect());
-                self.start_job(JobKind::Amendment, material, tracks, outbox);
+                self.start_job(JobKind::Revision, material, tracks, outbox);
             }
             _ => changed
                 .into_iter()
-                .for_each(|id| _ = self.members.entry(id).and_modify(MemberState::wait_for_next_pass)),
+                .for_each(|id| _ = self.members.entry(id).and_modify(|member| member.claim = Claim::Asked)),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What a group's editors show.
 
-use super::lock::MemberId;
+use super::lock::{MemberId, MemberLock};
 use crate::group::Remark;
 use crate::group::lag_profile::DelayChange;
 use crate::learn::Stage;
@@ -25,22 +25,39 @@ pub enum Obstacle {
 pub enum LockNews {
     #[default]
     None,
-    /// A new one waits for playback to stop.
+    /// One that the user has asked for waits for playback to stop.
     Held,
-    /// It took a new one at a stop, while its group was locked.
-    Changed,
-    /// The last pass had no answer for it, so the one from before plays on.
+    /// The last pass did not hear its own source, so the one from before plays on.
     Kept,
     /// It runs at a rate that the others' cannot be compared with.
     OtherRate,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+/// Why an answer is only offered.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum OfferKind {
+    /// Its source had not played when the group was locked.
+    FirstHeard,
+    /// It has been heard much better than its lock was.
+    Better,
+    /// It was so much quieter than for its lock that this may be of bleed. Or its gain has been turned down.
+    Faint,
+}
+
+/// A lock that only the user can put in place.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Offer {
+    pub kind: OfferKind,
+    pub lock: MemberLock,
+}
+
+#[derive(Clone, Debug, Default)]
 pub struct MemberStatus {
     pub id: MemberId,
     /// Whether it takes a lock from the next pass.
     pub is_waiting: bool,
     pub news: LockNews,
+    pub offer: Option<Offer>,
     /// What the user may have to mend.
     pub warning: Option<Remark>,
     /// Where its delay stepped within the last pass.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::event::{Action, Event};
 use super::latency::{LatencyReview, ProjectActivity};
-use super::lock::MemberId;
+use super::lock::{MemberId, MemberLock};
 use super::machine::GroupLife;
 use super::project::Project;
 use super::schedule::LEAST_SOUND_SECONDS;
@@ -28,7 +28,21 @@ impl GroupTakes {
             life.is_later_take = !self.lives.is_empty();
             self.lives.push(life);
         }
+        if matches!(event, Event::Solved { .. }) {
+            self.hand_down_places(take);
+        }
         self.lives[take].handle(event, now)
+    }
+
+    /// Tells each member of a take its place in the nearest earlier one that has a lock for it.
+    fn hand_down_places(&mut self, take: usize) {
+        let (earlier, later) = self.lives.split_at_mut(take);
+        let lock_in = |life: &GroupLife, id: &MemberId| {
+            life.projects.iter().find_map(|project| project.members.get(id)?.lock.clone())
+        };
+        for (id, member) in later[0].projects.iter_mut().flat_map(|project| &mut project.members) {
+            member.inherited = earlier.iter().rev().find_map(|life| lock_in(life, id)).filter(MemberLock::is_placed);
+        }
     }
 
     /// The actions of each take.
@@ -60,7 +74,7 @@ impl GroupTakes {
         }
         let has_several = self.lives.len() > 1;
         for project in self.lives.iter_mut().flat_map(|life| &mut life.projects).filter(|_| has_several) {
-            let is_unplayed = project.job.is_none() && project.sound_seconds() < LEAST_SOUND_SECONDS;
+            let is_unplayed = project.job.is_none() && project.pass.sound_seconds() < LEAST_SOUND_SECONDS;
             if is_unplayed && answered.iter().any(|id| project.members.contains_key(id)) && project.has_locks() {
                 project.end_aligning();
             }
@@ -72,7 +86,13 @@ impl GroupTakes {
         self.lives.iter().map(GroupLife::is_listening).collect()
     }
 
+    /// With the offers of all takes, since the cursor seldom rests in the one that was heard.
     pub fn status(&self, take: usize, id: MemberId) -> GroupStatus {
-        self.lives.get(take).map(|life| life.status(id)).unwrap_or_default()
+        let mut status = self.lives.get(take).map(|life| life.status(id)).unwrap_or_default();
+        for member in status.members.iter_mut().filter(|member| member.offer.is_none()) {
+            let mut projects = self.lives.iter().flat_map(|life| &life.projects);
+            member.offer = projects.find_map(|project| project.members.get(&member.id)?.offer.clone());
+        }
+        status
     }
 }

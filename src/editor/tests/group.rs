@@ -61,7 +61,7 @@ impl Band {
     fn wait_for(&mut self, text: &str) {
         let began = Instant::now();
         while !self.shows(text) {
-            assert!(began.elapsed().as_secs() < 60, "no {text:?} in {:#?}", self.harness.root());
+            assert!(began.elapsed().as_secs() < 30, "no {text:?} in {:?}", labels(&self.harness));
             std::thread::sleep(Duration::from_millis(20));
             self.harness.step();
         }

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use egui::{Key, vec2};
 use egui_kittest::Harness;
-use egui_kittest::kittest::Queryable;
+use egui_kittest::kittest::{NodeT, Queryable};
 use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::{GuiContextInner, ParamPtr, PluginApi, PluginState};
 use signals::*;
@@ -107,12 +107,14 @@ impl Studio {
 
     #[track_caller]
     fn shows(&self, text: &str) {
-        assert!(
-            self.harness.query_all_by_label_contains(text).next().is_some(),
-            "no {text:?} in {:#?}",
-            self.harness.root()
-        );
+        let is_shown = self.harness.query_all_by_label_contains(text).next().is_some();
+        assert!(is_shown, "no {text:?} in {:?}", labels(&self.harness));
     }
+}
+
+fn labels(harness: &Harness) -> Vec<String> {
+    let text = |node: egui_kittest::Node| node.accesskit_node().label().or(node.accesskit_node().value());
+    harness.root().children_recursive().filter_map(text).collect()
 }
 
 #[test]

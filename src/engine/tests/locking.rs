@@ -1,3 +1,4 @@
+use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
 use signals::*;
 
@@ -33,7 +34,7 @@ fn a_stop_makes_the_lock_final_until_relearn() {
 }
 
 #[test]
-fn a_minute_of_sound_makes_the_lock_final_and_silence_does_not_count() {
+fn with_no_transport_a_minute_of_sound_makes_the_lock_final_and_silence_does_not_count() {
     let (source, mut engine) = (music(8000.0, 32.0, 2), engine_at(8000.0, false, settings(Align::Lock)));
     let main = delayed(&source, 10.0);
     play(&mut engine, &source, &main);
@@ -41,6 +42,42 @@ fn a_minute_of_sound_makes_the_lock_final_and_silence_does_not_count() {
     assert_eq!(engine.status().stage, Stage::Refining);
     play(&mut engine, &source, &main);
     assert_eq!((locked_samples(&engine).round(), engine.status().stage), (10.0, Stage::Locked));
+}
+
+#[test]
+fn a_pass_lasts_until_the_stop_and_one_fill_at_minute_four_counts() {
+    let (neighbour, mut own) = (drum(RATE, 20.0, 1), drum(RATE, 20.0, 2));
+    own[3 * SECOND..].fill(0.0);
+    let bleed = scaled(&delayed(&neighbour, -50.0), 0.1);
+    let fill = [mixed(&own, &neighbour, 1.0), mixed(&delayed(&own, -200.0), &bleed, 1.0)];
+    let mut engine = engine(settings(Align::Lock));
+    engine.set_playing(true);
+    for part in 0..22 {
+        let [overhead, close] = if part == 12 { fill.each_ref() } else { [&neighbour, &bleed] };
+        play(&mut engine, overhead, close);
+        assert_eq!(engine.status().stage, Stage::Refining);
+    }
+    engine.set_playing(false);
+    assert!((locked_samples(&engine) + 200.0).abs() < 0.5, "{}", locked_samples(&engine));
+}
+
+#[test]
+fn a_lock_is_said_not_to_fit_only_when_that_is_so() {
+    let mut engine = engine(Settings { watched: true, ..settings(Align::Lock) });
+    let [first, second] = [1, 2].map(|seed| {
+        [Microphone::OVERHEAD, Microphone::SNARE_BOTTOM].map(|one| Performance::new(RATE, 20.0, seed).track(&one))
+    });
+    engine.set_playing(true);
+    play(&mut engine, &first[0], &first[1]);
+    engine.set_playing(false);
+    let [overhead, snare] = &second;
+    let hiss = scaled(&noise(snare.len(), 1), 0.01);
+    for (main, fit) in
+        [(snare, Fit::Holds), (&hiss, Fit::Holds), (&scaled(snare, -1.0), Fit::Flipped), (snare, Fit::Holds)]
+    {
+        play(&mut engine, overhead, main);
+        assert_eq!(engine.status().fit, fit);
+    }
 }
 
 #[test]

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use coincide_core::group::{Reason, Role};
 use coincide_core::meter::bands::BandWidth;
 use coincide_core::meter::song::worst_moments;
 use signals::*;
 
 use super::*;
-use crate::engine::settings::Listen;
+use crate::engine::lock::{GroupRole, Lock, Origin};
+use crate::engine::settings::{GroupId, Listen};
 use crate::engine::song_map::SongMap;
 
 fn watched() -> Settings {
@@ -137,4 +139,21 @@ fn the_difference_from_the_sidechain_nulls_once_the_track_is_aligned() {
     let mut engine = engine(Settings { listen, watched: true, ..settings(Align::Lock) });
     let heard = play(&mut engine, &reference, &scaled(&delayed(&reference, 200.0), -1.0));
     assert!(peak(&heard[5 * SECOND..]) < 0.01 * peak(&reference));
+}
+
+#[test]
+fn a_lock_from_a_group_that_was_left_does_not_stop_the_meters() {
+    let place = GroupRole {
+        group_id: GroupId(0),
+        role: Role::None(Reason::Mix),
+        section: None,
+        is_measured: false,
+        inverts_in_place: false,
+    };
+    let (mut engine, source) = (engine_at(RATE, true, watched()), music(RATE, 3.0, 1));
+    engine.load_lock(Some(Lock { origin: Origin::Group(place), ..Lock::default() }), &Default::default());
+    play_stereo(&mut engine, [&source, &scaled(&source, -1.0)], &[]);
+    let meters = engine.snapshot().meters;
+    let has_bands = meters.after.bands.iter().any(|band| band.correlation().is_some_and(|value| value < -0.9));
+    assert!(has_bands && meters.correlation_trail.last().unwrap().is_some_and(|value| value < -0.9));
 }

@@ -68,6 +68,30 @@ fn relearn_leaves_a_take_that_is_not_played() {
 }
 
 #[test]
+fn relearn_keeps_the_take_that_playback_only_touches_and_the_one_that_the_cursor_was_in() {
+    let source = music(RATE, 10.0, 1);
+    let mut engine = learned(&source);
+    engine.command(Command::Relearn);
+    play_from(&mut engine, 0..BOUNDARY, 512, &source, &delayed(&source, 300.0));
+    assert_eq!(delays(&mut engine), [300.0, 155.0]);
+}
+
+#[test]
+fn a_take_in_which_the_track_hears_only_bleed_keeps_or_inherits_its_lock() {
+    let source = music(RATE, 10.0, 1);
+    let main = [&delayed(&source, 100.0)[..BOUNDARY], &scaled(&delayed(&source, 400.0), 0.1)[BOUNDARY..]].concat();
+    let (mut engine, mut takes) = (engine(Settings { align: Align::Lock, ..Settings::default() }), Takes::default());
+    takes.insert(Take { start_seconds: 5.0, ..Take::default() });
+    engine.load_takes(&takes);
+    for _ in 0..2 {
+        play_from(&mut engine, 0..source.len(), 512, &source, &main);
+        assert_eq!(delays(&mut engine), [100.0; 2]);
+        play_from(&mut engine, 0..64, 64, &source, &main);
+        engine.command(Command::Relearn);
+    }
+}
+
+#[test]
 fn a_boundary_and_a_solo_make_no_click() {
     let mut engine = learned(&music(RATE, 10.0, 1));
     let tone = Vec::from_iter((0..10 * SECOND).map(|n| (std::f64::consts::TAU * 200.0 * n as f64 / RATE).sin() as f32));

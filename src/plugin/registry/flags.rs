@@ -16,9 +16,17 @@ pub fn next_ticket() -> Ticket {
     LAST_TICKET.fetch_add(1, SeqCst) + 1
 }
 
+/// The Relearn parameter is all that a user with no window has, so it takes an offer if there is one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Control {
+    Window,
+    Parameter,
+}
+
 /// A request on its way to the service thread.
 pub struct QueuedRequest {
     pub request: Request,
+    pub control: Control,
     pub ticket: Ticket,
     /// The latest load or edit that the asker knew of. After another, the request may be only its doing.
     pub edit_ticket: Ticket,

@@ -10,9 +10,10 @@ use coincide_core::life::event::{Action, Event, MemberEvent, Request, Setup, Tic
 use coincide_core::life::job::{Job, JobTrack};
 use coincide_core::life::lock::MemberId;
 use coincide_core::life::monitor::Monitor;
+use coincide_core::life::status::OfferKind;
 use nice_plug::prelude::Param;
 
-use super::flags::{GroupFlags, QueuedRequest};
+use super::flags::{Control, GroupFlags, QueuedRequest};
 use super::formats::FormatMark;
 use super::member::{MemberView, set_lock};
 use super::recorder::TransportReport;
@@ -189,10 +190,17 @@ impl GroupDriver {
         &mut self,
         state: &mut GroupState,
         instance: &Arc<Instance>,
-        QueuedRequest { request, ticket, .. }: QueuedRequest,
+        QueuedRequest { request, control, ticket, .. }: QueuedRequest,
     ) {
         let (id, mut step) = (instance.number, Step::default());
-        let peers = Vec::from_iter(state.takes.status(0, id).members.iter().map(|member| member.id));
+        let status = state.takes.status(0, id);
+        let peers = Vec::from_iter(status.members.iter().map(|member| member.id));
+        let has_offer =
+            status.of(id).and_then(|own| own.offer.as_ref()).is_some_and(|one| one.kind != OfferKind::Faint);
+        let request = match (request, control) {
+            (Request::Relearn, Control::Parameter) if has_offer => Request::Apply,
+            _ => request,
+        };
         if request == Request::Align {
             step.keep_parameter(instance, instance.parameters.align.as_ptr(), Some(0.0));
         }
@@ -234,7 +242,12 @@ impl GroupDriver {
             }
         }
         self.read_playback(state, opened);
-        while let Some(done) = self.solvers.iter().position(SolverThread::is_done) {
+        // A take inherits from those before it, so it waits for their results.
+        let next_done = |solvers: &[SolverThread]| {
+            let first_take = solvers.iter().map(|solver| solver.take).min()?;
+            solvers.iter().position(|solver| solver.take == first_take && solver.is_done())
+        };
+        while let Some(done) = next_done(&self.solvers) {
             let mut solver = self.solvers.swap_remove(done);
             self.send(state, solver.take, Event::Solved { job: solver.job, result: solver.result() });
         }
@@ -287,7 +300,7 @@ impl GroupDriver {
                     state.monitor.push(id, &cell);
                 }
                 let take = self.members.get(&id).map_or(0, |told| told.takes.index_at(cell.position.seconds()));
-                if listening.get(take) == Some(&true) {
+                if is_watched || listening.get(take) == Some(&true) {
                     self.send(state, take, Event::Member(id, MemberEvent::Captured(cell)));
                 }
             }

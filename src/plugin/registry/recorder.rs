@@ -19,10 +19,9 @@ use crate::engine::settings::GroupId;
 use crate::plugin::playhead::BlockPosition;
 use crate::plugin::store::locked;
 
-/// The cells of the queue that playback in real time needs: a third of a second in stereo.
-const USUAL_CELLS: usize = 32;
-/// Those of a second queue, for a fast export: more than a pass in stereo. Its memory is taken only as it is used.
-const OVERFLOW_CELLS: usize = 6000;
+/// The cells of each queue. The first is for real time, with a third of a second in stereo, and the others for ever
+/// faster exports. A queue's memory is taken only as it is used, so each is used only while the one before is full.
+const QUEUE_CELLS: [usize; 3] = [32, 512, 8192];
 /// The states, by the two low bits of `CaptureQueue::transport`.
 const STATES: [Transport; 3] = [Transport::Stopped, Transport::Playing, Transport::Suspended];
 
@@ -58,8 +57,7 @@ pub struct Playback {
 }
 
 struct Receiver {
-    /// The usual queue, then the overflow.
-    queues: [Consumer<CaptureMessage>; 2],
+    queues: [Consumer<CaptureMessage>; QUEUE_CELLS.len()],
     side: Option<(CellPosition, Arc<Cell>)>,
 }
 
@@ -99,8 +97,9 @@ impl CaptureQueue {
     /// Drops what is for another group or an earlier ticket, and leaves what is for a later one.
     fn drain(&self, group_id: GroupId, tickets: &RangeInclusive<Ticket>, mut take: impl FnMut(CapturedCell)) {
         let Receiver { queues, side } = &mut *locked(&self.receiver);
-        // While the overflow holds anything, nothing enters the usual queue. So counted first, its cells are the later.
-        let counts = [usize::MAX, queues[1].slots()];
+        // While a queue holds anything, nothing enters those before it. So counted from the last, the cells are in order.
+        let mut counts = [0; QUEUE_CELLS.len()];
+        counts.iter_mut().zip(&*queues).rev().for_each(|(count, queue)| *count = queue.slots());
         for (queue, count) in queues.iter_mut().zip(counts) {
             for _ in 0..count {
                 let Ok(CaptureMessage { address, position, starts_run, is_side, cell }) = queue.peek() else { break };
@@ -136,8 +135,7 @@ struct Front {
 }
 
 pub struct Recorder {
-    /// The usual queue, then the overflow.
-    queues: [Producer<CaptureMessage>; 2],
+    queues: [Producer<CaptureMessage>; QUEUE_CELLS.len()],
     front: Option<Front>,
     latency_samples: usize,
     /// The group that got the last block, if any did.
@@ -152,9 +150,9 @@ pub struct Recorder {
 }
 
 pub fn recorder() -> (Recorder, CaptureQueue) {
-    let [(usual, usual_end), (overflow, overflow_end)] = [USUAL_CELLS, OVERFLOW_CELLS].map(RingBuffer::new);
+    let [(usual, usual_end), (fast, fast_end), (fastest, fastest_end)] = QUEUE_CELLS.map(RingBuffer::new);
     let recorder = Recorder {
-        queues: [usual, overflow],
+        queues: [usual, fast, fastest],
         front: None,
         latency_samples: 0,
         group_id: None,
@@ -163,7 +161,7 @@ pub fn recorder() -> (Recorder, CaptureQueue) {
         chunks: [[0.0; CHUNK]; 2],
         cells: [[0.0; CELL]; 2],
     };
-    let receiver = Mutex::new(Receiver { queues: [usual_end, overflow_end], side: None });
+    let receiver = Mutex::new(Receiver { queues: [usual_end, fast_end, fastest_end], side: None });
     (recorder, CaptureQueue { receiver, transport: AtomicU32::new(0) })
 }
 
@@ -238,12 +236,14 @@ impl Recorder {
     }
 
     fn send_cells(&mut self, address: Address, position: CellPosition) {
-        let (starts_run, [usual, overflow]) = (std::mem::take(&mut self.starts_run), &mut self.queues);
+        let (starts_run, queues) = (std::mem::take(&mut self.starts_run), &mut self.queues);
         for (samples, is_side) in self.cells[..self.channels].iter().zip([false, true]).rev() {
             let message = CaptureMessage { address, position, starts_run, is_side, cell: Cell::pack(samples) };
             if !(is_side && message.cell.is_silent()) {
-                let is_behind = usual.is_full() || overflow.slots() < OVERFLOW_CELLS;
-                if is_behind { overflow.push(message) } else { usual.push(message) }.ok();
+                let in_use = (0..queues.len()).rfind(|queue| queues[*queue].slots() < QUEUE_CELLS[*queue]).unwrap_or(0);
+                if let Some(queue) = queues[in_use..].iter_mut().find(|queue| !queue.is_full()) {
+                    queue.push(message).ok();
+                }
             }
         }
     }

@@ -77,6 +77,22 @@ pub fn stop<H: Host>(members: &mut [Member<H>]) -> Result<()> {
     })
 }
 
+/// For a stop after which nothing may change: waits until no solver has run for half a second. Only Linux shows its
+/// threads, so elsewhere it waits for much longer than one takes.
+pub fn stand_until_solved<H: Host>(members: &mut [Member<H>]) -> Result<()> {
+    let is_solver = |task: std::fs::DirEntry| {
+        std::fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name.trim() == "coincide-solver")
+    };
+    let (quiet, mut busy_at) =
+        (Duration::from_millis(if cfg!(target_os = "linux") { 500 } else { 15_000 }), Instant::now());
+    stand_until(members, |_| {
+        if std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten().any(is_solver) {
+            busy_at = Instant::now();
+        }
+        Ok(busy_at.elapsed() > quiet)
+    })
+}
+
 /// In the first member, with the transport stopped.
 pub fn press_align<H: Host>(members: &mut [Member<H>]) -> Result<()> {
     members[0].host.set(&[("Align", "Lock")])?;

@@ -156,3 +156,13 @@ fn under_miswired_overheads_a_second_run_moves_nothing() {
         assert_eq!(Vec::from_iter(with(&aligned).iter().map(taken_out)), [(0.0, false); 3], "at {right_gain}");
     }
 }
+
+#[test]
+fn a_quiet_intro_changes_no_answer() {
+    let (tracks, guitar) = (kit(1, [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE]), music(RATE, 30.0, 1));
+    let [overhead, kick, snare] = [(0, 500.0), (1, 420.0), (2, 350.0)]
+        .map(|(track, samples)| [&scaled(&delayed(&guitar, samples), 0.01)[..], &tracks[track]].concat());
+    let results = solved(&[("", &[&overhead]), ("", &[&kick]), ("", &[&snare])]);
+    assert_meets_overhead(&results[1], &Microphone::KICK);
+    assert_meets_overhead(&results[2], &Microphone::SNARE);
+}

@@ -3,7 +3,7 @@
 use super::desk::*;
 use crate::group::{MAX_TRACKS, Role, RoleOverride};
 use crate::life::event::{Request, Transport};
-use crate::life::status::{LockNews, Obstacle};
+use crate::life::status::{LockNews, Obstacle, OfferKind};
 
 const FIRST: &[u64] = &[1, 2, 3];
 const SECOND: &[u64] = &[4, 5, 6];
@@ -66,15 +66,85 @@ fn a_loaded_state_outlasts_an_earlier_align() {
 }
 
 #[test]
-fn a_locked_group_stays_through_a_bounce_and_says_what_will_change() {
+fn a_member_that_is_first_heard_later_is_only_offered_its_lock() {
     let mut desk = Desk::with(FIRST);
     desk.tracks.get_mut(&3).unwrap().sounds = 50..999;
     let before = desk.learn(FIRST);
-    desk.play(FIRST, 0..300);
-    assert!(desk.locks(FIRST) == before && desk.life.status(1).of(3).unwrap().news == LockNews::Held);
+    for _ in 0..2 {
+        desk.play(FIRST, 0..300);
+        desk.stop(FIRST);
+        assert!(desk.locks(FIRST) == before && desk.offer(3) == Some(OfferKind::FirstHeard));
+    }
+    desk.ask(3, Request::Apply);
+    assert!(desk.is_placed(3) && desk.locks(FIRST)[..2] == before[..2] && desk.offer(3).is_none());
+}
+
+#[test]
+fn a_member_that_was_locked_on_bleed_is_offered_the_better_answer() {
+    let mut desk = Desk::with(FIRST);
+    desk.tracks.get_mut(&3).unwrap().gain = 0.1;
+    let before = desk.learn(FIRST);
+    (desk.tracks.get_mut(&3).unwrap().gain, desk.is_watched) = (1.0, true);
+    desk.play(FIRST, 50..90);
     desk.stop(FIRST);
-    assert!(desk.is_placed(3) && desk.locks(FIRST)[..2] == before[..2]);
-    assert_eq!(desk.life.status(1).of(3).unwrap().news, LockNews::Changed);
+    assert!(desk.locks(FIRST) == before && [desk.offer(2), desk.offer(3)] == [None, Some(OfferKind::Better)]);
+}
+
+#[test]
+fn relearn_on_bleed_keeps_a_lock_and_softer_playing_does_not() {
+    for (gains, keeps) in [([1.0, 1.0, 0.2], [false, true]), ([0.3; 3], [false; 2]), ([0.02; 3], [true; 2])] {
+        let mut desk = Desk::with(FIRST);
+        let before = desk.learn(FIRST);
+        desk.tracks.values_mut().zip(gains).for_each(|(track, gain)| track.gain = gain);
+        desk.ask(1, Request::Relearn);
+        desk.play(FIRST, 100..140);
+        desk.stop(FIRST);
+        let after = desk.locks(FIRST);
+        assert_eq!([1, 2].map(|member| after[member] == before[member]), keeps, "at {gains:?}");
+        assert_eq!(desk.offer(3), keeps[1].then_some(OfferKind::Faint));
+    }
+}
+
+#[test]
+fn a_request_that_its_pass_cannot_answer_changes_no_later_export() {
+    let mut desk = Desk::with(FIRST);
+    let before = desk.learn(FIRST);
+    desk.tracks.get_mut(&3).unwrap().sounds = 200..999;
+    desk.ask(3, Request::RelearnOwn);
+    for (cells, news, offer) in [(100..140, LockNews::Kept, None), (200..240, LockNews::Kept, Some(OfferKind::Better))]
+    {
+        desk.play(FIRST, cells);
+        desk.stop(FIRST);
+        assert!(
+            desk.locks(FIRST) == before && desk.life.status(3).of(3).unwrap().news == news && desk.offer(3) == offer
+        );
+    }
+}
+
+#[test]
+fn a_pass_lasts_until_the_stop_and_keeps_a_rare_fill() {
+    let mut desk = Desk::with(FIRST);
+    desk.tracks.get_mut(&3).unwrap().sounds = 3000..3008;
+    desk.ask(1, Request::Align);
+    desk.play(FIRST, 0..6000);
+    assert_eq!(desk.life.status(1).stage, Some(crate::learn::Stage::Refining));
+    desk.stop(FIRST);
+    assert!(desk.is_locked(FIRST));
+}
+
+#[test]
+fn a_kept_lock_follows_a_new_reference() {
+    let mut desk = Desk::with(FIRST);
+    let delay_seconds =
+        |desk: &Desk, id| desk.locks(&[id])[0].as_ref().unwrap().alignment.as_ref().unwrap().delay_seconds;
+    desk.learn(FIRST);
+    let apart_seconds = delay_seconds(&desk, 3) - delay_seconds(&desk, 2);
+    desk.tracks.get_mut(&3).unwrap().gain = 0.1;
+    desk.ask(1, Request::Relearn);
+    make_reference(&mut desk, 2);
+    desk.play(FIRST, 100..140);
+    desk.stop(FIRST);
+    assert_eq!(delay_seconds(&desk, 3), apart_seconds);
 }
 
 #[test]

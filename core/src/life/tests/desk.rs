@@ -1,28 +1,23 @@
 //! A stand-in for the hosts and the solver, on a clock of its own.
 
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::dsp::packed::{CELL, Cell};
-use crate::dsp::rate::AnalysisRate;
-use crate::group::excerpt::Excerpt;
 use crate::group::{Reason, Role, RoleOverride};
 use crate::learn::{Alignment, Stage};
-use crate::life::capture::{CapturedCell, CellPosition, Sound, common_positions};
+use crate::life::capture::{CapturedCell, CellPosition, Sound};
 use crate::life::event::*;
-use crate::life::job::{Job, JobResult, Material, TrackOutcome};
-use crate::life::lock::{MemberId, MemberLock};
+use crate::life::job::{Job, JobResult, TrackOutcome};
+use crate::life::lock::{Evidence, MemberId, MemberLock};
 use crate::life::machine::GroupLife;
+use crate::life::status::OfferKind;
 
 /// A cell lasts a quarter of a second.
 pub const RATE: f64 = 4096.0;
 pub const CELL_TIME: Duration = Duration::from_millis(250);
-
-static CELLS: LazyLock<[Arc<Cell>; 4]> =
-    LazyLock::new(|| [0.1, 0.11, 0.12, 0.13].map(|level| Arc::new(Cell::pack(&[level; CELL]))));
 
 #[derive(Clone)]
 pub struct Track {
@@ -30,6 +25,7 @@ pub struct Track {
     pub lock: Option<MemberLock>,
     /// The cells in which it sounds.
     pub sounds: Range<i64>,
+    pub gain: f32,
     next: Option<i64>,
 }
 
@@ -39,6 +35,7 @@ pub struct Desk {
     pub now: Duration,
     pub tracks: BTreeMap<MemberId, Track>,
     pub solver_time: Duration,
+    pub is_watched: bool,
     /// Every member that was given a lock, since this was last emptied.
     pub changed: Vec<MemberId>,
     pub jobs: Vec<(Job, Duration)>,
@@ -47,23 +44,15 @@ pub struct Desk {
 
 /// Its delays are a digest of all that was heard, so any difference in that shows.
 fn solved(job: &Job) -> JobResult {
-    let mut hasher = DefaultHasher::new();
-    let mut is_heard = vec![true; job.tracks.len()];
-    if let Material::Captured { buffers, .. } = &job.material {
-        let positions = common_positions(buffers);
-        for (buffer, is_heard) in buffers.iter().zip(&mut is_heard) {
-            let powers = positions.iter().filter_map(|at| Some((at, buffer.sound_at(*at)?.power())));
-            let heard =
-                powers.filter(|(_, power)| *power > 0.0).inspect(|(at, power)| (at, power.to_bits()).hash(&mut hasher));
-            *is_heard = heard.count() > 0;
-        }
-    }
+    let excerpt = job.excerpt();
+    let is_heard = Vec::from_iter((0..job.tracks.len()).map(|track| !excerpt.is_silent(track)));
     let heard = || (0..job.tracks.len()).filter(|track| is_heard[*track]);
     let reference =
         heard().find(|track| job.tracks[*track].role_override == RoleOverride::Reference).or(heard().next());
-    let delay_seconds = (1 + hasher.finish() % 1_000_000) as f64 * 1e-8;
+    let delay_seconds = (1 + heard().map(|track| excerpt.fingerprint(track) % 250_000).sum::<u64>()) as f64 * 1e-8;
     let outcome = |track: usize| {
-        let lock = match MemberLock::left_alone(Reason::Silent) {
+        let evidence = Some(Arc::new(Evidence { peak: Some(excerpt.peak(track)), ..Evidence::default() }));
+        let lock = match (MemberLock { evidence, ..MemberLock::left_alone(Reason::Silent) }) {
             silent if !is_heard[track] => silent,
             blank if reference == Some(track) => MemberLock { role: Role::Reference, ..blank },
             blank => MemberLock {
@@ -74,8 +63,7 @@ fn solved(job: &Job) -> JobResult {
         };
         TrackOutcome { lock, reference: reference.filter(|_| is_heard[track]), warning: None, change: None }
     };
-    let excerpt = Arc::new(Excerpt::new(AnalysisRate::for_input(RATE), job.tracks.len(), 0));
-    JobResult { excerpt, outcomes: (0..job.tracks.len()).map(outcome).collect() }
+    JobResult { outcomes: (0..job.tracks.len()).map(outcome).collect(), excerpt }
 }
 
 impl Desk {
@@ -112,7 +100,7 @@ impl Desk {
             lock.as_ref().and_then(|lock| lock.alignment.as_ref()).map_or(0.0, |one| one.delay_seconds);
         let setup = Setup { rate_hz: RATE, needed_latency_seconds, ..Setup::default() };
         self.ticket += 1;
-        self.tracks.insert(id, Track { setup, lock: lock.clone(), sounds: 0..i64::MAX, next: None });
+        self.tracks.insert(id, Track { setup, lock: lock.clone(), sounds: 0..i64::MAX, gain: 1.0, next: None });
         self.tell(id, MemberEvent::Loaded { setup, lock, ticket: self.ticket });
     }
 
@@ -146,10 +134,11 @@ impl Desk {
     pub fn run(&mut self, id: MemberId, index: i64) {
         let track = self.tracks.get_mut(&id).unwrap();
         let starts_run = track.next.replace(index + 1) != Some(index);
-        let mid = track.sounds.contains(&index).then(|| CELLS[(index as usize * 7 / 3 + id as usize) % 4].clone());
+        let level = track.gain * (0.1 + 0.03 * fastrand::Rng::with_seed(index as u64 * 16 + id).f32());
+        let mid = track.sounds.contains(&index).then(|| Arc::new(Cell::pack(&[level; CELL])));
         let position = CellPosition { rate_hz: track.setup.rate_hz as u32, latency_samples: 0, index };
         self.tell(id, MemberEvent::Transport(Transport::Playing));
-        if self.life.is_listening() {
+        if self.is_watched || self.life.is_listening() {
             self.tell(
                 id,
                 MemberEvent::Captured(CapturedCell { position, starts_run, sound: Sound { mid, side: None } }),
@@ -190,6 +179,10 @@ impl Desk {
 
     pub fn locks(&self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
         members.iter().map(|id| self.tracks[id].lock.clone()).collect()
+    }
+
+    pub fn offer(&self, id: MemberId) -> Option<OfferKind> {
+        Some(self.life.status(id).of(id)?.offer.as_ref()?.kind)
     }
 
     pub fn is_placed(&self, id: MemberId) -> bool {

@@ -45,15 +45,22 @@ impl Studio {
         self.desk.tracks.keys().copied().filter(|id| id / PLACES == project as u64).collect()
     }
 
-    /// Whatever `step` does, no placed member loses its place, or changes it unless its own project has asked.
+    /// Whatever `step` does, no placed member loses its place. No locked member sounds otherwise, even one that had no
+    /// place, unless its own project has asked.
     fn checked(&mut self, step: impl FnOnce(&mut Desk)) {
         let placed = Vec::from_iter(self.desk.tracks.keys().copied().filter(|id| self.is_settled(*id)));
-        self.desk.changed.clear();
+        let sound_of = |desk: &Desk, id: &MemberId| {
+            let Track { lock, setup, .. } = &desk.tracks[id];
+            lock.as_ref().and_then(|lock| lock.sound(setup.role_override, setup.phase))
+        };
+        let locked = self
+            .owned
+            .iter()
+            .filter(|id| self.desk.tracks.contains_key(id) && !self.has_asked[(*id / PLACES) as usize]);
+        let sounds = Vec::from_iter(locked.map(|id| (*id, sound_of(&self.desk, id))));
         step(&mut self.desk);
-        for id in self.desk.changed.iter().filter(|id| placed.contains(id)) {
-            assert!(self.has_asked[(id / PLACES) as usize] || !self.owned.contains(id), "{id} changed unasked");
-            assert!(self.desk.is_placed(*id), "{id} lost its lock");
-        }
+        sounds.iter().for_each(|(id, sound)| assert_eq!(sound_of(&self.desk, id), *sound, "{id} changed unasked"));
+        placed.iter().for_each(|id| assert!(self.desk.is_placed(*id), "{id} lost its lock"));
     }
 
     /// Whether it has a place that no preview gave it.
@@ -104,7 +111,7 @@ impl Studio {
         let members = self.members(project);
         let is_busy = |one: &Project| {
             let is_pending = |member: &MemberState| {
-                member.claim != Claim::None
+                matches!(member.claim, Claim::Asked | Claim::Previewed)
                     || member.held.is_some()
                     || member.is_new_reference
                     || member.setup.role_override != member.solved_setup.role_override
@@ -119,7 +126,7 @@ impl Studio {
             .any(|one| members.iter().any(|id| one.members.contains_key(id)) && is_busy(one))
         {
             self.has_asked[project] = false;
-            self.owned.extend(members.into_iter().filter(|id| self.desk.is_placed(*id)));
+            self.owned.extend(members.into_iter().filter(|id| self.desk.tracks[id].lock.is_some()));
         }
     }
 
@@ -128,7 +135,7 @@ impl Studio {
         self.note_rest(project);
         let id = project as u64 * PLACES + random.u64(..PLACES);
         let is_present = self.desk.tracks.contains_key(&id);
-        match random.u8(..14) {
+        match random.u8(..18) {
             0 => self.load(id, true),
             1 if is_present => self.desk.leave(id),
             1 => self.load(id, false),
@@ -143,6 +150,9 @@ impl Studio {
                 self.desk.configure(id, |setup| setup.role_override = role_override);
             }
             6 if is_present => self.desk.tracks.get_mut(&id).unwrap().sounds = random.i64(0..220)..random.i64(0..500),
+            9 if is_present => self.desk.tracks.get_mut(&id).unwrap().gain = random.choice([0.1, 1.0, 4.0]).unwrap(),
+            10 => self.desk.is_watched = random.bool(),
+            11 if is_present => self.desk.ask(id, Request::Apply),
             7 => self.desk.solver_time = Duration::from_millis(random.u64(..6000)),
             8 => self.checked(|desk| desk.rest(random.u32(1..3))),
             _ => self.play(project, random),
@@ -162,12 +172,9 @@ fn no_lock_is_lost_or_changed_unasked_and_every_pass_ends() {
         studio.checked(|desk| (0..8).for_each(|_| desk.tick(Duration::from_secs(7))));
         let Desk { life, jobs, tracks, .. } = &studio.desk;
         assert!(jobs.is_empty() && tracks.keys().all(|id| life.status(*id).stage != Some(Stage::Refining)));
-        assert!(
-            life.projects
-                .iter()
-                .flat_map(|project| project.members.values())
-                .all(|member| member.capture.is_empty() && member.held.is_none())
-        );
+        let is_at_rest =
+            |one: &Project| one.pass.is_empty() && one.members.values().all(|member| member.held.is_none());
+        assert!(life.projects.iter().all(is_at_rest));
     });
 }
 
