@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use coincide_core::group::names::{Hint, SourceKind};
 use egui::{Label, RichText, Ui};
 
 use super::group_view::track_name;
@@ -10,6 +11,7 @@ use super::{theme, widgets};
 use crate::engine::settings::{Align, GroupId, Probe};
 use crate::plugin::instance::Instance;
 use crate::plugin::registry::table::REGISTRY;
+use crate::plugin::store::locked;
 
 pub struct Newcomers {
     instances: Vec<Arc<Instance>>,
@@ -17,10 +19,17 @@ pub struct Newcomers {
     group_id: Option<GroupId>,
 }
 
-/// In a group it would lose its sidechain.
-fn is_in_use(instance: &Instance) -> bool {
-    let settings = instance.settings(false);
-    settings.align != Align::Off || settings.probe != Probe::Off
+/// Why Add all leaves it out, if it does.
+fn other_use(instance: &Instance) -> Option<&'static str> {
+    let (settings, hint) = (instance.settings(false), Hint::of(&locked(&instance.name)));
+    match () {
+        () if settings.probe != Probe::Off || settings.method.reads_probe() => Some("measures hardware"),
+        () if settings.meters_run_always || instance.parameters.meter_window.load().is_alone => Some("a meter"),
+        () if hint.kind == Some(SourceKind::Mix) => Some("a bus"),
+        // In a group it would lose its sidechain.
+        () if settings.align != Align::Off => Some("aligned by itself"),
+        () => None,
+    }
 }
 
 impl Newcomers {
@@ -44,12 +53,9 @@ impl Newcomers {
         ui.spacing_mut().item_spacing.y = 4.0 * theme::unit(ui);
         ui.add_space(6.0 * theme::unit(ui));
         ui.horizontal(|ui| {
-            let tooltip = "Takes in every track below that is not aligned through its sidechain, or sending a probe.";
+            let tooltip = "Takes in every track below that may be a microphone: no bus, meter or probe.";
             if widgets::button(ui, &format!("Add all to group {}", group_id.name()), true, tooltip) {
-                self.instances
-                    .iter()
-                    .filter(|other| other.number == view.instance.number || !is_in_use(other))
-                    .for_each(add);
+                self.instances.iter().filter(|other| other_use(other).is_none()).for_each(add);
             }
             ui.add(Label::new(
                 RichText::new(format!("In no group: {}. Click one to add only that.", self.instances.len()))
@@ -59,7 +65,7 @@ impl Newcomers {
         ui.horizontal_wrapped(|ui| {
             for instance in &self.instances {
                 let name = String::from_iter(track_name(instance).chars().take(32));
-                let text = if is_in_use(instance) { format!("{name} (in use)") } else { name };
+                let text = other_use(instance).map_or(name.clone(), |other| format!("{name} ({other})"));
                 if widgets::segment(ui, "Add", &text, false, "Adds this track to the group.") {
                     add(instance);
                     // A window shows only its own group.

@@ -101,7 +101,11 @@ impl Song {
         let inside = card(ui, rect, "Worst moments: when, where, and the loss in mono").with_max_y(rect.bottom() - 6.0);
         ScrollArea::vertical().auto_shrink(false).show(&mut area(ui, inside), |ui| {
             if self.moments.is_empty() {
-                ui.label(theme::quiet("Nothing has cancelled"));
+                ui.label(theme::quiet(if self.cells.is_empty() {
+                    "Nothing has played yet"
+                } else {
+                    "Nothing has cancelled"
+                }));
             }
             for BadMoment { from_seconds, to_seconds, worst } in &self.moments {
                 let [from, to] = [from_seconds, to_seconds].map(|seconds| position_text(*seconds));
