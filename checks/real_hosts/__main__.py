@@ -19,7 +19,7 @@ from audio import delayed
 from performances import Kit, perform
 
 from common import COMMAND, CORPUS, RATE, Signal, require
-from real_hosts import bad_bar, one_window, systems, wine
+from real_hosts import bad_bar, one_window, systems, three_exports, wine
 from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import Window, picture, wait_for
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
@@ -135,7 +135,7 @@ def main(editor_test: str, *names: str) -> None:
         for part in (ardour_sidechain, ardour_group, ardour_paints)
     }
     parts |= {f"one_window_{version}": partial(one_window.run, version) for version in (7, 8)}
-    parts |= {"bad_bar": bad_bar.run}
+    parts |= {"bad_bar": bad_bar.run, "three_exports": three_exports.run}
     parts |= {"qtractor": qtractor_group, "wine": partial(wine.click_the_editor, Path(editor_test))}
     systems.prepare()
     manager = subprocess.Popen(["openbox"], stderr=subprocess.DEVNULL)

@@ -30,6 +30,8 @@ CONFIG = """<Ardour><Config>
 # Places in Ardour's windows, in pixels. Some differ by version.
 FIRST_TRACK_Y = {7: 384, 8: 339}
 TRACK_HEIGHT = 68
+# The master lies above the first track.
+MASTER = -1
 EMPTY_PROCESSOR_BOX = (55, 238)
 PLUGIN_IN_BOX = (60, 219)
 TOOLBAR_HEIGHT = 34
@@ -53,6 +55,7 @@ class Ardour:
         config = self.home / f".config/ardour{self.version}"
         config.mkdir(parents=True)
         (config / f".a{self.version}").touch()
+        (config / ".nevernag").touch()
         (config / "config").write_text(CONFIG)
         (config / "instant.xml").write_text("<instant><no-memory-warning/></instant>")
         shutil.copytree(BUNDLE, self.home / ".vst3" / BUNDLE.name)
@@ -111,7 +114,8 @@ class Ardour:
         self.main_window().double_click_and_go(*PLUGIN_IN_BOX)
 
     def editor(self, track: int) -> Editor:
-        return Editor(Window.titled(f"^track{track}: Coincide"), top=TOOLBAR_HEIGHT)
+        name = "Master" if track == MASTER else f"track{track}"
+        return Editor(Window.titled(f"^{name}: Coincide"), top=TOOLBAR_HEIGHT)
 
     def add_sidechain(self, editor: Editor) -> None:
         """From the first other track."""
@@ -155,3 +159,6 @@ class Ardour:
         Window.titled("Export Report")
         mix: Signal = sf.read(next(self.session.glob("export/*.wav")))[0][:, 0]
         return mix
+
+    def close_export_report(self) -> None:
+        Window.titled("Export Report").close()

@@ -7,11 +7,12 @@ use anyhow::{Result, ensure};
 use xtask::shell;
 
 /// All but the last are scripts in `checks/`.
-pub const NAMES: [&str; 11] = [
+pub const NAMES: [&str; 12] = [
     "hosts",
     "real-hosts",
     "scoreboard",
     "played_songs",
+    "from_the_top",
     "cases",
     "calibration",
     "group_score",

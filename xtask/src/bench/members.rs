@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use signals::{Microphone, Performance, delayed};
-use xtask::host::group::{Member, play, stop};
+use xtask::host::group::{Member, play, press_align, stop};
 use xtask::host::{Clap, Host};
 
 use super::{RATE_HZ, megabytes_text, processor_seconds, status_megabytes};
@@ -79,7 +79,33 @@ pub fn run() -> Result<()> {
         added_text(|memory| memory.megabytes)
     );
     drop(members);
+    an_hour_of_listening()?;
     service_cost(&saved)
+}
+
+/// At a hundred times real time. No minute repeats another, so every passage is weighed.
+fn an_hour_of_listening() -> Result<()> {
+    const SPEED: f64 = 100.0;
+    const MINUTE: usize = 60 * RATE_HZ as usize;
+    let performance = Performance::new(RATE_HZ, 60.0, 1);
+    let microphones = [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, Microphone::LOW_TOM];
+    let member = |microphone| Member::<Clap>::new("B", RATE_HZ, performance.track(microphone));
+    let mut members = microphones.iter().map(member).collect::<Result<Vec<_>>>()?;
+    play(&mut members, 0..MINUTE / 6)?;
+    let idle = Memory::now();
+    press_align(&mut members)?;
+    let (began, step) = (Instant::now(), MINUTE / 120);
+    for start in (0..60 * MINUTE).step_by(step) {
+        for Member { host, track } in &mut members {
+            host.conduct().position = Some(start as i64);
+            let gain = 0.5 + (start / MINUTE * 37 % 60) as f32 / 120.0;
+            host.play(&[&signals::scaled(&track[start % MINUTE..][..step], gain)], &[], 512)?;
+        }
+        std::thread::sleep(Duration::from_secs_f64(start as f64 / RATE_HZ / SPEED).saturating_sub(began.elapsed()));
+    }
+    let added = Memory::now().zip(idle).map(|(now, idle)| now.trimmed_megabytes - idle.trimmed_megabytes);
+    println!("After an hour, each of four held {}.", megabytes_text(added.map(|all| all / members.len() as f64)));
+    Ok(())
 }
 
 /// While this thread sleeps, only the service thread runs.

@@ -1,0 +1,56 @@
+"""A song from its first bar in Ardour, with an instance on the master: once it is locked, every export is the same."""
+
+import base64
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+from audio import load
+
+from common import RATE, TARGET, require
+from real_hosts import systems
+from real_hosts.ardour_window import MASTER, Ardour
+from real_hosts.desktop import keys, picture
+from real_hosts.mixes import shifts_in
+
+# `restore_played.py --from-the-top` of the shared material makes it.
+SONG = TARGET / "from-the-top/daisy"
+NAMES = ("overheads", "kick", "snare", "tom1", "vocal1")
+# The exports hear more of the song than the pass did.
+PLAYED_SECONDS, SONG_SECONDS = 50, 110
+# Ardour's default export has 16 bits, and other dither each time.
+DITHER = 2.0**-12
+
+
+def letters(session: Path) -> list[str]:
+    """The group of each instance, the master's first."""
+    chunks = re.findall(r"<chunk>([^<]+)</chunk>", (session / "s.ardour").read_text())
+    texts = (base64.b64decode(chunk).decode("latin-1") for chunk in chunks)
+    return [json.JSONDecoder().raw_decode(text, text.index("{"))[0]["params"]["group"]["string"] for text in texts]
+
+
+def run(home: Path) -> None:
+    tracks = [0.3 * load(SONG / f"{name}.flac", RATE).mean(1)[: SONG_SECONDS * RATE] for name in NAMES]
+    ardour = Ardour(systems.LOCAL, 7, home)
+    ardour.create(tracks)
+    with ardour.opened():
+        for track in (*range(len(NAMES) - 1), MASTER):
+            ardour.insert(track).window.close()
+        editor = ardour.insert(len(NAMES) - 1)
+        editor.add_all()
+        editor.press_align()
+        ardour.play(PLAYED_SECONDS)
+        keys("Home")
+        mixes = []
+        for _ in range(3):
+            mixes.append(ardour.export())
+            ardour.close_export_report()
+        editor.window.focus()
+        picture("ardour7-three-exports")
+        ardour.save()
+    groups, shifts = letters(ardour.session), shifts_in(mixes[0], tracks)
+    require(groups == ["off"] + ["a"] * len(NAMES), f"Ardour 7: Add all leaves the master out: {groups}")
+    require(all(shift for shift, _ in shifts[1:3]), f"Ardour 7: the kick and the snare have moved: {shifts}")
+    apart = max(np.abs(mix - mixes[0]).max() for mix in mixes[1:])
+    require(apart <= DITHER, f"Ardour 7: three exports differ by at most {apart:.1e}")
