@@ -21,8 +21,8 @@ TOLERANCE_SAMPLES = 1
 
 
 def behind_an_intro(tracks: Tracks) -> Tracks:
-    """First the singer is heard across the room: in every track, 40 dB down, and 3 to 15 ms late."""
-    voice = tracks[next(track for track in tracks if track.startswith("vocal"))].mean(1, keepdims=True)
+    """First the singer, or the piano, is heard across the room: in every track, 40 dB down, and 3 to 15 ms late."""
+    voice = tracks[max(track for track in tracks if track.startswith(("vocal", "piano")))].mean(1, keepdims=True)
     voice = voice[len(voice) // 4 :][: INTRO_SECONDS * RATE]
     lags = np.random.default_rng(1).integers(3 * RATE // 1000, 15 * RATE // 1000, len(tracks))
     bleeds = (np.roll(voice, lag, 0) * INTRO_GAIN / np.abs(voice).max() for lag in lags)

@@ -73,9 +73,8 @@ impl Kit<'_> {
         set.iter()
             .for_each(|track| table.rows[*track].features.reference = Some(self.loudest.reference_features(*track)));
         let by_sound = |track: usize| by_sound(table, track);
-        let is_early = |track: &usize| {
-            self.loudest.later_ms(*track, None).unwrap_or(HIGHEST_OVERHEAD_MS) < highest_ms(context, *track)
-        };
+        let is_early =
+            |track: &usize| self.loudest.later_ms(*track, None).is_none_or(|ms| ms < highest_ms(context, *track));
         let candidates = set
             .iter()
             .copied()
@@ -193,11 +192,11 @@ impl Kit<'_> {
         let (hint, nearness_db) =
             (self.context.hint(track), claim.map_or(0.0, |claim| claim.nearness_db(self.context)));
         let least_ms = if overhead.is_some() { ROOM_MS } else { HIGHEST_OVERHEAD_MS };
-        let own_ms = claim
-            .and_then(|claim| claim.arrival)
-            .map_or(f32::MAX, |own| self.context.milliseconds(own.later_samples).abs() - ALIGNED_MS);
+        let sooner_ms = claim.and_then(|claim| claim.arrival).map(|own| self.context.milliseconds(own.later_samples));
+        let own_ms = sooner_ms.map_or(f32::MAX, |ms| ms.abs() - ALIGNED_MS);
         // Far out in a room no first break stands clear.
-        let late_ms = self.kit_later_ms(track, overhead).map_or(1.0, |usual_ms| (usual_ms - least_ms).min(own_ms));
+        let usual_ms = self.kit_later_ms(track, overhead).or(sooner_ms.map(|ms| -ms));
+        let late_ms = usual_ms.map_or(1.0, |usual_ms| (usual_ms - least_ms).min(own_ms));
         let room_odds = late_ms.max(-0.5 * NAME_LOG_ODDS).min(SURE_NEARNESS_DB - nearness_db);
         let owner_odds = claim.map_or(f32::MIN, |claim| claim.log_odds(self.context, self.offsets, claims));
         let features = overhead.map(|overhead| self.loudest.overhead_features(track, overhead, owner_odds));
@@ -226,7 +225,10 @@ impl Kit<'_> {
             let later_ms =
                 drums.filter_map(|claim| Some(context.milliseconds(claim.arrival?.later_samples))).reduce(f32::min);
             let is_late = |track: &usize| {
-                context.role_override(*track) == RoleOverride::Auto && later_ms > Some(highest_ms(context, *track))
+                // Far out in a room no drum has any arrival.
+                let later_ms = later_ms.or(self.loudest.later_ms(*track, None));
+                context.role_override(*track) == RoleOverride::Auto
+                    && later_ms.is_none_or(|ms| ms > highest_ms(context, *track))
             };
             let Some(track) = overhead.filter(is_late) else { return (overhead, claims) };
             too_late.push(track);
