@@ -88,7 +88,7 @@ fn a_click_on_align_reaches_the_host() {
 #[test]
 #[cfg(target_os = "linux")]
 #[ignore = "needs a display"]
-fn a_click_takes_effect_with_no_block() {
+fn a_click_takes_effect_with_no_block_and_is_told_on_the_main_thread() {
     fn clicks<H: Host>() {
         let (parent, mut host) = (Parent::new(1.0).unwrap(), H::start("Mono", RATE).unwrap());
         host.open_editor(&parent).unwrap();
@@ -96,6 +96,8 @@ fn a_click_takes_effect_with_no_block() {
         let on_align = "mousemove 818 36 sleep 0.5 click 1 mousemove 1000 900";
         xtask::shell::run(std::process::Command::new("xdotool").args(on_align.split(' '))).unwrap();
         assert!(host.serve_until(|host| Ok(host.saved_json()?["params"]["align"]["string"] == "lock")).unwrap());
+        host.close_editor();
+        assert_eq!(host.conduct().stray_calls, 0, "the host was called from the editor's thread");
     }
     clicks::<Clap>();
     clicks::<Vst3>();

@@ -121,12 +121,6 @@ impl Clap {
         Ok(String::from_utf8_lossy(parameters.value_to_text(&plugin, id, value, &mut [0; 64])?).into_owned())
     }
 
-    pub fn name_track(&mut self, name: &'static str) -> Result<()> {
-        self.instance.access_handler(|main| main.track_name.set(name));
-        self.extension::<PluginTrackInfo>()?.changed(&self.instance.plugin_handle());
-        Ok(())
-    }
-
     /// Adds a transport event to the next block: at its sample `offset`, the position is this.
     pub fn tell_position(&mut self, offset: u32, position: i64) {
         let mut event = transport_at(position as f64 / self.rate_hz);
@@ -212,6 +206,12 @@ impl Host for Clap {
         self.instance.access_handler(|main| main.is_activating.set(false));
         self.processor = Some(processor?.start_processing().map_err(|error| anyhow!("{error}"))?);
         self.rate_hz = rate_hz;
+        Ok(())
+    }
+
+    fn name_track(&mut self, name: &'static str) -> Result<()> {
+        self.instance.access_handler(|main| main.track_name.set(name));
+        self.extension::<PluginTrackInfo>()?.changed(&self.instance.plugin_handle());
         Ok(())
     }
 

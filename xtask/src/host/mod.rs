@@ -61,6 +61,8 @@ pub trait Host: Sized {
 
     fn reactivate(&mut self, rate_hz: f64) -> Result<()>;
 
+    fn name_track(&mut self, name: &'static str) -> Result<()>;
+
     /// As on a stop or a seek.
     fn reset(&mut self);
 

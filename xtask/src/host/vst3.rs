@@ -9,11 +9,12 @@ use std::sync::{Mutex, OnceLock};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use libloading::Library;
+use vst3::Steinberg::Vst::ChannelContext::{IInfoListener, IInfoListenerTrait};
 use vst3::Steinberg::Vst::*;
 use vst3::Steinberg::*;
 use vst3::{ComPtr, ComWrapper, Interface};
 
-use super::vst3_objects::{Application, Change, Changes, Stream, guard};
+use super::vst3_objects::{Application, Change, Changes, Stream, TrackName, guard};
 use super::{Conduct, Host, IN_PROCESS, MAX_BLOCK, item_at};
 use crate::bundle::bundled;
 
@@ -189,6 +190,13 @@ impl Host for Vst3 {
         self.application.wants_restart.store(false, SeqCst);
         self.compensated_samples = self.latency()?;
         Ok(())
+    }
+
+    fn name_track(&mut self, name: &'static str) -> Result<()> {
+        let listener = self.controller.cast::<IInfoListener>().context("the plugin takes no name")?;
+        let list = ComWrapper::new(TrackName(name.to_owned()));
+        // SAFETY: see the type.
+        check(unsafe { listener.setChannelContextInfos(list.as_com_ref().context("no list")?.as_ptr()) })
     }
 
     fn reset(&mut self) {

@@ -1,10 +1,11 @@
 //! The objects that a VST3 host hands to a plugin.
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_void};
 use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::ThreadId;
 
 use vst3::Steinberg::Vst::*;
 use vst3::Steinberg::*;
@@ -25,12 +26,22 @@ unsafe fn answer<T>(place: *mut T, value: T) -> tresult {
     kResultOk
 }
 
+/// The thread that it is made on.
+struct MainThread(ThreadId);
+
+impl Default for MainThread {
+    fn default() -> Self {
+        Self(std::thread::current().id())
+    }
+}
+
 /// The plugin's context, its handler and its editor's frame.
 #[derive(Default)]
 pub struct Application {
     pub wants_restart: AtomicBool,
     pub dirty_marks: AtomicUsize,
     pub stray_calls: AtomicUsize,
+    main_thread: MainThread,
     /// What the editor has set, for the next block.
     pub edits: Mutex<Vec<Change>>,
     #[cfg(target_os = "linux")]
@@ -45,8 +56,10 @@ impl Class for Application {
 }
 
 impl Application {
+    /// A handler may be called only on the main thread, and not from `process`.
     fn note_call(&self) -> tresult {
-        self.stray_calls.fetch_add(IN_PROCESS.get().into(), SeqCst);
+        let is_stray = IN_PROCESS.get() || std::thread::current().id() != self.main_thread.0;
+        self.stray_calls.fetch_add(is_stray.into(), SeqCst);
         kResultOk
     }
 }
@@ -193,5 +206,59 @@ impl IParameterChangesTrait for Changes {
 
     unsafe fn addParameterData(&self, _id: *const ParamID, _index: *mut int32) -> *mut IParamValueQueue {
         std::ptr::null_mut()
+    }
+}
+
+/// What a host tells of a track: only its name.
+pub struct TrackName(pub String);
+
+impl Class for TrackName {
+    type Interfaces = (IAttributeList,);
+}
+
+impl IAttributeListTrait for TrackName {
+    unsafe fn getString(&self, id: IAttributeList_::AttrID, string: *mut TChar, size_bytes: uint32) -> tresult {
+        // SAFETY: both ids end with a zero, and the plugin passes a buffer of that size.
+        unsafe {
+            if CStr::from_ptr(id) != CStr::from_ptr(ChannelContext::kChannelNameKey) {
+                return kResultFalse;
+            }
+            let buffer = std::slice::from_raw_parts_mut(string, size_bytes as usize / size_of::<TChar>());
+            buffer.iter_mut().zip(self.0.encode_utf16().chain([0])).for_each(|(place, unit)| *place = unit);
+        }
+        kResultOk
+    }
+
+    unsafe fn setInt(&self, _id: IAttributeList_::AttrID, _value: int64) -> tresult {
+        kNotImplemented
+    }
+
+    unsafe fn getInt(&self, _id: IAttributeList_::AttrID, _value: *mut int64) -> tresult {
+        kResultFalse
+    }
+
+    unsafe fn setFloat(&self, _id: IAttributeList_::AttrID, _value: f64) -> tresult {
+        kNotImplemented
+    }
+
+    unsafe fn getFloat(&self, _id: IAttributeList_::AttrID, _value: *mut f64) -> tresult {
+        kResultFalse
+    }
+
+    unsafe fn setString(&self, _id: IAttributeList_::AttrID, _string: *const TChar) -> tresult {
+        kNotImplemented
+    }
+
+    unsafe fn setBinary(&self, _id: IAttributeList_::AttrID, _data: *const c_void, _size_bytes: uint32) -> tresult {
+        kNotImplemented
+    }
+
+    unsafe fn getBinary(
+        &self,
+        _id: IAttributeList_::AttrID,
+        _data: *mut *const c_void,
+        _size_bytes: *mut uint32,
+    ) -> tresult {
+        kResultFalse
     }
 }
