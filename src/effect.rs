@@ -12,7 +12,7 @@ use crate::editor::window::{self, Window};
 use crate::engine::latency::LatencyChange;
 use crate::engine::settings::{Align, Settings};
 use crate::engine::{Command, Engine};
-use crate::plugin::instance::Instance;
+use crate::plugin::instance::{Instance, WindowHooks};
 use crate::plugin::link::{AudioEnd, EditorEnd, link};
 use crate::plugin::playhead::{Playhead, cursor};
 use crate::plugin::registry::flags::{Control, GroupFlags};
@@ -151,7 +151,8 @@ impl Controls {
     }
 
     fn show(&mut self, engine: &mut Engine) {
-        self.repaint.request_repaint_with(self.link.publish(engine));
+        let shows_meters = self.instance.shows_meters.load(Ordering::Relaxed);
+        self.repaint.request_repaint_with(self.link.publish(engine, shows_meters));
     }
 }
 
@@ -220,6 +221,9 @@ impl Plugin for Coincide {
     fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
         self.instance.call_host.set(Box::new(move || executor.execute_gui(()))).ok();
         let Controls { window_state, repaint, .. } = &self.controls;
+        let (state, notifier) = (window_state.clone(), repaint.clone());
+        let (is_open, request_repaint) = (move || state.is_open(), move || notifier.request_repaint());
+        self.instance.window.set(WindowHooks { is_open: Box::new(is_open), repaint: Box::new(request_repaint) }).ok();
         window::create(window_state.clone(), repaint.clone(), self.instance.clone(), self.editor_end.take()?)
     }
 
@@ -236,7 +240,6 @@ impl Plugin for Coincide {
         let (rate_hz, stereo) = (f64::from(config.sample_rate), layout.main_input_channels == NonZeroU32::new(2));
         let parameters = &self.instance.parameters;
         parameters.set_rate(config.sample_rate);
-        window::prepare(&self.controls.window_state, parameters);
         self.instance.audition.is_offline.store(config.process_mode == ProcessMode::Offline, Ordering::Relaxed);
         self.instance.api.get_or_init(|| context.plugin_api());
         self.instance.is_stereo.store(stereo, Ordering::Relaxed);

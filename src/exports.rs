@@ -37,6 +37,10 @@ impl HostQueries for Instance {
         self.audition.is_offline.store(is_offline, Ordering::Relaxed);
     }
 
+    fn host_keeps_first_size(&self) -> bool {
+        host::keeps_first_size()
+    }
+
     fn host_can_restart(&self) -> bool {
         host::can_restart()
     }

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use coincide_core::dsp::all_pass::AllPass;
 use coincide_core::estimate::averaged_hit::AveragedHit;
 use coincide_core::group::MAX_TRACKS;
 use coincide_core::learn::Alignment;
@@ -22,7 +21,7 @@ const NO_EVIDENCE: &str = "Shown once a delay is found and both tracks have play
 struct Known {
     averaged_hit: AveragedHit,
     correction: Alignment,
-    reference_filter: AllPass,
+    of_reference: Alignment,
     benefit: Benefit,
 }
 
@@ -36,7 +35,7 @@ impl Benefits {
         number: u64,
         averaged_hit: &AveragedHit,
         correction: &Alignment,
-        reference_filter: AllPass,
+        of_reference: &Alignment,
     ) -> &Benefit {
         if self.0.len() > 2 * MAX_TRACKS {
             self.0.clear();
@@ -45,13 +44,13 @@ impl Benefits {
             *other != number
                 || known.averaged_hit == *averaged_hit
                     && known.correction == *correction
-                    && known.reference_filter == reference_filter
+                    && known.of_reference == *of_reference
         });
         let new = || Known {
             averaged_hit: *averaged_hit,
             correction: *correction,
-            reference_filter,
-            benefit: Benefit::of(averaged_hit, correction, &reference_filter),
+            of_reference: *of_reference,
+            benefit: Benefit::of(averaged_hit, correction, of_reference),
         };
         &self.0.entry(number).or_insert_with(new).benefit
     }
@@ -62,7 +61,7 @@ fn strokes(ui: &Ui) -> [Stroke; 2] {
 }
 
 /// The track over its reference.
-pub fn draw_waves(ui: &Ui, area: Rect, reference: &[f32], sum: &Sum) -> Plot {
+fn draw_waves(ui: &Ui, area: Rect, reference: &[f32], sum: &Sum) -> Plot {
     let plot = Plot::new(ui, area, 1e3 * SHOWN_SECONDS.start as f32..=1e3 * SHOWN_SECONDS.end as f32, -1.0..=1.0);
     plot.rule_y(0.0, "");
     for (points, stroke) in [reference, &sum.main].into_iter().zip(strokes(ui)).rev() {

@@ -1,15 +1,16 @@
 //! Every parameter: the everyday ones in a row, the others on their pages.
 
-use std::sync::atomic::Ordering::Relaxed;
-
+use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use egui::{Label, Rect, RichText, Ui, vec2};
 
-use super::group_view::track_name;
+use super::group_view::GroupView;
+use super::member_row::MemberRow;
 use super::plot::area;
+use super::sections::Selection;
 use super::theme;
 use super::view::View;
-use super::widgets::{choice, named, nudged_value, segment, set, switch, value};
-use crate::plugin::params::{Align, Probe};
+use super::widgets::{choice, nudged_value, segment, switch, value};
+use crate::plugin::params::{Align, Phase};
 
 /// Of one row of controls.
 pub const ROW_HEIGHT: f32 = 44.0;
@@ -21,47 +22,88 @@ pub fn row(ui: &mut Ui, controls: impl FnOnce(&mut Ui)) {
     });
 }
 
-fn show_edited_track(ui: &mut Ui, view: &View) {
-    let unit = theme::unit(ui);
+/// A name above some buttons that are no one parameter's.
+pub fn titled(ui: &mut Ui, title: &str, buttons: impl FnOnce(&mut Ui)) {
     ui.vertical(|ui| {
-        ui.set_width(140.0 * unit);
-        ui.label(theme::quiet("Editing")).on_hover_text("Click a row of the Group page to show and edit that track.");
-        ui.add(Label::new(RichText::new(track_name(view.instance)).size(17.0 * unit).color(theme::TRACK)).truncate());
+        ui.label(theme::quiet(title));
+        ui.horizontal(|ui| {
+            ui.spacing_mut().item_spacing.x = 2.0;
+            buttons(ui);
+        });
     });
 }
 
-/// It says Before whatever has made the track sound so.
-fn show_listen(ui: &mut Ui, view: &View) {
-    let (bypass, audition) = (&view.parameters.bypass, &view.instance.audition);
-    let tooltip = "Compare this track by ear. Before is the Bypass parameter: it keeps the latency, and fades.";
-    let plays_before = bypass.value() || audition.plays_before();
-    named(ui, view.setter, bypass, "Listen", tooltip, |ui| {
-        for (text, is_before) in [("Before", true), ("After", false)] {
-            if segment(ui, "Listen", text, plays_before == is_before, tooltip) && plays_before != is_before {
-                let members = view.group.iter().flat_map(|group| &group.members).filter(|_| audition.plays_before());
-                Vec::from_iter(members)
-                    .iter()
-                    .for_each(|member| member.instance.audition.plays_before.store(false, Relaxed));
-                if bypass.value() != is_before {
-                    set(view.setter, bypass, is_before);
-                }
+/// It gets the room that the controls beside it leave.
+fn show_subject(ui: &mut Ui, name: &str) {
+    const CONTROLS_WIDTH: f32 = 622.0;
+    let unit = theme::unit(ui);
+    let width = ui.available_width() - CONTROLS_WIDTH * unit;
+    ui.vertical(|ui| {
+        ui.set_width(width.min(280.0 * unit));
+        ui.label(theme::quiet("Selected")).on_hover_text("Click a row of the Group page to hear and edit it.");
+        ui.add_space(3.0 * unit);
+        ui.add(Label::new(RichText::new(name).color(theme::TRACK)).truncate());
+    });
+}
+
+/// It says Before whatever has made them sound so. After also ends a single track's Bypass.
+fn show_listen(ui: &mut Ui, view: &View, group: &GroupView, members: &[&MemberRow]) {
+    let tooltip =
+        "Compares what is selected by ear. Before ends when the group's windows are closed, and is never saved.";
+    let plays_before = members.iter().all(|member| member.settings.bypass || member.instance.audition.plays_before());
+    titled(ui, "Listen", |ui| {
+        if segment(ui, "Listen", "Before", plays_before, tooltip) {
+            group.play_before(members);
+        }
+        if segment(ui, "Listen", "After", !plays_before, tooltip) {
+            group.play_before(&[]);
+            if let [member] = members {
+                view.actions.set(&member.instance, &member.instance.parameters.bypass, false);
             }
         }
     });
 }
 
-pub fn show_everyday(ui: &mut Ui, view: &View) {
+fn show_phase_of_all(ui: &mut Ui, view: &View, members: &[&MemberRow]) {
+    let gains_db =
+        members.iter().filter(|member| !member.settings.phase).filter_map(|member| member.evidence().phase_gain_db);
+    let gain_db = gains_db.reduce(f32::max).filter(|db| *db > WORTH_TELLING_DB);
+    let title = gain_db.map_or("Phase".to_owned(), |db| format!("Phase would make a track {db:.1} dB fuller"));
+    titled(ui, &title, |ui| {
+        for (text, phase) in [("Off", Phase::Off), ("On", Phase::On)] {
+            let is_chosen = members.iter().all(|member| member.instance.parameters.phase.value() == phase);
+            if segment(ui, "Phase", text, is_chosen, "Sets Phase for every track that is selected.") {
+                members
+                    .iter()
+                    .for_each(|member| view.actions.set(&member.instance, &member.instance.parameters.phase, phase));
+            }
+        }
+    });
+}
+
+/// In a group they are for `selection`.
+pub fn show_everyday(ui: &mut Ui, view: &View, selection: Selection) {
     let (setter, parameters) = (view.setter, view.parameters);
     row(ui, |ui| {
-        let tooltip =
-            "The Align parameter. Off only measures. Lock learns once, then holds. Follow tracks a delay that moves.";
-        let modes = [("Off", Align::Off), ("Lock", Align::Lock), ("Follow", Align::Follow)];
-        // A member of a group always holds the lock that it is given.
-        match view.group {
-            Some(_) => show_edited_track(ui, view),
-            None => switch(ui, setter, &parameters.align, "Mode", tooltip, &modes),
+        if let Some(group) = view.group {
+            let members = group.selected(selection);
+            let name = match selection {
+                Selection::Whole => Some("Whole group"),
+                Selection::Section(key) => group.section(key).map(|section| section.name.as_str()),
+                Selection::Track(_) => members.first().map(|member| member.name.as_str()),
+            };
+            show_subject(ui, name.unwrap_or_default());
+            show_listen(ui, view, group, &members);
+            if !matches!(selection, Selection::Track(_)) {
+                return show_phase_of_all(ui, view, &members);
+            }
+        } else {
+            let tooltip = "The Align parameter. Off only measures. Lock learns once, then holds. Follow tracks a delay that moves.";
+            let modes = [("Off", Align::Off), ("Lock", Align::Lock), ("Follow", Align::Follow)];
+            switch(ui, setter, &parameters.align, "Mode", tooltip, &modes);
+            let tooltip = "Compare this track by ear. Before is the Bypass parameter: it keeps the latency, and fades.";
+            switch(ui, setter, &parameters.bypass, "Listen", tooltip, &[("Before", true), ("After", false)]);
         }
-        show_listen(ui, view);
         choice(ui, setter, &parameters.polarity, "Auto applies the polarity that was found.");
         let tooltip = "Also removes the phase difference that depends on frequency. The Phase page has more.";
         choice(ui, setter, &parameters.phase, tooltip);
@@ -109,12 +151,6 @@ pub fn show_rare(ui: &mut Ui, rect: Rect, view: &View) {
         choice(ui, setter, &parameters.look_ahead, tooltip);
         let tooltip = "Late is for hosts that feed the sidechain late by this plugin's latency, as Ardour does.";
         choice(ui, setter, &parameters.sidechain_timing, tooltip);
-    });
-    section(ui, "Sending a probe for another instance to read", &|ui| {
-        let tooltip =
-            "What this instance sends. Tones sound at once, so turn the speakers down first. Nobody hears the pilot.";
-        let probes = [("Off", Probe::Off), ("Tones, audible at once", Probe::Tones), ("Pilot", Probe::Pilot)];
-        switch(ui, setter, &parameters.probe, "Probe", tooltip, &probes);
     });
     section(ui, "Meters", &|ui| {
         choice(

@@ -7,8 +7,11 @@ use coincide_core::learn::Stage;
 use coincide_core::life::status::{LockNews, Obstacle, OfferKind};
 use coincide_core::units::position_text;
 
-use super::group_view::{GroupView, MemberRow};
+use super::applied::is_moved;
+use super::group_view::GroupView;
+use super::member_row::MemberRow;
 use super::message::{Message, Mood, message};
+use super::sections::Selection;
 use super::view::View;
 use crate::engine::settings::RoleOverride;
 
@@ -30,9 +33,9 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
             1e3 * seconds
         )),
         Fit::Unrelated => Some(
-            "It no longer hears what its reference hears. If it was copied from another track, press Relearn in its \
-             row"
-            .to_owned(),
+            "It no longer hears what its reference hears. If it was copied from another track, select it, and \
+             press Relearn it"
+                .to_owned(),
         ),
         Fit::Flipped => Some(
             "Its polarity, or its reference's, has been switched ahead of Coincide. Switch it back, or press Relearn"
@@ -46,6 +49,9 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
     let (word, sentence) = match member.role() {
         _ if member.settings.bypass => ("Bypassed", "It sounds as it was recorded"),
         _ if member.instance.has_failed() => ("Failed", "It has failed, and passes its audio on unchanged"),
+        _ if member.lacks_look_ahead() => {
+            ("Needs look-ahead", "Its correction is left out. Set its Look-ahead to Fit, under Settings")
+        }
         _ if member.status.news == LockNews::Held => {
             ("At the stop", "It has a new lock, which it takes when playback stops")
         }
@@ -88,7 +94,7 @@ pub fn state_of(member: &MemberRow, group: &GroupView) -> StateText {
 }
 
 /// What the user may have to mend in a member.
-pub fn warning_of(member: &MemberRow) -> Option<String> {
+fn warning_of(member: &MemberRow) -> Option<String> {
     let change = member.status.change.map(|change| {
         format!(
             "The delay of {} changes by {:+.2} ms near {}: start a new take there, and press Relearn",
@@ -98,6 +104,28 @@ pub fn warning_of(member: &MemberRow) -> Option<String> {
         )
     });
     change.or(member.status.warning.map(|remark| remark.text(|_| String::new())))
+}
+
+/// Why a member needs a look. Members with the same word are listed together.
+pub struct Concern {
+    pub word: &'static str,
+    pub sentence: String,
+}
+
+pub fn concern_of(member: &MemberRow, group: &GroupView) -> Option<Concern> {
+    let StateText { word, sentence, needs_user } = state_of(member, group);
+    let is_stuck =
+        member.instance.has_failed() || member.lacks_look_ahead() || member.status.news == LockNews::OtherRate;
+    let is_open =
+        matches!(member.role(), Some(Role::None(Reason::NeverPlayed | Reason::Unclear))) && !group.is_aligning();
+    match warning_of(member) {
+        _ if has_offer(member) => {
+            Some(Concern { word: "New answer", sentence: "Nothing changes until you press Apply".to_owned() })
+        }
+        _ if needs_user || is_stuck => Some(Concern { word, sentence }),
+        Some(sentence) => Some(Concern { word: "Warning", sentence }),
+        None => is_open.then(|| Concern { word, sentence: format!("{sentence}. Play a part in which it sounds") }),
+    }
 }
 
 fn obstacle_message(obstacle: Obstacle) -> Message {
@@ -127,11 +155,6 @@ fn obstacle_message(obstacle: Obstacle) -> Message {
     message(Mood::Stuck, headline, detail)
 }
 
-fn is_corrected(member: &MemberRow) -> bool {
-    let correction = member.lock().and_then(|lock| lock.correction(&member.settings));
-    correction.is_some_and(|alignment| !alignment.with_phase(member.settings.phase_choice()).changes_nothing())
-}
-
 /// Names the members whose new locks wait for the stop.
 fn changes(members: &[MemberRow]) -> String {
     let held = members.iter().filter(|member| member.status.news == LockNews::Held);
@@ -142,9 +165,13 @@ fn changes(members: &[MemberRow]) -> String {
     }
 }
 
-/// The members that have been offered an answer for their own source.
+/// Whether it has been offered an answer for its own source.
+fn has_offer(member: &MemberRow) -> bool {
+    member.status.offer.as_ref().is_some_and(|offer| offer.kind != OfferKind::Faint)
+}
+
 pub fn offered(group: &GroupView) -> impl Iterator<Item = &MemberRow> {
-    group.members.iter().filter(|member| member.status.offer.as_ref().is_some_and(|one| one.kind != OfferKind::Faint))
+    group.members.iter().filter(|member| has_offer(member))
 }
 
 fn offers(group: &GroupView) -> Option<Message> {
@@ -232,28 +259,15 @@ pub fn describe(view: &View, group: &GroupView) -> Message {
             if let Some(message) = offers(group).or_else(|| trouble(own, group)) {
                 return message;
             }
-            let state = state_of(own, group);
-            if let Some(warning) = warning_of(own) {
-                return message(Mood::Waiting, state.word, &format!("{}. {warning}.", state.sentence));
-            }
-            match own.role() {
-                Some(Role::None(Reason::Asked | Reason::Undone | Reason::Mix)) | None => {
-                    message(Mood::Waiting, state.word, &format!("{}.", state.sentence))
-                }
-                Some(Role::None(_)) => {
-                    let detail = format!(
-                        "{}. Play a part in which it sounds: it is then offered a lock, and the others stay.",
-                        state.sentence
-                    );
-                    message(Mood::Waiting, "This track is left alone", &detail)
-                }
-                Some(_) => {
-                    let corrected = members.iter().filter(|member| is_corrected(member)).count();
-                    let own = format!("{}: {}", own.name, state.sentence);
-                    let detail = format!("Tracks corrected: {corrected} of {count}. {own}.{}", changes(members));
-                    message(Mood::Good, "Locked", &detail)
-                }
-            }
+            let applied = Vec::from_iter(members.iter().map(MemberRow::applied));
+            let moved = applied.iter().filter(|applied| is_moved(applied)).count();
+            let flipped = applied.iter().filter(|applied| applied.is_inverted()).count();
+            let rest = match view.selection {
+                Selection::Track(_) => format!("{}: {}", own.name, state_of(own, group).sentence),
+                _ => "It is saved with the project, and only you change it".to_owned(),
+            };
+            let detail = format!("Of {count} tracks, {moved} moved and {flipped} flipped. {rest}.{}", changes(members));
+            message(Mood::Good, "Locked", &detail)
         }
     }
 }

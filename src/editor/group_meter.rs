@@ -5,8 +5,8 @@ use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
 use coincide_core::learn::Alignment;
 use coincide_core::life::capture::CellPosition;
 
-use super::applied::with_controls;
-use super::group_view::{GroupView, MemberRow};
+use super::group_view::GroupView;
+use super::member_row::MemberRow;
 use crate::engine::CEILING;
 use crate::engine::display::Display;
 use crate::engine::latency::KERNEL_REACH;
@@ -51,15 +51,16 @@ impl GroupMeter {
             correctors: [(); 2]
                 .map(|()| Corrector::new(rate_hz, (3.0 * LONGEST_SECONDS * rate_hz) as usize, KERNEL_REACH)),
         });
-        let correction = member.lock().and_then(|lock| lock.correction(&member.settings));
-        let is_bypassed = member.instance.audition.applied_to(member.settings).bypass;
-        let applied = if is_bypassed { Alignment::NONE } else { with_controls(correction, &member.settings) };
-        let late_samples = applied.delay_seconds.clamp(-LONGEST_SECONDS, LONGEST_SECONDS) * rate_hz;
+        let [applied, of_reference] = [member, reference]
+            .map(|one| if one.instance.audition.plays_before() { Alignment::NONE } else { one.applied() });
+        let late_seconds = applied.delay_seconds - of_reference.delay_seconds;
+        let late_samples = late_seconds.clamp(-LONGEST_SECONDS, LONGEST_SECONDS) * rate_hz;
         let latency_samples =
             late_samples.max(0.0).ceil() + (KERNEL_REACH + filter_latency_samples(rate_hz, true)) as f64;
         let plain = ChunkCorrection {
             delay_samples: latency_samples,
-            all_pass: group.reference_filter(member),
+            inverted: of_reference.is_inverted(),
+            all_pass: of_reference.sections(),
             ..ChunkCorrection::default()
         };
         let corrected = ChunkCorrection {

@@ -1,102 +1,165 @@
-//! The Group page: the tracks that could join, the members, and the plots of the one that is selected.
+//! The Group page: what needs a look, the table of members, and the plots of what is selected.
 
-use egui::{Rect, RichText, ScrollArea, Ui, vec2};
+use std::ops::RangeInclusive;
 
+use egui::{Align as Side, Layout, Rect, RichText, ScrollArea, TextEdit, Ui, WidgetInfo, vec2};
+use nice_plug::prelude::Enum;
+
+use super::attention::Attention;
 use super::benefit_plots::{self, Benefits};
 use super::group_view::GroupView;
-use super::member_table::{self, ROW_HEIGHT, Selection};
+use super::member_table::{MemberTable, ROW_HEIGHT};
 use super::newcomers::Newcomers;
 use super::plot::{area, split_across, split_down};
+use super::section_sums::SectionSums;
+use super::sections::{SectionKey, Selection};
+use super::table_rows::{Rows, TITLES_HEIGHT};
 use super::view::View;
-use super::{controls, match_plot, section_plot, theme, widgets};
-use crate::plugin::instance::Instance;
+use super::{controls, keys, match_plot, section_plot, selection_bar, theme, widgets};
+use crate::plugin::params::Group;
 
-/// Of the plots under the table.
-const PLOTS_HEIGHT: f32 = 168.0;
+/// The plots under the table get what its rows leave, within these. So selecting a row never hides another.
+const PLOTS_HEIGHTS: RangeInclusive<f32> = 118.0..=200.0;
+/// A table that is longer than this may scroll for them.
+const ENOUGH_ROWS: usize = 24;
 /// Shown while the track is in no group.
 const INTRODUCTION: &str = "A group aligns many tracks at once, with no routing.\n\n\
     1. Put Coincide first on every track, the overheads too.\n\
     2. Press Add all.\n\
-    3. Press Align, play a part in which every track sounds, and stop.";
+    3. Press Align, play the song, and stop.";
 
-/// For the whole group. They are laid out from the right.
-pub fn show_actions(ui: &mut Ui, group: &GroupView) {
-    ui.add_space(12.0);
-    member_table::show_before_and_after(ui, "Whole group", &Vec::from_iter(&group.members));
-
-    ui.add_space(8.0);
-    ui.label(RichText::new(format!("{} in group {}", group.members.len(), group.group_id.name())).color(theme::QUIET));
+#[derive(Default)]
+pub struct GroupPage {
+    pub table: MemberTable,
+    sums: SectionSums,
 }
 
-fn show_link(ui: &mut Ui, view: &View, group: &GroupView) {
-    let link = view.parameters.link.load();
-    let others = Vec::from_iter(group.members.iter().filter(|other| other.instance.number != view.instance.number));
-    let is_mate = |instance: &Instance| link.is_some() && instance.parameters.link.load() == link;
-    let mate = others.iter().find(|other| is_mate(&other.instance));
-    ui.vertical(|ui| {
-        ui.label(theme::quiet("Moves as one with"))
-            .on_hover_text("Linked tracks get one delay and polarity, as a stereo pair must.");
-        let menu =
-            ui.menu_button(mate.map_or("No other".to_owned(), |mate| mate.name.chars().take(16).collect()), |ui| {
-                ScrollArea::vertical().max_height(400.0 * theme::unit(ui)).show(ui, |ui| {
-                    if widgets::segment(ui, "Link with", "No other", mate.is_none(), "It moves by itself.") {
-                        view.actions.link(view.instance, None);
-                    }
-                    for other in &others {
-                        if widgets::segment(ui, "Link with", &other.name, is_mate(&other.instance), "They move as one.")
-                        {
-                            view.actions.link(view.instance, Some(&other.instance));
+pub fn show_invitation(ui: &mut Ui, rect: Rect, view: &View) {
+    let unit = theme::unit(ui);
+    let [choices, card] = split_down(ui, rect, controls::ROW_HEIGHT * unit);
+    controls::row(&mut area(ui, choices), |ui| controls::show_membership(ui, view));
+    ui.painter().rect_filled(card, 6, theme::CARD);
+    ScrollArea::vertical().auto_shrink(false).show(&mut area(ui, card.shrink(12.0 * unit)), |ui| {
+        ui.label(RichText::new(INTRODUCTION).color(theme::TEXT));
+        ui.add_space(18.0 * unit);
+        Newcomers::of(view).show(ui, view);
+    });
+}
+
+impl GroupPage {
+    fn show_tools(&mut self, ui: &mut Ui, view: &View, group: &GroupView) {
+        let (table, unit) = (&mut self.table, theme::unit(ui));
+        ui.horizontal(|ui| {
+            if widgets::segment(
+                ui,
+                "Select",
+                "Whole group",
+                table.selection == Selection::Whole,
+                "For Before and After.",
+            ) {
+                table.select(Selection::Whole);
+            }
+            let field =
+                TextEdit::singleline(&mut table.filter).hint_text(RichText::new("Find a track").color(theme::QUIET));
+            ui.add(field.desired_width(170.0 * unit).margin(unit * vec2(5.0, 4.0)).char_limit(64))
+                .widget_info(|| WidgetInfo::labeled(egui::Role::TextInput, true, "Find a track"));
+            let are_folded = group.sections.iter().all(|section| table.is_folded(section.key));
+            if !table.filter.is_empty() {
+                widgets::button(ui, "Show all", true, "Empties the filter.").then(|| table.filter.clear());
+            } else if widgets::button(ui, if are_folded { "Open all" } else { "Fold all" }, true, "Every section.") {
+                group.sections.iter().for_each(|section| table.fold(section.key, !are_folded));
+            }
+            ui.with_layout(Layout::right_to_left(Side::Center), |ui| {
+                let letter = &view.own.parameters.group;
+                widgets::menu(ui, "Group", &format!("Group {}", group.group_id.name()), 76.0, |ui| {
+                    for (index, text) in Group::variants().iter().enumerate() {
+                        if widgets::segment(
+                            ui,
+                            "Group",
+                            text,
+                            letter.value().to_index() == index,
+                            "For this window's track.",
+                        ) {
+                            view.actions.set(view.own, letter, Group::from_index(index));
                         }
                     }
                 });
+                let newcomers = Newcomers::of(view);
+                if !newcomers.instances.is_empty() {
+                    let text = format!("Add tracks ({})", newcomers.instances.len());
+                    widgets::menu(ui, "Add tracks", &text, 116.0, |ui| {
+                        ui.set_width(360.0 * unit);
+                        newcomers.show(ui, view);
+                    });
+                }
             });
-        menu.response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Button, true, "Link"));
-    });
-}
-
-fn show_plots(ui: &mut Ui, rect: Rect, view: &View, group: &GroupView, benefits: &mut Benefits) {
-    let [hit, matches, sum] = split_across(ui, rect, [1.0, 1.0, 1.0]);
-    let benefit = view
-        .evidence
-        .averaged_hit
-        .as_ref()
-        .map(|hit| benefits.of(view.instance.number, hit, &view.applied(), view.reference_filter()));
-    benefit_plots::show_hit(ui, hit, view, benefit);
-    match_plot::show(ui, matches, view);
-    let reference = group.member(view.instance.number).and_then(|member| group.reference_of(member));
-    section_plot::show(ui, sum, reference.and_then(|reference| reference.evidence().spectra.as_ref()));
-}
-
-pub fn show(ui: &mut Ui, rect: Rect, view: &View, selection: &mut Selection, benefits: &mut Benefits) {
-    let (unit, newcomers) = (theme::unit(ui), Newcomers::of(view));
-    let [choices, mut table] = split_down(ui, rect, controls::ROW_HEIGHT * unit);
-    controls::row(&mut area(ui, choices), |ui| {
-        controls::show_membership(ui, view);
-        view.group.inspect(|group| show_link(ui, view, group));
-    });
-    if let Some(group) = view.group {
-        let rows = group.members.len() + member_table::sections(group).len() + 1;
-        let [above, plots] = split_down(ui, table, table.height() - (PLOTS_HEIGHT + theme::GAP) * unit);
-        if selection.number.is_some() || rows as f32 * ROW_HEIGHT * unit < above.height() && newcomers.is_empty() {
-            show_plots(ui, plots, view, group, benefits);
-            table = above;
-        }
+        });
     }
-    ui.painter().rect_filled(table, 6, theme::CARD);
-    let mut ui = area(ui, table.shrink2(unit * vec2(12.0, 6.0)));
-    ui.spacing_mut().item_spacing.y = 0.0;
-    if view.group.is_some() {
-        member_table::show_titles(&mut ui);
-    }
-    ScrollArea::vertical().auto_shrink(false).show(&mut ui, |ui| {
-        match view.group {
-            Some(group) => member_table::show(ui, view, group, selection, benefits),
-            None => {
-                ui.add_space(12.0 * unit);
-                ui.label(RichText::new(INTRODUCTION).color(theme::TEXT));
-                ui.add_space(12.0 * unit);
+
+    fn show_plots(&mut self, ui: &mut Ui, rect: Rect, view: &View, group: &GroupView, benefits: &mut Benefits) {
+        let (section, sum) = match self.table.selection {
+            Selection::Whole => (group.sections.first(), rect),
+            Selection::Section(key) => (group.section(key), rect),
+            Selection::Track(number) => {
+                let [hit, matches, sum] = split_across(ui, rect, [1.0, 1.0, 1.0]);
+                let averaged_hit = view.evidence.averaged_hit.as_ref();
+                let benefit =
+                    averaged_hit.map(|hit| benefits.of(number, hit, &view.applied(), &view.applied_to_reference()));
+                benefit_plots::show_hit(ui, hit, view, benefit);
+                match_plot::show(ui, matches, view);
+                (group.section_with(number), sum)
+            }
+        };
+        let Some(section) = section.filter(|section| matches!(section.key, SectionKey::Numbered(_))) else {
+            return section_plot::show(ui, sum, "A section, summed", Err("Shown once it is aligned"));
+        };
+        let members = group.members_of(section);
+        match (self.sums.of(group, &members, view.own), members.iter().find_map(|member| member.evidence().spectra)) {
+            (Ok(spectra), _) => section_plot::show(ui, sum, &format!("{}, summed", section.title), Ok(&spectra)),
+            (Err(_), Some(spectra)) => section_plot::show(ui, sum, "As it was first solved", Ok(&spectra)),
+            (Err(_), None) => {
+                section_plot::show(ui, sum, &format!("{}, summed", section.title), Err("Shown once it has played"))
             }
         }
-        newcomers.show(ui, view);
-    });
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, rect: Rect, view: &View, group: &GroupView, benefits: &mut Benefits) {
+        let (unit, attention) = (theme::unit(ui), Attention::of(group));
+        if self.table.selection != Selection::Whole || ui.rect_contains_pointer(rect) {
+            keys::take_arrows(ui).into_iter().for_each(|key| self.table.press(key, group));
+        }
+        let [tools, rest] = split_down(ui, rect, selection_bar::HEIGHT * unit);
+        let [mut card, bar] = split_down(ui, rest, rest.height() - (selection_bar::HEIGHT + theme::GAP) * unit);
+        self.show_tools(&mut area(ui, tools), view, group);
+        match group.member(view.instance.number).filter(|_| matches!(view.selection, Selection::Track(_))) {
+            Some(member) => selection_bar::show(&mut area(ui, bar), view, group, member),
+            None => {
+                let hint = theme::quiet(
+                    "Select a track to set its role, its section and its link. The arrow keys move between rows.",
+                );
+                area(ui, bar).horizontal_centered(|ui| ui.label(hint));
+            }
+        }
+        let rows = self.table.rows(group);
+        let lines = rows.len().min(ENOUGH_ROWS) + attention.lines();
+        let left_height = card.height() / unit - (lines as f32 * ROW_HEIGHT + TITLES_HEIGHT + 2.0 * theme::GAP);
+        if left_height >= *PLOTS_HEIGHTS.start() {
+            let [above, plots] =
+                split_down(ui, card, card.height() - (left_height.min(*PLOTS_HEIGHTS.end()) + theme::GAP) * unit);
+            self.show_plots(ui, plots, view, group, benefits);
+            card = above;
+        }
+        ui.painter().rect_filled(card, 6, theme::CARD);
+        let ui = &mut area(ui, card.shrink2(unit * vec2(6.0, 4.0)));
+        ui.spacing_mut().item_spacing.y = 0.0;
+        attention.show(ui, &mut self.table);
+        let mut painter = Rows::new(ui, view, group, benefits, &mut self.sums);
+        painter.show_titles(ui);
+        ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+            rows.iter().for_each(|row| painter.show(ui, *row, &mut self.table));
+            if rows.is_empty() && !group.members.is_empty() {
+                ui.label(theme::quiet("No track has that in its name."));
+            }
+        });
+    }
 }

@@ -1,35 +1,86 @@
-//! The round trip through outboard gear, in one step.
+//! Outboard gear: one instance reads the round trip, or two put the return back in place.
 
 use egui::{Rect, RichText, Ui, vec2};
 
 use super::plot::{area, split_down};
 use super::readout::polarity_text;
+use super::routing::Routing;
 use super::view::View;
 use super::{controls, theme, widgets};
 use crate::engine::Command;
-use crate::engine::lock::Lock;
+use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings;
-use crate::plugin::params::{Method, Probe};
+use crate::plugin::params::{Align, Method, Probe};
 
-/// The instructions at the top of the page.
-const STEPS: &str = "Send this track out through the hardware, and bring the return to this plugin's sidechain.\n\
-    Tones are a short, audible burst. The pilot is too faint to hear, and measures while the music plays.";
+/// Of the card with the steps.
+const STEPS_HEIGHT: f32 = 286.0;
+const TWO_INSTANCES: &[&str] = &["Track", "Coincide: send", "Hardware", "Coincide: return", "Mix"];
+
+/// What this instance does in the loop.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Part {
+    #[default]
+    RoundTrip,
+    Send,
+    Return,
+}
+
+impl Part {
+    /// `None` while its parameters do not tell.
+    fn of(view: &View) -> Option<Self> {
+        match view.settings.probe {
+            _ if view.settings.reads_own_probe() => Some(Self::RoundTrip),
+            settings::Probe::Off => view.settings.method.reads_probe().then_some(Self::Return),
+            _ => Some(Self::Send),
+        }
+    }
+
+    fn steps(self) -> &'static str {
+        match self {
+            Self::RoundTrip => {
+                "Bring the hardware's return to this plugin's sidechain, and choose a signal.\nThen copy the reading into your host's hardware insert. This instance moves nothing."
+            }
+            Self::Send => {
+                "This instance only adds the signal. Put another on the return, and choose \"This is the return\" there.\nThen choose the same signal here, and switch it off once the return says Locked."
+            }
+            Self::Return => {
+                "Bring the output of the instance before the send to this plugin's sidechain, and choose a signal.\nThis instance then moves the return back in place. With Music, the dry track will do, and no second instance."
+            }
+        }
+    }
+
+    fn routing(self) -> Routing {
+        match self {
+            Self::RoundTrip => Routing { boxes: &["Track", "Coincide", "Hardware", "Mix"], own: 1, sidechain: [2, 1] },
+            Self::Send => Routing { boxes: TWO_INSTANCES, own: 1, sidechain: [1, 3] },
+            Self::Return => Routing { boxes: TWO_INSTANCES, own: 3, sidechain: [1, 3] },
+        }
+    }
+
+    /// `Probe::Off` stands for no test signal.
+    fn measure_with(self, view: &View, signal: Probe) {
+        let method = match signal {
+            Probe::Tones if self != Self::Send => Method::Tones,
+            Probe::Pilot if self != Self::Send => Method::Pilot,
+            _ => Method::Auto,
+        };
+        widgets::set(view.setter, &view.parameters.method, method);
+        widgets::set(view.setter, &view.parameters.probe, if self == Self::Return { Probe::Off } else { signal });
+        view.actions.name_step("Signal");
+    }
+}
 
 #[derive(Default)]
 pub struct HardwarePage {
     /// Whether the warning is shown. It comes before every burst that is asked for here.
     pub warns: bool,
-}
-
-fn measure_with(view: &View, method: Method, probe: Probe) {
-    widgets::set(view.setter, &view.parameters.method, method);
-    widgets::set(view.setter, &view.parameters.probe, probe);
+    chosen: Part,
 }
 
 impl HardwarePage {
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, view: &View) {
         let unit = theme::unit(ui);
-        let [top, reading] = split_down(ui, rect, 190.0 * unit);
+        let [top, reading] = split_down(ui, rect, STEPS_HEIGHT * unit);
         let [mut top, mut reading] = [top, reading].map(|rect| {
             ui.painter().rect_filled(rect, 6, theme::CARD);
             area(ui, rect.shrink2(unit * vec2(16.0, 12.0)))
@@ -38,42 +89,73 @@ impl HardwarePage {
             top.label("A member of a group sends no probe. Set Group to Off to measure hardware.");
             return;
         }
-        top.label(RichText::new(STEPS).color(theme::TEXT));
-        top.add_space(8.0 * unit);
+        self.show_parts(&mut top, view);
+        let part = Part::of(view).unwrap_or(self.chosen);
+        top.add_space(4.0 * unit);
+        top.label(RichText::new(part.steps()).color(theme::TEXT));
+        top.add_space(4.0 * unit);
+        part.routing().show(&mut top);
         controls::row(&mut top, |ui| {
-            self.show_choice(ui, view);
+            self.show_signals(ui, view, part);
             controls::show_probe_levels(ui, view);
         });
-        top.add_space(10.0 * unit);
+        top.add_space(4.0 * unit);
         if self.warns {
-            self.show_warning(&mut top, view);
+            self.show_warning(&mut top, view, part);
         }
-        show_reading(&mut reading, view);
+        show_reading(&mut reading, view, part);
     }
 
-    fn show_choice(&mut self, ui: &mut Ui, view: &View) {
-        let (probe, tooltip) = (view.parameters.probe.value(), "Sets Method and Probe together.");
-        ui.vertical(|ui| {
-            ui.label(theme::quiet("Measure with"));
-            ui.horizontal(|ui| {
-                ui.spacing_mut().item_spacing.x = 2.0;
-                for (text, method, other) in [
-                    ("Off", Method::Auto, Probe::Off),
-                    ("Tones", Method::Tones, Probe::Tones),
-                    ("Pilot", Method::Pilot, Probe::Pilot),
-                ] {
-                    if widgets::segment(ui, "Measure with", text, probe == other, tooltip) {
-                        self.warns = other == Probe::Tones;
-                        if !self.warns {
-                            measure_with(view, method, other);
-                        }
-                    }
+    fn show_parts(&mut self, ui: &mut Ui, view: &View) {
+        let shown = Part::of(view).unwrap_or(self.chosen);
+        ui.horizontal(|ui| {
+            ui.spacing_mut().item_spacing.x = 2.0;
+            for (text, part) in [
+                ("Read the round trip", Part::RoundTrip),
+                ("This is the send", Part::Send),
+                ("This is the return", Part::Return),
+            ] {
+                if widgets::segment(ui, "Hardware", text, shown == part, "Nothing sounds until you choose a signal.")
+                    && shown != part
+                {
+                    *self = Self { warns: false, chosen: part };
+                    part.measure_with(view, Probe::Off);
                 }
-            });
+            }
         });
     }
 
-    fn show_warning(&mut self, ui: &mut Ui, view: &View) {
+    fn show_signals(&mut self, ui: &mut Ui, view: &View, part: Part) {
+        let chosen = match (part, view.parameters.method.value()) {
+            (Part::Return, Method::Tones) => Probe::Tones,
+            (Part::Return, Method::Pilot) => Probe::Pilot,
+            _ => view.parameters.probe.value(),
+        };
+        controls::titled(ui, "Signal", |ui| {
+            for (text, signal, tooltip) in [
+                (if part == Part::Return { "Music" } else { "Off" }, Probe::Off, "No test signal."),
+                ("Tones", Probe::Tones, "A short, audible burst."),
+                ("Pilot", Probe::Pilot, "It is too faint to hear, and measures while the music plays."),
+            ] {
+                if !widgets::segment(ui, "Signal", text, chosen == signal, tooltip) {
+                    continue;
+                }
+                *self = Self { warns: signal == Probe::Tones && part != Part::Return, chosen: part };
+                if !self.warns {
+                    part.measure_with(view, signal);
+                }
+                if part == Part::Return && view.parameters.align.value() == Align::Off {
+                    widgets::set(view.setter, &view.parameters.align, Align::Lock);
+                }
+                // That reading corrects nothing, and would stand in the way of one that does.
+                if part == Part::Return && view.found().is_some_and(|lock| lock.origin == Origin::RoundTrip) {
+                    view.actions.command(view.link, Command::Relearn);
+                }
+            }
+        });
+    }
+
+    fn show_warning(&mut self, ui: &mut Ui, view: &View, part: Part) {
         let level_db = view.settings.tones_level_db;
         ui.label(
             RichText::new(format!(
@@ -82,13 +164,13 @@ impl HardwarePage {
             .color(theme::WARNING),
         );
         ui.horizontal(|ui| {
-            if widgets::button(ui, "Sound the tones now", true, "Sends the burst, and reads its return.") {
+            if widgets::button(ui, "Sound the tones now", true, "Sends the burst.") {
                 self.warns = false;
                 // Switching the probe on sends a burst by itself.
                 if view.settings.probe == settings::Probe::Tones {
                     view.actions.command(view.link, Command::Relearn);
                 } else {
-                    measure_with(view, Method::Tones, Probe::Tones);
+                    part.measure_with(view, Probe::Tones);
                 }
             }
             self.warns &= !widgets::button(ui, "Cancel", true, "Nothing is sent.");
@@ -96,18 +178,25 @@ impl HardwarePage {
     }
 }
 
-fn show_reading(ui: &mut Ui, view: &View) {
+fn show_reading(ui: &mut Ui, view: &View, part: Part) {
     let (status, unit) = (&view.snapshot.status, theme::unit(ui));
     ui.label(theme::quiet("Round trip"));
-    let is_probed = |lock: &Lock| lock.probed_at_hz.is_some() || view.settings.method.reads_probe();
-    let Some(lock) = view.found().filter(is_probed) else {
-        ui.label(RichText::new("not measured").size(40.0 * unit).color(theme::QUIET));
+    let is_reading = |lock: &Lock| match part {
+        Part::RoundTrip => {
+            lock.origin == Origin::RoundTrip || lock.probed_at_hz.is_some() || view.settings.method.reads_probe()
+        }
+        Part::Send => false,
+        Part::Return => lock.origin != Origin::RoundTrip,
+    };
+    let Some(lock) = view.found().filter(is_reading) else {
+        let text = if part == Part::Send { "shown on the return" } else { "not measured" };
+        ui.label(RichText::new(text).size(34.0 * unit).color(theme::QUIET));
         return;
     };
     // Converters count in samples, so the figure is given at the rate that it was measured at.
     let (seconds, rate_hz) = (lock.alignment.delay_seconds, lock.probed_at_hz.unwrap_or(status.rate_hz));
     for (number, name, size) in
-        [(format!("{:.2}", seconds * rate_hz), "samples", 56.0), (format!("{:.3}", 1e3 * seconds), "ms", 34.0)]
+        [(format!("{:.2}", seconds * rate_hz), "samples", 40.0), (format!("{:.3}", 1e3 * seconds), "ms", 22.0)]
     {
         ui.horizontal(|ui| {
             ui.label(RichText::new(format!("{number} {name}")).size(size * unit).color(theme::TEXT));

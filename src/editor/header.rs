@@ -3,11 +3,10 @@
 use coincide_core::life::event::Request;
 use egui::{Align as Side, Button, Layout, RichText, Sense, Shape, Stroke, Ui, vec2};
 
-use super::message::Mood;
+use super::message::{Message, Mood};
 use super::pages::{Page, Pages};
-use super::status_message::describe;
 use super::view::View;
-use super::{group_message, theme, widgets};
+use super::{group_message, meter_page, theme, widgets};
 use crate::engine::Command;
 use crate::engine::settings::Probe;
 use crate::plugin::params::{Align, Compare};
@@ -15,10 +14,13 @@ use crate::plugin::params::{Align, Compare};
 /// A headline, and two lines under it.
 pub const HEIGHT: f32 = 66.0;
 
-pub fn show(ui: &mut Ui, view: &View, pages: &mut Pages) {
-    let (message, unit) = (describe(view), theme::unit(ui));
+pub fn show(ui: &mut Ui, view: &View, message: Message, has_button: bool, pages: &mut Pages) {
+    let unit = theme::unit(ui);
     ui.with_layout(Layout::right_to_left(Side::Min), |ui| {
-        action(ui, view, pages);
+        if has_button {
+            action(ui, view, pages);
+        }
+        meter_page::show_heard(ui, view);
         if let Some(group) = view.group.filter(|group| group_message::offered(group).next().is_some())
             && widgets::button(ui, "Apply", true, "Puts every offered lock in place. Undo takes that back.")
         {
@@ -96,8 +98,14 @@ fn action(ui: &mut Ui, view: &View, pages: &mut Pages) {
             pages.chosen = Some(Page::Hardware);
             pages.hardware.warns = true;
         }
-        Some(group) => view.actions.ask(view.instance, group.group_id, Request::Relearn),
-        None if is_off => widgets::set(view.setter, &view.parameters.align, Align::Lock),
+        Some(group) => {
+            view.actions.ask(view.instance, group.group_id, Request::Relearn);
+            view.actions.name_step(text);
+        }
+        None if is_off => {
+            widgets::set(view.setter, &view.parameters.align, Align::Lock);
+            pages.chosen.take_if(|page| *page == Page::Start);
+        }
         None => view.actions.command(view.link, Command::Relearn),
     }
 }

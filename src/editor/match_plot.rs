@@ -1,9 +1,9 @@
 //! The match against lag, close up and over the whole range. A click on a peak chooses it.
 
-use coincide_core::estimate::verdict::{Candidate, Candidates, MatchCurve};
-use egui::{Layout, Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
+use coincide_core::estimate::verdict::{Candidate, Explanation, MatchCurve};
+use egui::{Rect, Role, Sense, Shape, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
-use super::plot::{Plot, area, card, is_narrow};
+use super::plot::{Plot, card, is_narrow};
 use super::view::View;
 use super::{theme, widgets};
 use crate::engine::Command;
@@ -27,6 +27,12 @@ fn plot_of(ui: &Ui, area: Rect, curve: &MatchCurve) -> Plot {
     plot
 }
 
+/// A lock's own candidates stay put, whatever is played later.
+fn explanation_of<'a>(view: &View<'a>) -> Option<&'a Explanation> {
+    let kept = view.evidence.explanation.as_ref().filter(|_| view.snapshot.status.lock.is_some());
+    kept.or(view.snapshot.explanation.as_ref().filter(|_| view.group.is_none()))
+}
+
 pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     let (area, unit) = (
         card(
@@ -36,9 +42,7 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
         ),
         theme::unit(ui),
     );
-    // A lock's own candidates stay put, whatever is played later.
-    let kept = view.evidence.explanation.as_ref().filter(|_| view.snapshot.status.lock.is_some());
-    let Some(explanation) = kept.or(view.snapshot.explanation.as_ref().filter(|_| view.group.is_none())) else {
+    let Some(explanation) = explanation_of(view) else {
         let note = if view.group.is_some() {
             "Select a track that is lined up"
         } else {
@@ -65,7 +69,6 @@ pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     strip.painter.rect_filled(window, 2, theme::ACCENT.gamma_multiply(0.15));
     let plot_for = |seconds: f64| if close_seconds.contains(&seconds) { &close } else { &strip };
     let chosen_seconds = view.found().map(|lock| lock.alignment.delay_seconds);
-    show_steps(ui, rect, view, &explanation.candidates, chosen_seconds.unwrap_or(0.0));
     if let Some(seconds) = chosen_seconds {
         let plot = plot_for(seconds);
         let top = plot.at(1e3 * seconds as f32, 2.0);
@@ -107,25 +110,18 @@ fn choose(view: &View, candidate: &Candidate) {
 }
 
 /// Buttons for the nearest candidate on either side of the delay in use.
-fn show_steps(ui: &mut Ui, card: Rect, view: &View, candidates: &Candidates, chosen_seconds: f64) {
-    let unit = theme::unit(ui);
-    let mut ui = area(ui, card.shrink(4.0 * unit).with_max_y(card.top() + 26.0 * unit));
-    ui.spacing_mut().button_padding.y = unit;
-    ui.spacing_mut().interact_size.y = 20.0 * unit;
-    ui.with_layout(Layout::right_to_left(egui::Align::Center), |ui| {
-        ui.spacing_mut().item_spacing.x = 2.0;
-        for (text, direction) in [("Next", 1.0), ("Previous", -1.0)] {
-            let away_ms = |candidate: &&Candidate| 1e3 * direction * (candidate.delay_seconds - chosen_seconds) as f32;
-            let beyond = candidates.iter().flatten().filter(|candidate| away_ms(candidate) > SAME_MS);
-            let nearest = beyond.min_by(|one, other| away_ms(one).total_cmp(&away_ms(other)));
-            if widgets::button(
-                ui,
-                text,
-                nearest.is_some(),
-                "Tries the neighbouring candidate. Undo brings the measured lock back.",
-            ) {
-                nearest.into_iter().for_each(|candidate| choose(view, candidate));
-            }
+pub fn show_steps(ui: &mut Ui, view: &View) {
+    let chosen_seconds = view.found().map_or(0.0, |lock| lock.alignment.delay_seconds);
+    ui.spacing_mut().item_spacing.x = 2.0;
+    for (text, direction) in [("Previous", -1.0), ("Next", 1.0)] {
+        let away_ms = |candidate: &&Candidate| 1e3 * direction * (candidate.delay_seconds - chosen_seconds) as f32;
+        let candidates =
+            explanation_of(view).into_iter().flat_map(|explanation| explanation.candidates.iter().flatten());
+        let beyond = candidates.filter(|candidate| away_ms(candidate) > SAME_MS);
+        let nearest = beyond.min_by(|one, other| away_ms(one).total_cmp(&away_ms(other)));
+        let tooltip = "Tries the neighbouring delay that matches. Undo brings the measured lock back.";
+        if widgets::button(ui, text, nearest.is_some(), tooltip) {
+            nearest.into_iter().for_each(|candidate| choose(view, candidate));
         }
-    });
+    }
 }

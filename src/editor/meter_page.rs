@@ -46,7 +46,7 @@ fn band_width(parameters: &Parameters) -> BandWidth {
 }
 
 /// The one click between the editor and the meter alone.
-pub fn show_switch(ui: &mut Ui, view: &View, is_alone: bool) {
+fn show_switch(ui: &mut Ui, view: &View, is_alone: bool) {
     let (text, tooltip) = if is_alone {
         ("Editor", "Back to the whole editor.")
     } else {
@@ -186,9 +186,7 @@ impl MeterPage {
         let meters = &view.snapshot.meters;
         ui.with_layout(Layout::right_to_left(Side::Center), |ui| {
             ui.spacing_mut().item_spacing.x = 4.0;
-            if is_alone {
-                show_switch(ui, view, true);
-            }
+            show_switch(ui, view, is_alone);
             let lowest = meters.lowest.map_or("none".to_owned(), |lowest| format!("{lowest:+.2}"));
             let tooltip = "The lowest correlation so far. Click to clear it, and that of each band.";
             self.clears_lowest |= widgets::button(ui, &format!("Lowest: {lowest}"), true, tooltip);

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use coincide_core::group::names::{Hint, SourceKind};
-use egui::{Label, RichText, Ui};
+use egui::Ui;
 
-use super::group_view::track_name;
+use super::member_row::track_name;
 use super::view::View;
 use super::{theme, widgets};
 use crate::engine::settings::{Align, GroupId, Probe};
@@ -14,9 +14,12 @@ use crate::plugin::registry::table::REGISTRY;
 use crate::plugin::store::locked;
 
 pub struct Newcomers {
-    instances: Vec<Arc<Instance>>,
+    pub instances: Vec<Arc<Instance>>,
+    /// How many instances its project has beside the window's own, in groups too.
+    pub others: usize,
+    pub letters_in_use: Vec<GroupId>,
     /// The window's own letter, or else the first that its project does not use.
-    group_id: Option<GroupId>,
+    pub group_id: Option<GroupId>,
 }
 
 /// Why Add all leaves it out, if it does.
@@ -37,34 +40,40 @@ impl Newcomers {
         let mut instances = REGISTRY.instances();
         // A host keeps instances that it never activates, for its list of plugins or its own undo.
         instances.retain(|other| other.may_play_with(view.instance) && other.api.get().is_some());
-        let is_free = |letter: &GroupId| instances.iter().all(|other| other.parameters.group_id() != Some(*letter));
-        let group_id = view.settings.group.or((0..GroupId::COUNT).map(GroupId).find(is_free));
+        let is_used = |letter: &GroupId| instances.iter().any(|other| other.parameters.group_id() == Some(*letter));
+        let (letters_in_use, free): (Vec<_>, Vec<_>) = (0..GroupId::COUNT).map(GroupId).partition(is_used);
+        let others = instances.iter().filter(|other| other.number != view.own.number).count();
         instances.retain(|other| other.parameters.group_id().is_none());
-        Self { instances, group_id }
+        Self { instances, others, letters_in_use, group_id: view.settings.group.or(free.first().copied()) }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.instances.is_empty()
+    /// Those that Add all takes.
+    pub fn microphones(&self) -> impl Iterator<Item = &Arc<Instance>> {
+        self.instances.iter().filter(|other| other_use(other).is_none())
+    }
+
+    /// Whether there are other tracks that `own` could be aligned with.
+    pub fn has_tracks_for(&self, own: &Instance) -> bool {
+        other_use(own).is_none()
+            && (!self.letters_in_use.is_empty() || self.microphones().any(|other| other.number != own.number))
+    }
+
+    pub fn add_all(&self, view: &View) {
+        self.group_id.inspect(|group_id| self.microphones().for_each(|one| view.actions.add(one, *group_id)));
+        view.actions.name_step("Add all");
     }
 
     pub fn show(&self, ui: &mut Ui, view: &View) {
-        let Some(group_id) = self.group_id.filter(|_| !self.is_empty()) else { return };
+        let Some(group_id) = self.group_id.filter(|_| !self.instances.is_empty()) else { return };
         let add = |instance: &Arc<Instance>| view.actions.add(instance, group_id);
-        ui.spacing_mut().item_spacing.y = 4.0 * theme::unit(ui);
-        ui.add_space(6.0 * theme::unit(ui));
-        ui.horizontal(|ui| {
-            let tooltip = "Takes in every track below that may be a microphone: no bus, meter or probe.";
-            if widgets::button(ui, &format!("Add all to group {}", group_id.name()), true, tooltip) {
-                self.instances.iter().filter(|other| other_use(other).is_none()).for_each(add);
-            }
-            ui.add(Label::new(
-                RichText::new(format!("In no group: {}. Click one to add only that.", self.instances.len()))
-                    .color(theme::QUIET),
-            ));
-        });
+        let tooltip = "Takes in every track below that may be a microphone: no bus, meter or probe.";
+        if widgets::button(ui, &format!("Add all to group {}", group_id.name()), true, tooltip) {
+            self.add_all(view);
+        }
+        ui.label(theme::quiet("Or click a track to add only that:"));
         ui.horizontal_wrapped(|ui| {
             for instance in &self.instances {
-                let name = String::from_iter(track_name(instance).chars().take(32));
+                let name = track_name(instance);
                 let text = other_use(instance).map_or(name.clone(), |other| format!("{name} ({other})"));
                 if widgets::segment(ui, "Add", &text, false, "Adds this track to the group.") {
                     add(instance);

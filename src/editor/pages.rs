@@ -1,29 +1,30 @@
 //! The tabs, and how each page is laid out.
 
-use coincide_core::learn::Stage;
 use coincide_core::meter::benefit::Benefit;
-use egui::{Align as Side, Layout, Rect, Ui};
+use egui::{Align as Side, Layout, Rect, Ui, vec2};
 
 use super::applied::with_controls;
 use super::benefit_plots::{self, Benefits};
+use super::group_page::{self, GroupPage};
 use super::hardware_page::HardwarePage;
-use super::member_table::Selection;
+use super::member_table::cell;
 use super::meter_page::MeterPage;
+use super::newcomers::Newcomers;
 use super::plot::{area, split_across, split_down};
+use super::start_page::{self, Job};
 use super::view::View;
-use super::{
-    controls, group_page, match_plot, meter_page, phase_page, readout, spectrum, take_strip, theme, trails, widgets,
-};
+use super::{controls, match_plot, phase_page, readout, spectrum, take_strip, theme, trails, widgets, window_tools};
 use crate::engine::settings::{Align, Compare, Probe};
-use crate::plugin::history::Direction;
 
 /// Of the row of tabs.
 const TABS_HEIGHT: f32 = 24.0;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Page {
-    Alignment,
+    #[default]
+    Start,
     Group,
+    Alignment,
     Meters,
     Hardware,
     Settings,
@@ -33,97 +34,95 @@ pub enum Page {
 /// What the user has chosen to look at.
 #[derive(Default)]
 pub struct Pages {
-    /// `None` until the user picks one: then it goes by what the plugin is used for.
+    /// `None` until the user picks one.
     pub chosen: Option<Page>,
+    /// It goes by what the plugin was last seen to be used for.
+    usual: Page,
     pub hardware: HardwarePage,
-    pub selection: Selection,
+    pub group: GroupPage,
     pub meter: MeterPage,
 }
 
-fn usual_page(view: &View) -> Page {
+/// `None` if nothing tells.
+fn page_of_use(view: &View) -> Option<Page> {
     let (meters, settings) = (&view.snapshot.meters, &view.settings);
-    if view.group.is_some() {
-        Page::Group
-    } else if settings.probe != Probe::Off {
-        Page::Hardware
-    } else if meters.left_right
-        && meters.is_wide
-        && settings.align == Align::Off
-        && settings.compare == Compare::Sidechain
-    {
-        Page::Meters
-    } else {
-        Page::Alignment
+    let is_pair = settings.align != Align::Off || settings.compare == Compare::LeftRight || meters.sidechain_sounds;
+    match () {
+        () if view.group.is_some() => Some(Page::Group),
+        () if settings.probe != Probe::Off || settings.method.reads_probe() => Some(Page::Hardware),
+        () if is_pair || view.snapshot.status.lock.is_some() => Some(Page::Alignment),
+        () if settings.meters_run_always || meters.is_wide && !Newcomers::of(view).has_tracks_for(view.own) => {
+            Some(Page::Meters)
+        }
+        () => None,
     }
 }
 
 impl Pages {
+    pub fn page(&self) -> Page {
+        self.chosen.unwrap_or(self.usual)
+    }
+
+    pub fn follow_use(&mut self, view: &View) {
+        self.usual = page_of_use(view).unwrap_or(self.usual);
+        self.chosen.take_if(|page| *page == Page::Start && view.group.is_some());
+    }
+
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits) {
         let [tabs, body] = split_down(ui, rect, TABS_HEIGHT * theme::unit(ui));
         let [above, strip] = split_down(ui, body, body.height() - (take_strip::HEIGHT + theme::GAP) * theme::unit(ui));
-        let page = self.show_tabs(&mut area(ui, tabs), view);
-        if matches!(page, Page::Alignment | Page::Group) {
+        let page = self.page();
+        self.show_tabs(&mut area(ui, tabs), view);
+        if page == Page::Alignment || page == Page::Group && view.group.is_some() {
             take_strip::show(ui, strip, view);
-        }
-        match page {
-            Page::Alignment => show_alignment(ui, above, view, benefits),
-            Page::Group => group_page::show(ui, above, view, &mut self.selection, benefits),
-            Page::Phase => phase_page::show(ui, body, view, benefit_of(view, benefits)),
-            Page::Meters => self.meter.show(ui, body, view, false),
-            Page::Hardware => self.hardware.show(ui, body, view),
-            Page::Settings => controls::show_rare(ui, body, view),
         }
         // A control that ends a page's use must not also take the page away.
         if ui.input(|input| input.pointer.any_pressed()) && ui.rect_contains_pointer(body) {
-            self.chosen.get_or_insert(usual_page(view));
+            self.chosen.get_or_insert(page);
+        }
+        match (page, view.group) {
+            (Page::Start, _) => {
+                let page_of = |job| match job {
+                    Job::Group => Page::Group,
+                    Job::Sidechain => Page::Alignment,
+                    Job::Hardware => Page::Hardware,
+                    Job::Meter => Page::Meters,
+                };
+                self.chosen = start_page::show(ui, body, view, &Newcomers::of(view)).map(page_of).or(self.chosen);
+            }
+            (Page::Group, Some(group)) => self.group.show(ui, above, view, group, benefits),
+            (Page::Group, None) => group_page::show_invitation(ui, body, view),
+            (Page::Alignment, _) => show_alignment(ui, above, view, benefits),
+            (Page::Phase, _) => phase_page::show(ui, body, view, benefit_of(view, benefits)),
+            (Page::Meters, _) => self.meter.show(ui, body, view, false),
+            (Page::Hardware, _) => self.hardware.show(ui, body, view),
+            (Page::Settings, _) => controls::show_rare(ui, body, view),
         }
     }
 
-    fn show_tabs(&mut self, ui: &mut Ui, view: &View) -> Page {
-        let page = self.chosen.unwrap_or(usual_page(view));
+    fn show_tabs(&mut self, ui: &mut Ui, view: &View) {
         ui.horizontal(|ui| {
             ui.spacing_mut().item_spacing.x = 2.0;
-            for (text, other, tooltip) in [
-                ("Alignment", Page::Alignment, "What the correction gains, and why it chose this delay."),
+            for (text, page, tooltip) in [
+                ("Start", Page::Start, "The jobs that Coincide can do."),
                 ("Group", Page::Group, "Align many tracks at once, with no sidechain."),
+                ("Alignment", Page::Alignment, "What the correction gains, and why it chose this delay."),
+                ("Phase", Page::Phase, "The phase filter, Rotate, and the phase that is left."),
                 ("Meters", Page::Meters, "How well the two agree."),
                 ("Hardware", Page::Hardware, "Measure the round trip through outboard gear."),
-                ("Settings", Page::Settings, "Range, look-ahead, methods, probes and meter settings."),
-                ("Phase", Page::Phase, "The phase filter, Rotate, and the phase that is left."),
+                ("Settings", Page::Settings, "Range, look-ahead, methods and meter settings."),
             ] {
-                if widgets::segment(ui, "Page", text, page == other, tooltip) {
-                    self.chosen = Some(other);
+                // A member has its job.
+                let is_enabled = page != Page::Start || view.group.is_none();
+                if ui
+                    .add_enabled_ui(is_enabled, |ui| widgets::segment(ui, "Page", text, self.page() == page, tooltip))
+                    .inner
+                {
+                    self.chosen = Some(page);
                 }
             }
-            ui.with_layout(Layout::right_to_left(Side::Center), |ui| {
-                show_undo(ui, view);
-                match view.group {
-                    Some(group) if page != Page::Meters => group_page::show_actions(ui, group),
-                    _ => {
-                        meter_page::show_switch(ui, view, false);
-                        meter_page::show_heard(ui, view);
-                    }
-                }
-            });
+            ui.with_layout(Layout::right_to_left(Side::Center), |ui| window_tools::show(ui, view));
         });
-        page
-    }
-}
-
-fn show_undo(ui: &mut Ui, view: &View) {
-    let is_locked_and_playing =
-        view.group.is_some_and(|group| group.status.is_playing && group.status.stage == Some(Stage::Locked));
-    for (text, direction, tooltip) in [
-        ("Redo", Direction::Redo, "Takes back the last Undo."),
-        ("Undo", Direction::Undo, "Takes back the last edit, choice or alignment."),
-    ] {
-        let next = view.actions.next_is_alignment(direction);
-        let must_wait = is_locked_and_playing && next == Some(true);
-        let tooltip =
-            if must_wait { "Stop playback first: a locked group does not move while it plays." } else { tooltip };
-        if widgets::button(ui, text, next.is_some() && !must_wait, tooltip) {
-            view.actions.go(direction);
-        }
     }
 }
 
@@ -141,7 +140,7 @@ fn benefit_of<'a>(view: &View, benefits: &'a mut Benefits) -> Option<&'a Benefit
     };
     let averaged_hit = view.evidence.averaged_hit.as_ref().filter(|_| found.is_some());
     averaged_hit
-        .map(|averaged_hit| benefits.of(view.instance.number, averaged_hit, &correction, view.reference_filter()))
+        .map(|averaged_hit| benefits.of(view.instance.number, averaged_hit, &correction, &view.applied_to_reference()))
 }
 
 fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits) {
@@ -155,6 +154,11 @@ fn show_alignment(ui: &mut Ui, rect: Rect, view: &View, benefits: &mut Benefits)
     benefit_plots::show_hit(ui, hit, view, benefit);
     benefit_plots::show_sum(ui, sum, benefit);
     match_plot::show(ui, matches, view);
+    let steps = Rect::from_min_size(
+        matches.right_top() + theme::unit(ui) * vec2(-112.0, 4.0),
+        theme::unit(ui) * vec2(108.0, 22.0),
+    );
+    match_plot::show_steps(&mut cell(ui, steps), view);
     spectrum::show_phase(ui, phase, view.last_readings);
     trails::show_delay(ui, delay, view);
 }

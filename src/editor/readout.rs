@@ -4,6 +4,7 @@ use coincide_core::meter::benefit::Benefit;
 use coincide_core::units::distance_text;
 use egui::{Rect, RichText, Ui};
 
+use super::applied::fullness_text;
 use super::plot::{area, split_across};
 use super::theme;
 use super::view::View;
@@ -91,19 +92,15 @@ fn confidence_tile(view: &View, found: Option<Lock>) -> Tile {
 }
 
 pub fn gain_tile(benefit: Option<&Benefit>, is_preview: bool) -> Tile {
-    let value = benefit.map_or("not known".to_owned(), |benefit| format!("{:+.1} dB", benefit.gain_db()));
-    Tile::new(
-        if is_preview { "Its source would gain" } else { "Its source gains" },
-        &value,
-        "in the sum of both tracks",
-    )
+    let value = benefit.map_or("not known".to_owned(), |benefit| fullness_text(benefit.gain_db()));
+    Tile::new(if is_preview { "Its source would be" } else { "Its source is" }, &value, "in the sum of both tracks")
 }
 
 /// `last` is the page's own figure.
 pub fn show(ui: &mut Ui, rect: Rect, view: &View, last: Tile) {
     let found = view.found().filter(|lock| lock.group_role().is_none_or(|place| place.is_measured));
     let tiles = [delay_tile(view, found), applied_tile(view), confidence_tile(view, found), last];
-    for (tile, rect) in tiles.iter().zip(split_across(ui, rect, [2.3, 2.1, 1.05, 1.5])) {
+    for (tile, rect) in tiles.iter().zip(split_across(ui, rect, [2.3, 2.0, 1.05, 1.7])) {
         tile.show(ui, rect);
     }
 }

@@ -27,15 +27,17 @@ pub fn draw(ui: &Ui, area: Rect, spectra: &SumSpectra) -> Plot {
     plot.on_hover(ui, |at| {
         let band = at.x as usize;
         let gain_db = level_db(spectra.after.get(band)?) - level_db(spectra.before.get(band)?);
-        Some(format!("{:.0} Hz, in a rough mix as it was solved: {gain_db:+.1} dB", band_edge_hz(band)))
+        Some(format!("{:.0} Hz: {gain_db:+.1} dB", band_edge_hz(band)))
     });
     plot
 }
 
-pub fn show(ui: &Ui, rect: Rect, spectra: Option<&SumSpectra>) {
-    let area = card(ui, rect, "Section summed");
-    let Some(spectra) = spectra else {
-        return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note("Shown once it is aligned");
+/// With no spectra, it says why.
+pub fn show(ui: &Ui, rect: Rect, title: &str, spectra: Result<&SumSpectra, &str>) {
+    let area = card(ui, rect, title);
+    let spectra = match spectra {
+        Ok(spectra) => spectra,
+        Err(note) => return Plot::new(ui, area, 0.0..=1.0, 0.0..=1.0).note(note),
     };
     let plot = draw(ui, area, spectra);
     let place = |hertz: f64| ((hertz / band_edge_hz(0)).ln() / (band_edge_hz(1) / band_edge_hz(0)).ln()) as f32;

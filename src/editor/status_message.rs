@@ -34,7 +34,7 @@ pub fn describe(view: &View) -> Message {
         message(Mood::Stuck, "Coincide has failed", detail)
     } else if let Some(message) = view.group.and_then(group_message::audition) {
         message
-    } else if settings.bypass {
+    } else if settings.bypass && view.group.is_none() {
         message(Mood::Waiting, "Bypassed", "You hear the track as it was, with the same latency.")
     } else if status.awaits_restart && status.needs_look_ahead_seconds.is_some() {
         let detail = "The correction needs a new latency. If the host does not take it, stop playback or set a Look-ahead under Settings.";
@@ -54,7 +54,7 @@ pub fn describe(view: &View) -> Message {
             .or_else(|| locked(settings, snapshot))
             .unwrap_or_else(|| unlocked(settings, snapshot))
     };
-    let gain_db = if view.group.is_some() { view.evidence.phase_gain_db } else { status.phase_gain_db };
+    let gain_db = status.phase_gain_db.filter(|_| view.group.is_none());
     if let Some(db) = gain_db.filter(|db| *db > WORTH_TELLING_DB && !settings.phase && message.mood == Mood::Good) {
         message.detail += &format!(" Phase would add {db:.1} dB.");
     }
@@ -140,10 +140,10 @@ fn unlocked(settings: &Settings, snapshot: &Snapshot) -> Message {
     let only_sends = settings.probe != Probe::Off && !settings.reads_own_probe() && settings.align == Align::Off;
     match status.verdict {
         _ if only_sends && settings.probe == Probe::Tones => {
-            message(Mood::Waiting, "Tones ready", "Press Send tones. To read them here too, set Method to Tones.")
+            message(Mood::Waiting, "Tones ready", "Press Send tones. The instance on the return reads them.")
         }
         _ if only_sends && coincide_core::probe::pilot::fits_rate(status.rate_hz) => {
-            message(Mood::Waiting, "Sending the pilot", "To read it here too, set Method to Pilot.")
+            message(Mood::Waiting, "Sending the pilot", "The instance on the return reads it.")
         }
         _ if only_sends => refused(Refusal::PilotNotCarried),
         Err(Refusal::Listening | Refusal::NoProbe) if settings.reads_own_probe() && settings.probe == Probe::Tones => {

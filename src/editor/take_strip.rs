@@ -1,11 +1,11 @@
-//! The takes along the host's time line, with the one at the play position lit.
+//! The takes along the host's time line, with the one at the play position lit, and the buttons beside them.
 
 use coincide_core::units::position_text;
 use egui::{Align as Side, Align2, Layout, Rect, Role, Sense, Ui, WidgetInfo, vec2};
 
 use super::plot::area;
 use super::view::View;
-use super::{theme, widgets};
+use super::{comparison, theme, widgets};
 use crate::engine::takes::{MAX_TAKES, Take};
 
 /// That of a button.
@@ -18,6 +18,9 @@ fn state_text(view: &View, take: &Take) -> &'static str {
 pub fn show(ui: &mut Ui, rect: Rect, view: &View) {
     let (position_seconds, ui) = (view.instance.position_seconds.load(), &mut area(ui, rect));
     ui.with_layout(Layout::right_to_left(Side::Center), |ui| {
+        ui.spacing_mut().item_spacing.x = 2.0;
+        comparison::show(ui, view);
+        ui.add_space(14.0 * theme::unit(ui));
         let tooltip = "Joins the take at the play position to the one before it.";
         if widgets::button(ui, "Remove take", view.take > 0, tooltip) {
             view.actions.remove_take(view.take);

@@ -2,6 +2,8 @@
 
 use egui::{Color32, Context, CornerRadius, FontId, RichText, Stroke, Style, TextStyle, Theme, Ui, Visuals, vec2};
 
+use crate::plugin::params::Parameters;
+
 /// Of the window.
 pub const BACKGROUND: Color32 = Color32::from_rgb(0x15, 0x18, 0x1d);
 /// Behind a plot or a tile.
@@ -25,16 +27,29 @@ pub const TRACK: Color32 = Color32::from_rgb(0xf5, 0xc1, 0x6c);
 /// Between cards.
 pub const GAP: f32 = 8.0;
 
-/// Every length in the editor is given for a window of this size, and grows with the window.
+/// Every length in the editor is given for a zoom of 100 %.
 pub const DEFAULT_SIZE: egui::Vec2 = vec2(900.0, 680.0);
+/// Every control fits in this.
+pub const MIN_SIZE: egui::Vec2 = vec2(780.0, 620.0);
+/// What the user can choose.
+pub const ZOOMS: [f32; 5] = [0.8, 1.0, 1.25, 1.5, 2.0];
 /// Below this scale the editor's text could not be read.
 pub const LEAST_UNIT: f32 = 0.6;
-/// The size of plain text in the default window.
+/// The size of plain text.
 const BODY_POINTS: f32 = 13.5;
 
-/// How many points one point of the default window takes in this one.
+/// A damaged state cannot ask for one outside the choices.
+pub fn zoom(parameters: &Parameters) -> f32 {
+    parameters.zoom.load().clamp(ZOOMS[0], ZOOMS[ZOOMS.len() - 1])
+}
+
+/// The zoom that this frame is drawn at.
 pub fn unit(ui: &Ui) -> f32 {
     TextStyle::Body.resolve(ui.style()).size / BODY_POINTS
+}
+
+pub fn body(ui: &Ui) -> FontId {
+    TextStyle::Body.resolve(ui.style())
 }
 
 pub fn small(ui: &Ui) -> FontId {
@@ -83,6 +98,8 @@ pub fn apply(context: &Context) {
             (state.bg_fill, state.weak_bg_fill, state.fg_stroke.color) = (fill, fill, TEXT);
             (state.corner_radius, state.expansion) = (CornerRadius::same(4), 0.0);
         }
+        style.visuals.text_cursor.blink = false;
+        style.spacing.scroll = egui::style::ScrollStyle::thin();
         style.interaction.selectable_labels = false;
         style.animation_time = 0.0;
     });

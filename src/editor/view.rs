@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use coincide_core::dsp::all_pass::AllPass;
 use coincide_core::learn::Alignment;
 use nice_plug::prelude::ParamSetter;
 
 use super::actions::Actions;
 use super::applied::with_controls;
 use super::group_view::GroupView;
+use super::member_row::MemberRow;
+use super::sections::Selection;
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::Lock;
 use crate::engine::settings::Settings;
@@ -27,13 +28,14 @@ pub struct View<'a> {
     pub evidence: &'a Evidence,
     pub last_readings: Option<&'a PairReadings>,
     pub group: Option<&'a GroupView>,
+    pub selection: Selection,
     pub settings: Settings,
     pub instance: &'a Arc<Instance>,
     pub parameters: &'a Parameters,
     pub setter: &'a ParamSetter<'a>,
     pub actions: &'a Actions,
     /// The instance that the window belongs to.
-    pub own: &'a Instance,
+    pub own: &'a Arc<Instance>,
     /// To its engine.
     pub link: &'a EditorEnd,
 }
@@ -46,14 +48,20 @@ impl View<'_> {
         status.lock.or(running.map(|estimate| Lock::of(Alignment::new(&estimate, status.rate_hz))))
     }
 
-    pub fn reference_filter(&self) -> AllPass {
-        self.group
-            .and_then(|group| Some(group.reference_filter(group.member(self.instance.number)?)))
-            .unwrap_or_default()
+    pub fn member(&self) -> Option<&MemberRow> {
+        self.group?.member(self.instance.number)
+    }
+
+    /// All that is taken out of its reference, in a group.
+    pub fn applied_to_reference(&self) -> Alignment {
+        self.group.zip(self.member()).map_or(Alignment::NONE, |(group, member)| group.applied_to_reference(member))
     }
 
     /// All that is taken out of the track now.
     pub fn applied(&self) -> Alignment {
+        if let Some(member) = self.member() {
+            return member.applied();
+        }
         let status = &self.snapshot.status;
         let correction = status.lock.as_ref().and_then(|lock| lock.correction(&self.settings));
         match status.needs_look_ahead_seconds {

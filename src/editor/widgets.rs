@@ -1,11 +1,16 @@
 //! Controls for parameters. Each change is a whole automation gesture, and a double click resets.
 
-use egui::{Button, Event, EventFilter, Key, Label, Rect, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
+use egui::containers::menu::MenuButton;
+use egui::{Button, Event, Key, Label, Rect, ScrollArea, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
 use nice_plug::prelude::{Enum, EnumParam, FloatParam, Param, ParamSetter};
 
-use super::theme;
+use super::{keys, theme};
 
+/// A click that changes nothing is no gesture.
 pub fn set<P: Param>(setter: &ParamSetter, parameter: &P, value: P::Plain) {
+    if parameter.unmodulated_plain_value() == value {
+        return;
+    }
     setter.begin_set_parameter(parameter);
     setter.set_parameter(parameter, value);
     setter.end_set_parameter(parameter);
@@ -43,6 +48,18 @@ pub fn button(ui: &mut Ui, text: &str, is_enabled: bool, tooltip: &str) -> bool 
     ui.add_enabled(is_enabled, Button::new(text)).on_hover_text(tooltip).on_disabled_hover_text(tooltip).clicked()
 }
 
+/// A button of a fixed width that opens a list. `name` is what a screen reader calls it.
+pub fn menu(ui: &mut Ui, name: &str, text: &str, width: f32, entries: impl FnOnce(&mut Ui)) {
+    let unit = theme::unit(ui);
+    let size = unit * vec2(width, 24.0);
+    ui.allocate_ui(size, |ui| {
+        let (response, _) = MenuButton::from_button(Button::new(text).truncate().min_size(size)).ui(ui, |ui| {
+            ScrollArea::vertical().max_height(400.0 * unit).show(ui, entries);
+        });
+        response.widget_info(|| WidgetInfo::labeled(egui::Role::Button, true, name));
+    });
+}
+
 pub fn switch<P: Param<Plain: Copy>>(
     ui: &mut Ui,
     setter: &ParamSetter,
@@ -78,30 +95,18 @@ pub fn value<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, field_w
     });
 }
 
-/// The key under which the window learns that the arrow keys are ours in this frame.
-pub fn arrows_id() -> egui::Id {
-    egui::Id::unique("arrows")
-}
-
 /// The same, and it moves by `step` for a button, a notch of the wheel, or an arrow key while the pointer is on it.
 pub fn nudged_value(ui: &mut Ui, setter: &ParamSetter, parameter: &FloatParam, step: f32, tooltip: &str) {
     named(ui, setter, parameter, parameter.name(), tooltip, |ui| {
-        let slider_id = slider(ui, setter, parameter, tooltip);
+        slider(ui, setter, parameter, tooltip);
         field(ui, setter, parameter, 76.0, tooltip);
         let [less, more] = [("-", "One sample earlier."), ("+", "One sample later.")]
             .map(|(text, tooltip)| segment(ui, parameter.name(), text, false, tooltip));
         let mut steps = i32::from(more) - i32::from(less);
         if ui.rect_contains_pointer(ui.min_rect()) && !ui.ctx().text_edit_focused() {
-            ui.data_mut(|data| data.insert_temp(arrows_id(), true));
-            // With nothing in focus, the window passes every key on to the host as well.
-            let arrows = EventFilter { horizontal_arrows: true, vertical_arrows: true, ..EventFilter::default() };
-            ui.memory_mut(|memory| {
-                if !memory.has_focus(slider_id) {
-                    memory.request_focus(slider_id);
-                }
-                memory.set_focus_lock_filter(slider_id, arrows);
-            });
-            steps += ui.input(|input| input.events.iter().map(steps_of).sum::<i32>());
+            let arrows = keys::take_arrows(ui).into_iter();
+            steps += arrows.map(|key| if [Key::ArrowUp, Key::ArrowRight].contains(&key) { 1 } else { -1 }).sum::<i32>();
+            steps += ui.input(|input| input.events.iter().map(notches_of).sum::<i32>());
         }
         if steps != 0 {
             set(setter, parameter, parameter.unmodulated_plain_value() + steps as f32 * step);
@@ -109,20 +114,18 @@ pub fn nudged_value(ui: &mut Ui, setter: &ParamSetter, parameter: &FloatParam, s
     });
 }
 
-fn steps_of(event: &Event) -> i32 {
+fn notches_of(event: &Event) -> i32 {
     match event {
-        Event::Key { key: Key::ArrowUp | Key::ArrowRight, pressed: true, .. } => 1,
-        Event::Key { key: Key::ArrowDown | Key::ArrowLeft, pressed: true, .. } => -1,
         Event::MouseWheel { delta, .. } if delta.y != 0.0 => delta.y.signum() as i32,
         _ => 0,
     }
 }
 
-fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &str) -> egui::Id {
+fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &str) {
     /// Points of dragging for the whole range; ten times as many with Shift.
     const TRAVEL: f32 = 300.0;
     let (rect, response) = ui.allocate_exact_size(theme::unit(ui) * vec2(60.0, 24.0), Sense::click_and_drag());
-    let (id, position) = (response.id, parameter.unmodulated_normalized_value());
+    let position = parameter.unmodulated_normalized_value();
     response.widget_info(|| WidgetInfo::slider(true, position.into(), format!("{} slider", parameter.name())));
     if response.drag_started() {
         setter.begin_set_parameter(parameter);
@@ -147,7 +150,6 @@ fn slider<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, tooltip: &
     let rail = Rect::from_center_size(rect.center(), vec2(rect.width() - 14.0, 4.0));
     ui.painter().rect_filled(rail, 2, theme::GRID);
     ui.painter().circle(rail.lerp_inside(vec2(position, 0.5)), 6.0 * theme::unit(ui), theme::TEXT, Stroke::NONE);
-    id
 }
 
 fn field<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, width: f32, tooltip: &str) {

@@ -13,16 +13,12 @@ use nice_plug_egui::{
     EguiEditor, EguiEditorState, EguiNiceSettings, Frame, KeyCapture, NiceEguiApp, RepaintNotifier, create_egui_editor,
 };
 
-use super::theme::DEFAULT_SIZE;
-use super::{Editor, theme, widgets};
-use crate::plugin::host;
+use super::theme::{DEFAULT_SIZE, MIN_SIZE};
+use super::{Editor, theme};
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::params::{MeterWindow, Parameters};
-use crate::plugin::store::locked;
 
-/// Any smaller, and the text could not be read.
-const MIN_SIZE: Vec2 = vec2(780.0, 620.0);
 /// The meter alone: one bar and its lowest value.
 const METER_MIN_SIZE: Vec2 = vec2(320.0, 120.0);
 /// What the meter alone opens with.
@@ -34,14 +30,6 @@ const POLL_INTERVAL: Duration = Duration::from_millis(17);
 
 pub fn state() -> Arc<EguiEditorState> {
     EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.x, DEFAULT_SIZE.y), 1.0)
-}
-
-/// Where a window cannot shrink, the meter opens at its smallest, and then grows to its saved size.
-pub fn prepare(state: &EguiEditorState, parameters: &Parameters) {
-    if parameters.meter_window.load().is_alone && !host::can_shrink_window() && !state.is_open() {
-        #[cfg(patched)]
-        state.set_size(LogicalSize::new(METER_MIN_SIZE.x, METER_MIN_SIZE.y));
-    }
 }
 
 pub fn create(
@@ -61,32 +49,25 @@ pub fn create(
     )
 }
 
-/// Every other key belongs to the host.
-fn keys_in_use(ui: &Ui) -> KeyCapture {
-    if ui.ctx().text_edit_focused() {
-        KeyCapture::CaptureAll
-    } else if ui.data_mut(|data| data.remove_temp::<bool>(widgets::arrows_id())).is_some() {
-        let arrows = ["ArrowUp", "ArrowDown", "ArrowLeft", "ArrowRight"];
-        KeyCapture::CaptureKeys(arrows.into_iter().filter_map(|name| name.parse().ok()).collect())
-    } else {
-        KeyCapture::IgnoreAll
-    }
-}
-
 #[derive(Clone, Copy, PartialEq)]
 struct SavedSize {
     is_meter: bool,
     points: Option<(u16, u16)>,
+    zoom: f32,
 }
 
 impl SavedSize {
     fn of(parameters: &Parameters) -> Self {
         let meter = parameters.meter_window.load();
-        if meter.is_alone { Self { is_meter: true, points: meter.size } } else { Self::of_editor(parameters) }
+        if meter.is_alone {
+            Self { is_meter: true, points: meter.size, zoom: 1.0 }
+        } else {
+            Self::of_editor(parameters)
+        }
     }
 
     fn of_editor(parameters: &Parameters) -> Self {
-        Self { is_meter: false, points: parameters.editor_size.load() }
+        Self { is_meter: false, points: parameters.editor_size.load(), zoom: theme::zoom(parameters) }
     }
 
     fn rounded(self) -> (u16, u16) {
@@ -94,11 +75,11 @@ impl SavedSize {
     }
 
     fn least(self) -> Vec2 {
-        if self.is_meter { METER_MIN_SIZE } else { MIN_SIZE }
+        if self.is_meter { METER_MIN_SIZE } else { MIN_SIZE * self.zoom }
     }
 
     fn size(self) -> Vec2 {
-        let usual = if self.is_meter { METER_SIZE } else { DEFAULT_SIZE };
+        let usual = if self.is_meter { METER_SIZE } else { DEFAULT_SIZE * self.zoom };
         self.points.map_or(usual, |(width, height)| vec2(width.into(), height.into())).clamp(self.least(), MAX_SIZE)
     }
 }
@@ -127,16 +108,16 @@ impl NiceEguiApp for Window {
             ui.input_mut(|input| input.consume_key(egui::Modifiers::NONE, egui::Key::Space));
         }
         let saved = SavedSize::of(&self.editor.instance.parameters);
-        if saved != self.known.unwrap_or(SavedSize { is_meter: false, points: None }) {
+        if saved != self.known.unwrap_or(SavedSize { is_meter: false, points: None, zoom: 1.0 }) {
             ui.send_viewport_cmd(ViewportCommand::InnerSize(saved.size()));
         }
         (self.known, self.painted) = (Some(saved), true);
-        ResizableWindow::new("window").min_size(saved.least()).max_size(MAX_SIZE).show(ui, |ui| self.editor.show(ui));
-        frame.set_key_capture(keys_in_use(ui));
+        let window = ResizableWindow::new("window").min_size(saved.least()).max_size(MAX_SIZE);
+        frame.set_key_capture(window.show(ui, |ui| self.editor.show(ui)).inner);
     }
 
     fn track_info_changed(&mut self, info: TrackInfo) {
-        info.name().clone_into(&mut locked(&self.editor.instance.name));
+        self.editor.instance.set_name(info.name());
     }
 
     fn resized(&mut self, size: WindowSize) {

@@ -10,8 +10,8 @@ use crossbeam::atomic::AtomicCell;
 use super::store::locked;
 use crate::engine::settings::{Listen, Settings};
 
-/// What no window has shown for this long is no longer watched.
-pub const UNSEEN: Duration = Duration::from_secs(1);
+/// What no window has shown for this long is no longer heard.
+const UNSEEN: Duration = Duration::from_secs(1);
 
 const _: () = assert!(AtomicCell::<Listen>::is_lock_free(), "the audio thread reads it");
 

@@ -4,10 +4,11 @@ use std::sync::{Arc, LazyLock, Mutex, Weak};
 
 use coincide_core::life::event::Ticket;
 use coincide_core::life::lock::LinkId;
-use nice_plug::prelude::{Param, ParamPtr};
+use nice_plug::prelude::ParamPtr;
 
 use super::instance::Instance;
 use super::store::locked;
+use super::stored::Slots;
 use crate::engine::takes::Takes;
 
 /// So many steps are kept, over all projects.
@@ -25,7 +26,9 @@ enum Value {
     Locks {
         takes: Arc<Takes>,
         link: Option<LinkId>,
+        section: Option<u32>,
     },
+    Stored(Slots),
 }
 
 /// What one thing in one instance was before a step.
@@ -40,20 +43,23 @@ impl Earlier {
     fn instance(&self) -> Option<Arc<Instance>> {
         self.instance.upgrade().filter(|instance| instance.parameters.lock.tickets().load == self.load_ticket)
     }
-
-    fn has_other_locks(&self) -> bool {
-        let Value::Locks { takes, .. } = &self.value else { return false };
-        self.instance().is_some_and(|instance| *takes != instance.parameters.lock.takes())
-    }
 }
 
 /// Everything that one click has changed.
 #[derive(Default)]
-pub struct Step(Vec<Earlier>);
+pub struct Step {
+    /// For the Undo button. With none, it is that of its first parameter.
+    pub name: String,
+    changes: Vec<Earlier>,
+}
 
 impl Step {
+    pub fn named(name: &str) -> Self {
+        Self { name: name.to_owned(), changes: Vec::new() }
+    }
+
     fn keep(&mut self, instance: &Arc<Instance>, value: Value) {
-        self.0.push(Earlier {
+        self.changes.push(Earlier {
             instance: Arc::downgrade(instance),
             load_ticket: instance.parameters.lock.tickets().load,
             value,
@@ -63,61 +69,63 @@ impl Step {
     /// Does nothing if `parameter` is not the instance's.
     pub fn keep_parameter(&mut self, instance: &Arc<Instance>, parameter: ParamPtr, normalized: Option<f32>) {
         if let Some(present) = instance.normalized_value(parameter) {
+            if self.name.is_empty() {
+                // SAFETY: the pointer is into the instance's own parameters, which are alive.
+                self.name = unsafe { parameter.name() }.to_owned();
+            }
             self.keep(instance, Value::Parameter { parameter, normalized: normalized.unwrap_or(present) });
         }
     }
 
     pub fn keep_takes(&mut self, instance: &Arc<Instance>, takes: Arc<Takes>) {
-        self.keep(instance, Value::Locks { takes, link: instance.parameters.link.load() });
+        let (link, section) = (instance.parameters.link.load(), instance.parameters.section.load());
+        self.keep(instance, Value::Locks { takes, link, section });
+    }
+
+    pub fn keep_stored(&mut self, instance: &Arc<Instance>) {
+        self.keep(instance, Value::Stored(instance.parameters.stored.slots()));
     }
 
     pub fn keep_locks(&mut self, instance: &Arc<Instance>) {
         let is_kept = |earlier: &Earlier| {
             matches!(earlier.value, Value::Locks { .. }) && earlier.instance.as_ptr() == Arc::as_ptr(instance)
         };
-        if !self.0.iter().any(is_kept) {
+        if !self.changes.iter().any(is_kept) {
             self.keep_takes(instance, instance.parameters.lock.takes());
         }
     }
 
-    /// Whether it would change the locks of several members.
-    pub fn is_alignment(&self) -> bool {
-        self.0.iter().filter(|earlier| earlier.has_other_locks()).count() > 1
-    }
-
-    fn has_locks(&self) -> bool {
-        self.0.iter().any(|earlier| matches!(earlier.value, Value::Locks { .. }))
+    /// The track whose parameters it has changed, if there is only one.
+    pub fn subject(&self) -> Option<Arc<Instance>> {
+        let mut owners = self.changes.iter().filter(|earlier| matches!(earlier.value, Value::Parameter { .. }));
+        let first = owners.next()?;
+        owners.all(|other| other.instance.ptr_eq(&first.instance)).then(|| first.instance())?
     }
 
     fn concerns(&self, instances: &[u64]) -> bool {
-        self.0.iter().filter_map(Earlier::instance).any(|instance| instances.contains(&instance.number))
-    }
-
-    /// Whether it is a switch to Before that has since been switched back, or the reverse.
-    fn is_spent_comparison(&self) -> bool {
-        let [earlier @ Earlier { value: Value::Parameter { parameter, normalized }, .. }] = &self.0[..] else {
-            return false;
-        };
-        earlier.instance().is_some_and(|instance| {
-            *parameter == instance.parameters.bypass.as_ptr()
-                && instance.normalized_value(*parameter) == Some(*normalized)
-        })
+        self.changes.iter().filter_map(Earlier::instance).any(|instance| instances.contains(&instance.number))
     }
 
     /// Returns the step that takes this back.
     fn restore(mut self) -> Self {
         // With the locks last, no restored setting counts as a request to measure again.
-        self.0.reverse();
-        self.0.sort_by_key(|earlier| matches!(earlier.value, Value::Locks { .. }));
-        let mut inverse = Self::default();
-        for (instance, earlier) in self.0.into_iter().filter_map(|earlier| Some((earlier.instance()?, earlier))) {
+        self.changes.reverse();
+        self.changes.sort_by_key(|earlier| matches!(earlier.value, Value::Locks { .. }));
+        let mut inverse = Self::named(&self.name);
+        for (instance, earlier) in self.changes.into_iter().filter_map(|earlier| Some((earlier.instance()?, earlier))) {
             match earlier.value {
                 Value::Parameter { parameter, normalized } => {
                     inverse.keep_parameter(&instance, parameter, None);
                     instance.set_normalized_value(parameter, normalized);
                 }
-                Value::Locks { takes, link } => {
+                Value::Stored(slots) => {
+                    inverse.keep_stored(&instance);
+                    instance.parameters.stored.replace(slots);
+                    instance.mark_dirty();
+                }
+                Value::Locks { takes, link, section } => {
                     inverse.keep_locks(&instance);
+                    instance.parameters.section.store(section);
                     instance.parameters.link.store(link);
                     instance.edit_takes(takes);
                 }
@@ -150,18 +158,10 @@ impl UndoHistory {
     }
 
     pub fn record(&mut self, step: Step, peers: &[u64]) {
-        if !step.0.is_empty() && self.done.pop_if(|last| step.0.len() == 1 && last.is_spent_comparison()).is_none() {
+        if !step.changes.is_empty() {
             self.undone.retain(|step| !step.concerns(peers));
             self.done.drain(..(self.done.len() + 1).saturating_sub(STEPS));
             self.done.push(step);
-        }
-    }
-
-    /// For a request that may be only the echo of a click that has just been recorded.
-    pub fn record_request(&mut self, step: Step, peers: &[u64]) {
-        let is_echo = |last: &Step| last.has_locks() && !last.0.iter().any(Earlier::has_other_locks);
-        if !self.next(Direction::Undo, peers).is_some_and(is_echo) {
-            self.record(step, peers);
         }
     }
 

@@ -12,9 +12,10 @@ pub fn feeds_sidechain_late() -> Option<bool> {
     is_ardour().then_some(true)
 }
 
-/// They also never let a window get smaller than it opened.
-pub fn can_shrink_window() -> bool {
-    !is_ardour()
+/// They also take the size that a resizable window opens with for its least.
+#[cfg_attr(not(patched), allow(dead_code, reason = "the patched framework asks for it"))]
+pub fn keeps_first_size() -> bool {
+    is_ardour()
 }
 
 fn is_ardour() -> bool {

@@ -15,6 +15,7 @@ use super::audition::Audition;
 use super::params::Parameters;
 use super::registry::flags::{Control, GroupFlags, QueuedRequest, next_ticket};
 use super::registry::recorder::CaptureQueue;
+use super::store::locked;
 use crate::engine::latency::tail_samples;
 use crate::engine::settings::{GroupId, Settings};
 use crate::engine::song_map::SongMap;
@@ -24,6 +25,12 @@ use crate::engine::takes::{LEAD_SECONDS, Takes};
 const QUEUED_REQUESTS: usize = 8;
 
 static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
+
+/// How other threads reach an instance's window.
+pub struct WindowHooks {
+    pub is_open: Box<dyn Fn() -> bool + Send + Sync>,
+    pub repaint: Box<dyn Fn() + Send + Sync>,
+}
 
 pub struct Instance {
     /// It is never saved: a duplicated track would get the same.
@@ -38,6 +45,9 @@ pub struct Instance {
     pub api: OnceLock<PluginApi>,
     /// The way to its host's parameters, for any instance's editor.
     pub host: OnceLock<GuiContext>,
+    pub window: OnceLock<WindowHooks>,
+    /// Whether that window shows any of this instance's meters.
+    pub shows_meters: AtomicBool,
     pub audition: Audition,
     pub song: Arc<SongMap>,
     /// The host's position, or its cursor while it stands.
@@ -66,6 +76,8 @@ impl Instance {
             requests: ArrayQueue::new(QUEUED_REQUESTS),
             api: OnceLock::new(),
             host: OnceLock::new(),
+            window: OnceLock::new(),
+            shows_meters: AtomicBool::new(true),
             audition: Audition::default(),
             song: Arc::default(),
             position_seconds: AtomicCell::new(0.0),
@@ -100,6 +112,17 @@ impl Instance {
     /// The take at the host's position.
     pub fn take_index(&self, takes: &Takes) -> usize {
         takes.index_at(self.position_seconds.load() + LEAD_SECONDS)
+    }
+
+    pub fn has_open_window(&self) -> bool {
+        self.window.get().is_some_and(|window| (window.is_open)())
+    }
+
+    /// Some hosts tell a track's name, and later an empty one.
+    pub fn set_name(&self, name: &str) {
+        if !name.trim().is_empty() {
+            name.clone_into(&mut locked(&self.name));
+        }
     }
 
     pub fn has_played(&self) -> bool {

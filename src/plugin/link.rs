@@ -34,14 +34,14 @@ impl AudioEnd {
     }
 
     /// Returns whether there is anything new to paint.
-    pub fn publish(&mut self, engine: &mut Engine) -> bool {
+    pub fn publish(&mut self, engine: &mut Engine, shows_meters: bool) -> bool {
         let snapshot = engine.snapshot();
-        let changed = snapshot != *self.latest;
+        let (changed, has_new_status) = (snapshot != *self.latest, snapshot.status != self.latest.status);
         if changed {
             *self.latest = snapshot;
             self.snapshots.write(snapshot);
         }
-        changed
+        has_new_status || changed && shows_meters
     }
 }
 

@@ -1,14 +1,16 @@
 //! The parameters. Their ids, names and values are fixed: projects and scripts depend on them.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
 
 use coincide_core::life::lock::LinkId;
 use coincide_core::probe::pilot::CODES;
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::*;
 
+use super::saved_evidence::SavedSum;
 use super::store::LockStore;
+use super::stored::StoredAlignments;
 use super::text;
 use crate::engine::settings::{self, Formula, GroupId, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, RoleOverride, Settings};
 
@@ -188,6 +190,17 @@ pub struct Parameters {
     /// Members with the same one move as one.
     #[persist = "link"]
     pub link: AtomicCell<Option<LinkId>>,
+    /// Members with the same one are one section, by the user's word.
+    #[persist = "section"]
+    pub section: AtomicCell<Option<u32>>,
+    #[persist = "stored"]
+    pub stored: StoredAlignments,
+    /// The latest sums of the sections that it is the first member of, for a window that has no audio yet.
+    #[persist = "sums"]
+    pub sums: Mutex<Vec<SavedSum>>,
+    /// The size of the editor's text and controls, against their usual one.
+    #[persist = "zoom"]
+    pub zoom: AtomicCell<f32>,
     /// In points. The editor writes it when it is resized.
     #[persist = "editor_size"]
     pub editor_size: AtomicCell<Option<(u16, u16)>>,
@@ -249,6 +262,10 @@ impl Default for Parameters {
             lock: LockStore::default(),
             group_latency_seconds: AtomicCell::new(0.0),
             link: AtomicCell::new(None),
+            section: AtomicCell::new(None),
+            stored: StoredAlignments::default(),
+            sums: Mutex::default(),
+            zoom: AtomicCell::new(1.0),
             editor_size: AtomicCell::new(None),
             meter_window: AtomicCell::default(),
             rate_hz,
@@ -269,6 +286,22 @@ impl Parameters {
 
     pub fn group_id(&self) -> Option<GroupId> {
         self.group.value().meaning()
+    }
+
+    /// Those that are stored with an alignment, each with its id and its value from 0 to 1.
+    pub fn of_alignment(&self) -> [(&'static str, ParamPtr, f32); 7] {
+        fn entry<'a>(id: &'a str, parameter: &impl Param) -> (&'a str, ParamPtr, f32) {
+            (id, parameter.as_ptr(), parameter.unmodulated_normalized_value())
+        }
+        [
+            entry("polarity", &self.polarity),
+            entry("offset", &self.offset_ms),
+            entry("phase", &self.phase),
+            entry("phase_filter", &self.phase_filter),
+            entry("rotate", &self.rotate),
+            entry("rotate_at", &self.rotate_at_hz),
+            entry("role", &self.role),
+        ]
     }
 
     pub fn rate_hz(&self) -> f64 {

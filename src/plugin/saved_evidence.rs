@@ -22,10 +22,34 @@ struct SavedLagProfile {
     values: String,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct SavedSpectra {
     before: [f32; BANDS],
     after: [f32; BANDS],
+}
+
+impl SavedSpectra {
+    fn spectra(self) -> Option<SumSpectra> {
+        let Self { before, after } = self;
+        before.iter().chain(&after).all(|power| (0.0..f32::MAX).contains(power)).then_some(SumSpectra { before, after })
+    }
+}
+
+/// A section's sum, with a digest of all that was done to its tracks.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct SavedSum {
+    pub digest: u32,
+    spectra: SavedSpectra,
+}
+
+impl SavedSum {
+    pub fn new(digest: u32, SumSpectra { before, after }: SumSpectra) -> Self {
+        Self { digest, spectra: SavedSpectra { before, after } }
+    }
+
+    pub fn spectra(&self) -> Option<SumSpectra> {
+        self.spectra.spectra()
+    }
 }
 
 /// The waveforms are 16-bit little-endian, in Base64.
@@ -148,17 +172,12 @@ pub fn encode(evidence: &Evidence) -> Value {
 }
 
 pub fn decode(value: &Value) -> Evidence {
-    let is_power =
-        |saved: &SavedSpectra| saved.before.iter().chain(&saved.after).all(|power| (0.0..f32::MAX).contains(power));
     Evidence {
         averaged_hit: SavedAveragedHit::deserialize(&value["portrait"]).ok().and_then(SavedAveragedHit::averaged_hit),
         explanation: SavedExplanation::deserialize(&value["explanation"]).ok().and_then(SavedExplanation::explanation),
         peak: value["peak"].as_f64().map(|peak| peak as f32),
         phase_gain_db: value["phase_gain_db"].as_f64().map(|db| db as f32),
         lag_profile: SavedLagProfile::deserialize(&value["lag_profile"]).ok().and_then(SavedLagProfile::lag_profile),
-        spectra: SavedSpectra::deserialize(&value["spectra"])
-            .ok()
-            .filter(is_power)
-            .map(|SavedSpectra { before, after }| SumSpectra { before, after }),
+        spectra: SavedSpectra::deserialize(&value["spectra"]).ok().and_then(SavedSpectra::spectra),
     }
 }

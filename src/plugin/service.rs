@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use super::instance::Instance;
 use super::registry::driver::{Driver, Workload};
 use super::registry::table::REGISTRY;
+use super::repainter::Repainter;
 use super::store::locked;
 
 /// Shorter would cost idle time, and longer would hold up a host that waits for its latency.
@@ -105,12 +106,14 @@ fn serve(goes_on: &AtomicBool) {
     static SERVING: Mutex<()> = Mutex::new(());
     let _serving = locked(&SERVING);
     let (mut driver, mut calls) = (Driver::new(), BTreeMap::<u64, Call>::new());
+    let mut repainter = Repainter::default();
     while goes_on.load(Ordering::SeqCst) {
         let workload = catch_unwind(AssertUnwindSafe(|| driver.poll())).unwrap_or_else(|_| {
             driver = Driver::new();
             Workload::Listening
         });
         let instances = REGISTRY.instances();
+        repainter.look(&instances);
         for instance in &instances {
             if calls.entry(instance.number).or_default().is_due(instance) {
                 instance.call_host.get().into_iter().for_each(|call| call());

@@ -17,7 +17,7 @@ use crate::engine::settings::{Compare, GroupId};
 use crate::engine::takes::{Take, Takes};
 
 /// Later formats may add keys, but these keep their meaning, so an older plugin reads a newer lock.
-const FORMAT_VERSION: u32 = 3;
+const FORMAT_VERSION: u32 = 4;
 /// A phase curve winds no further than this.
 const MAX_RADIANS: f32 = 500.0;
 
@@ -206,8 +206,11 @@ pub fn repair(state: &mut PluginState) {
     for (id, choice) in [("group", "off"), ("role", "auto"), ("phase_filter", "auto"), ("rotate", "off")] {
         state.params.entry(id.to_owned()).or_insert(ParamValue::String(choice.to_owned()));
     }
-    state.fields.entry("group_latency".to_owned()).or_insert("0.0".to_owned());
-    state.fields.entry("link".to_owned()).or_insert("null".to_owned());
+    for (field, text) in
+        [("group_latency", "0.0"), ("link", "null"), ("section", "null"), ("stored", "null"), ("sums", "[]")]
+    {
+        state.fields.entry(field.to_owned()).or_insert(text.to_owned());
+    }
     // Choices are saved by their ids; a bare index could be out of range.
     state.params.retain(|id, value| match value {
         ParamValue::I32(_) => id == "pilot_code",

@@ -56,7 +56,7 @@ enum Task {
     /// Measure the cost of the plugin and the command
     Bench {
         /// Only this part
-        #[arg(value_parser = ["plugin", "peer", "members", "editor", "command", "follow", "group"])]
+        #[arg(value_parser = ["plugin", "peer", "members", "window", "editor", "command", "follow", "group"])]
         part: Option<String>,
     },
     /// Run hours of audio through the plugin
@@ -89,7 +89,7 @@ enum Task {
     /// Use the real editor on a virtual display, and put pictures of it in target/window
     #[cfg(target_os = "linux")]
     Window {
-        /// Only this part: pair, hardware, meter or group
+        /// Only this part: pair, hardware, meter, group or sizes
         part: Option<String>,
     },
 }
@@ -114,6 +114,18 @@ fn bench(part: Option<&str>) -> Result<()> {
     #[cfg(target_os = "linux")]
     if wants("members") {
         bench::members::run()?;
+    }
+    if wants("window") {
+        shell::run(cargo().args([
+            "test",
+            "--workspace",
+            "--lib",
+            "--quiet",
+            "editor::tests::cost",
+            "--",
+            "--ignored",
+            "--nocapture",
+        ]))?;
     }
     #[cfg(target_os = "linux")]
     if part == Some("editor") && !picture::ran_on_virtual_display()? {

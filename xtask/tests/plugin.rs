@@ -172,13 +172,32 @@ fn damaged_truncated_and_newer_states_leave_a_usable_plugin() {
     assert!(null_db(&source[1000..], &host.bounce(&[&main], &[]).unwrap()[1000..]) < -70.0);
 }
 
+/// Returns the fields of a fixture, once all of it has been found in what the plugin saves of it.
+fn opened_whole(text: &str) -> serde_json::Map<String, serde_json::Value> {
+    let mut host = Clap::start("Mono", RATE).unwrap();
+    host.load(&framed(text)).unwrap();
+    let [fixture, saved] = [serde_json::from_str(text).unwrap(), host.saved_json().unwrap()];
+    assert!(fixture["params"].as_object().unwrap().iter().all(|(id, value)| saved["params"][id] == *value));
+    let field = |name: &String| {
+        let parse = |state: &serde_json::Value| state["fields"][name].as_str().unwrap().parse::<serde_json::Value>();
+        let (old, mut new) = (parse(&fixture).unwrap(), parse(&saved).unwrap());
+        if name == "lock" {
+            new["version"] = old["version"].clone();
+        }
+        assert_eq!(old, new, "{name}");
+        (name.clone(), old)
+    };
+    fixture["fields"].as_object().unwrap().keys().map(field).collect()
+}
+
 #[test]
 fn a_state_of_format_3_opens_whole() {
-    let (text, mut host) = (include_str!("fixtures/state-3.json"), Clap::start("Mono", RATE).unwrap());
-    host.load(&framed(text)).unwrap();
-    let parse = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();
-    let [fixture, saved] = [parse(text.as_bytes()), parse(&host.save().unwrap()[8..])];
-    let [old, new] = [&fixture, &saved].map(|state| parse(state["fields"]["lock"].as_str().unwrap().as_bytes()));
-    assert!(old["takes"][0]["start_seconds"] == 20.0 && old == new);
-    assert!(fixture["params"].as_object().unwrap().iter().all(|(id, value)| saved["params"][id] == *value));
+    assert_eq!(opened_whole(include_str!("fixtures/state-3.json"))["lock"]["takes"][0]["start_seconds"], 20.0);
+}
+
+#[test]
+fn a_state_of_format_4_opens_whole() {
+    let fields = opened_whole(include_str!("fixtures/state-4.json"));
+    assert!(fields["lock"]["version"] == 4 && fields["section"].is_u64() && fields["sums"][0]["digest"].is_u64());
+    assert!((0..2).all(|slot| fields["stored"][slot]["locks"]["lock"]["group"]["letter"] == "A"));
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use serde_json::{Value, json};
 use signals::*;
 use xtask::host::group::{Member, align, play, press_align, stand_until, stand_until_solved, stop};
-use xtask::host::{Clap, Host};
+use xtask::host::{Clap, Host, Vst3};
 
 const RATE: f64 = 48_000.0;
 const SECOND: usize = 48_000;
@@ -120,4 +120,22 @@ fn a_new_take_inherits_the_drum_that_does_not_play_in_it() {
         Vec::from_iter(members.iter_mut().map(|one| one.host.saved_field("lock").unwrap()["takes"][0]["lock"].take()));
     let moved_seconds = later[2]["delay_seconds"].as_f64().unwrap() - first[2]["delay_seconds"].as_f64().unwrap();
     assert!((moved_seconds * RATE - 55.0).abs() < 10.0 && later[TOM] == first[TOM], "{later:?}");
+}
+
+/// Of two copies the later is the reference, unless the other is named as a boom.
+#[test]
+fn an_empty_track_name_does_not_replace_a_good_one() {
+    fn references<H: Host>(later_name: &'static str) -> Vec<bool> {
+        let source = music(RATE, 10.0, 1);
+        let member = |(name, samples)| {
+            let mut member = Member::<H>::new("H", RATE, delayed(&source, samples)).unwrap();
+            [name, later_name].into_iter().for_each(|name| member.host.name_track(name).unwrap());
+            member
+        };
+        let mut members = [("Lav", 90.0), ("Boom", 0.0)].map(member);
+        align(&mut members).unwrap();
+        members.iter_mut().map(|member| member.lock().unwrap()["group"]["role"] == "reference").collect()
+    }
+    assert_eq!([references::<Clap>(""), references::<Vst3>("")], [[false, true]; 2]);
+    assert_eq!([references::<Clap>("Audio"), references::<Vst3>("Audio")], [[true, false]; 2]);
 }

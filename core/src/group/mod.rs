@@ -20,6 +20,7 @@ mod partners;
 pub mod passage;
 mod phase;
 mod placement;
+pub mod plain_sum;
 mod relations;
 pub mod signal;
 mod slate;

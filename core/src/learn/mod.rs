@@ -6,6 +6,7 @@ pub mod measurer;
 pub mod phase_fitting;
 
 pub use self::learning::{Change, Learning, Stage};
+use crate::dsp::Complex32;
 use crate::dsp::all_pass::AllPass;
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::estimate::all_pass::AllPassFit;
@@ -100,6 +101,13 @@ impl Alignment {
 
     pub fn sections(&self) -> AllPass {
         self.all_pass.map_or(AllPass::NONE, |fit| fit.filter)
+    }
+
+    /// What its polarity and its filters do at one frequency.
+    pub fn turn_at(&self, hertz: f64) -> Complex32 {
+        let radians = self.phase.as_ref().map_or(0.0, |curve| curve.at(PhaseCurve::place_of(hertz)));
+        Complex32::from_polar(if self.is_inverted() { -1.0 } else { 1.0 }, radians)
+            * self.sections().response(hertz as f32)
     }
 
     pub fn has_filter(&self) -> bool {

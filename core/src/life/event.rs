@@ -18,6 +18,8 @@ pub struct Setup {
     pub aligns: bool,
     pub phase: Option<PhaseFilter>,
     pub link: Option<LinkId>,
+    /// Members with the same one are one section, by the user's word.
+    pub section: Option<u32>,
     pub range_seconds: f64,
     /// The latency that it shares with its group.
     pub latency_seconds: f64,
@@ -35,6 +37,17 @@ pub enum Request {
     RelearnOwn,
     /// This member takes what it has been offered.
     Apply,
+}
+
+impl Request {
+    /// As its button has it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Align => "Align",
+            Self::Relearn | Self::RelearnOwn => "Relearn",
+            Self::Apply => "Apply",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -38,6 +38,7 @@ pub struct JobTrack {
     pub phase: Option<PhaseFilter>,
     /// Members with the same one move as one.
     pub link: Option<LinkId>,
+    pub section: Option<u32>,
     pub mandate: Mandate,
     /// What it goes on playing with, if it only listens.
     pub kept: Option<KeptCorrection>,
@@ -65,13 +66,14 @@ pub struct JobResult {
     pub outcomes: Vec<TrackOutcome>,
 }
 
-fn links_of(tracks: &[JobTrack]) -> Vec<Vec<usize>> {
-    let with = |link| Vec::from_iter((0..tracks.len()).filter(|track| tracks[*track].link == Some(link)));
-    BTreeSet::from_iter(tracks.iter().filter_map(|track| track.link)).into_iter().map(with).collect()
+/// The tracks that share each key.
+fn sets_by<Key: Ord + Copy>(tracks: &[JobTrack], key: fn(&JobTrack) -> Option<Key>) -> Vec<Vec<usize>> {
+    let with = |own: Key| Vec::from_iter((0..tracks.len()).filter(|track| key(&tracks[*track]) == Some(own)));
+    BTreeSet::from_iter(tracks.iter().filter_map(key)).into_iter().map(with).collect()
 }
 
-fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &Assignment) -> TrackOutcome {
-    let Assignment { role, reference, inverts_in_place, is_of_kit, .. } = *assignment;
+fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignments: &[Assignment]) -> TrackOutcome {
+    let assignment @ &Assignment { role, reference, inverts_in_place, .. } = &assignments[index];
     let alignment = assignment.alignment.map(|alignment| alignment.with_whole_drum_delay(track.rate_hz));
     let mut evidence = Evidence {
         averaged_hit: assignment.averaged_hit.as_deref().copied(),
@@ -79,7 +81,7 @@ fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &As
         peak: Some(excerpt.peak(index)),
         phase_gain_db: assignment.phase_gain_db,
         lag_profile: None,
-        spectra: assignment.spectra.as_deref().copied(),
+        spectra: None,
     };
     let mut change = None;
     if let (Some(alignment), Some(reference), true) =
@@ -88,8 +90,10 @@ fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignment: &As
         let (profile, its_change) = lag_profile::along(excerpt, index, reference, alignment.delay_seconds);
         (evidence.lag_profile, change) = (Some(profile), its_change);
     }
-    let section =
-        reference.map(|reference| Section { number: excerpt.fingerprint(reference) as u32, is_kit: is_of_kit });
+    let section = reference.map(|reference| Section {
+        number: excerpt.fingerprint(reference) as u32,
+        is_kit: assignments[reference].is_of_kit,
+    });
     TrackOutcome {
         lock: MemberLock {
             role,
@@ -128,12 +132,13 @@ impl Job {
             phase: track.phase,
             kept: track.kept,
         };
-        let (setups, links) = (&Vec::from_iter(tracks.iter().zip(hints).map(setup)), &links_of(&tracks));
+        let setups = &Vec::from_iter(tracks.iter().zip(hints).map(setup));
+        let (links, sections) = (&sets_by(&tracks, |track| track.link), &sets_by(&tracks, |track| track.section));
         let assignments =
-            solve(&Task { excerpt: &excerpt, setups, links, sections: &[], range_seconds, goes_on }).assignments;
+            solve(&Task { excerpt: &excerpt, setups, links, sections, range_seconds, goes_on }).assignments;
         let outcomes = parallel::map(0..tracks.len(), |index| {
             let track = if goes_on() { tracks[index] } else { JobTrack { mandate: Mandate::Listen, ..tracks[index] } };
-            outcome_of(&excerpt, index, &track, &assignments[index])
+            outcome_of(&excerpt, index, &track, &assignments)
         });
         JobResult { excerpt, outcomes }
     }

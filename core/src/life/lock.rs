@@ -29,7 +29,7 @@ pub struct Evidence {
     pub phase_gain_db: Option<f32>,
     /// For telling that the lock no longer fits.
     pub lag_profile: Option<LagProfile>,
-    /// Of its whole section, if it is the reference.
+    /// Of its section's rough mix, in a reference that was saved in format 3.
     pub spectra: Option<SumSpectra>,
 }
 

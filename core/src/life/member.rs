@@ -8,6 +8,7 @@ use super::lock::{MemberId, MemberLock};
 use super::status::{LockNews, Offer};
 use crate::group::Remark;
 use crate::group::lag_profile::DelayChange;
+use crate::learn::Alignment;
 
 /// A member that has run no block for this long is not waited for, if the host has said anything of a stop.
 pub const QUIET: Duration = Duration::from_secs(1);
@@ -54,6 +55,7 @@ pub struct MemberState {
     /// The lock that the user has asked for, and that it takes at the next stop.
     pub held: Option<MemberLock>,
     pub offer: Option<Offer>,
+    pub before_relearn: Option<Alignment>,
     pub claim: Claim,
     /// Its peak in the loudest pass that it has been solved on. Only a louder one can tell more.
     pub tried_peak: f32,

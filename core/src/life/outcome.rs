@@ -1,6 +1,6 @@
 //! What a job's result does to the locks.
 
-use super::event::Action;
+use super::event::{Action, Setup};
 use super::job::{JobResult, JobTrack, Mandate, TrackOutcome};
 use super::latency::LatencyReview;
 use super::lock::{MemberLock, OWN_SOURCE_SHARE, Section};
@@ -111,7 +111,8 @@ impl Project {
             _ if kept.is_some() || !new.is_answer() => Claim::Open,
             _ => Claim::None,
         };
-        let is_change = !member.sounds_as(&new);
+        let (is_change, Setup { role_override, phase, .. }) = (!member.sounds_as(&new), member.setup);
+        let before_relearn = member.settled_lock().map(|old| old.sound(role_override, phase).unwrap_or_default());
         let lock = match kept {
             Some(_) if !is_asked => return,
             Some(old) => {
@@ -130,6 +131,7 @@ impl Project {
             None if !is_asked && !new.is_placed() && member.lock.is_some() => return,
             None => {
                 (member.news, member.offer, member.warning, member.change) = (LockNews::None, None, warning, change);
+                member.before_relearn = before_relearn.filter(|_| is_asked);
                 new
             }
         };

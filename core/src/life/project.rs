@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::event::{Action, MemberEvent, Request, Ticket, Transport};
+use super::event::{Action, MemberEvent, Request, Setup, Ticket, Transport};
 use super::job::{JobTrack, Mandate};
 use super::latency::LatencyReview;
 use super::lock::{MemberId, MemberLock};
@@ -81,6 +81,14 @@ pub struct LastPass {
     pub tracks: Vec<JobTrack>,
 }
 
+/// Audio that a section's sum can be worked out on.
+#[derive(Clone)]
+pub struct Heard {
+    pub excerpt: Arc<Excerpt>,
+    /// The member of each of its tracks.
+    pub members: Vec<MemberId>,
+}
+
 #[derive(Default)]
 pub struct Project {
     pub members: Members,
@@ -90,6 +98,8 @@ pub struct Project {
     pub aligning: Option<Aligning>,
     pub job: Option<RunningJob>,
     pub last_pass: Option<LastPass>,
+    /// In a reopened project, the longest playback that a window has seen.
+    pub watched_pass: Option<Heard>,
     pub obstacle: Option<Obstacle>,
     /// As of the last tick.
     pub is_playing: bool,
@@ -121,6 +131,13 @@ impl Project {
     pub fn is_asked(&self, member: &MemberState) -> bool {
         matches!(member.claim, Claim::Asked | Claim::Previewed)
             || self.aligning.is_some_and(|aligning| aligning.concerns(member))
+    }
+
+    pub fn heard(&self) -> Option<Heard> {
+        let members_of = |pass: &LastPass| pass.tracks.iter().map(|track| track.member).collect();
+        let solved =
+            self.last_pass.as_ref().map(|pass| Heard { excerpt: pass.excerpt.clone(), members: members_of(pass) });
+        solved.or_else(|| self.watched_pass.clone())
     }
 
     pub fn cancel_job(&mut self, actions: &mut Vec<Action>) {
@@ -165,6 +182,7 @@ impl Project {
             self.pass = other.pass;
         }
         self.last_pass = self.last_pass.take().or(other.last_pass);
+        self.watched_pass = self.watched_pass.take().or(other.watched_pass);
 
         if self.latency == LatencyReview::None {
             self.latency = other.latency;
@@ -181,6 +199,7 @@ impl Project {
                 *member = MemberState { transport, active_at, ..MemberState::with_lock(setup, lock, ticket) };
                 self.withhold_result(id);
                 self.last_pass.take_if(|pass| !is_edit && pass.tracks.iter().any(|track| track.member == id));
+                self.watched_pass.take_if(|heard| !is_edit && heard.members.contains(&id));
                 // A load sets Align before it sets the lock, so it may have passed for a press.
                 if self.aligning.is_some_and(|aligning| aligning.asker == Asker::Member(id) && aligning.ticket < ticket)
                 {
@@ -197,7 +216,8 @@ impl Project {
             }
             MemberEvent::Configured(setup) => {
                 let before = std::mem::replace(&mut member.setup, setup);
-                if (before.role_override, before.phase, before.link) != (setup.role_override, setup.phase, setup.link) {
+                let solved_by = |one: Setup| (one.role_override, one.phase, one.link, one.section);
+                if solved_by(before) != solved_by(setup) {
                     member.configured_at = now;
                 }
                 if before.needed_latency_seconds != setup.needed_latency_seconds && self.latency != LatencyReview::Due {

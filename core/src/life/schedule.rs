@@ -1,5 +1,6 @@
 //! When a pass ends, and what is solved.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::event::Action;
@@ -7,7 +8,7 @@ use super::job::{Job, JobTrack, Mandate, Material};
 use super::latency::{LatencyReview, ProjectActivity};
 use super::lock::{MemberId, MemberLock, OWN_SOURCE_SHARE};
 use super::member::{Claim, MemberState, SETTLING, is_playing};
-use super::project::{Aligning, Asker, FIRST_PREVIEW_SECONDS, JobKind, Project, RunningJob};
+use super::project::{Aligning, Asker, FIRST_PREVIEW_SECONDS, Heard, JobKind, Project, RunningJob};
 use super::status::{LockNews, Obstacle};
 use crate::dsp::rate::AnalysisRate;
 use crate::group::excerpt::PASSAGES;
@@ -47,6 +48,7 @@ fn job_track(id: MemberId, member: &MemberState, mandate: Mandate) -> JobTrack {
         role_override,
         phase: member.setup.phase,
         link: member.setup.link,
+        section: member.setup.section,
         mandate,
         kept: member.held.as_ref().or(member.lock.as_ref()).filter(|_| !takes_result).map(kept),
     }
@@ -172,7 +174,19 @@ impl Project {
             self.cancel_job(&mut outbox.actions);
             self.end_aligning();
         }
+        if self.last_pass.is_none() && self.aligning.is_none() && self.pass.sound_seconds() >= LEAST_SOUND_SECONDS {
+            self.keep_watched_pass();
+        }
         self.clear_pass();
+    }
+
+    fn keep_watched_pass(&mut self) {
+        let members = Vec::from_iter(self.members.keys().copied().filter(|id| self.pass.has_heard(*id)));
+        let Some(rate_hz) = members.iter().map(|id| self.members[id].setup.rate_hz).reduce(f64::min) else { return };
+        let excerpt = std::mem::take(&mut self.pass).into_excerpt(AnalysisRate::for_input(rate_hz), &members);
+        if self.watched_pass.as_ref().is_none_or(|old| excerpt.samples() >= old.excerpt.samples()) {
+            self.watched_pass = Some(Heard { excerpt: Arc::new(excerpt), members });
+        }
     }
 
     /// Starts a job on what has been captured, or says what stands in the way.
@@ -223,9 +237,10 @@ impl Project {
         outbox.actions.push(Action::Solve(Job { number: outbox.jobs, material, tracks, range_seconds }));
     }
 
-    /// A new reference moves everyone. A member with a new role or link, or that turns Phase on, is measured again.
+    /// A new reference moves everyone. A member with a new role, link or section, or that turns Phase on, is measured again.
     fn apply_changed_settings(&mut self, now: Duration, outbox: &mut Outbox) {
         let (mut changed, mut sections, mut has_new_reference) = (Vec::new(), Vec::new(), false);
+        let mut abandoned = Vec::new();
         for (id, member) in self.members.iter_mut().filter(|(_, member)| now >= member.configured_at + SETTLING) {
             let (setup, before) = (member.setup, std::mem::replace(&mut member.solved_setup, member.setup));
             let Some(lock) = &member.lock else { continue };
@@ -236,6 +251,13 @@ impl Project {
             if setup.phase != before.phase && (lock.lacks_phase(setup.phase) || parts_from_reference) {
                 sections.push(lock.section);
                 changed.push(*id);
+            }
+            // To pin a member to the section that it is in moves nothing.
+            let is_moved =
+                setup.section != before.section && setup.section != lock.section.map(|section| section.number);
+            if is_moved && setup.role_override != RoleOverride::LeaveAlone {
+                changed.push(*id);
+                abandoned.extend(lock.section.filter(|_| lock.role == Role::Reference));
             }
             if lock.role == Role::Reference {
                 continue;
@@ -257,6 +279,10 @@ impl Project {
             member.setup.phase.is_some() && member.lock.as_ref().is_some_and(|lock| sections.contains(&lock.section))
         };
         changed.extend(self.members.iter().filter(|(_, member)| is_phased(member)).map(|(id, _)| *id));
+        let is_abandoned = |member: &MemberState| {
+            member.lock.as_ref().and_then(|lock| lock.section).is_some_and(|own| abandoned.contains(&own))
+        };
+        changed.extend(self.members.iter().filter(|(_, member)| is_abandoned(member)).map(|(id, _)| *id));
         if has_new_reference {
             changed = self.members.keys().copied().collect();
         }

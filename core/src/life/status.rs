@@ -3,7 +3,7 @@
 use super::lock::{MemberId, MemberLock};
 use crate::group::Remark;
 use crate::group::lag_profile::DelayChange;
-use crate::learn::Stage;
+use crate::learn::{Alignment, Stage};
 
 /// Why the last playback aligned nothing.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,13 +51,15 @@ pub struct Offer {
     pub lock: MemberLock,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct MemberStatus {
     pub id: MemberId,
     /// Whether it takes a lock from the next pass.
     pub is_waiting: bool,
     pub news: LockNews,
     pub offer: Option<Offer>,
+    /// What its lock did before it was last measured again.
+    pub before_relearn: Option<Alignment>,
     /// What the user may have to mend.
     pub warning: Option<Remark>,
     /// Where its delay stepped within the last pass.
@@ -65,11 +67,14 @@ pub struct MemberStatus {
 }
 
 /// The group as one member sees it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct GroupStatus {
     /// `None` before the first Align.
     pub stage: Option<Stage>,
+    /// Whole seconds, of the pass that it is being aligned on.
     pub sound_seconds: f64,
+    /// Whether any of what it has played is kept.
+    pub has_audio: bool,
     pub obstacle: Option<Obstacle>,
     /// Whether its project is playing.
     pub is_playing: bool,

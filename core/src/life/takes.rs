@@ -6,6 +6,7 @@ use super::event::{Action, Event};
 use super::latency::{LatencyReview, ProjectActivity};
 use super::lock::{MemberId, MemberLock};
 use super::machine::GroupLife;
+pub use super::project::Heard;
 use super::project::Project;
 use super::schedule::LEAST_SOUND_SECONDS;
 use super::status::GroupStatus;
@@ -84,6 +85,11 @@ impl GroupTakes {
     /// For each take, whether the members are to capture it.
     pub fn listening(&self) -> Vec<bool> {
         self.lives.iter().map(GroupLife::is_listening).collect()
+    }
+
+    /// What a member's project has played in a take, if any of that is kept.
+    pub fn heard(&self, take: usize, id: MemberId) -> Option<Heard> {
+        self.lives.get(take)?.projects.iter().find(|project| project.members.contains_key(&id))?.heard()
     }
 
     /// With the offers of all takes, since the cursor seldom rests in the one that was heard.

@@ -1,9 +1,7 @@
 //! What a correction does to the sum of both tracks, at equal levels, for the source in an averaged hit. Not for the
 //! audio thread.
 
-use crate::dsp::all_pass::AllPass;
 use crate::dsp::fft::{Fft, advancing_phasors, zeros};
-use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::vector::dot;
 use crate::dsp::{Complex32, TINY, ease};
 use crate::estimate::averaged_hit::{AveragedHit, POINTS, START_POINT};
@@ -60,8 +58,8 @@ fn waveform(points: &[i16; POINTS]) -> Vec<f32> {
 }
 
 impl Benefit {
-    /// `reference_filter` is what a group has put on the reference.
-    pub fn of(averaged_hit: &AveragedHit, correction: &Alignment, reference_filter: &AllPass) -> Self {
+    /// `of_reference` is what is done to the reference, in a group.
+    pub fn of(averaged_hit: &AveragedHit, correction: &Alignment, of_reference: &Alignment) -> Self {
         let (reference, main) = (waveform(&averaged_hit.reference), waveform(&averaged_hit.main));
         let mut fft = Fft::new(SIZE);
         let [reference_spectrum, main_spectrum] = [&reference, &main].map(|signal| {
@@ -73,18 +71,14 @@ impl Benefit {
         let point = |seconds: f64| ((START_POINT as f64 + seconds * averaged_hit.rate_hz) as usize).min(POINTS);
         let shown = point(SHOWN_SECONDS.start)..point(SHOWN_SECONDS.end);
         let bin_hz = averaged_hit.rate_hz / SIZE as f64;
-        let mut sum_with = |correction: &Alignment, reference_filter: &AllPass| {
-            let earlier_points = (correction.delay_seconds - averaged_hit.delay_seconds) * averaged_hit.rate_hz;
+        let mut sum_with = |correction: &Alignment, of_reference: &Alignment| {
+            let earlier_points = (correction.delay_seconds - of_reference.delay_seconds - averaged_hit.delay_seconds)
+                * averaged_hit.rate_hz;
             let mut moved = zeros(fft.bins());
             advancing_phasors(earlier_points.clamp(-2.0 * POINTS as f64, 2.0 * POINTS as f64), SIZE, &mut moved);
-            let sign = if correction.is_inverted() { -1.0 } else { 1.0 };
             for (bin, (value, main)) in moved.iter_mut().zip(&main_spectrum).enumerate() {
-                let radians = correction.phase.map_or(0.0, |curve| curve.at(PhaseCurve::place_of(bin as f64 * bin_hz)));
-                let hertz = (bin as f64 * bin_hz) as f32;
-                *value *= main
-                    * Complex32::from_polar(sign, radians)
-                    * correction.sections().response(hertz)
-                    * reference_filter.response(hertz).conj();
+                *value *=
+                    main * correction.turn_at(bin as f64 * bin_hz) * of_reference.turn_at(bin as f64 * bin_hz).conj();
             }
             let power = |(reference, main): (&Complex32, &Complex32)| {
                 (reference * reference_gain + main * main_gain).norm_sqr() / SIZE as f32
@@ -106,8 +100,8 @@ impl Benefit {
                 total_db: 10.0 * powers.iter().sum::<f32>().max(LEAST_SHARE).log10(),
             }
         };
-        let (before, after) = (sum_with(&Alignment::NONE, &AllPass::NONE), sum_with(correction, reference_filter));
-        let unfiltered = sum_with(&correction.with_phase(None), &AllPass::NONE);
+        let (before, after) = (sum_with(&Alignment::NONE, &Alignment::NONE), sum_with(correction, of_reference));
+        let unfiltered = sum_with(&correction.with_phase(None), &of_reference.with_phase(None));
         Self { reference: reference[shown].to_vec(), before, after, unfiltered }
     }
 
@@ -139,7 +133,7 @@ mod tests {
         };
         let gain_db = |inverted: bool| {
             let correction = Alignment { delay_seconds: 0.004, inverted: Some(inverted), ..Alignment::default() };
-            Benefit::of(&averaged_hit, &correction, &AllPass::NONE).gain_db()
+            Benefit::of(&averaged_hit, &correction, &Alignment::NONE).gain_db()
         };
         assert!((gain_db(true) - 3.0).abs() < 0.3 && gain_db(false) < -35.0, "{} {}", gain_db(true), gain_db(false));
     }

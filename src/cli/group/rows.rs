@@ -251,9 +251,8 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
     });
     row.report.correlation_before =
         solved.excerpt.correlation(lane, reference, &Alignment::default(), &Default::default());
-    let reference_filter =
-        solved.assignments[reference].alignment.unwrap_or_default().with_phase(session.phase).sections();
-    row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction, &reference_filter);
+    let of_reference = solved.assignments[reference].alignment.unwrap_or_default().with_phase(session.phase);
+    row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction, &of_reference.sections());
     let acoustic = correction;
 
     // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its
@@ -274,7 +273,7 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
         correction.delay_seconds = (correction.delay_seconds * rate_hz).round() / rate_hz;
     }
     row.benefit =
-        assignment.averaged_hit.as_ref().map(|averaged_hit| Benefit::of(averaged_hit, &acoustic, &reference_filter));
+        assignment.averaged_hit.as_ref().map(|averaged_hit| Benefit::of(averaged_hit, &acoustic, &of_reference));
     row.shift_samples = (-1e6 * correction.delay_seconds * rate_hz).round() / 1e6 + 0.0;
     row.correction =
         (row.shift_samples != 0.0 || correction.is_inverted() || correction.has_filter()).then_some(correction);

@@ -1,5 +1,7 @@
 //! The real editor on a real engine, with a stand-in for the host.
 
+mod band;
+mod cost;
 mod group;
 
 use std::sync::Mutex;
@@ -64,17 +66,19 @@ struct Studio {
     link: AudioEnd,
     lock_port: LockPort,
     instance: Arc<Instance>,
+    _turn: std::sync::MutexGuard<'static, ()>,
 }
 
 impl Studio {
     fn new() -> Self {
+        let turn = band::alone();
         let (instance, host, (link, editor_end)) =
             (Arc::new(Instance::new(recorder().1)), Arc::<Recorder>::default(), link());
         let (parameters, lock_port) = (instance.parameters.clone(), instance.parameters.lock.claim().unwrap());
         instance.host.set(GuiContext::new(host.clone())).ok();
         let mut editor = Editor::new(instance.clone(), editor_end);
         let builder = Harness::builder().with_size(DEFAULT_SIZE).with_step_dt(0.002).with_context_setup(theme::apply);
-        let harness = builder.build_ui(move |ui| editor.show(ui));
+        let harness = builder.build_ui(move |ui| _ = editor.show(ui));
         Self {
             harness,
             engine: engine_at(RATE, true, parameters.settings(true)),
@@ -83,6 +87,7 @@ impl Studio {
             link,
             lock_port,
             instance,
+            _turn: turn,
         }
     }
 
@@ -94,7 +99,7 @@ impl Studio {
             let [mut left, mut right, mut sidechain] = [left, right, sidechain]
                 .map(|signal| signal.iter().skip(start).take(1600).copied().collect::<Signal>());
             self.engine.process(&mut [&mut left, &mut right], &[&mut sidechain]);
-            self.link.publish(&mut self.engine);
+            self.link.publish(&mut self.engine, true);
             self.lock_port.publish(&mut self.engine);
         }
         self.harness.run_steps(2);
@@ -102,7 +107,7 @@ impl Studio {
 
     fn click(&mut self, label: &str) {
         self.harness.get_by_role_and_label(egui::Role::Button, label).click();
-        self.harness.run_steps(2);
+        self.harness.run_steps(3);
     }
 
     #[track_caller]
@@ -120,7 +125,7 @@ fn labels(harness: &Harness) -> Vec<String> {
 #[test]
 fn with_no_sidechain_it_meters_and_then_asks_for_one() {
     let (mut studio, source) = (Studio::new(), music(RATE, 2.0, 1));
-    studio.shows("Start playback");
+    studio.shows("What is the job?");
     studio.play(&source, &scaled(&source, -0.1), &[]);
     studio.shows("Metering left against right");
     studio.shows("Lowest: -1.00");
@@ -155,8 +160,8 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
         "this track is early",
         "3.43 m",
         "10.000 ms later",
-        "Its source gains",
-        " dB",
+        "Its source is",
+        " dB fuller",
     ];
     texts.into_iter().for_each(|text| studio.shows(text));
     studio.click("Choose -5.00 ms, inverted");
@@ -172,10 +177,10 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
     studio.play(&main[..1600], &main, &source);
     assert!(studio.engine.lock().is_none());
     for (button, text) in [
-        ("Undo", "-5.000 ms, inverted"),
+        ("Undo Relearn", "-5.000 ms, inverted"),
         ("Previous", "-10.000 ms, normal"),
-        ("Undo", "-5.000 ms"),
-        ("Redo", "-10.000 ms"),
+        ("Undo Choice", "-5.000 ms"),
+        ("Redo Choice", "-10.000 ms"),
     ] {
         studio.click(button);
         studio.play(&main[..1600], &main, &source);
@@ -187,6 +192,7 @@ fn it_listens_locks_takes_another_peak_and_relearns() {
 fn a_mono_track_is_not_metered_as_left_and_right_and_is_offered_a_group() {
     let (mut studio, source) = (Studio::new(), music(RATE, 1.0, 1));
     studio.play(&source, &source, &[]);
+    studio.click("Page: Alignment");
     studio.shows("Nothing to compare with yet");
     assert!(studio.harness.query_by_label_contains("Lowest").is_none());
     studio.click("Use a group");
@@ -203,6 +209,7 @@ fn a_mono_track_is_not_metered_as_left_and_right_and_is_offered_a_group() {
 #[test]
 fn offset_moves_by_one_sample_for_a_button_the_wheel_and_an_arrow() {
     let mut studio = Studio::new();
+    studio.click("Page: Alignment");
     studio.click("Offset: +");
     studio.harness.get_by_label("Offset slider").hover();
     studio.harness.run_steps(2);
@@ -225,8 +232,8 @@ fn offset_moves_by_one_sample_for_a_button_the_wheel_and_an_arrow() {
 fn hardware_is_measured_after_a_warning_and_another_rate_asks_for_it_again() {
     let (mut studio, silence) = (Studio::new(), [0.0; 256]);
     studio.play(&silence, &silence, &silence);
-    studio.click("Page: Hardware");
-    studio.click("Measure with: Tones");
+    studio.click("Measure hardware");
+    studio.click("Signal: Tones");
     studio.shows("Turn the speakers down");
     assert_eq!(studio.parameters.probe.value(), params::Probe::Off);
     studio.click("Sound the tones now");
@@ -244,12 +251,48 @@ fn hardware_is_measured_after_a_warning_and_another_rate_asks_for_it_again() {
     studio.engine.load_lock(lock, &Default::default());
     studio.play(&silence, &silence, &silence);
     studio.shows("Measure it again");
+    ["Hardware: This is the return", "Signal: Pilot"].into_iter().for_each(|button| studio.click(button));
+    studio.play(&silence, &silence, &silence);
+    assert!(studio.engine.lock().is_none());
+}
+
+#[test]
+fn each_part_in_a_hardware_loop_has_its_own_routing_and_settings() {
+    use params::{Align, Method, Probe};
+    let mut studio = Studio::new();
+    studio.click("Page: Hardware");
+    studio.shows("Hardware feeds the sidechain of Coincide");
+    for (part, wanted) in [
+        ("This is the send", (Probe::Pilot, Method::Auto, Align::Off)),
+        ("Read the round trip", (Probe::Pilot, Method::Pilot, Align::Off)),
+        ("This is the return", (Probe::Off, Method::Pilot, Align::Lock)),
+    ] {
+        studio.click(&format!("Hardware: {part}"));
+        assert_eq!(studio.parameters.probe.value(), Probe::Off);
+        studio.click("Signal: Pilot");
+        let Parameters { probe, method, align, .. } = &*studio.parameters;
+        assert_eq!((probe.value(), method.value(), align.value()), wanted);
+    }
+    studio.shows("Coincide: send feeds the sidechain of Coincide: return");
+}
+
+#[test]
+fn a_larger_window_has_more_room_and_only_the_zoom_makes_text_larger() {
+    let mut studio = Studio::new();
+    let height = |studio: &Studio| studio.harness.get_by_label("Page: Group").rect().height();
+    let usual = height(&studio);
+    studio.harness.set_size(2.0 * DEFAULT_SIZE);
+    studio.harness.run_steps(2);
+    assert_eq!(height(&studio), usual);
+    ["Zoom", "Zoom: 150 %"].into_iter().for_each(|button| studio.click(button));
+    assert!((height(&studio) / usual - 1.5).abs() < 0.05);
+    assert_eq!(studio.parameters.editor_size.load(), Some((2700, 2040)));
 }
 
 #[test]
 fn it_refuses_with_advice() {
     let (mut studio, main) = (Studio::new(), music(RATE, 4.0, 3));
-    studio.click("Mode: Lock");
+    studio.click("Align to the sidechain");
     studio.play(&main, &main, &drum(RATE, 4.0, 4));
     studio.shows("Nothing in common");
     studio.shows("both tracks hear the same source");
@@ -259,6 +302,7 @@ fn it_refuses_with_advice() {
 fn it_follows_and_says_when_it_needs_more_look_ahead() {
     let (mut studio, source) = (Studio::new(), music(RATE, 3.0, 5));
     let main = delayed_by_curve(&source, |n| 960.0 + 1e-4 * n);
+    studio.click("Page: Alignment");
     studio.click("Mode: Follow");
     studio.play(&main, &main, &source);
     studio.shows("Following");
@@ -273,6 +317,9 @@ fn it_follows_and_says_when_it_needs_more_look_ahead() {
 #[test]
 fn values_are_typed_dragged_and_reset_in_whole_gestures() {
     let mut studio = Studio::new();
+    studio.click("Page: Alignment");
+    // Long enough that this click is no part of the double click below.
+    studio.harness.run_steps(400);
     studio.harness.get_by_label("Offset value").focus();
     studio.harness.run_steps(2);
     studio.harness.get_by_label("Offset value").type_text("96 samples");
@@ -300,7 +347,7 @@ fn silence_gives_nothing_to_repaint() {
     studio.play(&source, &source, &[]);
     studio.play(&[0.0; 96_000], &[0.0; 96_000], &[]);
     studio.engine.process(&mut [&mut [0.0; 48_000], &mut [0.0; 48_000]], &[]);
-    assert!(!studio.link.publish(&mut studio.engine));
+    assert!(!studio.link.publish(&mut studio.engine, true));
 }
 
 #[test]
@@ -312,6 +359,7 @@ fn the_meter_alone_fits_every_size_and_rests_in_silence() {
     studio.click("Page: Settings");
     studio.click("Hearing: Mono");
     assert!(!studio.instance.audition.is_on());
+    studio.click("Page: Meters");
     studio.click("Meter only");
     for size in [[320.0, 120.0], [320.0, 900.0], [1600.0, 120.0], [610.0, 250.0], [2000.0, 1500.0]] {
         studio.harness.set_size(size.into());
@@ -340,9 +388,12 @@ fn undo_takes_back_a_nudge_before_the_lock_and_forgets_a_comparison() {
     let measured = studio.parameters.lock.takes();
     assert!(measured[0].evidence.averaged_hit.is_some() && measured[0].evidence.explanation.is_some());
     ["Relearn", "Offset: +", "Listen: Before", "Listen: After"].into_iter().for_each(|button| studio.click(button));
-    for (button, has_lock, is_nudged) in
-        [("Undo", false, false), ("Undo", true, false), ("Redo", false, false), ("Redo", false, true)]
-    {
+    for (button, has_lock, is_nudged) in [
+        ("Undo Offset", false, false),
+        ("Undo Relearn", true, false),
+        ("Redo Relearn", false, false),
+        ("Redo Offset", false, true),
+    ] {
         studio.play(&[0.0; 64], &[0.0; 64], &[]);
         studio.click(button);
         studio.play(&[0.0; 64], &[0.0; 64], &[]);

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use coincide_core::group::names::Hint;
 use coincide_core::group::{Role, RoleOverride};
+use coincide_core::learn::Stage;
 use coincide_core::life::event::{Action, Event, MemberEvent, Request, Setup, Ticket, Transport};
 use coincide_core::life::job::{Job, JobTrack};
 use coincide_core::life::lock::MemberId;
@@ -192,8 +193,7 @@ impl GroupDriver {
         instance: &Arc<Instance>,
         QueuedRequest { request, control, ticket, .. }: QueuedRequest,
     ) {
-        let (id, mut step) = (instance.number, Step::default());
-        let status = state.takes.status(0, id);
+        let (id, status) = (instance.number, state.takes.status(0, instance.number));
         let peers = Vec::from_iter(status.members.iter().map(|member| member.id));
         let has_offer =
             status.of(id).and_then(|own| own.offer.as_ref()).is_some_and(|one| one.kind != OfferKind::Faint);
@@ -201,11 +201,16 @@ impl GroupDriver {
             (Request::Relearn, Control::Parameter) if has_offer => Request::Apply,
             _ => request,
         };
-        if request == Request::Align {
-            step.keep_parameter(instance, instance.parameters.align.as_ptr(), Some(0.0));
+        // A window has recorded its own click, and the Align that it turns on joins that request.
+        let is_aligning = matches!(status.stage, Some(Stage::Listening | Stage::Refining));
+        if control == Control::Parameter && !(request == Request::Align && is_aligning) {
+            let mut step = Step::named(request.name());
+            if request == Request::Align {
+                step.keep_parameter(instance, instance.parameters.align.as_ptr(), Some(0.0));
+            }
+            peers.iter().filter_map(|peer| self.members.get(peer)).for_each(|told| step.keep_locks(&told.instance));
+            locked(&HISTORY).record(step, &peers);
         }
-        peers.iter().filter_map(|peer| self.members.get(peer)).for_each(|told| step.keep_locks(&told.instance));
-        locked(&HISTORY).record_request(step, &peers);
         if request == Request::Relearn {
             self.relearn_ticket = self.relearn_ticket.max(ticket);
         }
@@ -230,6 +235,7 @@ impl GroupDriver {
     ) {
         let flags = GroupFlags::of(self.group_id);
         self.now = now;
+        state.is_watched = instances.iter().any(|instance| instance.has_open_window());
         self.read_membership(state, instances);
         for instance in instances {
             if reads_settings || flags.listening().is_some() {
@@ -258,7 +264,7 @@ impl GroupDriver {
             self.share_starts();
             self.check_fits(state);
         }
-        if state.is_watched() || state.takes.listening().contains(&true) {
+        if state.is_watched || state.takes.listening().contains(&true) {
             flags.keep_open()
         } else {
             flags.close(opened)
@@ -266,7 +272,7 @@ impl GroupDriver {
     }
 
     fn check_fits(&self, state: &mut GroupState) {
-        if !state.is_watched() {
+        if !state.is_watched {
             return state.monitor = Monitor::default();
         }
         let views = Vec::from_iter(self.members.values().map(|told| MemberView::at_position(&told.instance)));
@@ -293,7 +299,7 @@ impl GroupDriver {
             self.tell_every_take(state, *id, || MemberEvent::Transport(Transport::Playing));
         }
         let endings = Vec::from_iter(playbacks.iter().filter_map(|(id, playback)| Some((*id, playback.ending?))));
-        let (listening, is_watched) = (state.takes.listening(), state.is_watched());
+        let (listening, is_watched) = (state.takes.listening(), state.is_watched);
         for (id, playback) in playbacks {
             for cell in playback.cells {
                 if is_watched {

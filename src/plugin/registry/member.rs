@@ -55,15 +55,22 @@ impl MemberView {
         self.group_role().is_some_and(|place| place.role == Role::Reference) && self.section() == other.section()
     }
 
+    /// What its present corrections need.
+    pub fn needed_latency_seconds(&self) -> f64 {
+        let rate_hz = self.instance.parameters.rate_hz();
+        (self.takes.needed_samples(rate_hz, &self.settings) - 1e-6).ceil().max(0.0) / rate_hz
+    }
+
     pub fn setup(&self) -> Setup {
         let (settings, rate_hz) = (&self.settings, self.instance.parameters.rate_hz());
-        let fitted = || (self.takes.needed_samples(rate_hz, settings) - 1e-6).ceil().max(0.0) / rate_hz;
+        let fitted = || self.needed_latency_seconds().max(self.instance.parameters.stored.needed_latency_seconds());
         Setup {
             rate_hz,
             role_override: settings.role_override,
             aligns: settings.align != Align::Off,
             phase: settings.phase_choice(),
             link: self.instance.parameters.link.load(),
+            section: self.instance.parameters.section.load(),
             range_seconds: settings.range_seconds,
             latency_seconds: settings.group_latency_seconds,
             needed_latency_seconds: settings.look_ahead_seconds.unwrap_or_else(fitted),

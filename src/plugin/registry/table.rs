@@ -1,13 +1,11 @@
 //! The instances of this library, and their groups.
 
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
-use std::time::Instant;
 
 use coincide_core::life::monitor::Monitor;
 use coincide_core::life::takes::GroupTakes;
 
 use crate::engine::settings::GroupId;
-use crate::plugin::audition::UNSEEN;
 use crate::plugin::instance::Instance;
 use crate::plugin::store::locked;
 
@@ -16,14 +14,8 @@ use crate::plugin::store::locked;
 pub struct GroupState {
     pub takes: GroupTakes,
     pub monitor: Monitor,
-    /// An open window keeps renewing it.
-    pub watched_at: Option<Instant>,
-}
-
-impl GroupState {
-    pub fn is_watched(&self) -> bool {
-        self.watched_at.is_some_and(|at| at.elapsed() < UNSEEN)
-    }
+    /// Whether any member's window is open.
+    pub is_watched: bool,
 }
 
 pub static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::default);

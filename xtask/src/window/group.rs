@@ -1,6 +1,6 @@
 //! A whole kit, run from one window.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde_json::Value;
 use signals::{Microphone, Performance, Piece, delayed, music, peak};
 use xtask::host::group::Member;
@@ -33,7 +33,6 @@ fn locks(screen: &mut Screen) -> Result<Vec<Value>> {
 /// `name` starts those of its pictures.
 fn aligned(members: Vec<Member<Clap>>, name: &str, scale: f64) -> Result<Screen> {
     let mut screen = Screen::open(members, Vec::new(), scale)?;
-    screen.click(GROUP_PAGE)?;
     screen.picture(&format!("{name}-new"))?;
     screen.click(ADD_ALL)?;
     screen.expect("Add all takes in every track", |screen| {
@@ -68,15 +67,16 @@ fn heard(screen: &mut Screen, index: usize) -> Result<Heard> {
 
 fn listening(screen: &mut Screen) -> Result<()> {
     use Heard::*;
-    for (button, claim, wanted) in [
-        (GROUP_BEFORE, "Before plays the members as they were", [AsRecorded, AsRecorded, AsRecorded]),
-        (LISTEN_AFTER, "After, at the bottom, ends that", [AsRecorded, Corrected, Corrected]),
-        (in_row(0, SECTION_BEFORE_X), "a section has its own Before", [AsRecorded, AsRecorded, AsRecorded]),
-        (GROUP_AFTER, "After corrects them again", [AsRecorded, Corrected, Corrected]),
-        (in_row(KICK_ROW, SOLO_X), "Solo mutes the others", [Silent, Corrected, Silent]),
-        (in_row(KICK_ROW, WITH_REFERENCE_X), "+Ref adds the reference", [AsRecorded, Corrected, Silent]),
+    for (buttons, claim, wanted) in [
+        (&[LISTEN_BEFORE][..], "Before plays the members as they were", [AsRecorded, AsRecorded, AsRecorded]),
+        (&[LISTEN_AFTER], "After ends that", [AsRecorded, Corrected, Corrected]),
+        (&[in_row(0, NAME_X), LISTEN_BEFORE], "Before serves a section", [AsRecorded, AsRecorded, AsRecorded]),
+        (&[WHOLE_GROUP], "it ends with the selection", [AsRecorded, Corrected, Corrected]),
+        (&[in_row(KICK_ROW, NAME_X), LISTEN_BEFORE], "and serves a track", [AsRecorded, AsRecorded, Corrected]),
+        (&[LISTEN_AFTER, in_row(KICK_ROW, SOLO_X)], "Solo mutes the others", [Silent, Corrected, Silent]),
+        (&[SOLO_WITH_REFERENCE], "the reference is added", [AsRecorded, Corrected, Silent]),
     ] {
-        screen.click(button)?;
+        buttons.iter().try_for_each(|button| screen.click(*button))?;
         screen
             .expect(claim, |screen| Ok([heard(screen, 0)?, heard(screen, KICK)?, heard(screen, SNARE)?] == wanted))?;
     }
@@ -89,16 +89,17 @@ fn listening(screen: &mut Screen) -> Result<()> {
 fn editing(screen: &mut Screen) -> Result<()> {
     let saved = |screen: &mut Screen| screen.members[KICK].host.saved_json();
     let first = saved(screen)?;
-    screen.click(in_row(KICK_ROW, NAME_X))?;
     screen.picture("group-selected")?;
     for (buttons, claim) in [
         (&[MEMBER_NEXT][..], "Next takes another candidate"),
         (&[OFFSET_PLUS], "Offset moves the selected member"),
         (&[in_row(KICK_ROW, POLARITY_X)], "a click on its polarity flips it"),
-        (&[LISTEN_BEFORE], "it is bypassed"),
-        (&[PHASE_ON], "its Phase is turned on"),
-        (&[ROLE_ROOM], "its Role is set"),
-        (&[LINK, [LINK[0], LINK[1] + 90.0]], "it is linked"),
+        (&[MEMBER_PHASE_ON], "its Phase is turned on"),
+        (&[ROLE, in_menu(ROLE, 2)], "its Role is set"),
+        (&[LINK, in_menu(LINK, 4)], "it is linked"),
+        (&[SECTION, in_menu(SECTION, 1)], "it is held in its section"),
+        (&[SECTION, in_menu(SECTION, 3)], "it is moved to no section"),
+        (&[WHOLE_GROUP, ALL_PHASES_ON], "Phase is turned on for the whole group"),
     ] {
         buttons.iter().try_for_each(|button| screen.click(*button))?;
         screen.expect(claim, |screen| Ok(saved(screen)? != first))?;
@@ -106,6 +107,7 @@ fn editing(screen: &mut Screen) -> Result<()> {
         screen.click(UNDO)?;
         screen.expect("Undo takes that back", |screen| Ok(saved(screen)? == first))?;
     }
+    screen.click(in_row(KICK_ROW, NAME_X))?;
     screen.click(METERS_PAGE)?;
     screen.position = Some(0);
     screen.wait(3.0)?;
@@ -113,19 +115,64 @@ fn editing(screen: &mut Screen) -> Result<()> {
     screen.position = None;
     screen.click(ALIGNMENT_PAGE)?;
     screen.picture("group-member")?;
-    screen.click(GROUP_PAGE)?;
-    screen.click(in_row(KICK_ROW, NAME_X))
+    screen.click(GROUP_PAGE)
+}
+
+/// The track that Before is then heard on tells which row has been reached. The kick's is selected at the end.
+fn finding(screen: &mut Screen) -> Result<()> {
+    let expect_selected = |screen: &mut Screen, claim: &str, index: usize| {
+        screen.click(LISTEN_BEFORE)?;
+        screen.expect(claim, |screen| {
+            Ok([KICK, SNARE].map(|one| one == index)
+                == [heard(screen, KICK)?, heard(screen, SNARE)?].map(|it| it == Heard::AsRecorded))
+        })?;
+        screen.click(LISTEN_AFTER)
+    };
+    screen.click(FIRST_CONCERN)?;
+    screen.picture("group-concern")?;
+    screen.click(FOLD_ALL)?;
+    screen.picture("group-folded")?;
+    screen.click(in_row(0, FOLD_X))?;
+    screen.click(FILTER)?;
+    screen.point_at(FILTER)?;
+    screen.input("type top")?;
+    screen.click(in_row(1, NAME_X))?;
+    expect_selected(screen, "the filter finds a track", SNARE)?;
+    screen.click(FOLD_ALL)?;
+    screen.point_at(in_row(0, NAME_X))?;
+    screen.input("key Up")?;
+    ensure!(screen.parent.key_presses() == 0, "the window's keys reached the host too");
+    expect_selected(screen, "an arrow key selects the row above", KICK)
+}
+
+fn comparing(screen: &mut Screen) -> Result<()> {
+    let expect_polarity = |screen: &mut Screen, claim: &str, text: &str| {
+        screen.expect(claim, |screen| Ok(screen.members[KICK].host.text("Polarity", None)? == text))
+    };
+    [STORE_A, in_row(KICK_ROW, POLARITY_X), STORE_B].into_iter().try_for_each(|button| screen.click(button))?;
+    screen.position = Some(0);
+    screen.picture("group-flipped")?;
+    for (button, claim, text) in [(RECALL_A, "A is switched to while playing", "Auto"), (RECALL_B, "and B", "Inverted")]
+    {
+        screen.click(button)?;
+        expect_polarity(screen, claim, text)?;
+    }
+    screen.position = None;
+    screen.point_at(in_row(0, NAME_X))?;
+    ["keydown ctrl", "key z", "keyup ctrl"].into_iter().try_for_each(|line| screen.input(line))?;
+    expect_polarity(screen, "Ctrl+Z takes that back", "Auto")
 }
 
 fn relearning(screen: &mut Screen) -> Result<()> {
     let first = locks(screen)?;
-    screen.click(in_row(KICK_ROW, RELEARN_X))?;
+    screen.click(RELEARN_IT)?;
     screen.position = Some(SECOND_TAKE_SAMPLES);
     screen.play(18.0)?;
     screen.position = None;
     screen.expect("Relearn in a row changes that member alone", |screen| {
         Ok(locks(screen)?.iter().zip(&first).enumerate().all(|(index, (new, old))| (new != old) == (index == KICK)))
     })?;
+    screen.picture("group-relearned")?;
     screen.click(UNDO)?;
     screen.expect("Undo gives it its earlier lock", |screen| Ok(locks(screen)? == first))
 }
@@ -152,10 +199,8 @@ fn second_take(screen: &mut Screen) -> Result<()> {
     })?;
     screen.wait(2.0)?;
     screen.picture("group-takes")?;
-    std::fs::write(
-        xtask::shell::target().join("window/state.json"),
-        screen.members[KICK].host.saved_json()?.to_string(),
-    )?;
+    [SECTION, in_menu(SECTION, 1)].into_iter().try_for_each(|button| screen.click(button))?;
+    std::fs::write(xtask::shell::target().join("window/state.json"), screen.host().saved_json()?.to_string())?;
     for (button, claim, count) in
         [(REMOVE_TAKE, "it is removed", 0), (UNDO, "and brought back", 1), (REDO, "and removed again", 0)]
     {
@@ -172,18 +217,57 @@ pub fn run() -> Result<()> {
     let mut screen = aligned(members, "group", 2.0)?;
     listening(&mut screen)?;
     editing(&mut screen)?;
+    finding(&mut screen)?;
+    comparing(&mut screen)?;
     relearning(&mut screen)?;
     second_take(&mut screen)?;
     screen.resize(SMALLEST_SIZE)?;
-    screen.picture("group-smallest")?;
+    screen.picture("group-smallest")
+}
+
+/// As a recorder would name it.
+fn long_name(name: &str) -> &'static str {
+    let name = format!("{name}_NEVE_1073_TAKE_12_COMP_FINAL").to_uppercase().replace(' ', "_");
+    name[..30].to_owned().leak()
+}
+
+/// With names of 30 characters.
+pub fn run_sizes() -> Result<()> {
+    let long_kit = || {
+        let mut members = kit(20.0)?;
+        members.iter_mut().zip(Microphone::ALL).try_for_each(|(one, its)| one.host.name_track(long_name(its.name)))?;
+        anyhow::Ok(members)
+    };
+    let mut screen = aligned(long_kit()?.into_iter().step_by(2).take(3).collect(), "three", 1.0)?;
+    let letter = |screen: &mut Screen, index: usize| screen.members[index].host.text("Group", None);
+    screen.members[2].host.set(&[("Group", "Off")])?;
+    screen.wait(1.0)?;
+    screen.click(ADD_TRACKS)?;
+    screen.picture("three-add")?;
+    screen.click(ADD_ALL_OTHERS)?;
+    screen.expect("a track is added later", |screen| Ok(letter(screen, 2)? == "A"))?;
+    [LETTER, LETTER_OFF].into_iter().try_for_each(|button| screen.click(button))?;
+    screen.expect("the window's track leaves", |screen| Ok(letter(screen, 0)? == "Off"))?;
+    screen.click(START_PAGE)?;
+    screen.picture("three-join")?;
+    screen.click(ADD_ALL)?;
+    screen.expect("and joins again from the Start page", |screen| Ok(letter(screen, 0)? == "A"))?;
     drop(screen);
 
-    aligned(kit(20.0)?.into_iter().step_by(2).take(3).collect(), "three", 1.0)?;
-    let mut band = kit(20.0)?;
+    let mut band = long_kit()?;
     for index in 0..40 - band.len() {
         let name =
             format!("{} {} {}", ["Bass", "Gtr", "Keys", "Vox"][index / 2 % 4], index / 8 + 1, ["DI", "Mic"][index % 2]);
-        band.push(member(name.leak(), delayed(&music(RATE_HZ, 20.0, index as u64 / 2), 70.0 * (index % 2) as f64))?);
+        band.push(member(
+            long_name(&name),
+            delayed(&music(RATE_HZ, 20.0, index as u64 / 2), 70.0 * (index % 2) as f64),
+        )?);
     }
-    aligned(band, "forty", 1.0).map(drop)
+    let mut screen = aligned(band, "forty", 1.0)?;
+    screen.click(in_row(KICK_ROW, NAME_X))?;
+    for (size, name) in [(SMALLEST_SIZE, "forty-smallest"), ([1300.0, 1250.0], "forty-large")] {
+        screen.resize(size)?;
+        screen.picture(name)?;
+    }
+    Ok(())
 }

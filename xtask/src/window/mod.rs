@@ -68,8 +68,8 @@ fn hardware() -> Result<()> {
     let mut screen = Screen::open(vec![Member::new("Off", RATE_HZ, vec![0.0; 480_000])?], Vec::new(), 1.0)?;
     screen.in_loop = vec![0.0; ROUND_TRIP_SAMPLES];
     screen.play(1.0)?;
-    screen.click(HARDWARE_PAGE)?;
-    screen.click(MEASURE_WITH_TONES)?;
+    screen.click(MEASURE_HARDWARE)?;
+    screen.click(SIGNAL_TONES)?;
     screen.picture("hardware-warning")?;
     ensure!(signals::peak(&screen.in_loop) == 0.0, "the tones sounded before the warning was answered");
     screen.click(SOUND_THE_TONES)?;
@@ -78,7 +78,22 @@ fn hardware() -> Result<()> {
         Ok(screen.host().locked_seconds()?.is_some_and(is_right))
     })?;
     screen.picture("hardware")?;
-    grip(&mut screen)
+    for (part, name, method, probe) in
+        [(THIS_IS_THE_SEND, "send", "Auto", "Pilot"), (THIS_IS_THE_RETURN, "return", "Pilot", "Off")]
+    {
+        [HARDWARE_PAGE, part, SIGNAL_PILOT].into_iter().try_for_each(|button| screen.click(button))?;
+        screen.expect_parameter("Method", method)?;
+        screen.expect_parameter("Probe", probe)?;
+        screen.picture(&format!("hardware-{name}"))?;
+    }
+    drop(screen);
+
+    let mut screen = Screen::open(vec![Member::new("Off", RATE_HZ, Vec::new())?], Vec::new(), 1.0)?;
+    [OPEN_THE_METERS, ZOOM, ZOOM_125].into_iter().try_for_each(|button| screen.click(button))?;
+    screen.expect("the zoom makes the window larger", |screen| Ok(screen.size()?.width == 1125))?;
+    screen.picture("zoom")?;
+    drop(screen);
+    grip(&mut Screen::open(vec![Member::new("Off", RATE_HZ, Vec::new())?], Vec::new(), 1.0)?)
 }
 
 fn grip(screen: &mut Screen) -> Result<()> {
@@ -96,7 +111,7 @@ fn pair() -> Result<()> {
         [Microphone::OVERHEAD, Microphone::SNARE_BOTTOM].map(|microphone| performance.track(&microphone));
     let mut screen = Screen::open(vec![Member::new("Off", RATE_HZ, snare.clone())?], overhead, 2.0)?;
     screen.picture("new")?;
-    screen.click(ALIGN)?;
+    screen.click(TO_THE_SIDECHAIN)?;
     screen.expect_parameter("Align", "Lock")?;
     screen.play(18.0)?;
     screen.picture("refining")?;
@@ -129,11 +144,16 @@ pub fn run(part: Option<&str>) -> Result<()> {
     if picture::ran_on_virtual_display()? {
         return Ok(());
     }
-    let parts: [(&str, &dyn Fn() -> Result<()>); 4] =
-        [("pair", &pair), ("hardware", &hardware), ("meter", &meter::run), ("group", &group::run)];
+    let parts: [(&str, &dyn Fn() -> Result<()>); 5] = [
+        ("pair", &pair),
+        ("hardware", &hardware),
+        ("meter", &meter::run),
+        ("group", &group::run),
+        ("sizes", &group::run_sizes),
+    ];
     ensure!(
         part.is_none_or(|part| parts.iter().any(|(name, _)| *name == part)),
-        "the parts are pair, hardware, meter and group"
+        "the parts are pair, hardware, meter, group and sizes"
     );
     parts.iter().filter(|(name, _)| part.is_none_or(|part| part == *name)).try_for_each(|(_, run)| run())
 }
