@@ -19,9 +19,7 @@ CHOSEN_CASES = {
         doubled_guitars_taken_for_a_pair""",
 }
 RUNS = [[name, str(target)] for name, target in TARGETS.items()]
-RUNS += [
-    [name, str(COMMAND), *cases.split(), "--seed", seed] for name, cases in CHOSEN_CASES.items() for seed in "123"
-]
+RUNS += [[name, str(COMMAND), *cases.split(), "--seed", seed] for name, cases in CHOSEN_CASES.items() for seed in "123"]
 
 
 def passes(run: list[str]) -> bool:

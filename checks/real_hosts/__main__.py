@@ -19,7 +19,7 @@ from audio import delayed
 from performances import Kit, perform
 
 from common import COMMAND, CORPUS, RATE, Signal, require
-from real_hosts import bad_bar, one_window, systems, three_exports, wine
+from real_hosts import bad_bar, last_word, one_window, systems, three_exports, wine
 from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import Window, picture, wait_for
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
@@ -76,9 +76,8 @@ def ardour_group(version: int, home: Path) -> None:
     with ardour.opened():
         for track in range(len(tracks)):
             editor = ardour.insert(track)
-            editor.join_group()
+            editor.join_group(as_reference=track == len(tracks) - 1)
             if track == len(tracks) - 1:
-                editor.be_the_reference()
                 editor.press_align()
                 ardour.play(SECONDS + 1)
                 picture(f"ardour{version}-group")
@@ -117,9 +116,7 @@ def qtractor_group(home: Path) -> None:
             qtractor.import_track(f"track{number}", track)
         for number in range(len(tracks)):
             with qtractor.inserting(number) as editor:
-                editor.join_group()
-                if number == len(tracks) - 1:
-                    editor.be_the_reference()
+                editor.join_group(as_reference=number == len(tracks) - 1)
         qtractor.open_editor().press_align()
         qtractor.play(SECONDS + 1)
         picture("qtractor-group")
@@ -135,6 +132,7 @@ def main(editor_test: str, *names: str) -> None:
         for part in (ardour_sidechain, ardour_group, ardour_paints)
     }
     parts |= {f"one_window_{version}": partial(one_window.run, version) for version in (7, 8)}
+    parts |= {f"last_word_{version}": partial(last_word.run, version) for version in (7, 8)}
     parts |= {"bad_bar": bad_bar.run, "three_exports": three_exports.run}
     parts |= {"qtractor": qtractor_group, "wine": partial(wine.click_the_editor, Path(editor_test))}
     systems.prepare()

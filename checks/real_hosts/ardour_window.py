@@ -1,5 +1,7 @@
 """Ardour's own window, on a new session with default tracks."""
 
+import base64
+import json
 import os
 import re
 import shutil
@@ -9,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import soundfile as sf
@@ -139,6 +142,12 @@ class Ardour:
         self.main_window().focus()
         keys("ctrl+s")
         wait_for("the session to be saved", lambda: Window.find("^s - Ardour"))
+
+    def saved_states(self) -> list[dict[str, Any]]:
+        """Of each instance, the master's first."""
+        chunks = re.findall(r"<chunk>([^<]+)</chunk>", (self.session / "s.ardour").read_text())
+        texts = (base64.b64decode(chunk).decode("latin-1") for chunk in chunks)
+        return [json.JSONDecoder().raw_decode(text, text.index("{"))[0] for text in texts]
 
     def set_block(self, samples: int) -> None:
         """For the next opening."""

@@ -13,7 +13,8 @@ from real_hosts.desktop import Editor, keys, picture
 
 SECONDS, BAD_SECONDS = 14, (9, 11)
 # Places in the whole editor, and then in the meter alone at its first size.
-METERS_PAGE, METER_ONLY = (190, 100), (738, 100)
+METERS_PAGE, METER_ONLY = (280, 100), (845, 132)
+METER_HEIGHT = 420
 RUN_ALWAYS, HEAR_MONO = (235, 285), (32, 100)
 # The strip's lower half: left, top, width and height. It spans 15 s.
 BELOW_ZERO = (38, 350, 276, 36)
@@ -42,15 +43,10 @@ def run(home: Path) -> None:
         editor = ardour.insert(0)
         editor.click(*METERS_PAGE)
         editor.click(*METER_ONLY)
-        editor.window.close()
-        ardour.save()
-    # Only now can the window be smaller than the editor.
-    with ardour.opened():
-        ardour.select(0)
-        ardour.ask_for_editor()
-        editor = ardour.editor(0)
         time.sleep(2)
         picture("ardour7-meter")
+        height = editor.window.size()[1] - editor.top
+        require(height == METER_HEIGHT, f"Ardour 7: Meter only has made the frame {height} pixels high")
         editor.click(*RUN_ALWAYS)
         editor.window.close()
         ardour.main_window().focus()

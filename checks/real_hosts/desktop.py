@@ -19,11 +19,11 @@ PANEL_RGB = (0x1E, 0x22, 0x29)
 ALIGN_BUTTON = (818, 36)
 ROLE_REFERENCE = (365, 149)
 LETTER_A = (65, 149)
-GROUP_PAGE = (122, 100)
-ADD_ALL = (85, 301)
-UNDO = (811, 100)
-NEXT_CANDIDATE = (570, 431)
-NEW_TAKE = (745, 602)
+GROUP_PAGE = (88, 100)
+ADD_ALL = (110, 394)
+UNDO = (660, 100)
+NEXT_CANDIDATE = (735, 570)
+NEW_TAKE = (562, 602)
 
 
 def xdotool(*words: str | float) -> str:
@@ -84,9 +84,13 @@ class Window:
         time.sleep(1)
         return window
 
+    def size(self) -> tuple[int, int]:
+        width, height = map(int, xdotool("getwindowgeometry", self.id).split()[-1].split("x"))
+        return width, height
+
     def click(self, x: int, y: int, button: int = 1, times: int = 1) -> None:
         """Negative places count from the right and the bottom."""
-        width, height = map(int, xdotool("getwindowgeometry", self.id).split()[-1].split("x"))
+        width, height = self.size()
         xdotool(
             "mousemove",
             "--window",
@@ -135,17 +139,16 @@ class Editor:
     def press_align(self) -> None:
         self.click(*ALIGN_BUTTON)
 
-    def join_group(self) -> None:
+    def join_group(self, as_reference: bool) -> None:
         self.click(*GROUP_PAGE)
+        if as_reference:
+            self.click(*ROLE_REFERENCE)
         self.click(*LETTER_A)
 
-    def be_the_reference(self) -> None:
-        self.click(*ROLE_REFERENCE)
-
     def add_all(self) -> None:
-        self.click(*GROUP_PAGE)
+        """On the page that a new instance opens with."""
         self.click(*ADD_ALL)
 
     def select_row(self, row: int) -> None:
         """The rows of the sections count too."""
-        self.click(60, 210 + 28 * row)
+        self.click(60, 185 + 22 * row)

@@ -1,8 +1,5 @@
 """A song from its first bar in Ardour, with an instance on the master: once it is locked, every export is the same."""
 
-import base64
-import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +18,6 @@ NAMES = ("overheads", "kick", "snare", "tom1", "vocal1")
 PLAYED_SECONDS, SONG_SECONDS = 50, 110
 # Ardour's default export has 16 bits, and other dither each time.
 DITHER = 2.0**-12
-
-
-def letters(session: Path) -> list[str]:
-    """The group of each instance, the master's first."""
-    chunks = re.findall(r"<chunk>([^<]+)</chunk>", (session / "s.ardour").read_text())
-    texts = (base64.b64decode(chunk).decode("latin-1") for chunk in chunks)
-    return [json.JSONDecoder().raw_decode(text, text.index("{"))[0]["params"]["group"]["string"] for text in texts]
 
 
 def run(home: Path) -> None:
@@ -49,7 +39,8 @@ def run(home: Path) -> None:
         editor.window.focus()
         picture("ardour7-three-exports")
         ardour.save()
-    groups, shifts = letters(ardour.session), shifts_in(mixes[0], tracks)
+    groups = [state["params"]["group"]["string"] for state in ardour.saved_states()]
+    shifts = shifts_in(mixes[0], tracks)
     require(groups == ["off"] + ["a"] * len(NAMES), f"Ardour 7: Add all leaves the master out: {groups}")
     require(all(shift for shift, _ in shifts[1:3]), f"Ardour 7: the kick and the snare have moved: {shifts}")
     apart = max(np.abs(mix - mixes[0]).max() for mix in mixes[1:])
