@@ -45,3 +45,29 @@ fn every_pair_of_a_wide_file_is_metered_and_its_cure_named() {
     );
     folder.complains("meter wide.wav --pair 3", 1, &["no channel 6"]);
 }
+
+#[test]
+fn a_delay_is_named_only_if_it_mends_and_in_a_folder_too() {
+    let (folder, mix) = (Folder::new(), music(RATE, 6.0, 1));
+    std::fs::create_dir(folder.path("tapes")).unwrap();
+    folder.write("tapes/late.wav", RATE, 24, &[&mix, &delayed(&mix, 2.4)]);
+    for degrees in [45.0, 90.0, 135.0, 270.0_f64] {
+        folder.write("turned.wav", RATE, 24, &[&mix, &shaped(&mix, |_| (1.0, degrees.to_radians()))]);
+        let report = folder.json("meter turned.wav", 0);
+        assert!(report["delay_ms"].is_null() && report["inverted"] == false, "{degrees}: {}", report["delay_ms"]);
+    }
+    assert!(String::from_utf8(folder.run("meter tapes", 0).stdout).unwrap().contains("right is 0.050 ms late"));
+}
+
+#[test]
+fn dither_fails_no_master_and_a_quiet_bar_that_cancels_does() {
+    let (folder, mix) = (Folder::new(), music(RATE, 4.0, 1));
+    for (quiet_gain, status) in [(0.0, 0), (0.01, 4)] {
+        let [left, right] = [(1.0, 1), (-1.0, 2)].map(|(sign, seed)| {
+            let song = [&scaled(&mix, sign * quiet_gain)[..], &mix].concat();
+            mixed(&song, &with_rms(&noise(song.len(), seed), 1.5e-5), 1.0)
+        });
+        folder.write("master.wav", RATE, 24, &[&left, &right]);
+        folder.run("meter master.wav --fail-below 0", status);
+    }
+}

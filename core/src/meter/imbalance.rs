@@ -2,7 +2,7 @@
 
 use super::bands::{MeterFrame, frame_samples};
 use crate::dsp::Complex32;
-use crate::dsp::fft::{Fft, zeros};
+use crate::dsp::fft::{Fft, advancing_phasors, zeros};
 use crate::dsp::peak::{arg_max, at_lag, climb};
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::vector::add_cross;
@@ -21,6 +21,8 @@ const NO_DELAY_SHARE: f32 = 0.95;
 const RIVAL_SHARE: f32 = 0.8;
 /// Nearer than this, another peak is a side lobe of the same delay.
 const LOBE_SECONDS: f64 = 0.001;
+/// Once a delay or a polarity is taken out, the sides must be within this of being in phase. A quarter turn is no delay.
+const MOST_LEFT_RADIANS: f32 = std::f32::consts::FRAC_PI_6;
 /// A smaller difference in level is not heard.
 const LEAST_LEVEL_DB: f32 = 1.0;
 
@@ -111,10 +113,13 @@ impl ImbalanceMeter {
             return Imbalance::default();
         }
         let (inverted, size) = (at_lag(curve, lag) < 0.0, curve.len());
+        let late_samples = if lag == 0 { 0.0 } else { climb(&self.whitened, size, lag as f64, &mut self.turns).lag };
+        advancing_phasors(late_samples, size, &mut self.turns);
+        let mended: Complex32 = self.cross.iter().zip(&self.turns).map(|(cross, turn)| cross * turn).sum();
+        let mends = (if inverted { -mended } else { mended }).arg().abs() < MOST_LEFT_RADIANS;
         Imbalance {
-            delay_seconds: (lag != 0)
-                .then(|| self.rate.seconds(climb(&self.whitened, size, lag as f64, &mut self.turns).lag)),
-            inverted,
+            delay_seconds: (lag != 0 && mends).then(|| self.rate.seconds(late_samples)),
+            inverted: inverted && mends,
             level_db: Some(10.0 * (right / left).log10()).filter(|db| db.abs() >= LEAST_LEVEL_DB),
         }
     }

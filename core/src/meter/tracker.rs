@@ -167,6 +167,11 @@ impl Tracker {
         self.reading().filter(|_| self.analyzed_samples as f64 > SETTLE_SECONDS * self.rate_hz)
     }
 
+    /// Of the quieter signal. It says only how one moment compares with another.
+    pub fn level_db(&self) -> f32 {
+        10.0 * self.moments.power[0].min(self.moments.power[1]).log10() as f32
+    }
+
     pub fn mono_loss_db(&self) -> Option<f32> {
         self.moments.mono_loss_db()
     }

@@ -1,5 +1,7 @@
 //! Meters a pair of recordings from start to end.
 
+use std::collections::BTreeMap;
+
 use super::pass::over_pair;
 use super::recording::Input;
 use crate::dsp::front_end::FrontEnd;
@@ -14,6 +16,9 @@ use crate::meter::tracker::{Formula, Tracker};
 
 /// More than a frame of the bands, and the time that it takes to work on it.
 const FRAME_SECONDS: f64 = 0.3;
+
+/// What lies this far under the loudest moment is dither or hiss, whose sides are unrelated.
+const PROGRAMME_SPAN_DB: i32 = 50;
 
 #[derive(Clone, Copy)]
 pub struct Lowest {
@@ -43,7 +48,8 @@ pub fn meter(
     let (mut front_end, mut tracker, mut bands) =
         (FrontEnd::new(rate, FRAME_SECONDS), Tracker::new(rate.hz), BandMeter::new(rate));
     let (mut cell_meter, mut cells, mut imbalance) = (CellMeter::default(), Vec::new(), ImbalanceMeter::new(rate));
-    let (mut whole, mut lowest, mut has_sound) = (Moments::default(), None::<Lowest>, false);
+    // The lowest reading at each level, in whole decibels: the loudest is known only at the end.
+    let (mut whole, mut lowest_by_db, mut has_sound) = (Moments::default(), BTreeMap::<i32, Lowest>::new(), false);
     tracker.configure(formula, time_seconds);
     let mut step = |history: &History| {
         if bands.step(history, f64::INFINITY) {
@@ -60,10 +66,10 @@ pub fn meter(
             tracker.push(hop);
             step(history);
             has_sound |= tracker.has_signal();
-            if let Some(correlation) =
-                tracker.settled_reading().filter(|reading| lowest.is_none_or(|lowest| *reading < lowest.correlation))
-            {
-                lowest = Some(Lowest { correlation, at_seconds: rate.seconds(history.end() as f64) });
+            if let Some(correlation) = tracker.settled_reading() {
+                let now = Lowest { correlation, at_seconds: rate.seconds(history.end() as f64) };
+                let lowest = lowest_by_db.entry(tracker.level_db() as i32).or_insert(now);
+                *lowest = if correlation < lowest.correlation { now } else { *lowest };
             }
         });
     })?;
@@ -72,6 +78,12 @@ pub fn meter(
         front_end.push([&[0.0; CHUNK]; 2], |_, history| step(history));
     }
     cells.extend(cell_meter.finish().and_then(|played| played.cell));
+    let least_db = lowest_by_db.keys().last().map_or(0, |loudest_db| loudest_db - PROGRAMME_SPAN_DB);
+    let order = |lowest: &Lowest| (lowest.correlation, lowest.at_seconds);
+    let lowest = lowest_by_db
+        .split_off(&least_db)
+        .into_values()
+        .reduce(|one, other| if order(&other) < order(&one) { other } else { one });
     Ok(Metering {
         rate_hz,
         whole: has_sound.then_some(whole),

@@ -162,10 +162,12 @@ impl FileReport {
 /// A line for each pair.
 pub fn table(reports: &[FileReport]) -> String {
     let width = reports.iter().map(|report| shown(&report.path).chars().count()).max().unwrap_or(0);
+    let line =
+        |pair: &PairReport| pair.summary() + &String::from_iter(pair.cure.iter().map(|cure| format!("; {cure}")));
     let lines = reports.iter().flat_map(|report| {
         let texts = match &report.pairs {
-            Ok(pairs) if pairs.len() == 1 => vec![pairs[0].summary()],
-            Ok(pairs) => pairs.iter().map(|pair| format!("{}: {}", pair.channels_text(), pair.summary())).collect(),
+            Ok(pairs) if pairs.len() == 1 => vec![line(&pairs[0])],
+            Ok(pairs) => pairs.iter().map(|pair| format!("{}: {}", pair.channels_text(), line(pair))).collect(),
             Err(reason) => vec![reason.clone()],
         };
         texts.into_iter().map(move |text| format!("{:width$}  {text}", shown(&report.path)))
