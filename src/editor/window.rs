@@ -15,6 +15,7 @@ use nice_plug_egui::{
 
 use super::theme::{DEFAULT_SIZE, MIN_SIZE};
 use super::{Editor, theme};
+use crate::plugin::host;
 use crate::plugin::instance::Instance;
 use crate::plugin::link::EditorEnd;
 use crate::plugin::params::{MeterWindow, Parameters};
@@ -27,6 +28,9 @@ const METER_SIZE: Vec2 = vec2(660.0, 420.0);
 const MAX_SIZE: Vec2 = vec2(4000.0, 3000.0);
 /// How often the window looks for a request to repaint: about each frame of a screen.
 const POLL_INTERVAL: Duration = Duration::from_millis(17);
+
+/// Ardour lowers the least size of its frame only when it next lays that out, and must then be asked again.
+const HOST_LAYOUT_SECONDS: f64 = 0.4;
 
 pub fn state() -> Arc<EguiEditorState> {
     EguiEditorState::from_size(LogicalSize::new(DEFAULT_SIZE.x, DEFAULT_SIZE.y), 1.0)
@@ -45,7 +49,7 @@ pub fn create(
         state,
         repaint,
         settings,
-        Window { editor: Editor::new(instance, link), known: None, painted: false },
+        Window { editor: Editor::new(instance, link), known: None, asks_again_at_seconds: None, painted: false },
     )
 }
 
@@ -89,6 +93,7 @@ pub struct Window {
 
     /// As this window last saw it. If the saved one differs, a state has been loaded, or the view has been switched.
     known: Option<SavedSize>,
+    asks_again_at_seconds: Option<f64>,
     painted: bool,
 }
 
@@ -110,6 +115,15 @@ impl NiceEguiApp for Window {
         let saved = SavedSize::of(&self.editor.instance.parameters);
         if saved != self.known.unwrap_or(SavedSize { is_meter: false, points: None, zoom: 1.0 }) {
             ui.send_viewport_cmd(ViewportCommand::InnerSize(saved.size()));
+            self.asks_again_at_seconds = host::keeps_first_size().then(|| ui.time() + HOST_LAYOUT_SECONDS);
+        }
+        match self.asks_again_at_seconds.map(|seconds| seconds - ui.time()) {
+            Some(wait_seconds @ 0.0..) => ui.ctx().request_repaint_after_secs(wait_seconds as f32),
+            Some(_) => {
+                ui.send_viewport_cmd(ViewportCommand::InnerSize(saved.size()));
+                self.asks_again_at_seconds = None;
+            }
+            None => {}
         }
         (self.known, self.painted) = (Some(saved), true);
         let window = ResizableWindow::new("window").min_size(saved.least()).max_size(MAX_SIZE);
@@ -125,7 +139,8 @@ impl NiceEguiApp for Window {
         let points = Some((size.logical.width.round() as u16, size.logical.height.round() as u16));
         let Some(known) = self.known.as_mut().filter(|_| self.painted) else { return };
         // A host that refuses to shrink answers with the editor's size, which is not the meter's.
-        if known.is_meter && points == Some(SavedSize::of_editor(&self.editor.instance.parameters).rounded()) {
+        let editor_points = SavedSize::of_editor(&self.editor.instance.parameters).rounded();
+        if known.is_meter && points == Some(editor_points) || self.asks_again_at_seconds.is_some() {
             return;
         }
         known.points = points;

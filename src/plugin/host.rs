@@ -13,7 +13,6 @@ pub fn feeds_sidechain_late() -> Option<bool> {
 }
 
 /// They also take the size that a resizable window opens with for its least.
-#[cfg_attr(not(patched), allow(dead_code, reason = "the patched framework asks for it"))]
 pub fn keeps_first_size() -> bool {
     is_ardour()
 }
