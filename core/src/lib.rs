@@ -68,11 +68,13 @@ pub use self::front_door::{CorrelationMeter, GroupOptions, GroupTrack, TrackResu
 
 #[doc(inline)]
 pub use self::{
-    estimate::{Method, verdict::Refusal},
+    estimate::Method,
+    estimate::sides::{SideFault, Sides},
+    estimate::verdict::{Colouring, Refusal},
     group::{Reason, Remark, Role, RoleOverride, StereoSide, names::SourceKind},
     learn::PhaseFilter,
     offline::correction::Correction,
-    offline::measure::{Answer, Measurement, Part},
+    offline::measure::{Answer, Measurement, Part, SideAnswer},
     offline::options::Options,
     offline::warning::{Side, Warning},
 };

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use coincide_core::offline::measure::measure;
+use coincide_core::offline::sides::measure;
 use coincide_core::{Correction, Warning};
 
 use super::arguments::{AlignArguments, Length};

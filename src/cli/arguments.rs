@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use coincide_core::PhaseFilter;
+use coincide_core::Sides;
 use coincide_core::estimate::Method;
 use coincide_core::group::RoleOverride;
 use coincide_core::meter::bands::BandWidth;
@@ -75,6 +76,9 @@ pub struct SearchArguments {
     /// The pilot's code, for --method pilot
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=i64::from(CODES)))]
     code: u8,
+    /// Whether left and right each get their own delay and polarity. Auto does so for hardware, and not for microphones
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
+    sides: SidesName,
     #[command(flatten)]
     pub parts: PartArguments,
     /// Print JSON
@@ -304,6 +308,13 @@ enum MethodName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum SidesName {
+    Auto,
+    Together,
+    Apart,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 pub enum FormulaName {
     Exact,
     Recursive,
@@ -358,6 +369,11 @@ impl SearchArguments {
         };
         let mut options = Options::default();
         (options.range_seconds, options.method, options.pilot_code) = (self.range, method, self.code);
+        options.sides = match self.sides {
+            SidesName::Auto => Sides::Auto,
+            SidesName::Together => Sides::Together,
+            SidesName::Apart => Sides::Apart,
+        };
         options
     }
 }

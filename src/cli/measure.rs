@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use coincide_core::offline::measure::measure;
+use coincide_core::offline::sides::measure;
 
 use super::arguments::MeasureArguments;
 use super::console::{Outcome, print, warn};

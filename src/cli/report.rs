@@ -3,7 +3,7 @@
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::offline::options::MAX_RANGE_SECONDS;
 use coincide_core::units::{distance_text, time_text};
-use coincide_core::{Answer, Measurement, Options, Part, Refusal, Side, Warning};
+use coincide_core::{Answer, Measurement, Options, Part, Refusal, Side, SideAnswer, SideFault, Warning};
 use serde::Serialize;
 
 use super::console::{Outcome, warn};
@@ -34,11 +34,19 @@ pub struct Report {
     pub repeats: bool,
     pub jitter_samples: Option<f64>,
     pub jumps: Option<u32>,
+    /// Left and right, where they are apart.
+    pub sides: Option<[SideReport; 2]>,
     /// Empty where the tracks match too faintly to be checked in parts.
     pub parts: Vec<PartReport>,
     pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub output: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+pub struct SideReport {
+    pub delay_samples: f64,
+    pub inverted: bool,
 }
 
 /// A span of the reference's time.
@@ -102,6 +110,17 @@ fn warning_text(warning: &Warning, tracks: [&Track; 2]) -> String {
             delay_seconds * f64::from(tracks[1].format.rate_hz),
             1e3 * delay_seconds
         ),
+        Warning::Coloured(colouring) => format!("in {}, {colouring}", name(Side::Main)),
+        Warning::Sides(fault @ SideFault::Skewed { .. }) => {
+            format!("in {}, {fault}; if that is no stereo image, --sides apart takes it out", name(Side::Main))
+        }
+        Warning::Sides(SideFault::Inverted(side)) => {
+            format!("one channel of {} is inverted, the {}; check its wiring", name(Side::Main), side.text())
+        }
+        Warning::Sides(fault) => format!("in {}, {fault}; check its wiring", name(Side::Main)),
+        Warning::SidesNotFound => {
+            format!("one side of {} has no delay of its own, so both have the same", name(Side::Main))
+        }
         other => format!("{other:?}"),
     }
 }
@@ -162,6 +181,9 @@ impl Report {
         self.confidence = answer.confidence;
         self.drift_ppm = answer.drift_ppm;
         self.repeats = answer.repeats;
+        let side =
+            |side: SideAnswer| SideReport { delay_samples: side.delay_seconds * rate_hz, inverted: side.inverted };
+        self.sides = answer.sides.map(|sides| sides.map(side));
         self.phase_gain_db = answer.phase_gain_db.filter(|db| *db > WORTH_TELLING_DB);
         self.correlation_after = answer.correlation_after;
     }
@@ -192,6 +214,12 @@ impl Report {
         self.inverted.map_or("unknown", |inverted| if inverted { "inverted" } else { "normal" })
     }
 
+    /// `None` unless it differs from left.
+    fn right_text(&self) -> Option<String> {
+        let [_, right] = self.sides.filter(|[left, right]| left != right)?;
+        Some(format!("{:+.3} samples, {}", right.delay_samples, if right.inverted { "inverted" } else { "normal" }))
+    }
+
     pub fn text(&self) -> String {
         let (Some(samples), Some(ms), Some(uncertainty)) =
             (self.delay_samples, self.delay_ms, self.uncertainty_samples)
@@ -210,6 +238,7 @@ impl Report {
                 self.sample_rate.unwrap_or_default()
             )),
             Some(format!("polarity     {}", self.polarity())),
+            self.right_text().map(|text| format!("right side   {text}; the lines above are of the left")),
             Some(format!("confidence   {:.2}", self.confidence)),
             Some(format!(
                 "correlation  {} before, {} after",
@@ -243,8 +272,9 @@ pub fn table(reports: &[Report]) -> String {
             let [before, after] = [report.correlation_before, report.correlation_after].map(signed);
             let (polarity, confidence) = (report.polarity(), report.confidence);
             format!(
-                "{:width$}  {ms:>+10.3}  {samples:>+11.2}  {polarity:8}  {confidence:>10.2}  {before:>6}  {after:>6}",
-                name(report)
+                "{:width$}  {ms:>+10.3}  {samples:>+11.2}  {polarity:8}  {confidence:>10.2}  {before:>6}  {after:>6}{}",
+                name(report),
+                report.right_text().map_or(String::new(), |text| format!("  right: {text}"))
             )
         }
         None => format!("{:width$}  {}", name(report), report.reason.as_deref().unwrap_or_default()),

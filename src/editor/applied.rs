@@ -4,7 +4,7 @@ use coincide_core::dsp::all_pass::AllPass;
 use coincide_core::estimate::all_pass::AllPassFit;
 use coincide_core::learn::Alignment;
 
-use crate::engine::settings::Settings;
+use crate::engine::settings::{Settings, Sides};
 
 /// A correction as Offset, Polarity, Phase and Rotate leave it.
 pub fn with_controls(correction: Option<&Alignment>, settings: &Settings) -> Alignment {
@@ -15,6 +15,7 @@ pub fn with_controls(correction: Option<&Alignment>, settings: &Settings) -> Ali
         delay_seconds: applied.delay_seconds - settings.offset_seconds,
         inverted: settings.invert.or(applied.inverted),
         all_pass: Some(AllPassFit { filter, ..AllPassFit::default() }),
+        skew: applied.skew.filter(|_| settings.sides != Sides::Together),
         ..applied
     }
 }

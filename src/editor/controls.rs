@@ -145,6 +145,10 @@ pub fn show_rare(ui: &mut Ui, rect: Rect, view: &View) {
             "Auto suits music and speech. NTIA and Envelope are published methods. Tones and Pilot read a probe.";
         choice(ui, setter, &parameters.method, tooltip);
     });
+    section(ui, "A stereo track", &|ui| {
+        let tooltip = "Apart gives left and right each its own delay and polarity. Auto does so for hardware, and not for microphones.";
+        choice(ui, setter, &parameters.sides, tooltip);
+    });
     section(ui, "The host", &|ui| {
         let tooltip =
             "Latency for the host: the only way to make a late track earlier. Fit reports just what is needed.";

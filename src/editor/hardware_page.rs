@@ -1,19 +1,26 @@
 //! Outboard gear: one instance reads the round trip, or two put the return back in place.
 
+use coincide_core::estimate::loop_meter::LoopReading;
+use coincide_core::learn::Alignment;
 use egui::{Rect, RichText, Ui, vec2};
 
-use super::plot::{area, split_down};
-use super::readout::polarity_text;
+use super::applied::with_controls;
+use super::plot::{area, split_across, split_down};
+use super::readout::{polarity_text, right_text};
 use super::routing::Routing;
 use super::view::View;
-use super::{controls, theme, widgets};
+use super::{controls, loop_plots, theme, widgets};
 use crate::engine::Command;
 use crate::engine::lock::{Lock, Origin};
 use crate::engine::settings;
-use crate::plugin::params::{Align, Method, Probe};
+use crate::plugin::params::{Align, Method, Phase, PhaseFilter, Probe};
 
 /// Of the card with the steps.
-const STEPS_HEIGHT: f32 = 286.0;
+const STEPS_HEIGHT: f32 = 258.0;
+/// Of the card with the reading.
+const READING_WIDTH: f32 = 250.0;
+/// Phase is offered where a blend with the dry track loses this much in some band.
+const NOTCH_DB: f32 = 2.0;
 const TWO_INSTANCES: &[&str] = &["Track", "Coincide: send", "Hardware", "Coincide: return", "Mix"];
 
 /// What this instance does in the loop.
@@ -80,7 +87,8 @@ pub struct HardwarePage {
 impl HardwarePage {
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, view: &View) {
         let unit = theme::unit(ui);
-        let [top, reading] = split_down(ui, rect, STEPS_HEIGHT * unit);
+        let [top, bottom] = split_down(ui, rect, STEPS_HEIGHT * unit);
+        let [reading, plots] = split_across(ui, bottom, [READING_WIDTH, bottom.width() / unit - READING_WIDTH]);
         let [mut top, mut reading] = [top, reading].map(|rect| {
             ui.painter().rect_filled(rect, 6, theme::CARD);
             area(ui, rect.shrink2(unit * vec2(16.0, 12.0)))
@@ -103,7 +111,15 @@ impl HardwarePage {
         if self.warns {
             self.show_warning(&mut top, view, part);
         }
-        show_reading(&mut reading, view, part);
+        let lock = reading_of(view, part);
+        // A reading corrects nothing, so it is shown as the host would apply it.
+        let applied = lock.map(|lock| with_controls(Some(&lock.alignment), &view.settings));
+        let measured = view.snapshot.loop_reading.as_ref().zip(applied.as_ref());
+        show_reading(&mut reading, view, part, lock);
+        measured
+            .filter(|_| part == Part::Return)
+            .inspect(|(its_reading, applied)| offer_phase(&mut reading, view, its_reading, applied));
+        loop_plots::show(ui, plots, measured);
     }
 
     fn show_parts(&mut self, ui: &mut Ui, view: &View) {
@@ -178,45 +194,59 @@ impl HardwarePage {
     }
 }
 
-fn show_reading(ui: &mut Ui, view: &View, part: Part) {
-    let (status, unit) = (&view.snapshot.status, theme::unit(ui));
-    ui.label(theme::quiet("Round trip"));
-    let is_reading = |lock: &Lock| match part {
+fn reading_of(view: &View, part: Part) -> Option<Lock> {
+    view.found().filter(|lock| match part {
         Part::RoundTrip => {
             lock.origin == Origin::RoundTrip || lock.probed_at_hz.is_some() || view.settings.method.reads_probe()
         }
         Part::Send => false,
         Part::Return => lock.origin != Origin::RoundTrip,
-    };
-    let Some(lock) = view.found().filter(is_reading) else {
+    })
+}
+
+/// Only the linear filter mends every notch, and hardware can afford its latency.
+fn offer_phase(ui: &mut Ui, view: &View, reading: &LoopReading, applied: &Alignment) {
+    let notch_db = loop_plots::blend_loss_db(reading, applied).into_iter().flatten().fold(0.0, f32::max);
+    let (text, tooltip) = (
+        format!("Mend a notch of {notch_db:.0} dB with Phase"),
+        "Turns Phase on, with the linear filter. It learns from music.",
+    );
+    if notch_db > NOTCH_DB
+        && view.settings.phase_choice() != Some(settings::PhaseFilter::Linear)
+        && widgets::button(ui, &text, true, tooltip)
+    {
+        widgets::set(view.setter, &view.parameters.phase, Phase::On);
+        widgets::set(view.setter, &view.parameters.phase_filter, PhaseFilter::Linear);
+    }
+}
+
+fn show_reading(ui: &mut Ui, view: &View, part: Part, lock: Option<Lock>) {
+    let (status, unit) = (&view.snapshot.status, theme::unit(ui));
+    ui.spacing_mut().item_spacing.y = 2.0 * unit;
+    let Some(Lock { alignment, probed_at_hz, .. }) = lock else {
         let text = if part == Part::Send { "shown on the return" } else { "not measured" };
-        ui.label(RichText::new(text).size(34.0 * unit).color(theme::QUIET));
+        ui.label(theme::quiet("Round trip"));
+        ui.label(RichText::new(text).size(22.0 * unit).color(theme::QUIET));
         return;
     };
     // Converters count in samples, so the figure is given at the rate that it was measured at.
-    let (seconds, rate_hz) = (lock.alignment.delay_seconds, lock.probed_at_hz.unwrap_or(status.rate_hz));
+    let (seconds, rate_hz) = (alignment.delay_seconds, probed_at_hz.unwrap_or(status.rate_hz));
+    ui.label(theme::quiet(&format!("Round trip at {rate_hz} Hz, {}", polarity_text(alignment.inverted))));
     for (number, name, size) in
-        [(format!("{:.2}", seconds * rate_hz), "samples", 40.0), (format!("{:.3}", 1e3 * seconds), "ms", 22.0)]
+        [(format!("{:.2}", seconds * rate_hz), "samples", 22.0), (format!("{:.3}", 1e3 * seconds), "ms", 16.0)]
     {
         ui.horizontal(|ui| {
             ui.label(RichText::new(format!("{number} {name}")).size(size * unit).color(theme::TEXT));
-            if widgets::button(ui, &format!("Copy {name}"), true, "Copies the number, for the host's hardware insert.")
-            {
+            if widgets::segment(ui, name, "Copy", false, "Copies the number, for the host's hardware insert.") {
                 ui.ctx().copy_text(number);
             }
         });
     }
-    let steadiness =
-        status.steadiness.filter(|steadiness| steadiness.measurements > 1 || steadiness.jumps > 0).map(|steadiness| {
-            format!("  ·  jitter {:.2} samples, {} jumps", steadiness.jitter_seconds * rate_hz, steadiness.jumps)
-        });
-    let (uncertainty_samples, polarity) =
-        (lock.alignment.uncertainty_seconds * rate_hz, polarity_text(lock.alignment.inverted));
-    ui.label(
-        RichText::new(format!(
-            "± {uncertainty_samples:.3} samples at {rate_hz} Hz  ·  {polarity}{}",
-            steadiness.unwrap_or_default()
-        ))
-        .color(theme::QUIET),
-    );
+    right_text(&alignment, rate_hz).inspect(|text| _ = ui.label(RichText::new(text).color(theme::TRACK)));
+    let steadiness = status.steadiness.filter(|steadiness| steadiness.measurements > 1 || steadiness.jumps > 0);
+    let steadiness = steadiness.map(|one| format!(", jitter {:.2}, {} jumps", one.jitter_seconds * rate_hz, one.jumps));
+    ui.label(theme::quiet(&match status.is_unconfirmed {
+        true => "not read just now".to_owned(),
+        false => format!("± {:.3} samples{}", alignment.uncertainty_seconds * rate_hz, steadiness.unwrap_or_default()),
+    }));
 }

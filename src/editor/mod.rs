@@ -13,6 +13,7 @@ mod group_view;
 mod hardware_page;
 mod header;
 mod keys;
+mod loop_plots;
 mod match_plot;
 mod member_row;
 mod member_table;

@@ -1,5 +1,6 @@
 //! The figures: what was found, what is applied, how sure that is, and what it gains.
 
+use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::Benefit;
 use coincide_core::units::distance_text;
 use egui::{Rect, RichText, Ui};
@@ -46,6 +47,12 @@ pub fn confidence_text(confidence: f32) -> String {
     format!("{:.0} %", (100.0 * confidence).min(99.0))
 }
 
+/// `None` unless the sides are apart.
+pub fn right_text(alignment: &Alignment, rate_hz: f64) -> Option<String> {
+    let skew = alignment.skew?;
+    Some(format!("right {:+.2} samples{}", skew.delay_seconds * rate_hz, if skew.flips { ", flipped" } else { "" }))
+}
+
 fn delay_tile(view: &View, found: Option<Lock>) -> Tile {
     let Some(Lock { alignment, origin, .. }) = found else { return Tile::new("Found", "no delay yet", "") };
     let (status, seconds) = (&view.snapshot.status, alignment.delay_seconds);
@@ -78,7 +85,8 @@ fn applied_tile(view: &View) -> Tile {
         None => String::new(),
     };
     let polarity = if applied.is_inverted() { "polarity flipped" } else { "polarity kept" };
-    Tile::new("Applied, with Offset", &value, &format!("{polarity}{phase}"))
+    let right = right_text(&applied, status.rate_hz).map_or(String::new(), |text| format!("  ·  {text}"));
+    Tile::new("Applied, with Offset", &value, &format!("{polarity}{right}{phase}"))
 }
 
 fn confidence_tile(view: &View, found: Option<Lock>) -> Tile {

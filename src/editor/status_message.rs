@@ -2,6 +2,7 @@
 
 use coincide_core::dsp::rate::RATES_HZ;
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
+use coincide_core::estimate::sides::SideFault;
 use coincide_core::estimate::verdict::Refusal;
 use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
@@ -11,7 +12,7 @@ use super::group_message;
 use super::message::{Message, Mood, message};
 use super::view::View;
 use crate::engine::lock::Origin;
-use crate::engine::settings::{Align, Compare, Probe, Settings};
+use crate::engine::settings::{Align, Compare, Probe, Settings, Sides};
 use crate::engine::snapshot::Snapshot;
 
 fn without_sidechain(mood: Mood, headline: &'static str) -> Message {
@@ -51,6 +52,7 @@ pub fn describe(view: &View) -> Message {
         message(Mood::Waiting, "Sending tones", "They end by themselves within a few seconds.")
     } else {
         misfit(settings, snapshot)
+            .or_else(|| loop_trouble(settings, snapshot))
             .or_else(|| locked(settings, snapshot))
             .unwrap_or_else(|| unlocked(settings, snapshot))
     };
@@ -86,6 +88,32 @@ fn misfit(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
         Fit::Unknown | Fit::Holds => return None,
     };
     Some(message(Mood::Stuck, "The lock no longer fits", &detail))
+}
+
+fn loop_trouble(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {
+    let status = &snapshot.status;
+    status.lock?;
+    if status.is_unconfirmed {
+        let detail =
+            "The pilot is too faint to read just now, so the last reading is held. Raise the Pilot level to keep up.";
+        return Some(message(Mood::Waiting, "Holding", detail));
+    }
+    let colouring = status.verdict.ok().and_then(|estimate| estimate.colouring).map(|colouring| colouring.to_string());
+    let fault_text = |fault: &SideFault| match fault {
+        SideFault::Skewed { .. } => format!("{fault} (set Sides to Apart, under Settings, and press Relearn)"),
+        SideFault::Inverted(_)
+            if settings.sides != Sides::Together
+                && status
+                    .lock
+                    .is_some_and(|lock| lock.alignment.skew.is_some() && lock.origin != Origin::RoundTrip) =>
+        {
+            format!("{fault}, which is put right here")
+        }
+        _ => fault.to_string(),
+    };
+    let findings = Vec::from_iter(colouring.into_iter().chain(status.side_faults.iter().flatten().map(fault_text)));
+    (!findings.is_empty())
+        .then(|| message(Mood::Stuck, "Check the loop", &format!("It is measured, but {}.", findings.join("; "))))
 }
 
 fn locked(settings: &Settings, snapshot: &Snapshot) -> Option<Message> {

@@ -1,10 +1,11 @@
 //! Gathers the host's audio into chunks, and makes of them the pairs that are analysed and metered.
 
 use coincide_core::dsp::downmix::{Cleaner, Downmix};
+use coincide_core::dsp::flushed;
 use coincide_core::dsp::front_end::Pair;
 use coincide_core::dsp::rate::{CHUNK, Chunk};
 use coincide_core::dsp::ring::Ring;
-use coincide_core::dsp::vector::has_sound;
+use coincide_core::dsp::vector::{dot, has_sound};
 
 use super::settings::{Compare, Settings};
 
@@ -15,6 +16,9 @@ const SIDECHAIN_HOLD_SECONDS: f64 = 5.0;
 /// A signal counts as sounding for this long after its last sound.
 const SOUND_HOLD_SECONDS: f64 = 1.0;
 
+/// A probe is read on the right once the left has had under this share (-40 dB) of its power.
+const DEAD_SHARE: f32 = 1e-4;
+
 /// The left and right of one bus. A mono bus has both the same.
 pub type Stereo = [Chunk; 2];
 
@@ -23,6 +27,7 @@ pub struct Inputs {
     pub stereo: bool,
     /// Whether the track's two channels have had different sounds. Some hosts give a mono track two channels.
     pub is_wide: bool,
+    pub is_sidechain_wide: bool,
     pub track: Stereo,
     pub sidechain: Stereo,
     pub output: Stereo,
@@ -34,6 +39,10 @@ pub struct Inputs {
     mono: [Chunk; 2],
     past: [Ring; 2],
     silent_samples: [usize; 2],
+    /// Of each side of the sidechain and of the track, over the last second or so, while a probe is read.
+    side_powers: [[f32; 2]; 2],
+    /// The one side of each of them that stands for it, if they are not mixed.
+    heard_sides: Option<[usize; 2]>,
 }
 
 impl Inputs {
@@ -43,6 +52,9 @@ impl Inputs {
             rate_hz,
             stereo,
             is_wide: false,
+            is_sidechain_wide: false,
+            side_powers: [[0.0; 2]; 2],
+            heard_sides: None,
             track: silence,
             sidechain: silence,
             output: silence,
@@ -62,15 +74,33 @@ impl Inputs {
         self.silent_samples = [usize::MAX; 2];
     }
 
+    /// For the sidechain and the track: left, unless that is dead.
+    pub fn live_sides(&mut self) -> [usize; 2] {
+        let keep = 1.0 - (CHUNK as f64 / (SOUND_HOLD_SECONDS * self.rate_hz)) as f32;
+        for (power, side) in
+            self.side_powers.as_flattened_mut().iter_mut().zip(self.sidechain.iter().chain(&self.track))
+        {
+            *power = flushed(keep * *power + dot(side, side).min(CEILING * CEILING * CHUNK as f32));
+        }
+        self.side_powers.map(|[left, right]| usize::from(left < DEAD_SHARE * right))
+    }
+
     /// Call once a chunk is complete, before asking for its pairs. Only the meters and a late sidechain need the past.
-    pub fn mix_down(&mut self, keeps_past: bool) {
-        let [left, right] = &self.track;
+    /// `heard_sides` are those that stand for the sidechain and for the track. With none, both sides are mixed.
+    pub fn mix_down(&mut self, keeps_past: bool, heard_sides: Option<[usize; 2]>) {
         // With no early exit, it vectorizes.
-        let differ = || left.iter().zip(right).fold(false, |differ, (left, right)| differ | (left != right));
-        self.is_wide = self.is_wide || differ() && has_sound(left) && has_sound(right);
+        let differ = |[left, right]: &Stereo| {
+            left.iter().zip(right).fold(false, |differ, (left, right)| differ | (left != right))
+                && has_sound(left)
+                && has_sound(right)
+        };
+        self.is_wide = self.is_wide || differ(&self.track);
+        self.is_sidechain_wide = self.is_sidechain_wide || self.is_wide && differ(&self.sidechain);
+        self.heard_sides = heard_sides;
         for (bus, channels) in [&self.sidechain, &self.track].into_iter().enumerate() {
             let (mono, past) = (&mut self.mono[bus], &mut self.past[bus]);
-            self.downmixes[bus].process(channels.each_ref(), mono);
+            self.downmixes[bus]
+                .process(heard_sides.map_or(channels.each_ref(), |sides| [&channels[sides[bus]]; 2]), mono);
             if keeps_past {
                 past.push(mono)
             } else {
@@ -121,7 +151,8 @@ impl Inputs {
             return [self.track, self.output];
         }
         let mut output = [0.0; CHUNK];
-        self.downmixes[2].process(self.output.each_ref(), &mut output);
+        let sides = self.heard_sides.map_or(self.output.each_ref(), |[_, side]| [&self.output[side]; 2]);
+        self.downmixes[2].process(sides, &mut output);
         [self.compared(false, late_samples), [self.delayed(0, latency_samples - late_samples), output]]
     }
 }

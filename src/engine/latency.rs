@@ -44,8 +44,12 @@ fn whole(samples: f64) -> usize {
 /// The least with which the correction has its full quality.
 pub fn needed_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>) -> f64 {
     let correction = lock.and_then(|lock| lock.applied(settings));
-    let shift = shift_samples(rate_hz, settings, correction.map_or(0.0, |alignment| alignment.delay_seconds));
-    let interpolates = shift.fract() != 0.0 || lock.is_some_and(|lock| lock.is_followed(settings));
+    let delay_seconds = correction.map_or(0.0, |alignment| alignment.delay_seconds);
+    let skew_seconds = correction.and_then(|alignment| alignment.skew).map_or(0.0, |skew| skew.delay_seconds);
+    let [left, right] = [0.0, skew_seconds].map(|seconds| shift_samples(rate_hz, settings, delay_seconds + seconds));
+    let shift = left.min(right);
+    let interpolates =
+        left.fract() != 0.0 || right.fract() != 0.0 || lock.is_some_and(|lock| lock.is_followed(settings));
     let is_linear =
         |applied: Alignment| applied.phase.is_some() || settings.phase_choice() == Some(PhaseFilter::Linear);
     let least =
@@ -70,8 +74,9 @@ pub fn settled_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>) -
 pub fn tail_samples(rate_hz: f64, settings: &Settings, lock: Option<&Lock>, latency_samples: usize) -> Option<usize> {
     let applied = lock.and_then(|lock| lock.applied(settings)).unwrap_or_default();
     let rings = settings.rotation != Rotation::Off || !applied.sections().is_empty();
-    let later_samples = whole(shift_samples(rate_hz, settings, applied.delay_seconds))
-        + whole(f64::from(rings) * RINGING_SECONDS * rate_hz);
+    let later_samples =
+        whole(shift_samples(rate_hz, settings, applied.delay_seconds.min(applied.of_side(1).delay_seconds)))
+            + whole(f64::from(rings) * RINGING_SECONDS * rate_hz);
     // A host that puts a member to sleep must first let it hand over the end of its sound, and a silent cell.
     let capture_samples =
         usize::from(settings.group.is_some()) * 2 * CELL * AnalysisRate::for_input(rate_hz).decimation;

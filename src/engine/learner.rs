@@ -15,14 +15,19 @@ use coincide_core::learn::{Alignment, Change, Learning, Stage};
 
 use super::entrance::Entrance;
 use super::evidence::{Evidence, EvidenceKeeper, Subject};
+use super::inputs::Stereo;
 use super::lock::{Lock, Origin};
-use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings};
+use super::settings::{Align, Compare, MAX_RANGE_SECONDS, Method, Settings, Sides};
+use super::side_keeper::{SideKeeper, SideNews};
 use super::stand_in::StandIn;
 
 /// Follow starts from an answer this likely at once.
 const FOLLOW_CONFIDENCE: f32 = 0.97;
 /// It starts this far back, so that it has soon heard enough to mend a start that is off.
 const FOLLOW_REPLAY_SECONDS: f64 = 0.2;
+
+/// A delay that neither the pilot nor the music has borne out for this long is no longer claimed.
+const STALE_SECONDS: f64 = 3.0;
 
 /// Enough for the longest look-ahead.
 const PATH_KNOTS: usize = 256;
@@ -54,6 +59,7 @@ enum Activity {
 struct Routing {
     compare: Compare,
     reads_own_probe: bool,
+    heard_sides: Option<[usize; 2]>,
 }
 
 pub struct Learner {
@@ -81,10 +87,15 @@ pub struct Learner {
     /// While that is only played until there is a new one.
     stand_in: Option<StandIn>,
     pub keeper: EvidenceKeeper,
+    pub sides: SideKeeper,
+    /// Whether the sides are being heard, so that a probe's reading waits for them.
+    hears_sides: bool,
+    /// Since the pilot's reading was last borne out.
+    unconfirmed_seconds: f64,
 }
 
 impl Learner {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub fn new(rate: AnalysisRate, most_delay_samples: usize) -> Self {
         Self {
             rate,
             front_end: FrontEnd::new(rate, history_seconds(MAX_RANGE_SECONDS)),
@@ -106,6 +117,9 @@ impl Learner {
             lock: None,
             stand_in: None,
             keeper: EvidenceKeeper::new(rate),
+            sides: SideKeeper::new(rate.input_hz(), most_delay_samples),
+            hears_sides: false,
+            unconfirmed_seconds: 0.0,
         }
     }
 
@@ -134,6 +148,7 @@ impl Learner {
     /// Listens for a new lock, while the present one plays on.
     pub fn relearn_behind(&mut self, stand_in: StandIn) {
         self.set_lock(self.lock);
+        self.sides.skew = None;
         (self.stand_in, self.learning) = (self.lock.and(Some(stand_in)), Learning::default());
     }
 
@@ -149,6 +164,7 @@ impl Learner {
     /// Takes a lock that is final, and what it has heard stays on show.
     pub fn replace_lock(&mut self, lock: Option<Lock>) {
         (self.lock, self.stand_in) = (lock, None);
+        self.sides.skew = lock.and_then(|lock| lock.alignment.skew);
         self.learning = if lock.is_some() { Learning::LOCKED } else { Learning::default() };
         self.phase.stop();
         self.phase_gain_db = None;
@@ -265,6 +281,55 @@ impl Learner {
         }
     }
 
+    /// The sides of the sidechain and of the track that music is measured on. `None` mixes them.
+    pub fn heard_sides(&self, settings: &Settings) -> Option<[usize; 2]> {
+        let are_apart = settings.sides == Sides::Apart || settings.sides == Sides::Auto && self.sides.skew.is_some();
+        (are_apart && !settings.method.reads_probe()).then(|| [self.sides.left_source(), 0])
+    }
+
+    /// Whether the pilot is followed, and nothing has lately borne its reading out.
+    pub fn is_unconfirmed(&self, settings: &Settings) -> bool {
+        settings.method == Method::Pilot && self.wants_answer(settings) && self.unconfirmed_seconds > STALE_SECONDS
+    }
+
+    /// Call before `process`. `pair` is the reference and main as they come in, with the reference `late_samples` late.
+    /// `may_differ` if the sides may need their own corrections.
+    pub fn hear_sides(&mut self, settings: &Settings, pair: [&Stereo; 2], late_samples: usize, may_differ: bool) {
+        let is_learning = self.wants_answer(settings) || self.follows(settings);
+        self.hears_sides = is_learning && may_differ && settings.sides != Sides::Together;
+        let is_needed = self.hears_sides || settings.watched || is_learning && settings.method == Method::Pilot;
+        if !is_needed || settings.group.is_some() || settings.compare != Compare::Sidechain {
+            self.hears_sides = false;
+            return self.sides.interrupt();
+        }
+        let own_seconds =
+            self.lock_for(settings).filter(|_| !self.has_no_answer(settings)).map(|lock| lock.alignment.delay_seconds);
+        let known_seconds = own_seconds.or(self.verdict().ok().map(|estimate| estimate.delay_seconds));
+        let known_samples = known_seconds.map(|seconds| seconds * self.rate.input_hz() - late_samples as f64);
+        // A probe is read on the left. Music is measured on the mix, so its lock is put right when a skew is found.
+        let takes_skew = self.hears_sides && (own_seconds.is_some() || settings.method.reads_probe());
+        let news = self.sides.process(settings, pair.map(|bus| *bus), known_samples, takes_skew);
+        self.unconfirmed_seconds += CHUNK as f64 / self.rate.input_hz();
+        let Some((seconds, Lock { alignment, .. })) = own_seconds.zip(self.lock.as_mut()).filter(|_| is_learning)
+        else {
+            return;
+        };
+        alignment.skew = self.sides.skew;
+        match news {
+            Some(SideNews::Parted { late_seconds, inverted }) => {
+                alignment.inverted = Some(inverted);
+                self.amend(seconds + late_seconds);
+            }
+            Some(SideNews::Slipped { seconds }) => {
+                alignment.delay_seconds += seconds;
+                self.estimators[Method::Pilot as usize].slip(seconds);
+                self.unconfirmed_seconds = 0.0;
+            }
+            Some(SideNews::Holds) => self.unconfirmed_seconds = 0.0,
+            None => {}
+        }
+    }
+
     /// `is_playing` if the host's transport runs, and so will stop.
     pub fn process(&mut self, settings: &Settings, chunk: Pair, is_playing: bool) {
         self.prepare(settings);
@@ -321,7 +386,11 @@ impl Learner {
     }
 
     fn prepare(&mut self, settings: &Settings) {
-        let routing = Some(Routing { compare: settings.compare, reads_own_probe: settings.reads_own_probe() });
+        let routing = Some(Routing {
+            compare: settings.compare,
+            reads_own_probe: settings.reads_own_probe(),
+            heard_sides: self.heard_sides(settings),
+        });
         if self.routing != routing {
             self.interrupt();
             self.front_end.clear();
@@ -379,6 +448,13 @@ impl Learner {
     }
 
     fn consider_verdict(&mut self, settings: &Settings) {
+        if settings.method.reads_probe()
+            && self.hears_sides
+            && self.has_no_answer(settings)
+            && !self.sides.has_settled()
+        {
+            return;
+        }
         let verdict = self.follower_start(settings).map_or(self.verdict(), Ok);
         if let Ok(estimate) = &verdict
             && std::mem::replace(&mut self.verdict_at_seconds, estimate.at_seconds) == estimate.at_seconds
@@ -393,6 +469,7 @@ impl Learner {
                 self.change(settings, change);
             }
         } else if let Some(estimate) = verdict.ok().filter(|estimate| estimate.sure) {
+            self.unconfirmed_seconds = 0.0;
             self.take_reading(settings, &estimate);
         }
     }
@@ -412,7 +489,7 @@ impl Learner {
     fn lock_of(&self, settings: &Settings, estimate: &Estimate) -> Lock {
         let rate_hz = self.rate.input_hz();
         Lock {
-            alignment: Alignment::new(estimate, rate_hz),
+            alignment: Alignment { skew: self.sides.skew, ..Alignment::new(estimate, rate_hz) },
             origin: if settings.reads_own_probe() { Origin::RoundTrip } else { Origin::Measured },
             compare: settings.compare,
             probed_at_hz: settings.method.reads_probe().then_some(rate_hz),

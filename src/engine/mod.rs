@@ -13,6 +13,7 @@ mod plan;
 mod profiler;
 mod sender;
 pub mod settings;
+mod side_keeper;
 pub mod snapshot;
 pub mod song_map;
 mod stand_in;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 use coincide_core::correct::Corrector;
 use coincide_core::correct::rotator::{Rotation, Rotator};
 use coincide_core::dsp::rate::{AnalysisRate, CHUNK};
+use coincide_core::estimate::loop_meter::LoopReading;
 use coincide_core::estimate::verdict::{Candidate, Explanation};
 use coincide_core::learn::{Alignment, Stage};
 use coincide_core::probe::tones;
@@ -41,7 +43,7 @@ use self::listening::Listening;
 use self::lock::{Lock, Origin};
 use self::plan::Plan;
 use self::sender::Sender;
-use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings};
+use self::settings::{Compare, MAX_OFFSET_SECONDS, MAX_RANGE_SECONDS, Probe, Settings, Sides};
 use self::snapshot::{Snapshot, Status};
 use self::song_map::SongMap;
 use self::stand_in::StandIn;
@@ -118,7 +120,7 @@ impl Engine {
             analysing: false,
             gathering: false,
             inputs: Inputs::new(rate_hz, stereo, max_latency),
-            learner: Learner::new(rate),
+            learner: Learner::new(rate, max_latency),
             timing: SidechainTiming::new(rate_hz, host_late),
             plan: Plan::new(rate_hz, 2 * max_latency),
             correctors: (0..=usize::from(stereo))
@@ -153,6 +155,7 @@ impl Engine {
         self.filled = 0;
         self.take_settings();
         self.learner.bridge_gap();
+        self.learner.sides.interrupt();
         self.correctors.iter_mut().for_each(Corrector::clear);
         for (channel, rotator) in self.rotators.iter_mut().enumerate() {
             rotator.set(rotation(&self.settings, channel), self.settings.rotate_at_hz);
@@ -232,6 +235,7 @@ impl Engine {
 
     fn forget_lock(&mut self) {
         self.learner.set_lock(None);
+        self.learner.sides.reading = None;
         self.learner.keeper.set(&Evidence::default());
         self.takes_to_relearn &= !(1 << self.take);
     }
@@ -331,7 +335,7 @@ impl Engine {
                 rotator.process(&mut channel[block_span.clone()]);
                 self.sender.add_to(&mut channel[block_span.clone()], self.filled);
             }
-            if self.settings.runs_meters() {
+            if self.settings.runs_meters() || self.settings.reads_own_probe() {
                 copy_stereo(track, block_span.clone(), &mut self.inputs.output, self.filled);
             }
             if self.settings.watched || !self.listening.is_idle() {
@@ -397,14 +401,15 @@ impl Engine {
             self.timing.advance(CHUNK);
         }
         let behind_samples = self.plan.latency.samples - self.late_samples();
-        let correction = self.plan.correction(&self.settings, &self.learner, behind_samples);
-        for (channel, corrector) in self.correctors.iter_mut().enumerate() {
+        let corrections = self.plan.correction(&self.settings, &self.learner, behind_samples);
+        for (channel, (corrector, correction)) in self.correctors.iter_mut().zip(corrections).enumerate() {
             let is_reference = channel == 0 && self.settings.compare == Compare::LeftRight;
             corrector.aim(&if is_reference { self.plan.plain() } else { correction });
             self.rotators[channel].aim(rotation(&self.settings, channel), self.settings.rotate_at_hz);
         }
         if std::mem::replace(&mut self.analysing, self.learner.needs_signal(&self.settings)) != self.analysing {
             self.learner.interrupt();
+            self.learner.sides.interrupt();
         }
         let gathers = self.analysing || self.settings.runs_meters() || !self.listening.is_idle();
         if std::mem::replace(&mut self.gathering, gathers) != gathers {
@@ -418,7 +423,13 @@ impl Engine {
 
     fn end_chunk(&mut self) {
         let late_samples = self.late_samples();
-        self.inputs.mix_down(self.settings.runs_meters() || self.timing.is_late(self.settings.sidechain_late));
+        let heard_sides = if self.settings.reads_one_side() {
+            Some(self.inputs.live_sides())
+        } else {
+            self.learner.heard_sides(&self.settings)
+        };
+        self.inputs
+            .mix_down(self.settings.runs_meters() || self.timing.is_late(self.settings.sidechain_late), heard_sides);
         if self.analysing {
             self.analyse(late_samples);
         }
@@ -428,6 +439,12 @@ impl Engine {
     }
 
     fn analyse(&mut self, late_samples: usize) {
+        let Inputs { stereo, is_wide, is_sidechain_wide, track, sidechain, output, .. } = &self.inputs;
+        let is_copy_of_stereo = *is_sidechain_wide || *is_wide && self.settings.sides == Sides::Apart;
+        let may_differ = *stereo && (is_copy_of_stereo || self.settings.method.reads_probe());
+        let (pair, late) =
+            if self.settings.reads_own_probe() { ([output, sidechain], 0) } else { ([sidechain, track], late_samples) };
+        self.learner.hear_sides(&self.settings, pair, late, may_differ);
         let (steps, delay_before) = (self.learner.steps(), self.locked_seconds());
         let chunk = self.inputs.analysed(&self.settings, late_samples, &self.sender.signal);
         self.learner.process(&self.settings, chunk, self.playing);
@@ -485,6 +502,8 @@ impl Engine {
             timing_assumed: depends_on_timing && self.settings.sidechain_late.or(self.timing.known_late()).is_none(),
             sending_tones: self.sender.in_burst(),
             steadiness: self.learner.estimator().and_then(|estimator| estimator.steadiness()),
+            side_faults: self.learner.sides.faults(&self.settings),
+            is_unconfirmed: self.learner.is_unconfirmed(&self.settings),
             stereo: self.inputs.stereo,
             playing: self.playing,
             cursor_samples: self.position.filter(|_| !self.playing).map(|position| position.input_samples),
@@ -502,7 +521,14 @@ impl Engine {
         if !is_explained && let Some(explanation) = self.learner.estimator().and_then(|estimator| estimator.explain()) {
             self.explanation = Some(explanation);
         }
-        Snapshot { status: self.status(), meters: self.display.meters, explanation: self.explanation }
+        // It counts from the sidechain as that comes in.
+        let late_samples = if self.settings.reads_own_probe() { 0.0 } else { self.late_samples() as f64 };
+        let loop_reading = self
+            .learner
+            .sides
+            .reading
+            .map(|reading| LoopReading { known_samples: reading.known_samples + late_samples, ..reading });
+        Snapshot { status: self.status(), meters: self.display.meters, explanation: self.explanation, loop_reading }
     }
 }
 

@@ -6,7 +6,7 @@ use coincide_core::dsp::rate::CHUNK;
 
 use super::latency::{Latency, shift_samples};
 use super::learner::Learner;
-use super::settings::Settings;
+use super::settings::{Settings, Sides};
 
 pub struct Plan {
     rate_hz: f64,
@@ -27,13 +27,13 @@ impl Plan {
         ChunkCorrection { delay_samples: self.latency.samples as f64, ..ChunkCorrection::default() }
     }
 
-    /// The correction for the next chunk, which lines up with the reference as it was `behind_samples` ago.
+    /// The correction of left and of right for the next chunk, which lines up with the reference as it was `behind_samples` ago.
     pub fn correction<'a>(
         &mut self,
         settings: &Settings,
         learner: &'a Learner,
         behind_samples: usize,
-    ) -> ChunkCorrection<'a> {
+    ) -> [ChunkCorrection<'a>; 2] {
         let lock = learner.correction(settings);
         let applied = lock.map(|lock| lock.with_phase(settings.phase_choice())).unwrap_or_default();
         let phase = lock
@@ -52,24 +52,33 @@ impl Plan {
         let total = |delay_seconds: f64| {
             (self.latency.samples as f64 + shift_samples(self.rate_hz, settings, delay_seconds)).max(least)
         };
-        let (delay_samples, moving_to_samples) = (total(delay_at(0)), map.moves().then(|| total(delay_at(CHUNK))));
-        let short_samples = filter_samples as f64 - delay_samples;
+        let skew = applied.skew.filter(|_| settings.sides != Sides::Together).unwrap_or_default();
+        let (now, next) = (delay_at(0), map.moves().then(|| delay_at(CHUNK)));
+        let delays_samples = [total(now), total(now + skew.delay_seconds)];
+        let short_samples = filter_samples as f64 - delays_samples[0].min(delays_samples[1]);
         self.needs_look_ahead_seconds =
             (short_samples > 0.0).then(|| (self.latency.samples as f64 + short_samples) / self.rate_hz);
         // Half a correction is still a comb filter, so one that does not fit is left out.
-        let fits = (0.0..=self.max_delay_samples).contains(&delay_samples);
+        let fits = delays_samples.iter().all(|samples| (0.0..=self.max_delay_samples).contains(samples));
         let learned_inverted = fits && applied.is_inverted();
         let inverted = settings.invert.unwrap_or(learned_inverted);
+        let left = ChunkCorrection {
+            delay_samples: delays_samples[0],
+            moving_to_samples: next.map(total),
+            inverted,
+            phase: phase.filter(|_| short_samples <= 0.0),
+            all_pass: applied.sections(),
+        };
+        let right = ChunkCorrection {
+            delay_samples: delays_samples[1],
+            moving_to_samples: next.map(|seconds| total(seconds + skew.delay_seconds)),
+            inverted: inverted != skew.flips,
+            ..left
+        };
         match (settings.bypass, fits) {
-            (true, _) => self.plain(),
-            (false, false) => ChunkCorrection { inverted, ..self.plain() },
-            (false, true) => ChunkCorrection {
-                delay_samples,
-                moving_to_samples,
-                inverted,
-                phase: phase.filter(|_| short_samples <= 0.0),
-                all_pass: applied.sections(),
-            },
+            (true, _) => [self.plain(); 2],
+            (false, false) => [ChunkCorrection { inverted, ..self.plain() }; 2],
+            (false, true) => [left, right],
         }
     }
 }

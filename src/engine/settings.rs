@@ -2,6 +2,7 @@
 
 pub use coincide_core::correct::rotator::Rotation;
 pub use coincide_core::estimate::Method;
+pub use coincide_core::estimate::sides::Sides;
 pub use coincide_core::group::RoleOverride;
 pub use coincide_core::learn::PhaseFilter;
 pub use coincide_core::meter::tracker::Formula;
@@ -57,6 +58,7 @@ pub struct Settings {
     /// `None` fits the latency to the correction.
     pub look_ahead_seconds: Option<f64>,
     pub method: Method,
+    pub sides: Sides,
     /// `None` takes the lock's polarity.
     pub invert: Option<bool>,
     /// Positive makes main later.
@@ -94,6 +96,7 @@ impl Default for Settings {
             range_seconds: 0.1,
             look_ahead_seconds: None,
             method: Method::Auto,
+            sides: Sides::Auto,
             invert: None,
             offset_seconds: 0.0,
             phase: false,
@@ -122,6 +125,11 @@ impl Settings {
     /// A mono track has no left and right, and a member of a group moves as one.
     pub fn for_track(self, is_stereo: bool) -> Self {
         if is_stereo && self.group.is_none() { self } else { Self { compare: Compare::Sidechain, ..self } }
+    }
+
+    /// Whether a probe is read on one side alone. Sides that differ blur it once they are mixed, and may spoil it.
+    pub fn reads_one_side(&self) -> bool {
+        self.sides != Sides::Together && self.method.reads_probe() && self.group.is_none()
     }
 
     pub fn runs_meters(&self) -> bool {

@@ -1,5 +1,7 @@
 //! What the editor is shown.
 
+use coincide_core::estimate::loop_meter::LoopReading;
+use coincide_core::estimate::sides::SideFaults;
 use coincide_core::estimate::verdict::Steadiness;
 use coincide_core::estimate::verdict::{Explanation, Refusal, Verdict};
 use coincide_core::group::lag_profile::Fit;
@@ -39,6 +41,9 @@ pub struct Status {
     pub timing_assumed: bool,
     pub sending_tones: bool,
     pub steadiness: Option<Steadiness>,
+    pub side_faults: SideFaults,
+    /// Whether the pilot is followed, and nothing has lately borne its reading out.
+    pub is_unconfirmed: bool,
     pub stereo: bool,
     /// Whether the host's transport runs.
     pub playing: bool,
@@ -88,6 +93,7 @@ pub struct Snapshot {
     pub status: Status,
     pub meters: Meters,
     pub explanation: Option<Explanation>,
+    pub loop_reading: Option<LoopReading>,
 }
 
 impl Default for Meters {
@@ -131,11 +137,13 @@ impl Default for Snapshot {
             timing_assumed: false,
             sending_tones: false,
             steadiness: None,
+            side_faults: SideFaults::default(),
+            is_unconfirmed: false,
             stereo: true,
             playing: false,
             awaits_restart: false,
             cursor_samples: None,
         };
-        Self { status, meters: Meters::default(), explanation: None }
+        Self { status, meters: Meters::default(), explanation: None, loop_reading: None }
     }
 }

@@ -91,6 +91,11 @@ choices!(MeterFormula -> Formula {
     Relay "relay" "Relay" => Formula::Relay,
     Modulus "modulus" "Modulus" => Formula::Modulus,
 });
+choices!(Sides -> settings::Sides {
+    Auto "auto" "Auto" => settings::Sides::Auto,
+    Together "together" "Together" => settings::Sides::Together,
+    Apart "apart" "Apart" => settings::Sides::Apart,
+});
 choices!(MetersRun -> bool {
     WithEditor "with_editor" "With the editor" => false,
     Always "always" "Always" => true,
@@ -181,6 +186,8 @@ pub struct Parameters {
     pub rotate_at_hz: FloatParam,
     #[id = "meters_run"]
     pub meters_run: EnumParam<MetersRun>,
+    #[id = "sides"]
+    pub sides: EnumParam<Sides>,
 
     #[persist = "lock"]
     pub lock: LockStore,
@@ -259,6 +266,7 @@ impl Default for Parameters {
             .with_value_to_string(Arc::new(text::frequency_text))
             .with_string_to_value(Arc::new(text::frequency_hz)),
             meters_run: EnumParam::new("Meters run", MetersRun::WithEditor),
+            sides: EnumParam::new("Sides", Sides::Auto),
             lock: LockStore::default(),
             group_latency_seconds: AtomicCell::new(0.0),
             link: AtomicCell::new(None),
@@ -328,6 +336,7 @@ impl Parameters {
             meter_seconds: 1e-3 * f64::from(within_range(&self.meter_time_ms)),
             meter_formula: self.meter_formula.value().meaning(),
             meters_run_always: self.meters_run.value().meaning(),
+            sides: self.sides.value().meaning(),
             sidechain_late: self.sidechain_timing.value().meaning(),
             bypass: self.bypass.value(),
             group: self.group_id(),

@@ -3,6 +3,7 @@
 use coincide_core::dsp::all_pass::{AllPass, AllPassSection};
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::estimate::all_pass::{AllPassFit, FITTED_SECTIONS};
+use coincide_core::estimate::sides::Skew;
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Alignment;
 use coincide_core::life::lock::Section;
@@ -41,6 +42,8 @@ struct SavedLock {
     probed_at_hz: Option<f64>,
     group: Option<SavedGroupRole>,
     all_pass: Option<SavedAllPass>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    right: Option<Skew>,
 }
 
 /// One of first order has no Q.
@@ -146,6 +149,7 @@ fn encode_take(Take { lock, evidence, .. }: &Take) -> Value {
         probed_at_hz: *probed_at_hz,
         group: lock.group_role().map(SavedGroupRole::of),
         all_pass: alignment.all_pass.map(|fit| SavedAllPass::of(fit, alignment.prefers_all_pass)),
+        right: alignment.skew,
     });
     let mut value = saved_evidence::encode(&lock.map_or(Evidence::default(), |_| *evidence));
     value["lock"] = json!(saved);
@@ -187,6 +191,7 @@ fn decode_lock(value: &Value) -> Option<Lock> {
         phase: phase.and_then(|points| points.try_into().ok()).map(PhaseCurve),
         all_pass: saved.all_pass.as_ref().and_then(SavedAllPass::fit),
         prefers_all_pass: saved.all_pass.is_some_and(|all_pass| all_pass.is_preferred),
+        skew: saved.right.filter(|skew| is_delay(skew.delay_seconds)),
     };
     let named = ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin);
     Some(Lock {
@@ -203,7 +208,9 @@ pub fn repair(state: &mut PluginState) {
         state.fields.insert("lock".to_owned(), "null".to_owned());
     }
     // What an earlier format did not have is as it was then.
-    for (id, choice) in [("group", "off"), ("role", "auto"), ("phase_filter", "auto"), ("rotate", "off")] {
+    for (id, choice) in
+        [("group", "off"), ("role", "auto"), ("phase_filter", "auto"), ("rotate", "off"), ("sides", "auto")]
+    {
         state.params.entry(id.to_owned()).or_insert(ParamValue::String(choice.to_owned()));
     }
     for (field, text) in
@@ -271,6 +278,7 @@ mod tests {
                     flips: true,
                 }),
                 prefers_all_pass: true,
+                skew: Some(Skew { delay_seconds: 1e-3 / 3.0, flips: true }),
                 ..Alignment::default()
             };
             let lock = Lock { origin, probed_at_hz: Some(44_100.0), ..Lock::of(alignment) };

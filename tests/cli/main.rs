@@ -3,6 +3,7 @@
 mod files;
 mod folders;
 mod group;
+mod hardware;
 mod honesty;
 mod long;
 mod meter;

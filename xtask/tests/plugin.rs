@@ -45,6 +45,7 @@ fn the_parameters_have_their_fixed_names_values_and_defaults() {
         ("Rotate", "Off", "Off|90°|180°"),
         ("Rotate at", "200 Hz", "20 Hz|20.00 kHz"),
         ("Meters run", "With the editor", "With the editor|Always"),
+        ("Sides", "Auto", "Auto|Together|Apart"),
     ];
     let parameters = host.parameters().unwrap();
     assert_eq!(parameters.len(), choices.len());

@@ -50,6 +50,8 @@ pub struct Peak {
     pub fit: f32,
     /// One standard deviation of `lag`, from how the phases scatter around its slope.
     pub deviation: f64,
+    /// How far `lag` would move if the phases were free to be turned alike too, as by a filter. Scatter does not show that.
+    pub bend: f64,
     /// The height against the spread that the same weights would have with random phases.
     pub peak_to_rms: f32,
     /// How far the lobes of the other sign lie, each way.
@@ -63,7 +65,7 @@ pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Comple
     let mut peak = Peak::default();
     for _ in 0..4 {
         advancing_phasors(lag, size, turns);
-        let [height, slope, curvature, scatter, weight, power] = moments(cross, turns).map(f64::from);
+        let [height, slope, curvature, scatter, weight, power, turn, lever] = moments(cross, turns).map(f64::from);
         if curvature * height <= 0.0 {
             return Peak { lag, fit: 0.0, deviation: size as f64, ..Peak::default() };
         }
@@ -74,7 +76,9 @@ pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Comple
         // Neighbouring bins of a windowed frame are not independent: hence the 2.
         let deviation = (2.0 * scatter).sqrt() / curvature.abs() / bin_radians;
         let peak_to_rms = (height.abs() / power.sqrt()) as f32;
-        peak = Peak { lag, fit: (height / weight) as f32, deviation, peak_to_rms, half_cycle: PI * longest };
+        let bend =
+            (lever * (turn + lever * step * bin_radians) / (height * curvature - lever * lever) / bin_radians).abs();
+        peak = Peak { lag, fit: (height / weight) as f32, deviation, bend, peak_to_rms, half_cycle: PI * longest };
         if step.abs() < 0.1 * deviation {
             break;
         }
@@ -83,8 +87,8 @@ pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Comple
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn moments(cross: &[Complex32], turns: &[Complex32]) -> [f32; 6] {
-    let mut sums = [[0.0f32; 8]; 6];
+fn moments(cross: &[Complex32], turns: &[Complex32]) -> [f32; 8] {
+    let mut sums = [[0.0f32; 8]; 8];
     for (group, (cross, turns)) in cross.as_chunks::<8>().0.iter().zip(turns.as_chunks::<8>().0).enumerate() {
         for lane in 0..8 {
             let (bin, value) = ((8 * group + lane) as i32 as f32, cross[lane] * turns[lane]);
@@ -94,6 +98,8 @@ fn moments(cross: &[Complex32], turns: &[Complex32]) -> [f32; 6] {
             sums[3][lane] += (value.im * bin).powi(2);
             sums[4][lane] += value.norm_sqr().sqrt();
             sums[5][lane] += value.norm_sqr();
+            sums[6][lane] += value.im;
+            sums[7][lane] += value.re * bin;
         }
     }
     sums.map(|lanes| lanes.iter().sum())

@@ -33,6 +33,9 @@ pub trait Estimator: Send {
         None
     }
 
+    /// The delay has been seen to step by this, by other means.
+    fn slip(&mut self, _seconds: f64) {}
+
     /// Where a follower may start although there is no sure answer: a source that moves has no one right delay.
     fn follower_start(&self) -> Option<Estimate> {
         None

@@ -320,6 +320,16 @@ impl Estimator for PilotReader {
         }
     }
 
+    fn slip(&mut self, seconds: f64) {
+        if let Ok(estimate) = &mut self.verdict {
+            // What has been summed is from before the step.
+            (self.held, self.job) = (0, (FilterStep::Wait, 0));
+            estimate.delay_seconds += seconds;
+            (self.mean_and_squares, self.steadiness.measurements) = ((estimate.delay_seconds, 0.0), 1);
+            self.steadiness.jumps += 1;
+        }
+    }
+
     fn steadiness(&self) -> Option<Steadiness> {
         (self.steadiness.measurements > 0).then_some(self.steadiness)
     }

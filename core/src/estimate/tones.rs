@@ -6,6 +6,7 @@ use multiversion::multiversion;
 use rustfft::num_complex::Complex64;
 
 use super::estimator::Estimator;
+use super::tone_fit::{Response, ToneFit};
 use super::verdict::{Estimate, Refusal, Verdict};
 use crate::dsp::fft::sine_window;
 use crate::dsp::front_end::Pair;
@@ -44,6 +45,8 @@ pub struct ToneReader {
     unconfirmed: Option<(f64, bool)>,
     /// The count, the mean and the summed squared deviations of the readings that agree.
     run: (usize, f64, f64),
+    /// The sum of their responses.
+    response: Response,
     verdict: Verdict,
 }
 
@@ -67,6 +70,7 @@ impl ToneReader {
             first_heard: [None; 2],
             unconfirmed: None,
             run: (0, 0.0, 0.0),
+            response: Response::default(),
             verdict: Err(Refusal::Listening),
         }
     }
@@ -93,7 +97,7 @@ impl ToneReader {
         let reading = reading.and_then(|reading| self.check_order(reading));
         match (std::mem::replace(&mut self.unconfirmed, reading.ok()), reading) {
             (Some(earlier), Ok(later)) if earlier.1 == later.1 && (earlier.0 - later.0).abs() < 0.5 => {
-                self.count(earlier)
+                self.count(earlier, &std::array::from_fn(|tone| before[1][tone] / before[0][tone]))
             }
             (_, Ok(_)) => self.run.0 = 0,
             // A reading outlasts the burst that gave it, and so does the reason why there was none.
@@ -138,16 +142,19 @@ impl ToneReader {
             && delay_samples.abs() >= (PERIOD / STEPS[0]) as f64
     }
 
-    fn count(&mut self, (delay_samples, inverted): (f64, bool)) {
+    fn count(&mut self, (delay_samples, inverted): (f64, bool), response: &Response) {
         let (count, mean, squares) =
             if self.run.0 == 0 { (1, delay_samples, 0.0) } else { (self.run.0 + 1, self.run.1, self.run.2) };
         let new_mean = mean + (delay_samples - mean) / count as f64;
         let squares = squares + (delay_samples - mean) * (delay_samples - new_mean);
         self.run = (count, new_mean, squares);
         let deviation = if count > 1 { (squares / (count * (count - 1)) as f64).sqrt() } else { 0.01 };
+        self.response = std::array::from_fn(|tone| response[tone] + f64::from(count > 1) * self.response[tone]);
+        let fit = ToneFit::of(&self.response, new_mean, inverted);
         self.verdict = Ok(Estimate {
-            delay_seconds: new_mean / self.rate_hz,
-            uncertainty_seconds: 2.0 * deviation / self.rate_hz,
+            delay_seconds: fit.delay_samples / self.rate_hz,
+            uncertainty_seconds: 2.0 * deviation.hypot(fit.deviation_samples) / self.rate_hz,
+            colouring: fit.colouring,
             inverted: Some(inverted),
             confidence: 0.99,
             repeats: self.were_running(new_mean),

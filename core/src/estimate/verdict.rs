@@ -37,6 +37,31 @@ pub struct Estimate {
     pub beside_attack_seconds: f64,
     /// When the delay had this value, on the reference's clock since the analysis began.
     pub at_seconds: f64,
+    /// What the tones have found in the loop beside its delay.
+    pub colouring: Option<Colouring>,
+}
+
+/// What makes a loop more than a delay.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Colouring {
+    /// The return feeds the send, at this level. The reading is that of the first trip.
+    Feedback { db: f32 },
+    /// The phases fit no one delay, and the uncertainty is wider for that.
+    Filter,
+}
+
+impl std::fmt::Display for Colouring {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Feedback { db } => {
+                write!(formatter, "the return feeds the send, at {db:.0} dB: switch its monitoring off")
+            }
+            Self::Filter => {
+                write!(formatter, "a filter or an echo in the loop turns the tones, so no one delay fits them all")
+            }
+        }
+    }
 }
 
 /// Why there is no answer. Its text says what is wrong, and what to do about it.

@@ -23,7 +23,7 @@ use crate::probe::pilot::CODES;
 pub fn measure(reference: Audio, main: Audio, options: &Options) -> Result<Measurement> {
     check_range("the range", options.range_seconds, LEAST_RANGE_SECONDS..=options::MAX_RANGE_SECONDS)?;
     check_range("the pilot's code", options.pilot_code.into(), 1.0..=CODES.into())?;
-    offline::measure::measure([&reference, &main].map(|recording| Input { recording, channel: None }), options, &())
+    offline::sides::measure([&reference, &main].map(|recording| Input { recording, channel: None }), options, &())
 }
 
 /// Returns `audio` on the reference's time line, at its own length and interleaved as it was.

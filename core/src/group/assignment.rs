@@ -3,6 +3,7 @@
 use super::names::SourceKind;
 use super::sum::spectrum::SumSpectra;
 use crate::estimate::averaged_hit::AveragedHit;
+pub use crate::estimate::sides::StereoSide;
 use crate::estimate::verdict::{Explanation, Refusal};
 use crate::learn::Alignment;
 
@@ -46,13 +47,6 @@ pub enum RoleOverride {
     Room,
     AlignedRoom,
     LeaveAlone,
-}
-
-/// One channel of a stereo track.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum StereoSide {
-    Left,
-    Right,
 }
 
 /// What the user should know of a track, beside its role.
@@ -205,7 +199,7 @@ impl Remark {
             Self::Linked(track) => format!("It moves as one with {}", name_of(track)),
             Self::OpposedSides => "Its left and right are opposed: invert one side, and align again".to_owned(),
             Self::InvertedSide(side) => {
-                let side = if side == StereoSide::Left { "left" } else { "right" };
+                let side = side.text();
                 format!(
                     "Its sides are opposed, and the drums reach the {side} one inverted: invert it, and align again"
                 )

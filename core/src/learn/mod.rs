@@ -11,6 +11,7 @@ use crate::dsp::all_pass::AllPass;
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::estimate::all_pass::AllPassFit;
 use crate::estimate::phase::PhaseFit;
+use crate::estimate::sides::Skew;
 use crate::estimate::verdict::Estimate;
 
 /// How the phase difference that depends on frequency is removed.
@@ -42,6 +43,8 @@ pub struct Alignment {
     pub all_pass: Option<AllPassFit>,
     /// Whether Auto takes the all-pass.
     pub prefers_all_pass: bool,
+    /// Where the sides are apart. All the rest is then of left.
+    pub skew: Option<Skew>,
 }
 
 impl Alignment {
@@ -56,7 +59,15 @@ impl Alignment {
         phase: None,
         all_pass: None,
         prefers_all_pass: false,
+        skew: None,
     };
+
+    /// For left (0) or right (1) alone.
+    pub fn of_side(&self, side: usize) -> Self {
+        let Skew { delay_seconds, flips } = self.skew.filter(|_| side == 1).unwrap_or_default();
+        let inverted = if flips { Some(!self.is_inverted()) } else { self.inverted };
+        Self { delay_seconds: self.delay_seconds + delay_seconds, inverted, skew: None, ..*self }
+    }
 
     /// A drum's delay is not known to a sample, and a whole shift keeps every sample as it was.
     pub fn with_whole_drum_delay(self, rate_hz: f64) -> Self {
@@ -126,7 +137,7 @@ impl Alignment {
     }
 
     pub fn changes_nothing(&self) -> bool {
-        self.delay_seconds == 0.0 && !self.is_inverted() && !self.has_filter()
+        self.delay_seconds == 0.0 && !self.is_inverted() && !self.has_filter() && self.skew.is_none()
     }
 
     pub fn is_flipped_by(&self, estimate: &Estimate) -> bool {

@@ -1,5 +1,6 @@
 //! A source moved onto the reference's time line, with the plugin's own kernels and corrector.
 
+use super::channels::{Joined, split};
 use super::filtered::Filtered;
 use super::frames::{Frames, StartingAt};
 use crate::correct::delay_map::DelayMap;
@@ -11,6 +12,7 @@ use crate::dsp::rate::CHUNK;
 use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::error::Result;
 use crate::estimate::follow::path::Path;
+use crate::estimate::sides::Skew;
 use crate::learn::Alignment;
 
 /// A path strays this far at most from its knots.
@@ -26,6 +28,8 @@ pub struct Correction {
     pub(crate) inverted: bool,
     pub(crate) phase: Option<PhaseCurve>,
     pub(crate) all_pass: AllPass,
+    /// For the right side of a stereo track, where that differs. All the rest is then for left.
+    pub(crate) right: Option<Box<Self>>,
 }
 
 #[doc(hidden)]
@@ -38,7 +42,27 @@ impl From<Alignment> for Correction {
 impl Correction {
     /// For a track that is `delay_seconds` late.
     pub fn constant(delay_seconds: f64, inverted: bool) -> Self {
-        Self { delay: DelayMap::Constant { seconds: delay_seconds }, inverted, phase: None, all_pass: AllPass::NONE }
+        Self {
+            delay: DelayMap::Constant { seconds: delay_seconds },
+            inverted,
+            phase: None,
+            all_pass: AllPass::NONE,
+            right: None,
+        }
+    }
+
+    pub(crate) fn with_skew(self, skew: Option<Skew>) -> Self {
+        let right = skew.map(|Skew { delay_seconds, flips }| {
+            let mut right = Self { inverted: self.inverted != flips, right: None, ..self.clone() };
+            let (DelayMap::Constant { seconds } | DelayMap::Path { base_seconds: seconds, .. }) = &mut right.delay;
+            *seconds += delay_seconds;
+            Box::new(right)
+        });
+        Self { right, ..self }
+    }
+
+    pub(crate) fn delay_alone(&self) -> Self {
+        Self { delay: self.delay.clone(), ..Self::constant(0.0, false) }
     }
 
     /// `alignment`, and beside its delay what `path` says. The path's clock starts at `start_seconds`.
@@ -54,9 +78,10 @@ impl Correction {
         *seconds += more.delay_seconds;
         let phase = more.phase.filter(|curve| *curve != PhaseCurve::FLAT);
         Self { inverted: self.inverted != more.is_inverted(), phase, all_pass: more.sections(), ..self }
+            .with_skew(more.skew)
     }
 
-    /// How late the track is at a time of the reference.
+    /// How late the track is at a time of the reference. Where its sides are apart, that is its left.
     pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
         self.delay.seconds_at(seconds)
     }
@@ -64,7 +89,9 @@ impl Correction {
     /// The delay, if it is all that is taken out and a whole number of samples.
     #[doc(hidden)]
     pub fn whole_samples(&self, rate_hz: u32) -> Option<i64> {
-        self.whole_shift(rate_hz).filter(|_| self.all_pass.is_empty())
+        self.whole_shift(rate_hz).filter(|_| {
+            self.all_pass.is_empty() && self.right.as_ref().is_none_or(|right| right.whole_shift(rate_hz).is_some())
+        })
     }
 
     fn whole_shift(&self, rate_hz: u32) -> Option<i64> {
@@ -76,6 +103,20 @@ impl Correction {
     /// `seconds` is the source's length, and `reach` the interpolator's. The result has no end: limit it.
     #[doc(hidden)]
     pub fn applied_to<'a>(
+        &'a self,
+        source: impl Frames + 'a,
+        rate_hz: u32,
+        seconds: f64,
+        reach: usize,
+    ) -> Box<dyn Frames + 'a> {
+        let Some(right) = self.right.as_deref().filter(|_| source.channels() == 2) else {
+            return self.applied_alike(source, rate_hz, seconds, reach);
+        };
+        let sides = split(source).into_iter().zip([self, right]);
+        Box::new(Joined::new(sides.map(|(side, own)| own.applied_alike(side, rate_hz, seconds, reach)).collect()))
+    }
+
+    fn applied_alike<'a>(
         &'a self,
         source: impl Frames + 'a,
         rate_hz: u32,

@@ -82,8 +82,20 @@ pub struct Answer {
     pub correlation_after: Option<f32>,
     /// What [`Options::phase`] would add to the sum of the two, if it is off and they are not full already.
     pub phase_gain_db: Option<f32>,
+    /// Left and right, where [`Options::sides`] has them apart. If they differ, the rest of the answer is of left.
+    pub sides: Option<[SideAnswer; 2]>,
     /// For [`apply`](crate::apply).
     pub correction: Correction,
+}
+
+/// The delay and polarity of one side of main.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SideAnswer {
+    /// Positive where it is later than the reference.
+    pub delay_seconds: f64,
+    /// Whether its polarity is the opposite of the reference's.
+    pub inverted: bool,
 }
 
 /// A span of the reference's time with one delay, or with no match.
@@ -106,8 +118,8 @@ struct TriedAnswer {
     trial: Trial,
 }
 
-/// `tracks` are the reference and main.
-pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -> Result<Measurement> {
+/// `tracks` are the reference and main, each mixed to mono.
+pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -> Result<Measurement> {
     let found = best_repeat(find(tracks, options, observer)?, options)?;
     let (answers, mut parts) = (&found.answers, Vec::new());
     let tentative = answers.earliest.filter(|_| options.follow || answers.verdict == Err(Refusal::DelayMoves));
@@ -138,6 +150,7 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
             phase_gain_db = Some(found.comparison.learn_phase(shift, estimate.from_hits, None)?.gain_db);
         }
         warnings.extend(inverted_leg(&found, shift)?);
+        warnings.extend(estimate.colouring.map(Warning::Coloured));
         if options.method == Method::Tones && estimate.repeats {
             let period_seconds = found.comparison.seconds(tones::PERIOD as i64).copysign(estimate.delay_seconds);
             warnings.push(Warning::OtherReading { delay_seconds: estimate.delay_seconds - period_seconds });
@@ -155,6 +168,7 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
             repeats,
             correlation_after,
             phase_gain_db,
+            sides: None,
             correction,
         }
     });

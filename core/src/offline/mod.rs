@@ -19,6 +19,7 @@ pub mod pass;
 pub mod recording;
 mod scan;
 mod search;
+pub mod sides;
 mod survey;
 mod ties;
 pub mod timeline;

@@ -1,6 +1,7 @@
 //! What is to be measured, and how.
 
 use crate::estimate::Method;
+use crate::estimate::sides::Sides;
 use crate::learn::PhaseFilter;
 
 /// The narrowest search: a few samples.
@@ -26,6 +27,8 @@ pub struct Options {
     pub phase_filter: PhaseFilter,
     /// Whether a drum may be put up to 2 ms beside its attack, where the sum of the two tracks is fuller.
     pub takes_fuller: bool,
+    /// Whether the sides of a stereo main each get their own delay and polarity.
+    pub sides: Sides,
 }
 
 impl Default for Options {
@@ -38,6 +41,7 @@ impl Default for Options {
             phase: false,
             phase_filter: PhaseFilter::Auto,
             takes_fuller: false,
+            sides: Sides::Auto,
         }
     }
 }

@@ -1,5 +1,8 @@
 //! What speaks against an answer, or limits it.
 
+use crate::estimate::sides::SideFault;
+use crate::estimate::verdict::Colouring;
+
 /// One of a pair.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
@@ -23,4 +26,10 @@ pub enum Warning {
     Drifts { ppm: f64 },
     /// The tones were running before both recordings began, so this delay fits as well.
     OtherReading { delay_seconds: f64 },
+    /// The tones have found more in the loop than a delay.
+    Coloured(Colouring),
+    /// Main's sides differ, where both are copies of the reference.
+    Sides(SideFault),
+    /// The sides were to be apart, and one of them has no delay of its own that stands out.
+    SidesNotFound,
 }

@@ -277,6 +277,33 @@ fn each_part_in_a_hardware_loop_has_its_own_routing_and_settings() {
 }
 
 #[test]
+fn a_loop_that_turns_the_phase_is_offered_the_filter_that_mends_its_notch() {
+    let (mut studio, source) = (Studio::new(), music(RATE, 12.0, 1));
+    let [plain, turned] =
+        [0.0, std::f64::consts::FRAC_PI_2].map(|radians| shaped(&delayed(&source, 300.0), |_| (1.0, radians)));
+    ["Page: Hardware", "Hardware: This is the return", "Signal: Music"]
+        .into_iter()
+        .for_each(|button| studio.click(button));
+    let offer = |studio: &Studio| labels(&studio.harness).into_iter().find(|label| label.starts_with("Mend a notch"));
+    studio.play(&plain[..200_000], &plain, &source);
+    studio.shows("300.00 samples");
+    assert_eq!(offer(&studio), None);
+    studio.click("Relearn");
+    studio.play(&turned[..200_000], &turned, &source);
+    studio.click(&offer(&studio).unwrap());
+    studio.play(&turned, &turned, &source);
+    let (snapshot, settings) = (studio.engine.snapshot(), studio.parameters.settings(true));
+    let losses_db = loop_plots::blend_loss_db(
+        &snapshot.loop_reading.unwrap(),
+        &snapshot.status.lock.unwrap().applied(&settings).unwrap(),
+    );
+    assert!(
+        losses_db[3..].iter().flatten().count() > 10 && losses_db[3..].iter().flatten().all(|db| *db < 1.0),
+        "{losses_db:?}"
+    );
+}
+
+#[test]
 fn a_larger_window_has_more_room_and_only_the_zoom_makes_text_larger() {
     let mut studio = Studio::new();
     let height = |studio: &Studio| studio.harness.get_by_label("Page: Group").rect().height();

@@ -4,6 +4,7 @@ mod duties;
 mod follow;
 mod locking;
 mod meters;
+mod sides;
 mod smoothness;
 mod takes;
 

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
+use serde_json::json;
 use signals::{Microphone, Performance, Signal, delayed, delayed_by_curve, median, music};
 use xtask::host::{Clap, Host};
 
@@ -96,6 +97,25 @@ pub fn time() -> Result<()> {
                 .map(percent);
         println!("| {name} | {mean:.3} % | {high:.1} % | {worst:.1} % |");
     }
+    sides_apart(&copy, &reference)
+}
+
+/// The same lock, and then with its right side a fraction later, in turns.
+fn sides_apart(main: &[f32], reference: &[f32]) -> Result<()> {
+    let mut least_seconds = [f64::MAX; 2];
+    for is_apart in [false, true].repeat(RUNS) {
+        let mut host = Clap::start("Stereo", RATE_HZ)?;
+        let mut state = host.saved_json()?;
+        let right = is_apart.then(|| json!({"delay_seconds": 63.7 / RATE_HZ, "flips": false}));
+        state["fields"]["lock"] =
+            json!({"lock": {"delay_seconds": 123.4 / RATE_HZ, "right": right}}).to_string().into();
+        host.load_json(&state.to_string())?;
+        host.set(&[("Align", "Lock"), ("Look-ahead", "100 ms")])?;
+        let least = &mut least_seconds[usize::from(is_apart)];
+        *least = least.min(block_times(&mut host, main, reference)?.iter().sum());
+        ensure!(host.saved_field("lock")?["lock"]["right"].is_object() == is_apart, "the lock was not taken");
+    }
+    println!("\nA lock with its sides apart costs {:.2} times a plain one.", least_seconds[1] / least_seconds[0]);
     Ok(())
 }
 

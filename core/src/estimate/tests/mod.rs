@@ -1,4 +1,5 @@
 mod auto;
+mod loops;
 mod probes;
 mod published;
 

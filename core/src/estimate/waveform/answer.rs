@@ -23,6 +23,9 @@ const LOUDNESS_UNCERTAINTY_SECONDS: f64 = 0.002;
 /// What a match of 0 would add to that.
 const UNLIKE_UNCERTAINTY_SECONDS: f64 = 0.006;
 
+/// A high-pass puts a copy off by about as much as its phases bend, so twice that is as safe as two deviations.
+const BEND_MARGIN: f64 = 2.0;
+
 impl Waveform {
     pub(super) fn weigh(&mut self, arrival: &Arrival, now: i64) -> Result<Match, Refusal> {
         let (coarse_result, centre, line) = (self.coarse_result, self.centre(), self.spectra.line);
@@ -65,6 +68,9 @@ impl Waveform {
             // In a room the scatter understates the doubt: the arrival itself has a width.
             Basis::Arrival if !arrival.is_copy => {
                 (top.lag, scatter_seconds + arrival.width_seconds * f64::from(1.0 - top.fit.abs()))
+            }
+            _ if arrival.is_copy => {
+                (top.lag, scatter_seconds + self.rate.seconds((BEND_MARGIN * top.bend).min(top.half_cycle)))
             }
             _ => (top.lag, scatter_seconds),
         };
