@@ -19,7 +19,7 @@ from audio import delayed
 from performances import Kit, perform
 
 from common import COMMAND, CORPUS, RATE, Signal, require
-from real_hosts import bad_bar, last_word, one_window, systems, three_exports, wine
+from real_hosts import bad_bar, last_word, one_window, systems, three_exports, two_instances, wine
 from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import Window, picture, wait_for
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
@@ -133,7 +133,7 @@ def main(editor_test: str, *names: str) -> None:
     }
     parts |= {f"one_window_{version}": partial(one_window.run, version) for version in (7, 8)}
     parts |= {f"last_word_{version}": partial(last_word.run, version) for version in (7, 8)}
-    parts |= {"bad_bar": bad_bar.run, "three_exports": three_exports.run}
+    parts |= {"bad_bar": bad_bar.run, "three_exports": three_exports.run, "two_instances": two_instances.run}
     parts |= {"qtractor": qtractor_group, "wine": partial(wine.click_the_editor, Path(editor_test))}
     systems.prepare()
     manager = subprocess.Popen(["openbox"], stderr=subprocess.DEVNULL)

@@ -7,7 +7,7 @@ import re
 import shutil
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,16 +54,19 @@ class Ardour:
     def environment(self) -> dict[str, str]:
         return os.environ | {"HOME": str(self.home), "LANG": "C.UTF-8"}
 
-    def create(self, tracks: list[Signal]) -> None:
+    def create(self, tracks: list[Signal], layout: str = "default_tracks.lua", processors: Sequence[str] = ()) -> None:
+        """`layout` is the script that makes the session, and `processors` are scripts that it uses as plugins."""
         config = self.home / f".config/ardour{self.version}"
-        config.mkdir(parents=True)
+        (config / "scripts").mkdir(parents=True)
+        for name in processors:
+            shutil.copy(Path(__file__).with_name(name), config / "scripts")
         (config / f".a{self.version}").touch()
         (config / ".nevernag").touch()
         (config / "config").write_text(CONFIG)
         (config / "instant.xml").write_text("<instant><no-memory-warning/></instant>")
         shutil.copytree(BUNDLE, self.home / ".vst3" / BUNDLE.name)
         libraries = f"/usr/lib/ardour{self.version}"
-        script = shutil.copy(Path(__file__).with_name("default_tracks.lua"), self.home)
+        script = shutil.copy(Path(__file__).with_name(layout), self.home)
         for command in (
             [
                 "env",
@@ -160,13 +163,17 @@ class Ardour:
             sf.write(file, 0 * sf.read(file)[0], RATE, "FLOAT")
 
     def export(self) -> Signal:
+        """Its left side."""
+        return self.export_sides()[:, 0]
+
+    def export_sides(self) -> Signal:
         shutil.rmtree(self.session / "export", ignore_errors=True)
         (self.session / "export").mkdir()
         self.main_window().focus()
         keys("alt+e")
         Window.titled("^Export$").click(-62, -30)
         Window.titled("Export Report")
-        mix: Signal = sf.read(next(self.session.glob("export/*.wav")))[0][:, 0]
+        mix: Signal = sf.read(next(self.session.glob("export/*.wav")))[0]
         return mix
 
     def close_export_report(self) -> None:
