@@ -52,6 +52,9 @@ fn note_of(member: &MemberRow, group: &GroupView) -> (String, Color32) {
     };
     match (concern_of(member, group), earlier_text(member)) {
         (Some(concern), _) => (concern.word.to_owned(), theme::WARNING),
+        (None, _) if let Some(side) = member.applied().mended_side => {
+            (format!("Its {} is flipped", side.text()), theme::TRACK)
+        }
         (None, Some(earlier)) => (format!("Was {earlier}"), theme::TRACK),
         (None, None) if member.status.before_relearn.is_some() => (format!("{word}, unchanged"), theme::QUIET),
         (None, None) => (word.to_owned(), theme::QUIET),

@@ -4,7 +4,7 @@ use coincide_core::group::Role;
 use coincide_core::learn::Alignment;
 use coincide_core::life::lock::Section;
 
-use super::settings::{Align, Compare, GroupId, Settings, Sides};
+use super::settings::{Align, Compare, GroupId, Settings};
 
 /// No method measures more: the tones reach 8.2 s at 8 kHz.
 pub const MAX_DELAY_SECONDS: f64 = 10.0;
@@ -79,10 +79,9 @@ impl Lock {
         }
     }
 
-    /// The same, with only the phase filter that is chosen, and no skew if the sides are kept together.
+    /// The same, as Phase and Sides leave it.
     pub fn applied(&self, settings: &Settings) -> Option<Alignment> {
-        let applied = self.correction(settings)?.with_phase(settings.phase_choice());
-        Some(Alignment { skew: applied.skew.filter(|_| settings.sides != Sides::Together), ..applied })
+        self.correction(settings).map(|correction| settings.chosen_of(correction))
     }
 
     /// A drum's microphones do not move, and a follower would only be led off by its neighbours.

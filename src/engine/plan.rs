@@ -1,12 +1,13 @@
 //! From the settings, the lock and the latency to the correction.
 
+use coincide_core::StereoSide;
 use coincide_core::correct::{ChunkCorrection, filter_latency_samples};
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::dsp::rate::CHUNK;
 
 use super::latency::{Latency, shift_samples};
 use super::learner::Learner;
-use super::settings::{Settings, Sides};
+use super::settings::Settings;
 
 pub struct Plan {
     rate_hz: f64,
@@ -35,7 +36,7 @@ impl Plan {
         behind_samples: usize,
     ) -> [ChunkCorrection<'a>; 2] {
         let lock = learner.correction(settings);
-        let applied = lock.map(|lock| lock.with_phase(settings.phase_choice())).unwrap_or_default();
+        let applied = lock.map(|lock| settings.chosen_of(lock)).unwrap_or_default();
         let phase = lock
             .and_then(|lock| lock.phase.as_ref())
             .filter(|curve| applied.phase.is_some() && **curve != PhaseCurve::FLAT);
@@ -52,7 +53,7 @@ impl Plan {
         let total = |delay_seconds: f64| {
             (self.latency.samples as f64 + shift_samples(self.rate_hz, settings, delay_seconds)).max(least)
         };
-        let skew = applied.skew.filter(|_| settings.sides != Sides::Together).unwrap_or_default();
+        let skew = applied.skew.unwrap_or_default();
         let (now, next) = (delay_at(0), map.moves().then(|| delay_at(CHUNK)));
         let delays_samples = [total(now), total(now + skew.delay_seconds)];
         let short_samples = filter_samples as f64 - delays_samples[0].min(delays_samples[1]);
@@ -65,14 +66,14 @@ impl Plan {
         let left = ChunkCorrection {
             delay_samples: delays_samples[0],
             moving_to_samples: next.map(total),
-            inverted,
+            inverted: inverted ^ (applied.mended_side == Some(StereoSide::Left)),
             phase: phase.filter(|_| short_samples <= 0.0),
             all_pass: applied.sections(),
         };
         let right = ChunkCorrection {
             delay_samples: delays_samples[1],
             moving_to_samples: next.map(|seconds| total(seconds + skew.delay_seconds)),
-            inverted: inverted != skew.flips,
+            inverted: inverted ^ skew.flips ^ (applied.mended_side == Some(StereoSide::Right)),
             ..left
         };
         match (settings.bypass, fits) {

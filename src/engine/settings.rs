@@ -4,6 +4,7 @@ pub use coincide_core::correct::rotator::Rotation;
 pub use coincide_core::estimate::Method;
 pub use coincide_core::estimate::sides::Sides;
 pub use coincide_core::group::RoleOverride;
+use coincide_core::learn::Alignment;
 pub use coincide_core::learn::PhaseFilter;
 pub use coincide_core::meter::tracker::Formula;
 use coincide_core::probe::{pilot, tones};
@@ -134,6 +135,12 @@ impl Settings {
 
     pub fn runs_meters(&self) -> bool {
         self.watched || self.meters_run_always
+    }
+
+    /// What Phase and Sides leave of a correction.
+    pub fn chosen_of(&self, correction: &Alignment) -> Alignment {
+        let chosen = correction.with_phase(self.phase_choice());
+        if self.sides == Sides::Together { Alignment { skew: None, mended_side: None, ..chosen } } else { chosen }
     }
 
     /// `None` while Phase is off.

@@ -3,7 +3,7 @@
 use coincide_core::dsp::all_pass::{AllPass, AllPassSection};
 use coincide_core::dsp::phase_curve::PhaseCurve;
 use coincide_core::estimate::all_pass::{AllPassFit, FITTED_SECTIONS};
-use coincide_core::estimate::sides::Skew;
+use coincide_core::estimate::sides::{Skew, StereoSide};
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Alignment;
 use coincide_core::life::lock::Section;
@@ -44,6 +44,8 @@ struct SavedLock {
     all_pass: Option<SavedAllPass>,
     #[serde(skip_serializing_if = "Option::is_none")]
     right: Option<Skew>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mended_side: Option<StereoSide>,
 }
 
 /// One of first order has no Q.
@@ -150,6 +152,7 @@ fn encode_take(Take { lock, evidence, .. }: &Take) -> Value {
         group: lock.group_role().map(SavedGroupRole::of),
         all_pass: alignment.all_pass.map(|fit| SavedAllPass::of(fit, alignment.prefers_all_pass)),
         right: alignment.skew,
+        mended_side: alignment.mended_side,
     });
     let mut value = saved_evidence::encode(&lock.map_or(Evidence::default(), |_| *evidence));
     value["lock"] = json!(saved);
@@ -192,6 +195,7 @@ fn decode_lock(value: &Value) -> Option<Lock> {
         all_pass: saved.all_pass.as_ref().and_then(SavedAllPass::fit),
         prefers_all_pass: saved.all_pass.is_some_and(|all_pass| all_pass.is_preferred),
         skew: saved.right.filter(|skew| is_delay(skew.delay_seconds)),
+        mended_side: saved.mended_side,
     };
     let named = ORIGINS.iter().find(|(_, name)| *name == saved.origin).map_or(Origin::Measured, |(origin, _)| *origin);
     Some(Lock {
@@ -278,6 +282,7 @@ mod tests {
                     flips: true,
                 }),
                 prefers_all_pass: true,
+                mended_side: Some(StereoSide::Left),
                 skew: Some(Skew { delay_seconds: 1e-3 / 3.0, flips: true }),
                 ..Alignment::default()
             };

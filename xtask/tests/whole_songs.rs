@@ -139,3 +139,31 @@ fn an_empty_track_name_does_not_replace_a_good_one() {
     assert_eq!([references::<Clap>(""), references::<Vst3>("")], [[false, true]; 2]);
     assert_eq!([references::<Clap>("Audio"), references::<Vst3>("Audio")], [[true, false]; 2]);
 }
+
+#[test]
+fn a_miswired_side_of_the_overheads_is_mended_and_saved_so() {
+    let beside = Microphone { place: [-0.35, 0.15, 1.87], ..Microphone::OVERHEAD };
+    let (mut members, right) = (members("E", &[&FILLS]), Performance::new(RATE, 14.0, 1).track(&beside));
+    let left = scaled(&members.remove(0).track, -1.0);
+    let mut overheads = Clap::start("Stereo", RATE).unwrap();
+    overheads.set(&[("Group", "E")]).unwrap();
+    overheads.play(&[&[0.0; 64], &[0.0; 64]], &[], 64).unwrap();
+    press_align(&mut members).unwrap();
+    for start in (0..PART).step_by(SECOND) {
+        overheads.conduct().position = Some(start as i64);
+        overheads.play(&[&left[start..][..SECOND], &right[start..][..SECOND]], &[], 512).unwrap();
+        play(&mut members, start..start + SECOND).unwrap();
+    }
+    overheads.conduct().position = None;
+    overheads.play(&[&[0.0; 64], &[0.0; 64]], &[], 64).unwrap();
+    stop(&mut members).unwrap();
+    assert_placed(&locks(&mut members)[1], 2);
+    let mut reopened = Clap::start("Stereo", RATE).unwrap();
+    reopened.load(&overheads.save().unwrap()).unwrap();
+    reopened.reactivate(RATE).unwrap();
+    let (output, latency) = (reopened.play(&[&left, &right], &[], 512).unwrap(), reopened.latency().unwrap());
+    assert!(
+        output[0][latency..] == scaled(&left, -1.0)[..PART - latency]
+            && output[1][latency..] == right[..PART - latency]
+    );
+}

@@ -30,7 +30,8 @@ pub enum Sides {
 }
 
 /// One channel of a stereo track.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum StereoSide {
     Left,
     Right,

@@ -60,6 +60,8 @@ pub enum Remark {
     OpposedSides,
     /// It is a pair of overheads, and the drums reach this side inverted.
     InvertedSide(StereoSide),
+    /// The same, and its correction inverts that side.
+    MendedSide(StereoSide),
     /// It and its neighbour each stand at a source, and no delay suits both. Only a latency between them is taken out.
     TwoSources,
     /// Its name says this, and the audio does not.
@@ -186,7 +188,14 @@ impl Reason {
 impl Remark {
     /// Whether the user may have something to mend.
     pub fn is_warning(self) -> bool {
-        matches!(self, Self::OpposedSides | Self::InvertedSide(_) | Self::TwoSources | Self::NameOverruled(_))
+        matches!(
+            self,
+            Self::OpposedSides
+                | Self::InvertedSide(_)
+                | Self::MendedSide(_)
+                | Self::TwoSources
+                | Self::NameOverruled(_)
+        )
     }
 
     /// In English, as the command says it. `name_of` gives another track's name.
@@ -203,6 +212,9 @@ impl Remark {
                 format!(
                     "Its sides are opposed, and the drums reach the {side} one inverted: invert it, and align again"
                 )
+            }
+            Self::MendedSide(side) => {
+                format!("The drums reach its {} side inverted, so that side is flipped; check its wiring", side.text())
             }
             Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),
         }

@@ -10,6 +10,8 @@ use super::track::TrackProfile;
 
 pub struct Context<'a> {
     pub excerpt: &'a Excerpt,
+    /// The recording, where a side has been mended in that. A sum is judged against it.
+    pub as_wired: Option<&'a Excerpt>,
     /// One of each for each track of the excerpt.
     pub tracks: &'a [TrackProfile<'a>],
     pub setups: &'a [TrackSetup],
@@ -31,7 +33,7 @@ impl Context<'_> {
 
     /// `None` for a track that is placed anew.
     pub fn kept_setting(&self, track: usize) -> Option<Setting> {
-        let KeptCorrection { delay_seconds, inverted } = self.setups[track].kept?;
+        let KeptCorrection { delay_seconds, inverted, .. } = self.setups[track].kept?;
         Some(Setting { delay_samples: self.samples(delay_seconds).round() as i64, inverted })
     }
 

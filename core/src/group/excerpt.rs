@@ -13,6 +13,7 @@ use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::dsp::ring::Ring;
 use crate::dsp::sinc::Interpolator;
 use crate::dsp::vector::{correlation, dot};
+use crate::estimate::sides::StereoSide;
 use crate::learn::Alignment;
 use crate::learn::phase_fitting::fit_phase;
 
@@ -143,6 +144,15 @@ impl Excerpt {
             Passage { number: passage.number, parts, weights, signatures: Vec::new() }
         };
         Self { tracks: units.len(), passages: self.passages.iter().map(passage).collect(), ..*self }
+    }
+
+    /// With a side of one track inverted, if one is given.
+    pub fn with_inverted(&self, track: usize, side: Option<StereoSide>) -> Self {
+        let mut mended = self.keeping(|_| true);
+        for (passage, side) in mended.passages.iter_mut().filter_map(|passage| Some((passage, side?))) {
+            passage.parts[track] = passage.parts[track].with_inverted(side);
+        }
+        mended
     }
 
     /// With only the passages whose indices pass `keeps`.

@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use crate::dsp::packed::{CELL, Cell};
 use crate::dsp::peak::arg_max;
+use crate::estimate::sides::StereoSide;
 
 /// A passage lasts about 1.4 s.
 pub const PASSAGE_CELLS: usize = 64;
@@ -72,6 +73,15 @@ impl PassageAudio {
             (0..left.mid.len().max(right.mid.len())).map(cell).collect()
         };
         Self::new(combined(1.0), combined(-1.0))
+    }
+
+    /// Mid and side change places, and for the left their signs too.
+    pub fn with_inverted(&self, side: StereoSide) -> Self {
+        let sign = if side == StereoSide::Left { -1.0 } else { 1.0 };
+        let signed = |cells: &[Cell]| {
+            (0..self.mid.len()).map(|cell| Cell::pack(&unpacked(cells, cell).map(|sample| sign * sample))).collect()
+        };
+        Self::new(signed(&self.side), signed(&self.mid))
     }
 
     /// Its mid, for a whole passage.

@@ -103,7 +103,12 @@ impl Placement<'_> {
             };
             MixInput { track, gain: self.faders[place].gain, setting, all_pass: more.sections() }
         };
-        SumSpectra::of(self.context.excerpt, &Vec::from_iter(places.map(input)))
+        let inputs = Vec::from_iter(places.map(input));
+        let mut spectra = SumSpectra::of(self.context.excerpt, &inputs);
+        if let Some(as_wired) = self.context.as_wired {
+            spectra.before = SumSpectra::of(as_wired, &inputs).before;
+        }
+        spectra
     }
 
     fn section_of(&self, reference: usize) -> impl Iterator<Item = usize> {

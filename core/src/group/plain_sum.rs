@@ -7,6 +7,7 @@ use crate::dsp::Complex32;
 use crate::dsp::fft::{Fft, advancing_phasors, zeros};
 use crate::dsp::ring::Samples;
 use crate::dsp::vector::total_power;
+use crate::estimate::sides::StereoSide;
 use crate::learn::Alignment;
 
 /// `tracks` are of the excerpt, each with all that is taken out of it. `None` once `goes_on` returns false.
@@ -19,15 +20,21 @@ pub fn spectra(excerpt: &Excerpt, tracks: &[(usize, Alignment)], goes_on: impl F
         response.iter_mut().enumerate().for_each(|(bin, value)| *value *= applied.turn_at(bin as f64 * bin_hz));
         response
     };
-    let inputs = tracks.iter().map(|(track, applied)| (excerpt.mid_and_side(*track), response_of(applied)));
+    let inputs =
+        tracks.iter().map(|(track, applied)| (excerpt.mid_and_side(*track), applied.mended_side, response_of(applied)));
     let (inputs, mut spectrum, mut powers) = (Vec::from_iter(inputs), zeros(bins), [[0.0; BANDS]; 2]);
     for start in (0..excerpt.samples()).step_by(PASSAGE_SAMPLES) {
         goes_on().then_some(())?;
         let [mut before, mut after] = [(); 2].map(|()| zeros(bins));
-        for ([mid, _], response) in &inputs {
+        for ([mid, side], mended_side, response) in &inputs {
             mid.read(start as i64, &mut fft.time);
             fft.forward(&mut spectrum);
             before.iter_mut().zip(&spectrum).for_each(|(sum, value)| *sum += value);
+            if let Some(mended_side) = mended_side {
+                side.read(start as i64, &mut fft.time);
+                fft.time.iter_mut().filter(|_| *mended_side == StereoSide::Left).for_each(|sample| *sample = -*sample);
+                fft.forward(&mut spectrum);
+            }
             let corrected = spectrum.iter().zip(response).map(|(value, turn)| value * turn);
             after.iter_mut().zip(corrected).for_each(|(sum, value): (&mut Complex32, _)| *sum += value);
         }

@@ -12,6 +12,7 @@ use super::table::Table;
 use super::task::{MAX_RANGE_SECONDS, Solution, Task, TrackSetup};
 use super::track::TrackProfile;
 use super::{kit, mixes, partners, placement, slate, sustained};
+use crate::dsp::all_pass::AllPass;
 use crate::dsp::parallel;
 use crate::learn::Alignment;
 
@@ -27,7 +28,7 @@ fn overruled_name(context: &Context, table: &Table, track: usize) -> Option<Sour
 }
 
 /// The one method. The task has neither links nor sections.
-fn solve_tracks(task: &Task, is_one_section: bool) -> Solution {
+fn solve_tracks(task: &Task, as_wired: Option<&Excerpt>, is_one_section: bool) -> Solution {
     let (Task { excerpt, setups, goes_on, .. }, all) = (*task, 0..task.setups.len());
     let mut assignments = vec![Assignment::alone(Reason::Unrelated); all.len()];
     let profiles = parallel::map(all.clone(), |track| goes_on().then(|| TrackProfile::of(excerpt, track)));
@@ -36,7 +37,7 @@ fn solve_tracks(task: &Task, is_one_section: bool) -> Solution {
     };
     let (outlines, range_seconds) = (Vec::from_iter(tracks.iter().map(|track| &track.outline)), task.range_seconds);
     let relations = &Relations::of(&outlines, excerpt.rate.samples(range_seconds));
-    let context = &Context { excerpt, tracks, setups, relations, range_seconds, is_one_section, goes_on };
+    let context = &Context { excerpt, as_wired, tracks, setups, relations, range_seconds, is_one_section, goes_on };
     let mut table = Table::new(tracks.len());
     kit::fill(context, &mut table);
     sustained::fill(context, &mut table);
@@ -61,6 +62,41 @@ fn solve_tracks(task: &Task, is_one_section: bool) -> Solution {
         assignment.remarks.extend(overruled_name(context, &table, track).map(Remark::NameOverruled));
     }
     Solution { assignments, features: table.rows.iter().map(|row| row.features).collect() }
+}
+
+/// Overheads with a miswired side are mended, and the drums are then placed against them as they will sound.
+fn solve_mended(task: &Task, is_one_section: bool) -> Solution {
+    let inverted_side = |assignment: &Assignment| {
+        assignment
+            .remarks
+            .iter()
+            .find_map(|remark| if let Remark::InvertedSide(side) = remark { Some(*side) } else { None })
+    };
+    let as_wired = solve_tracks(task, None, is_one_section);
+    let to_mend = task.setups.iter().zip(&as_wired.assignments).enumerate().find_map(|(track, (setup, assignment))| {
+        let side = setup.kept.map_or(inverted_side(assignment), |kept| kept.mended_side);
+        Some((track, side.filter(|_| !setup.keeps_sides)?))
+    });
+    let Some((track, side)) = to_mend else { return as_wired };
+    let excerpt = &task.excerpt.with_inverted(track, Some(side));
+    let mut mended = solve_tracks(&Task { excerpt, ..*task }, Some(task.excerpt), is_one_section);
+    let is_thinner = |(drum, own): (usize, &Assignment)| {
+        let after =
+            excerpt.correlation(drum, track, &own.correction(own.role_override).unwrap_or_default(), &AllPass::NONE);
+        let is_drum = own.role == Role::Close && own.reference == Some(track);
+        is_drum && after < task.excerpt.correlation(drum, track, &Alignment::NONE, &AllPass::NONE)
+    };
+    // It changes what every drum sounds like, so it is only named if anything would lose against the recording.
+    let loses = mended.assignments[track].spectra.as_ref().is_none_or(|spectra| !spectra.loses_nothing())
+        || mended.assignments.iter().enumerate().any(is_thinner);
+    let own = &mut mended.assignments[track];
+    if task.setups[track].kept.is_none() && (loses || inverted_side(own).is_some()) {
+        return as_wired;
+    }
+    let unmoved = Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::NONE };
+    own.alignment = Some(Alignment { mended_side: Some(side), ..own.alignment.unwrap_or(unmoved) });
+    own.remarks = vec![Remark::MendedSide(side)];
+    mended
 }
 
 /// Makes one section of what the user has said is one. What no partner has moved stays as it was recorded.
@@ -88,6 +124,8 @@ fn setup_of(task: &Task, Unit { tracks, .. }: &Unit) -> TrackSetup {
         // Tracks that move as one keep their image only if all of them are filtered, or none.
         phase: leader.phase.filter(|_| setups().all(|one| one.phase.is_some())),
         kept: setups().find_map(|one| one.kept),
+        // Of two tracks that are heard as one pair, the user can flip either.
+        keeps_sides: leader.keeps_sides || tracks.len() > 1,
     }
 }
 
@@ -141,7 +179,7 @@ pub fn solve(task: &Task) -> Solution {
             (section_of(&units[0]).is_some(), Vec::from_iter(units.iter().map(|unit| setup_of(task, unit))));
         let excerpt = &excerpt.linked(&Vec::from_iter(units.iter().map(|unit| unit.heard.clone())));
         let mut solved =
-            solve_tracks(&Task { excerpt, setups: &setups, links: &[], sections: &[], ..*task }, is_one_section);
+            solve_mended(&Task { excerpt, setups: &setups, links: &[], sections: &[], ..*task }, is_one_section);
         if is_one_section {
             merge_sections(&mut solved.assignments);
         }

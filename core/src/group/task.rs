@@ -4,6 +4,7 @@ use super::assignment::{Assignment, RoleOverride};
 use super::excerpt::Excerpt;
 use super::features::RoleFeatures;
 use super::names::Hint;
+use crate::estimate::sides::StereoSide;
 use crate::learn::PhaseFilter;
 
 /// Every track is compared with every other.
@@ -16,6 +17,7 @@ pub const MAX_RANGE_SECONDS: f64 = 0.25;
 pub struct KeptCorrection {
     pub delay_seconds: f64,
     pub inverted: bool,
+    pub mended_side: Option<StereoSide>,
 }
 
 /// What is known of a track beside its audio.
@@ -25,6 +27,8 @@ pub struct TrackSetup {
     pub hint: Hint,
     pub phase: Option<PhaseFilter>,
     pub kept: Option<KeptCorrection>,
+    /// Whether a miswired side is only named.
+    pub keeps_sides: bool,
 }
 
 #[derive(Clone, Copy)]

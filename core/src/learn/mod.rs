@@ -11,7 +11,7 @@ use crate::dsp::all_pass::AllPass;
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::estimate::all_pass::AllPassFit;
 use crate::estimate::phase::PhaseFit;
-use crate::estimate::sides::Skew;
+use crate::estimate::sides::{Skew, StereoSide};
 use crate::estimate::verdict::Estimate;
 
 /// How the phase difference that depends on frequency is removed.
@@ -45,6 +45,8 @@ pub struct Alignment {
     pub prefers_all_pass: bool,
     /// Where the sides are apart. All the rest is then of left.
     pub skew: Option<Skew>,
+    /// A miswired side, which is inverted first. All the rest is then of the track as it is mended.
+    pub mended_side: Option<StereoSide>,
 }
 
 impl Alignment {
@@ -60,6 +62,7 @@ impl Alignment {
         all_pass: None,
         prefers_all_pass: false,
         skew: None,
+        mended_side: None,
     };
 
     /// For left (0) or right (1) alone.
@@ -137,7 +140,11 @@ impl Alignment {
     }
 
     pub fn changes_nothing(&self) -> bool {
-        self.delay_seconds == 0.0 && !self.is_inverted() && !self.has_filter() && self.skew.is_none()
+        self.delay_seconds == 0.0
+            && !self.is_inverted()
+            && !self.has_filter()
+            && self.skew.is_none()
+            && self.mended_side.is_none()
     }
 
     pub fn is_flipped_by(&self, estimate: &Estimate) -> bool {

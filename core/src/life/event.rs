@@ -20,6 +20,8 @@ pub struct Setup {
     pub link: Option<LinkId>,
     /// Members with the same one are one section, by the user's word.
     pub section: Option<u32>,
+    /// Whether a miswired side is only named.
+    pub keeps_sides: bool,
     pub range_seconds: f64,
     /// The latency that it shares with its group.
     pub latency_seconds: f64,

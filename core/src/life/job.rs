@@ -39,6 +39,7 @@ pub struct JobTrack {
     /// Members with the same one move as one.
     pub link: Option<LinkId>,
     pub section: Option<u32>,
+    pub keeps_sides: bool,
     pub mandate: Mandate,
     /// What it goes on playing with, if it only listens.
     pub kept: Option<KeptCorrection>,
@@ -131,6 +132,7 @@ impl Job {
             hint: hint.clone(),
             phase: track.phase,
             kept: track.kept,
+            keeps_sides: track.keeps_sides,
         };
         let setups = &Vec::from_iter(tracks.iter().zip(hints).map(setup));
         let (links, sections) = (&sets_by(&tracks, |track| track.link), &sets_by(&tracks, |track| track.section));

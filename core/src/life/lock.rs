@@ -73,13 +73,14 @@ impl MemberLock {
     /// All that it does to the audio, if it does anything.
     pub fn sound(&self, role_override: RoleOverride, phase: Option<PhaseFilter>) -> Option<Alignment> {
         let correction = self.role.correction(role_override, self.alignment.as_deref(), self.inverts_in_place)?;
-        let applied @ Alignment { delay_seconds, phase, all_pass, .. } = correction.with_phase(phase);
+        let applied @ Alignment { delay_seconds, phase, all_pass, mended_side, .. } = correction.with_phase(phase);
         let inverted = Some(applied.is_inverted());
         (!applied.changes_nothing()).then_some(Alignment {
             delay_seconds,
             inverted,
             phase,
             all_pass,
+            mended_side,
             ..Alignment::NONE
         })
     }

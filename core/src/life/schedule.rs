@@ -40,6 +40,7 @@ fn job_track(id: MemberId, member: &MemberState, mandate: Mandate) -> JobTrack {
         correction.map_or(KeptCorrection::default(), |one| KeptCorrection {
             delay_seconds: one.delay_seconds,
             inverted: one.is_inverted(),
+            mended_side: one.mended_side,
         })
     };
     JobTrack {
@@ -49,6 +50,7 @@ fn job_track(id: MemberId, member: &MemberState, mandate: Mandate) -> JobTrack {
         phase: member.setup.phase,
         link: member.setup.link,
         section: member.setup.section,
+        keeps_sides: member.setup.keeps_sides,
         mandate,
         kept: member.held.as_ref().or(member.lock.as_ref()).filter(|_| !takes_result).map(kept),
     }

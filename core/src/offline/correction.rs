@@ -12,7 +12,7 @@ use crate::dsp::rate::CHUNK;
 use crate::dsp::sinc::{MAX_REACH, kernel};
 use crate::error::Result;
 use crate::estimate::follow::path::Path;
-use crate::estimate::sides::Skew;
+use crate::estimate::sides::{Skew, StereoSide};
 use crate::learn::Alignment;
 
 /// A path strays this far at most from its knots.
@@ -77,8 +77,9 @@ impl Correction {
         let (DelayMap::Constant { seconds } | DelayMap::Path { base_seconds: seconds, .. }) = &mut self.delay;
         *seconds += more.delay_seconds;
         let phase = more.phase.filter(|curve| *curve != PhaseCurve::FLAT);
-        Self { inverted: self.inverted != more.is_inverted(), phase, all_pass: more.sections(), ..self }
-            .with_skew(more.skew)
+        let inverted = self.inverted ^ more.is_inverted() ^ (more.mended_side == Some(StereoSide::Left));
+        let skew = more.mended_side.map(|_| Skew { delay_seconds: 0.0, flips: true }).or(more.skew);
+        Self { inverted, phase, all_pass: more.sections(), ..self }.with_skew(skew)
     }
 
     /// How late the track is at a time of the reference. Where its sides are apart, that is its left.

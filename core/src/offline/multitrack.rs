@@ -99,6 +99,7 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
 
     let errors: Vec<_> = feeds.into_iter().map(Feed::error).collect();
     let setup = |lane: usize| TrackSetup {
+        keeps_sides: false,
         role_override: if errors[lane].is_some() { RoleOverride::LeaveAlone } else { multitrack.overrides[lane] },
         hint: multitrack.hints[lane].clone(),
         phase: multitrack.phase,

@@ -213,9 +213,13 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
     row.report.phase_gain_db = assignment.phase_gain_db.filter(|db| *db > WORTH_TELLING_DB);
     if assignment.role == Role::Reference {
         describe(&mut row, &Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::default() }, 0.0);
-        row.correction = assignment.alignment.map(|own| own.with_phase(session.phase)).filter(Alignment::has_filter);
+        row.correction =
+            assignment.alignment.map(|own| own.with_phase(session.phase)).filter(|own| !own.changes_nothing());
         row.stamp_seconds = stamp_seconds(&track.format);
-        row.report.reason = row.correction.map(|_| "It has the all-pass that its partner needs".to_owned());
+        row.report.reason = row
+            .correction
+            .filter(Alignment::has_filter)
+            .map(|_| "It has the all-pass that its partner needs".to_owned());
         return row;
     }
 
@@ -252,7 +256,8 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
     row.report.correlation_before =
         solved.excerpt.correlation(lane, reference, &Alignment::default(), &Default::default());
     let of_reference = solved.assignments[reference].alignment.unwrap_or_default().with_phase(session.phase);
-    row.report.correlation_after = solved.excerpt.correlation(lane, reference, &correction, &of_reference.sections());
+    let mended = solved.excerpt.with_inverted(reference, of_reference.mended_side);
+    row.report.correlation_after = mended.correlation(lane, reference, &correction, &of_reference.sections());
     let acoustic = correction;
 
     // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its

@@ -8,7 +8,7 @@ use coincide_core::life::lock::{MemberLock, Section};
 
 use crate::engine::evidence::Evidence;
 use crate::engine::lock::{GroupRole, Lock, Origin};
-use crate::engine::settings::{Align, GroupId, Settings};
+use crate::engine::settings::{Align, GroupId, Settings, Sides};
 use crate::engine::takes::Takes;
 use crate::plugin::instance::Instance;
 use crate::plugin::store::Tickets;
@@ -71,6 +71,7 @@ impl MemberView {
             phase: settings.phase_choice(),
             link: self.instance.parameters.link.load(),
             section: self.instance.parameters.section.load(),
+            keeps_sides: settings.sides == Sides::Together,
             range_seconds: settings.range_seconds,
             latency_seconds: settings.group_latency_seconds,
             needed_latency_seconds: settings.look_ahead_seconds.unwrap_or_else(fitted),

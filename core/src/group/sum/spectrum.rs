@@ -89,6 +89,11 @@ impl SumSpectra {
         [0, 1, 2].map(|octave| self.gain_db_over(BANDS_PER_OCTAVE * octave..BANDS_PER_OCTAVE * (octave + 1)))
     }
 
+    /// Whether neither the whole nor any low octave has fallen by more than chance.
+    pub fn loses_nothing(&self) -> bool {
+        self.low_octaves_db().into_iter().chain([self.gain_db()]).all(|db| db > -LOST_DB)
+    }
+
     /// Each low octave of a kit is another drum's. One instrument's low end is judged as a whole, since a DI and its
     /// amplifier differ by up to a turn across it.
     pub fn has_lost(&self, is_kit: bool) -> bool {

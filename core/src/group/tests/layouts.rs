@@ -44,13 +44,27 @@ fn kit<const N: usize>(seed: u64, microphones: [Microphone; N]) -> [Signal; N] {
 }
 
 #[test]
-fn a_miswired_side_of_the_overheads_is_named() {
+fn a_miswired_side_of_the_overheads_is_mended_and_the_drums_meet_it_as_a_sound_pair() {
     let beside = Microphone { place: [-0.35, 0.15, 1.87], ..Microphone::OVERHEAD };
     let [left, right, kick, snare] = kit(1, [Microphone::OVERHEAD, beside, Microphone::KICK, Microphone::SNARE]);
     let with = |sides: [&Signal; 2]| solved(&[("OH", &sides), ("Kick", &[&kick]), ("Snare", &[&snare])]);
-    assert_eq!(with([&left, &right])[0].remarks, []);
-    assert_eq!(with([&scaled(&left, -1.0), &right])[0].remarks, [Remark::InvertedSide(StereoSide::Left)]);
-    assert_eq!(with([&left, &scaled(&right, -1.0)])[0].remarks, [Remark::InvertedSide(StereoSide::Right)]);
+    let interleaved = |[left, right]: [&Signal; 2]| {
+        Signal::from_iter(left.iter().zip(right).flat_map(|(left, right)| [*left, *right]))
+    };
+    let sound = with([&left, &right]);
+    assert!(sound[0].remarks.is_empty() && sound[0].correction.is_none());
+    for (side, sides) in
+        [(StereoSide::Left, [&scaled(&left, -1.0), &right]), (StereoSide::Right, [&left, &scaled(&right, -1.0)])]
+    {
+        let (results, samples) = (with(sides), interleaved(sides));
+        assert_eq!(results[0].remarks, [Remark::MendedSide(side)]);
+        let output = crate::apply(
+            crate::Audio::interleaved(&samples, 2, RATE as u32).unwrap(),
+            results[0].correction.as_ref().unwrap(),
+        );
+        assert!(output.unwrap() == interleaved([&left, &right]));
+        assert!((1..3).all(|drum| taken_out(&results[drum]) == taken_out(&sound[drum])));
+    }
 }
 
 #[test]

@@ -72,7 +72,7 @@ fn a_microphone_that_is_placed_later_suits_the_lock_that_its_partner_keeps() {
     assert!(named(&tracks, &names)[1..].iter().all(|one| one.alignment.unwrap().is_inverted()));
     let at_attack_seconds = Microphone::KICK.delay_seconds(&Microphone::OVERHEAD);
     for (delay_seconds, inverted) in [(0.0, false), (at_attack_seconds, true), (0.02, false)] {
-        let kept = [None, None, Some(KeptCorrection { delay_seconds, inverted })];
+        let kept = [None, None, Some(KeptCorrection { delay_seconds, inverted, mended_side: None })];
         let outside = keeping(&tracks, &names, None, &kept)[1].alignment.unwrap();
         let is_with_it = outside.is_inverted() == inverted && (outside.delay_seconds - delay_seconds).abs() < 0.001;
         // One that is kept far from its attack is out of reach, and must only not break the search.
@@ -95,7 +95,7 @@ fn in_a_scene_a_kept_lock_is_not_put_back_at_its_attack() {
         heard(&first, &second, [940.0, 1140.0], 0.12, 2),
         heard(&second, &first, [940.0, 1140.0], 0.12, 3),
     ];
-    let kept = [None, Some(KeptCorrection { delay_seconds: 700.0 / RATE, inverted: false }), None];
+    let kept = [None, Some(KeptCorrection { delay_seconds: 700.0 / RATE, ..KeptCorrection::default() }), None];
     let assignments = keeping(&tracks, &["Boom", "", ""], None, &kept);
     for (track, samples) in [(1, 700.0), (2, 610.0)] {
         let found = assignments[track].alignment.unwrap();
