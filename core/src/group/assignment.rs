@@ -214,7 +214,7 @@ impl Remark {
                 )
             }
             Self::MendedSide(side) => {
-                format!("The drums reach its {} side inverted, so that side is flipped; check its wiring", side.text())
+                format!("Its sides were opposed, so the {} one is flipped; check its wiring", side.text())
             }
             Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),
         }
