@@ -232,7 +232,7 @@ fn a_vst3_knows_its_latency_as_soon_as_a_state_is_loaded() {
 #[test]
 fn every_vst3_parameter_can_be_automated_and_the_one_after_the_last_is_refused() {
     let parameters = Vst3::start("Stereo", RATE).unwrap().parameters();
-    assert!(parameters.len() == 23 && parameters.iter().all(|info| info.flags & kCanAutomate != 0));
+    assert!(parameters.len() == 24 && parameters.iter().all(|info| info.flags & kCanAutomate != 0));
 }
 
 #[test]

@@ -122,7 +122,7 @@ fn a_new_take_inherits_the_drum_that_does_not_play_in_it() {
     assert!((moved_seconds * RATE - 55.0).abs() < 10.0 && later[TOM] == first[TOM], "{later:?}");
 }
 
-/// Of two copies the later is the reference, unless the other is named as a boom.
+/// Of two copies the earlier is the reference, unless the other is named as a boom.
 #[test]
 fn an_empty_track_name_does_not_replace_a_good_one() {
     fn references<H: Host>(later_name: &'static str) -> Vec<bool> {
@@ -132,7 +132,7 @@ fn an_empty_track_name_does_not_replace_a_good_one() {
             [name, later_name].into_iter().for_each(|name| member.host.name_track(name).unwrap());
             member
         };
-        let mut members = [("Lav", 90.0), ("Boom", 0.0)].map(member);
+        let mut members = [("Lav", 0.0), ("Boom", 90.0)].map(member);
         align(&mut members).unwrap();
         members.iter_mut().map(|member| member.lock().unwrap()["group"]["role"] == "reference").collect()
     }
