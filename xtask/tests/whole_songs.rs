@@ -133,7 +133,10 @@ fn an_empty_track_name_does_not_replace_a_good_one() {
             member
         };
         let mut members = [("Lav", 0.0), ("Boom", 90.0)].map(member);
-        align(&mut members).unwrap();
+        press_align(&mut members).unwrap();
+        play(&mut members, 0..source.len()).unwrap();
+        stand_until(&mut members, |members| Ok(members[0].lock()?.is_object() && members[1].lock()?.is_object()))
+            .unwrap();
         members.iter_mut().map(|member| member.lock().unwrap()["group"]["role"] == "reference").collect()
     }
     assert_eq!([references::<Clap>(""), references::<Vst3>("")], [[false, true]; 2]);
