@@ -89,7 +89,7 @@ enum Task {
     /// Use the real editor on a virtual display, and put pictures of it in target/window
     #[cfg(target_os = "linux")]
     Window {
-        /// Only this part: pair, hardware, meter, group or sizes
+        /// Only this part: pair, hardware, meter, group, offer or sizes
         part: Option<String>,
     },
 }

@@ -271,3 +271,35 @@ pub fn run_sizes() -> Result<()> {
     }
     Ok(())
 }
+
+/// A snare that is silent in the first pass. Nothing needs a look, so the rows stand one higher.
+pub fn run_offer() -> Result<()> {
+    let mut members = kit(20.0)?;
+    members.truncate(SNARE + 1);
+    members.remove(1);
+    let (kick, snare, silence) = (1, 2, vec![0.0; members[0].track.len()]);
+    let hits = std::mem::replace(&mut members[snare].track, silence);
+    let mut screen = aligned(members, "offer-before", 1.0)?;
+    screen.members[snare].track = hits;
+    screen.position = Some(0);
+    screen.play(18.0)?;
+    screen.position = None;
+    screen.wait(3.0)?;
+    screen.picture("offer")?;
+    ensure!(locks(&mut screen)?[snare]["group"]["role"] == "none", "an offer was taken unasked");
+    screen.click(APPLY)?;
+    screen.expect("Apply takes the offer", |screen| Ok(locks(screen)?[snare]["group"]["role"] == "close"))?;
+    [FOLD_ALL, FOLD_ALL, in_row(kick, NAME_X)].into_iter().try_for_each(|button| screen.click(button))?;
+    let choose = |screen: &mut Screen, entry: usize, name: &str, text: &str| {
+        [SECTION, in_menu(SECTION, entry)].into_iter().try_for_each(|button| screen.click(button))?;
+        screen.expect(&format!("the kick's {name} is {text}"), |screen| {
+            Ok(screen.members[kick].host.text(name, None)? == text)
+        })
+    };
+    choose(&mut screen, 3, "Role", "Leave alone")?;
+    screen.click(FIRST_SECTION_SOLO)?;
+    screen.expect("a section's Solo mutes the rest", |screen| Ok(heard(screen, kick)? == Heard::Silent))?;
+    screen.click(FIRST_SECTION_SOLO)?;
+    choose(&mut screen, 2, "Role", "Auto")?;
+    choose(&mut screen, 0, "Group", "Off")
+}

@@ -144,16 +144,17 @@ pub fn run(part: Option<&str>) -> Result<()> {
     if picture::ran_on_virtual_display()? {
         return Ok(());
     }
-    let parts: [(&str, &dyn Fn() -> Result<()>); 5] = [
+    let parts: [(&str, &dyn Fn() -> Result<()>); 6] = [
         ("pair", &pair),
         ("hardware", &hardware),
         ("meter", &meter::run),
         ("group", &group::run),
+        ("offer", &group::run_offer),
         ("sizes", &group::run_sizes),
     ];
     ensure!(
         part.is_none_or(|part| parts.iter().any(|(name, _)| *name == part)),
-        "the parts are pair, hardware, meter, group and sizes"
+        "the parts are pair, hardware, meter, group, offer and sizes"
     );
     parts.iter().filter(|(name, _)| part.is_none_or(|part| part == *name)).try_for_each(|(_, run)| run())
 }

@@ -67,6 +67,9 @@ pub const LISTEN_AFTER: Point = [363.0, 651.0];
 pub const ALL_PHASES_ON: Point = [458.0, 651.0];
 pub const MEMBER_PHASE_ON: Point = [651.0, 651.0];
 pub const OFFSET_PLUS: Point = [857.0, 651.0];
+pub const APPLY: Point = [716.0, 26.0];
+/// With nothing that needs a look.
+pub const FIRST_SECTION_SOLO: Point = [845.0, 185.0];
 pub const FIRST_CONCERN: Point = [100.0, 167.0];
 /// Where the table's columns are, from the left, with short names.
 pub const FOLD_X: f64 = 29.0;
