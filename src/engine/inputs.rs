@@ -6,6 +6,7 @@ use coincide_core::dsp::front_end::Pair;
 use coincide_core::dsp::rate::{CHUNK, Chunk};
 use coincide_core::dsp::ring::Ring;
 use coincide_core::dsp::vector::{dot, has_sound};
+use coincide_core::estimate::sides::DEAD_SHARE;
 
 use super::settings::{Compare, Settings};
 
@@ -15,9 +16,6 @@ pub const CEILING: f32 = 16.0;
 const SIDECHAIN_HOLD_SECONDS: f64 = 5.0;
 /// A signal counts as sounding for this long after its last sound.
 const SOUND_HOLD_SECONDS: f64 = 1.0;
-
-/// A probe is read on the right once the left has had under this share (-40 dB) of its power.
-const DEAD_SHARE: f32 = 1e-4;
 
 /// The left and right of one bus. A mono bus has both the same.
 pub type Stereo = [Chunk; 2];

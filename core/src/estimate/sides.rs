@@ -9,7 +9,7 @@ const OTHER_SIDE_FACTOR: f32 = 2.0;
 /// The least that counts as unexplained in that comparison. A mono signal leaves rounding alone.
 const LEAST_UNEXPLAINED: f32 = 0.01;
 /// A side with under this share (-40 dB) of the gain of the other is dead.
-const DEAD_SHARE: f32 = 1e-4;
+pub const DEAD_SHARE: f32 = 1e-4;
 /// A side of the reference with under this share (-20 dB) of the power of the other has sent too little to tell.
 const FAIR_SHARE: f32 = 0.01;
 /// A smaller difference in level is not heard.

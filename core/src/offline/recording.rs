@@ -24,6 +24,11 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
+    /// Left (0) or right (1). A mono track, or a channel that has been chosen, is both its sides.
+    pub fn side(self, side: usize) -> Self {
+        Self { channel: self.channel.or(Some(side % self.recording.channels())), ..self }
+    }
+
     pub fn mono(&self, rate_hz: u32) -> Result<Mono<'a>> {
         Mono::new(self.recording.open()?, self.channel, self.recording.rate_hz(), rate_hz)
     }

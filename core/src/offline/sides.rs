@@ -16,18 +16,13 @@ use crate::estimate::sides::{SideFault, Sides, StereoSide};
 /// Readings come about six times a second, while there is sound. So many are looked at.
 const READINGS: usize = 60;
 
-/// A mono track, or a channel that has been chosen, is both its sides.
-fn side_of(track: Input, side: usize) -> Input {
-    Input { channel: track.channel.or(Some(side % track.recording.channels())), ..track }
-}
-
 /// Of the first seconds of sound, with `correction` taken out: the reading in the middle of those that show most.
 fn hear_sides([reference, main]: [Input; 2], correction: &Correction) -> Result<Option<LoopReading>> {
     let (rate_hz, mut sources) = (main.recording.rate_hz(), Vec::<Box<dyn Frames>>::new());
     for side in 0..2 {
-        sources.insert(side, Box::new(side_of(reference, side).mono(rate_hz)?));
+        sources.insert(side, Box::new(reference.side(side).mono(rate_hz)?));
         let seconds = main.recording.seconds().unwrap_or(0.0);
-        sources.push(correction.applied_to(side_of(main, side).mono(rate_hz)?, rate_hz, seconds, MAX_REACH));
+        sources.push(correction.applied_to(main.side(side).mono(rate_hz)?, rate_hz, seconds, MAX_REACH));
     }
     let (mut meter, mut readings) = (LoopMeter::new(rate_hz.into(), rate_hz as usize), Vec::new());
     let (mut blocks, mut goes_on) = ([(); 4].map(|()| vec![0.0; 64 * CHUNK]), true);
@@ -62,9 +57,8 @@ pub fn measure(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -
     {
         return measure_as_one(tracks, options, observer);
     }
-    let of_side = |source: usize, side: usize| {
-        measure_as_one([side_of(reference, source), side_of(main, side)], options, observer)
-    };
+    let of_side =
+        |source: usize, side: usize| measure_as_one([reference.side(source), main.side(side)], options, observer);
     // Sides that differ blur a probe once they are mixed, and may spoil it.
     let mut is_left = options.sides == Sides::Apart || is_probe && options.sides == Sides::Auto;
     let mut measurement = if is_left { of_side(0, 0)? } else { measure_as_one(tracks, options, observer)? };

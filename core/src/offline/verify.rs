@@ -115,15 +115,14 @@ pub fn lost_spans(spans: &[Span]) -> Vec<&Span> {
 }
 
 /// A warning if one channel of a stereo track has the other polarity. Mixed down, that looks like a fair match.
-pub fn inverted_leg<'a>(found: &Found<'a>, shift: &Correction) -> Result<Option<Warning>> {
+pub fn inverted_leg(found: &Found, shift: &Correction) -> Result<Option<Warning>> {
     let [reference_stereo, main_stereo] = found.scan.stereo.map(|stereo| stereo.unwrap_or(1.0));
     if reference_stereo * main_stereo >= 0.0 {
         return Ok(None);
     }
     let correlation_of = |channel: usize| {
-        let leg =
-            |track: Input<'a>| Input { channel: track.channel.or(Some(channel % track.recording.channels())), ..track };
-        try_shift_on(found, found.comparison.tracks.map(leg), shift).map(|trial| trial.correlation.unwrap_or(0.0))
+        try_shift_on(found, found.comparison.tracks.map(|track| track.side(channel)), shift)
+            .map(|trial| trial.correlation.unwrap_or(0.0))
     };
     let (left, right) = (correlation_of(0)?, correlation_of(1)?);
     let side = if main_stereo < 0.0 { Side::Main } else { Side::Reference };
