@@ -54,7 +54,10 @@ pub fn by_first_breaks(context: &Context, hits: &[Hit], tracks: [usize; 2], offs
         *likeliest.filter(|lag| agreement_with(lag).agreeing > agreement_with(&whole).agreeing + 1).unwrap_or(&whole);
     let agreement = agreement_with(&whole);
     let recurs = agreement.agreeing >= if whole.support > CLEAR_SUPPORT { 2 } else { 3 };
-    let is_near = rate.seconds((whole.samples - (offsets[1] - offsets[0]) as f64).abs()) < FURTHEST_SECONDS;
+    // A kick's rough offset may be a whole cycle out, where the truth is none.
+    let is_near = [offsets[1] - offsets[0], 0]
+        .iter()
+        .any(|near| rate.seconds((whole.samples - *near as f64).abs()) < FURTHEST_SECONDS);
     (recurs && is_near && rate.seconds(whole.samples.abs()) <= context.range_seconds).then_some(Arrival {
         later_samples: whole.samples,
         // Where no first breaks agree, it may lie anywhere in the attack.

@@ -82,7 +82,9 @@ impl Score<'_> {
         let channel = &self.problem.channels[channel];
         let has_attack = channel.freedom.has_attack();
         let early_samples = setting.delay_samples as f64 - if has_attack { channel.attack_samples } else { 0.0 };
-        let off_seconds = (early_samples.abs() - 0.5).max(0.0) / self.problem.rate_hz;
+        // An earlier run may have put it where it is, and two measurements of an attack differ by the doubt of both.
+        let doubt_seconds = if setting.delay_samples == 0 { 2.0 * channel.doubt_seconds } else { 0.0 };
+        let off_seconds = ((early_samples.abs() - 0.5) / self.problem.rate_hz - doubt_seconds).max(0.0);
         let pull =
             1e3 * off_seconds as f32 * if has_attack && early_samples < 0.0 { LATE_PER_MS } else { EARLY_PER_MS };
         let beside = f32::from(has_attack) * (off_seconds / AT_ATTACK_SECONDS - 1.0).clamp(0.0, 1.0) as f32;
