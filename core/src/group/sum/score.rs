@@ -49,6 +49,12 @@ impl Score<'_> {
         self.problem.partners.iter().filter(is_theirs).filter(|pair| pair.overlap.has(self.folds)).collect()
     }
 
+    /// No score of these partners is higher. It costs far less than the score, and rules out most settings.
+    pub fn upper_bound(&self, partners: &[&Partners], settings: &[Setting]) -> f32 {
+        let correlations = partners.iter().map(|pair| pair.weight * pair.correlation(self.folds, settings));
+        correlations.sum::<f32>() + self.low_end.map_or(0.0, LowEnd::most)
+    }
+
     /// `partners` are those of `channels`.
     pub fn of_terms(&self, partners: &[&Partners], channels: &[usize], settings: &[Setting]) -> f32 {
         let cost = |channel: &usize| {

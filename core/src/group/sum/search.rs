@@ -60,6 +60,9 @@ fn improve<const N: usize>(
     let mut best = (present, f32::MIN);
     for option in std::iter::once(present).chain(options) {
         movers.iter().zip(option).for_each(|(mover, setting)| settings[*mover] = setting);
+        if score.upper_bound(&partners, settings) < best.1 {
+            continue;
+        }
         let mut value = score.of_terms(&partners, &movers, settings);
         if let Some((low_end, steady)) =
             score.low_end.zip(steady).filter(|(low_end, _)| value + low_end.most() > best.1)
