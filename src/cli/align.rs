@@ -15,8 +15,9 @@ use super::report::{NOTABLE_DRIFT_SECONDS, Report};
 use super::rewrite::{Moves, OutputLength, path_in, rewrite};
 use super::track::{Track, open_pair};
 use crate::files::destination::{Batch, Destination, is_same_file, is_same_place};
+use crate::files::ffmpeg_command::has_ffmpeg;
 use crate::files::kinds::Container;
-use crate::files::movie::{Movie, MovieKind, has_ffmpeg};
+use crate::files::movie::{Movie, MovieKind, check_picture_edits};
 use crate::files::timing::stamp_seconds;
 use crate::printable::shown;
 
@@ -93,11 +94,14 @@ fn align_into_movie(
     inputs: &[PathBuf],
 ) -> Result<Report> {
     let length = arguments.length.or(Some(Length::Reference));
+    check_picture_edits(&reference.path)?;
+    kind.check_form(&main.format).with_context(|| format!("cannot write {}", shown(&destination.path)))?;
+    let origin_seconds = reference.reader()?.origin_seconds;
     if !has_ffmpeg() {
         let sound = destination.path.with_extension("wav");
         let report =
             align_one(arguments, reference, main, Destination::check(&sound, inputs, arguments.force)?, length)?;
-        let line = kind.command_text(&reference.path, &sound, &destination.path);
+        let line = kind.command_text([&reference.path, &sound, &destination.path], origin_seconds, main.format.depth);
         ensure!(
             report.output.is_none(),
             "the aligned sound is in {}, but a movie is written only through ffmpeg. This makes it: {line}",
@@ -109,7 +113,9 @@ fn align_into_movie(
     let sound = folder.path().join("sound.wav");
     let mut report = align_one(arguments, reference, main, Destination::check(&sound, inputs, false)?, length)?;
     if let Some(output) = &mut report.output {
-        movie.write_with(&sound, kind, destination)?;
+        let warnings = movie.write_with(&sound, origin_seconds, kind, destination)?;
+        warnings.iter().for_each(|warning| warn(warning));
+        report.warnings.extend(warnings);
         *output = destination.path.to_string_lossy().into_owned();
     }
     Ok(report)

@@ -39,11 +39,22 @@ pub fn later_by(mut edits: Vec<Edit>, seconds: f64) -> Vec<Edit> {
     edits
 }
 
-/// When the sound starts on the picture's time line, from the first stamp of each.
-pub fn start_seconds(sound_seconds: f64, picture_seconds: f64) -> f64 {
-    Some(sound_seconds - picture_seconds)
-        .filter(|seconds| !(-MUXER_LEAD_SECONDS..STAMP_ERROR_SECONDS).contains(seconds))
-        .unwrap_or(0.0)
+/// Where a movie's sound starts.
+#[derive(Clone, Copy, Default)]
+pub struct Start {
+    /// On the picture's time line.
+    pub late_seconds: f64,
+    /// The stamp that the zero of that line has in the file.
+    pub origin_seconds: f64,
+}
+
+impl Start {
+    /// From the first stamp of each.
+    pub fn of(sound_seconds: f64, picture_seconds: f64) -> Self {
+        let is_together = (-MUXER_LEAD_SECONDS..STAMP_ERROR_SECONDS).contains(&(sound_seconds - picture_seconds));
+        let origin_seconds = if is_together { sound_seconds } else { picture_seconds };
+        Self { late_seconds: sound_seconds - origin_seconds, origin_seconds }
+    }
 }
 
 /// How long they play, given the length of the stream.

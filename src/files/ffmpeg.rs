@@ -1,9 +1,8 @@
-//! Decodes through ffmpeg what we do not read ourselves. It gets no shell, and may open only local files.
+//! Decodes through ffmpeg what we do not read ourselves.
 
-use std::ffi::OsString;
 use std::io::{BufReader, ErrorKind, Read};
 use std::path::Path;
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdout, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 use coincide_core::Error;
@@ -11,11 +10,12 @@ use coincide_core::offline::frames::Frames;
 
 use super::bytes::ByteOrder::Little;
 use super::check_channels;
-use super::edits;
+use super::edits::Start;
+use super::ffmpeg_command::{command, command_with, quoted};
 use super::kinds::{self, FileKind};
+use super::listing::Listing;
 use super::packets::STRAY_SECONDS;
 use super::pcm::{Packing, unpack};
-use crate::printable::shown;
 
 /// The header that it writes is no longer than this many chunks of this size.
 const MOST_HEADER_CHUNKS: usize = 8;
@@ -30,36 +30,11 @@ pub struct Ffmpeg {
     pub channel_mask: Option<u32>,
     pub audio_tracks: usize,
     pub has_tags: bool,
-    /// When its first sample is played, on the picture's time line.
-    pub start_seconds: f64,
+    pub start: Start,
     channels: usize,
     child: Child,
     output: BufReader<ChildStdout>,
     bytes: Vec<u8>,
-}
-
-/// A name that ffmpeg cannot take for an option or a protocol.
-pub fn local(path: &Path) -> OsString {
-    let mut name = OsString::from("file:");
-    name.push(path);
-    name
-}
-
-/// `options` are for the input.
-pub fn command_with(path: &Path, kind: FileKind, options: &[&str]) -> Command {
-    let mut command = Command::new("ffmpeg");
-    command
-        .args(["-nostdin", "-hide_banner"])
-        .args(options)
-        .args(["-protocol_whitelist", "file", "-f", kind.demuxer, "-i"])
-        .arg(local(path));
-    command.stdin(Stdio::null());
-    command
-}
-
-/// The stamps stay the file's own.
-fn command(path: &Path, kind: FileKind) -> Command {
-    command_with(path, kind, &["-copyts"])
 }
 
 /// When the first of the frames that `choice` selects is played. An encoder's delay is dropped first.
@@ -69,7 +44,7 @@ fn start_seconds(path: &Path, kind: FileKind, choice: &[&str]) -> Option<f64> {
 }
 
 /// When the picture's first frame is shown. `None` if there is no picture, or no ffmpeg.
-pub fn picture_start_seconds(path: &Path, kind: FileKind) -> Option<f64> {
+fn picture_start_seconds(path: &Path, kind: FileKind) -> Option<f64> {
     /// Frames are stored out of order, by less than this.
     const FRAMES: &str = "16";
     start_seconds(path, kind, &["-map", "0:V:0", "-c", "copy", "-frames:v", FRAMES])
@@ -85,40 +60,27 @@ fn earliest_stamp_seconds(listing: &str) -> Option<f64> {
     seconds.is_finite().then_some(seconds)
 }
 
-/// A name as it is typed in a shell.
-pub fn quoted(path: &Path) -> String {
-    let name = shown(path);
-    if cfg!(windows) { format!("\"{name}\"") } else { format!("'{}'", name.replace('\'', "'\\''")) }
-}
-
 impl Ffmpeg {
     /// `what` says what the file is, for a message. `track` is counted from 0.
     pub fn open(path: &Path, kind: FileKind, what: &str, track: usize) -> Result<Self> {
-        // With no output it lists the streams, and ends.
-        let listing = match command(path, kind).output() {
+        let listing = match Listing::of(path, kind) {
             Err(error) if error.kind() == ErrorKind::NotFound => bail!(
                 "it is {what}, which is read only through ffmpeg. Put ffmpeg on the path, or convert it: \
                  ffmpeg -i {} -c:a pcm_s24le converted.wav",
-                quoted(&Path::new(".").join(path))
+                quoted(path)
             ),
-            other => String::from_utf8_lossy(&other.context("cannot run ffmpeg")?.stderr).into_owned(),
+            other => other.context("cannot run ffmpeg")?,
         };
-        let lines = || listing.lines().map(str::trim_start);
-        let audio_tracks = lines().filter(|line| line.starts_with("Stream #") && line.contains(": Audio: ")).count();
+        let audio_tracks = listing.streams("Audio").len();
         let undecodable = || format!("it is {what}, and ffmpeg finds no audio in it either: it may be damaged");
         ensure!(audio_tracks > 0, undecodable());
         super::decoder::check_track(track, audio_tracks)?;
         let stream = format!("0:a:{track}");
-        let has_picture = lines()
-            .any(|line| line.starts_with("Stream #") && line.contains(": Video: ") && !line.contains("attached pic"));
-        let origin_seconds =
-            has_picture
-                .then(|| picture_start_seconds(path, kind))
-                .flatten()
+        let picture_seconds =
+            (listing.picture().and_then(|_| picture_start_seconds(path, kind)))
                 .or([kinds::MP4, kinds::MATROSKA].contains(&kind).then_some(0.0));
         let sound_seconds = || start_seconds(path, kind, &["-map", &stream, "-frames:a", "1"]);
-        let start_seconds =
-            origin_seconds.and_then(|origin| Some(edits::start_seconds(sound_seconds()?, origin))).unwrap_or(0.0);
+        let start = picture_seconds.and_then(|picture_seconds| Some(Start::of(sound_seconds()?, picture_seconds)));
         let placing = format!("asetpts=PTS-STARTPTS,aresample=async=1:min_hard_comp={STRAY_SECONDS}");
         let mut child = command_with(
             path,
@@ -132,7 +94,7 @@ impl Ffmpeg {
             "-map_metadata",
             "-1",
             "-af",
-            if origin_seconds.is_some() { &placing } else { "anull" },
+            if picture_seconds.is_some() { &placing } else { "anull" },
         ])
         .args(["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"])
         .stdout(Stdio::piped())
@@ -140,14 +102,13 @@ impl Ffmpeg {
         .spawn()
         .context("cannot run ffmpeg")?;
         let output = BufReader::new(child.stdout.take().context("ffmpeg has no output")?);
-        let has_tags =
-            lines().any(|line| super::decoder::is_worthwhile_tag(line.split(':').next().unwrap_or_default().trim()));
+        let has_tags = listing.keys().any(super::decoder::is_worthwhile_tag);
         let mut opened = Self {
             rate_hz: 0,
             channel_mask: None,
             audio_tracks,
             has_tags,
-            start_seconds,
+            start: start.unwrap_or_default(),
             channels: 0,
             child,
             output,

@@ -7,8 +7,10 @@ mod decoder;
 pub mod destination;
 mod edits;
 mod ffmpeg;
+pub mod ffmpeg_command;
 mod headers;
 pub mod kinds;
+mod listing;
 mod matroska;
 pub mod metadata;
 pub mod movie;
@@ -21,6 +23,7 @@ mod tags;
 pub mod timing;
 pub mod track_names;
 pub mod writer;
+mod xml;
 
 #[cfg(test)]
 mod mutation;

@@ -1,4 +1,4 @@
-//! Reads what the decoder leaves out of an MP4 or MOV file: where its audio lies in time, and its byte order.
+//! Reads what the decoder leaves out of an MP4 or MOV file: where its audio and its picture lie in time, and its byte order.
 
 use std::fs::File;
 use std::ops::Range;
@@ -12,6 +12,8 @@ const MAX_ATOMS: usize = 1024;
 const MAX_EDITS: u64 = 1 << 16;
 /// The delay of an AAC encoder.
 const AAC_DELAY_FRAMES: f64 = 1024.0;
+/// The delay that a QuickTime movie implies for AAC where it states none (QuickTime File Format, appendix G).
+const IMPLIED_AAC_DELAY_FRAMES: f64 = 2112.0;
 /// A sample description is no longer than this.
 const DESCRIPTION_BYTES: u64 = 1024;
 
@@ -19,12 +21,22 @@ const DESCRIPTION_BYTES: u64 = 1024;
 pub struct AudioTrack {
     /// On the picture's time line. They cut off the encoder's delay too.
     pub edits: Vec<Edit>,
+    /// The stamp at which the picture's time line starts.
+    pub origin_seconds: f64,
     /// Whether an edit plays at another speed.
     pub changes_speed: bool,
     /// The id of its codec.
     pub codec: [u8; 4],
     /// Whether plain samples of more than 16 bits are little-endian. They are not unless an atom says so.
     pub is_little_endian: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Picture {
+    /// When its first frame is shown.
+    start_seconds: f64,
+    /// Whether its edits do more than trim its ends.
+    pub is_cut: bool,
 }
 
 fn number(file: &File, position: u64, width: u64) -> Option<u64> {
@@ -126,28 +138,83 @@ fn read_description(file: &File, atom: &Range<u64>, track: &mut AudioTrack) -> O
     Some(())
 }
 
+/// The atoms of the tracks of one kind, in the file's order.
+fn tracks_of(file: &File, movie: &Range<u64>, kind: &[u8; 4]) -> Vec<Range<u64>> {
+    let is_of_kind = |atom: &Range<u64>| {
+        let handler = find(file, atom, &[b"mdia", b"hdlr"]);
+        handler.and_then(|handler| number(file, handler.start + 8, 4)) == Some(u32::from_be_bytes(*kind).into())
+    };
+    atoms(file, movie.clone(), b"trak").into_iter().filter(is_of_kind).collect()
+}
+
+fn read_track(file: &File, movie: &Range<u64>, atom: &Range<u64>) -> AudioTrack {
+    let mut track = AudioTrack { edits: vec![Edit::WHOLE], ..AudioTrack::default() };
+    read_description(file, atom, &mut track);
+    read_edits(file, movie, atom, &mut track);
+    track
+}
+
+/// By how many ticks the first frame of a track in fragments is shown after it is decoded.
+fn first_offset_in_fragments(file: &File, length: u64, atom: &Range<u64>) -> Option<u64> {
+    let header = find(file, atom, &[b"tkhd"])?;
+    let id = number(file, header.start + 4 + 2 * time_bytes(file, &header)?, 4)?;
+    let is_own =
+        |part: &Range<u64>| find(file, part, &[b"tfhd"]).and_then(|its| number(file, its.start + 4, 4)) == Some(id);
+    let part = atoms(file, 0..length, b"moof").into_iter().flat_map(|moof| atoms(file, moof, b"traf")).find(is_own)?;
+    let run = find(file, &part, &[b"trun"])?;
+    // Each flag below the offset's own stands for four bytes before it.
+    let flags = number(file, run.start + 1, 3).filter(|flags| flags & 0x800 != 0)?;
+    number(file, run.start + 8 + 4 * u64::from((flags & 0x705).count_ones()), 4)
+}
+
+/// When the first frame is shown, on the track's own clock. Frames that are stored out of order make it later.
+fn first_frame_seconds(file: &File, length: u64, atom: &Range<u64>) -> Option<f64> {
+    let in_table =
+        find(file, atom, &[b"mdia", b"minf", b"stbl", b"ctts"]).filter(|table| table.end - table.start >= 16);
+    let ticks = in_table
+        .map_or_else(|| first_offset_in_fragments(file, length, atom), |table| number(file, table.start + 12, 4))?;
+    Some(f64::from(ticks as i32) / ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?)
+}
+
+/// The first one. A file with none has one that starts at zero.
+pub fn picture(file: &File, length: u64) -> Picture {
+    let read = || {
+        let movie = find(file, &(0..length), &[b"moov"])?;
+        let atom = tracks_of(file, &movie, b"vide").into_iter().next()?;
+        let AudioTrack { edits, changes_speed, .. } = read_track(file, &movie, &atom);
+        let (gaps, shown) = edits.split_at(edits.iter().position(|edit| edit.from_seconds.is_some())?);
+        let unfilled_seconds = first_frame_seconds(file, length, &atom).unwrap_or(0.0) - shown[0].from_seconds?;
+        Some(Picture {
+            start_seconds: gaps.iter().map(|gap| gap.seconds).sum::<f64>() + unfilled_seconds.max(0.0),
+            is_cut: shown.len() > 1 || changes_speed,
+        })
+    };
+    read().unwrap_or_default()
+}
+
+/// The delay of AAC in a QuickTime movie that has no group of samples to say that its edits state one.
+fn implied_delay_seconds(file: &File, atom: &Range<u64>, track: &AudioTrack) -> Option<f64> {
+    let is_quicktime = bytes_at(file, 4, 8).ok()? == b"ftypqt  ";
+    let has_groups = find(file, atom, &[b"mdia", b"minf", b"stbl", b"sgpd"]).is_some();
+    // Old muxers state the delay in the edit, with no group.
+    let starts_at_zero = track.edits.iter().find_map(|edit| edit.from_seconds) == Some(0.0);
+    let media_hz = ticks_per_second(file, &find(file, atom, &[b"mdia", b"mdhd"])?)?;
+    (track.codec == *b"mp4a" && is_quicktime && !has_groups && starts_at_zero)
+        .then_some(IMPLIED_AAC_DELAY_FRAMES / media_hz)
+}
+
 /// In the file's order.
 pub fn audio_tracks(file: &File, length: u64) -> Vec<AudioTrack> {
     let Some(movie) = find(file, &(0..length), &[b"moov"]) else { return Vec::new() };
-    let tracks_of = |kind: &[u8; 4]| {
-        let is_of_kind = |atom: &Range<u64>| {
-            let handler = find(file, atom, &[b"mdia", b"hdlr"]);
-            handler.and_then(|handler| number(file, handler.start + 8, 4)) == Some(u32::from_be_bytes(*kind).into())
-        };
-        Vec::from_iter(atoms(file, movie.clone(), b"trak").into_iter().filter(is_of_kind))
-    };
-    let read = |atom: &Range<u64>| {
-        let mut track = AudioTrack { edits: vec![Edit::WHOLE], ..AudioTrack::default() };
-        read_description(file, atom, &mut track);
-        read_edits(file, &movie, atom, &mut track);
-        track
-    };
-    let gaps = tracks_of(b"vide").first().map(read).into_iter().flat_map(|picture| picture.edits);
-    let picture_seconds: f64 = gaps.take_while(|edit| edit.from_seconds.is_none()).map(|edit| edit.seconds).sum();
+    let origin_seconds = picture(file, length).start_seconds;
     let place = |atom: &Range<u64>| {
-        let track = read(atom);
-        let gapless = (track.edits == [Edit::WHOLE]).then(|| gapless_edit(file, &movie, atom)).flatten();
-        AudioTrack { edits: later_by(gapless.map_or(track.edits, |edit| vec![edit]), -picture_seconds), ..track }
+        let mut track = read_track(file, &movie, atom);
+        if let Some(edit) = (track.edits == [Edit::WHOLE]).then(|| gapless_edit(file, &movie, atom)).flatten() {
+            track.edits = vec![edit];
+        } else if let Some(delay_seconds) = implied_delay_seconds(file, atom, &track) {
+            track.edits.iter_mut().flat_map(|edit| &mut edit.from_seconds).for_each(|from| *from += delay_seconds);
+        }
+        AudioTrack { edits: later_by(track.edits, -origin_seconds), origin_seconds, ..track }
     };
-    tracks_of(b"soun").iter().map(place).collect()
+    tracks_of(file, &movie, b"soun").iter().map(place).collect()
 }

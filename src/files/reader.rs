@@ -15,7 +15,7 @@ use symphonia::core::io::ReadOnlySource;
 use super::bytes::bytes_at;
 use super::chunks::Layout;
 use super::decoder::{Decoder, Undecodable, Untagged, check_track};
-use super::edits::{self, Edit, Edited, later_by};
+use super::edits::{self, Edit, Edited, Start, later_by};
 use super::ffmpeg::Ffmpeg;
 use super::kinds::{self, FileKind};
 use super::metadata::Metadata;
@@ -32,6 +32,8 @@ pub struct Reader {
     pub format: Format,
     /// How many the file has to choose from.
     pub audio_tracks: usize,
+    /// The stamp that a movie gives the moment of the first frame that is read.
+    pub origin_seconds: f64,
     /// The length that the file states, and whether the file is held to it.
     stated_frames: Option<u64>,
     is_exact: bool,
@@ -94,6 +96,7 @@ impl Opening<'_> {
         Ok(Reader {
             path: self.path.to_owned(),
             audio_tracks: 1,
+            origin_seconds: 0.0,
             is_exact: format.depth != Depth::Lossy && is_whole && !self.is_stamped(),
             stated_frames: stated_frames.filter(|frames| *frames > 0).map(played),
             samples,
@@ -138,39 +141,42 @@ impl Opening<'_> {
         }
         metadata.channel_mask = metadata.channel_mask.or(decoder.channel_mask);
         let Decoder { rate_hz, depth, stated_frames, audio_tracks, .. } = decoder;
-        let (format, edits) =
-            (Format { rate_hz, channels: decoder.channels(), depth, metadata }, self.edits(&decoder)?);
-        Ok(Reader { audio_tracks, ..self.reader(format, decoder, stated_frames, &edits)? })
+        let format = Format { rate_hz, channels: decoder.channels(), depth, metadata };
+        let (edits, origin_seconds) = self.edits(&decoder)?;
+        Ok(Reader { audio_tracks, origin_seconds, ..self.reader(format, decoder, stated_frames, &edits)? })
     }
 
-    /// What is played of the decoded stream, on the file's own time line, which for a movie is the picture's.
-    fn edits(&self, decoder: &Decoder) -> Result<Vec<Edit>> {
-        let (late_seconds, stated_seconds) = match (&self.movie_track, self.kind) {
+    /// What is played of the decoded stream on the file's own time line, which for a movie is the picture's, and the
+    /// stamp at which that line starts.
+    fn edits(&self, decoder: &Decoder) -> Result<(Vec<Edit>, f64)> {
+        let (start, stated_seconds) = match (&self.movie_track, self.kind) {
             (Some(track), _) if track.edits != [Edit::WHOLE] || track.changes_speed => {
                 ensure!(!track.changes_speed, "its edits change the speed of its sound: export it anew");
-                return Ok(track.edits.clone());
+                return Ok((track.edits.clone(), track.origin_seconds));
             }
+            (Some(track), _) => (Start { late_seconds: 0.0, origin_seconds: track.origin_seconds }, 0.0),
             (_, Some(kinds::MATROSKA)) => {
                 // A clone of the file would share the decoder's position.
                 let starts = matroska::starts(&File::open(self.path)?, self.track).unwrap_or_default();
-                (edits::start_seconds(starts.sound_seconds, starts.picture_seconds), starts.priming_seconds)
+                (Start::of(starts.sound_seconds, starts.picture_seconds), starts.priming_seconds)
             }
-            (_, Some(kinds::CAF)) => (0.0, decoder.table_priming_seconds()),
-            _ => (0.0, 0.0),
+            (_, Some(kinds::CAF)) => (Start::default(), decoder.table_priming_seconds()),
+            _ => (Start::default(), 0.0),
         };
-        Ok(later_by(vec![Edit::WHOLE], late_seconds - decoder.priming_seconds(stated_seconds)))
+        let late_seconds = start.late_seconds - decoder.priming_seconds(stated_seconds);
+        Ok((later_by(vec![Edit::WHOLE], late_seconds), start.origin_seconds))
     }
 
     fn through_ffmpeg(&self, kind: FileKind, what: &str, layout: Option<Layout>) -> Result<Reader> {
         let ffmpeg = Ffmpeg::open(self.path, kind, what, self.track)?;
-        let Ffmpeg { rate_hz, channel_mask, audio_tracks, .. } = ffmpeg;
+        let Ffmpeg { rate_hz, channel_mask, audio_tracks, start: Start { late_seconds, origin_seconds }, .. } = ffmpeg;
         let mut metadata = Metadata { channel_mask, ..layout.map(|layout| layout.metadata).unwrap_or_default() };
         if ffmpeg.has_tags && metadata.chunks.is_empty() {
             metadata.leave_out("tags");
         }
-        let edits = later_by(vec![Edit::WHOLE], ffmpeg.start_seconds);
+        let edits = later_by(vec![Edit::WHOLE], late_seconds);
         let format = Format { rate_hz, channels: ffmpeg.channels(), depth: Depth::Lossy, metadata };
-        Ok(Reader { audio_tracks, ..self.reader(format, ffmpeg, None, &edits)? })
+        Ok(Reader { audio_tracks, origin_seconds, ..self.reader(format, ffmpeg, None, &edits)? })
     }
 
     fn open(&self) -> Result<Reader> {

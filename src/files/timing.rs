@@ -1,13 +1,12 @@
 //! The metadata that tells the time: stamps, markers and loops. It must move with the sound.
 
-use std::ops::Range;
-
 use coincide_core::offline::timeline::DAY_SECONDS;
 use flac_codec::metadata::Block;
 
 use super::Format;
 use super::bytes::ByteOrder::{self, Big, Little};
 use super::metadata::{Metadata, MetadataChunk};
+use super::xml::{self, change_numbers, fields_named};
 
 /// Where `bext` holds its count of samples since midnight.
 const BEXT_STAMP: usize = 338;
@@ -32,32 +31,8 @@ pub struct Move<'a> {
     pub stamp_seconds: Option<f64>,
 }
 
-/// Where the text of each element of this name lies.
-pub(super) fn elements(xml: &[u8], name: &str) -> Vec<Range<usize>> {
-    let tag = format!("<{name}>");
-    let starts = xml.windows(tag.len()).enumerate().filter(|(_, window)| *window == tag.as_bytes());
-    let text = |start: usize| Some(start..start + xml[start..].iter().position(|byte| *byte == b'<')?);
-    starts.filter_map(|(place, _)| text(place + tag.len())).collect()
-}
-
-fn number_in(text: &[u8]) -> Option<u64> {
-    std::str::from_utf8(text).ok()?.trim().parse().ok()
-}
-
-fn element(xml: &[u8], name: &str) -> Option<u64> {
-    number_in(&xml[elements(xml, name).pop()?])
-}
-
-fn change_elements(xml: &mut Vec<u8>, name: &str, mut change: impl FnMut(u64) -> u64) {
-    for place in elements(xml, name).into_iter().rev() {
-        if let Some(old) = number_in(&xml[place.clone()]) {
-            xml.splice(place, change(old).to_string().into_bytes());
-        }
-    }
-}
-
 fn ixml_stamp(xml: &[u8], [low, high]: [&str; 2]) -> Option<u64> {
-    Some(element(xml, high).unwrap_or(0) << 32 | element(xml, low)?)
+    Some(xml::number(xml, high).unwrap_or(0) << 32 | xml::number(xml, low)?)
 }
 
 fn comment_value<'a>(field: &'a str, key: &str) -> Option<&'a str> {
@@ -90,7 +65,8 @@ struct Retiming<'a> {
 
 impl Retiming<'_> {
     fn stamp(&self, old: u64) -> u64 {
-        let kept = old as f64 + (self.moved.earlier_frames)(0.0).round();
+        // Programs with no clock write zero, which is no time of day.
+        let kept = if old == 0 { 0.0 } else { old as f64 + (self.moved.earlier_frames)(0.0).round() };
         let new = self.moved.stamp_seconds.map_or(kept, |seconds| (seconds * self.rate_hz).round());
         (if new < 0.0 { new + DAY_SECONDS * self.rate_hz } else { new }) as u64
     }
@@ -116,7 +92,7 @@ impl Retiming<'_> {
         match &*id {
             b"bext" => Little.put(self.stamp(Little.number(body, BEXT_STAMP, 8).unwrap_or(0)), body, BEXT_STAMP, 8),
             b"iXML" => self.retime_ixml(body),
-            b"_PMX" => change_elements(body, "bext:timeReference", |old| self.stamp(old)),
+            b"_PMX" => change_numbers(body, "bext:timeReference", |old| self.stamp(old)),
             b"cue " => {
                 for record in Self::records(body, 0, 4) {
                     // Some programs give the position twice, and others leave the first at zero.
@@ -151,16 +127,20 @@ impl Retiming<'_> {
     fn retime_ixml(&mut self, xml: &mut Vec<u8>) {
         for [low, high] in IXML_STAMPS {
             if let Some(stamp) = ixml_stamp(xml, [low, high]).map(|old| self.stamp(old)) {
-                change_elements(xml, low, |_| stamp & u64::from(u32::MAX));
-                change_elements(xml, high, |_| stamp >> 32);
+                change_numbers(xml, low, |_| stamp & u64::from(u32::MAX));
+                change_numbers(xml, high, |_| stamp >> 32);
             }
         }
         // Each sync point counts from the file's start, or else from midnight.
-        let kinds = elements(xml, "SYNC_POINT_TYPE").into_iter().map(|text| xml[text].starts_with(b"REL"));
+        let kinds = fields_named(xml, "SYNC_POINT_TYPE").into_iter().map(|field| field.text.starts_with("REL"));
         let mut are_relative: Vec<bool> = kinds.collect();
-        change_elements(xml, "SYNC_POINT_LOW", |old| {
-            if are_relative.pop() == Some(false) { old } else { self.position(old) }
-        });
+        change_numbers(
+            xml,
+            "SYNC_POINT_LOW",
+            |old| {
+                if are_relative.pop() == Some(false) { old } else { self.position(old) }
+            },
+        );
     }
 
     fn retime_comment(&mut self, field: &mut String) {
@@ -179,7 +159,7 @@ pub fn retime(format: &mut Format, moved: Option<Move>) {
     let metadata = &mut format.metadata;
     let is_outdated = |chunk: &mut MetadataChunk| {
         OUTDATED_CHUNKS.contains(&&chunk.id)
-            || chunk.id == *b"_PMX" && !elements(&chunk.body, "xmpDM:startTime").is_empty()
+            || chunk.id == *b"_PMX" && !fields_named(&chunk.body, "xmpDM:startTime").is_empty()
     };
     for chunk in Vec::from_iter(metadata.chunks.extract_if(.., is_outdated)) {
         metadata.leave_out(&chunk.description());
