@@ -48,6 +48,7 @@ fn print_group(tracks: &[Audio]) -> Result {
         links: &[],
         sections: &[],
         phase: None,
+        aligns_rooms: false,
         follows: false,
         observer: &(),
     };

@@ -22,7 +22,9 @@ const STYLE: &str = "body{font:15px system-ui,sans-serif;color:#1c2026;max-width
     table{border-collapse:collapse}td,th{padding:.3em .8em;border-bottom:1px solid #e4e6ea;text-align:left}\
     .n{text-align:right;font-variant-numeric:tabular-nums}h2{font-size:1.1em;margin:1.8em 0 .2em}p{margin:.3em 0}\
     section{break-inside:avoid}div{display:flex;flex-wrap:wrap;gap:10px}figure{margin:0}figcaption{font-size:13px}\
-    svg{max-width:100%;height:auto}";
+    svg{max-width:100%;height:auto}.player{align-items:center;margin:.6em 0}progress{flex:1;max-width:24em}\
+    button{font:inherit;min-width:5.5em;padding:.3em;border:1px solid #8a8f98;border-radius:4px;background:#fff}\
+    [aria-pressed=true]{background:#1c2026;color:#fff}";
 
 pub fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")

@@ -1,5 +1,6 @@
 //! A measurement as JSON and as text.
 
+use coincide_core::estimate::all_pass::sum_gain_db;
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
 use coincide_core::offline::options::MAX_RANGE_SECONDS;
 use coincide_core::units::{distance_text, time_text};
@@ -28,6 +29,8 @@ pub struct Report {
     pub drift_ppm: Option<f64>,
     pub correlation_before: Option<f32>,
     pub correlation_after: Option<f32>,
+    /// What the sum with the reference gains, at equal levels. In a kit it is of a drum's own hits, with its partners.
+    pub gain_db: Option<f32>,
     /// What `--phase` would add, where that is worth telling.
     pub phase_gain_db: Option<f32>,
     pub sample_rate: Option<u32>,
@@ -58,6 +61,8 @@ pub struct PartReport {
     pub delay_ms: Option<f64>,
     /// Whether the answer is right for it.
     pub holds: bool,
+    /// Whether its polarity is the opposite of the answer's.
+    pub flipped: bool,
 }
 
 pub fn signed(correlation: Option<f32>) -> String {
@@ -73,6 +78,7 @@ impl PartReport {
         let is_followed = options.follow;
         let when = self.when();
         match self.delay_ms {
+            _ if self.flipped => format!("{name} has the other polarity {when}; align that part by itself"),
             _ if is_followed => format!("{name} could not be followed {when}, and may be out of step there"),
             Some(ms) => format!(
                 "{name} has a delay of {ms:+.3} ms {when}, unlike the rest; align --follow tracks one that moves"
@@ -135,6 +141,7 @@ impl Report {
             to_seconds: part.seconds.end,
             delay_ms: part.delay_seconds.map(|seconds| 1e3 * seconds),
             holds: part.holds,
+            flipped: part.is_flipped,
         };
         let parts = Vec::from_iter(measurement.parts.iter().map(part));
         let of_parts =
@@ -186,6 +193,7 @@ impl Report {
         self.sides = answer.sides.map(|sides| sides.map(side));
         self.phase_gain_db = answer.phase_gain_db.filter(|db| *db > WORTH_TELLING_DB);
         self.correlation_after = answer.correlation_after;
+        self.gain_db = self.correlation_before.zip(answer.correlation_after).map(|(old, new)| sum_gain_db(old, new));
     }
 
     fn refuse(&mut self, refusal: Refusal, range_seconds: f64) {

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use coincide_core::Correction;
-use coincide_core::dsp::sinc::MAX_REACH;
 use coincide_core::offline::ahead::Ahead;
 use coincide_core::offline::channels::{Joined, split};
+use coincide_core::offline::correction::FULL_REACH;
 use coincide_core::offline::frames::{BLOCK, Frames};
 
 use super::track::Track;
@@ -51,10 +51,10 @@ impl Moves {
     fn apply<'a>(&'a self, track: &Track, seconds: f64) -> Result<Box<dyn Frames + 'a>> {
         let rate_hz = track.format.rate_hz;
         Ok(match self {
-            Self::Whole { shift, .. } => shift.applied_to(track.reader()?, rate_hz, seconds, MAX_REACH),
+            Self::Whole { shift, .. } => shift.applied_to(track.reader()?, rate_hz, seconds, FULL_REACH),
             Self::Channels(shifts) => {
                 let lanes = split(track.reader()?).into_iter().zip(shifts).map(|(channel, shift)| match shift {
-                    Some(shift) => shift.applied_to(channel, rate_hz, seconds, MAX_REACH),
+                    Some(shift) => shift.applied_to(channel, rate_hz, seconds, FULL_REACH),
                     None => Box::new(channel),
                 });
                 Box::new(Joined::new(lanes.collect()))

@@ -1,7 +1,7 @@
 //! Says in plain words what a group is doing, and what has become of each member.
 
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::group::MAX_TRACKS;
-use coincide_core::group::lag_profile::Fit;
 use coincide_core::group::{Reason, Role};
 use coincide_core::learn::Stage;
 use coincide_core::life::status::{LockNews, Obstacle, OfferKind};

@@ -2,8 +2,8 @@
 
 use std::ops::Deref;
 
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::group::Role;
-use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Alignment;
 use coincide_core::life::status::MemberStatus;
 

@@ -2,9 +2,9 @@
 
 use coincide_core::dsp::rate::RATES_HZ;
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::estimate::sides::SideFault;
 use coincide_core::estimate::verdict::Refusal;
-use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
 use coincide_core::units::time_text;
 

@@ -5,8 +5,8 @@ use coincide_core::dsp::ring::History;
 use coincide_core::dsp::vector::peak;
 use coincide_core::estimate::Estimator;
 use coincide_core::estimate::averaged_hit::{Averager, LoudMoments};
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::estimate::verdict::SAME_ATTACK_SECONDS;
-use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
 pub use coincide_core::life::lock::Evidence;
 

@@ -3,8 +3,8 @@
 use coincide_core::dsp::rate::AnalysisRate;
 use coincide_core::dsp::ring::History;
 use coincide_core::dsp::vector::peak;
-use coincide_core::group::fit_check::FitCheck;
-use coincide_core::group::lag_profile::{FRAME, FRAME_STEP, LagMeter, LagProfile};
+use coincide_core::estimate::segmenter::fit_check::FitCheck;
+use coincide_core::estimate::segmenter::profile::{FRAME, FRAME_STEP, LagMeter, LagProfile};
 use coincide_core::life::lock::{Evidence, OWN_SOURCE_SHARE};
 
 /// A lock that was saved with no profile, or at another rate, gets one from so many frames of its own source.
@@ -58,7 +58,7 @@ impl Profiler {
         if peak(&self.frames[1]) >= least_peak {
             self.meter.add(&self.frames[0], &self.frames[1]);
         }
-        *self.gathered.insert(self.meter.sum().profile(self.rate.hz, centre_samples))
+        *self.gathered.insert(self.meter.profile(self.rate.hz, centre_samples))
     }
 
     /// Tries a final lock on the latest frame. Returns a profile for one that had none.

@@ -1,10 +1,10 @@
 //! What the editor is shown.
 
 use coincide_core::estimate::loop_meter::LoopReading;
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::estimate::sides::SideFaults;
 use coincide_core::estimate::verdict::Steadiness;
 use coincide_core::estimate::verdict::{Explanation, Refusal, Verdict};
-use coincide_core::group::lag_profile::Fit;
 use coincide_core::learn::Stage;
 use coincide_core::meter::bands::{Band, BandWidth, SIXTHS, THIRDS};
 use coincide_core::meter::imbalance::Imbalance;

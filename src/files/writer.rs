@@ -163,6 +163,14 @@ impl Writer {
     }
 }
 
+/// A whole WAV file of 16 bits in mono, for a page to hold.
+pub fn short_wave(samples: &[f64], rate_hz: u32) -> Vec<u8> {
+    let format = Format { rate_hz, channels: 1, depth: Depth::Integer(16), metadata: Default::default() };
+    let whole = pcm::round(samples, 16, Some(&mut fastrand::Rng::with_seed(1)));
+    [headers::wave(&format, samples.len() as u64), pcm::pack(whole.iter().map(|value| *value as u64), 2, false)]
+        .concat()
+}
+
 fn flac_encoder(file: File, format: &Format, bits: u32) -> Result<FlacSampleWriter<File>> {
     ensure!(format.channels <= FLAC_MAX_CHANNELS, "FLAC holds {FLAC_MAX_CHANNELS} channels at most; write WAV or AIFF");
     let mut options = Options::default();

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use coincide_core::group::lag_profile::Fit;
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::life::lock::LinkId;
 use coincide_core::life::status::GroupStatus;
 

@@ -233,8 +233,8 @@ pub fn repair(state: &mut PluginState) {
 #[cfg(test)]
 mod tests {
     use coincide_core::estimate::averaged_hit::AveragedHit;
+    use coincide_core::estimate::segmenter::profile::LagProfile;
     use coincide_core::estimate::verdict::{Candidate, Explanation, MatchCurve};
-    use coincide_core::group::lag_profile::LagProfile;
     use coincide_core::group::sum::spectrum::SumSpectra;
 
     use super::*;

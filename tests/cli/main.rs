@@ -1,5 +1,6 @@
 //! The `coincide` command, run as its users run it.
 
+mod along;
 mod files;
 mod folders;
 mod group;
@@ -7,7 +8,9 @@ mod hardware;
 mod honesty;
 mod long;
 mod meter;
+mod movies;
 mod names;
+mod output;
 mod productions;
 mod safety;
 mod stamps;

@@ -26,7 +26,7 @@ fn shift(row: &Value) -> f64 {
 
 /// In this share of its seconds, the output is in step with `wanted` to within four samples.
 #[track_caller]
-fn assert_in_step(wanted: &[f32], output: &[f32], least_share: f64) {
+pub fn assert_in_step(wanted: &[f32], output: &[f32], least_share: f64) {
     let is_in_step = |start: &usize| {
         (0..9).any(|lag| correlation(&wanted[start + 4..][..SECOND], &output[start + lag..][..SECOND]) > 0.7)
     };
@@ -140,21 +140,4 @@ fn two_impulse_responses_get_their_delay_and_polarity() {
     folder.mono("a.wav", &cabinet);
     folder.mono("b.wav", &scaled(&delayed(&cabinet, 37.3), -0.6));
     assert_eq!(folder.finds("measure a.wav b.wav", 37.3, 0.1)["inverted"], true);
-}
-
-#[test]
-#[ignore = "needs ffmpeg"]
-fn the_recorders_sound_goes_under_the_untouched_picture() {
-    let (folder, sound) = (Folder::new(), music(RATE, 8.0, 4));
-    folder.mono("recorder.wav", &sound);
-    folder.mono("camera.wav", &with_noise(&sound[SECOND..6 * SECOND], 20.0, 1));
-    folder.ffmpeg("-f lavfi -i testsrc=s=64x64:r=25:d=5 -i camera.wav -ac 1 -c:v mpeg4 camera.mp4");
-    folder.run("align camera.mp4 recorder.wav -o out.mov", 0);
-    folder.finds("measure recorder.wav out.mov", -48_000.0, 0.5);
-    ["camera.mp4", "out.mov"]
-        .into_iter()
-        .for_each(|name| folder.ffmpeg(&format!("-i {name} -an -c copy -f m4v {name}.raw")));
-    assert!(folder.bytes("camera.mp4.raw") == folder.bytes("out.mov.raw"));
-    let without = folder.command("align camera.mp4 recorder.wav -o other.mp4").env("PATH", "").output().unwrap();
-    assert!(!without.status.success() && String::from_utf8_lossy(&without.stderr).contains("ffmpeg -i"), "{without:?}");
 }

@@ -21,7 +21,7 @@ fn atom(name: &[u8], body: &[u8]) -> Vec<u8> {
 }
 
 /// Changes the body at `path`. The movie's header must come after its media.
-fn replaced(mut atoms: &[u8], path: &[&[u8; 4]], change: &dyn Fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
+pub fn replaced(mut atoms: &[u8], path: &[&[u8; 4]], change: &dyn Fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
     let mut bytes = Vec::new();
     while let Some(size) = atoms.first_chunk() {
         let (whole, rest) = atoms.split_at(u32::from_be_bytes(*size) as usize);
@@ -105,6 +105,15 @@ fn a_stated_encoder_delay_is_dropped() {
     let add = |meta: &[u8]| [&meta[..4], &replaced(&meta[4..], &[b"ilst"], &|tags| [tags, &tag].concat())].concat();
     folder.put("b.m4a", &replaced(&folder.bytes("a.m4a"), &[b"moov", b"udta", b"meta"], &add));
     folder.finds("measure reference.wav b.m4a", 480.0, 0.5);
+
+    // With no edit and no group of samples to state it, QuickTime implies a delay of 2112 samples.
+    folder.ffmpeg("-i main.wav -c:a aac -b:a 192k -use_editlist 0 a.mov");
+    let mut bytes = folder.bytes("a.mov");
+    if let Some(group) = bytes.windows(4).rposition(|id| id == b"sgpd") {
+        bytes[group..group + 4].copy_from_slice(b"free");
+    }
+    folder.put("b.mov", &bytes);
+    folder.finds("measure reference.wav b.mov", 1504.0 - 2112.0, 0.5);
 
     folder.ffmpeg("-i main.wav -c:a alac a.caf");
     let mut bytes = folder.bytes("a.caf");

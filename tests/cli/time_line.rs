@@ -45,6 +45,14 @@ fn the_stamp_becomes_the_references_markers_move_and_a_checksum_goes() {
 }
 
 #[test]
+fn a_stamp_of_zero_is_no_time_of_day() {
+    let folder = pair();
+    append(&folder, "reference.wav", &bext(0));
+    folder.run("align main.wav reference.wav -o out.wav", 0);
+    assert!(contains(&folder.bytes("out.wav"), &bext(0)));
+}
+
+#[test]
 fn within_one_file_only_the_one_channel_moves() {
     let (folder, source) = (Folder::new(), music(RATE, 2.0, 2));
     folder.write("stereo.wav", RATE, FLOAT, &[&source, &scaled(&delayed(&source, 100.0), -1.0)]);

@@ -106,7 +106,7 @@ pub struct Auto {
     uses_waveform: bool,
     hits: Hits,
     /// Whether an answer from hits may leave the attack for a fuller sum.
-    takes_fuller: bool,
+    maximizes_sum: bool,
     presence: PresenceMeter,
     /// Since when the answer has been the same and likely.
     steady_since: i64,
@@ -124,7 +124,7 @@ impl Auto {
             stacking_since: 0,
             waveform: Waveform::new(rate, max_range_seconds),
             uses_waveform: true,
-            takes_fuller: true,
+            maximizes_sum: true,
             hits: Hits::new(rate),
             presence: PresenceMeter::new(rate),
             steady_since: 0,
@@ -141,7 +141,7 @@ impl Auto {
 
     /// For a measurement, and for a group, which lets the sum of all its tracks take the last step.
     pub fn of_attacks(rate: AnalysisRate, max_range_seconds: f64) -> Self {
-        Self { takes_fuller: false, ..Self::new(rate, max_range_seconds) }
+        Self { maximizes_sum: false, ..Self::new(rate, max_range_seconds) }
     }
 
     /// For a long pass in search of a drum that is seldom struck. It costs about a third as much.
@@ -242,7 +242,7 @@ impl Auto {
                 Ok(_) => self.waveform.doubt(),
             });
         };
-        let best = match self.own_drum().and_then(|drum| drum.fuller).filter(|_| best.from_hits && self.takes_fuller) {
+        let best = match self.own_drum().and_then(|drum| drum.fuller).filter(|_| best.from_hits && self.maximizes_sum) {
             Some(Fuller { delay_samples, inverted }) => {
                 let delay_seconds = self.rate.seconds(delay_samples);
                 Estimate {

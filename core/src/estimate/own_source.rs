@@ -71,8 +71,6 @@ pub struct Crosses {
     /// For main's own source, and for what the reference hears better.
     pub own: WeightedCross,
     pub rest: WeightedCross,
-    /// That of main's loudest frame.
-    pub top_power: f32,
 }
 
 /// A whitened correlation, from -1 to 1, against how much later main is.
@@ -88,8 +86,8 @@ pub struct OwnArrival {
     pub delay_seconds: f64,
     /// Negative for the other polarity.
     pub height: f32,
-    /// Against the curve's median. Chance reaches about six.
-    pub clearness: f32,
+    /// Chance reaches about six.
+    pub peak_to_median: f32,
     /// The highest other peak, against it. A held note has one at each of its cycles.
     pub rival_share: f32,
 }
@@ -110,8 +108,24 @@ impl LagCurve {
             rival_share: rival / (sizes[top] + TINY),
             delay_seconds: self.first_seconds + self.step_seconds * interpolated(&sizes, top),
             height: self.values[top],
-            clearness: sizes[top] / (median(sizes.iter().copied().step_by(OVERSAMPLING)).unwrap_or(0.0) + TINY),
+            peak_to_median: sizes[top] / (median(sizes.iter().copied().step_by(OVERSAMPLING)).unwrap_or(0.0) + TINY),
         }
+    }
+
+    pub fn covers(&self, delay_seconds: f64) -> bool {
+        (1..self.values.len()).contains(&self.point(delay_seconds))
+    }
+
+    /// Its values in steps around a delay, which is that of the one at half their count. Beyond its ends they are zero.
+    pub fn around<const POINTS: usize>(&self, delay_seconds: f64, step_seconds: f64) -> [f32; POINTS] {
+        std::array::from_fn(|point| {
+            let seconds = delay_seconds + (point as f64 - (POINTS / 2) as f64) * step_seconds;
+            let place = (seconds - self.first_seconds) / self.step_seconds;
+            match self.values.get(place as usize..place as usize + 2).filter(|_| place >= 0.0) {
+                Some([below, above]) => below + place.fract() as f32 * (above - below),
+                _ => 0.0,
+            }
+        })
     }
 
     /// The largest size further than `apart_seconds` from a delay.
@@ -188,7 +202,7 @@ impl OwnSourceMatcher {
         let (size, bins) = self.frame();
         let blank = WeightedCross { sum: zeros(bins), weight: 0.0 };
         let (mut crosses, mut spectra) =
-            (Crosses { own: blank.clone(), rest: blank, top_power: 0.0 }, [(); 2].map(|()| zeros(self.fft.bins())));
+            (Crosses { own: blank.clone(), rest: blank }, [(); 2].map(|()| zeros(self.fft.bins())));
         let mut shares = vec![0.0; bins];
         let [reference, main] = [(reference, -self.centre_samples), (main, self.centre_samples)]
             .map(|(samples, skipped)| samples.get(skipped.max(0) as usize..).unwrap_or_default());
@@ -200,7 +214,6 @@ impl OwnSourceMatcher {
             for (frame, spectrum) in frames.into_iter().zip(&mut spectra) {
                 self.fft.forward_frame(frame, &self.window, spectrum);
             }
-            crosses.top_power = crosses.top_power.max(main_size * main_size);
             let spectra = spectra.each_ref().map(|spectrum| &spectrum[..bins]);
             add_frame(&mut crosses, spectra, [reference_size, main_size], self.balance, &mut shares);
             on_frame(spectra);

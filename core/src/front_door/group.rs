@@ -2,16 +2,18 @@
 
 use crate::audio::Audio;
 use crate::error::{Result, check_range};
+use crate::estimate::segmenter::course::CoursePart;
+use crate::estimate::segmenter::fit::Fit;
 use crate::group::names::Hint;
 use crate::group::{MAX_RANGE_SECONDS, MAX_TRACKS, Remark, Role, RoleOverride};
 use crate::learn::PhaseFilter;
 use crate::offline::correction::Correction;
-use crate::offline::course::CoursePart;
 use crate::offline::lanes::{Lane, Multitrack};
 use crate::offline::measure::Part;
-use crate::offline::multitrack::{SolvedMultitrack, solve_multitrack};
+use crate::offline::multitrack::solve_multitrack;
 use crate::offline::options::LEAST_RANGE_SECONDS;
 use crate::offline::recording::Recording;
+use crate::offline::solved::SolvedMultitrack;
 
 /// One track of a group, in mono or stereo.
 #[derive(Clone, Copy, Debug)]
@@ -66,7 +68,7 @@ pub struct TrackResult {
     pub correction: Option<Correction>,
     /// The chance that its delay holds in another part of the recording. `None` if no delay was found for it.
     pub confidence: Option<f32>,
-    /// What its own source gains in the sum with its partners.
+    /// What its sum with its reference gains, at equal levels. A drum's is of its own hits, with all its partners.
     pub gain_db: Option<f32>,
     /// What [`GroupOptions::phase`] would add to that, if it is off.
     pub phase_gain_db: Option<f32>,
@@ -78,30 +80,25 @@ pub struct TrackResult {
     pub remarks: Vec<Remark>,
 }
 
-fn result_of(solved: &SolvedMultitrack, track: usize, rate_hz: f64, phase: Option<PhaseFilter>) -> TrackResult {
+fn result_of(multitrack: &Multitrack, solved: &SolvedMultitrack, track: usize) -> TrackResult {
     let (assignment, course) = (&solved.assignments[track], solved.courses[track].clone().unwrap_or_default());
-    let fixed = assignment.correction(assignment.role_override);
-    let fixed = fixed.map(|fixed| fixed.with_whole_drum_delay(rate_hz).with_phase(phase));
     let delay_seconds = assignment.alignment.map_or(0.0, |found| found.delay_seconds);
     let part = |part: &CoursePart| Part {
         seconds: part.seconds.clone(),
         delay_seconds: part.offset_seconds.map(|seconds| delay_seconds + seconds),
-        holds: part.holds,
+        holds: part.holds(),
+        is_flipped: part.fit == Fit::Flipped,
     };
-    let holding_share = solved.courses[track].as_ref().map_or(1.0, |course| course.holding_share);
     TrackResult {
         role: assignment.role,
         reference: assignment.reference,
-        confidence: assignment.alignment.map(|found| found.confidence.min(holding_share)),
+        confidence: assignment.alignment.map(|found| found.confidence.min(course.holding_share())),
         gain_db: assignment.gain_db,
         phase_gain_db: assignment.phase_gain_db,
         drift_ppm: course.drift_ppm,
         parts: course.parts.iter().map(part).collect(),
         remarks: assignment.remarks.clone(),
-        correction: match course.path {
-            Some(path) => Some(Correction::along(&fixed.unwrap_or_default(), path, 0.0)),
-            None => fixed.filter(|fixed| !fixed.changes_nothing()).map(Correction::from),
-        },
+        correction: solved.correction(multitrack, track),
     }
 }
 
@@ -140,12 +137,12 @@ pub fn solve_group(tracks: &[GroupTrack], options: impl Into<GroupOptions>) -> R
         links: &links,
         sections: &sections,
         phase,
+        aligns_rooms: false,
         follows: follow,
         observer: &(),
     };
     let solved = solve_multitrack(&multitrack, range_seconds)?;
-    let result = |(index, track): (usize, &GroupTrack)| result_of(&solved, index, track.audio.rate_hz().into(), phase);
-    Ok(tracks.iter().enumerate().map(result).collect())
+    Ok((0..tracks.len()).map(|track| result_of(&multitrack, &solved, track)).collect())
 }
 
 #[cfg(test)]

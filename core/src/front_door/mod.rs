@@ -6,10 +6,9 @@ pub use self::group::{GroupOptions, GroupTrack, TrackResult, solve_group};
 use crate::audio::Audio;
 use crate::dsp::downmix::Cleaner;
 use crate::dsp::rate::{CHUNK, Chunk, RATES_HZ};
-use crate::dsp::sinc::MAX_REACH;
 use crate::error::{Error, Result, check_range};
 use crate::meter::tracker::{Formula, Tracker};
-use crate::offline::correction::Correction;
+use crate::offline::correction::{Correction, FULL_REACH};
 use crate::offline::frames::BLOCK;
 use crate::offline::measure::Measurement;
 use crate::offline::options::{self, LEAST_RANGE_SECONDS, Options};
@@ -32,7 +31,7 @@ pub fn measure(reference: Audio, main: Audio, options: &Options) -> Result<Measu
 pub fn apply(audio: Audio, correction: &Correction) -> Result<Vec<f32>> {
     let most_seconds = options::MAX_RANGE_SECONDS;
     check_range("the delay", correction.delay_seconds_at(0.0), -most_seconds..=most_seconds)?;
-    let mut source = correction.applied_to(audio.open()?, audio.rate_hz(), audio.seconds().unwrap_or(0.0), MAX_REACH);
+    let mut source = correction.applied_to(audio.open()?, audio.rate_hz(), audio.seconds().unwrap_or(0.0), FULL_REACH);
     let (mut output, mut block) = (vec![0.0; audio.samples.len()], vec![0.0; BLOCK * audio.channels()]);
     for part in output.chunks_mut(block.len()) {
         source.read(&mut block)?;

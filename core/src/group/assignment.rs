@@ -3,6 +3,7 @@
 use super::names::SourceKind;
 use super::sum::spectrum::SumSpectra;
 use crate::estimate::averaged_hit::AveragedHit;
+use crate::estimate::segmenter::course::Scrutiny;
 pub use crate::estimate::sides::StereoSide;
 use crate::estimate::verdict::{Explanation, Refusal};
 use crate::learn::Alignment;
@@ -66,6 +67,8 @@ pub enum Remark {
     TwoSources,
     /// Its name says this, and the audio does not.
     NameOverruled(SourceKind),
+    /// Its output would be thinner than the recording, so nothing is applied.
+    WouldBeThinner,
 }
 
 /// What became of one track.
@@ -90,6 +93,8 @@ pub struct Assignment {
     pub gain_db: Option<f32>,
     /// What Phase would add to that, if it is off.
     pub phase_gain_db: Option<f32>,
+    /// In the rough mix of its group.
+    pub mix_gain: Option<f32>,
     /// Of its whole group, if it is the reference.
     pub spectra: Option<Box<SumSpectra>>,
     pub remarks: Vec<Remark>,
@@ -164,7 +169,7 @@ impl Reason {
             Self::Unrelated => Refusal::NothingInCommon.key(),
             Self::NeverPlayed => "never_played",
             Self::Unclear => Refusal::Ambiguous.key(),
-            Self::NoGain => "no_gain",
+            Self::NoGain => Refusal::WouldBeThinner.key(),
             Self::Mix => "mix",
             Self::Asked => "left_alone",
             Self::Undone => "undone",
@@ -195,6 +200,7 @@ impl Remark {
                 | Self::MendedSide(_)
                 | Self::TwoSources
                 | Self::NameOverruled(_)
+                | Self::WouldBeThinner
         )
     }
 
@@ -216,6 +222,7 @@ impl Remark {
             Self::MendedSide(side) => {
                 format!("Its sides were opposed, so the {} one is flipped; check its wiring", side.text())
             }
+            Self::WouldBeThinner => "Aligned, it would sum thinner than as recorded, so it stays".to_owned(),
             Self::NameOverruled(kind) => format!("It is named as {}, but does not sound like one", kind.text()),
         }
     }
@@ -235,9 +242,19 @@ impl Assignment {
             attack_seconds: None,
             gain_db: None,
             phase_gain_db: None,
+            mix_gain: None,
             spectra: None,
             remarks: Vec::new(),
         }
+    }
+
+    /// Whether it hears several sources from a place that does not change, as a drum's microphone or a room's does.
+    pub fn stands_still(&self) -> bool {
+        self.role != Role::Close || self.alignment.is_some_and(|alignment| alignment.from_hits)
+    }
+
+    pub fn scrutiny(&self) -> Scrutiny {
+        if self.stands_still() { Scrutiny::Steps } else { Scrutiny::Changes }
     }
 
     pub fn correction(&self, role_override: RoleOverride) -> Option<Alignment> {

@@ -193,10 +193,9 @@ impl Excerpt {
         self.passages.len() * PASSAGE_SAMPLES
     }
 
-    /// The time halfway between a passage and the one that was kept before it.
-    pub fn seconds_before(&self, passage: usize) -> f64 {
-        let [last, next] = [passage.saturating_sub(1), passage].map(|index| self.passages[index].number);
-        self.rate.seconds(0.5 * (last + 1 + next) as f64 * PASSAGE_SAMPLES as f64)
+    /// Those of its passages, in order.
+    pub fn numbers(&self) -> impl Iterator<Item = i64> {
+        self.passages.iter().map(|passage| passage.number)
     }
 
     fn cells(&self, passage: usize, track: usize, signal: MidOrSide) -> &[Cell] {

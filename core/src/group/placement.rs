@@ -190,6 +190,7 @@ impl Placement<'_> {
             role: member.role,
             reference: Some(member.reference),
             is_of_kit: self.stage.is_kit,
+            mix_gain: Some(self.faders[place].gain),
             phase_gain_db: self.phases[place].possible_gain_db,
             ..Assignment::alone(Reason::Unrelated)
         };

@@ -7,11 +7,15 @@ use super::lock::{Evidence, LinkId, MemberId, MemberLock, Section};
 use super::pass::Pass;
 use crate::dsp::parallel;
 use crate::dsp::rate::AnalysisRate;
+use crate::estimate::segmenter::course::{CoursePart, LEAST_CHANGED, Scrutiny, Sighted};
+use crate::estimate::segmenter::fit::Fit;
+use crate::estimate::segmenter::profile::{LagMeter, LagProfile};
+use crate::estimate::segmenter::survey::Survey;
 use crate::group::excerpt::Excerpt;
-use crate::group::lag_profile::{self, DelayChange};
 use crate::group::names::Hint;
+use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::{Assignment, KeptCorrection, Remark, RoleOverride, Task, TrackSetup, solve};
-use crate::learn::PhaseFilter;
+use crate::learn::{Alignment, PhaseFilter};
 
 pub enum Material {
     /// So many of its passages are solved on.
@@ -52,6 +56,14 @@ pub struct Job {
     pub range_seconds: f64,
 }
 
+/// A step in a track's delay.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DelayChange {
+    /// Good to a passage, or to the gap between two that were kept.
+    pub at_seconds: f64,
+    pub by_seconds: f64,
+}
+
 /// What a job has made of one track.
 pub struct TrackOutcome {
     pub lock: MemberLock,
@@ -73,6 +85,37 @@ fn sets_by<Key: Ord + Copy>(tracks: &[JobTrack], key: fn(&JobTrack) -> Option<Ke
     BTreeSet::from_iter(tracks.iter().filter_map(key)).into_iter().map(with).collect()
 }
 
+/// The profile of a track against its reference over a whole excerpt, and the step in its delay if it has one.
+fn along(excerpt: &Excerpt, tracks: [usize; 2], alignment: &Alignment) -> (LagProfile, Option<DelayChange>) {
+    let (rate_hz, signals) = (excerpt.rate.hz, tracks.map(|one| excerpt.signal(one).to_vec()));
+    let (centre_samples, mut meter) = ((alignment.delay_seconds * rate_hz).round() as i64, LagMeter::default());
+    meter.add_all(&signals[0], &signals[1], centre_samples);
+    let mut survey = Survey::new(rate_hz, PASSAGE_SAMPLES, usize::MAX);
+    // Where nothing holds on both sides of a step, as in a preview's few passages, none can be named.
+    for (index, number) in excerpt.numbers().enumerate().filter(|_| excerpt.numbers().count() > LEAST_CHANGED + 1) {
+        survey.offer(number, 2, |side| signals[side][index * PASSAGE_SAMPLES..][..PASSAGE_SAMPLES].to_vec());
+    }
+    let sighted = Sighted {
+        sightings: &survey.sightings(1, 0, alignment.delay_seconds),
+        fixed_seconds: &|_| alignment.delay_seconds,
+        is_inverted: alignment.is_inverted(),
+        scrutiny: Scrutiny::Steps,
+        span_seconds: 0.0..survey.seconds,
+    };
+    let usual_seconds = sighted.usual_line().delay_seconds;
+    let parts = sighted.parts(|_| usual_seconds);
+    let step = |pair: &[CoursePart]| match [pair[0].fit, pair[1].fit] {
+        [Fit::Holds, Fit::Moved { seconds }] => {
+            Some(DelayChange { at_seconds: pair[1].seconds.start, by_seconds: seconds })
+        }
+        [Fit::Moved { seconds }, Fit::Holds] => {
+            Some(DelayChange { at_seconds: pair[1].seconds.start, by_seconds: -seconds })
+        }
+        _ => None,
+    };
+    (meter.profile(rate_hz, centre_samples), parts.windows(2).find_map(step))
+}
+
 fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignments: &[Assignment]) -> TrackOutcome {
     let assignment @ &Assignment { role, reference, inverts_in_place, .. } = &assignments[index];
     let alignment = assignment.alignment.map(|alignment| alignment.with_whole_drum_delay(track.rate_hz));
@@ -88,7 +131,7 @@ fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignments: &[
     if let (Some(alignment), Some(reference), true) =
         (&alignment, reference.filter(|reference| *reference != index), track.mandate != Mandate::Listen)
     {
-        let (profile, its_change) = lag_profile::along(excerpt, index, reference, alignment.delay_seconds);
+        let (profile, its_change) = along(excerpt, [reference, index], alignment);
         (evidence.lag_profile, change) = (Some(profile), its_change);
     }
     let section = reference.map(|reference| Section {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::estimate::averaged_hit::AveragedHit;
+use crate::estimate::segmenter::profile::LagProfile;
 use crate::estimate::verdict::Explanation;
-use crate::group::lag_profile::LagProfile;
 use crate::group::sum::spectrum::SumSpectra;
 use crate::group::{Reason, Role, RoleOverride};
 use crate::learn::{Alignment, PhaseFilter};

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::event::{Setup, Ticket, Transport};
+use super::job::DelayChange;
 use super::lock::{MemberId, MemberLock};
 use super::status::{LockNews, Offer};
 use crate::group::Remark;
-use crate::group::lag_profile::DelayChange;
 use crate::learn::Alignment;
 
 /// A member that has run no block for this long is not waited for, if the host has said anything of a stop.

@@ -6,8 +6,9 @@ use std::collections::{BTreeMap, VecDeque};
 use super::capture::{CapturedCell, CellPosition, Sound};
 use super::lock::MemberId;
 use crate::dsp::packed::CELL;
-use crate::group::fit_check::FitCheck;
-use crate::group::lag_profile::{FRAME, FRAME_STEP, Fit, LagProfile};
+use crate::estimate::segmenter::fit::Fit;
+use crate::estimate::segmenter::fit_check::FitCheck;
+use crate::estimate::segmenter::profile::{LagProfile, frames_of};
 
 /// A lock's check takes about 2 s at a time.
 const CHECKED_CELLS: usize = 96;
@@ -98,12 +99,10 @@ impl Monitor {
         };
         let recent = self.members.entry(id).or_default();
         recent.checked = last;
-        let [reference, main] = [(&reference, -1), (&main, 1)]
-            .map(|(samples, sign)| samples.get((sign * profile.centre_samples).max(0) as usize..).unwrap_or_default());
         if last.is_some_and(|last| last.rate_hz == profile.rate_hz as u32) {
-            let (check, frames) =
-                (recent.check.get_or_insert_default(), reference.windows(FRAME).zip(main.windows(FRAME)));
-            frames.step_by(FRAME_STEP).for_each(|(reference, main)| check.add(profile, reference, main));
+            let check = recent.check.get_or_insert_default();
+            frames_of(&reference, &main, profile.centre_samples)
+                .for_each(|(reference, main)| check.add(profile, reference, main));
         }
     }
 

@@ -1,8 +1,8 @@
 //! What a group's editors show.
 
+use super::job::DelayChange;
 use super::lock::{MemberId, MemberLock};
 use crate::group::Remark;
-use crate::group::lag_profile::DelayChange;
 use crate::learn::{Alignment, Stage};
 
 /// Why the last playback aligned nothing.

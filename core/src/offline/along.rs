@@ -1,10 +1,11 @@
 //! Checks every member of a group along the whole recording, and follows those whose delay does not hold.
 
-use super::course::{Course, Offset, Sighted};
+use std::collections::BTreeMap;
+
 use super::feed::{Feed, feeds};
 use super::lanes::Multitrack;
 use super::pass::Purpose;
-use super::survey::{Sighting, Survey};
+use super::search::DIRECT_RANGE_SECONDS;
 use super::timeline::Timeline;
 use crate::dsp::front_end::FrontEnd;
 use crate::dsp::parallel;
@@ -14,19 +15,23 @@ use crate::estimate::analysis::Analysis;
 use crate::estimate::follow::Follower;
 use crate::estimate::follow::path::{Knot, Path};
 use crate::estimate::own_source::{ANALYSIS_HZ, Reducer, decimation_to};
+use crate::estimate::segmenter::course::{Course, Offset, Scrutiny, Sighted};
+use crate::estimate::segmenter::survey::{Sighting, Survey};
+use crate::estimate::verdict::SAME_LOBE_SECONDS;
 use crate::estimate::{Estimator, Method, history_seconds};
+use crate::group::Assignment;
 use crate::group::passage::PASSAGE_SAMPLES;
-use crate::group::{Assignment, Role};
 use crate::learn::Alignment;
 
-/// A member is followed through jumps that add up to this, beyond what its clock does.
-const FOLLOWED_SECONDS: f64 = 2.0;
+/// A member is followed through jumps that add up to the range, and at least to this, beyond what its clock does.
+const LEAST_FOLLOWED_SECONDS: f64 = 2.0;
 
 /// A member that is lined up with its reference.
 struct Checked {
     lane: usize,
     reference: usize,
     alignment: Alignment,
+    scrutiny: Scrutiny,
     sightings: Vec<Sighting>,
 }
 
@@ -60,6 +65,7 @@ pub struct Along<'a> {
     pub timeline: &'a Timeline,
     pub survey: &'a Survey,
     pub rate_hz: u32,
+    pub range_seconds: f64,
 }
 
 impl Along<'_> {
@@ -78,14 +84,12 @@ impl Along<'_> {
         // The survey was read with the clocks' known drift taken out.
         let fixed_seconds =
             |seconds: f64| self.fixed_seconds(member) - self.timeline.drift_seconds(file, other, seconds);
-        let start_seconds = self.timeline.starts_seconds[file];
-        let end_seconds =
-            self.multitrack.files[file].seconds().map_or(self.survey.seconds, |seconds| start_seconds + seconds);
         work(&Sighted {
             sightings: &member.sightings,
             fixed_seconds: &fixed_seconds,
-            is_struck: member.alignment.from_hits,
-            span_seconds: start_seconds..end_seconds,
+            is_inverted: member.alignment.is_inverted(),
+            scrutiny: member.scrutiny,
+            span_seconds: self.timeline.span_seconds(self.multitrack, file, self.survey.seconds),
         })
     }
 
@@ -95,16 +99,19 @@ impl Along<'_> {
         let rate = AnalysisRate::for_input(f64::from(self.rate_hz) / factor as f64);
         let start = |(member, line): &(&Checked, Knot)| {
             let seed = Knot { delay_seconds: self.fixed_seconds(member) + line.delay_seconds, ..*line };
-            let range_seconds =
-                seed.delay_seconds.abs().max(seed.predict(self.survey.seconds).abs()) + FOLLOWED_SECONDS;
-            let is_inverted = member.sightings.iter().map(|one| one.arrival.height).sum::<f32>() < 0.0;
+            let range_seconds = seed.delay_seconds.abs().max(seed.predict(self.survey.seconds).abs())
+                + self.range_seconds.clamp(LEAST_FOLLOWED_SECONDS, DIRECT_RANGE_SECONDS);
+            let is_inverted = self.with_sighted(member, |sighted| sighted.is_usually_inverted()) == Some(true);
             let mut follower = Follower::new(rate, Path::unbounded());
             follower.start(seed, is_inverted, range_seconds);
             let (front_end, search) =
                 (FrontEnd::new(rate, history_seconds(range_seconds)), Method::Auto.build(rate, range_seconds));
             // A drum's sightings are often of its neighbours.
-            let offsets =
-                self.with_sighted(member, |sighted| if sighted.is_struck { Vec::new() } else { sighted.offsets() });
+            let offsets = if member.alignment.from_hits {
+                Vec::new()
+            } else {
+                self.with_sighted(member, |sighted| sighted.offsets())
+            };
             let fixed_seconds = self.fixed_seconds(member);
             Following {
                 lane: member.lane,
@@ -136,58 +143,64 @@ impl Along<'_> {
         Ok(following.into_iter().map(|one| one.follower.path).collect())
     }
 
-    /// One for each lane. A room keeps its distance, so only its clock is followed.
-    pub fn courses(&self, assignments: &[Assignment]) -> Result<Vec<Option<Course>>> {
-        let checked = |(lane, assignment): (usize, &Assignment)| {
-            let (reference, alignment) =
-                assignment.reference.filter(|reference| *reference != lane).zip(assignment.alignment)?;
-            Some(Checked {
-                lane,
-                reference,
-                alignment,
-                sightings: self.survey.sightings(lane, reference, alignment.delay_seconds),
-            })
+    /// Its course against the line that it usually lies on, and that line.
+    fn course(&self, member: &Checked, sighted: &Sighted) -> (Course, Knot) {
+        let ([file, other], mut line, mut offsets) = (self.files(member), sighted.usual_line(), sighted.offsets());
+        if offsets.is_empty() {
+            let Timeline { drifts, .. } = self.timeline;
+            line.delay_seconds =
+                self.timeline.drift_seconds(file, other, 0.0) - self.timeline.fixed_drift_seconds(file, other);
+            line.slope = drifts[file].slope - drifts[other].slope;
+        }
+        offsets.iter_mut().for_each(|offset| offset.seconds -= beside_seconds(&line));
+        let (parts, drift_ppm) =
+            (sighted.parts(|seconds| line.predict(seconds)), (line.slope != 0.0).then_some(1e6 * line.slope));
+        (Course { offsets, drift_ppm, parts, path: None }, line)
+    }
+
+    /// One for each lane. A member that is followed onto its arrivals gets their polarity.
+    pub fn courses(&self, assignments: &mut [Assignment]) -> Result<Vec<Option<Course>>> {
+        let check = |(lane, own): (usize, &Assignment)| {
+            let (reference, alignment) = own.reference.filter(|reference| *reference != lane).zip(own.alignment)?;
+            let sightings = self.survey.sightings(lane, reference, alignment.delay_seconds);
+            let member = Checked { lane, reference, alignment, scrutiny: own.scrutiny(), sightings };
+            let (course, line) = self.with_sighted(&member, |sighted| self.course(&member, sighted));
+            Some((member, course, line))
         };
-        let members = Vec::from_iter(parallel::map(assignments.iter().enumerate(), checked).into_iter().flatten());
-        let (mut courses, mut moving) = (vec![None; assignments.len()], Vec::new());
-        for member in &members {
-            let ([file, other], mut line) =
-                (self.files(member), self.with_sighted(member, |sighted| sighted.usual_line()));
-            let known_slope = self.timeline.drifts[file].slope - self.timeline.drifts[other].slope;
-            if member.sightings.is_empty() {
-                let delay_seconds =
-                    self.timeline.drift_seconds(file, other, 0.0) - self.timeline.fixed_drift_seconds(file, other);
-                line = Knot { delay_seconds, slope: known_slope, ..line };
-            }
-            // On a line that slopes, the fixed delay is one of its points, and nothing lies beside it.
-            let beside_seconds = if line.slope == 0.0 { line.delay_seconds } else { 0.0 };
-            let mut course =
-                self.with_sighted(member, |sighted| sighted.course(|seconds| line.predict(seconds), beside_seconds));
-            if assignments[member.lane].role != Role::Close {
-                (course.parts, course.holding_share) = (Vec::new(), 1.0);
-            }
-            course.drift_ppm = (line.slope != 0.0).then_some(1e6 * line.slope);
-            let strays = || {
-                assignments[member.lane].role == Role::Close
-                    && self.with_sighted(member, |sighted| sighted.strays_from(&line))
-            };
-            if self.multitrack.follows && (course.holding_share < 1.0 || strays()) {
-                moving.push((member, line));
+        let checked = Vec::from_iter(parallel::map(assignments.iter().enumerate(), check).into_iter().flatten());
+        let moving = checked.iter().filter(|(member, course, line)| {
+            self.multitrack.follows
+                && (course.holding_share() < 1.0 || self.with_sighted(member, |sighted| sighted.strays_from(line)))
+        });
+        let moving = Vec::from_iter(moving.map(|(member, _, line)| (member, *line)));
+        let paths = if moving.is_empty() { Vec::new() } else { self.follow(&moving)? };
+        let mut paths = BTreeMap::from_iter(moving.iter().map(|(member, _)| member.lane).zip(paths));
+        let mut courses = vec![None; assignments.len()];
+        for (member, mut course, line) in checked {
+            let stands_still = member.scrutiny == Scrutiny::Steps;
+            course.path = paths.remove(&member.lane);
+            if let Some(path) = &mut course.path {
+                path.shift(-self.fixed_seconds(&member) - f64::from(stands_still) * beside_seconds(&line));
             } else if self.multitrack.follows && line.slope != 0.0 {
                 course.path = Some(Path::of_line(line));
             }
+            if course.path.is_some() && !stands_still {
+                course.offsets.iter_mut().for_each(|offset| offset.seconds += beside_seconds(&line));
+                let inverted =
+                    self.with_sighted(&member, |sighted| sighted.is_usually_inverted()).or(member.alignment.inverted);
+                // The sum may have chosen another lobe than the arrival, and its filters belong to that.
+                if inverted != member.alignment.inverted || beside_seconds(&line).abs() > SAME_LOBE_SECONDS {
+                    assignments[member.lane].alignment =
+                        Some(Alignment { inverted, ..member.alignment.with_phase(None) });
+                }
+            }
             courses[member.lane] = Some(course);
-        }
-        let paths = if moving.is_empty() { Vec::new() } else { self.follow(&moving)? };
-        for ((member, line), mut path) in moving.into_iter().zip(paths) {
-            let beside_seconds = if line.slope == 0.0 && member.alignment.from_hits { line.delay_seconds } else { 0.0 };
-            path.shift(-self.fixed_seconds(member) - beside_seconds);
-            let offset_at = |seconds: f64| beside_seconds + path.delay_seconds(seconds).unwrap_or(0.0);
-            let mut course = self.with_sighted(member, |sighted| sighted.course(offset_at, beside_seconds));
-            course.parts.iter_mut().for_each(|part| part.offset_seconds = None);
-            courses[member.lane] =
-                Some(Course { drift_ppm: (line.slope != 0.0).then_some(1e6 * line.slope), path: Some(path), ..course });
         }
         Ok(courses)
     }
+}
+
+/// How far the usual arrival lies beside the fixed delay. On a line that slopes, that delay is one of its points.
+fn beside_seconds(line: &Knot) -> f64 {
+    if line.slope == 0.0 { line.delay_seconds } else { 0.0 }
 }

@@ -1,5 +1,7 @@
 //! A source moved onto the reference's time line, with the plugin's own kernels and corrector.
 
+use std::ops::Range;
+
 use super::channels::{Joined, split};
 use super::filtered::Filtered;
 use super::frames::{Frames, StartingAt};
@@ -17,6 +19,10 @@ use crate::learn::Alignment;
 
 /// A path strays this far at most from its knots.
 const STRAY_SECONDS: f64 = 0.05;
+
+/// The kernel of a delay that does not move reaches this far each way in what is written. It is flat to within 20 Hz of
+/// half the rate, up to which a loop of samples may have sound.
+pub const FULL_REACH: usize = 4096;
 
 /// The all-pass works on so many at a time.
 const ALL_PASS_FRAMES: usize = 256;
@@ -80,6 +86,33 @@ impl Correction {
         let inverted = self.inverted ^ more.is_inverted() ^ (more.mended_side == Some(StereoSide::Left));
         let skew = more.mended_side.map(|_| Skew { delay_seconds: 0.0, flips: true }).or(more.skew);
         Self { inverted, phase, all_pass: more.sections(), ..self }.with_skew(skew)
+    }
+
+    /// For a source that starts `lead_seconds` before a span of the reference's time, of which only that span is wanted.
+    pub(crate) fn during(&self, span_seconds: Range<f64>, lead_seconds: f64) -> Self {
+        let delay = match &self.delay {
+            DelayMap::Constant { seconds } => DelayMap::Constant { seconds: seconds + lead_seconds },
+            DelayMap::Path { path, start_seconds, base_seconds } => DelayMap::Path {
+                path: path.during(span_seconds.start - start_seconds..span_seconds.end - start_seconds),
+                start_seconds: start_seconds - span_seconds.start,
+                base_seconds: base_seconds + lead_seconds,
+            },
+        };
+        Self {
+            delay,
+            right: self.right.as_ref().map(|right| Box::new(right.during(span_seconds, lead_seconds))),
+            ..*self
+        }
+    }
+
+    /// The least and the most that it takes out of the first `seconds`.
+    pub(crate) fn delay_bounds_seconds(&self, seconds: f64) -> [f64; 2] {
+        let mut times = vec![0.0, seconds];
+        if let DelayMap::Path { path, start_seconds, .. } = &self.delay {
+            times.extend(path.knots().iter().map(|knot| knot.at_seconds + start_seconds));
+        }
+        let delays = times.into_iter().map(|seconds| self.delay_seconds_at(seconds));
+        delays.fold([f64::MAX, f64::MIN], |[least, most], delay| [least.min(delay), most.max(delay)])
     }
 
     /// How late the track is at a time of the reference. Where its sides are apart, that is its left.
@@ -148,20 +181,17 @@ impl Correction {
             return Box::new(Inverting { source: StartingAt::new(source, start), inverted: self.inverted });
         }
         let rate_hz = f64::from(rate_hz);
-        let DelayMap::Path { path, start_seconds, .. } = &self.delay else {
-            let (start, taps) = self.fixed_filter(rate_hz, reach);
-            let fresh = BlockFilter::new(&taps);
-            let filtered = Filtered::new(StartingAt::new(source, start), fresh.block_samples(), || {
-                let mut filter = fresh.clone();
-                move |block: &mut [f32]| filter.process(block)
-            });
-            // Its first frame is made of the source's frames from `start` on, one for each tap.
-            return Box::new(StartingAt::new(filtered, taps.len() as i64 - 1));
+        let DelayMap::Path { path, .. } = &self.delay else {
+            return Box::new(self.fixed(source, rate_hz, reach));
         };
-        let times = path.knots().iter().map(|knot| knot.at_seconds + start_seconds);
-        let delays = times.chain([0.0, seconds]).map(|seconds| self.delay_seconds_at(seconds));
-        let (least, most) =
-            delays.fold((f64::MAX, f64::MIN), |(least, most), delay| (least.min(delay), most.max(delay)));
+        // A slipped buffer is whole samples, so with the fraction out of the way the steps cost no treble.
+        let is_still = reach > MAX_REACH && path.knots().iter().all(|knot| knot.slope == 0.0);
+        let fraction = f64::from(is_still) * (self.delay_seconds_at(seconds) * rate_hz).rem_euclid(1.0);
+        let source: Box<dyn Frames + 'a> = match is_still {
+            true => Box::new(Self::constant(fraction / rate_hz, false).fixed(source, rate_hz, reach)),
+            false => Box::new(source),
+        };
+        let ([least, most], reach) = (self.delay_bounds_seconds(seconds), reach.min(MAX_REACH));
         // The corrector can only delay, so the source is read ahead. It starts early enough to be full at time 0.
         let filters = filter_latency_samples(rate_hz, true) + MAX_REACH;
         let lead = ((most + STRAY_SECONDS) * rate_hz).ceil() as i64 + filters as i64;
@@ -169,7 +199,7 @@ impl Correction {
         let corrector = || {
             let (mut corrector, mut frame) = (Corrector::new(rate_hz, capacity, reach), -(capacity as i64));
             move |chunk: &mut [f32]| {
-                corrector.aim(&self.for_chunk(frame, lead, rate_hz));
+                corrector.aim(&self.for_chunk(frame, lead as f64 + fraction, rate_hz));
                 corrector.process(chunk);
                 frame += CHUNK as i64;
             }
@@ -179,10 +209,10 @@ impl Correction {
     }
 
     /// For the chunk at the reference's `frame`, of a source that is read `lead` frames ahead.
-    fn for_chunk(&self, frame: i64, lead: i64, rate_hz: f64) -> ChunkCorrection<'_> {
+    fn for_chunk(&self, frame: i64, lead: f64, rate_hz: f64) -> ChunkCorrection<'_> {
         // The delay is applied ahead of the phase filter, and so that much sooner.
         let start = frame + filter_latency_samples(rate_hz, self.phase.is_some()) as i64;
-        let delay = |frame: i64| lead as f64 - self.delay_seconds_at(frame as f64 / rate_hz) * rate_hz;
+        let delay = |frame: i64| lead - self.delay_seconds_at(frame as f64 / rate_hz) * rate_hz;
         ChunkCorrection {
             delay_samples: delay(start),
             moving_to_samples: Some(delay(start + CHUNK as i64)),
@@ -190,6 +220,17 @@ impl Correction {
             phase: self.phase.as_ref(),
             all_pass: AllPass::NONE,
         }
+    }
+
+    fn fixed<F: Frames>(&self, source: F, rate_hz: f64, reach: usize) -> impl Frames + use<F> {
+        let (start, taps) = self.fixed_filter(rate_hz, reach);
+        let fresh = BlockFilter::new(&taps);
+        let filtered = Filtered::new(StartingAt::new(source, start), fresh.block_samples(), || {
+            let mut filter = fresh.clone();
+            move |block: &mut [f32]| filter.process(block)
+        });
+        // Its first frame is made of the source's frames from `start` on, one for each tap.
+        StartingAt::new(filtered, taps.len() as i64 - 1)
     }
 
     /// The fraction, the polarity and the phase as one filter, and the first frame that it reads for time 0.

@@ -32,6 +32,29 @@ impl Feed<'_> {
         self.channels.iter_mut().flatten().for_each(|channel| channel.slip(more_frames));
     }
 
+    pub fn channels(&self) -> usize {
+        self.channels.as_ref().map_or(1, Vec::len)
+    }
+
+    /// A file that fails is silent from there on. It is named where its passages are read.
+    pub fn skip(&mut self, frames: u64) {
+        self.channels.iter_mut().flatten().for_each(|channel| _ = channel.skip(frames));
+    }
+
+    /// Interleaved.
+    pub fn append_to(&mut self, samples: &mut Vec<f32>, frames: usize) {
+        let (count, first, mut wide) = (self.channels(), samples.len(), vec![0.0; frames]);
+        samples.resize(first + frames * count, 0.0);
+        for (index, channel) in self.channels.iter_mut().flatten().enumerate() {
+            if channel.read(&mut wide).is_ok() {
+                samples[first..]
+                    .chunks_exact_mut(count)
+                    .zip(&wide)
+                    .for_each(|(frame, sample)| frame[index] = *sample as f32);
+            }
+        }
+    }
+
     pub fn next_part(&mut self) -> PassageAudio {
         let (mut mid, mut side, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), Vec::new(), [[0.0; CELL]; 2]);
         let mut samples = [0.0; CELL];

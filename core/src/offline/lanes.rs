@@ -28,6 +28,8 @@ pub struct Multitrack<'a> {
     /// The lanes of each are one section, which no other joins.
     pub sections: &'a [Vec<usize>],
     pub phase: Option<PhaseFilter>,
+    /// Whether rooms are lined up too, unless their role says otherwise.
+    pub aligns_rooms: bool,
     /// Whether takes, clocks and movement are followed.
     pub follows: bool,
     pub observer: &'a dyn Observer,

@@ -4,13 +4,11 @@ use std::ops::Range;
 
 use super::comparison::{Comparison, RIVAL_SECONDS};
 use super::correction::Correction;
-use super::course::{Offset, drift_ppm};
 use super::options::Options;
-use super::pass::{Observer, Purpose};
+use super::pass::Observer;
 use super::recording::Input;
-use super::search::{Found, find};
-use super::survey::Survey;
-use super::verify::{MeasuredSpan, Trial, inverted_leg, lost_spans, parts, try_shift};
+use super::search::{DIRECT_RANGE_SECONDS, Found, find};
+use super::verify::{MeasuredSpan, Trial, has_lost, inverted_leg, measured_parts, try_shift};
 use super::vote::measure_by_vote;
 use super::warning::Warning;
 use crate::correct::delay_map::DelayMap;
@@ -18,11 +16,11 @@ use crate::dsp::phase_curve::PhaseCurve;
 use crate::error::Result;
 use crate::estimate::Method;
 use crate::estimate::follow::path::{Knot, Path};
+use crate::estimate::segmenter::course::CoursePart;
+use crate::estimate::segmenter::fit::Fit;
 use crate::estimate::verdict::Steadiness;
 use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
-use crate::estimate::verifier::Span;
-use crate::group::passage::PASSAGE_SAMPLES;
-use crate::learn::Alignment;
+use crate::learn::{Alignment, PhaseFilter};
 use crate::probe::tones;
 
 /// A path must fit this much better than a fixed delay to be worth its flutter.
@@ -41,10 +39,17 @@ const STILL_SAMPLES: f64 = 0.1;
 /// A path that correlates better may fit a little worse once whitened, down to this share.
 const FULLER_MERIT_SHARE: f32 = 0.99;
 
+/// Two microphones at a drum correlate less than this, and a tape that saturates more.
+const COPY_CORRELATION: f32 = 0.9;
+
 /// From this correlation on, no filter could add half a decibel to the sum.
 const FULL_CORRELATION: f32 = 0.79;
 /// Above this, what is left is the curve's own error, and is worth another pass.
 const NULLING_CORRELATION: f32 = 0.995;
+/// At most so many such passes are made.
+const MOST_REFINEMENTS: usize = 4;
+/// They go on while each leaves under this share (-3 dB) of what was left.
+const REFINED_SHARE: f32 = 0.5;
 
 /// What was found between two recordings.
 #[derive(Clone, Debug)]
@@ -108,6 +113,8 @@ pub struct Part {
     pub delay_seconds: Option<f64>,
     /// Whether the answer is right for it.
     pub holds: bool,
+    /// Whether its polarity is the opposite of the answer's.
+    pub is_flipped: bool,
 }
 
 /// An answer that has been tried on the audio.
@@ -116,6 +123,8 @@ struct TriedAnswer {
     estimate: Estimate,
     shift: Correction,
     trial: Trial,
+    /// A drift that only the parts show. The estimator sees one only while a source stands still.
+    unseen_drift_ppm: Option<f64>,
 }
 
 /// `tracks` are the reference and main, each mixed to mono.
@@ -124,20 +133,15 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
     let (answers, mut parts) = (&found.answers, Vec::new());
     let tentative = answers.earliest.filter(|_| options.follow || answers.verdict == Err(Refusal::DelayMoves));
     let mut plan = match answers.verdict.or_else(|refusal| tentative.ok_or(refusal)) {
-        Ok(estimate) if options.follow => Ok(plan_following(&found, estimate, &mut parts)?),
+        Ok(estimate) if options.follow => Ok(plan_following(&found, options, estimate, &mut parts)?),
         Ok(estimate) => plan_by_parts(&found, options, estimate, &mut parts)?,
         Err(refusal) => Err(refusal),
     };
     let (mut warnings, mut phase_gain_db) = (answers.warnings.clone(), None);
-    if let Ok(TriedAnswer { estimate, shift, trial }) = &mut plan {
+    if let Ok(TriedAnswer { estimate, shift, trial, unseen_drift_ppm }) = &mut plan {
         let is_unchecked = options.follow && parts.is_empty() && !estimate.from_hits && estimate.inverted.is_some();
         warnings.extend(is_unchecked.then_some(Warning::TooFaintToFollow));
-        if !options.follow
-            && estimate.drift_ppm.unwrap_or(0.0) == 0.0
-            && options.method == Method::Auto
-            && trial.spans.len() > 1
-            && let Some(ppm) = drift_among_parts(&found, estimate)?
-        {
+        if let Some(ppm) = *unseen_drift_ppm {
             estimate.drift_ppm = Some(ppm);
             warnings.push(Warning::Drifts { ppm });
         }
@@ -145,7 +149,7 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
             correct_phase(&found, options, estimate.from_hits, shift, trial)?;
         } else if options.method == Method::Auto
             && estimate.inverted.is_some()
-            && trial.correlation < Some(FULL_CORRELATION)
+            && trial.correlation() < Some(FULL_CORRELATION)
         {
             phase_gain_db = Some(found.comparison.learn_phase(shift, estimate.from_hits, None)?.gain_db);
         }
@@ -156,9 +160,15 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
             warnings.push(Warning::OtherReading { delay_seconds: estimate.delay_seconds - period_seconds });
         }
     }
-    let answer = plan.map(|TriedAnswer { estimate, shift, trial }| {
+    let is_thinner = |TriedAnswer { estimate, trial, .. }: &TriedAnswer| {
+        trial.sums.is_thinner_than(&found.scan.sums, estimate.delay_seconds, estimate.from_hits)
+    };
+    if options.takes_fuller && plan.as_ref().is_ok_and(is_thinner) {
+        (plan, parts) = (Err(Refusal::WouldBeThinner), Vec::new());
+    }
+    let answer = plan.map(|TriedAnswer { estimate, shift, trial, .. }| {
         let Estimate { delay_seconds, uncertainty_seconds, inverted, confidence, drift_ppm, repeats, .. } = estimate;
-        let (correlation_after, correction) = (trial.correlation, shift);
+        let (correlation_after, correction) = (trial.correlation(), shift);
         Answer {
             delay_seconds,
             uncertainty_seconds,
@@ -174,31 +184,11 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
     });
     Ok(Measurement {
         answer,
-        correlation_before: found.scan.correlation,
+        correlation_before: found.scan.sums.correlation(),
         parts,
         warnings,
         steadiness: answers.steadiness,
     })
-}
-
-/// The estimator sees a drift only while one source stands still.
-fn drift_among_parts(found: &Found, estimate: &Estimate) -> Result<Option<f64>> {
-    let (comparison, mut number) = (&found.comparison, 0);
-    let (mut survey, mut passage) = (Survey::new(comparison.rate_hz.into()), [Vec::new(), Vec::new()]);
-    let offset = (estimate.delay_seconds * f64::from(comparison.rate_hz)) as i64;
-    Comparison { offset, lead: 0, ..*comparison }.pass(Purpose::Comparing, |pair| {
-        passage.iter_mut().zip(pair).for_each(|(samples, chunk)| samples.extend_from_slice(chunk));
-        if passage[0].len() == PASSAGE_SAMPLES {
-            survey.offer(number, 2, |side| passage[side].clone());
-            passage.iter_mut().for_each(Vec::clear);
-            number += 1;
-        }
-    })?;
-    let offsets = survey
-        .sightings(1, 0, 0.0)
-        .into_iter()
-        .map(|one| Offset { at_seconds: one.at_seconds, seconds: one.arrival.delay_seconds });
-    Ok(drift_ppm(&Vec::from_iter(offsets)))
 }
 
 fn correct_phase(
@@ -208,19 +198,32 @@ fn correct_phase(
     shift: &mut Correction,
     trial: &mut Trial,
 ) -> Result<()> {
-    let fit = found.comparison.learn_phase(shift, is_struck, None)?;
-    *shift = shift.clone().followed_by(&Alignment::NONE.with_fit(&fit).with_phase(Some(options.phase_filter)));
+    let (plain, fit) = (shift.clone(), found.comparison.learn_phase(shift, is_struck, None)?);
+    let with_filter = |filter| plain.clone().followed_by(&Alignment::NONE.with_fit(&fit).with_phase(Some(filter)));
+    *shift = with_filter(options.phase_filter);
     *trial = try_shift(found, shift)?;
-    // A frame blurs a phase that turns quickly, and measures a small remainder far better.
-    if let Some(first) = shift.phase.filter(|_| trial.correlation > Some(NULLING_CORRELATION)) {
-        let rest = found.comparison.learn_phase(shift, is_struck, Some(&first))?.curve;
-        let refined = Correction {
-            phase: Some(PhaseCurve(std::array::from_fn(|point| first.0[point] + rest.0[point]))),
-            ..shift.clone()
-        };
+    // Between copies the sum is full either way, and what counts is the depth of the null.
+    let mut next =
+        (options.phase_filter == PhaseFilter::Auto && fit.prefers_all_pass).then(|| with_filter(PhaseFilter::Linear));
+    for _ in 0..MOST_REFINEMENTS {
+        if trial.correlation() <= Some(NULLING_CORRELATION) {
+            break;
+        }
+        // A frame blurs a phase that turns quickly, and measures a small remainder far better.
+        if let Some(first) = shift.phase {
+            let rest = found.comparison.learn_phase(shift, is_struck, Some(&first))?.curve;
+            let phase = Some(PhaseCurve(std::array::from_fn(|point| first.0[point] + rest.0[point])));
+            next = Some(Correction { phase, ..shift.clone() });
+        }
+        let Some(refined) = next.take() else { break };
         let its_trial = try_shift(found, &refined)?;
-        if its_trial.correlation >= trial.correlation {
+        let [left, its_left] = [&*trial, &its_trial].map(|one| 1.0 - one.correlation().unwrap_or(0.0));
+        let is_far_better = its_left < REFINED_SHARE * left;
+        if is_far_better || its_left <= left && shift.phase.is_some() {
             (*shift, *trial) = (refined, its_trial);
+        }
+        if !is_far_better {
+            break;
         }
     }
     Ok(())
@@ -229,7 +232,7 @@ fn correct_phase(
 /// A part that repeats may still have a start and an end, and only the true delay explains those too.
 fn best_repeat<'a>(mut found: Found<'a>, options: &Options) -> Result<Found<'a>> {
     let unexplained = |found: &Found| match found.answers.verdict {
-        Ok(estimate) => Result::Ok(1.0 - plan_fixed(found, estimate)?.trial.correlation.unwrap_or(0.0)),
+        Ok(estimate) => Result::Ok(1.0 - plan_fixed(found, estimate)?.trial.correlation().unwrap_or(0.0)),
         Err(_) => Ok(f32::MAX),
     };
     let (first, rivals) = (found.comparison, std::mem::take(&mut found.answers.rival_seconds));
@@ -274,7 +277,7 @@ fn plan_fixed(found: &Found, estimate: Estimate) -> Result<TriedAnswer> {
     };
     let main_rate_hz = found.comparison.tracks[1].recording.rate_hz().into();
     let shift = Correction::from(Alignment::new(&at(end_seconds / 2.0), main_rate_hz));
-    Ok(TriedAnswer { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift })
+    Ok(TriedAnswer { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift, unseen_drift_ppm: None })
 }
 
 /// `path` is on the comparison's clock.
@@ -285,18 +288,20 @@ fn moving_shift(found: &Found, path: Path, inverted: bool) -> Correction {
 
 fn plan_with_parts(found: &Found, options: &Options, estimate: Estimate) -> Result<(TriedAnswer, Vec<MeasuredSpan>)> {
     let mut plan = plan_fixed(found, estimate)?;
-    if estimate.drift_ppm.unwrap_or(0.0) != 0.0 {
-        let mut line = Path::unbounded();
-        line.push(Knot::of_drift(&estimate, f64::INFINITY));
-        plan.trial.spans = try_shift(found, &moving_shift(found, line, plan.shift.inverted))?.spans;
-    }
-    let parts = parts(found, options, &estimate, &plan.trial.spans)?;
+    let drifts = estimate.drift_ppm.unwrap_or(0.0) != 0.0;
+    let line = || moving_shift(found, Path::of_line(Knot::of_drift(&estimate, f64::INFINITY)), plan.shift.inverted);
+    let on_line = drifts.then(|| try_shift(found, &line())).transpose()?;
+    let sighted = on_line.as_ref().unwrap_or(&plan.trial).sighted();
+    let rest = Some(sighted.usual_line()).filter(|rest| rest.slope != 0.0);
+    let spans = sighted.parts(|seconds| rest.map_or(0.0, |rest| rest.predict(seconds)));
+    let parts = measured_parts(found, options, &estimate, &spans, sighted.are_copies())?;
+    plan.unseen_drift_ppm = rest.filter(|_| !drifts).map(|rest| 1e6 * rest.slope);
     Ok((plan, parts))
 }
 
-/// For how long an answer holds.
-fn seconds_of(parts: &[MeasuredSpan], estimate: &Estimate) -> f64 {
-    parts.iter().filter(|part| part.agrees_with(estimate)).map(|part| part.sounding_seconds).sum()
+/// For how many passages an answer holds.
+fn passages_of(parts: &[MeasuredSpan], estimate: &Estimate) -> usize {
+    parts.iter().filter(|part| part.agrees_with(estimate)).map(|part| part.passages).sum()
 }
 
 /// A fixed delay, and where the delay changes, that of the larger part.
@@ -310,7 +315,7 @@ fn plan_by_parts(
         return plan_fixed(found, first).map(Ok);
     }
     let (mut plan, mut parts) = plan_with_parts(found, options, first)?;
-    let longer = |best, other| if seconds_of(&parts, &other) > seconds_of(&parts, &best) { other } else { best };
+    let longer = |best, other| if passages_of(&parts, &other) > passages_of(&parts, &best) { other } else { best };
     let best = parts.iter().filter_map(|part| part.estimate).fold(first, longer);
     // A doubtful span was measured only in its middle, so that answer is tried on the whole in its turn.
     if best != first {
@@ -320,15 +325,15 @@ fn plan_by_parts(
         seconds: part.seconds.clone(),
         delay_seconds: part.estimate.map(|estimate| offset_seconds(found) + estimate.delay_seconds),
         holds: part.agrees_with(&best),
+        is_flipped: part.is_flipped_against(&best),
     };
     reported.extend(parts.iter().map(describe));
     if reported.iter().all(|part| part.holds) {
         // The passages disagreed, and nothing shows which of them is right.
         return Ok(found.answers.verdict.map(|_| plan));
     }
-    let answered_seconds: f64 =
-        parts.iter().filter(|part| part.estimate.is_some()).map(|part| part.sounding_seconds).sum();
-    let share = (seconds_of(&parts, &best) / answered_seconds) as f32;
+    let answered: usize = parts.iter().filter(|part| part.estimate.is_some()).map(|part| part.passages).sum();
+    let share = passages_of(&parts, &best) as f32 / answered.max(1) as f32;
     if share < LEAST_SHARE {
         return Ok(Err(Refusal::DelayMoves));
     }
@@ -337,35 +342,49 @@ fn plan_by_parts(
 }
 
 /// A followed path, unless a fixed delay fits as well.
-fn plan_following(found: &Found, estimate: Estimate, reported: &mut Vec<Part>) -> Result<TriedAnswer> {
+fn plan_following(
+    found: &Found,
+    options: &Options,
+    estimate: Estimate,
+    reported: &mut Vec<Part>,
+) -> Result<TriedAnswer> {
     let mut plan = plan_fixed(found, estimate)?;
-    // A drum's microphones stand still, and its neighbours would only lead a follower off.
-    if !estimate.from_hits || !lost_spans(&plan.trial.spans).is_empty() {
-        let (path, inverted) = found.comparison.follow(&found.answers.earliest.unwrap_or(estimate))?;
-        let fixed_seconds = plan.shift.delay_seconds_at(0.0) - offset_seconds(found);
-        let stays = |knot: &Knot| {
-            knot.slope == 0.0
-                && (knot.delay_seconds - fixed_seconds).abs() * f64::from(found.comparison.rate_hz) < STILL_SAMPLES
-        };
-        if path.knots().len() > 1 && !path.knots().iter().all(stays) {
-            let last_seconds = path.delay_seconds(end_seconds(found, &estimate)).unwrap_or(fixed_seconds);
-            let shift = moving_shift(found, path, inverted);
-            let trial = try_shift(found, &shift)?;
-            let is_fuller =
-                trial.correlation > plan.trial.correlation && trial.merit > FULLER_MERIT_SHARE * plan.trial.merit;
-            if is_fuller || trial.merit > FOLLOW_ADVANTAGE * plan.trial.merit {
-                let delay_seconds = offset_seconds(found) + last_seconds;
-                plan = TriedAnswer {
-                    estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate },
-                    shift,
-                    trial,
-                };
-            }
+    let spans_of = |plan: &TriedAnswer| plan.trial.sighted().parts(|_| 0.0);
+    // A drum's microphones stand still, and its neighbours would only lead a follower off. A tape's copy of it has none.
+    let needs_copies = estimate.from_hits && !has_lost(&spans_of(&plan));
+    // A wide range has been narrowed around one delay, and a recorder that pauses leaves that.
+    let range_seconds = found.comparison.range_seconds.max(options.range_seconds.min(DIRECT_RANGE_SECONDS));
+    let comparison = Comparison { range_seconds, ..found.comparison };
+    let (path, inverted) = comparison.follow(&found.answers.earliest.unwrap_or(estimate))?;
+    let fixed_seconds = plan.shift.delay_seconds_at(0.0) - offset_seconds(found);
+    let stays = |knot: &Knot| {
+        knot.slope == 0.0
+            && (knot.delay_seconds - fixed_seconds).abs() * f64::from(found.comparison.rate_hz) < STILL_SAMPLES
+    };
+    if path.knots().len() > 1 && !path.knots().iter().all(stays) {
+        let last_seconds = path.delay_seconds(end_seconds(found, &estimate)).unwrap_or(fixed_seconds);
+        let shift = moving_shift(found, path, inverted);
+        let trial = try_shift(found, &shift)?;
+        let is_fuller =
+            trial.correlation() > plan.trial.correlation() && trial.merit() > FULLER_MERIT_SHARE * plan.trial.merit();
+        let is_better = is_fuller || trial.merit() > FOLLOW_ADVANTAGE * plan.trial.merit();
+        if is_better && (!needs_copies || trial.correlation() > Some(COPY_CORRELATION)) {
+            let delay_seconds = offset_seconds(found) + last_seconds;
+            plan = TriedAnswer {
+                estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate },
+                shift,
+                trial,
+                unseen_drift_ppm: None,
+            };
         }
     }
-    let lost = lost_spans(&plan.trial.spans);
-    let describe =
-        |span: &Span| Part { seconds: span.seconds.clone(), delay_seconds: None, holds: !lost.contains(&span) };
-    reported.extend(plan.trial.spans.iter().map(describe));
+    let spans = spans_of(&plan);
+    let describe = |span: &CoursePart| Part {
+        seconds: span.seconds.clone(),
+        delay_seconds: None,
+        holds: span.fit == Fit::Holds || !has_lost(&spans),
+        is_flipped: span.fit == Fit::Flipped,
+    };
+    reported.extend(spans.iter().map(describe));
     Ok(plan)
 }

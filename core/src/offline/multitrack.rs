@@ -3,34 +3,28 @@
 use std::sync::Mutex;
 
 use super::along::Along;
-use super::course::Course;
 use super::feed::{Feed, feeds};
+use super::judge::judge;
 use super::lanes::Multitrack;
 use super::pass::Purpose;
-use super::survey::Survey;
+use super::solved::SolvedMultitrack;
 use super::ties::join_tied;
 use super::timeline::{Timeline, located, stamped};
 use crate::dsp::parallel;
 use crate::dsp::rate::AnalysisRate;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::estimate::segmenter::course::{Course, CoursePart};
+use crate::estimate::segmenter::survey::Survey;
 use crate::group::excerpt::{Excerpt, PASSAGES};
-use crate::group::features::RoleFeatures;
 use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::{Assignment, MAX_RANGE_SECONDS, Reason, Role, RoleOverride, Task, TrackSetup, solve};
 
 /// The solver counts in cells of samples, so slower tracks are raised to this. Their syllables would pass for hits.
 const LEAST_RATE_HZ: u32 = 44_100;
-
-pub struct SolvedMultitrack {
-    pub timeline: Timeline,
-    pub excerpt: Excerpt,
-    /// For each lane. A file may fail part of the way through.
-    pub assignments: Vec<Assignment>,
-    pub features: Vec<RoleFeatures>,
-    pub errors: Vec<Option<Error>>,
-    /// For each lane that is lined up with another.
-    pub courses: Vec<Option<Course>>,
-}
+/// The survey keeps so many passages of all tracks together, which take 50 MB.
+const SURVEYED_PASSAGES: usize = 1536;
+/// Of each track it keeps between these.
+const SURVEYED_OF_EACH: [usize; 2] = [32, 128];
 
 impl SolvedMultitrack {
     /// How many groups and lone tracks there are beside the first, those aside that take no part.
@@ -46,7 +40,7 @@ impl SolvedMultitrack {
     /// The file that this one has been lined up with from start to end, if it holds no reference of its own.
     fn leader_of(&self, multitrack: &Multitrack, file: usize) -> Option<usize> {
         let is_in_step = |lane: &usize| {
-            let holds = |course: &Course| course.drift_ppm.is_none() && course.parts.iter().all(|part| part.holds);
+            let holds = |course: &Course| course.drift_ppm.is_none() && course.parts.iter().all(CoursePart::holds);
             self.assignments[*lane].alignment.is_some() && self.courses[*lane].as_ref().is_none_or(holds)
         };
         let leads = multitrack.lanes_of(file).any(|lane| self.assignments[lane].role == Role::Reference);
@@ -55,9 +49,14 @@ impl SolvedMultitrack {
     }
 }
 
+pub fn solve_multitrack(multitrack: &Multitrack, range_seconds: f64) -> Result<SolvedMultitrack> {
+    let mut solved = solve_on_best_timeline(multitrack, range_seconds)?;
+    judge(multitrack, &mut solved).map(|()| solved)
+}
+
 /// Time stamps are only the first guess: they may be a recorder's that was never set. A wide search costs more than a
 /// whole solve, so it comes last, and only for files that have found no partner nearby.
-pub fn solve_multitrack(multitrack: &Multitrack, range_seconds: f64) -> Result<SolvedMultitrack> {
+fn solve_on_best_timeline(multitrack: &Multitrack, range_seconds: f64) -> Result<SolvedMultitrack> {
     let solved_on = |timeline: Timeline| solve_on(multitrack, timeline, range_seconds);
     let mut by_stamps = stamped(multitrack).map(solved_on).transpose()?;
     if let Some(solved) = by_stamps.take_if(|solved| solved.unrelated() == 0) {
@@ -79,7 +78,9 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
     let rate = AnalysisRate::for_input((usual_hz * LEAST_RATE_HZ.div_ceil(usual_hz)).into());
     let rate_hz = rate.hz as u32;
     timeline.starts_seconds.iter_mut().for_each(|start| *start = (*start * rate.hz).round() / rate.hz);
-    let (mut feeds, mut survey) = (feeds(multitrack, &timeline, rate_hz), Survey::new(rate_hz.into()));
+    let mut feeds = feeds(multitrack, &timeline, rate_hz);
+    let surveyed = (SURVEYED_PASSAGES / feeds.len().max(1)).clamp(SURVEYED_OF_EACH[0], SURVEYED_OF_EACH[1]);
+    let mut survey = Survey::new(rate_hz.into(), PASSAGE_SAMPLES, surveyed);
     let ends =
         multitrack.files.iter().zip(&timeline.starts_seconds).filter_map(|(file, start)| Some(start + file.seconds()?));
     let mut progress = multitrack.observer.begin(Purpose::Reading, ends.reduce(f64::max));
@@ -118,9 +119,13 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
     drop(spinner);
     multitrack.check_interrupt()?;
     join_tied(multitrack, &timeline.ties, &mut solution.assignments);
-    let courses = Along { multitrack, timeline: &timeline, survey: &survey, rate_hz }.courses(&solution.assignments)?;
+    let along = Along { multitrack, timeline: &timeline, survey: &survey, rate_hz, range_seconds };
+    let courses = along.courses(&mut solution.assignments)?;
     Ok(SolvedMultitrack {
         timeline,
+        seconds: survey.seconds,
+        sums: vec![Default::default(); errors.len()],
+        telling_passages: vec![0; errors.len()],
         excerpt,
         courses,
         assignments: solution.assignments,

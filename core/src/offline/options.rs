@@ -25,7 +25,8 @@ pub struct Options {
     pub phase: bool,
     /// How it does so.
     pub phase_filter: PhaseFilter,
-    /// Whether a drum may be put up to 2 ms beside its attack, where the sum of the two tracks is fuller.
+    /// Whether to maximize the sum of the two tracks, as `coincide align` does. A drum may then be put up to 2 ms beside
+    /// its attack, and an answer that would make the sum thinner than as recorded is refused.
     pub takes_fuller: bool,
     /// Whether the sides of a stereo main each get their own delay and polarity.
     pub sides: Sides,

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::comparison::Comparison;
 use super::pass::{Purpose, over_pair};
+use super::sums::PairSums;
 use crate::dsp::peak::arg_max;
 use crate::dsp::rate::CHUNK;
 use crate::error::Result;
@@ -22,7 +23,7 @@ const SOUNDING_SHARE: f32 = 0.01;
 
 #[derive(Clone)]
 pub struct Scan {
-    pub correlation: Option<f32>,
+    pub sums: PairSums,
     /// The reference's length, then main's.
     pub frames: [u64; 2],
     /// How the left of each correlates with its right, if both sound.
@@ -43,21 +44,21 @@ impl Scan {
     pub fn of(comparison: &Comparison) -> Result<Self> {
         let Comparison { tracks, rate_hz, .. } = *comparison;
         let cell_chunks = (CELL_SECONDS * f64::from(rate_hz)) as usize / CHUNK;
-        let (mut whole, mut cell, mut chunks) = (Moments::default(), Moments::default(), 0usize);
+        let (mut sums, mut cell, mut chunks) = (PairSums::default(), Moments::default(), 0usize);
         let mut powers = [Vec::new(), Vec::new()];
         let mut progress = comparison.progress(Purpose::Reading);
         let (mut reference, mut main) = (tracks[0].mono(rate_hz)?, tracks[1].mono(rate_hz)?);
         let frames = over_pair([&mut reference, &mut main], rate_hz, &mut progress, |chunk| {
             cell.add(1.0, &Moments::of(chunk));
+            sums.add(chunk);
             chunks += 1;
             if chunks.is_multiple_of(cell_chunks) {
                 powers.iter_mut().zip(cell.power).for_each(|(powers, power)| powers.push(power as f32));
-                whole.add(1.0, &std::mem::take(&mut cell));
+                cell = Moments::default();
             }
         })?;
-        whole.add(1.0, &cell);
         let stereo = [reference.stereo_correlation(), main.stereo_correlation()];
-        Ok(Self { correlation: whole.correlation(), frames, stereo, rate_hz, cell_frames: cell_chunks * CHUNK, powers })
+        Ok(Self { sums, frames, stereo, rate_hz, cell_frames: cell_chunks * CHUNK, powers })
     }
 
     /// The length of the longer track.

@@ -14,7 +14,7 @@ use crate::estimate::ping;
 use crate::estimate::verdict::Refusal;
 
 /// A wider range is narrowed first: the estimator's cost grows with its range.
-const DIRECT_RANGE_SECONDS: f64 = 10.0;
+pub const DIRECT_RANGE_SECONDS: f64 = 10.0;
 /// What it is narrowed to. It covers the locator's error, and a long file's drift.
 const NARROWED_RANGE_SECONDS: f64 = 3.0;
 /// Channels that correlate less than this may hold different things, such as time code and speech.

@@ -9,16 +9,17 @@ use crate::learn::Alignment;
 pub fn join_tied(multitrack: &Multitrack, ties: &[Tie], assignments: &mut [Assignment]) {
     for Tie { file, other, estimate } in ties {
         let is_free = |lane: &usize| !matches!(assignments[*lane].role, Role::None(Reason::Asked | Reason::Silent));
-        let others = || multitrack.lanes_of(*other).filter(is_free);
-        let partner = others().find(|lane| assignments[*lane].reference.is_some()).or(others().next());
-        let (&[lane], Some(partner)) = (&Vec::from_iter(multitrack.lanes_of(*file).filter(is_free))[..], partner)
-        else {
-            continue;
+        // A file of several tracks is tied by one that has partners, which then come along.
+        let tied = |file: usize| {
+            let lanes = || multitrack.lanes_of(file).filter(is_free);
+            lanes().find(|lane| assignments[*lane].reference.is_some()).or(lanes().next())
         };
+        let (Some(lane), Some(partner)) = (tied(*file), tied(*other)) else { continue };
         let placed = |lane: usize| !matches!(assignments[lane].role, Role::None(_));
         let [own_root, root] =
             [lane, partner].map(|one| assignments[one].reference.filter(|_| placed(one)).unwrap_or(one));
-        if own_root == root || multitrack.overrides[own_root] == RoleOverride::Reference {
+        let is_joined = multitrack.lanes_of(*file).any(|one| placed(one) && assignments[one].reference == Some(root));
+        if own_root == root || is_joined || multitrack.overrides[own_root] == RoleOverride::Reference {
             continue;
         }
         let [own, its] =
@@ -38,7 +39,8 @@ pub fn join_tied(multitrack: &Multitrack, ties: &[Tie], assignments: &mut [Assig
                     confidence: before.confidence.min(estimate.confidence),
                     ..before
                 });
-                (assignment.reference, assignment.spectra, assignment.averaged_hit) = (Some(root), None, None);
+                (assignment.reference, assignment.spectra) = (Some(root), None);
+                (assignment.averaged_hit, assignment.mix_gain) = (None, None);
                 assignment.role = if index == own_root { Role::Close } else { assignment.role };
             }
         }

@@ -1,5 +1,7 @@
 //! When each file of a group starts, and how fast its clock runs: by its stamp, or by its sound.
 
+use std::ops::Range;
+
 use super::lanes::Multitrack;
 use super::options::Options;
 use super::recording::Input;
@@ -65,7 +67,13 @@ impl Timeline {
         self.drifts[file].seconds_at(seconds) - self.drifts[other].seconds_at(seconds)
     }
 
-    /// The same at the one time for which a fixed delay between them is given.
+    /// A file that does not state its length lasts until `end_seconds`.
+    pub fn span_seconds(&self, multitrack: &Multitrack, file: usize, end_seconds: f64) -> Range<f64> {
+        let start_seconds = self.starts_seconds[file];
+        start_seconds..multitrack.files[file].seconds().map_or(end_seconds, |seconds| start_seconds + seconds)
+    }
+
+    /// How much later `file` is than `other` by their clocks, at the one time for which a fixed delay is given.
     pub fn fixed_drift_seconds(&self, file: usize, other: usize) -> f64 {
         let drifting = if self.drifts[file].slope != 0.0 { file } else { other };
         self.drift_seconds(file, other, self.drifts[drifting].middle_seconds)

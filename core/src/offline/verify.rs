@@ -8,13 +8,19 @@ use super::options::Options;
 use super::pass::{Purpose, over_pair};
 use super::recording::Input;
 use super::search::Found;
+use super::sums::PairSums;
 use super::warning::{Side, Warning};
 use crate::dsp::front_end::Pair;
 use crate::error::Result;
+use crate::estimate::segmenter::course::{CoursePart, Scrutiny, Sighted};
+use crate::estimate::segmenter::fit::{Fit, LEAST_COPY_STEP_SECONDS};
+use crate::estimate::segmenter::survey::{Sighting, Survey};
 use crate::estimate::verdict::{Estimate, is_same_arrival};
-use crate::estimate::verifier::{Span, Verifier};
-use crate::meter::Moments;
 
+/// A pair is surveyed in passages of at least this length, which is a few frames.
+const PASSAGE_SECONDS: f64 = 0.5;
+/// Of a long pair, at most so many are kept.
+const MOST_PASSAGES: usize = 384;
 /// A short kernel is enough for a correlation's three digits.
 const COMPARING_REACH: usize = 32;
 /// Only this many parts are measured, the longest.
@@ -28,10 +34,26 @@ const LEG_CORRELATION: f32 = 0.2;
 
 /// What a shift does.
 pub struct Trial {
-    pub correlation: Option<f32>,
-    /// Higher for a better alignment of the same tracks.
-    pub merit: f32,
-    pub spans: Vec<Span>,
+    pub sums: PairSums,
+    /// Of the output against the reference.
+    pub sightings: Vec<Sighting>,
+    seconds: f64,
+}
+
+impl Trial {
+    pub fn correlation(&self) -> Option<f32> {
+        self.sums.correlation()
+    }
+
+    /// The whitened match with no delay left, summed over the passages. It is higher for a better alignment.
+    pub fn merit(&self) -> f32 {
+        self.sightings.iter().map(|one| one.curve.around::<1>(0.0, 0.0)[0].abs()).sum()
+    }
+
+    pub fn sighted(&self) -> Sighted<'_> {
+        let (sightings, span_seconds) = (&self.sightings, 0.0..self.seconds);
+        Sighted { sightings, fixed_seconds: &|_| 0.0, is_inverted: false, scrutiny: Scrutiny::Doubts, span_seconds }
+    }
 }
 
 pub fn try_shift(found: &Found, shift: &Correction) -> Result<Trial> {
@@ -42,76 +64,101 @@ fn try_shift_on(Found { comparison, scan, .. }: &Found, tracks: [Input; 2], shif
     let ([reference, main], rate_hz) = (tracks, comparison.rate_hz);
     let mut source = shift.applied_to(main.mono(rate_hz)?, rate_hz, scan.seconds(), COMPARING_REACH);
     let mut aligned = Limited { source: source.as_mut(), frames: scan.frames[0].max(scan.frames[1]) };
-    let (mut moments, mut verifier) = (Moments::default(), Verifier::new(rate_hz.into(), scan.seconds()));
+    let passage_samples = ((PASSAGE_SECONDS * f64::from(rate_hz)) as usize).next_power_of_two();
+    let mut survey = Survey::new(rate_hz.into(), passage_samples, MOST_PASSAGES);
+    let (mut sums, mut passage, mut number) = (PairSums::default(), [Vec::new(), Vec::new()], 0);
     let process = |chunk: Pair| {
-        moments.add(1.0, &Moments::of(chunk));
-        verifier.process(chunk);
+        sums.add(chunk);
+        passage.iter_mut().zip(chunk).for_each(|(samples, chunk)| samples.extend_from_slice(chunk));
+        if passage[0].len() == passage_samples {
+            survey.offer(number, 2, |side| passage[side].clone());
+            passage.iter_mut().for_each(Vec::clear);
+            number += 1;
+        }
     };
     let mut progress = comparison.progress(Purpose::Comparing);
     over_pair([&mut reference.mono(rate_hz)?, &mut aligned], rate_hz, &mut progress, process)?;
-    Ok(Trial { correlation: moments.correlation(), merit: verifier.merit(), spans: verifier.spans() })
+    Ok(Trial { sums, sightings: survey.sightings(1, 0, 0.0), seconds: scan.seconds() })
 }
 
 /// A span of the reference's time with one delay, or with no match.
 #[derive(Clone)]
 pub struct MeasuredSpan {
     pub seconds: Range<f64>,
-    pub sounding_seconds: f64,
+    /// For how many passages both tracks sound in it.
+    pub passages: usize,
     /// In the comparison's terms.
     pub estimate: Option<Estimate>,
+    are_copies: bool,
+    /// Whether the polarity changes along the recording.
+    has_flip: bool,
 }
 
 impl MeasuredSpan {
     pub fn agrees_with(&self, other: &Estimate) -> bool {
-        self.estimate.is_some_and(|own| is_same_arrival(other, &own))
+        self.estimate.is_some_and(|own| {
+            let step_seconds = (other.delay_seconds_at(own.at_seconds) - own.delay_seconds).abs();
+            is_same_arrival(other, &own)
+                && !(self.are_copies && step_seconds > LEAST_COPY_STEP_SECONDS + own.uncertainty_seconds)
+                && !(self.has_flip && self.is_flipped_against(other))
+        })
+    }
+
+    pub fn is_flipped_against(&self, other: &Estimate) -> bool {
+        self.estimate.and_then(|own| own.inverted.zip(other.inverted)).is_some_and(|(own, its)| own != its)
     }
 }
 
 /// Measures the spans that are in doubt. What proves to be the answer after all, or only bleed, joins its neighbours.
-pub fn parts(found: &Found, options: &Options, answer: &Estimate, spans: &[Span]) -> Result<Vec<MeasuredSpan>> {
-    let Found { comparison, scan, .. } = found;
-    let all_seconds: f64 = spans.iter().map(|span| span.sounding_seconds).sum();
-    let rank = |span: &Span| spans.iter().filter(|other| other.sounding_seconds > span.sounding_seconds).count();
-    let presence_of = |span: &Span| scan.presence(span.seconds.clone(), comparison.offset);
-    let mut parts: Vec<MeasuredSpan> = Vec::new();
+pub fn measured_parts(
+    Found { comparison, scan, .. }: &Found,
+    options: &Options,
+    answer: &Estimate,
+    spans: &[CoursePart],
+    are_copies: bool,
+) -> Result<Vec<MeasuredSpan>> {
+    let all_passages: usize = spans.iter().map(|span| span.sightings).sum();
+    let rank = |span: &CoursePart| spans.iter().filter(|other| other.sightings > span.sightings).count();
+    let presence_of = |span: &CoursePart| scan.presence(span.seconds.clone(), comparison.offset);
+    let (has_flip, mut parts) = (spans.iter().any(|span| span.fit == Fit::Flipped), Vec::<MeasuredSpan>::new());
     for span in spans {
         let is_bleed = spans.iter().any(|other| presence_of(span).is_bleed_beside(&presence_of(other)));
         // The waveform says which spans are alike, but not in which of them a drum has this delay.
-        let is_known = span.holds && (spans.len() == 1 || !answer.from_hits);
-        let mut estimate = Some(*answer);
+        let is_known = span.fit == Fit::Holds && (spans.len() == 1 || !answer.from_hits);
+        let with = |estimate| MeasuredSpan {
+            seconds: span.seconds.clone(),
+            passages: span.sightings,
+            estimate,
+            are_copies,
+            has_flip,
+        };
+        let mut part = with(Some(*answer));
         if !is_known && rank(span) < MOST_MEASURED_PARTS {
             let middle_seconds = span.seconds.start.midpoint(span.seconds.end);
             let middle = span.seconds.start.max(middle_seconds - PART_SECONDS / 2.0)
                 ..span.seconds.end.min(middle_seconds + PART_SECONDS / 2.0);
-            let measured = comparison.measure_span(options, comparison.frames_of(middle, answer))?.verdict.ok();
-            let is_notable = span.sounding_seconds > UNMATCHED_SHARE * all_seconds && !answer.from_hits;
-            estimate = match measured {
-                Some(other) if other.sure && !is_bleed && !is_same_arrival(answer, &other) => Some(other),
-                None if is_notable && !is_bleed => None,
-                _ => estimate,
-            };
+            let measured = with(comparison.measure_span(options, comparison.frames_of(middle, answer))?.verdict.ok());
+            let is_notable = span.sightings as f64 > UNMATCHED_SHARE * all_passages as f64 && !answer.from_hits;
+            if !is_bleed && measured.estimate.map_or(is_notable, |other| other.sure && !measured.agrees_with(answer)) {
+                part = measured;
+            }
         }
         match parts.last_mut() {
-            Some(last) if estimate.map_or(last.estimate.is_none(), |estimate| last.agrees_with(&estimate)) => {
-                last.seconds.end = span.seconds.end;
-                last.sounding_seconds += span.sounding_seconds;
+            Some(last) if part.estimate.map_or(last.estimate.is_none(), |estimate| last.agrees_with(&estimate)) => {
+                (last.seconds.end, last.passages) = (part.seconds.end, last.passages + part.passages);
             }
-            _ => parts.push(MeasuredSpan {
-                seconds: span.seconds.clone(),
-                sounding_seconds: span.sounding_seconds,
-                estimate,
-            }),
+            _ => parts.push(part),
         }
     }
     Ok(parts)
 }
 
-/// The spans that a followed path has left out of step, if they are enough to matter.
-pub fn lost_spans(spans: &[Span]) -> Vec<&Span> {
-    let seconds =
-        |holds: bool| spans.iter().filter(|span| span.holds == holds).map(|span| span.sounding_seconds).sum::<f64>();
-    let matters = seconds(false) > UNMATCHED_SHARE * seconds(true);
-    spans.iter().filter(|span| matters && !span.holds).collect()
+/// Whether a shift has left enough of the recording out of step to matter.
+pub fn has_lost(spans: &[CoursePart]) -> bool {
+    let count = |holds: bool| {
+        spans.iter().filter(|span| (span.fit == Fit::Holds) == holds).map(|span| span.sightings).sum::<usize>()
+    };
+    count(false) as f64 > UNMATCHED_SHARE * count(true) as f64
 }
 
 /// A warning if one channel of a stereo track has the other polarity. Mixed down, that looks like a fair match.
@@ -122,7 +169,7 @@ pub fn inverted_leg(found: &Found, shift: &Correction) -> Result<Option<Warning>
     }
     let correlation_of = |channel: usize| {
         try_shift_on(found, found.comparison.tracks.map(|track| track.side(channel)), shift)
-            .map(|trial| trial.correlation.unwrap_or(0.0))
+            .map(|trial| trial.correlation().unwrap_or(0.0))
     };
     let (left, right) = (correlation_of(0)?, correlation_of(1)?);
     let side = if main_stereo < 0.0 { Side::Main } else { Side::Reference };

@@ -3,10 +3,12 @@
 mod along;
 mod output;
 mod page;
+mod player;
 mod rows;
 mod session;
 
 use anyhow::Result;
+use coincide_core::offline::audition::auditions;
 use coincide_core::offline::multitrack::solve_multitrack;
 
 use self::rows::Row;
@@ -35,6 +37,7 @@ fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
     }
     let solved = solve_multitrack(&session.multitrack(), arguments.range)?;
     let mut rows = rows::of(session, &solved);
+    let auditions = if page.is_some() { auditions(&session.multitrack(), &solved)? } else { Vec::new() };
     drop(solved);
     let is_grouped = rows.iter().any(|row| row.group.is_some());
     let mut outcome = if is_grouped { Outcome::Answer } else { Outcome::NoAnswer };
@@ -50,7 +53,7 @@ fn run_on(arguments: &GroupArguments, session: &Session) -> Result<Outcome> {
         row.report.reason.iter().filter(|_| arguments.json && row.is_error()).for_each(|reason| warn(reason));
     }
     if let Some(page) = page {
-        page.write_text(&page::html(&rows)?)?;
+        page.write_text(&page::html(&rows, &auditions)?)?;
     }
     print(&if arguments.json { serde_json::to_string(&rows)? } else { rows::table(&rows) })?;
     Ok(if session.files.is_empty() { Outcome::Failure } else { outcome })

@@ -5,8 +5,10 @@ use std::fmt::Write;
 use anyhow::Result;
 use coincide_core::group::sum::spectrum::{self, SumSpectra};
 use coincide_core::meter::benefit::{BANDS, Benefit, SHOWN_SECONDS, Sum, band_hz};
+use coincide_core::offline::audition::Audition;
 use plotters::prelude::*;
 
+use super::player;
 use super::rows::{HEADINGS, RIGHT_ALIGNED, Row, in_order, summary};
 use crate::cli::html::{AFTER, Axis, BEFORE, Curve, REFERENCE, TRACK, coloured, escaped, figure, page_start};
 
@@ -104,8 +106,9 @@ fn table_row(tag: &str, cells: &[impl AsRef<str>]) -> String {
     format!("<tr>{}</tr>\n", String::from_iter(cells.iter().map(AsRef::as_ref).enumerate().map(cell)))
 }
 
-pub fn html(rows: &[Row]) -> Result<String> {
-    let rows = in_order(rows);
+/// `lanes` has a row for each lane, in their order.
+pub fn html(lanes: &[Row], auditions: &[Audition]) -> Result<String> {
+    let rows = in_order(lanes);
     let mut page = format!(
         "{}<p>A negative delay means that a track hears its source before the reference does. Each picture is the mean of \
          the track's own hits, or of its loudest passages. The sums take both tracks at equal levels.</p>\n<table>\n{}",
@@ -116,10 +119,11 @@ pub fn html(rows: &[Row]) -> Result<String> {
     page += "</table>\n";
     for row in &rows {
         if let Some((text, spectra)) = summary(row).zip(row.spectra.as_ref()) {
-            let name = escaped(&row.name);
+            let audition = auditions.iter().find(|one| lanes[one.reference].group == row.group);
+            let (name, player) = (escaped(&row.name), audition.map(player::html).unwrap_or_default());
             writeln!(
                 page,
-                "<section><h2>The group of {name}</h2><p>{text}</p><div>{}</div></section>",
+                "<section><h2>The group of {name}</h2><p>{text}</p>{player}<div>{}</div></section>",
                 whole(spectra)?
             )?;
         }
@@ -129,9 +133,7 @@ pub fn html(rows: &[Row]) -> Result<String> {
         .filter(|row| row.benefit.is_some() || row.course.as_ref().is_some_and(|course| course.offsets.len() > 1))
     {
         let reference = rows.iter().find(|other| other.group == row.group).map_or("", |first| &first.name);
-        let gain = row
-            .gain_db
-            .map_or(String::new(), |db| format!(" Its source changes by {db:+.1} dB in the sum with its partners."));
+        let gain = row.report.gain_db.map_or(String::new(), |db| format!(" It changes the sum by {db:+.1} dB."));
         let mut figures = Vec::new();
         if let Some(benefit) = &row.benefit {
             figures.extend([
@@ -149,5 +151,5 @@ pub fn html(rows: &[Row]) -> Result<String> {
             figures.concat()
         )?;
     }
-    Ok(page + "</html>\n")
+    Ok(format!("{page}<script>\n{}</script>\n</html>\n", player::SCRIPT))
 }

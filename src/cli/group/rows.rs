@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use coincide_core::Correction;
-use coincide_core::dsp::parallel;
 use coincide_core::estimate::phase::WORTH_TELLING_DB;
+use coincide_core::estimate::segmenter::course::Course;
 use coincide_core::group::sum::spectrum::SumSpectra;
 use coincide_core::group::{Reason, Remark, Role, RoleOverride};
 use coincide_core::learn::Alignment;
 use coincide_core::meter::benefit::Benefit;
-use coincide_core::offline::course::Course;
-use coincide_core::offline::multitrack::SolvedMultitrack;
+use coincide_core::offline::lanes::Multitrack;
+use coincide_core::offline::solved::SolvedMultitrack;
 use coincide_core::units::distance_text;
 use serde::Serialize;
 
@@ -33,8 +33,6 @@ pub struct Row {
     pub role: &'static str,
     /// What is applied. Positive is later.
     pub shift_samples: f64,
-    /// What its own source gains in the sum with its partners.
-    pub gain_db: Option<f32>,
     /// Of its whole group, if it is the reference.
     #[serde(skip)]
     pub spectra: Option<SumSpectra>,
@@ -74,7 +72,6 @@ impl Row {
             group: None,
             role: Role::None(Reason::Unrelated).key(),
             shift_samples: 0.0,
-            gain_db: None,
             spectra: None,
             name: name_of(path, channel),
             correction: None,
@@ -115,12 +112,13 @@ pub fn of(session: &Session, solved: &SolvedMultitrack) -> Vec<Row> {
         |reference: usize| solved.assignments.iter().filter(|one| one.reference == Some(reference)).count();
     let mut references: Vec<usize> = (0..session.lanes.len()).filter(|lane| members_of(*lane) > 1).collect();
     references.sort_by_cached_key(|lane| (usize::MAX - members_of(*lane), solved.excerpt.fingerprint(*lane)));
+    let multitrack = &session.multitrack();
     let row = |lane: usize| {
-        let mut row = row_of(session, solved, &references, lane);
+        let mut row = row_of(session, multitrack, solved, &references, lane);
         add_remarks(&mut row, session, &solved.assignments[lane].remarks);
         row
     };
-    let mut rows = parallel::map(0..session.lanes.len(), row);
+    let mut rows = Vec::from_iter((0..session.lanes.len()).map(row));
     keep_channels_together(session, &mut rows);
     start_at_earliest_sound(session, &mut rows);
     rows
@@ -184,7 +182,13 @@ fn add_remarks(row: &mut Row, session: &Session, remarks: &[Remark]) {
     }
 }
 
-fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], lane: usize) -> Row {
+fn row_of(
+    session: &Session,
+    multitrack: &Multitrack,
+    solved: &SolvedMultitrack,
+    references: &[usize],
+    lane: usize,
+) -> Row {
     let (track, assignment) = (session.track(lane), &solved.assignments[lane]);
     let channel = track.channel.map(|channel| channel + 1);
     if let Some(error) = &solved.errors[lane] {
@@ -208,13 +212,13 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
     row.report.status = "ok";
     row.group = Some(group + 1);
     row.role = assignment.role.key();
-    row.gain_db = assignment.gain_db.filter(|_| !(session.aligns_rooms && assignment.role == Role::Room));
+    let is_aligned_room = solved.is_aligned_room(multitrack, lane);
+    row.report.gain_db = assignment.gain_db.filter(|_| !is_aligned_room && assignment.role != Role::Reference);
     row.spectra = assignment.spectra.as_deref().copied();
     row.report.phase_gain_db = assignment.phase_gain_db.filter(|db| *db > WORTH_TELLING_DB);
     if assignment.role == Role::Reference {
         describe(&mut row, &Alignment { inverted: Some(false), confidence: 1.0, ..Alignment::default() }, 0.0);
-        row.correction =
-            assignment.alignment.map(|own| own.with_phase(session.phase)).filter(|own| !own.changes_nothing());
+        row.correction = solved.applied(multitrack, lane).filter(|own| !own.changes_nothing());
         row.stamp_seconds = stamp_seconds(&track.format);
         row.report.reason = row
             .correction
@@ -227,37 +231,20 @@ fn row_of(session: &Session, solved: &SolvedMultitrack, references: &[usize], la
     let start_of = |lane: usize| solved.timeline.starts_seconds[session.lanes[lane].file];
     let drift_seconds = solved.timeline.fixed_drift_seconds(session.lanes[lane].file, session.lanes[reference].file);
     let head_start_seconds = start_of(reference) - start_of(lane) + drift_seconds;
-    let role_override = match assignment.role_override {
-        RoleOverride::Auto if session.aligns_rooms && assignment.role == Role::Room => RoleOverride::AlignedRoom,
-        RoleOverride::AlignedRoom => RoleOverride::AlignedRoom,
-        _ => RoleOverride::Auto,
-    };
-    let rate_hz = f64::from(track.format.rate_hz);
-    let mut correction = assignment
-        .correction(role_override)
-        .unwrap_or_default()
-        .with_whole_drum_delay(rate_hz)
-        .with_phase(session.phase);
-    let keeps_distance =
-        assignment.role == Role::Room && (role_override != RoleOverride::AlignedRoom || assignment.alignment.is_none());
+    let (rate_hz, mut correction) =
+        (f64::from(track.format.rate_hz), solved.applied(multitrack, lane).unwrap_or_default());
+    let keeps_distance = assignment.role == Role::Room && (!is_aligned_room || assignment.alignment.is_none());
     if let Some(found) = assignment.alignment {
         describe(&mut row, &found, head_start_seconds);
         row.acoustic_seconds = Some(assignment.attack_seconds.unwrap_or(found.delay_seconds));
     }
     row.report.inverted = correction.inverted;
     row.report.reason = keeps_distance.then(|| {
-        if role_override == RoleOverride::AlignedRoom {
-            "No single delay stands out, so it keeps its distance"
-        } else {
-            "It keeps its distance"
-        }
-        .to_owned()
+        if is_aligned_room { "No single delay stands out, so it keeps its distance" } else { "It keeps its distance" }
+            .to_owned()
     });
-    row.report.correlation_before =
-        solved.excerpt.correlation(lane, reference, &Alignment::default(), &Default::default());
-    let of_reference = solved.assignments[reference].alignment.unwrap_or_default().with_phase(session.phase);
-    let mended = solved.excerpt.with_inverted(reference, of_reference.mended_side);
-    row.report.correlation_after = mended.correlation(lane, reference, &correction, &of_reference.sections());
+    [row.report.correlation_before, row.report.correlation_after] = solved.sums[lane].map(|sums| sums.correlation());
+    let of_reference = solved.applied(multitrack, reference).unwrap_or_default();
     let acoustic = correction;
 
     // A file that its stamp puts in place stays on its own time line, if moving it would lose sound or part its
@@ -315,7 +302,7 @@ impl Row {
             self.acoustic_seconds.map_or(String::new(), distance_text),
             if is_member { self.report.polarity().to_owned() } else { String::new() },
             if is_measured { format!("{:.2}", self.report.confidence) } else { String::new() },
-            self.gain_db.map_or(String::new(), |db| format!("{db:+.1}")),
+            self.report.gain_db.map_or(String::new(), |db| format!("{db:+.1}")),
             printable(self.note()),
         ]
     }

@@ -242,6 +242,7 @@ impl Session {
             links,
             sections,
             phase: self.phase,
+            aligns_rooms: self.aligns_rooms,
             follows: self.follows,
             observer: &Terminal,
         }

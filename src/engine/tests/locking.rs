@@ -1,4 +1,4 @@
-use coincide_core::group::lag_profile::Fit;
+use coincide_core::estimate::segmenter::fit::Fit;
 use coincide_core::learn::Stage;
 use signals::*;
 

@@ -1,6 +1,7 @@
 //! A delay as a function of time: smooth between what was measured, and predicted beyond it.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use crate::estimate::verdict::Estimate;
 
@@ -67,6 +68,14 @@ impl Path {
 
     pub fn of_line(knot: Knot) -> Self {
         Self { knots: [knot].into(), capacity: usize::MAX }
+    }
+
+    /// With only the knots that it needs within a span of time.
+    pub fn during(&self, seconds: Range<f64>) -> Self {
+        let [first, last] =
+            [seconds.start, seconds.end].map(|end| self.knots.partition_point(|knot| knot.at_seconds <= end));
+        let knots = self.knots.range(first.saturating_sub(1)..self.knots.len().min(last + 1));
+        Self { knots: knots.copied().collect(), capacity: usize::MAX }
     }
 
     /// Adds to every delay.

@@ -15,7 +15,7 @@ const BANDS_PER_OCTAVE: usize = 3;
 /// It just resolves the lowest band.
 const FRAME: usize = 8192;
 /// The whole has lost if its level has fallen by this. Less is chance.
-const LOST_DB: f32 = 0.2;
+pub const LOST_DB: f32 = 0.2;
 /// Or if its low end has fallen by this, which is heard.
 const LOST_LOW_END_DB: f32 = 1.0;
 /// An octave with less of the power than this holds only rumble, as below a guitar's range.
@@ -54,6 +54,15 @@ fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
 }
 
 impl SumSpectra {
+    pub const SILENT: Self = Self { before: [0.0; BANDS], after: [0.0; BANDS] };
+
+    /// Takes a further stretch of the mix, before and after.
+    pub fn add(&mut self, mixes: [&[f32]; 2], rate_hz: f64) {
+        for (powers, mix) in [&mut self.before, &mut self.after].into_iter().zip(mixes) {
+            powers.iter_mut().zip(bands_of(mix, rate_hz)).for_each(|(sum, power)| *sum += power);
+        }
+    }
+
     pub fn of(excerpt: &Excerpt, inputs: &[MixInput]) -> Self {
         let [mut before, mut after] = [(); 2].map(|()| vec![0.0; excerpt.samples()]);
         for MixInput { track, gain, setting, all_pass } in inputs {

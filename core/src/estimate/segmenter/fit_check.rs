@@ -2,7 +2,8 @@
 
 use std::mem::discriminant;
 
-use super::lag_profile::{FRAME, Fit, LagMeter, LagProfile};
+use super::fit::Fit;
+use super::profile::{FRAME, LagMeter, LagProfile};
 use crate::dsp::vector::dot;
 
 /// So many frames make one try: about four hits, or a second of a held sound. In about 2,900 such tries on 19 pairs of five
@@ -33,7 +34,7 @@ impl FitCheck {
         if self.meter.frames() < TRIED_FRAMES {
             return;
         }
-        let fit = profile.fit_of(&self.meter.sum().profile(profile.rate_hz, profile.centre_samples));
+        let fit = profile.fit_of(&self.meter.profile(profile.rate_hz, profile.centre_samples));
         self.meter.clear();
         if fit != Fit::Unknown {
             let before = std::mem::replace(&mut self.last, fit);
@@ -49,14 +50,14 @@ mod tests {
     use signals::*;
 
     use super::*;
-    use crate::group::lag_profile::{FRAME_STEP, LagSum};
+    use crate::estimate::segmenter::profile::frames_of;
 
     const RATE: f64 = 48_000.0;
 
     /// Every change of the verdict.
     fn fits(profile: &LagProfile, reference: &[f32], main: &[f32]) -> Vec<Fit> {
         let mut check = FitCheck::default();
-        let frames = reference.windows(FRAME).zip(main.windows(FRAME)).step_by(FRAME_STEP);
+        let frames = frames_of(reference, main, 0);
         let mut fits = Vec::from_iter(frames.map(|(reference, main)| {
             check.add(profile, reference, main);
             check.fit
@@ -69,7 +70,9 @@ mod tests {
     fn only_a_real_change_is_reported() {
         let [first, second] = [1, 2].map(|seed| Performance::new(RATE, 24.0, seed));
         let [overhead, bottom] = [Microphone::OVERHEAD, Microphone::SNARE_BOTTOM].map(|one| first.track(&one));
-        let profile = LagSum::total(&LagSum::of_parts(&overhead, &bottom, 0, overhead.len())).profile(RATE, 0);
+        let mut meter = LagMeter::default();
+        meter.add_all(&overhead, &bottom, 0);
+        let profile = meter.profile(RATE, 0);
         let [overhead, bottom] = [Microphone::OVERHEAD, Microphone::SNARE_BOTTOM].map(|one| second.track(&one));
         assert_eq!(fits(&profile, &overhead, &bottom), [Fit::Holds]);
         assert_eq!(fits(&profile, &overhead, &scaled(&bottom, -1.0)), [Fit::Flipped]);

@@ -1,0 +1,92 @@
+//! What is reported is of the samples that are written.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use signals::*;
+
+use super::*;
+
+const SECOND: usize = 48_000;
+
+/// What the sum of two tracks at equal levels gains.
+fn gain_db(before: [&[f32]; 2], after: [&[f32]; 2]) -> f64 {
+    10.0 * ((1.0 + correlation(after[0], after[1])) / (1.0 + correlation(before[0], before[1]))).log10()
+}
+
+#[test]
+fn the_reported_gain_is_that_of_the_output() {
+    for seed in 0..4 {
+        let (folder, mut random) = (Folder::new(), fastrand::Rng::with_seed(seed));
+        let source = if seed % 2 == 0 { music(RATE, 18.0, seed) } else { babble(RATE, 18.0, seed) };
+        let (late, slip, slips_at) =
+            (50.0 + 300.0 * random.f64(), 192.0 * (seed / 2) as f64, 11.0 + 3.0 * random.f64());
+        let coloured = in_room(&all_passed(&source, RATE, 200.0 + 2000.0 * random.f64()), RATE, 0.3, seed);
+        let moved = delayed_by_curve(&coloured, |n| late + if n > slips_at * RATE { slip } else { 0.0 });
+        let main = with_noise(&scaled(&moved, if random.bool() { -0.7 } else { 0.7 }), 40.0, seed);
+        folder.mono("a.wav", &source);
+        folder.mono("b.wav", &main);
+        for flags in ["", " --follow", " --phase", " --follow --phase"] {
+            let pair = folder.json(&format!("align a.wav b.wav -fo out.wav{flags}"), 0);
+            let group = folder.json(&format!("group a.wav b.wav --reference a.wav -fo out{flags}"), 0);
+            for (report, names) in [(&pair, ["a.wav", "out.wav"]), (&group[1], ["out/a.wav", "out/b.wav"])] {
+                let [reference, output] = names.map(|name| folder.signal(name));
+                let (true_db, after) =
+                    (gain_db([&source, &main], [&reference, &output]), correlation(&reference, &output));
+                let [reported_db, reported] = ["gain_db", "correlation_after"].map(|key| report[key].as_f64().unwrap());
+                assert!(
+                    (reported_db - true_db).abs() < 0.2 && (reported - after).abs() < 0.02 && true_db > -0.2,
+                    "{seed}{flags}: {true_db} dB and {after}, for {report}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_followed_lavalier_gets_the_polarity_of_its_arrivals() {
+    let (folder, voice) = (Folder::new(), babble(RATE, 30.0, 1));
+    // Its bass is turned over, so that the fullest fixed delay lies on an inverted lobe.
+    let other = delayed_by_curve(&all_passed(&voice, RATE, 150.0), |n| if n < 16.0 * RATE { 60.0 } else { 252.0 });
+    folder.mono("a.wav", &voice);
+    folder.mono("b.wav", &with_noise(&other, 40.0, 1));
+    let row = &folder.json("group a.wav b.wav --reference a.wav --follow -o out", 0)[1];
+    let treble = |signal: &[f32]| shaped(signal, |cycles| (f64::from(cycles * RATE > 1000.0), 0.0));
+    let output = folder.signal("out/b.wav");
+    assert!(row["inverted"] == false && correlation(&treble(&voice), &treble(&output)) > 0.8, "{row}");
+}
+
+#[test]
+fn what_would_be_thinner_is_not_applied() {
+    let (folder, voice) = (Folder::new(), babble(RATE, 12.0, 2));
+    // The two share a loud hum as they are, which half of its cycle would cancel.
+    let hum = with_rms(&sine(RATE, 12.0, 50.0), 2.0 * rms(&voice));
+    folder.mono("a.wav", &mixed(&voice, &hum, 1.0));
+    folder.mono("b.wav", &mixed(&delayed(&voice, 480.0), &hum, 1.0));
+    folder.finds("measure a.wav b.wav", 480.0, 1.0);
+    let report = folder.json("align a.wav b.wav -o out.wav", 3);
+    assert!(report["status"] == "no_gain" && report["reason"].as_str().unwrap().contains("thinner"), "{report}");
+    assert!(!folder.path("out.wav").exists());
+
+    // A follower takes out a clock's drift, which the hum has not had.
+    folder.mono("b.wav", &mixed(&delayed_by_curve(&voice, |n| 0.0008 * n), &hum, 1.0));
+    folder.complains("group a.wav b.wav --reference a.wav --follow -o out", 0, &["thinner"]);
+    assert!(folder.bytes("out/b.wav") == folder.bytes("b.wav"));
+}
+
+#[test]
+fn the_report_plays_ten_seconds_of_the_output_as_loud_as_the_recording() {
+    let (folder, source) = (Folder::new(), music(RATE, 16.0, 1));
+    folder.mono("a.wav", &source);
+    folder.mono("b.wav", &scaled(&delayed(&source, 70.0), -1.0));
+    folder.run("group a.wav b.wav --reference a.wav --report page.html", 0);
+    let page = String::from_utf8(folder.bytes("page.html")).unwrap();
+    let waves = page.split("data-wave=\"").skip(1).map(|rest| {
+        folder.put("heard.wav", &BASE64_STANDARD.decode(rest.split('"').next().unwrap()).unwrap());
+        folder.signal("heard.wav")
+    });
+    let [before, after] = &Vec::from_iter(waves)[..] else { panic!("one group has one player") };
+    assert!(before.len() == 10 * SECOND && (rms(after) / rms(before) - 1.0).abs() < 0.01 && !page.contains("src="));
+    let combed = mixed(&source, &delayed(&source, 70.0), -1.0);
+    let is_heard_at =
+        |start: usize| correlation(after, &source[start..]) > 0.99 && correlation(before, &combed[start..]) > 0.99;
+    assert!((0..6 * SECOND).step_by(65_536).any(is_heard_at));
+}
