@@ -96,7 +96,10 @@ fn align_into_movie(
     let length = arguments.length.or(Some(Length::Reference));
     check_picture_edits(&reference.path)?;
     kind.check_form(&main.format).with_context(|| format!("cannot write {}", shown(&destination.path)))?;
-    let origin_seconds = reference.reader()?.origin_seconds;
+    let (origin_seconds, mut main) = (reference.reader()?.origin_seconds, main.clone());
+    // Many programs mark mono as the left speaker's, which is not where a movie's sound belongs.
+    main.format.metadata.channel_mask.take_if(|_| main.format.channels <= 2);
+    let main = &main;
     if !has_ffmpeg() {
         let sound = destination.path.with_extension("wav");
         let report =

@@ -127,6 +127,12 @@ fn warning_text(warning: &Warning, tracks: [&Track; 2]) -> String {
         Warning::SidesNotFound => {
             format!("one side of {} has no delay of its own, so both have the same", name(Side::Main))
         }
+        Warning::WouldBeThinner { gain_db } => format!(
+            "aligned, {} would sum {:.1} dB thinner with {}, so it stays as recorded",
+            name(Side::Main),
+            -gain_db,
+            name(Side::Reference)
+        ),
         other => format!("{other:?}"),
     }
 }
@@ -162,6 +168,8 @@ impl Report {
             parts,
             ..Self::default()
         };
+        let is_thinner = |warning: &&Warning| matches!(warning, Warning::WouldBeThinner { .. });
+        report.reason = measurement.warnings.iter().find(is_thinner).map(|warning| warning_text(warning, tracks));
         match &measurement.answer {
             Ok(answer) => report.answer(answer),
             Err(refusal) => report.refuse(*refusal, options.range_seconds),
@@ -265,6 +273,7 @@ impl Report {
                 .filter(|jumps| *jumps > 0)
                 .map(|jumps| format!("jumps        {jumps}; the delay is the one after the last")),
             self.phase_gain_db.map(|db| format!("align --phase would add {db:.1} dB to the sum.")),
+            self.reason.as_ref().map(|_| "Nothing is taken out, since the sum would be thinner.".to_owned()),
             self.repeats.then(|| "The signal repeats, so other delays fit as well.".to_owned()),
         ];
         lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
@@ -282,7 +291,10 @@ pub fn table(reports: &[Report]) -> String {
             format!(
                 "{:width$}  {ms:>+10.3}  {samples:>+11.2}  {polarity:8}  {confidence:>10.2}  {before:>6}  {after:>6}{}",
                 name(report),
-                report.right_text().map_or(String::new(), |text| format!("  right: {text}"))
+                match report.reason {
+                    Some(_) => "  stays as recorded".to_owned(),
+                    None => report.right_text().map_or(String::new(), |text| format!("  right: {text}")),
+                }
             )
         }
         None => format!("{:width$}  {}", name(report), report.reason.as_deref().unwrap_or_default()),

@@ -29,27 +29,20 @@ impl Folder {
         String::from_utf8(output.stderr).unwrap()
     }
 
-    /// The first number after `key` in the first line of a filter's file that `is_meant` follows.
-    fn stamp_seconds(&self, file: &str, is_meant: impl Fn(&str) -> bool) -> f64 {
-        let text = String::from_utf8(self.bytes(file)).unwrap();
-        let lines = Vec::from_iter(text.lines());
-        let stamp = lines.windows(2).find(|pair| pair[0].contains("pts_time:") && is_meant(pair[1])).unwrap()[0];
-        stamp.split("pts_time:").nth(1).unwrap().trim().parse().unwrap()
-    }
-
     /// How long after the white frame the sound that belongs to it is played, by the movie's own stamps.
     fn sound_after_flash_ms(&self, movie: &str, sound: &[f32]) -> f64 {
         let levels = "signalstats,metadata=print:key=lavfi.signalstats.YAVG:file=frames.txt";
         self.ffmpeg(&format!("-copyts -i {movie} -an -vf {levels} -fps_mode passthrough -f null -"));
-        let is_white =
-            |line: &str| line.split_once('=').is_some_and(|(_, level)| level.parse::<f64>().unwrap() > 128.0);
-        let stamps = "pan=mono|c0=c0,ametadata=add:key=k:value=v,ametadata=print:file=packets.txt";
-        self.ffmpeg(&format!("-copyts -i {movie} -vn -af {stamps} -c:a pcm_f32le back.wav"));
+        let frames = String::from_utf8(self.bytes("frames.txt")).unwrap();
+        let last_number = |line: &str| line.rsplit([':', '=']).next().unwrap().trim().parse::<f64>().unwrap();
+        let numbers = Vec::from_iter(frames.lines().map(last_number));
+        let flash_seconds = numbers.chunks(2).find(|stamp_and_level| stamp_and_level[1] > 128.0).unwrap()[0];
+        let placing = "pan=mono|c0=c0,aresample=first_pts=0:async=1:min_hard_comp=0.002";
+        self.ffmpeg(&format!("-copyts -i {movie} -vn -af {placing} -c:a pcm_f32le back.wav"));
         let mark = Vec::from_iter(sound[5 * SECOND..][..SECOND].iter().rev().copied());
         let matches = convolved(&self.signal("back.wav"), &mark);
         let end = (0..matches.len()).max_by(|a, b| matches[*a].total_cmp(&matches[*b])).unwrap();
-        let heard_seconds = self.stamp_seconds("packets.txt", |_| true) + (end + 1 - SECOND) as f64 / RATE;
-        1e3 * (heard_seconds - self.stamp_seconds("frames.txt", is_white))
+        1e3 * ((end + 1 - SECOND) as f64 / RATE - flash_seconds)
     }
 
     /// Returns what the command says.
@@ -123,6 +116,9 @@ fn every_channel_and_sample_is_kept_or_a_container_that_can_is_named() {
     let hot = scaled(&sound, 6.0);
     folder.mono("hot.wav", &hot);
     folder.write("six.wav", RATE, FLOAT, &[&hot[..]; 6]);
+    let mut unlabelled = folder.bytes("six.wav");
+    unlabelled[40..44].fill(0);
+    folder.put("six.wav", &unlabelled);
     folder.write("fast.wav", 4.0 * RATE, FLOAT, &[&sound]);
     for (recorder, cause) in [("hot.wav", "clip"), ("six.wav", "6 channels"), ("fast.wav", "192000 Hz")] {
         folder.complains(&format!("align camera.mov {recorder} -o out.mp4"), 1, &[cause, ".mov"]);
@@ -134,7 +130,8 @@ fn every_channel_and_sample_is_kept_or_a_container_that_can_is_named() {
         folder.ffmpeg(&format!("-i {output} -c:a copy all.wav"));
         assert!(folder.signal("all.wav") == folder.signal("alone.wav") && peak(&folder.signal("all.wav")) > 2.0);
     }
-    assert!(!folder.listing("out.mov").contains("5.1"));
+    let listing = folder.listing("out.mov");
+    assert!(!listing.contains("5.1") || listing.contains("Guessed Channel Layout"), "{listing}");
 }
 
 #[test]

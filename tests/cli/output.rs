@@ -19,7 +19,7 @@ fn the_reported_gain_is_that_of_the_output() {
         let source = if seed % 2 == 0 { music(RATE, 18.0, seed) } else { babble(RATE, 18.0, seed) };
         let (late, slip, slips_at) =
             (50.0 + 300.0 * random.f64(), 192.0 * (seed / 2) as f64, 11.0 + 3.0 * random.f64());
-        let coloured = in_room(&all_passed(&source, RATE, 200.0 + 2000.0 * random.f64()), RATE, 0.3, seed);
+        let coloured = in_room(&all_passed(&source, RATE, 100.0 + 1000.0 * random.f64()), RATE, 0.3, seed);
         let moved = delayed_by_curve(&coloured, |n| late + if n > slips_at * RATE { slip } else { 0.0 });
         let main = with_noise(&scaled(&moved, if random.bool() { -0.7 } else { 0.7 }), 40.0, seed);
         folder.mono("a.wav", &source);
@@ -61,10 +61,9 @@ fn what_would_be_thinner_is_not_applied() {
     let hum = with_rms(&sine(RATE, 12.0, 50.0), 2.0 * rms(&voice));
     folder.mono("a.wav", &mixed(&voice, &hum, 1.0));
     folder.mono("b.wav", &mixed(&delayed(&voice, 480.0), &hum, 1.0));
-    folder.finds("measure a.wav b.wav", 480.0, 1.0);
-    let report = folder.json("align a.wav b.wav -o out.wav", 3);
-    assert!(report["status"] == "no_gain" && report["reason"].as_str().unwrap().contains("thinner"), "{report}");
-    assert!(!folder.path("out.wav").exists());
+    let report = folder.finds("align a.wav b.wav -o out.wav", 480.0, 1.0);
+    assert!(report["gain_db"] == 0.0 && report["reason"].as_str().unwrap().contains("thinner"), "{report}");
+    assert!(folder.signal("out.wav") == folder.signal("b.wav") && report["warnings"][0] == report["reason"]);
 
     // A follower takes out a clock's drift, which the hum has not had.
     folder.mono("b.wav", &mixed(&delayed_by_curve(&voice, |n| 0.0008 * n), &hum, 1.0));

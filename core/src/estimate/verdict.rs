@@ -81,8 +81,6 @@ pub enum Refusal {
     WeakReturn,
     TonesDisagree,
     PilotNotCarried,
-    /// Only where the fullest sum is asked for.
-    WouldBeThinner,
 }
 
 pub type Verdict = Result<Estimate, Refusal>;
@@ -102,7 +100,6 @@ impl Refusal {
             Self::WeakReturn => "weak_return",
             Self::TonesDisagree => "tones_disagree",
             Self::PilotNotCarried => "pilot_not_carried",
-            Self::WouldBeThinner => "no_gain",
         }
     }
 
@@ -134,9 +131,6 @@ impl Refusal {
             Self::WeakReturn => ("The probe does not come back", "Check the return's routing, or raise the level."),
             Self::TonesDisagree => {
                 ("The tones disagree", "Switch off filters, reverb and modulation in the loop, and mute the programme.")
-            }
-            Self::WouldBeThinner => {
-                ("Aligned, the two would sum thinner than as recorded", "Leave them, or correct the phase as well.")
             }
             Self::PilotNotCarried => {
                 ("This path cannot carry the pilot", "A low rate, a low-pass or a codec removes it. Use the tones.")

@@ -169,7 +169,7 @@ impl Reason {
             Self::Unrelated => Refusal::NothingInCommon.key(),
             Self::NeverPlayed => "never_played",
             Self::Unclear => Refusal::Ambiguous.key(),
-            Self::NoGain => Refusal::WouldBeThinner.key(),
+            Self::NoGain => "no_gain",
             Self::Mix => "mix",
             Self::Asked => "left_alone",
             Self::Undone => "undone",

@@ -185,7 +185,7 @@ impl Correction {
             return Box::new(self.fixed(source, rate_hz, reach));
         };
         // A slipped buffer is whole samples, so with the fraction out of the way the steps cost no treble.
-        let is_still = reach > MAX_REACH && path.knots().iter().all(|knot| knot.slope == 0.0);
+        let is_still = reach > MAX_REACH && path.knots().back().is_some_and(|knot| knot.slope == 0.0);
         let fraction = f64::from(is_still) * (self.delay_seconds_at(seconds) * rate_hz).rem_euclid(1.0);
         let source: Box<dyn Frames + 'a> = match is_still {
             true => Box::new(Self::constant(fraction / rate_hz, false).fixed(source, rate_hz, reach)),

@@ -19,7 +19,7 @@ use crate::estimate::follow::path::{Knot, Path};
 use crate::estimate::segmenter::course::CoursePart;
 use crate::estimate::segmenter::fit::Fit;
 use crate::estimate::verdict::Steadiness;
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal, SAME_LOBE_SECONDS};
 use crate::learn::{Alignment, PhaseFilter};
 use crate::probe::tones;
 
@@ -48,8 +48,6 @@ const FULL_CORRELATION: f32 = 0.79;
 const NULLING_CORRELATION: f32 = 0.995;
 /// At most so many such passes are made.
 const MOST_REFINEMENTS: usize = 4;
-/// They go on while each leaves under this share (-3 dB) of what was left.
-const REFINED_SHARE: f32 = 0.5;
 
 /// What was found between two recordings.
 #[derive(Clone, Debug)]
@@ -146,7 +144,7 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
             warnings.push(Warning::Drifts { ppm });
         }
         if options.phase {
-            correct_phase(&found, options, estimate.from_hits, shift, trial)?;
+            (*shift, *trial) = with_phase(&found, options, estimate.from_hits, shift, trial)?;
         } else if options.method == Method::Auto
             && estimate.inverted.is_some()
             && trial.correlation() < Some(FULL_CORRELATION)
@@ -159,12 +157,11 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
             let period_seconds = found.comparison.seconds(tones::PERIOD as i64).copysign(estimate.delay_seconds);
             warnings.push(Warning::OtherReading { delay_seconds: estimate.delay_seconds - period_seconds });
         }
-    }
-    let is_thinner = |TriedAnswer { estimate, trial, .. }: &TriedAnswer| {
-        trial.sums.is_thinner_than(&found.scan.sums, estimate.delay_seconds, estimate.from_hits)
-    };
-    if options.takes_fuller && plan.as_ref().is_ok_and(is_thinner) {
-        (plan, parts) = (Err(Refusal::WouldBeThinner), Vec::new());
+        let recorded = found.scan.sums;
+        if options.takes_fuller && trial.sums.is_thinner_than(&recorded, estimate.delay_seconds, estimate.from_hits) {
+            warnings.extend(trial.sums.gain_db_over(&recorded).map(|gain_db| Warning::WouldBeThinner { gain_db }));
+            (*shift, trial.sums) = (Correction::constant(0.0, false), recorded);
+        }
     }
     let answer = plan.map(|TriedAnswer { estimate, shift, trial, .. }| {
         let Estimate { delay_seconds, uncertainty_seconds, inverted, confidence, drift_ppm, repeats, .. } = estimate;
@@ -191,42 +188,52 @@ pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Obse
     })
 }
 
-fn correct_phase(
-    found: &Found,
-    options: &Options,
-    is_struck: bool,
-    shift: &mut Correction,
-    trial: &mut Trial,
-) -> Result<()> {
-    let (plain, fit) = (shift.clone(), found.comparison.learn_phase(shift, is_struck, None)?);
-    let with_filter = |filter| plain.clone().followed_by(&Alignment::NONE.with_fit(&fit).with_phase(Some(filter)));
-    *shift = with_filter(options.phase_filter);
-    *trial = try_shift(found, shift)?;
-    // Between copies the sum is full either way, and what counts is the depth of the null.
-    let mut next =
-        (options.phase_filter == PhaseFilter::Auto && fit.prefers_all_pass).then(|| with_filter(PhaseFilter::Linear));
+/// A linear filter is refined for as long as that deepens a null. A frame blurs a phase that turns quickly, and
+/// measures a small remainder far better.
+fn refined(found: &Found, is_struck: bool, mut shift: Correction) -> Result<(Correction, Trial)> {
+    let mut trial = try_shift(found, &shift)?;
     for _ in 0..MOST_REFINEMENTS {
-        if trial.correlation() <= Some(NULLING_CORRELATION) {
-            break;
+        let Some(first) = shift.phase.filter(|_| trial.correlation() > Some(NULLING_CORRELATION)) else { break };
+        let rest = found.comparison.learn_phase(&shift, is_struck, Some(&first))?.curve;
+        let phase = Some(PhaseCurve(std::array::from_fn(|point| first.0[point] + rest.0[point])));
+        let next = Correction { phase, ..shift.clone() };
+        let its_trial = try_shift(found, &next)?;
+        let is_deeper = its_trial.nulls_deeper_than(&trial);
+        if its_trial.correlation() >= trial.correlation() {
+            (shift, trial) = (next, its_trial);
         }
-        // A frame blurs a phase that turns quickly, and measures a small remainder far better.
-        if let Some(first) = shift.phase {
-            let rest = found.comparison.learn_phase(shift, is_struck, Some(&first))?.curve;
-            let phase = Some(PhaseCurve(std::array::from_fn(|point| first.0[point] + rest.0[point])));
-            next = Some(Correction { phase, ..shift.clone() });
-        }
-        let Some(refined) = next.take() else { break };
-        let its_trial = try_shift(found, &refined)?;
-        let [left, its_left] = [&*trial, &its_trial].map(|one| 1.0 - one.correlation().unwrap_or(0.0));
-        let is_far_better = its_left < REFINED_SHARE * left;
-        if is_far_better || its_left <= left && shift.phase.is_some() {
-            (*shift, *trial) = (refined, its_trial);
-        }
-        if !is_far_better {
+        if !is_deeper {
             break;
         }
     }
-    Ok(())
+    Ok((shift, trial))
+}
+
+/// `plain` is the answer with no filter, and `trial` is of that.
+fn with_phase(
+    found: &Found,
+    options: &Options,
+    is_struck: bool,
+    plain: &Correction,
+    trial: &Trial,
+) -> Result<(Correction, Trial)> {
+    let filtered = |plain: &Correction, filter: PhaseFilter| {
+        let fit = found.comparison.learn_phase(plain, is_struck, None)?;
+        refined(found, is_struck, plain.clone().followed_by(&Alignment::NONE.with_fit(&fit).with_phase(Some(filter))))
+    };
+    let (shift, first) = filtered(plain, options.phase_filter)?;
+    // Between copies the sum is full with either filter, and what counts is the depth of the null. A curve cannot turn
+    // quickly in the treble, so it then starts from the whitened match, and not from the fullest cycle.
+    let delay_seconds = trial.sighted().usual_line().delay_seconds;
+    let is_other = shift.phase.is_none() || delay_seconds.abs() > SAME_LOBE_SECONDS;
+    if is_other && options.phase_filter != PhaseFilter::AllPass && first.correlation() > Some(COPY_CORRELATION) {
+        let at_match = plain.clone().followed_by(&Alignment { delay_seconds, ..Alignment::NONE });
+        let (linear, second) = filtered(&at_match, PhaseFilter::Linear)?;
+        if second.correlation() > Some(NULLING_CORRELATION) && second.nulls_deeper_than(&first) {
+            return Ok((linear, second));
+        }
+    }
+    Ok((shift, first))
 }
 
 /// A part that repeats may still have a start and an end, and only the true delay explains those too.

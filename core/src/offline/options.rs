@@ -26,7 +26,7 @@ pub struct Options {
     /// How it does so.
     pub phase_filter: PhaseFilter,
     /// Whether to maximize the sum of the two tracks, as `coincide align` does. A drum may then be put up to 2 ms beside
-    /// its attack, and an answer that would make the sum thinner than as recorded is refused.
+    /// its attack, and an answer that would make the sum thinner than as recorded is not applied.
     pub takes_fuller: bool,
     /// Whether the sides of a stereo main each get their own delay and polarity.
     pub sides: Sides,

@@ -45,6 +45,12 @@ impl Trial {
         self.sums.correlation()
     }
 
+    /// Whether it leaves under half (-3 dB) of what `other` leaves of the difference of the two tracks.
+    pub fn nulls_deeper_than(&self, other: &Self) -> bool {
+        let [own, its] = [self, other].map(|one| 1.0 - one.correlation().unwrap_or(0.0));
+        own < 0.5 * its
+    }
+
     /// The whitened match with no delay left, summed over the passages. It is higher for a better alignment.
     pub fn merit(&self) -> f32 {
         self.sightings.iter().map(|one| one.curve.around::<1>(0.0, 0.0)[0].abs()).sum()

@@ -32,4 +32,6 @@ pub enum Warning {
     Sides(SideFault),
     /// The sides were to be apart, and one of them has no delay of its own that stands out.
     SidesNotFound,
+    /// The answer would change the sum of the two by this, so its correction takes nothing out.
+    WouldBeThinner { gain_db: f32 },
 }
