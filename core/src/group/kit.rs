@@ -13,7 +13,7 @@ use super::struck::{
 use super::table::{Arrival, Entry, Table};
 use super::track::BRIGHT_TREBLE_DB;
 use super::weights;
-use crate::dsp::parallel;
+use crate::dsp::{median, parallel};
 use crate::estimate::hits::reception::Hit;
 
 /// Overheads hear the drums within this of their own microphones: 2.2 m further off. What is later is a room.
@@ -130,10 +130,11 @@ impl Kit<'_> {
     fn claims(&self, set: &[usize], tracks: &[usize], overhead: Option<usize>) -> Vec<Claim> {
         let context = self.context;
         // Against the overheads, a microphone hears its own drum sooner than any other. What breaks later in it is of
-        // a cymbal that was struck with the drum.
+        // a cymbal that was struck with the drum. One drum cannot show that: its own break may be the wrong one.
         let is_possible = |track: usize, arrival: &Arrival| {
-            let back_ms = overhead.and_then(|overhead| self.loudest.bleed_later_ms(track, overhead));
-            back_ms.is_none_or(|ms| context.milliseconds(arrival.later_samples) + ms > LEAST_ACROSS_MS)
+            let bleed_ms = Vec::from_iter(overhead.into_iter().flat_map(|one| self.loudest.bleed_later_ms(track, one)));
+            let is_sooner = |ms: &&f32| context.milliseconds(arrival.later_samples) + **ms <= LEAST_ACROSS_MS;
+            bleed_ms.iter().filter(is_sooner).count() <= (bleed_ms.len() / 2).max(1)
         };
         let proposals = parallel::map(tracks.iter().copied().filter(|_| (context.goes_on)()), |track| {
             let others = set.iter().copied().filter(|other| *other != track);
@@ -179,7 +180,7 @@ impl Kit<'_> {
             .min(if own.is_edited { f32::MAX } else { own.crest_db - STRUCK_CREST_DB })
             .max(own.treble_db - BRIGHT_TREBLE_DB);
         // Only the kit's bleed can show that a long way to the overheads is a converter's latency, and no distance.
-        let back_ms = overhead.and_then(|overhead| self.loudest.bleed_later_ms(claim.track, overhead)).unwrap_or(0.0);
+        let back_ms = overhead.and_then(|one| median(self.loudest.bleed_later_ms(claim.track, one))).unwrap_or(0.0);
         let is_near =
             claim.arrival.map_or(f32::MAX, |own| ACROSS_KIT_MS - context.milliseconds(own.later_samples) - back_ms);
         is_struck.min(is_near) + context.hint(claim.track).log_odds(SourceKind::is_of_kit) > 0.0

@@ -150,9 +150,9 @@ impl<'a> LoudestDrums<'a> {
         median(self.drums.iter().filter_map(of_drum)).or((offset > 0).then(|| self.context.milliseconds(offset as f64)))
     }
 
-    /// How much later than `other` a track hears the usual drum of another microphone.
-    pub fn bleed_later_ms(&self, track: usize, other: usize) -> Option<f32> {
-        median(self.drums.iter().filter(|drum| drum.home != track).filter_map(|drum| drum.later_ms(track, other)))
+    /// How much later than `other` a track hears each drum of another microphone.
+    pub fn bleed_later_ms(&self, track: usize, other: usize) -> impl Iterator<Item = f32> {
+        self.drums.iter().filter(move |drum| drum.home != track).filter_map(move |drum| drum.later_ms(track, other))
     }
 
     /// The drum with the most lasting treble in `track`, cymbals aside.
