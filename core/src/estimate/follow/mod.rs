@@ -75,12 +75,17 @@ struct FrameDelay {
 #[derive(Clone, Copy, Default)]
 struct Run {
     frames: usize,
-    first: FrameDelay,
-    last: FrameDelay,
+    delays: [FrameDelay; JUMP_FRAMES],
     fit_sum: f32,
     level_sum: f32,
     /// That of its loudest frame.
     presence: Option<Presence>,
+}
+
+impl Run {
+    fn last(&self) -> Option<FrameDelay> {
+        self.delays[..self.frames].last().copied()
+    }
 }
 
 pub struct Follower {
@@ -230,8 +235,7 @@ impl Follower {
 
     fn judge(&mut self, seconds: f64, presence: Presence) {
         let (size, predicted) = (self.frames.size, self.guide.predict(seconds));
-        let run_lag =
-            (self.run.frames > 0).then(|| ((self.run.last.seconds - predicted) * self.rate.hz).round() as i64);
+        let run_lag = self.run.last().map(|last| ((last.seconds - predicted) * self.rate.hz).round() as i64);
         let curve = self.frames.fft.inverse(&self.response.matched);
         let gate = self.rate.samples(GATE_SECONDS).max(2) as i64;
         let sighting = sight(curve, gate, run_lag);
@@ -275,14 +279,16 @@ impl Follower {
 
     fn consider_jump(&mut self, seconds: f64, delay_seconds: f64, top: &Peak, presence: Presence) {
         let run = &mut self.run;
-        let elapsed = seconds - run.last.at_seconds;
-        let continues =
-            (delay_seconds - run.last.seconds).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1);
-        if run.frames == 0 || !continues || elapsed > LONGEST_GAP_SECONDS {
-            *run = Run { first: FrameDelay { at_seconds: seconds, seconds: delay_seconds }, ..Run::default() };
+        let continues = run.last().is_some_and(|last| {
+            let elapsed = seconds - last.at_seconds;
+            elapsed <= LONGEST_GAP_SECONDS
+                && (delay_seconds - last.seconds).abs() < GATE_SECONDS / 2.0 + 0.5 * MAX_SLOPE * elapsed.min(0.1)
+        });
+        if !continues {
+            *run = Run::default();
         }
+        run.delays[run.frames] = FrameDelay { at_seconds: seconds, seconds: delay_seconds };
         run.frames += 1;
-        run.last = FrameDelay { at_seconds: seconds, seconds: delay_seconds };
         run.fit_sum += top.fit;
         run.presence = Some(run.presence.map_or(presence, |loudest| loudest.louder(presence)));
         run.level_sum += self.response.level_change();
@@ -290,6 +296,7 @@ impl Follower {
             return;
         }
         let run = std::mem::take(run);
+        let [first, .., last] = run.delays;
         let (fit, level_change) = (run.fit_sum / run.frames as f32, run.level_sum / run.frames as f32);
         // If it began on a neighbour's bleed, the closer source that it was started for may take over.
         let returns_home = level_change > 0.0 && (delay_seconds - self.home_seconds).abs() < GATE_SECONDS;
@@ -300,7 +307,7 @@ impl Follower {
             .path
             .knots()
             .back()
-            .map(|last| (run.first.at_seconds - last.at_seconds, delay_seconds - last.delay_seconds));
+            .map(|last| (first.at_seconds - last.at_seconds, delay_seconds - last.delay_seconds));
         let has_walked = pause.is_some_and(|(seconds, step_seconds)| {
             seconds > PAUSE_SECONDS && step_seconds.abs() < 0.5 * MAX_SLOPE * seconds
         }) && self.own.zip(run.presence).is_some_and(|(own, new)| {
@@ -319,18 +326,21 @@ impl Follower {
             self.own = run.presence;
             self.usual_fit = self.usual_fit.min(fit.abs());
         }
-        let slope = ((run.last.seconds - run.first.seconds) / (run.last.at_seconds - run.first.at_seconds))
-            .clamp(-MAX_SLOPE, MAX_SLOPE);
+        let slope =
+            ((last.seconds - first.seconds) / (last.at_seconds - first.at_seconds)).clamp(-MAX_SLOPE, MAX_SLOPE);
         self.motion.start(seconds, delay_seconds, self.rate.seconds(top.deviation + 0.1), slope);
         self.guide = Knot { at_seconds: seconds, delay_seconds, slope, ..Knot::default() };
         // A start that was wrong from the first frames is no part of the path.
-        if unknown && run.first.at_seconds < FALSE_START_SECONDS {
+        if unknown && first.at_seconds < FALSE_START_SECONDS {
             self.path.clear();
         }
         // With hindsight, the jump was where the old delay first failed.
-        let at_seconds = self.lost_at_seconds.take().filter(|_| self.trial_frames > 0).unwrap_or(run.first.at_seconds);
-        self.path.push(Knot { at_seconds, delay_seconds: run.first.seconds, jump: true, ..self.guide });
-        self.path.push(self.guide);
+        let at_seconds = self.lost_at_seconds.take().filter(|_| self.trial_frames > 0).unwrap_or(first.at_seconds);
+        self.path.push(Knot { at_seconds, delay_seconds: first.seconds, jump: true, ..self.guide });
+        // Every frame counts: the run may span a rest between two hits, in which the delay has wandered.
+        for frame in &run.delays[1..] {
+            self.path.push(Knot { at_seconds: frame.at_seconds, delay_seconds: frame.seconds, ..self.guide });
+        }
         self.jumps += 1;
         (self.missed_frames, self.trial_frames, self.searching) = (0, 0, false);
     }
