@@ -44,6 +44,8 @@ pub struct Clap {
     pub sleeps: usize,
     silent_samples: usize,
     is_asleep: bool,
+    /// Whether its last status asked for the next block, however quiet that is.
+    must_continue: bool,
 }
 
 fn transport_at(seconds: f64) -> TransportEvent {
@@ -139,7 +141,8 @@ impl Clap {
 
     /// Whether this block is left out. Waking stops and starts the processing, as hosts do.
     fn sleeps_through(&mut self, is_silent: bool, samples: usize) -> Result<bool> {
-        let falls_asleep = is_silent && self.events.is_empty() && self.silent_samples > self.tail()?;
+        let falls_asleep =
+            is_silent && !self.must_continue && self.events.is_empty() && self.silent_samples > self.tail()?;
         self.silent_samples = if is_silent { self.silent_samples + samples } else { 0 };
         if std::mem::replace(&mut self.is_asleep, falls_asleep) && !falls_asleep {
             let stopped = self.processor.take().context("the plugin is not active")?.stop_processing();
@@ -169,6 +172,7 @@ impl Host for Clap {
             sleeps: 0,
             silent_samples: 0,
             is_asleep: false,
+            must_continue: false,
         };
         let (layouts, plugin) = (host.extension::<PluginAudioPortsConfig>()?, host.instance.plugin_handle());
         let is_named = |index| {
@@ -284,7 +288,7 @@ impl Host for Clap {
             transport.as_ref(),
         );
         IN_PROCESS.set(false);
-        status?;
+        self.must_continue = status? == ProcessStatus::Continue;
         track
             .iter_mut()
             .zip(&self.outputs[..channels])
