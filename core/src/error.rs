@@ -15,7 +15,7 @@ pub enum Error {
     /// Two slices, or the channels of an interleaved one, differ in length.
     #[error("{expected} samples were expected, and there are {actual}")]
     Length { expected: usize, actual: usize },
-    /// The system has no thread to give.
+    /// No call returns this: where no thread can be started, the caller's does the work.
     #[error("cannot start a thread: {0}")]
     Thread(std::io::ErrorKind),
     /// Samples could not be read or resampled.

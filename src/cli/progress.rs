@@ -29,7 +29,7 @@ impl Observer for Terminal {
         bar(format!("{purpose:?}").to_lowercase(), seconds)
     }
 
-    fn goes_on(&self) -> bool {
+    fn is_wanted(&self) -> bool {
         interrupt::check().is_ok()
     }
 }

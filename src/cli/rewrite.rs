@@ -112,7 +112,7 @@ pub fn rewrite(
     let mut writer = Writer::create(destination, &format, is_exact)?;
     let mut source = moves.apply(track, own_seconds.max(seconds))?;
     std::thread::scope(|scope| {
-        let (mut ahead, mut left) = (Ahead::new(scope, source.as_mut())?, frames);
+        let (mut ahead, mut left) = (Ahead::new(scope, source.as_mut()), frames);
         while left > 0 {
             let (block, _) = ahead.next_block()?;
             let count = left.min((block.len() / channels) as u64) as usize;

@@ -86,7 +86,7 @@ fn a_full_disk_or_ctrl_c_leaves_no_partial_file() {
     let folder = pair();
     for name in ["old.wav", "old.flac"] {
         folder.put(name, b"precious");
-        let limited = format!("ulimit -f 20; exec \"$0\" align reference.wav main.wav -fo {name}");
+        let limited = format!("ulimit -f 20; exec $COINCIDE_EMULATOR \"$0\" align reference.wav main.wav -fo {name}");
         let output = Command::new("sh")
             .current_dir(folder.path(""))
             .args(["-c", &limited, env!("CARGO_BIN_EXE_coincide")])
@@ -102,4 +102,25 @@ fn a_full_disk_or_ctrl_c_leaves_no_partial_file() {
     }
     assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
     assert!(child.wait().unwrap().code() == Some(1) && folder.names() == before);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn where_no_thread_can_be_started_the_results_are_the_same() {
+    let source = signals::music(16_000.0, 130.0, 1);
+    let folder = super::Folder::new();
+    folder.write("reference.wav", 16_000.0, 24, &[&source]);
+    folder.write("main.wav", 16_000.0, 24, &[&signals::with_noise(&signals::delayed(&source, 40.3), 30.0, 2)]);
+    for (line, written) in [
+        ("align reference.wav main.wav -fo out.wav", "out.wav"),
+        ("group reference.wav main.wav -fo out", "out/main.wav"),
+    ] {
+        // No system has room for a thread's stack of an exabyte.
+        let [with, without] = [1_u64 << 21, 1 << 60].map(|bytes| {
+            let output = folder.command(line).env("RUST_MIN_STACK", bytes.to_string()).output().unwrap();
+            assert!(output.status.success(), "{output:?}");
+            (output.stdout, folder.bytes(written))
+        });
+        assert!(with == without, "{line}");
+    }
 }

@@ -10,6 +10,7 @@ use crate::learn::Alignment;
 
 /// What a group takes a track for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), non_exhaustive)]
 pub enum Role {
     /// It never moves.
     Reference,
@@ -23,6 +24,7 @@ pub enum Role {
 
 /// Why a track is left alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), non_exhaustive)]
 pub enum Reason {
     Silent,
     Unrelated,
@@ -40,6 +42,7 @@ pub enum Reason {
 
 /// What the user says that a track is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), non_exhaustive)]
 pub enum RoleOverride {
     #[default]
     Auto,
@@ -61,7 +64,7 @@ pub enum Remark {
     OpposedSides,
     /// It is a pair of overheads, and the drums reach this side inverted.
     InvertedSide(StereoSide),
-    /// The same, and its correction inverts that side.
+    /// It is a pair of overheads with this side miswired, and its correction inverts that side.
     MendedSide(StereoSide),
     /// It and its neighbour each stand at a source, and no delay suits both. Only a latency between them is taken out.
     TwoSources,

@@ -19,7 +19,7 @@ pub struct Context<'a> {
     pub range_seconds: f64,
     /// Whether the user has said that they are one section.
     pub is_one_section: bool,
-    pub goes_on: &'a (dyn Fn() -> bool + Sync),
+    pub is_wanted: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl Context<'_> {

@@ -16,7 +16,7 @@ features!(
         /// the cymbals.
         brightness,
         treble,
-        /// The same, as far as any other track's go. What an overhead hears, another microphone hears too.
+        /// Brightness and treble, as far as any other track's go. What an overhead hears, another microphone hears too.
         shared_brightness,
         shared_treble,
         /// How far its treble goes beyond every other track's, as at a cymbal or under a snare.
@@ -44,9 +44,9 @@ features!(
         /// How far its `ReferenceFeatures` fall short of the reference's, in log-odds.
         shortfall,
         /// The logarithm of its whitened waveform's correlation with the reference's.
-        likeness,
+        log_correlation,
         /// `Relation::level_correlation`.
-        level_likeness,
+        level_correlation,
         /// How much its brightness, and its balance of the drums, differ from the reference's, in tens of decibels.
         other_colour,
         other_balance,

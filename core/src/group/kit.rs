@@ -26,7 +26,7 @@ const OVERHEAD_CREST_DB: f32 = 17.0;
 const DRUM_TREBLE_DB: f32 = -13.0;
 /// With more of its power in the treble than this, a track is at a hi-hat.
 const CYMBAL_TREBLE_DB: f32 = -3.0;
-/// Unless it alone has the cymbals, by this: few kits have a microphone at the hi-hat and none above.
+/// A track with this much more treble than all others is an overhead: few kits have a microphone at the hi-hat and none above.
 const ALONE_DB: f32 = 10.0;
 /// A track that hears its likeliest drum within this of the overheads has been aligned for it, and is no room.
 const ALIGNED_MS: f32 = 0.5;
@@ -136,7 +136,7 @@ impl Kit<'_> {
             let is_sooner = |ms: &&f32| context.milliseconds(arrival.later_samples) + **ms <= LEAST_ACROSS_MS;
             bleed_ms.iter().filter(is_sooner).count() <= (bleed_ms.len() / 2).max(1)
         };
-        let proposals = parallel::map(tracks.iter().copied().filter(|_| (context.goes_on)()), |track| {
+        let proposals = parallel::map(tracks.iter().copied().filter(|_| (context.is_wanted)()), |track| {
             let others = set.iter().copied().filter(|other| *other != track);
             let witnesses = overhead.map_or_else(|| others.collect(), |overhead| vec![overhead]);
             let claim = |source: Source| {
@@ -355,7 +355,7 @@ impl Kit<'_> {
 pub fn fill(context: &Context, table: &mut Table) {
     let (mut pool, mut edited) = drum_tracks(context);
     for number in 0..MOST_KITS {
-        let Some(set) = next_set(context, &pool).filter(|_| pool.len() + edited.len() > 1 && (context.goes_on)())
+        let Some(set) = next_set(context, &pool).filter(|_| pool.len() + edited.len() > 1 && (context.is_wanted)())
         else {
             return;
         };

@@ -205,8 +205,8 @@ impl<'a> LoudestDrums<'a> {
         OverheadFeatures {
             base: 1.0,
             shortfall: (its_odds - own_odds).clamp(0.0, MOST_SHORTFALL),
-            likeness: relation.correlation.max(0.01).ln(),
-            level_likeness: relation.level_correlation,
+            log_correlation: relation.correlation.max(0.01).ln(),
+            level_correlation: relation.level_correlation,
             other_colour: 0.1 * (own.brightness_db - its.brightness_db).abs(),
             other_balance: 0.1 * self.mean(|drum| (balance_db(drum) - usual_db).abs().min(WIDEST_SPREAD_DB)),
             dullness: 0.1 * (its.treble_db - own.treble_db).clamp(0.0, MOST_DULLNESS_DB),

@@ -147,7 +147,8 @@ impl Placement<'_> {
                     .map_or_else(|| gain_db(source), |low| -low.score(low.power(&without, |_, _| true)))
             };
             let least = changed.min_by(|a, b| worth(a).total_cmp(&worth(b)));
-            let Some(source) = least.filter(|_| spectra.has_lost(self.stage.is_kit) && (self.context.goes_on)()) else {
+            let Some(source) = least.filter(|_| spectra.has_lost(self.stage.is_kit) && (self.context.is_wanted)())
+            else {
                 return spectra;
             };
             // The others were moved to suit a filter on the reference.

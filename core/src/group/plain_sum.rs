@@ -10,8 +10,8 @@ use crate::dsp::vector::total_power;
 use crate::estimate::sides::StereoSide;
 use crate::learn::Alignment;
 
-/// `tracks` are of the excerpt, each with all that is taken out of it. `None` once `goes_on` returns false.
-pub fn spectra(excerpt: &Excerpt, tracks: &[(usize, Alignment)], goes_on: impl Fn() -> bool) -> Option<SumSpectra> {
+/// `tracks` are of the excerpt, each with all that is taken out of it. `None` once `is_wanted` returns false.
+pub fn spectra(excerpt: &Excerpt, tracks: &[(usize, Alignment)], is_wanted: impl Fn() -> bool) -> Option<SumSpectra> {
     let (mut fft, rate_hz) = (Fft::new(PASSAGE_SAMPLES), excerpt.rate.hz);
     let (bins, bin_hz) = (fft.bins(), rate_hz / PASSAGE_SAMPLES as f64);
     let response_of = |applied: &Alignment| {
@@ -24,7 +24,7 @@ pub fn spectra(excerpt: &Excerpt, tracks: &[(usize, Alignment)], goes_on: impl F
         tracks.iter().map(|(track, applied)| (excerpt.mid_and_side(*track), applied.mended_side, response_of(applied)));
     let (inputs, mut spectrum, mut powers) = (Vec::from_iter(inputs), zeros(bins), [[0.0; BANDS]; 2]);
     for start in (0..excerpt.samples()).step_by(PASSAGE_SAMPLES) {
-        goes_on().then_some(())?;
+        is_wanted().then_some(())?;
         let [mut before, mut after] = [(); 2].map(|()| zeros(bins));
         for ([mid, side], mended_side, response) in &inputs {
             mid.read(start as i64, &mut fft.time);

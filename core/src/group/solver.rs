@@ -29,15 +29,15 @@ fn overruled_name(context: &Context, table: &Table, track: usize) -> Option<Sour
 
 /// The one method. The task has neither links nor sections.
 fn solve_tracks(task: &Task, as_wired: Option<&Excerpt>, is_one_section: bool) -> Solution {
-    let (Task { excerpt, setups, goes_on, .. }, all) = (*task, 0..task.setups.len());
+    let (Task { excerpt, setups, is_wanted, .. }, all) = (*task, 0..task.setups.len());
     let mut assignments = vec![Assignment::alone(Reason::Unrelated); all.len()];
-    let profiles = parallel::map(all.clone(), |track| goes_on().then(|| TrackProfile::of(excerpt, track)));
+    let profiles = parallel::map(all.clone(), |track| is_wanted().then(|| TrackProfile::of(excerpt, track)));
     let Some(tracks) = &profiles.into_iter().collect::<Option<Vec<_>>>() else {
         return Solution { assignments, features: vec![RoleFeatures::default(); all.len()] };
     };
     let (outlines, range_seconds) = (Vec::from_iter(tracks.iter().map(|track| &track.outline)), task.range_seconds);
     let relations = &Relations::of(&outlines, excerpt.rate.samples(range_seconds));
-    let context = &Context { excerpt, as_wired, tracks, setups, relations, range_seconds, is_one_section, goes_on };
+    let context = &Context { excerpt, as_wired, tracks, setups, relations, range_seconds, is_one_section, is_wanted };
     let mut table = Table::new(tracks.len());
     kit::fill(context, &mut table);
     sustained::fill(context, &mut table);
@@ -45,7 +45,7 @@ fn solve_tracks(task: &Task, as_wired: Option<&Excerpt>, is_one_section: bool) -
     for (assignment, row) in assignments.iter_mut().zip(&table.rows) {
         assignment.role = if matches!(row.role, Role::None(_)) { row.role } else { Role::None(Reason::NoGain) };
     }
-    for stage in partners::stages(context, &table).iter().take_while(|_| goes_on()) {
+    for stage in partners::stages(context, &table).iter().take_while(|_| is_wanted()) {
         let placed = stage.members.iter().zip(placement::place(context, &table, stage));
         placed.for_each(|(member, assignment)| assignments[member.track] = assignment);
     }

@@ -64,9 +64,9 @@ impl Stage {
         );
         let mut rooms = Vec::from_iter(self.members.iter().filter(|one| one.role == Role::Room).map(|one| one.track));
         while let Some(room) = rooms.pop() {
-            let likeness = |other: usize| context.relations.between(room, other).level_correlation;
-            let likest = rooms.iter().copied().max_by(|a, b| likeness(*a).total_cmp(&likeness(*b)));
-            if let Some(other) = likest.filter(|other| likeness(*other) > ROOM_PAIR_CORRELATION) {
+            let correlation = |other: usize| context.relations.between(room, other).level_correlation;
+            let closest = rooms.iter().copied().max_by(|a, b| correlation(*a).total_cmp(&correlation(*b)));
+            if let Some(other) = closest.filter(|other| correlation(*other) > ROOM_PAIR_CORRELATION) {
                 rooms.retain(|one| *one != other);
                 joined.push([room, other]);
             }

@@ -10,7 +10,7 @@ use super::track::BRIGHT_TREBLE_DB;
 pub const STRUCK_CREST_DB: f32 = 11.0;
 /// Its usual hit rises by this in 30 ms. A syllable dies away as quickly as a drum, but swells.
 const STRUCK_RISE_DB: f32 = 10.0;
-/// And it falls by this in 75 ms. A plucked string, a horn or a voice holds its note.
+/// A drum's usual hit falls by this in 75 ms. A plucked string, a horn or a voice holds its note.
 const STRUCK_FALL_DB: f32 = 7.0;
 /// A tom rings on, but falls by this.
 pub const RINGING_FALL_DB: f32 = 3.5;

@@ -147,7 +147,7 @@ pub fn fill(context: &Context, table: &mut Table) {
     let paired = BTreeSet::from_iter(pairs.iter().flatten().copied());
     let signals = BTreeMap::from_iter(parallel::map(paired, |track| (track, arrivals::reduced(context, track))));
     let measured = parallel::map(pairs, |pair| {
-        (context.goes_on)()
+        (context.is_wanted)()
             .then(|| (pair, arrivals::by_waveform(context, pair, pair.map(|track| &signals[&track][..]))))
     });
     let both_ways =

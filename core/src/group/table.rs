@@ -26,7 +26,7 @@ impl Arrival {
         self.clarity == 1.0
     }
 
-    /// The same source, from the other track to the first.
+    /// This source's arrival from the other track to the first.
     pub fn reversed(self) -> Self {
         Self { later_samples: -self.later_samples, ..self }
     }

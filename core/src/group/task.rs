@@ -42,7 +42,7 @@ pub struct Task<'a> {
     pub sections: &'a [Vec<usize>],
     pub range_seconds: f64,
     /// Called now and then, from any thread. Once it returns false the work ends soon, and its result means nothing.
-    pub goes_on: &'a (dyn Fn() -> bool + Sync),
+    pub is_wanted: &'a (dyn Fn() -> bool + Sync),
 }
 
 /// One of each for each track.

@@ -21,8 +21,8 @@ pub const REFERENCE: ReferenceFeatures = ReferenceFeatures {
 pub const OVERHEAD: OverheadFeatures = OverheadFeatures {
     base: 4.23,
     shortfall: -0.631,
-    likeness: 1.556,
-    level_likeness: 3.035,
+    log_correlation: 1.556,
+    level_correlation: 3.035,
     other_colour: -2.371,
     other_balance: -0.562,
     dullness: -2.129,

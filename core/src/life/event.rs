@@ -33,7 +33,7 @@ pub struct Setup {
 pub enum Request {
     /// Every member of its project is measured, unless that has just been asked.
     Align,
-    /// The same, and what has been captured is dropped.
+    /// Every member of its project is measured, and what has been captured is dropped.
     Relearn,
     /// This member is measured, and the others stay.
     RelearnOwn,

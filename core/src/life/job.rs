@@ -166,8 +166,8 @@ impl Job {
         }
     }
 
-    /// There is a hint for each track. Once `goes_on` returns false it ends soon, and its result means nothing.
-    pub fn run(self, hints: &[Hint], goes_on: &(dyn Fn() -> bool + Sync)) -> JobResult {
+    /// There is a hint for each track. Once `is_wanted` returns false it ends soon, and its result means nothing.
+    pub fn run(self, hints: &[Hint], is_wanted: &(dyn Fn() -> bool + Sync)) -> JobResult {
         let (excerpt, Self { material, tracks, range_seconds, .. }) = (self.excerpt(), self);
         drop(material);
         let setup = |(track, hint): (&JobTrack, &Hint)| TrackSetup {
@@ -180,9 +180,10 @@ impl Job {
         let setups = &Vec::from_iter(tracks.iter().zip(hints).map(setup));
         let (links, sections) = (&sets_by(&tracks, |track| track.link), &sets_by(&tracks, |track| track.section));
         let assignments =
-            solve(&Task { excerpt: &excerpt, setups, links, sections, range_seconds, goes_on }).assignments;
+            solve(&Task { excerpt: &excerpt, setups, links, sections, range_seconds, is_wanted }).assignments;
         let outcomes = parallel::map(0..tracks.len(), |index| {
-            let track = if goes_on() { tracks[index] } else { JobTrack { mandate: Mandate::Listen, ..tracks[index] } };
+            let track =
+                if is_wanted() { tracks[index] } else { JobTrack { mandate: Mandate::Listen, ..tracks[index] } };
             outcome_of(&excerpt, index, &track, &assignments)
         });
         JobResult { excerpt, outcomes }

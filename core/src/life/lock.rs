@@ -85,7 +85,7 @@ impl MemberLock {
         })
     }
 
-    /// The same place, once the member with `reference` for its lock has become the reference of `section`.
+    /// This lock's place, once the member with `reference` for its lock has become the reference of `section`.
     pub fn against(&self, reference: &Self, section: Option<Section>) -> Self {
         let Some((own, its)) = self.alignment.as_deref().zip(reference.alignment.as_deref()) else {
             return self.clone();

@@ -86,8 +86,8 @@ impl Pass {
             open[place].store(id, cell, sound, is_firm);
         };
         let (played, cell_seconds) = (members.entry(id).or_default(), position.cell_seconds());
-        let goes_on = |[_, latest]: &[CellPosition; 2]| !starts_run && latest.later_by(1) == position;
-        let [first, _] = played.run.filter(goes_on).unwrap_or_else(|| {
+        let is_continued = |[_, latest]: &[CellPosition; 2]| !starts_run && latest.later_by(1) == position;
+        let [first, _] = played.run.filter(is_continued).unwrap_or_else(|| {
             played.unconfirmed.clear();
             [position; 2]
         });

@@ -11,11 +11,12 @@ use super::recording::Input;
 use super::warning::Warning;
 use crate::correct::{ChunkCorrection, Corrector, filter_latency_samples};
 use crate::dsp::front_end::{FrontEnd, Pair};
+use crate::dsp::parallel;
 use crate::dsp::phase_curve::PhaseCurve;
 use crate::dsp::rate::AnalysisRate;
 use crate::dsp::rate::CHUNK;
 use crate::dsp::sinc::MAX_REACH;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::estimate::analysis::Analysis;
 use crate::estimate::auto::Auto;
 use crate::estimate::follow::Follower;
@@ -189,19 +190,11 @@ impl<'a> Comparison<'a> {
     /// Hears each passage afresh, two at a time. They are in order and do not overlap.
     pub fn measure_spans(&self, options: &Options, passages: &[Range<u64>]) -> Result<Vec<Answers>> {
         let (earlier, later) = passages.split_at(passages.len() / 2);
-        let progress = self.progress(Purpose::Measuring);
-        if earlier.is_empty() {
-            return self.measure_in_turn(options, later, progress);
-        }
-        std::thread::scope(|scope| {
-            let other_half = || self.measure_in_turn(options, earlier, Box::new(|_| {}));
-            let other_half = std::thread::Builder::new()
-                .spawn_scoped(scope, other_half)
-                .map_err(|error| Error::Thread(error.kind()))?;
-            let later = self.measure_in_turn(options, later, progress);
-            let earlier = other_half.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            Ok(earlier?.into_iter().chain(later?).collect())
-        })
+        let halves = [(earlier, Box::new(|_| {}) as Progress), (later, self.progress(Purpose::Measuring))];
+        let answers = parallel::map(halves.into_iter().filter(|(half, _)| !half.is_empty()), |(half, progress)| {
+            self.measure_in_turn(options, half, progress)
+        });
+        Ok(answers.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 
     fn measure_in_turn(

@@ -37,7 +37,7 @@ pub struct Multitrack<'a> {
 
 impl Multitrack<'_> {
     pub fn check_interrupt(&self) -> Result<()> {
-        self.observer.goes_on().then_some(()).ok_or(Error::Interrupted)
+        self.observer.is_wanted().then_some(()).ok_or(Error::Interrupted)
     }
 
     pub fn lanes_of(&self, file: usize) -> impl Iterator<Item = usize> {

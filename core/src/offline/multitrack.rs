@@ -107,14 +107,14 @@ fn solve_on(multitrack: &Multitrack, mut timeline: Timeline, range_seconds: f64)
         kept: None,
     };
     let spinner = Mutex::new(multitrack.observer.begin(Purpose::Aligning, None));
-    let goes_on = || spinner.lock().map(|mut spinner| spinner(0.0)).is_ok() && multitrack.observer.goes_on();
+    let is_wanted = || spinner.lock().map(|mut spinner| spinner(0.0)).is_ok() && multitrack.observer.is_wanted();
     let mut solution = solve(&Task {
         excerpt: &excerpt,
         setups: &Vec::from_iter((0..errors.len()).map(setup)),
         links: multitrack.links,
         sections: multitrack.sections,
         range_seconds,
-        goes_on: &goes_on,
+        is_wanted: &is_wanted,
     });
     drop(spinner);
     multitrack.check_interrupt()?;

@@ -32,7 +32,7 @@ pub trait Observer: Sync {
     }
 
     /// Once it returns false, the work ends soon.
-    fn goes_on(&self) -> bool {
+    fn is_wanted(&self) -> bool {
         true
     }
 }
@@ -48,7 +48,7 @@ pub fn over_pair(
 ) -> Result<[u64; 2]> {
     let (mut cleaner, mut lengths) = (Cleaner::new(rate_hz.into(), CEILING), [0; 2]);
     std::thread::scope(|scope| {
-        let (mut reference, mut main) = (Ahead::new(scope, reference)?, Ahead::new(scope, main)?);
+        let (mut reference, mut main) = (Ahead::new(scope, reference), Ahead::new(scope, main));
         loop {
             let blocks = [reference.next_block()?, main.next_block()?];
             lengths = [0, 1].map(|side| lengths[side] + blocks[side].1 as u64);

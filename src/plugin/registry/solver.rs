@@ -11,19 +11,19 @@ use coincide_core::life::job::{Job, JobResult};
 pub struct SolverThread {
     pub take: usize,
     pub job: u64,
-    goes_on: Arc<AtomicBool>,
+    is_wanted: Arc<AtomicBool>,
     thread: Option<JoinHandle<JobResult>>,
 }
 
 impl SolverThread {
     pub fn start(take: usize, job: Job, hints: Vec<Hint>) -> Self {
-        let (number, goes_on) = (job.number, Arc::new(AtomicBool::new(true)));
-        let its_flag = goes_on.clone();
+        let (number, is_wanted) = (job.number, Arc::new(AtomicBool::new(true)));
+        let its_flag = is_wanted.clone();
         let work = move || job.run(&hints, &|| its_flag.load(Ordering::Relaxed));
         Self {
             take,
             job: number,
-            goes_on,
+            is_wanted,
             thread: std::thread::Builder::new().name("coincide-solver".to_owned()).spawn(work).ok(),
         }
     }
@@ -40,7 +40,7 @@ impl SolverThread {
 
 impl Drop for SolverThread {
     fn drop(&mut self) {
-        self.goes_on.store(false, Ordering::Relaxed);
+        self.is_wanted.store(false, Ordering::Relaxed);
         self.result();
     }
 }

@@ -16,7 +16,7 @@ const BANDS_PER_OCTAVE: usize = 3;
 const FRAME: usize = 8192;
 /// The whole has lost if its level has fallen by this. Less is chance.
 pub const LOST_DB: f32 = 0.2;
-/// Or if its low end has fallen by this, which is heard.
+/// A sum has also lost if its low end has fallen by this, which is heard.
 const LOST_LOW_END_DB: f32 = 1.0;
 /// An octave with less of the power than this holds only rumble, as below a guitar's range.
 const HEARD_SHARE: f32 = 0.02;

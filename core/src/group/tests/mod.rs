@@ -29,7 +29,7 @@ fn excerpt_of(tracks: &[Signal], passages: usize) -> Excerpt {
 }
 
 fn solved_with(excerpt: &Excerpt, setups: &[TrackSetup]) -> Vec<Assignment> {
-    solve(&Task { excerpt, setups, links: &[], sections: &[], range_seconds: 0.1, goes_on: &|| true }).assignments
+    solve(&Task { excerpt, setups, links: &[], sections: &[], range_seconds: 0.1, is_wanted: &|| true }).assignments
 }
 
 fn solved(excerpt: &Excerpt, overrides: &[RoleOverride]) -> Vec<Assignment> {
