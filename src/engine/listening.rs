@@ -8,6 +8,7 @@ use coincide_core::dsp::ring::Ring;
 use coincide_core::meter::bands::edge_hz;
 
 use super::inputs::{CEILING, Stereo};
+use super::settings::Listen;
 
 /// As long as the corrector's.
 const FADE_SECONDS: f64 = 0.02;
@@ -17,30 +18,6 @@ const BAND_SECTIONS: usize = 3;
 const SECTION_WIDENING: f64 = 1.96;
 /// A band's centre stays under this share of the rate.
 const HIGHEST_CENTRE: f64 = 0.45;
-
-/// It is aligned to be one atomic word.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(align(4))]
-pub enum Listen {
-    /// No sample changes.
-    #[default]
-    Normal,
-    /// Another member is soloed.
-    Muted,
-    /// Each of these four is heard on both speakers.
-    Mono,
-    Sides,
-    Left,
-    Right,
-    /// So many sixths of an octave, from the first.
-    Band {
-        first: u8,
-        sixths: u8,
-    },
-    /// Half the sum of the track and its sidechain, and half their difference.
-    Sum,
-    Difference,
-}
 
 /// A way of listening, with the state of its filters.
 #[derive(Clone, Copy)]

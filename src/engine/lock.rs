@@ -79,7 +79,7 @@ impl Lock {
         }
     }
 
-    /// The same, as Phase and Sides leave it.
+    /// The correction, as Phase and Sides leave it.
     pub fn applied(&self, settings: &Settings) -> Option<Alignment> {
         self.correction(settings).map(|correction| settings.chosen_of(correction))
     }

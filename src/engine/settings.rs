@@ -9,8 +9,6 @@ pub use coincide_core::learn::PhaseFilter;
 pub use coincide_core::meter::tracker::Formula;
 use coincide_core::probe::{pilot, tones};
 
-pub use super::listening::Listen;
-
 /// The widest Range. Everything is allocated for it.
 pub const MAX_RANGE_SECONDS: f64 = 2.0;
 /// The most that Offset moves a track, each way.
@@ -29,6 +27,30 @@ pub enum Compare {
     Sidechain,
     /// Left is the reference, and right is corrected.
     LeftRight,
+}
+
+/// What the user listens to. It is aligned to be one atomic word.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(4))]
+pub enum Listen {
+    /// No sample changes.
+    #[default]
+    Normal,
+    /// Another member is soloed.
+    Muted,
+    /// Mono, Sides, Left and Right are each heard on both speakers.
+    Mono,
+    Sides,
+    Left,
+    Right,
+    /// So many sixths of an octave, from the first.
+    Band {
+        first: u8,
+        sixths: u8,
+    },
+    /// Half the sum of the track and its sidechain, and half their difference.
+    Sum,
+    Difference,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,6 +145,12 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// A left channel that is the reference is never turned.
+    pub fn rotation_of(&self, channel: usize) -> Rotation {
+        let is_reference = channel == 0 && self.compare == Compare::LeftRight;
+        if self.bypass || is_reference { Rotation::Off } else { self.rotation }
+    }
+
     /// A mono track has no left and right, and a member of a group moves as one.
     pub fn for_track(self, is_stereo: bool) -> Self {
         if is_stereo && self.group.is_none() { self } else { Self { compare: Compare::Sidechain, ..self } }

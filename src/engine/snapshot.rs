@@ -79,7 +79,7 @@ pub struct Meters {
     /// The lowest correlation after the correction in each step, and the lowest since it was cleared.
     pub correlation_trail: Trail,
     pub lowest: Option<f32>,
-    /// The same for each band of each width.
+    /// The lowest correlation in each band of each width.
     pub band_lowest: [[Option<f32>; SIXTHS]; BandWidth::ALL.len()],
     /// Of right against left, after the correction.
     pub imbalance: Imbalance,
