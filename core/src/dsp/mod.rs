@@ -52,10 +52,10 @@ pub fn flushed(value: f32) -> f32 {
     if value.abs() < FLUSHED_BELOW { 0.0 } else { value }
 }
 
-/// `a * b + c`. One instruction does it with `is_fused`, which is very slow on a processor without that instruction.
+/// `a * b + c`, in one instruction where the processor has it: on every 64-bit ARM, and on x86 if `is_fused`.
 #[inline(always)]
 pub fn mul_add(is_fused: bool, a: f32, b: f32, c: f32) -> f32 {
-    if is_fused { a.mul_add(b, c) } else { a * b + c }
+    if is_fused || cfg!(target_arch = "aarch64") { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// Rises smoothly from 0 to 1 as `progress` does, with no corner at either end.
