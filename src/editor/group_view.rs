@@ -95,7 +95,7 @@ impl GroupView {
         }
     }
 
-    /// These sound as they were recorded, and no others.
+    /// The `chosen` members sound as they were recorded, and no others.
     pub fn play_before(&self, chosen: &[&MemberRow]) {
         for member in &self.members {
             let is_chosen = chosen.iter().any(|one| one.number() == member.number());

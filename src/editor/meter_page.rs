@@ -19,7 +19,7 @@ const LEAST_PLOT_HEIGHT: f32 = 110.0;
 const NARROW: f32 = 420.0;
 /// From this width on a row has room for more, and plots stand side by side.
 const WIDE: f32 = 600.0;
-/// And from this one, three of them.
+/// From this width on, three plots stand side by side.
 const WIDEST: f32 = 820.0;
 /// As the buttons call them, in the order of [`BandWidth::ALL`].
 const WIDTH_NAMES: [&str; 4] = ["Sixths", "Thirds", "Two thirds", "Octaves"];

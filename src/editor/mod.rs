@@ -74,7 +74,7 @@ use crate::plugin::registry::member::MemberView;
 
 /// Around the window's contents.
 const MARGIN: f32 = 14.0;
-/// The same around the meter alone.
+/// Around the contents when the meter is shown alone.
 const METER_MARGIN: f32 = 8.0;
 
 /// With no snapshot for this long, the host has stopped processing, and the meters would be stale.

@@ -71,7 +71,7 @@ impl Plot {
         Self { painter: ui.painter().clone(), area, x, y, font: theme::small(ui) }
     }
 
-    /// The same, with room on the left for the labels of `rule_y`.
+    /// A plot with room on the left for the labels of `rule_y`.
     pub fn with_scale(ui: &Ui, area: Rect, width: f32, x: RangeInclusive<f32>, y: RangeInclusive<f32>) -> Self {
         Self::new(ui, area.with_min_x(area.left() + width * theme::unit(ui)), x, y)
     }

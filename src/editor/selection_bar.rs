@@ -99,10 +99,10 @@ pub fn show(ui: &mut Ui, view: &View, group: &GroupView, member: &MemberRow) {
         show_role(ui, view, member);
         show_section(ui, view, group, member);
         show_link(ui, view, group);
-        let is_picture = |other: &&MemberRow| {
+        let is_reference_or_overhead = |other: &&MemberRow| {
             other.is_reference_of(member) || other.section() == member.section() && other.role() == Some(Role::Overhead)
         };
-        let mut heard = Vec::from_iter(group.members.iter().filter(is_picture));
+        let mut heard = Vec::from_iter(group.members.iter().filter(is_reference_or_overhead));
         let is_apart = !heard.is_empty() && heard.iter().all(|other| other.number() != member.number());
         heard.push(member);
         ui.add_enabled_ui(is_apart, |ui| show_solo(ui, group, &member.name, "Solo with reference", &heard));

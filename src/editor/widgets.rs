@@ -95,7 +95,7 @@ pub fn value<P: Param>(ui: &mut Ui, setter: &ParamSetter, parameter: &P, field_w
     });
 }
 
-/// The same, and it moves by `step` for a button, a notch of the wheel, or an arrow key while the pointer is on it.
+/// A value that moves by `step` for a button, a notch of the wheel, or an arrow key while the pointer is on it.
 pub fn nudged_value(ui: &mut Ui, setter: &ParamSetter, parameter: &FloatParam, step: f32, tooltip: &str) {
     named(ui, setter, parameter, parameter.name(), tooltip, |ui| {
         slider(ui, setter, parameter, tooltip);

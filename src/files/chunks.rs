@@ -94,7 +94,7 @@ impl Walk<'_> {
                 return Ok(stated);
             }
         }
-        let goes_on = match encoding {
+        let has_more = match encoding {
             _ if self.family == Family::Aiff => false,
             _ if claimed == 0 => true,
             _ if all.end < stated.end + PADDING_BYTES || self.stated_end > self.padded(stated.end) => false,
@@ -103,7 +103,7 @@ impl Walk<'_> {
             }
             _ => self.stated_end < stated.end,
         };
-        Ok(if goes_on { all } else { stated })
+        Ok(if has_more { all } else { stated })
     }
 
     /// The largest step from one frame to the next, in a few places. Text and pictures are as rough as the loudest

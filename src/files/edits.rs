@@ -25,7 +25,7 @@ impl Edit {
     pub const WHOLE: Self = Self { from_seconds: Some(0.0), seconds: f64::INFINITY };
 }
 
-/// The same edits so much later. What falls before zero is cut off.
+/// The edits, `seconds` later. What falls before zero is cut off.
 pub fn later_by(mut edits: Vec<Edit>, seconds: f64) -> Vec<Edit> {
     let mut cut_seconds = (-seconds).max(0.0);
     for edit in &mut edits {

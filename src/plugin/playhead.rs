@@ -28,10 +28,10 @@ impl Playhead {
     /// Where a host that plays gives no position, or one that stands still as Audacity's does, the samples are counted.
     pub fn advance(&mut self, is_playing: bool, reported: Option<i64>, samples: usize) -> Option<BlockPosition> {
         let (last, reported) = (self.0.take(), cursor(reported));
-        let goes_on = |last: &LastBlock| {
+        let is_continued = |last: &LastBlock| {
             reported == last.reported || reported.is_none_or(|position| position.abs_diff(last.end) <= ROUNDING_SAMPLES)
         };
-        let continued = last.filter(goes_on).map(|last| last.end);
+        let continued = last.filter(is_continued).map(|last| last.end);
         let position = continued.or(reported).unwrap_or(0);
         self.0 = is_playing.then_some(LastBlock { reported, end: position + samples as i64 });
         is_playing.then_some(BlockPosition { samples: position, has_jumped: continued.is_none() })

@@ -30,7 +30,7 @@ static THREAD: Mutex<Option<Thread>> = Mutex::new(None);
 
 struct Thread {
     handle: JoinHandle<()>,
-    goes_on: Arc<AtomicBool>,
+    is_running: Arc<AtomicBool>,
 }
 
 /// Keeps an instance in the registry, and the thread alive.
@@ -42,10 +42,10 @@ impl Registration {
         REGISTRY.enter(instance.clone());
         if thread.is_none() {
             stay_loaded();
-            let goes_on = Arc::new(AtomicBool::new(true));
-            let its_flag = goes_on.clone();
+            let is_running = Arc::new(AtomicBool::new(true));
+            let its_flag = is_running.clone();
             let spawned = std::thread::Builder::new().name("coincide".to_owned()).spawn(move || serve(&its_flag));
-            *thread = spawned.ok().map(|handle| Thread { handle, goes_on });
+            *thread = spawned.ok().map(|handle| Thread { handle, is_running });
         }
         Self(instance)
     }
@@ -55,8 +55,8 @@ impl Drop for Registration {
     fn drop(&mut self) {
         let mut thread = locked(&THREAD);
         let is_last = REGISTRY.leave(&self.0);
-        let Some(Thread { handle, goes_on }) = thread.take_if(|_| is_last) else { return };
-        goes_on.store(false, Ordering::SeqCst);
+        let Some(Thread { handle, is_running }) = thread.take_if(|_| is_last) else { return };
+        is_running.store(false, Ordering::SeqCst);
         drop(thread);
         handle.thread().unpark();
         // A call to the host can leave the thread itself holding the last reference to an instance.
@@ -101,13 +101,13 @@ impl Call {
     }
 }
 
-fn serve(goes_on: &AtomicBool) {
+fn serve(is_running: &AtomicBool) {
     // A thread that is ending may still be at work on the groups.
     static SERVING: Mutex<()> = Mutex::new(());
     let _serving = locked(&SERVING);
     let (mut driver, mut calls) = (Driver::new(), BTreeMap::<u64, Call>::new());
     let mut repainter = Repainter::default();
-    while goes_on.load(Ordering::SeqCst) {
+    while is_running.load(Ordering::SeqCst) {
         let workload = catch_unwind(AssertUnwindSafe(|| driver.poll())).unwrap_or_else(|_| {
             driver = Driver::new();
             Workload::Listening

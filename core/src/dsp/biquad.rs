@@ -54,7 +54,7 @@ impl Biquad {
         output
     }
 
-    /// The same for a first-order filter, with a shorter chain from one output to the next.
+    /// One step of a first-order filter, with a shorter chain from one output to the next.
     #[inline(always)]
     pub fn process_first_order(&mut self, input: f64) -> f64 {
         let output = self.forward[0] * input + self.state[0];

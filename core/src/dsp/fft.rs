@@ -121,7 +121,7 @@ impl Fft {
         self.transform_half(spectrum);
     }
 
-    /// The same for the frame in `time`.
+    /// The spectrum of the frame in `time`, under `window`.
     pub fn forward_windowed(&mut self, window: &[f32], spectrum: &mut [Complex32]) {
         pair_windowed(&self.time, window, &mut self.half);
         self.transform_half(spectrum);

@@ -36,7 +36,7 @@ const QS: RangeInclusive<f32> = 0.5..=SQRT_2;
 const POLISH_OCTAVES: [f32; 5] = [0.25, 0.25, 0.125, 0.125, 0.0625];
 /// The correlation that a section must add on moments that it was not chosen on: about 0.06 dB.
 const LEAST_GAIN: f32 = 0.01;
-/// Or, where the tracks nearly null, this share of what is left.
+/// Where the tracks nearly null, a section need only take out this share of what is left.
 const LEAST_SHARE: f32 = 0.25;
 /// A filter makes a drum's attack later by about its group delay here, above the drum's own note.
 const ATTACK_HZ: f32 = 800.0;

@@ -71,7 +71,7 @@ enum Step {
 /// It allocates when it is built, and does one bounded step for each chunk.
 pub struct LoopMeter {
     rate_hz: f64,
-    /// These three are for the reference's left and right, and then main's.
+    /// Each array of four holds the reference's left and right, and then main's.
     past: [Ring; 4],
     spectra: [Vec<Complex32>; 4],
     powers: [Vec<f32>; 4],

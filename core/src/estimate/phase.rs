@@ -28,10 +28,10 @@ const MAX_SMOOTHINGS: usize = 60;
 const SLICE: usize = 1024;
 /// The first frames count in full: there is no past to compare them with.
 const TRUSTED_FRAMES: usize = 4;
-/// A frame with this share of the usual likeness counts for nothing, and one with 0.5 more in full.
-const UNLIKE_SHARE: f32 = 0.4;
-/// A lower likeness is chance, and no measure for a frame.
-const LEAST_USUAL_LIKENESS: f32 = 0.05;
+/// A frame with this share of the usual agreement in phase counts for nothing, and one with 0.5 more in full.
+const DISAGREEING_SHARE: f32 = 0.4;
+/// A lower agreement is chance, and no measure for a frame.
+const LEAST_USUAL_AGREEMENT: f32 = 0.05;
 /// So many times a band's power by chance is taken off before its phase coherence is judged.
 const CHANCE_MARGIN: f32 = 3.0;
 /// The slope of the lowest points, which are noisy, is continued to 0 Hz by at most this.
@@ -70,7 +70,7 @@ enum FitStep {
     /// Sums what the curve gains: the next bin.
     Check(usize),
     AllPass,
-    /// The same as if the reference could be filtered.
+    /// The all-pass that would fit if the reference could be filtered.
     ReferenceAllPass,
 }
 
@@ -88,13 +88,13 @@ pub struct PhaseLearner {
     frames: AlignedFrames,
     frame_seconds: f64,
     analyzed_frames: usize,
-    usual_likeness: f32,
+    usual_agreement: f32,
     transformed: bool,
     /// The latest frame's cross-spectrum, with the root of each cell's size.
     cells: Vec<(Complex32, f32)>,
     /// The cross-spectrum as it is, which decides how full the sum is.
     cross: Vec<Complex32>,
-    /// The same with each cell at the root of its size, so that one loud hit does not pass for phase coherence.
+    /// The cross-spectrum with each cell at the root of its size, so that one loud hit does not pass for coherence.
     evened: Vec<Complex32>,
     evened_size: Vec<f32>,
     evened_chance: Vec<f32>,
@@ -122,7 +122,7 @@ impl PhaseLearner {
             frames,
             frame_seconds: rate.seconds(size as f64 / 2.0),
             analyzed_frames: 0,
-            usual_likeness: 0.0,
+            usual_agreement: 0.0,
             transformed: false,
             cells: vec![Default::default(); bins],
             cross: zeros(bins),
@@ -150,7 +150,7 @@ impl PhaseLearner {
         (self.cross_bands, self.half_weights) = (CrossBands::ZERO, [0.0; 2]);
         [&mut self.cross, &mut self.evened].into_iter().for_each(|sums| sums.fill(Complex32::ZERO));
         [&mut self.evened_size, &mut self.evened_chance].into_iter().for_each(|sums| sums.fill(0.0));
-        (self.analyzed_frames, self.usual_likeness, self.transformed, self.job) = (0, 0.0, false, FitStep::Accumulate);
+        (self.analyzed_frames, self.usual_agreement, self.transformed, self.job) = (0, 0.0, false, FitStep::Accumulate);
     }
 
     pub fn analyzed_seconds(&self) -> f64 {
@@ -184,13 +184,13 @@ impl PhaseLearner {
             let past = past / (past_size + TINY);
             (alike, total) = (alike + (cross / size * past.conj()).re, total + size * past.norm_sqr());
         }
-        let likeness = alike / total;
+        let agreement = alike / total;
         let weight = if self.analyzed_frames < TRUSTED_FRAMES {
             1.0
         } else {
-            ease(2.0 * (likeness / self.usual_likeness.max(LEAST_USUAL_LIKENESS) - UNLIKE_SHARE))
+            ease(2.0 * (agreement / self.usual_agreement.max(LEAST_USUAL_AGREEMENT) - DISAGREEING_SHARE))
         };
-        self.usual_likeness += (likeness - self.usual_likeness) / self.analyzed_frames.clamp(1, 30) as f32;
+        self.usual_agreement += (agreement - self.usual_agreement) / self.analyzed_frames.clamp(1, 30) as f32;
         let (half, [reference_power, main_power]) =
             (self.analyzed_frames / FRAMES_IN_TURN % 2, [reference, main].map(|bins| power(bins)));
         let own_weight = weight * (main_power / (reference_power + TINY)).sqrt();

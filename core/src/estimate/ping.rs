@@ -11,7 +11,7 @@ use crate::dsp::{Complex32, TINY};
 const ONSET_SHARE: f32 = 0.3;
 /// It is compared from this long before that.
 const LEAD_SECONDS: f64 = 0.005;
-/// And for this long, which holds a cabinet's whole response and few of a room's reflections.
+/// A ping is compared for this long, which holds a cabinet's whole response and few of a room's reflections.
 const EVENT_SECONDS: f64 = 0.05;
 /// A recording is one event if that span holds this share of its energy.
 const LEAST_SHARE: f32 = 0.5;
@@ -65,7 +65,7 @@ pub fn measure(reference: &[f32], main: &[f32], rate_hz: f64) -> Option<Estimate
         delay_seconds: ((events[1].onset - events[0].onset) as f64 + top.lag) / rate_hz,
         uncertainty_seconds: 2.0 * top.deviation.min(top.half_cycle) / rate_hz,
         inverted: Some(correlation < 0.0),
-        // No fit stands behind this: it grows from the least that is an answer, with their likeness.
+        // No fit stands behind this: it grows from the least that is an answer, with their correlation.
         confidence: (0.35 + 0.65 * correlation.abs()).min(0.99),
         sure: true,
         ..Estimate::default()

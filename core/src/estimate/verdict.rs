@@ -8,7 +8,7 @@ use crate::dsp::vector::peak;
 pub const LEAST_CONFIDENCE: f32 = 0.6;
 /// Two answers from the waveform that are this close, beyond their uncertainty, are the same arrival.
 pub const SAME_LOBE_SECONDS: f64 = 0.0002;
-/// The same for a drum, whose attack is about this long. Wider would join it with a neighbour's bleed.
+/// Two answers for a drum that are this close lie within one attack. Wider would join it with a neighbour's bleed.
 pub const SAME_ATTACK_SECONDS: f64 = 0.0007;
 /// Clocks differ by less than this; anything faster is a movement or another source.
 pub const MAX_DRIFT_PPM: f64 = 1200.0;

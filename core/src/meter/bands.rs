@@ -16,7 +16,7 @@ pub const SIXTHS: usize = 2 * THIRDS;
 const FRAME_HOPS: usize = 128;
 /// A band this far below the whole signal (80 dB) holds only leakage.
 const EMPTY_SHARE: f64 = 1e-8;
-/// So does one below -130 dBFS.
+/// A band below -130 dBFS is empty.
 const EMPTY_POWER: f64 = 1e-13;
 
 pub fn centre_hz(third: usize) -> f64 {

@@ -11,7 +11,7 @@ const LEAST_LEVEL_DB: f32 = -100.0;
 const LEAST_BAND_SHARE: f64 = 0.05;
 /// A correlation below this is cancellation. Unrelated sides stray about as far in a cell.
 const CANCELLING: f32 = -0.2;
-/// The same for one octave, which strays further.
+/// One octave cancels below this correlation: it strays further than the whole signal.
 const BAND_CANCELLING: f32 = -0.5;
 /// A moment that loses less than this in mono is not heard to, whatever one octave does.
 const LEAST_LOSS_DB: f32 = 1.0;

@@ -19,7 +19,7 @@ pub enum Formula {
     Exact,
     /// Equation 4.
     Recursive,
-    /// These three are equations 7 and 8.
+    /// Sign, Relay and Modulus are equations 7 and 8.
     Sign,
     Relay,
     Modulus,

@@ -72,7 +72,7 @@ fn losers(multitrack: &Multitrack, solved: &SolvedMultitrack, section: &Section)
         let (Assignment { role, is_of_kit, remarks, .. }, [before, after]) =
             (&solved.assignments[*lane], &solved.sums[*lane]);
         let applied = solved.applied(multitrack, *lane).unwrap_or_default();
-        // These have more partners than their reference, and the solver has weighed them all.
+        // Drums, links and shared microphones have more partners than the reference. The solver has weighed them all.
         let has_other_partners =
             *is_of_kit || remarks.iter().any(|one| matches!(one, Remark::TwoSources | Remark::Linked(_)));
         (is_followed(solved, *lane) || *role == Role::Close && !has_other_partners)

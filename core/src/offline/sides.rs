@@ -25,10 +25,10 @@ fn hear_sides([reference, main]: [Input; 2], correction: &Correction) -> Result<
         sources.push(correction.applied_to(main.side(side).mono(rate_hz)?, rate_hz, seconds, MAX_REACH));
     }
     let (mut meter, mut readings) = (LoopMeter::new(rate_hz.into(), rate_hz as usize), Vec::new());
-    let (mut blocks, mut goes_on) = ([(); 4].map(|()| vec![0.0; 64 * CHUNK]), true);
-    while goes_on && readings.len() < READINGS {
+    let (mut blocks, mut has_more) = ([(); 4].map(|()| vec![0.0; 64 * CHUNK]), true);
+    while has_more && readings.len() < READINGS {
         for (index, (source, block)) in sources.iter_mut().zip(&mut blocks).enumerate() {
-            goes_on &= source.read(block)? == block.len() || index > 0;
+            has_more &= source.read(block)? == block.len() || index > 0;
         }
         for start in (0..blocks[0].len()).step_by(CHUNK) {
             let chunk = |signal: usize| -> Chunk { std::array::from_fn(|n| blocks[signal][start + n] as f32) };

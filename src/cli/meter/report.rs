@@ -126,7 +126,7 @@ impl PairReport {
 
 pub struct FileReport {
     pub path: PathBuf,
-    /// Or why it could not be read.
+    /// Its pairs of channels, or why it could not be read.
     pub pairs: Result<Vec<PairReport>, String>,
 }
 

@@ -46,7 +46,7 @@ pub fn five_tracks(seconds: f64) -> Vec<(String, Signal)> {
     tracks.map(|(name, audio)| (name.to_owned(), audio)).collect()
 }
 
-/// The same, with 17 more sources on two tracks each, and a silent track. All names but the first five have 30 characters.
+/// The band, 17 more sources on two tracks each, and a silent track. All names but the first five have 30 characters.
 pub fn forty_tracks(seconds: f64) -> Vec<(String, Signal)> {
     let more = (0..34).map(|index| {
         let name = format!("GTR{:02}_{}_THROUGH_THE_OLD_DESK", index / 2, ["DI_", "MIC"][index % 2]);

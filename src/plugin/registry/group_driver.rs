@@ -26,8 +26,8 @@ use crate::plugin::history::{HISTORY, Step};
 use crate::plugin::instance::Instance;
 use crate::plugin::store::{Tickets, locked};
 
-/// What the machines have been told of one member.
-struct Told {
+/// One member, as it was last reported to the state machines.
+struct Reported {
     instance: Arc<Instance>,
     tickets: Tickets,
     /// Only their starts are up to date.
@@ -38,7 +38,7 @@ struct Told {
 
 pub struct GroupDriver {
     pub group_id: GroupId,
-    members: BTreeMap<MemberId, Told>,
+    members: BTreeMap<MemberId, Reported>,
     solvers: Vec<SolverThread>,
     /// What was captured under an earlier ticket than this is from before a Relearn.
     relearn_ticket: Ticket,
@@ -65,10 +65,11 @@ impl GroupDriver {
     /// A kit keeps one reference through all its takes, unless the user has named one for it.
     fn keep_kit_reference(&self, take: usize, job: &mut Job) {
         let places_of = |track: &JobTrack| {
-            let told = self.members.get(&track.member);
-            let takes = told.into_iter().flat_map(|told| (0..told.takes.len()).map(move |other| (told, other)));
-            Vec::from_iter(takes.filter(|(_, other)| *other != take).filter_map(|(told, other)| {
-                let place = MemberView::of(&told.instance, other).group_role()?;
+            let reported = self.members.get(&track.member);
+            let takes =
+                reported.into_iter().flat_map(|reported| (0..reported.takes.len()).map(move |other| (reported, other)));
+            Vec::from_iter(takes.filter(|(_, other)| *other != take).filter_map(|(reported, other)| {
+                let place = MemberView::of(&reported.instance, other).group_role()?;
                 Some((place.role, place.section?.is_kit))
             }))
         };
@@ -90,19 +91,20 @@ impl GroupDriver {
     fn act(&mut self, state: &mut GroupState, take: usize, action: Action) {
         match action {
             Action::SetLock { member, lock } => {
-                let Some(told) = self.members.get(&member) else { return };
-                set_lock(&told.instance, self.group_id, told.tickets, take, lock);
+                let Some(reported) = self.members.get(&member) else { return };
+                set_lock(&reported.instance, self.group_id, reported.tickets, take, lock);
                 self.read_settings(state, member);
             }
             Action::SetLatency { member, seconds } => {
-                let Some(told) = self.members.get_mut(&member) else { return };
-                told.setup.latency_seconds = seconds;
-                told.instance.parameters.group_latency_seconds.store(seconds);
-                told.instance.foresee_timing();
+                let Some(reported) = self.members.get_mut(&member) else { return };
+                reported.setup.latency_seconds = seconds;
+                reported.instance.parameters.group_latency_seconds.store(seconds);
+                reported.instance.foresee_timing();
             }
             Action::Solve(mut job) => {
                 self.keep_kit_reference(take, &mut job);
-                let name_of = |member| self.members.get(&member).map(|told| locked(&told.instance.name).clone());
+                let name_of =
+                    |member| self.members.get(&member).map(|reported| locked(&reported.instance.name).clone());
                 let names = Vec::from_iter(job.tracks.iter().map(|track| name_of(track.member).unwrap_or_default()));
                 let hints = Hint::of_all(&names);
                 self.solvers.push(SolverThread::start(take, job, hints));
@@ -116,15 +118,15 @@ impl GroupDriver {
     }
 
     fn tell_every_take(&mut self, state: &mut GroupState, id: MemberId, event: impl Fn() -> MemberEvent) {
-        for take in 0..self.members.get(&id).map_or(0, |told| told.takes.len()) {
+        for take in 0..self.members.get(&id).map_or(0, |reported| reported.takes.len()) {
             self.send(state, take, Event::Member(id, event()));
         }
     }
 
     fn read_settings(&mut self, state: &mut GroupState, id: MemberId) {
-        let Some(told) = self.members.get_mut(&id) else { return };
-        let setup = MemberView::of(&told.instance, 0).setup();
-        if std::mem::replace(&mut told.setup, setup) != setup {
+        let Some(reported) = self.members.get_mut(&id) else { return };
+        let setup = MemberView::of(&reported.instance, 0).setup();
+        if std::mem::replace(&mut reported.setup, setup) != setup {
             self.tell_every_take(state, id, || MemberEvent::Configured(setup));
         }
     }
@@ -137,7 +139,7 @@ impl GroupDriver {
             old.as_ref().is_some_and(|old| old.tickets.load == tickets.load && old.takes.has_starts_of(&view.takes));
         let (old_count, transport) = old.map(|old| (old.takes.len(), old.transport)).unwrap_or_default();
         self.members
-            .insert(id, Told { instance: instance.clone(), tickets, takes: view.takes.clone(), setup, transport });
+            .insert(id, Reported { instance: instance.clone(), tickets, takes: view.takes.clone(), setup, transport });
         for take in 0..old_count.max(view.takes.len()) {
             view.take = take;
             let event = match take < view.takes.len() {
@@ -159,7 +161,7 @@ impl GroupDriver {
         }
         for instance in instances {
             let tickets = instance.parameters.lock.tickets();
-            if self.members.get(&instance.number).is_none_or(|told| told.tickets != tickets) {
+            if self.members.get(&instance.number).is_none_or(|reported| reported.tickets != tickets) {
                 self.read_takes(state, instance, tickets);
             }
         }
@@ -170,11 +172,14 @@ impl GroupDriver {
 
     /// A newcomer with no lock gets the takes of the members that it has played with.
     fn share_starts(&self) {
-        for model in self.members.values().filter(|told| told.takes.len() > 1 && told.instance.has_played()) {
-            let is_new = |told: &&Told| {
-                told.takes.len() == 1 && told.instance.has_played() && told.instance.may_play_with(&model.instance)
+        for model in self.members.values().filter(|reported| reported.takes.len() > 1 && reported.instance.has_played())
+        {
+            let is_new = |reported: &&Reported| {
+                reported.takes.len() == 1
+                    && reported.instance.has_played()
+                    && reported.instance.may_play_with(&model.instance)
             };
-            for view in self.members.values().filter(is_new).map(|told| MemberView::of(&told.instance, 0)) {
+            for view in self.members.values().filter(is_new).map(|reported| MemberView::of(&reported.instance, 0)) {
                 if view.takes.len() == 1 && view.lock().is_none() {
                     let mut takes = view.takes.compact();
                     model
@@ -208,7 +213,10 @@ impl GroupDriver {
             if request == Request::Align {
                 step.keep_parameter(instance, instance.parameters.align.as_ptr(), Some(0.0));
             }
-            peers.iter().filter_map(|peer| self.members.get(peer)).for_each(|told| step.keep_locks(&told.instance));
+            peers
+                .iter()
+                .filter_map(|peer| self.members.get(peer))
+                .for_each(|reported| step.keep_locks(&reported.instance));
             locked(&HISTORY).record(step, &peers);
         }
         if request == Request::Relearn {
@@ -275,7 +283,7 @@ impl GroupDriver {
         if !state.is_watched {
             return state.monitor = Monitor::default();
         }
-        let views = Vec::from_iter(self.members.values().map(|told| MemberView::at_position(&told.instance)));
+        let views = Vec::from_iter(self.members.values().map(|reported| MemberView::at_position(&reported.instance)));
         for view in &views {
             let is_its_reference =
                 |other: &&MemberView| other.is_reference_of(view) && other.instance.may_play_with(&view.instance);
@@ -287,12 +295,12 @@ impl GroupDriver {
         }
     }
 
-    /// Who plays is told first and a stop last, so that all that played before it count as having played together, and
+    /// Who plays is reported first and a stop last, so that all that played before it count as having played together, and
     /// have been heard.
     fn read_playback(&mut self, state: &mut GroupState, opened: Ticket) {
         let (group_id, tickets) = (self.group_id, self.relearn_ticket..=opened);
-        let read = |(id, told): (&MemberId, &mut Told)| {
-            (*id, told.instance.capture_queue.read(group_id, &tickets, &mut told.transport))
+        let read = |(id, reported): (&MemberId, &mut Reported)| {
+            (*id, reported.instance.capture_queue.read(group_id, &tickets, &mut reported.transport))
         };
         let playbacks = Vec::from_iter(self.members.iter_mut().map(read));
         for (id, _) in playbacks.iter().filter(|(_, playback)| playback.has_played) {
@@ -305,7 +313,7 @@ impl GroupDriver {
                 if is_watched {
                     state.monitor.push(id, &cell);
                 }
-                let take = self.members.get(&id).map_or(0, |told| told.takes.index_at(cell.position.seconds()));
+                let take = self.members.get(&id).map_or(0, |reported| reported.takes.index_at(cell.position.seconds()));
                 if is_watched || listening.get(take) == Some(&true) {
                     self.send(state, take, Event::Member(id, MemberEvent::Captured(cell)));
                 }

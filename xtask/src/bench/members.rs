@@ -63,7 +63,7 @@ pub fn run() -> Result<()> {
     let waited_seconds = stopped.elapsed().as_secs_f64();
     println!("| Locked | {:.2} % |", percent_of_playing(&mut members)?);
     let saved = members[1].host.save()?;
-    // The same locks, as those of pairs.
+    // The members keep their locks, now as pairs.
     for member in &mut members {
         let (mut state, mut saved) = (member.host.saved_json()?, member.host.saved_field("lock")?);
         saved["lock"]["group"].take();

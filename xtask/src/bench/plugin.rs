@@ -100,7 +100,7 @@ pub fn time() -> Result<()> {
     sides_apart(&copy, &reference)
 }
 
-/// The same lock, and then with its right side a fraction later, in turns.
+/// Times a plain lock, and one with its right side a fraction later, in turns.
 fn sides_apart(main: &[f32], reference: &[f32]) -> Result<()> {
     let mut least_seconds = [f64::MAX; 2];
     for is_apart in [false, true].repeat(RUNS) {

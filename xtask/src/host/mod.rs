@@ -69,7 +69,7 @@ pub trait Host: Sized {
     /// Sets parameters, by their names and the texts of their values, at the next block or activation.
     fn set(&mut self, settings: &[(&str, &str)]) -> Result<()>;
 
-    /// The same for a parameter and a value that are each given as a share of all, from 0 to 1.
+    /// Sets a parameter to a value, each given as a share of all, from 0 to 1.
     fn automate(&mut self, which: f64, value: f64) -> Result<()>;
 
     /// What the plugin answers now.

@@ -17,13 +17,13 @@ pub const ZOOM: Point = [859.0, 100.0];
 pub const ZOOM_125: Point = [859.0, 187.0];
 pub const GRIP: Point = [895.0, 675.0];
 
-/// These are on the Start page.
+// The Start page.
 pub const ADD_ALL: Point = [110.0, 394.0];
 pub const TO_THE_SIDECHAIN: Point = [550.0, 394.0];
 pub const MEASURE_HARDWARE: Point = [110.0, 634.0];
 pub const OPEN_THE_METERS: Point = [550.0, 634.0];
 
-/// These are a pair's.
+// A pair's page.
 pub const NEXT: Point = [417.0, 415.0];
 pub const PREVIOUS: Point = [365.0, 415.0];
 pub const SUM_PLOT: Point = [650.0, 300.0];
@@ -42,7 +42,7 @@ pub const SIGNAL_TONES: Point = [94.0, 303.0];
 pub const SIGNAL_PILOT: Point = [152.0, 303.0];
 pub const SOUND_THE_TONES: Point = [102.0, 355.0];
 
-/// These are a group's.
+// A group's page.
 pub const WHOLE_GROUP: Point = [61.0, 132.0];
 pub const FILTER: Point = [201.0, 132.0];
 pub const FOLD_ALL: Point = [324.0, 132.0];
@@ -88,7 +88,7 @@ pub fn in_menu(menu: Point, entry: usize) -> Point {
 }
 
 pub const METER_ONLY: Point = [845.0, 132.0];
-/// These are in the meter alone, at its first size.
+// The meter alone, at its first size.
 pub const METER_SIZE: Point = [660.0, 420.0];
 pub const TO_EDITOR: Point = [626.0, 20.0];
 pub const LOWEST: Point = [545.0, 20.0];

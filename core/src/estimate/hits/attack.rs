@@ -76,7 +76,7 @@ fn normalize(values: &mut [f32]) {
 
 /// How well a hit fits a shape, and where it must start to do so.
 #[derive(Clone, Copy)]
-pub struct Likeness {
+pub struct ShapeFit {
     pub correlation: f32,
     pub start: i64,
 }
@@ -147,15 +147,15 @@ impl Attack {
         shape
     }
 
-    pub fn likeness(&self, shape: &Shape) -> Likeness {
+    pub fn fit_to(&self, shape: &Shape) -> ShapeFit {
         let step = self.hop / POINTS_PER_HOP;
         let first = self.start / step - (1 + SLIDE_HOPS) * POINTS_PER_HOP;
         let slid = &self.decimated[first..][..SHAPE_POINTS + 2 * SLIDE_HOPS * POINTS_PER_HOP];
         let (offset, correlation) = best_fit(slid, &shape.decimated);
-        Likeness { correlation, start: self.origin + ((first + offset) * step + self.hop) as i64 }
+        ShapeFit { correlation, start: self.origin + ((first + offset) * step + self.hop) as i64 }
     }
 
-    /// Moves a start that `likeness` gave to the sample at which the hit's edge fits best.
+    /// Moves a start that `fit_to` gave to the sample at which the hit's edge fits best.
     pub fn retimed(&self, shape: &Shape, start: i64) -> i64 {
         let (slack, length) = (self.hop / 2, EDGE_HOPS * self.hop);
         let first = (start - self.origin) as usize - self.hop - slack;

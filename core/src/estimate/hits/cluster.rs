@@ -88,11 +88,11 @@ pub fn recognize(clusters: &[OnsetCluster], attack: &Attack) -> Option<Membershi
     let living = || clusters.iter().enumerate().filter(|(_, cluster)| cluster.hits > 0);
     let by_waveform = living()
         .filter(|(_, cluster)| (1.0 / POWER_SPREAD..POWER_SPREAD).contains(&(attack.loudness() / cluster.loudness)))
-        .map(|(index, cluster)| (index, attack.likeness(&cluster.shape)))
-        .filter(|(_, likeness)| likeness.correlation > LEAST_CORRELATION)
+        .map(|(index, cluster)| (index, attack.fit_to(&cluster.shape)))
+        .filter(|(_, fit)| fit.correlation > LEAST_CORRELATION)
         .max_by(|(_, a), (_, b)| a.correlation.total_cmp(&b.correlation));
-    if let Some((cluster, likeness)) = by_waveform {
-        let start = attack.retimed(&clusters[cluster].shape, likeness.start);
+    if let Some((cluster, fit)) = by_waveform {
+        let start = attack.retimed(&clusters[cluster].shape, fit.start);
         return Some(Membership { cluster, start, by_waveform: true });
     }
     let levels_db = levels_db(attack);

@@ -67,9 +67,9 @@ const COVERED_SHARE: f64 = 0.75;
 const SURE_HITS: usize = 32;
 /// A rise in the reference that leads by more nepers than this makes it no surer.
 const SURE_REFERENCE_RISE: f32 = 3.0;
-/// The same for the rise in main.
+/// A rise in main of more nepers than this makes an answer no surer.
 const SURE_MAIN_RISE: f32 = 4.0;
-/// The same for the lead of its claim.
+/// A claim that leads by more than this makes an answer no surer.
 const SURE_LEAD_DB: f32 = 12.0;
 
 /// One cluster's hits, set against the reference.

@@ -17,7 +17,7 @@ const USUAL_HITS: usize = 8;
 const SHARP_RISE: f32 = 2.5;
 /// What each neper less costs a claim, in main.
 const DB_PER_DULL_MAIN: f32 = 8.0;
-/// The same in the reference, which hears any drum less sharply.
+/// What each neper less of rise costs a claim in the reference, which hears any drum less sharply.
 const DB_PER_DULL_REFERENCE: f32 = 4.0;
 /// A cluster needs this much support for its delay to count as part of the band.
 const CREDIBLE_SUPPORT: f32 = 4.0;

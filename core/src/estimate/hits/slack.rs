@@ -12,7 +12,7 @@ pub const FUSION_SECONDS: f64 = 0.002;
 pub const THINNER: f32 = 0.1;
 /// Leaving the attack must add this much correlation. With the next, a millisecond asks for about 0.25 dB.
 const AUDIBLE_GAIN: f32 = 0.05;
-/// And this much more for each millisecond, so that of two cycles that are as full the nearer is taken.
+/// Each millisecond from the attack must add this much correlation, so that the nearer of two full cycles is taken.
 const GAIN_PER_MS: f32 = 0.015;
 /// Below this correlation two tracks share too little for a cycle to be told from chance.
 const LEAST_CORRELATION: f32 = 0.22;

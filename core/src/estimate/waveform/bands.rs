@@ -37,7 +37,7 @@ const EMPTY_FLOOR: f32 = 3e-4;
 const WARM_UP_SECONDS: f64 = 0.015;
 /// Changes of the onsets that are slower than this say little about timing, and are taken out.
 const ONSET_MEAN_SECONDS: f64 = 0.05;
-/// The same for the loudness.
+/// Changes of the loudness that are slower than this are taken out.
 const LOUDNESS_MEAN_SECONDS: f64 = 0.06;
 /// The bands are spaced evenly in pitch once this is added.
 const SPACING_OFFSET_HZ: f64 = 400.0;
@@ -55,7 +55,7 @@ pub struct BandLevels {
     pub attacks: [[f32; MAX_HOP]; 2],
     /// How much each band's peak rose in each frame.
     pub rises: [[BandValues; FRAMES_PER_HOP]; 2],
-    /// The same for the whole hop, against its recent mean.
+    /// How much each band's peak rose in the whole hop, against its recent mean.
     pub onsets: [BandValues; 2],
     /// Each band's level in nepers, against its recent mean.
     pub loudness: [BandValues; 2],

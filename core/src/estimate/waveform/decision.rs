@@ -63,7 +63,7 @@ const SOLE_BACKGROUND: f32 = 0.6 * TONAL_BACKGROUND;
 const TONE_MARGIN: f32 = 0.05;
 /// In steady noise, the loudness matches no better than this at other delays.
 const STEADY_LOUDNESS: f32 = 0.12;
-/// Or else it matches better by this at the chosen one.
+/// Where the loudness does match elsewhere, it must match better by this at the chosen delay.
 const STEADY_LEAD: f32 = 0.15;
 /// Before this much sound, chance gives the loudness a larger lead.
 const TIMING_SECONDS: f32 = 2.0;
@@ -154,7 +154,7 @@ impl WaveformEvidence {
 
     fn plain_features(&self) -> Option<WaveformFeatures> {
         let plain = self.coarse_result.plain;
-        // Hum under two unrelated tracks also has a best cycle, by their chance likeness. Steady noise has none.
+        // Hum under two unrelated tracks also has a best cycle, by chance. Steady noise has none.
         let in_steady_noise =
             self.loudness_elsewhere < STEADY_LOUDNESS || self.coarse.loudness - self.loudness_elsewhere > STEADY_LEAD;
         let significance = plain.correlation * plain.margin * self.analyzed_seconds.sqrt() / PLAIN_SIGNIFICANCE;

@@ -10,7 +10,7 @@ use crate::estimate::verdict::MAX_DRIFT_PPM;
 const STRETCH_FRAMES: usize = 12;
 /// A comparison below this peak-to-RMS ratio is noise.
 const LEAST_PEAK_TO_RMS: f32 = 4.5;
-/// So is one with another peak this share as high.
+/// A comparison with another peak this share as high is noise.
 const RIVAL_SHARE: f32 = 0.8;
 /// The slope must be this many standard errors from zero, since a false one would move a fixed delay.
 const SIGNIFICANCE: f64 = 5.0;
@@ -28,7 +28,7 @@ pub struct Drift {
     frames: usize,
     /// The summed positions of the stretch's frames, and the summed lags that they were lined up at.
     sums: [f64; 2],
-    /// The same, as means, for the stretch before.
+    /// The mean position and the mean lag of the stretch before.
     previous_means: Option<[f64; 2]>,
     slopes: [f64; KEPT_SLOPES],
     count: usize,

@@ -69,7 +69,7 @@ pub struct Match {
     /// With no confidence yet.
     pub estimate: Estimate,
     pub features: WaveformFeatures,
-    /// The same on the cycle that sums fullest, where only bass is shared.
+    /// The estimate on the cycle that sums fullest, where only bass is shared.
     pub bass_cycle: Option<Estimate>,
     is_perfect: bool,
 }

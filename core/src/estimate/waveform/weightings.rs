@@ -27,7 +27,7 @@ pub enum WeightingKind {
     MaximumLikelihood,
     /// The impulse response from the reference to main: silent before the first arrival if the reference is dry.
     Forward,
-    /// The same from main to the reference, mirrored in time.
+    /// The impulse response from main to the reference, mirrored in time.
     Backward,
 }
 
