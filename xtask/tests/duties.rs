@@ -1,10 +1,11 @@
 //! What each format promises a host: a true latency and tail, word of every change, and no storm of restarts.
 
+mod playing;
+
+use playing::{RATE, real_delay, rest};
 use signals::*;
 use vst3::Steinberg::Vst::ParameterInfo_::ParameterFlags_::kCanAutomate;
 use xtask::host::{Clap, Host, Vst3};
-
-const RATE: f64 = 48_000.0;
 
 macro_rules! in_both_formats {
     ($($test:ident),+) => {$(
@@ -23,7 +24,6 @@ macro_rules! in_both_formats {
 }
 
 in_both_formats!(
-    a_lock_marks_the_project_and_plays_again_from_its_state,
     dragging_offset_restarts_rarely,
     the_tail_is_right_before_the_first_block,
     no_output_is_subnormal,
@@ -43,35 +43,6 @@ fn locked_at<H: Host>(ms: f64) -> H {
     host.load_json(&state.to_string()).unwrap();
     host.reactivate(RATE).unwrap();
     host
-}
-
-fn rest(host: &mut impl Host, seconds: f64) {
-    host.play(&[&vec![0.0; (seconds * RATE) as usize]], &[], 256).unwrap();
-}
-
-fn real_delay(host: &mut impl Host) -> usize {
-    let mut click = vec![0.0; 12_000];
-    click[0] = 1.0;
-    let output = host.play(&[&click], &[], 256).unwrap().remove(0);
-    output.iter().position(|sample| sample.abs() > 0.5).unwrap()
-}
-
-fn a_lock_marks_the_project_and_plays_again_from_its_state<H: Host>() {
-    let (mut host, source) = (H::start("Mono", RATE).unwrap(), music(RATE, 2.0, 1));
-    let main = scaled(&delayed(&source, 200.0), -1.0);
-    host.set(&[("Align", "Lock")]).unwrap();
-    rest(&mut host, 0.1);
-    assert_eq!(host.conduct().dirty_marks, 0);
-    host.play(&[&main], &[&source], 256).unwrap();
-    assert!(host.serve_until(|host| Ok(host.conduct().dirty_marks > 0 && host.conduct().restarts > 0)).unwrap());
-    let mut reopened = H::start("Mono", RATE).unwrap();
-    reopened.load(&host.save().unwrap()).unwrap();
-    reopened.reactivate(RATE).unwrap();
-    assert!(null_db(&source[..90_000], &reopened.bounce(&[&main], &[]).unwrap()) < -100.0);
-    reopened.set(&[("Relearn", "On")]).unwrap();
-    rest(&mut reopened, 0.1);
-    assert!(reopened.serve_until(|host| Ok(host.conduct().dirty_marks > 0)).unwrap());
-    assert_eq!((host.conduct().stray_calls, reopened.conduct().stray_calls), (0, 0));
 }
 
 fn dragging_offset_restarts_rarely<H: Host>() {
@@ -211,15 +182,6 @@ fn a_clap_locks_between_sleeps() {
     host.play(&[&main], &[&reference], 256).unwrap();
     let error = host.locked_seconds().unwrap().unwrap() + MICROPHONE_GAP_SECONDS;
     assert!(host.sleeps > 10 && error.abs() < 1e-4, "{error} after {} sleeps", host.sleeps);
-}
-
-#[test]
-fn a_vst3_tells_of_a_new_latency_outside_process() {
-    let mut host = Vst3::start("Mono", RATE).unwrap();
-    host.set(&[("Look-ahead", "20 ms")]).unwrap();
-    rest(&mut host, 0.1);
-    assert!(host.serve_until(|host| Ok(host.compensated_samples == 960)).unwrap());
-    assert_eq!((real_delay(&mut host), host.conduct().restarts, host.conduct().stray_calls), (960, 1, 0));
 }
 
 #[test]

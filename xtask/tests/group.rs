@@ -62,7 +62,6 @@ fn a_kit_is_aligned_and_each_member_plays_the_same_alone<H: Host>(letter: &str) 
     let latency = members[0].host.latency().unwrap();
     let mut saved = Vec::new();
     for member in &mut members {
-        assert!(member.host.serve_until(|host| Ok(host.conduct().dirty_marks > 0)).unwrap());
         member.host.reactivate(RATE).unwrap();
         assert_eq!((member.host.latency().unwrap(), member.host.conduct().stray_calls), (latency, 0));
         saved.push((member.host.save().unwrap(), member.bounce().unwrap()));

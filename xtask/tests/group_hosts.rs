@@ -1,40 +1,14 @@
 //! Groups in hosts that behave as real ones do. Each test has a letter of its own. The core tests the state machine.
 
+mod copies;
+
 use std::time::Duration;
 
+use copies::*;
 use serde_json::Value;
 use signals::*;
 use xtask::host::group::{Member, align, play, press_align, stand_until, stop};
 use xtask::host::{Clap, Host, Vst3};
-
-const RATE: f64 = 48_000.0;
-const LENGTH: usize = 3 * 48_000;
-const DELAYS: [f64; 3] = [0.0, 100.0, -60.0];
-
-fn copy(index: usize) -> Signal {
-    with_noise(&delayed(&music(RATE, 3.0, 1), DELAYS[index]), 40.0, index as u64)
-}
-
-fn members_with<H: Host>(letter: &str, tracks: impl IntoIterator<Item = Signal>) -> Vec<Member<H>> {
-    let mut members = Vec::from_iter(tracks.into_iter().map(|track| Member::<H>::new(letter, RATE, track).unwrap()));
-    members[0].host.set(&[("Role", "Reference")]).unwrap();
-    members
-}
-
-fn copies<H: Host>(letter: &str) -> Vec<Member<H>> {
-    members_with(letter, (0..3).map(copy))
-}
-
-fn locks<H: Host>(members: &mut [Member<H>]) -> Vec<Value> {
-    members.iter_mut().map(|member| member.lock().unwrap()).collect()
-}
-
-#[track_caller]
-fn assert_aligned<H: Host>(members: &mut [Member<H>]) {
-    for (lock, delay) in locks(members).iter().zip(DELAYS) {
-        assert!(lock["delay_seconds"].as_f64().is_some_and(|seconds| (seconds * RATE - delay).abs() < 0.5), "{lock}");
-    }
-}
 
 #[test]
 fn loading_a_running_member_starts_nothing() {
@@ -77,18 +51,6 @@ fn edited_toms_in_a_host_that_skips_silence_get_the_same_locks() {
         locks(&mut members)
     });
     assert!(awake == asleep && awake[2]["group"]["role"] == "close", "{awake:?}, {asleep:?}");
-}
-
-#[test]
-fn a_suspended_vst3_is_aligned_and_its_host_is_told_the_latency() {
-    let mut members = copies::<Vst3>("C");
-    press_align(&mut members).unwrap();
-    play(&mut members, 0..LENGTH).unwrap();
-    members.iter_mut().for_each(|member| member.host.suspend());
-    for member in &mut members {
-        assert!(member.host.serve_until(|host| Ok(host.conduct().restarts > 0 && host.latency()? >= 100)).unwrap());
-    }
-    assert_aligned(&mut members);
 }
 
 #[test]

@@ -294,6 +294,12 @@ impl Host for Vst3 {
         self.application.run_loop.turn();
         #[cfg(windows)]
         super::parent::pump_messages();
+        #[cfg(target_os = "macos")]
+        {
+            use core_foundation::runloop::{CFRunLoop, kCFRunLoopDefaultMode};
+            // SAFETY: the mode is a constant of the system's.
+            CFRunLoop::run_in_mode(unsafe { kCFRunLoopDefaultMode }, std::time::Duration::ZERO, false);
+        }
         if !self.conduct.defers_restarts && self.application.wants_restart.load(SeqCst) {
             self.conduct.restarts += 1;
             self.reactivate(self.rate_hz)?;
