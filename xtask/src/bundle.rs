@@ -1,6 +1,6 @@
 //! Builds the plugin with the framework's faults patched, and wraps it as VST3 and CLAP.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
@@ -42,6 +42,7 @@ pub fn bundle_universal() -> Result<PathBuf> {
     std::fs::create_dir_all(command.with_file_name(""))?;
     let parts = TARGETS.map(|target| shell::target().join(target).join("release/coincide"));
     shell::run(Command::new("lipo").args(["-create", "-output"]).arg(&command).args(parts))?;
+    sign(&command)?;
     Ok(command)
 }
 
@@ -57,7 +58,31 @@ fn wrap(arguments: &[String], is_universal: bool) -> Result<()> {
             eprintln!("Removed that standalone bundle: it is the command, which stays where cargo built it");
         }
     }
-    outcome
+    outcome?;
+    // Only a bundle for macOS has a property list.
+    BUNDLES
+        .into_iter()
+        .filter(|name| bundled(name).join("Contents/Info.plist").exists())
+        .try_for_each(identify_and_sign)
+}
+
+/// The bundler gives both bundles one id and a fixed version, and takes no notice if signing fails.
+fn identify_and_sign(name: &str) -> Result<()> {
+    let id = format!("audio.coincide.{}", name.to_lowercase());
+    let version = shell::version(&shell::packages(shell::THIS_SYSTEM)?)?;
+    for (key, value) in
+        [("CFBundleIdentifier", &id), ("CFBundleShortVersionString", &version), ("CFBundleVersion", &version)]
+    {
+        let list = bundled(name).join("Contents/Info.plist");
+        shell::run(Command::new("plutil").args(["-replace", key, "-string", value]).arg(list))?;
+    }
+    sign(&bundled(name))
+}
+
+/// Ad hoc, which is all that Apple silicon needs to load it.
+fn sign(path: &Path) -> Result<()> {
+    shell::run(Command::new("codesign").args(["--force", "--sign", "-"]).arg(path))?;
+    shell::run(Command::new("codesign").args(["--verify", "--strict"]).arg(path))
 }
 
 /// Whether both bundles hold the release build as it is now. It can tell only on Linux.

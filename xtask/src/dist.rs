@@ -44,14 +44,15 @@ pub fn run(platform: Platform) -> Result<PathBuf> {
         }
     };
     let packages = shell::packages(target)?;
-    let version =
-        packages.iter().find(|package| package["name"] == "coincide").and_then(|package| package["version"].as_str());
-    let name = format!("coincide-{}-{system}", version.context("no version")?);
+    let name = format!("coincide-{}-{system}", shell::version(&packages)?);
     let dist = shell::target().join("dist");
     let folder = dist.join(&name);
     shell::remove(&folder)?;
     std::fs::create_dir_all(folder.join("completions"))?;
-    for path in programs.into_iter().chain(["README.md", "LICENSE", "docs"].map(|name| shell::root().join(name))) {
+    for path in programs
+        .into_iter()
+        .chain(["README.md", "CHANGELOG.md", "LICENSE", "docs"].map(|name| shell::root().join(name)))
+    {
         shell::copy(&path, &folder.join(path.file_name().context("no name")?))?;
     }
     let printed = |arguments: &[&str]| shell::output(Command::new(shell::command_path()).args(arguments));

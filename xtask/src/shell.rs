@@ -37,7 +37,7 @@ pub fn without_own_package(command: &mut Command) -> &mut Command {
     command
 }
 
-/// The same command on a display of its own, so that no click can land on the user's windows.
+/// The command on a display of its own, so that no click can land on the user's windows.
 pub fn on_virtual_display(command: &Command) -> Command {
     let mut outer = Command::new("xvfb-run");
     outer.args(["-a", "-s", "-screen 0 2400x1800x24 -noreset"]).arg(command.get_program()).args(command.get_args());
@@ -85,6 +85,12 @@ pub fn output(command: &mut Command) -> Result<String> {
 pub fn packages(target: &str) -> Result<Vec<serde_json::Value>> {
     let text = output(cargo().args(["metadata", "--format-version=1", "--filter-platform", target]))?;
     Ok(serde_json::from_value(serde_json::from_str::<serde_json::Value>(&text)?["packages"].take())?)
+}
+
+/// Coincide's own.
+pub fn version(packages: &[serde_json::Value]) -> Result<String> {
+    let own = packages.iter().find(|package| package["name"] == "coincide");
+    Ok(own.and_then(|package| package["version"].as_str()).context("no version")?.to_owned())
 }
 
 pub fn folder_of_package(package: &serde_json::Value) -> Result<&Path> {

@@ -6,7 +6,7 @@ use xtask::{install, shell};
 fn the_bundles_go_into_the_users_plugin_folders_and_out_again() {
     let home = shell::target().join(format!("homé {}", std::process::id()));
     let folders = match std::env::consts::OS {
-        "windows" => ["Programs/Common/VST3", "Programs/Common/CLAP"],
+        "windows" => ["VST3", "CLAP"],
         "macos" => ["Library/Audio/Plug-Ins/VST3", "Library/Audio/Plug-Ins/CLAP"],
         _ => [".vst3", ".clap"],
     };
