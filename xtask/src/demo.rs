@@ -53,7 +53,9 @@ fn write_sums(folder: &Path, rate_hz: u32, before: &[f32], after: &[f32]) -> Res
 
 fn align_kit(folder: &Path) -> Result<()> {
     const RATE_HZ: u32 = 48_000;
-    bundle::bundle_release()?;
+    // The command alone, in the profile that this task was built in: that is far quicker than a release with the plugin.
+    shell::run(shell::cargo().args(["build", "--package=coincide", "--bin=coincide"]))?;
+    let command = shell::target().join("debug/coincide");
     let (performance, kit) = (Performance::new(RATE_HZ.into(), 16.0, 1), folder.join("kit"));
     std::fs::create_dir_all(&kit)?;
     let names = Microphone::ALL.map(|microphone| format!("{}.wav", microphone.name));
@@ -63,7 +65,7 @@ fn align_kit(folder: &Path) -> Result<()> {
     let line = "group kit -o aligned --report report.html --force";
     println!("\nA synthesized kit with {} microphones, two of them inverted, is in {}.", names.len(), kit.display());
     println!("\n$ coincide {line}");
-    shell::run(Command::new(shell::command_path()).current_dir(folder).args(line.split(' ')))?;
+    shell::run(Command::new(command).current_dir(folder).args(line.split(' ')))?;
     let sum = |tracks: &str| {
         names.iter().try_fold(vec![0.0; 16 * RATE_HZ as usize], |sum, name| {
             anyhow::Ok(mixed(&sum, &read(&folder.join(tracks).join(name), None)?.0, 1.0))
