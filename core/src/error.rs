@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-pub type Result<T, E = Error> = std::result::Result<T, E>;
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call could not be carried out.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -33,6 +33,6 @@ impl Error {
     }
 }
 
-pub fn check_range(name: &'static str, actual: f64, expected: RangeInclusive<f64>) -> Result<()> {
+pub(crate) fn check_range(name: &'static str, actual: f64, expected: RangeInclusive<f64>) -> Result<()> {
     if expected.contains(&actual) { Ok(()) } else { Err(Error::OutOfRange { name, actual, expected }) }
 }

@@ -23,41 +23,75 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! What these pages show keeps working in later versions. The modules and items that they hide are public only for
-//! Coincide's own plugin and command. Those are not promised, and change without notice.
+//! What these pages show keeps working in later versions. What they hide, and what the feature `internals` opens, is for
+//! Coincide's own plugin and command, and changes without notice.
+
+// Much is used only by the plugin and the command.
+#![cfg_attr(not(feature = "internals"), allow(dead_code, unused_imports))]
+#![cfg_attr(feature = "internals", warn(unreachable_pub))]
 
 // Each module uses only those above it.
 mod error;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod units;
+#[cfg(not(feature = "internals"))]
+mod units;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod dsp;
+#[cfg(not(feature = "internals"))]
+mod dsp;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod probe;
+#[cfg(not(feature = "internals"))]
+mod probe;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod estimate;
+#[cfg(not(feature = "internals"))]
+mod estimate;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod correct;
+#[cfg(not(feature = "internals"))]
+mod correct;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod learn;
+#[cfg(not(feature = "internals"))]
+mod learn;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod meter;
+#[cfg(not(feature = "internals"))]
+mod meter;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod group;
+#[cfg(not(feature = "internals"))]
+mod group;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod life;
+#[cfg(not(feature = "internals"))]
+mod life;
 
+#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod offline;
+#[cfg(not(feature = "internals"))]
+mod offline;
 
 mod audio;
 mod front_door;

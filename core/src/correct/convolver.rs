@@ -5,7 +5,7 @@ use crate::dsp::fft::{Fft, zeros};
 use crate::dsp::phase_curve::PhaseDesign;
 use crate::dsp::vector::add_cross;
 
-pub struct Convolver {
+pub(crate) struct Convolver {
     block: usize,
     /// The conjugate spectrum of each partition of the filter.
     filter: Vec<Complex32>,
@@ -26,11 +26,11 @@ fn block_samples(rate_hz: f64) -> usize {
 }
 
 impl Convolver {
-    pub fn latency_samples(rate_hz: f64) -> usize {
+    pub(crate) fn latency_samples(rate_hz: f64) -> usize {
         PhaseDesign::reach_samples(rate_hz) + block_samples(rate_hz)
     }
 
-    pub fn new(rate_hz: f64) -> Self {
+    pub(crate) fn new(rate_hz: f64) -> Self {
         let block = block_samples(rate_hz);
         let [filter, recent] =
             [(); 2].map(|()| zeros((2 * PhaseDesign::reach_samples(rate_hz)).div_ceil(block) * (block + 1)));
@@ -38,21 +38,21 @@ impl Convolver {
         Self { block, filter, recent, newest: 0, input, output, filled: 0, sum, fft: Fft::new(2 * block) }
     }
 
-    pub fn load(&mut self, taps: &[f32]) {
+    pub(crate) fn load(&mut self, taps: &[f32]) {
         for (taps, spectrum) in taps.chunks(self.block).zip(self.filter.chunks_mut(self.block + 1)) {
             self.fft.forward_padded(taps, spectrum);
             spectrum.iter_mut().for_each(|value| *value = value.conj() / (2 * self.block) as f32);
         }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.recent.fill(Complex32::ZERO);
         self.input.fill(0.0);
         self.output.fill(0.0);
         self.filled = 0;
     }
 
-    pub fn process(&mut self, mut samples: &mut [f32]) {
+    pub(crate) fn process(&mut self, mut samples: &mut [f32]) {
         while !samples.is_empty() {
             let (now, later) = samples.split_at_mut(samples.len().min(self.block - self.filled));
             self.input[self.block + self.filled..][..now.len()].copy_from_slice(now);

@@ -6,7 +6,7 @@ use super::Complex32;
 use super::biquad::Biquad;
 
 /// Three that are fitted, and one more for a picture with Rotate in it.
-pub const MAX_SECTIONS: usize = 4;
+pub(crate) const MAX_SECTIONS: usize = 4;
 /// No corner is put above this share of the rate, where a section would ring at half the rate.
 const HIGHEST_CORNER_SHARE: f64 = 0.47;
 
@@ -20,18 +20,18 @@ pub enum AllPassSection {
 }
 
 /// The bilinear transform's measure of a corner.
-pub fn warped(hertz: f64, rate_hz: f64) -> f64 {
+pub(crate) fn warped(hertz: f64, rate_hz: f64) -> f64 {
     (PI * (hertz / rate_hz).min(HIGHEST_CORNER_SHARE)).tan()
 }
 
 impl AllPassSection {
-    pub fn hertz(self) -> f32 {
+    pub(crate) fn hertz(self) -> f32 {
         let (Self::First { hertz } | Self::Second { hertz, .. }) = self;
         hertz
     }
 
     /// Of its analogue prototype.
-    pub fn response(self, at_hz: f32) -> Complex32 {
+    pub(crate) fn response(self, at_hz: f32) -> Complex32 {
         let x = at_hz / self.hertz();
         let (real, imaginary) = match self {
             Self::First { .. } => (1.0, x),
@@ -41,7 +41,7 @@ impl AllPassSection {
             / (real * real + imaginary * imaginary)
     }
 
-    pub fn group_delay_seconds(self, at_hz: f32) -> f32 {
+    pub(crate) fn group_delay_seconds(self, at_hz: f32) -> f32 {
         let x = at_hz / self.hertz();
         let turning = match self {
             Self::First { .. } => 1.0 / (1.0 + x * x),
@@ -86,23 +86,23 @@ impl AllPass {
         self
     }
 
-    pub fn response(&self, at_hz: f32) -> Complex32 {
+    pub(crate) fn response(&self, at_hz: f32) -> Complex32 {
         self.sections().map(|section| section.response(at_hz)).product()
     }
 
-    pub fn group_delay_seconds(&self, at_hz: f32) -> f32 {
+    pub(crate) fn group_delay_seconds(&self, at_hz: f32) -> f32 {
         self.sections().map(|section| section.group_delay_seconds(at_hz)).sum()
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct AllPassFilter {
+pub(crate) struct AllPassFilter {
     biquads: [Biquad; MAX_SECTIONS],
     count: usize,
 }
 
 impl AllPassFilter {
-    pub fn new(all_pass: &AllPass, rate_hz: f64) -> Self {
+    pub(crate) fn new(all_pass: &AllPass, rate_hz: f64) -> Self {
         let biquads =
             all_pass.0.map(|section| section.map_or(Biquad::first_order([1.0, 0.0], 0.0), |one| one.biquad(rate_hz)));
         Self { biquads, count: all_pass.sections().count() }
@@ -117,7 +117,7 @@ impl AllPassFilter {
         self.biquads[..COUNT].copy_from_slice(&biquads);
     }
 
-    pub fn process(&mut self, samples: &mut [f32]) {
+    pub(crate) fn process(&mut self, samples: &mut [f32]) {
         match self.count {
             0 => {}
             1 => self.run::<1>(samples),
@@ -128,7 +128,7 @@ impl AllPassFilter {
     }
 
     /// Call between chunks: it ends a decay before the subnormals, and forgets a sample that was no number.
-    pub fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         self.biquads[..self.count].iter_mut().for_each(Biquad::flush);
     }
 }

@@ -11,12 +11,12 @@ pub struct Biquad {
 
 impl Biquad {
     /// `y[n] = forward[0] x[n] + forward[1] x[n-1] + pole y[n-1]`.
-    pub fn first_order(forward: [f64; 2], pole: f64) -> Self {
+    pub(crate) fn first_order(forward: [f64; 2], pole: f64) -> Self {
         Self { forward: [forward[0], forward[1], 0.0], back: [-pole, 0.0], state: [0.0; 2] }
     }
 
     /// Of second order, with these two coefficients behind the first.
-    pub fn all_pass(back: [f64; 2]) -> Self {
+    pub(crate) fn all_pass(back: [f64; 2]) -> Self {
         Self { forward: [back[1], back[0], 1.0], back, state: [0.0; 2] }
     }
 
@@ -29,7 +29,7 @@ impl Biquad {
     }
 
     /// The sections of a Butterworth low-pass of order `2 * SECTIONS - 1`.
-    pub fn odd_butterworth<const SECTIONS: usize>(corner_hz: f64, rate_hz: f64) -> [Self; SECTIONS] {
+    pub(crate) fn odd_butterworth<const SECTIONS: usize>(corner_hz: f64, rate_hz: f64) -> [Self; SECTIONS] {
         let k = (PI * corner_hz / rate_hz).tan();
         std::array::from_fn(|section| {
             if section == 0 {
@@ -42,7 +42,7 @@ impl Biquad {
         })
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.state = [0.0; 2];
     }
 
@@ -51,14 +51,6 @@ impl Biquad {
         let output = self.forward[0] * input + self.state[0];
         self.state[0] = (self.forward[1] * input + self.state[1]) - self.back[0] * output;
         self.state[1] = self.forward[2] * input - self.back[1] * output;
-        output
-    }
-
-    /// One step of a first-order filter, with a shorter chain from one output to the next.
-    #[inline(always)]
-    pub fn process_first_order(&mut self, input: f64) -> f64 {
-        let output = self.forward[0] * input + self.state[0];
-        self.state[0] = (self.forward[1] - self.back[0] * self.forward[0]) * input - self.back[0] * self.state[0];
         output
     }
 

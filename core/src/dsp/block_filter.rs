@@ -12,7 +12,7 @@ use super::fft::zeros;
 const SIZE_IN_TAPS: usize = 6;
 
 #[derive(Clone)]
-pub struct BlockFilter {
+pub(crate) struct BlockFilter {
     response: Vec<Complex32>,
     /// The samples that the next outputs still need, then room for a block.
     input: Vec<f32>,
@@ -23,7 +23,7 @@ pub struct BlockFilter {
 }
 
 impl BlockFilter {
-    pub fn new(taps: &[f32]) -> Self {
+    pub(crate) fn new(taps: &[f32]) -> Self {
         let (size, mut planner) = ((SIZE_IN_TAPS * taps.len()).next_power_of_two(), FftPlanner::new());
         let transforms = [planner.plan_fft_forward(size), planner.plan_fft_inverse(size)];
         let mut response = zeros(size);
@@ -40,12 +40,12 @@ impl BlockFilter {
         }
     }
 
-    pub fn block_samples(&self) -> usize {
+    pub(crate) fn block_samples(&self) -> usize {
         self.input.len() - self.overlap
     }
 
     /// Filters a whole block in place, with no added delay.
-    pub fn process(&mut self, block: &mut [f32]) {
+    pub(crate) fn process(&mut self, block: &mut [f32]) {
         process(self, block);
     }
 }

@@ -8,7 +8,7 @@ use super::{Complex32, TINY};
 const PARTITIONS_PER_STEP: usize = 4;
 
 /// Correlates several lanes of the reference with the same lanes of main, and sums them.
-pub struct Correlator {
+pub(crate) struct Correlator {
     block: usize,
     lanes: usize,
     /// Partitions in use on each side of zero.
@@ -31,7 +31,7 @@ pub struct Correlator {
 }
 
 impl Correlator {
-    pub fn new(block: usize, lanes: usize, max_lag: usize, keep: f32) -> Self {
+    pub(crate) fn new(block: usize, lanes: usize, max_lag: usize, keep: f32) -> Self {
         let (reach, bins) = (max_lag.div_ceil(block), block + 1);
         Self {
             block,
@@ -52,7 +52,7 @@ impl Correlator {
     }
 
     /// Forgets everything. `max_lag` is at most what `new` was given.
-    pub fn restart(&mut self, max_lag: usize) {
+    pub(crate) fn restart(&mut self, max_lag: usize) {
         self.reach = max_lag.div_ceil(self.block);
         (self.filled, self.blocks, self.energy, self.next_partition) = (0, 0, [0.0; 2], usize::MAX);
         self.cross[..(2 * self.reach + 1) * (self.block + 1)].fill(Complex32::ZERO);
@@ -60,14 +60,14 @@ impl Correlator {
     }
 
     /// What comes next does not follow on from the last block, and is not set against it.
-    pub fn interrupt(&mut self) {
+    pub(crate) fn interrupt(&mut self) {
         self.blocks = 0;
     }
 
     /// Takes a run for each lane, whose length divides a block. Returns whether that completed one, which `step` must
     /// then work in.
     #[inline]
-    pub fn push<const RUN: usize>(&mut self, reference: &[[f32; RUN]], main: &[[f32; RUN]]) -> bool {
+    pub(crate) fn push<const RUN: usize>(&mut self, reference: &[[f32; RUN]], main: &[[f32; RUN]]) -> bool {
         for (incoming, runs) in self.incoming.iter_mut().zip([reference, main]) {
             for (lane, run) in runs.iter().enumerate() {
                 incoming[lane * self.block + self.filled..][..RUN].copy_from_slice(run);
@@ -82,7 +82,7 @@ impl Correlator {
     }
 
     /// Completes the block with silence.
-    pub fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         for lane in self.incoming.iter_mut().flat_map(|incoming| incoming.chunks_mut(self.block)) {
             lane[self.filled..].fill(0.0);
         }
@@ -106,7 +106,7 @@ impl Correlator {
 
     /// Does a slice of the work for the latest block. Returns false if there was none. Without `draw`, the
     /// block counts but the curve stays as it was, which is most of the work saved.
-    pub fn step(&mut self, draw: bool) -> bool {
+    pub(crate) fn step(&mut self, draw: bool) -> bool {
         let partitions =
             self.next_partition..(2 * self.reach + 1).min(self.next_partition.saturating_add(PARTITIONS_PER_STEP));
         let worked = !partitions.is_empty();
@@ -145,7 +145,7 @@ impl Correlator {
     }
 
     /// Correlation coefficients from `-max_lag` to `max_lag`, complete once `step` has no more to do.
-    pub fn curve(&self, max_lag: usize) -> &[f32] {
+    pub(crate) fn curve(&self, max_lag: usize) -> &[f32] {
         &self.curve[(self.reach + 1) * self.block - max_lag..][..2 * max_lag]
     }
 }

@@ -42,7 +42,7 @@ impl Plan {
 
 pub struct Fft {
     /// The input of `forward`, and the output of `inverse`.
-    pub time: Vec<f32>,
+    pub(crate) time: Vec<f32>,
     plan: Arc<Plan>,
     padded: Vec<Complex32>,
     half: Vec<Complex32>,
@@ -104,7 +104,7 @@ impl Fft {
         self.padded.len()
     }
 
-    pub fn forward(&mut self, spectrum: &mut [Complex32]) {
+    pub(crate) fn forward(&mut self, spectrum: &mut [Complex32]) {
         pair_padded(&self.time, &mut self.half);
         self.transform_half(spectrum);
     }
@@ -116,13 +116,13 @@ impl Fft {
         blend_with_mirror(&self.half, &self.plan.twiddles, 1.0, 1.0, spectrum);
     }
 
-    pub fn forward_frame(&mut self, frame: &[f32], window: &[f32], spectrum: &mut [Complex32]) {
+    pub(crate) fn forward_frame(&mut self, frame: &[f32], window: &[f32], spectrum: &mut [Complex32]) {
         pair_windowed(frame, window, &mut self.half);
         self.transform_half(spectrum);
     }
 
     /// The spectrum of the frame in `time`, under `window`.
-    pub fn forward_windowed(&mut self, window: &[f32], spectrum: &mut [Complex32]) {
+    pub(crate) fn forward_windowed(&mut self, window: &[f32], spectrum: &mut [Complex32]) {
         pair_windowed(&self.time, window, &mut self.half);
         self.transform_half(spectrum);
     }
@@ -159,12 +159,12 @@ pub fn zeros(bins: usize) -> Vec<Complex32> {
 }
 
 /// Half a sine cycle raised to `power`: 2 is the Hann window, 1 its square root.
-pub fn sine_window(size: usize, power: i32) -> Vec<f32> {
+pub(crate) fn sine_window(size: usize, power: i32) -> Vec<f32> {
     (0..size).map(|n| (PI * (n as f64 + 0.5) / size as f64).sin().powi(power) as f32).collect()
 }
 
 /// Fills `turns` with the phasors that advance the spectrum of a frame of `size` samples by `lag` samples.
-pub fn advancing_phasors(lag: f64, size: usize, turns: &mut [Complex32]) {
+pub(crate) fn advancing_phasors(lag: f64, size: usize, turns: &mut [Complex32]) {
     // Doubling the filled part keeps the rounding error small and the loop free of dependencies.
     turns[0] = Complex32::ONE;
     let mut filled = 1;

@@ -13,7 +13,7 @@ const ROWS: usize = 256;
 /// The samples in a row.
 const COLUMNS: usize = 512;
 /// The samples in a transform.
-pub const LENGTH: usize = ROWS * COLUMNS;
+pub(crate) const LENGTH: usize = ROWS * COLUMNS;
 /// Columns transformed in one slice. More would make a block of audio late.
 const COLUMNS_PER_STEP: usize = 8;
 /// Rows transformed in one slice.
@@ -21,11 +21,11 @@ const ROWS_PER_STEP: usize = 8;
 /// The slices that all columns take.
 const COLUMN_STEPS: usize = COLUMNS / COLUMNS_PER_STEP;
 /// The slices in one transform.
-pub const STEPS: usize = COLUMN_STEPS + ROWS / ROWS_PER_STEP;
+pub(crate) const STEPS: usize = COLUMN_STEPS + ROWS / ROWS_PER_STEP;
 
 /// The four-step algorithm without its transposition: bins come in a scrambled order, which a product of two
 /// spectra does not mind and which `inverse` undoes.
-pub struct LongFft {
+pub(crate) struct LongFft {
     /// Forward, then inverse.
     down_columns: [Arc<dyn Fft<f32>>; 2],
     along_rows: [Arc<dyn Fft<f32>>; 2],
@@ -56,12 +56,12 @@ impl Default for LongFft {
 
 impl LongFft {
     /// Does slice `step` of `STEPS`, in place.
-    pub fn forward(&mut self, data: &mut [Complex32], step: usize) {
+    pub(crate) fn forward(&mut self, data: &mut [Complex32], step: usize) {
         self.slice(data, step, false);
     }
 
     /// Does slice `step` of `STEPS`, in place. Not normalized.
-    pub fn inverse(&mut self, data: &mut [Complex32], step: usize) {
+    pub(crate) fn inverse(&mut self, data: &mut [Complex32], step: usize) {
         self.slice(data, STEPS - 1 - step, true);
     }
 

@@ -13,13 +13,13 @@ pub struct Cell {
     /// Zero for silence.
     scale: f32,
     /// The mean power.
-    pub power: f32,
+    pub(crate) power: f32,
     values: [i16; CELL],
 }
 
 impl Cell {
     /// Digital silence.
-    pub const SILENT: Self = Self { scale: 0.0, power: 0.0, values: [0; CELL] };
+    pub(crate) const SILENT: Self = Self { scale: 0.0, power: 0.0, values: [0; CELL] };
 
     /// The samples are finite.
     pub fn pack(samples: &[f32; CELL]) -> Self {
@@ -30,12 +30,12 @@ impl Cell {
         self.scale == 0.0
     }
 
-    pub fn peak(&self) -> f32 {
+    pub(crate) fn peak(&self) -> f32 {
         self.scale * f32::from(i16::MAX)
     }
 
     #[inline(always)]
-    pub fn mean(&self) -> f32 {
+    pub(crate) fn mean(&self) -> f32 {
         self.values.iter().map(|value| i32::from(*value)).sum::<i32>() as f32 * self.scale / CELL as f32
     }
 
@@ -45,7 +45,7 @@ impl Cell {
 
     /// Fills `samples` with its own from `first` on.
     #[inline(always)]
-    pub fn read(&self, first: usize, samples: &mut [f32]) {
+    pub(crate) fn read(&self, first: usize, samples: &mut [f32]) {
         samples
             .iter_mut()
             .zip(&self.values[first..])
@@ -54,11 +54,11 @@ impl Cell {
 
     /// With no copy between, which `unpack` costs.
     #[inline(always)]
-    pub fn append_to(&self, samples: &mut Vec<f32>) {
+    pub(crate) fn append_to(&self, samples: &mut Vec<f32>) {
         samples.extend(self.values.iter().map(|value| f32::from(*value) * self.scale));
     }
 
-    pub fn unpack(&self) -> [f32; CELL] {
+    pub(crate) fn unpack(&self) -> [f32; CELL] {
         self.values.map(|value| f32::from(value) * self.scale)
     }
 }

@@ -19,7 +19,7 @@ pub fn arg_max(values: impl IntoIterator<Item = f32>) -> usize {
 }
 
 /// The offset from the middle value and the height of the parabola's vertex. Good for oversampled curves only.
-pub fn vertex(before: f32, at: f32, after: f32) -> (f32, f32) {
+pub(crate) fn vertex(before: f32, at: f32, after: f32) -> (f32, f32) {
     let curvature = before - 2.0 * at + after;
     if curvature >= 0.0 {
         return (0.0, at);
@@ -29,7 +29,7 @@ pub fn vertex(before: f32, at: f32, after: f32) -> (f32, f32) {
 }
 
 /// `index` moved to the vertex of `curve` there.
-pub fn interpolated(curve: &[f32], index: usize) -> f64 {
+pub(crate) fn interpolated(curve: &[f32], index: usize) -> f64 {
     match curve.get(index.wrapping_sub(1)..index.saturating_add(2)) {
         Some(&[before, at, after]) => index as f64 + f64::from(vertex(before, at, after).0),
         _ => index as f64,
@@ -44,23 +44,23 @@ pub fn at_lag<T: Copy>(circular: &[T], lag: i64) -> T {
 
 /// A band-limited peak of the correlation that a weighted cross-spectrum stands for.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Peak {
-    pub lag: f64,
+pub(crate) struct Peak {
+    pub(crate) lag: f64,
     /// The share of the spectrum's weight that agrees with `lag`; negative for opposite polarity.
-    pub fit: f32,
+    pub(crate) fit: f32,
     /// One standard deviation of `lag`, from how the phases scatter around its slope.
-    pub deviation: f64,
+    pub(crate) deviation: f64,
     /// How far `lag` would move if the phases were free to be turned alike too, as by a filter. Scatter does not show that.
-    pub bend: f64,
+    pub(crate) bend: f64,
     /// The height against the spread that the same weights would have with random phases.
-    pub peak_to_rms: f32,
+    pub(crate) peak_to_rms: f32,
     /// How far the lobes of the other sign lie, each way.
-    pub half_cycle: f64,
+    pub(crate) half_cycle: f64,
 }
 
 /// Climbs from `lag` to the nearest extreme, of either sign, by Newton's method on the phase slope.
 /// `turns` is scratch as long as `cross`, which comes from frames of `size` samples.
-pub fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Complex32]) -> Peak {
+pub(crate) fn climb(cross: &[Complex32], size: usize, mut lag: f64, turns: &mut [Complex32]) -> Peak {
     let bin_radians = TAU / size as f64;
     let mut peak = Peak::default();
     for _ in 0..4 {

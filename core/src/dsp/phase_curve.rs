@@ -26,16 +26,16 @@ impl PhaseCurve {
     pub const FLAT: Self = Self([0.0; POINTS]);
 
     /// Where each bin of a transform lies among the points.
-    pub fn places(size: usize, rate_hz: f64) -> Vec<f32> {
+    pub(crate) fn places(size: usize, rate_hz: f64) -> Vec<f32> {
         (0..=size / 2).map(|bin| Self::place_of(bin as f64 * rate_hz / size as f64)).collect()
     }
 
-    pub fn place_of(hertz: f64) -> f32 {
+    pub(crate) fn place_of(hertz: f64) -> f32 {
         (POINTS_PER_NEPER * (hertz / KNEE_HZ).ln_1p()).min((POINTS - 1) as f64) as f32
     }
 
     /// A Catmull-Rom spline through the points: corners would ring for longer than the filter lasts.
-    pub fn at(&self, place: f32) -> f32 {
+    pub(crate) fn at(&self, place: f32) -> f32 {
         let (index, x) = (place as usize, place - (place as usize) as f32);
         let point = |index: usize| self.0[index.min(POINTS - 1)];
         let (b, c, d) = (point(index), point(index + 1), point(index + 2));
@@ -54,7 +54,7 @@ pub struct PhaseDesign {
 
 impl PhaseDesign {
     /// How late the middle of the response is.
-    pub fn reach_samples(rate_hz: f64) -> usize {
+    pub(crate) fn reach_samples(rate_hz: f64) -> usize {
         (REACH_SECONDS * rate_hz).round() as usize
     }
 

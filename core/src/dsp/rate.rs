@@ -7,7 +7,7 @@ pub type Chunk = [f32; CHUNK];
 pub const RATES_HZ: std::ops::RangeInclusive<f64> = 1000.0..=768_000.0;
 
 /// The most samples in a hop.
-pub const MAX_HOP: usize = 64;
+pub(crate) const MAX_HOP: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct AnalysisRate {
@@ -31,7 +31,7 @@ impl AnalysisRate {
         self.hz * self.decimation as f64
     }
 
-    pub fn samples(&self, seconds: f64) -> usize {
+    pub(crate) fn samples(&self, seconds: f64) -> usize {
         (seconds * self.hz).round() as usize
     }
 

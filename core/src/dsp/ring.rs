@@ -40,7 +40,7 @@ impl Ring {
     }
 
     /// Holds all of a signal that has ended.
-    pub fn holding(mut samples: Vec<f32>) -> Self {
+    pub(crate) fn holding(mut samples: Vec<f32>) -> Self {
         let written = samples.len() as i64;
         samples.resize(samples.len().max(1), 0.0);
         Self { samples, first: 0, written, next: 0 }
@@ -52,7 +52,7 @@ impl Ring {
     }
 
     /// Clears it, and gives the next sample `position`.
-    pub fn restart_at(&mut self, position: i64) {
+    pub(crate) fn restart_at(&mut self, position: i64) {
         (self.first, self.written) = (position, position);
     }
 
@@ -62,7 +62,7 @@ impl Ring {
     }
 
     /// The oldest position that is still held.
-    pub fn start(&self) -> i64 {
+    pub(crate) fn start(&self) -> i64 {
         (self.written - self.samples.len() as i64).max(self.first)
     }
 
@@ -86,7 +86,7 @@ impl Ring {
 
     /// Gives `work` what `read` would, with no copy unless it has to make one. `length` is at most `MOST`.
     #[inline]
-    pub fn with<const MOST: usize, T>(&self, position: i64, length: usize, work: impl FnOnce(&[f32]) -> T) -> T {
+    pub(crate) fn with<const MOST: usize, T>(&self, position: i64, length: usize, work: impl FnOnce(&[f32]) -> T) -> T {
         if let Some(samples) = self.view(position, length) {
             return work(samples);
         }
@@ -126,22 +126,22 @@ pub struct History {
 
 impl History {
     /// Holds at least `capacity` samples, and up to twice as many: more past lets an estimator hear more again.
-    pub fn new(capacity: usize) -> Self {
+    pub(crate) fn new(capacity: usize) -> Self {
         let capacity = capacity.next_power_of_two();
         Self { reference: Ring::new(capacity), main: Ring::new(capacity) }
     }
 
-    pub fn restart_at(&mut self, position: i64) {
+    pub(crate) fn restart_at(&mut self, position: i64) {
         self.reference.restart_at(position);
         self.main.restart_at(position);
     }
 
-    pub fn push(&mut self, reference: &[f32], main: &[f32]) {
+    pub(crate) fn push(&mut self, reference: &[f32], main: &[f32]) {
         self.reference.push(reference);
         self.main.push(main);
     }
 
-    pub fn start(&self) -> i64 {
+    pub(crate) fn start(&self) -> i64 {
         self.main.start()
     }
 

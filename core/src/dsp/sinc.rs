@@ -14,7 +14,7 @@ use super::ring::Ring;
 
 /// A kernel reads this many samples each way at most. One that reaches `r` is flat to 0.001 dB up to `0.5 - 1.5 / r`
 /// of the rate.
-pub const MAX_REACH: usize = 256;
+pub(crate) const MAX_REACH: usize = 256;
 /// How far a shift may move in a chunk, in samples, for a curve through 2, 3, 4, ... fixed readings to stay within
 /// -80 dB at 0.45 of the rate.
 const TRAVEL_LIMITS: [f64; 7] = [0.01, 0.08, 0.23, 0.44, 0.7, 1.0, 1.3];
@@ -60,7 +60,7 @@ fn reading_weights(count: usize) -> &'static [Chunk] {
 }
 
 /// A low-pass at half the rate, `offset` samples from the middle of a window that reaches `reach` each way.
-pub fn windowed_sinc(offset: f64, reach: f64, beta: f64) -> f64 {
+pub(crate) fn windowed_sinc(offset: f64, reach: f64, beta: f64) -> f64 {
     let bessel = |x: f64| (1..30).rev().fold(1.0, |sum, k| 1.0 + sum * (x / (2.0 * f64::from(k))).powi(2));
     let window = bessel(beta * (1.0 - (offset / reach).powi(2)).max(0.0).sqrt()) / bessel(beta);
     if offset == 0.0 { 1.0 } else { window * (PI * offset).sin() / (PI * offset) }
@@ -72,7 +72,7 @@ fn full_band_beta(reach: usize) -> f64 {
 }
 
 /// The `2 * reach` weights that read a signal `fraction` past the sample with weight number `reach - 1`.
-pub fn kernel(reach: usize, fraction: f64) -> Vec<f32> {
+pub(crate) fn kernel(reach: usize, fraction: f64) -> Vec<f32> {
     kaiser_kernel(reach, full_band_beta(reach), fraction)
 }
 
@@ -83,21 +83,21 @@ fn kaiser_kernel(reach: usize, beta: f64, fraction: f64) -> Vec<f32> {
     taps.iter().map(|tap| (tap / gain) as f32).collect()
 }
 
-pub struct Interpolator {
+pub(crate) struct Interpolator {
     reach: usize,
     table: Vec<f32>,
 }
 
 impl Interpolator {
     /// Builds the tables up to `reach`, so that the audio thread never does.
-    pub fn prepare(reach: usize) {
+    pub(crate) fn prepare(reach: usize) {
         (0..=reach.ilog2()).for_each(|order| _ = Self::within(1 << order));
         reading_weights(MAX_READINGS);
         LazyLock::force(&DOUBLED_KERNEL);
     }
 
     /// The longest kernel that reads at most `reach` samples past the one before the position.
-    pub fn within(reach: usize) -> &'static Self {
+    pub(crate) fn within(reach: usize) -> &'static Self {
         let order = reach.clamp(1, MAX_REACH).ilog2();
         KERNELS[order as usize].get_or_init(|| Self::new(1 << order, full_band_beta(1 << order)))
     }
@@ -120,7 +120,7 @@ impl Interpolator {
     }
 
     /// Output `n` is the signal at `position + n + shift`. A whole `shift` copies bit for bit.
-    pub fn read(&self, ring: &Ring, position: i64, shift: f64, output: &mut [f32]) {
+    pub(crate) fn read(&self, ring: &Ring, position: i64, shift: f64, output: &mut [f32]) {
         let (whole, fraction) = (position + shift.floor() as i64, shift - shift.floor());
         if fraction == 0.0 {
             return ring.read(whole, output);
@@ -146,7 +146,7 @@ impl Interpolator {
 
     /// The shift goes in a straight line from `shifts[0]` at `position` to `shifts[1]` a chunk later, by at most
     /// 1.3 samples. `output` is the part of that chunk from `offset` on.
-    pub fn read_moving(&self, ring: &Ring, position: i64, shifts: [f64; 2], offset: usize, output: &mut [f32]) {
+    pub(crate) fn read_moving(&self, ring: &Ring, position: i64, shifts: [f64; 2], offset: usize, output: &mut [f32]) {
         // A kernel for every sample would cost far more than a curve through a few fixed readings.
         let (first, travel) = (shifts[0].min(shifts[1]).floor(), shifts[1] - shifts[0]);
         let count = (2 + TRAVEL_LIMITS.partition_point(|limit| *limit < travel.abs())).min(MAX_READINGS);

@@ -8,7 +8,7 @@ use multiversion::target::target_cfg_f;
 use super::{Complex32, SILENCE, TINY, mul_add};
 
 /// The numbers in one AVX2 register.
-pub const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
 /// The sum of `term` over two slices in step.
 #[inline(always)]
@@ -27,7 +27,7 @@ fn sum_pairs(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
 
 /// The sums of two terms over two slices in step.
 #[inline(always)]
-pub fn sum_two(a: &[f32], b: &[f32], terms: impl Fn(f32, f32) -> [f32; 2]) -> [f32; 2] {
+pub(crate) fn sum_two(a: &[f32], b: &[f32], terms: impl Fn(f32, f32) -> [f32; 2]) -> [f32; 2] {
     let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let (mut firsts, mut seconds) = ([0.0; LANES], [0.0; LANES]);
     for (a, b) in a_lanes.iter().zip(b_lanes) {
@@ -42,7 +42,7 @@ pub fn sum_two(a: &[f32], b: &[f32], terms: impl Fn(f32, f32) -> [f32; 2]) -> [f
 }
 
 #[inline(always)]
-pub fn sum_lanes(lanes: [f32; LANES]) -> f32 {
+pub(crate) fn sum_lanes(lanes: [f32; LANES]) -> f32 {
     let half: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
     (half[0] + half[2]) + (half[1] + half[3])
 }
@@ -53,18 +53,18 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
 }
 
 /// The correlation coefficient, from -1 to 1. It is 0 for silence.
-pub fn correlation(a: &[f32], b: &[f32]) -> f32 {
+pub(crate) fn correlation(a: &[f32], b: &[f32]) -> f32 {
     dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt() + TINY)
 }
 
 #[inline(always)]
-pub fn sum(a: &[f32]) -> f32 {
+pub(crate) fn sum(a: &[f32]) -> f32 {
     sum_pairs(a, a, |a, _| a)
 }
 
 /// The larger of two numbers, in the one instruction that `f32::max` is not.
 #[inline(always)]
-pub fn larger(a: f32, b: f32) -> f32 {
+pub(crate) fn larger(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
@@ -83,13 +83,13 @@ pub fn has_sound(samples: &[f32]) -> bool {
 
 /// `peak` for long slices, with the widest registers.
 #[multiversion(targets("x86_64+avx512f+avx512vbmi", "x86_64+avx2"))]
-pub fn long_peak(a: &[f32]) -> f32 {
+pub(crate) fn long_peak(a: &[f32]) -> f32 {
     peak(a)
 }
 
 /// The summed power of a spectrum.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn total_power(spectrum: &[Complex32]) -> f32 {
+pub(crate) fn total_power(spectrum: &[Complex32]) -> f32 {
     let (runs, rest) = spectrum.as_chunks::<LANES>();
     let add =
         |sums: [f32; LANES], run: &[Complex32; LANES]| std::array::from_fn(|lane| sums[lane] + run[lane].norm_sqr());
@@ -98,7 +98,7 @@ pub fn total_power(spectrum: &[Complex32]) -> f32 {
 
 /// `sum = keep * sum + a * conj(b)`.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn add_cross(sum: &mut [Complex32], keep: f32, a: &[Complex32], b: &[Complex32]) {
+pub(crate) fn add_cross(sum: &mut [Complex32], keep: f32, a: &[Complex32], b: &[Complex32]) {
     let is_fused = target_cfg_f!(target_feature = "fma");
     let add = |sum: Complex32, a: Complex32, b: Complex32| {
         let part = |sum: f32, own: f32, swapped: f32| {
@@ -119,7 +119,7 @@ pub fn add_cross(sum: &mut [Complex32], keep: f32, a: &[Complex32], b: &[Complex
 
 /// A moving average over `2 * REACH + 1` values, which repeats its first and last at the ends.
 #[inline(always)]
-pub fn smooth<const REACH: usize>(input: &[f32], output: &mut [f32]) {
+pub(crate) fn smooth<const REACH: usize>(input: &[f32], output: &mut [f32]) {
     let (width, length) = (2 * REACH + 1, input.len());
     for (output, window) in output[REACH..].iter_mut().zip(input.windows(width)) {
         *output = window.iter().sum::<f32>() * (1.0 / width as f32);

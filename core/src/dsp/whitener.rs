@@ -3,7 +3,7 @@
 use super::Complex32;
 use super::fft::{Fft, sine_window, zeros};
 
-pub struct Whitener {
+pub(crate) struct Whitener {
     fft: Fft,
     window: Vec<f32>,
     input: Vec<f32>,
@@ -15,7 +15,7 @@ pub struct Whitener {
 
 impl Whitener {
     /// The output is `size` samples late.
-    pub fn new(size: usize) -> Self {
+    pub(crate) fn new(size: usize) -> Self {
         let (input, output) = (vec![0.0; size], vec![0.0; size]);
         Self {
             fft: Fft::new(size),
@@ -27,7 +27,7 @@ impl Whitener {
         }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.input.fill(0.0);
         self.output.fill(0.0);
         self.filled = 0;
@@ -35,7 +35,7 @@ impl Whitener {
 
     /// Works in place on `samples`, whose length divides half a frame. `weigh` scales each frame's bins.
     #[inline(always)]
-    pub fn process(&mut self, samples: &mut [f32], weigh: impl FnOnce(&mut [Complex32])) {
+    pub(crate) fn process(&mut self, samples: &mut [f32], weigh: impl FnOnce(&mut [Complex32])) {
         let hop = self.input.len() / 2;
         self.input[hop + self.filled..][..samples.len()].copy_from_slice(samples);
         samples.copy_from_slice(&self.output[self.filled..][..samples.len()]);

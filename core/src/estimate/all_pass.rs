@@ -45,7 +45,7 @@ const PULL_PER_MS: f32 = 0.01;
 
 /// The most that a cascade may delay a frequency: a cycle and a half, at most 12 ms, and 1 ms in the treble. That keeps
 /// it under what Blauert and Laws found to be heard: 3.2 ms at 500 Hz, 2 ms at 1 kHz and 1 ms at 2 kHz.
-pub fn most_group_delay_seconds(hertz: f32) -> f32 {
+pub(crate) fn most_group_delay_seconds(hertz: f32) -> f32 {
     (1.5 / hertz).clamp(0.001, 0.012)
 }
 
@@ -74,14 +74,14 @@ fn delay_seconds(step: f64) -> f64 {
 /// Main's spectrum times the reference's conjugate, for each half of the moments. Its real parts add up to their
 /// correlation.
 #[derive(Clone, Copy)]
-pub struct CrossBands(pub [[Complex32; BANDS]; 2]);
+pub(crate) struct CrossBands(pub [[Complex32; BANDS]; 2]);
 
 impl CrossBands {
     /// Nothing has been heard.
-    pub const ZERO: Self = Self([[Complex32::ZERO; BANDS]; 2]);
+    pub(crate) const ZERO: Self = Self([[Complex32::ZERO; BANDS]; 2]);
 
     /// `None` above the highest.
-    pub fn band_of(mut hertz: f32) -> Option<usize> {
+    pub(crate) fn band_of(mut hertz: f32) -> Option<usize> {
         // A transform's bins lie on the edges, and so count to the band above.
         hertz += 0.25 * WIDTHS_HZ[0];
         WIDTHS_HZ.into_iter().enumerate().find_map(|(quarter, width_hz)| {
@@ -91,11 +91,11 @@ impl CrossBands {
         })
     }
 
-    pub fn map(&self, change: impl Fn(f32, Complex32) -> Complex32) -> Self {
+    pub(crate) fn map(&self, change: impl Fn(f32, Complex32) -> Complex32) -> Self {
         Self(self.0.each_ref().map(|half| std::array::from_fn(|band| change(centre_hz(band), half[band]))))
     }
 
-    pub fn correlation(&self) -> f32 {
+    pub(crate) fn correlation(&self) -> f32 {
         0.5 * self.0.as_flattened().iter().map(|value| value.re).sum::<f32>()
     }
 }
@@ -112,7 +112,7 @@ pub struct AllPassFit {
 
 impl AllPassFit {
     /// What it does to main.
-    pub fn response(&self, hertz: f32) -> Complex32 {
+    pub(crate) fn response(&self, hertz: f32) -> Complex32 {
         let sign = if self.flips { -1.0 } else { 1.0 };
         self.filter.response(hertz) * Complex32::from_polar(sign, TAU * hertz * self.delay_seconds as f32)
     }
@@ -138,7 +138,7 @@ enum FitterStep {
 }
 
 /// It never allocates, and works in slices of about 15 µs.
-pub struct AllPassFitter {
+pub(crate) struct AllPassFitter {
     cross: CrossBands,
     steps: RangeInclusive<usize>,
     is_struck: bool,
@@ -147,9 +147,9 @@ pub struct AllPassFitter {
     best: [Best; 3],
     baseline: [Best; 3],
     /// With one section, with two, and so on, as far as each has earned its place.
-    pub fits: [Option<AllPassFit>; FITTED_SECTIONS],
+    pub(crate) fits: [Option<AllPassFit>; FITTED_SECTIONS],
     /// With the last of those, or else as it was given.
-    pub correlation: f32,
+    pub(crate) correlation: f32,
 }
 
 fn trial_section(trial: usize) -> AllPassSection {
@@ -176,13 +176,13 @@ fn polished(mut filter: AllPass, trial: usize) -> Option<AllPass> {
 
 impl AllPassFitter {
     /// Call once off the audio thread.
-    pub fn prepare() {
+    pub(crate) fn prepare() {
         LazyLock::force(&TURNS);
     }
 
     /// The delay may change within `reach_seconds`, and by 2 ms at most. A struck source's attack stays within that
     /// too.
-    pub fn new(cross: &CrossBands, reach_seconds: RangeInclusive<f64>, is_struck: bool) -> Self {
+    pub(crate) fn new(cross: &CrossBands, reach_seconds: RangeInclusive<f64>, is_struck: bool) -> Self {
         let step = |seconds: f64| {
             (REACH_STEPS as f64 + seconds / STEP_SECONDS).round().clamp(0.0, (DELAYS - 1) as f64) as usize
         };
@@ -199,7 +199,7 @@ impl AllPassFitter {
     }
 
     /// Empty if no section has earned its place.
-    pub fn fit(&self) -> AllPassFit {
+    pub(crate) fn fit(&self) -> AllPassFit {
         self.fits.into_iter().flatten().last().unwrap_or_default()
     }
 
@@ -241,7 +241,7 @@ impl AllPassFitter {
     }
 
     /// Does a slice. Returns whether it is done.
-    pub fn work(&mut self) -> bool {
+    pub(crate) fn work(&mut self) -> bool {
         let kept = self.fit().filter;
         self.step = match self.step {
             FitterStep::Baseline => {
@@ -269,7 +269,7 @@ impl AllPassFitter {
         matches!(self.step, FitterStep::Done)
     }
 
-    pub fn finished(mut self) -> Self {
+    pub(crate) fn finished(mut self) -> Self {
         while !self.work() {}
         self
     }

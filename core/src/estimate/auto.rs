@@ -64,7 +64,7 @@ fn is_likely(estimate: &Estimate) -> bool {
 }
 
 /// With the confidence that the hits alone give it.
-pub fn estimate_of_drum(rate: AnalysisRate, drum: &OwnDrum) -> Estimate {
+pub(crate) fn estimate_of_drum(rate: AnalysisRate, drum: &OwnDrum) -> Estimate {
     Estimate {
         delay_seconds: rate.seconds(drum.delay_samples),
         uncertainty_seconds: drum.uncertainty_seconds,
@@ -117,7 +117,7 @@ pub struct Auto {
 }
 
 impl Auto {
-    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         Self {
             rate,
             range_seconds: max_range_seconds,
@@ -146,7 +146,7 @@ impl Auto {
 
     /// For a long pass in search of a drum that is seldom struck. It costs about a third as much.
     /// It looks near `centre_seconds`, hears a history that starts at 0, and needs no restart.
-    pub fn of_hits_alone(rate: AnalysisRate, range_seconds: f64, centre_seconds: f64) -> Self {
+    pub(crate) fn of_hits_alone(rate: AnalysisRate, range_seconds: f64, centre_seconds: f64) -> Self {
         let mut auto = Self { uses_waveform: false, range_seconds, ..Self::of_attacks(rate, 0.0) };
         auto.hits.restart(0, (centre_seconds * rate.hz) as i64);
         auto

@@ -8,7 +8,7 @@ use crate::dsp::{SILENCE, TINY};
 /// About 85 ms, up to 12 kHz.
 pub const POINTS: usize = 2048;
 /// The point at which the hit starts.
-pub const START_POINT: usize = 384;
+pub(crate) const START_POINT: usize = 384;
 /// More hits than this change the picture no more.
 const ENOUGH_HITS: usize = 24;
 /// A hit this many times the peak of those before it is a closer source, and the mean starts again with it.
@@ -80,7 +80,7 @@ impl Averager {
         self.rate.seconds(self.delay_samples as f64)
     }
 
-    pub fn has_enough(&self) -> bool {
+    pub(crate) fn has_enough(&self) -> bool {
         self.hits >= ENOUGH_HITS
     }
 

@@ -15,12 +15,12 @@ macro_rules! features {
         }
 
         impl $name {
-            pub fn values(&self) -> impl Iterator<Item = f32> + Clone {
+            pub(crate) fn values(&self) -> impl Iterator<Item = f32> + Clone {
                 [$(self.$feature,)+].into_iter()
             }
 
             #[allow(dead_code, reason = "some sets only feed the hidden layer")]
-            pub fn log_odds(&self, weights: &Self) -> f32 {
+            pub(crate) fn log_odds(&self, weights: &Self) -> f32 {
                 self.values().zip(weights.values()).map(|(feature, weight)| feature * weight).sum()
             }
         }
@@ -116,32 +116,32 @@ features!(
 );
 
 /// One weight for each of the `WaveformFeatures`, the `HitFeatures` and the `JointFeatures`, in that order.
-pub const FEATURES: usize =
+pub(crate) const FEATURES: usize =
     (size_of::<WaveformFeatures>() + size_of::<HitFeatures>() + size_of::<JointFeatures>()) / size_of::<f32>();
 
 /// The log-odds that each method's answer is right.
 #[derive(Clone, Copy)]
-pub struct Odds {
-    pub waveform: f32,
-    pub hits: f32,
+pub(crate) struct Odds {
+    pub(crate) waveform: f32,
+    pub(crate) hits: f32,
 }
 
 /// A weighted sum of all features, and what its hyperbolic tangent adds to each method's log-odds.
-pub struct HiddenUnit {
-    pub weights: [f32; FEATURES],
-    pub adds: Odds,
+pub(crate) struct HiddenUnit {
+    pub(crate) weights: [f32; FEATURES],
+    pub(crate) adds: Odds,
 }
 
-pub struct Network {
+pub(crate) struct Network {
     /// What the features add directly.
-    pub waveform: [f32; FEATURES],
-    pub hits: [f32; FEATURES],
-    pub hidden: &'static [HiddenUnit],
+    pub(crate) waveform: [f32; FEATURES],
+    pub(crate) hits: [f32; FEATURES],
+    pub(crate) hidden: &'static [HiddenUnit],
 }
 
 impl Network {
     /// The features of a method that has no answer are zero.
-    pub fn odds(&self, waveform: &WaveformFeatures, hits: &HitFeatures, joint: &JointFeatures) -> Odds {
+    pub(crate) fn odds(&self, waveform: &WaveformFeatures, hits: &HitFeatures, joint: &JointFeatures) -> Odds {
         let features = waveform.values().chain(hits.values()).chain(joint.values());
         let sum = |weights: &[f32; FEATURES]| {
             features.clone().zip(weights).map(|(feature, weight)| feature * weight).sum::<f32>()
@@ -156,22 +156,22 @@ impl Network {
     }
 }
 
-pub fn probability(log_odds: f32) -> f32 {
+pub(crate) fn probability(log_odds: f32) -> f32 {
     1.0 / (1.0 + (-log_odds).exp())
 }
 
 /// One method's answer.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Proposal<Features> {
-    pub delay_seconds: f64,
-    pub inverted: Option<bool>,
-    pub features: Features,
+    pub(crate) delay_seconds: f64,
+    pub(crate) inverted: Option<bool>,
+    pub(crate) features: Features,
 }
 
 /// Both methods' answers, before they are weighed.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Proposals {
-    pub waveform: Option<Proposal<WaveformFeatures>>,
-    pub hits: Option<Proposal<HitFeatures>>,
-    pub joint: JointFeatures,
+    pub(crate) waveform: Option<Proposal<WaveformFeatures>>,
+    pub(crate) hits: Option<Proposal<HitFeatures>>,
+    pub(crate) joint: JointFeatures,
 }

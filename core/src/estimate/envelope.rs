@@ -18,7 +18,7 @@ const LOOK_SECONDS: f64 = 0.5;
 /// An overlap counts as holding at least this share of the two windows' energy.
 const LEAST_OVERLAP_SHARE: f64 = 0.1;
 
-pub struct Envelope {
+pub(crate) struct Envelope {
     rate: AnalysisRate,
     filters: [[Biquad; 2]; 2],
     correlation: WindowedCorrelation,
@@ -27,7 +27,7 @@ pub struct Envelope {
 }
 
 impl Envelope {
-    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         // Equations 3 to 5.
         let [low, high] = [LOW_PASS_SECONDS, HIGH_PASS_SECONDS].map(|seconds| 1.0 - 2.0 / (1.0 + seconds * rate.hz));
         let low_pass = Biquad::first_order([(1.0 - low) / 2.0; 2], low);

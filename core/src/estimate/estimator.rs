@@ -54,7 +54,7 @@ pub trait Estimator: Send {
 
 /// What a method did with its turn.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum StepOutcome {
+pub(crate) enum StepOutcome {
     Idle,
     Worked,
     /// Its result is new.

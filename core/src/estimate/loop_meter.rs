@@ -39,10 +39,10 @@ pub fn band_hz(band: f64) -> f64 {
 pub struct SideReading {
     /// Beyond the known delay. `None` if none stands out.
     pub late_samples: Option<f64>,
-    pub deviation_samples: f64,
+    pub(crate) deviation_samples: f64,
     pub inverted: bool,
     /// With the reference's left, and with its right.
-    pub coherences: [f32; 2],
+    pub(crate) coherences: [f32; 2],
     /// The side of the reference that it is more like.
     pub source: usize,
     /// Its power, and that of its own side of the reference, on one scale.

@@ -11,7 +11,7 @@ pub mod follow;
 pub mod hits;
 pub mod loop_meter;
 mod ntia;
-pub mod own_source;
+pub(crate) mod own_source;
 pub mod phase;
 pub mod pilot;
 pub mod ping;
@@ -21,7 +21,7 @@ pub mod sides;
 mod tone_fit;
 pub mod tones;
 pub mod verdict;
-pub mod waveform;
+pub(crate) mod waveform;
 mod weights;
 mod windowed;
 
@@ -34,6 +34,7 @@ use crate::dsp::rate::AnalysisRate;
 
 /// How a pair is measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), non_exhaustive)]
 pub enum Method {
     /// Our own, for drums, music and speech.
     #[default]

@@ -37,7 +37,7 @@ enum NtiaStep {
     Compare(usize, (usize, f32)),
 }
 
-pub struct Ntia {
+pub(crate) struct Ntia {
     rate: AnalysisRate,
     /// The paper's B: samples for each one of the envelope.
     b: usize,
@@ -83,7 +83,7 @@ impl Spectra {
 }
 
 impl Ntia {
-    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         let b = (rate.hz / (2.0 * ENVELOPE_HZ)) as usize;
         let window = (0..2 * b).map(|n| (0.54 - 0.46 * (TAU * n as f64 / (2 * b - 1) as f64).cos()) as f32).collect();
         Self {

@@ -23,23 +23,23 @@ const RIVAL_SECONDS: f64 = 0.0012;
 /// An arrival whose rival has more than this share is no arrival.
 const MOST_RIVAL_SHARE: f32 = 0.55;
 /// Speech and most instruments are placed well enough from 5 kHz down.
-pub const ANALYSIS_HZ: f64 = 16_000.0;
+pub(crate) const ANALYSIS_HZ: f64 = 16_000.0;
 
 /// The power of two that brings a rate down to `most_hz`.
-pub fn decimation_to(most_hz: f64, rate_hz: f64) -> usize {
+pub(crate) fn decimation_to(most_hz: f64, rate_hz: f64) -> usize {
     ((rate_hz / most_hz).ceil() as usize).next_power_of_two().min(CHUNK)
 }
 
 /// A stream at a lower rate.
-pub struct Reducer(Decimator);
+pub(crate) struct Reducer(Decimator);
 
 impl Reducer {
-    pub fn new(factor: usize) -> Self {
+    pub(crate) fn new(factor: usize) -> Self {
         Self(Decimator::new(factor, 4))
     }
 
     /// Takes whole chunks.
-    pub fn process(&mut self, samples: &[f32]) -> Vec<f32> {
+    pub(crate) fn process(&mut self, samples: &[f32]) -> Vec<f32> {
         let (mut reduced, mut low) = (Vec::new(), [0.0; CHUNK]);
         samples.chunks_exact(CHUNK).for_each(|chunk| reduced.extend_from_slice(self.0.process(chunk, &mut low)));
         reduced
@@ -48,18 +48,18 @@ impl Reducer {
 
 /// The weighted mean of some frames' whitened cross-spectra.
 #[derive(Clone)]
-pub struct WeightedCross {
+pub(crate) struct WeightedCross {
     sum: Vec<Complex32>,
     weight: f32,
 }
 
 impl WeightedCross {
     /// How much sound it holds.
-    pub fn weight(&self) -> f32 {
+    pub(crate) fn weight(&self) -> f32 {
         self.weight
     }
 
-    pub fn add(&mut self, other: &Self) {
+    pub(crate) fn add(&mut self, other: &Self) {
         self.sum.iter_mut().zip(&other.sum).for_each(|(sum, value)| *sum += value);
         self.weight += other.weight;
     }
@@ -67,14 +67,14 @@ impl WeightedCross {
 
 /// Of one stretch of two tracks.
 #[derive(Clone)]
-pub struct Crosses {
+pub(crate) struct Crosses {
     /// For main's own source, and for what the reference hears better.
-    pub own: WeightedCross,
-    pub rest: WeightedCross,
+    pub(crate) own: WeightedCross,
+    pub(crate) rest: WeightedCross,
 }
 
 /// A whitened correlation, from -1 to 1, against how much later main is.
-pub struct LagCurve {
+pub(crate) struct LagCurve {
     values: Vec<f32>,
     first_seconds: f64,
     step_seconds: f64,
@@ -82,24 +82,24 @@ pub struct LagCurve {
 
 /// A curve's highest peak.
 #[derive(Clone, Copy, Debug)]
-pub struct OwnArrival {
-    pub delay_seconds: f64,
+pub(crate) struct OwnArrival {
+    pub(crate) delay_seconds: f64,
     /// Negative for the other polarity.
-    pub height: f32,
+    pub(crate) height: f32,
     /// Chance reaches about six.
-    pub peak_to_median: f32,
+    pub(crate) peak_to_median: f32,
     /// The highest other peak, against it. A held note has one at each of its cycles.
-    pub rival_share: f32,
+    pub(crate) rival_share: f32,
 }
 
 impl OwnArrival {
-    pub fn is_unrivalled(&self) -> bool {
+    pub(crate) fn is_unrivalled(&self) -> bool {
         self.rival_share < MOST_RIVAL_SHARE
     }
 }
 
 impl LagCurve {
-    pub fn arrival(&self) -> OwnArrival {
+    pub(crate) fn arrival(&self) -> OwnArrival {
         let sizes = Vec::from_iter(self.values.iter().map(|value| value.abs()));
         let top = arg_max(sizes.iter().copied());
         let apart = (RIVAL_SECONDS / self.step_seconds) as usize;
@@ -112,12 +112,12 @@ impl LagCurve {
         }
     }
 
-    pub fn covers(&self, delay_seconds: f64) -> bool {
+    pub(crate) fn covers(&self, delay_seconds: f64) -> bool {
         (1..self.values.len()).contains(&self.point(delay_seconds))
     }
 
     /// Its values in steps around a delay, which is that of the one at half their count. Beyond its ends they are zero.
-    pub fn around<const POINTS: usize>(&self, delay_seconds: f64, step_seconds: f64) -> [f32; POINTS] {
+    pub(crate) fn around<const POINTS: usize>(&self, delay_seconds: f64, step_seconds: f64) -> [f32; POINTS] {
         std::array::from_fn(|point| {
             let seconds = delay_seconds + (point as f64 - (POINTS / 2) as f64) * step_seconds;
             let place = (seconds - self.first_seconds) / self.step_seconds;
@@ -129,7 +129,7 @@ impl LagCurve {
     }
 
     /// The largest size further than `apart_seconds` from a delay.
-    pub fn size_beyond(&self, delay_seconds: f64, apart_seconds: f64) -> f32 {
+    pub(crate) fn size_beyond(&self, delay_seconds: f64, apart_seconds: f64) -> f32 {
         let [before, after] = [-1.0, 1.0].map(|side| self.point(delay_seconds + side * apart_seconds));
         peak(&self.values[..before]).max(peak(&self.values[after..]))
     }
@@ -139,7 +139,7 @@ impl LagCurve {
     }
 
     /// The largest size within `slack_seconds` of a delay.
-    pub fn size_near(&self, delay_seconds: f64, slack_seconds: f64) -> f32 {
+    pub(crate) fn size_near(&self, delay_seconds: f64, slack_seconds: f64) -> f32 {
         let [from, to] = [-slack_seconds, slack_seconds + self.step_seconds].map(|by| self.point(delay_seconds + by));
         peak(&self.values[from..to])
     }
@@ -162,7 +162,7 @@ fn add_frame(crosses: &mut Crosses, spectra: [&[Complex32]; 2], sizes: [f32; 2],
     rest.weight += reference_size * rest_weight;
 }
 
-pub struct OwnSourceMatcher {
+pub(crate) struct OwnSourceMatcher {
     rate_hz: f64,
     centre_samples: i64,
     /// Main's power against the reference's, on the whole.
@@ -174,7 +174,7 @@ pub struct OwnSourceMatcher {
 
 impl OwnSourceMatcher {
     /// `powers` are the reference's and main's over all that will be matched. The curves lie around `centre_seconds`.
-    pub fn new(rate_hz: f64, centre_seconds: f64, powers: [f32; 2]) -> Self {
+    pub(crate) fn new(rate_hz: f64, centre_seconds: f64, powers: [f32; 2]) -> Self {
         let size = ((FRAME_SECONDS * rate_hz) as usize).next_power_of_two();
         let (fft, long_fft) = (Fft::new(size), Fft::new(OVERSAMPLING * size));
         Self {
@@ -188,17 +188,22 @@ impl OwnSourceMatcher {
     }
 
     /// Samples in a frame, and the bins of its spectrum that are used.
-    pub fn frame(&self) -> (usize, usize) {
+    pub(crate) fn frame(&self) -> (usize, usize) {
         (self.window.len(), (USED_SHARE * self.fft.bins() as f32) as usize)
     }
 
     /// The delay that the frames are lined up at.
-    pub fn centre_seconds(&self) -> f64 {
+    pub(crate) fn centre_seconds(&self) -> f64 {
         self.centre_samples as f64 / self.rate_hz
     }
 
     /// `on_frame` sees the spectra of each frame in which both tracks have signal: the reference's, then main's.
-    pub fn crosses(&mut self, reference: &[f32], main: &[f32], mut on_frame: impl FnMut([&[Complex32]; 2])) -> Crosses {
+    pub(crate) fn crosses(
+        &mut self,
+        reference: &[f32],
+        main: &[f32],
+        mut on_frame: impl FnMut([&[Complex32]; 2]),
+    ) -> Crosses {
         let (size, bins) = self.frame();
         let blank = WeightedCross { sum: zeros(bins), weight: 0.0 };
         let (mut crosses, mut spectra) =
@@ -222,20 +227,20 @@ impl OwnSourceMatcher {
     }
 
     /// For a source that both tracks stand at.
-    pub fn joint(&self, Crosses { own, rest, .. }: &Crosses) -> WeightedCross {
+    pub(crate) fn joint(&self, Crosses { own, rest, .. }: &Crosses) -> WeightedCross {
         let scale = self.balance.sqrt();
         let sum = own.sum.iter().zip(&rest.sum).map(|(own, rest)| own + rest * scale).collect();
         WeightedCross { sum, weight: own.weight + scale * rest.weight }
     }
 
     /// The peak next to `delay_seconds`, by the slope of the phase.
-    pub fn refined_seconds(&self, cross: &WeightedCross, delay_seconds: f64) -> f64 {
+    pub(crate) fn refined_seconds(&self, cross: &WeightedCross, delay_seconds: f64) -> f64 {
         let lag = (delay_seconds - self.centre_seconds()) * self.rate_hz;
         let peak = climb(&cross.sum, self.window.len(), lag, &mut zeros(cross.sum.len()));
         self.centre_seconds() + peak.lag / self.rate_hz
     }
 
-    pub fn curve(&mut self, cross: &WeightedCross) -> LagCurve {
+    pub(crate) fn curve(&mut self, cross: &WeightedCross) -> LagCurve {
         let (reach, step_seconds) =
             ((OVERSAMPLING * self.window.len() * 3 / 8) as i64, 1.0 / (OVERSAMPLING as f64 * self.rate_hz));
         let circular = self.long_fft.inverse(&cross.sum);

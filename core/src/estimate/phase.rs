@@ -40,7 +40,7 @@ const MOST_FIRST_STEP_RADIANS: f32 = 0.7;
 /// A user is told of a gain by Phase that is over this.
 pub const WORTH_TELLING_DB: f32 = 0.5;
 /// Auto takes the all-pass where the sum is within this of what the linear filter gives.
-pub const NEARLY_AS_FULL_DB: f32 = 0.2;
+pub(crate) const NEARLY_AS_FULL_DB: f32 = 0.2;
 /// It is the reference that needs the all-pass if that leaves under this share of what main's leaves.
 const REFERENCE_ADVANTAGE: f32 = 0.5;
 /// With an all-pass, a drum's delay may change by this. It may already lie beside its attack.
@@ -53,10 +53,10 @@ const FRAMES_IN_TURN: usize = 4;
 /// Both filters, for one pair.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PhaseFit {
-    pub curve: PhaseCurve,
-    pub all_pass: AllPassFit,
+    pub(crate) curve: PhaseCurve,
+    pub(crate) all_pass: AllPassFit,
     /// Auto's choice.
-    pub prefers_all_pass: bool,
+    pub(crate) prefers_all_pass: bool,
     /// What that adds to the sum.
     pub gain_db: f32,
 }
@@ -84,7 +84,7 @@ struct Residue {
     chance: f32,
 }
 
-pub struct PhaseLearner {
+pub(crate) struct PhaseLearner {
     frames: AlignedFrames,
     frame_seconds: f64,
     analyzed_frames: usize,
@@ -114,7 +114,7 @@ pub struct PhaseLearner {
 }
 
 impl PhaseLearner {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let frames = AlignedFrames::new(rate, FRAME_HOPS);
         let (size, bins) = (frames.size, frames.size / 2 + 1);
         AllPassFitter::prepare();
@@ -145,7 +145,7 @@ impl PhaseLearner {
         }
     }
 
-    pub fn restart_at(&mut self, position: i64) {
+    pub(crate) fn restart_at(&mut self, position: i64) {
         self.frames.restart_at(position);
         (self.cross_bands, self.half_weights) = (CrossBands::ZERO, [0.0; 2]);
         [&mut self.cross, &mut self.evened].into_iter().for_each(|sums| sums.fill(Complex32::ZERO));
@@ -153,12 +153,12 @@ impl PhaseLearner {
         (self.analyzed_frames, self.usual_agreement, self.transformed, self.job) = (0, 0.0, false, FitStep::Accumulate);
     }
 
-    pub fn analyzed_seconds(&self) -> f64 {
+    pub(crate) fn analyzed_seconds(&self) -> f64 {
         self.analyzed_frames as f64 * self.frame_seconds
     }
 
     /// Does a slice of listening, with main `delay_seconds(time)` late.
-    pub fn accumulate(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64, inverted: bool) {
+    pub(crate) fn accumulate(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64, inverted: bool) {
         if std::mem::take(&mut self.transformed) {
             self.add_frame(if inverted { -1.0 } else { 1.0 });
         } else if self.frames.fill(history, delay_seconds) {
@@ -226,7 +226,7 @@ impl PhaseLearner {
     }
 
     /// Does a slice of fitting both filters to what has been heard. One that makes the sum no fuller changes nothing.
-    pub fn fit(&mut self, is_struck: bool) -> Option<PhaseFit> {
+    pub(crate) fn fit(&mut self, is_struck: bool) -> Option<PhaseFit> {
         let bins = self.cross.len();
         self.job = match self.job {
             FitStep::Accumulate => {

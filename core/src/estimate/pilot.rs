@@ -64,7 +64,7 @@ struct PilotPeak {
     odds: f32,
 }
 
-pub struct PilotReader {
+pub(crate) struct PilotReader {
     rate: AnalysisRate,
     code: u8,
     pilot: Pilot,
@@ -92,7 +92,7 @@ pub struct PilotReader {
 }
 
 impl PilotReader {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         Self {
             rate,
             code: 1,

@@ -44,7 +44,7 @@ impl Ping {
 }
 
 /// `None` unless each is one event, and the two are alike.
-pub fn measure(reference: &[f32], main: &[f32], rate_hz: f64) -> Option<Estimate> {
+pub(crate) fn measure(reference: &[f32], main: &[f32], rate_hz: f64) -> Option<Estimate> {
     let events = [Ping::of(reference, rate_hz)?, Ping::of(main, rate_hz)?];
     let size = ((4.0 * EVENT_SECONDS * rate_hz) as usize).next_power_of_two();
     let mut fft = Fft::new(size);

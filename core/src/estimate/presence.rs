@@ -16,33 +16,33 @@ const BLEED_DB: f32 = 6.0;
 /// The loudest moment of a stretch of sound.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Presence {
-    pub level_db: f32,
+    pub(crate) level_db: f32,
     /// Main's loudest moment against the reference's.
-    pub balance_db: f32,
+    pub(crate) balance_db: f32,
 }
 
 impl Presence {
     /// From the mean powers of a run of cells.
-    pub fn of(reference_powers: &[f32], main_powers: &[f32]) -> Self {
+    pub(crate) fn of(reference_powers: &[f32], main_powers: &[f32]) -> Self {
         let level_db = |powers: &[f32]| 10.0 * (peak(powers) + TINY).log10();
         Self { level_db: level_db(main_powers), balance_db: level_db(main_powers) - level_db(reference_powers) }
     }
 
-    pub fn is_bleed_beside(&self, other: &Self) -> bool {
+    pub(crate) fn is_bleed_beside(&self, other: &Self) -> bool {
         self.is_behind(other, BLEED_DB)
     }
 
     /// Whether it is both so much quieter and so much weaker against the reference.
-    pub fn is_behind(&self, other: &Self, db: f32) -> bool {
+    pub(crate) fn is_behind(&self, other: &Self, db: f32) -> bool {
         self.level_db <= other.level_db - db && self.balance_db <= other.balance_db - db
     }
 
-    pub fn louder(self, other: Self) -> Self {
+    pub(crate) fn louder(self, other: Self) -> Self {
         if other.level_db > self.level_db { other } else { self }
     }
 }
 
-pub struct PresenceMeter {
+pub(crate) struct PresenceMeter {
     cell_hops: usize,
     hops: usize,
     reference_powers: [f32; CELLS],
@@ -50,17 +50,17 @@ pub struct PresenceMeter {
 }
 
 impl PresenceMeter {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         Self { cell_hops: rate.hops(CELL_SECONDS), hops: 0, reference_powers: [0.0; CELLS], main_powers: [0.0; CELLS] }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.hops = 0;
         self.reference_powers.fill(0.0);
         self.main_powers.fill(0.0);
     }
 
-    pub fn process_hop(&mut self, hop: Pair) {
+    pub(crate) fn process_hop(&mut self, hop: Pair) {
         let cell = self.hops / self.cell_hops % CELLS;
         for (powers, samples) in [&mut self.reference_powers, &mut self.main_powers].into_iter().zip(hop) {
             if self.hops.is_multiple_of(self.cell_hops) {
@@ -71,7 +71,7 @@ impl PresenceMeter {
         self.hops += 1;
     }
 
-    pub fn recent(&self) -> Presence {
+    pub(crate) fn recent(&self) -> Presence {
         Presence::of(&self.reference_powers, &self.main_powers)
     }
 }

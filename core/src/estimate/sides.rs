@@ -21,6 +21,7 @@ const NOTABLE_SAMPLES: f64 = 0.25;
 
 /// Whether left and right each get their own delay and polarity.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), non_exhaustive)]
 pub enum Sides {
     /// Apart for a probe, and where each side is a copy of one side of the reference. Microphones stay together.
     #[default]
@@ -117,7 +118,7 @@ impl LoopReading {
     }
 
     /// Crosstalk is all that it has.
-    pub fn dead_side(&self) -> Option<StereoSide> {
+    pub(crate) fn dead_side(&self) -> Option<StereoSide> {
         let is_dead = |side: &StereoSide| {
             let (own, other) = (&self.sides[*side as usize], &self.sides[1 - *side as usize]);
             other.is_copy()

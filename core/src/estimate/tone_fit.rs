@@ -17,14 +17,14 @@ const LEAST_FEEDBACK: f64 = 0.003;
 const NOTABLE_SAMPLES: f64 = 0.25;
 
 /// Each tone's gain and phase in main against the reference.
-pub type Response = [Complex64; STEPS.len()];
+pub(crate) type Response = [Complex64; STEPS.len()];
 
 #[derive(Clone, Copy)]
-pub struct ToneFit {
-    pub delay_samples: f64,
+pub(crate) struct ToneFit {
+    pub(crate) delay_samples: f64,
     /// How far the first tone would be off, if it were turned as much as the others are.
-    pub deviation_samples: f64,
-    pub colouring: Option<Colouring>,
+    pub(crate) deviation_samples: f64,
+    pub(crate) colouring: Option<Colouring>,
 }
 
 fn radians_in_sample(tone: usize) -> f64 {
@@ -52,7 +52,7 @@ fn with_feedback(response: &Response, delay_samples: f64) -> ([f64; 2], f64) {
 
 impl ToneFit {
     /// `delay_samples` is the first tone's reading.
-    pub fn of(response: &Response, delay_samples: f64, inverted: bool) -> Self {
+    pub(crate) fn of(response: &Response, delay_samples: f64, inverted: bool) -> Self {
         let sign = if inverted { -1.0 } else { 1.0 };
         let plain = deviation_samples(response, |tone| sign * Complex64::cis(-radians_in_sample(tone) * delay_samples));
         // The error has one trough within reach, so thirds close in on it.

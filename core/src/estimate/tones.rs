@@ -30,7 +30,7 @@ pub const BURST_SAMPLES: usize = PERIOD + (SURE_WINDOWS + 4) * WINDOW;
 
 type Phasors = [Complex64; STEPS.len()];
 
-pub struct ToneReader {
+pub(crate) struct ToneReader {
     rate_hz: f64,
     tones: Tones,
     window: Vec<f32>,
@@ -51,7 +51,7 @@ pub struct ToneReader {
 }
 
 impl ToneReader {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let tones = Tones::default();
         let kernel = |step: usize| -> [Chunk; 2] {
             [

@@ -5,13 +5,13 @@ use crate::dsp::TINY;
 use crate::dsp::vector::peak;
 
 /// Below this, no answer is better than the answer.
-pub const LEAST_CONFIDENCE: f32 = 0.6;
+pub(crate) const LEAST_CONFIDENCE: f32 = 0.6;
 /// Two answers from the waveform that are this close, beyond their uncertainty, are the same arrival.
-pub const SAME_LOBE_SECONDS: f64 = 0.0002;
+pub(crate) const SAME_LOBE_SECONDS: f64 = 0.0002;
 /// Two answers for a drum that are this close lie within one attack. Wider would join it with a neighbour's bleed.
 pub const SAME_ATTACK_SECONDS: f64 = 0.0007;
 /// Clocks differ by less than this; anything faster is a movement or another source.
-pub const MAX_DRIFT_PPM: f64 = 1200.0;
+pub(crate) const MAX_DRIFT_PPM: f64 = 1200.0;
 
 /// A delay, positive where main is later than the reference.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -149,16 +149,16 @@ pub struct Candidate {
 }
 
 /// More would not fit the editor's plot.
-pub const MAX_CANDIDATES: usize = 6;
-pub type Candidates = [Option<Candidate>; MAX_CANDIDATES];
+pub(crate) const MAX_CANDIDATES: usize = 6;
+pub(crate) type Candidates = [Option<Candidate>; MAX_CANDIDATES];
 
 /// For methods that judge one window at a time: a sure answer stands through a window that gives none.
-pub fn latest_answer(earlier: Verdict, later: Verdict) -> Verdict {
+pub(crate) fn latest_answer(earlier: Verdict, later: Verdict) -> Verdict {
     if later.is_err() && earlier.is_ok_and(|estimate| estimate.sure) { earlier } else { later }
 }
 
 /// The points of a curve. Saved locks hold this many.
-pub const CURVE_POINTS: usize = 384;
+pub(crate) const CURVE_POINTS: usize = 384;
 /// A delay is made whole within its uncertainty, kept to this range. More would cost depth of a null.
 const SNAP_SAMPLES: std::ops::Range<f64> = 0.001..0.05;
 
@@ -172,7 +172,7 @@ pub struct MatchCurve {
 
 impl MatchCurve {
     /// Keeps the peaks of `powers`, whatever their number, and shows them as amplitudes.
-    pub fn new(from_seconds: f64, to_seconds: f64, powers: &[f32]) -> Self {
+    pub(crate) fn new(from_seconds: f64, to_seconds: f64, powers: &[f32]) -> Self {
         let scale = 1.0 / (peak(powers) + TINY);
         let values = std::array::from_fn(|point| {
             let from = point * powers.len() / CURVE_POINTS;
@@ -191,7 +191,7 @@ pub struct Explanation {
 }
 
 /// The one rule for it. The drift of `earlier` is allowed for.
-pub fn is_same_arrival(earlier: &Estimate, later: &Estimate) -> bool {
+pub(crate) fn is_same_arrival(earlier: &Estimate, later: &Estimate) -> bool {
     let slack_seconds = if earlier.from_hits || later.from_hits { SAME_ATTACK_SECONDS } else { SAME_LOBE_SECONDS };
     let expected_seconds = earlier.delay_seconds_at(later.at_seconds) - earlier.beside_attack_seconds;
     (expected_seconds - later.attack_seconds()).abs() < slack_seconds + later.uncertainty_seconds
@@ -203,12 +203,12 @@ impl Estimate {
     }
 
     /// The delay at another time, by its drift.
-    pub fn delay_seconds_at(&self, seconds: f64) -> f64 {
+    pub(crate) fn delay_seconds_at(&self, seconds: f64) -> f64 {
         self.delay_seconds + 1e-6 * self.drift_ppm.unwrap_or(0.0) * (seconds - self.at_seconds)
     }
 
     /// The delay in samples, made whole where the measurement cannot tell it from that: a whole shift is bit-exact.
-    pub fn snapped_samples(&self, rate_hz: f64) -> f64 {
+    pub(crate) fn snapped_samples(&self, rate_hz: f64) -> f64 {
         let samples = self.delay_seconds * rate_hz;
         let tolerance = (self.uncertainty_seconds * rate_hz).clamp(SNAP_SAMPLES.start, SNAP_SAMPLES.end);
         if (samples - samples.round()).abs() <= tolerance { samples.round() } else { samples }

@@ -3,7 +3,7 @@
 
 use super::confidence::{HiddenUnit, HitFeatures, Network, Odds, WaveformFeatures};
 
-pub const WAVEFORM: WaveformFeatures = WaveformFeatures {
+pub(crate) const WAVEFORM: WaveformFeatures = WaveformFeatures {
     arrival: 0.045,
     rival: -1.94,
     rival_lobe: -0.403,
@@ -30,7 +30,7 @@ pub const WAVEFORM: WaveformFeatures = WaveformFeatures {
     envelope_margin: 2.635,
 };
 
-pub const HITS: HitFeatures = HitFeatures {
+pub(crate) const HITS: HitFeatures = HitFeatures {
     base: -4.005,
     hits: 0.0,
     support: 0.229,
@@ -43,7 +43,7 @@ pub const HITS: HitFeatures = HitFeatures {
     share: 0.208,
 };
 
-pub const JOINT: Network = Network {
+pub(crate) const JOINT: Network = Network {
     waveform: [
         -0.548, -1.414, 0.283, 0.42, -0.396, 0.346, 0.603, 0.425, 1.767, 0.503, 2.883, -0.191, -0.422, -0.475, -1.708,
         -1.005, 1.018, -1.074, 1.204, -0.286, -0.525, 0.564, -0.28, 0.797, 0.414, -0.147, -0.197, 0.028, 0.73, -0.087,

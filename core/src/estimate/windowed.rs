@@ -18,19 +18,19 @@ const CLOSEST_RIVAL: f32 = 0.9;
 /// The envelope filters start alike in both signals, and that would match at zero.
 const SETTLE_SECONDS: f64 = 0.1;
 /// A full window's answer is locked on from this confidence.
-pub const SURE_CONFIDENCE: f32 = 0.8;
+pub(crate) const SURE_CONFIDENCE: f32 = 0.8;
 /// The slices of one correlation.
-pub const STEPS: usize = 3;
+pub(crate) const STEPS: usize = 3;
 /// A shorter envelope holds too few syllables to match.
 const LEAST_SECONDS: f64 = 0.5;
 /// A rival lowers the confidence once the best peak's lead is under the inverse of this.
 const FULL_LEAD: f32 = 2.5;
 
-pub fn window_seconds(range_seconds: f64) -> f64 {
+pub(crate) fn window_seconds(range_seconds: f64) -> f64 {
     LEAST_WINDOW_SECONDS.max(WINDOW_PER_RANGE * range_seconds)
 }
 
-pub struct WindowedCorrelation {
+pub(crate) struct WindowedCorrelation {
     envelopes: History,
     /// Values still to be dropped at the start.
     settling: usize,
@@ -38,15 +38,15 @@ pub struct WindowedCorrelation {
     window: usize,
     range: usize,
     /// The window being worked on, less its mean: the reference's, then main's.
-    pub frozen: [Vec<f32>; 2],
+    pub(crate) frozen: [Vec<f32>; 2],
     spectra: [Vec<Complex32>; 2],
     /// Correlation coefficients over the whole window, with zero lag in the middle.
-    pub curve: Vec<f32>,
+    pub(crate) curve: Vec<f32>,
     fft: Fft,
 }
 
 impl WindowedCorrelation {
-    pub fn new(rate_hz: f64, max_range_seconds: f64) -> Self {
+    pub(crate) fn new(rate_hz: f64, max_range_seconds: f64) -> Self {
         let window = (window_seconds(max_range_seconds) * rate_hz).round() as usize;
         let fft = Fft::new((window + window / 3).next_power_of_two());
         Self {
@@ -62,7 +62,7 @@ impl WindowedCorrelation {
         }
     }
 
-    pub fn restart(&mut self, range_seconds: f64) {
+    pub(crate) fn restart(&mut self, range_seconds: f64) {
         self.envelopes.restart_at(0);
         self.window = (window_seconds(range_seconds) * self.rate_hz).round() as usize;
         self.range = (range_seconds * self.rate_hz).ceil() as usize;
@@ -70,7 +70,7 @@ impl WindowedCorrelation {
         self.curve.clear();
     }
 
-    pub fn push(&mut self, [reference, main]: [f32; 2]) {
+    pub(crate) fn push(&mut self, [reference, main]: [f32; 2]) {
         match self.settling.checked_sub(1) {
             Some(left) => self.settling = left,
             None => self.envelopes.push(&[reference], &[main]),
@@ -78,12 +78,12 @@ impl WindowedCorrelation {
     }
 
     /// Whether the window is long enough for the range, so that a result may be locked on.
-    pub fn is_full(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.frozen[0].len() >= self.window / 2
     }
 
     /// The mean power of each envelope over the latest window.
-    pub fn window_powers(&self) -> [f32; 2] {
+    pub(crate) fn window_powers(&self) -> [f32; 2] {
         let length = self.window.min(self.envelopes.end() as usize) as i64;
         [&self.envelopes.reference, &self.envelopes.main].map(|ring| {
             let mut piece = [0.0; 256];
@@ -96,7 +96,7 @@ impl WindowedCorrelation {
     }
 
     /// Does slice `step` of `STEPS`.
-    pub fn step(&mut self, step: usize) {
+    pub(crate) fn step(&mut self, step: usize) {
         if step == 0 {
             let length = self.window.min(self.envelopes.end() as usize);
             for (frozen, ring) in self.frozen.iter_mut().zip([&self.envelopes.reference, &self.envelopes.main]) {
@@ -121,7 +121,7 @@ impl WindowedCorrelation {
     }
 
     /// The index in `curve` of the best match and a confidence in it, or why it is no answer.
-    pub fn best(&self) -> Result<(usize, f32), Refusal> {
+    pub(crate) fn best(&self) -> Result<(usize, f32), Refusal> {
         if self.frozen[0].len() < (LEAST_SECONDS * self.rate_hz) as usize {
             return Err(Refusal::Listening);
         }

@@ -20,7 +20,7 @@ use crate::estimate::verdict::{SAME_ATTACK_SECONDS, SAME_LOBE_SECONDS};
 /// More hits than this tell no more.
 const MOST_STACKED: usize = 48;
 /// With this much support, first breaks are no chance.
-pub const CLEAR_SUPPORT: f32 = 2.0;
+pub(crate) const CLEAR_SUPPORT: f32 = 2.0;
 /// With this much agreement, three first motions in four have one polarity.
 const CLEAR_POLARITY: f32 = 0.5;
 /// First breaks are trusted within this of the tracks' rough offset: 4 m of air. Further off lies the next hit.
@@ -36,7 +36,12 @@ const OWN_SHARE: f32 = 0.5;
 
 /// How much later the second of `tracks` hears these hits than the first. `offsets` say roughly how much later than
 /// their starts each does.
-pub fn by_first_breaks(context: &Context, hits: &[Hit], tracks: [usize; 2], offsets: [i64; 2]) -> Option<Arrival> {
+pub(crate) fn by_first_breaks(
+    context: &Context,
+    hits: &[Hit],
+    tracks: [usize; 2],
+    offsets: [i64; 2],
+) -> Option<Arrival> {
     let (rate, hits) = (context.excerpt.rate, spread(hits, MOST_STACKED));
     let folds = Vec::from_iter(folds_of(&hits).into_iter().filter(|fold| !fold.is_empty()));
     let [(near, near_folds), (far, far_folds)] =
@@ -70,13 +75,13 @@ pub fn by_first_breaks(context: &Context, hits: &[Hit], tracks: [usize; 2], offs
 
 /// How the source of the first of two tracks arrives in the second. It is for a drum with no first break that stands
 /// clear: a feathered kick, or any drum in a far room.
-pub fn of_blurred_drum(context: &Context, tracks: [usize; 2]) -> Option<Arrival> {
+pub(crate) fn of_blurred_drum(context: &Context, tracks: [usize; 2]) -> Option<Arrival> {
     let [own, its] = tracks.map(|track| reduced(context, track));
     by_waveform(context, tracks, [&own, &its]).arrivals[0].map(|arrival| Arrival { inverted: None, ..arrival })
 }
 
 /// A track at the rate at which waveforms are matched.
-pub fn reduced(context: &Context, track: usize) -> Vec<f32> {
+pub(crate) fn reduced(context: &Context, track: usize) -> Vec<f32> {
     let (mut reducer, mut passage) =
         (Reducer::new(decimation_to(ANALYSIS_HZ, context.excerpt.rate.hz)), vec![0.0; PASSAGE_SAMPLES]);
     let mut samples = Vec::new();
@@ -89,22 +94,22 @@ pub fn reduced(context: &Context, track: usize) -> Vec<f32> {
 
 /// What the waveforms of two tracks have in common.
 #[derive(Clone, Copy, Debug)]
-pub struct WaveformMatch {
+pub(crate) struct WaveformMatch {
     /// How the source of each arrives in the other.
-    pub arrivals: [Option<Arrival>; 2],
+    pub(crate) arrivals: [Option<Arrival>; 2],
     /// The clearer of the two, from the first track to the second. It is the attack if both stand at one source.
-    pub joint: Option<Arrival>,
+    pub(crate) joint: Option<Arrival>,
     /// Whether no other lag comes near that one. A piano's spaced microphones have one for each string.
-    pub has_one_lag: bool,
+    pub(crate) has_one_lag: bool,
     /// Whether both sources arrive, and about as clearly.
-    pub are_as_clear: bool,
+    pub(crate) are_as_clear: bool,
     /// The coherent part of the track that has less of it.
-    pub share: f32,
+    pub(crate) share: f32,
 }
 
 impl WaveformMatch {
     /// With the tracks in the other order.
-    pub fn reversed(self) -> Self {
+    pub(crate) fn reversed(self) -> Self {
         Self { arrivals: [self.arrivals[1], self.arrivals[0]], joint: self.joint.map(Arrival::reversed), ..self }
     }
 }
@@ -180,7 +185,7 @@ fn recurring(context: &Context, matcher: &mut OwnSourceMatcher, passages: &[&Wei
 
 /// `signals` are those of `tracks`, reduced. Each track's source is in the cells of time and frequency in which it is
 /// louder than usual against the other.
-pub fn by_waveform(context: &Context, tracks: [usize; 2], signals: [&[f32]; 2]) -> WaveformMatch {
+pub(crate) fn by_waveform(context: &Context, tracks: [usize; 2], signals: [&[f32]; 2]) -> WaveformMatch {
     let (rate, factor) = (context.excerpt.rate, decimation_to(ANALYSIS_HZ, context.excerpt.rate.hz));
     let centre_seconds = rate.seconds(context.relations.between(tracks[1], tracks[0]).lag_samples() as f64);
     let [firsts, seconds] = signals.map(|signal| signal.chunks(PASSAGE_SAMPLES / factor));

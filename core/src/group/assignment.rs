@@ -79,17 +79,17 @@ pub enum Remark {
 pub struct Assignment {
     pub role: Role,
     /// Its own, or that of a track that it is linked with.
-    pub role_override: RoleOverride,
+    pub(crate) role_override: RoleOverride,
     /// The track that is its group's reference.
     pub reference: Option<usize>,
     /// What lines it up with the reference. A room has one too, for those who ask.
     pub alignment: Option<Alignment>,
     /// Whether it is fuller inverted if it keeps its distance.
-    pub inverts_in_place: bool,
+    pub(crate) inverts_in_place: bool,
     pub averaged_hit: Option<Box<AveragedHit>>,
-    pub explanation: Option<Box<Explanation>>,
+    pub(crate) explanation: Option<Box<Explanation>>,
     /// Whether its group is a drum kit.
-    pub is_of_kit: bool,
+    pub(crate) is_of_kit: bool,
     /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
     pub attack_seconds: Option<f64>,
     /// What its own source gains in the sum with its partners.
@@ -97,7 +97,7 @@ pub struct Assignment {
     /// What Phase would add to that, if it is off.
     pub phase_gain_db: Option<f32>,
     /// In the rough mix of its group.
-    pub mix_gain: Option<f32>,
+    pub(crate) mix_gain: Option<f32>,
     /// Of its whole group, if it is the reference.
     pub spectra: Option<Box<SumSpectra>>,
     pub remarks: Vec<Remark>,
@@ -252,15 +252,15 @@ impl Assignment {
     }
 
     /// Whether it hears several sources from a place that does not change, as a drum's microphone or a room's does.
-    pub fn stands_still(&self) -> bool {
+    pub(crate) fn stands_still(&self) -> bool {
         self.role != Role::Close || self.alignment.is_some_and(|alignment| alignment.from_hits)
     }
 
-    pub fn scrutiny(&self) -> Scrutiny {
+    pub(crate) fn scrutiny(&self) -> Scrutiny {
         if self.stands_still() { Scrutiny::Steps } else { Scrutiny::Changes }
     }
 
-    pub fn correction(&self, role_override: RoleOverride) -> Option<Alignment> {
+    pub(crate) fn correction(&self, role_override: RoleOverride) -> Option<Alignment> {
         self.role.correction(role_override, self.alignment.as_ref(), self.inverts_in_place).copied()
     }
 }

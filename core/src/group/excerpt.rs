@@ -18,7 +18,7 @@ use crate::learn::Alignment;
 use crate::learn::phase_fitting::fit_phase;
 
 /// A recording is solved on about 40 s of every track. That holds every fill of a song, in 3.7 MB for each channel.
-pub const PASSAGES: usize = 28;
+pub(crate) const PASSAGES: usize = 28;
 /// Losing all of a track's loud moments costs only as much as keeping this share of them, so that the cost is finite.
 const LEAST_KEPT_SHARE: f64 = 1e-3;
 
@@ -62,7 +62,7 @@ impl Passage {
 /// Clones share their audio.
 #[derive(Clone)]
 pub struct Excerpt {
-    pub rate: AnalysisRate,
+    pub(crate) rate: AnalysisRate,
     tracks: usize,
     capacity: usize,
     passages: Vec<Passage>,
@@ -70,16 +70,16 @@ pub struct Excerpt {
 
 impl Excerpt {
     /// For audio at the analysis rate. It keeps `capacity` passages.
-    pub fn new(rate: AnalysisRate, tracks: usize, capacity: usize) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, tracks: usize, capacity: usize) -> Self {
         Self { rate, tracks, capacity, passages: Vec::new() }
     }
 
-    pub fn tracks(&self) -> usize {
+    pub(crate) fn tracks(&self) -> usize {
         self.tracks
     }
 
     /// Takes a passage, with a part for each track. Of two with one number, as in a loop, the fuller stays.
-    pub fn add(&mut self, number: i64, parts: Vec<PassageAudio>) {
+    pub(crate) fn add(&mut self, number: i64, parts: Vec<PassageAudio>) {
         let (passage, place) =
             (Passage::new(number, parts), self.passages.partition_point(|kept| kept.number < number));
         let is_fuller = |kept: &Passage| passage.weights.iter().sum::<f64>() > kept.weights.iter().sum();
@@ -94,12 +94,12 @@ impl Excerpt {
         self.shorten_to(self.capacity);
     }
 
-    pub fn shorten_to(&mut self, passages: usize) {
+    pub(crate) fn shorten_to(&mut self, passages: usize) {
         (passages..self.passages.len()).for_each(|_| self.drop_least_needed());
     }
 
     /// With these of its tracks, in this order. `None` is a silent one.
-    pub fn with_tracks(&self, tracks: &[Option<usize>]) -> Self {
+    pub(crate) fn with_tracks(&self, tracks: &[Option<usize>]) -> Self {
         let passage = |old: &Passage| Passage {
             number: old.number,
             parts: tracks
@@ -129,7 +129,7 @@ impl Excerpt {
     }
 
     /// With one track for each of `units`. The tracks of a unit become one stereo track, at equal levels.
-    pub fn linked(&self, units: &[Vec<usize>]) -> Self {
+    pub(crate) fn linked(&self, units: &[Vec<usize>]) -> Self {
         let gain = |track: usize| 1.0 / (self.power(track, MidOrSide::Mid) + TINY).sqrt();
         let gains = Vec::from_iter((0..self.tracks).map(gain));
         let part = |parts: &[PassageAudio], unit: &Vec<usize>| {
@@ -147,7 +147,7 @@ impl Excerpt {
     }
 
     /// With a side of one track inverted, if one is given.
-    pub fn with_inverted(&self, track: usize, side: Option<StereoSide>) -> Self {
+    pub(crate) fn with_inverted(&self, track: usize, side: Option<StereoSide>) -> Self {
         let mut mended = self.keeping(|_| true);
         for (passage, side) in mended.passages.iter_mut().filter_map(|passage| Some((passage, side?))) {
             passage.parts[track] = passage.parts[track].with_inverted(side);
@@ -156,7 +156,7 @@ impl Excerpt {
     }
 
     /// With only the passages whose indices pass `keeps`.
-    pub fn keeping(&self, keeps: impl Fn(usize) -> bool) -> Self {
+    pub(crate) fn keeping(&self, keeps: impl Fn(usize) -> bool) -> Self {
         Self {
             passages: self
                 .all()
@@ -170,7 +170,7 @@ impl Excerpt {
 
     /// Without the passages in which every track is 20 dB under its peak, as behind an intro. They hold only bleed, and
     /// would pass for each track's usual sound. If only a few are louder, those are clicks or a clapper, and all stay.
-    pub fn without_rests(&self) -> Self {
+    pub(crate) fn without_rests(&self) -> Self {
         const LEAST_SHARE: f32 = 0.1;
         const LEAST_PASSAGES: usize = 4;
         let least = Vec::from_iter((0..self.tracks).map(|track| LEAST_SHARE * self.peak(track)));
@@ -180,21 +180,21 @@ impl Excerpt {
     }
 
     /// Counted through all the passages.
-    pub fn loudest_cell(&self, track: usize) -> usize {
+    pub(crate) fn loudest_cell(&self, track: usize) -> usize {
         arg_max(self.passages.iter().flat_map(|passage| passage.parts[track].mid.iter().map(|cell| cell.power)))
     }
 
     /// Each passage's parts.
-    pub fn passages(&self) -> impl Iterator<Item = &[PassageAudio]> {
+    pub(crate) fn passages(&self) -> impl Iterator<Item = &[PassageAudio]> {
         self.passages.iter().map(|passage| &passage.parts[..])
     }
 
-    pub fn samples(&self) -> usize {
+    pub(crate) fn samples(&self) -> usize {
         self.passages.len() * PASSAGE_SAMPLES
     }
 
     /// Those of its passages, in order.
-    pub fn numbers(&self) -> impl Iterator<Item = i64> {
+    pub(crate) fn numbers(&self) -> impl Iterator<Item = i64> {
         self.passages.iter().map(|passage| passage.number)
     }
 
@@ -211,16 +211,16 @@ impl Excerpt {
     }
 
     /// How its left and right correlate, if they are equally loud. It is 1 for a mono track.
-    pub fn stereo_correlation(&self, track: usize) -> f32 {
+    pub(crate) fn stereo_correlation(&self, track: usize) -> f32 {
         let [mid, side] = [MidOrSide::Mid, MidOrSide::Side].map(|signal| self.power(track, signal));
         1.0 - 2.0 * side / (mid + side + TINY)
     }
 
-    pub fn has_opposed_sides(&self, track: usize) -> bool {
+    pub(crate) fn has_opposed_sides(&self, track: usize) -> bool {
         self.stereo_correlation(track) < OPPOSED_CORRELATION
     }
 
-    pub fn is_wide(&self, track: usize) -> bool {
+    pub(crate) fn is_wide(&self, track: usize) -> bool {
         // A host may give a mono track a silent second channel, and mid and side are then the same.
         let mid_with_side = || {
             let passages = self.loudest(track, 1);
@@ -231,16 +231,16 @@ impl Excerpt {
         self.stereo_correlation(track) < WIDE_CORRELATION && mid_with_side().abs() < WIDE_CORRELATION
     }
 
-    pub fn is_silent(&self, track: usize) -> bool {
+    pub(crate) fn is_silent(&self, track: usize) -> bool {
         self.passages.iter().all(|passage| passage.weights[track] == 0.0)
     }
 
-    pub fn peak(&self, track: usize) -> f32 {
+    pub(crate) fn peak(&self, track: usize) -> f32 {
         self.passages.iter().map(|passage| passage.parts[track].peak()).fold(0.0, f32::max)
     }
 
     /// The share of its power that its loudest cell has. Neither a fader nor a file's format changes it.
-    pub fn peak_share(&self, track: usize) -> f32 {
+    pub(crate) fn peak_share(&self, track: usize) -> f32 {
         let powers = self.passages.iter().flat_map(|passage| passage.parts[track].mid.iter().map(|cell| cell.power));
         powers.fold(0.0, f32::max) / (self.power(track, MidOrSide::Mid) + TINY)
     }
@@ -256,12 +256,12 @@ impl Excerpt {
     }
 
     /// The indices of the `count` passages in which a track is loudest, in order.
-    pub fn loudest(&self, track: usize, count: usize) -> Vec<usize> {
+    pub(crate) fn loudest(&self, track: usize, count: usize) -> Vec<usize> {
         self.best(count, |passage| passage.weights[track])
     }
 
     /// The indices of the `count` passages in which the most tracks are loud, in order.
-    pub fn busiest(&self, count: usize) -> Vec<usize> {
+    pub(crate) fn busiest(&self, count: usize) -> Vec<usize> {
         // Whole numbers sum to the same in any order of the tracks.
         self.best(count, |passage| passage.weights.iter().map(|weight| (10.0 * (weight + 1e-30).ln()).round()).sum())
     }
@@ -279,7 +279,7 @@ impl Excerpt {
     }
 
     /// That of a track, with `correction` taken out, and another.
-    pub fn correlation(
+    pub(crate) fn correlation(
         &self,
         track: usize,
         other: usize,
@@ -309,7 +309,7 @@ impl Excerpt {
     }
 
     /// The phase that is left between a track and its reference once it is aligned. Flat if none can be learned.
-    pub fn phase(&self, track: usize, reference: usize, alignment: &Alignment) -> PhaseCurve {
+    pub(crate) fn phase(&self, track: usize, reference: usize, alignment: &Alignment) -> PhaseCurve {
         /// About as long as a pair takes over it.
         const FITTED_PASSAGES: usize = 8;
         let passages = self.loudest(track, FITTED_PASSAGES);
@@ -328,12 +328,12 @@ impl Excerpt {
     }
 
     /// All of one track, for finding its sources and their attacks. Opposed sides are turned to agree.
-    pub fn signal(&self, track: usize) -> Signal<'_> {
+    pub(crate) fn signal(&self, track: usize) -> Signal<'_> {
         self.read(track, if self.has_opposed_sides(track) { MidOrSide::Side } else { MidOrSide::Mid }, &self.all())
     }
 
     /// Half the sum of a track's left and right, and half their difference.
-    pub fn mid_and_side(&self, track: usize) -> [Signal<'_>; 2] {
+    pub(crate) fn mid_and_side(&self, track: usize) -> [Signal<'_>; 2] {
         [MidOrSide::Mid, MidOrSide::Side].map(|which| self.read(track, which, &self.all()))
     }
 
@@ -342,22 +342,22 @@ impl Excerpt {
     }
 
     /// All of one track, as it meets the others in a mix.
-    pub fn mono(&self, track: usize) -> Signal<'_> {
+    pub(crate) fn mono(&self, track: usize) -> Signal<'_> {
         self.mono_of(track, &self.all())
     }
 
-    pub fn mono_of(&self, track: usize, passages: &[usize]) -> Signal<'_> {
+    pub(crate) fn mono_of(&self, track: usize, passages: &[usize]) -> Signal<'_> {
         self.read(track, self.summed_signal(track), passages)
     }
 
     /// The size of `mono` against the whole track's. The sides of a stereo track partly cancel.
-    pub fn share_in_sum(&self, track: usize) -> f32 {
+    pub(crate) fn share_in_sum(&self, track: usize) -> f32 {
         let whole = self.power(track, MidOrSide::Mid) + self.power(track, MidOrSide::Side) + TINY;
         (self.power(track, self.summed_signal(track)) / whole).sqrt()
     }
 
     /// The size of half the difference of its sides, against the whole track's.
-    pub fn share_of_side(&self, track: usize) -> f32 {
+    pub(crate) fn share_of_side(&self, track: usize) -> f32 {
         (0.5 - 0.5 * self.stereo_correlation(track)).sqrt()
     }
 
@@ -366,7 +366,7 @@ impl Excerpt {
     }
 }
 
-pub fn filter(signal: &mut [f32], all_pass: &AllPass, rate_hz: f64) {
+pub(crate) fn filter(signal: &mut [f32], all_pass: &AllPass, rate_hz: f64) {
     let mut filter = AllPassFilter::new(all_pass, rate_hz);
     for cell in signal.chunks_mut(CELL) {
         filter.flush();

@@ -352,7 +352,7 @@ impl Kit<'_> {
     }
 }
 
-pub fn fill(context: &Context, table: &mut Table) {
+pub(crate) fn fill(context: &Context, table: &mut Table) {
     let (mut pool, mut edited) = drum_tracks(context);
     for number in 0..MOST_KITS {
         let Some(set) = next_set(context, &pool).filter(|_| pool.len() + edited.len() > 1 && (context.is_wanted)())

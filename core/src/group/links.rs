@@ -16,11 +16,11 @@ const PAIR_CORRELATION: f32 = 0.5;
 const MIRRORED_CORRELATION: f32 = -0.999;
 
 /// Tracks that move as one.
-pub struct Unit {
+pub(crate) struct Unit {
     /// The first leads: the user's reference, or else the same one in any order of the tracks.
-    pub tracks: Vec<usize>,
+    pub(crate) tracks: Vec<usize>,
     /// Those that are heard for it, as one stereo track. A side microphone hears no direct sound, and is not.
-    pub heard: Vec<usize>,
+    pub(crate) heard: Vec<usize>,
 }
 
 /// Each pair of a track and its inverted copy, as a side microphone is put on two faders.
@@ -39,7 +39,7 @@ fn mirrored_pairs(excerpt: &Excerpt, tracks: &[usize]) -> Vec<[usize; 2]> {
 }
 
 /// `tracks` are those that take part, in the order of their sound. Each is in one unit.
-pub fn units_of(task: &Task, tracks: &[usize]) -> Vec<Unit> {
+pub(crate) fn units_of(task: &Task, tracks: &[usize]) -> Vec<Unit> {
     let (excerpt, hint) = (task.excerpt, |track: usize| &task.setups[track].hint);
     let outline = |track: usize| Outline::of(&excerpt.signal(track).to_vec(), excerpt.rate.hz);
     let range_samples = excerpt.rate.samples(task.range_seconds);
@@ -86,7 +86,7 @@ pub fn units_of(task: &Task, tracks: &[usize]) -> Vec<Unit> {
 }
 
 /// For a track that follows the first of its unit.
-pub fn following(leader: &Assignment, hint: &Hint) -> Assignment {
+pub(crate) fn following(leader: &Assignment, hint: &Hint) -> Assignment {
     if leader.role != Role::Reference {
         return leader.clone();
     }

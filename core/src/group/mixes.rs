@@ -54,7 +54,7 @@ fn explained(correlations: &[Vec<f32>], track: usize) -> f32 {
 }
 
 /// Those of `tracks` that are sums of others. One that `is_named` as a mix may also be a single track's copy.
-pub fn among(excerpt: &Excerpt, tracks: &[usize], is_named: impl Fn(usize) -> bool) -> Vec<usize> {
+pub(crate) fn among(excerpt: &Excerpt, tracks: &[usize], is_named: impl Fn(usize) -> bool) -> Vec<usize> {
     if tracks.len() < 3 {
         return Vec::new();
     }

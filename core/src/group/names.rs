@@ -25,7 +25,7 @@ pub enum SourceKind {
 
 /// What a name adds to the log-odds of what it says, and takes from those of anything else. It is as much as the audio
 /// gives where that is plain: every such score is scaled so.
-pub const NAME_LOG_ODDS: f32 = 6.0;
+pub(crate) const NAME_LOG_ODDS: f32 = 6.0;
 /// A word that at least so many names have, and three in four of them, is part of a title.
 const TITLE_NAMES: usize = 4;
 
@@ -176,17 +176,17 @@ impl Hint {
         Self { kind, instrument, source, channel }
     }
 
-    pub fn is(&self, test: impl FnOnce(SourceKind) -> bool) -> bool {
+    pub(crate) fn is(&self, test: impl FnOnce(SourceKind) -> bool) -> bool {
         self.kind.is_some_and(test)
     }
 
     /// What it adds to the log-odds that its track is of a kind that passes `test`.
-    pub fn log_odds(&self, test: impl FnOnce(SourceKind) -> bool) -> f32 {
+    pub(crate) fn log_odds(&self, test: impl FnOnce(SourceKind) -> bool) -> f32 {
         self.kind.map_or(0.0, |kind| if test(kind) { NAME_LOG_ODDS } else { -NAME_LOG_ODDS })
     }
 
     /// What the two add to the log-odds that their tracks stand at one source.
-    pub fn one_source_log_odds(&self, other: &Self) -> f32 {
+    pub(crate) fn one_source_log_odds(&self, other: &Self) -> f32 {
         match self.instrument.zip(other.instrument) {
             Some((own, its)) if own != its => -NAME_LOG_ODDS,
             Some((kind, _)) if kind != SourceKind::Cymbal && self.source == other.source => NAME_LOG_ODDS,
@@ -195,14 +195,14 @@ impl Hint {
     }
 
     /// Whether the two are named as left and right, or as mid and side.
-    pub fn pairs_with(&self, other: &Self) -> bool {
+    pub(crate) fn pairs_with(&self, other: &Self) -> bool {
         use Channel::{Left, Mid, Right, Side};
         self.channel.as_ref().zip(other.channel.as_ref()).is_some_and(|(own, its)| {
             matches!((own.0, its.0), (Left, Right) | (Right, Left) | (Mid, Side) | (Side, Mid)) && own.1 == its.1
         })
     }
 
-    pub fn is_side_microphone(&self) -> bool {
+    pub(crate) fn is_side_microphone(&self) -> bool {
         self.channel.as_ref().is_some_and(|(channel, _)| *channel == Channel::Side)
     }
 }

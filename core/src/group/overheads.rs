@@ -41,10 +41,10 @@ struct DrumInTrack {
     rise: f32,
 }
 
-pub struct Drum {
+pub(crate) struct Drum {
     /// The track in which it has the greatest share.
-    pub home: usize,
-    pub hits: Vec<Hit>,
+    pub(crate) home: usize,
+    pub(crate) hits: Vec<Hit>,
     is_bright: bool,
     /// For every track of the context.
     in_tracks: Vec<DrumInTrack>,
@@ -52,12 +52,12 @@ pub struct Drum {
 
 impl Drum {
     /// How much later a track hears it than `other` does.
-    pub fn later_ms(&self, track: usize, other: usize) -> Option<f32> {
+    pub(crate) fn later_ms(&self, track: usize, other: usize) -> Option<f32> {
         Some(self.in_tracks[track].later_ms? - self.in_tracks[other].later_ms?)
     }
 }
 
-pub struct LoudestDrums<'a> {
+pub(crate) struct LoudestDrums<'a> {
     context: &'a Context<'a>,
     /// The tracks that they were sought in.
     set: &'a [usize],
@@ -67,7 +67,7 @@ pub struct LoudestDrums<'a> {
 
 impl<'a> LoudestDrums<'a> {
     /// The drums of `set`, as each of `tracks` hears them. `offsets` say roughly how late each track is.
-    pub fn of(context: &'a Context<'a>, set: &'a [usize], tracks: &[usize], offsets: &'a [i64]) -> Self {
+    pub(crate) fn of(context: &'a Context<'a>, set: &'a [usize], tracks: &[usize], offsets: &'a [i64]) -> Self {
         let each = (MOST_DRUMS / set.len()).max(2);
         let clusters_of =
             |track: usize| context.tracks[track].strikes.clusters.iter().take(each).map(move |one| (track, one));
@@ -97,7 +97,7 @@ impl<'a> LoudestDrums<'a> {
     }
 
     /// The drum's hits at which the track has signal.
-    pub fn hits_in(&self, drum: &Drum, track: usize) -> Vec<Hit> {
+    pub(crate) fn hits_in(&self, drum: &Drum, track: usize) -> Vec<Hit> {
         let has_signal =
             |hit: &&Hit| peak(&self.context.tracks[track].strikes.power(hit.start + self.offset(drum, track))) > 0.0;
         drum.hits.iter().filter(has_signal).copied().collect()
@@ -137,7 +137,7 @@ impl<'a> LoudestDrums<'a> {
     }
 
     /// How much later than `other` a track hears the usual drum. With no other, than the first to hear each.
-    pub fn later_ms(&self, track: usize, other: Option<usize>) -> Option<f32> {
+    pub(crate) fn later_ms(&self, track: usize, other: Option<usize>) -> Option<f32> {
         let others = other.as_ref().map_or(self.set, std::slice::from_ref);
         let of_drum = |drum: &Drum| {
             // What comes long before the drum's home is another drum that is struck with it.
@@ -151,12 +151,12 @@ impl<'a> LoudestDrums<'a> {
     }
 
     /// How much later than `other` a track hears each drum of another microphone.
-    pub fn bleed_later_ms(&self, track: usize, other: usize) -> impl Iterator<Item = f32> {
+    pub(crate) fn bleed_later_ms(&self, track: usize, other: usize) -> impl Iterator<Item = f32> {
         self.drums.iter().filter(move |drum| drum.home != track).filter_map(move |drum| drum.later_ms(track, other))
     }
 
     /// The drum with the most lasting treble in `track`, cymbals aside.
-    pub fn snare(&self, track: usize) -> Option<&Drum> {
+    pub(crate) fn snare(&self, track: usize) -> Option<&Drum> {
         let strength_db = |drum: &Drum| {
             let treble_db = |later_seconds| {
                 self.usual_db(drum, track, later_seconds, |power| {
@@ -170,7 +170,7 @@ impl<'a> LoudestDrums<'a> {
         heard.max_by(|a, b| b.is_bright.cmp(&a.is_bright).then(strength_db(a).total_cmp(&strength_db(b))))
     }
 
-    pub fn reference_features(&self, track: usize) -> ReferenceFeatures {
+    pub(crate) fn reference_features(&self, track: usize) -> ReferenceFeatures {
         let (tracks, own) = (self.context.tracks, &self.context.tracks[track]);
         let others = || self.set.iter().filter(|other| **other != track).map(|other| &tracks[*other]);
         let shared_db = |own_db: f32, others_db: Option<f32>| others_db.map_or(own_db, |db| db.min(own_db));
@@ -195,7 +195,7 @@ impl<'a> LoudestDrums<'a> {
     }
 
     /// `owner_odds` are that the track stands at its likeliest drum.
-    pub fn overhead_features(&self, track: usize, reference: usize, owner_odds: f32) -> OverheadFeatures {
+    pub(crate) fn overhead_features(&self, track: usize, reference: usize, owner_odds: f32) -> OverheadFeatures {
         let ([own, its], relation) =
             ([track, reference].map(|one| &self.context.tracks[one]), self.context.relations.between(track, reference));
         let [own_odds, its_odds] =

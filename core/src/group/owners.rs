@@ -32,27 +32,27 @@ const OWN_FAVOUR_DB: f32 = 10.0;
 /// A microphone at a drum has more nearness than this.
 const LEAST_NEARNESS_DB: f32 = 10.0;
 /// One with this much stands at its drum, whichever other does too, and however late it is.
-pub const SURE_NEARNESS_DB: f32 = 28.0;
+pub(crate) const SURE_NEARNESS_DB: f32 = 28.0;
 /// The levels of two microphones at one drum correlate by more than this.
-pub const ONE_DRUM_CORRELATION: f32 = 0.88;
+pub(crate) const ONE_DRUM_CORRELATION: f32 = 0.88;
 /// In log-odds, for each decibel of nearness and for a whole unit of that correlation.
 const ODDS_PER_DB: f32 = 0.7;
 const ODDS_PER_CORRELATION: f32 = 30.0;
 
 /// A track, and a drum that may be its own.
 #[derive(Clone)]
-pub struct Claim {
-    pub track: usize,
-    pub source: Source,
+pub(crate) struct Claim {
+    pub(crate) track: usize,
+    pub(crate) source: Source,
     /// In the overhead, by its first breaks.
-    pub arrival: Option<Arrival>,
+    pub(crate) arrival: Option<Arrival>,
     /// Of the drums with another arrival, the one that the track favours most.
-    pub runner_up: Option<Source>,
+    pub(crate) runner_up: Option<Source>,
 }
 
 impl Claim {
     /// Whether its drum is most of what its track hears. Otherwise that track's level and waveform tell of the bleed.
-    pub fn is_common(&self, context: &Context) -> bool {
+    pub(crate) fn is_common(&self, context: &Context) -> bool {
         self.source.moments.len() >= COMMON_HITS.min(context.tracks[self.track].strikes.starts.len() / 2 + 1)
     }
 
@@ -62,7 +62,7 @@ impl Claim {
     }
 
     /// Whether the two are on one drum: the hits of each are among the other's.
-    pub fn shares_drum(&self, other: &Self, context: &Context, offsets: &[i64]) -> bool {
+    pub(crate) fn shares_drum(&self, other: &Self, context: &Context, offsets: &[i64]) -> bool {
         let share = |one: &Self, starts: &[i64], other: &Self| {
             coinciding_shares(context, starts, &other.source.moments, offsets[one.track] - offsets[other.track])
         };
@@ -107,7 +107,7 @@ impl Claim {
     }
 
     /// How plainly its track stands at its drum.
-    pub fn nearness_db(&self, context: &Context) -> f32 {
+    pub(crate) fn nearness_db(&self, context: &Context) -> f32 {
         self.source.favour_db + RISE_SHARE * self.rise_db(context).min(STEEPEST_RISE_DB)
     }
 
@@ -126,7 +126,7 @@ impl Claim {
     }
 
     /// That its track stands at its drum, given the `claims` of the whole kit.
-    pub fn log_odds(&self, context: &Context, offsets: &[i64], claims: &[Claim]) -> f32 {
+    pub(crate) fn log_odds(&self, context: &Context, offsets: &[i64], claims: &[Claim]) -> f32 {
         // An idle tom rings with the kick, and only its own microphone hears that.
         let by_rise = self.rise_db(context) - SHARP_RISE_DB;
         if self.arrival.is_none() && !context.tracks[self.track].is_bright() && by_rise < 0.0 {
@@ -152,7 +152,7 @@ impl Claim {
 
 /// For each track's proposals, the one that is its own drum if any is: by one score, from level and earliness.
 /// Only differences within a track count, so neither its fader nor its delay does.
-pub fn likeliest(context: &Context, offsets: &[i64], proposals: &[Vec<Claim>]) -> Vec<Claim> {
+pub(crate) fn likeliest(context: &Context, offsets: &[i64], proposals: &[Vec<Claim>]) -> Vec<Claim> {
     let best_by = |own: &[Claim], bonus_db: &dyn Fn(&Claim) -> f32| {
         let earlier_ms = |claim: &Claim| claim.arrival.map(|arrival| context.milliseconds(arrival.later_samples));
         let usual_ms = median(own.iter().filter_map(earlier_ms)).unwrap_or(0.0);

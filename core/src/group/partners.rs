@@ -21,7 +21,7 @@ const MS_PER_TREBLE_DB: f32 = 0.1;
 
 /// Why two tracks are partners. Where a track has several, the first of these gives its attack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum PairKind {
+pub(crate) enum PairKind {
     /// The far one hears all: overheads, a boom or a main pair.
     ToReference,
     OneSource,
@@ -37,32 +37,32 @@ pub enum PairKind {
 
 /// `far` hears the source of `near`.
 #[derive(Clone, Copy, Debug)]
-pub struct Pair {
-    pub near: usize,
-    pub far: usize,
-    pub kind: PairKind,
-    pub arrival: Option<Arrival>,
+pub(crate) struct Pair {
+    pub(crate) near: usize,
+    pub(crate) far: usize,
+    pub(crate) kind: PairKind,
+    pub(crate) arrival: Option<Arrival>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Member {
-    pub track: usize,
-    pub role: Role,
+pub(crate) struct Member {
+    pub(crate) track: usize,
+    pub(crate) role: Role,
     /// The track of its section that stays.
-    pub reference: usize,
+    pub(crate) reference: usize,
     /// How its source reaches that track.
-    pub attack: Option<Arrival>,
-    pub freedom: Freedom,
+    pub(crate) attack: Option<Arrival>,
+    pub(crate) freedom: Freedom,
     /// Whether only a latency is taken out of it.
-    pub has_rival: bool,
+    pub(crate) has_rival: bool,
 }
 
 /// The tracks that go through the sum together: one section, or all those of a kit.
 #[derive(Default)]
-pub struct Stage {
-    pub members: Vec<Member>,
-    pub pairs: Vec<Pair>,
-    pub is_kit: bool,
+pub(crate) struct Stage {
+    pub(crate) members: Vec<Member>,
+    pub(crate) pairs: Vec<Pair>,
+    pub(crate) is_kit: bool,
 }
 
 /// Between two talkers' microphones, the air makes each later for the other's voice by the same time. So the middle
@@ -260,7 +260,7 @@ fn pairs_with_overheads(members: &[Member]) -> impl Iterator<Item = Pair> {
     })
 }
 
-pub fn stages(context: &Context, table: &Table) -> Vec<Stage> {
+pub(crate) fn stages(context: &Context, table: &Table) -> Vec<Stage> {
     let (pairs, tracks) = (pairs_of(context, table), 0..table.rows.len());
     let of_kinds = |kinds: &[PairKind]| Vec::from_iter(pairs.iter().copied().filter(|pair| kinds.contains(&pair.kind)));
     let mut sections = Sections { context, table, members: BTreeMap::new(), pairs: Vec::new() };

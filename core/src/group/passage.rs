@@ -7,17 +7,17 @@ use crate::dsp::peak::arg_max;
 use crate::estimate::sides::StereoSide;
 
 /// A passage lasts about 1.4 s.
-pub const PASSAGE_CELLS: usize = 64;
+pub(crate) const PASSAGE_CELLS: usize = 64;
 /// A passage's length.
-pub const PASSAGE_SAMPLES: usize = PASSAGE_CELLS * CELL;
+pub(crate) const PASSAGE_SAMPLES: usize = PASSAGE_CELLS * CELL;
 
 /// `PASSAGE_CELLS` cells of each, or fewer if the rest is silent. Clones share them.
 #[derive(Clone, Default)]
 pub struct PassageAudio {
     /// Half the sum of left and right.
-    pub mid: Arc<[Cell]>,
+    pub(crate) mid: Arc<[Cell]>,
     /// Half their difference.
-    pub side: Arc<[Cell]>,
+    pub(crate) side: Arc<[Cell]>,
 }
 
 /// A signature looks at so many stretches each way from the peak.
@@ -29,7 +29,7 @@ const STRETCH_STEP: usize = 16;
 
 /// What lies around a part's peak. No player repeats it.
 #[derive(Clone, Copy)]
-pub struct Signature {
+pub(crate) struct Signature {
     samples: [f32; 4],
     /// The size of each stretch that lies within the part, with its later samples counting more. A drum sample repeats
     /// its waveform, but not the time until the next hit.
@@ -37,7 +37,7 @@ pub struct Signature {
 }
 
 impl Signature {
-    pub fn matches(&self, other: &Self) -> bool {
+    pub(crate) fn matches(&self, other: &Self) -> bool {
         /// Above the error of packing, and of dither.
         const TOLERANCE: f32 = 1e-3;
         let agree = |own: f32, its: f32, size: f32| (own - its).abs() < TOLERANCE * size;
@@ -53,18 +53,18 @@ fn unpacked(cells: &[Cell], cell: usize) -> [f32; CELL] {
 }
 
 impl PassageAudio {
-    pub fn new(mid: Arc<[Cell]>, side: Arc<[Cell]>) -> Self {
+    pub(crate) fn new(mid: Arc<[Cell]>, side: Arc<[Cell]>) -> Self {
         Self { mid, side: if side.iter().all(Cell::is_silent) { Arc::default() } else { side } }
     }
 
     /// It is as long as any other, and takes no memory of its own.
-    pub fn silent() -> Self {
+    pub(crate) fn silent() -> Self {
         static CELLS: LazyLock<Arc<[Cell]>> = LazyLock::new(|| vec![Cell::SILENT; PASSAGE_CELLS].into());
         Self { mid: CELLS.clone(), side: Arc::default() }
     }
 
     /// As one stereo track, with `left` on its left and `right` on its right, each with a gain.
-    pub fn joining([left, right]: [&Self; 2], [left_gain, right_gain]: [f32; 2]) -> Self {
+    pub(crate) fn joining([left, right]: [&Self; 2], [left_gain, right_gain]: [f32; 2]) -> Self {
         let combined = |sign: f32| {
             let cell = |cell: usize| {
                 let [left, right] = [left, right].map(|part| unpacked(&part.mid, cell));
@@ -76,7 +76,7 @@ impl PassageAudio {
     }
 
     /// Mid and side change places, and for the left their signs too.
-    pub fn with_inverted(&self, side: StereoSide) -> Self {
+    pub(crate) fn with_inverted(&self, side: StereoSide) -> Self {
         let sign = if side == StereoSide::Left { -1.0 } else { 1.0 };
         let signed = |cells: &[Cell]| {
             (0..self.mid.len()).map(|cell| Cell::pack(&unpacked(cells, cell).map(|sample| sign * sample))).collect()
@@ -85,7 +85,7 @@ impl PassageAudio {
     }
 
     /// Its mid, for a whole passage.
-    pub fn mid_samples(&self) -> Vec<f32> {
+    pub(crate) fn mid_samples(&self) -> Vec<f32> {
         let mut samples = Vec::with_capacity(PASSAGE_SAMPLES);
         self.mid.iter().for_each(|cell| cell.append_to(&mut samples));
         samples.resize(PASSAGE_SAMPLES, 0.0);
@@ -93,17 +93,17 @@ impl PassageAudio {
     }
 
     /// The size of its largest sample, in mid or side.
-    pub fn peak(&self) -> f32 {
+    pub(crate) fn peak(&self) -> f32 {
         self.mid.iter().chain(self.side.iter()).map(Cell::peak).fold(0.0, f32::max)
     }
 
     /// How much loud sound it holds. The square lets a drum's own hits outweigh any amount of bleed.
-    pub fn weight(&self) -> f64 {
+    pub(crate) fn weight(&self) -> f64 {
         self.mid.iter().chain(self.side.iter()).map(|cell| f64::from(cell.power).powi(2)).sum()
     }
 
     /// `None` for silence.
-    pub fn signature(&self) -> Option<Signature> {
+    pub(crate) fn signature(&self) -> Option<Signature> {
         let cell = arg_max(self.mid.iter().map(Cell::peak));
         let top = (cell * CELL + arg_max(unpacked(&self.mid, cell).map(f32::abs))) as i64;
         let at = |position: i64| {

@@ -14,26 +14,26 @@ use crate::learn::{Alignment, PhaseFilter};
 
 /// What Phase has made of one member.
 #[derive(Clone, Copy, Default)]
-pub struct MemberPhase {
-    pub curve: Option<PhaseCurve>,
-    pub all_pass: Option<AllPassFit>,
-    pub prefers_all_pass: bool,
+pub(crate) struct MemberPhase {
+    pub(crate) curve: Option<PhaseCurve>,
+    pub(crate) all_pass: Option<AllPassFit>,
+    pub(crate) prefers_all_pass: bool,
     /// What its own source gains by the filters that are asked for.
-    pub gain_db: f32,
+    pub(crate) gain_db: f32,
     /// What it would gain by all-passes on every member, if it has asked for none.
-    pub possible_gain_db: Option<f32>,
+    pub(crate) possible_gain_db: Option<f32>,
 }
 
 impl MemberPhase {
     /// With each filter that was asked for learned, and doing nothing.
-    pub fn flat(self) -> Self {
+    pub(crate) fn flat(self) -> Self {
         let (curve, all_pass) = (self.curve.map(|_| PhaseCurve::FLAT), self.all_pass.map(|_| AllPassFit::default()));
         Self { curve, all_pass, gain_db: 0.0, possible_gain_db: None, ..self }
     }
 }
 
 /// `alignments` has one for each member that is lined up with the reference. `faders` are those of a kit.
-pub fn phases(
+pub(crate) fn phases(
     context: &Context,
     Stage { members, pairs, .. }: &Stage,
     problem: &Problem,

@@ -240,7 +240,7 @@ impl Placement<'_> {
 }
 
 /// One for each member.
-pub fn place(context: &Context, table: &Table, stage: &Stage) -> Vec<Assignment> {
+pub(crate) fn place(context: &Context, table: &Table, stage: &Stage) -> Vec<Assignment> {
     let Staged { mut problem, ref faders, inverted_side } = staged(context, table, stage);
     let choice = problem.solve();
     // A filter is for the overheads as they are wired now. It is learned again once they are mended.

@@ -13,20 +13,20 @@ const COPY_CORRELATION: f32 = 0.6;
 
 /// Of one track against another.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Relation {
+pub(crate) struct Relation {
     /// How much later the first is, where their whitened waveforms match best.
     lag_samples: i64,
     /// The size of that match.
-    pub correlation: f32,
+    pub(crate) correlation: f32,
     /// The match in standard deviations of those at other lags.
-    pub peak_to_rms: f32,
+    pub(crate) peak_to_rms: f32,
     /// How the quick changes of their levels correlate: above 0.8 for two microphones at one source.
-    pub level_correlation: f32,
+    pub(crate) level_correlation: f32,
 }
 
 impl Relation {
     /// `range_samples` is how far to look each way.
-    pub fn of(track: &Outline, other: &Outline, range_samples: usize) -> Self {
+    pub(crate) fn of(track: &Outline, other: &Outline, range_samples: usize) -> Self {
         let bins = track.spectra[0].len();
         let (mut fft, mut cross) = (Fft::new(2 * (bins - 1)), zeros(bins));
         let reach = (range_samples / track.decimated_factor + 1).min(bins / 2) as i64;
@@ -48,38 +48,38 @@ impl Relation {
         relation
     }
 
-    pub fn is_related(&self) -> bool {
+    pub(crate) fn is_related(&self) -> bool {
         self.peak_to_rms > RELATED_PEAK_TO_RMS
     }
 
     /// Zero if they are not related.
-    pub fn lag_samples(&self) -> i64 {
+    pub(crate) fn lag_samples(&self) -> i64 {
         if self.is_related() { self.lag_samples } else { 0 }
     }
 
-    pub fn is_copy(&self) -> bool {
+    pub(crate) fn is_copy(&self) -> bool {
         self.is_related() && self.correlation > COPY_CORRELATION
     }
 }
 
 /// Each track has a row, with an entry for every track before it.
-pub struct Relations(Vec<Vec<Relation>>);
+pub(crate) struct Relations(Vec<Vec<Relation>>);
 
 impl Relations {
-    pub fn of(tracks: &[&Outline], range_samples: usize) -> Self {
+    pub(crate) fn of(tracks: &[&Outline], range_samples: usize) -> Self {
         Self(parallel::map(tracks.iter().enumerate(), |(row, track)| {
             tracks[..row].iter().map(|other| Relation::of(track, other, range_samples)).collect()
         }))
     }
 
-    pub fn between(&self, track: usize, other: usize) -> Relation {
+    pub(crate) fn between(&self, track: usize, other: usize) -> Relation {
         let reversed = |relation: &Relation| Relation { lag_samples: -relation.lag_samples, ..*relation };
         self.0[track].get(other).copied().or(self.0[other].get(track).map(reversed)).unwrap_or_default()
     }
 }
 
 /// `seed`, and those of `pool` that a chain of neighbours leads to from it, in order.
-pub fn reached_from(seed: usize, pool: &[usize], are_neighbours: impl Fn(usize, usize) -> bool) -> Vec<usize> {
+pub(crate) fn reached_from(seed: usize, pool: &[usize], are_neighbours: impl Fn(usize, usize) -> bool) -> Vec<usize> {
     let (mut reached, mut next) = (vec![seed], 0);
     let mut left = Vec::from_iter(pool.iter().copied().filter(|other| *other != seed));
     while let Some(from) = reached.get(next).copied() {

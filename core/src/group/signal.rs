@@ -21,7 +21,7 @@ pub struct Signal<'a>(Vec<Part<'a>>);
 
 impl<'a> Signal<'a> {
     /// Passages with neighbouring numbers join without a cut.
-    pub fn joining(passages: impl Iterator<Item = (i64, &'a [Cell])>) -> Self {
+    pub(crate) fn joining(passages: impl Iterator<Item = (i64, &'a [Cell])>) -> Self {
         let part = |(number, cells): (i64, &'a [Cell])| {
             let mean = |value: fn(&Cell) -> f32| cells.iter().map(value).sum::<f32>() / PASSAGE_CELLS as f32;
             let offset = mean(Cell::mean);
@@ -34,7 +34,7 @@ impl<'a> Signal<'a> {
         Self(passages.map(part).collect())
     }
 
-    pub fn to_vec(&self) -> Vec<f32> {
+    pub(crate) fn to_vec(&self) -> Vec<f32> {
         let mut samples = vec![0.0; self.0.len() * PASSAGE_SAMPLES];
         self.read(0, &mut samples);
         samples
@@ -79,7 +79,7 @@ fn read(signal: &Signal, mut position: i64, mut output: &mut [f32]) {
 }
 
 /// Fades in over the first cell of `samples`.
-pub fn fade<'a>(samples: impl Iterator<Item = &'a mut f32>) {
+pub(crate) fn fade<'a>(samples: impl Iterator<Item = &'a mut f32>) {
     samples.take(CELL).enumerate().for_each(|(index, sample)| *sample *= ease(index as f32 / CELL as f32));
 }
 

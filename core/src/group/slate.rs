@@ -23,7 +23,7 @@ fn has_slate(parts: &[PassageAudio]) -> bool {
 }
 
 /// Without the passages that hold a slate, and those beside them, which may hold its ends. If most do, the tracks are copies, and all are kept.
-pub fn removed_from(excerpt: &Excerpt) -> Excerpt {
+pub(crate) fn removed_from(excerpt: &Excerpt) -> Excerpt {
     let slates = Vec::from_iter(excerpt.passages().map(has_slate));
     let are_copies = 2 * slates.iter().filter(|has_slate| **has_slate).count() >= slates.len();
     excerpt.keeping(|passage| {

@@ -56,25 +56,25 @@ impl Stroke {
 
 /// The hits of one drum, in the track that proposes it as its own.
 #[derive(Clone)]
-pub struct Source {
+pub(crate) struct Source {
     /// Those that were struck alike, and so can be stacked. They are in order.
-    pub hits: Vec<Hit>,
+    pub(crate) hits: Vec<Hit>,
     /// The starts of all its hits.
-    pub moments: Vec<i64>,
+    pub(crate) moments: Vec<i64>,
     /// How much more the track dominates in these hits than in the kit's others.
-    pub favour_db: f32,
+    pub(crate) favour_db: f32,
     /// How well they suit the track: by their balance, their level and their count.
-    pub claim_db: f32,
+    pub(crate) claim_db: f32,
 }
 
 impl Source {
-    pub fn starts(&self) -> Vec<i64> {
+    pub(crate) fn starts(&self) -> Vec<i64> {
         self.hits.iter().map(|hit| hit.start).collect()
     }
 }
 
 /// With how hard each was struck, in `track`.
-pub fn hits_at(context: &Context, track: usize, starts: &[i64]) -> Vec<Hit> {
+pub(crate) fn hits_at(context: &Context, track: usize, starts: &[i64]) -> Vec<Hit> {
     let size = |start: i64| peak(&context.tracks[track].strikes.added_power(start)).sqrt() + TINY;
     starts.iter().map(|start| Hit { start: *start, gain: size(*start) / size(starts[0]) }).collect()
 }
@@ -86,12 +86,12 @@ fn gap_samples(start: i64, starts: &[i64]) -> Option<i64> {
 }
 
 /// Whether one of `starts`, which are in order, is of the same moment as `start`.
-pub fn is_among(context: &Context, start: i64, starts: &[i64]) -> bool {
+pub(crate) fn is_among(context: &Context, start: i64, starts: &[i64]) -> bool {
     gap_samples(start, starts).is_some_and(|gap| (gap.abs() as f64) < context.samples(SAME_MOMENT_SECONDS))
 }
 
 /// The drums that may be a track's own, the likeliest first. `offsets` say roughly how late each track is.
-pub fn proposed_by(context: &Context, track: usize, witnesses: &[usize], offsets: &[i64]) -> Vec<Source> {
+pub(crate) fn proposed_by(context: &Context, track: usize, witnesses: &[usize], offsets: &[i64]) -> Vec<Source> {
     let strikes = &context.tracks[track].strikes;
     let stroke_at = |start: i64| {
         let add = |sum: Bands, witness: &usize| {
@@ -157,7 +157,7 @@ pub fn proposed_by(context: &Context, track: usize, witnesses: &[usize], offsets
 
 /// The shares of `starts` that `others` has too, near `offset_samples`: at one offset, and at one give or take a
 /// snare's wires. Limbs and players that strike together are some milliseconds apart, and differently so each time.
-pub fn coinciding_shares(context: &Context, starts: &[i64], others: &[i64], offset_samples: i64) -> [f32; 2] {
+pub(crate) fn coinciding_shares(context: &Context, starts: &[i64], others: &[i64], offset_samples: i64) -> [f32; 2] {
     let gaps = starts.iter().filter_map(|start| gap_samples(start - offset_samples, others));
     let mut gaps = Vec::from_iter(gaps.filter(|gap| gap.abs() < context.samples(SAME_MOMENT_SECONDS) as i64));
     gaps.sort_unstable();

@@ -45,12 +45,12 @@ enum Hearing {
     Rewired,
 }
 
-pub fn attack_samples(member: &Member) -> f64 {
+pub(crate) fn attack_samples(member: &Member) -> f64 {
     member.attack.map_or(0.0, |attack| -attack.later_samples)
 }
 
 impl Stage {
-    pub fn place_of(&self, track: usize) -> usize {
+    pub(crate) fn place_of(&self, track: usize) -> usize {
         self.members.iter().position(|member| member.track == track).unwrap_or_default()
     }
 
@@ -163,15 +163,15 @@ impl Stage {
     }
 }
 
-pub struct Staged<'a> {
-    pub problem: Problem,
+pub(crate) struct Staged<'a> {
+    pub(crate) problem: Problem,
     /// One for each member.
-    pub faders: Vec<Fader<'a>>,
+    pub(crate) faders: Vec<Fader<'a>>,
     /// Of the overheads.
-    pub inverted_side: Option<StereoSide>,
+    pub(crate) inverted_side: Option<StereoSide>,
 }
 
-pub fn staged<'a>(context: &'a Context, table: &Table, stage: &Stage) -> Staged<'a> {
+pub(crate) fn staged<'a>(context: &'a Context, table: &Table, stage: &Stage) -> Staged<'a> {
     let (members, rate_hz) = (&stage.members, context.excerpt.rate.hz);
     let channel = |(member, source): (&Member, usize)| {
         let kept = context.kept_setting(member.track);

@@ -19,7 +19,7 @@ const TOP_HZ: f64 = 4700.0;
 const MISWIRED_VOTE: f32 = -0.2;
 
 /// `strikes` are the track's.
-pub fn has_inverted_side(excerpt: &Excerpt, track: usize, strikes: &Strikes) -> bool {
+pub(crate) fn has_inverted_side(excerpt: &Excerpt, track: usize, strikes: &Strikes) -> bool {
     if excerpt.stereo_correlation(track) == 1.0 {
         return false;
     }

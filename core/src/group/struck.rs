@@ -7,24 +7,24 @@ use super::relations::reached_from;
 use super::track::BRIGHT_TREBLE_DB;
 
 /// A drum's loudest hundredth lies this far above its track's usual level. A strummed guitar's does not.
-pub const STRUCK_CREST_DB: f32 = 11.0;
+pub(crate) const STRUCK_CREST_DB: f32 = 11.0;
 /// Its usual hit rises by this in 30 ms. A syllable dies away as quickly as a drum, but swells.
 const STRUCK_RISE_DB: f32 = 10.0;
 /// A drum's usual hit falls by this in 75 ms. A plucked string, a horn or a voice holds its note.
 const STRUCK_FALL_DB: f32 = 7.0;
 /// A tom rings on, but falls by this.
-pub const RINGING_FALL_DB: f32 = 3.5;
+pub(crate) const RINGING_FALL_DB: f32 = 3.5;
 /// No open microphone near a kit is this far under its hits between them.
 const GATED_CREST_DB: f32 = 30.0;
 /// A track whose level correlates with a drum's by this hears mostly the kit. A singer in its room has less.
-pub const KIT_CORRELATION: f32 = 0.45;
+pub(crate) const KIT_CORRELATION: f32 = 0.45;
 /// In log-odds, for a whole unit of that correlation. Each decibel of a hit's shape counts one.
 const ODDS_PER_CORRELATION: f32 = 20.0;
 /// A track that lies nearer in time than this is in the same room, and is not moved before it is stacked.
 const NEAR_SECONDS: f64 = 0.01;
 
 /// That a track is at something struck, by its own sound.
-pub fn struck_log_odds(context: &Context, track: usize) -> f32 {
+pub(crate) fn struck_log_odds(context: &Context, track: usize) -> f32 {
     let own = &context.tracks[track];
     (own.crest_db - STRUCK_CREST_DB)
         .min(own.usual_hit.rise_db - STRUCK_RISE_DB)
@@ -43,7 +43,7 @@ fn may_be_edited_drum(context: &Context, track: usize) -> bool {
 
 /// The tracks that hear mostly drums. A copy of an earlier one is no other microphone, and only follows it.
 /// Then those that may be drums all the same.
-pub fn drum_tracks(context: &Context) -> (Vec<usize>, Vec<usize>) {
+pub(crate) fn drum_tracks(context: &Context) -> (Vec<usize>, Vec<usize>) {
     let (tracks, relations) = (0..context.tracks.len(), context.relations);
     let named = |track: usize| match context.hint(track) {
         hint if hint.is(|kind| matches!(kind, SourceKind::Room | SourceKind::Main)) && hint.instrument.is_none() => 0.0,
@@ -75,7 +75,7 @@ pub fn drum_tracks(context: &Context) -> (Vec<usize>, Vec<usize>) {
 }
 
 /// The tracks that share sound with the user's reference, or else the largest set that share any.
-pub fn next_set(context: &Context, pool: &[usize]) -> Option<Vec<usize>> {
+pub(crate) fn next_set(context: &Context, pool: &[usize]) -> Option<Vec<usize>> {
     let are_neighbours = |one: usize, other: usize| {
         let relation = context.relations.between(one, other);
         relation.is_related() || relation.level_correlation > KIT_CORRELATION
@@ -93,7 +93,7 @@ pub fn next_set(context: &Context, pool: &[usize]) -> Option<Vec<usize>> {
 }
 
 /// Roughly how late each track is, where it is far off from the one that shares the most with `set`.
-pub fn rough_offsets(context: &Context, set: &[usize]) -> Vec<i64> {
+pub(crate) fn rough_offsets(context: &Context, set: &[usize]) -> Vec<i64> {
     let sharing = |track: usize| {
         set.iter().map(|other| context.relations.between(track, *other).peak_to_rms.ln_1p()).sum::<f32>()
     };

@@ -139,7 +139,7 @@ fn room_of(context: &Context, matches: &Matches, track: usize) -> Option<usize> 
     heard.max_by(|(_, a), (_, b)| a.share.total_cmp(&b.share)).map(|(other, _)| other)
 }
 
-pub fn fill(context: &Context, table: &mut Table) {
+pub(crate) fn fill(context: &Context, table: &mut Table) {
     let tracks = 0..table.rows.len();
     let pool = Vec::from_iter(tracks.clone().filter(|track| table.rows[*track].kit.is_none()));
     let mut mains = Vec::from_iter(tracks.filter(|track| is_declared_main(context, table, *track)));

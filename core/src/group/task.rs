@@ -15,38 +15,38 @@ pub const MAX_RANGE_SECONDS: f64 = 0.25;
 /// What is taken out of a track that keeps its lock. The others are placed to suit it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct KeptCorrection {
-    pub delay_seconds: f64,
-    pub inverted: bool,
-    pub mended_side: Option<StereoSide>,
+    pub(crate) delay_seconds: f64,
+    pub(crate) inverted: bool,
+    pub(crate) mended_side: Option<StereoSide>,
 }
 
 /// What is known of a track beside its audio.
 #[derive(Clone, Debug, Default)]
 pub struct TrackSetup {
-    pub role_override: RoleOverride,
-    pub hint: Hint,
-    pub phase: Option<PhaseFilter>,
-    pub kept: Option<KeptCorrection>,
+    pub(crate) role_override: RoleOverride,
+    pub(crate) hint: Hint,
+    pub(crate) phase: Option<PhaseFilter>,
+    pub(crate) kept: Option<KeptCorrection>,
     /// Whether a miswired side is only named.
-    pub keeps_sides: bool,
+    pub(crate) keeps_sides: bool,
 }
 
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
-    pub excerpt: &'a Excerpt,
+    pub(crate) excerpt: &'a Excerpt,
     /// One for each track.
-    pub setups: &'a [TrackSetup],
+    pub(crate) setups: &'a [TrackSetup],
     /// The tracks of each move as one.
-    pub links: &'a [Vec<usize>],
+    pub(crate) links: &'a [Vec<usize>],
     /// The tracks of each are one section, which no other joins.
-    pub sections: &'a [Vec<usize>],
-    pub range_seconds: f64,
+    pub(crate) sections: &'a [Vec<usize>],
+    pub(crate) range_seconds: f64,
     /// Called now and then, from any thread. Once it returns false the work ends soon, and its result means nothing.
-    pub is_wanted: &'a (dyn Fn() -> bool + Sync),
+    pub(crate) is_wanted: &'a (dyn Fn() -> bool + Sync),
 }
 
 /// One of each for each track.
 pub struct Solution {
-    pub assignments: Vec<Assignment>,
-    pub features: Vec<RoleFeatures>,
+    pub(crate) assignments: Vec<Assignment>,
+    pub(crate) features: Vec<RoleFeatures>,
 }

@@ -14,7 +14,7 @@ use crate::estimate::hits::strikes::Strikes;
 use crate::estimate::waveform::excerpt::DecimatedSignal;
 
 /// Levels are taken over this many samples, about 10 ms.
-pub const LEVEL_SAMPLES: usize = 512;
+pub(crate) const LEVEL_SAMPLES: usize = 512;
 /// Quieter than this share of a track's loudest (-50 dB), all moments count alike.
 const FLOOR_SHARE: f32 = 1e-5;
 /// The flux is what is left of the level once its mean over so many cells each way, a quarter of a second, is taken
@@ -29,7 +29,7 @@ const USUAL_HITS: usize = 24;
 /// A rise below this share of the steepest is no hit. In a short take there are fewer than `USUAL_HITS`.
 const LEAST_RISE_SHARE: f32 = 0.1;
 /// A microphone with more of its power in the treble than this is at a cymbal, or under a snare.
-pub const BRIGHT_TREBLE_DB: f32 = -7.0;
+pub(crate) const BRIGHT_TREBLE_DB: f32 = -7.0;
 /// A source that has no hits is judged at so many of its loud moments.
 const MOST_MOMENTS: usize = 96;
 /// Each lasts about 100 ms.
@@ -40,17 +40,17 @@ const TURN_CELLS: usize = 96;
 const LOUD_SHARE: f32 = 0.06;
 
 /// What is needed to tell whether two tracks have anything in common.
-pub struct Outline {
+pub(crate) struct Outline {
     /// The spectrum of the whitened waveform, for each passage.
-    pub spectra: Vec<Vec<Complex32>>,
+    pub(crate) spectra: Vec<Vec<Complex32>>,
     /// The root of their summed power.
-    pub whitened_size: f32,
+    pub(crate) whitened_size: f32,
     /// Samples in one of that waveform's.
-    pub decimated_factor: usize,
+    pub(crate) decimated_factor: usize,
     /// Its power in each `LEVEL_SAMPLES`.
     powers: Vec<f32>,
     /// The quick changes of its level. A verse and a chorus move all tracks alike, but only a shared source does this.
-    pub flux_db: Vec<f32>,
+    pub(crate) flux_db: Vec<f32>,
 }
 
 fn level_db(power: f32, top_power: f32) -> f32 {
@@ -58,7 +58,7 @@ fn level_db(power: f32, top_power: f32) -> f32 {
 }
 
 impl Outline {
-    pub fn of(signal: &[f32], rate_hz: f64) -> Self {
+    pub(crate) fn of(signal: &[f32], rate_hz: f64) -> Self {
         let mut decimated = DecimatedSignal::new(rate_hz);
         signal.chunks_exact(CHUNK).for_each(|chunk| decimated.process(chunk));
         let mut fft = Fft::new(PASSAGE_SAMPLES / decimated.factor);
@@ -80,7 +80,7 @@ impl Outline {
     }
 
     /// Whether one is loud while the other is not, as two talkers' microphones are.
-    pub fn takes_turns_with(&self, other: &Self) -> bool {
+    pub(crate) fn takes_turns_with(&self, other: &Self) -> bool {
         let [own, its] = [self, other].map(|track| {
             let powers = Vec::from_iter(track.powers.chunks(TURN_CELLS).map(sum));
             let mean = sum(&powers) / powers.len() as f32;
@@ -92,33 +92,33 @@ impl Outline {
 
 /// Medians over some hits.
 #[derive(Clone, Copy, Debug)]
-pub struct HitShape {
+pub(crate) struct HitShape {
     /// In 30 ms.
-    pub rise_db: f32,
+    pub(crate) rise_db: f32,
     /// In the 75 ms after that.
-    pub fall_db: f32,
+    pub(crate) fall_db: f32,
 }
 
-pub struct TrackProfile<'a> {
+pub(crate) struct TrackProfile<'a> {
     /// What its sources are sought in. Sides that are opposed are turned to agree.
-    pub signal: Signal<'a>,
+    pub(crate) signal: Signal<'a>,
     /// Whether its hits reach one side inverted.
-    pub has_inverted_side: bool,
-    pub outline: Outline,
-    pub strikes: Strikes,
+    pub(crate) has_inverted_side: bool,
+    pub(crate) outline: Outline,
+    pub(crate) strikes: Strikes,
     /// How far its loudest hundredth lies above its usual level.
-    pub crest_db: f32,
-    pub usual_hit: HitShape,
+    pub(crate) crest_db: f32,
+    pub(crate) usual_hit: HitShape,
     /// Whether it is digital silence most of the time. Its crest is then that of the little that is left.
-    pub is_edited: bool,
-    pub is_wide: bool,
-    pub bass: Bass,
+    pub(crate) is_edited: bool,
+    pub(crate) is_wide: bool,
+    pub(crate) bass: Bass,
     /// How much treble its usual moment has, against its loudest. Cymbals raise it.
-    pub brightness_db: f32,
+    pub(crate) brightness_db: f32,
     /// How much of all its power is treble. The microphone at a kick has the least.
-    pub treble_db: f32,
+    pub(crate) treble_db: f32,
     /// The size of its loudest moments, which its fader in a rough mix stands against.
-    pub loud_size: f32,
+    pub(crate) loud_size: f32,
 }
 
 /// Of the hits that start in these cells.
@@ -146,7 +146,7 @@ fn steepest_rises(powers: &[f32]) -> Vec<usize> {
 }
 
 impl<'a> TrackProfile<'a> {
-    pub fn of(excerpt: &'a Excerpt, track: usize) -> Self {
+    pub(crate) fn of(excerpt: &'a Excerpt, track: usize) -> Self {
         let profile = Self::of_signal(excerpt, track, excerpt.signal(track));
         if !stereo::has_inverted_side(excerpt, track, &profile.strikes) {
             return profile;
@@ -189,23 +189,23 @@ impl<'a> TrackProfile<'a> {
         }
     }
 
-    pub fn is_bright(&self) -> bool {
+    pub(crate) fn is_bright(&self) -> bool {
         self.treble_db > BRIGHT_TREBLE_DB
     }
 
-    pub fn shape_of(&self, starts: &[i64]) -> HitShape {
+    pub(crate) fn shape_of(&self, starts: &[i64]) -> HitShape {
         let cells = Vec::from_iter(starts.iter().map(|start| (*start).max(0) as usize / LEVEL_SAMPLES));
         shape_at(&self.outline.powers, &cells)
     }
 
     /// Reverberation fills the gaps between sounds, and so smooths the level.
-    pub fn is_wetter_than(&self, other: &Self) -> bool {
+    pub(crate) fn is_wetter_than(&self, other: &Self) -> bool {
         let [own, its] = [self, other].map(|track| dot(&track.outline.flux_db, &track.outline.flux_db));
         own < its
     }
 
     /// Spread evenly over all that is loud.
-    pub fn loud_moments(&self) -> Vec<i64> {
+    pub(crate) fn loud_moments(&self) -> Vec<i64> {
         let powers = Vec::from_iter(self.outline.powers.chunks(MOMENT_CELLS).map(sum));
         let least = LOUD_SHARE * peak(&powers);
         let loud = (0..powers.len()).filter(|moment| powers[*moment] > least);
@@ -214,7 +214,7 @@ impl<'a> TrackProfile<'a> {
 }
 
 /// At most `count` of them, evenly apart.
-pub fn spread<T: Copy>(items: &[T], count: usize) -> Vec<T> {
+pub(crate) fn spread<T: Copy>(items: &[T], count: usize) -> Vec<T> {
     let count = count.min(items.len());
     (0..count).map(|index| items[index * items.len() / count]).collect()
 }

@@ -3,7 +3,7 @@
 
 use super::features::{OverheadFeatures, ReferenceFeatures};
 
-pub const REFERENCE: ReferenceFeatures = ReferenceFeatures {
+pub(crate) const REFERENCE: ReferenceFeatures = ReferenceFeatures {
     base: 10.104,
     brightness: 0.94,
     treble: 2.948,
@@ -18,7 +18,7 @@ pub const REFERENCE: ReferenceFeatures = ReferenceFeatures {
     crest: -1.15,
 };
 
-pub const OVERHEAD: OverheadFeatures = OverheadFeatures {
+pub(crate) const OVERHEAD: OverheadFeatures = OverheadFeatures {
     base: 4.23,
     shortfall: -0.631,
     log_correlation: 1.556,

@@ -16,13 +16,13 @@ const NOTABLE_SHARE: f64 = 0.1;
 const SEEN_TOLERANCE: f64 = 0.3;
 
 #[derive(Clone, Copy)]
-pub struct Vote {
+pub(crate) struct Vote {
     estimate: Estimate,
 }
 
 impl Vote {
     /// For a passage that began at `start_seconds`.
-    pub fn new(estimate: Estimate, start_seconds: f64) -> Self {
+    pub(crate) fn new(estimate: Estimate, start_seconds: f64) -> Self {
         // An answer that saw no drift is an average over its passage.
         let is_average = estimate.drift_ppm.unwrap_or(0.0) == 0.0;
         let at_seconds = if is_average { (start_seconds + estimate.at_seconds) / 2.0 } else { estimate.at_seconds };
@@ -31,10 +31,10 @@ impl Vote {
 }
 
 #[derive(Debug, PartialEq)]
-pub struct Consensus {
-    pub estimate: Estimate,
+pub(crate) struct Consensus {
+    pub(crate) estimate: Estimate,
     /// The weightiest answer against it, if those weigh enough to matter.
-    pub dissent: Option<Estimate>,
+    pub(crate) dissent: Option<Estimate>,
 }
 
 fn weight<'a>(votes: impl IntoIterator<Item = &'a Vote>) -> f64 {
@@ -50,7 +50,7 @@ fn agrees(line: &Estimate, other: &Estimate) -> bool {
 }
 
 /// `votes` are in order of time. `Listening` means that they are too few to tell.
-pub fn join(votes: &[Vote]) -> Result<Consensus, Refusal> {
+pub(crate) fn join(votes: &[Vote]) -> Result<Consensus, Refusal> {
     let is_own =
         |vote: &&Vote| votes.iter().all(|other| !vote.estimate.presence.is_bleed_beside(&other.estimate.presence));
     let votes: &[Vote] = &votes.iter().filter(is_own).copied().collect::<Vec<_>>();

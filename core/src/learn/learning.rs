@@ -148,7 +148,7 @@ impl Learning {
 
     /// The best answer, if no more is to be heard than what gave `verdict`. There is then no time for a new answer to
     /// stand, so it need not be sure.
-    pub fn final_answer(&self, verdict: &Verdict) -> Verdict {
+    pub(crate) fn final_answer(&self, verdict: &Verdict) -> Verdict {
         let LearningState::Refining(mut refinement) = self.0 else { return *verdict };
         match verdict {
             Err(Refusal::BeyondRange) => return *verdict,

@@ -1,6 +1,6 @@
 //! From evidence to an `Alignment`: the one set of rules that the plugin and the command learn by.
 
-pub mod consensus;
+pub(crate) mod consensus;
 mod learning;
 pub mod measurer;
 pub mod phase_fitting;
@@ -16,6 +16,7 @@ use crate::estimate::verdict::Estimate;
 
 /// How the phase difference that depends on frequency is removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "internals"), non_exhaustive)]
 pub enum PhaseFilter {
     /// The all-pass for a struck source, and wherever it comes within 0.2 dB of the linear filter.
     #[default]
@@ -38,7 +39,7 @@ pub struct Alignment {
     pub repeats: bool,
     /// Whether it is a struck source's, found from its hits.
     pub from_hits: bool,
-    /// These two are `None` until they have been learned. `with_phase` leaves the one that is to be applied.
+    /// The curve and the all-pass are `None` until they are learned. `with_phase` leaves the one that is applied.
     pub phase: Option<PhaseCurve>,
     pub all_pass: Option<AllPassFit>,
     /// Whether Auto takes the all-pass.
@@ -89,7 +90,7 @@ impl Alignment {
         Self { phase: Some(fit.curve), all_pass: Some(fit.all_pass), prefers_all_pass: fit.prefers_all_pass, ..self }
     }
 
-    pub fn takes_all_pass(&self, filter: PhaseFilter) -> bool {
+    pub(crate) fn takes_all_pass(&self, filter: PhaseFilter) -> bool {
         filter == PhaseFilter::AllPass || filter == PhaseFilter::Auto && self.prefers_all_pass
     }
 

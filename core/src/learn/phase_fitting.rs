@@ -85,7 +85,7 @@ impl PhaseFitting {
 }
 
 /// For all that `stream` gives to its argument, a chunk at a time.
-pub fn fit_phase(
+pub(crate) fn fit_phase(
     rate: AnalysisRate,
     range_seconds: f64,
     delay_seconds: impl Fn(f64) -> f64 + Copy,

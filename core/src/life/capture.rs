@@ -14,7 +14,7 @@ pub struct CellPosition {
 }
 
 impl CellPosition {
-    pub fn later_by(self, cells: i64) -> Self {
+    pub(crate) fn later_by(self, cells: i64) -> Self {
         Self { index: self.index + cells, ..self }
     }
 
@@ -22,7 +22,7 @@ impl CellPosition {
         self.index as f64 * self.cell_seconds()
     }
 
-    pub fn cell_seconds(self) -> f64 {
+    pub(crate) fn cell_seconds(self) -> f64 {
         CELL as f64 / f64::from(self.rate_hz)
     }
 }
@@ -35,11 +35,11 @@ pub struct Sound {
 }
 
 impl Sound {
-    pub fn is_silent(&self) -> bool {
+    pub(crate) fn is_silent(&self) -> bool {
         self.mid.is_none() && self.side.is_none()
     }
 
-    pub fn peak(&self) -> f32 {
+    pub(crate) fn peak(&self) -> f32 {
         [&self.mid, &self.side].into_iter().flatten().map(|cell| cell.peak()).fold(0.0, f32::max)
     }
 }

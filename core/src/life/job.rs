@@ -17,7 +17,7 @@ use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::{Assignment, KeptCorrection, Remark, RoleOverride, Task, TrackSetup, solve};
 use crate::learn::{Alignment, PhaseFilter};
 
-pub enum Material {
+pub(crate) enum Material {
     /// So many of its passages are solved on.
     Captured { pass: Pass, passages: usize },
     /// From an earlier pass.
@@ -26,7 +26,7 @@ pub enum Material {
 
 /// What becomes of a track's result.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Mandate {
+pub(crate) enum Mandate {
     /// Nothing. The others are placed to suit its lock.
     Listen,
     Offer,
@@ -37,23 +37,23 @@ pub enum Mandate {
 #[derive(Clone, Copy, Debug)]
 pub struct JobTrack {
     pub member: MemberId,
-    pub rate_hz: f64,
+    pub(crate) rate_hz: f64,
     pub role_override: RoleOverride,
-    pub phase: Option<PhaseFilter>,
+    pub(crate) phase: Option<PhaseFilter>,
     /// Members with the same one move as one.
-    pub link: Option<LinkId>,
-    pub section: Option<u32>,
-    pub keeps_sides: bool,
-    pub mandate: Mandate,
+    pub(crate) link: Option<LinkId>,
+    pub(crate) section: Option<u32>,
+    pub(crate) keeps_sides: bool,
+    pub(crate) mandate: Mandate,
     /// What it goes on playing with, if it only listens.
-    pub kept: Option<KeptCorrection>,
+    pub(crate) kept: Option<KeptCorrection>,
 }
 
 pub struct Job {
     pub number: u64,
-    pub material: Material,
+    pub(crate) material: Material,
     pub tracks: Vec<JobTrack>,
-    pub range_seconds: f64,
+    pub(crate) range_seconds: f64,
 }
 
 /// A step in a track's delay.
@@ -65,18 +65,18 @@ pub struct DelayChange {
 }
 
 /// What a job has made of one track.
-pub struct TrackOutcome {
-    pub lock: MemberLock,
+pub(crate) struct TrackOutcome {
+    pub(crate) lock: MemberLock,
     /// The track that it is lined up with.
-    pub reference: Option<usize>,
-    pub warning: Option<Remark>,
-    pub change: Option<DelayChange>,
+    pub(crate) reference: Option<usize>,
+    pub(crate) warning: Option<Remark>,
+    pub(crate) change: Option<DelayChange>,
 }
 
 pub struct JobResult {
-    pub excerpt: Arc<Excerpt>,
+    pub(crate) excerpt: Arc<Excerpt>,
     /// One for each track.
-    pub outcomes: Vec<TrackOutcome>,
+    pub(crate) outcomes: Vec<TrackOutcome>,
 }
 
 /// The tracks that share each key.
@@ -153,7 +153,7 @@ fn outcome_of(excerpt: &Excerpt, index: usize, track: &JobTrack, assignments: &[
 }
 
 impl Job {
-    pub fn excerpt(&self) -> Arc<Excerpt> {
+    pub(crate) fn excerpt(&self) -> Arc<Excerpt> {
         let rate = AnalysisRate::for_input(self.tracks.iter().map(|track| track.rate_hz).fold(f64::MAX, f64::min));
         match &self.material {
             Material::Captured { pass, passages } => {

@@ -8,7 +8,7 @@ use super::member::{Members, SETTLING};
 /// When the latency is next made exact. Until then it never shrinks: a project's members are loaded one by one, and a
 /// lone one is to play as it did among the others.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum LatencyReview {
+pub(crate) enum LatencyReview {
     #[default]
     None,
     /// A control changed what a member needs at this time.
@@ -19,7 +19,7 @@ pub enum LatencyReview {
 
 /// What a change of latency would disturb.
 #[derive(Clone, Copy, PartialEq)]
-pub enum ProjectActivity {
+pub(crate) enum ProjectActivity {
     Stopped,
     Playing,
     /// All members listen. A host that takes the latency off their positions must shift all alike until the pass ends.
@@ -27,7 +27,7 @@ pub enum ProjectActivity {
 }
 
 impl LatencyReview {
-    pub fn share(
+    pub(crate) fn share(
         &mut self,
         members: &mut Members,
         activity: ProjectActivity,

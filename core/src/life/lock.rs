@@ -53,25 +53,25 @@ pub struct MemberLock {
 }
 
 impl MemberLock {
-    pub fn left_alone(reason: Reason) -> Self {
+    pub(crate) fn left_alone(reason: Reason) -> Self {
         Self { role: Role::None(reason), section: None, alignment: None, inverts_in_place: false, evidence: None }
     }
 
-    pub fn is_placed(&self) -> bool {
+    pub(crate) fn is_placed(&self) -> bool {
         !matches!(self.role, Role::None(_))
     }
 
     /// Whether it says something of the track, and not only that a pass could not tell.
-    pub fn is_answer(&self) -> bool {
+    pub(crate) fn is_answer(&self) -> bool {
         !matches!(self.role, Role::None(Reason::Silent | Reason::NeverPlayed | Reason::Unclear | Reason::Unrelated))
     }
 
-    pub fn peak(&self) -> Option<f32> {
+    pub(crate) fn peak(&self) -> Option<f32> {
         self.evidence.as_ref()?.peak
     }
 
     /// All that it does to the audio, if it does anything.
-    pub fn sound(&self, role_override: RoleOverride, phase: Option<PhaseFilter>) -> Option<Alignment> {
+    pub(crate) fn sound(&self, role_override: RoleOverride, phase: Option<PhaseFilter>) -> Option<Alignment> {
         let correction = self.role.correction(role_override, self.alignment.as_deref(), self.inverts_in_place)?;
         let applied @ Alignment { delay_seconds, phase, all_pass, mended_side, .. } = correction.with_phase(phase);
         let inverted = Some(applied.is_inverted());
@@ -86,7 +86,7 @@ impl MemberLock {
     }
 
     /// This lock's place, once the member with `reference` for its lock has become the reference of `section`.
-    pub fn against(&self, reference: &Self, section: Option<Section>) -> Self {
+    pub(crate) fn against(&self, reference: &Self, section: Option<Section>) -> Self {
         let Some((own, its)) = self.alignment.as_deref().zip(reference.alignment.as_deref()) else {
             return self.clone();
         };
@@ -105,7 +105,7 @@ impl MemberLock {
         }
     }
 
-    pub fn lacks_phase(&self, filter: Option<PhaseFilter>) -> bool {
+    pub(crate) fn lacks_phase(&self, filter: Option<PhaseFilter>) -> bool {
         self.role != Role::Reference
             && self.alignment.as_ref().zip(filter).is_some_and(|(alignment, filter)| alignment.lacks(filter))
     }

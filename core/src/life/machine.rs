@@ -14,7 +14,7 @@ use crate::learn::Stage;
 
 /// All instances of one process that have chosen one letter, in one take.
 #[derive(Default)]
-pub struct GroupLife {
+pub(crate) struct GroupLife {
     pub(super) projects: Vec<Project>,
     outbox: Outbox,
     /// The first take's machine sets the one latency of all.
@@ -23,7 +23,7 @@ pub struct GroupLife {
 
 impl GroupLife {
     /// `now` counts from any fixed moment before the first event.
-    pub fn handle(&mut self, event: Event, now: Duration) -> Vec<Action> {
+    pub(crate) fn handle(&mut self, event: Event, now: Duration) -> Vec<Action> {
         match event {
             Event::Member(id, event) => self.handle_member(id, event, now),
             Event::Solved { job, result } => {
@@ -97,11 +97,11 @@ impl GroupLife {
     }
 
     /// Whether the members are to capture what they play.
-    pub fn is_listening(&self) -> bool {
+    pub(crate) fn is_listening(&self) -> bool {
         self.projects.iter().any(Project::is_listening)
     }
 
-    pub fn status(&self, id: MemberId) -> GroupStatus {
+    pub(crate) fn status(&self, id: MemberId) -> GroupStatus {
         let Some(own) = self.project_of(id).map(|index| &self.projects[index]) else { return GroupStatus::default() };
         let may_be_own = |project: &&Project| std::ptr::eq(*project, own) || !own.has_played || !project.has_played;
         let projects = || self.projects.iter().filter(may_be_own);

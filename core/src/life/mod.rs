@@ -8,7 +8,7 @@ pub mod event;
 pub mod job;
 mod latency;
 pub mod lock;
-pub mod machine;
+pub(crate) mod machine;
 mod member;
 pub mod monitor;
 mod open_passage;

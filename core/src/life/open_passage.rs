@@ -10,7 +10,7 @@ use crate::group::passage::{PASSAGE_CELLS, PassageAudio};
 use crate::group::signal::fade;
 
 /// A bit for each cell of a passage.
-pub type Cells = u64;
+pub(crate) type Cells = u64;
 const _: () = assert!(PASSAGE_CELLS == Cells::BITS as usize);
 
 /// One member's part.
@@ -22,28 +22,28 @@ struct Part {
 }
 
 #[derive(Clone)]
-pub struct OpenPassage {
-    pub first: CellPosition,
+pub(crate) struct OpenPassage {
+    pub(crate) first: CellPosition,
     parts: BTreeMap<MemberId, Part>,
 }
 
 /// Where the passage of a cell starts, and the cell's place in it.
-pub fn passage_of(position: CellPosition) -> (CellPosition, usize) {
+pub(crate) fn passage_of(position: CellPosition) -> (CellPosition, usize) {
     let cell = position.index.rem_euclid(PASSAGE_CELLS as i64);
     (position.later_by(-cell), cell as usize)
 }
 
 impl OpenPassage {
-    pub fn new(first: CellPosition) -> Self {
+    pub(crate) fn new(first: CellPosition) -> Self {
         Self { first, parts: BTreeMap::new() }
     }
 
-    pub fn number(&self) -> i64 {
+    pub(crate) fn number(&self) -> i64 {
         self.first.index / PASSAGE_CELLS as i64
     }
 
     /// The first firm sound at a place stays. Silence may be a count-in, during which the position was false.
-    pub fn store(&mut self, id: MemberId, cell: usize, sound: Sound, is_firm: bool) {
+    pub(crate) fn store(&mut self, id: MemberId, cell: usize, sound: Sound, is_firm: bool) {
         let part = self.parts.entry(id).or_insert_with(|| Part { sounds: [const { None }; _], firm: 0 });
         if part.sounds[cell].as_ref().is_none_or(|old| is_firm && (part.firm >> cell & 1 == 0 || old.is_silent())) {
             part.sounds[cell] = Some(sound);
@@ -51,26 +51,26 @@ impl OpenPassage {
         part.firm |= Cells::from(is_firm) << cell;
     }
 
-    pub fn remove(&mut self, id: MemberId) {
+    pub(crate) fn remove(&mut self, id: MemberId) {
         self.parts.remove(&id);
     }
 
     /// The cells that count. Where a member has none among them, it slept through silence.
-    pub fn firm_cells(&self) -> Cells {
+    pub(crate) fn firm_cells(&self) -> Cells {
         self.parts.values().fold(0, |all, part| all | part.firm)
     }
 
-    pub fn discount(&mut self, cell: usize) {
+    pub(crate) fn discount(&mut self, cell: usize) {
         self.parts.values_mut().for_each(|part| part.firm &= !(1 << cell));
     }
 
     /// The member's sound there, if it is firm.
-    pub fn firm_sound(&self, id: MemberId, cell: usize) -> Option<&Sound> {
+    pub(crate) fn firm_sound(&self, id: MemberId, cell: usize) -> Option<&Sound> {
         self.parts.get(&id).filter(|part| part.firm >> cell & 1 == 1)?.sounds[cell].as_ref()
     }
 
     /// A cut is in all members at once, and would match at no delay, so it is faded. The excerpt fades a passage's ends.
-    pub fn audio_of(&self, id: MemberId) -> PassageAudio {
+    pub(crate) fn audio_of(&self, id: MemberId) -> PassageAudio {
         let counted = self.firm_cells();
         let is_cut = |cell: Option<usize>| cell.is_some_and(|cell| cell < PASSAGE_CELLS && counted >> cell & 1 == 0);
         let faded = |stored: &Cell, cell: usize| {

@@ -21,7 +21,7 @@ struct NewReference {
 }
 
 impl Project {
-    pub fn take_result(&mut self, result: Option<JobResult>, actions: &mut Vec<Action>) {
+    pub(crate) fn take_result(&mut self, result: Option<JobResult>, actions: &mut Vec<Action>) {
         let Some(RunningJob { mut kind, tracks, .. }) = self.job.take() else { return };
         if self.aligning.is_none() && kind != JobKind::Revision {
             kind = JobKind::Amendment;

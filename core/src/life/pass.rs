@@ -36,7 +36,7 @@ struct Played {
 
 /// Clones share their audio.
 #[derive(Clone, Default)]
-pub struct Pass {
+pub(crate) struct Pass {
     members: BTreeMap<MemberId, Played>,
     /// In the order in which they were begun.
     open: VecDeque<OpenPassage>,
@@ -49,33 +49,33 @@ pub struct Pass {
 }
 
 impl Pass {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.members.is_empty()
     }
 
-    pub fn has_heard(&self, id: MemberId) -> bool {
+    pub(crate) fn has_heard(&self, id: MemberId) -> bool {
         self.members.contains_key(&id)
     }
 
-    pub fn sound_seconds(&self) -> f64 {
+    pub(crate) fn sound_seconds(&self) -> f64 {
         self.members.values().map(|played| played.sound_seconds).fold(0.0, f64::max)
     }
 
     /// With the runs that were too short to count.
-    pub fn scrubbed_seconds(&self) -> f64 {
+    pub(crate) fn scrubbed_seconds(&self) -> f64 {
         self.members.values().map(|played| played.scrubbed_seconds).fold(0.0, f64::max)
     }
 
-    pub fn peak(&self, id: MemberId) -> f32 {
+    pub(crate) fn peak(&self, id: MemberId) -> f32 {
         self.members.get(&id).map_or(0.0, |played| played.peak)
     }
 
     /// It grows whenever a member is louder than it has been.
-    pub fn summed_peaks(&self) -> f32 {
+    pub(crate) fn summed_peaks(&self) -> f32 {
         self.members.values().map(|played| played.peak).sum()
     }
 
-    pub fn push(&mut self, id: MemberId, CapturedCell { position, starts_run, sound }: CapturedCell) {
+    pub(crate) fn push(&mut self, id: MemberId, CapturedCell { position, starts_run, sound }: CapturedCell) {
         let Self { members, open, .. } = self;
         let mut store = |position: CellPosition, sound: Sound, is_firm: bool| {
             let (first, cell) = passage_of(position);
@@ -108,14 +108,14 @@ impl Pass {
         }
     }
 
-    pub fn remove(&mut self, id: MemberId) {
+    pub(crate) fn remove(&mut self, id: MemberId) {
         self.members.remove(&id);
         self.open.iter_mut().for_each(|passage| passage.remove(id));
     }
 
     /// Call once every member's queue has been read. A passage waits for one more reading, since in a fast render the
     /// member that is read last is far ahead of the first.
-    pub fn tick(&mut self) {
+    pub(crate) fn tick(&mut self) {
         (0..self.due_passages).for_each(|_| self.close_oldest());
         self.due_passages = self.open.len().saturating_sub(OPEN_PASSAGES);
     }
@@ -169,7 +169,7 @@ impl Pass {
     }
 
     /// With a track for each of `members`, which run at this analysis rate.
-    pub fn into_excerpt(mut self, rate: AnalysisRate, members: &[MemberId]) -> Excerpt {
+    pub(crate) fn into_excerpt(mut self, rate: AnalysisRate, members: &[MemberId]) -> Excerpt {
         (0..self.open.len()).for_each(|_| self.close_oldest());
         let mut excerpt = match self.excerpts.get(&(rate.hz as u32)) {
             Some(excerpt) => excerpt.with_tracks(&self.tracks_of(members)),

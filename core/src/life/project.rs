@@ -17,11 +17,11 @@ use crate::group::Role;
 use crate::group::excerpt::Excerpt;
 
 /// A first answer is sought after this much sound.
-pub const FIRST_PREVIEW_SECONDS: f64 = 4.0;
+pub(crate) const FIRST_PREVIEW_SECONDS: f64 = 4.0;
 
 /// Who has pressed Align. Unless it is a member, the request replaces no lock.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Asker {
+pub(crate) enum Asker {
     Member(MemberId),
     /// It has not played yet, and so may be of another project.
     Unheard(MemberId),
@@ -30,25 +30,25 @@ pub enum Asker {
 
 /// A request to measure every member. It stands until a pass has answered it.
 #[derive(Clone, Copy)]
-pub struct Aligning {
-    pub asker: Asker,
+pub(crate) struct Aligning {
+    pub(crate) asker: Asker,
     /// A member that has loaded a state since is left as it is.
-    pub ticket: Ticket,
-    pub next_preview_seconds: f64,
+    pub(crate) ticket: Ticket,
+    pub(crate) next_preview_seconds: f64,
     /// The members' summed peaks at the last preview.
-    pub previewed_peaks: f32,
+    pub(crate) previewed_peaks: f32,
 }
 
 impl Aligning {
-    pub fn new(asker: Asker, ticket: Ticket) -> Self {
+    pub(crate) fn new(asker: Asker, ticket: Ticket) -> Self {
         Self { asker, ticket, next_preview_seconds: FIRST_PREVIEW_SECONDS, previewed_peaks: f32::MAX }
     }
 
-    pub fn is_asked(&self) -> bool {
+    pub(crate) fn is_asked(&self) -> bool {
         matches!(self.asker, Asker::Member(_))
     }
 
-    pub fn concerns(&self, member: &MemberState) -> bool {
+    pub(crate) fn concerns(&self, member: &MemberState) -> bool {
         if self.is_asked() {
             member.loaded_ticket <= self.ticket
         } else {
@@ -58,7 +58,7 @@ impl Aligning {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum JobKind {
+pub(crate) enum JobKind {
     /// It shows how far a pass for all members has come.
     Preview,
     /// It ends that pass.
@@ -69,16 +69,16 @@ pub enum JobKind {
     Revision,
 }
 
-pub struct RunningJob {
-    pub number: u64,
-    pub kind: JobKind,
-    pub tracks: Vec<JobTrack>,
+pub(crate) struct RunningJob {
+    pub(crate) number: u64,
+    pub(crate) kind: JobKind,
+    pub(crate) tracks: Vec<JobTrack>,
 }
 
 /// The last pass that placed anyone. A change of Role or Phase is solved on it.
-pub struct LastPass {
-    pub excerpt: Arc<Excerpt>,
-    pub tracks: Vec<JobTrack>,
+pub(crate) struct LastPass {
+    pub(crate) excerpt: Arc<Excerpt>,
+    pub(crate) tracks: Vec<JobTrack>,
 }
 
 /// Audio that a section's sum can be worked out on.
@@ -90,37 +90,37 @@ pub struct Heard {
 }
 
 #[derive(Default)]
-pub struct Project {
-    pub members: Members,
-    pub pass: Pass,
-    pub has_played: bool,
+pub(crate) struct Project {
+    pub(crate) members: Members,
+    pub(crate) pass: Pass,
+    pub(crate) has_played: bool,
     /// `None` while the group is locked, or has never been asked.
-    pub aligning: Option<Aligning>,
-    pub job: Option<RunningJob>,
-    pub last_pass: Option<LastPass>,
+    pub(crate) aligning: Option<Aligning>,
+    pub(crate) job: Option<RunningJob>,
+    pub(crate) last_pass: Option<LastPass>,
     /// In a reopened project, the longest playback that a window has seen.
-    pub watched_pass: Option<Heard>,
-    pub obstacle: Option<Obstacle>,
+    pub(crate) watched_pass: Option<Heard>,
+    pub(crate) obstacle: Option<Obstacle>,
     /// As of the last tick.
-    pub is_playing: bool,
+    pub(crate) is_playing: bool,
     /// Whether a pass has answered a request since playback last stopped.
-    pub has_ended_pass: bool,
+    pub(crate) has_ended_pass: bool,
     /// Whether its members are listening in another take.
-    pub aligns_elsewhere: bool,
-    pub latency: LatencyReview,
+    pub(crate) aligns_elsewhere: bool,
+    pub(crate) latency: LatencyReview,
 }
 
 impl Project {
-    pub fn has_locks(&self) -> bool {
+    pub(crate) fn has_locks(&self) -> bool {
         self.members.values().any(|member| member.lock.is_some())
     }
 
-    pub fn is_previewed(&self) -> bool {
+    pub(crate) fn is_previewed(&self) -> bool {
         self.members.values().any(|member| member.claim == Claim::Previewed)
     }
 
     /// Whether its members are to capture what they play.
-    pub fn is_listening(&self) -> bool {
+    pub(crate) fn is_listening(&self) -> bool {
         let has_locks = self.has_locks();
         let seeks =
             |one: &MemberState| one.claim != Claim::None || one.lock.is_none() && (one.setup.aligns || has_locks);
@@ -128,29 +128,29 @@ impl Project {
     }
 
     /// Whether it takes a lock from this pass with no further word from the user.
-    pub fn is_asked(&self, member: &MemberState) -> bool {
+    pub(crate) fn is_asked(&self, member: &MemberState) -> bool {
         matches!(member.claim, Claim::Asked | Claim::Previewed)
             || self.aligning.is_some_and(|aligning| aligning.concerns(member))
     }
 
-    pub fn heard(&self) -> Option<Heard> {
+    pub(crate) fn heard(&self) -> Option<Heard> {
         let members_of = |pass: &LastPass| pass.tracks.iter().map(|track| track.member).collect();
         let solved =
             self.last_pass.as_ref().map(|pass| Heard { excerpt: pass.excerpt.clone(), members: members_of(pass) });
         solved.or_else(|| self.watched_pass.clone())
     }
 
-    pub fn cancel_job(&mut self, actions: &mut Vec<Action>) {
+    pub(crate) fn cancel_job(&mut self, actions: &mut Vec<Action>) {
         actions.extend(self.job.take().map(|job| Action::Cancel { job: job.number }));
     }
 
-    pub fn clear_pass(&mut self) {
+    pub(crate) fn clear_pass(&mut self) {
         self.pass = Pass::default();
         self.aligning = self.aligning.map(|old| Aligning::new(old.asker, old.ticket));
     }
 
     /// The only way in which the machine changes a lock.
-    pub fn set_lock(&mut self, id: MemberId, lock: MemberLock, actions: &mut Vec<Action>) {
+    pub(crate) fn set_lock(&mut self, id: MemberId, lock: MemberLock, actions: &mut Vec<Action>) {
         if let Some(member) = self.members.get_mut(&id).filter(|member| member.lock.as_ref() != Some(&lock)) {
             member.lock = Some(lock.clone());
             actions.push(Action::SetLock { member: id, lock });
@@ -158,7 +158,7 @@ impl Project {
     }
 
     /// The answers so far stay, as the locks.
-    pub fn end_aligning(&mut self) {
+    pub(crate) fn end_aligning(&mut self) {
         if self.is_previewed() {
             self.latency = LatencyReview::Due;
         }
@@ -170,7 +170,7 @@ impl Project {
             .for_each(|member| member.claim = Claim::None);
     }
 
-    pub fn absorb(&mut self, mut other: Self, actions: &mut Vec<Action>) {
+    pub(crate) fn absorb(&mut self, mut other: Self, actions: &mut Vec<Action>) {
         let rank = |project: &Self| (project.aligning.map(|one| (one.is_asked(), one.ticket)), project.job.is_some());
         if rank(&other) > rank(self) {
             std::mem::swap(self, &mut other);
@@ -189,7 +189,7 @@ impl Project {
         }
     }
 
-    pub fn handle(&mut self, id: MemberId, event: MemberEvent, now: Duration, actions: &mut Vec<Action>) {
+    pub(crate) fn handle(&mut self, id: MemberId, event: MemberEvent, now: Duration, actions: &mut Vec<Action>) {
         let member = self.members.entry(id).or_default();
         let (is_edit, needed_seconds) =
             (matches!(event, MemberEvent::Edited { .. }), member.setup.needed_latency_seconds);

@@ -15,7 +15,7 @@ use crate::group::excerpt::PASSAGES;
 use crate::group::{KeptCorrection, MAX_TRACKS, Role, RoleOverride};
 
 /// A playback with less sound than this is no pass.
-pub const LEAST_SOUND_SECONDS: f64 = 1.0;
+pub(crate) const LEAST_SOUND_SECONDS: f64 = 1.0;
 /// After the first, an answer is sought each time that the sound has grown by this factor. Sooner would cost more.
 const PREVIEW_GROWTH: f64 = 4.0;
 /// Such an answer rests on the most telling 5 s.
@@ -25,8 +25,8 @@ const LOUDER: f32 = 1.4;
 
 /// Numbers the jobs, and gathers the actions.
 #[derive(Default)]
-pub struct Outbox {
-    pub actions: Vec<Action>,
+pub(crate) struct Outbox {
+    pub(crate) actions: Vec<Action>,
     jobs: u64,
 }
 
@@ -61,7 +61,7 @@ fn analysis_hz(member: &MemberState) -> u32 {
 }
 
 impl Project {
-    pub fn activity(&self, now: Duration) -> ProjectActivity {
+    pub(crate) fn activity(&self, now: Duration) -> ProjectActivity {
         let is_playing = is_playing(&self.members, now);
         let aligns = self.aligning.is_some() && (is_playing || self.job.is_some() || self.pass.sound_seconds() > 0.0);
         match is_playing {
@@ -71,7 +71,7 @@ impl Project {
         }
     }
 
-    pub fn tick(&mut self, now: Duration, sets_latency: bool, outbox: &mut Outbox) {
+    pub(crate) fn tick(&mut self, now: Duration, sets_latency: bool, outbox: &mut Outbox) {
         let (is_playing, activity) = (is_playing(&self.members, now), self.activity(now));
         self.is_playing = is_playing;
         // What the members need is known only once they have their locks, and so at the next tick.

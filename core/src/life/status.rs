@@ -48,7 +48,7 @@ pub enum OfferKind {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Offer {
     pub kind: OfferKind,
-    pub lock: MemberLock,
+    pub(crate) lock: MemberLock,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -74,7 +74,7 @@ pub struct GroupStatus {
     /// Whole seconds, of the pass that it is being aligned on.
     pub sound_seconds: f64,
     /// Whether any of what it has played is kept.
-    pub has_audio: bool,
+    pub(crate) has_audio: bool,
     pub obstacle: Option<Obstacle>,
     /// Whether its project is playing.
     pub is_playing: bool,

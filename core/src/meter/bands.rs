@@ -19,12 +19,12 @@ const EMPTY_SHARE: f64 = 1e-8;
 /// A band below -130 dBFS is empty.
 const EMPTY_POWER: f64 = 1e-13;
 
-pub fn centre_hz(third: usize) -> f64 {
+pub(crate) fn centre_hz(third: usize) -> f64 {
     1000.0 * 10f64.powf((third as f64 - 16.0) / 10.0)
 }
 
 /// The round figure that a band is called by.
-pub fn nominal_hz(third: usize) -> f64 {
+pub(crate) fn nominal_hz(third: usize) -> f64 {
     /// From ISO 266.
     const DECADE: [f64; 10] = [25.0, 31.5, 40.0, 50.0, 63.0, 80.0, 100.0, 125.0, 160.0, 200.0];
     DECADE[third % 10] * 10f64.powi((third / 10) as i32)
@@ -78,12 +78,12 @@ impl BandWidth {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Band {
     /// All zero where either signal has nothing in the band.
-    pub moments: Moments,
+    pub(crate) moments: Moments,
     quadrature: f64,
 }
 
 impl Band {
-    pub fn joined(bands: &[Self]) -> Self {
+    pub(crate) fn joined(bands: &[Self]) -> Self {
         bands.iter().fold(Self::default(), |mut sum, band| {
             sum.moments.add(1.0, &band.moments);
             Self { quadrature: sum.quadrature + band.quadrature, ..sum }
@@ -103,14 +103,14 @@ impl Band {
 }
 
 /// The samples in a frame.
-pub fn frame_samples(rate: AnalysisRate) -> usize {
+pub(crate) fn frame_samples(rate: AnalysisRate) -> usize {
     FRAME_HOPS * rate.hop
 }
 
 #[derive(Clone, Copy)]
 pub struct MeterFrame<'a> {
     pub bands: &'a [Band; SIXTHS],
-    pub spectra: &'a [Vec<Complex32>; 2],
+    pub(crate) spectra: &'a [Vec<Complex32>; 2],
     /// On the history's clock.
     pub centre_samples: i64,
     pub stride_seconds: f64,

@@ -37,7 +37,7 @@ pub struct Sum {
     pub main: Vec<f32>,
     /// The sum's power in each band, and in all, against the two tracks' own.
     pub bands_db: [f32; BANDS],
-    pub total_db: f32,
+    pub(crate) total_db: f32,
     /// How far main leads the reference in each band. `None` where they have next to nothing in common.
     pub radians: [Option<f32>; BANDS],
 }

@@ -10,18 +10,18 @@ pub mod tracker;
 /// The sums that a correlation coefficient and a mono sum are made of.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Moments {
-    pub cross: f64,
-    pub power: [f64; 2],
+    pub(crate) cross: f64,
+    pub(crate) power: [f64; 2],
 }
 
 impl Moments {
-    pub fn of([x, y]: [&[f32]; 2]) -> Self {
+    pub(crate) fn of([x, y]: [&[f32]; 2]) -> Self {
         use crate::dsp::vector::dot;
         Self { cross: dot(x, y).into(), power: [dot(x, x).into(), dot(y, y).into()] }
     }
 
     /// `self = keep * self + other`.
-    pub fn add(&mut self, keep: f64, other: &Self) {
+    pub(crate) fn add(&mut self, keep: f64, other: &Self) {
         self.cross = keep * self.cross + other.cross;
         self.power = [0, 1].map(|side| keep * self.power[side] + other.power[side]);
     }

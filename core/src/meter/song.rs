@@ -63,7 +63,7 @@ impl SongCell {
         BandWidth::Octave.nominal_hz(self.octave.into())
     }
 
-    pub fn cancels(&self) -> bool {
+    pub(crate) fn cancels(&self) -> bool {
         self.mono_loss_db > LEAST_LOSS_DB
             && (self.correlation < CANCELLING || self.octave_correlation < BAND_CANCELLING)
     }

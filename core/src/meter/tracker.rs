@@ -168,7 +168,7 @@ impl Tracker {
     }
 
     /// Of the quieter signal. It says only how one moment compares with another.
-    pub fn level_db(&self) -> f32 {
+    pub(crate) fn level_db(&self) -> f32 {
         10.0 * self.moments.power[0].min(self.moments.power[1]).log10() as f32
     }
 

@@ -60,12 +60,12 @@ impl Following {
     }
 }
 
-pub struct Along<'a> {
-    pub multitrack: &'a Multitrack<'a>,
-    pub timeline: &'a Timeline,
-    pub survey: &'a Survey,
-    pub rate_hz: u32,
-    pub range_seconds: f64,
+pub(crate) struct Along<'a> {
+    pub(crate) multitrack: &'a Multitrack<'a>,
+    pub(crate) timeline: &'a Timeline,
+    pub(crate) survey: &'a Survey,
+    pub(crate) rate_hz: u32,
+    pub(crate) range_seconds: f64,
 }
 
 impl Along<'_> {
@@ -159,7 +159,7 @@ impl Along<'_> {
     }
 
     /// One for each lane. A member that is followed onto its arrivals gets their polarity.
-    pub fn courses(&self, assignments: &mut [Assignment]) -> Result<Vec<Option<Course>>> {
+    pub(crate) fn courses(&self, assignments: &mut [Assignment]) -> Result<Vec<Option<Course>>> {
         let check = |(lane, own): (usize, &Assignment)| {
             let (reference, alignment) = own.reference.filter(|reference| *reference != lane).zip(own.alignment)?;
             let sightings = self.survey.sightings(lane, reference, alignment.delay_seconds);

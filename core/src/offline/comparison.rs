@@ -34,7 +34,7 @@ use crate::learn::phase_fitting::fit_phase;
 /// So much of the shorter track is sought in the longer one.
 const EXCERPT_SECONDS: f64 = 20.0;
 /// A repeat lies at least this far from the answer.
-pub const RIVAL_SECONDS: f64 = 0.05;
+pub(crate) const RIVAL_SECONDS: f64 = 0.05;
 /// Enough silence for the estimator to have settled.
 const LEAD_SECONDS: f64 = 0.2;
 /// A track starts with an attack if its first millisecond has under this share of the peak of its first fifty.
@@ -45,35 +45,35 @@ const QUIET_START_SHARE: f64 = 0.1;
 #[derive(Clone, Copy)]
 pub struct Comparison<'a> {
     /// The reference, then main.
-    pub tracks: [Input<'a>; 2],
-    pub observer: &'a dyn Observer,
+    pub(crate) tracks: [Input<'a>; 2],
+    pub(crate) observer: &'a dyn Observer,
     pub rate_hz: u32,
     /// Frames dropped from main; if negative, from the reference.
-    pub offset: i64,
+    pub(crate) offset: i64,
     /// Frames of silence put before both.
-    pub lead: i64,
-    pub range_seconds: f64,
+    pub(crate) lead: i64,
+    pub(crate) range_seconds: f64,
 }
 
 /// What an estimator made of what it heard.
 pub struct Answers {
     /// The first answer to be trusted, which Follow starts from.
-    pub earliest: Option<Estimate>,
-    pub verdict: Verdict,
-    pub steadiness: Option<Steadiness>,
+    pub(crate) earliest: Option<Estimate>,
+    pub(crate) verdict: Verdict,
+    pub(crate) steadiness: Option<Steadiness>,
     /// What speaks against the verdict.
-    pub warnings: Vec<Warning>,
+    pub(crate) warnings: Vec<Warning>,
     /// Where the signal repeats: roughly which other delays fit as well.
-    pub rival_seconds: Vec<f64>,
+    pub(crate) rival_seconds: Vec<f64>,
 }
 
 impl Answers {
-    pub fn of(verdict: Verdict) -> Self {
+    pub(crate) fn of(verdict: Verdict) -> Self {
         Self { earliest: None, verdict, steadiness: None, warnings: Vec::new(), rival_seconds: Vec::new() }
     }
 
     /// A delay that moves is one too.
-    pub fn has_answer(&self) -> bool {
+    pub(crate) fn has_answer(&self) -> bool {
         matches!(self.verdict, Ok(_) | Err(Refusal::DelayMoves))
     }
 }
@@ -99,7 +99,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// For a pass to the end of the longer track.
-    pub fn progress(&self, purpose: Purpose) -> Progress {
+    pub(crate) fn progress(&self, purpose: Purpose) -> Progress {
         self.observer.begin(purpose, self.tracks.iter().filter_map(|track| track.recording.seconds()).reduce(f64::max))
     }
 
@@ -107,12 +107,12 @@ impl<'a> Comparison<'a> {
         AnalysisRate::for_input(self.rate_hz.into())
     }
 
-    pub fn seconds(&self, frames: i64) -> f64 {
+    pub(crate) fn seconds(&self, frames: i64) -> f64 {
         frames as f64 / f64::from(self.rate_hz)
     }
 
     /// The frames of the reference and of main at which it starts.
-    pub fn starts(&self) -> [i64; 2] {
+    pub(crate) fn starts(&self) -> [i64; 2] {
         [-self.offset, self.offset].map(|offset| offset.max(0) - self.lead)
     }
 
@@ -132,7 +132,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// The likeliest offset, and whether others fit as well.
-    pub fn locate(&self) -> Result<(i64, bool)> {
+    pub(crate) fn locate(&self) -> Result<(i64, bool)> {
         let (mut locator, mut front_end) =
             (Locator::new(self.rate(), self.range_seconds), FrontEnd::new(self.rate(), 0.01));
         self.pass(Purpose::Locating, |chunk| front_end.push(chunk, |hop, _| locator.process_hop(hop)))?;
@@ -141,7 +141,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// The offset at which the middle of the shorter track fits the longer one best.
-    pub fn locate_excerpt(&self, lengths: [u64; 2]) -> Result<i64> {
+    pub(crate) fn locate_excerpt(&self, lengths: [u64; 2]) -> Result<i64> {
         let (rate_hz, shorter) = (f64::from(self.rate_hz), usize::from(lengths[1] < lengths[0]));
         let frames = lengths[shorter].min((EXCERPT_SECONDS * rate_hz) as u64);
         let start = (lengths[shorter] - frames) as i64 / 2;
@@ -163,17 +163,17 @@ impl<'a> Comparison<'a> {
     }
 
     /// The frames that hold these seconds of the reference, and the same sound in main if `answer` is right.
-    pub fn frames_of(&self, seconds: Range<f64>, answer: &Estimate) -> Range<u64> {
+    pub(crate) fn frames_of(&self, seconds: Range<f64>, answer: &Estimate) -> Range<u64> {
         let frame = |seconds: f64| ((seconds * f64::from(self.rate_hz)) as i64 - self.starts()[0]).max(0) as u64;
         frame(seconds.start + answer.delay_seconds.min(0.0))..frame(seconds.end + answer.delay_seconds.max(0.0))
     }
 
-    pub fn measure_span(&self, options: &Options, frames: Range<u64>) -> Result<Answers> {
+    pub(crate) fn measure_span(&self, options: &Options, frames: Range<u64>) -> Result<Answers> {
         Ok(self.measure_spans(options, &[frames])?.remove(0))
     }
 
     /// Hears the whole of both for a struck source near a delay.
-    pub fn measure_hits(&self, centre_seconds: f64) -> Result<Verdict> {
+    pub(crate) fn measure_hits(&self, centre_seconds: f64) -> Result<Verdict> {
         let (mut auto, mut front_end) =
             (Auto::of_hits_alone(self.rate(), self.range_seconds, centre_seconds), self.front_end());
         let mut presence = None;
@@ -188,7 +188,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// Hears each passage afresh, two at a time. They are in order and do not overlap.
-    pub fn measure_spans(&self, options: &Options, passages: &[Range<u64>]) -> Result<Vec<Answers>> {
+    pub(crate) fn measure_spans(&self, options: &Options, passages: &[Range<u64>]) -> Result<Vec<Answers>> {
         let (earlier, later) = passages.split_at(passages.len() / 2);
         let halves = [(earlier, Box::new(|_| {}) as Progress), (later, self.progress(Purpose::Measuring))];
         let answers = parallel::map(halves.into_iter().filter(|(half, _)| !half.is_empty()), |(half, progress)| {
@@ -250,7 +250,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// Follows the delay from the start, where it is near `seed`. Returns its path and polarity.
-    pub fn follow(&self, seed: &Estimate) -> Result<(Path, bool)> {
+    pub(crate) fn follow(&self, seed: &Estimate) -> Result<(Path, bool)> {
         let (mut follower, mut front_end) = (Follower::new(self.rate(), Path::unbounded()), self.front_end());
         let mut search = Method::Auto.build(self.rate(), self.range_seconds);
         follower.start(Knot::of_drift(seed, seed.at_seconds), seed.inverted == Some(true), self.range_seconds);
@@ -261,12 +261,12 @@ impl<'a> Comparison<'a> {
     }
 
     /// The reference's time at which the analysis's clock starts.
-    pub fn start_seconds(&self) -> f64 {
+    pub(crate) fn start_seconds(&self) -> f64 {
         self.seconds(self.starts()[0]) - FrontEnd::delay_seconds(self.rate())
     }
 
     /// The phase that is left by `correction`, and by `curve` if there is one.
-    pub fn learn_phase(
+    pub(crate) fn learn_phase(
         &self,
         correction: &Correction,
         is_struck: bool,

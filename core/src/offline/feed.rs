@@ -10,39 +10,39 @@ use crate::error::{Error, Result};
 use crate::group::passage::{PASSAGE_CELLS, PASSAGE_SAMPLES, PassageAudio};
 
 /// One lane, as it is read.
-pub struct Feed<'a> {
+pub(crate) struct Feed<'a> {
     /// One channel, or left and right.
     channels: Result<Vec<StartingAt<Mono<'a>>>>,
-    pub has_ended: bool,
+    pub(crate) has_ended: bool,
     drift: FileClock,
     /// How many frames have been passed over for that so far.
     slipped_frames: i64,
 }
 
 impl Feed<'_> {
-    pub fn error(self) -> Option<Error> {
+    pub(crate) fn error(self) -> Option<Error> {
         self.channels.err()
     }
 
     /// Call before a passage, to take out its clock's drift there in whole frames.
-    pub fn keep_in_step(&mut self, number: i64, rate_hz: f64) {
+    pub(crate) fn keep_in_step(&mut self, number: i64, rate_hz: f64) {
         let middle_seconds = (number as f64 + 0.5) * PASSAGE_SAMPLES as f64 / rate_hz;
         let wanted_frames = (self.drift.seconds_at(middle_seconds) * rate_hz).round() as i64;
         let more_frames = wanted_frames - std::mem::replace(&mut self.slipped_frames, wanted_frames);
         self.channels.iter_mut().flatten().for_each(|channel| channel.slip(more_frames));
     }
 
-    pub fn channels(&self) -> usize {
+    pub(crate) fn channels(&self) -> usize {
         self.channels.as_ref().map_or(1, Vec::len)
     }
 
     /// A file that fails is silent from there on. It is named where its passages are read.
-    pub fn skip(&mut self, frames: u64) {
+    pub(crate) fn skip(&mut self, frames: u64) {
         self.channels.iter_mut().flatten().for_each(|channel| _ = channel.skip(frames));
     }
 
     /// Interleaved.
-    pub fn append_to(&mut self, samples: &mut Vec<f32>, frames: usize) {
+    pub(crate) fn append_to(&mut self, samples: &mut Vec<f32>, frames: usize) {
         let (count, first, mut wide) = (self.channels(), samples.len(), vec![0.0; frames]);
         samples.resize(first + frames * count, 0.0);
         for (index, channel) in self.channels.iter_mut().flatten().enumerate() {
@@ -55,7 +55,7 @@ impl Feed<'_> {
         }
     }
 
-    pub fn next_part(&mut self) -> PassageAudio {
+    pub(crate) fn next_part(&mut self) -> PassageAudio {
         let (mut mid, mut side, mut wide) = (Vec::with_capacity(PASSAGE_CELLS), Vec::new(), [[0.0; CELL]; 2]);
         let mut samples = [0.0; CELL];
         while let (Ok(channels), false) = (&mut self.channels, self.has_ended || mid.len() == PASSAGE_CELLS) {
@@ -111,7 +111,7 @@ fn feeds_of<'a>(
 }
 
 /// One for each lane. The files' starts are whole frames.
-pub fn feeds<'a>(multitrack: &Multitrack<'a>, timeline: &Timeline, rate_hz: u32) -> Vec<Feed<'a>> {
+pub(crate) fn feeds<'a>(multitrack: &Multitrack<'a>, timeline: &Timeline, rate_hz: u32) -> Vec<Feed<'a>> {
     let of_file = |file: usize| {
         feeds_of(
             multitrack,

@@ -7,7 +7,7 @@ use crate::dsp::flushed;
 use crate::error::Result;
 
 /// It gives reads of any length, and has no end.
-pub struct Filtered<F, Filter> {
+pub(crate) struct Filtered<F, Filter> {
     source: F,
     filters: Vec<Filter>,
     lane: Vec<f32>,
@@ -17,7 +17,7 @@ pub struct Filtered<F, Filter> {
 }
 
 impl<F: Frames, Filter> Filtered<F, Filter> {
-    pub fn new(source: F, block_frames: usize, filter: impl FnMut() -> Filter) -> Self {
+    pub(crate) fn new(source: F, block_frames: usize, filter: impl FnMut() -> Filter) -> Self {
         let filters = Vec::from_iter(std::iter::repeat_with(filter).take(source.channels()));
         let block = vec![0.0; block_frames * filters.len()];
         Self { source, filters, lane: vec![0.0; block_frames], used: block.len(), block }

@@ -37,7 +37,7 @@ impl<F: Frames + ?Sized> Frames for Box<F> {
     }
 }
 
-pub fn skip_by_reading(source: &mut (impl Frames + ?Sized), frames: u64) -> Result<u64> {
+pub(crate) fn skip_by_reading(source: &mut (impl Frames + ?Sized), frames: u64) -> Result<u64> {
     let (channels, mut skipped) = (source.channels(), 0);
     let mut block = vec![0.0; frames.min(BLOCK as u64) as usize * channels];
     while skipped < frames {
@@ -53,7 +53,7 @@ pub fn skip_by_reading(source: &mut (impl Frames + ?Sized), frames: u64) -> Resu
 
 /// Calls `update` with each of `lane` and the same frame's sample of `channel`.
 #[inline(always)]
-pub fn zip_channel(lane: &mut [f32], interleaved: &[f64], channel: usize, update: impl Fn(&mut f32, f32)) {
+pub(crate) fn zip_channel(lane: &mut [f32], interleaved: &[f64], channel: usize, update: impl Fn(&mut f32, f32)) {
     #[inline(always)]
     fn zip(lane: &mut [f32], frames: ChunksExact<f64>, channel: usize, update: impl Fn(&mut f32, f32)) {
         lane.iter_mut().zip(frames).for_each(|(value, frame)| update(value, frame[channel] as f32));
@@ -68,19 +68,19 @@ pub fn zip_channel(lane: &mut [f32], interleaved: &[f64], channel: usize, update
 }
 
 /// A source from frame `start` on, which may lie before its beginning.
-pub struct StartingAt<F> {
+pub(crate) struct StartingAt<F> {
     source: F,
     /// Frames still to drop; if negative, frames of silence still to give.
     start: i64,
 }
 
 impl<F: Frames> StartingAt<F> {
-    pub fn new(source: F, start: i64) -> Self {
+    pub(crate) fn new(source: F, start: i64) -> Self {
         Self { source, start }
     }
 
     /// Drops `frames` more at the next read, or if negative, gives so many frames of silence first.
-    pub fn slip(&mut self, frames: i64) {
+    pub(crate) fn slip(&mut self, frames: i64) {
         self.start += frames;
     }
 
@@ -114,9 +114,9 @@ impl<F: Frames> Frames for StartingAt<F> {
 }
 
 /// The next `frames` of a source.
-pub struct Limited<'a> {
-    pub source: &'a mut dyn Frames,
-    pub frames: u64,
+pub(crate) struct Limited<'a> {
+    pub(crate) source: &'a mut dyn Frames,
+    pub(crate) frames: u64,
 }
 
 impl Frames for Limited<'_> {

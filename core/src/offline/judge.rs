@@ -115,7 +115,7 @@ fn followed_course(multitrack: &Multitrack, solved: &SolvedMultitrack, survey: &
     Some(Course { parts, ..course.clone() })
 }
 
-pub fn judge(multitrack: &Multitrack, solved: &mut SolvedMultitrack) -> Result<()> {
+pub(crate) fn judge(multitrack: &Multitrack, solved: &mut SolvedMultitrack) -> Result<()> {
     let sections = solved.sections();
     while !sections.is_empty() {
         let survey = measure(multitrack, solved, &sections)?;

@@ -36,11 +36,11 @@ pub struct Multitrack<'a> {
 }
 
 impl Multitrack<'_> {
-    pub fn check_interrupt(&self) -> Result<()> {
+    pub(crate) fn check_interrupt(&self) -> Result<()> {
         self.observer.is_wanted().then_some(()).ok_or(Error::Interrupted)
     }
 
-    pub fn lanes_of(&self, file: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn lanes_of(&self, file: usize) -> impl Iterator<Item = usize> {
         (0..self.lanes.len()).filter(move |lane| self.lanes[*lane].file == file)
     }
 }

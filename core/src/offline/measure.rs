@@ -126,7 +126,7 @@ struct TriedAnswer {
 }
 
 /// `tracks` are the reference and main, each mixed to mono.
-pub fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -> Result<Measurement> {
+pub(crate) fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &dyn Observer) -> Result<Measurement> {
     let found = best_repeat(find(tracks, options, observer)?, options)?;
     let (answers, mut parts) = (&found.answers, Vec::new());
     let tentative = answers.earliest.filter(|_| options.follow || answers.verdict == Err(Refusal::DelayMoves));

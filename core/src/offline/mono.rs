@@ -37,7 +37,12 @@ pub struct Mono<'a> {
 
 impl<'a> Mono<'a> {
     /// `channel` of `reader`, or else all of them mixed.
-    pub fn new(reader: Box<dyn Frames + 'a>, channel: Option<usize>, own_rate_hz: u32, rate_hz: u32) -> Result<Self> {
+    pub(crate) fn new(
+        reader: Box<dyn Frames + 'a>,
+        channel: Option<usize>,
+        own_rate_hz: u32,
+        rate_hz: u32,
+    ) -> Result<Self> {
         let own_rate_hz = own_rate_hz as usize;
         // Blocks of even length in and out make the resampler's delay a whole number of samples.
         let divisor =
@@ -75,7 +80,7 @@ impl<'a> Mono<'a> {
     }
 
     /// Between its left and its right, over what has been read.
-    pub fn stereo_correlation(&self) -> Option<f32> {
+    pub(crate) fn stereo_correlation(&self) -> Option<f32> {
         self.stereo.correlation()
     }
 

@@ -17,7 +17,7 @@ const MARGIN_FRAMES: i64 = 4096;
 const REACH: usize = 32;
 
 /// One passage of one lane in mono: as recorded, and corrected.
-pub type BeforeAndAfter = [Vec<f32>; 2];
+pub(crate) type BeforeAndAfter = [Vec<f32>; 2];
 
 /// A lane that is read forwards, with what its correction needs kept at hand.
 struct Tap<'a> {
@@ -69,23 +69,23 @@ impl<'a> Tap<'a> {
     }
 }
 
-pub struct Output<'a> {
-    pub multitrack: &'a Multitrack<'a>,
-    pub timeline: &'a Timeline,
-    pub rate_hz: u32,
+pub(crate) struct Output<'a> {
+    pub(crate) multitrack: &'a Multitrack<'a>,
+    pub(crate) timeline: &'a Timeline,
+    pub(crate) rate_hz: u32,
     /// The length of the time line.
-    pub seconds: f64,
+    pub(crate) seconds: f64,
     /// For each lane, on the time line.
-    pub corrections: Vec<Option<Correction>>,
+    pub(crate) corrections: Vec<Option<Correction>>,
 }
 
 impl Output<'_> {
-    pub fn passages(&self) -> usize {
+    pub(crate) fn passages(&self) -> usize {
         (self.seconds * f64::from(self.rate_hz) / PASSAGE_SAMPLES as f64).round() as usize
     }
 
     /// Calls `on_passage` with every lane's part of each of the passages `numbers`, which are in order.
-    pub fn hear(&self, numbers: &[usize], mut on_passage: impl FnMut(usize, &[BeforeAndAfter])) -> Result<()> {
+    pub(crate) fn hear(&self, numbers: &[usize], mut on_passage: impl FnMut(usize, &[BeforeAndAfter])) -> Result<()> {
         let lanes = feeds(self.multitrack, self.timeline, self.rate_hz).into_iter().zip(&self.corrections);
         let mut taps =
             Vec::from_iter(lanes.map(|(feed, one)| Tap::new(feed, one.as_ref(), self.rate_hz, self.seconds)));

@@ -40,7 +40,7 @@ pub trait Observer: Sync {
 impl Observer for () {}
 
 /// Calls `on_chunk` with both mono signals, without their DC, until the longer one ends. Returns their lengths.
-pub fn over_pair(
+pub(crate) fn over_pair(
     [reference, main]: [&mut dyn Frames; 2],
     rate_hz: u32,
     progress: &mut dyn FnMut(f64),
@@ -74,7 +74,7 @@ pub fn over_pair(
 }
 
 /// Calls `on_chunk` with one mono signal until it ends.
-pub fn over_one(source: &mut dyn Frames, mut on_chunk: impl FnMut(&[f32])) -> Result<()> {
+pub(crate) fn over_one(source: &mut dyn Frames, mut on_chunk: impl FnMut(&[f32])) -> Result<()> {
     let mut block = vec![0.0; BLOCK];
     loop {
         let frames = source.read(&mut block)?;

@@ -25,7 +25,7 @@ pub struct Input<'a> {
 
 impl<'a> Input<'a> {
     /// Left (0) or right (1). A mono track, or a channel that has been chosen, is both its sides.
-    pub fn side(self, side: usize) -> Self {
+    pub(crate) fn side(self, side: usize) -> Self {
         Self { channel: self.channel.or(Some(side % self.recording.channels())), ..self }
     }
 

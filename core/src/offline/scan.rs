@@ -22,12 +22,12 @@ const PASSAGES: [usize; 2] = [2, 8];
 const SOUNDING_SHARE: f32 = 0.01;
 
 #[derive(Clone)]
-pub struct Scan {
-    pub sums: PairSums,
+pub(crate) struct Scan {
+    pub(crate) sums: PairSums,
     /// The reference's length, then main's.
-    pub frames: [u64; 2],
+    pub(crate) frames: [u64; 2],
     /// How the left of each correlates with its right, if both sound.
-    pub stereo: [Option<f32>; 2],
+    pub(crate) stereo: [Option<f32>; 2],
     rate_hz: u32,
     cell_frames: usize,
     powers: [Vec<f32>; 2],
@@ -35,13 +35,13 @@ pub struct Scan {
 
 /// A part of a comparison to listen to.
 #[derive(Debug, PartialEq)]
-pub struct VotingPassage {
-    pub frames: Range<u64>,
-    pub presence: Presence,
+pub(crate) struct VotingPassage {
+    pub(crate) frames: Range<u64>,
+    pub(crate) presence: Presence,
 }
 
 impl Scan {
-    pub fn of(comparison: &Comparison) -> Result<Self> {
+    pub(crate) fn of(comparison: &Comparison) -> Result<Self> {
         let Comparison { tracks, rate_hz, .. } = *comparison;
         let cell_chunks = (CELL_SECONDS * f64::from(rate_hz)) as usize / CHUNK;
         let (mut sums, mut cell, mut chunks) = (PairSums::default(), Moments::default(), 0usize);
@@ -62,18 +62,18 @@ impl Scan {
     }
 
     /// The length of the longer track.
-    pub fn seconds(&self) -> f64 {
+    pub(crate) fn seconds(&self) -> f64 {
         (self.frames[0].max(self.frames[1]) as f64 / f64::from(self.rate_hz)).max(0.1)
     }
 
     /// For how long after `starts` both tracks may still hold the same sound.
-    pub fn shared_frames(&self, starts: [i64; 2], range_seconds: f64) -> u64 {
+    pub(crate) fn shared_frames(&self, starts: [i64; 2], range_seconds: f64) -> u64 {
         let shorter = (self.frames[0] as i64 - starts[0]).min(self.frames[1] as i64 - starts[1]).max(0);
         shorter as u64 + (history_seconds(range_seconds) * f64::from(self.rate_hz)) as u64
     }
 
     /// That of these seconds of the reference, with main `offset` frames later.
-    pub fn presence(&self, seconds: Range<f64>, offset: i64) -> Presence {
+    pub(crate) fn presence(&self, seconds: Range<f64>, offset: i64) -> Presence {
         let [reference, main] = [(&self.powers[0], 0), (&self.powers[1], offset)].map(|(powers, offset)| {
             let frame = |seconds: f64| ((seconds * f64::from(self.rate_hz)) as i64 + offset).max(0) as usize;
             let cell = |seconds: f64| (frame(seconds) / self.cell_frames).min(powers.len());
@@ -85,7 +85,7 @@ impl Scan {
     /// Passages spread over the time that both tracks sound, each around main's loudest moment in its section; none
     /// if that time is short enough to hear whole. `starts` are the frames at which the comparison takes up each
     /// track. With `from_start`, the first passage lies where the sound begins.
-    pub fn passages(&self, starts: [i64; 2], range_seconds: f64, from_start: bool) -> Vec<VotingPassage> {
+    pub(crate) fn passages(&self, starts: [i64; 2], range_seconds: f64, from_start: bool) -> Vec<VotingPassage> {
         let cell_seconds = self.cell_frames as f64 / f64::from(self.rate_hz);
         let [reference, main] =
             [0, 1].map(|side| self.powers[side].get(starts[side].max(0) as usize / self.cell_frames..).unwrap_or(&[]));

@@ -14,7 +14,7 @@ use crate::estimate::ping;
 use crate::estimate::verdict::Refusal;
 
 /// A wider range is narrowed first: the estimator's cost grows with its range.
-pub const DIRECT_RANGE_SECONDS: f64 = 10.0;
+pub(crate) const DIRECT_RANGE_SECONDS: f64 = 10.0;
 /// What it is narrowed to. It covers the locator's error, and a long file's drift.
 const NARROWED_RANGE_SECONDS: f64 = 3.0;
 /// Channels that correlate less than this may hold different things, such as time code and speech.
@@ -24,10 +24,10 @@ const SEPARATE_CORRELATION: f32 = 0.1;
 const LONGEST_PING_SECONDS: f64 = 30.0;
 
 /// What was compared, and what came of it.
-pub struct Found<'a> {
-    pub comparison: Comparison<'a>,
-    pub scan: Scan,
-    pub answers: Answers,
+pub(crate) struct Found<'a> {
+    pub(crate) comparison: Comparison<'a>,
+    pub(crate) scan: Scan,
+    pub(crate) answers: Answers,
 }
 
 impl Found<'_> {
@@ -36,7 +36,7 @@ impl Found<'_> {
     }
 }
 
-pub fn find<'a>(tracks: [Input<'a>; 2], options: &Options, observer: &'a dyn Observer) -> Result<Found<'a>> {
+pub(crate) fn find<'a>(tracks: [Input<'a>; 2], options: &Options, observer: &'a dyn Observer) -> Result<Found<'a>> {
     let mut mixed = find_in_time(tracks, options, observer)?;
     if !mixed.has_answer() && options.method == Method::Auto && mixed.scan.seconds() <= LONGEST_PING_SECONDS {
         measure_as_ping(&mut mixed, options)?;

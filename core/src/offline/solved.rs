@@ -15,7 +15,7 @@ use crate::learn::Alignment;
 pub struct SolvedMultitrack {
     pub timeline: Timeline,
     /// The length of the time line.
-    pub seconds: f64,
+    pub(crate) seconds: f64,
     pub excerpt: Excerpt,
     /// One of each for each lane.
     pub assignments: Vec<Assignment>,
@@ -27,14 +27,14 @@ pub struct SolvedMultitrack {
     /// With its reference: as recorded, and as written.
     pub sums: Vec<[PairSums; 2]>,
     /// For a reference: the passage in which its section's rough mix gains most.
-    pub telling_passages: Vec<usize>,
+    pub(crate) telling_passages: Vec<usize>,
 }
 
 /// The lanes that have one reference.
 pub struct Section {
-    pub reference: usize,
+    pub(crate) reference: usize,
     /// Each lane, the reference too, with its gain in the rough mix.
-    pub faders: Vec<(usize, f32)>,
+    pub(crate) faders: Vec<(usize, f32)>,
 }
 
 impl SolvedMultitrack {
@@ -54,7 +54,7 @@ impl SolvedMultitrack {
     }
 
     /// All that is taken out of a lane on the time line. `None` if it stays as it is.
-    pub fn correction(&self, multitrack: &Multitrack, lane: usize) -> Option<Correction> {
+    pub(crate) fn correction(&self, multitrack: &Multitrack, lane: usize) -> Option<Correction> {
         let mut fixed = self.applied(multitrack, lane)?;
         let [file, other] = [lane, self.assignments[lane].reference?].map(|one| multitrack.lanes[one].file);
         fixed.delay_seconds += self.timeline.fixed_drift_seconds(file, other);
@@ -65,7 +65,7 @@ impl SolvedMultitrack {
     }
 
     /// Those of two lanes or more.
-    pub fn sections(&self) -> Vec<Section> {
+    pub(crate) fn sections(&self) -> Vec<Section> {
         let (all, assignments) = (0..self.assignments.len(), &self.assignments);
         let section = |reference: usize| {
             let lanes = Vec::from_iter(all.clone().filter(|lane| assignments[*lane].reference == Some(reference)));

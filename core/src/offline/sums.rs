@@ -21,7 +21,7 @@ pub struct PairSums {
 
 impl PairSums {
     /// Takes the next samples of the reference and of main.
-    pub fn add(&mut self, [reference, main]: Pair) {
+    pub(crate) fn add(&mut self, [reference, main]: Pair) {
         for (reference, main) in reference.chunks(CELL_SAMPLES).zip(main.chunks(CELL_SAMPLES)) {
             let moments = Moments::of([reference, main]);
             [&mut self.whole, &mut self.cell].into_iter().for_each(|sums| sums.add(1.0, &moments));
@@ -39,12 +39,12 @@ impl PairSums {
     }
 
     /// What the sum of the two at equal levels has gained.
-    pub fn gain_db_over(&self, before: &Self) -> Option<f32> {
+    pub(crate) fn gain_db_over(&self, before: &Self) -> Option<f32> {
         Some(sum_gain_db(before.correlation()?, self.correlation()?))
     }
 
     /// Whether taking out `delay_seconds` has made the sum thinner. A drum's must be so at its own hits too.
-    pub fn is_thinner_than(&self, before: &Self, delay_seconds: f64, is_struck: bool) -> bool {
+    pub(crate) fn is_thinner_than(&self, before: &Self, delay_seconds: f64, is_struck: bool) -> bool {
         let loses = |before: &Moments, after: &Moments| {
             before.correlation().zip(after.correlation()).is_some_and(|(old, new)| sum_gain_db(old, new) < -LOST_DB)
         };

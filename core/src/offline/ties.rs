@@ -6,7 +6,7 @@ use super::timeline::Tie;
 use crate::group::{Assignment, Reason, Role, RoleOverride};
 use crate::learn::Alignment;
 
-pub fn join_tied(multitrack: &Multitrack, ties: &[Tie], assignments: &mut [Assignment]) {
+pub(crate) fn join_tied(multitrack: &Multitrack, ties: &[Tie], assignments: &mut [Assignment]) {
     for Tie { file, other, estimate } in ties {
         let is_free = |lane: &usize| !matches!(assignments[*lane].role, Role::None(Reason::Asked | Reason::Silent));
         // A file of several tracks is tied by one that has partners, which then come along.

@@ -22,38 +22,38 @@ const NEW_SECONDS: f64 = 3.0;
 /// How a file's clock runs against the time line's.
 #[derive(Clone, Copy, Default)]
 pub struct FileClock {
-    pub slope: f64,
+    pub(crate) slope: f64,
     /// The time at which the file's start is exact.
-    pub middle_seconds: f64,
+    pub(crate) middle_seconds: f64,
 }
 
 impl FileClock {
     /// How much later the file is then.
-    pub fn seconds_at(self, seconds: f64) -> f64 {
+    pub(crate) fn seconds_at(self, seconds: f64) -> f64 {
         self.slope * (seconds - self.middle_seconds)
     }
 }
 
 /// A file that was far from another, and has been put in step with it.
 #[derive(Clone, Copy)]
-pub struct Tie {
-    pub file: usize,
-    pub other: usize,
-    pub estimate: Estimate,
+pub(crate) struct Tie {
+    pub(crate) file: usize,
+    pub(crate) other: usize,
+    pub(crate) estimate: Estimate,
 }
 
 #[derive(Clone)]
 pub struct Timeline {
     /// One of each for each file.
     pub starts_seconds: Vec<f64>,
-    pub drifts: Vec<FileClock>,
+    pub(crate) drifts: Vec<FileClock>,
     pub is_stamped: bool,
     /// Each `other` is the first file, or has had its own tie before.
-    pub ties: Vec<Tie>,
+    pub(crate) ties: Vec<Tie>,
 }
 
 impl Timeline {
-    pub fn together(files: usize) -> Self {
+    pub(crate) fn together(files: usize) -> Self {
         Self {
             starts_seconds: vec![0.0; files],
             drifts: vec![FileClock::default(); files],
@@ -63,12 +63,12 @@ impl Timeline {
     }
 
     /// How much later `file` is than `other` at a time, by their clocks alone.
-    pub fn drift_seconds(&self, file: usize, other: usize, seconds: f64) -> f64 {
+    pub(crate) fn drift_seconds(&self, file: usize, other: usize, seconds: f64) -> f64 {
         self.drifts[file].seconds_at(seconds) - self.drifts[other].seconds_at(seconds)
     }
 
     /// A file that does not state its length lasts until `end_seconds`.
-    pub fn span_seconds(&self, multitrack: &Multitrack, file: usize, end_seconds: f64) -> Range<f64> {
+    pub(crate) fn span_seconds(&self, multitrack: &Multitrack, file: usize, end_seconds: f64) -> Range<f64> {
         let start_seconds = self.starts_seconds[file];
         start_seconds..multitrack.files[file].seconds().map_or(end_seconds, |seconds| start_seconds + seconds)
     }
@@ -81,7 +81,7 @@ impl Timeline {
 }
 
 /// `None` unless the stamps differ. Files that do not overlap in time start afresh at zero.
-pub fn stamped(multitrack: &Multitrack) -> Option<Timeline> {
+pub(crate) fn stamped(multitrack: &Multitrack) -> Option<Timeline> {
     let stamps = multitrack.stamps_seconds.iter().enumerate().filter_map(|(file, stamp)| Some((file, (*stamp)?)));
     let mut stamps: Vec<(usize, f64)> = stamps.collect();
     stamps.sort_by(|(_, a), (_, b)| a.total_cmp(b));
@@ -138,7 +138,11 @@ fn compare(multitrack: &Multitrack, file: usize, other: usize, range_seconds: f6
 
 /// `None` unless some file lies further off than a group can search, or drifts. Each file that has been located may
 /// locate others, since a clip may overlap only its neighbours. A file with one of `leaders` goes where that does.
-pub fn located(multitrack: &Multitrack, leaders: &[Option<usize>], range_seconds: f64) -> Result<Option<Timeline>> {
+pub(crate) fn located(
+    multitrack: &Multitrack,
+    leaders: &[Option<usize>],
+    range_seconds: f64,
+) -> Result<Option<Timeline>> {
     let (files, mut timeline) = (&multitrack.files, Timeline::together(multitrack.files.len()));
     let seconds_of = |file: usize| files[file].seconds().unwrap_or(0.0);
     let is_reference =

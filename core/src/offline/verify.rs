@@ -33,36 +33,36 @@ const UNMATCHED_SHARE: f64 = 0.1;
 const LEG_CORRELATION: f32 = 0.2;
 
 /// What a shift does.
-pub struct Trial {
-    pub sums: PairSums,
+pub(crate) struct Trial {
+    pub(crate) sums: PairSums,
     /// Of the output against the reference.
-    pub sightings: Vec<Sighting>,
+    pub(crate) sightings: Vec<Sighting>,
     seconds: f64,
 }
 
 impl Trial {
-    pub fn correlation(&self) -> Option<f32> {
+    pub(crate) fn correlation(&self) -> Option<f32> {
         self.sums.correlation()
     }
 
     /// Whether it leaves under half (-3 dB) of what `other` leaves of the difference of the two tracks.
-    pub fn nulls_deeper_than(&self, other: &Self) -> bool {
+    pub(crate) fn nulls_deeper_than(&self, other: &Self) -> bool {
         let [own, its] = [self, other].map(|one| 1.0 - one.correlation().unwrap_or(0.0));
         own < 0.5 * its
     }
 
     /// The whitened match with no delay left, summed over the passages. It is higher for a better alignment.
-    pub fn merit(&self) -> f32 {
+    pub(crate) fn merit(&self) -> f32 {
         self.sightings.iter().map(|one| one.curve.around::<1>(0.0, 0.0)[0].abs()).sum()
     }
 
-    pub fn sighted(&self) -> Sighted<'_> {
+    pub(crate) fn sighted(&self) -> Sighted<'_> {
         let (sightings, span_seconds) = (&self.sightings, 0.0..self.seconds);
         Sighted { sightings, fixed_seconds: &|_| 0.0, is_inverted: false, scrutiny: Scrutiny::Doubts, span_seconds }
     }
 }
 
-pub fn try_shift(found: &Found, shift: &Correction) -> Result<Trial> {
+pub(crate) fn try_shift(found: &Found, shift: &Correction) -> Result<Trial> {
     try_shift_on(found, found.comparison.tracks, shift)
 }
 
@@ -89,19 +89,19 @@ fn try_shift_on(Found { comparison, scan, .. }: &Found, tracks: [Input; 2], shif
 
 /// A span of the reference's time with one delay, or with no match.
 #[derive(Clone)]
-pub struct MeasuredSpan {
-    pub seconds: Range<f64>,
+pub(crate) struct MeasuredSpan {
+    pub(crate) seconds: Range<f64>,
     /// For how many passages both tracks sound in it.
-    pub passages: usize,
+    pub(crate) passages: usize,
     /// In the comparison's terms.
-    pub estimate: Option<Estimate>,
+    pub(crate) estimate: Option<Estimate>,
     are_copies: bool,
     /// Whether the polarity changes along the recording.
     has_flip: bool,
 }
 
 impl MeasuredSpan {
-    pub fn agrees_with(&self, other: &Estimate) -> bool {
+    pub(crate) fn agrees_with(&self, other: &Estimate) -> bool {
         self.estimate.is_some_and(|own| {
             let step_seconds = (other.delay_seconds_at(own.at_seconds) - own.delay_seconds).abs();
             is_same_arrival(other, &own)
@@ -110,13 +110,13 @@ impl MeasuredSpan {
         })
     }
 
-    pub fn is_flipped_against(&self, other: &Estimate) -> bool {
+    pub(crate) fn is_flipped_against(&self, other: &Estimate) -> bool {
         self.estimate.and_then(|own| own.inverted.zip(other.inverted)).is_some_and(|(own, its)| own != its)
     }
 }
 
 /// Measures the spans that are in doubt. What proves to be the answer after all, or only bleed, joins its neighbours.
-pub fn measured_parts(
+pub(crate) fn measured_parts(
     Found { comparison, scan, .. }: &Found,
     options: &Options,
     answer: &Estimate,
@@ -160,7 +160,7 @@ pub fn measured_parts(
 }
 
 /// Whether a shift has left enough of the recording out of step to matter.
-pub fn has_lost(spans: &[CoursePart]) -> bool {
+pub(crate) fn has_lost(spans: &[CoursePart]) -> bool {
     let count = |holds: bool| {
         spans.iter().filter(|span| (span.fit == Fit::Holds) == holds).map(|span| span.sightings).sum::<usize>()
     };
@@ -168,7 +168,7 @@ pub fn has_lost(spans: &[CoursePart]) -> bool {
 }
 
 /// A warning if one channel of a stereo track has the other polarity. Mixed down, that looks like a fair match.
-pub fn inverted_leg(found: &Found, shift: &Correction) -> Result<Option<Warning>> {
+pub(crate) fn inverted_leg(found: &Found, shift: &Correction) -> Result<Option<Warning>> {
     let [reference_stereo, main_stereo] = found.scan.stereo.map(|stereo| stereo.unwrap_or(1.0));
     if reference_stereo * main_stereo >= 0.0 {
         return Ok(None);

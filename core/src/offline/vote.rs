@@ -13,7 +13,7 @@ use crate::learn::consensus::{Consensus, Vote, join};
 const UNANIMOUS_CONFIDENCE: f32 = 0.98;
 
 /// Auto remembers only the last half minute or so. Long tracks are therefore heard in passages, which then vote.
-pub fn measure_by_vote(comparison: &Comparison, scan: &Scan, options: &Options) -> Result<Answers> {
+pub(crate) fn measure_by_vote(comparison: &Comparison, scan: &Scan, options: &Options) -> Result<Answers> {
     if options.method != Method::Auto {
         return comparison.measure_span(options, 0..u64::MAX);
     }

@@ -7,9 +7,9 @@ pub const CODES: u8 = 8;
 /// RMS level in dBFS: the paper's.
 pub const DEFAULT_LEVEL_DB: f32 = -89.0;
 /// Below this rate the pulse, which peaks at 16 kHz, does not fit.
-pub const LEAST_RATE_HZ: f64 = 44_100.0;
+pub(crate) const LEAST_RATE_HZ: f64 = 44_100.0;
 /// A chip, in samples of the analysis rate: a third of a millisecond.
-pub const CHIP: usize = 16;
+pub(crate) const CHIP: usize = 16;
 /// The code repeats after 2.7 s.
 const CHIPS: usize = 8192;
 /// The code's length in samples.
@@ -45,7 +45,7 @@ impl Pilot {
     }
 
     /// As the analysis hears it.
-    pub fn for_matching(rate: AnalysisRate) -> Self {
+    pub(crate) fn for_matching(rate: AnalysisRate) -> Self {
         Self::new(CHIP, rate.hz)
     }
 

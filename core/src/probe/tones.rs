@@ -29,7 +29,7 @@ impl Default for Tones {
 impl Tones {
     /// The sine and cosine of the tone with `step` at sample `position`.
     #[inline]
-    pub fn sin_cos(&self, step: usize, position: u64) -> (f32, f32) {
+    pub(crate) fn sin_cos(&self, step: usize, position: u64) -> (f32, f32) {
         let phase = position as usize % PERIOD * step;
         (self.sines[phase % PERIOD], self.sines[(phase + PERIOD / 4) % PERIOD])
     }

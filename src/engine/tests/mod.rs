@@ -31,7 +31,7 @@ pub fn engine_at(rate: f64, stereo: bool, settings: Settings) -> Engine {
 }
 
 impl Engine {
-    pub fn load_lock(&mut self, lock: Option<super::Lock>, evidence: &super::Evidence) {
+    pub fn load_lock(&mut self, lock: Option<super::Lock>, evidence: &super::evidence::Evidence) {
         self.load_takes(&super::Takes::of(lock, evidence));
     }
 }

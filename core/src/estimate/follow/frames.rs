@@ -10,23 +10,23 @@ use crate::dsp::vector::has_sound;
 /// Measuring needs a shorter kernel than listening does.
 const REACH: usize = 16;
 
-pub struct AlignedFrames {
+pub(crate) struct AlignedFrames {
     rate: AnalysisRate,
-    pub size: usize,
+    pub(crate) size: usize,
     /// Where the current frame starts in the reference.
-    pub position: i64,
+    pub(crate) position: i64,
     /// How much of main's frame has been read.
     filled: usize,
     piece: usize,
     main: Vec<f32>,
     /// The reference's, then main's.
-    pub spectra: [Vec<Complex32>; 2],
+    pub(crate) spectra: [Vec<Complex32>; 2],
     window: Vec<f32>,
-    pub fft: Fft,
+    pub(crate) fft: Fft,
 }
 
 impl AlignedFrames {
-    pub fn new(rate: AnalysisRate, hops: usize) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, hops: usize) -> Self {
         Interpolator::prepare(REACH);
         let size = hops * rate.hop;
         let window = sine_window(size, 2).iter().map(|weight| weight / (size as f32).sqrt()).collect();
@@ -34,16 +34,16 @@ impl AlignedFrames {
         Self { rate, size, position: 0, filled: 0, piece: 32 * rate.hop, main, spectra, window, fft: Fft::new(size) }
     }
 
-    pub fn restart_at(&mut self, position: i64) {
+    pub(crate) fn restart_at(&mut self, position: i64) {
         (self.position, self.filled) = (position, 0);
     }
 
-    pub fn middle_seconds(&self) -> f64 {
+    pub(crate) fn middle_seconds(&self) -> f64 {
         self.rate.seconds(self.position as f64 + (self.size - 1) as f64 / 2.0)
     }
 
     /// Reads a slice of main, `delay_seconds(time)` late, if the history has it. Returns true once the frame is whole.
-    pub fn fill(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64) -> bool {
+    pub(crate) fn fill(&mut self, history: &History, delay_seconds: impl Fn(f64) -> f64) -> bool {
         if self.filled == self.size {
             return true;
         }
@@ -71,7 +71,7 @@ impl AlignedFrames {
     }
 
     /// Transforms the whole frame, and moves on by half of it. Returns whether both signals had sound.
-    pub fn transform(&mut self, history: &History) -> bool {
+    pub(crate) fn transform(&mut self, history: &History) -> bool {
         history.reference.read(self.position, &mut self.fft.time);
         self.restart_at(self.position + self.size as i64 / 2);
         if !has_sound(&self.fft.time) || !has_sound(&self.main) {

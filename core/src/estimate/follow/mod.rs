@@ -100,7 +100,7 @@ pub struct Follower {
     pub jumps: u32,
     /// Delays at which the caller has seen the track's own source, just before and just after. A jump to one of them is
     /// taken whatever the levels do, as they do when a boom is moved between takes.
-    pub vouched_seconds: [Option<f64>; 2],
+    pub(crate) vouched_seconds: [Option<f64>; 2],
     /// The delay that it was started at.
     home_seconds: f64,
     /// What frames are lined up by.
@@ -180,7 +180,7 @@ impl Follower {
     }
 
     /// Takes the hop that `history` now ends with. `search` is run while the delay is lost; returns what it finds.
-    pub fn process_hop(&mut self, hop: Pair, history: &History, search: &mut dyn Estimator) -> Option<Estimate> {
+    pub(crate) fn process_hop(&mut self, hop: Pair, history: &History, search: &mut dyn Estimator) -> Option<Estimate> {
         let mut answer = None;
         if self.searching {
             search.process_hop(hop, history);

@@ -88,7 +88,7 @@ impl Filter {
 }
 
 #[derive(Clone, Default)]
-pub struct Motion {
+pub(crate) struct Motion {
     filters: [Filter; MODELS.len()],
     at_seconds: f64,
     /// The delay that is reported while nothing moves. It changes only for a good reason.
@@ -98,7 +98,7 @@ pub struct Motion {
 
 impl Motion {
     /// Starts at a known delay. `slope` is a guess at how fast it grows.
-    pub fn start(&mut self, at_seconds: f64, delay_seconds: f64, deviation_seconds: f64, slope: f64) {
+    pub(crate) fn start(&mut self, at_seconds: f64, delay_seconds: f64, deviation_seconds: f64, slope: f64) {
         (self.at_seconds, self.held_ms, self.typical_variance) = (at_seconds, 1e3 * delay_seconds, 0.0);
         for (filter, model) in self.filters.iter_mut().zip(&MODELS) {
             filter.start(model, self.held_ms, 1e3 * slope, (1e3 * deviation_seconds).powi(2));
@@ -107,7 +107,7 @@ impl Motion {
     }
 
     /// Takes a measurement, and returns the best knowledge of the delay at that time.
-    pub fn measure(&mut self, at_seconds: f64, delay_seconds: f64, deviation_seconds: f64) -> Knot {
+    pub(crate) fn measure(&mut self, at_seconds: f64, delay_seconds: f64, deviation_seconds: f64) -> Knot {
         let (position, variance) = (1e3 * delay_seconds, (1e3 * deviation_seconds).powi(2));
         let dt = (at_seconds - std::mem::replace(&mut self.at_seconds, at_seconds)).clamp(0.0, 600.0);
         let speed = self.filters[MODELS.len() - 1].state[1];
@@ -146,7 +146,7 @@ impl Motion {
     }
 
     /// The delay, slope and curvature that the most agile model expects, for lining up the next frame.
-    pub fn agile_knot(&self) -> Knot {
+    pub(crate) fn agile_knot(&self) -> Knot {
         let [delay_seconds, slope, curvature] = self.filters[MODELS.len() - 1].state.map(|value| 1e-3 * value);
         Knot { at_seconds: self.at_seconds, delay_seconds, slope, curvature, lasts_seconds: 0.0, jump: false }
     }

@@ -12,7 +12,7 @@ const CURVATURE_SECONDS: f64 = 0.4;
 /// Across a longer pause the slopes at its ends say nothing of the middle.
 const LONGEST_CURVE_SECONDS: f64 = 2.0;
 /// 1 %: faster than anyone walks, and slow enough for the interpolator.
-pub const MAX_SLOPE: f64 = 0.01;
+pub(crate) const MAX_SLOPE: f64 = 0.01;
 /// An acceleration of 7 m/s², which no talker exceeds.
 const MOST_CURVATURE: f64 = 0.02;
 
@@ -32,12 +32,12 @@ pub struct Knot {
 
 impl Knot {
     /// The line of an estimate's drift, from time 0 on.
-    pub fn of_drift(estimate: &Estimate, lasts_seconds: f64) -> Self {
+    pub(crate) fn of_drift(estimate: &Estimate, lasts_seconds: f64) -> Self {
         let slope = 1e-6 * estimate.drift_ppm.unwrap_or(0.0);
         Self { delay_seconds: estimate.delay_seconds_at(0.0), slope, lasts_seconds, ..Self::default() }
     }
 
-    pub fn predict(&self, seconds: f64) -> f64 {
+    pub(crate) fn predict(&self, seconds: f64) -> f64 {
         let (elapsed, slope) = (seconds - self.at_seconds, self.slope.clamp(-MAX_SLOPE, MAX_SLOPE));
         if self.lasts_seconds > SLOPE_SECONDS || (slope == 0.0 && self.curvature == 0.0) {
             return self.delay_seconds + slope * elapsed.clamp(-self.lasts_seconds, self.lasts_seconds);
@@ -62,16 +62,16 @@ impl Path {
         Self { knots: VecDeque::with_capacity(capacity), capacity }
     }
 
-    pub fn unbounded() -> Self {
+    pub(crate) fn unbounded() -> Self {
         Self { knots: VecDeque::new(), capacity: usize::MAX }
     }
 
-    pub fn of_line(knot: Knot) -> Self {
+    pub(crate) fn of_line(knot: Knot) -> Self {
         Self { knots: [knot].into(), capacity: usize::MAX }
     }
 
     /// With only the knots that it needs within a span of time.
-    pub fn during(&self, seconds: Range<f64>) -> Self {
+    pub(crate) fn during(&self, seconds: Range<f64>) -> Self {
         let [first, last] =
             [seconds.start, seconds.end].map(|end| self.knots.partition_point(|knot| knot.at_seconds <= end));
         let knots = self.knots.range(first.saturating_sub(1)..self.knots.len().min(last + 1));
@@ -79,11 +79,11 @@ impl Path {
     }
 
     /// Adds to every delay.
-    pub fn shift(&mut self, seconds: f64) {
+    pub(crate) fn shift(&mut self, seconds: f64) {
         self.knots.iter_mut().for_each(|knot| knot.delay_seconds += seconds);
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.knots.clear();
     }
 
@@ -91,7 +91,7 @@ impl Path {
         &self.knots
     }
 
-    pub fn push(&mut self, knot: Knot) {
+    pub(crate) fn push(&mut self, knot: Knot) {
         while self.knots.back().is_some_and(|last| last.at_seconds >= knot.at_seconds) {
             self.knots.pop_back();
         }
@@ -107,7 +107,7 @@ impl Path {
     }
 
     /// The first knots were made before the slope was known. With hindsight, the later ones predict that time better.
-    pub fn redo_start(&mut self) {
+    pub(crate) fn redo_start(&mut self) {
         /// So many knots are made before the slope is known.
         const UNSETTLED: usize = 6;
         // A still start is two knots, however long it lasts.

@@ -23,7 +23,7 @@ const FAINT_SHARE: f32 = 0.03;
 /// How coherent a bin is believed to be at the start. Nearer 1, the first frames would be trusted too much.
 const PRIOR_COHERENCE: f32 = 0.7;
 
-pub struct PathResponse {
+pub(crate) struct PathResponse {
     /// The sum of the aligned frames' phasors, and of their sizes.
     phasor_sum: Vec<Complex32>,
     weight_sum: Vec<f32>,
@@ -35,33 +35,33 @@ pub struct PathResponse {
     weights: Vec<f32>,
     levels: Vec<f32>,
     /// The current frame against what is expected, weighted by how coherent each bin has been.
-    pub matched: Vec<Complex32>,
+    pub(crate) matched: Vec<Complex32>,
     /// Scratch.
-    pub turns: Vec<Complex32>,
-    pub frames: usize,
+    pub(crate) turns: Vec<Complex32>,
+    pub(crate) frames: usize,
 }
 
 impl PathResponse {
-    pub fn new(size: usize) -> Self {
+    pub(crate) fn new(size: usize) -> Self {
         let bins = size / 2 + 1;
         let [weight_sum, level_sum, mean_size, weights, levels] = [(); 5].map(|()| vec![0.0; bins]);
         let [phasor_sum, phasors, matched, turns] = [(); 4].map(|()| zeros(bins));
         Self { phasor_sum, weight_sum, level_sum, mean_size, phasors, weights, levels, matched, turns, frames: 0 }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.phasor_sum.fill(Complex32::ZERO);
         [&mut self.weight_sum, &mut self.level_sum, &mut self.mean_size].into_iter().for_each(|sums| sums.fill(0.0));
         self.frames = 0;
     }
 
     /// Takes a frame, and fills `matched`. `sign` is the polarity.
-    pub fn compare(&mut self, spectra: &[Vec<Complex32>; 2], sign: f32) {
+    pub(crate) fn compare(&mut self, spectra: &[Vec<Complex32>; 2], sign: f32) {
         compare(self, spectra, sign);
     }
 
     /// How much louder main is against the reference than it used to be, in nepers.
-    pub fn level_change(&self) -> f32 {
+    pub(crate) fn level_change(&self) -> f32 {
         let (mut change, mut total) = (0.0, TINY);
         for bin in 0..self.levels.len() {
             let weight = self.weights[bin] * self.phasor_sum[bin].norm_sqr() / (self.weight_sum[bin].powi(2) + 1.0);
@@ -72,7 +72,7 @@ impl PathResponse {
     }
 
     /// Learns from the current frame, which was `lag_samples` out of line.
-    pub fn learn(&mut self, lag_samples: f64) {
+    pub(crate) fn learn(&mut self, lag_samples: f64) {
         advancing_phasors(lag_samples, 2 * (self.turns.len() - 1), &mut self.turns);
         learn(self);
         self.frames += 1;

@@ -14,15 +14,15 @@ const RIVAL_GATES: i64 = 6;
 /// A new peak counts only if no rival reaches this share of it.
 const RIVAL_SHARE: f32 = 0.45;
 
-pub struct FramePeak {
+pub(crate) struct FramePeak {
     /// From the predicted delay.
-    pub lag: i64,
-    pub is_expected: bool,
-    pub least_peak_to_rms: f32,
+    pub(crate) lag: i64,
+    pub(crate) is_expected: bool,
+    pub(crate) least_peak_to_rms: f32,
 }
 
 /// Looks within `gate` of the prediction, then of `run_lag`, where the last frames had a new delay, and then anywhere.
-pub fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> FramePeak {
+pub(crate) fn sight(curve: &[f32], gate: i64, run_lag: Option<i64>) -> FramePeak {
     let (reach, top) = (curve.len() as i64 / 3, long_peak(curve));
     let found_near = |centre: i64| {
         let lag = centre - gate + arg_max((centre - gate..=centre + gate).map(|lag| at_lag(curve, lag))) as i64;

@@ -49,7 +49,7 @@ const LEAST_ADDED_SHARE: f32 = 0.1;
 
 /// What a hit is like, whatever its level.
 #[derive(Clone)]
-pub struct Shape {
+pub(crate) struct Shape {
     /// The waveform at a low rate, and at unit size.
     decimated: [f32; SHAPE_POINTS],
     /// The start of it at the full rate, and at unit size.
@@ -58,10 +58,10 @@ pub struct Shape {
 
 impl Shape {
     /// The shape of no hit.
-    pub const NONE: Self = Self { decimated: [0.0; SHAPE_POINTS], edge: [0.0; EDGE_SAMPLES] };
+    pub(crate) const NONE: Self = Self { decimated: [0.0; SHAPE_POINTS], edge: [0.0; EDGE_SAMPLES] };
 
     /// Moves `share` of the way towards `other`.
-    pub fn blend(&mut self, other: &Self, share: f32) {
+    pub(crate) fn blend(&mut self, other: &Self, share: f32) {
         for (own, other) in [(&mut self.decimated[..], &other.decimated[..]), (&mut self.edge[..], &other.edge[..])] {
             own.iter_mut().zip(other).for_each(|(own, other)| *own += share * (other - *own));
             normalize(own);
@@ -76,12 +76,12 @@ fn normalize(values: &mut [f32]) {
 
 /// How well a hit fits a shape, and where it must start to do so.
 #[derive(Clone, Copy)]
-pub struct ShapeFit {
-    pub correlation: f32,
-    pub start: i64,
+pub(crate) struct ShapeFit {
+    pub(crate) correlation: f32,
+    pub(crate) start: i64,
 }
 
-pub struct Attack {
+pub(crate) struct Attack {
     hop: usize,
     bank: FilterBank,
     /// The position of the first sample that was read.
@@ -94,11 +94,11 @@ pub struct Attack {
     waveform: Vec<f32>,
     decimated: [f32; HOPS * POINTS_PER_HOP],
     /// The power that the hit adds to each band.
-    pub power: Bands,
+    pub(crate) power: Bands,
 }
 
 impl Attack {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let length = HOPS * rate.hop;
         Self {
             hop: rate.hop,
@@ -113,27 +113,27 @@ impl Attack {
         }
     }
 
-    pub fn read(&mut self, track: &Ring, onset: i64) {
+    pub(crate) fn read(&mut self, track: &Ring, onset: i64) {
         self.origin = onset - (LEAD_HOPS * self.hop) as i64;
         track.read(self.origin, &mut self.samples);
         analyse(self);
     }
 
-    pub fn start(&self) -> i64 {
+    pub(crate) fn start(&self) -> i64 {
         self.origin + self.start as i64
     }
 
     /// Whether it is a cymbal's, or the like: a noise, whose waveform does not repeat.
-    pub fn is_bright(&self) -> bool {
+    pub(crate) fn is_bright(&self) -> bool {
         self.power[TREBLE] > BRIGHT_OVER_MIDDLE * self.power[MIDDLE] + BRIGHT_OVER_BROAD * self.power[BROAD]
     }
 
     /// The power of all that it holds.
-    pub fn loudness(&self) -> f32 {
+    pub(crate) fn loudness(&self) -> f32 {
         self.power[BROAD].max(self.power[TREBLE])
     }
 
-    pub fn shape_from(&self, start: i64) -> Shape {
+    pub(crate) fn shape_from(&self, start: i64) -> Shape {
         let from = (start - self.origin) as usize - self.hop;
         let step = self.hop / POINTS_PER_HOP;
         let mut shape = Shape::NONE;
@@ -147,7 +147,7 @@ impl Attack {
         shape
     }
 
-    pub fn fit_to(&self, shape: &Shape) -> ShapeFit {
+    pub(crate) fn fit_to(&self, shape: &Shape) -> ShapeFit {
         let step = self.hop / POINTS_PER_HOP;
         let first = self.start / step - (1 + SLIDE_HOPS) * POINTS_PER_HOP;
         let slid = &self.decimated[first..][..SHAPE_POINTS + 2 * SLIDE_HOPS * POINTS_PER_HOP];
@@ -156,7 +156,7 @@ impl Attack {
     }
 
     /// Moves a start that `fit_to` gave to the sample at which the hit's edge fits best.
-    pub fn retimed(&self, shape: &Shape, start: i64) -> i64 {
+    pub(crate) fn retimed(&self, shape: &Shape, start: i64) -> i64 {
         let (slack, length) = (self.hop / 2, EDGE_HOPS * self.hop);
         let first = (start - self.origin) as usize - self.hop - slack;
         let (offset, _) = best_fit(&self.waveform[first..][..length + 2 * slack], &shape.edge[..length]);

@@ -20,13 +20,13 @@ const CORNERS_HZ: [(f64, f64); BANDS] = [
     (7000.0, 20_000.0),
 ];
 /// The band that holds nearly all of a drum.
-pub const BROAD: usize = 2;
+pub(crate) const BROAD: usize = 2;
 /// The band above the deepest bass.
-pub const BODY: usize = 3;
+pub(crate) const BODY: usize = 3;
 /// The band above the ring of a drum's shell.
-pub const MIDDLE: usize = 4;
+pub(crate) const MIDDLE: usize = 4;
 /// The band that holds most of a cymbal.
-pub const TREBLE: usize = 6;
+pub(crate) const TREBLE: usize = 6;
 
 /// A second-order Butterworth section for each band. Its numerator is `gain * (1 + middle z⁻¹ + z⁻²)`.
 #[derive(Clone, Copy, Default)]
@@ -71,13 +71,13 @@ impl Sections {
 }
 
 #[derive(Clone, Copy)]
-pub struct FilterBank {
+pub(crate) struct FilterBank {
     high_pass: Sections,
     low_pass: Sections,
 }
 
 impl FilterBank {
-    pub fn new(rate_hz: f64) -> Self {
+    pub(crate) fn new(rate_hz: f64) -> Self {
         Self {
             high_pass: Sections::design(CORNERS_HZ.map(|(low, _)| low.min(0.3 * rate_hz)), rate_hz, true),
             low_pass: Sections::design(CORNERS_HZ.map(|(_, high)| high.min(0.45 * rate_hz)), rate_hz, false),
@@ -85,13 +85,13 @@ impl FilterBank {
     }
 
     #[inline(always)]
-    pub fn process(&mut self, sample: f32, is_fused: bool) -> Bands {
+    pub(crate) fn process(&mut self, sample: f32, is_fused: bool) -> Bands {
         self.low_pass.process(self.high_pass.process([sample; BANDS], is_fused), is_fused)
     }
 
     /// Call now and then: it ends a decay before that reaches the denormals.
     #[inline(always)]
-    pub fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         for sections in [&mut self.high_pass, &mut self.low_pass] {
             sections.state = sections.state.map(|values| values.map(flushed));
         }

@@ -11,13 +11,13 @@ const POWER_SPREAD: f32 = 10.0;
 const MAX_BRIGHT_DISTANCE_DB: f32 = 6.0;
 
 #[derive(Clone)]
-pub struct OnsetCluster {
-    pub hits: usize,
+pub(crate) struct OnsetCluster {
+    pub(crate) hits: usize,
     /// The positions of its first and its latest hit.
-    pub first_start: i64,
-    pub last_start: i64,
+    pub(crate) first_start: i64,
+    pub(crate) last_start: i64,
     /// The power of its first hit, which the others' gains count from.
-    pub loudness: f32,
+    pub(crate) loudness: f32,
     shape: Shape,
     /// The hits that have gone into `shape`.
     shaped_hits: usize,
@@ -27,16 +27,16 @@ pub struct OnsetCluster {
 
 /// Where a hit belongs.
 #[derive(Clone, Copy)]
-pub struct Membership {
-    pub cluster: usize,
+pub(crate) struct Membership {
+    pub(crate) cluster: usize,
     /// The hit's start, in step with the cluster's other hits.
-    pub start: i64,
+    pub(crate) start: i64,
     by_waveform: bool,
 }
 
 impl Membership {
     /// For the first hit of the cluster that will take this place.
-    pub fn founding(cluster: usize, attack: &Attack) -> Self {
+    pub(crate) fn founding(cluster: usize, attack: &Attack) -> Self {
         Self { cluster, start: attack.start(), by_waveform: true }
     }
 }
@@ -47,7 +47,7 @@ fn levels_db(attack: &Attack) -> Bands {
 
 impl OnsetCluster {
     /// A free place.
-    pub const EMPTY: Self = Self {
+    pub(crate) const EMPTY: Self = Self {
         hits: 0,
         first_start: 0,
         last_start: 0,
@@ -59,7 +59,7 @@ impl OnsetCluster {
     };
 
     /// Returns how hard the hit was struck, against the cluster's first.
-    pub fn add(&mut self, attack: &Attack, membership: Membership) -> f32 {
+    pub(crate) fn add(&mut self, attack: &Attack, membership: Membership) -> f32 {
         if self.hits == 0 {
             self.first_start = membership.start;
             self.loudness = attack.loudness();
@@ -84,7 +84,7 @@ impl OnsetCluster {
 }
 
 /// The cluster that a hit belongs to, if there is one.
-pub fn recognize(clusters: &[OnsetCluster], attack: &Attack) -> Option<Membership> {
+pub(crate) fn recognize(clusters: &[OnsetCluster], attack: &Attack) -> Option<Membership> {
     let living = || clusters.iter().enumerate().filter(|(_, cluster)| cluster.hits > 0);
     let by_waveform = living()
         .filter(|(_, cluster)| (1.0 / POWER_SPREAD..POWER_SPREAD).contains(&(attack.loudness() / cluster.loudness)))

@@ -13,15 +13,15 @@ const LEAD_HOPS: usize = 2;
 /// The transform's length: the hit, and the reach each way.
 const TRANSFORM_HOPS: usize = 128;
 /// The curve reaches this many hops each way from the centre.
-pub const REACH_HOPS: usize = (TRANSFORM_HOPS - HIT_HOPS) / 2;
+pub(crate) const REACH_HOPS: usize = (TRANSFORM_HOPS - HIT_HOPS) / 2;
 
 /// How far past a hit's start the reference is read.
-pub const NEEDED_HOPS: usize = HIT_HOPS + REACH_HOPS;
+pub(crate) const NEEDED_HOPS: usize = HIT_HOPS + REACH_HOPS;
 /// The middle of the reference's frame counts as holding at least this share of its energy.
 const LEAST_MIDDLE_SHARE: f32 = 0.2;
 
 /// Correlates one hit, in three slices.
-pub struct HitCorrelator {
+pub(crate) struct HitCorrelator {
     hop: usize,
     fft: Fft,
     main: Vec<Complex32>,
@@ -31,14 +31,14 @@ pub struct HitCorrelator {
 }
 
 impl HitCorrelator {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let fft = Fft::new(TRANSFORM_HOPS * rate.hop);
         let bins = fft.bins();
         Self { hop: rate.hop, fft, main: zeros(bins), reference: zeros(bins), cross: zeros(bins), scale: 0.0 }
     }
 
     /// A curve of zeros, for `add_to`.
-    pub fn empty_curve(rate: AnalysisRate) -> Vec<f32> {
+    pub(crate) fn empty_curve(rate: AnalysisRate) -> Vec<f32> {
         vec![0.0; 2 * REACH_HOPS * rate.hop]
     }
 
@@ -47,14 +47,14 @@ impl HitCorrelator {
         self.fft.time[length..].fill(0.0);
     }
 
-    pub fn transform_main(&mut self, main: &Ring, start: i64) {
+    pub(crate) fn transform_main(&mut self, main: &Ring, start: i64) {
         self.read_hit(main, start - (LEAD_HOPS * self.hop) as i64, HIT_HOPS * self.hop);
         self.scale = 1.0 / (dot(&self.fft.time, &self.fft.time) + TINY).sqrt();
         self.fft.forward(&mut self.main);
     }
 
     /// `start` is where the hit starts in the reference, if its delay is the centre's.
-    pub fn transform_reference(&mut self, reference: &Ring, start: i64) {
+    pub(crate) fn transform_reference(&mut self, reference: &Ring, start: i64) {
         let size = self.fft.time.len();
         self.read_hit(reference, start - ((LEAD_HOPS + REACH_HOPS) * self.hop) as i64, size);
         let middle = &self.fft.time[REACH_HOPS * self.hop..][..HIT_HOPS * self.hop];
@@ -65,7 +65,7 @@ impl HitCorrelator {
     }
 
     /// Index `n` of the curve is for a reference that is `n` samples later than the earliest in reach.
-    pub fn add_to(&mut self, curve: &mut [f32]) {
+    pub(crate) fn add_to(&mut self, curve: &mut [f32]) {
         add_cross(&mut self.cross, 0.0, &self.reference, &self.main);
         curve.iter_mut().zip(self.fft.inverse(&self.cross)).for_each(|(sum, value)| *sum += self.scale * value);
     }

@@ -16,15 +16,15 @@ const NOISE_HOPS: usize = 5;
 /// A break may come this long before the rough start.
 const EARLY_HOPS: usize = 3;
 /// What a stack needs before the rough start.
-pub const HOPS_BEFORE: usize = NOISE_HOPS + EARLY_HOPS;
+pub(crate) const HOPS_BEFORE: usize = NOISE_HOPS + EARLY_HOPS;
 /// A hit peaks within this long after it.
-pub const HOPS_AFTER: usize = 11;
+pub(crate) const HOPS_AFTER: usize = 11;
 /// The frames of the noise.
 const NOISE_FRAMES: usize = NOISE_HOPS * FRAMES_PER_HOP;
 /// The frames around one start.
 const FRAMES: usize = (HOPS_BEFORE + HOPS_AFTER) * FRAMES_PER_HOP;
 /// The longest stack.
-pub const MAX_HOPS: usize = 72;
+pub(crate) const MAX_HOPS: usize = 72;
 /// The rough start is where the power of this many hops rises most over what came before.
 const RISE_HOPS: usize = 4;
 /// A rise counts from this share of the hit's power, so that the stir of a hit out of silence does not outdo the hit.
@@ -62,14 +62,14 @@ impl Breaks {
 
 /// A hit in one stack.
 #[derive(Clone, Copy, Default)]
-pub struct StackArrival {
+pub(crate) struct StackArrival {
     /// The hop at which it roughly starts.
-    pub hop: usize,
+    pub(crate) hop: usize,
     /// The mean rise of the bands there, in nepers of power, and the highest anywhere else.
-    pub rise: f32,
-    pub rival_rise: f32,
+    pub(crate) rise: f32,
+    pub(crate) rival_rise: f32,
     /// The power that it adds to each band.
-    pub power: Bands,
+    pub(crate) power: Bands,
     of_waveform: [Breaks; BANDS],
     of_power: [Breaks; BANDS],
 }
@@ -109,7 +109,7 @@ fn breaks(envelope: &[Bands; FRAMES], first: usize) -> [Breaks; BANDS] {
 
 /// The hit that rises most in `stack`.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn arrival(stack: &Stack) -> StackArrival {
+pub(crate) fn arrival(stack: &Stack) -> StackArrival {
     let mut repeated = [[0.0f32; BANDS]; MAX_HOPS];
     let mut whole = [[0.0f32; BANDS]; MAX_HOPS];
     for frame in 0..stack.hops() * FRAMES_PER_HOP {
@@ -141,11 +141,11 @@ pub fn arrival(stack: &Stack) -> StackArrival {
 }
 
 /// For each band and threshold, whether the waveform first swings up (1) or down (-1).
-pub type FirstMotion = [[f32; THRESHOLDS.len()]; BANDS];
+pub(crate) type FirstMotion = [[f32; THRESHOLDS.len()]; BANDS];
 
 impl StackArrival {
     /// `stack` is the one that it was found in.
-    pub fn first_motion(&self, stack: &Stack) -> FirstMotion {
+    pub(crate) fn first_motion(&self, stack: &Stack) -> FirstMotion {
         let first = (self.hop - HOPS_BEFORE) * FRAMES_PER_HOP;
         let base = mean(&std::array::from_fn::<_, NOISE_FRAMES, _>(|frame| stack.sample(first + frame)));
         let sign_at = |band: usize, frame: f32| (stack.sample(frame.ceil() as usize)[band] - base[band]).signum();
@@ -155,7 +155,11 @@ impl StackArrival {
 
 /// How far the first motions agree, from -1 to 1, over the breaks that lie `frames` apart. The treble's have no sign
 /// that two microphones share.
-pub fn polarity(main: (&StackArrival, &FirstMotion), reference: (&StackArrival, &FirstMotion), frames: f32) -> f32 {
+pub(crate) fn polarity(
+    main: (&StackArrival, &FirstMotion),
+    reference: (&StackArrival, &FirstMotion),
+    frames: f32,
+) -> f32 {
     let (mut agreeing, mut turnout) = (0.0, 1.0);
     for (band, level) in (0..=BODY).flat_map(|band| (0..THRESHOLDS.len()).map(move |level| (band, level))) {
         let [here, there] = [main.0, reference.0].map(|arrival| &arrival.of_waveform[band]);
@@ -172,11 +176,11 @@ pub fn polarity(main: (&StackArrival, &FirstMotion), reference: (&StackArrival, 
 
 /// How much later a hit breaks in one stack than in another, in frames of those stacks.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Lag {
-    pub frames: f32,
+pub(crate) struct Lag {
+    pub(crate) frames: f32,
     /// The weight of the votes for it, and of all votes. Both are zero if no break stands clear.
-    pub support: f32,
-    pub turnout: f32,
+    pub(crate) support: f32,
+    pub(crate) turnout: f32,
 }
 
 /// One for each band and threshold, of the waveform and of the power.
@@ -205,7 +209,7 @@ impl Ballot {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-pub fn lag(main: &StackArrival, reference: &StackArrival) -> Lag {
+pub(crate) fn lag(main: &StackArrival, reference: &StackArrival) -> Lag {
     let mut ballot = Ballot { frames: [0.0; VOTES], weights: [0.0; VOTES] };
     let mut index = 0;
     let traces =

@@ -6,25 +6,25 @@ use crate::dsp::rate::AnalysisRate;
 /// Fewer would say little, and more would leave a rare tom none.
 pub const FOLDS: usize = 4;
 
-pub struct FoldedCorrelation {
+pub(crate) struct FoldedCorrelation {
     curves: [Vec<f32>; FOLDS],
     hits: [usize; FOLDS],
     hits_per_fold: usize,
 }
 
 impl FoldedCorrelation {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         Self { curves: [(); FOLDS].map(|()| HitCorrelator::empty_curve(rate)), hits: [0; FOLDS], hits_per_fold: 1 }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.curves.iter_mut().for_each(|curve| curve.fill(0.0));
         (self.hits, self.hits_per_fold) = ([0; FOLDS], 1);
     }
 
     /// The curve that the next hit is to be added to. How many will come is not known, so once all folds are full,
     /// neighbours become one and the last is free again.
-    pub fn next_curve(&mut self) -> &mut [f32] {
+    pub(crate) fn next_curve(&mut self) -> &mut [f32] {
         if self.hits[FOLDS - 1] >= self.hits_per_fold {
             let first = (0..FOLDS - 1).min_by_key(|fold| self.hits[*fold] + self.hits[fold + 1]).unwrap_or(0);
             let (kept, later) = self.curves.split_at_mut(first + 1);
@@ -39,12 +39,12 @@ impl FoldedCorrelation {
         &mut self.curves[fold]
     }
 
-    pub fn hits(&self, fold: usize) -> usize {
+    pub(crate) fn hits(&self, fold: usize) -> usize {
         self.hits[fold]
     }
 
     /// Over the hits of one fold.
-    pub fn sum(&self, fold: usize, place: usize) -> f32 {
+    pub(crate) fn sum(&self, fold: usize, place: usize) -> f32 {
         self.curves[fold][place]
     }
 }

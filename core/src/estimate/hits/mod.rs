@@ -8,14 +8,14 @@ pub mod bands;
 mod cluster;
 mod correlation;
 mod first_break;
-pub mod folded;
+pub(crate) mod folded;
 mod onsets;
 mod ownership;
 mod reading;
-pub mod reception;
-pub mod slack;
+pub(crate) mod reception;
+pub(crate) mod slack;
 mod stack;
-pub mod strikes;
+pub(crate) mod strikes;
 
 use std::ops::Range;
 
@@ -110,24 +110,24 @@ enum HitStep {
 
 /// The own drum's delay, and the evidence for it.
 #[derive(Clone, Copy, Debug)]
-pub struct OwnDrum {
-    pub delay_samples: f64,
-    pub inverted: bool,
-    pub uncertainty_seconds: f64,
+pub(crate) struct OwnDrum {
+    pub(crate) delay_samples: f64,
+    pub(crate) inverted: bool,
+    pub(crate) uncertainty_seconds: f64,
     /// Of the folds, those in which no other delay or polarity at the attack is audibly fuller.
-    pub agreeing_share: f32,
-    pub features: HitFeatures,
-    pub fuller: Option<Fuller>,
+    pub(crate) agreeing_share: f32,
+    pub(crate) features: HitFeatures,
+    pub(crate) fuller: Option<Fuller>,
 }
 
 /// A place beside the attack at which the sum is audibly fuller.
 #[derive(Clone, Copy, Debug)]
-pub struct Fuller {
-    pub delay_samples: f64,
-    pub inverted: bool,
+pub(crate) struct Fuller {
+    pub(crate) delay_samples: f64,
+    pub(crate) inverted: bool,
 }
 
-pub struct Hits {
+pub(crate) struct Hits {
     rate: AnalysisRate,
     /// The delay that the reference's stacks lie around.
     centre_samples: i64,
@@ -149,7 +149,7 @@ pub struct Hits {
 }
 
 impl Hits {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let own_stacks = |_| ClusterStacks {
             stacked: 0,
             starts: [0; MOST_STACKED],
@@ -178,7 +178,7 @@ impl Hits {
     }
 
     /// Forgets every hit, and hears main from `position` on, for delays near `centre_samples`.
-    pub fn restart(&mut self, position: i64, centre_samples: i64) {
+    pub(crate) fn restart(&mut self, position: i64, centre_samples: i64) {
         self.centre_samples = centre_samples;
         self.detector.restart_at(position);
         self.clusters.fill(OnsetCluster::EMPTY);
@@ -189,20 +189,20 @@ impl Hits {
         self.own_drum = None;
     }
 
-    pub fn own_drum(&self) -> Option<&OwnDrum> {
+    pub(crate) fn own_drum(&self) -> Option<&OwnDrum> {
         self.own_drum.as_ref()
     }
 
-    pub fn centre_samples(&self) -> i64 {
+    pub(crate) fn centre_samples(&self) -> i64 {
         self.centre_samples
     }
 
-    pub fn hit_count(&self) -> usize {
+    pub(crate) fn hit_count(&self) -> usize {
         self.hit_count
     }
 
     /// Whether a drum at about this delay lies well within the stacks.
-    pub fn covers(&self, delay_samples: f64) -> bool {
+    pub(crate) fn covers(&self, delay_samples: f64) -> bool {
         (delay_samples - self.centre_samples as f64).abs() < COVERED_SHARE * self.hops(WINDOW_HOPS) as f64
     }
 
@@ -211,13 +211,13 @@ impl Hits {
     }
 
     /// The stream has ended: does all the work that is left.
-    pub fn finish(&mut self, history: &History) {
+    pub(crate) fn finish(&mut self, history: &History) {
         self.has_ended = true;
         while self.step(history) != StepOutcome::Idle {}
     }
 
     /// Does one slice.
-    pub fn step(&mut self, history: &History) -> StepOutcome {
+    pub(crate) fn step(&mut self, history: &History) -> StepOutcome {
         let concludes = matches!(self.stage, HitStep::Conclude);
         self.stage = match self.stage {
             HitStep::Detect if !self.detector.is_behind(&history.main) => return StepOutcome::Idle,
@@ -282,7 +282,7 @@ impl Hits {
     }
 
     /// Where in main the own drum's stacked hits start, in order: those of its commonest way of being struck.
-    pub fn own_starts(&self) -> &[i64] {
+    pub(crate) fn own_starts(&self) -> &[i64] {
         let own = self.ownership.as_ref().map(|ownership| &self.stacks[ownership.own]);
         own.map_or(&[], |own| &own.starts[..own.stacked])
     }

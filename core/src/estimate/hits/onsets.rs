@@ -35,7 +35,7 @@ struct Rise {
 }
 
 #[derive(Clone)]
-pub struct OnsetDetector {
+pub(crate) struct OnsetDetector {
     hop: usize,
     top_release: f32,
     fresh_bank: FilterBank,
@@ -52,7 +52,7 @@ pub struct OnsetDetector {
 }
 
 impl OnsetDetector {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let bank = FilterBank::new(rate.hz);
         Self {
             hop: rate.hop,
@@ -68,7 +68,7 @@ impl OnsetDetector {
         }
     }
 
-    pub fn restart_at(&mut self, position: i64) {
+    pub(crate) fn restart_at(&mut self, position: i64) {
         self.bank = self.fresh_bank;
         self.position = position;
         self.analyzed_hops = 0;
@@ -77,17 +77,17 @@ impl OnsetDetector {
     }
 
     /// Whether `track` holds a hop that has not been read.
-    pub fn is_behind(&self, track: &Ring) -> bool {
+    pub(crate) fn is_behind(&self, track: &Ring) -> bool {
         self.position + self.hop as i64 <= track.end()
     }
 
     /// Each band's peak in the hop that was read last.
-    pub fn latest_peaks(&self) -> Bands {
+    pub(crate) fn latest_peaks(&self) -> Bands {
         self.peaks[self.oldest + KEPT_HOPS - 1]
     }
 
     /// Reads the next hop. Returns the position of a hit, good to a few milliseconds, about 50 ms after it.
-    pub fn advance(&mut self, track: &Ring) -> Option<i64> {
+    pub(crate) fn advance(&mut self, track: &Ring) -> Option<i64> {
         let strength = track.with::<MAX_HOP, _>(self.position, self.hop, |samples| rise(self, samples));
         self.position += self.hop as i64;
         self.analyzed_hops = self.analyzed_hops.saturating_add(1);

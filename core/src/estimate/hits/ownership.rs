@@ -37,14 +37,14 @@ const BAND_HITS: usize = 4;
 
 /// A cluster, and what its stacks say.
 #[derive(Clone, Copy)]
-pub struct Claimant<'a> {
-    pub cluster: &'a OnsetCluster,
-    pub reading: &'a Reading,
+pub(crate) struct Claimant<'a> {
+    pub(crate) cluster: &'a OnsetCluster,
+    pub(crate) reading: &'a Reading,
 }
 
 impl Claimant<'_> {
     /// The claim that it has by itself.
-    pub fn closeness_db(&self) -> f32 {
+    pub(crate) fn closeness_db(&self) -> f32 {
         let reading = self.reading;
         let lacking = |rise: f32| (SHARP_RISE - rise).max(0.0);
         reading.balance_db
@@ -71,16 +71,16 @@ impl Claimant<'_> {
     }
 }
 
-pub struct Ownership<const CLUSTERS: usize> {
-    pub own: usize,
+pub(crate) struct Ownership<const CLUSTERS: usize> {
+    pub(crate) own: usize,
     /// Whether each cluster is the own drum.
-    pub is_kin: [bool; CLUSTERS],
+    pub(crate) is_kin: [bool; CLUSTERS],
     /// By how much the own drum's claim leads that of any cluster with another delay, a single hit included.
-    pub lead_db: f32,
+    pub(crate) lead_db: f32,
 }
 
 /// `None` until some cluster has two hits: any one sound lines up with something.
-pub fn decide<const CLUSTERS: usize>(claimants: &[Claimant; CLUSTERS]) -> Option<Ownership<CLUSTERS>> {
+pub(crate) fn decide<const CLUSTERS: usize>(claimants: &[Claimant; CLUSTERS]) -> Option<Ownership<CLUSTERS>> {
     let credible = || claimants.iter().filter(|other| other.is_credible());
     let claims_db = claimants.map(|claimant| {
         let follows = |other: &Claimant| other.cluster.first_start > claimant.cluster.last_start;

@@ -6,20 +6,20 @@ use super::stack::Stack;
 use crate::dsp::vector::peak;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Reading {
+pub(crate) struct Reading {
     /// Counted from the delay at which the two stacks start together.
-    pub lag: Lag,
+    pub(crate) lag: Lag,
     /// How sharply the hit rises in main and in the reference, and the next best rise there, in nepers of power.
-    pub main_rise: f32,
-    pub reference_rise: f32,
-    pub rival_rise: f32,
+    pub(crate) main_rise: f32,
+    pub(crate) reference_rise: f32,
+    pub(crate) rival_rise: f32,
     /// How many of the reference's rows agree in their waveform, in the best band. Chance gives 1.
-    pub semblance: f32,
+    pub(crate) semblance: f32,
     /// The hit's level in main against the reference, over the bands that it fills.
-    pub balance_db: f32,
+    pub(crate) balance_db: f32,
     /// The hit's level in main: in all, and above the bass.
-    pub level_db: f32,
-    pub upper_level_db: f32,
+    pub(crate) level_db: f32,
+    pub(crate) upper_level_db: f32,
 }
 
 fn decibels(power: f32) -> f32 {
@@ -35,7 +35,7 @@ fn balance_db(main: &StackArrival, reference: &StackArrival) -> f32 {
 }
 
 impl Reading {
-    pub fn new(main: &StackArrival, reference: &StackArrival, reference_stack: &Stack) -> Self {
+    pub(crate) fn new(main: &StackArrival, reference: &StackArrival, reference_stack: &Stack) -> Self {
         Self {
             lag: lag(main, reference),
             main_rise: main.rise,

@@ -11,15 +11,15 @@ const WINDOW_HOPS: usize = 14;
 const HOPS: usize = HOPS_BEFORE + 2 * WINDOW_HOPS + HOPS_AFTER;
 
 #[derive(Clone, Copy)]
-pub struct Hit {
-    pub start: i64,
+pub(crate) struct Hit {
+    pub(crate) start: i64,
     /// How hard it was struck, against the others.
-    pub gain: f32,
+    pub(crate) gain: f32,
 }
 
 /// Some hits, stacked in one track.
 #[derive(Clone, Copy)]
-pub struct Reception {
+pub(crate) struct Reception {
     arrival: StackArrival,
     first_motion: FirstMotion,
     offset_samples: i64,
@@ -27,14 +27,14 @@ pub struct Reception {
 
 /// How much later some hits break in one track than in another.
 #[derive(Clone, Copy, Debug)]
-pub struct BreakLag {
-    pub samples: f64,
+pub(crate) struct BreakLag {
+    pub(crate) samples: f64,
     /// The weight of the first breaks that agree on it. It is zero if none stands clear of the noise.
-    pub support: f32,
+    pub(crate) support: f32,
     /// Their share of all that stand clear.
-    pub unanimity: f32,
+    pub(crate) unanimity: f32,
     /// How far the first motions agree, from -1 to 1.
-    pub polarity: f32,
+    pub(crate) polarity: f32,
 }
 
 impl Reception {
@@ -45,7 +45,12 @@ impl Reception {
 
     /// That of all the hits, and that of each of `folds` if there are several. `offset_samples` is roughly how much
     /// later `track` hears them than their starts say.
-    pub fn of(rate: AnalysisRate, track: &impl Samples, folds: &[&[Hit]], offset_samples: i64) -> (Self, Vec<Self>) {
+    pub(crate) fn of(
+        rate: AnalysisRate,
+        track: &impl Samples,
+        folds: &[&[Hit]],
+        offset_samples: i64,
+    ) -> (Self, Vec<Self>) {
         let (mut row, mut whole, mut part) = (HitWindow::new(rate, HOPS), Stack::new(HOPS), Stack::new(HOPS));
         let (mut receptions, has_several) = (Vec::new(), folds.len() > 1);
         for hits in folds {
@@ -61,7 +66,7 @@ impl Reception {
     }
 
     /// `nearer` is of the same hits, in a track that hears them better.
-    pub fn after(&self, rate: AnalysisRate, nearer: &Self) -> BreakLag {
+    pub(crate) fn after(&self, rate: AnalysisRate, nearer: &Self) -> BreakLag {
         let lag = lag(&nearer.arrival, &self.arrival);
         let frame_samples = (rate.hop / FRAMES_PER_HOP) as f64;
         BreakLag {
@@ -77,7 +82,7 @@ impl Reception {
     }
 
     /// How sharply they rise here, in nepers of power.
-    pub fn rise(&self) -> f32 {
+    pub(crate) fn rise(&self) -> f32 {
         self.arrival.rise
     }
 }

@@ -5,11 +5,11 @@ use std::ops::Range;
 use crate::dsp::peak::arg_max;
 
 /// Within this a track is at its attack: first breaks are known no better.
-pub const AT_ATTACK_SECONDS: f64 = 0.0002;
+pub(crate) const AT_ATTACK_SECONDS: f64 = 0.0002;
 /// Attacks this close are heard as one.
-pub const FUSION_SECONDS: f64 = 0.002;
+pub(crate) const FUSION_SECONDS: f64 = 0.002;
 /// A sum is audibly thinner once its correlation has fallen by this.
-pub const THINNER: f32 = 0.1;
+pub(crate) const THINNER: f32 = 0.1;
 /// Leaving the attack must add this much correlation. With the next, a millisecond asks for about 0.25 dB.
 const AUDIBLE_GAIN: f32 = 0.05;
 /// Each millisecond from the attack must add this much correlation, so that the nearer of two full cycles is taken.
@@ -25,13 +25,13 @@ fn cost_of_leaving(off_seconds: f64, correlation: f32) -> f32 {
 }
 
 /// In correlation, for a place beside the attack at which a hit has only this much.
-pub fn cost_of_chance(correlation: f32) -> f32 {
+pub(crate) fn cost_of_chance(correlation: f32) -> f32 {
     SHORTFALL_FACTOR * (LEAST_CORRELATION - correlation).max(0.0)
 }
 
 /// The one of `places` that is worth leaving `at_attack` for. `correlation` gives that of the earlier hits (0) or the later
 /// ones (1) at a place: what is chosen on either half must gain on the other.
-pub fn fuller_place(
+pub(crate) fn fuller_place(
     places: Range<usize>,
     at_attack: usize,
     off_seconds: impl Fn(usize) -> f64,

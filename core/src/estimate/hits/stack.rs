@@ -16,7 +16,7 @@ use crate::dsp::ring::Samples;
 use crate::dsp::vector::larger;
 
 /// A stack keeps this many frames for each hop: 6 kHz. Rows are lined up to the sample, so aliases stack too.
-pub const FRAMES_PER_HOP: usize = 8;
+pub(crate) const FRAMES_PER_HOP: usize = 8;
 /// The filters settle for this long before a row begins.
 const WARM_UP_HOPS: usize = 3;
 /// What is left of a row's power after a hop. It bridges the zero crossings of the bass.
@@ -31,7 +31,7 @@ struct Frame {
 }
 
 /// One track around one hit.
-pub struct HitWindow {
+pub(crate) struct HitWindow {
     hop: usize,
     bank: FilterBank,
     samples: Vec<f32>,
@@ -41,7 +41,7 @@ pub struct HitWindow {
 }
 
 impl HitWindow {
-    pub fn new(rate: AnalysisRate, hops: usize) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, hops: usize) -> Self {
         Self {
             hop: rate.hop,
             bank: FilterBank::new(rate.hz),
@@ -51,7 +51,7 @@ impl HitWindow {
         }
     }
 
-    pub fn read(&mut self, track: &impl Samples, position: i64) {
+    pub(crate) fn read(&mut self, track: &impl Samples, position: i64) {
         track.read(position - (WARM_UP_HOPS * self.hop) as i64, &mut self.samples);
         filter(self);
     }
@@ -82,7 +82,7 @@ fn filter(row: &mut HitWindow) {
     }
 }
 
-pub struct Stack {
+pub(crate) struct Stack {
     /// Weighted sums.
     frames: Vec<Frame>,
     /// For each hop: the summed weights, and the power that the summed samples would have if their signs were random.
@@ -94,7 +94,7 @@ pub struct Stack {
 }
 
 impl Stack {
-    pub fn new(hops: usize) -> Self {
+    pub(crate) fn new(hops: usize) -> Self {
         Self {
             frames: vec![Frame::default(); hops * FRAMES_PER_HOP],
             weights: vec![[0.0; BANDS]; hops],
@@ -104,7 +104,7 @@ impl Stack {
         }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.top = [0.0; BANDS];
         self.frames.fill(Frame::default());
         self.weights.fill([0.0; BANDS]);
@@ -112,31 +112,31 @@ impl Stack {
         self.rows = 0;
     }
 
-    pub fn hops(&self) -> usize {
+    pub(crate) fn hops(&self) -> usize {
         self.weights.len()
     }
 
     /// `gain` is how hard this hit was struck, against the cluster's first.
-    pub fn add(&mut self, row: &HitWindow, gain: f32) {
+    pub(crate) fn add(&mut self, row: &HitWindow, gain: f32) {
         accumulate(self, row, gain);
     }
 
     /// The mean waveform, in which only what repeats is left.
     #[inline(always)]
-    pub fn sample(&self, frame: usize) -> Bands {
+    pub(crate) fn sample(&self, frame: usize) -> Bands {
         let weight = &self.weights[frame / FRAMES_PER_HOP];
         std::array::from_fn(|band| self.frames[frame].sample[band] / weight[band])
     }
 
     /// The mean power, in which a noise is left too.
     #[inline(always)]
-    pub fn power(&self, frame: usize) -> Bands {
+    pub(crate) fn power(&self, frame: usize) -> Bands {
         let weight = &self.weights[frame / FRAMES_PER_HOP];
         std::array::from_fn(|band| self.frames[frame].power[band] / weight[band])
     }
 
     /// For each band, how many rows' worth of the waveform agree over these hops. Chance gives 1.
-    pub fn semblance(&self, hops: Range<usize>) -> Bands {
+    pub(crate) fn semblance(&self, hops: Range<usize>) -> Bands {
         let (mut summed, mut chance) = ([0.0; BANDS], [TINY; BANDS]);
         for hop in hops {
             for band in 0..BANDS {

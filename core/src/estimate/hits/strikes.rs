@@ -21,19 +21,19 @@ const LEAST_ADDED_SHARE: f32 = 0.1;
 
 /// Hits that sound alike.
 #[derive(Clone, Default)]
-pub struct Cluster {
-    pub starts: Vec<i64>,
+pub(crate) struct Cluster {
+    pub(crate) starts: Vec<i64>,
     /// Its share of the power of all the track's hits.
-    pub share: f32,
+    pub(crate) share: f32,
     /// Whether it is a cymbal, or the like.
-    pub is_bright: bool,
+    pub(crate) is_bright: bool,
 }
 
-pub struct Strikes {
+pub(crate) struct Strikes {
     /// Of every hit, in order.
-    pub starts: Vec<i64>,
+    pub(crate) starts: Vec<i64>,
     /// Those of two hits or more, the greatest share first.
-    pub clusters: Vec<Cluster>,
+    pub(crate) clusters: Vec<Cluster>,
     cell_samples: i64,
     peaks: Vec<Bands>,
 }
@@ -43,7 +43,7 @@ fn higher(one: Bands, other: &Bands) -> Bands {
 }
 
 impl Strikes {
-    pub fn of(rate: AnalysisRate, track: &Ring) -> Self {
+    pub(crate) fn of(rate: AnalysisRate, track: &Ring) -> Self {
         let (mut detector, mut onsets, mut peaks) = (OnsetDetector::new(rate), Vec::new(), Vec::new());
         while detector.is_behind(track) {
             let mut peak = [0.0; BANDS];
@@ -76,14 +76,14 @@ impl Strikes {
     }
 
     /// Each band's peak power over the length of a hit, from `position` on.
-    pub fn power(&self, position: i64) -> Bands {
+    pub(crate) fn power(&self, position: i64) -> Bands {
         let first = position.div_euclid(self.cell_samples);
         let cells = (first..first + HIT_CELLS as i64).filter_map(|cell| self.peaks.get(usize::try_from(cell).ok()?));
         cells.fold([0.0; BANDS], higher).map(|peak| peak * peak)
     }
 
     /// What a hit that starts at about `start` adds to that.
-    pub fn added_power(&self, start: i64) -> Bands {
+    pub(crate) fn added_power(&self, start: i64) -> Bands {
         let (before, after) = (self.power(start - (HIT_CELLS as i64 + 1) * self.cell_samples), self.power(start));
         std::array::from_fn(|band| larger(after[band] - before[band], LEAST_ADDED_SHARE * after[band]))
     }

@@ -19,14 +19,14 @@ const COPY_HEIGHT: f32 = 0.85;
 /// The points of the curves that are compared lie this far apart.
 const POINT_SECONDS: f64 = 1.0 / 12_000.0;
 /// So many sightings must show a change before a part is named. Fewer are a cough, or another drum.
-pub const LEAST_CHANGED: usize = 3;
+pub(crate) const LEAST_CHANGED: usize = 3;
 /// A part is in doubt if so many in a row show nothing, where all others hold.
 const LEAST_UNKNOWN: usize = 6;
 
 #[derive(Clone, Debug)]
 pub struct CoursePart {
     pub seconds: Range<f64>,
-    pub sightings: usize,
+    pub(crate) sightings: usize,
     /// `Moved` has the offset of the first of them.
     pub fit: Fit,
     /// `None` where it keeps moving, matches nowhere, or is followed.
@@ -61,7 +61,7 @@ impl Course {
 
 /// Which runs of sightings that do not hold become parts.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Scrutiny {
+pub(crate) enum Scrutiny {
     /// Only a step that lasts. A drum's microphone or a room's stands still, and hears other sources at other delays.
     Steps,
     Changes,
@@ -70,13 +70,13 @@ pub enum Scrutiny {
 }
 
 /// A track's sightings, and what it was expected to have at each.
-pub struct Sighted<'a> {
-    pub sightings: &'a [Sighting],
+pub(crate) struct Sighted<'a> {
+    pub(crate) sightings: &'a [Sighting],
     /// The delay of the sightings at a time at which the fixed one is right.
-    pub fixed_seconds: &'a (dyn Fn(f64) -> f64 + Sync),
-    pub is_inverted: bool,
-    pub scrutiny: Scrutiny,
-    pub span_seconds: Range<f64>,
+    pub(crate) fixed_seconds: &'a (dyn Fn(f64) -> f64 + Sync),
+    pub(crate) is_inverted: bool,
+    pub(crate) scrutiny: Scrutiny,
+    pub(crate) span_seconds: Range<f64>,
 }
 
 /// `curves` are in order, with the expected delay in their middle. Those that match best there give the usual curve.
@@ -114,12 +114,12 @@ impl Sighted<'_> {
         self.sightings.iter().filter(|one| one.is_clear())
     }
 
-    pub fn are_copies(&self) -> bool {
+    pub(crate) fn are_copies(&self) -> bool {
         median(self.sightings.iter().map(|one| one.arrival.height.abs())) > Some(COPY_HEIGHT)
     }
 
     /// Whether most of its clear arrivals are inverted. `None` if it has none.
-    pub fn is_usually_inverted(&self) -> Option<bool> {
+    pub(crate) fn is_usually_inverted(&self) -> Option<bool> {
         self.clear().map(|one| one.arrival.height).reduce(|sum, height| sum + height).map(|sum| sum < 0.0)
     }
 
@@ -128,7 +128,7 @@ impl Sighted<'_> {
     }
 
     /// Of the clear arrivals.
-    pub fn offsets(&self) -> Vec<Offset> {
+    pub(crate) fn offsets(&self) -> Vec<Offset> {
         let offset = |one: &Sighting| Offset {
             at_seconds: one.at_seconds,
             seconds: one.arrival.delay_seconds - (self.fixed_seconds)(one.at_seconds),
@@ -137,7 +137,7 @@ impl Sighted<'_> {
     }
 
     /// The line that the whitened match usually lies on. The sum may have put the fixed delay beside that.
-    pub fn usual_line(&self) -> Knot {
+    pub(crate) fn usual_line(&self) -> Knot {
         let (offsets, slack_seconds) = (self.offsets(), self.agreeing_seconds());
         let slope = drift::slope(&offsets, slack_seconds).unwrap_or(0.0);
         let starts = Vec::from_iter(offsets.iter().map(|one| one.seconds - slope * one.at_seconds));
@@ -150,7 +150,7 @@ impl Sighted<'_> {
     }
 
     /// Whether a source that may move does so about the line, if only within a lobe.
-    pub fn strays_from(&self, line: &Knot) -> bool {
+    pub(crate) fn strays_from(&self, line: &Knot) -> bool {
         let most_seconds = 2.0 * self.agreeing_seconds();
         let strays = |one: &&Offset| (one.seconds - line.predict(one.at_seconds)).abs() > most_seconds;
         self.scrutiny != Scrutiny::Steps && self.offsets().iter().filter(strays).count() > 1
@@ -202,7 +202,7 @@ impl Sighted<'_> {
     }
 
     /// `offset_at` is where the match is expected, against the fixed delay.
-    pub fn parts(&self, offset_at: impl Fn(f64) -> f64) -> Vec<CoursePart> {
+    pub(crate) fn parts(&self, offset_at: impl Fn(f64) -> f64) -> Vec<CoursePart> {
         let slack_seconds = 2.0 * self.agreeing_seconds();
         let agree = |a: &Fit, b: &Fit| {
             discriminant(a) == discriminant(b)

@@ -18,7 +18,7 @@ pub struct Offset {
 
 /// The slope that makes the most pairs of offsets agree within `slack_seconds`, if it stands out. A talker who changes
 /// seat comes back to each.
-pub fn slope(offsets: &[Offset], slack_seconds: f64) -> Option<f64> {
+pub(crate) fn slope(offsets: &[Offset], slack_seconds: f64) -> Option<f64> {
     let pairs = || {
         offsets.iter().enumerate().flat_map(|(index, one)| {
             offsets[..index].iter().map(move |other| (one.seconds - other.seconds, one.at_seconds - other.at_seconds))

@@ -14,9 +14,9 @@ const LEAST_HOLDING_CORRELATION: f32 = 0.3;
 /// It holds while its own place has this share of the best correlation. A reflection may be the stronger.
 const HOLDING_SHARE: f32 = 0.6;
 /// A smaller step than this costs no pair of microphones anything.
-pub const LEAST_STEP_SECONDS: f64 = 0.000_25;
+pub(crate) const LEAST_STEP_SECONDS: f64 = 0.000_25;
 /// Between near copies a step counts from this, which costs their sum 1 dB at 5 kHz.
-pub const LEAST_COPY_STEP_SECONDS: f64 = 0.000_03;
+pub(crate) const LEAST_COPY_STEP_SECONDS: f64 = 0.000_03;
 /// A peak of this many times the median is a match.
 const CLEAR_PEAK_TO_MEDIAN: f32 = 12.0;
 /// One under this is none: chance reaches about five.
@@ -46,7 +46,7 @@ fn peak_to_median(curve: &Curve) -> f32 {
 
 impl Fit {
     /// The points of both curves lie `point_seconds` apart.
-    pub fn of(usual: &Curve, later: &Curve, point_seconds: f64, are_copies: bool) -> Self {
+    pub(crate) fn of(usual: &Curve, later: &Curve, point_seconds: f64, are_copies: bool) -> Self {
         let (size, reach) = (dot(usual, usual).sqrt() * dot(later, later).sqrt() + TINY, POINTS / 2);
         let correlations: [f32; POINTS + 1] = std::array::from_fn(|shift| {
             let [own_start, its_start] = [reach.saturating_sub(shift), shift.saturating_sub(reach)];
@@ -68,7 +68,7 @@ impl Fit {
         }
     }
 
-    pub fn is_change(self) -> bool {
+    pub(crate) fn is_change(self) -> bool {
         !matches!(self, Self::Unknown | Self::Holds)
     }
 }

@@ -8,7 +8,7 @@ mod drift;
 pub mod fit;
 pub mod fit_check;
 pub mod profile;
-pub mod survey;
+pub(crate) mod survey;
 
 #[cfg(test)]
 mod tests;

@@ -80,7 +80,7 @@ impl LagMeter {
     }
 
     /// Adds all frames of two signals, of which main is `centre_samples` later.
-    pub fn add_all(&mut self, reference: &[f32], main: &[f32], centre_samples: i64) {
+    pub(crate) fn add_all(&mut self, reference: &[f32], main: &[f32], centre_samples: i64) {
         frames_of(reference, main, centre_samples).for_each(|(reference, main)| self.add(reference, main));
     }
 
@@ -95,7 +95,7 @@ impl LagMeter {
 }
 
 /// Each frame of the reference, with that of main which is `centre_samples` later.
-pub fn frames_of<'a>(
+pub(crate) fn frames_of<'a>(
     reference: &'a [f32],
     main: &'a [f32],
     centre_samples: i64,
@@ -107,7 +107,7 @@ pub fn frames_of<'a>(
 
 impl LagProfile {
     /// Whether a frame of the track with this mean power holds its own source.
-    pub fn is_own_level(&self, power: f32) -> bool {
+    pub(crate) fn is_own_level(&self, power: f32) -> bool {
         power > OWN_SOURCE_SHARE * self.top_power
     }
 
@@ -117,7 +117,7 @@ impl LagProfile {
     }
 
     /// `later` has the same rate and centre.
-    pub fn fit_of(&self, later: &Self) -> Fit {
+    pub(crate) fn fit_of(&self, later: &Self) -> Fit {
         let [own, its] = [self, later].map(|profile| profile.values.map(f32::from));
         let fit = Fit::of(&own, &its, STEP as f64 / self.rate_hz, false);
         if fit.is_change() && !self.is_own_level(later.top_power) { Fit::Unknown } else { fit }

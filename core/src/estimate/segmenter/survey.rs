@@ -15,19 +15,19 @@ const REST_DB: f32 = 25.0;
 const CLEAR_PEAK_TO_MEDIAN: f32 = 9.0;
 
 /// A track's own source in one passage.
-pub struct Sighting {
-    pub at_seconds: f64,
-    pub arrival: OwnArrival,
-    pub curve: LagCurve,
+pub(crate) struct Sighting {
+    pub(crate) at_seconds: f64,
+    pub(crate) arrival: OwnArrival,
+    pub(crate) curve: LagCurve,
 }
 
 impl Sighting {
-    pub fn is_clear(&self) -> bool {
+    pub(crate) fn is_clear(&self) -> bool {
         self.arrival.peak_to_median > CLEAR_PEAK_TO_MEDIAN && self.arrival.is_unrivalled()
     }
 }
 
-pub struct Survey {
+pub(crate) struct Survey {
     rate_hz: f64,
     factor: usize,
     passage_seconds: f64,
@@ -37,18 +37,18 @@ pub struct Survey {
     /// Each with its number, and the samples of every track.
     passages: Vec<(i64, Vec<Vec<f32>>)>,
     /// The length of all that was offered.
-    pub seconds: f64,
+    pub(crate) seconds: f64,
 }
 
 impl Survey {
     /// Of a long recording it keeps between half of `most_passages` and all of them.
-    pub fn new(rate_hz: f64, passage_samples: usize, most_passages: usize) -> Self {
+    pub(crate) fn new(rate_hz: f64, passage_samples: usize, most_passages: usize) -> Self {
         let (factor, passage_seconds) = (decimation_to(SURVEY_HZ, rate_hz), passage_samples as f64 / rate_hz);
         Self { rate_hz, factor, passage_seconds, most_passages, stride: 1, passages: Vec::new(), seconds: 0.0 }
     }
 
     /// Takes the passages in order. `samples` is asked only for one that is kept.
-    pub fn offer(&mut self, number: i64, tracks: usize, samples: impl Fn(usize) -> Vec<f32> + Sync) {
+    pub(crate) fn offer(&mut self, number: i64, tracks: usize, samples: impl Fn(usize) -> Vec<f32> + Sync) {
         self.seconds = (number + 1) as f64 * self.passage_seconds;
         if number % self.stride == 0 {
             let reduced = |track| Reducer::new(self.factor).process(&samples(track));
@@ -64,7 +64,7 @@ impl Survey {
     }
 
     /// Of the passages in which the track's own source sounds, within about 60 ms of `delay_seconds`.
-    pub fn sightings(&self, track: usize, reference: usize, delay_seconds: f64) -> Vec<Sighting> {
+    pub(crate) fn sightings(&self, track: usize, reference: usize, delay_seconds: f64) -> Vec<Sighting> {
         let rate_hz = self.rate_hz / self.factor as f64;
         let cell_powers = |samples: &[f32]| {
             Vec::from_iter(samples.chunks((CELL_SECONDS * rate_hz) as usize).map(|one| dot(one, one)))

@@ -10,11 +10,11 @@ use crate::dsp::downmix::Cleaner;
 use crate::dsp::rate::{AnalysisRate, CHUNK};
 use crate::learn::measurer::Measurer;
 
-pub const RATE: f64 = 48_000.0;
+pub(crate) const RATE: f64 = 48_000.0;
 
 /// One method on one pair of signals.
 #[derive(Clone, Copy)]
-pub struct Trial {
+pub(crate) struct Trial {
     pub method: Method,
     pub rate: f64,
     pub range: f64,
@@ -24,10 +24,10 @@ pub struct Trial {
 }
 
 impl Trial {
-    pub const AUTO: Self = Self { method: Method::Auto, rate: RATE, range: 0.1, code: 1, is_real_time: false };
+    pub(crate) const AUTO: Self = Self { method: Method::Auto, rate: RATE, range: 0.1, code: 1, is_real_time: false };
 
     /// The estimator at the end, and its first answer that would have been locked on.
-    pub fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
+    pub(crate) fn stream(self, reference: &[f32], main: &[f32]) -> (Box<dyn Estimator>, Option<Estimate>) {
         let analysis_rate = AnalysisRate::for_input(self.rate);
         let mut estimator = if self.is_real_time {
             Box::new(Auto::real_time(analysis_rate, self.range))
@@ -47,7 +47,7 @@ impl Trial {
         (measurer.estimator, first_sure)
     }
 
-    pub fn verdict(self, reference: &[f32], main: &[f32]) -> Verdict {
+    pub(crate) fn verdict(self, reference: &[f32], main: &[f32]) -> Verdict {
         self.stream(reference, main).0.verdict()
     }
 

@@ -26,7 +26,7 @@ fn long_tones(delay: f64, length: usize) -> Signal {
     (0..length).map(|n| STEPS.iter().map(|step| tone(n, *step)).sum::<f64>() as f32).collect()
 }
 
-pub fn pilot(rate: f64, seconds: f64, code: u8) -> Signal {
+pub(crate) fn pilot(rate: f64, seconds: f64, code: u8) -> Signal {
     let pilot = Pilot::for_sending(AnalysisRate::for_input(rate));
     (0..(seconds * rate) as u64).map(|n| PILOT_GAIN * pilot.sample(code, n)).collect()
 }

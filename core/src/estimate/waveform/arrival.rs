@@ -69,43 +69,43 @@ const IMAGE_SHARE: f32 = 0.25;
 
 /// The evidence for an arrival in each of the weightings that vote.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct ByWeighting {
-    pub phat: f32,
-    pub own: f32,
-    pub attacks: f32,
-    pub copy: f32,
+pub(crate) struct ByWeighting {
+    pub(crate) phat: f32,
+    pub(crate) own: f32,
+    pub(crate) attacks: f32,
+    pub(crate) copy: f32,
 }
 
 impl ByWeighting {
-    pub fn best(&self) -> f32 {
+    pub(crate) fn best(&self) -> f32 {
         self.phat.max(self.own).max(self.attacks).max(self.copy)
     }
 }
 
 /// The arrival that the evidence favours. Lags count from the spectra's line.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Arrival {
-    pub peak: Peak,
+pub(crate) struct Arrival {
+    pub(crate) peak: Peak,
     /// How far the next best arrival stands out, as a share of this one's score.
-    pub rival: f32,
+    pub(crate) rival: f32,
     /// The best lobe of the other polarity, as a share of this one's height.
-    pub rival_lobe: f32,
+    pub(crate) rival_lobe: f32,
     /// Half the width of the arrival.
-    pub width_seconds: f64,
+    pub(crate) width_seconds: f64,
     /// How much clear onsets agree with it, from 0 to 1.
-    pub onsets: f32,
-    pub evidence: ByWeighting,
-    pub is_copy: bool,
+    pub(crate) onsets: f32,
+    pub(crate) evidence: ByWeighting,
+    pub(crate) is_copy: bool,
     /// Whether it is at the clear start of the response.
-    pub is_first: bool,
+    pub(crate) is_first: bool,
     /// The plain correlation that aligning to it would give.
-    pub correlation: f32,
+    pub(crate) correlation: f32,
 }
 
-pub struct ArrivalPicker {
+pub(crate) struct ArrivalPicker {
     rate: AnalysisRate,
     /// The joined evidence for each lag within a quarter frame.
-    pub score: Vec<f32>,
+    pub(crate) score: Vec<f32>,
     /// How firmly the onsets rule out each of those lags, from 0 to `percussive`.
     doubt: Vec<f32>,
     percussive: f32,
@@ -121,7 +121,7 @@ pub struct ArrivalPicker {
 }
 
 impl ArrivalPicker {
-    pub fn new(rate: AnalysisRate, size: usize) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, size: usize) -> Self {
         let ([score, doubt], [blend, turns]) =
             ([(); 2].map(|()| vec![0.0; size / 2]), [(); 2].map(|()| zeros(size / 2 + 1)));
         Self {
@@ -139,7 +139,7 @@ impl ArrivalPicker {
         }
     }
 
-    pub fn score(&mut self, weightings: &Weightings, spectra: &CrossSpectra, onset_contrast: f32) {
+    pub(crate) fn score(&mut self, weightings: &Weightings, spectra: &CrossSpectra, onset_contrast: f32) {
         self.percussive = saturating(onset_contrast, HALF_ONSET_CONTRAST);
         spectra.onset_curve(&mut self.doubt);
         for (score, doubt) in self.score.iter_mut().zip(&mut self.doubt) {
@@ -158,13 +158,13 @@ impl ArrivalPicker {
     }
 
     /// Whether the best match leaves room for reflections. If it does not, `prefer_first` has nothing to find.
-    pub fn may_be_reflection(&self, weightings: &Weightings) -> bool {
+    pub(crate) fn may_be_reflection(&self, weightings: &Weightings) -> bool {
         weightings[WeightingKind::Phat].coherence > REFLECTION_COHERENCE
             && weightings[WeightingKind::Phat].fit(self.best) < WHOLE_FIT
     }
 
     /// Needs the weightings `Forward` and `Backward`.
-    pub fn prefer_first(&mut self, weightings: &Weightings) {
+    pub(crate) fn prefer_first(&mut self, weightings: &Weightings) {
         let millisecond = self.rate.samples(0.001);
         let edge = first_arrival(weightings, self.best, millisecond);
         self.is_first = edge.is_some();
@@ -183,7 +183,7 @@ impl ArrivalPicker {
     }
 
     /// Joins the weightings' spectra for the best arrival, each by the slope of its log-likelihood against its fit.
-    pub fn blend(&mut self, weightings: &Weightings) {
+    pub(crate) fn blend(&mut self, weightings: &Weightings) {
         let extent = self.extent(self.best);
         // The onsets are coarse, so they have no say where one delay explains a broad spectrum.
         let phat = &weightings[WeightingKind::Phat];
@@ -222,7 +222,7 @@ impl ArrivalPicker {
     }
 
     /// Call after `blend`.
-    pub fn decide(&mut self, weightings: &Weightings, spectra: &CrossSpectra) -> Arrival {
+    pub(crate) fn decide(&mut self, weightings: &Weightings, spectra: &CrossSpectra) -> Arrival {
         let extent = self.extent(self.best);
         let (lag, height, other_height) = self.best_lobe(extent.clone());
         let mut blended = climb(&self.blend, 2 * self.score.len(), lag, &mut self.turns);
@@ -276,7 +276,7 @@ impl ArrivalPicker {
         best
     }
 
-    pub fn climb_copy(&mut self, weightings: &Weightings, lag: f64) -> Peak {
+    pub(crate) fn climb_copy(&mut self, weightings: &Weightings, lag: f64) -> Peak {
         climb(&weightings[WeightingKind::MaximumLikelihood].spectrum, 2 * self.score.len(), lag, &mut self.turns)
     }
 
@@ -289,7 +289,7 @@ impl ArrivalPicker {
     }
 
     /// The best few arrivals: each one's lag, whether it is inverted, and its score against the best.
-    pub fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
+    pub(crate) fn arrivals<const COUNT: usize>(&self) -> [(f64, bool, f32); COUNT] {
         let (mut taken, apart) = ([usize::MAX; COUNT], self.rate.samples(SAME_ATTACK_SECONDS));
         std::array::from_fn(|rank| {
             let is_free = |index: usize| taken.iter().all(|other| other.abs_diff(index) > apart);

@@ -11,17 +11,17 @@ use crate::dsp::vector::{larger, peak, sum_lanes};
 use crate::dsp::{SILENCE, TINY, flushed, mul_add, quick_ln};
 
 /// Evidence fades with this time constant while there is signal.
-pub const MEMORY_SECONDS: f64 = 20.0;
+pub(crate) const MEMORY_SECONDS: f64 = 20.0;
 /// As many as one register holds.
-pub const BANDS: usize = 8;
-pub type BandValues = [f32; BANDS];
+pub(crate) const BANDS: usize = 8;
+pub(crate) type BandValues = [f32; BANDS];
 
 /// Below this, a band rises too slowly to time an attack.
 const LOWEST_BAND_HZ: f64 = 150.0;
 /// Above this, many microphones and codecs have nothing.
 const HIGHEST_BAND_HZ: f64 = 14_000.0;
 /// Peaks are taken in frames of a quarter hop, about 0.3 ms.
-pub const FRAMES_PER_HOP: usize = 4;
+pub(crate) const FRAMES_PER_HOP: usize = 4;
 /// How fast a band's held peak falls, in nepers a second. Slower hides more reflections, and more notes.
 const RELEASE_PER_SECOND: f64 = 25.0;
 /// How fast the memory of the loudest sound falls. It must outlast the wait for a drum's next hit.
@@ -50,17 +50,17 @@ const POWER_PACE: f32 = 0.3;
 const ZEROS: usize = 4;
 
 /// What one hop of each signal holds.
-pub struct BandLevels {
+pub(crate) struct BandLevels {
     /// The waveform of first arrivals: each band at an even level, let through only while its peak rises.
-    pub attacks: [[f32; MAX_HOP]; 2],
+    pub(crate) attacks: [[f32; MAX_HOP]; 2],
     /// How much each band's peak rose in each frame.
-    pub rises: [[BandValues; FRAMES_PER_HOP]; 2],
+    pub(crate) rises: [[BandValues; FRAMES_PER_HOP]; 2],
     /// How much each band's peak rose in the whole hop, against its recent mean.
-    pub onsets: [BandValues; 2],
+    pub(crate) onsets: [BandValues; 2],
     /// Each band's level in nepers, against its recent mean.
-    pub loudness: [BandValues; 2],
+    pub(crate) loudness: [BandValues; 2],
     /// The loudest recent peak in any band, this hop's included.
-    pub top: [f32; 2],
+    pub(crate) top: [f32; 2],
 }
 
 /// For each of two sections in series, its last output and the one before.
@@ -100,7 +100,7 @@ struct BandState {
     mean_loudness: BandValues,
 }
 
-pub struct BandAnalyzer {
+pub(crate) struct BandAnalyzer {
     /// Of both sections. It is applied to each frame's results, and not to each sample.
     gain: BandValues,
     back: [BandValues; 2],
@@ -116,7 +116,7 @@ pub struct BandAnalyzer {
 }
 
 impl BandAnalyzer {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let highest_hz = HIGHEST_BAND_HZ.min(0.38 * rate.hz);
         let (mut gain, mut back) = (BandValues::default(), [BandValues::default(); 2]);
         for band in 0..BANDS {
@@ -145,16 +145,16 @@ impl BandAnalyzer {
         }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         (self.hops, self.states) = Default::default();
     }
 
     /// The signals go on after a gap, and their levels are remembered.
-    pub fn interrupt(&mut self) {
+    pub(crate) fn interrupt(&mut self) {
         (self.hops, self.states) = (0, self.states.map(|state| BandState { top: state.top, ..BandState::default() }));
     }
 
-    pub fn process(&mut self, hop: Pair) -> &mut BandLevels {
+    pub(crate) fn process(&mut self, hop: Pair) -> &mut BandLevels {
         hop.into_iter().enumerate().for_each(|(side, samples)| analyze(self, side, samples));
         self.hops = self.hops.saturating_add(1);
         &mut self.levels
@@ -246,7 +246,7 @@ fn analyze(analyzer: &mut BandAnalyzer, side: usize, hop: &[f32]) {
 impl BandLevels {
     /// A microphone's loudest hits are its own source, so the bleed or hiss before them is made to count for less.
     #[inline(always)]
-    pub fn weigh_by_top(&mut self) {
+    pub(crate) fn weigh_by_top(&mut self) {
         for (side, top) in self.top.into_iter().enumerate() {
             self.attacks[side].iter_mut().for_each(|value| *value *= top);
             self.onsets[side].iter_mut().for_each(|value| *value *= top);

@@ -36,17 +36,17 @@ const BLEED_RATIO: f32 = 0.3;
 const LAGS_AT_ONCE: usize = 8;
 
 /// What the front end has made of both signals, on the clock of their history.
-pub struct Traces {
-    pub attacks: History,
+pub(crate) struct Traces {
+    pub(crate) attacks: History,
     /// `BANDS` values for each quarter hop.
-    pub rises: History,
+    pub(crate) rises: History,
 }
 
 /// A weighted sum of cross-spectra, with the power that it would have if their phases were random.
 #[derive(Clone)]
-pub struct CrossSpectrum {
-    pub sum: Vec<Complex32>,
-    pub chance: Vec<f32>,
+pub(crate) struct CrossSpectrum {
+    pub(crate) sum: Vec<Complex32>,
+    pub(crate) chance: Vec<f32>,
 }
 
 impl CrossSpectrum {
@@ -71,35 +71,35 @@ impl CrossSpectrum {
 
 /// The delay that frames are lined up at, which moves with the drift.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct LagLine {
-    pub lag_samples: f64,
-    pub at_sample: i64,
-    pub slope: f64,
+pub(crate) struct LagLine {
+    pub(crate) lag_samples: f64,
+    pub(crate) at_sample: i64,
+    pub(crate) slope: f64,
 }
 
 impl LagLine {
-    pub fn at(&self, sample: i64) -> f64 {
+    pub(crate) fn at(&self, sample: i64) -> f64 {
         self.lag_samples + self.slope * (sample - self.at_sample) as f64
     }
 }
 
-pub struct CrossSpectra {
-    pub size: usize,
-    pub line: LagLine,
+pub(crate) struct CrossSpectra {
+    pub(crate) size: usize,
+    pub(crate) line: LagLine,
     /// Where the next frame starts in the reference.
-    pub position: i64,
+    pub(crate) position: i64,
     /// Frames with signal since the restart.
-    pub frames: usize,
+    pub(crate) frames: usize,
     /// GCC-PHAT: every cell alike, a little more where both signals have just grown.
-    pub phat: CrossSpectrum,
+    pub(crate) phat: CrossSpectrum,
     /// The cells where main is loud against the reference: those of its own source.
-    pub own: CrossSpectrum,
+    pub(crate) own: CrossSpectrum,
     /// The waveform of first arrivals.
-    pub attacks: CrossSpectrum,
+    pub(crate) attacks: CrossSpectrum,
     /// The signals as they are.
-    pub plain: CrossSpectrum,
+    pub(crate) plain: CrossSpectrum,
     /// The summed power of the reference and of main.
-    pub power: [Vec<f32>; 2],
+    pub(crate) power: [Vec<f32>; 2],
     /// The latest frame's cross-spectrum at unit size.
     phasors: Vec<Complex32>,
     /// The correlation of the bands' rises, at every quarter hop within a quarter frame of the line.
@@ -126,7 +126,7 @@ pub struct CrossSpectra {
 }
 
 impl CrossSpectra {
-    pub fn new(rate: AnalysisRate) -> Self {
+    pub(crate) fn new(rate: AnalysisRate) -> Self {
         let size = FRAME_HOPS * rate.hop;
         let bins = size / 2 + 1;
         let rise_step = rate.hop / FRAMES_PER_HOP;
@@ -163,7 +163,7 @@ impl CrossSpectra {
     }
 
     /// Starts again on `line`, from the oldest signal at or after `start`.
-    pub fn restart(&mut self, line: LagLine, start: i64) {
+    pub(crate) fn restart(&mut self, line: LagLine, start: i64) {
         (self.line, self.frames) = (line, 0);
         self.resume_at(start);
         [&mut self.phat, &mut self.own, &mut self.attacks, &mut self.plain].into_iter().for_each(CrossSpectrum::clear);
@@ -173,12 +173,12 @@ impl CrossSpectra {
     }
 
     /// The next frame is the first that lies at or after `start` in both signals.
-    pub fn resume_at(&mut self, start: i64) {
+    pub(crate) fn resume_at(&mut self, start: i64) {
         (self.position, self.slice) = (start + (-self.line.at(start)).max(0.0).ceil() as i64, 0);
     }
 
     /// The rises' correlation at each of `curve`'s lags, with the line in the middle, scaled from 0 to 1.
-    pub fn onset_curve(&self, curve: &mut [f32]) {
+    pub(crate) fn onset_curve(&self, curve: &mut [f32]) {
         let (step, lag) = (self.rise_step as f64, self.line.at(self.position));
         let rounding = if self.line.slope == 0.0 { lag / step - (lag / step).round() } else { 0.0 } as f32;
         let least = self.rises.iter().copied().fold(f32::MAX, f32::min);
@@ -191,14 +191,14 @@ impl CrossSpectra {
     }
 
     /// The correlation coefficient of the signals as they are, `offset_samples` from the line. `turns` is scratch.
-    pub fn correlation(&self, offset_samples: f64, turns: &mut [Complex32]) -> f32 {
+    pub(crate) fn correlation(&self, offset_samples: f64, turns: &mut [Complex32]) -> f32 {
         advancing_phasors(offset_samples, self.size, turns);
         let cross: f32 = self.plain.sum.iter().zip(turns).map(|(value, turn)| (value * *turn).re).sum();
         cross / (sum(&self.power[0]).sqrt() * sum(&self.power[1]).sqrt() + TINY)
     }
 
     /// Does a slice of the next frame. Returns false if the history does not hold one yet.
-    pub fn step(&mut self, history: &History, traces: &Traces, drift: &mut Drift) -> bool {
+    pub(crate) fn step(&mut self, history: &History, traces: &Traces, drift: &mut Drift) -> bool {
         let (stride, lag) = (self.size as i64 / 2, self.line.at(self.position + self.size as i64 / 2));
         self.slice = match self.slice {
             0 if self.position + 2 * stride + lag.max(0.0) as i64 + 1 > history.end() => return false,

@@ -75,25 +75,25 @@ const LOGARITHM_LIMITS: std::ops::Range<f32> = -2.0..3.0;
 const USUAL_WIDTH_SECONDS: f32 = 0.0002;
 
 #[derive(Clone, Copy, Default)]
-pub struct WaveformEvidence {
-    pub coarse_result: CoarseResult,
-    pub arrival: Arrival,
+pub(crate) struct WaveformEvidence {
+    pub(crate) coarse_result: CoarseResult,
+    pub(crate) arrival: Arrival,
     /// The coarse evidence at the coarse choice, and at the arrival.
-    pub coarse: Support,
-    pub fine: Support,
+    pub(crate) coarse: Support,
+    pub(crate) fine: Support,
     /// The loudness's best match away from the coarse choice: nearby, and anywhere in the range.
-    pub loudness_nearby: f32,
-    pub loudness_elsewhere: f32,
+    pub(crate) loudness_nearby: f32,
+    pub(crate) loudness_elsewhere: f32,
     /// How well the frames' phases agree, whatever the path between the signals; chance gives 1.
-    pub coherence: f32,
+    pub(crate) coherence: f32,
     /// Whether the maximum-likelihood weighting has its peak where the plain waveform has.
-    pub plain_is_confirmed: bool,
+    pub(crate) plain_is_confirmed: bool,
     /// For how long both signals have sounded, at this delay.
-    pub analyzed_seconds: f32,
+    pub(crate) analyzed_seconds: f32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Basis {
+pub(crate) enum Basis {
     Arrival,
     /// The plain waveform's best cycle, for a held sound in steady noise.
     Plain,
@@ -102,7 +102,7 @@ pub enum Basis {
 }
 
 /// Whether the coarse evidence could lead to any answer. If not, the fine stage is spared.
-pub fn is_promising(coarse_result: &CoarseResult, support: &Support) -> bool {
+pub(crate) fn is_promising(coarse_result: &CoarseResult, support: &Support) -> bool {
     let nearly = |value: f32, least: f32| value > PROMISING_SHARE * least;
     let plain =
         nearly(coarse_result.plain.correlation, PLAIN_CORRELATION) && nearly(coarse_result.plain.margin, PLAIN_MARGIN);
@@ -110,12 +110,12 @@ pub fn is_promising(coarse_result: &CoarseResult, support: &Support) -> bool {
 }
 
 /// Whether the waveform matches at many lags. One loud reflection makes it match at two.
-pub fn is_held_note(coarse_result: &CoarseResult, support: &Support) -> bool {
+pub(crate) fn is_held_note(coarse_result: &CoarseResult, support: &Support) -> bool {
     coarse_result.plain.periodicity() > HELD_NOTE_PERIODICITY && support.wave_background > HELD_NOTE_BACKGROUND
 }
 
 /// Why signals that nothing ties to one delay have no answer.
-pub fn untimed(coarse_result: &CoarseResult, analyzed_seconds: f32) -> Refusal {
+pub(crate) fn untimed(coarse_result: &CoarseResult, analyzed_seconds: f32) -> Refusal {
     if analyzed_seconds < PATIENCE_SECONDS {
         Refusal::Listening
     } else if coarse_result.plain.correlation > TONAL_BACKGROUND && coarse_result.plain.margin < TONE_MARGIN {
@@ -147,7 +147,7 @@ impl WaveformEvidence {
     }
 
     /// Whether both tracks hear one source and little else. If that moves, its frames hardly agree at any one delay.
-    pub fn has_sole_source(&self) -> bool {
+    pub(crate) fn has_sole_source(&self) -> bool {
         let is_sharp = self.fine.wave_contrast > SOLE_CONTRAST && self.fine.wave_background < SOLE_BACKGROUND;
         is_sharp && self.coarse.loudness > SOLE_LOUDNESS && self.arrival.rival < SOLE_RIVAL
     }
@@ -181,7 +181,7 @@ impl WaveformEvidence {
 
     /// Whether the tracks share only bass, and the best of all its cycles is the one that the notes' starts point to.
     /// A steep filter smears every start over a cycle, so no arrival is sharper than that.
-    pub fn has_fullest_bass_cycle(&self, arrival_samples: f64, rate_hz: f64) -> bool {
+    pub(crate) fn has_fullest_bass_cycle(&self, arrival_samples: f64, rate_hz: f64) -> bool {
         let plain = self.coarse_result.plain;
         plain.half_cycle_samples > BASS_HALF_CYCLE_SECONDS * rate_hz
             && (plain.lag_samples - arrival_samples).abs() < 2.0 * plain.half_cycle_samples
@@ -225,7 +225,7 @@ impl WaveformEvidence {
     }
 
     /// An arrival is preferred unless it is unlikely.
-    pub fn decide(&self) -> Result<(Basis, WaveformFeatures), Refusal> {
+    pub(crate) fn decide(&self) -> Result<(Basis, WaveformFeatures), Refusal> {
         let arrival = self.arrival_features().map(|features| (Basis::Arrival, features));
         let likely =
             arrival.filter(|(_, features)| probability(features.log_odds(&weights::WAVEFORM)) >= LEAST_CONFIDENCE);

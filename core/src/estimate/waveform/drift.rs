@@ -21,7 +21,7 @@ const LEAST_SLOPE: f64 = 2e-7;
 /// The inner three fifths of a normal distribution span 1.7 standard deviations.
 const SPREAD_TO_DEVIATION: f64 = 0.6;
 
-pub struct Drift {
+pub(crate) struct Drift {
     stretch: Vec<Complex32>,
     previous: Vec<Complex32>,
     turns: Vec<Complex32>,
@@ -36,32 +36,32 @@ pub struct Drift {
 }
 
 impl Drift {
-    pub fn new(size: usize) -> Self {
+    pub(crate) fn new(size: usize) -> Self {
         let [stretch, previous, turns] = [(); 3].map(|()| zeros(size / 2 + 1));
         let (slopes, fft) = ([0.0; KEPT_SLOPES], Fft::new(size));
         Self { stretch, previous, turns, frames: 0, sums: [0.0; 2], previous_means: None, slopes, count: 0, fft }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.count = 0;
         self.interrupt();
     }
 
     /// The next frame does not follow the last one.
-    pub fn interrupt(&mut self) {
+    pub(crate) fn interrupt(&mut self) {
         self.stretch.fill(Complex32::ZERO);
         (self.frames, self.sums, self.previous_means) = (0, [0.0; 2], None);
     }
 
     /// Takes a frame at `position` that was lined up at `lag_samples`.
-    pub fn add(&mut self, phasors: &[Complex32], position: i64, lag_samples: f64) {
+    pub(crate) fn add(&mut self, phasors: &[Complex32], position: i64, lag_samples: f64) {
         self.stretch.iter_mut().zip(phasors).for_each(|(sum, value)| *sum += value);
         self.sums = [self.sums[0] + position as f64, self.sums[1] + lag_samples];
         self.frames += 1;
     }
 
     /// Compares a finished stretch with the one before. Returns false if none is finished.
-    pub fn step(&mut self) -> bool {
+    pub(crate) fn step(&mut self) -> bool {
         if self.frames < STRETCH_FRAMES {
             return false;
         }
@@ -89,12 +89,12 @@ impl Drift {
         true
     }
 
-    pub fn is_known(&self) -> bool {
+    pub(crate) fn is_known(&self) -> bool {
         self.count >= 5
     }
 
     /// Samples of delay gained for each sample of time; zero unless it is clearly not.
-    pub fn slope(&self) -> f64 {
+    pub(crate) fn slope(&self) -> f64 {
         let mut slopes = self.slopes;
         let slopes = &mut slopes[..self.count.min(KEPT_SLOPES)];
         if !self.is_known() {

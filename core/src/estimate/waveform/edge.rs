@@ -15,7 +15,7 @@ const VETO_EVIDENCE: f32 = 40.0;
 const VETO_SHARE: f32 = 0.08;
 
 /// The index of the first arrival, if there is a clear one at or before `best`. `millisecond` is in samples.
-pub fn first_arrival(weightings: &Weightings, best: usize, millisecond: usize) -> Option<usize> {
+pub(crate) fn first_arrival(weightings: &Weightings, best: usize, millisecond: usize) -> Option<usize> {
     let edges = [WeightingKind::Forward, WeightingKind::Backward].map(|kind| {
         let (weighting, length) = (&weightings[kind], weightings[kind].evidence.len());
         let place = |n: usize| if kind == WeightingKind::Forward { n } else { length - 1 - n };

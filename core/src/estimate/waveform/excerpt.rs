@@ -13,16 +13,16 @@ const RATE_HZ: f64 = 5000.0;
 const WHITENING_SAMPLES: usize = 256;
 
 /// Makes the whitened waveform.
-pub struct DecimatedSignal {
+pub(crate) struct DecimatedSignal {
     /// Input samples for each of its own.
-    pub factor: usize,
+    pub(crate) factor: usize,
     decimator: Decimator,
     whitener: Whitener,
-    pub samples: Vec<f32>,
+    pub(crate) samples: Vec<f32>,
 }
 
 impl DecimatedSignal {
-    pub fn new(rate_hz: f64) -> Self {
+    pub(crate) fn new(rate_hz: f64) -> Self {
         let factor = ((rate_hz / RATE_HZ / 1.5).ceil() as usize).next_power_of_two().min(CHUNK);
         Self {
             factor,
@@ -32,7 +32,7 @@ impl DecimatedSignal {
         }
     }
 
-    pub fn process(&mut self, chunk: &[f32]) {
+    pub(crate) fn process(&mut self, chunk: &[f32]) {
         let low = &mut [0.0; CHUNK][..CHUNK / self.factor];
         self.decimator.process(chunk, low);
         self.whitener.process(low, whiten);
@@ -40,7 +40,7 @@ impl DecimatedSignal {
     }
 }
 
-pub struct ExcerptFinder {
+pub(crate) struct ExcerptFinder {
     whole: DecimatedSignal,
     filter: BlockFilter,
     excerpt_samples: usize,
@@ -52,7 +52,7 @@ pub struct ExcerptFinder {
 }
 
 impl ExcerptFinder {
-    pub fn new(excerpt: DecimatedSignal, rate_hz: f64, allowed: std::ops::Range<i64>) -> Self {
+    pub(crate) fn new(excerpt: DecimatedSignal, rate_hz: f64, allowed: std::ops::Range<i64>) -> Self {
         let taps: Vec<f32> = std::iter::once(0.0).chain(excerpt.samples.iter().rev().copied()).collect();
         Self {
             whole: DecimatedSignal::new(rate_hz),
@@ -65,7 +65,7 @@ impl ExcerptFinder {
         }
     }
 
-    pub fn process(&mut self, chunk: &[f32]) {
+    pub(crate) fn process(&mut self, chunk: &[f32]) {
         self.whole.process(chunk);
         while self.whole.samples.len() >= self.filter.block_samples() {
             self.filter_block();
@@ -86,7 +86,7 @@ impl ExcerptFinder {
     }
 
     /// The input sample of the whole at which the excerpt fits best. It is only a place to look.
-    pub fn finish(mut self) -> i64 {
+    pub(crate) fn finish(mut self) -> i64 {
         let samples = self.whole.samples.len() + self.excerpt_samples;
         self.whole.samples.resize(samples.next_multiple_of(self.filter.block_samples()), 0.0);
         while !self.whole.samples.is_empty() {

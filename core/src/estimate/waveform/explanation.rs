@@ -7,7 +7,7 @@ use crate::estimate::verdict::{Candidate, Explanation, MatchCurve};
 const LEAST_STRENGTH: f32 = 0.05;
 
 impl Waveform {
-    pub fn explain(&mut self) -> Option<Explanation> {
+    pub(crate) fn explain(&mut self) -> Option<Explanation> {
         if self.stage != WaveformStep::Idle || self.spectra.frames < LEAST_FRAMES {
             return None;
         }

@@ -28,7 +28,7 @@ const SPARE_SECONDS: f64 = 600.0;
 const SHORTFALL: [f32; 2] = [0.15, 0.06];
 
 /// It works in whole blocks, so it is not for the audio thread.
-pub struct Locator {
+pub(crate) struct Locator {
     rate: AnalysisRate,
     reach: usize,
     analyzer: BandAnalyzer,
@@ -41,7 +41,7 @@ pub struct Locator {
 }
 
 impl Locator {
-    pub fn new(rate: AnalysisRate, range_seconds: f64) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, range_seconds: f64) -> Self {
         let reach = rate.hops(range_seconds) / HOPS + 2;
         Self {
             rate,
@@ -55,7 +55,7 @@ impl Locator {
         }
     }
 
-    pub fn process_hop(&mut self, hop: Pair) {
+    pub(crate) fn process_hop(&mut self, hop: Pair) {
         let levels = self.analyzer.process(hop);
         for side in 0..2 {
             self.sums[side].iter_mut().zip(levels.loudness[side]).for_each(|(sum, value)| *sum += value);
@@ -72,7 +72,7 @@ impl Locator {
     }
 
     /// The likeliest delay, and whether others are as likely. It is only a place to look.
-    pub fn finish(mut self) -> (f64, bool) {
+    pub(crate) fn finish(mut self) -> (f64, bool) {
         self.correlator.flush();
         while self.correlator.step(true) {}
         // Neighbours are summed, so that a peak between two values is not judged lower.

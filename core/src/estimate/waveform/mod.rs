@@ -8,9 +8,9 @@ mod cross_spectra;
 mod decision;
 mod drift;
 mod edge;
-pub mod excerpt;
+pub(crate) mod excerpt;
 mod explanation;
-pub mod locator;
+pub(crate) mod locator;
 mod search;
 mod weightings;
 
@@ -65,18 +65,18 @@ pub fn history_seconds(range_seconds: f64) -> f64 {
 
 /// The waveform's answer, which may lie beyond the range.
 #[derive(Clone, Copy, Debug)]
-pub struct Match {
+pub(crate) struct Match {
     /// With no confidence yet.
-    pub estimate: Estimate,
-    pub features: WaveformFeatures,
+    pub(crate) estimate: Estimate,
+    pub(crate) features: WaveformFeatures,
     /// The estimate on the cycle that sums fullest, where only bass is shared.
-    pub bass_cycle: Option<Estimate>,
+    pub(crate) bass_cycle: Option<Estimate>,
     is_perfect: bool,
 }
 
 /// How much work the answer so far still calls for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Effort {
+pub(crate) enum Effort {
     Full,
     /// No answer is about to be sure, so the more has been heard, the less often the evidence is looked at.
     Patient,
@@ -101,7 +101,7 @@ enum WaveformStep {
     Decide,
 }
 
-pub struct Waveform {
+pub(crate) struct Waveform {
     rate: AnalysisRate,
     range_seconds: f64,
     /// Where in the history it began.
@@ -129,7 +129,7 @@ pub struct Waveform {
 }
 
 impl Waveform {
-    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         let (spectra, seconds) = (CrossSpectra::new(rate), history_seconds(max_range_seconds));
         Self {
             rate,
@@ -214,7 +214,7 @@ impl Waveform {
     }
 
     /// The middle of the time that the coarse stage remembers.
-    pub fn remembered_sample(&self) -> i64 {
+    pub(crate) fn remembered_sample(&self) -> i64 {
         let now = self.traces.attacks.end();
         now - ((now - self.origin) / 2).min(self.rate.samples(MEMORY_SECONDS / 2.0) as i64)
     }
@@ -231,7 +231,7 @@ impl Waveform {
     }
 
     /// From where the past can be heard again. The oldest samples would be overwritten before they were read.
-    pub fn replay_start(&self, history: &History) -> i64 {
+    pub(crate) fn replay_start(&self, history: &History) -> i64 {
         let oldest = self.traces.attacks.start().max(history.start());
         if oldest > self.origin { oldest + 2 * self.spectra.size as i64 } else { self.origin }
     }
@@ -294,7 +294,7 @@ impl Waveform {
         }
     }
 
-    pub fn restart(&mut self, range_seconds: f64, history: &History) {
+    pub(crate) fn restart(&mut self, range_seconds: f64, history: &History) {
         self.range_seconds = range_seconds;
         self.origin = history.end();
         self.sounding_hops = [0; 2];
@@ -340,7 +340,7 @@ impl Waveform {
     }
 
     /// Takes the hop that `history` now ends with, and does a slice.
-    pub fn process_hop(&mut self, hop: Pair, history: &History, effort: Effort) -> StepOutcome {
+    pub(crate) fn process_hop(&mut self, hop: Pair, history: &History, effort: Effort) -> StepOutcome {
         if self.is_resting {
             if self.stage != WaveformStep::Idle {
                 return self.step(history);
@@ -367,7 +367,7 @@ impl Waveform {
         if !looks && effort == Effort::Patient { StepOutcome::Concluded } else { StepOutcome::Worked }
     }
 
-    pub fn finish(&mut self, history: &History) {
+    pub(crate) fn finish(&mut self, history: &History) {
         while self.step(history) != StepOutcome::Idle {}
         self.search.flush();
         // The first look may move the fine stage, and the second then has its frames.
@@ -377,17 +377,17 @@ impl Waveform {
         }
     }
 
-    pub fn result(&self) -> Result<Match, Refusal> {
+    pub(crate) fn result(&self) -> Result<Match, Refusal> {
         self.result
     }
 
     /// Roughly where the source lies, if both tracks hear only one.
-    pub fn sole_source(&self) -> Option<Estimate> {
+    pub(crate) fn sole_source(&self) -> Option<Estimate> {
         self.sole_source
     }
 
     /// Why a match that is too unlikely is no answer.
-    pub fn doubt(&self) -> Refusal {
+    pub(crate) fn doubt(&self) -> Refusal {
         match untimed(&self.coarse_result, self.analyzed_seconds(self.centre())) {
             Refusal::Listening => Refusal::Listening,
             _ => Refusal::Ambiguous,
@@ -395,7 +395,7 @@ impl Waveform {
     }
 
     /// Which signal has had no sound at all, if either.
-    pub fn silence(&self) -> Option<Refusal> {
+    pub(crate) fn silence(&self) -> Option<Refusal> {
         let has_waited = self.traces.attacks.end() - self.origin > self.rate.samples(SILENCE_SECONDS) as i64;
         match self.sounding_hops {
             [0, _] if has_waited => Some(Refusal::NoReference),
@@ -405,13 +405,13 @@ impl Waveform {
     }
 
     /// Until the whole range has been heard, that is true of a perfect match only.
-    pub fn cannot_be_bettered(&self) -> bool {
+    pub(crate) fn cannot_be_bettered(&self) -> bool {
         let analyzed_seconds = self.rate.seconds((self.sounding_hops[0] * self.rate.hop) as f64);
         analyzed_seconds > self.range_seconds || self.result.is_ok_and(|found| found.is_perfect)
     }
 
     /// `None` while no lag stands out.
-    pub fn coarse_lag_samples(&self) -> Option<f64> {
+    pub(crate) fn coarse_lag_samples(&self) -> Option<f64> {
         (!self.coarse_result.vague).then_some(self.coarse_result.chosen.lag_samples)
     }
 }

@@ -18,7 +18,7 @@ const LOUDNESS_HOPS: usize = 4;
 /// Hops between two looks at the evidence, for all but very long ranges.
 const BLOCK_HOPS: usize = 128;
 /// It always looks this far. A beat that is late by more than the range also fits, less well, within it.
-pub const LEAST_REACH_SECONDS: f64 = 2.0;
+pub(crate) const LEAST_REACH_SECONDS: f64 = 2.0;
 /// A delay is told from a cycle by what lies this near it.
 const NEARBY_SECONDS: f64 = 0.34;
 /// A match this close to the best is as good as it, and the one nearer zero wins.
@@ -52,70 +52,70 @@ const STRETCH: usize = 64;
 
 /// How the coarse evidence looks around one lag.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Support {
+pub(crate) struct Support {
     /// Correlation coefficients.
-    pub onsets: f32,
-    pub loudness: f32,
+    pub(crate) onsets: f32,
+    pub(crate) loudness: f32,
     /// Each match against the typical best one in the neighbourhoods around it: near 1 for a tone or for noise.
-    pub onset_contrast: f32,
-    pub wave_contrast: f32,
+    pub(crate) onset_contrast: f32,
+    pub(crate) wave_contrast: f32,
     /// The typical match of the waveform around it: high for a tone.
-    pub wave_background: f32,
+    pub(crate) wave_background: f32,
 }
 
 impl Support {
     /// No support at all.
-    pub const NONE: Self =
+    pub(crate) const NONE: Self =
         Self { onsets: 0.0, loudness: 0.0, onset_contrast: 0.0, wave_contrast: 0.0, wave_background: 0.0 };
 }
 
 /// How the loudness matches.
-pub struct LoudnessMatch {
-    pub lag_samples: f64,
+pub(crate) struct LoudnessMatch {
+    pub(crate) lag_samples: f64,
     /// The best correlation at any other lag: nearby, and anywhere in the range.
-    pub nearby: f32,
-    pub elsewhere: f32,
+    pub(crate) nearby: f32,
+    pub(crate) elsewhere: f32,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct CoarsePeak {
-    pub lag_samples: f64,
-    pub score: f32,
-    pub inverted: bool,
+pub(crate) struct CoarsePeak {
+    pub(crate) lag_samples: f64,
+    pub(crate) score: f32,
+    pub(crate) inverted: bool,
 }
 
 /// The best match of the waveforms as they are: all that a held note in loud noise has to offer.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct PlainMatch {
-    pub lag_samples: f64,
-    pub correlation: f32,
+pub(crate) struct PlainMatch {
+    pub(crate) lag_samples: f64,
+    pub(crate) correlation: f32,
     /// How much lower the next best cycle is, as a share.
-    pub margin: f32,
-    pub inverted: bool,
+    pub(crate) margin: f32,
+    pub(crate) inverted: bool,
     /// How far the lobes of the other sign lie.
-    pub half_cycle_samples: f64,
+    pub(crate) half_cycle_samples: f64,
 }
 
 impl PlainMatch {
     /// Near 1 if the waveform matches well, and as well at another cycle.
-    pub fn periodicity(&self) -> f32 {
+    pub(crate) fn periodicity(&self) -> f32 {
         self.correlation * (1.0 - self.margin).powi(4)
     }
 }
 
 /// The outcome of one look.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct CoarseResult {
-    pub chosen: CoarsePeak,
-    pub repeats: bool,
+pub(crate) struct CoarseResult {
+    pub(crate) chosen: CoarsePeak,
+    pub(crate) repeats: bool,
     /// Set where nothing stands out, and the plain waveform's match was chosen.
-    pub vague: bool,
-    pub plain: PlainMatch,
+    pub(crate) vague: bool,
+    pub(crate) plain: PlainMatch,
     /// The best matches, strongest first.
-    pub peaks: [CoarsePeak; PEAKS],
+    pub(crate) peaks: [CoarsePeak; PEAKS],
 }
 
-pub struct Search {
+pub(crate) struct Search {
     rate: AnalysisRate,
     range_hops: usize,
     reach_hops: usize,
@@ -143,7 +143,7 @@ fn reach_hops(rate: AnalysisRate, range_seconds: f64) -> usize {
 }
 
 impl Search {
-    pub fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
+    pub(crate) fn new(rate: AnalysisRate, max_range_seconds: f64) -> Self {
         let reach = reach_hops(rate, max_range_seconds);
         let block = BLOCK_HOPS.max((reach / 32).next_power_of_two());
         let keep = (-rate.seconds((block * rate.hop) as f64) / MEMORY_SECONDS).exp() as f32;
@@ -167,7 +167,7 @@ impl Search {
         }
     }
 
-    pub fn restart(&mut self, range_seconds: f64) {
+    pub(crate) fn restart(&mut self, range_seconds: f64) {
         self.range_hops = self.rate.hops(range_seconds);
         self.reach_hops = reach_hops(self.rate, range_seconds);
         self.onsets.restart(self.reach_hops);
@@ -180,7 +180,7 @@ impl Search {
     }
 
     /// Keeps the evidence over a gap in the signals. Call it between two blocks, when `step` has no more to do.
-    pub fn interrupt(&mut self) {
+    pub(crate) fn interrupt(&mut self) {
         self.correlators().into_iter().for_each(Correlator::interrupt);
         self.decimators.iter_mut().for_each(Decimator::clear);
         self.whiteners.iter_mut().for_each(Whitener::clear);
@@ -192,7 +192,7 @@ impl Search {
     }
 
     /// Takes a hop of the reference and of main. Returns whether a block is complete.
-    pub fn push(&mut self, samples: [&[f32]; 2], levels: &BandLevels) -> bool {
+    pub(crate) fn push(&mut self, samples: [&[f32]; 2], levels: &BandLevels) -> bool {
         let [mut low, mut plain] = [[[0.0; WAVE_PER_HOP]; 2]; 2];
         for side in 0..2 {
             self.decimators[side].process(samples[side], &mut low[side]);
@@ -218,17 +218,17 @@ impl Search {
     }
 
     /// Ends the stream: the unfinished block counts too.
-    pub fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         self.correlators().into_iter().for_each(Correlator::flush);
     }
 
     /// Does a slice of the correlations. Returns false once they are up to date. `draw` renews their curves.
-    pub fn step(&mut self, draw: bool) -> bool {
+    pub(crate) fn step(&mut self, draw: bool) -> bool {
         self.onsets.step(draw) || self.loudness.step(draw) || self.wave.step(draw) || self.plain.step(draw)
     }
 
     /// Joins the onsets, the loudness and the whitened waveform: each counts by its power against its own mean.
-    pub fn weigh(&mut self) {
+    pub(crate) fn weigh(&mut self) {
         let length = 2 * self.reach_hops;
         let (scratch, score) = (&mut self.scratch[..length], &mut self.score[..length]);
         let wave = self.wave.curve(self.reach_hops * WAVE_PER_HOP).as_chunks::<WAVE_PER_HOP>().0;
@@ -249,7 +249,7 @@ impl Search {
     }
 
     /// Picks from what `weigh` left.
-    pub fn choose(&mut self) -> CoarseResult {
+    pub(crate) fn choose(&mut self) -> CoarseResult {
         let length = 2 * self.reach_hops;
         let left = &mut self.scratch[..length];
         left.copy_from_slice(&self.score[..length]);
@@ -341,16 +341,16 @@ impl Search {
     }
 
     /// The joined evidence, one value for each hop of lag, with zero lag in the middle.
-    pub fn score(&self) -> &[f32] {
+    pub(crate) fn score(&self) -> &[f32] {
         &self.score[..2 * self.reach_hops]
     }
 
-    pub fn score_at(&self, lag_samples: f64) -> f32 {
+    pub(crate) fn score_at(&self, lag_samples: f64) -> f32 {
         self.score[self.index(lag_samples)]
     }
 
     /// Where the loudness matches best near `lag_samples`, and how well it matches away from there.
-    pub fn loudness_match(&self, lag_samples: f64) -> LoudnessMatch {
+    pub(crate) fn loudness_match(&self, lag_samples: f64) -> LoudnessMatch {
         /// Cells this near the best belong to it.
         const OWN_CELLS: usize = 12;
         let curve = self.loudness.curve(self.reach_hops / LOUDNESS_HOPS);
@@ -370,7 +370,7 @@ impl Search {
         }
     }
 
-    pub fn support(&self, lag_samples: f64) -> Support {
+    pub(crate) fn support(&self, lag_samples: f64) -> Support {
         let index = self.index(lag_samples);
         let near =
             |curve: &[f32], index: usize| curve[index.saturating_sub(1)..].iter().copied().take(3).fold(0.0, larger);
@@ -398,7 +398,7 @@ fn background(curve: &[f32], index: usize) -> f32 {
 
 /// Gives every cell the same size, but leaves the empty ones and the decimator's aliases quiet.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn whiten(spectrum: &mut [Complex32]) {
+pub(crate) fn whiten(spectrum: &mut [Complex32]) {
     // Powers order as their bits do, and integer maxima vectorize.
     let top_power = f32::from_bits(spectrum.iter().fold(0, |top, value| top.max(value.norm_sqr().to_bits())));
     let floor = 1e-7 * top_power + SILENCE * SILENCE;

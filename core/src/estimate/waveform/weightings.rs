@@ -19,7 +19,7 @@ const USED_SHARE: f32 = 0.88;
 
 /// The first three are the cross-spectra of the same names; the rest are made from the plain one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum WeightingKind {
+pub(crate) enum WeightingKind {
     Phat,
     Own,
     Attacks,
@@ -32,7 +32,7 @@ pub enum WeightingKind {
 }
 
 /// In the order in which they are worked out.
-pub const KINDS: [WeightingKind; 6] = [
+pub(crate) const KINDS: [WeightingKind; 6] = [
     WeightingKind::Phat,
     WeightingKind::Own,
     WeightingKind::Attacks,
@@ -49,27 +49,27 @@ const NEIGHBOUR_SHARE: f32 = 0.7;
 /// Just over 1, so that a perfect fit has finite evidence.
 const FIT_CEILING: f32 = 1.01;
 
-pub struct Weighting {
+pub(crate) struct Weighting {
     /// The weighted cross-spectrum, with sizes that sum to 1.
-    pub spectrum: Vec<Complex32>,
+    pub(crate) spectrum: Vec<Complex32>,
     /// For each lag within a quarter frame, the log-likelihood that sound arrives there, in any phase.
-    pub evidence: Vec<f32>,
+    pub(crate) evidence: Vec<f32>,
     /// The highest of `evidence`.
-    pub strength: f32,
+    pub(crate) strength: f32,
     /// How many independent bins carry the weight.
-    pub breadth: f32,
+    pub(crate) breadth: f32,
     /// The mean phase coherence between frames, where chance gives 1.
-    pub coherence: f32,
+    pub(crate) coherence: f32,
 }
 
 impl Weighting {
     /// The share of the spectrum that an arrival at `index` explains, in power.
-    pub fn fit(&self, index: usize) -> f32 {
+    pub(crate) fn fit(&self, index: usize) -> f32 {
         self.evidence[index] / (self.evidence[index] + self.breadth + TINY)
     }
 }
 
-pub struct Weightings {
+pub(crate) struct Weightings {
     weightings: [Weighting; 6],
     analytic: Vec<Complex32>,
     scratch: Vec<Complex32>,
@@ -86,7 +86,7 @@ impl std::ops::Index<WeightingKind> for Weightings {
 }
 
 impl Weightings {
-    pub fn new(size: usize) -> Self {
+    pub(crate) fn new(size: usize) -> Self {
         let bins = size / 2 + 1;
         let inverse = FftPlanner::new().plan_fft_inverse(size);
         let weighting = || Weighting {
@@ -105,7 +105,7 @@ impl Weightings {
         }
     }
 
-    pub fn update(&mut self, kind: WeightingKind, spectra: &CrossSpectra) {
+    pub(crate) fn update(&mut self, kind: WeightingKind, spectra: &CrossSpectra) {
         let weighting = &mut self.weightings[kind as usize];
         weigh(kind, spectra, weighting, &mut self.work);
         let (size, bins) = (self.analytic.len(), weighting.spectrum.len());

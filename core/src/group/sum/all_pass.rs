@@ -14,7 +14,7 @@ use crate::estimate::hits::slack::FUSION_SECONDS;
 /// still, so the whole of [`FUSION_SECONDS`] would be heard as a flam.
 const LATEST_DRUM_SECONDS: f64 = 0.001;
 
-pub struct Phasing<'a> {
+pub(crate) struct Phasing<'a> {
     problem: &'a Problem,
     settings: &'a [Setting],
     /// For a kit.
@@ -24,7 +24,7 @@ pub struct Phasing<'a> {
 }
 
 impl<'a> Phasing<'a> {
-    pub fn new(problem: &'a Problem, settings: &'a [Setting], faders: Option<&'a [Fader<'a>]>) -> Self {
+    pub(crate) fn new(problem: &'a Problem, settings: &'a [Setting], faders: Option<&'a [Fader<'a>]>) -> Self {
         let bands_of = |pair: &Partners| {
             let between = pair.between(settings);
             pair.overlap.bands_at(between.delay_samples, problem.rate_hz).map(|_, value| value * between.sign())
@@ -33,7 +33,7 @@ impl<'a> Phasing<'a> {
     }
 
     /// Of each pair of partners, when `response` is what is done to each channel at a frequency.
-    pub fn correlations(&self, response: impl Fn(usize, f32) -> Complex32) -> Vec<f32> {
+    pub(crate) fn correlations(&self, response: impl Fn(usize, f32) -> Complex32) -> Vec<f32> {
         let correlation = |(pair, bands): (&Partners, &CrossBands)| {
             bands
                 .map(|hertz, value| value * response(pair.near, hertz) * response(pair.far, hertz).conj())
@@ -81,7 +81,7 @@ impl<'a> Phasing<'a> {
     }
 
     /// One for each channel. `may_filter` says which may have sections.
-    pub fn solve(&self, may_filter: &[bool]) -> Vec<AllPassFit> {
+    pub(crate) fn solve(&self, may_filter: &[bool]) -> Vec<AllPassFit> {
         let (count, mut fits) = (may_filter.len(), vec![AllPassFit::default(); may_filter.len()]);
         let unfiltered = self.correlations_with(&fits);
         let floors = self.low_end(&vec![Setting::AS_RECORDED; count], &fits).zip(self.low_end(self.settings, &fits));

@@ -16,7 +16,7 @@ const APART_SECONDS: f64 = 0.0004;
 
 impl Problem {
     /// A channel's correlation with its first partner against its own delay, while the others keep their `settings`.
-    pub fn explain(&self, channel: usize, settings: &[Setting]) -> Option<Explanation> {
+    pub(crate) fn explain(&self, channel: usize, settings: &[Setting]) -> Option<Explanation> {
         let pair = self.first_pair_of(channel)?;
         let (other, direction) = if pair.near == channel { (settings[pair.far], 1) } else { (settings[pair.near], -1) };
         let at = |delay_samples: i64| {

@@ -17,7 +17,7 @@ pub enum Folds {
 }
 
 impl Folds {
-    pub fn contain(self, fold: usize) -> bool {
+    pub(crate) fn contain(self, fold: usize) -> bool {
         match self {
             Self::All => true,
             Self::Only(only) => fold == only,
@@ -29,24 +29,24 @@ impl Folds {
 /// In how many folds an answer was tried, and in how many it held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Agreement {
-    pub agreeing: usize,
-    pub tried: usize,
+    pub(crate) agreeing: usize,
+    pub(crate) tried: usize,
 }
 
 impl Agreement {
     /// Nothing was tried.
     pub const NONE: Self = Self { agreeing: 0, tried: 0 };
 
-    pub fn of(holds: impl IntoIterator<Item = bool>) -> Self {
+    pub(crate) fn of(holds: impl IntoIterator<Item = bool>) -> Self {
         holds.into_iter().fold(Self::NONE, |sum, holds| sum.and(Self { agreeing: holds.into(), tried: 1 }))
     }
 
-    pub fn and(self, other: Self) -> Self {
+    pub(crate) fn and(self, other: Self) -> Self {
         Self { agreeing: self.agreeing + other.agreeing, tried: self.tried + other.tried }
     }
 
     /// The chance that it holds in one more fold, from Jeffreys's prior. So few folds never make it certain.
-    pub fn confidence(self) -> f32 {
+    pub(crate) fn confidence(self) -> f32 {
         (self.agreeing as f32 + 0.5) / (self.tried as f32 + 1.0)
     }
 }

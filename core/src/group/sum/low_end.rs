@@ -20,7 +20,7 @@ const LOWEST_HZ: f64 = 40.0;
 /// The mix's power is kept for delays in steps of this many samples: 8 degrees at the top of the band.
 const STEP: usize = 4;
 /// An octave may lose this much. The user's faders differ from ours, and a loss of 1 dB is heard.
-pub const TOLERATED_LOSS_DB: f32 = 0.2;
+pub(crate) const TOLERATED_LOSS_DB: f32 = 0.2;
 /// What each further decibel costs, in correlation: about as much as a drum can gain.
 const COST_PER_DB: f32 = 0.4;
 /// What a decibel more in all octaves is worth. It settles what the partners leave open.
@@ -28,17 +28,17 @@ const WORTH_PER_DB: f32 = 0.02;
 /// A larger gain is worth no more, so that the low end cannot outweigh a partner.
 const MOST_GAIN_DB: f32 = 3.0;
 
-pub type Power = [f32; OCTAVES];
+pub(crate) type Power = [f32; OCTAVES];
 
 /// The bass of one track: the spectrum of each passage.
-pub struct Bass(Vec<Vec<Complex32>>);
+pub(crate) struct Bass(Vec<Vec<Complex32>>);
 
 fn bin_of(hertz: f64, rate_hz: f64) -> usize {
     (hertz / rate_hz * PASSAGE_SAMPLES as f64) as usize
 }
 
 impl Bass {
-    pub fn of(signal: &impl Samples, length: usize, rate_hz: f64) -> Self {
+    pub(crate) fn of(signal: &impl Samples, length: usize, rate_hz: f64) -> Self {
         let top_hz = LOWEST_HZ * f64::from(1 << OCTAVES);
         let factor = ((rate_hz / (6.0 * top_hz)) as usize).next_power_of_two().min(CHUNK);
         let (mut decimator, mut fft) = (Decimator::new(factor, 2), Fft::new(PASSAGE_SAMPLES / factor));
@@ -57,15 +57,15 @@ impl Bass {
 }
 
 /// A track in the rough mix.
-pub struct Fader<'a> {
-    pub bass: &'a Bass,
-    pub gain: f32,
+pub(crate) struct Fader<'a> {
+    pub(crate) bass: &'a Bass,
+    pub(crate) gain: f32,
     /// How far it may be moved, the step beside its attack aside.
-    pub furthest_samples: f64,
+    pub(crate) furthest_samples: f64,
 }
 
 /// The power in each octave of the rough mix, when `response` is what is done to each fader's track at a frequency.
-pub fn mix_power(faders: &[Fader], rate_hz: f64, response: impl Fn(usize, f32) -> Complex32) -> Power {
+pub(crate) fn mix_power(faders: &[Fader], rate_hz: f64, response: impl Fn(usize, f32) -> Complex32) -> Power {
     let mut mix = Vec::from_iter(faders[0].bass.0.iter().map(|passage| zeros(passage.len())));
     for (index, fader) in faders.iter().enumerate() {
         let bins = 0..mix.first().map_or(0, Vec::len);
@@ -81,7 +81,7 @@ pub fn mix_power(faders: &[Fader], rate_hz: f64, response: impl Fn(usize, f32) -
     })
 }
 
-pub struct LowEnd {
+pub(crate) struct LowEnd {
     /// What each channel adds with each one up to itself, by the lag between them, with no lag in the middle.
     shared: Vec<Vec<Vec<Power>>>,
     as_recorded: Power,
@@ -89,7 +89,7 @@ pub struct LowEnd {
 
 impl LowEnd {
     /// One fader for each channel.
-    pub fn of(faders: &[Fader], rate_hz: f64) -> Self {
+    pub(crate) fn of(faders: &[Fader], rate_hz: f64) -> Self {
         let mut fft = Fft::new(PASSAGE_SAMPLES / STEP);
         let mut between = |one: &Fader, other: &Fader| {
             let mut cross = zeros(one.bass.0.first().map_or(0, Vec::len));
@@ -123,20 +123,20 @@ impl LowEnd {
     }
 
     /// What the pairs of channels that count add up to.
-    pub fn power(&self, settings: &[Setting], counts: impl Fn(usize, usize) -> bool) -> Power {
+    pub(crate) fn power(&self, settings: &[Setting], counts: impl Fn(usize, usize) -> bool) -> Power {
         let pairs = (0..settings.len()).flat_map(|one| (0..=one).map(move |other| [one, other]));
         pairs.filter(|[a, b]| counts(*a, *b)).fold([0.0; OCTAVES], |total, pair| self.add(total, pair, settings))
     }
 
     /// `steady` is the power of all pairs that hold none of `movers`.
-    pub fn power_with(&self, steady: Power, movers: &[usize], settings: &[Setting]) -> Power {
+    pub(crate) fn power_with(&self, steady: Power, movers: &[usize], settings: &[Setting]) -> Power {
         let pairs = movers.iter().enumerate().flat_map(|(index, mover)| {
             (0..settings.len()).filter(move |other| !movers[..index].contains(other)).map(|other| [*mover, other])
         });
         pairs.fold(steady, |total, pair| self.add(total, pair, settings))
     }
 
-    pub fn score(&self, power: Power) -> f32 {
+    pub(crate) fn score(&self, power: Power) -> f32 {
         let of_octave = |(after, before): (f32, f32)| {
             let gain_db = 10.0 * ((after.max(0.0) + TINY) / (before.max(0.0) + TINY)).log10();
             WORTH_PER_DB / OCTAVES as f32 * gain_db.min(MOST_GAIN_DB)
@@ -146,7 +146,7 @@ impl LowEnd {
     }
 
     /// No score is higher.
-    pub fn most(&self) -> f32 {
+    pub(crate) fn most(&self) -> f32 {
         WORTH_PER_DB * MOST_GAIN_DB
     }
 }

@@ -5,10 +5,10 @@
 pub mod all_pass;
 mod candidates;
 mod folds;
-pub mod low_end;
-pub mod overlap;
+pub(crate) mod low_end;
+pub(crate) mod overlap;
 mod problem;
-pub mod score;
+pub(crate) mod score;
 mod search;
 mod setting;
 pub mod spectrum;
@@ -24,9 +24,9 @@ use crate::estimate::verdict::SAME_ATTACK_SECONDS;
 
 /// One of each for each channel.
 pub struct Choice {
-    pub settings: Vec<Setting>,
+    pub(crate) settings: Vec<Setting>,
     /// The folds without which the choice is the same, and in which it is no thinner.
-    pub agreements: Vec<Agreement>,
+    pub(crate) agreements: Vec<Agreement>,
 }
 
 impl Problem {

@@ -29,7 +29,7 @@ const LEAST_MIDDLE_SHARE: f32 = 0.3;
 
 type ByFold = [f32; FOLDS];
 
-pub struct Overlap {
+pub(crate) struct Overlap {
     /// The lag of the curve's middle value: the attack.
     centre_samples: i64,
     /// So many samples beside it are still the attack.
@@ -43,12 +43,12 @@ pub struct Overlap {
 }
 
 /// A track as the sum takes it.
-pub struct SummedTrack<'a> {
-    pub samples: Signal<'a>,
+pub(crate) struct SummedTrack<'a> {
+    pub(crate) samples: Signal<'a>,
     /// The size of `samples` against the whole track's. The sides of a stereo track partly cancel.
-    pub share: f32,
+    pub(crate) share: f32,
     /// Whether the middle is raised by 6 dB an octave, as the ear has it.
-    pub is_weighted: bool,
+    pub(crate) is_weighted: bool,
 }
 
 impl SummedTrack<'_> {
@@ -66,7 +66,13 @@ impl SummedTrack<'_> {
 impl Overlap {
     /// `moments` are positions in `near`, in order. The curves reach 35 ms each way from `centre_samples`, by which it
     /// is later. A moment counts only if both tracks have signal.
-    pub fn of(rate: AnalysisRate, near: &SummedTrack, far: &SummedTrack, moments: &[i64], centre_samples: i64) -> Self {
+    pub(crate) fn of(
+        rate: AnalysisRate,
+        near: &SummedTrack,
+        far: &SummedTrack,
+        moments: &[i64],
+        centre_samples: i64,
+    ) -> Self {
         let [length, lead, reach] = [MOMENT_HOPS, LEAD_HOPS, REACH_HOPS].map(|hops| hops * rate.hop);
         let mut fft = Fft::new(TRANSFORM_HOPS * rate.hop);
         let ([mut own, mut other], size) = ([(); 2].map(|()| zeros(fft.bins())), fft.time.len());
@@ -117,7 +123,7 @@ impl Overlap {
     }
 
     /// Once `lag_samples` is taken out of the near track. Beyond the curve's reach they are empty.
-    pub fn bands_at(&self, lag_samples: i64, rate_hz: f64) -> CrossBands {
+    pub(crate) fn bands_at(&self, lag_samples: i64, rate_hz: f64) -> CrossBands {
         let (mut bands, bins, reach) = (CrossBands::ZERO, self.spectra[0].len(), self.curve.len() as i64 / 2);
         let (size, mut turns, beside_samples) = (2 * (bins - 1), zeros(bins), lag_samples - self.centre_samples);
         advancing_phasors(beside_samples as f64, size, &mut turns);
@@ -129,7 +135,7 @@ impl Overlap {
     }
 
     /// As with one of the two tracks inverted.
-    pub fn invert(&mut self) {
+    pub(crate) fn invert(&mut self) {
         self.curve.as_flattened_mut().iter_mut().for_each(|value| *value = -*value);
         self.spectra.iter_mut().flatten().for_each(|value| *value = -*value);
     }
@@ -139,7 +145,7 @@ impl Overlap {
     }
 
     /// Whether any moment lies in these folds.
-    pub fn has(&self, folds: Folds) -> bool {
+    pub(crate) fn has(&self, folds: Folds) -> bool {
         self.weights(folds) != [0.0; FOLDS]
     }
 
@@ -155,12 +161,12 @@ impl Overlap {
     }
 
     /// Once `lag_samples` is taken out of the near track.
-    pub fn at(&self, folds: Folds, lag_samples: i64) -> f32 {
+    pub(crate) fn at(&self, folds: Folds, lag_samples: i64) -> f32 {
         self.mean(folds, self.by_fold(lag_samples))
     }
 
     /// The standard error of what `one` gains over `other`, from its scatter among the folds.
-    pub fn error_against(&self, folds: Folds, one: Setting, other: Setting) -> f32 {
+    pub(crate) fn error_against(&self, folds: Folds, one: Setting, other: Setting) -> f32 {
         let [own, its] =
             [one, other].map(|setting| self.by_fold(setting.delay_samples).map(|value| setting.sign() * value));
         let gains: ByFold = std::array::from_fn(|fold| own[fold] - its[fold]);
@@ -173,7 +179,7 @@ impl Overlap {
     }
 
     /// The standard error of what `between` gains over the attack in its fuller polarity. It is none at the attack.
-    pub fn error_against_attack(&self, folds: Folds, between: Setting) -> f32 {
+    pub(crate) fn error_against_attack(&self, folds: Folds, between: Setting) -> f32 {
         let attack =
             Setting { delay_samples: self.centre_samples, inverted: self.at(folds, self.centre_samples) < 0.0 };
         let beside = between.delay_samples.abs_diff(self.centre_samples) as f32 / self.slack_samples - 1.0;

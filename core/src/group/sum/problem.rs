@@ -25,11 +25,11 @@ pub enum Freedom {
 
 impl Freedom {
     /// Otherwise it shares only bleed, and only an audibly fuller sum is a reason to change it.
-    pub fn has_own_source(self) -> bool {
+    pub(crate) fn has_own_source(self) -> bool {
         self.has_attack() || self == Self::ForSpread
     }
 
-    pub fn has_attack(self) -> bool {
+    pub(crate) fn has_attack(self) -> bool {
         matches!(self, Self::AtArrival | Self::AtAttack | Self::NearAttack)
     }
 }
@@ -37,63 +37,63 @@ impl Freedom {
 #[derive(Clone, Copy, Debug)]
 pub struct Channel {
     /// How much later than its reference it hears its source.
-    pub attack_samples: f64,
+    pub(crate) attack_samples: f64,
     /// How far the true attack may lie from that, beyond what any may.
-    pub doubt_seconds: f64,
+    pub(crate) doubt_seconds: f64,
     /// Whether that attack is inverted, if it shows.
-    pub attack_inverted: Option<bool>,
+    pub(crate) attack_inverted: Option<bool>,
     /// What it has while it is `Freedom::Fixed`: as recorded, or the lock that it keeps.
-    pub start: Setting,
-    pub freedom: Freedom,
+    pub(crate) start: Setting,
+    pub(crate) freedom: Freedom,
     /// Channels with the same number are tried together: the microphones of one source, or a pair of rooms.
-    pub source: usize,
+    pub(crate) source: usize,
     /// The channel of its section that stays.
-    pub reference: usize,
+    pub(crate) reference: usize,
 }
 
 /// Two channels that share the source of the first.
 pub struct Partners {
-    pub near: usize,
-    pub far: usize,
-    pub weight: f32,
+    pub(crate) near: usize,
+    pub(crate) far: usize,
+    pub(crate) weight: f32,
     /// Whether it may not lose, and may justify leaving the attack. A drum cannot suit every overhead, so its pairs
     /// with those beside the reference are not.
-    pub is_binding: bool,
+    pub(crate) is_binding: bool,
     /// What it may lose for the sake of the attack, or of other pairs.
-    pub tolerated_loss: f32,
+    pub(crate) tolerated_loss: f32,
     /// Whether it is of the audio that comes out. Only such pairs are reported.
-    pub is_output: bool,
-    pub overlap: Overlap,
+    pub(crate) is_output: bool,
+    pub(crate) overlap: Overlap,
     /// How much later that source's attack is in `near`. `None` for a room and for bleed, which are not to meet.
-    pub attack_samples: Option<f64>,
+    pub(crate) attack_samples: Option<f64>,
 }
 
 pub struct Problem {
-    pub rate_hz: f64,
-    pub channels: Vec<Channel>,
-    pub partners: Vec<Partners>,
+    pub(crate) rate_hz: f64,
+    pub(crate) channels: Vec<Channel>,
+    pub(crate) partners: Vec<Partners>,
     /// For a kit.
-    pub low_end: Option<LowEnd>,
+    pub(crate) low_end: Option<LowEnd>,
 }
 
 impl Problem {
-    pub fn start(&self) -> Vec<Setting> {
+    pub(crate) fn start(&self) -> Vec<Setting> {
         self.channels.iter().map(|channel| channel.start).collect()
     }
 
     /// The one for its own source, if it has any.
-    pub fn first_pair_of(&self, channel: usize) -> Option<&Partners> {
+    pub(crate) fn first_pair_of(&self, channel: usize) -> Option<&Partners> {
         let own = self.partners.iter().find(|pair| pair.near == channel);
         own.or_else(|| self.partners.iter().find(|pair| pair.far == channel))
     }
 
     /// The mean correlation of a channel with its partners, on its own source. `None` if it has none.
-    pub fn correlation(&self, channel: usize, settings: &[Setting]) -> Option<f32> {
+    pub(crate) fn correlation(&self, channel: usize, settings: &[Setting]) -> Option<f32> {
         self.mean_for(channel, |index| self.partners[index].correlation(Folds::All, settings))
     }
 
     /// The mean of any value over those pairs, which are given by their indices.
-    pub fn mean_for(&self, channel: usize, value: impl Fn(usize) -> f32) -> Option<f32> {
+    pub(crate) fn mean_for(&self, channel: usize, value: impl Fn(usize) -> f32) -> Option<f32> {
         let is_its_source = |(_, pair): &(usize, &Partners)| {
             let shares = self.channels[pair.near].source == self.channels[pair.far].source;
             pair.is_output && (pair.near == channel || pair.far == channel && shares)
@@ -107,12 +107,12 @@ impl Problem {
 
 impl Partners {
     /// What is taken out of the near channel against the far one.
-    pub fn between(&self, settings: &[Setting]) -> Setting {
+    pub(crate) fn between(&self, settings: &[Setting]) -> Setting {
         let (near, far) = (settings[self.near], settings[self.far]);
         Setting { delay_samples: near.delay_samples - far.delay_samples, inverted: near.inverted != far.inverted }
     }
 
-    pub fn correlation(&self, folds: Folds, settings: &[Setting]) -> f32 {
+    pub(crate) fn correlation(&self, folds: Folds, settings: &[Setting]) -> f32 {
         let between = self.between(settings);
         between.sign() * self.overlap.at(folds, between.delay_samples)
     }

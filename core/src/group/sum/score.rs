@@ -11,7 +11,7 @@ use crate::estimate::hits::slack::{self, AT_ATTACK_SECONDS, FUSION_SECONDS};
 
 /// What any change costs a track whose only motive is a fuller sum. A tenth, or 0.4 dB, is about the least that is
 /// heard, and the rest is a margin for the moments that were not.
-pub const AUDIBLE_GAIN: f32 = 0.13;
+pub(crate) const AUDIBLE_GAIN: f32 = 0.13;
 /// What it costs any other track. It keeps chance from moving one.
 const LEAST_GAIN: f32 = 0.03;
 /// What each millisecond beside the attack costs, early and late. A close microphone that comes first leads the attack,
@@ -21,42 +21,42 @@ const LATE_PER_MS: f32 = 0.13;
 /// Of two polarities that are as full, that of the attack is taken, or else the recorded one.
 const FLIP: f32 = 0.03;
 /// A pair may lose this much for the sake of others.
-pub const TOLERATED_LOSS: f32 = 0.05;
+pub(crate) const TOLERATED_LOSS: f32 = 0.05;
 /// Any further loss counts this many times over, which no gain outweighs.
 const HARM_FACTOR: f32 = 30.0;
 /// More than any gain.
 const FLAM: f32 = 10.0;
 
-pub struct Score<'a> {
-    pub problem: &'a Problem,
-    pub folds: Folds,
-    pub low_end: Option<&'a LowEnd>,
+pub(crate) struct Score<'a> {
+    pub(crate) problem: &'a Problem,
+    pub(crate) folds: Folds,
+    pub(crate) low_end: Option<&'a LowEnd>,
 }
 
 impl Score<'_> {
     /// The terms that depend on `channels`, the low end aside.
-    pub fn around(&self, channels: &[usize], settings: &[Setting]) -> f32 {
+    pub(crate) fn around(&self, channels: &[usize], settings: &[Setting]) -> f32 {
         self.of_terms(&self.partners_of(channels), channels, settings)
     }
 
-    pub fn whole(&self, settings: &[Setting]) -> f32 {
+    pub(crate) fn whole(&self, settings: &[Setting]) -> f32 {
         let low_end = self.low_end.map_or(0.0, |low_end| low_end.score(low_end.power(settings, |_, _| true)));
         self.around(&Vec::from_iter(0..settings.len()), settings) + low_end
     }
 
-    pub fn partners_of(&self, channels: &[usize]) -> Vec<&Partners> {
+    pub(crate) fn partners_of(&self, channels: &[usize]) -> Vec<&Partners> {
         let is_theirs = |pair: &&Partners| channels.contains(&pair.near) || channels.contains(&pair.far);
         self.problem.partners.iter().filter(is_theirs).filter(|pair| pair.overlap.has(self.folds)).collect()
     }
 
     /// No score of these partners is higher. It costs far less than the score, and rules out most settings.
-    pub fn upper_bound(&self, partners: &[&Partners], settings: &[Setting]) -> f32 {
+    pub(crate) fn upper_bound(&self, partners: &[&Partners], settings: &[Setting]) -> f32 {
         let correlations = partners.iter().map(|pair| pair.weight * pair.correlation(self.folds, settings));
         correlations.sum::<f32>() + self.low_end.map_or(0.0, LowEnd::most)
     }
 
     /// `partners` are those of `channels`.
-    pub fn of_terms(&self, partners: &[&Partners], channels: &[usize], settings: &[Setting]) -> f32 {
+    pub(crate) fn of_terms(&self, partners: &[&Partners], channels: &[usize], settings: &[Setting]) -> f32 {
         let cost = |channel: &usize| {
             let binding = partners.iter().filter(|pair| pair.is_binding && [pair.near, pair.far].contains(channel));
             let best = binding.map(|pair| pair.correlation(self.folds, settings)).reduce(f32::max);

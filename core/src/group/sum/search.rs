@@ -122,7 +122,7 @@ fn start_at_attacks(score: &Score, members: &[usize], settings: &mut [Setting]) 
 }
 
 /// From two starts, since three microphones on one source cannot leave either of them two at a time.
-pub fn best(score: &Score) -> Vec<Setting> {
+pub(crate) fn best(score: &Score) -> Vec<Setting> {
     let (problem, sources) = (score.problem, sources(score.problem));
     let settled = |mut settings: Vec<Setting>| {
         for _ in 0..MOST_ROUNDS {

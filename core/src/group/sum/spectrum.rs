@@ -15,7 +15,7 @@ const BANDS_PER_OCTAVE: usize = 3;
 /// It just resolves the lowest band.
 const FRAME: usize = 8192;
 /// The whole has lost if its level has fallen by this. Less is chance.
-pub const LOST_DB: f32 = 0.2;
+pub(crate) const LOST_DB: f32 = 0.2;
 /// A sum has also lost if its low end has fallen by this, which is heard.
 const LOST_LOW_END_DB: f32 = 1.0;
 /// An octave with less of the power than this holds only rumble, as below a guitar's range.
@@ -27,10 +27,10 @@ pub fn band_edge_hz(edge: usize) -> f64 {
 
 /// A track of the excerpt in the rough mix.
 pub struct MixInput {
-    pub track: usize,
-    pub gain: f32,
-    pub setting: Setting,
-    pub all_pass: AllPass,
+    pub(crate) track: usize,
+    pub(crate) gain: f32,
+    pub(crate) setting: Setting,
+    pub(crate) all_pass: AllPass,
 }
 
 /// The power in each band.
@@ -54,16 +54,16 @@ fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
 }
 
 impl SumSpectra {
-    pub const SILENT: Self = Self { before: [0.0; BANDS], after: [0.0; BANDS] };
+    pub(crate) const SILENT: Self = Self { before: [0.0; BANDS], after: [0.0; BANDS] };
 
     /// Takes a further stretch of the mix, before and after.
-    pub fn add(&mut self, mixes: [&[f32]; 2], rate_hz: f64) {
+    pub(crate) fn add(&mut self, mixes: [&[f32]; 2], rate_hz: f64) {
         for (powers, mix) in [&mut self.before, &mut self.after].into_iter().zip(mixes) {
             powers.iter_mut().zip(bands_of(mix, rate_hz)).for_each(|(sum, power)| *sum += power);
         }
     }
 
-    pub fn of(excerpt: &Excerpt, inputs: &[MixInput]) -> Self {
+    pub(crate) fn of(excerpt: &Excerpt, inputs: &[MixInput]) -> Self {
         let [mut before, mut after] = [(); 2].map(|()| vec![0.0; excerpt.samples()]);
         for MixInput { track, gain, setting, all_pass } in inputs {
             let mut signal = excerpt.mono(*track).to_vec();
@@ -99,13 +99,13 @@ impl SumSpectra {
     }
 
     /// Whether neither the whole nor any low octave has fallen by more than chance.
-    pub fn loses_nothing(&self) -> bool {
+    pub(crate) fn loses_nothing(&self) -> bool {
         self.low_octaves_db().into_iter().chain([self.gain_db()]).all(|db| db > -LOST_DB)
     }
 
     /// Each low octave of a kit is another drum's. One instrument's low end is judged as a whole, since a DI and its
     /// amplifier differ by up to a turn across it.
-    pub fn has_lost(&self, is_kit: bool) -> bool {
+    pub(crate) fn has_lost(&self, is_kit: bool) -> bool {
         let (least_power, low_bands) = (HEARD_SHARE * self.before.iter().sum::<f32>(), 3 * BANDS_PER_OCTAVE);
         let width = if is_kit { BANDS_PER_OCTAVE } else { low_bands };
         let is_lost = |first: usize| {

@@ -16,11 +16,11 @@ use crate::life::machine::GroupLife;
 use crate::life::status::OfferKind;
 
 /// A cell lasts a quarter of a second.
-pub const RATE: f64 = 4096.0;
-pub const CELL_TIME: Duration = Duration::from_millis(250);
+pub(crate) const RATE: f64 = 4096.0;
+pub(crate) const CELL_TIME: Duration = Duration::from_millis(250);
 
 #[derive(Clone)]
-pub struct Track {
+pub(crate) struct Track {
     pub setup: Setup,
     pub lock: Option<MemberLock>,
     /// The cells in which it sounds.
@@ -30,7 +30,7 @@ pub struct Track {
 }
 
 #[derive(Default)]
-pub struct Desk {
+pub(crate) struct Desk {
     pub life: GroupLife,
     pub now: Duration,
     pub tracks: BTreeMap<MemberId, Track>,
@@ -67,13 +67,13 @@ fn solved(job: &Job) -> JobResult {
 }
 
 impl Desk {
-    pub fn with(members: &[MemberId]) -> Self {
+    pub(crate) fn with(members: &[MemberId]) -> Self {
         let mut desk = Self { now: Duration::from_secs(1), ..Self::default() };
         members.iter().for_each(|id| desk.load(*id, None));
         desk
     }
 
-    pub fn send(&mut self, event: Event) {
+    pub(crate) fn send(&mut self, event: Event) {
         for action in self.life.handle(event, self.now) {
             match action {
                 Action::SetLock { member, lock } => {
@@ -91,11 +91,11 @@ impl Desk {
         }
     }
 
-    pub fn tell(&mut self, id: MemberId, event: MemberEvent) {
+    pub(crate) fn tell(&mut self, id: MemberId, event: MemberEvent) {
         self.send(Event::Member(id, event));
     }
 
-    pub fn load(&mut self, id: MemberId, lock: Option<MemberLock>) {
+    pub(crate) fn load(&mut self, id: MemberId, lock: Option<MemberLock>) {
         let needed_latency_seconds =
             lock.as_ref().and_then(|lock| lock.alignment.as_ref()).map_or(0.0, |one| one.delay_seconds);
         let setup = Setup { rate_hz: RATE, needed_latency_seconds, ..Setup::default() };
@@ -104,24 +104,24 @@ impl Desk {
         self.tell(id, MemberEvent::Loaded { setup, lock, ticket: self.ticket });
     }
 
-    pub fn leave(&mut self, id: MemberId) {
+    pub(crate) fn leave(&mut self, id: MemberId) {
         self.tell(id, MemberEvent::Left);
         self.tracks.remove(&id);
     }
 
-    pub fn configure(&mut self, id: MemberId, change: impl FnOnce(&mut Setup)) {
+    pub(crate) fn configure(&mut self, id: MemberId, change: impl FnOnce(&mut Setup)) {
         let setup = &mut self.tracks.get_mut(&id).unwrap().setup;
         change(setup);
         let setup = *setup;
         self.tell(id, MemberEvent::Configured(setup));
     }
 
-    pub fn ask(&mut self, id: MemberId, request: Request) {
+    pub(crate) fn ask(&mut self, id: MemberId, request: Request) {
         self.ticket += 1;
         self.tell(id, MemberEvent::Asked(request, self.ticket));
     }
 
-    pub fn tick(&mut self, elapsed: Duration) {
+    pub(crate) fn tick(&mut self, elapsed: Duration) {
         self.now += elapsed;
         while let Some(done) = self.jobs.iter().position(|(_, ready_at)| *ready_at <= self.now) {
             let (job, _) = self.jobs.remove(done);
@@ -131,7 +131,7 @@ impl Desk {
     }
 
     /// The host runs one member for one cell.
-    pub fn run(&mut self, id: MemberId, index: i64) {
+    pub(crate) fn run(&mut self, id: MemberId, index: i64) {
         let track = self.tracks.get_mut(&id).unwrap();
         let starts_run = track.next.replace(index + 1) != Some(index);
         let level = track.gain * (0.1 + 0.03 * fastrand::Rng::with_seed(index as u64 * 16 + id).f32());
@@ -146,50 +146,50 @@ impl Desk {
         }
     }
 
-    pub fn play(&mut self, members: &[MemberId], cells: Range<i64>) {
+    pub(crate) fn play(&mut self, members: &[MemberId], cells: Range<i64>) {
         for index in cells {
             members.iter().for_each(|id| self.run(*id, index));
             self.tick(CELL_TIME);
         }
     }
 
-    pub fn report(&mut self, members: &[MemberId], transport: Transport) {
+    pub(crate) fn report(&mut self, members: &[MemberId], transport: Transport) {
         for id in members {
             self.tracks.get_mut(id).unwrap().next = None;
             self.tell(*id, MemberEvent::Transport(transport));
         }
     }
 
-    pub fn rest(&mut self, seconds: u32) {
+    pub(crate) fn rest(&mut self, seconds: u32) {
         (0..2 * seconds).for_each(|_| self.tick(Duration::from_millis(500)));
     }
 
-    pub fn stop(&mut self, members: &[MemberId]) {
+    pub(crate) fn stop(&mut self, members: &[MemberId]) {
         self.report(members, Transport::Stopped);
         self.rest(2 + self.solver_time.as_secs() as u32);
     }
 
     /// Align, ten seconds of playback, and a stop.
-    pub fn learn(&mut self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
+    pub(crate) fn learn(&mut self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
         self.ask(members[0], Request::Align);
         self.play(members, 0..40);
         self.stop(members);
         self.locks(members)
     }
 
-    pub fn locks(&self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
+    pub(crate) fn locks(&self, members: &[MemberId]) -> Vec<Option<MemberLock>> {
         members.iter().map(|id| self.tracks[id].lock.clone()).collect()
     }
 
-    pub fn offer(&self, id: MemberId) -> Option<OfferKind> {
+    pub(crate) fn offer(&self, id: MemberId) -> Option<OfferKind> {
         Some(self.life.status(id).of(id)?.offer.as_ref()?.kind)
     }
 
-    pub fn is_placed(&self, id: MemberId) -> bool {
+    pub(crate) fn is_placed(&self, id: MemberId) -> bool {
         self.tracks[&id].lock.as_ref().is_some_and(MemberLock::is_placed)
     }
 
-    pub fn is_locked(&self, members: &[MemberId]) -> bool {
+    pub(crate) fn is_locked(&self, members: &[MemberId]) -> bool {
         members.iter().all(|id| self.is_placed(*id) && self.life.status(*id).stage == Some(Stage::Locked))
     }
 }
