@@ -102,8 +102,11 @@ impl Folder {
     }
 
     fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_coincide"));
-        command.current_dir(self.0.path()).args(line.split(' '));
+        // `cargo xtask check arm` names one.
+        let mut words =
+            std::env::var_os("COINCIDE_EMULATOR").into_iter().chain([env!("CARGO_BIN_EXE_coincide").into()]);
+        let mut command = Command::new(words.next().unwrap());
+        command.args(words).current_dir(self.0.path()).args(line.split(' '));
         command
     }
 

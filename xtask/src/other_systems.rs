@@ -1,4 +1,4 @@
-//! Builds for Windows and type-checks for macOS, on Debian, with no SDK for either.
+//! Builds for Windows and ARM and type-checks for macOS, on Debian, with no SDK.
 
 use std::path::PathBuf;
 use std::process::Command;

@@ -1,0 +1,58 @@
+//! Runs the core's and the command's tests for 64-bit ARM under emulation, and compares a played song's answers.
+
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use xtask::shell;
+
+use crate::other_systems;
+
+const TARGET: &str = "aarch64-unknown-linux-gnu";
+const PACKAGES: [&str; 4] = ["gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross", "qemu-user", "ffmpeg"];
+const EMULATOR: &str = "qemu-aarch64";
+const LIBRARIES: (&str, &str) = ("QEMU_LD_PREFIX", "/usr/aarch64-linux-gnu");
+/// Sums in another order may move a delay by this much.
+const MOST_DIFFERENCE_SAMPLES: f64 = 0.01;
+
+fn cargo(verb: &str) -> Result<Command> {
+    let mut cargo = other_systems::cargo(verb, TARGET)?;
+    cargo.arg("--release").envs([
+        ("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER", "aarch64-linux-gnu-gcc"),
+        ("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER", EMULATOR),
+        ("COINCIDE_EMULATOR", EMULATOR),
+        LIBRARIES,
+    ]);
+    Ok(cargo)
+}
+
+fn compare_song() -> Result<()> {
+    let song = shell::target().join("played/fragile");
+    ensure!(song.is_dir(), "this needs the recordings: see `cargo xtask restore --help`");
+    shell::run(shell::cargo().args(["build", "--release", "--package=coincide", "--features=plugin"]))?;
+    shell::run(cargo("build")?.args(["--package=coincide", "--bin=coincide"]))?;
+    let rows_by = |command: &mut Command| {
+        anyhow::Ok(serde_json::from_str::<Vec<Value>>(&shell::output(command.args(["group", "--json"]).arg(&song))?)?)
+    };
+    let here = rows_by(&mut Command::new(shell::command_path()))?;
+    let emulated = other_systems::folder().join(TARGET).join("release/coincide");
+    let there = rows_by(Command::new(EMULATOR).envs([LIBRARIES]).arg(emulated))?;
+    ensure!(here.len() == there.len() && here.iter().any(|row| row["role"] == "close"), "{here:?} and {there:?}");
+    for (here, there) in here.iter().zip(&there) {
+        let [own, its] = [here, there].map(|row| row["shift_samples"].as_f64().unwrap_or(0.0));
+        println!(
+            "{}: moved by {own:.4} samples here, and by {its:.4} on ARM",
+            here["file"].as_str().context("no file")?
+        );
+        let is_alike = ["role", "group", "inverted"].iter().all(|key| here[key] == there[key]);
+        ensure!(is_alike && (own - its).abs() < MOST_DIFFERENCE_SAMPLES, "{here} differs from {there}");
+    }
+    Ok(())
+}
+
+pub fn run() -> Result<()> {
+    shell::install_debian_packages(&PACKAGES)?;
+    compare_song()?;
+    shell::run(cargo("test")?.args(["--package=coincide-core", "--lib"]))?;
+    shell::run(cargo("test")?.args(["--package=coincide", "--test=cli"]))
+}
