@@ -1,12 +1,15 @@
-"""Runs the users' situations of the shared material: the command's, the files', the groups', and the plugin's."""
+"""Runs the users' situations that the team keeps in ../shared/cases. The tests hold one of each kind."""
 
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-from common import BUNDLE, COMMAND, CORPUS, require
+from common import BUNDLE, COMMAND, require
 
-TARGETS = dict.fromkeys(("command", "groups", "files", "productions", "time_lines"), COMMAND)
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+TARGETS = dict.fromkeys(("command", "groups", "files", "productions", "time_lines", "movies"), COMMAND)
 TARGETS |= dict.fromkeys(("plugin", "hosts", "group_hosts"), BUNDLE)
 # Of these files, the situations that the product answers.
 CHOSEN_CASES = {
@@ -16,7 +19,7 @@ CHOSEN_CASES = {
         a_tom_that_comes_in_after_a_minute a_pair_that_comes_in_after_a_minute a_second_export_is_the_same
         confirming_a_role_keeps_the_lock relearn_keeps_the_next_take""",
     "studio": """side_microphone_is_moved side_copy_is_flipped_back overheads_with_one_side_inverted
-        doubled_guitars_taken_for_a_pair""",
+        doubled_guitars_taken_for_a_pair follow_holds_still_on_taped_drums cassette_sides_differ_in_azimuth""",
 }
 RUNS = [[name, str(target)] for name, target in TARGETS.items()]
 RUNS += [[name, str(COMMAND), *cases.split(), "--seed", seed] for name, cases in CHOSEN_CASES.items() for seed in "123"]
@@ -24,13 +27,15 @@ RUNS += [[name, str(COMMAND), *cases.split(), "--seed", seed] for name, cases in
 
 def passes(run: list[str]) -> bool:
     name, *arguments = run
-    line = [sys.executable, "-B", str(CORPUS.parent / f"cases/{name}.py"), *arguments]
-    done = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=False)
+    line = [sys.executable, "-B", str(SHARED / f"cases/{name}.py"), *arguments]
+    imports = {"PYTHONPATH": f"{SHARED}/scoreboard:{SHARED}/hosts"}
+    done = subprocess.run(line, env=os.environ | imports, stdout=subprocess.PIPE, text=True, check=False)
     print(f"{name}.py\n{done.stdout}", flush=True)
     return done.returncode == 0
 
 
 if __name__ == "__main__":
+    require(SHARED.is_dir(), f"the cases are in {SHARED}")
     with ThreadPoolExecutor(2) as pool:
         failed = [run[0] for run, ok in zip(RUNS, pool.map(passes, RUNS), strict=True) if not ok]
     require(not failed, f"every case passes; these files have failures: {failed}" if failed else "every case passes")

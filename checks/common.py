@@ -23,7 +23,8 @@ TARGET = Path(os.environ["COINCIDE_TARGET"])
 BUNDLE = TARGET / "bundled/Coincide.vst3"
 COMMAND = TARGET / "release/coincide"
 FEATURE_PRINTER = TARGET / "release/examples/training_features"
-CORPUS = Path(__file__).resolve().parents[2] / "shared/corpus"
+CORPUS = Path(os.environ["COINCIDE_CORPUS"])
+HELD_OUT_CORPUS = TARGET / "held-out"
 
 
 def recording(name: str, seconds: int) -> Signal:

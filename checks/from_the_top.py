@@ -1,6 +1,6 @@
 """The played songs from their first bar, and behind a quiet intro: the VST3 must give the command's answers.
 
-`restore_played.py --from-the-top` of the shared material puts the songs in target/from-the-top.
+`cargo xtask restore` puts the songs in target/from-the-top.
 """
 
 from concurrent.futures import ProcessPoolExecutor

@@ -4,15 +4,18 @@ import ardour_tracks
 import kits
 import numpy as np
 import pedalboard
+from ardour_bounce import bounce
 from audio import delayed, delayed_by_curve
 from dawdreamer_render import Host
 from kits_in_host import correction
 from performances import Kit, perform
 
-from ardour import bounced_null_db, retried
 from common import BUNDLE, CORPUS, RATE, Signal, null_db, recording, require, stereo
 
 DELAYS = (-1234.37, 777.71)
+# On a loaded machine up to one export in eight is this much off, with or without a plugin.
+SLIP_SAMPLES = 16
+SLIP_TRIES = 5
 
 
 def locking_host(look_ahead: str, block: int = 512, align: str = "Lock") -> Host:
@@ -63,6 +66,17 @@ def in_pedalboard(source: Signal) -> None:
         require(np.array_equal(output, track), f"pedalboard: {channels} channel(s) pass unchanged")
 
 
+def bounced_null_db(reference: Signal, main: Signal, settings: list[str]) -> float:
+    """Audio is frames x channels, and the first channel is judged. An export that has slipped is made again."""
+    for _ in range(SLIP_TRIES):
+        wanted, output = reference[:, 0], bounce(BUNDLE, reference, main, settings)[:, 0]
+        null = null_db(wanted, output)
+        if null <= min(null_db(wanted, output[SLIP_SAMPLES:]), null_db(wanted[SLIP_SAMPLES:], output)):
+            break
+        print(f"       The export is about {SLIP_SAMPLES} samples off", flush=True)
+    return null
+
+
 def in_ardour(source: Signal) -> None:
     # The values are the indices of Lock, Follow, Fit and 100 ms.
     for name, settings in (("100 ms", ["Align=1", "Look-ahead=3"]), ("Fit", ["Align=1", "Look-ahead=0"])):
@@ -82,7 +96,7 @@ def kit_in_ardour(look_ahead: int) -> None:
     reference = mics.index(performance.reference)
     # The values are the indices of A, Reference and Lock.
     settings = ["Group=1", f"Look-ahead={look_ahead}", f"{reference}:Role=1", "0:Align=1"]
-    stems = retried(lambda: ardour_tracks.render(BUNDLE, tracks, settings, plays=2, reopen=True))
+    stems = ardour_tracks.render(BUNDLE, tracks, settings)
     taken = dict(zip(mics, map(correction, tracks, stems), strict=True))
     require(taken[performance.reference].delay == 0, "Ardour, a group: the reference stays")
     verdicts = {mic: kits.verdict(truth, taken[mic]) for mic, truth in performance.truths.items()}

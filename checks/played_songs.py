@@ -1,6 +1,6 @@
 """Scores a group on the played songs, and fails if a score is under its goal.
 
-`restore_played.py` of the shared material puts the songs in target/played.
+`cargo xtask restore` puts the songs in target/played.
 """
 
 import argparse

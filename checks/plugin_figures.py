@@ -60,7 +60,7 @@ def lock_times() -> None:
                 none += 1
             elif not is_right(lock, scene):
                 wrong += 1
-                far += abs(lock["delay_seconds"] - scene.delay / scene.rate) > 0.001
+                far += scene.delay is None or abs(lock["delay_seconds"] - scene.delay / scene.rate) > 0.001
             else:
                 start = max(first_sound(scene.reference), first_sound(scene.main))
                 seconds.append((changed[0] - start) / scene.rate + LATENCY_SECONDS)

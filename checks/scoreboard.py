@@ -44,7 +44,7 @@ def idle_toms() -> None:
 
 
 def nulls() -> None:
-    line = [sys.executable, "-B", str(CORPUS.parent / "scoreboard/null.py"), str(COMMAND)]
+    line = [sys.executable, "-B", "-m", "null", str(COMMAND), "--corpus", str(CORPUS)]
     done = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=False)
     print(done.stdout, end="")
     require(done.returncode == 0, "every null meets its goal")

@@ -72,7 +72,7 @@ class Room:
         for walls in product(range(3), repeat=3):
             image = np.choose(walls, [origin, -origin, 2 * self.size - origin])
             metres = float(np.linalg.norm(image - ear))
-            facing = 1 - microphone.directivity * (1 - microphone.aim @ (image - ear) / metres)
+            facing = float(1 - microphone.directivity * (1 - microphone.aim @ (image - ear) / metres))
             loss = (self.reflectance * rng.uniform(0.5, 1)) ** np.count_nonzero(walls)
             response[round(metres / SOUND_METRES_PER_SECOND * RATE)] += max(facing, 0.15) * loss / max(metres, 0.12)
         direct_seconds = np.linalg.norm(origin - ear) / SOUND_METRES_PER_SECOND

@@ -28,7 +28,7 @@ from common import CORPUS, HELD_OUT, TARGET
 def fingerprint() -> str:
     """Of all that the pairs are made from, so that none is kept past a change to it."""
     own = ("common.py", "derived_kits.py", "odd_pairs.py", "simulated_kits.py", "training_pairs.py", "requirements.txt")
-    scripts = [Path(__file__).with_name(name) for name in own] + sorted(CORPUS.parent.glob("scoreboard/*.py"))
+    scripts = [Path(__file__).with_name(name) for name in own] + sorted(Path(__file__).parent.glob("scoring/*.py"))
     recordings = [f"{path.relative_to(CORPUS)} {path.stat().st_size}" for path in sorted(CORPUS.rglob("*.*"))]
     return hashlib.sha256(b"".join(map(Path.read_bytes, scripts)) + "".join(recordings).encode()).hexdigest()[:16]
 
@@ -146,6 +146,7 @@ def first_arrivals(folder: Path, seed: int) -> Iterator[Pair]:
             scene = drum_scene(Path(takes), (piece.rstrip("123"), close, far), bool(rng.integers(2)), rng)
         reference = saved(folder / f"{index}.reference.wav", scene.reference, scene.rate)
         main = saved(folder / f"{index}.main.wav", scene.main, scene.rate)
+        assert scene.delay is not None
         span = (scene.delay - scene.tolerance, scene.delay + scene.tolerance)
         yield Pair("first arrival", reference, main, scene.rate, scene.range_ms, span)
 

@@ -15,7 +15,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import soundfile as sf
-from ardour_tracks import add_audio
+from ardour import add_audio
 
 from common import BUNDLE, RATE, Signal
 from real_hosts.desktop import Editor, Window, keys, picture, running, type_text, wait_for
@@ -81,7 +81,7 @@ class Ardour:
         # Ardour 8 numbers a track's first playlist, which `add_audio` looks for by the track's name.
         file = self.session / "s.ardour"
         file.write_text(re.sub(r'(<Playlist [^>]*name="track\d+)\.1"', r'\1"', file.read_text()))
-        add_audio(self.session, [track.reshape(len(track), -1) for track in tracks], RATE)
+        add_audio(self.session, {f"track{n}": track.reshape(len(track), -1) for n, track in enumerate(tracks)})
         tree, span = ElementTree.parse(file), {"start": "0", "end": str(len(tracks[0])), "flags": "IsSessionRange"}
         for locations in tree.iter("Locations"):
             ElementTree.SubElement(locations, "Location", span, id="999999", name="session", locked="0")

@@ -13,7 +13,7 @@ from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import keys, picture
 from real_hosts.mixes import shifts_in
 
-# `restore_played.py` of the shared material makes it.
+# `cargo xtask restore` makes it.
 SONG = TARGET / "played/daisy"
 NAMES = ("overheads", "kick", "snare", "vocal1")
 SNARE, VOCAL = 2, 3

@@ -14,7 +14,7 @@ from real_hosts.ardour_window import Ardour
 from real_hosts.desktop import NEW_TAKE, NEXT_CANDIDATE, UNDO, keys, picture
 from real_hosts.mixes import TOLERANCE_SAMPLES, shifts_in
 
-# `restore_played.py` of the shared material makes it.
+# `cargo xtask restore` makes it.
 SONG = TARGET / "played/daisy"
 NAMES = ("overheads", "kick", "snare", "bass_di", "bass_amp")
 COMPARED = ("snare", "bass_amp")

@@ -11,7 +11,7 @@ from real_hosts.ardour_window import MASTER, Ardour
 from real_hosts.desktop import keys, picture
 from real_hosts.mixes import shifts_in
 
-# `restore_played.py --from-the-top` of the shared material makes it.
+# `cargo xtask restore` makes it.
 SONG = TARGET / "from-the-top/daisy"
 NAMES = ("overheads", "kick", "snare", "tom1", "vocal1")
 # The exports hear more of the song than the pass did.

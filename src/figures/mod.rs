@@ -1,4 +1,4 @@
-//! The measured tables of `docs/figures.md`. They need the shared corpus, so only `cargo xtask figures` runs them.
+//! The measured tables of `docs/figures.md`. They need the recordings, so only `cargo xtask figures` runs them.
 
 mod meters;
 mod microphones;
@@ -18,7 +18,7 @@ use signals::Signal;
 use crate::cli::track::{Choice, Track};
 
 fn corpus(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus").join(path)
+    Path::new(&std::env::var_os("COINCIDE_CORPUS").expect("`cargo xtask figures` sets it")).join(path)
 }
 
 /// The entries of a corpus folder whose names start with one of `starts`, in order.

@@ -51,7 +51,7 @@ pub fn run(platform: Platform) -> Result<PathBuf> {
     std::fs::create_dir_all(folder.join("completions"))?;
     for path in programs
         .into_iter()
-        .chain(["README.md", "CHANGELOG.md", "LICENSE", "docs"].map(|name| shell::root().join(name)))
+        .chain(["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "LICENSE", "docs"].map(|name| shell::root().join(name)))
     {
         shell::copy(&path, &folder.join(path.file_name().context("no name")?))?;
     }

@@ -1,5 +1,7 @@
 //! The project's tasks: `cargo xtask --help` lists them.
 
+#[cfg(target_os = "linux")]
+mod arm;
 mod bench;
 mod checks;
 mod demo;
@@ -64,14 +66,19 @@ enum Task {
         #[arg(default_value_t = 24)]
         hours: usize,
     },
-    /// Print the measured tables of docs/figures.md whose names contain NAME (needs ../shared)
+    /// Print the measured tables of docs/figures.md whose names contain NAME (needs the recordings)
     Figures { name: Option<String> },
-    /// Run a script of checks/ (needs ../shared), or the tests for Windows under Wine
+    /// Run a script of checks/ (needs the recordings), or the tests for Windows under Wine or for ARM under QEMU
     Check {
         #[arg(value_parser = checks::NAMES)]
         name: String,
     },
-    /// Fit every weight again, and write the two weights.rs (needs ../shared)
+    /// Make the recordings of checks/recordings in target/, from clones of their origins (needs git and ffmpeg)
+    Restore {
+        /// Holds a git clone named OWNER+NAME of each origin. The task names those that are missing
+        clones: PathBuf,
+    },
+    /// Fit every weight again, and write the two weights.rs (needs the recordings)
     Fit,
     /// Feed damaged files of every form to the readers (needs ffmpeg)
     Mutate {
@@ -108,7 +115,7 @@ fn bench(part: Option<&str>) -> Result<()> {
         bench::plugin::memory()?;
         bench::plugin::time()?;
     }
-    if wants("peer") && (part.is_some() || checks::shared().is_dir()) {
+    if wants("peer") && (part.is_some() || checks::corpus().is_ok()) {
         checks::run("peer_cost", &[])?;
     }
     #[cfg(target_os = "linux")]
@@ -160,7 +167,7 @@ fn run(task: Task) -> Result<()> {
         Task::Soak { hours } => bundle_release().and_then(|()| bench::plugin::soak(hours)),
         Task::Figures { name } => {
             let filter = format!("figures::{}", name.unwrap_or_default());
-            shell::run(cargo().args([
+            shell::run(cargo().env("COINCIDE_CORPUS", checks::corpus()?).args([
                 "test",
                 "--workspace",
                 "--lib",
@@ -182,6 +189,8 @@ fn run(task: Task) -> Result<()> {
         #[cfg(target_os = "linux")]
         Task::Check { name } if name == "windows" => wine::run(),
         #[cfg(target_os = "linux")]
+        Task::Check { name } if name == "arm" => arm::run(),
+        #[cfg(target_os = "linux")]
         Task::Check { name } if name == "real-hosts" => {
             bundle_release()?;
             checks::run("real_hosts", &[wine::editor_test()?])
@@ -193,8 +202,15 @@ fn run(task: Task) -> Result<()> {
             }
             checks::run(&name, &[])
         }
+        Task::Restore { clones } => checks::run("restore", &[std::path::absolute(clones)?]),
         Task::Fit => {
-            shell::run(cargo().args(["build", "--release", "--package=coincide-core", "--example=training_features"]))?;
+            shell::run(cargo().args([
+                "build",
+                "--release",
+                "--package=coincide-core",
+                "--features=internals",
+                "--example=training_features",
+            ]))?;
             checks::run("fit", &[])
         }
         Task::OtherSystems => other_systems::type_check(),
