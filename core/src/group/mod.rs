@@ -21,7 +21,7 @@ mod placement;
 pub mod plain_sum;
 mod relations;
 pub mod signal;
-mod slate;
+pub(crate) mod slate;
 mod solver;
 mod sources;
 mod staging;

@@ -3,6 +3,7 @@
 use super::lanes::Multitrack;
 use super::solved::{Section, SolvedMultitrack};
 use super::sums::PairSums;
+use crate::dsp::packed::CELL;
 use crate::dsp::parallel;
 use crate::dsp::vector::dot;
 use crate::error::Result;
@@ -11,7 +12,7 @@ use crate::estimate::segmenter::survey::Survey;
 use crate::group::excerpt::PASSAGES;
 use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::sum::spectrum::{LOST_DB, SumSpectra};
-use crate::group::{Assignment, Remark, Role};
+use crate::group::{Assignment, Remark, Role, slate};
 use crate::learn::Alignment;
 
 /// So many passages are heard of all tracks together: three minutes each of three, or 40 s each of a band.
@@ -23,15 +24,21 @@ fn is_followed(solved: &SolvedMultitrack, lane: usize) -> bool {
     solved.courses[lane].as_ref().is_some_and(|course| course.path.is_some())
 }
 
-/// Fills in the sums, the gains and the spectra. Returns a survey of the output, if any lane is followed.
-fn measure(multitrack: &Multitrack, solved: &mut SolvedMultitrack, sections: &[Section]) -> Result<Survey> {
-    let (output, lanes) = (solved.output(multitrack), solved.assignments.len());
-    let count = (ALL_PASSAGES / lanes).clamp(PASSAGES, MOST_PASSAGES).min(output.passages());
-    let numbers = Vec::from_iter((0..count).map(|index| (2 * index + 1) * output.passages() / (2 * count)));
+/// Fills in the sums, the gains and the spectra, from the passages `numbers`. Returns a survey of the output, if any
+/// lane is followed, and which passages hold a slate.
+fn measure(
+    multitrack: &Multitrack,
+    solved: &mut SolvedMultitrack,
+    sections: &[Section],
+    numbers: &[usize],
+) -> Result<(Survey, Vec<bool>)> {
+    let (output, lanes, count, mut slates) =
+        (solved.output(multitrack), solved.assignments.len(), numbers.len(), Vec::new());
     let (rate_hz, is_any_followed) = (f64::from(output.rate_hz), (0..lanes).any(|lane| is_followed(solved, lane)));
     let (mut survey, mut sums) = (Survey::new(rate_hz, PASSAGE_SAMPLES, count), vec![[PairSums::default(); 2]; lanes]);
     let mut mixes = vec![(SumSpectra::SILENT, (f32::MIN, 0)); sections.len()];
-    output.hear(&numbers, |number, parts| {
+    output.hear(numbers, |number, parts| {
+        slates.push(slate::has_slate(parts, |[before, _], cell| before[cell * CELL..].first_chunk().copied()));
         for (section, (spectra, most_telling)) in sections.iter().zip(&mut mixes) {
             for (lane, when) in section.faders.iter().flat_map(|(lane, _)| [(*lane, 0), (*lane, 1)]) {
                 sums[lane][when].add([section.reference, lane].map(|one| &parts[one][when][..]));
@@ -57,7 +64,7 @@ fn measure(multitrack: &Multitrack, solved: &mut SolvedMultitrack, sections: &[S
             }
         }
     }
-    Ok(survey)
+    Ok((survey, slates))
 }
 
 /// The lanes of a section that would be thinner than as recorded, or all of them if its rough mix would be.
@@ -116,9 +123,18 @@ fn followed_course(multitrack: &Multitrack, solved: &SolvedMultitrack, survey: &
 }
 
 pub(crate) fn judge(multitrack: &Multitrack, solved: &mut SolvedMultitrack) -> Result<()> {
-    let sections = solved.sections();
+    let (sections, passages) = (solved.sections(), solved.output(multitrack).passages());
+    let count = (ALL_PASSAGES / solved.assignments.len()).clamp(PASSAGES, MOST_PASSAGES).min(passages);
+    let mut numbers = Vec::from_iter((0..count).map(|index| (2 * index + 1) * passages / (2 * count)));
     while !sections.is_empty() {
-        let survey = measure(multitrack, solved, &sections)?;
+        let (survey, slates) = measure(multitrack, solved, &sections, &numbers)?;
+        // Any correction makes a slate thinner, and nobody mixes one.
+        let evidence = (0..numbers.len()).filter(|index| slate::is_evidence(&slates, *index));
+        let evidence = Vec::from_iter(evidence.map(|index| numbers[index]));
+        if !evidence.is_empty() && evidence.len() < numbers.len() {
+            numbers = evidence;
+            continue;
+        }
         let losers = Vec::from_iter(sections.iter().flat_map(|section| losers(multitrack, solved, section)));
         if losers.is_empty() {
             let followed =
