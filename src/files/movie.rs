@@ -78,13 +78,23 @@ impl MovieKind {
     /// As the user would type it, for sound that starts at `origin_seconds` of the movie's stamps.
     pub fn command_text(self, [movie, sound, output]: [&Path; 3], origin_seconds: f64, depth: Depth) -> String {
         let ([movie, sound, output], codec) = ([movie, sound, output].map(quoted), self.codec(depth).join(" "));
-        let offset =
-            if origin_seconds == 0.0 { String::new() } else { format!(" -copyts -itsoffset {:.6}", -origin_seconds) };
+        let offset = if origin_seconds == 0.0 {
+            String::new()
+        } else {
+            format!(" -copyts -itsoffset {}", offset_text(origin_seconds))
+        };
         format!(
             "ffmpeg{offset} -i {movie} -guess_layout_max 2 -i {sound} -map 0:V -map 1:a -map_metadata 0 -c:v copy \
              -c:a {codec} {output}"
         )
     }
+}
+
+/// What moves `origin_seconds` to zero. Given exactly a transport stream's first stamp, ffmpeg 5 moves the picture's first
+/// frame to zero instead, so this is less than half a tick short of it.
+fn offset_text(origin_seconds: f64) -> String {
+    const SHORT_SECONDS: f64 = 4e-6;
+    format!("{:.6}", if origin_seconds == 0.0 { 0.0 } else { SHORT_SECONDS - origin_seconds })
 }
 
 /// Refuses a picture that a copy would put out of step.
@@ -149,7 +159,7 @@ impl<'a> Movie<'a> {
     }
 
     fn joining(&self, sound: &Path, origin_seconds: f64, kind: MovieKind, depth: Depth) -> Command {
-        let offset = format!("{:.6}", -origin_seconds);
+        let offset = offset_text(origin_seconds);
         let mut command = command_with(self.path, self.kind, &["-v", "quiet", "-y", "-copyts", "-itsoffset", &offset]);
         // A recorder's channels are no surround sound, unless its file says so.
         command.args(["-guess_layout_max", "2", "-protocol_whitelist", "file", "-f", "wav", "-i"]).arg(local(sound));
