@@ -1,4 +1,3 @@
-"use strict";
 // Before and After play together on one clock, and a switch only fades from one to the other.
 const FADE_SECONDS = 0.005;
 let context;
@@ -6,7 +5,7 @@ let playing;
 
 function stop() {
   if (!playing) return;
-  playing.voices?.forEach((voice) => voice.source.stop());
+  for (const voice of playing.voices ?? []) voice.source.stop();
   playing.player.querySelector(".play").textContent = "Play";
   playing.player.querySelector("progress").value = 0;
   playing = undefined;
@@ -18,7 +17,8 @@ function level(button) {
 
 async function play(player) {
   stop();
-  const own = (playing = { player });
+  const own = { player };
+  playing = own;
   player.querySelector(".play").textContent = "Stop";
   context ??= new AudioContext();
   context.resume();
@@ -43,7 +43,7 @@ async function play(player) {
 }
 
 function choose(player, chosen) {
-  player.querySelectorAll("[data-wave]").forEach((button) => button.setAttribute("aria-pressed", button === chosen));
+  for (const button of player.querySelectorAll("[data-wave]")) button.setAttribute("aria-pressed", button === chosen);
   if (playing?.player !== player) return play(player);
   for (const { button, fader } of playing.voices ?? []) {
     fader.gain.setTargetAtTime(level(button), context.currentTime, FADE_SECONDS);
@@ -52,5 +52,5 @@ function choose(player, chosen) {
 
 for (const player of document.querySelectorAll(".player")) {
   player.querySelector(".play").onclick = () => (playing?.player === player ? stop() : play(player));
-  player.querySelectorAll("[data-wave]").forEach((button) => (button.onclick = () => choose(player, button)));
+  for (const button of player.querySelectorAll("[data-wave]")) button.onclick = () => choose(player, button);
 }
