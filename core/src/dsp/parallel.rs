@@ -10,8 +10,24 @@ pub fn map<Item: Send, Output: Send>(
     items: impl IntoIterator<Item = Item>,
     work: impl Fn(Item) -> Output + Sync,
 ) -> Vec<Output> {
+    map_on(std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS), items, work)
+}
+
+/// As `map`, for work that waits for the disk: however few the cores, others go on meanwhile.
+pub fn map_waiting<Item: Send, Output: Send>(
+    items: impl IntoIterator<Item = Item>,
+    work: impl Fn(Item) -> Output + Sync,
+) -> Vec<Output> {
+    map_on(MOST_THREADS, items, work)
+}
+
+fn map_on<Item: Send, Output: Send>(
+    threads: usize,
+    items: impl IntoIterator<Item = Item>,
+    work: impl Fn(Item) -> Output + Sync,
+) -> Vec<Output> {
     let items: Vec<Item> = items.into_iter().collect();
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS).min(items.len());
+    let threads = threads.min(items.len());
     let queue = Mutex::new(items.into_iter().enumerate());
     let next = || queue.lock().ok()?.next();
     let share = || std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect::<Vec<_>>();

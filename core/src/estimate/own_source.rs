@@ -121,8 +121,9 @@ impl LagCurve {
         std::array::from_fn(|point| {
             let seconds = delay_seconds + (point as f64 - (POINTS / 2) as f64) * step_seconds;
             let place = (seconds - self.first_seconds) / self.step_seconds;
-            match self.values.get(place as usize..place as usize + 2).filter(|_| place >= 0.0) {
-                Some([below, above]) => below + place.fract() as f32 * (above - below),
+            let index = place as u32;
+            match self.values.get(index as usize..index as usize + 2).filter(|_| place >= 0.0) {
+                Some([below, above]) => below + (place - f64::from(index)) as f32 * (above - below),
                 _ => 0.0,
             }
         })

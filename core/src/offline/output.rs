@@ -19,6 +19,14 @@ const REACH: usize = 32;
 /// One passage of one lane in mono: as recorded, and corrected.
 pub(crate) type BeforeAndAfter = [Vec<f32>; 2];
 
+/// The mean of each frame of a mono or a stereo lane.
+fn mid<Sample: Copy + Into<f64>>(samples: &[Sample], channels: usize) -> Vec<f32> {
+    if channels == 1 {
+        return samples.iter().map(|sample| (*sample).into() as f32).collect();
+    }
+    samples.as_chunks().0.iter().map(|[left, right]| 0.5 * ((*left).into() + (*right).into()) as f32).collect()
+}
+
 /// A lane that is read forwards, with what its correction needs kept at hand.
 struct Tap<'a> {
     feed: Feed<'a>,
@@ -56,8 +64,7 @@ impl<'a> Tap<'a> {
         let (channels, lead) = (self.feed.channels(), self.margins[0] as usize);
         let missing_frames = (lead + PASSAGE_SAMPLES + self.margins[1] as usize) - self.samples.len() / channels;
         self.feed.append_to(&mut self.samples, missing_frames);
-        let mid = |frame: &[f32]| frame.iter().sum::<f32>() / channels as f32;
-        let before = Vec::from_iter(self.samples.chunks(channels).skip(lead).take(PASSAGE_SAMPLES).map(mid));
+        let before = mid(&self.samples[lead * channels..][..PASSAGE_SAMPLES * channels], channels);
         let Some(correction) = self.correction else { return Ok([before.clone(), before]) };
         let [start_seconds, seconds, lead_seconds] =
             [first, PASSAGE_SAMPLES as i64, lead as i64].map(|frames| frames as f64 / f64::from(rate_hz));
@@ -65,7 +72,7 @@ impl<'a> Tap<'a> {
         let (held, mut after) =
             (Audio::interleaved(&self.samples, channels, rate_hz)?, vec![0.0; PASSAGE_SAMPLES * channels]);
         correction.applied_to(held.open()?, rate_hz, seconds, REACH).read(&mut after)?;
-        Ok([before, after.chunks(channels).map(|frame| frame.iter().sum::<f64>() as f32 / channels as f32).collect()])
+        Ok([before, mid(&after, channels)])
     }
 }
 

@@ -99,7 +99,7 @@ pub fn write(session: &Session, rows: &mut [Row], folder: &Path, force: bool) ->
     let (readable, damaged): (Vec<usize>, Vec<usize>) =
         (0..session.files.len()).partition(|file| lanes_of(*file).all(|lane| !rows[lane].is_error()));
     let progress = Mutex::new(progress::bar("writing", session.files.iter().map(|file| file.seconds).sum()));
-    let results = parallel::map(&readable, |file| {
+    let results = parallel::map_waiting(&readable, |file| {
         let rows: Vec<&Row> = lanes_of(*file).map(|lane| &rows[lane]).collect();
         write_file(&output, &session.files[*file], &rows, &progress)
     });
