@@ -13,16 +13,21 @@ TARGETS = dict.fromkeys(("command", "groups", "files", "productions", "time_line
 TARGETS |= dict.fromkeys(("plugin", "hosts", "group_hosts"), BUNDLE)
 # Of these files, the situations that the product answers.
 CHOSEN_CASES = {
-    "whole_songs": """a_title_with_an_instrument_in_it a_title_with_a_room_in_it tracks_exported_as_stems
+    ("whole_songs", COMMAND): """a_title_with_an_instrument_in_it a_title_with_a_room_in_it tracks_exported_as_stems
         two_toms_with_numbered_names two_lavaliers_named_left_and_right an_overhead_that_ends_early
-        a_kit_with_a_room_and_no_overheads a_slate_on_every_track a_kit_that_comes_in_after_a_minute
-        a_tom_that_comes_in_after_a_minute a_pair_that_comes_in_after_a_minute a_second_export_is_the_same
-        confirming_a_role_keeps_the_lock relearn_keeps_the_next_take""",
-    "studio": """side_microphone_is_moved side_copy_is_flipped_back overheads_with_one_side_inverted
+        a_kit_with_a_room_and_no_overheads a_slate_on_every_track""",
+    ("whole_songs", BUNDLE): """a_kit_that_comes_in_after_a_minute a_tom_that_comes_in_after_a_minute
+        a_pair_that_comes_in_after_a_minute a_second_export_is_the_same confirming_a_role_keeps_the_lock
+        relearn_keeps_the_next_take""",
+    ("studio", COMMAND): """side_microphone_is_moved side_copy_is_flipped_back overheads_with_one_side_inverted
         doubled_guitars_taken_for_a_pair follow_holds_still_on_taped_drums cassette_sides_differ_in_azimuth""",
 }
 RUNS = [[name, str(target)] for name, target in TARGETS.items()]
-RUNS += [[name, str(COMMAND), *cases.split(), "--seed", seed] for name, cases in CHOSEN_CASES.items() for seed in "123"]
+RUNS += [
+    [name, str(target), *cases.split(), "--seed", seed]
+    for (name, target), cases in CHOSEN_CASES.items()
+    for seed in "123"
+]
 
 
 def passes(run: list[str]) -> bool:
