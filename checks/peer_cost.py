@@ -74,11 +74,10 @@ def main() -> None:
         for mode, host in hosts:
             times[mode.name].append(render_seconds(host, mode.relearns))
     peer_seconds = median(peer_times)
-    print("\n| In DawDreamer, host included | Share of a core | Against LSP |\n|---|---|---|")
-    print(f"| LSP Phase Detector, 50 ms | {100 * peer_seconds / SECONDS:.3f} % | |")
+    print("\n| In DawDreamer, host included | Against LSP |\n|---|---|")
     for name, own_times in times.items():
-        seconds = median(own_times)
-        print(f"| {name} | {100 * seconds / SECONDS:.3f} % | 1/{peer_seconds / seconds:.1f} |")
+        print(f"| {name} | 1/{peer_seconds / median(own_times):.1f} |")
+    print(f"\nLSP Phase Detector takes {100 * peer_seconds / SECONDS:.2f} % of a core, at its range of 50 ms.")
 
 
 if __name__ == "__main__":
