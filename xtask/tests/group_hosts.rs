@@ -5,7 +5,6 @@ mod copies;
 use std::time::Duration;
 
 use copies::*;
-use serde_json::Value;
 use signals::*;
 use xtask::host::group::{Member, align, play, press_align, stand_until, stop};
 use xtask::host::{Clap, Host, Vst3};
@@ -110,7 +109,7 @@ fn the_plugin_and_the_command_give_the_same_answers() {
         xtask::wave::write(&folder.path().join(format!("{index}.wav")), 48_000, 1, track.iter().copied()).unwrap();
     }
     let mut command = std::process::Command::new(xtask::shell::target().join("release/coincide"));
-    let report: Value =
+    let report: serde_json::Value =
         serde_json::from_slice(&command.args(["group", "--json"]).arg(folder.path()).output().unwrap().stdout).unwrap();
     let mut members = Vec::from_iter(tracks.map(|track| Member::<Clap>::new("G", RATE, track).unwrap()));
     align(&mut members).unwrap();
