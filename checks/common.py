@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from audio import Signal as Signal
 from audio import load
-from numpy.typing import NDArray
-
-Signal = NDArray[np.float64]
 
 RATE = 48000
 # The published figures come from these. Nothing is fitted or tuned on them.
