@@ -1,4 +1,5 @@
-//! Judges a group by its output. Every figure that is reported comes from here, and what is thinner is taken back.
+//! Judges a group by its output. The reported figures come from here, but for a drum's gain, which is the solver's.
+//! What is thinner is taken back.
 
 use super::lanes::Multitrack;
 use super::solved::{Section, SolvedMultitrack};
