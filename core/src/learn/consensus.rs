@@ -1,15 +1,11 @@
 //! Joins the answers from several passages of a long recording into one.
 
-use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, MAX_DRIFT_PPM, Refusal, is_same_arrival};
+use crate::dsp::median;
+use crate::estimate::segmenter::drift::{self, Offset, Slope};
+use crate::estimate::verdict::{Estimate, LEAST_CONFIDENCE, Refusal, SAME_LOBE_SECONDS, is_same_arrival};
 
 /// Clocks wander, so a drift is trusted to this share of how far it has moved.
 const WANDER_SHARE: f64 = 0.05;
-/// Any two answers lie on a line. This many show a drift that no single passage could.
-const LINE_MEMBERS: usize = 4;
-/// A drift seen only between passages must be this many standard errors from none.
-const SIGNIFICANCE: f64 = 8.0;
-/// Any drift must add up to this over the passages.
-const LEAST_DRIFT_SECONDS: f64 = 1e-6;
 /// Dissent below this share of the weight is taken for chance.
 const NOTABLE_SHARE: f64 = 0.1;
 /// One passage bears a slope out if its own drift is within this share of it.
@@ -56,16 +52,9 @@ pub(crate) fn join(votes: &[Vote]) -> Result<Consensus, Refusal> {
     let votes: &[Vote] = &votes.iter().filter(is_own).copied().collect::<Vec<_>>();
     let members = |line: &Estimate| votes.iter().filter(|vote| agrees(line, &vote.estimate)).collect::<Vec<_>>();
     let estimates = || votes.iter().map(|vote| vote.estimate);
-    let through_pairs = estimates().enumerate().flat_map(|(index, first)| {
-        estimates().skip(index + 1).map(move |last| {
-            let ppm = 1e6 * (last.delay_seconds - first.delay_seconds) / (last.at_seconds - first.at_seconds);
-            Estimate { drift_ppm: Some(ppm), ..last }
-        })
-    });
-    let is_borne_out = |line: &Estimate| {
-        line.drift_ppm.is_some_and(|ppm| ppm.abs() < MAX_DRIFT_PPM) && members(line).len() >= LINE_MEMBERS
-    };
-    let lines = through_pairs.filter(is_borne_out).chain(estimates());
+    let slope = slope_of(&Vec::from_iter(estimates())).filter(|slope| slope.stands_out);
+    let sloped = estimates().filter_map(|one| Some(Estimate { drift_ppm: Some(1e6 * slope?.per_second), ..one }));
+    let lines = sloped.chain(estimates());
     let line = lines.max_by(|a, b| weight(members(a)).total_cmp(&weight(members(b)))).ok_or(Refusal::Listening)?;
     let group = members(&line);
     let share = weight(group.iter().copied()) / weight(votes);
@@ -112,20 +101,21 @@ fn summary(group: &[&Vote]) -> Estimate {
     }
 }
 
-/// The slope of the best line, if the passages saw a drift themselves or lie clearly on it.
-fn drift_ppm(group: &[Estimate]) -> Option<f64> {
-    let count = group.len() as f64;
-    let mean = |value: &dyn Fn(&Estimate) -> f64| group.iter().map(value).sum::<f64>() / count;
-    let (middle_seconds, mean_seconds) = (mean(&|one| one.at_seconds), mean(&|one| one.delay_seconds));
-    let spread = mean(&|one| (one.at_seconds - middle_seconds).powi(2));
-    let slope = mean(&|one| (one.at_seconds - middle_seconds) * (one.delay_seconds - mean_seconds)) / spread;
-    let scatter = mean(&|one| (one.delay_seconds - mean_seconds - slope * (one.at_seconds - middle_seconds)).powi(2));
-    let error = (scatter / spread / (count - 2.0)).sqrt();
-    let is_clear = group.len() >= LINE_MEMBERS && slope.abs() > SIGNIFICANCE * error;
-    let seen_share = mean(&|one| f64::from(one.drift_ppm.unwrap_or(0.0) * slope > 0.0));
-    let was_seen = seen_share >= 0.5
-        || group.iter().any(|one| (1e-6 * one.drift_ppm.unwrap_or(0.0) / slope - 1.0).abs() < SEEN_TOLERANCE);
-    (2.0 * slope.abs() * spread.sqrt() > LEAST_DRIFT_SECONDS && (is_clear || was_seen)).then_some(1e6 * slope)
+fn slope_of(answers: &[Estimate]) -> Option<Slope> {
+    let offset = |one: &Estimate| Offset { at_seconds: one.at_seconds, seconds: one.delay_seconds };
+    let steps = answers.windows(2).map(|pair| (pair[1].delay_seconds - pair[0].delay_seconds).abs() as f32);
+    let slack_seconds = SAME_LOBE_SECONDS / 2.0 + WANDER_SHARE * f64::from(median(steps)?);
+    drift::fit(&Vec::from_iter(answers.iter().map(offset)), slack_seconds)
+}
+
+/// That of answers that agree, if they lie clearly on a slope or saw it themselves.
+fn drift_ppm(answers: &[Estimate]) -> Option<f64> {
+    let slope = slope_of(answers)?;
+    let ppm = 1e6 * slope.per_second;
+    let seen = || answers.iter().map(|one| one.drift_ppm.unwrap_or(0.0) / ppm);
+    let was_seen = 2 * seen().filter(|ratio| *ratio > 0.0).count() >= answers.len()
+        || seen().any(|ratio| (ratio - 1.0).abs() < SEEN_TOLERANCE);
+    (slope.stands_out || was_seen).then_some(ppm)
 }
 
 #[cfg(test)]
@@ -163,6 +153,7 @@ mod tests {
     fn scatter_and_a_jump_are_not_drift() {
         assert_eq!(joined(&votes(&[2.0, 2.1, 2.05, 2.15], 0.0)), (2.0, 0.0, false));
         assert!(join(&votes(&[2.0, 2.1], 0.0)).unwrap().estimate.uncertainty_seconds > 9e-5);
+        assert_eq!(join(&votes(&[2.0, 7.0], 1.0)), Err(Refusal::DelayMoves));
         let jump = votes(&[2.0, 2.0, 2.0, 2.0, 7.0, 7.0], 0.0);
         assert_eq!(joined(&jump), (2.0, 0.0, true));
         assert!(join(&jump).unwrap().estimate.confidence < 0.7);

@@ -121,8 +121,8 @@ struct TriedAnswer {
     estimate: Estimate,
     shift: Correction,
     trial: Trial,
-    /// A drift that only the parts show. The estimator sees one only while a source stands still.
-    unseen_drift_ppm: Option<f64>,
+    /// The drift of the whole, where the passages along it show another than the estimator followed.
+    whole_drift_ppm: Option<f64>,
 }
 
 /// `tracks` are the reference and main, each mixed to mono.
@@ -136,10 +136,10 @@ pub(crate) fn measure_as_one(tracks: [Input; 2], options: &Options, observer: &d
         Err(refusal) => Err(refusal),
     };
     let (mut warnings, mut phase_gain_db) = (answers.warnings.clone(), None);
-    if let Ok(TriedAnswer { estimate, shift, trial, unseen_drift_ppm }) = &mut plan {
+    if let Ok(TriedAnswer { estimate, shift, trial, whole_drift_ppm }) = &mut plan {
         let is_unchecked = options.follow && parts.is_empty() && !estimate.from_hits && estimate.inverted.is_some();
         warnings.extend(is_unchecked.then_some(Warning::TooFaintToFollow));
-        if let Some(ppm) = *unseen_drift_ppm {
+        if let Some(ppm) = *whole_drift_ppm {
             estimate.drift_ppm = Some(ppm);
             warnings.push(Warning::Drifts { ppm });
         }
@@ -284,7 +284,7 @@ fn plan_fixed(found: &Found, estimate: Estimate) -> Result<TriedAnswer> {
     };
     let main_rate_hz = found.comparison.tracks[1].recording.rate_hz().into();
     let shift = Correction::from(Alignment::new(&at(end_seconds / 2.0), main_rate_hz));
-    Ok(TriedAnswer { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift, unseen_drift_ppm: None })
+    Ok(TriedAnswer { estimate: at(end_seconds), trial: try_shift(found, &shift)?, shift, whole_drift_ppm: None })
 }
 
 /// `path` is on the comparison's clock.
@@ -295,14 +295,14 @@ fn moving_shift(found: &Found, path: Path, inverted: bool) -> Correction {
 
 fn plan_with_parts(found: &Found, options: &Options, estimate: Estimate) -> Result<(TriedAnswer, Vec<MeasuredSpan>)> {
     let mut plan = plan_fixed(found, estimate)?;
-    let drifts = estimate.drift_ppm.unwrap_or(0.0) != 0.0;
+    let followed_ppm = estimate.drift_ppm.unwrap_or(0.0);
     let line = || moving_shift(found, Path::of_line(Knot::of_drift(&estimate, f64::INFINITY)), plan.shift.inverted);
-    let on_line = drifts.then(|| try_shift(found, &line())).transpose()?;
+    let on_line = (followed_ppm != 0.0).then(|| try_shift(found, &line())).transpose()?;
     let sighted = on_line.as_ref().unwrap_or(&plan.trial).sighted();
     let rest = Some(sighted.usual_line()).filter(|rest| rest.slope != 0.0);
     let spans = sighted.parts(|seconds| rest.map_or(0.0, |rest| rest.predict(seconds)));
     let parts = measured_parts(found, options, &estimate, &spans, sighted.are_copies())?;
-    plan.unseen_drift_ppm = rest.filter(|_| !drifts).map(|rest| 1e6 * rest.slope);
+    plan.whole_drift_ppm = rest.map(|rest| followed_ppm + 1e6 * rest.slope);
     Ok((plan, parts))
 }
 
@@ -381,7 +381,7 @@ fn plan_following(
                 estimate: Estimate { delay_seconds, inverted: Some(inverted), ..estimate },
                 shift,
                 trial,
-                unseen_drift_ppm: None,
+                whole_drift_ppm: None,
             };
         }
     }

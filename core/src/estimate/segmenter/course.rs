@@ -139,7 +139,8 @@ impl Sighted<'_> {
     /// The line that the whitened match usually lies on. The sum may have put the fixed delay beside that.
     pub(crate) fn usual_line(&self) -> Knot {
         let (offsets, slack_seconds) = (self.offsets(), self.agreeing_seconds());
-        let slope = drift::slope(&offsets, slack_seconds).unwrap_or(0.0);
+        let slope =
+            drift::fit(&offsets, slack_seconds).filter(|slope| slope.stands_out).map_or(0.0, |slope| slope.per_second);
         let starts = Vec::from_iter(offsets.iter().map(|one| one.seconds - slope * one.at_seconds));
         let near = |start: f64| starts.iter().filter(move |other| (*other - start).abs() < slack_seconds);
         let is_own = |start: &&f64| slope == 0.0 && self.scrutiny != Scrutiny::Steps && start.abs() < SAME_LOBE_SECONDS;

@@ -1,4 +1,4 @@
-//! Tells two clocks from a source that changes its place.
+//! The one fit of a drift to delays along a recording. It tells two clocks from a source that changes its place.
 
 use crate::estimate::verdict::MAX_DRIFT_PPM;
 
@@ -6,19 +6,27 @@ use crate::estimate::verdict::MAX_DRIFT_PPM;
 const DRIFT_ADVANTAGE: usize = 2;
 /// It must also suit this share of all pairs: a talker with five seats gives a fifth, and one who walks far less.
 const LEAST_AGREEING_SHARE: f64 = 0.12;
-/// Fewer offsets than this show no slope.
-const LEAST_OFFSETS: usize = 6;
+/// And so many pairs, as four offsets on one line give. Any two lie on a line, and three may by chance.
+const LEAST_AGREEING_PAIRS: usize = 6;
 
-/// A delay at one moment, against the fixed one that was found.
+/// A delay at one moment, against any fixed one.
 #[derive(Clone, Copy, Debug)]
 pub struct Offset {
     pub at_seconds: f64,
     pub seconds: f64,
 }
 
-/// The slope that makes the most pairs of offsets agree within `slack_seconds`, if it stands out. A talker who changes
-/// seat comes back to each.
-pub(crate) fn slope(offsets: &[Offset], slack_seconds: f64) -> Option<f64> {
+/// Seconds of delay gained in each second.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Slope {
+    pub(crate) per_second: f64,
+    /// Whether the offsets by themselves show it to be a clock's.
+    pub(crate) stands_out: bool,
+}
+
+/// The slope that makes the most pairs of offsets agree within `slack_seconds`. A talker who changes seat comes back to
+/// each. `None` if no pair has a slope that a clock could have.
+pub(crate) fn fit(offsets: &[Offset], slack_seconds: f64) -> Option<Slope> {
     let pairs = || {
         offsets.iter().enumerate().flat_map(|(index, one)| {
             offsets[..index].iter().map(move |other| (one.seconds - other.seconds, one.at_seconds - other.at_seconds))
@@ -33,13 +41,17 @@ pub(crate) fn slope(offsets: &[Offset], slack_seconds: f64) -> Option<f64> {
         *depth += step;
         Some((*slope, *depth))
     });
-    let (rough, count) =
-        depths.filter(|(slope, _)| slope.abs() < 1e-6 * MAX_DRIFT_PPM).max_by_key(|(_, depth)| *depth)?;
+    // The pair that opens the deepest interval lies on its very edge, so the middle is taken.
+    let intervals = depths.zip(edges.iter().skip(1)).map(|((from, depth), (to, _))| (from.midpoint(*to), depth));
+    let (rough, count) = intervals
+        .filter(|(slope, depth)| *depth > 0 && slope.abs() < 1e-6 * MAX_DRIFT_PPM)
+        .max_by_key(|(_, depth)| *depth)?;
     let stands_out = count as usize > DRIFT_ADVANTAGE * agreeing(0.0).count()
+        && count as usize >= LEAST_AGREEING_PAIRS
         && count as f64 > LEAST_AGREEING_SHARE * pairs().count() as f64;
     let (product, square) = agreeing(rough)
         .fold((0.0, f64::MIN_POSITIVE), |(product, square), (rise, run)| (product + rise * run, square + run * run));
-    (stands_out && offsets.len() >= LEAST_OFFSETS).then_some(product / square)
+    Some(Slope { per_second: product / square, stands_out })
 }
 
 #[cfg(test)]
@@ -51,7 +63,7 @@ mod tests {
         let drift_ppm = |ppm: f64, place: fn(usize) -> usize| {
             let seconds = |n: usize| 1e-6 * ppm * 1.4 * n as f64 + 0.0007 * place(n).pow(2) as f64;
             let offsets = Vec::from_iter((0..80).map(|n| Offset { at_seconds: 1.4 * n as f64, seconds: seconds(n) }));
-            slope(&offsets, 1e-4).map(|slope| 1e6 * slope)
+            fit(&offsets, 1e-4).filter(|slope| slope.stands_out).map(|slope| 1e6 * slope.per_second)
         };
         assert!(drift_ppm(47.0, |n| n / 6 * 3 % 5).is_some_and(|ppm| (ppm - 47.0).abs() < 0.5));
         assert_eq!([drift_ppm(0.0, |n| n / 6 * 3 % 5), drift_ppm(0.0, |n| n / 20)], [None; 2]);

@@ -4,7 +4,7 @@
 //! recording into parts, steps and a drift. `fit_check` does so for a saved `profile` while the music plays.
 
 pub mod course;
-mod drift;
+pub(crate) mod drift;
 pub mod fit;
 pub mod fit_check;
 pub mod profile;

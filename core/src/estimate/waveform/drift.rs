@@ -1,4 +1,5 @@
 //! Measures clock drift by how the whole cross-spectrum turns from one stretch of time to the next.
+//! It keeps the frames in line while they are summed, before there is any delay that the segmenter could fit a line to.
 //! It needs no clear peak, so reverberation helps it as much as the direct sound does.
 
 use crate::dsp::Complex32;
