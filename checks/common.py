@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from audio import RATE as RATE
 from audio import Signal as Signal
 from audio import load
 
-RATE = 48000
 # The published figures come from these. Nothing is fitted or tuned on them.
 REPORT_SEEDS = (601, 602, 603)
 # No weight of the confidence is fitted on this kit.

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Rng, Signal, delayed, filtered, gain, load
-from performances import RATE, Kit
+from audio import RATE, Rng, Signal, delayed, filtered, gain, load
+from performances import Kit
 from scipy import signal
 
 from common import CORPUS

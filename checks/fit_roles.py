@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Rng, delayed, rms
-from performances import RATE, Kit, Performance, perform
+from audio import RATE, Rng, delayed, rms
+from performances import Kit, Performance, perform
 
 import derived_kits
 import regression

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Rng, Signal, convolved, filtered, gain, rms
-from performances import RATE, STEPS, STYLES
+from audio import RATE, Rng, Signal, convolved, filtered, gain, rms
+from performances import STEPS, STYLES
 
 from derived_kits import channel_for
 

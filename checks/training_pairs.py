@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Signal, delayed, with_noise
+from audio import RATE, Signal, delayed, with_noise
 from kits import THIN, performances
-from performances import RATE, Kit, Performance
+from performances import Kit, Performance
 from scenes import FAMILIES, Corpus, drum_scene
 from score import build
 

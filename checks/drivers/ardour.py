@@ -13,10 +13,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import soundfile as sf
-from audio import Signal
+from audio import RATE, Signal
 
 LIBRARIES = Path("/usr/lib/ardour7")
-RATE = 48000
 # A fault that comes on every one of these still fails the check.
 TRIES = 20
 STEP_SECONDS = 180

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from ardour import LIBRARIES, RATE, Steps, add_audio
-from audio import Signal
+from ardour import LIBRARIES, Steps, add_audio
+from audio import RATE, Signal
 
 # Ardour ships a format of 32-bit floats at the session's rate, but no preset that names it.
 FLOAT_PRESET = """<?xml version="1.0" encoding="UTF-8"?>

@@ -13,6 +13,7 @@ from scipy import fft, signal
 
 Signal = NDArray[np.float64]
 Rng = np.random.Generator
+RATE = 48000
 
 
 @cache

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile as sf
-from performances import RATE, Kit, Performance, Truth, perform
+from audio import RATE
+from performances import Kit, Performance, Truth, perform
 
 THIN = -0.1  # a correlation below this is heard as a thinner drum
 SLACK = 0.0015 * RATE  # this far outside the true span is right too, if the drum is as full there as anywhere in it

@@ -11,9 +11,9 @@ from pathlib import Path
 import dawdreamer_render
 import dawdreamer_tracks
 import numpy as np
-from audio import Signal
+from audio import RATE, Signal
 from kits import Answer, Answers
-from performances import RATE, Performance
+from performances import Performance
 from scipy import fft
 
 

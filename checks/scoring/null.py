@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Rng, Signal, delayed, delayed_by_curve, with_noise
+from audio import RATE, Rng, Signal, delayed, delayed_by_curve, with_noise
 from scenes import Corpus
 from scipy import signal
 
-RATE, SECONDS = 48000, 12
+SECONDS = 12
 TIME = np.arange(RATE * SECONDS) / RATE
 
 

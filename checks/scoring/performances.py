@@ -13,10 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from audio import Rng, Signal, delayed, gain, load, onset, rms, with_noise
+from audio import RATE, Rng, Signal, delayed, gain, load, onset, rms, with_noise
 from scipy.ndimage import uniform_filter1d
 
-RATE = 48000
 STEPS = 16  # in a bar
 FILL: Mapping[str, Sequence[int]] = {"snare": (8, 9), "tom1": (10, 11), "tom2": (12, 13), "tom3": (14, 15)}
 EIGHTHS, SIXTEENTHS = range(0, STEPS, 2), range(STEPS)

@@ -22,8 +22,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from audio import Signal, gain, load
-from performances import RATE
+from audio import RATE, Signal, gain, load
 from scipy import fft, signal
 from stacks import MS, Times, around, db, first_breaks, hits, stack
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from audio import Signal, filtered, gain
+from audio import RATE, Signal, filtered, gain
 from numpy.typing import NDArray
-from performances import RATE
 from scipy import signal
 from scipy.ndimage import maximum_filter1d
 

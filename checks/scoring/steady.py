@@ -14,8 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from audio import gain
-from performances import RATE
+from audio import RATE, gain
 from played import Score, Tracks, aligned, band_of, partners_in, shift_of
 from scipy import signal
 from stacks import MS
