@@ -42,6 +42,62 @@ fn the_reported_gain_is_that_of_the_output() {
 }
 
 #[test]
+fn the_reported_gain_of_each_drum_is_that_of_its_output() {
+    for (seed, flags) in (0..).zip(["", " --follow", " --phase", " --follow --phase"]) {
+        let (folder, performance) = (Folder::new(), Performance::new(RATE, 14.0, seed));
+        let tracks = Microphone::ALL.map(|microphone| performance.track(&microphone));
+        tracks.iter().enumerate().for_each(|(index, track)| folder.mono(&format!("{index}.wav"), track));
+        let rows = folder.json(&format!("group . --reference 0.wav -o out{flags}"), 0);
+        let written = |index: usize| folder.signal(&format!("out/{index}.wav"));
+        for index in 2..tracks.len() {
+            let true_db = gain_db([&tracks[0], &tracks[index]], [&written(0), &written(index)]);
+            let reported_db = rows[index]["gain_db"].as_f64().unwrap();
+            assert!((reported_db - true_db).abs() < 0.2, "{seed}{flags}: {true_db} dB, for {}", rows[index]);
+        }
+    }
+}
+
+#[test]
+fn a_drum_that_would_thin_its_kit_stays_as_recorded() {
+    let (folder, performance) = (Folder::new(), Performance::new(RATE, 20.0, 1));
+    let microphones = [Microphone::OVERHEAD, Microphone::KICK, Microphone::SNARE, Microphone::HI_HAT];
+    let mut tracks = microphones.map(|microphone| performance.track(&microphone));
+    // The snare's body reaches the hi-hat's microphone as it does the overhead, and is louder there than the hi-hat.
+    let snare = Performance { pieces: &[Piece::Snare], ..performance }.track(&Microphone::OVERHEAD);
+    let body = shaped(&snare, |cycles| (1.0 / (cycles * RATE / 300.0).powi(2).hypot(1.0), 0.0));
+    tracks[3] = mixed(&tracks[3], &with_rms(&body, rms(&tracks[3])), 1.2);
+    microphones.iter().zip(&tracks).for_each(|(one, track)| folder.mono(&format!("{}.wav", one.name), track));
+    let rows = folder.json("group . -o out", 0);
+    let [hi_hat, kick] = [&rows[0], &rows[1]];
+    assert!(hi_hat["warnings"].to_string().contains("thinner"), "{rows}");
+    assert!(folder.bytes("out/Hi-hat.wav") == folder.bytes("Hi-hat.wav") && kick["shift_samples"] != 0.0, "{rows}");
+}
+
+#[test]
+fn a_tom_with_one_fill_in_a_song_is_judged_with_that_fill() {
+    let (folder, bar) = (Folder::new(), 4 * SECOND);
+    let groove = Performance { pieces: &[Piece::Kick, Piece::Snare, Piece::HiHat], ..Performance::new(RATE, 170.0, 3) };
+    let fills = Performance { pieces: &[Piece::LowTom], ..Performance::new(RATE, 5.0, 3) };
+    // The tom's microphone comes last. Each track is the groove, and one fill that starts at 100 s.
+    let tracks = Vec::from_iter(Microphone::ALL[..8].iter().map(|microphone| {
+        let (groove_gain, fill_gain) = match microphone.own {
+            Some(Piece::LowTom) => (0.02, 1.0),
+            Some(_) => (1.0, 0.03),
+            None => (0.5, 1.0),
+        };
+        let mut track = scaled(&groove.track(microphone), groove_gain);
+        let fill = &fills.track(microphone)[bar..];
+        track[100 * SECOND..].iter_mut().zip(fill).for_each(|(sum, sample)| *sum += fill_gain * sample);
+        track
+    }));
+    tracks.iter().enumerate().for_each(|(index, track)| folder.mono(&format!("{index}.wav"), track));
+    let row = &folder.json("group . --reference 0.wav -o out", 0)[7];
+    let true_db = gain_db([&tracks[0], &tracks[7]], [&folder.signal("out/0.wav"), &folder.signal("out/7.wav")]);
+    let is_moved = row["shift_samples"].as_f64() > Some(50.0);
+    assert!(is_moved && (row["gain_db"].as_f64().unwrap() - true_db).abs() < 0.1, "{true_db} dB, for {row}");
+}
+
+#[test]
 fn a_followed_lavalier_gets_the_polarity_of_its_arrivals() {
     let (folder, voice) = (Folder::new(), babble(RATE, 30.0, 1));
     // Its bass is turned over, so that the fullest fixed delay lies on an inverted lobe.

@@ -68,7 +68,7 @@ pub struct TrackResult {
     pub correction: Option<Correction>,
     /// The chance that its delay holds in another part of the recording. `None` if no delay was found for it.
     pub confidence: Option<f32>,
-    /// What its sum with its reference gains, at equal levels. A drum's is of its own hits, with all its partners.
+    /// What its sum with its reference gains, at equal levels.
     pub gain_db: Option<f32>,
     /// What [`GroupOptions::phase`] would add to that, if it is off.
     pub phase_gain_db: Option<f32>,

@@ -92,7 +92,7 @@ pub struct Assignment {
     pub(crate) is_of_kit: bool,
     /// How much later than the reference its source's attack is. The sum may have chosen a delay beside that.
     pub attack_seconds: Option<f64>,
-    /// What its own source gains in the sum with its partners.
+    /// What its own source gains in the sum with its partners. For files, what its output gains with its reference's.
     pub gain_db: Option<f32>,
     /// What Phase would add to that, if it is off.
     pub phase_gain_db: Option<f32>,

@@ -20,6 +20,10 @@ impl Moments {
         Self { cross: dot(x, y).into(), power: [dot(x, x).into(), dot(y, y).into()] }
     }
 
+    pub(crate) fn scaled(&self, factor: f64) -> Self {
+        Self { cross: factor * self.cross, power: self.power.map(|power| factor * power) }
+    }
+
     /// `self = keep * self + other`.
     pub(crate) fn add(&mut self, keep: f64, other: &Self) {
         self.cross = keep * self.cross + other.cross;

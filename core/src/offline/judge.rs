@@ -1,7 +1,7 @@
-//! Judges a group by its output. The reported figures come from here, but for a drum's gain, which is the solver's.
-//! What is thinner is taken back.
+//! Judges a group by its output. The reported correlations and gains come from here, and what is thinner is taken back.
 
 use super::lanes::Multitrack;
+use super::sample::{Sampled, sample_of};
 use super::solved::{Section, SolvedMultitrack};
 use super::sums::PairSums;
 use crate::dsp::packed::CELL;
@@ -10,42 +10,57 @@ use crate::dsp::vector::dot;
 use crate::error::Result;
 use crate::estimate::segmenter::course::{Course, Sighted};
 use crate::estimate::segmenter::survey::Survey;
-use crate::group::excerpt::PASSAGES;
 use crate::group::passage::PASSAGE_SAMPLES;
 use crate::group::sum::spectrum::{LOST_DB, SumSpectra};
 use crate::group::{Assignment, Remark, Role, slate};
 use crate::learn::Alignment;
 
-/// So many passages are heard of all tracks together: three minutes each of three, or 40 s each of a band.
-const ALL_PASSAGES: usize = 384;
-/// No track is heard in more than these.
-const MOST_PASSAGES: usize = 128;
-
 fn is_followed(solved: &SolvedMultitrack, lane: usize) -> bool {
     solved.courses[lane].as_ref().is_some_and(|course| course.path.is_some())
 }
 
-/// Fills in the sums, the gains and the spectra, from the passages `numbers`. Returns a survey of the output, if any
-/// lane is followed, and which passages hold a slate.
+/// What a pass over the output shows, beside the figures that are reported.
+struct Hearing {
+    /// Empty unless a lane is followed.
+    survey: Survey,
+    /// For each passage, whether it holds a slate.
+    slates: Vec<bool>,
+    /// For each lane, the energy that its correction adds to its section's rough mix.
+    added_energies: Vec<f32>,
+}
+
+/// How much more energy `mix` has with a track as corrected in it, at `gain`, than with the track as recorded.
+fn added_energy(mix: &[f32], [before, after]: &[Vec<f32>; 2], gain: f32) -> f32 {
+    let change = Vec::from_iter(after.iter().zip(before).map(|(after, before)| gain * (after - before)));
+    2.0 * dot(mix, &change) - dot(&change, &change)
+}
+
+/// Fills in the sums, the gains and the spectra, from a sample of the passages.
 fn measure(
     multitrack: &Multitrack,
     solved: &mut SolvedMultitrack,
     sections: &[Section],
-    numbers: &[usize],
-) -> Result<(Survey, Vec<bool>)> {
+    sample: &[Sampled],
+) -> Result<Hearing> {
     let (output, lanes, count, mut slates) =
-        (solved.output(multitrack), solved.assignments.len(), numbers.len(), Vec::new());
+        (solved.output(multitrack), solved.assignments.len(), sample.len(), Vec::new());
     let (rate_hz, is_any_followed) = (f64::from(output.rate_hz), (0..lanes).any(|lane| is_followed(solved, lane)));
     let (mut survey, mut sums) = (Survey::new(rate_hz, PASSAGE_SAMPLES, count), vec![[PairSums::default(); 2]; lanes]);
     let mut mixes = vec![(SumSpectra::SILENT, (f32::MIN, 0)); sections.len()];
-    output.hear(numbers, |number, parts| {
+    let mut added_energies = vec![0.0; lanes];
+    output.hear(&Vec::from_iter(sample.iter().map(|one| one.number)), |number, parts| {
+        let weight = sample[slates.len()].weight;
         slates.push(slate::has_slate(parts, |[before, _], cell| before[cell * CELL..].first_chunk().copied()));
         for (section, (spectra, most_telling)) in sections.iter().zip(&mut mixes) {
             for (lane, when) in section.faders.iter().flat_map(|(lane, _)| [(*lane, 0), (*lane, 1)]) {
-                sums[lane][when].add([section.reference, lane].map(|one| &parts[one][when][..]));
+                sums[lane][when]
+                    .add_weighted([section.reference, lane].map(|one| &parts[one][when][..]), weight.into());
             }
             let [before, after] = section.mix(parts);
-            spectra.add([&before, &after], rate_hz);
+            spectra.add([&before, &after], rate_hz, weight);
+            for (lane, gain) in &section.faders {
+                added_energies[*lane] += weight * added_energy(&after, &parts[*lane], *gain);
+            }
             let gained = dot(&after, &after) - dot(&before, &before);
             *most_telling = if gained > most_telling.0 { (gained, number) } else { *most_telling };
         }
@@ -58,18 +73,15 @@ fn measure(
         solved.telling_passages[section.reference] = number;
         solved.assignments[section.reference].spectra = Some(Box::new(spectra));
         for (lane, _) in section.faders.iter().filter(|(lane, _)| *lane != section.reference) {
-            // A drum's gain is that of its own hits, and most of what its microphone hears is bleed.
-            if !solved.assignments[*lane].is_of_kit || is_followed(solved, *lane) {
-                let [before, after] = &solved.sums[*lane];
-                solved.assignments[*lane].gain_db = after.gain_db_over(before);
-            }
+            let [before, after] = &solved.sums[*lane];
+            solved.assignments[*lane].gain_db = after.gain_db_over(before);
         }
     }
-    Ok((survey, slates))
+    Ok(Hearing { survey, slates, added_energies })
 }
 
 /// The lanes of a section that would be thinner than as recorded, or all of them if its rough mix would be.
-fn losers(multitrack: &Multitrack, solved: &SolvedMultitrack, section: &Section) -> Vec<usize> {
+fn losers(multitrack: &Multitrack, solved: &SolvedMultitrack, section: &Section, added_energies: &[f32]) -> Vec<usize> {
     let lanes = || section.faders.iter().map(|(lane, _)| *lane);
     let changed = || {
         lanes().filter(|lane| {
@@ -80,10 +92,11 @@ fn losers(multitrack: &Multitrack, solved: &SolvedMultitrack, section: &Section)
         let (Assignment { role, is_of_kit, remarks, .. }, [before, after]) =
             (&solved.assignments[*lane], &solved.sums[*lane]);
         let applied = solved.applied(multitrack, *lane).unwrap_or_default();
-        // Drums, links and shared microphones have more partners than the reference. The solver has weighed them all.
-        let has_other_partners =
-            *is_of_kit || remarks.iter().any(|one| matches!(one, Remark::TwoSources | Remark::Linked(_)));
-        (is_followed(solved, *lane) || *role == Role::Close && !has_other_partners)
+        // A link must not be parted, and a shared microphone has only had a latency taken out.
+        let is_bound = remarks.iter().any(|one| matches!(one, Remark::TwoSources | Remark::Linked(_)));
+        // A drum has the other overhead and its other microphones to suit, as well as the reference.
+        let suits_the_rest = *is_of_kit && added_energies[*lane] >= 0.0;
+        (is_followed(solved, *lane) || *role == Role::Close && !is_bound && !suits_the_rest)
             && after.is_thinner_than(before, applied.delay_seconds, applied.from_hits)
     };
     let is_asked = lanes().any(|lane| solved.is_aligned_room(multitrack, lane));
@@ -125,18 +138,18 @@ fn followed_course(multitrack: &Multitrack, solved: &SolvedMultitrack, survey: &
 
 pub(crate) fn judge(multitrack: &Multitrack, solved: &mut SolvedMultitrack) -> Result<()> {
     let (sections, passages) = (solved.sections(), solved.output(multitrack).passages());
-    let count = (ALL_PASSAGES / solved.assignments.len()).clamp(PASSAGES, MOST_PASSAGES).min(passages);
-    let mut numbers = Vec::from_iter((0..count).map(|index| (2 * index + 1) * passages / (2 * count)));
+    let mut sample = sample_of(passages, &solved.excerpt);
     while !sections.is_empty() {
-        let (survey, slates) = measure(multitrack, solved, &sections, &numbers)?;
+        let Hearing { survey, slates, added_energies } = measure(multitrack, solved, &sections, &sample)?;
         // Any correction makes a slate thinner, and nobody mixes one.
-        let evidence = (0..numbers.len()).filter(|index| slate::is_evidence(&slates, *index));
-        let evidence = Vec::from_iter(evidence.map(|index| numbers[index]));
-        if !evidence.is_empty() && evidence.len() < numbers.len() {
-            numbers = evidence;
+        let evidence = (0..sample.len()).filter(|index| slate::is_evidence(&slates, *index));
+        let evidence = Vec::from_iter(evidence.map(|index| sample[index]));
+        if !evidence.is_empty() && evidence.len() < sample.len() {
+            sample = evidence;
             continue;
         }
-        let losers = Vec::from_iter(sections.iter().flat_map(|section| losers(multitrack, solved, section)));
+        let losers =
+            Vec::from_iter(sections.iter().flat_map(|section| losers(multitrack, solved, section, &added_energies)));
         if losers.is_empty() {
             let followed =
                 parallel::map(0..solved.courses.len(), |lane| followed_course(multitrack, solved, &survey, lane));

@@ -19,6 +19,7 @@ pub mod options;
 mod output;
 pub mod pass;
 pub mod recording;
+mod sample;
 mod scan;
 mod search;
 pub mod sides;

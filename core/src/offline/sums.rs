@@ -21,14 +21,21 @@ pub struct PairSums {
 
 impl PairSums {
     /// Takes the next samples of the reference and of main.
-    pub(crate) fn add(&mut self, [reference, main]: Pair) {
+    pub(crate) fn add(&mut self, pair: Pair) {
+        self.add_weighted(pair, 1.0);
+    }
+
+    /// Takes samples that stand for `weight` times as many.
+    pub(crate) fn add_weighted(&mut self, [reference, main]: Pair, weight: f64) {
         for (reference, main) in reference.chunks(CELL_SAMPLES).zip(main.chunks(CELL_SAMPLES)) {
             let moments = Moments::of([reference, main]);
-            [&mut self.whole, &mut self.cell].into_iter().for_each(|sums| sums.add(1.0, &moments));
+            self.whole.add(1.0, &moments.scaled(weight));
+            self.cell.add(1.0, &moments);
             self.cell_samples += main.len();
             if self.cell_samples >= CELL_SAMPLES {
-                self.cell.add(self.cell.power[1], &self.loud);
-                (self.loud, self.cell_samples) = (std::mem::take(&mut self.cell), 0);
+                let cell = std::mem::take(&mut self.cell);
+                self.loud.add(1.0, &cell.scaled(weight * cell.power[1]));
+                self.cell_samples = 0;
             }
         }
     }

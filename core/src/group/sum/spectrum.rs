@@ -56,10 +56,10 @@ fn bands_of(mix: &[f32], rate_hz: f64) -> [f32; BANDS] {
 impl SumSpectra {
     pub(crate) const SILENT: Self = Self { before: [0.0; BANDS], after: [0.0; BANDS] };
 
-    /// Takes a further stretch of the mix, before and after.
-    pub(crate) fn add(&mut self, mixes: [&[f32]; 2], rate_hz: f64) {
+    /// Takes a further stretch of the mix, before and after, that stands for `weight` times as much.
+    pub(crate) fn add(&mut self, mixes: [&[f32]; 2], rate_hz: f64, weight: f32) {
         for (powers, mix) in [&mut self.before, &mut self.after].into_iter().zip(mixes) {
-            powers.iter_mut().zip(bands_of(mix, rate_hz)).for_each(|(sum, power)| *sum += power);
+            powers.iter_mut().zip(bands_of(mix, rate_hz)).for_each(|(sum, power)| *sum += weight * power);
         }
     }
 
