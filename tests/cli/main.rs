@@ -102,11 +102,11 @@ impl Folder {
     }
 
     fn command(&self, line: &str) -> Command {
-        // `cargo xtask check arm` names one.
-        let mut words =
-            std::env::var_os("COINCIDE_EMULATOR").into_iter().chain([env!("CARGO_BIN_EXE_coincide").into()]);
-        let mut command = Command::new(words.next().unwrap());
-        command.args(words).current_dir(self.0.path()).args(line.split(' '));
+        // `cargo xtask check arm` names an emulator, and a build for it.
+        let emulated = std::env::var_os("COINCIDE_EMULATOR").zip(std::env::var_os("COINCIDE_EMULATED"));
+        let (program, build) = emulated.unzip();
+        let mut command = Command::new(program.unwrap_or(env!("CARGO_BIN_EXE_coincide").into()));
+        command.args(build).current_dir(self.0.path()).args(line.split(' '));
         command
     }
 

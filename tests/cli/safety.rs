@@ -86,10 +86,12 @@ fn a_full_disk_or_ctrl_c_leaves_no_partial_file() {
     let folder = pair();
     for name in ["old.wav", "old.flac"] {
         folder.put(name, b"precious");
-        let limited = format!("ulimit -f 20; exec $COINCIDE_EMULATOR \"$0\" align reference.wav main.wav -fo {name}");
+        let plain = folder.command(&format!("align reference.wav main.wav -fo {name}"));
         let output = Command::new("sh")
             .current_dir(folder.path(""))
-            .args(["-c", &limited, env!("CARGO_BIN_EXE_coincide")])
+            .args(["-c", "ulimit -f 20; exec \"$0\" \"$@\""])
+            .arg(plain.get_program())
+            .args(plain.get_args())
             .output()
             .unwrap();
         assert!(output.status.code() == Some(1) && folder.bytes(name) == b"precious", "{output:?}");

@@ -1,10 +1,11 @@
 //! Runs the core's and the command's tests for 64-bit ARM under emulation, and compares a played song's answers.
 
+use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
-use xtask::shell;
+use xtask::{bundle, shell};
 
 use crate::other_systems;
 
@@ -20,23 +21,23 @@ fn cargo(verb: &str) -> Result<Command> {
     cargo.arg("--release").envs([
         ("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER", "aarch64-linux-gnu-gcc"),
         ("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER", EMULATOR),
-        ("COINCIDE_EMULATOR", EMULATOR),
         LIBRARIES,
     ]);
     Ok(cargo)
 }
 
+fn emulated_command() -> PathBuf {
+    other_systems::folder().join(TARGET).join("release/coincide")
+}
+
 fn compare_song() -> Result<()> {
     let song = shell::target().join("played/fragile");
     ensure!(song.is_dir(), "this needs the recordings: see `cargo xtask restore --help`");
-    shell::run(shell::cargo().args(["build", "--release", "--package=coincide", "--features=plugin"]))?;
-    shell::run(cargo("build")?.args(["--package=coincide", "--bin=coincide"]))?;
     let rows_by = |command: &mut Command| {
         anyhow::Ok(serde_json::from_str::<Vec<Value>>(&shell::output(command.args(["group", "--json"]).arg(&song))?)?)
     };
     let here = rows_by(&mut Command::new(shell::command_path()))?;
-    let emulated = other_systems::folder().join(TARGET).join("release/coincide");
-    let there = rows_by(Command::new(EMULATOR).envs([LIBRARIES]).arg(emulated))?;
+    let there = rows_by(Command::new(EMULATOR).envs([LIBRARIES]).arg(emulated_command()))?;
     ensure!(here.len() == there.len() && here.iter().any(|row| row["role"] == "close"), "{here:?} and {there:?}");
     for (here, there) in here.iter().zip(&there) {
         let [own, its] = [here, there].map(|row| row["shift_samples"].as_f64().unwrap_or(0.0));
@@ -52,7 +53,12 @@ fn compare_song() -> Result<()> {
 
 pub fn run() -> Result<()> {
     shell::install_debian_packages(&PACKAGES)?;
+    bundle::bundle_release()?;
+    shell::run(cargo("build")?.args(["--package=coincide", "--bin=coincide"]))?;
     compare_song()?;
     shell::run(cargo("test")?.args(["--package=coincide-core", "--lib"]))?;
-    shell::run(cargo("test")?.args(["--package=coincide", "--test=cli"]))
+    // Only the command is emulated. Making the tests' audio there would take as long again, and prove nothing.
+    let mut tests = shell::cargo();
+    tests.args(["test", "--workspace", "--test=cli"]).envs([LIBRARIES, ("COINCIDE_EMULATOR", EMULATOR)]);
+    shell::run(tests.env("COINCIDE_EMULATED", emulated_command()))
 }
