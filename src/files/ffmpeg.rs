@@ -4,14 +4,14 @@ use std::io::{BufReader, ErrorKind, Read};
 use std::path::Path;
 use std::process::{Child, ChildStdout, Stdio};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use coincide_core::Error;
 use coincide_core::offline::frames::Frames;
 
 use super::bytes::ByteOrder::Little;
 use super::check_channels;
 use super::edits::Start;
-use super::ffmpeg_command::{command, command_with, quoted};
+use super::ffmpeg_command::{command, command_with, has_ffmpeg, quoted};
 use super::kinds::{self, FileKind};
 use super::listing::Listing;
 use super::packets::STRAY_SECONDS;
@@ -63,14 +63,18 @@ fn earliest_stamp_seconds(listing: &str) -> Option<f64> {
 impl Ffmpeg {
     /// `what` says what the file is, for a message. `track` is counted from 0.
     pub fn open(path: &Path, kind: FileKind, what: &str, track: usize) -> Result<Self> {
-        let listing = match Listing::of(path, kind) {
-            Err(error) if error.kind() == ErrorKind::NotFound => bail!(
-                "it is {what}, which is read only through ffmpeg. Put ffmpeg on the path, or convert it: \
-                 ffmpeg -i {} -c:a pcm_s24le converted.wav",
-                quoted(path)
-            ),
-            other => other.context("cannot run ffmpeg")?,
+        let listing = Listing::of(path, kind);
+        let lacks_ffmpeg = match &listing {
+            Ok(listing) => listing.streams("Audio").is_empty() && !has_ffmpeg(),
+            Err(error) => error.kind() == ErrorKind::NotFound,
         };
+        ensure!(
+            !lacks_ffmpeg,
+            "it is {what}, which is read only through ffmpeg. Put a working ffmpeg on the path, or convert it: \
+             ffmpeg -i {} -c:a pcm_s24le converted.wav",
+            quoted(path)
+        );
+        let listing = listing.context("cannot run ffmpeg")?;
         let audio_tracks = listing.streams("Audio").len();
         let undecodable = || format!("it is {what}, and ffmpeg finds no audio in it either: it may be damaged");
         ensure!(audio_tracks > 0, undecodable());

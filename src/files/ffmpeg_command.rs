@@ -7,8 +7,9 @@ use std::process::{Command, Stdio};
 use super::kinds::FileKind;
 use crate::printable::shown;
 
+/// One that starts and fails, as when a library of its is gone, is none: a healthy file would pass for damaged.
 pub fn has_ffmpeg() -> bool {
-    Command::new("ffmpeg").arg("-version").stdin(Stdio::null()).output().is_ok()
+    Command::new("ffmpeg").arg("-version").stdin(Stdio::null()).output().is_ok_and(|output| output.status.success())
 }
 
 /// A name that ffmpeg cannot take for an option or a protocol.

@@ -171,10 +171,17 @@ fn a_movie_is_read_on_its_pictures_time_line_and_its_audio_tracks_are_named() {
 fn a_healthy_file_that_needs_ffmpeg_is_named_with_the_command_that_converts_it() {
     let folder = pair();
     folder.put("take.wv", &[&b"wvpk"[..], &[0; 600]].concat());
-    let message =
-        String::from_utf8(folder.command("measure reference.wav take.wv").env("PATH", "").output().unwrap().stderr)
-            .unwrap();
-    assert!(message.contains("WavPack") && message.contains("ffmpeg -i") && !message.contains("damaged"), "{message}");
+    // First with no ffmpeg, and then with one that is broken.
+    for _ in 0..2 {
+        let output = folder.command("measure reference.wav take.wv").env("PATH", folder.path("")).output().unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            message.contains("WavPack") && message.contains("ffmpeg -i") && !message.contains("damaged"),
+            "{message}"
+        );
+        #[cfg(unix)]
+        std::fs::copy("/usr/bin/false", folder.path("ffmpeg")).unwrap();
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::other_systems;
 
 const TARGET: &str = "aarch64-unknown-linux-gnu";
 const PACKAGES: [&str; 4] = ["gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross", "qemu-user", "ffmpeg"];
-/// In full, since some tests run the command with an empty `PATH`.
+/// In full, since some tests run the command with another `PATH`.
 const EMULATOR: &str = "/usr/bin/qemu-aarch64";
 const LIBRARIES: (&str, &str) = ("QEMU_LD_PREFIX", "/usr/aarch64-linux-gnu");
 /// Sums in another order may move a delay by this much.
